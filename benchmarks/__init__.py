@@ -1,1 +1,1 @@
-"""The asv suite (the bench_ files) and the scripts behind the figures in docs/."""
+"""The scripts behind the figures in docs/. `suite` is for asv, and `shared` serves both."""

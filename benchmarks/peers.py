@@ -9,10 +9,10 @@ import numpy as np
 
 from fastadapt import problems, solve
 
-from . import rivals
-from .report import digits, seconds, show
-from .rivals import TIME_LIMIT, Measured
-from .truth import score, true_minima
+from .shared import rivals
+from .shared.report import digits, seconds, show
+from .shared.rivals import TIME_LIMIT, Measured
+from .shared.truth import score, true_minima
 
 PROBLEMS = ("shubert", "griewank", "griewank10", "shubert10")
 PEERS = {"SciPy L-BFGS-B loop": rivals.lbfgsb, "NLopt MLSL": rivals.mlsl, "SciPy shgo": rivals.shgo}

@@ -1,6 +1,5 @@
 """What the default method finds and spends: ``python -m benchmarks.quality [TABLE ...]``."""
 
-import statistics
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,58 +7,27 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fastadapt import Problem, Result, problems, solve
-from fastadapt._driver import driver, state  # not the classes: asv would take `time_left` for a benchmark
-from fastadapt._kernels.run import Part
-from fastadapt._options import Options
-from fastadapt._solve import make_objective
-from fastadapt.problems._catalogue import CATALOGUE, SUITE
+from fastadapt._methods.default.memory import Part
+from fastadapt.problems._catalogue import SUITE
 
-from . import landscapes as others
-from .report import digits, run_sections
-from .truth import score, true_minima
+from .shared import landscapes as others
+from .shared.paper_suite import run_without, suite_figures
+from .shared.report import digits, run_sections
 
 Rows = Iterator[dict[str, Any]]
 
 SEEDS = range(30)
 
 
-def _without(part: int, problem: Problem, seed: int) -> Result:
-    begun = state.State(make_objective(problem, None, (), None), Options(rng=seed, progress=False))
-    begun.run.left_out = part
-    return driver.Driver(begun).drive()
-
-
-def suite_figures(seeds: range = SEEDS, part: int = 0) -> dict[str, float]:
-    shares, ratios, evaluations, searches, false = [], [], [], [], 0
-    for name in SUITE:
-        truth, published = true_minima(name), CATALOGUE[name].published
-        results = [_without(part, problems.get(name), seed) for seed in seeds]
-        scores = np.array([score(result.xl, truth) for result in results])
-        shares.append(scores[:, 0] / len(truth))
-        false += scores[:, 1].sum()
-        ratios.append((published.nfev + published.njev) / np.mean([r.nfev + r.njev for r in results]))
-        evaluations.append(np.mean([r.nfev for r in results]) / len(truth))
-        searches.append(np.mean([r.nlocal for r in results]) / len(truth))
-    return {
-        "false rows": int(false),
-        "found, %": round(100 * np.mean(shares), 3),
-        "worst problem, %": round(100 * np.mean(shares, axis=1).min(), 2),
-        "complete runs, %": round(100 * np.mean(np.equal(shares, 1)), 1),
-        "paper's cost over ours": round(statistics.geometric_mean(ratios), 2),
-        "evaluations a minimum": digits(statistics.geometric_mean(evaluations)),
-        "searches a minimum": digits(statistics.geometric_mean(searches)),
-    }
-
-
 def _complete_elsewhere(part: int) -> float:
-    runs = ((name, _without(part, others.get(name), seed)) for name in others.NAMES for seed in SEEDS)
+    runs = ((name, run_without(part, others.get(name), seed)) for name in others.NAMES for seed in SEEDS)
     return round(100 * np.mean([others.missed(name, result) == 0 for name, result in runs]), 1)
 
 
 def parts() -> Rows:
     for name, part in {"nothing": 0, **{part.name.lower(): part for part in Part}}.items():
         elsewhere = {"complete runs elsewhere, %": _complete_elsewhere(part)}
-        yield {"without": name} | suite_figures(part=part) | elsewhere
+        yield {"without": name} | suite_figures(SEEDS, part) | elsewhere
 
 
 def landscapes() -> Rows:

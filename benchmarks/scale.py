@@ -10,9 +10,9 @@ import numpy as np
 
 from fastadapt import problems, solve, sweep
 
-from .objectives import large_shubert, sleepy
-from .report import digits, medians, run_sections, seconds
-from .truth import SHUBERT_AXIS
+from .shared.objectives import large_shubert, sleepy
+from .shared.report import digits, medians, run_sections, seconds
+from .shared.truth import SHUBERT_AXIS
 
 Rows = Iterator[dict[str, Any]]
 

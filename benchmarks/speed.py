@@ -16,14 +16,13 @@ from scipy.spatial import cKDTree
 
 from fastadapt import problems, solve
 
-from . import loops, objectives
-from .objectives import SHUBERT_BOX
-from .report import digits, medians, run_sections, seconds
+from .shared import loops, objectives
+from .shared.objectives import SHUBERT_BOX, WARM_RUN
+from .shared.report import digits, medians, run_sections, seconds
 
 Rows = Iterator[dict[str, Any]]
 
-FIRST_RUN = "from benchmarks.objectives import *; fastadapt.solve(shubert, SHUBERT_BOX, rng=0)"
-WARM_RUN = "import fastadapt; fastadapt.solve(fastadapt.problems.get('rastrigin'), rng=0)"
+FIRST_RUN = "from benchmarks.shared.objectives import *; fastadapt.solve(shubert, SHUBERT_BOX, rng=0)"
 _BARE_NUMBA = "import numba\n@numba.njit(cache=True)\ndef one(x):\n    return x + 1\none(1.0)\n"
 
 

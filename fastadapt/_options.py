@@ -2,18 +2,17 @@
 
 import math
 import numbers
-import os
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ._methods import METHODS
 from ._names import check_name
-from ._parallel import check_workers
+from ._parallel.workers import check_workers
+from ._paths import as_path
 from ._stopping import RULES
 
 MAX_MINIMA = 100_000
@@ -44,12 +43,6 @@ def _positive(name: str, value: Any, most: float, meaning: str) -> float:
     if not 0 < float(value) <= most:
         raise ValueError(f"{name} must be {meaning}, not {value!r}")
     return float(value)
-
-
-def as_path(name: str, value: Any) -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise TypeError(f"{name} must be a path, not {value!r:.80}")
-    return Path(value).expanduser().absolute()  # an objective may change the working directory
 
 
 def _seed(rng: Any) -> int:

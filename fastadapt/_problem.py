@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ._box import Box
+from ._objective.box import Box
 
 
 @dataclass(frozen=True, eq=False, repr=False)

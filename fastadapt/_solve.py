@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ._box import Box
 from ._driver.descents import descend_from
 from ._driver.driver import Driver
 from ._driver.state import State
+from ._objective.box import Box
 from ._objective.objective import Objective
 from ._options import MAX_MINIMA, XTOL, Options
 from ._problem import Problem

@@ -10,8 +10,9 @@ import pytest
 from numpy import exp as exponential
 
 import fastadapt
-from fastadapt._autodiff import Untraceable, record
-from fastadapt._kernels.tape import backward, forward
+from fastadapt._tape.graph import Untraceable
+from fastadapt._tape.interpreter import backward, forward
+from fastadapt._tape.record import record
 
 BOX = [(0.2, 1.3)] * 4
 MATRIX = np.arange(16.0).reshape(4, 4) / 7 - 1

@@ -25,7 +25,7 @@ NEW_OBJECTIVE = """
 """
 ONE_KERNEL = """
     import numpy as np
-    from fastadapt._kernels.sampling import Stream, random_direction
+    from fastadapt._numerics.sampling import Stream, random_direction
     random_direction(Stream(), 2, np.zeros(8))
 """
 
@@ -51,9 +51,12 @@ def test_a_change_to_a_callee_compiles_again_and_a_damaged_cache_is_survived(cop
         return "sampling" in run_python("-c", COUNT_COMPILES.format(ONE_KERNEL), **options)
 
     assert [compiles(), compiles()] == [True, False]
-    with (package / "_kernels" / "vectors.py").open("a") as file:
+    with (package / "_numerics" / "vectors.py").open("a") as file:
         file.write("# another release\n")
     assert [compiles(), compiles()] == [True, False]
+    with (package / "_numerics" / "cholesky.py").open("a") as file:
+        file.write("# no caller of this is compiled here\n")
+    assert not compiles()
     for path in package.rglob("*.nb?"):
         path.write_bytes(b"damaged")
     assert [compiles(), compiles()] == [True, False]
@@ -72,7 +75,7 @@ def test_the_first_run_says_on_a_terminal_that_it_compiles(copy):
 
 CHECKED = """
 import numpy as np, fastadapt
-from fastadapt._kernels.sampling import Stream, uniform_point
+from fastadapt._numerics.sampling import Stream, uniform_point
 try:
     uniform_point(Stream(), 9, np.zeros(8))
 except IndexError:

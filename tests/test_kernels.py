@@ -8,19 +8,19 @@ import pytest
 from scipy import stats
 
 from fastadapt._compile.simd import WIDTH, load, store
-from fastadapt._kernels import elementary
-from fastadapt._kernels.bfgs import hold, update_inverse
-from fastadapt._kernels.cholesky import factorise, solve_factored
-from fastadapt._kernels.descent import begin
-from fastadapt._kernels.gradient import evaluate
-from fastadapt._kernels.linesearch import line_search
-from fastadapt._kernels.registry import Registry
-from fastadapt._kernels.sampling import Stream, sobol_directions, sobol_point, uniform
-from fastadapt._kernels.search import prepare
-from fastadapt._kernels.searcher import Searcher
-from fastadapt._kernels.vectors import new_vectors
 from fastadapt._methods.adapt import phi, search_probability
 from fastadapt._methods.tml import critical_distance
+from fastadapt._minima.registry import Registry
+from fastadapt._numerics import elementary
+from fastadapt._numerics.cholesky import factorise, solve_factored
+from fastadapt._numerics.sampling import Stream, sobol_directions, sobol_point, uniform
+from fastadapt._numerics.vectors import new_vectors
+from fastadapt._objective.gradient import evaluate
+from fastadapt._search.bfgs import Model, hold, update_inverse
+from fastadapt._search.descent import begin
+from fastadapt._search.linesearch import line_search
+from fastadapt._search.search import prepare
+from fastadapt._search.searcher import Searcher
 from fastadapt._solve import make_objective
 
 RNG = np.random.default_rng
@@ -43,8 +43,8 @@ def searcher_at(func, x, jac=True):
     searcher = Searcher(objective.new_evaluator(), Registry(len(x), 1e-6))
     searcher.evaluator.allowance = 1000
     prepare(searcher)
-    searcher.x[: len(x)] = x
-    searcher.value = evaluate(searcher.evaluator, searcher.x, searcher.grad)
+    searcher.point.x[: len(x)] = x
+    searcher.point.value = evaluate(searcher.evaluator, searcher.point.x, searcher.point.grad)
     return searcher
 
 
@@ -61,12 +61,12 @@ def test_bfgs_update_is_the_dense_formula(dim):
 
 def test_holding_a_variable_leaves_the_inverse_hessian_of_the_others():
     hessian, others = positive_definite(5, 0), np.ix_([0, 1, 3, 4], [0, 1, 3, 4])
-    searcher = searcher_at(lambda x: (0.0, x), np.zeros(5))
-    searcher.inverse[:, :5], searcher.has_model = np.linalg.inv(hessian), True
-    hold(searcher, 2)
+    model = Model(5)
+    model.inverse[:, :5], model.exists = np.linalg.inv(hessian), True
+    hold(model, 2)
     expected = np.zeros((5, 5))
     expected[others] = np.linalg.inv(hessian[others])
-    assert searcher.inverse[:, :5] == pytest.approx(expected)
+    assert model.inverse[:, :5] == pytest.approx(expected)
 
 
 def test_cholesky_solves_and_rejects():
@@ -85,12 +85,13 @@ def test_line_search_descends_within_the_limit_and_the_box(seed):
 
     rng = RNG(seed)
     searcher, reach = searcher_at(waves, rng.random(3)), rng.uniform(0.001, 0.1)
-    begin(searcher, reach)
-    searcher.direction[:] = -searcher.grad * 10 ** rng.uniform(-6, 1)
-    assert line_search(searcher, 1e-12)
-    x, trial = searcher.x[:3], searcher.trial_x[:3]
-    assert searcher.trial_value == waves(trial)[0] <= searcher.value + 1e-4 * waves(x)[1] @ (trial - x)
-    assert searcher.trial_grad[:3] == pytest.approx(waves(trial)[1])
+    line = searcher.descent.line
+    begin(searcher.descent, reach)
+    line.direction[:] = -searcher.point.grad * 10 ** rng.uniform(-6, 1)
+    assert line_search(line, searcher.evaluator, searcher.point, 1e-12)
+    x, trial = searcher.point.x[:3], line.trial.x[:3]
+    assert line.trial.value == waves(trial)[0] <= searcher.point.value + 1e-4 * waves(x)[1] @ (trial - x)
+    assert line.trial.grad[:3] == pytest.approx(waves(trial)[1])
     assert 0 < np.linalg.norm(trial - x) <= reach * (1 + 1e-12)
     assert 0 <= trial.min() <= trial.max() <= 1
 
@@ -102,7 +103,7 @@ def test_differences_stay_inside_the_box(x):
         return math.exp(point[0]) * math.sin(point[1])
 
     expected = [inside_only(np.array(x)), math.exp(x[0]) * math.cos(x[1])]
-    assert searcher_at(inside_only, x, "fd").grad[:2] == pytest.approx(expected, abs=1e-5)
+    assert searcher_at(inside_only, x, "fd").point.grad[:2] == pytest.approx(expected, abs=1e-5)
 
 
 @numba.njit

@@ -10,8 +10,10 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 import fastadapt
-from benchmarks import landscapes, quality
-from benchmarks.truth import SHUBERT_AXIS, lattice, score, true_minima
+from benchmarks import quality
+from benchmarks.shared import landscapes
+from benchmarks.shared.paper_suite import suite_figures
+from benchmarks.shared.truth import SHUBERT_AXIS, lattice, score, true_minima
 from fastadapt import problems
 from fastadapt._methods import METHODS
 from fastadapt._objective.values import values_at
@@ -87,7 +89,7 @@ def test_differences_find_the_same_minima(name):
 
 
 def test_the_default_method_spends_a_quarter_of_the_papers_evaluations():
-    assert quality.suite_figures(range(10))["paper's cost over ours"] >= 4
+    assert suite_figures(range(10))["paper's cost over ours"] >= 4
 
 
 @pytest.mark.parametrize("name", ["liang", "griewank5", "levy5"])

@@ -6,9 +6,9 @@ import pytest
 import fastadapt
 from fastadapt._driver.driver import Driver
 from fastadapt._driver.state import State
-from fastadapt._kernels.search import Outcome
 from fastadapt._methods import METHODS
 from fastadapt._options import Options
+from fastadapt._search.finding import Outcome
 from fastadapt._solve import make_objective
 from fastadapt._stopping.double_box import draws_needed
 from fastadapt._stopping.rule import WARM_UP

@@ -9,7 +9,8 @@ from typing import Any
 
 from .. import _solve
 from .._extras import require
-from .._options import as_path, whole_number
+from .._options import whole_number
+from .._paths import as_path
 from .._problem import Problem
 from .._results import display, tables
 from .._results.result import load

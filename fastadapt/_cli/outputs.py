@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._extras import require
-from .._options import as_path
+from .._paths import as_path
 from .._results import files
 from .._results.result import Result, pack
 

@@ -3,7 +3,6 @@
 import contextlib
 import dis
 import functools
-import hashlib
 import inspect
 import sys
 from collections.abc import Callable
@@ -19,20 +18,13 @@ from numba.core.typing.templates import AbstractTemplate
 from .._version import __version__
 from .hints import numba_type
 from .native import emit_call
+from .sources import stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parent.parent
 
 # Without numba's runtime (_nrt) a kernel cannot allocate and counts no references.
 # There is no fast-math: NaN must survive, and one seed must give one answer.
 _FLAGS = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-@functools.cache
-def _folder_digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"\0".join(sources)).hexdigest()
 
 
 @functools.cache
@@ -46,11 +38,10 @@ class _Cache(caching.FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        folders = (_PACKAGE / "_compile", _PACKAGE / "_kernels", Path(inspect.getfile(function)).parent)
         self._cache_file = caching.IndexDataCacheFile(
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base + ("-checked" if config.BOUNDSCHECK else ""),
-            source_stamp=(__version__, *map(_folder_digest, folders)),
+            source_stamp=(__version__, stamp(Path(inspect.getfile(function)))),
         )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -60,7 +51,7 @@ class _Cache(caching.FunctionCache):
             found = None
             with contextlib.suppress(OSError):
                 self.flush()
-        if found is None and "_kernels" in self._py_func.__module__:
+        if found is None and self._py_func.__module__.startswith("fastadapt._"):
             _announce()
         return found
 

@@ -116,6 +116,12 @@ class Struct:
         for name in self._scalars:
             setattr(self, name, scalars[name])
 
+    def refill(self, scalars: dict[str, Any], arrays: dict[str, Any]) -> None:
+        """Undo `scalars` and `arrays`."""
+        self.assign(scalars)
+        for name in self.arrays():
+            setattr(self, name, arrays[name])
+
     def grow(self, length: int, *names: str) -> None:
         """Make each named array at least this long, keeping its contents."""
         for name in names:
@@ -124,6 +130,13 @@ class Struct:
                 new = np.zeros((max(length, 2 * len(old)), *old.shape[1:]), old.dtype)
                 new[: len(old)].view(np.uint8)[...] = old.view(np.uint8)  # records copy slowly by field
                 setattr(self, name, new)
+
+
+class Opaque(Struct):
+    """Any record, for a kernel that only hands it on to one that knows its fields."""
+
+    def __init__(self, record: Struct) -> None:
+        self._address = self.keep(record)._address
 
 
 @register_model(_StructType)

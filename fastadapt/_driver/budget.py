@@ -7,7 +7,7 @@ would leave nearly all of it unspent, in ever smaller rounds that keep no worker
 
 import math
 
-from .._kernels.run import Run
+from .._rounds.run import Run
 
 _RETRY_FACTOR = 8  # a search that was cut short gets this many times its allowance, except near the end
 _FIRST_GUESS, _SAMPLES_A_SEARCH = 10, 20  # price a search, in gradients, while none or few have been made

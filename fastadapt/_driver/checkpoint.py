@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.search import Outcome
 from .._objective.values import PROBES, changed_value, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .._results.status import Status
+from .._search.finding import Outcome
 from .state import State
 
 _INTERVAL = 2.0  # seconds
@@ -40,11 +40,13 @@ def snapshot(state: State) -> Snapshot:
         "settings": _settings(state),
         "run": run.scalars(),
         "rule": {name: record.scalars() for name, record in records.items()},
+        "method": state.method.memory.scalars(),
         "round_is_open": state.round_is_open,
         "is_checked": state.is_checked,
     }
     groups = {
-        "run": {"tickets": run.tickets, "tally": run.tally, "x0": state.starts},
+        "run": {"tickets": run.tickets, "x0": state.starts},
+        "method": state.method.memory.arrays(),
         "registry": run.registry.snapshot(),
         "batch": run.batch.snapshot(),
         "queue": run.queue.snapshot(),
@@ -104,14 +106,13 @@ class Checkpoint:
     def _restore(self, stored: Result, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         state, run = self._state, self._state.run
         run.assign(header["run"] | {"max_minima": run.max_minima})
-        run.tickets[:], run.tally[:] = arrays["run.tickets"], arrays["run.tally"]
+        run.tickets[:] = arrays["run.tickets"]
+        state.method.memory.refill(header["method"], _group(arrays, "method."))
         run.registry.restore(**_group(arrays, "registry."))
         run.batch.restore(_group(arrays, "batch."))
         run.queue.restore(_group(arrays, "queue."))
         for name, record in state.rule.records().items():
-            record.assign(header["rule"][name])
-            for field in record.arrays():
-                setattr(record, field, arrays[f"rule.{name}.{field}"])
+            record.refill(header["rule"][name], _group(arrays, f"rule.{name}."))
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         state.earlier_time = stored.elapsed
         if state.round_is_open:

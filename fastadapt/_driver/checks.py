@@ -5,14 +5,16 @@ import warnings
 
 import numpy as np
 
+from .._compile.hints import Vector
 from .._compile.jit import kernel
-from .._kernels.evaluator import READS_PAST_END, Source, exact_gradient, value_at
-from .._kernels.gradient import difference_gradient, use_differences
-from .._kernels.sampling import uniform_point
-from .._kernels.searcher import ROUNDING, Searcher
+from .._numerics.sampling import uniform_point
+from .._numerics.vectors import new_vectors
+from .._objective.evaluator import READS_PAST_END, ROUNDING, Source, exact_gradient, value_at
+from .._objective.gradient import difference_gradient, use_differences
 from .._objective.messages import WRONG_GRADIENT
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
+from .._search.searcher import Searcher
 
 _TAPE_POINTS, _GRADIENT_POINTS = 8, 3
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
@@ -24,17 +26,17 @@ _GRADIENT_ERROR = 1e-3
 
 @kernel
 def _draw_and_evaluate(searcher: Searcher) -> float:
-    uniform_point(searcher.stream, searcher.dim, searcher.x)
-    value = value_at(searcher.evaluator, searcher.x)
+    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
+    value = value_at(searcher.evaluator, searcher.point.x)
     if value < math.inf and searcher.evaluator.source != Source.TAPE:
-        exact_gradient(searcher.evaluator, searcher.x, searcher.grad)
+        exact_gradient(searcher.evaluator, searcher.point.x, searcher.point.grad)
     return value
 
 
 @kernel
-def _differences(searcher: Searcher, value: float, step: float) -> None:
+def _differences(searcher: Searcher, value: float, step: float, out: Vector) -> None:
     use_differences(searcher.evaluator, True, step)
-    difference_gradient(searcher.evaluator, searcher.x, value, searcher.trial_grad)
+    difference_gradient(searcher.evaluator, searcher.point.x, value, out)
 
 
 def _check_fence(searcher: Searcher) -> None:
@@ -43,9 +45,9 @@ def _check_fence(searcher: Searcher) -> None:
 
     def value_with(fence: float) -> float:
         set_fence(evaluator, fence)
-        return own_value(evaluator, searcher.x)
+        return own_value(evaluator, searcher.point.x)
 
-    uniform_point(searcher.stream, searcher.dim, searcher.x)
+    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
     values = [value_with(fence) for fence in _FENCES]
     if values[0] != values[1] and values * 2 == [value_with(fence) for fence in _FENCES * 2]:  # not by chance
         raise IndexError(READS_PAST_END)
@@ -55,7 +57,7 @@ def _check_fence(searcher: Searcher) -> None:
 def _check_tape(objective: Objective, searcher: Searcher, points: int) -> None:
     pairs = []
     for _ in range(points):
-        pair = _draw_and_evaluate(searcher), own_value(searcher.evaluator, searcher.x)
+        pair = _draw_and_evaluate(searcher), own_value(searcher.evaluator, searcher.point.x)
         if not searcher.evaluator.stopped:
             pairs.append(pair)
     finite = sorted(own for _, own in pairs if own < math.inf)
@@ -75,12 +77,13 @@ def _check_gradient(objective: Objective, searcher: Searcher) -> bool:
         raise ValueError(f"{WRONG_GRADIENT} (func writes past its end)")
     if value == math.inf:
         return True
-    given = searcher.grad[: box.dim]
+    given = searcher.point.grad[: box.dim]
     rounding = 100 * ROUNDING * abs(value) / _STEPS[0]
     measured = None
     for step in _STEPS:
-        _differences(searcher, value, step)
-        latest = searcher.trial_grad[: box.dim].copy()
+        (slopes,) = new_vectors(1, box.dim)
+        _differences(searcher, value, step, slopes)
+        latest = slopes[: box.dim]
         doubt = 0.0 if measured is None else 10 * np.abs(latest - measured)
         measured = latest if measured is None else measured
         allowed = (
@@ -96,7 +99,7 @@ def _check_gradient(objective: Objective, searcher: Searcher) -> bool:
         f"{f' (and so does component {others})' if others else ''}: "
         f"it is {given[axis] / box.width[axis]:.6g} "
         f"where differences give {measured[axis] / box.width[axis]:.6g}, at x = "
-        f"{box.from_unit(searcher.x[None])[0].tolist()}; mend it, or leave jac out",
+        f"{box.from_unit(searcher.point.x[None])[0].tolist()}; mend it, or leave jac out",
         RuntimeWarning,
         stacklevel=7,
     )

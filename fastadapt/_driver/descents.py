@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.evaluator import Source
-from .._kernels.registry import NO_ROW
-from .._kernels.run import Origin
+from .._minima.registry import NO_ROW
+from .._objective.evaluator import Source
 from .._objective.objective import Objective
 from .._options import Options
+from .._rounds.run import Origin
 from .driver import Driver
 from .state import UNLIMITED, State
 

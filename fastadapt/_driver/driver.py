@@ -6,14 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from .._compile.jit import kernel_address
-from .._kernels import rounds
-from .._kernels.evaluator import Source
+from .._objective.evaluator import Source
+from .._parallel.remote import Remote
 from .._parallel.solo import Solo, note_point
 from .._parallel.threads import Threads
 from .._progress import Bar
 from .._results.display import counted, percent
 from .._results.result import Result
 from .._results.status import Status
+from .._rounds.merge import merge
+from .._rounds.rounds import work
 from .._stopping.unexplored import unexplored
 from .checkpoint import Checkpoint, snapshot
 from .checks import check_objective
@@ -30,9 +32,8 @@ class Driver:
         self.checkpoint = Checkpoint(self.options.checkpoint, state) if self.options.checkpoint else None
         if self.checkpoint is not None:
             self.checkpoint.resume()
-        for step in (rounds.work, rounds.merge, state.method.propose, state.method.select):
-            if step is not None:
-                kernel_address(step)  # compiling is not on the clock
+        for step in (work, merge, *state.method.kernels):
+            kernel_address(step)  # compiling is not on the clock
         self.crew = self._hire()
         self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe)
         state.began = time.monotonic()
@@ -44,8 +45,6 @@ class Driver:
             return Solo(*solo)
         if isinstance(workers, int | ThreadPoolExecutor):
             return Threads(workers, *solo)
-        from .._parallel.remote import Remote
-
         return Remote(workers, self.options.method, state.time_left, *solo)
 
     def _describe(self) -> tuple[int, str]:

@@ -5,14 +5,15 @@ import time
 
 import numpy as np
 
-from .._kernels.rounds import merge, take_from_queue
-from .._kernels.run import Origin, Run
-from .._kernels.searcher import Searcher
 from .._methods import METHODS
 from .._objective.objective import Objective
 from .._options import Options, fresh_seed
 from .._results.result import Result
 from .._results.status import MESSAGES, NOWHERE_DEFINED, Status
+from .._rounds.merge import merge
+from .._rounds.rounds import take_from_queue
+from .._rounds.run import Origin, Run
+from .._search.searcher import Searcher
 from .._stopping import RULES
 from .._stopping.rule import WARM_UP, NoRule
 from .._stopping.unexplored import minima_remaining, unexplored
@@ -26,15 +27,15 @@ _HOPELESS = 20_000  # evaluations without any minimum
 class State:
     def __init__(self, objective: Objective, options: Options) -> None:
         self.objective, self.options = objective, options
-        self.method = METHODS[options.method]
+        self.method = METHODS[options.method](objective.box.dim)
         self.rule = RULES[options.stop]() if options.stop else NoRule()
         self.starts = (
             np.zeros((0, objective.box.dim)) if options.x0 is None else objective.box.starts(options.x0)
         )
         self.seed = fresh_seed() if options.rng is None else options.rng
         key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64).view(np.int64)[0]
-        self.run = Run(objective.box.dim, options.xtol, int(key))
-        self.run.audits_all = not self.method.has_own_audits
+        self.run = Run(objective.box.dim, options.xtol, int(key), self.method.n_origins)
+        self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
         self.budget = min(options.max_evals or UNLIMITED, UNLIMITED)
         self.round_is_open = False
@@ -60,14 +61,14 @@ class State:
         run, method = self.run, self.method
         largest = max(_LARGEST_ROUND, len(run.registry) // _LARGEST_ROUND_SHARE)
         ahead = 0.0 if self.options.max_unexplored is not None else self.rule.samples_ahead(run)
-        if method.generation_size is not None and not run.queue.count:
-            size = method.generation_size(run)
+        if method.generation_size() and not run.queue.count:
+            size = method.generation_size()
         else:
             size = max(method.round_size(run), int(min(method.lull_size(run), ahead)))
             size = max(min(size, largest), self.options.min_round)
         if self.budget == UNLIMITED:
             return size
-        if run.queue.count or method.generation_size is not None:  # these tasks need an allowance each
+        if run.queue.count or method.generation_size():  # these tasks need an allowance each
             return min(size, strand_count(run, self.budget))
         return affordable_size(run, self.budget, size, min(ahead, largest))
 
@@ -88,9 +89,9 @@ class State:
         run = self.run
         run.registry.reserve(len(run.registry) + run.batch.count)
         run.queue.reserve(run.queue.count + run.batch.count)
-        if self.method.select is not None:
-            self.method.select(run, searcher)
+        self.method.select(run, searcher)
         merge(run, searcher.query)
+        self.method.review(run)
         self.rule.observe(run)
         self.round_is_open = False
 
@@ -130,7 +131,7 @@ class State:
         order = np.argsort(rows["value"], kind="stable")
         points = points[order]
         is_undefined = 0 < run.nit and not run.nlocal and run.n_nonfinite >= run.nit
-        result = Result(
+        return Result(
             xl=objective.box.from_unit(points),
             funl=rows["value"][order],
             hits=rows["hits"][order],
@@ -151,6 +152,5 @@ class State:
             method=self.options.method,
             stop=self.options.stop,
             elapsed=self.elapsed(),
+            _drawn=objective,
         )
-        result._objective = objective  # type: ignore[assignment]
-        return result

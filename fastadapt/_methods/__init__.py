@@ -1,11 +1,16 @@
-"""The methods, one a file: which samples get a search."""
+"""The methods, one a file or folder: which samples get a search."""
 
-from . import adapt, fastadapt, minfinder, multistart, tml
+from .adapt import Adapt
+from .default.method import Default
+from .method import Method
+from .minfinder import MinFinder
+from .multistart import Multistart
+from .tml import Tml
 
-METHODS = {
-    "fastadapt": fastadapt.METHOD,
-    "adapt": adapt.METHOD,
-    "multistart": multistart.METHOD,
-    "minfinder": minfinder.METHOD,
-    "tml": tml.METHOD,
+METHODS: dict[str, type[Method]] = {
+    "fastadapt": Default,
+    "adapt": Adapt,
+    "multistart": Multistart,
+    "minfinder": MinFinder,
+    "tml": Tml,
 }

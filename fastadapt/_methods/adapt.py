@@ -3,15 +3,15 @@
 import math
 
 from .._compile.jit import inlined, kernel
-from .._kernels.nearest import EVERY_LEAF
-from .._kernels.registry import NO_ROW
-from .._kernels.rounds import evaluate_start, survey
-from .._kernels.run import Run
-from .._kernels.sampling import uniform, uniform_point
-from .._kernels.search import Outcome
-from .._kernels.searcher import Searcher
-from .._kernels.vectors import norm, slope_towards
-from .method import Method
+from .._minima.nearest import EVERY_LEAF
+from .._minima.registry import NO_ROW
+from .._numerics.sampling import uniform, uniform_point
+from .._numerics.vectors import norm, slope_towards
+from .._rounds.rounds import evaluate_start, survey
+from .._rounds.run import Run
+from .._search.finding import Outcome
+from .._search.searcher import Searcher
+from .method import Method, Nothing
 
 
 @inlined
@@ -26,15 +26,15 @@ def search_probability(searcher: Searcher, apart: float) -> float:
     if searcher.row == NO_ROW:
         return 1.0
     row = searcher.registry.rows[searcher.row]
-    slope = slope_towards(searcher.grad, searcher.x, searcher.registry.tree.points[searcher.row])
+    slope = slope_towards(searcher.point.grad, searcher.point.x, searcher.registry.tree.points[searcher.row])
     if apart >= row["radius"] or slope >= 0:
         return 1.0
-    return phi(apart / row["radius"], row["count"]) * (1 + slope / (apart * norm(searcher.grad)))
+    return phi(apart / row["radius"], row["count"]) * (1 + slope / (apart * norm(searcher.point.grad)))
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, place: int) -> int:
-    uniform_point(searcher.stream, searcher.dim, searcher.x)
+def screen(run: Run, searcher: Searcher, own: Nothing, place: int) -> int:
+    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
     apart = survey(searcher, EVERY_LEAF)
     outcome = evaluate_start(searcher)
     if outcome == Outcome.PENDING and uniform(searcher.stream) >= search_probability(searcher, apart):
@@ -42,4 +42,5 @@ def screen(run: Run, searcher: Searcher, place: int) -> int:
     return outcome
 
 
-METHOD = Method(screen)
+class Adapt(Method):
+    screen = staticmethod(screen)

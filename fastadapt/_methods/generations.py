@@ -1,18 +1,18 @@
 """The steps that MinFinder and TML share: evaluate a generation of samples, then drop or keep each."""
 
 from .._compile.jit import inlined, kernel
-from .._kernels.nearest import EVERY_LEAF
-from .._kernels.rounds import SURVEY_LEAVES, evaluate_start, survey
-from .._kernels.run import Origin, Run, enqueue
-from .._kernels.sampling import uniform_point
-from .._kernels.search import Outcome
-from .._kernels.searcher import Searcher
-from .._kernels.vectors import copy
+from .._minima.nearest import EVERY_LEAF
+from .._numerics.sampling import uniform_point
+from .._numerics.vectors import copy
+from .._rounds.rounds import SURVEY_LEAVES, evaluate_start, survey
+from .._rounds.run import Origin, Run, enqueue
+from .._search.finding import Outcome
+from .._search.searcher import Searcher
 
 
 @inlined
 def draw_and_defer(searcher: Searcher) -> int:
-    uniform_point(searcher.stream, searcher.dim, searcher.x)
+    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
     outcome = evaluate_start(searcher)
     return Outcome.DEFERRED.value if outcome == Outcome.PENDING else outcome
 
@@ -20,7 +20,7 @@ def draw_and_defer(searcher: Searcher) -> int:
 @kernel
 def drop(run: Run, searcher: Searcher, place: int) -> None:
     """Skip a sample. The stopping rules count it for the nearest minimum."""
-    copy(run.batch.start[place], searcher.x)
+    copy(run.batch.start[place], searcher.point.x)
     survey(searcher, EVERY_LEAF)
     task = run.batch.tasks[place]
     task["outcome"], task["row"] = Outcome.SKIPPED.value, searcher.row
@@ -37,7 +37,7 @@ def keep(run: Run, place: int) -> None:
 @inlined
 def recall(run: Run, searcher: Searcher, place: int) -> None:
     """Make a kept sample the searcher's point."""
-    copy(run.batch.start[place], searcher.x)
-    copy(run.batch.grad[place], searcher.grad)
-    searcher.value = run.batch.tasks[place]["start_value"]
+    copy(run.batch.start[place], searcher.point.x)
+    copy(run.batch.grad[place], searcher.point.grad)
+    searcher.point.value = run.batch.tasks[place]["start_value"]
     survey(searcher, SURVEY_LEAVES)

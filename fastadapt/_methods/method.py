@@ -1,38 +1,67 @@
 """What a method is: which starts it proposes, and which of them get a search."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
-from .._compile.jit import kernel
-from .._kernels.run import Origin, Run, issue
-from .._kernels.searcher import Searcher
+from .._compile.jit import kernel, kernel_address
+from .._compile.struct import Opaque, Struct
+from .._rounds.rounds import Screen
+from .._rounds.run import Origin, Run, issue
+from .._search.searcher import Searcher
+
+
+class Nothing(Struct):
+    """The memory of a method that needs none."""
 
 
 @kernel
-def propose_uniform(run: Run, size: int) -> None:
+def _propose_uniform(run: Run, size: int) -> None:
     for _ in range(size):
         issue(run, run.batch, Origin.UNIFORM.value)
 
 
-def cautious_round(run: Run) -> int:
-    """So small a share of the samples so far that the run is, in effect, the sequential algorithm."""
-    return 1 + run.nit // 32
-
-
-@dataclass(frozen=True)
 class Method:
-    # A kernel, run by any worker for the task at a place in the round. It sets the searcher's point and
-    # returns an `Outcome`; PENDING asks for a search, and needs the value and the gradient set too.
-    screen: Callable[[Run, Searcher, int], int]
-    # A kernel that fills an empty round with this many tasks.
-    propose: Callable[[Run, int], None] = propose_uniform
-    # How many tasks a round should have. It may depend on the run's history and on nothing else.
-    round_size: Callable[[Run], int] = cautious_round
-    # A larger size that would do no harm, for where the rule is sure to let the run go that far.
-    lull_size: Callable[[Run], int] = cautious_round
-    # For a method that judges its samples together: how many to draw, and a kernel that is run on the
-    # round before the merge, to skip each DEFERRED task or put it in the queue.
-    generation_size: Callable[[Run], int] | None = None
-    select: Callable[[Run, Searcher], None] | None = None
-    default_rule: str = "double-box"
-    has_own_audits: bool = False
+    """One run's method. All that it remembers is in `memory`, which checkpoints and other processes get."""
+
+    # ``screen(run, searcher, own, place)`` is a kernel, run by any worker for the task at a place in the
+    # round. It sets the searcher's point and returns an `Outcome`; PENDING asks for a search, and needs the
+    # value and the gradient set too. It may change `own` and the task's notes, but not the memory.
+    screen: Any
+    kernels: tuple[Any, ...] = (_propose_uniform,)  # those that its steps call, to compile before the run
+    default_rule = "double-box"
+    n_origins = len(Origin)
+    audit_origins: tuple[int, ...] = (Origin.UNIFORM, Origin.CHOSEN)
+
+    def __init__(self, dim: int) -> None:
+        self.dim = dim
+        self.memory: Any = Nothing()
+
+    def new_own(self) -> Struct:
+        """The record that `screen` gets, for one thread."""
+        return self.memory
+
+    def new_screen(self) -> Screen:
+        screen = Screen()
+        screen.address, screen.own = kernel_address(self.screen), Opaque(self.new_own())
+        return screen
+
+    def round_size(self, run: Run) -> int:
+        """It may depend on the run's history alone. This one makes a run, in effect, sequential."""
+        return 1 + run.nit // 32
+
+    def lull_size(self, run: Run) -> int:
+        """A larger size that would do no harm, for where the rule is sure to let the run go that far."""
+        return 0
+
+    def generation_size(self) -> int:
+        """How many samples to draw, for a method that judges them together; else 0."""
+        return 0
+
+    def propose(self, run: Run, size: int) -> None:
+        """Fill an empty round with this many tasks."""
+        _propose_uniform(run, size)
+
+    def select(self, run: Run, searcher: Searcher) -> None:
+        """Before the merge: skip each DEFERRED task, or put it in the queue."""
+
+    def review(self, run: Run) -> None:
+        """After the merge: learn from the round."""

@@ -4,31 +4,40 @@ import math
 
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
-from .._kernels.nearest import EVERY_LEAF, MAX_NEIGHBOURS, nearest
-from .._kernels.registry import NO_ROW
-from .._kernels.run import Origin, Run
-from .._kernels.search import Outcome
-from .._kernels.searcher import Searcher
-from .._kernels.vectors import distance, slope_towards
+from .._compile.struct import Struct
+from .._minima.nearest import EVERY_LEAF, MAX_NEIGHBOURS, nearest
+from .._minima.registry import NO_ROW
+from .._numerics.vectors import distance, slope_towards
+from .._rounds.run import Origin, Run
+from .._search.finding import Outcome
+from .._search.searcher import Searcher
 from .generations import draw_and_defer, drop, keep, recall
 from .method import Method
 
 _FIRST_SIZE, _LARGEST_SIZE = 20, 100
 
 
+class Memory(Struct):
+    generation_size: int
+    travel: float  # the distances from start to minimum, summed
+    n_arrivals: int
+    least_gap: float  # between two minima, among the first `gap_rows`
+    gap_rows: int
+
+
 @kernel
-def _linked_minimum(run: Run, searcher: Searcher, x: Vector, grad: Vector) -> int:
+def _linked_minimum(searcher: Searcher, memory: Memory, x: Vector, grad: Vector) -> int:
     """A known minimum within the least gap between two, towards which the objective falls; or NO_ROW."""
-    tree, query = run.registry.tree, searcher.query
-    for rank in range(nearest(tree, x, MAX_NEIGHBOURS, run.least_gap, EVERY_LEAF, query)):
+    tree, query = searcher.registry.tree, searcher.query
+    for rank in range(nearest(tree, x, MAX_NEIGHBOURS, memory.least_gap, EVERY_LEAF, query)):
         if slope_towards(grad, x, tree.points[query.index[rank]]) < 0:
             return query.index[rank]
     return NO_ROW
 
 
 @inlined
-def _linked_to_kept(run: Run, first_kept: int, x: Vector, grad: Vector) -> bool:
-    queue, typical = run.queue, run.travel / max(run.n_arrivals, 1)
+def _linked_to_kept(run: Run, memory: Memory, first_kept: int, x: Vector, grad: Vector) -> bool:
+    queue, typical = run.queue, memory.travel / max(memory.n_arrivals, 1)
     for place in range(first_kept, queue.count):
         kept = queue.start[place]
         if distance(x, kept) < typical and slope_towards(grad, kept, x) > slope_towards(
@@ -39,21 +48,21 @@ def _linked_to_kept(run: Run, first_kept: int, x: Vector, grad: Vector) -> bool:
 
 
 @inlined
-def _update_least_gap(run: Run, searcher: Searcher) -> None:
-    tree = run.registry.tree
-    for row in range(run.gap_rows, tree.count):
-        bound = run.least_gap if run.least_gap > 0 else math.inf
+def _update_least_gap(memory: Memory, searcher: Searcher) -> None:
+    tree = searcher.registry.tree
+    for row in range(memory.gap_rows, tree.count):
+        bound = memory.least_gap if memory.least_gap > 0 else math.inf
         if nearest(tree, tree.points[row], 2, bound, EVERY_LEAF, searcher.query) == 2:  # itself and another
-            run.least_gap = math.sqrt(searcher.query.distance_sq[1])
-    run.gap_rows = tree.count
+            memory.least_gap = math.sqrt(searcher.query.distance_sq[1])
+    memory.gap_rows = tree.count
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, place: int) -> int:
+def screen(run: Run, searcher: Searcher, memory: Memory, place: int) -> int:
     if run.batch.tasks[place]["origin"] != Origin.CHOSEN:
         return draw_and_defer(searcher)
     recall(run, searcher, place)
-    linked = _linked_minimum(run, searcher, searcher.x, searcher.grad)
+    linked = _linked_minimum(searcher, memory, searcher.point.x, searcher.point.grad)
     if linked == NO_ROW:
         return Outcome.PENDING.value
     searcher.row = linked
@@ -61,25 +70,46 @@ def screen(run: Run, searcher: Searcher, place: int) -> int:
 
 
 @kernel
-def select(run: Run, searcher: Searcher) -> None:
+def _select(run: Run, searcher: Searcher, memory: Memory) -> None:
     batch, first_kept, drawn = run.batch, run.queue.count, 0
-    _update_least_gap(run, searcher)
+    _update_least_gap(memory, searcher)
     for place in range(batch.count):
         if batch.tasks[place]["outcome"] != Outcome.DEFERRED:
             continue
         drawn += 1
         x, grad = batch.start[place], batch.grad[place]
-        if _linked_minimum(run, searcher, x, grad) != NO_ROW or _linked_to_kept(run, first_kept, x, grad):
+        if _linked_minimum(searcher, memory, x, grad) != NO_ROW or _linked_to_kept(
+            run, memory, first_kept, x, grad
+        ):
             drop(run, searcher, place)
         else:
             keep(run, place)
     if 2 * (run.queue.count - first_kept) < drawn:
-        size = max(run.generation_size, _FIRST_SIZE)
-        run.generation_size = min(size + size // 10, _LARGEST_SIZE)
+        size = max(memory.generation_size, _FIRST_SIZE)
+        memory.generation_size = min(size + size // 10, _LARGEST_SIZE)
 
 
-def _generation_size(run: Run) -> int:
-    return max(run.generation_size, _FIRST_SIZE)
+@kernel
+def _review(run: Run, memory: Memory) -> None:
+    for place in range(run.batch.count):
+        task = run.batch.tasks[place]
+        if task["row"] != NO_ROW and task["outcome"] != Outcome.SKIPPED:
+            memory.travel += distance(run.batch.start[place], run.registry.tree.points[task["row"]])
+            memory.n_arrivals += 1
 
 
-METHOD = Method(screen, generation_size=_generation_size, select=select)
+class MinFinder(Method):
+    screen = staticmethod(screen)
+    kernels = (*Method.kernels, _select, _review)
+
+    def __init__(self, dim: int) -> None:
+        self.dim, self.memory = dim, Memory()
+
+    def generation_size(self) -> int:
+        return max(self.memory.generation_size, _FIRST_SIZE)
+
+    def select(self, run: Run, searcher: Searcher) -> None:
+        _select(run, searcher, self.memory)
+
+    def review(self, run: Run) -> None:
+        _review(run, self.memory)

@@ -3,13 +3,13 @@
 import math
 
 from .._compile.jit import inlined, kernel
-from .._kernels.nearest import EVERY_LEAF, nearest
-from .._kernels.run import Origin, Run
-from .._kernels.search import Outcome
-from .._kernels.searcher import Searcher
-from .._kernels.vectors import distance
+from .._minima.nearest import EVERY_LEAF, nearest
+from .._numerics.vectors import distance
+from .._rounds.run import Origin, Run
+from .._search.finding import Outcome
+from .._search.searcher import Searcher
 from .generations import draw_and_defer, drop, keep, recall
-from .method import Method
+from .method import Method, Nothing
 
 _SAMPLES_PER_VARIABLE = 10
 _NEIGHBOURS = 5
@@ -56,7 +56,7 @@ def _is_lowest_nearby(run: Run, searcher: Searcher, place: int, critical: float)
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, place: int) -> int:
+def screen(run: Run, searcher: Searcher, own: Nothing, place: int) -> int:
     if run.batch.tasks[place]["origin"] != Origin.CHOSEN:
         return draw_and_defer(searcher)
     recall(run, searcher, place)
@@ -64,7 +64,7 @@ def screen(run: Run, searcher: Searcher, place: int) -> int:
 
 
 @kernel
-def select(run: Run, searcher: Searcher) -> None:
+def _select(run: Run, searcher: Searcher) -> None:
     critical = critical_distance(max(searcher.dim, 1), max(run.tickets[Origin.UNIFORM.value], 2))
     for place in range(run.batch.count):
         if run.batch.tasks[place]["outcome"] != Outcome.DEFERRED:
@@ -75,8 +75,12 @@ def select(run: Run, searcher: Searcher) -> None:
             drop(run, searcher, place)
 
 
-def _generation_size(run: Run) -> int:
-    return _SAMPLES_PER_VARIABLE * max(run.registry.tree.dim, 1)
+class Tml(Method):
+    screen = staticmethod(screen)
+    kernels = (*Method.kernels, _select)
 
+    def generation_size(self) -> int:
+        return _SAMPLES_PER_VARIABLE * max(self.dim, 1)
 
-METHOD = Method(screen, generation_size=_generation_size, select=select)
+    def select(self, run: Run, searcher: Searcher) -> None:
+        _select(run, searcher)

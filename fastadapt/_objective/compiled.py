@@ -6,8 +6,6 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core.ccallback import CFunc
-from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
 from numba.extending import intrinsic, overload
 
@@ -17,24 +15,6 @@ from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 _VECTOR = types.float64[::1]
 _REAL = (types.Float, types.Integer, types.Boolean)
 _KEPT = 256  # compiled adapters
-
-
-@functools.lru_cache(_KEPT)
-def _from_cfunc(function: Any) -> Any:
-    """A cfunc prints exceptions and returns 0, so its source is compiled anew."""
-    if not isinstance(function._sig.args[0], types.CPointer):
-        return numba.njit(function._pyfunc)
-    by_pointer = numba.njit(function._sig)(function._pyfunc)
-    return numba.njit(lambda x, *args: by_pointer(x.ctypes, *args))
-
-
-def as_compiled(function: Any) -> Any:
-    """The function as one that nopython code can call, or None."""
-    if isinstance(function, CFunc):
-        return _from_cfunc(function)
-    return (
-        function if isinstance(function, Dispatcher) and not function.targetoptions.get("forceobj") else None
-    )
 
 
 def _is_real(kind: Any) -> bool:

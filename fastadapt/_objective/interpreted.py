@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.evaluator import Evaluator
+from .evaluator import Evaluator
 from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 
 Hook = Callable[[], None]

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._box import Box
+from .._compile.foreign import as_compiled
 from .._compile.jit import kernel_address
 from .._compile.simd import padded
-from .._kernels import tape
-from .._kernels.evaluator import FENCE_BITS, Evaluator, Linkage, Source
-from .._kernels.vectors import new_vectors
+from .._numerics.vectors import new_vectors
+from .._tape import interpreter
+from .._tape.graph import Untraceable
+from .._tape.record import record
 from . import compiled, interpreted
+from .box import Box
+from .evaluator import FENCE_BITS, Evaluator, Linkage, Source
 
 _FENCE = 1024  # floats on each side of x and after the gradient
 _MARKED_NAN = float(np.int64(FENCE_BITS).view(np.float64))
@@ -34,9 +37,9 @@ class Objective:
         ):
             raise ValueError(f"jac must be {_JAC_FORMS}, not {jac!r:.80}")
         self.box, self.args = box, args if isinstance(args, tuple) else (args,)
-        self.func = compiled.as_compiled(func) or func
-        self.jac = compiled.as_compiled(jac) or jac
-        self.is_compiled = all(compiled.as_compiled(f) for f in (self.func, self.jac) if callable(f))
+        self.func = as_compiled(func) or func
+        self.jac = as_compiled(jac) or jac
+        self.is_compiled = all(as_compiled(f) for f in (self.func, self.jac) if callable(f))
         self.form = ignored if jac in (None, "ad", "fd") else self.jac  # how `func` is called
         self.recording: Any = None
         self.fd_reason = ""
@@ -63,8 +66,6 @@ class Objective:
         elif self.form is not None:
             self.give_up_tape("func computes its own gradient")
         else:
-            from .._autodiff import Untraceable, record
-
             try:
                 self.recording = record(self.func, self.args, len(self.box.low), insist=self.jac == "ad")
                 self.source = Source.TAPE
@@ -98,8 +99,8 @@ class Objective:
             evaluator.value_hook, evaluator.gradient_hook = map(id, hooks)
         if self.source == Source.TAPE:
             evaluator.tape = self.recording.new_tape()
-            evaluator.forward_address = kernel_address(tape.forward)
-            evaluator.backward_address = kernel_address(tape.backward)
+            evaluator.forward_address = kernel_address(interpreter.forward)
+            evaluator.backward_address = kernel_address(interpreter.backward)
         return evaluator
 
 

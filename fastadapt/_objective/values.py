@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._box import Array
 from .._compile.hints import Vector
 from .._compile.jit import kernel
-from .._kernels.evaluator import Evaluator, own_value_at
-from .._kernels.vectors import new_vectors
+from .._numerics.vectors import new_vectors
+from .box import Array
+from .evaluator import Evaluator, own_value_at
 from .objective import Objective
 
 PROBES = 6  # stored minima, and as many other points, whose values an objective must reproduce

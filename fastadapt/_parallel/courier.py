@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from . import capacity, is_dask
 from .solo import TICK
+from .workers import capacity, is_dask
 
 _KEPT = 2  # parcels that a worker's thread keeps unpacked
 _unpacked = threading.local()

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.run import Run
-from .._kernels.search import Outcome
 from .._methods import METHODS
 from .._objective.objective import Objective
-from . import capacity
+from .._rounds.run import Run
+from .._search.finding import Outcome
 from .courier import Courier
 from .solo import Solo
+from .workers import capacity
 
 # A part should take long beside the cost of sending it, and be short beside a user's patience.
 _LEAST_PART_TIME, _MOST_PART_TIME = 0.01, 0.5
@@ -41,13 +41,15 @@ class _Replica:
 def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_left: float) -> Any:
     replica.deadline = time.monotonic() + time_left
     if replica.crew is None:
-        run = Run(replica.objective.box.dim, replica.xtol, 0)
-        replica.crew = Solo(run, replica.objective, METHODS[replica.method], replica.is_late)
+        method = METHODS[replica.method](replica.objective.box.dim)
+        run = Run(method.dim, replica.xtol, 0, method.n_origins)
+        replica.crew = Solo(run, replica.objective, method, replica.is_late)
     crew, run, error = replica.crew, replica.crew.run, None
     if replica.round != number:
-        scalars, registry = pickle.loads(state)
+        scalars, registry, memory = pickle.loads(state)
         run.assign(scalars)
         run.registry.restore(**registry)
+        crew.method.memory.refill(*memory)
         replica.round = number
     run.batch.restore(part)
     began = time.perf_counter()
@@ -85,7 +87,8 @@ class Remote(Solo):
         self.stop_ticker()  # a process pool may be about to fork
         run, courier = self.run, self._courier
         self._round += 1
-        state = courier.share(pickle.dumps((run.scalars(), run.registry.snapshot())))
+        memory = self.method.memory.scalars(), self.method.memory.arrays()
+        state = courier.share(pickle.dumps((run.scalars(), run.registry.snapshot(), memory)))
         for places in self._parts():
             courier.order(places, self._round, state, run.batch.snapshot(places), self._time_left())
         times = []

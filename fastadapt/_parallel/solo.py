@@ -2,17 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile.jit import kernel_address
-from .._kernels.evaluator import Evaluator
-from .._kernels.rounds import work
-from .._kernels.run import Run
-from .._kernels.searcher import Searcher
 from .._methods.method import Method
+from .._objective.evaluator import Evaluator
 from .._objective.objective import Objective
+from .._rounds.rounds import Screen, work
+from .._rounds.run import Run
+from .._search.searcher import Searcher
 
 TICK = 0.05  # seconds
 
@@ -29,6 +28,13 @@ def take_counts(evaluator: Evaluator) -> Any:
     return counts
 
 
+class Lane(NamedTuple):
+    """What one thread works with."""
+
+    searcher: Searcher
+    screen: Screen
+
+
 class Solo:
     """The simplest crew, and the base of the others.
 
@@ -37,9 +43,9 @@ class Solo:
     """
 
     def __init__(self, run: Run, objective: Objective, method: Method, tick: Callable[[], bool]) -> None:
-        self.run, self.objective, self.tick = run, objective, tick
-        self.screen = kernel_address(method.screen)
-        self.searcher = self.new_searcher()
+        self.run, self.objective, self.method, self.tick = run, objective, method, tick
+        self.lane = self.new_lane()
+        self.searcher = self.lane.searcher
         evaluator = self.searcher.evaluator
 
         def poll() -> None:
@@ -48,8 +54,8 @@ class Solo:
         self._poll, evaluator.poll_hook = poll, id(poll)
         self._ticker: tuple[threading.Thread, threading.Event] | None = None
 
-    def new_searcher(self) -> Searcher:
-        return Searcher(self.objective.new_evaluator(), self.run.registry)
+    def new_lane(self) -> Lane:
+        return Lane(Searcher(self.objective.new_evaluator(), self.run.registry), self.method.new_screen())
 
     def start_ticker(self) -> None:
         if self._ticker is not None:
@@ -70,18 +76,18 @@ class Solo:
             done.set()
             thread.join()
 
-    def work_with(self, searcher: Searcher, claim: int) -> None:
+    def work_with(self, lane: Lane, claim: int) -> None:
         try:
-            work(self.run, searcher, self.screen, claim)
+            work(self.run, lane.searcher, lane.screen, claim)
         except BaseException as error:
-            note_point(error, searcher.evaluator)
+            note_point(error, lane.searcher.evaluator)
             raise
 
     def work(self) -> bool:
         """Perform the round's pending tasks; False if it was halted."""
         self.start_ticker()
         self.run.cursor[0] = 0
-        self.work_with(self.searcher, max(self.run.batch.count, 1))
+        self.work_with(self.lane, max(self.run.batch.count, 1))
         return not self.searcher.evaluator.halt
 
     def stray_counts(self) -> Any:

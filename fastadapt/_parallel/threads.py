@@ -5,8 +5,8 @@ import time
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from . import capacity
 from .solo import TICK, Solo, take_counts
+from .workers import capacity
 
 _WORTH_WAKING = 5e-4  # seconds; a shorter round is done before a thread would join in
 _CLAIM_TIME = 2e-5  # of the tasks claimed at once: long beside an atomic add, short beside a round
@@ -17,7 +17,7 @@ class Threads(Solo):
         super().__init__(*solo)
         self._owns_pool = isinstance(workers, int)
         self._pool = ThreadPoolExecutor(workers, "fastadapt") if isinstance(workers, int) else workers
-        self._lanes = [self.new_searcher() for _ in range(capacity(workers))]
+        self._lanes = [self.new_lane() for _ in range(capacity(workers))]
         self._task_time = math.inf
 
     def work(self) -> bool:
@@ -45,7 +45,7 @@ class Threads(Solo):
             futures.extend(self._pool.submit(self.work_with, lane, claim) for lane in helpers)
             if joins_in:
                 self.start_ticker()
-                self.work_with(self.searcher, claim)
+                self.work_with(self.lane, claim)
                 futures = [future for future in futures if not future.cancel()]
             while not whole and not self.searcher.evaluator.halt:
                 done, busy = wait(futures, TICK, FIRST_EXCEPTION)
@@ -57,12 +57,12 @@ class Threads(Solo):
         finally:
             if not whole:
                 for lane in self._lanes:
-                    lane.evaluator.halt = True
+                    lane.searcher.evaluator.halt = True
                 wait([future for future in futures if not future.cancel()])
         return whole
 
     def stray_counts(self) -> Any:
-        return super().stray_counts() + sum(take_counts(lane.evaluator) for lane in self._lanes)
+        return super().stray_counts() + sum(take_counts(lane.searcher.evaluator) for lane in self._lanes)
 
     def close(self) -> None:
         super().close()

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
-from .._box import Array, Box
 from .._driver.descents import descend_from
+from .._objective.box import Array, Box
 from .._objective.objective import Objective
 from .._objective.values import values_at
 from .._results.display import counted
-from .._results.result import Result
+from .._results.facts import Facts
 
 _SECONDS = 3.0  # a slow objective gets a coarser grid
 _FEWEST_POINTS, _MOST_POINTS, _MOST_ON_CURVE = 400, 400**2, 4000
@@ -26,7 +26,7 @@ def _grid(box: Box, seconds_each: float, most: int) -> tuple[Array, list[Array]]
     return unit, [column.reshape((side,) * box.dim) for column in box.from_unit(unit).T[box.axes]]
 
 
-def _mark(result: Result, ax: Any, xs: Array, ys: Array, **style: Any) -> Any:
+def _mark(result: Facts, ax: Any, xs: Array, ys: Array, **style: Any) -> Any:
     size = float(np.clip(4000 / max(len(xs), 1), 1, 30))
     dots = ax.scatter(xs, ys, s=size, linewidths=0.6 if size > 4 else 0, zorder=3, clip_on=False, **style)
     ax.scatter(
@@ -40,7 +40,7 @@ def _mark(result: Result, ax: Any, xs: Array, ys: Array, **style: Any) -> Any:
     return dots
 
 
-def curve(result: Result, objective: Objective | None, ax: Any) -> None:
+def curve(result: Facts, objective: Objective | None, ax: Any) -> None:
     box = Box(result.bounds)
     if objective is not None:
         unit, (xs,) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_ON_CURVE)
@@ -49,7 +49,7 @@ def curve(result: Result, objective: Objective | None, ax: Any) -> None:
     ax.set_ylabel("value")
 
 
-def contours(result: Result, objective: Objective | None, ax: Any) -> None:
+def contours(result: Facts, objective: Objective | None, ax: Any) -> None:
     box = Box(result.bounds)
     if objective is None:
         ax.figure.colorbar(_mark(result, ax, *result.xl.T[box.axes], c=result.funl), ax=ax, label="value")
@@ -65,7 +65,7 @@ def contours(result: Result, objective: Objective | None, ax: Any) -> None:
     _mark(result, ax, *result.xl.T[box.axes], color="white", edgecolors=_DARK)
 
 
-def basins(result: Result, objective: Objective, ax: Any) -> None:
+def basins(result: Facts, objective: Objective, ax: Any) -> None:
     """Each pixel has the colour of the minimum that a search from there reaches; white if it reaches none."""
     box = Box(result.bounds)
     unit, (xs, ys) = _grid(box, result.elapsed / max(result.nlocal, 1), _MOST_POINTS)

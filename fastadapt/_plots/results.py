@@ -6,25 +6,26 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from .._box import Box
 from .._names import check_name
+from .._objective.box import Box
 from .._results.display import counted
-from .._results.result import Result
+from .._results.facts import Facts
 from .._solve import make_objective
-from . import maps, panels
+from . import maps
+from .panels import panels
 
 KINDS = ("auto", "landscape", "values", "parallel", "discovery", "basins")
 _MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15
 
 
-def _values(result: Result, ax: Any) -> None:
+def _values(result: Facts, ax: Any) -> None:
     marker = "o" if len(result.funl) <= _MOST_MARKERS else None
     ax.plot(np.arange(1, len(result.funl) + 1), result.funl, marker=marker, markersize=3)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.set(xlabel="rank", ylabel="value", title=counted(len(result.funl), "minimum", "minima"))
 
 
-def _parallel(result: Result, ax: Any) -> None:
+def _parallel(result: Facts, ax: Any) -> None:
     box, count = Box(result.bounds), len(result.xl)
     shown = np.linspace(count - 1, 0, min(count, _MOST_LINES)).astype(int)  # the lowest are drawn last
     unit = box.to_unit(result.xl[shown])
@@ -45,7 +46,7 @@ def _parallel(result: Result, ax: Any) -> None:
     ax.set(ylim=(-0.04, 1.04), ylabel="place between the bounds", title=title)
 
 
-def _discovery(result: Result, ax: Any) -> None:
+def _discovery(result: Facts, ax: Any) -> None:
     count = len(result.xl)
     ax.step([0, *np.sort(result.found_at), result.nfev], [*range(count + 1), count], where="post")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -54,7 +55,8 @@ def _discovery(result: Result, ax: Any) -> None:
     ax.set_title(f"{counted(count, 'minimum', 'minima')}; a long level end suggests a complete list")
 
 
-def plot_result(result: Result, kind: str, target: Any, func: Any) -> Any:
+def plot_result(result: Facts, kind: str, target: Any, func: Any, objective: Any) -> Any:
+    """`objective` is the one that was solved, or None; `func` takes its place."""
     check_name("kind", kind, KINDS)
     dim = Box(result.bounds).dim
     if kind == "auto" and dim not in (1, 2):
@@ -63,7 +65,8 @@ def plot_result(result: Result, kind: str, target: Any, func: Any) -> Any:
         for ax in left:
             _values(result, ax)
         return right.figure if left else right
-    objective: Any = result._objective if func is None else make_objective(func, result.bounds, (), None)
+    if func is not None:
+        objective = make_objective(func, result.bounds, (), None)
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):
         raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable", "variables")}; use "parallel"')
     if kind == "basins" and objective is None:

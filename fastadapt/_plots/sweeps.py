@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import panels
+from .panels import panels
 
 _MARKERS = "osD^v<>P"
 

@@ -3,14 +3,12 @@
 import html
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from . import tables
-
-if TYPE_CHECKING:
-    from .result import Result
+from .facts import Facts
 
 SHOWN = 5  # minima in a summary
 _SHOWN_IN_NOTEBOOK = 10
@@ -30,14 +28,14 @@ def percent(share: float) -> str:
     return np.format_float_positional(math.ceil(100 * share / unit - 1e-9) * unit, 9, trim="-") + "%"
 
 
-def columns(result: "Result") -> tables.Columns:
+def columns(result: Facts) -> tables.Columns:
     """One row for each minimum."""
     coordinates = {f"x{i}": column for i, column in enumerate(result.xl.T)}
     facts = {name: getattr(result, name) for name in ("hits", "on_boundary", "isolated", "found_at")}
     return coordinates | {"fun": result.funl} | facts
 
 
-def _headline(result: "Result") -> str:
+def _headline(result: Facts) -> str:
     found = counted(len(result.xl), "minimum", "minima")
     kinds = {"on the boundary": result.on_boundary.sum(), "standing for a flat set": (~result.isolated).sum()}
     details = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
@@ -46,7 +44,7 @@ def _headline(result: "Result") -> str:
     )
 
 
-def _remarks(result: "Result") -> list[str]:
+def _remarks(result: Facts) -> list[str]:
     if result.unexplored >= 1:
         completeness = "Too few searches have been made to bound the unexplored share of the box."
     else:
@@ -76,7 +74,7 @@ def _remarks(result: "Result") -> list[str]:
     return [*remarks, result.message]
 
 
-def _best(result: "Result", count: int) -> tables.Columns:
+def _best(result: Facts, count: int) -> tables.Columns:
     def point(x: Any) -> str:
         width = np.ptp(result.bounds, axis=1)
         x = np.where(np.abs(x) < 1e-9 * width, 0.0, x)  # below the accuracy of any search
@@ -88,17 +86,17 @@ def _best(result: "Result", count: int) -> tables.Columns:
     return {"fun": values, "hits": result.hits[:count], "x": [point(x) for x in result.xl[:count]]}
 
 
-def _rest(result: "Result", count: int) -> list[str]:
+def _rest(result: Facts, count: int) -> list[str]:
     return [f"... and {len(result.xl) - count:,} more"] if len(result.xl) > count else []
 
 
-def as_text(result: "Result", count: int = SHOWN) -> str:
+def as_text(result: Facts, count: int = SHOWN) -> str:
     table = [tables.as_text(_best(result, count)), *_rest(result, count)] if len(result.xl) else []
     remarks = (textwrap.fill(remark, _WIDTH) for remark in _remarks(result))
     return "\n".join([_headline(result), *(textwrap.indent(part, "  ") for part in table), *remarks])
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Facts) -> str:
     table = tables.as_html(_best(result, _SHOWN_IN_NOTEBOOK)) if len(result.xl) else ""
     remarks = "<br>".join(map(html.escape, _rest(result, _SHOWN_IN_NOTEBOOK) + _remarks(result)))
     return f"<div><p><strong>{html.escape(_headline(result))}</strong></p>{table}<p>{remarks}</p></div>"

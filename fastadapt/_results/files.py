@@ -10,7 +10,9 @@ from typing import IO, Any
 
 import numpy as np
 
-FORMAT, FORMAT_VERSION = "fastadapt", 1
+from .migrations import bring_up_to_date
+
+FORMAT, FORMAT_VERSION = "fastadapt", 2
 
 
 @contextlib.contextmanager
@@ -93,4 +95,9 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             version = int(archive["format_version"])
         check_version(path, version)
         with reading(path):
-            return json.loads(str(archive["header"])), {name: archive[name] for name in archive.files}
+            header, arrays = (
+                json.loads(str(archive["header"])),
+                {name: archive[name] for name in archive.files},
+            )
+            bring_up_to_date(version, header, arrays)
+    return header, arrays

@@ -1,18 +1,16 @@
 """The result of a run."""
 
 import dataclasses
-import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .._box import Array
 from .._extras import require
-from .._options import as_path
+from .._objective.box import Array
+from .._objective.objective import Objective
+from .._paths import as_path
 from . import display, files, tables
+from .facts import Facts
 from .status import Status
 
 _PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at")
@@ -20,7 +18,7 @@ _ARRAYS = (*_PER_MINIMUM, "bounds")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Facts):
     """The minima that `solve` found, lowest first, and how complete the list is.
 
     Attributes
@@ -54,43 +52,10 @@ class Result:
         Seconds, without compiling.
     """
 
-    xl: Array
-    funl: Array
-    hits: NDArray[np.int64]
-    on_boundary: NDArray[np.bool_]
-    isolated: NDArray[np.bool_]
-    found_at: NDArray[np.int64]
-    unexplored: float
-    remaining: float
-    nfev: int
-    njev: int
-    nit: int
-    nlocal: int
-    n_nonfinite: int
-    n_unconverged: int
-    status: Status
-    message: str
-    gradient: str
-    gradient_reason: str
-    seed: int
-    bounds: Array
-    method: str
-    stop: str | None
-    elapsed: float
+    _drawn: InitVar[Objective | None] = None  # what `plot` draws without `func`; no file or pickle holds it
 
-    _objective = None  # for plots; it is neither saved nor pickled
-
-    @property
-    def x(self) -> Array:
-        return self.xl[0] if len(self.xl) else np.full(len(self.bounds), math.nan)
-
-    @property
-    def fun(self) -> float:
-        return float(self.funl[0]) if len(self.funl) else math.nan
-
-    @property
-    def success(self) -> bool:
-        return self.status is Status.CONVERGED
+    def __post_init__(self, _drawn: Objective | None) -> None:
+        vars(self)["_drawn"] = _drawn
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -133,7 +98,7 @@ class Result:
         require("matplotlib", "plot")
         from .._plots.results import plot_result
 
-        return plot_result(self, kind, ax, func)
+        return plot_result(self, kind, ax, func, vars(self).get("_drawn"))
 
 
 @dataclass(eq=False, kw_only=True)

@@ -6,7 +6,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
-from .._options import as_path
+from .._paths import as_path
 from .files import atomic
 
 Columns = dict[str, Any]

@@ -1,6 +1,6 @@
 """Boender and Rinnooy Kan (1987): stop when the Bayesian estimate of the minima is the number found."""
 
-from .._kernels.run import Run
+from .._rounds.run import Run
 from .rule import WARM_UP, Rule
 
 

@@ -3,9 +3,9 @@
 from .._compile.jit import inlined, kernel
 from .._compile.native import lowest_bit
 from .._compile.struct import Struct
-from .._kernels.run import Run
-from .._kernels.sampling import mix
-from .._kernels.search import Outcome
+from .._numerics.sampling import mix
+from .._rounds.run import Run
+from .._search.finding import Outcome
 from .rule import VarianceRule, VarianceTest, judge, series_variance
 
 

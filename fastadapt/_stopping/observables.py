@@ -10,8 +10,8 @@ import numpy as np
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
-from .._kernels.registry import NO_ROW
-from .._kernels.run import Run
+from .._minima.registry import NO_ROW
+from .._rounds.run import Run
 from .rule import VarianceRule, VarianceTest, judge, series_variance
 
 

@@ -1,6 +1,6 @@
 """The default method's rule: stop after a long enough run of samples that found nothing."""
 
-from .._kernels.run import Run
+from .._rounds.run import Run
 from .rule import Rule
 
 # The wait grows with the samples that were spent in vain before the last discovery: a run that found its

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._compile.jit import inlined
 from .._compile.struct import Struct
-from .._kernels.run import Run
+from .._rounds.run import Run
 
 # Over a handful of samples a variance is noise, so no published rule is asked before this many.
 WARM_UP = 100

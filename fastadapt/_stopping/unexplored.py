@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._kernels.run import Run
+from .._rounds.run import Run
 
 # The unexplored share only ever shrinks, so the rate of discovery over any last part of the audits bounds
 # it. A long part suits a run that has levelled off, a short one a run that has not. They share the 5% risk.

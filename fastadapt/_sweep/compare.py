@@ -4,7 +4,7 @@ import collections
 from typing import Any
 
 from .._methods import METHODS
-from .._options import as_path
+from .._paths import as_path
 from .._problem import Problem
 from .._stopping import RULES
 from ..problems._catalogue import CATALOGUE

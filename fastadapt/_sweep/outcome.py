@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from .._extras import require
 from .._names import check_name
+from .._plots.sweeps import plot_sweep
 from .._results import tables
 from .._results.result import Result, load
 from .._results.status import Status
@@ -151,7 +152,6 @@ class SweepResult(Table):
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the minima found beside the evaluations spent into a Figure, or the cost into an Axes."""
         require("matplotlib", "plot")
-        from .._plots.sweeps import plot_sweep
 
         return plot_sweep(self.rows, ax)
 

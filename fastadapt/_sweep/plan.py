@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import problems as built_in
-from .._box import Array
 from .._driver.driver import Driver
 from .._driver.state import State
 from .._names import check_name
+from .._objective.box import Array
 from .._objective.objective import Objective
 from .._options import Options, whole_number
 from .._problem import Problem

@@ -8,9 +8,9 @@ from typing import Any
 
 from .._driver.interrupts import attach_partial
 from .._objective.values import values_at
-from .._options import as_path
-from .._parallel import check_workers
 from .._parallel.courier import Courier
+from .._parallel.workers import check_workers
+from .._paths import as_path
 from .._problem import Problem
 from .._progress import Bar
 from .._results.files import check_writable

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._box import Array, Box
+from .._objective.box import Array, Box
 from .._results.result import Result
 
 _WIDEST_BLUR = 3e-4  # of the box: how far apart two runs may place a kink or a flat bottom

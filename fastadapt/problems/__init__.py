@@ -4,7 +4,8 @@ from typing import Any as _Any
 
 import numpy as _np
 
-from .. import _box, _names, _problem
+from .. import _names, _problem
+from .._objective import box as _box
 from . import _catalogue
 
 __all__ = ["get", "names"]

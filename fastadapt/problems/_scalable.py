@@ -5,7 +5,7 @@ import math
 from .._compile.hints import Vector
 from .._compile.jit import inlined
 from .._compile.simd import WIDTH, Pack, lane, multiply_add, splat
-from .._kernels.elementary import gather, sincos
+from .._numerics.elementary import gather, sincos
 
 # Shubert's term j is j sin((j + 1) x + j) = a sin((j + 1) x) + b cos((j + 1) x). These are (j + 1, a, b).
 _SHUBERT_TERMS = tuple((j + 1.0, j * math.cos(j), j * math.sin(j)) for j in range(1, 6))

@@ -1,0 +1,1 @@
+"""Problems, their true minima, rivals, and ways to time and print."""

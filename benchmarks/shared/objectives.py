@@ -1,0 +1,50 @@
+"""Objectives as a user would write them."""
+
+import math
+import time
+from typing import Any
+
+import numba
+
+import fastadapt
+
+SHUBERT_BOX = [(-1, 1)] * 10
+
+
+@numba.njit
+def shubert(x: Any) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        for j in range(1, 6):
+            total -= j * math.sin((j + 1) * x[i] + j)
+    return total
+
+
+@numba.njit
+def shubert_with_gradient(x: Any, grad: Any) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        slope = 0.0
+        for j in range(1, 6):
+            angle = (j + 1) * x[i] + j
+            total -= j * math.sin(angle)
+            slope -= j * (j + 1) * math.cos(angle)
+        grad[i] = slope
+    return total
+
+
+def himmelblau(x: Any) -> float:
+    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
+
+
+def sleepy(x: Any, seconds: float) -> float:
+    time.sleep(seconds)
+    return himmelblau(x)
+
+
+def large_shubert(high: int) -> fastadapt.Problem:
+    """10-D Shubert on [-1, high], which has (high + 1) ** 10 minima."""
+    return fastadapt.problems.get("shubert", 10, (-1, high))
+
+
+WARM_RUN = "import fastadapt; fastadapt.solve(fastadapt.problems.get('rastrigin'), rng=0)"

@@ -1,1 +1,0 @@
-"""The hot path: compiled kernels over preallocated arrays, in the coordinates of the unit cube."""

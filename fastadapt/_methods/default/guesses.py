@@ -1,0 +1,100 @@
+"""Starts that the default method guesses from the known minima."""
+
+import math
+
+from ..._compile.hints import IntegerMatrix, Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._minima.nearest import Query, nearest
+from ..._numerics.sampling import below, mix, random_direction, sobol_directions, uniform
+from ..._numerics.vectors import add_scaled, distance, give_vectors, move_within_cube, norm
+from ..._rounds.rounds import SURVEY_LEAVES
+from ..._rounds.run import Run
+from ..._search.searcher import Searcher
+from .memory import BESIDE, VACANCY, Memory
+
+_CANDIDATES = 3
+_NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0  # in spacings
+_LONE_SPACING = 0.3  # of the box, while only one minimum is known
+_MOST_AROUND, _PATTERN_TRIES = 11, 4
+_DIRECTION_STEPS = 1.6
+_RETRY = 0.03  # the chance that a vacancy which was searched in vain is searched again
+_OVERHANG = 0.5  # of its shorter side: how far outside the box a parallelogram may end
+_VACANT = 0.55  # of that side: the room around its last corner that must hold no minimum
+
+
+class Guesser(Struct):
+    """One thread's means of drawing starts."""
+
+    memory: Memory
+    sobol: IntegerMatrix
+    around: Query  # the minima near the centre of a pattern
+    direction: Vector
+    corner: Vector
+
+    def __init__(self, dim: int, memory: Memory) -> None:
+        self.memory, self.sobol, self.around = memory, sobol_directions(dim), Query()
+        give_vectors(self, dim, "direction", "corner")
+
+
+@inlined
+def _rarely_met(searcher: Searcher) -> int:
+    """The least met of a few random minima. Small basins tend to lie beside small basins."""
+    rows, count = searcher.registry.rows, searcher.registry.tree.count
+    best = below(searcher.stream, count)
+    for _ in range(_CANDIDATES - 1):
+        other = below(searcher.stream, count)
+        if rows[other]["count"] < rows[best]["count"]:
+            best = other
+    return best
+
+
+@kernel
+def guess_neighbour(searcher: Searcher, guesser: Guesser) -> None:
+    """A point a few spacings from a minimum, in any direction."""
+    tree, query = searcher.registry.tree, searcher.query
+    centre = tree.points[_rarely_met(searcher)]
+    found = nearest(tree, centre, 3, math.inf, SURVEY_LEAVES, query)
+    spacing = math.sqrt(query.distance_sq[found - 1]) if found > 1 else _LONE_SPACING
+    random_direction(searcher.stream, searcher.dim, guesser.direction)
+    length = spacing * (_NEAREST_GUESS + (_FARTHEST_GUESS - _NEAREST_GUESS) * uniform(searcher.stream))
+    move_within_cube(centre, length, guesser.direction, searcher.point.x)
+
+
+@inlined
+def _direction_bit(origin: Vector, target: Vector, dim: int) -> int:
+    """A bit that nearly equal directions share."""
+    code, scale = 0, _DIRECTION_STEPS / distance(origin, target)
+    for axis in range(dim):
+        code = 7 * code + int((target[axis] - origin[axis]) * scale + _DIRECTION_STEPS + 0.5)
+    return 1 << (mix(code, 0) & 63)
+
+
+@kernel
+def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) -> bool:
+    """The vacant corner of a parallelogram, or the next point of a line, that near minima suggest.
+
+    Minima often repeat: by period, by symmetry, or because variables hardly interact. Where they do not,
+    the corner is still a gap among them. False if no try finds a vacancy, which costs no evaluation.
+    """
+    tree, around, corner = searcher.registry.tree, guesser.around, guesser.corner
+    centre = tree.points[_rarely_met(searcher)]
+    found = nearest(tree, centre, min(3 + 2 * searcher.dim, _MOST_AROUND), math.inf, SURVEY_LEAVES, around)
+    for _ in range(_PATTERN_TRIES if found > 1 else 0):  # the nearest is the centre itself
+        one = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
+        other = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
+        add_scaled(other, -1.0, centre, guesser.direction)
+        side = min(norm(guesser.direction), distance(one, centre))
+        add_scaled(one, 1.0, guesser.direction, corner)
+        move_within_cube(one, 1.0, guesser.direction, searcher.point.x)
+        if distance(corner, searcher.point.x) > _OVERHANG * side:
+            continue
+        nearest(tree, searcher.point.x, 1, math.inf, SURVEY_LEAVES, searcher.query)
+        if searcher.query.distance_sq[0] < (_VACANT * side) ** 2:
+            continue
+        beside, notes = searcher.query.index[0], run.batch.tasks[place]["notes"]
+        vacancy = _direction_bit(tree.points[beside], searcher.point.x, searcher.dim)
+        notes[BESIDE], notes[VACANCY] = beside, vacancy
+        if not guesser.memory.tried[beside] & vacancy or uniform(searcher.stream) < _RETRY:
+            return True
+    return False

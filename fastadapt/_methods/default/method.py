@@ -1,0 +1,39 @@
+"""The default method's steps, put together."""
+
+from ..._rounds.run import Run
+from ..method import Method
+from .guesses import Guesser
+from .memory import N_ORIGINS, Memory, Source
+from .shares import propose, review
+from .starts import screen
+
+_USUAL_ROUND, _ROUND_SHARE = 64, 8  # tasks; or, if more, one for this many samples so far
+
+
+class Default(Method):
+    screen = staticmethod(screen)
+    kernels = (propose, review)
+    default_rule = "auto"
+    n_origins = N_ORIGINS
+    audit_origins = (Source.AUDIT,)
+
+    def __init__(self, dim: int) -> None:
+        self.dim, self.memory = dim, Memory()
+
+    def new_own(self) -> Guesser:
+        return Guesser(self.dim, self.memory)
+
+    def round_size(self, run: Run) -> int:
+        return min(3 * run.nit + 1, max(_USUAL_ROUND, run.nit // _ROUND_SHARE))
+
+    def lull_size(self, run: Run) -> int:
+        """While nothing is found, a round's registry does not go stale."""
+        return run.nit - run.last_discovery
+
+    def propose(self, run: Run, size: int) -> None:
+        if len(self.memory.tried) < len(run.registry):
+            self.memory.grow(len(run.registry), "tried")
+        propose(run, self.memory, size)
+
+    def review(self, run: Run) -> None:
+        review(run, self.memory)

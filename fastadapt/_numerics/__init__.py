@@ -1,0 +1,1 @@
+"""Vectors, Cholesky factors, elementary functions, random and Sobol points."""

@@ -1,0 +1,173 @@
+"""The one gate that every call of the objective passes: units, the budget, counts and interruption."""
+
+import math
+import sys
+from enum import IntEnum
+
+from .._compile.hints import Integers, Vector
+from .._compile.jit import inlined, kernel
+from .._compile.native import call_python, caller, float_bits
+from .._compile.simd import WIDTH, load, lower_of, store
+from .._compile.struct import Struct
+from .._numerics.vectors import clear, multiply
+from .._tape.tape import Tape
+
+# The floats around the objective's x are NaNs with this payload. Arithmetic keeps a payload, so a value
+# that bears it was computed from beyond the ends of x.
+FENCE_BITS = 0x7FF9_5A5A_0000_0000
+READS_PAST_END = "func reads past the end of x: give bounds one (low, high) for each variable"
+ROUNDING = 4 * sys.float_info.epsilon  # the least relative error assumed of a value
+_SIGN_OFF = 2**63 - 1
+
+call_direct = caller(float, Vector, Vector)
+call_adapter = caller(float, Vector, Vector, bool, int)
+call_forward = caller(float, Tape, Vector)
+call_backward = caller(None, Tape, Vector)
+
+
+class Linkage(IntEnum):
+    """How the objective is called."""
+
+    DIRECT = 0  # ``f(x, grad)`` at `address`
+    ADAPTER = 1  # ``adapter(x, grad, gradient_only, data)`` at `address`
+    PYTHON = 2  # the hooks, which read `user_x` and write `returned` and `user_grad`
+
+
+class Source(IntEnum):
+    """Where gradients come from."""
+
+    WITH_VALUE = 0
+    SEPARATE = 1
+    TAPE = 2
+    DIFFERENCES = 3
+
+
+class Evaluator(Struct):
+    """One thread's way to the objective."""
+
+    dim: int  # variables that are free; kernels see no others
+    axes: Integers  # their places in the user's x
+    low: Vector  # these three are padded, with the fence in `low` and `high`
+    high: Vector
+    width: Vector
+    template: Vector  # the user's x, with the fixed variables set
+    user_x: Vector
+    user_grad: Vector
+    padded_x: Vector  # the same memory as the last two, in whole packs
+    padded_grad: Vector
+    fenced_x: Vector  # x again, with the fence on both sides
+    fenced_grad: Vector  # and the gradient again, with zeros after it that show a write past its end
+    linkage: int
+    source: int
+    address: int
+    data: int
+    value_hook: int
+    gradient_hook: int
+    returned: float
+    tape: Tape
+    forward_address: int  # the interpreter is compiled only for runs that use it
+    backward_address: int
+    step: float  # of finite differences
+    least_step: float  # the finest that the user's floats resolve
+    central: bool
+    noise: float  # of values, where it has been measured
+    shifted: Vector  # work space for differences
+    nfev: int
+    njev: int
+    n_nonfinite: int
+    allowance: int  # nfev may not pass this
+    stopped: bool  # a call was refused, so the work in hand is void
+    halt: bool  # set from another thread: refuse all calls
+    poll_due: bool  # set from another thread: call `poll_hook` before the next call
+    poll_hook: int
+
+
+@inlined
+def value_error(evaluator: Evaluator, value: float) -> float:
+    """Values near this one that differ by less cannot be told apart."""
+    return max(evaluator.noise, ROUNDING * abs(value)) if value < math.inf else 0.0
+
+
+@inlined
+def user_coordinate(evaluator: Evaluator, axis: int, unit: float) -> float:
+    return min(evaluator.low[axis] + unit * evaluator.width[axis], evaluator.high[axis])
+
+
+@inlined
+def _write_user_x(evaluator: Evaluator, x: Vector) -> None:
+    """All of it, every time: an objective may have changed it."""
+    user_x = evaluator.user_x
+    if evaluator.dim == len(user_x):
+        for at in range(0, len(x), WIDTH):
+            point = load(evaluator.low, at) + load(x, at) * load(evaluator.width, at)
+            store(lower_of(point, load(evaluator.high, at)), evaluator.padded_x, at)
+        return
+    for i in range(len(user_x)):
+        user_x[i] = evaluator.template[i]
+    for axis in range(evaluator.dim):
+        user_x[evaluator.axes[axis]] = user_coordinate(evaluator, axis, x[axis])
+
+
+@inlined
+def _call(evaluator: Evaluator, gradient_only: bool) -> float:
+    if evaluator.linkage == Linkage.DIRECT:
+        return call_direct(evaluator.address, (evaluator.user_x, evaluator.user_grad))
+    if evaluator.linkage == Linkage.ADAPTER:
+        arguments = (evaluator.user_x, evaluator.user_grad, gradient_only, evaluator.data)
+        return call_adapter(evaluator.address, arguments)
+    call_python(evaluator.gradient_hook if gradient_only else evaluator.value_hook)
+    return evaluator.returned
+
+
+@kernel
+def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
+    if evaluator.poll_due:
+        evaluator.poll_due = False
+        call_python(evaluator.poll_hook)
+    if evaluator.halt or evaluator.nfev >= evaluator.allowance:
+        evaluator.stopped = True
+        return math.inf
+    _write_user_x(evaluator, x)
+    evaluator.nfev += 1
+    if from_tape:
+        value = call_forward(evaluator.forward_address, (evaluator.tape, evaluator.user_x))
+    else:
+        if evaluator.source == Source.WITH_VALUE:
+            evaluator.njev += 1
+            clear(evaluator.padded_grad)
+        value = _call(evaluator, False)
+    if math.isfinite(value):
+        return value
+    if float_bits(value) & _SIGN_OFF == FENCE_BITS:
+        raise IndexError(READS_PAST_END)
+    evaluator.n_nonfinite += 1
+    return math.inf
+
+
+@inlined
+def value_at(evaluator: Evaluator, x: Vector) -> float:
+    """The objective at a point of the unit cube; infinite where it is undefined or the call is refused."""
+    return _gated_value(evaluator, x, evaluator.source == Source.TAPE)
+
+
+@inlined
+def own_value_at(evaluator: Evaluator, x: Vector) -> float:
+    """As `value_at`, but from the user's own function even where a tape stands in for it."""
+    return _gated_value(evaluator, x, False)
+
+
+@inlined
+def exact_gradient(evaluator: Evaluator, x: Vector, out: Vector) -> None:
+    """The gradient at `x`, which must be the point of the last `value_at`."""
+    if evaluator.source == Source.TAPE:
+        evaluator.njev += 1
+        call_backward(evaluator.backward_address, (evaluator.tape, evaluator.user_grad))
+    elif evaluator.source == Source.SEPARATE:
+        evaluator.njev += 1
+        _write_user_x(evaluator, x)
+        _call(evaluator, True)
+    if evaluator.dim == len(evaluator.user_x):
+        multiply(evaluator.padded_grad, evaluator.width, out)
+    else:
+        for axis in range(evaluator.dim):
+            out[axis] = evaluator.user_grad[evaluator.axes[axis]] * evaluator.width[axis]

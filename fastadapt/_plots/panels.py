@@ -1,0 +1,16 @@
+"""Where to draw."""
+
+from typing import Any
+
+from .._extras import require
+
+
+def panels(target: Any, count: int, size: tuple[float, float], **sharing: Any) -> list[Any]:
+    """Axes side by side in a new or a given figure; or the one Axes that was given."""
+    if isinstance(target, require("matplotlib.axes", "plot").Axes):
+        return [target]
+    if target is None:
+        target = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+    elif not isinstance(target, require("matplotlib.figure", "plot").FigureBase):
+        raise TypeError(f"ax must be a matplotlib Axes or Figure, not {target!r:.80}")
+    return list(target.subplots(1, count, squeeze=False, **sharing)[0])

@@ -1,0 +1,51 @@
+"""From the files of earlier releases to the current format. Only what was read changes, never the file."""
+
+from typing import Any
+
+import numpy as np
+
+from .._minima.registry import ROW
+from .._rounds.run import TASK
+
+Entries = dict[str, Any]
+
+
+def _recast(table: Any, dtype: Any, **columns: Any) -> Any:
+    """A table with other fields. Those that are neither in it nor given are zero."""
+    new = np.zeros(len(table), dtype)
+    for name in dtype.names:
+        new[name] = columns.get(name, table[name] if name in table.dtype.names else 0)
+    return new
+
+
+def _checkpoint_from_1(checkpoint: Entries, arrays: Entries) -> None:
+    """Version 1 kept what any method remembers in the run, the tasks and the rows."""
+    run, method = checkpoint["run"], checkpoint["settings"]["method"]
+    remembered = {
+        "fastadapt": ("left_out",),
+        "minfinder": ("generation_size", "travel", "n_arrivals", "least_gap", "gap_rows"),
+    }
+    checkpoint["method"] = {name: run[name] for name in remembered.get(method, ())}
+    run["audit_origins"] = 0b110 if run["audits_all"] else 0b1000
+    if method == "fastadapt":
+        arrays["method.tally"] = arrays["run.tally"]
+        arrays["method.tried"] = arrays["registry.rows"]["tried"].copy()
+    else:
+        arrays["run.tickets"] = arrays["run.tickets"][:3]
+    arrays["registry.rows"] = _recast(arrays["registry.rows"], ROW)
+    for name in ("batch.tasks", "queue.tasks"):
+        tasks = arrays[name]
+        arrays[name] = _recast(tasks, TASK, notes=np.column_stack([tasks["beside"], tasks["vacancy"]]))
+
+
+def _from_1(header: Entries, arrays: Entries) -> None:
+    if "checkpoint" in header:
+        _checkpoint_from_1(header["checkpoint"], arrays)
+
+
+_STEPS = {1: _from_1}  # each leads to the next version
+
+
+def bring_up_to_date(version: int, header: Entries, arrays: Entries) -> None:
+    for step in range(version, len(_STEPS) + 1):
+        _STEPS[step](header, arrays)

@@ -1,0 +1,1 @@
+"""Tasks, and the rounds in which they are proposed, worked on and merged."""

@@ -1,0 +1,81 @@
+"""The end of a round: its outcomes enter the registry and the counts, in the order of the tasks."""
+
+from .._compile.jit import inlined, kernel
+from .._minima.nearest import Query
+from .._minima.registry import NO_ROW, add, same_minimum
+from .._numerics.vectors import distance
+from .._search.finding import Outcome
+from .run import Origin, Run, enqueue
+
+
+@kernel
+def _register(run: Run, place: int, flat_before: int, query: Query) -> int:
+    """The row of a minimum that was unknown when the round began, or NO_ROW if it must go without."""
+    registry, task, end = run.registry, run.batch.tasks[place], run.batch.end[place]
+    row = same_minimum(registry, end, task["value"], task["blur"], task["level"], query)
+    if row != NO_ROW or registry.tree.count >= run.max_minima:
+        return row
+    if not task["isolated"]:
+        for other in registry.flat_rows[flat_before : registry.n_flat]:
+            if (
+                abs(registry.rows[other]["value"] - task["value"])
+                <= task["level"] + registry.rows[other]["level"]
+            ):
+                enqueue(run, Origin.GIVEN.value, end)  # only a search can tell whether it is the same set
+                return NO_ROW
+    task["is_new"] = True
+    return add(registry, end, task["value"], task["blur"], task["level"], task["isolated"] != 0)
+
+
+@inlined
+def _credit(run: Run, place: int, is_audit: bool) -> None:
+    task = run.batch.tasks[place]
+    row = run.registry.rows[task["row"]]
+    apart = distance(run.batch.start[place], run.registry.tree.points[task["row"]])
+    row["radius"] = max(row["radius"], apart)
+    row["count"] += 1
+    if task["outcome"] != Outcome.SKIPPED:
+        row["hits"] += 1
+        row["audit_hits"] += is_audit
+    if task["is_new"]:
+        row["found_at"], row["found_by_audit"] = run.nfev, run.n_audits if is_audit else 0
+        run.last_discovery = run.nit
+
+
+@kernel
+def merge(run: Run, query: Query) -> None:
+    """Enter the round's outcomes in the registry and the counts. Registry and queue must have room."""
+    batch, flat_before = run.batch, run.registry.n_flat
+    run.cut_at = run.cut_at if run.queue.count else 0
+    # Discoveries take longest, so a round that was cut short would make the box look better explored.
+    is_whole = run.registry.tree.count < run.max_minima
+    for task in batch.tasks[: batch.count]:
+        is_whole &= task["outcome"] != Outcome.PENDING and task["outcome"] != Outcome.CUT_SHORT
+    for place in range(batch.count):
+        task = batch.tasks[place]
+        outcome, origin = task["outcome"], task["origin"]
+        task["is_new"] = False
+        if outcome == Outcome.PENDING or outcome == Outcome.VOID:
+            task["row"] = NO_ROW
+            continue
+        run.nfev += task["nfev"]
+        run.njev += task["njev"]
+        run.n_nonfinite += task["n_nonfinite"]
+        run.nit += origin != Origin.CHOSEN
+        run.nlocal += outcome >= Outcome.KNOWN
+        run.n_unconverged += outcome == Outcome.UNCONVERGED
+        if outcome == Outcome.FOUND:
+            task["row"] = _register(run, place, flat_before, query)
+        elif outcome != Outcome.KNOWN and outcome != Outcome.SKIPPED:
+            task["row"] = NO_ROW
+        run.tape_wrong |= outcome == Outcome.TAPE_WRONG
+        if outcome == Outcome.TAPE_WRONG or outcome == Outcome.CUT_SHORT:
+            enqueue(run, Origin.GIVEN.value, batch.start[place])
+        if outcome == Outcome.CUT_SHORT:
+            run.cut_at = run.allowance
+        is_audit = run.audit_origins >> origin & 1 != 0
+        is_audit &= is_whole and outcome >= Outcome.UNDEFINED and outcome != Outcome.TAPE_WRONG
+        is_audit &= outcome != Outcome.FOUND or task["row"] != NO_ROW
+        run.n_audits += is_audit
+        if task["row"] != NO_ROW:
+            _credit(run, place, is_audit)

@@ -1,0 +1,131 @@
+"""The state of a run: the registry, the round in hand, the starts that wait, and the counts."""
+
+import math
+from enum import IntEnum
+from typing import Annotated, Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compile.hints import Integers, Matrix, Vector
+from .._compile.jit import inlined
+from .._compile.simd import WIDTH, padded
+from .._compile.struct import Struct
+from .._minima.registry import Registry
+from .._numerics.vectors import copy
+
+
+class Origin(IntEnum):
+    """Where a start comes from. A method numbers its own after these. Checkpoints store the numbers."""
+
+    GIVEN = 0  # by the user, or by an earlier search that must be finished; always searched
+    UNIFORM = 1
+    CHOSEN = 2  # evaluated in an earlier round, and kept by the method
+
+
+TASK = np.dtype(
+    [
+        ("origin", "i8"),
+        ("ticket", "i8"),  # its number among the tasks of its origin; all its random numbers follow from it
+        ("outcome", "i8"),
+        ("row", "i8"),
+        ("is_new", "i8"),  # set by the merge: the row was made for it
+        ("notes", "i8", (2,)),  # from the method's screen to its review
+        ("start_value", "f8"),
+        ("value", "f8"),
+        ("blur", "f8"),
+        ("level", "f8"),
+        ("isolated", "i8"),
+        ("nfev", "i8"),
+        ("njev", "i8"),
+        ("n_nonfinite", "i8"),
+    ]
+)
+Tasks = Annotated[NDArray[Any], numba.from_dtype(TASK)[::1]]
+
+
+class Batch(Struct):
+    """A table of tasks: one sample each, and what became of it."""
+
+    count: int
+    tasks: Tasks
+    start: Matrix
+    grad: Matrix  # at the start, for a task that was only evaluated
+    end: Matrix  # where the search ended
+
+    COLUMNS = ("tasks", "start", "grad", "end")
+
+    def __init__(self, dim: int) -> None:
+        self.tasks = np.zeros(1, TASK)
+        self.start, self.grad, self.end = np.zeros((3, 1, padded(dim)))
+
+    def reserve(self, capacity: int) -> None:
+        if capacity > len(self.tasks):
+            self.grow(max(capacity, 256), *self.COLUMNS)
+
+    def snapshot(self, part: Any = slice(None)) -> dict[str, NDArray[Any]]:
+        """Copies of the columns. Outcomes are read first, so this is safe while threads fill the table."""
+        outcomes = self.tasks["outcome"][: self.count][part].copy()
+        columns = {name: getattr(self, name)[: self.count][part].copy() for name in self.COLUMNS}
+        columns["tasks"]["outcome"] = outcomes
+        return columns
+
+    def restore(self, columns: dict[str, NDArray[Any]]) -> None:
+        self.count = len(columns["tasks"])
+        self.reserve(self.count)
+        for name in self.COLUMNS:
+            getattr(self, name)[: self.count] = columns[name]
+
+
+class Run(Struct):
+    registry: Registry
+    batch: Batch  # the round in hand
+    queue: Batch  # starts that wait for a round, the next one last
+    cursor: Integers  # the next task that no thread has claimed
+    tickets: Integers  # issued so far, by origin
+    key: int  # of all random numbers
+    strand: int  # this many tasks in a row share an allowance, and so are done by one worker in order
+    allowance: int  # evaluations that each strand of this round may spend
+    cut_at: int  # the allowance that was too small for a search which now waits in the queue; else 0
+    max_minima: int
+    audit_origins: int  # a bit for each origin whose searches count towards `unexplored`
+
+    nit: int
+    nlocal: int
+    nfev: int
+    njev: int
+    n_nonfinite: int
+    n_unconverged: int
+    n_audits: int
+    last_discovery: int  # nit at the time
+    tape_wrong: bool
+
+    def __init__(self, dim: int, xtol: float, key: int, n_origins: int) -> None:
+        self.registry, self.batch, self.queue = Registry(dim, xtol), Batch(dim), Batch(dim)
+        self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
+        self.tickets = np.zeros(n_origins, np.int64)
+        self.key = key
+
+    @property
+    def n_strands(self) -> int:
+        """In the round in hand."""
+        return math.ceil(self.batch.count / self.strand)
+
+
+@inlined
+def issue(run: Run, batch: Batch, origin: int) -> int:
+    """Append a task, for which there must be room, and return its place."""
+    task = batch.tasks[batch.count]
+    task["origin"], task["ticket"], task["outcome"] = origin, run.tickets[origin], 0
+    run.tickets[origin] += 1
+    batch.count += 1
+    return batch.count - 1
+
+
+@inlined
+def enqueue(run: Run, origin: int, start: Vector) -> int:
+    """Put a start in the queue, and return its place."""
+    place = issue(run, run.queue, origin)
+    copy(start, run.queue.start[place])
+    return place

@@ -1,0 +1,1 @@
+"""One local search: the descent, and the checks on its end point."""

@@ -1,0 +1,143 @@
+"""Whether a point belongs to a flat set that already has a row: is there a level path to that row?"""
+
+import math
+
+from .._compile.hints import Vector
+from .._compile.jit import inlined, kernel
+from .._compile.struct import Struct
+from .._minima.registry import NO_ROW, Registry
+from .._numerics.sampling import Stream, random_direction
+from .._numerics.vectors import (
+    add_scaled,
+    copy,
+    distance,
+    give_vectors,
+    move_within_cube,
+    norm,
+    slope_towards,
+)
+from .._objective.evaluator import Evaluator, value_at, value_error
+from .descent import Descent, settle
+from .point import Point
+
+_SEGMENT_POINTS = 7
+_CURVED_TRIES = 8  # the nearest rows that a walk tries to reach
+_FEELER, _STRIDE, _LEAST_STRIDE = 1e-3, 0.08, 4e-3
+_SIDESTEPS, _SIDESTEP = 3, 0.04
+_MAX_STRIDES = 100
+_LEAST_HEADWAY = 0.02  # the cosine between the set and the way to the target
+_MAX_SAG = 0.3  # of a stride: how far its end may be from the set
+
+
+class Walk(Struct):
+    registry: Registry
+    here: Vector  # the last place on the set
+    next: Point
+    heading: Vector
+    aim: Vector  # where a stride ended, before it settled
+
+    def __init__(self, dim: int, registry: Registry) -> None:
+        self.registry, self.next = registry, Point(dim)
+        give_vectors(self, dim, "here", "heading", "aim")
+
+
+@inlined
+def _on_level(walk: Walk, evaluator: Evaluator, value: float, index: int) -> bool:
+    row = walk.registry.rows[index]
+    return abs(value - row["value"]) <= row["level"] + value_error(evaluator, value)
+
+
+@kernel
+def _straight_path(walk: Walk, evaluator: Evaluator, origin: Vector, index: int) -> bool:
+    add_scaled(walk.registry.tree.points[index], -1.0, origin, walk.heading)
+    for k in range(_SEGMENT_POINTS):
+        share = (0.43 + k * 0.618034) % 1  # uneven, so that no lattice of equal minima passes
+        move_within_cube(origin, share, walk.heading, walk.aim)
+        if not _on_level(walk, evaluator, value_at(evaluator, walk.aim), index):
+            return False
+    return True
+
+
+@kernel
+def _walk(walk: Walk, descent: Descent, evaluator: Evaluator, index: int) -> bool:
+    """From `here` to the row: feel which way the set runs, stride that way, and descend back onto it."""
+    target, here, heading = walk.registry.tree.points[index], walk.here, walk.heading
+    stride = _STRIDE
+    for _ in range(_MAX_STRIDES):
+        remaining = distance(here, target)
+        if remaining <= _FEELER:
+            return True
+        add_scaled(target, -1.0, here, heading)
+        move_within_cube(here, _FEELER / remaining, heading, walk.next.x)
+        settle(descent, evaluator, walk.next, _FEELER)
+        add_scaled(walk.next.x, -1.0, here, heading)
+        felt = norm(heading)
+        if not _on_level(walk, evaluator, walk.next.value, index) or not _LEAST_HEADWAY < felt / _FEELER < 2:
+            return False
+        ahead = slope_towards(heading, here, target) / felt
+        length = min(stride, remaining if ahead > 0.5 * remaining else 2 * abs(ahead))
+        move_within_cube(here, length / felt, heading, walk.next.x)
+        copy(walk.next.x, walk.aim)
+        settle(descent, evaluator, walk.next, _MAX_SAG * length)
+        stayed = (
+            _on_level(walk, evaluator, walk.next.value, index)
+            and distance(walk.next.x, walk.aim) < _MAX_SAG * length
+        )
+        if stayed and distance(walk.next.x, target) < remaining:
+            copy(walk.next.x, here)
+        else:
+            stride = 0.5 * length
+            if stride < min(_LEAST_STRIDE, 0.1 * remaining):
+                return False
+    return False
+
+
+@kernel
+def _curved_path(
+    walk: Walk, descent: Descent, evaluator: Evaluator, point: Point, stream: Stream, index: int
+) -> bool:
+    """A walk gets stuck where the set runs across its way, as on the far side of a ring; so try aside too."""
+    copy(point.x, walk.here)
+    if _walk(walk, descent, evaluator, index):
+        return True
+    for _ in range(_SIDESTEPS):
+        random_direction(stream, evaluator.dim, walk.heading)
+        move_within_cube(point.x, _SIDESTEP, walk.heading, walk.next.x)
+        settle(descent, evaluator, walk.next, _MAX_SAG * _SIDESTEP)
+        copy(walk.next.x, walk.here)
+        stayed = (
+            _on_level(walk, evaluator, walk.next.value, index)
+            and distance(walk.next.x, point.x) < 2 * _SIDESTEP
+        )
+        if stayed and _walk(walk, descent, evaluator, index):
+            return True
+    return False
+
+
+@kernel
+def _next_nearest(walk: Walk, evaluator: Evaluator, point: Point, beyond: float) -> tuple[int, float]:
+    """The nearest flat row at the point's level that is farther than this, and its distance."""
+    registry, best, best_apart = walk.registry, NO_ROW, math.inf
+    for index in registry.flat_rows[: registry.n_flat]:
+        if _on_level(walk, evaluator, point.value, index):
+            apart = distance(point.x, registry.tree.points[index])
+            if beyond < apart < best_apart:
+                best, best_apart = index, apart
+    return best, best_apart
+
+
+@kernel
+def same_flat_set(walk: Walk, descent: Descent, evaluator: Evaluator, point: Point, stream: Stream) -> int:
+    """The row of the flat set that the point lies in, or NO_ROW."""
+    registry = walk.registry
+    for index in registry.flat_rows[: registry.n_flat]:
+        if _on_level(walk, evaluator, point.value, index) and _straight_path(walk, evaluator, point.x, index):
+            return index
+    apart = -1.0
+    for _ in range(_CURVED_TRIES):
+        index, apart = _next_nearest(walk, evaluator, point, apart)
+        if index == NO_ROW:
+            break
+        if _curved_path(walk, descent, evaluator, point, stream, index):
+            return index
+    return NO_ROW

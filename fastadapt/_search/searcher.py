@@ -1,0 +1,44 @@
+"""Everything one thread needs for local searches: a record for each stage, which that stage alone changes."""
+
+from .._compile.struct import Struct
+from .._minima.nearest import Query
+from .._minima.registry import Registry
+from .._numerics.sampling import Stream
+from .._objective.evaluator import Evaluator
+from .descent import Descent
+from .finding import Finding
+from .flat import Walk
+from .newton import Newton
+from .noise import NoiseGauge
+from .point import Point
+from .probe import Probe
+
+
+class Searcher(Struct):
+    dim: int
+    evaluator: Evaluator
+    registry: Registry  # shared by all threads, and changed only between rounds
+    query: Query
+    stream: Stream
+
+    # A method sets these, and the search moves `point` and `row` on to where it ends.
+    point: Point
+    row: int  # of the known minimum that is nearest, then of the one that was reached
+    first_step: float
+    capture_reach: float  # a known minimum may end a descent that is within this of its goal
+
+    origin: Point  # where the search turned to probes
+    beside: Point  # a minimum, to test the tape there
+    finding: Finding
+    descent: Descent
+    newton: Newton
+    gauge: NoiseGauge
+    probe: Probe
+    walk: Walk
+
+    def __init__(self, evaluator: Evaluator, registry: Registry) -> None:
+        self.dim = dim = evaluator.dim
+        self.evaluator, self.registry, self.query, self.stream = evaluator, registry, Query(), Stream()
+        self.point, self.origin, self.beside, self.finding = Point(dim), Point(dim), Point(dim), Finding(dim)
+        self.descent, self.newton, self.gauge = Descent(dim, registry), Newton(dim), NoiseGauge(dim)
+        self.probe, self.walk = Probe(dim), Walk(dim, registry)

@@ -1,0 +1,159 @@
+"""A copy of a function in which every name that it uses has a stand-in that tracers can pass."""
+
+import builtins
+import functools
+import numbers
+import operator
+import types
+from enum import Enum
+from typing import Any, NoReturn
+
+import numba
+import numpy as np
+from numba.np.ufunc.dufunc import DUFunc
+
+from .._compile.foreign import as_compiled
+from .arrays import from_numpy, lift
+from .functions import Float, extreme, from_math
+from .graph import Untraceable
+
+_SAME: dict[int, Any] = {
+    id(float): Float(),
+    id(np.float64): Float(),
+    id(numba.float64): Float(),
+    id(numba.prange): range,
+    id(numba.literal_unroll): iter,
+    id(min): extreme(min),
+    id(max): extreme(max),
+}
+_INERT = (numbers.Number, np.generic, np.dtype, str, bytes, type(None), slice, range, Enum)
+
+
+class _Refused:
+    """Stands in for something that a tape could not repeat, and objects only if it is used."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        raise Untraceable(f"func uses {self._name}, which cannot be traced")
+
+    __getattr__ = __getitem__ = __setitem__ = __iter__ = __len__ = __enter__ = __exit__ = __call__
+
+
+class _Members:
+    """Stands in for a module, or for the `self` of a method."""
+
+    def __init__(self, owner: Any, namespace: "Namespace") -> None:
+        self.__owner, self.__namespace = owner, namespace
+
+    def __getattr__(self, name: str) -> Any:
+        label = f"{getattr(self.__owner, '__name__', 'self')}.{name}"
+        value = self.__namespace.stand_in(getattr(self.__owner, name), label)
+        setattr(self, name, value)
+        return value
+
+
+def _names(code: types.CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _home(value: Any) -> str:
+    """The module that defines a function, or the class of an object."""
+    owner = getattr(value, "__self__", None)
+    if owner is not None and not isinstance(owner, types.ModuleType):
+        return type(owner).__module__
+    return getattr(value, "__module__", None) or type(value).__module__
+
+
+class Namespace:
+    """With `is_strict`, anything unknown is refused, as it might have an effect that the tape would lose."""
+
+    def __init__(self, is_strict: bool) -> None:
+        self._is_strict = is_strict
+        self._copies: dict[Any, Any] = {}
+        self.codes: set[str] = set()  # the files of the copied functions
+        self._builtins = vars(builtins) | {"float": Float(), "min": extreme(min), "max": extreme(max)}
+        if is_strict:
+            self._builtins["print"] = _Refused("print")
+
+    def _import(self, *args: Any) -> Any:
+        """NumPy's C code imports through the caller's builtins too; unlike a statement, it gives a list."""
+        module = __import__(*args)
+        return module if len(args) > 3 and isinstance(args[3], list) else _Members(module, self)
+
+    def _copy(self, function: Any) -> Any:
+        if function not in self._copies:
+            known = function.__globals__
+            names = {
+                name: self.stand_in(known[name], name) for name in _names(function.__code__) if name in known
+            }
+            names |= {
+                "__builtins__": self._builtins | {"__import__": self._import},
+                "__name__": known.get("__name__"),
+            }
+            cells = zip(function.__closure__ or (), function.__code__.co_freevars, strict=True)
+            closure = tuple(types.CellType(self.stand_in(cell.cell_contents, name)) for cell, name in cells)
+            defaults = self.stand_in(function.__defaults__, "a default argument")
+            self._copies[function] = types.FunctionType(function.__code__, names, None, defaults, closure)
+            self._copies[function].__kwdefaults__ = function.__kwdefaults__
+            self.codes.add(function.__code__.co_filename)
+        return self._copies[function]
+
+    def _data(self, value: Any, name: str) -> Any:
+        """Read-only, so that a write fails the trace and leaves the user's data alone."""
+        if isinstance(value, np.ndarray):
+            array = lift(value.view())
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+            return array
+        parts = [self.stand_in(part, name) for part in value]
+        return value._make(parts) if hasattr(value, "_make") else tuple(parts)
+
+    def _callable(self, value: Any, name: str) -> Any:
+        home = _home(value)
+        if home == "math":
+            return from_math(value)
+        if "random" in home or (home.startswith("numba") and not isinstance(value, DUFunc)):
+            return _Refused(name)
+        if isinstance(value, DUFunc):
+            scalar: Any = self.stand_in(value._dispatcher.py_func, name)
+            return from_numpy(
+                lambda *args: np.frompyfunc(scalar, len(args), 1)(*(np.asarray(a, object) for a in args))
+            )
+        if isinstance(value, np.ufunc) or (home.startswith("numpy") and not isinstance(value, type)):
+            return from_numpy(value)
+        if isinstance(value, types.FunctionType) and not home.startswith("scipy"):
+            return lambda *args, **keywords: self._copy(value)(*args, **keywords)
+        if isinstance(value, types.MethodType):
+            return functools.partial(self.stand_in(value.__func__, name), _Members(value.__self__, self))
+        if isinstance(value, functools.partial):
+            return functools.partial(self.stand_in(value.func, name), *value.args, **value.keywords)
+        is_pure = isinstance(value, type) and issubclass(value, (*_INERT, tuple, Exception))
+        return value if is_pure or home == operator.add.__module__ or not self._is_strict else _Refused(name)
+
+    def stand_in(self, value: Any, name: str) -> Any:
+        if id(value) in _SAME:
+            return _SAME[id(value)]
+        if isinstance(value, _INERT):
+            return value
+        if isinstance(value, types.ModuleType):
+            return _Members(value, self)
+        if isinstance(value, np.ndarray | tuple | numba.typed.List) or (
+            self._is_strict and isinstance(value, list)
+        ):
+            return self._data(value, name)
+        if isinstance(value, numba.types.Number | numba.types.Boolean):
+            return np.dtype(str(value)).type
+        if (compiled := as_compiled(value)) is not None:
+            return self.stand_in(compiled.py_func, name)
+        if callable(value):
+            return self._callable(value, name)
+        return _Refused(name) if self._is_strict else value
+
+    def entry(self, function: Any) -> Any:
+        """The stand-in for the objective itself, which may be an object with ``__call__``."""
+        method = type(function).__call__
+        is_object = isinstance(method, types.FunctionType) and as_compiled(function) is None
+        return self.stand_in(types.MethodType(method, function) if is_object else function, "func")
