@@ -1,10 +1,12 @@
 """What several test files share."""
 
 import dataclasses
+import functools
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -15,6 +17,8 @@ HIMMELBLAU_BOX = [(-5, 5)] * 2
 HIMMELBLAU_MINIMA = np.array(
     [(3, 2), (-2.805118087, 3.131312518), (-3.779310253, -3.283185991), (3.584428340, -1.848126527)]
 )
+
+compiled = functools.cache(numba.njit)
 
 
 def himmelblau(x):

@@ -1,30 +1,18 @@
 """Objectives like those that users bring. Each runs as Python, compiled, and compiled with differences."""
 
-import functools
 import itertools
 import math
 
 import numba
 import numpy as np
 import pytest
-from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_rows, himmelblau
+from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_rows, compiled, himmelblau
 
 import fastadapt
 from fastadapt import Status
 
 H = numba.extending.register_jitable(lambda x, y: (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2)
-compiled = functools.cache(numba.njit)
 SQUARE = [(-1, 1)] * 2
-
-
-@pytest.fixture(params=["python", "numba", "numba-fd"])
-def solve(request):
-    def run(func, bounds, **options):
-        func = func if request.param == "python" else compiled(func)
-        options.setdefault("rng", request.param_index + 10 * request.config.getoption("seed"))
-        return fastadapt.solve(func, bounds, jac="fd" if request.param == "numba-fd" else None, **options)
-
-    return run
 
 
 def camel(x):

@@ -45,7 +45,7 @@ def snapshot(state: State) -> Snapshot:
         "is_checked": state.is_checked,
     }
     groups = {
-        "run": {"tickets": run.tickets, "x0": state.starts},
+        "run": {"tickets": run.tickets, "lowest": run.lowest, "x0": state.starts},
         "method": state.method.memory.arrays(),
         "registry": run.registry.snapshot(),
         "batch": run.batch.snapshot(),
@@ -106,7 +106,7 @@ class Checkpoint:
     def _restore(self, stored: Result, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         state, run = self._state, self._state.run
         run.assign(header["run"] | {"max_minima": run.max_minima})
-        run.tickets[:] = arrays["run.tickets"]
+        run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
         state.method.memory.refill(header["method"], _group(arrays, "method."))
         run.registry.restore(**_group(arrays, "registry."))
         run.batch.restore(_group(arrays, "batch."))
@@ -124,7 +124,7 @@ class Checkpoint:
     def _probe(self) -> None:
         """These calls are not counted, so that a resumed run reports what an unbroken one would."""
         run = self._state.run
-        points, rows = run.registry.snapshot().values()
+        points, rows, _ = run.registry.snapshot().values()
         chosen = spread_over(len(rows))
         tasks = run.batch.tasks[: run.batch.count]
         started = np.flatnonzero((tasks["outcome"] > Outcome.VOID) & (tasks["outcome"] < Outcome.TAPE_WRONG))

@@ -9,19 +9,21 @@ from .._methods import METHODS
 from .._objective.objective import Objective
 from .._options import Options, fresh_seed
 from .._results.result import Result
-from .._results.status import MESSAGES, NOWHERE_DEFINED, Status
+from .._results.status import FAILED_SEARCHES, MESSAGES, NOWHERE_DEFINED, Status
 from .._rounds.merge import merge
 from .._rounds.rounds import take_from_queue
 from .._rounds.run import Origin, Run
 from .._search.searcher import Searcher
 from .._stopping import RULES
-from .._stopping.rule import WARM_UP, NoRule
-from .._stopping.unexplored import minima_remaining, unexplored
+from .._stopping.rule import NoRule
+from .._stopping.unexplored import minima_remaining, undiscovered, unexplored
 from .budget import affordable_size, strand_count
 
 UNLIMITED = 2**62
+_SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube
 _LARGEST_ROUND, _LARGEST_ROUND_SHARE = 4096, 8  # tasks; or, if more, one for this many minima
-_HOPELESS = 20_000  # evaluations without any minimum
+# A run without any minimum gives up after this many evaluations, where a failed search counts for more.
+_HOPELESS, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 400, 20
 
 
 class State:
@@ -111,8 +113,31 @@ class State:
         if self.options.stop is None and bound is None:
             return False
         if not len(run.registry):
-            return run.nfev >= _HOPELESS and run.nit >= WARM_UP
-        return self.rule.is_met(run) and (bound is None or unexplored(run) <= bound)
+            return run.nfev + _FAILURE_COST * run.n_unconverged >= _HOPELESS and run.nit >= _LEAST_SAMPLES
+        if bound is None or not self.rule.is_met(run):
+            return self.rule.is_met(run)
+        is_out_of_reach = run.n_failed_audits >= bound * run.n_audits
+        return (undiscovered(run) if is_out_of_reach else unexplored(run)) <= bound
+
+    def _has_failed(self) -> bool:
+        """Whether a failed search ended clearly below every row, or too many did for `max_unexplored`."""
+        run, bound = self.run, self.options.max_unexplored
+        rows = run.registry.rows[: len(run.registry)]
+        is_lower = run.n_unconverged > 0 and run.failed_level < (rows["shown_value"] - rows["level"]).min()
+        return is_lower or (bound is not None and self._unexplored() > bound)
+
+    def _message(self, status: Status) -> str:
+        run = self.run
+        if status is Status.NO_MINIMUM and not run.nlocal and run.n_nonfinite >= run.nit > 0:
+            return NOWHERE_DEFINED
+        words = [MESSAGES[status], *[FAILED_SEARCHES] * (run.n_unconverged > 0)]
+        values = run.registry.rows["shown_value"][: len(run.registry)]
+        if run.lowest_value < math.inf and (run.failed_level if len(values) else -math.inf) < values.min(
+            initial=math.inf
+        ):
+            x = ", ".join(f"{entry:.8g}" for entry in self.objective.box.from_unit(run.lowest[None])[0])
+            words.append(f"The lowest point seen, which is no row, is x = [{x}], at {run.lowest_value:.8g}.")
+        return " ".join(words)
 
     def ending(self) -> Status | None:
         """Why the run ends after the last round, if it does."""
@@ -120,22 +145,24 @@ class State:
         if len(run.registry) >= run.max_minima and self.objective.box.dim:
             return Status.MAX_MINIMA
         if self._is_complete():
-            return Status.CONVERGED if len(run.registry) else Status.NO_MINIMUM
+            if not len(run.registry):
+                return Status.NO_MINIMUM
+            return Status.SEARCHES_FAILED if self._has_failed() else Status.CONVERGED
         if run.nfev >= self.budget:
             return Status.MAX_EVALS
         return Status.MAX_TIME if self.time_left() <= 0 else None
 
     def result(self, status: Status) -> Result:
         run, objective = self.run, self.objective
-        points, rows = run.registry.snapshot().values()
-        order = np.argsort(rows["value"], kind="stable")
+        points, rows = run.registry.best()
+        order = np.argsort(rows["shown_value"], kind="stable")
         points = points[order]
-        is_undefined = 0 < run.nit and not run.nlocal and run.n_nonfinite >= run.nit
+        accuracy = np.where(rows["is_exact"], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)[order, None]
         return Result(
             xl=objective.box.from_unit(points),
-            funl=rows["value"][order],
+            funl=rows["shown_value"][order],
             hits=rows["hits"][order],
-            on_boundary=np.count_nonzero((points <= 0) | (points >= 1), axis=1) > 0,
+            on_boundary=(np.minimum(points, 1 - points) <= accuracy).any(axis=1),
             isolated=rows["isolated"][order] != 0,
             found_at=rows["found_at"][order],
             unexplored=self._unexplored(),
@@ -144,7 +171,7 @@ class State:
             n_nonfinite=run.n_nonfinite,
             n_unconverged=run.n_unconverged,
             status=status,
-            message=NOWHERE_DEFINED if is_undefined and status is Status.NO_MINIMUM else MESSAGES[status],
+            message=self._message(status),
             gradient=objective.gradient,
             gradient_reason=objective.fd_reason,
             seed=self.seed,

@@ -1,20 +1,20 @@
 """The minima found so far: their places in a KD-tree, and a row of facts for each."""
 
-import math
 from typing import Annotated, Any
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile.hints import Integers, Vector
+from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import kernel
 from .._compile.struct import Struct
-from .._numerics.vectors import copy
+from .._numerics.vectors import copy, distance
 from .kdtree import Tree, extend
 from .nearest import EVERY_LEAF, Query, nearest
 
 NO_ROW = -1
+_SAME_POINT = 1e-7  # nearer than this, values differ by rounding alone
 
 ROW = np.dtype(
     [
@@ -26,8 +26,12 @@ ROW = np.dtype(
         ("blur", "f8"),  # how far off its place may be; 0 for a smooth minimum
         ("level", "f8"),  # how far off its value may be
         ("isolated", "i8"),
+        ("is_dead", "i8"),  # it stands for every piece of a dead zone at its level
         ("found_at", "i8"),  # nfev when it was found
         ("found_by_audit", "i8"),  # the number, from 1, of the audit that found it; else 0
+        ("moved", "i8"),  # a better point of this minimum has turned up, and is in `Registry.shown`
+        ("shown_value", "f8"),
+        ("is_exact", "i8"),  # the point shown passed the strict check
     ]
 )
 Rows = Annotated[NDArray[Any], numba.from_dtype(ROW)[::1]]
@@ -36,6 +40,7 @@ Rows = Annotated[NDArray[Any], numba.from_dtype(ROW)[::1]]
 class Registry(Struct):
     tree: Tree
     rows: Rows
+    shown: Matrix  # the tree keeps a row's first point, so that its shape depends on their order alone
     flat_rows: Integers  # the rows that stand for flat sets
     n_flat: int
     xtol: float
@@ -44,6 +49,7 @@ class Registry(Struct):
     def __init__(self, dim: int, xtol: float) -> None:
         self.tree, self.xtol = Tree(dim), xtol
         self.rows, self.flat_rows = np.zeros(1, ROW), np.zeros(1, np.int64)
+        self.shown = np.zeros_like(self.tree.points)
 
     def __len__(self) -> int:
         return self.tree.count
@@ -53,16 +59,30 @@ class Registry(Struct):
         if capacity > len(self.rows):
             self.grow(max(capacity, 1024), "rows", "flat_rows")
             self.tree.reserve(len(self.rows))
+            moved, shown = np.flatnonzero(self.rows["moved"][: len(self)]), self.shown
+            self.shown = np.zeros((len(self.rows), shown.shape[1]))  # pages that stay zero cost no memory
+            self.shown[moved] = shown[moved]
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
         """Views of all that `restore` needs."""
-        return {"points": self.tree.points[: len(self), : self.tree.dim], "rows": self.rows[: len(self)]}
+        rows, dim = self.rows[: len(self)], self.tree.dim
+        shown = self.shown[np.flatnonzero(rows["moved"]), :dim]
+        return {"points": self.tree.points[: len(self), :dim], "rows": rows, "shown": shown}
 
-    def restore(self, points: NDArray[np.float64], rows: NDArray[Any]) -> None:
+    def best(self) -> tuple[NDArray[np.float64], NDArray[Any]]:
+        """The best point of each row, and the rows."""
+        points, rows, shown = self.snapshot().values()
+        if len(shown):
+            points = points.copy()
+            points[rows["moved"] != 0] = shown
+        return points, rows
+
+    def restore(self, points: NDArray[np.float64], rows: NDArray[Any], shown: NDArray[np.float64]) -> None:
         """Catch up with a snapshot of the same run. The tree comes out exactly as it was there."""
         self.reserve(len(rows))
         self.rows[: len(rows)] = rows
         self.tree.points[: len(rows), : self.tree.dim] = points
+        self.shown[np.flatnonzero(rows["moved"]), : self.tree.dim] = shown
         index_rows(self, len(rows))
 
 
@@ -86,16 +106,36 @@ def add(registry: Registry, x: Vector, value: float, blur: float, level: float, 
     copy(x, registry.tree.points[index])
     row = registry.rows[index]
     row["value"], row["blur"], row["level"], row["isolated"] = value, blur, level, isolated
+    row["shown_value"], row["is_exact"] = value, isolated and blur == 0
     index_rows(registry, index + 1)
     return index
 
 
 @kernel
-def same_minimum(registry: Registry, x: Vector, value: float, blur: float, level: float, query: Query) -> int:
-    """The row within `xtol` of x, or within a blur and at the same level; else NO_ROW. Exact."""
+def improve(registry: Registry, index: int, x: Vector, value: float, blur: float) -> None:
+    """Show a row by a better point."""
+    row = registry.rows[index]
+    copy(x, registry.shown[index])
+    row["moved"], row["shown_value"], row["is_exact"] = True, value, blur == 0
+
+
+@kernel
+def same_minimum(
+    registry: Registry, x: Vector, value: float, blur: float, level: float, is_strict: bool, query: Query
+) -> tuple[int, bool]:
+    """The row within `xtol` of x, or within a blur and at the same level, or NO_ROW; and whether x is better.
+
+    It is better if it is lower by more than noise, or passed the strict check where the row did not.
+    """
     radius = max(registry.xtol, registry.widest_blur, blur)
     if not nearest(registry.tree, x, 1, radius, EVERY_LEAF, query):
-        return NO_ROW
-    row, apart = registry.rows[query.index[0]], math.sqrt(query.distance_sq[0])
-    blurs_overlap = apart <= max(blur, row["blur"]) and abs(value - row["value"]) <= max(level, row["level"])
-    return query.index[0] if apart <= registry.xtol or blurs_overlap else NO_ROW
+        return NO_ROW, False
+    index = query.index[0]
+    row = registry.rows[index]
+    apart = distance(x, registry.shown[index] if row["moved"] else registry.tree.points[index])
+    height, level = value - row["shown_value"], max(level, row["level"])
+    blur = max(blur, 0.0 if row["is_exact"] else row["blur"])
+    if apart > registry.xtol and not (apart <= blur and height <= level):
+        return NO_ROW, False
+    is_sharper = is_strict and not row["is_exact"] and height <= level
+    return index, apart > _SAME_POINT and row["isolated"] != 0 and (height < -level or is_sharper)

@@ -1,5 +1,6 @@
 """From the files of earlier releases to the current format. Only what was read changes, never the file."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,13 @@ def _checkpoint_from_1(checkpoint: Entries, arrays: Entries) -> None:
         arrays["method.tried"] = arrays["registry.rows"]["tried"].copy()
     else:
         arrays["run.tickets"] = arrays["run.tickets"][:3]
-    arrays["registry.rows"] = _recast(arrays["registry.rows"], ROW)
+    rows = arrays["registry.rows"]
+    is_exact = (rows["blur"] == 0) & (rows["isolated"] != 0)
+    arrays["registry.rows"] = _recast(rows, ROW, shown_value=rows["value"], is_exact=is_exact)
+    arrays["registry.shown"] = arrays["registry.points"][:0]
+    arrays["run.lowest"] = np.zeros(arrays["batch.start"].shape[1])
+    failed = round(run["n_unconverged"] * run["n_audits"] / max(run["nlocal"], 1))
+    run |= {"n_failed_audits": failed, "failed_level": math.inf, "lowest_value": math.inf}
     for name in ("batch.tasks", "queue.tasks"):
         tasks = arrays[name]
         arrays[name] = _recast(tasks, TASK, notes=np.column_stack([tasks["beside"], tasks["vacancy"]]))

@@ -8,6 +8,7 @@ class Status(Enum):
 
     CONVERGED = "converged"
     NO_MINIMUM = "no-minimum"
+    SEARCHES_FAILED = "searches-failed"
     MAX_EVALS = "max-evals"
     MAX_TIME = "max-time"
     MAX_MINIMA = "max-minima"
@@ -23,6 +24,7 @@ MESSAGES = {
         "No minimum was found, as no search converged; check the gradient, and use bounds or a penalty "
         "where func has an undefined region."
     ),
+    Status.SEARCHES_FAILED: "Searches failed where it matters, so minima may be missing.",
     Status.MAX_EVALS: "The run stopped at max_evals, so minima may be missing; raise it to go on.",
     Status.MAX_TIME: "The run stopped at max_time, so minima may be missing; raise it to go on.",
     Status.MAX_MINIMA: "The run stopped at max_minima, and there may be more; raise it or shrink the box.",
@@ -33,4 +35,8 @@ MESSAGES = {
 }
 NOWHERE_DEFINED = (
     "No minimum was found: func was not finite (NaN or inf) at any point tried; check func and bounds."
+)
+FAILED_SEARCHES = (
+    "A search fails at the edge of an undefined region or a jump, at a pole, or with a wrong gradient, and "
+    "may have been near a minimum; bounds or constraints that keep it away from there may help."
 )

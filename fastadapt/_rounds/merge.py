@@ -2,8 +2,8 @@
 
 from .._compile.jit import inlined, kernel
 from .._minima.nearest import Query
-from .._minima.registry import NO_ROW, add, same_minimum
-from .._numerics.vectors import distance
+from .._minima.registry import NO_ROW, add, improve, same_minimum
+from .._numerics.vectors import copy, distance
 from .._search.finding import Outcome
 from .run import Origin, Run, enqueue
 
@@ -12,17 +12,22 @@ from .run import Origin, Run, enqueue
 def _register(run: Run, place: int, flat_before: int, query: Query) -> int:
     """The row of a minimum that was unknown when the round began, or NO_ROW if it must go without."""
     registry, task, end = run.registry, run.batch.tasks[place], run.batch.end[place]
-    row = same_minimum(registry, end, task["value"], task["blur"], task["level"], query)
+    is_strict = task["isolated"] != 0 and task["blur"] == 0
+    row, is_better = same_minimum(registry, end, task["value"], task["blur"], task["level"], is_strict, query)
+    if is_better and task["isolated"]:
+        improve(registry, row, end, task["value"], task["blur"])
     if row != NO_ROW or registry.tree.count >= run.max_minima:
         return row
-    if not task["isolated"]:
-        for other in registry.flat_rows[flat_before : registry.n_flat]:
-            if (
-                abs(registry.rows[other]["value"] - task["value"])
-                <= task["level"] + registry.rows[other]["level"]
-            ):
-                enqueue(run, Origin.GIVEN.value, end)  # only a search can tell whether it is the same set
-                return NO_ROW
+    for rank in range(0 if task["isolated"] else registry.n_flat):
+        other = registry.rows[registry.flat_rows[rank]]
+        if abs(other["value"] - task["value"]) > task["level"] + other["level"]:
+            continue
+        if task["is_dead"]:
+            other["is_dead"], other["level"] = True, other["level"] + abs(other["value"] - task["value"])
+            return registry.flat_rows[rank]
+        if rank >= flat_before:
+            enqueue(run, Origin.GIVEN.value, end)  # only a search can tell whether it is the same set
+            return NO_ROW
     task["is_new"] = True
     return add(registry, end, task["value"], task["blur"], task["level"], task["isolated"] != 0)
 
@@ -40,6 +45,16 @@ def _credit(run: Run, place: int, is_audit: bool) -> None:
     if task["is_new"]:
         row["found_at"], row["found_by_audit"] = run.nfev, run.n_audits if is_audit else 0
         run.last_discovery = run.nit
+
+
+@inlined
+def _note_lowest(run: Run, place: int) -> None:
+    task = run.batch.tasks[place]
+    if task["outcome"] == Outcome.UNCONVERGED:
+        run.failed_level = min(run.failed_level, task["value"] + task["level"])
+    if task["value"] < run.lowest_value:
+        run.lowest_value = task["value"]
+        copy(run.batch.end[place], run.lowest)
 
 
 @kernel
@@ -77,5 +92,8 @@ def merge(run: Run, query: Query) -> None:
         is_audit &= is_whole and outcome >= Outcome.UNDEFINED and outcome != Outcome.TAPE_WRONG
         is_audit &= outcome != Outcome.FOUND or task["row"] != NO_ROW
         run.n_audits += is_audit
+        run.n_failed_audits += is_audit and outcome == Outcome.UNCONVERGED
+        if outcome == Outcome.UNCONVERGED or outcome == Outcome.CUT_SHORT:
+            _note_lowest(run, place)
         if task["row"] != NO_ROW:
             _credit(run, place, is_audit)

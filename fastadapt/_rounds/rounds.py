@@ -80,6 +80,7 @@ def _perform(run: Run, searcher: Searcher, screen: Screen, place: int, allowance
         outcome = _call_screen(screen.address, (run, searcher, screen.own, place))
     copy(searcher.point.x, batch.start[place])
     task["start_value"] = searcher.point.value
+    copy(searcher.point.x, batch.end[place])
     if outcome == Outcome.PENDING:
         outcome = search(searcher)
         copy(searcher.point.x, batch.end[place])
@@ -95,6 +96,7 @@ def _perform(run: Run, searcher: Searcher, screen: Screen, place: int, allowance
         searcher.finding.isolated,
     )
     task["blur"], task["level"] = searcher.finding.blur, searcher.finding.level
+    task["is_dead"] = searcher.finding.is_dead
     task["nfev"], task["njev"], task["n_nonfinite"] = evaluator.nfev, evaluator.njev, evaluator.n_nonfinite
     evaluator.nfev = evaluator.njev = evaluator.n_nonfinite = 0
     publish()

@@ -37,6 +37,7 @@ TASK = np.dtype(
         ("blur", "f8"),
         ("level", "f8"),
         ("isolated", "i8"),
+        ("is_dead", "i8"),
         ("nfev", "i8"),
         ("njev", "i8"),
         ("n_nonfinite", "i8"),
@@ -98,6 +99,10 @@ class Run(Struct):
     n_nonfinite: int
     n_unconverged: int
     n_audits: int
+    n_failed_audits: int
+    failed_level: float  # a failed search ended no higher than this, noise included
+    lowest: Vector  # the lowest point where a search ended without a row,
+    lowest_value: float  # and its value
     last_discovery: int  # nit at the time
     tape_wrong: bool
 
@@ -105,7 +110,8 @@ class Run(Struct):
         self.registry, self.batch, self.queue = Registry(dim, xtol), Batch(dim), Batch(dim)
         self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
         self.tickets = np.zeros(n_origins, np.int64)
-        self.key = key
+        self.key, self.lowest = key, np.zeros(padded(dim))
+        self.failed_level = self.lowest_value = math.inf
 
     @property
     def n_strands(self) -> int:

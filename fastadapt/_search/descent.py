@@ -21,10 +21,9 @@ from .._numerics.vectors import (
 from .._objective.evaluator import Evaluator, value_error
 from .bfgs import Model, learn, symmetric_product, update_held
 from .linesearch import Line, line_search
-from .point import Point, copy_point, evaluate_point
+from .point import Point, copy_point
 
-FINE_TOLERANCE = 1e-13
-_BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 1000, 100
+_BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 200, 30
 _IDLE_ITERATIONS = 20  # in a row without a measurable gain
 
 # A known minimum captures a descent when the model's goal misses it by less than this share of the step,
@@ -125,11 +124,3 @@ def descend(
         if idle > _IDLE_ITERATIONS or evaluator.stopped:
             return Ending.SETTLED.value
     return Ending.UNFINISHED.value
-
-
-@kernel
-def settle(descent: Descent, evaluator: Evaluator, point: Point, reach: float) -> None:
-    """Descend afresh from the point's `x`, as far as the values allow, and never be captured."""
-    if evaluate_point(evaluator, point):
-        begin(descent, reach)
-        descend(descent, evaluator, point, max(FINE_TOLERANCE, 0.1 * evaluator.least_step), -1.0)

@@ -6,6 +6,8 @@ from .._compile.hints import Vector
 from .._compile.struct import Struct
 from .._numerics.vectors import give_vectors
 
+LEVEL = 8  # values count as level within this many times their noise
+
 
 class Outcome(IntEnum):
     """What became of a sample. Checkpoints store these numbers."""
@@ -26,6 +28,7 @@ class Finding(Struct):
     """What the checks have learnt of an end point."""
 
     isolated: bool
+    is_dead: bool  # it lies in a dead zone
     blur: float  # how far off its place may be; 0 for a smooth minimum
     level: float  # how far off its value may be
     soft: Vector  # the direction of least curvature

@@ -17,7 +17,7 @@ from .._numerics.vectors import (
     slope_towards,
 )
 from .._objective.evaluator import Evaluator, value_at, value_error
-from .descent import Descent, settle
+from .dilation import Dilation, advance, snap, start
 from .point import Point
 
 _SEGMENT_POINTS = 7
@@ -27,6 +27,7 @@ _SIDESTEPS, _SIDESTEP = 3, 0.04
 _MAX_STRIDES = 100
 _LEAST_HEADWAY = 0.02  # the cosine between the set and the way to the target
 _MAX_SAG = 0.3  # of a stride: how far its end may be from the set
+_PACE, _MAX_ADVANCES, _HOPELESS = 0.01, 60, 1e-6  # of a descent back onto it
 
 
 class Walk(Struct):
@@ -35,16 +36,34 @@ class Walk(Struct):
     next: Point
     heading: Vector
     aim: Vector  # where a stride ended, before it settled
+    nothing: Vector  # zeros
 
     def __init__(self, dim: int, registry: Registry) -> None:
         self.registry, self.next = registry, Point(dim)
-        give_vectors(self, dim, "here", "heading", "aim")
+        give_vectors(self, dim, "here", "heading", "aim", "nothing")
 
 
 @inlined
 def _on_level(walk: Walk, evaluator: Evaluator, value: float, index: int) -> bool:
     row = walk.registry.rows[index]
     return abs(value - row["value"]) <= row["level"] + value_error(evaluator, value)
+
+
+@kernel
+def _settle(
+    walk: Walk, dilation: Dilation, evaluator: Evaluator, stream: Stream, index: int, length: float
+) -> None:
+    """Descend from the end of a move this long, until the level of the row is reached."""
+    walk.next.value = value_at(evaluator, walk.next.x)
+    level = walk.registry.rows[index]["value"] + walk.registry.rows[index]["level"]
+    if walk.next.value <= level:
+        return
+    start(dilation, evaluator, walk.next, stream, _PACE * length, walk.nothing)
+    for _ in range(_MAX_ADVANCES):
+        is_done = advance(dilation, evaluator, walk.next)
+        if is_done or walk.next.value <= level or dilation.gain < _HOPELESS * (walk.next.value - level):
+            break
+    snap(dilation, evaluator, walk.next)
 
 
 @kernel
@@ -59,7 +78,7 @@ def _straight_path(walk: Walk, evaluator: Evaluator, origin: Vector, index: int)
 
 
 @kernel
-def _walk(walk: Walk, descent: Descent, evaluator: Evaluator, index: int) -> bool:
+def _walk(walk: Walk, dilation: Dilation, evaluator: Evaluator, stream: Stream, index: int) -> bool:
     """From `here` to the row: feel which way the set runs, stride that way, and descend back onto it."""
     target, here, heading = walk.registry.tree.points[index], walk.here, walk.heading
     stride = _STRIDE
@@ -69,7 +88,7 @@ def _walk(walk: Walk, descent: Descent, evaluator: Evaluator, index: int) -> boo
             return True
         add_scaled(target, -1.0, here, heading)
         move_within_cube(here, _FEELER / remaining, heading, walk.next.x)
-        settle(descent, evaluator, walk.next, _FEELER)
+        _settle(walk, dilation, evaluator, stream, index, _FEELER)
         add_scaled(walk.next.x, -1.0, here, heading)
         felt = norm(heading)
         if not _on_level(walk, evaluator, walk.next.value, index) or not _LEAST_HEADWAY < felt / _FEELER < 2:
@@ -78,7 +97,7 @@ def _walk(walk: Walk, descent: Descent, evaluator: Evaluator, index: int) -> boo
         length = min(stride, remaining if ahead > 0.5 * remaining else 2 * abs(ahead))
         move_within_cube(here, length / felt, heading, walk.next.x)
         copy(walk.next.x, walk.aim)
-        settle(descent, evaluator, walk.next, _MAX_SAG * length)
+        _settle(walk, dilation, evaluator, stream, index, length)
         stayed = (
             _on_level(walk, evaluator, walk.next.value, index)
             and distance(walk.next.x, walk.aim) < _MAX_SAG * length
@@ -94,22 +113,22 @@ def _walk(walk: Walk, descent: Descent, evaluator: Evaluator, index: int) -> boo
 
 @kernel
 def _curved_path(
-    walk: Walk, descent: Descent, evaluator: Evaluator, point: Point, stream: Stream, index: int
+    walk: Walk, dilation: Dilation, evaluator: Evaluator, point: Point, stream: Stream, index: int
 ) -> bool:
     """A walk gets stuck where the set runs across its way, as on the far side of a ring; so try aside too."""
     copy(point.x, walk.here)
-    if _walk(walk, descent, evaluator, index):
+    if _walk(walk, dilation, evaluator, stream, index):
         return True
     for _ in range(_SIDESTEPS):
         random_direction(stream, evaluator.dim, walk.heading)
         move_within_cube(point.x, _SIDESTEP, walk.heading, walk.next.x)
-        settle(descent, evaluator, walk.next, _MAX_SAG * _SIDESTEP)
+        _settle(walk, dilation, evaluator, stream, index, _SIDESTEP)
         copy(walk.next.x, walk.here)
         stayed = (
             _on_level(walk, evaluator, walk.next.value, index)
             and distance(walk.next.x, point.x) < 2 * _SIDESTEP
         )
-        if stayed and _walk(walk, descent, evaluator, index):
+        if stayed and _walk(walk, dilation, evaluator, stream, index):
             return True
     return False
 
@@ -127,17 +146,27 @@ def _next_nearest(walk: Walk, evaluator: Evaluator, point: Point, beyond: float)
 
 
 @kernel
-def same_flat_set(walk: Walk, descent: Descent, evaluator: Evaluator, point: Point, stream: Stream) -> int:
+def rows_on_level(walk: Walk, evaluator: Evaluator, value: float) -> int:
+    count = 0
+    for index in walk.registry.flat_rows[: walk.registry.n_flat]:
+        count += _on_level(walk, evaluator, value, index)
+    return count
+
+
+@kernel
+def same_flat_set(walk: Walk, dilation: Dilation, evaluator: Evaluator, point: Point, stream: Stream) -> int:
     """The row of the flat set that the point lies in, or NO_ROW."""
     registry = walk.registry
     for index in registry.flat_rows[: registry.n_flat]:
-        if _on_level(walk, evaluator, point.value, index) and _straight_path(walk, evaluator, point.x, index):
+        if _on_level(walk, evaluator, point.value, index) and (
+            registry.rows[index]["is_dead"] or _straight_path(walk, evaluator, point.x, index)
+        ):
             return index
     apart = -1.0
     for _ in range(_CURVED_TRIES):
         index, apart = _next_nearest(walk, evaluator, point, apart)
         if index == NO_ROW:
             break
-        if _curved_path(walk, descent, evaluator, point, stream, index):
+        if _curved_path(walk, dilation, evaluator, point, stream, index):
             return index
     return NO_ROW

@@ -1,4 +1,4 @@
-"""How noisy the objective's values are near a point, and the difference step that suits that."""
+"""How noisy the objective's values are near a point."""
 
 import math
 
@@ -8,16 +8,18 @@ from .._compile.hints import Vector
 from .._compile.jit import kernel
 from .._compile.struct import Struct
 from .._numerics.sampling import Stream, random_direction
-from .._numerics.vectors import give_vectors, move_within_cube
-from .._objective.evaluator import Evaluator, Source, value_at, value_error
-from .._objective.gradient import use_differences
+from .._numerics.vectors import copy, give_vectors, move_within_cube
+from .._objective.evaluator import Evaluator, value_at
 from .point import Point
 
 _POINTS = 12
 _ORDER = 4  # differences of this order remove the smooth part of the values
-_FINEST_SPACING, _COARSEST_SPACING = 1e-9, 1e-3
-_FINEST_STEP, _COARSEST_STEP = 1e-11, 3e-3
-_SIGNAL_TO_NOISE = 300
+_COARSEST_SPACING = 1e-3
+# A line that crosses a valley climbs to where values are noisier than on its floor, so it is kept short.
+# Rounding on a coarser grid shows along the valley.
+_SPACING_ACROSS, _SPACING_ALONG = 1.1e-13, 1.1e-9
+_PLACEMENT = 1 / 8  # of the least step: no point can be placed more finely
+_QUANTA = 4  # fourth differences of rounded values, in units of their last place
 
 
 class NoiseGauge(Struct):
@@ -31,39 +33,22 @@ class NoiseGauge(Struct):
 
 
 @kernel
-def _inward_direction(stream: Stream, x: Vector, dim: int, out: Vector) -> None:
-    random_direction(stream, dim, out)
-    for axis in range(dim):
-        if min(x[axis], 1 - x[axis]) < 2 * _POINTS * _COARSEST_SPACING:
-            out[axis] = math.copysign(out[axis], 0.5 - x[axis])
+def _tabulate(gauge: NoiseGauge, evaluator: Evaluator, point: Point, spacing: float) -> tuple[int, float]:
+    """Take values along a line that starts off the point: how many differ from the last, and by how little."""
+    table, changes, least = gauge.table, 0, math.inf
+    for k in range(_POINTS):
+        move_within_cube(point.x, (_POINTS // 2 + k) * spacing, gauge.direction, gauge.x)
+        table[k] = value_at(evaluator, gauge.x)
+        if table[k] == math.inf:
+            return -1, 0.0
+        if k and table[k] != table[k - 1]:
+            changes, least = changes + 1, min(least, abs(table[k] - table[k - 1]))
+    return changes, least
 
 
 @kernel
-def _value_along(gauge: NoiseGauge, evaluator: Evaluator, point: Point, length: float) -> float:
-    move_within_cube(point.x, length, gauge.direction, gauge.x)
-    return value_at(evaluator, gauge.x)
-
-
-@kernel
-def _noise(gauge: NoiseGauge, evaluator: Evaluator, point: Point) -> float:
-    """A bound on the noise, from a difference table (after More and Wild, 2011) that starts off the point.
-
-    Values that were rounded do not change at all over short distances, so the spacing grows until they do.
-    """
-    table = gauge.table
-    spacing = max(_FINEST_SPACING, evaluator.least_step)
-    while True:
-        changes = 0
-        for k in range(_POINTS):
-            table[k] = _value_along(gauge, evaluator, point, (_POINTS // 2 + k) * spacing)
-            if table[k] == math.inf:
-                return 0.0
-            changes += k > 0 and table[k] != table[k - 1]
-        if 2 * changes > _POINTS:
-            break
-        spacing *= 10 if changes else 100
-        if spacing > 1.5 * _COARSEST_SPACING:
-            return 0.0
+def _scatter(table: Vector) -> float:
+    """About eight standard deviations, from a difference table (after More and Wild, 2011)."""
     for order in range(1, _ORDER + 1):
         for k in range(_POINTS - order):
             table[k] = table[k + 1] - table[k]
@@ -74,22 +59,41 @@ def _noise(gauge: NoiseGauge, evaluator: Evaluator, point: Point) -> float:
             no_larger += abs(table[other]) <= abs(table[k])
         if 2 * no_larger > size + 2:
             median = min(median, abs(table[k]))
-    return median  # about eight standard deviations
+    return median
 
 
 @kernel
-def adapt_to_noise(gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream: Stream) -> None:
-    """Measure the noise, and take the shortest difference step that sees the shape above it."""
-    _inward_direction(stream, point.x, evaluator.dim, gauge.direction)
-    evaluator.noise = _noise(gauge, evaluator, point)
-    if evaluator.source != Source.DIFFERENCES:
-        return
-    signal = _SIGNAL_TO_NOISE * value_error(evaluator, point.value)
-    step = max(_FINEST_STEP, evaluator.least_step)
-    while step < _COARSEST_STEP:
-        bend = _value_along(gauge, evaluator, point, step)
-        bend = bend + _value_along(gauge, evaluator, point, -step) - 2 * point.value
-        if not abs(bend) <= signal:
+def _noise_across(gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream: Stream) -> float:
+    """Values that were rounded do not change at all over short distances, so the spacing grows until they do."""
+    random_direction(stream, evaluator.dim, gauge.direction)
+    for axis in range(evaluator.dim):
+        if min(point.x[axis], 1 - point.x[axis]) < 2 * _POINTS * _COARSEST_SPACING:
+            gauge.direction[axis] = math.copysign(gauge.direction[axis], 0.5 - point.x[axis])
+    spacing, quantum = max(_SPACING_ACROSS, 1.1 * evaluator.least_step), math.inf
+    is_rounded = False
+    while spacing < 1.5 * _COARSEST_SPACING:
+        changes, least = _tabulate(gauge, evaluator, point, spacing)
+        if changes < 0:
             break
-        step *= 5
-    use_differences(evaluator, True, min(step, _COARSEST_STEP))
+        quantum = min(quantum, least)
+        if 2 * changes > _POINTS:
+            return min(_scatter(gauge.table), _QUANTA * quantum if is_rounded else math.inf)
+        spacing, is_rounded = spacing * (10 if changes else 100), True
+    return 0.0
+
+
+@kernel
+def measure_noise(
+    gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream: Stream, soft: Vector
+) -> float:
+    """A bound on the noise of values near the point, on the floor of any valley that runs along `soft`."""
+    noise = _noise_across(gauge, evaluator, point, stream)
+    for axis in range(evaluator.dim):
+        copy(point.x, gauge.x)
+        gauge.x[axis] += math.copysign(evaluator.least_step, 0.5 - point.x[axis])
+        change = abs(value_at(evaluator, gauge.x) - point.value)
+        noise = max(noise, _PLACEMENT * change) if change < math.inf else noise
+    copy(soft, gauge.direction)
+    if _tabulate(gauge, evaluator, point, max(_SPACING_ALONG, 1.1 * evaluator.least_step))[0] > 0:
+        noise = max(noise, _scatter(gauge.table))
+    return noise

@@ -1,8 +1,9 @@
-"""The check by probing, for end points without a sound Hessian: cusps, flat bottoms, saddles, flat sets.
+"""The check by profiles, for end points without a sound Hessian: kinks, valleys, saddles, flat sets.
 
-Step away from the point, descend again and see where that ends. If every descent comes back, the point
-is an isolated minimum. If one ends lower, it is none. If they end elsewhere at the same height, at every
-distance tried, it lies in a flat set.
+Step away along the softest direction, and find the lowest point in the plane across it. Whatever leaves
+the point without rising must cross that plane on one side. So if both sides are higher, the point is an
+isolated minimum. If one is lower, it is none, and such steps follow the valley down. If one is level, to
+within the noise and at every distance tried, the point lies in a flat set.
 """
 
 import math
@@ -11,17 +12,20 @@ from enum import IntEnum
 from .._compile.hints import Vector
 from .._compile.jit import kernel
 from .._compile.struct import Struct
-from .._numerics.sampling import Stream, random_direction
-from .._numerics.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, scale
+from .._numerics.sampling import Stream
+from .._numerics.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm, scale
 from .._objective.evaluator import Evaluator, value_at, value_error
-from .descent import Descent, settle
-from .finding import Finding
+from .dilation import Dilation, advance, snap, start
+from .finding import LEVEL, Finding
 from .point import Point
 
-_NEAREST_PROBE, _RUNGS = 3e-6, 5  # each rung is ten times as far
-_DIRECTIONS = 4  # each is tried both ways; one is random, the others are the softest so far
-_RETURNED = 0.25  # of the distance stepped away
-_REAL_GAIN = 1e-4  # of the rise around the point; a smaller one is the same point, converged better
+_NEAREST_PROBE, _RUNG, _RUNGS = 1e-6, 8, 6
+_RISING = 8  # levels
+_PACE = 0.1  # of a profile's distance: the first steps within its plane
+_SURE_OF_RISE, _SURE_OF_FALL = 1e-3, 3e-2  # steps that gain this share of the change cannot undo it
+_MAX_ADVANCES = 60
+_LONGEST_STRIDE, _MAX_STRIDES, _MAX_MISSES = 0.04, 200, 3
+_JUMP = 0.5  # a rise that keeps this share of its size a thousand times nearer is a jump
 
 
 class Verdict(IntEnum):
@@ -29,113 +33,139 @@ class Verdict(IntEnum):
     FLAT = 1
     LOWER = 2  # the point has moved to a lower place
     UNCLEAR = 3
-    WALLED = 4  # by an undefined region, along whose edge no descent can slide
+    WALLED = 4  # by a jump or an undefined region, along whose edge no descent can slide
 
 
 class Probe(Struct):
-    base: Point  # under test
-    best: Point  # the lowest that a descent came back to
-    direction: Vector
+    end: Point  # of the last profile
+    normal: Vector
+    heading: Vector
 
     def __init__(self, dim: int) -> None:
-        self.base, self.best = Point(dim), Point(dim)
-        give_vectors(self, dim, "direction")
+        self.end = Point(dim)
+        give_vectors(self, dim, "normal", "heading")
 
 
 @kernel
-def _step_along_axis(origin: Vector, side: int, radius: float, out: Vector) -> None:
-    """Sides 2i and 2i + 1 are the two ways along axis i."""
-    copy(origin, out)
-    out[side // 2] = min(max(out[side // 2] + (radius if side % 2 else -radius), 0.0), 1.0)
-
-
-@kernel
-def _look_around(
-    evaluator: Evaluator, base: Point, radius: float, x: Vector
-) -> tuple[float, float, int, bool]:
-    """Along the axes: the largest rise, the deepest fall and its side, and whether all is defined."""
-    rise, lowest, lowest_side, is_defined = 0.0, 0.0, 0, True
+def _look_around(probe: Probe, evaluator: Evaluator, base: Point, radius: float) -> float:
+    """The largest rise along the axes. The probe's end is the lowest point met."""
+    x, rise = probe.normal, 0.0
+    probe.end.value = math.inf
     for side in range(2 * evaluator.dim):
-        _step_along_axis(base.x, side, radius, x)
-        change = value_at(evaluator, x) - base.value
-        is_defined &= change < math.inf
-        rise = max(rise, change) if change < math.inf else rise
-        if change < lowest:
-            lowest, lowest_side = change, side
-    return rise, lowest, lowest_side, is_defined
+        copy(base.x, x)
+        x[side // 2] = min(max(x[side // 2] + (radius if side % 2 else -radius), 0.0), 1.0)
+        value = value_at(evaluator, x)
+        rise = max(rise, value - base.value)
+        if value < probe.end.value:
+            copy(x, probe.end.x)
+            probe.end.value = value
+    return rise
+
+
+@kernel
+def profile(
+    probe: Probe, dilation: Dilation, evaluator: Evaluator, base: Point, stream: Stream, radius: float
+) -> bool:
+    """Find the lowest point of the plane this far along the heading; False if that is left in doubt."""
+    end, normal, level = probe.end, probe.normal, LEVEL * value_error(evaluator, base.value)
+    move_within_cube(base.x, radius, probe.heading, end.x)
+    add_scaled(end.x, -1.0, base.x, normal)
+    end.value = math.inf
+    if norm(normal) <= 1e-3 * abs(radius):  # a bound is in the way
+        return True
+    scale(1 / norm(normal), normal, normal)
+    move_within_cube(base.x, abs(radius), normal, end.x)
+    end.value = value_at(evaluator, end.x)
+    if abs(end.value - base.value) <= level and radius == _NEAREST_PROBE:
+        return True
+    start(dilation, evaluator, end, stream, _PACE * abs(radius), normal)
+    for _ in range(_MAX_ADVANCES):
+        is_done, change = advance(dilation, evaluator, end), end.value - base.value
+        if is_done or dilation.gain < (_SURE_OF_RISE * change if change > 0 else -_SURE_OF_FALL * change):
+            snap(dilation, evaluator, end)
+            return True
+        if change < -level and distance(end.x, base.x) > 3 * abs(radius):
+            break
+    return False
+
+
+@kernel
+def move_to_end(probe: Probe, point: Point) -> None:
+    add_scaled(probe.end.x, -1.0, point.x, probe.heading)
+    scale(1 / norm(probe.heading), probe.heading, probe.heading)
+    copy(probe.end.x, point.x)
+    point.value = probe.end.value
+
+
+@kernel
+def _stride_down(
+    probe: Probe, dilation: Dilation, evaluator: Evaluator, point: Point, stream: Stream
+) -> None:
+    """Move to the probe's end, and on along the valley by profiles, which no bend in it slows."""
+    stride, misses = distance(probe.end.x, point.x), 0
+    move_to_end(probe, point)
+    growth = 4.0
+    for _ in range(_MAX_STRIDES):
+        stride = min(growth * stride, _LONGEST_STRIDE)
+        profile(probe, dilation, evaluator, point, stream, stride)
+        if probe.end.value < point.value - value_error(evaluator, point.value):
+            move_to_end(probe, point)
+            growth, misses = 2.0 if growth < 4 else growth, max(misses - 1, 0)
+        else:
+            growth, misses = 0.25, misses + 2
+        if misses > _MAX_MISSES or evaluator.stopped:
+            return
 
 
 @kernel
 def _probe_at(
     probe: Probe,
-    descent: Descent,
+    dilation: Dilation,
     evaluator: Evaluator,
     point: Point,
     stream: Stream,
     finding: Finding,
     radius: float,
 ) -> int:
-    base_x, error = probe.base.x, value_error(evaluator, probe.base.value)
-    rise, lowest, lowest_side, is_defined = _look_around(evaluator, probe.base, radius, point.x)
-    if not is_defined and radius == _NEAREST_PROBE and evaluator.dim > 1:
-        return Verdict.WALLED.value
-    finding.level = error + rise
-    gain = error + _REAL_GAIN * rise
-    if lowest < -gain:
-        _step_along_axis(base_x, lowest_side, radius, point.x)
-        settle(descent, evaluator, point, radius)
-        return Verdict.LOWER.value
-
-    verdict, farthest = Verdict.ISOLATED.value if rise > error else Verdict.FLAT.value, 0.0
-    for attempt in range(2 * _DIRECTIONS):
-        if attempt == _DIRECTIONS:
-            random_direction(stream, evaluator.dim, probe.direction)
-        elif attempt % 2 == 0:
-            copy(finding.soft, probe.direction)
-        move_within_cube(base_x, -radius if attempt % 2 else radius, probe.direction, point.x)
-        stepped = distance(point.x, base_x)
-        settle(descent, evaluator, point, 0.5 * radius)
-        change, left_over = point.value - probe.base.value, distance(point.x, base_x)
-        if change == math.inf:
-            continue
-        if point.value < probe.best.value - error:
-            copy(point.x, probe.best.x)
-            probe.best.value = point.value
-        if left_over > farthest:  # what a descent leaves of a step points along any flat direction
-            farthest = left_over
-            add_scaled(point.x, -1.0, base_x, finding.soft)
-            scale(1 / left_over, finding.soft, finding.soft)
-        if left_over <= _RETURNED * stepped / math.sqrt(evaluator.dim):
-            continue
-        if change < -gain:
+    verdict, least_rise = Verdict.ISOLATED.value, math.inf
+    copy(finding.soft, probe.heading)
+    for side in (1.0, -1.0):
+        is_sure = profile(probe, dilation, evaluator, point, stream, side * radius)
+        change = probe.end.value - point.value
+        if change < -finding.level:
             return Verdict.LOWER.value
-        if change <= gain:
+        if change <= _RISING * finding.level:
             verdict = Verdict.FLAT.value
-        elif verdict == Verdict.ISOLATED and left_over > _RETURNED * radius:
+        elif not is_sure and verdict == Verdict.ISOLATED:
             verdict = Verdict.UNCLEAR.value
+        if change < least_rise:
+            least_rise = change
+            add_scaled(probe.end.x, -1.0, point.x, finding.soft)
+            scale(1 / norm(finding.soft), finding.soft, finding.soft)
     return verdict
 
 
 @kernel
 def classify(
-    probe: Probe, descent: Descent, evaluator: Evaluator, point: Point, stream: Stream, finding: Finding
+    probe: Probe, dilation: Dilation, evaluator: Evaluator, point: Point, stream: Stream, finding: Finding
 ) -> int:
-    """Classify the point, and set `blur` and `level` to match."""
-    copy(point.x, probe.base.x)
-    copy(point.x, probe.best.x)
-    probe.base.value = probe.best.value = point.value
-    verdict, radius, finest_level = Verdict.UNCLEAR.value, _NEAREST_PROBE, 0.0
-    for rung in range(_RUNGS):
-        verdict = _probe_at(probe, descent, evaluator, point, stream, finding, radius)
-        if verdict == Verdict.LOWER or verdict == Verdict.WALLED:
-            return verdict
-        if rung == 0:
-            finest_level = finding.level
-        if verdict == Verdict.ISOLATED or evaluator.stopped:
+    """Return the point's `Verdict`, and set `blur` to match."""
+    rise, verdict = _look_around(probe, evaluator, point, _NEAREST_PROBE), Verdict.UNCLEAR.value
+    if rise == math.inf and evaluator.dim > 1:
+        return Verdict.WALLED.value
+    if probe.end.value < point.value - finding.level:
+        verdict = Verdict.LOWER.value
+    elif evaluator.dim > 2 and rise > _RISING * finding.level:  # in a plane, the profile slides along a jump
+        if _look_around(probe, evaluator, point, 1e-3 * _NEAREST_PROBE) > _JUMP * rise:
+            return Verdict.WALLED.value
+    finding.blur = _NEAREST_PROBE / _RUNG
+    for _ in range(_RUNGS):
+        if verdict == Verdict.ISOLATED or verdict == Verdict.LOWER or evaluator.stopped:
             break
-        radius *= 10
-    copy(probe.best.x, point.x)
-    point.value, finding.blur = probe.best.value, radius
+        finding.blur *= _RUNG
+        verdict = _probe_at(probe, dilation, evaluator, point, stream, finding, finding.blur)
+    if verdict == Verdict.LOWER:
+        _stride_down(probe, dilation, evaluator, point, stream)
     if verdict != Verdict.ISOLATED:
-        finding.blur, finding.level = 0.0, finest_level
+        finding.blur = 0.0
     return verdict

@@ -3,17 +3,16 @@
 import math
 
 from .._compile.jit import inlined, kernel
-from .._minima.registry import NO_ROW, same_minimum
-from .._numerics.vectors import distance, move_within_cube
+from .._minima.registry import NO_ROW
+from .._numerics.sampling import random_direction
+from .._numerics.vectors import move_within_cube
 from .._objective.evaluator import Source, own_value_at, value_error
 from .._objective.gradient import CENTRAL_STEP, FORWARD_STEP, use_differences
-from .descent import Ending, begin, descend, settle
+from .descent import Ending, begin, descend
 from .finding import Outcome
-from .flat import same_flat_set
 from .newton import Check, adopt_hessian, certify
-from .noise import adapt_to_noise
-from .point import copy_point, evaluate_point
-from .probe import Verdict, classify
+from .point import evaluate_point
+from .rough import is_known, rough_search
 from .searcher import Searcher
 
 _FIRST_STEP = 0.005  # of the box, where nothing is known of the spacing of minima
@@ -22,8 +21,6 @@ HANDOVER = 2e-5  # Newton's method takes over from BFGS at steps this short
 _SMOOTH_TRIES = 3  # each hands over a hundred times later
 _MAX_ESCAPES = 30  # from saddles and other false ends
 _FINE_REACH = 1e-4
-_QUIETER = 1e-3  # noise measured high on a steep wall would make all that lies far below it look flat
-_MOVED_ON = 0.02  # a descent that goes this far may have reached smooth ground again
 
 # A tape reorders nothing but may round differently, so it must match the function to within this share
 # of the value, plus the function's own rise this far from the minimum.
@@ -40,18 +37,10 @@ def prepare(searcher: Searcher) -> None:
     use_differences(searcher.evaluator, False, FORWARD_STEP)
 
 
-@inlined
-def _is_known(searcher: Searcher) -> bool:
-    searcher.row = same_minimum(
-        searcher.registry, searcher.point.x, searcher.point.value, 0.0, 0.0, searcher.query
-    )
-    return searcher.row != NO_ROW
-
-
 @kernel
-def _confirm(searcher: Searcher) -> int:
+def _confirm(searcher: Searcher, is_strict: bool) -> int:
     """A new minimum is reported with the value of the user's own function."""
-    if _is_known(searcher):
+    if is_known(searcher, is_strict):
         return Outcome.KNOWN.value
     if searcher.evaluator.source != Source.TAPE:
         return Outcome.FOUND.value
@@ -74,15 +63,16 @@ def _smooth_search(searcher: Searcher) -> int:
         ending = descend(descent, evaluator, point, tolerance, searcher.capture_reach)
         searcher.row = descent.row
         if ending == Ending.UNFINISHED:
-            return Outcome.UNCONVERGED.value
-        if ending == Ending.CAPTURED or _is_known(searcher):
+            random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
+            break
+        if ending == Ending.CAPTURED or is_known(searcher, False):
             return Outcome.KNOWN.value
         if evaluator.source == Source.DIFFERENCES and not evaluator.central:
             use_differences(evaluator, True, CENTRAL_STEP)
             evaluate_point(evaluator, point)
         check = certify(searcher.newton, evaluator, point, searcher.stream, searcher.finding.soft)
         if check == Check.PASSED:
-            return _confirm(searcher)
+            return _confirm(searcher, True)
         if check == Check.FAILED:
             break
         adopt_hessian(searcher.newton, descent.model)
@@ -91,44 +81,16 @@ def _smooth_search(searcher: Searcher) -> int:
 
 
 @kernel
-def _rough_search(searcher: Searcher) -> int:
-    """BFGS to the limit of the values, then probes. Returns PENDING after moving on to a lower place."""
-    descent, evaluator, point, stream = searcher.descent, searcher.evaluator, searcher.point, searcher.stream
-    origin, noise = searcher.origin, math.inf
-    copy_point(point, origin)
-    while True:
-        adapt_to_noise(searcher.gauge, evaluator, point, stream)
-        if not evaluator.noise < _QUIETER * noise:
-            break
-        noise = evaluator.noise
-        settle(descent, evaluator, point, _FINE_REACH)
-        if _is_known(searcher):
-            return Outcome.KNOWN.value
-        if distance(point.x, origin.x) > _MOVED_ON and point.value < origin.value:
-            return Outcome.PENDING.value
-    searcher.row = same_flat_set(searcher.walk, descent, evaluator, point, stream)
-    if searcher.row != NO_ROW:
-        return Outcome.KNOWN.value
-    verdict = classify(searcher.probe, descent, evaluator, point, stream, searcher.finding)
-    if verdict == Verdict.LOWER:
-        return Outcome.PENDING.value
-    searcher.finding.isolated = verdict == Verdict.ISOLATED
-    return (
-        _confirm(searcher)
-        if verdict in (Verdict.ISOLATED.value, Verdict.FLAT.value)
-        else Outcome.UNCONVERGED.value
-    )
-
-
-@kernel
 def search(searcher: Searcher) -> int:
     """Search from the searcher's point, whose value and gradient are set, and return the `Outcome`."""
     for _ in range(_MAX_ESCAPES):
         searcher.finding.isolated, searcher.finding.blur, searcher.finding.level = True, 0.0, 0.0
+        searcher.finding.is_dead = False
         begin(searcher.descent, searcher.first_step)
         outcome = _smooth_search(searcher)
         if outcome == Outcome.PENDING and not searcher.evaluator.stopped:
-            outcome = _rough_search(searcher)
+            outcome = rough_search(searcher)
+            outcome = _confirm(searcher, False) if outcome == Outcome.FOUND else outcome
         if outcome != Outcome.PENDING or searcher.evaluator.stopped:
             return outcome
         prepare(searcher)

@@ -1,11 +1,14 @@
 """Everything one thread needs for local searches: a record for each stage, which that stage alone changes."""
 
+from .._compile.hints import Vector
 from .._compile.struct import Struct
 from .._minima.nearest import Query
 from .._minima.registry import Registry
 from .._numerics.sampling import Stream
+from .._numerics.vectors import give_vectors
 from .._objective.evaluator import Evaluator
 from .descent import Descent
+from .dilation import Dilation
 from .finding import Finding
 from .flat import Walk
 from .newton import Newton
@@ -27,11 +30,12 @@ class Searcher(Struct):
     first_step: float
     capture_reach: float  # a known minimum may end a descent that is within this of its goal
 
-    origin: Point  # where the search turned to probes
-    beside: Point  # a minimum, to test the tape there
+    origin: Vector  # where the search turned rough
+    beside: Point  # a minimum, to test the tape there or the way to it
     finding: Finding
     descent: Descent
     newton: Newton
+    dilation: Dilation
     gauge: NoiseGauge
     probe: Probe
     walk: Walk
@@ -39,6 +43,7 @@ class Searcher(Struct):
     def __init__(self, evaluator: Evaluator, registry: Registry) -> None:
         self.dim = dim = evaluator.dim
         self.evaluator, self.registry, self.query, self.stream = evaluator, registry, Query(), Stream()
-        self.point, self.origin, self.beside, self.finding = Point(dim), Point(dim), Point(dim), Finding(dim)
+        self.point, self.beside, self.finding = Point(dim), Point(dim), Finding(dim)
+        give_vectors(self, dim, "origin")
         self.descent, self.newton, self.gauge = Descent(dim, registry), Newton(dim), NoiseGauge(dim)
-        self.probe, self.walk = Probe(dim), Walk(dim, registry)
+        self.dilation, self.probe, self.walk = Dilation(dim), Probe(dim), Walk(dim, registry)

@@ -12,7 +12,7 @@ from .._rounds.run import Run
 _LAST_PARTS = (7 / 8, 1 / 2, 1 / 8)
 _Z = NormalDist().inv_cdf(1 - 0.05 / len(_LAST_PARTS))
 
-_LEAST_DOUBLETONS = 10
+_LEAST_DOUBLETONS, _LEAST_LATE_FINDS = 10, 3
 
 
 def _poisson_limit(count: int) -> float:
@@ -21,7 +21,7 @@ def _poisson_limit(count: int) -> float:
     return shape * (1 - 1 / (9 * shape) + _Z / (3 * math.sqrt(shape))) ** 3
 
 
-def unexplored(run: Run) -> float:
+def undiscovered(run: Run) -> float:
     """A 95% upper bound on the share of the box from which a search would reach an unknown minimum."""
     found_by = run.registry.rows["found_by_audit"][: len(run.registry)]
     bound = 1.0
@@ -33,8 +33,25 @@ def unexplored(run: Run) -> float:
     return bound
 
 
+def failing(run: Run) -> float:
+    """A bound on the share of the box from which a search fails. More searches do not lower it."""
+    return _poisson_limit(run.n_failed_audits) / run.n_audits if run.n_failed_audits else 0.0
+
+
+def unexplored(run: Run) -> float:
+    """Where a search fails, anything may lie."""
+    return min(undiscovered(run) + failing(run), 1.0)
+
+
 def minima_remaining(run: Run) -> float:
-    """Chao's (1984) estimate of the number of minima, less those found; NaN unless clearly above zero."""
+    """Chao's (1984) estimate of the number of minima, less those found; NaN unless clearly above zero.
+
+    It supposes independent draws. Audits are spread more evenly than that, and other starts find what they
+    miss, so it is believed only while the audits themselves still find new minima.
+    """
+    found_by = run.registry.rows["found_by_audit"][: len(run.registry)]
+    if np.count_nonzero(found_by > (1 - _LAST_PARTS[-1]) * run.n_audits) < _LEAST_LATE_FINDS:
+        return math.nan
     hits = run.registry.rows["audit_hits"][: len(run.registry)]
     once, twice = (int(np.count_nonzero(hits == times)) for times in (1, 2))
     if twice < _LEAST_DOUBLETONS:
