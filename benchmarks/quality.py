@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fastadapt import Problem, Result, problems, solve
+from fastadapt import Problem, Result, local_search, problems, solve
 from fastadapt._methods.default.memory import Part
 from fastadapt.problems._catalogue import SUITE
 
+from .shared import generated
 from .shared import landscapes as others
 from .shared.paper_suite import run_without, suite_figures
 from .shared.report import digits, run_sections
@@ -48,12 +49,18 @@ def landscapes() -> Rows:
 
 
 def bounds_and_truths(problem: Problem, budget: int | None, seeds: range, reference: Result) -> Any:
-    """Each run's `unexplored`, and the share of the reference's searches that reached a minimum it lacks."""
+    """Each run's `unexplored`, the share of the reference's searches that it lacks, and `remaining`."""
     pairs = []
     for seed in seeds:
         result = solve(problem, rng=seed, **({"stop": None, "max_evals": budget} if budget else {}))
         lacking = cKDTree(result.xl).query(reference.xl)[0] > 1e-4
-        pairs.append((result.unexplored, reference.hits[lacking].sum() / reference.nit))
+        pairs.append(
+            (
+                result.unexplored,
+                reference.hits[lacking].sum() / reference.nit,
+                result.remaining / len(reference.xl),
+            )
+        )
     return np.array(pairs)
 
 
@@ -66,7 +73,7 @@ def unexplored() -> Rows:
     references = [reference_run(problem, 2_000_000) for problem in chosen]
     for budget in (300, 1000, 3000, 10_000, 30_000, None):
         pairs = [bounds_and_truths(p, budget, SEEDS, r) for p, r in zip(chosen, references, strict=True)]
-        bound, truth = np.concatenate(pairs).T
+        bound, truth, claimed = np.concatenate(pairs).T
         incomplete = truth > 0
         yield {
             "max_evals": budget or "stops by itself",
@@ -75,8 +82,39 @@ def unexplored() -> Rows:
             "on the worst problem, %": round(100 * min(np.mean(p[:, 0] >= p[:, 1]) for p in pairs), 1),
             "median bound": digits(np.median(bound), 2),
             "median bound over truth": digits(np.median(bound[incomplete] / truth[incomplete]), 2),
+            "complete runs": int((~incomplete).sum()),
+            "of which claim 5% more": int((claimed[~incomplete] > 0.05).sum()),
         }
 
 
+def verdicts() -> Rows:
+    for kind in generated.KINDS:
+        judged = [generated.judge(kind, seed) for seed in range(200)]
+        missed = [verdict.result for verdict in judged if not verdict.has_lowest]
+        yield {
+            "kind": kind.__name__,
+            "false rows": sum(verdict.false_rows for verdict in judged),
+            "lowest missed": len(missed),
+            "of which with success": sum(result.success for result in missed),
+            "evaluations a search": round(np.median([v.result.nfev / v.result.nlocal for v in judged])),
+        }
+
+
+def kinks() -> Rows:
+    """The cost of a search to the tip of a rotated, lopsided cone, over that to the bottom of a like bowl."""
+    for dim in (1, 2, 5, 10):
+        rng = np.random.default_rng(dim)
+        args = np.linalg.qr(rng.normal(size=(dim, dim)))[0], rng.uniform(-0.5, 0.5, dim)
+        row: dict[str, Any] = {"variables": dim}
+        for jac in ("ad", "fd"):
+            starts = rng.uniform(-1, 1, (20, dim))
+            rough, smooth = (
+                np.mean([local_search(func, x0, [(-1, 1)] * dim, args, jac).nfev for x0 in starts])
+                for func in (generated.cone, generated.bowl)
+            )
+            row[jac] = digits(rough / smooth, 2)
+        yield row
+
+
 if __name__ == "__main__":
-    run_sections(parts, landscapes, unexplored)
+    run_sections(parts, landscapes, unexplored, verdicts, kinks)

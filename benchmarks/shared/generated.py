@@ -134,6 +134,18 @@ def system(rng: Any) -> Case:
     return _squares(_squared_system, _equations, [(-1, 1)] * dim, args, args[1])
 
 
+@numba.njit(cache=True)
+def cone(x: Any, rotation: Any, tip: Any) -> float:
+    y = rotation @ (x - tip)
+    return np.sum(np.arange(1, len(x) + 1) * np.maximum(-y, 5 * y))
+
+
+@numba.njit(cache=True)
+def bowl(x: Any, rotation: Any, tip: Any) -> float:
+    y = rotation @ (x - tip)
+    return np.sum(np.arange(1, len(x) + 1) * (np.exp(y) - y))
+
+
 KINDS = (valley, polyhedron, l1_fit, exponentials, system)
 
 

@@ -1,5 +1,6 @@
 """What kernels need and numba does not offer: calls by address, calls into Python, atomics, raw bits."""
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -39,6 +40,24 @@ def caller(returns: Any, *takes: Any) -> Any:
         return callee.return_type(types.int64, types.Tuple(callee.args)), emit
 
     return call
+
+
+def forgiving_caller(*takes: Any) -> Any:
+    """As `caller`, for functions that return a float. An exception gives NaN."""
+    callee = types.float64(*map(numba_type, takes))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention = context.call_conv
+        function = builder.inttoptr(
+            values[0], convention.get_function_type(types.float64, callee.args).as_pointer()
+        )
+        arguments = cgutils.unpack_tuple(builder, values[1])
+        status, result = convention.call_function(builder, function, types.float64, callee.args, arguments)
+        return builder.select(status.is_error, ir.DoubleType()(math.nan), result)
+
+    return intrinsic(
+        lambda typing, address, arguments: (types.float64(types.int64, types.Tuple(callee.args)), emit)
+    )
 
 
 @intrinsic

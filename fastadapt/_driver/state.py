@@ -162,7 +162,7 @@ class State:
             xl=objective.box.from_unit(points),
             funl=rows["shown_value"][order],
             hits=rows["hits"][order],
-            on_boundary=(np.minimum(points, 1 - points) <= accuracy).any(axis=1),
+            on_boundary=np.count_nonzero(np.minimum(points, 1 - points) <= accuracy, axis=1) > 0,
             isolated=rows["isolated"][order] != 0,
             found_at=rows["found_at"][order],
             unexplored=self._unexplored(),

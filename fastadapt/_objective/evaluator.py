@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from .._compile.hints import Integers, Vector
 from .._compile.jit import inlined, kernel
-from .._compile.native import call_python, caller, float_bits
+from .._compile.native import call_python, caller, float_bits, forgiving_caller
 from .._compile.simd import WIDTH, load, lower_of, store
 from .._compile.struct import Struct
 from .._numerics.vectors import clear, multiply
@@ -21,6 +21,7 @@ _SIGN_OFF = 2**63 - 1
 
 call_direct = caller(float, Vector, Vector)
 call_adapter = caller(float, Vector, Vector, bool, int)
+try_adapter = forgiving_caller(Vector, Vector, bool, int)
 call_forward = caller(float, Tape, Vector)
 call_backward = caller(None, Tape, Vector)
 
@@ -63,10 +64,12 @@ class Evaluator(Struct):
     data: int
     value_hook: int
     gradient_hook: int
+    forgiving_hook: int  # as `value_hook`, but an arithmetic error gives NaN
     returned: float
     tape: Tape
     forward_address: int  # the interpreter is compiled only for runs that use it
     backward_address: int
+    is_off_tape: bool  # the last value is the function's own, as the tape had none
     step: float  # of finite differences
     least_step: float  # the finest that the user's floats resolve
     central: bool
@@ -120,6 +123,15 @@ def _call(evaluator: Evaluator, gradient_only: bool) -> float:
 
 
 @kernel
+def _second_opinion(evaluator: Evaluator) -> float:
+    """The function's value where its tape is not finite. If it raises there, it is undefined there."""
+    if evaluator.linkage == Linkage.ADAPTER:
+        return try_adapter(evaluator.address, (evaluator.user_x, evaluator.user_grad, False, evaluator.data))
+    call_python(evaluator.forgiving_hook)
+    return evaluator.returned
+
+
+@kernel
 def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
     if evaluator.poll_due:
         evaluator.poll_due = False
@@ -131,6 +143,9 @@ def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
     evaluator.nfev += 1
     if from_tape:
         value = call_forward(evaluator.forward_address, (evaluator.tape, evaluator.user_x))
+        evaluator.is_off_tape = not math.isfinite(value)
+        if evaluator.is_off_tape:
+            value = _second_opinion(evaluator)
     else:
         if evaluator.source == Source.WITH_VALUE:
             evaluator.njev += 1

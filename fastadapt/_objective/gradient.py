@@ -53,7 +53,7 @@ def difference_gradient(evaluator: Evaluator, x: Vector, value: float, out: Vect
 @kernel
 def gradient_at(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
     """The gradient at the point of the last `value_at`. It is always finite."""
-    if evaluator.source != Source.DIFFERENCES:
+    if evaluator.source != Source.DIFFERENCES and not evaluator.is_off_tape:
         exact_gradient(evaluator, x, out)
         if math.isfinite(dot(out, evaluator.width) * 0.0):
             return

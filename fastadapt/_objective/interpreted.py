@@ -31,8 +31,8 @@ def _store_gradient(returned: Any, out: Any) -> None:
     out[:] = gradient.reshape(-1)
 
 
-def hooks(evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any) -> tuple[Hook, Hook]:
-    """The value hook and the gradient hook. Each call gets its own x, which the user may keep."""
+def hooks(evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any) -> tuple[Hook, Hook, Hook]:
+    """For the value, the gradient and the forgiving value. Each call gets its own x, for the user to keep."""
     x, grad = evaluator.user_x, evaluator.user_grad
 
     def value() -> None:
@@ -51,4 +51,11 @@ def hooks(evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any) -> t
     def gradient() -> None:
         _store_gradient(jac(x.copy(), *args), grad)
 
-    return pair if jac is True else in_place if jac == "inplace" else value, gradient
+    def forgiving() -> None:
+        try:
+            with np.errstate(all="ignore"):
+                value()
+        except (ArithmeticError, ValueError, TypeError):  # the last for a power that turned complex
+            evaluator.returned = np.nan
+
+    return pair if jac is True else in_place if jac == "inplace" else value, gradient, forgiving

@@ -96,7 +96,7 @@ class Objective:
         else:
             evaluator.linkage = Linkage.PYTHON
             hooks = evaluator.keep(interpreted.hooks(evaluator, self.func, self.args, self.form))
-            evaluator.value_hook, evaluator.gradient_hook = map(id, hooks)
+            evaluator.value_hook, evaluator.gradient_hook, evaluator.forgiving_hook = map(id, hooks)
         if self.source == Source.TAPE:
             evaluator.tape = self.recording.new_tape()
             evaluator.forward_address = kernel_address(interpreter.forward)

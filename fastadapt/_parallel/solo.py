@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._methods.method import Method
-from .._objective.evaluator import Evaluator
+from .._objective.evaluator import Evaluator, Linkage
 from .._objective.objective import Objective
 from .._rounds.rounds import Screen, work
 from .._rounds.run import Run
@@ -19,6 +19,10 @@ TICK = 0.05  # seconds
 def note_point(error: BaseException, evaluator: Evaluator) -> None:
     if isinstance(error, Exception):
         error.add_note(f"fastadapt: the objective was last called at x = {evaluator.user_x.tolist()}")
+    if isinstance(error, ZeroDivisionError) and evaluator.linkage != Linkage.PYTHON:
+        error.args = (
+            f'{error}; under numba.njit(error_model="numpy") it would give inf or NaN, which is allowed',
+        )
 
 
 def take_counts(evaluator: Evaluator) -> Any:

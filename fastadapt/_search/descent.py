@@ -87,6 +87,8 @@ def _captured(descent: Descent, point: Point, length: float, error: float) -> bo
         if not nearest(tree, goal, 1, radius, _CAPTURE_LEAVES, descent.query):
             return False
         descent.row = descent.query.index[0]
+    if descent.registry.rows[descent.row]["blur"]:  # it has no bowl
+        return False
     height = point.value - tree.values[descent.row]
     bowl = -0.5 * slope_towards(point.grad, point.x, tree.points[descent.row])
     return bowl / _CAPTURE_FACTOR - error <= height <= bowl * _CAPTURE_FACTOR + error

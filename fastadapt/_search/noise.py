@@ -34,7 +34,7 @@ class NoiseGauge(Struct):
 
 @kernel
 def _tabulate(gauge: NoiseGauge, evaluator: Evaluator, point: Point, spacing: float) -> tuple[int, float]:
-    """Take values along a line that starts off the point: how many differ from the last, and by how little."""
+    """Take values on a line that starts off the point: how many differ from the last, and by how little."""
     table, changes, least = gauge.table, 0, math.inf
     for k in range(_POINTS):
         move_within_cube(point.x, (_POINTS // 2 + k) * spacing, gauge.direction, gauge.x)
@@ -64,7 +64,7 @@ def _scatter(table: Vector) -> float:
 
 @kernel
 def _noise_across(gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream: Stream) -> float:
-    """Values that were rounded do not change at all over short distances, so the spacing grows until they do."""
+    """Rounded values do not change at all over short distances, so the spacing grows until they do."""
     random_direction(stream, evaluator.dim, gauge.direction)
     for axis in range(evaluator.dim):
         if min(point.x[axis], 1 - point.x[axis]) < 2 * _POINTS * _COARSEST_SPACING:

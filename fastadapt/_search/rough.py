@@ -5,6 +5,7 @@ import math
 from .._compile.jit import inlined, kernel
 from .._minima.nearest import EVERY_LEAF, nearest
 from .._minima.registry import NO_ROW, same_minimum
+from .._numerics.sampling import uniform
 from .._numerics.vectors import add_scaled, clear, copy, distance, move_within_cube
 from .._objective.evaluator import value_at, value_error
 from .dilation import advance, longest_vector, snap, start
@@ -44,9 +45,10 @@ def _slides_into(searcher: Searcher, row: int) -> bool:
     height, apart, share = point.value - tree.values[row], distance(point.x, tree.points[row]), 1.0
     level = searcher.registry.rows[row]["level"]
     while share * apart > searcher.registry.xtol:
-        share /= _CAPTURE_FACTOR
+        factor = _CAPTURE_FACTOR ** (0.5 + uniform(searcher.stream))  # so that no hump is missed every time
+        share /= factor
         move_within_cube(tree.points[row], share, beside.grad, beside.x)
-        most, height = _CONCAVITY * height / _CAPTURE_FACTOR, value_at(searcher.evaluator, beside.x)
+        most, height = _CONCAVITY * height / factor, value_at(searcher.evaluator, beside.x)
         height -= tree.values[row]
         if not -level <= height <= most + level:
             return False

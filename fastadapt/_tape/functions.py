@@ -16,11 +16,13 @@ def _unary(op: Op) -> Callable[[Any], Any]:
     return lambda a: a.unary(op) if type(a) is Tracer else plain(a)
 
 
-def _binary(op: Op) -> Callable[[Any, Any], Any]:
+def _binary(op: Op, plain: Any = None) -> Callable[[Any, Any], Any]:
+    plain = plain or getattr(np, op.name.lower())
+
     def apply(a: Any, b: Any) -> Any:
         if type(a) is Tracer:
             return a.binary(op, b if type(b) is Tracer else a.constant(float(b)))
-        return b.constant(float(a)).binary(op, b) if type(b) is Tracer else getattr(np, op.name.lower())(a, b)
+        return b.constant(float(a)).binary(op, b) if type(b) is Tracer else plain(a, b)
 
     return apply
 
@@ -28,7 +30,9 @@ def _binary(op: Op) -> Callable[[Any, Any], Any]:
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     op.name.lower(): _unary(op) for op in Op if op >= Op.SIN and not op.name.endswith("_POWER")
 }
-FUNCTIONS |= {op.name.lower(): _binary(op) for op in (Op.MINIMUM, Op.MAXIMUM, Op.ARCTAN2, Op.HYPOT)}
+FUNCTIONS |= {
+    op.name.lower(): _binary(op) for op in (Op.MINIMUM, Op.MAXIMUM, Op.FMIN, Op.FMAX, Op.ARCTAN2, Op.HYPOT)
+}
 _log, _exp, _lower, _higher = (FUNCTIONS[name] for name in ("log", "exp", "minimum", "maximum"))
 
 
@@ -48,8 +52,6 @@ FUNCTIONS |= {
     "positive": operator.pos,
     "conjugate": operator.pos,
     "fabs": abs,
-    "fmin": _lower,
-    "fmax": _higher,
     "clip": lambda a, low, high: _lower(_higher(a, low), high),
     "reciprocal": lambda a: 1.0 / a,
     "exp2": lambda a: 2.0**a,
@@ -79,7 +81,7 @@ def from_math(function: Any) -> Any:
 
 def extreme(builtin: Any) -> Any:
     """The stand-in for `min` or `max`."""
-    pair = _lower if builtin is min else _higher
+    pair = _binary(Op.MIN if builtin is min else Op.MAX, builtin)
 
     def apply(*given: Any, **keywords: Any) -> Any:
         values = list(given[0] if len(given) == 1 else given)

@@ -26,7 +26,8 @@ def _binary(op: int, a: float, b: float) -> tuple[float, float, float]:
     if op == Op.HYPOT:
         length = math.hypot(a, b)
         return length, a / length, b / length
-    if math.isnan(b) or (b < a if op == Op.MINIMUM else b > a):
+    is_better = b < a if op in (Op.MINIMUM, Op.FMIN, Op.MIN) else b > a
+    if is_better or (op <= Op.FMAX and math.isnan(b if op <= Op.MAXIMUM else a)):
         return b, 0.0, 1.0
     return a, 1.0, 0.0
 

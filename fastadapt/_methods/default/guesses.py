@@ -51,13 +51,19 @@ def _rarely_met(searcher: Searcher) -> int:
 
 @kernel
 def guess_neighbour(searcher: Searcher, guesser: Guesser) -> None:
-    """A point a few spacings from a minimum, in any direction."""
-    tree, query = searcher.registry.tree, searcher.query
-    centre = tree.points[_rarely_met(searcher)]
+    """A point a few spacings from a minimum, in any direction.
+
+    What failed the strict check may be a cluster of minima, so it gets guesses at every smaller scale too.
+    """
+    tree, query, row = searcher.registry.tree, searcher.query, _rarely_met(searcher)
+    centre, blur = tree.points[row], searcher.registry.rows[row]["blur"]
     found = nearest(tree, centre, 3, math.inf, SURVEY_LEAVES, query)
     spacing = math.sqrt(query.distance_sq[found - 1]) if found > 1 else _LONE_SPACING
     random_direction(searcher.stream, searcher.dim, guesser.direction)
     length = spacing * (_NEAREST_GUESS + (_FARTHEST_GUESS - _NEAREST_GUESS) * uniform(searcher.stream))
+    if blur and uniform(searcher.stream) < 0.5:
+        searcher.descent.line.caution = min(blur / spacing, 1.0) ** uniform(searcher.stream)
+        length *= searcher.descent.line.caution
     move_within_cube(centre, length, guesser.direction, searcher.point.x)
 
 
