@@ -48,10 +48,13 @@ def _positive(name: str, value: Any, most: float, meaning: str) -> float:
 def _seed(rng: Any) -> int:
     if isinstance(rng, np.random.RandomState):
         return int(rng.randint(2**32, dtype=np.int64))
-    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+    is_entropy = isinstance(rng, list | tuple | np.ndarray) and np.asarray(rng).dtype.kind in "iu"
+    if is_entropy and np.min(rng, initial=0) < 0:
+        raise ValueError(f"rng must hold whole numbers of 0 or more, not {rng!r:.80}")
+    if is_entropy or isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(2**53))
     if not isinstance(rng, numbers.Integral):
-        raise TypeError(f"rng must be None, an integer or a numpy Generator, not {rng!r:.80}")
+        raise TypeError(f"rng must be None, an integer, a list of them or a numpy Generator, not {rng!r:.80}")
     return whole_number("rng", rng, least=0)
 
 

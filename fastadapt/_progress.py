@@ -53,7 +53,10 @@ class Bar:
             self._draw()
             self._due = time.monotonic() + _INTERVAL
 
-    def close(self) -> None:
+    def close(self, is_done: bool = False) -> None:
+        """A notebook paints a bar red that stops short, so work that `is_done` fills it."""
         if self._bar is not None:
             self._draw()
+            if is_done and self._total is not None:
+                self._bar.total = self._bar.n
             self._bar.close()

@@ -1,8 +1,11 @@
 """The two entry points that search."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from ._driver.descents import descend_from
 from ._driver.driver import Driver
@@ -79,7 +82,7 @@ def solve(
         Minima closer than this share of the box are one.
     rng : int or numpy.random.Generator, optional
         One seed gives one answer, whatever the workers.
-    workers : int, concurrent.futures.Executor or distributed.Client
+    workers : int, concurrent.futures.Executor, distributed.Client or map-like callable
         A number of threads (-1 for all cores), or somewhere to send the work.
     min_round : int
         The least number of samples in a round. Raise it to keep many workers busy.
@@ -119,7 +122,14 @@ def solve(
         progress=progress,
         checkpoint=checkpoint,
     )
-    return Driver(State(make_objective(func, bounds, args, jac), options)).drive()
+    objective = make_objective(func, bounds, args, jac)
+    if hasattr(bounds, "lb") and len(objective.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
+        warnings.warn(
+            f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
+            "variables; give bounds for each variable, or x0 as a column",
+            stacklevel=2,
+        )
+    return Driver(State(objective, options)).drive()
 
 
 def local_search(

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import subprocess
 import threading
 from concurrent.futures import ProcessPoolExecutor
 
@@ -14,6 +15,7 @@ from common import HIMMELBLAU_BOX, assert_identical, run_python
 
 import fastadapt
 from fastadapt import Problem, Status, problems, solve, sweep
+from fastadapt._parallel import parcels
 
 
 @pytest.fixture(scope="module")
@@ -115,3 +117,64 @@ def test_a_worker_killed_in_mid_run_costs_nothing(client, tmp_path):
     survived = solve(func, [(0, 20)], args=(tmp_path / "killed",), workers=client, **options)
     assert (tmp_path / "killed").exists()
     assert_identical(survived, fastadapt.solve(func, [(0, 20)], args=(None,), **options))
+
+
+def test_a_function_that_workers_would_compile_differently_is_refused(workers):
+    names = {"np": np, "SHIFT": 0.0}
+    func = numba.njit(eval("lambda x: np.cos(x[0] - SHIFT)", names))
+    func(np.zeros(1))
+    names["SHIFT"] = 1.0
+    with pytest.raises(ValueError, match="globals"):
+        solve(func, [(0, 6)], rng=0, workers=workers)
+    assert "globals" in sweep(Problem("shifted", func, [(0, 6)]), 1, workers=workers)[0]["error"]
+
+
+def test_an_exception_keeps_its_type(workers):
+    class Local(Exception):
+        def __init__(self, *, code):
+            super().__init__(f"code {code}")
+            self.lock = threading.Lock()
+
+    def simulate(x):
+        raise subprocess.CalledProcessError(returncode=1, cmd="sim")
+
+    def fail(x):
+        raise Local(code=7)
+
+    with pytest.raises(subprocess.CalledProcessError, match="sim") as raised:
+        solve(simulate, [(0, 1)], workers=workers)
+    assert raised.value.returncode == 1
+    with pytest.raises(Local, match="code 7"):
+        solve(fail, [(0, 1)], workers=workers)
+
+
+def test_a_pool_s_map_serves_as_workers():
+    call = {"func": lambda x: np.cos(x[0]), "bounds": [(0, 20)], "rng": 0, "min_round": 300}
+    with multiprocessing.get_context("spawn").Pool(2) as processes:
+        assert_identical(solve(**call, workers=processes.map), solve(**call))
+
+
+def test_a_cluster_that_closes_in_mid_run_leaves_the_result_so_far():
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+
+        def close_soon(so_far):
+            if so_far.nit == 1:
+                threading.Timer(0.3, client.close).start()
+
+        with pytest.raises(Exception, match=r"(?i)closed|shut down|cancel") as raised:
+            solve(problems.get("bird"), stop=None, rng=0, callback=close_soon, workers=client)
+    assert len(raised.value.partial_result.xl) > 0
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_large_args_are_shared_by_threads_and_dropped_after_the_run(tmp_path):
+    def func(x, data):
+        (tmp_path / str(data.ctypes.data)).touch()
+        return (x[0] - data[-1]) ** 2
+
+    options = {"n_workers": 1, "threads_per_worker": 3, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        solve(func, [(0, 2)], args=(np.ones(2_000_000),), rng=0, workers=client, min_round=300)
+        assert list(client.run(lambda: len(parcels._received)).values()) == [0]
+    assert len(list(tmp_path.iterdir())) == 1

@@ -101,9 +101,8 @@ def dead_zone(x):
     return np.sum((x[0] / x[1] * np.exp(-(((PEAK_TIMES - x[2]) / x[1]) ** 2) / 2) - PEAK) ** 2)
 
 
-@pytest.mark.parametrize("solve", ["numba", "numba-fd"], indirect=True)
 def test_dead_zone(solve):
-    result = solve(dead_zone, [(0, 10), (0.1, 20), (0, 100)], max_evals=30_000_000)
+    result = solve(dead_zone, [(0, 10), (0.1, 20), (0, 100)], max_evals=10_000_000)
     assert result.x == pytest.approx([1.6006, 3.9947, 52.013], rel=1e-4)
     assert (result.success, len(result.xl) <= 50) == (True, True)
 

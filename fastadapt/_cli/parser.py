@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -11,7 +12,9 @@ from .._stopping import RULES
 from .._version import __version__
 from . import commands
 
-_NEGATIVE = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+_NEGATIVE = re.compile(r"-(\.?\d|inf|nan|pi\b|π)", re.IGNORECASE)
+_OF_PI = re.compile(r"([+-]?)(?:([\d.]+)\*?)?(?:pi|π)(?:/([\d.]+))?", re.IGNORECASE)
+_DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 _TARGET = "a built-in problem, FILE.py:FUNCTION or MODULE:FUNCTION"
 
 _EXAMPLES = {
@@ -37,9 +40,13 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _number(text: str) -> float:
+    text = text.translate(_DASHES)
     try:
+        if multiple := _OF_PI.fullmatch(text.strip()):
+            sign, times, over = multiple.groups()
+            return float(sign + (times or "1")) * math.pi / float(over or 1)
         return int(text) if text.strip().isdecimal() else float(text)
-    except ValueError:
+    except (ValueError, ZeroDivisionError):
         raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a number") from None
 
 

@@ -33,12 +33,23 @@ def _announce() -> None:
         print("fastadapt: compiling its core, once; later runs load it from disk", file=sys.stderr)
 
 
+class _CacheFile(caching.IndexDataCacheFile):
+    """Numba writes its index first. If the data then fails to be written, the index names the old code."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[2] if found is not None and found[:2] == (self._source_stamp, key) else None
+
+
 class _Cache(caching.FunctionCache):
     """Numba's cache, made stale by any source that the kernel can call and not just by its own file."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = caching.IndexDataCacheFile(
+        self._cache_file = _CacheFile(
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base + ("-checked" if config.BOUNDSCHECK else ""),
             source_stamp=(__version__, stamp(Path(inspect.getfile(function)))),

@@ -10,6 +10,7 @@ from .._objective.evaluator import Source
 from .._parallel.remote import Remote
 from .._parallel.solo import Solo, note_point
 from .._parallel.threads import Threads
+from .._parallel.workers import fit_for
 from .._progress import Bar
 from .._results.display import counted, percent
 from .._results.result import Result
@@ -39,7 +40,8 @@ class Driver:
         state.began = time.monotonic()
 
     def _hire(self) -> Solo:
-        state, workers = self.state, self.options.workers
+        state = self.state
+        workers = fit_for(self.options.workers, state.objective)
         solo = (state.run, state.objective, state.method, self._tick)
         if workers == 1:
             return Solo(*solo)
@@ -122,7 +124,7 @@ class Driver:
         result = state.result(status)
         if self.checkpoint is not None and taken is not None:
             self.checkpoint.try_to_write(taken, result)
-        self.bar.close()
+        self.bar.close(is_done=status not in (Status.ERROR, Status.INTERRUPTED))
         return result
 
     def drive(self) -> Result:

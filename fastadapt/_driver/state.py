@@ -31,6 +31,7 @@ class State:
         self.objective, self.options = objective, options
         self.method = METHODS[options.method](objective.box.dim)
         self.rule = RULES[options.stop]() if options.stop else NoRule()
+        self.rule.counts_searches = not self.method.judges_samples
         self.starts = (
             np.zeros((0, objective.box.dim)) if options.x0 is None else objective.box.starts(options.x0)
         )

@@ -28,6 +28,7 @@ class Method:
     screen: Any
     kernels: tuple[Any, ...] = (_propose_uniform,)  # those that its steps call, to compile before the run
     default_rule = "double-box"
+    judges_samples = True  # a sample that it skips has been traced to the basin of a known minimum
     n_origins = len(Origin)
     audit_origins: tuple[int, ...] = (Origin.UNIFORM, Origin.CHOSEN)
 

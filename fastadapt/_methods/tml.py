@@ -78,6 +78,7 @@ def _select(run: Run, searcher: Searcher) -> None:
 class Tml(Method):
     screen = staticmethod(screen)
     kernels = (*Method.kernels, _select)
+    judges_samples = False
 
     def generation_size(self) -> int:
         return _SAMPLES_PER_VARIABLE * max(self.dim, 1)

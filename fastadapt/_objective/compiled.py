@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core.errors import NumbaError
+from numba.core.errors import ForceLiteralArg, NumbaError
 from numba.extending import intrinsic, overload
 
 from .._compile.jit import native_address
@@ -155,6 +155,25 @@ def _check_returns(func: Any, jac: Any, takes: tuple[Any, ...], extra: Any) -> A
     if gradient is not None and not _holds_reals(gradient):
         raise TypeError(f"{WRONG_GRADIENT} (it is {gradient})")
     return signature
+
+
+@functools.lru_cache(_KEPT)
+def _with_literals(function: Any, n_leading: int, literals: tuple[tuple[int, Any], ...], n_args: int) -> Any:
+    """A wrapper that passes constants in place of some of `args`, as `numba.literally` demands."""
+    names = [f"a{k}" for k in range(n_leading + n_args)]
+    constants = {f"c{n_leading + k}": value for k, value in literals}
+    passed = [f"c{k}" if f"c{k}" in constants else name for k, name in enumerate(names)]
+    return numba.njit(eval(f"lambda {', '.join(names)}: f({', '.join(passed)})", {"f": function} | constants))
+
+
+def entry_point_for(func: Any, jac: Any, args: tuple[Any, ...]) -> tuple[Any, int, bool]:
+    try:
+        return entry_point(func, jac, args_type(args))
+    except ForceLiteralArg:
+        literals = tuple((k, value) for k, value in enumerate(args) if type(value) in (int, bool, str))
+    func = _with_literals(func, 2 if jac == "inplace" else 1, literals, len(args))
+    jac = _with_literals(jac, 1, literals, len(args)) if callable(jac) else jac
+    return entry_point(func, jac, args_type(args))
 
 
 @functools.lru_cache(_KEPT)

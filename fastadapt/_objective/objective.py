@@ -12,6 +12,7 @@ from .._tape import interpreter
 from .._tape.graph import Untraceable
 from .._tape.record import record
 from . import compiled, interpreted
+from .arity import check_arity
 from .box import Box
 from .evaluator import FENCE_BITS, Evaluator, Linkage, Source
 
@@ -28,7 +29,7 @@ class Objective:
     """
 
     def __init__(self, func: Any, box: Box, args: Any, jac: Any, ignored: Any = None) -> None:
-        jac = "fd" if jac is False else jac
+        jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")) else jac
         if not (
             jac is None
             or jac is True
@@ -41,6 +42,9 @@ class Objective:
         self.jac = as_compiled(jac) or jac
         self.is_compiled = all(as_compiled(f) for f in (self.func, self.jac) if callable(f))
         self.form = ignored if jac in (None, "ad", "fd") else self.jac  # how `func` is called
+        if self.is_compiled:
+            self.args = tuple(self.args)  # numba types a namedtuple as one value
+        check_arity(self.func, self.args, len(box.low), self.form == "inplace")
         self.recording: Any = None
         self.fd_reason = ""
         if callable(jac):
@@ -79,7 +83,7 @@ class Objective:
         self.source, self.recording, self.fd_reason = Source.DIFFERENCES, None, reason
 
     def _entry_point(self) -> tuple[Any, int, bool]:
-        return compiled.entry_point(self.func, self.form, compiled.args_type(self.args))
+        return compiled.entry_point_for(self.func, self.form, self.args)
 
     def new_evaluator(self) -> Evaluator:
         """An evaluator for one thread."""

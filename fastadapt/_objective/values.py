@@ -43,3 +43,26 @@ def changed_value(objective: Objective, points: Array, stored: Array, slack: Arr
     return (
         f"a value that was {stored[changed[0]]:.9g} is now {values[changed[0]]:.9g}" if len(changed) else ""
     )
+
+
+def probe_points(dim: int) -> Array:
+    """Where an objective is sampled to be recognised. The stream is frozen, so later releases agree."""
+    return np.random.RandomState(1).random_sample((3, dim))
+
+
+def witness_of(objective: Objective) -> Array | None:
+    """The values that another process must reproduce. Plain Python may be meant to run only there."""
+    if not objective.is_compiled:
+        return None
+    try:
+        return values_at(objective, probe_points(objective.box.dim))
+    except Exception:  # the run will meet it, and report it with its point
+        return None
+
+
+def check_same_function(objective: Objective, witness: Array | None) -> None:
+    if witness is not None and (change := changed_value(objective, probe_points(objective.box.dim), witness)):
+        raise ValueError(
+            f"workers: func is another function on a worker ({change}). Workers compile it again, with the "
+            "globals and the modules as they are now; pass such values in args, or compile func anew"
+        )

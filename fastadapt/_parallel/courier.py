@@ -1,51 +1,35 @@
-"""Calls on an executor or a Dask cluster that share a large parcel, which each worker unpacks once."""
+"""Calls on an executor, a map or a Dask cluster that share a large parcel."""
 
 import collections
-import pickle
+import contextlib
 import queue
 import secrets
 import sys
-import threading
+import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from .parcels import Parcel, forget, receive
 from .solo import TICK
-from .workers import capacity, is_dask
-
-_KEPT = 2  # parcels that a worker's thread keeps unpacked
-_unpacked = threading.local()
+from .workers import Mapper, capacity, is_dask
 
 
 class _Missing:
     """A worker's answer when it has not seen the parcel."""
 
 
-def _same(value: bytes) -> bytes:
+def _same(value: Any) -> Any:
     return value
 
 
-def _deliver(function: Callable[..., Any], token: str, packed: bytes | None, *args: Any) -> Any:
-    parcels = vars(_unpacked).setdefault("parcels", {})
-    if token not in parcels:
-        if packed is None:
-            return _Missing()
-        parcels[token] = pickle.loads(packed)
-        for old in list(parcels)[:-_KEPT]:
-            del parcels[old]
-    return function(parcels[token], *args)
+def _deliver(function: Callable[..., Any], token: str, parcel: Parcel | None, *args: Any) -> Any:
+    held = receive(token, parcel)
+    return _Missing() if held is None else function(held.open(), *args)
 
 
-def _pack(parcel: Any) -> bytes:
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(parcel)
-    except Exception as error:
-        raise TypeError(
-            f"workers: func and args cannot be sent to another process ({error}); "
-            "make them picklable, or give a number of threads"
-        ) from error
+def _deliver_one(call: tuple[Any, ...]) -> Any:
+    return _deliver(*call)
 
 
 class Courier:
@@ -58,15 +42,22 @@ class Courier:
     def __init__(self, workers: Any, function: Callable[..., Any], parcel: Any) -> None:
         self._workers, self._function, self._token = workers, function, secrets.token_hex(16)
         self._is_dask, self._is_local = is_dask(workers), isinstance(workers, ThreadPoolExecutor)
-        self._parcel = parcel if self._is_local else self.share(_pack(parcel))
+        self._parcel = parcel if self._is_local else self.share(Parcel(parcel))
         self._room = sys.maxsize if self._is_dask or self._is_local else capacity(workers)
         self._waiting: collections.deque[tuple[Any, tuple[Any, ...]]] = collections.deque()
         self._busy: dict[Any, tuple[Any, tuple[Any, ...]]] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def share(self, data: bytes) -> Any:
-        """An argument for many calls. Dask moves it once a worker, and can restore it if workers die."""
-        return self._workers.submit(_same, data, pure=False) if self._is_dask else data
+    def share(self, data: Any) -> Any:
+        """An argument for many calls. Dask moves it once a worker.
+
+        It goes as a task, since scattered data is lost with the worker that holds it.
+        """
+        if not self._is_dask:
+            return data
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph|Large object")
+            return self._workers.submit(_same, data, pure=False)
 
     def order(self, label: Any, *args: Any) -> None:
         self._waiting.append((label, args))
@@ -75,31 +66,59 @@ class Courier:
         if self._is_local:
             future = self._workers.submit(self._function, self._parcel, *args)
         else:
-            packed, keywords = self._parcel if with_parcel else None, {"pure": False} if self._is_dask else {}
-            future = self._workers.submit(_deliver, self._function, self._token, packed, *args, **keywords)
+            parcel, keywords = self._parcel if with_parcel else None, {"pure": False} if self._is_dask else {}
+            future = self._workers.submit(_deliver, self._function, self._token, parcel, *args, **keywords)
         self._busy[future] = label, args
         future.add_done_callback(self._done.put)
 
+    def _mapped(self, tick: Callable[[], bool]) -> Iterator[tuple[Any, Any]]:
+        """A map returns only when all its calls have, so it gets one for each worker at a time."""
+        parcel = None
+        while self._waiting and not tick():
+            calls = [self._waiting.popleft() for _ in range(min(self._room, len(self._waiting)))]
+            sent = [(self._function, self._token, parcel, *args) for _, args in calls]
+            parcel = None
+            for call, answer in zip(calls, list(self._workers.map(_deliver_one, sent)), strict=True):
+                if isinstance(answer, _Missing):
+                    self._waiting.appendleft(call)
+                    parcel = self._parcel
+                else:
+                    future: Future[Any] = Future()
+                    future.set_result(answer)
+                    yield call[0], future
+
     def answers(self, tick: Callable[[], bool]) -> Iterator[tuple[Any, Any]]:
         """Each call's label and finished future, until none is left or `tick` returns True."""
+        if isinstance(self._workers, Mapper):
+            yield from self._mapped(tick)
+            return
         while (self._waiting or self._busy) and not tick():
             while self._waiting and len(self._busy) < self._room:
                 self._submit(*self._waiting.popleft(), with_parcel=self._is_dask)
             try:
                 future = self._done.get(timeout=TICK)
             except queue.Empty:
+                if self._is_dask and self._workers.status == "closed":
+                    raise ConnectionError("workers: the Dask client was closed during the run") from None
                 continue
             label, args = self._busy.pop(future)
-            if (
-                not future.cancelled()
-                and future.exception() is None
-                and isinstance(future.result(), _Missing)
-            ):
+            if future.cancelled():
+                raise ConnectionError("workers: they were shut down during the run")
+            if future.exception() is None and isinstance(future.result(), _Missing):
                 self._submit(label, args, with_parcel=True)
             else:
                 yield label, future
 
-    def cancel(self) -> None:
+    def close(self) -> None:
+        """Drop the calls and the parcel. The workers may be gone, which must not hide the result."""
         self._waiting.clear()
         while self._busy:
-            self._busy.popitem()[0].cancel()
+            with contextlib.suppress(Exception):
+                self._busy.popitem()[0].cancel()
+        if self._is_dask and self._parcel is not None:
+            with contextlib.suppress(Exception):
+                self._parcel.release()
+                self._workers.run(forget, self._token)
+        elif isinstance(self._workers, Mapper):
+            forget(self._token)  # its threads may be this process's own
+        self._parcel = None

@@ -3,7 +3,6 @@
 import math
 import pickle
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,9 +11,11 @@ import numpy as np
 
 from .._methods import METHODS
 from .._objective.objective import Objective
+from .._objective.values import check_same_function, witness_of
 from .._rounds.run import Run
 from .._search.finding import Outcome
 from .courier import Courier
+from .errors import pack_error, unpack_error
 from .solo import Solo
 from .workers import capacity
 
@@ -30,6 +31,7 @@ class _Replica:
     objective: Objective
     method: str
     xtol: float
+    witness: Any  # the caller's values at a few points
     round: int = -1
     deadline: float = math.inf
     crew: Any = field(default=None, repr=False)
@@ -41,6 +43,7 @@ class _Replica:
 def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_left: float) -> Any:
     replica.deadline = time.monotonic() + time_left
     if replica.crew is None:
+        check_same_function(replica.objective, replica.witness)
         method = METHODS[replica.method](replica.objective.box.dim)
         run = Run(method.dim, replica.xtol, 0, method.n_origins)
         replica.crew = Solo(run, replica.objective, method, replica.is_late)
@@ -56,8 +59,7 @@ def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_
     try:
         crew.work()
     except Exception as raised:
-        error = raised
-        error.add_note("On the worker:\n" + "".join(traceback.format_tb(raised.__traceback__)[-5:]))
+        error = pack_error(raised)
     finally:
         crew.stop_ticker()
     return run.batch.snapshot(), time.perf_counter() - began, crew.stray_counts(), error
@@ -67,9 +69,8 @@ class Remote(Solo):
     def __init__(self, workers: Any, method: str, time_left: Callable[[], float], *solo: Any) -> None:
         super().__init__(*solo)
         self._workers, self._time_left = workers, time_left
-        self._courier = Courier(
-            workers, _work_on_part, _Replica(self.objective, method, self.run.registry.xtol)
-        )
+        replica = _Replica(self.objective, method, self.run.registry.xtol, witness_of(self.objective))
+        self._courier = Courier(workers, _work_on_part, replica)
         self._round, self._task_time = 0, _LEAST_PART_TIME
         self._stray = np.zeros(3, np.int64)
 
@@ -98,7 +99,7 @@ class Remote(Solo):
                 getattr(run.batch, name)[places] = columns[name]
             self._stray += stray
             if error is not None:
-                raise error
+                raise unpack_error(error)
             times.append(seconds / len(places))
         if times:
             self._task_time = max(float(np.median(times)), 1e-9)
@@ -110,4 +111,4 @@ class Remote(Solo):
 
     def close(self) -> None:
         super().close()
-        self._courier.cancel()
+        self._courier.close()

@@ -3,8 +3,20 @@
 import numbers
 import os
 import sys
-from concurrent.futures import Executor
+import warnings
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
+
+from .._compile.foreign import own_threads
+from .._objective.objective import Objective
+
+
+class Mapper:
+    """SciPy's map-like `workers`, such as ``multiprocessing.Pool().map``."""
+
+    def __init__(self, function: Any) -> None:
+        self.map = function
+        self._max_workers = getattr(getattr(function, "__self__", None), "_processes", None)
 
 
 def is_dask(workers: Any) -> bool:
@@ -16,10 +28,19 @@ def _cores() -> int:
 
 
 def check_workers(workers: Any) -> Any:
-    """A positive number of threads, an executor or a Dask client."""
+    """A positive number of threads, an executor, a Dask client or a `Mapper`."""
     if isinstance(workers, Executor) or is_dask(workers):
         return workers
-    forms = "a number of threads, -1 for all cores, a concurrent.futures.Executor or a Dask Client"
+    if callable(workers):
+        owner = getattr(workers, "__self__", None)
+        return (
+            1
+            if workers is map
+            else owner
+            if isinstance(owner, Executor) or is_dask(owner)
+            else Mapper(workers)
+        )
+    forms = "a number of threads, -1 for all cores, a concurrent.futures.Executor, a Dask Client or a map"
     if isinstance(workers, bool) or not isinstance(workers, numbers.Integral):
         raise TypeError(f"workers must be {forms}, not {workers!r:.80}")
     if int(workers) < 1 and workers != -1:
@@ -32,3 +53,30 @@ def capacity(workers: Any) -> int:
     if is_dask(workers):
         return max(sum(workers.nthreads().values()), 1)
     return workers if isinstance(workers, int) else getattr(workers, "_max_workers", None) or _cores()
+
+
+def _may_fork(workers: Any) -> bool:
+    pool = getattr(workers.map, "__self__", None) if isinstance(workers, Mapper) else workers
+    context = getattr(pool, "_mp_context", None) or getattr(pool, "_ctx", None)
+    return context is not None and context.get_start_method() == "fork"
+
+
+def fit_for(workers: Any, objective: Objective) -> Any:
+    """The workers; or one thread, if they would crash on the threads that the objective starts itself."""
+    layer = "" if workers == 1 else own_threads(objective.func, objective.jac)
+    has_threads = isinstance(workers, int | ThreadPoolExecutor | Mapper)
+    if is_dask(workers) and layer == "workqueue":
+        has_threads = max(workers.nthreads().values(), default=1) > 1
+    if layer == "workqueue" and has_threads:
+        fault = "cannot be entered by two threads"
+    elif layer == "omp" and _may_fork(workers):
+        fault = "does not survive a fork"
+    else:
+        return workers
+    warnings.warn(
+        f"workers is ignored: func has parallel=True, and numba's {layer} layer {fault}; "
+        "drop parallel=True, or use a pool of spawned processes",
+        RuntimeWarning,
+        stacklevel=5,
+    )
+    return 1

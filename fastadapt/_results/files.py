@@ -1,14 +1,18 @@
 """Files that are written whole or not at all, and the versioned .npz container."""
 
 import contextlib
+import io
 import json
+import math
 import os
 import secrets
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from .migrations import bring_up_to_date
 
@@ -86,18 +90,31 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"{path} is damaged, truncated or not a fastadapt file; use another path") from error
 
 
+def _read_entry(archive: zipfile.ZipFile, name: str) -> Any:
+    """NumPy trusts an entry's header, and stops reading before the checksum would show it damaged."""
+    content = archive.read(f"{name}.npy")
+    stream = io.BytesIO(content)
+    is_first = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
+    if math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        raise ValueError(f"{name} has the wrong length")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
 def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     with path.open("rb") as file:
         with reading(path):
-            archive = np.load(file, allow_pickle=False)
-            if str(archive["format"]) != FORMAT:
+            archive = zipfile.ZipFile(file)
+            if any(entry.compress_size > os.fstat(file.fileno()).st_size for entry in archive.infolist()):
+                raise ValueError("an entry is longer than the file")
+            if str(_read_entry(archive, "format")) != FORMAT:
                 raise KeyError("format")
-            version = int(archive["format_version"])
+            version = int(_read_entry(archive, "format_version"))
         check_version(path, version)
         with reading(path):
-            header, arrays = (
-                json.loads(str(archive["header"])),
-                {name: archive[name] for name in archive.files},
-            )
+            names = [name.removesuffix(".npy") for name in archive.namelist()]
+            arrays = {name: _read_entry(archive, name) for name in names}
+            header = json.loads(str(arrays["header"]))
             bring_up_to_date(version, header, arrays)
     return header, arrays

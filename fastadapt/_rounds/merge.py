@@ -32,6 +32,15 @@ def _register(run: Run, place: int, flat_before: int, query: Query) -> int:
     return add(registry, end, task["value"], task["blur"], task["level"], task["isolated"] != 0)
 
 
+@kernel
+def _is_above_isolated(run: Run, value: float) -> bool:
+    """Such flat sets are plateaus and the fringes of dead zones. They are listed, but prolong no run."""
+    for row in run.registry.rows[: run.registry.tree.count]:
+        if row["isolated"] and row["value"] < value:
+            return True
+    return False
+
+
 @inlined
 def _credit(run: Run, place: int, is_audit: bool) -> None:
     task = run.batch.tasks[place]
@@ -44,7 +53,8 @@ def _credit(run: Run, place: int, is_audit: bool) -> None:
         row["audit_hits"] += is_audit
     if task["is_new"]:
         row["found_at"], row["found_by_audit"] = run.nfev, run.n_audits if is_audit else 0
-        run.last_discovery = run.nit
+        if task["isolated"] or not _is_above_isolated(run, task["value"]):
+            run.last_discovery = run.nit
 
 
 @inlined

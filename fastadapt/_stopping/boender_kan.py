@@ -7,4 +7,5 @@ from .rule import WARM_UP, Rule
 class BoenderKan(Rule):
     def is_met(self, run: Run) -> bool:
         found = len(run.registry)
-        return run.nit >= max(2 * found**2 + 3 * found + 2, WARM_UP)
+        trials = run.nlocal if self.counts_searches else run.nit
+        return trials >= max(2 * found**2 + 3 * found + 2, WARM_UP)

@@ -18,7 +18,7 @@ class Patience(Rule):
     def samples_ahead(self, run: Run) -> float:
         found = len(run.registry)
         doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * run.nit / max(run.nfev, 1))
-        wait = _LEAST_WAIT + doubt + _PATIENCE * (run.last_discovery - found)
+        wait = _LEAST_WAIT + doubt + _PATIENCE * max(run.last_discovery - found, 0)
         return run.last_discovery + wait - run.nit
 
     def is_met(self, run: Run) -> bool:

@@ -19,6 +19,8 @@ _LONGER_WAIT = 4
 class Rule:
     """Sees each round after its merge, and says whether the run may end. This one never objects."""
 
+    counts_searches = False  # the method drops samples without judging which basin they lie in
+
     def observe(self, run: Run) -> None:
         """Take in the round's samples."""
 

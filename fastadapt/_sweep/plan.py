@@ -1,6 +1,7 @@
 """The grid of a sweep, and one run of it."""
 
 import collections
+import contextlib
 import copy
 import dataclasses
 import functools
@@ -15,8 +16,8 @@ from .. import problems as built_in
 from .._driver.driver import Driver
 from .._driver.state import State
 from .._names import check_name
-from .._objective.box import Array
 from .._objective.objective import Objective
+from .._objective.values import check_same_function, witness_of
 from .._options import Options, whole_number
 from .._problem import Problem
 from .._results.result import Result
@@ -63,11 +64,6 @@ def _labelled(problems: list[Problem]) -> dict[str, Problem]:
     return labels
 
 
-def probe_points(dim: int) -> Array:
-    """Where a store samples an objective. The stream is frozen, so later releases agree."""
-    return np.random.RandomState(1).random_sample((3, dim))
-
-
 class Plan:
     """All that a worker needs for any run of a sweep."""
 
@@ -96,10 +92,21 @@ class Plan:
         )
         self.cells = list(dict.fromkeys(grid))
         self._objectives: dict[str, Objective] = {}
+        self._witnesses: dict[str, Any] = {}
         self.cancel: threading.Event | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"cells": [], "_objectives": {}, "cancel": None}
+        witnesses = {label: witness_of(objective) for label, objective in self.own_objectives().items()}
+        return vars(self) | {"cells": [], "_objectives": {}, "_witnesses": witnesses, "cancel": None}
+
+    def own_objectives(self) -> dict[str, Objective]:
+        """Those that the user wrote. One that cannot be made fails later, in its own runs."""
+        objectives = {}
+        for label, problem in self.problems.items():
+            if not str(getattr(problem.func, "__module__", "")).startswith(built_in.__name__):
+                with contextlib.suppress(Exception):
+                    objectives[label] = self.objective(label)
+        return objectives
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -113,7 +120,9 @@ class Plan:
     def objective(self, label: str) -> Objective:
         """A copy, since a run may give up its tape."""
         if label not in self._objectives:
-            self._objectives[label] = make_objective(self.problems[label], None, (), self.jac)
+            objective = make_objective(self.problems[label], None, (), self.jac)
+            check_same_function(objective, self._witnesses.get(label))
+            self._objectives[label] = objective
         return copy.copy(self._objectives[label])
 
     def run(self, cell: Cell) -> Result:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._objective.values import changed_value, spread_over
+from .._objective.values import changed_value, probe_points, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
-from .plan import Cell, Plan, probe_points
+from .plan import Cell, Plan
 
 _PREFIX = "run-"
 

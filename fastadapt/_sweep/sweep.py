@@ -7,15 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from .._driver.interrupts import attach_partial
-from .._objective.values import values_at
+from .._objective.values import probe_points, values_at
 from .._parallel.courier import Courier
-from .._parallel.workers import check_workers
+from .._parallel.workers import check_workers, fit_for
 from .._paths import as_path
 from .._problem import Problem
 from .._progress import Bar
 from .._results.files import check_writable
 from .outcome import Entry, SweepResult, failed, succeeded
-from .plan import Cell, Plan, probe_points
+from .plan import Cell, Plan
 from .store import Store
 
 
@@ -34,6 +34,8 @@ def _in_words(error: Exception) -> str:
 
 def _attempts(plan: Plan, cells: list[Cell], workers: Any, with_probes: bool, tick: Callable[[], Any]) -> Any:
     """Each cell with its `_attempt`, as they finish."""
+    for objective in plan.own_objectives().values() if workers != 1 else ():
+        workers = fit_for(workers, objective)
     if workers == 1:
         yield from ((cell, _attempt(plan, cell, with_probes)) for cell in cells)
         return
@@ -43,7 +45,7 @@ def _attempts(plan: Plan, cells: list[Cell], workers: Any, with_probes: bool, ti
         plan.cancel = threading.Event()
         stack.callback(plan.cancel.set)
         courier = Courier(workers, _attempt, plan)
-        stack.callback(courier.cancel)
+        stack.callback(courier.close)
         for cell in cells:
             courier.order(cell, cell, with_probes)
         for cell, future in courier.answers(tick):

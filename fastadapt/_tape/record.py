@@ -39,10 +39,6 @@ def _line_limit(files: set[str], limit: int) -> Iterator[None]:
 
 def _obstacle(error: Exception) -> BaseException:
     text = str(error).partition("\n")[0]
-    if isinstance(error, IndexError) and "out of bounds" in text:
-        return IndexError(
-            f"func reads past the end of an array ({text}): give bounds one (low, high) for each variable"
-        )
     if "read-only" in text or "does not support item assignment" in text:
         return Untraceable("func writes to args or to a global array")
     return Untraceable(f"tracing func raised {type(error).__name__}: {text:.200}")

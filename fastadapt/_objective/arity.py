@@ -1,0 +1,29 @@
+"""The two usual ways in which a function does not fit its call, each with its cure."""
+
+import inspect
+from typing import Any
+
+
+def check_arity(func: Any, args: tuple[Any, ...], size: int, fills_gradient: bool) -> None:
+    try:
+        parameters = inspect.signature(
+            getattr(func, "py_func", func), follow_wrapped=False
+        ).parameters.values()
+    except (TypeError, ValueError):
+        return
+    needed = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    missing = len(needed) - 1 - fills_gradient - len(args)
+    if missing <= 0:
+        return
+    if len(args) == 1 and isinstance(args[0], list) and len(args[0]) == missing + 1:
+        cure = "args must be a tuple, as a list is passed as one argument; write args=tuple(...)"
+    elif missing == size - 1:
+        cure = (
+            "if these are the variables, write lambda x, *args: func(*x, *args), "
+            "or sympy.lambdify([[x, y]], ...); if they are data, check args and jac"
+        )
+    else:
+        cure = "check args and jac"
+    raise TypeError(
+        f"func needs ({', '.join(needed)}), but gets one array x and {len(args)} from args: {cure}"
+    )
