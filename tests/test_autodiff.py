@@ -1,3 +1,4 @@
+import cmath
 import collections
 import functools
 import math
@@ -7,9 +8,12 @@ from math import cos as cosine
 import numba
 import numpy as np
 import pytest
+from common import assert_identical
 from numpy import exp as exponential
+from scipy.special import gammaln
 
 import fastadapt
+from benchmarks.shared import real
 from fastadapt._tape.graph import Untraceable
 from fastadapt._tape.interpreter import backward, forward
 from fastadapt._tape.record import record
@@ -26,7 +30,7 @@ def taped(func, x, args=()):
     return value, grad
 
 
-def differences(func, x, args=(), step=1e-4):
+def differences(func, x, args=(), step=1e-5):
     def central(h):
         return np.array([func(x + h * e, *args) - func(x - h * e, *args) for e in np.eye(len(x))]) / (2 * h)
 
@@ -123,9 +127,95 @@ def with_args(x, times, data, settings, count):
     return np.mean(residual**2) + x[3] * times.max()
 
 
+@numba.njit
+def huber(a):
+    return a * a / 2 if abs(a) < 0.4 else 0.4 * abs(a) - 0.08
+
+
+def branches(x):
+    total = x[0] if x[0] > 0.5 and x[1] < 1 else math.sqrt(abs(x[1] - 0.1))
+    for value in x:
+        if value > 0.8:
+            total += math.log(value - 0.8)
+        elif not value >= 0.4:
+            total *= 2
+    return total + sum([huber(x[0] - k / 50) for k in range(90)])
+
+
+def steps(x):
+    masked = np.where((x > 0.5) & ~(x > 1.1), np.sqrt(x - 0.5), -x).sum() + np.sum((x < 0.7) * x)
+    rounded = (
+        math.floor(3 * x[0]) * x[1] + np.ceil(x).sum() + round(4 * x[2]) + x[3] // 0.3 + np.trunc(x[0] - 1.5)
+    )
+    return masked + rounded + x[0] % 0.3 + np.sum(np.sign(x - 0.6) * x) + math.copysign(x[0], x[1] - 0.7)
+
+
+KNOTS, HEIGHTS = np.linspace(0.3, 1.2, 9), np.cos(np.arange(9.0))
+
+
+def special(x):
+    tables = np.interp(x, KNOTS, HEIGHTS).sum() + np.interp(KNOTS, KNOTS[::2][:4] + x[0] / 9, x).sum()
+    gammas = math.lgamma(x[0]) + math.gamma(x[1] - 2.5) + math.lgamma(20 * x[2])
+    return tables + gammas + np.sinc(x).sum() + np.sinc(x[0] / 20) + np.sort(x) @ MATRIX[0]
+
+
+def complex_numbers(x):
+    z, wave = complex(x[0], x[1]), np.exp(1j * x * x[2]) / (1 + 2j * x[3])
+    built = np.zeros(2, np.complex128)
+    built[0] += z**3 - 1 / z + z**0.3
+    built[1] = cmath.sqrt(z) * np.conj(z) + np.sin(z) + np.tanh(z) + cmath.log(z)
+    return abs(wave.sum()) + np.angle(z) + np.sum(built.real * built.imag) + np.linalg.norm(wave)
+
+
+def linear_algebra(x):
+    square = MATRIX + np.diag(x) + np.outer(x, x[::-1].copy())
+    positive = square @ square.T + np.eye(4)
+    solved = np.linalg.solve(positive, x).sum() + np.linalg.inv(positive)[0, 1] + np.linalg.det(square)
+    factors = np.linalg.slogdet(positive)[1] + np.linalg.cholesky(positive)[3].sum()
+    return (
+        solved + factors + np.linalg.eigvalsh(positive) @ MATRIX[1] + np.linalg.eigvalsh(positive[:2, :2])[0]
+    )
+
+
+LONG = np.linspace(0, 2, 1001)
+DESIGN = np.vander(LONG, 4)
+
+
+def long_arrays(x):
+    model = x[0] * np.exp(-x[1] * LONG) + np.where(LONG > x[2], np.log(LONG - x[2] + 1e-3), 0.0) * 1e-9
+    residual = np.cos(LONG).copy()
+    residual -= model - model.mean()
+    mixture = (x.reshape(1, 4) * np.sin(LONG.reshape(-1, 1) * x)).sum(axis=1)
+    total = (
+        residual @ residual
+        + np.std(mixture)
+        + np.sum(np.diff(mixture) ** 2)
+        + mixture[17]
+        + mixture[:5].sum()
+    )
+    return total + np.linalg.norm(DESIGN @ x) + np.sum(mixture @ DESIGN) + np.tanh(LONG ** x[3]).sum()
+
+
+def long_and_written_to(x):
+    model = x[0] * np.sin(x[1] * LONG)
+    tail = model[900:]
+    tail *= x[2]
+    return np.sum(model**2) + np.cumsum(model)[-3] + x[3]
+
+
+def long_loops(x):
+    first = second = 0.0
+    for i, t in enumerate(LONG):
+        first = math.sin(x[i % 4] * t + x[(i // 4) % 4]) ** 2 + first
+        second -= max(x[0] - t, 0.0) ** 2 * np.interp(x[1] * t, KNOTS, HEIGHTS)
+        second += math.lgamma(1 + t * x[2])
+    return first * second
+
+
 ARGS = (np.linspace(0, 3, 30), np.linspace(2, 1, 30), Settings(0.7, np.arange(3)), 3)
 WRITTEN = [loops, unpacking, slices, temporaries, products, norms, kinks, from_math, from_numpy]
-WRITTEN += [imported_and_nested, make_closure(), with_args]
+WRITTEN += [imported_and_nested, make_closure(), with_args, branches, steps, special, complex_numbers]
+WRITTEN += [linear_algebra, long_arrays, long_and_written_to, long_loops]
 
 
 @pytest.mark.parametrize("source", WRITTEN, ids=lambda source: source.__name__)
@@ -133,8 +223,8 @@ def test_what_people_write_is_traced(source):
     args = ARGS if source is with_args else ()
     for x in np.random.default_rng(0).uniform(0.2, 1.3, (3, 4)):
         value, grad = taped(numba.njit(source), x, args)
-        assert value == pytest.approx(source(x, *args), rel=1e-13)
-        assert grad == pytest.approx(differences(source, x, args), rel=1e-6, abs=1e-7)
+        assert value == pytest.approx(source(x, *args), rel=1e-12)
+        assert grad == pytest.approx(differences(source, x, args), rel=1e-6, abs=1e-7 + 1e-9 * abs(value))
 
 
 def random_expression(rng, depth):
@@ -161,20 +251,113 @@ def test_random_expressions_match_the_complex_step(seed):
         )
 
 
-def branch(x):
-    return x[0] if x[0] > 0.5 else x[1]
+ROUGH_FORMS = ["({a} + {b})", "({a} * {b})", "np.sqrt({a})", "np.log({a})", "np.sin(3 * {a})", "np.sign({a})"]
+ROUGH_FORMS += [f"np.{name}({{a}}, {{b}})" for name in ("minimum", "maximum", "fmin", "fmax", "hypot")]
+ROUGH_FORMS += ["np.where({a} < {b}, {a}, 2 * {b})", "np.where({a} >= 0.1, {b}, 1.0)", "np.floor(3 * {a})"]
+ROUGH_FORMS += ["({a} % 0.37)", "np.sinc({a})", "np.interp({a}, KNOTS, HEIGHTS)", "gammaln(1 + {a} ** 2)"]
+ROUGH_FORMS += [
+    "np.abs({a})",
+    "np.rint(2 * {a})",
+    "np.where(np.isnan({a}), {b}, {a})",
+    "np.clip({a}, -0.2, 0.6)",
+]
+SCALAR_FORMS = [
+    "min({a}, {b})",
+    "max({a}, {b})",
+    "({a} if {b} > 0 else 0.5)",
+    "np.sort(np.array([{a}, {b}]))[0]",
+]
+SCALAR_FORMS += ["abs(({a} + 1j * {b}) ** 2 + 1)"]
 
 
-def masked(x):
-    return np.where(x > 0.5, x, 0.0).sum()
+def rough_expression(rng, depth, forms, leaf):
+    if depth == 0:
+        return leaf.format(rng.integers(4), rng.normal())
+    a, b = (rough_expression(rng, below, forms, leaf) for below in (depth - 1, rng.integers(depth)))
+    return rng.choice(forms).format(a=a, b=b)
 
 
-def rounding(x):
-    return x[0] % 0.3
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("is_long", "count"), [(False, 400), (True, 25)])
+def test_random_rough_expressions_keep_the_nan_rules(is_long, count):
+    rng, defined, smooth = np.random.default_rng(0), 0, 0
+    names = {"np": np, "KNOTS": KNOTS, "HEIGHTS": HEIGHTS, "gammaln": gammaln, "t": np.linspace(0, 0.3, 515)}
+    forms, leaf = (
+        (ROUGH_FORMS, "(x[{}] + {:.3f} * t)") if is_long else (ROUGH_FORMS + SCALAR_FORMS, "(x[{}] + {:.3f})")
+    )
+    for _ in range(count):
+        source = f"lambda x: np.sum({rough_expression(rng, 3, forms, leaf)})"
+        func, x = eval(source, names), rng.uniform(-0.5, 1, 4)
+        value, grad = taped(func, x)
+        if not math.isfinite(func(x)):
+            assert not math.isfinite(value), source
+            continue
+        assert value == pytest.approx(func(x), rel=1e-10, abs=1e-10), source
+        slopes, defined = differences(func, x, step=1e-6), defined + 1
+        if np.allclose(slopes, differences(func, x, step=1e-7), 1e-5, 1e-5) and np.isfinite(grad).all():
+            assert grad == pytest.approx(slopes, rel=1e-4, abs=1e-4), source
+            smooth += 1
+    assert count > defined >= smooth > count / 2
+
+
+def test_repetition_becomes_a_loop():
+    atoms, data = np.random.default_rng(0).uniform(-2, 2, 39), real.fit_data(3001)
+    for func, by_hand, x, args in (
+        (real.cluster, real.cluster_by_hand, atoms, ()),
+        (real.fit_with_loop, real.fit_by_hand, atoms[:4], data),
+        (real.fit_with_arrays, real.fit_by_hand, atoms[:4], data),
+    ):
+        recording, expected = record(func, args, len(x), insist=False), np.zeros(len(x))
+        assert (len(recording.loops), len(recording.new_tape().left) < 50) == (1, True)
+        value, grad = taped(func, x, args)
+        assert value == pytest.approx(by_hand(x, expected, *args), rel=1e-12)
+        assert grad == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_long_fit_gives_one_answer_on_any_threads():
+    call = {"bounds": real.FIT_BOX, "args": real.fit_data(2000), "jac": "ad", "rng": 0, "max_evals": 5000}
+    result = fastadapt.solve(real.fit_with_arrays, **call)
+    assert result.x == pytest.approx([2, 0.3, 2.5, 0.4], abs=0.02)
+    assert_identical(result, fastadapt.solve(real.fit_with_arrays, **call, workers=2))
+
+
+def test_a_jitclass_and_a_typed_dict_in_args():
+    @numba.experimental.jitclass([("centre", numba.float64[:])])
+    class Bowl:
+        def __init__(self, centre):
+            self.centre = centre
+
+        @property
+        def depth(self):
+            return self.centre[0]
+
+        def at(self, x):
+            return np.sum((x - self.centre) ** 2) - self.depth
+
+    settings = numba.typed.Dict()
+    settings["tilt"] = 0.2
+    func = numba.njit(lambda x, bowl, settings: bowl.at(x) + settings["tilt"] * x[0])
+    result = fastadapt.solve(func, BOX, args=(Bowl(np.full(4, 0.5)), settings), rng=0)
+    assert (result.gradient, result.x) == ("ad", pytest.approx([0.4, 0.5, 0.5, 0.5]))
+
+
+def iteration(x):
+    value = x[0]
+    while value > 1e-3:
+        value /= 2
+    return value
+
+
+def indexing(x):
+    return MATRIX[0, int(x[0])]
+
+
+def spectrum(x):
+    return np.linalg.svd(x.reshape(2, 2))[1][0]
 
 
 def unknown(x):
-    return math.lgamma(x[0])
+    return math.frexp(x[0])[0]
 
 
 def noisy(x):
@@ -188,7 +371,7 @@ def sleeping(x):
 
 
 def long_tape(x):
-    return np.sum(np.sin(x[0] * np.arange(500_000)))
+    return np.sin(x[0] * np.arange(100_000)).max()
 
 
 def long_loop(x):
@@ -201,10 +384,10 @@ def long_loop(x):
 @pytest.mark.parametrize(
     ("source", "reason"),
     [
-        (branch, "branch"),
-        (masked, "branch"),
-        (rounding, "%"),
-        (unknown, "cannot be traced"),
+        (iteration, r"too many branches.*test_autodiff.py, line \d+: while"),
+        (indexing, "into an integer"),
+        (unknown, "math.frexp, which cannot be traced"),
+        (spectrum, "np.linalg.svd"),
         (noisy, "random"),
         (sleeping, "objmode"),
         (long_tape, "too large"),
@@ -276,6 +459,6 @@ def test_plain_python_is_traced_only_on_request(func):
     assert result.xl == pytest.approx(np.full((1, 4), 0.5))
 
 
-def test_insisting_on_a_branch_is_refused():
-    with pytest.raises(ValueError, match="branch that depends on x"):
-        fastadapt.solve(branch, BOX, jac="ad")
+def test_insisting_on_an_obstacle_is_refused():
+    with pytest.raises(ValueError, match="branches that depend on x"):
+        fastadapt.solve(iteration, BOX, jac="ad")

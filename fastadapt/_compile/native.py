@@ -109,3 +109,14 @@ def float_bits(typing: Any, value: Any) -> Any:
 def lowest_bit(typing: Any, value: Any) -> Any:
     """The position of the lowest set bit of a non-zero integer."""
     return types.int64(types.int64), lambda _, builder, __, v: builder.cttz(v[0], ir.IntType(1)(0))
+
+
+@intrinsic
+def address_of(typing: Any, array: Any, index: Any) -> Any:
+    """Where an entry of a contiguous array lies."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.ptrtoint(builder.gep(data, [values[1]]), ir.IntType(64))
+
+    return types.int64(array, types.int64), emit

@@ -34,6 +34,7 @@ class Pack:
     __add__: Callable[..., Any]
     __sub__: Callable[..., Any]
     __mul__: Callable[..., Any]
+    __truediv__: Callable[..., Any]
 
 
 @register_model(_PackType)
@@ -78,6 +79,7 @@ def _define_operator(function: Any, instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 def _llvm(builder: Any, name: str, *operands: Any) -> Any:
@@ -150,6 +152,37 @@ def only_above(typing: Any, pack: Any, floor: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), a, _FLOATS([math.inf] * WIDTH))
 
     return _lanewise(emit)(pack, floor)
+
+
+@intrinsic
+def if_below(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """``then if a < b else otherwise``, in each lane."""
+    choose = _lanewise(lambda builder, x, y, *sides: builder.select(builder.fcmp_ordered("<", x, y), *sides))
+    return choose(a, b, then, otherwise)
+
+
+@intrinsic
+def square_root(typing: Any, pack: Any) -> Any:
+    return _lanewise(lambda builder, a: _llvm(builder, "sqrt", a))(pack)
+
+
+@intrinsic
+def round_down(typing: Any, pack: Any) -> Any:
+    return _lanewise(lambda builder, a: _llvm(builder, "floor", a))(pack)
+
+
+@intrinsic
+def exponent_of(typing: Any, pack: Any) -> Any:
+    """``floor(log2(x))`` for positive normal x."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(x, _WORDS), _WORDS([52] * WIDTH))
+        shifted = builder.bitcast(
+            builder.or_(biased, _WORDS([0x433 << 52] * WIDTH)), _FLOATS
+        )  # 2**52 + biased
+        return builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * WIDTH))
+
+    return _lanewise(emit)(pack)
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Sine, cosine and exponential of a whole pack, to about one unit in the last place."""
+"""Sine, cosine, exponential and logarithm of a whole pack, to about one unit in the last place."""
 
 import math
 
@@ -7,6 +7,8 @@ from .._compile.jit import inlined
 from .._compile.simd import (
     WIDTH,
     Pack,
+    exponent_of,
+    if_below,
     lane,
     lanes_below,
     magnitude,
@@ -24,11 +26,12 @@ _ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to a whole number
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 _LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _LARGEST_ANGLE = 1e6
-_LARGEST_EXPONENT = 700.0
+_LARGEST_EXPONENT, _UNDERFLOW = 700.0, -746.0
 
 # Taylor coefficients, highest first; the first term left out is under 1e-16 on the reduced range.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
+_ARTANH = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 
 
@@ -69,16 +72,34 @@ def sincos(x: Pack) -> tuple[Pack, Pack]:
 
 @inlined
 def exp(x: Pack) -> Pack:
+    is_alive = if_below(x, _UNDERFLOW, 0.0, 1.0)  # as the tails of a peak often are not
+    x = if_below(x, _UNDERFLOW, 0.0, x)
     if lanes_below(magnitude(x), _LARGEST_EXPONENT) != _ALL_LANES:
         for i in range(WIDTH):
             x = with_lane(x, i, math.exp(lane(x, i)))
-        return x
+        return x * is_alive
     doublings = _nearest_whole(x * (1 / math.log(2)))
     rest = multiply_add(doublings, -_LN_2[1], multiply_add(doublings, -_LN_2[0], x))
     series = splat(0.0)
     for k in range(len(_EXP)):
         series = multiply_add(series, rest, _EXP[k])
-    return series * power_of_two(doublings)
+    return series * (power_of_two(doublings) * is_alive)
+
+
+@inlined
+def log(x: Pack) -> Pack:
+    if lanes_below(1e-300, x) & lanes_below(x, 1e300) != _ALL_LANES:
+        for i in range(WIDTH):
+            x = with_lane(x, i, math.log(lane(x, i)))
+        return x
+    doublings = exponent_of(x * math.sqrt(2.0))
+    excess = x * power_of_two(0.0 - doublings) - 1.0
+    ratio = excess / (excess + 2.0)  # log(1 + excess) = 2 artanh(ratio), and 2 ratio = excess (1 - ratio)
+    ratio_sq, series = ratio * ratio, splat(0.0)
+    for k in range(len(_ARTANH)):
+        series = multiply_add(series, ratio_sq, _ARTANH[k])
+    small = multiply_add(ratio, multiply_add(series, ratio_sq, 0.0 - excess), doublings * _LN_2[1])
+    return multiply_add(doublings, _LN_2[0], excess + small)
 
 
 @inlined

@@ -72,6 +72,7 @@ class Objective:
         else:
             try:
                 self.recording = record(self.func, self.args, len(self.box.low), insist=self.jac == "ad")
+                self.recording.new_tape()  # making machine code is not on the run's clock
                 self.source = Source.TAPE
             except Untraceable as obstacle:
                 self.give_up_tape(str(obstacle))

@@ -1,31 +1,50 @@
-"""Arrays that can hold tracers, and NumPy's functions on them."""
+"""Arrays that can hold tracers, and NumPy's ufuncs on them."""
 
-import functools
-import math
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .functions import FUNCTIONS
-from .graph import Tracer, Untraceable
+from . import wide
+from .complexes import Complex
+from .functions import elementwise
+from .graph import TooLarge, Untraceable, trace
+from .tracer import Tracer
+from .wide import WIDE, Narrow, Wide
 
 _LARGEST_ARRAY = 4_000_000
-_CONSTRUCTORS = ("array", "asarray", "asanyarray", "ascontiguousarray", "full", "full_like")
 _KEPT_KEYWORDS = ("axis", "axes", "keepdims", "initial")
 
 
 class TracedArray(np.ndarray):
-    """Every array in a trace. Floats are held as objects, since a tracer may be stored among them."""
+    """A short array in a trace. Floats are held as objects, since a tracer may be stored among them."""
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         return apply_ufunc(ufunc, method, inputs, keywords)
 
     def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
-        return lift(np.asarray(self).astype(_widened(dtype), *args, **keywords))
+        return lift(np.asarray(self).astype(widened(dtype), *args, **keywords))
+
+    def dot(self, other: Any) -> Any:  # type: ignore[override]
+        return dot(self, other)
+
+    def var(self, *args: Any, **keywords: Any) -> Any:
+        return variance(self, *args, **keywords)
+
+    def std(self, *args: Any, **keywords: Any) -> Any:
+        return np.sqrt(variance(self, *args, **keywords))
+
+    def conj(self) -> Any:
+        return np.conjugate(self)
+
+    conjugate = conj
+    real = property(lambda self: entrywise(operator.attrgetter("real"), self))
+    imag = property(lambda self: entrywise(operator.attrgetter("imag"), self))
 
 
-def _widened(dtype: Any) -> Any:
-    return object if dtype is not None and np.dtype(dtype) == np.float64 else dtype
+def widened(dtype: Any) -> Any:
+    return object if dtype is not None and np.dtype(dtype) in (np.float64, np.complex128) else dtype
 
 
 def lift(value: Any) -> Any:
@@ -34,91 +53,101 @@ def lift(value: Any) -> Any:
         return tuple(map(lift, value))
     if not isinstance(value, np.ndarray):
         return value
-    if value.size > _LARGEST_ARRAY:
-        raise Untraceable("func uses arrays too large for a tape to pay")
+    is_writable = value.flags.writeable
+    if value.dtype.kind == "f" and value.size >= WIDE and trace.is_wide:
+        content = np.asarray(value, float).view()
+        content.flags.writeable = False
+        return Wide(content, value.shape, is_writable)
+    if value.size > _LARGEST_ARRAY and value.dtype.kind in "fcO":
+        raise TooLarge("func uses arrays too large for a tape to pay")
     if value.ndim == 0 and value.dtype == object:
         return value[()]
-    return (np.asarray(value, object) if value.dtype.kind == "f" else value).view(TracedArray)
+    if trace.is_compiled and value.dtype.kind in "iu" and value.itemsize < 8 and not is_writable:
+        value = value.astype(np.int64)  # as numba does before any arithmetic on an entry
+    array = (np.asarray(value, object) if value.dtype.kind in "fc" else value).view(TracedArray)
+    array.flags.writeable = is_writable
+    return array
 
 
-def _plain(value: Any) -> Any:
-    """An ordinary array of floats. Raises `Untraceable` for one that holds a tracer."""
+def plain(value: Any) -> Any:
+    """An ordinary array or number. Raises `Untraceable` for one that holds a tracer."""
+    if isinstance(value, Wide):
+        return value.content if value.is_constant else float(value.content)
+    if isinstance(value, list | tuple) and any(
+        isinstance(v, Tracer | Complex | Wide | TracedArray) for v in value
+    ):
+        return type(value)(map(plain, value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        try:
+            return np.asarray(value, float)
+        except TypeError:
+            return np.asarray(value, complex)
     if isinstance(value, np.ndarray):
-        return np.asarray(value, float if value.dtype == object else None)
-    return float(value) if type(value) is Tracer else value
+        return np.asarray(value)
+    return float(value) if type(value) is Tracer else complex(value) if type(value) is Complex else value
+
+
+def constants(values: Any) -> list[Any] | None:
+    """All of them as `plain`, or None if one holds a tracer."""
+    try:
+        return [plain(value) for value in values]
+    except Untraceable:
+        return None
+
+
+def entrywise(function: Callable[..., Any], *values: Any) -> Any:
+    """A function of scalars, broadcast over arrays of any kind."""
+    if any(map(wide.is_long, values)):
+        return wide.spread(function, values)
+    arrays = [np.asarray(value, object) for value in values]
+    trace.graph.check_room(np.broadcast(*arrays).size)
+    return lift(np.frompyfunc(function, len(arrays), 1)(*arrays))
+
+
+def dot(a: Any, b: Any) -> Any:
+    if wide.is_long(a) or wide.is_long(b):
+        return np.matmul(lift(a), lift(b)) if np.ndim(a) and np.ndim(b) else a * b
+    return lift(np.dot(np.asarray(a, object), np.asarray(b, object)))
+
+
+def variance(array: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False, **others: Any) -> Any:
+    if any(value is not None for value in others.values()):
+        raise Untraceable("func uses a form of var or std that cannot be traced")
+    array = array if isinstance(array, Wide) else lift(np.asarray(array, object))
+    count = array.size if axis is None else int(np.prod(np.take(array.shape, axis)))
+    gap = array - array.sum(axis, keepdims=True) / count
+    return (gap * np.conjugate(gap)).real.sum(axis, keepdims=keepdims) / (count - ddof)
 
 
 def _on_tracers(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
-    arrays = [np.asarray(value, object) for value in inputs]
-    keywords = {name: keywords[name] for name in _KEPT_KEYWORDS if name in keywords}
+    is_long = any(map(wide.is_long, inputs))
     if ufunc is np.matmul:
-        return ufunc(*arrays, **keywords)
-    if ufunc.__name__ not in FUNCTIONS:
-        is_test = all(kinds.endswith("?") or "O" in kinds for kinds in ufunc.types)
-        raise Untraceable(
-            "func has a branch that depends on x"
-            if is_test
-            else f"func uses {ufunc.__name__}, which cannot be traced"
-        )
+        return wide.matmul(*map(lift, inputs)) if is_long else ufunc(*(np.asarray(v, object) for v in inputs))
+    function = elementwise(ufunc.__name__)
     if method == "__call__":
-        tracer = next(entry for array in arrays for entry in array.flat if type(entry) is Tracer)
-        tracer.graph.check_room(np.broadcast(*arrays).size)
+        return entrywise(function, *inputs)
+    if is_long:
+        raise Narrow
     if ufunc not in (np.add, np.multiply):  # these two know the result of an empty reduction
-        ufunc = np.frompyfunc(FUNCTIONS[ufunc.__name__], ufunc.nin, 1, identity=None)
-    return getattr(ufunc, method)(*arrays, **keywords)
+        ufunc = np.frompyfunc(function, ufunc.nin, 1, identity=None)
+    keywords = {name: keywords[name] for name in _KEPT_KEYWORDS if name in keywords}
+    return getattr(ufunc, method)(*(np.asarray(value, object) for value in inputs), **keywords)
 
 
 def apply_ufunc(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
     outputs = keywords.pop("out", None)
     if keywords.pop("where", True) is not True or method == "at":
         raise Untraceable(f"func uses a form of {ufunc.__name__} that cannot be traced")
-    if (
-        method == "__call__"
-        and not outputs
-        and not any(isinstance(v, np.ndarray | list | tuple) for v in inputs)
-    ):
-        if ufunc.__name__ in FUNCTIONS:
-            return FUNCTIONS[ufunc.__name__](*(v if type(v) is Tracer else float(v) for v in inputs))
-    try:
-        constants = [_plain(value) for value in inputs]
-    except Untraceable:
-        result = _on_tracers(ufunc, method, inputs, keywords)
-    else:
-        result = getattr(ufunc, method)(*constants, **keywords)
+    is_scalar = not any(isinstance(value, np.ndarray | Wide | list | tuple) for value in inputs)
+    if is_scalar and method == "__call__" and not outputs:
+        return elementwise(ufunc.__name__)(*(v.item() if isinstance(v, np.generic) else v for v in inputs))
+    known = constants(inputs)
+    result = (
+        _on_tracers(ufunc, method, inputs, keywords)
+        if known is None
+        else getattr(ufunc, method)(*known, **keywords)
+    )
     if outputs is None:
         return lift(result)
     outputs[0][...] = result
     return outputs[0]
-
-
-def _norm(array: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    array = lift(np.asarray(array, object))
-    if ord not in (None, "fro") and (array.ndim > 1 if axis is None else np.ndim(axis) > 0):
-        return lift(np.linalg.norm(_plain(array), ord, axis, keepdims))
-    if ord in (None, "fro", 2):
-        return np.sqrt(np.square(array).sum(axis, keepdims=keepdims))
-    if abs(ord) == math.inf:
-        return (np.max if ord > 0 else np.min)(abs(array), axis, keepdims=keepdims)
-    return (abs(array) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
-
-
-def from_numpy(function: Any) -> Any:
-    """The stand-in for a function of NumPy."""
-    if function is np.linalg.norm:
-        return _norm
-    name = getattr(function, "__name__", "")
-
-    def apply(*args: Any, **keywords: Any) -> Any:
-        if name in _CONSTRUCTORS:
-            place = 2 if name.startswith("full") else 1
-            dtype = args[place] if len(args) > place else keywords.pop("dtype", None)
-            return lift(function(*args[:place], _widened(dtype), *args[place + 1 :], **keywords))
-        try:
-            return lift(function(*args, **keywords))
-        except TypeError:  # it takes no arrays of objects, which is no matter if they hold constants
-            return lift(function(*map(_plain, args), **keywords))
-
-    if isinstance(function, np.ufunc):
-        for method in ("reduce", "accumulate", "outer"):
-            setattr(apply, method, functools.partial(getattr(function, method)))
-    return apply

@@ -1,4 +1,4 @@
-"""The elementary functions, for tracers and floats alike, under NumPy's names."""
+"""The elementary functions, for tracers and plain numbers alike, under NumPy's names."""
 
 import math
 import operator
@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .graph import Tracer
-from .tape import Op
+from .complexes import COMPLEX, Complex, angle, is_complex
+from .graph import Untraceable
+from .ops import Op
+from .tracer import Tracer, binary, select, truth
 
 
 def _unary(op: Op) -> Callable[[Any], Any]:
@@ -18,27 +20,33 @@ def _unary(op: Op) -> Callable[[Any], Any]:
 
 def _binary(op: Op, plain: Any = None) -> Callable[[Any, Any], Any]:
     plain = plain or getattr(np, op.name.lower())
-
-    def apply(a: Any, b: Any) -> Any:
-        if type(a) is Tracer:
-            return a.binary(op, b if type(b) is Tracer else a.constant(float(b)))
-        return b.constant(float(a)).binary(op, b) if type(b) is Tracer else plain(a, b)
-
-    return apply
+    return lambda a, b: binary(op, a, b) if type(a) is Tracer or type(b) is Tracer else plain(a, b)
 
 
+_INTERNAL = (Op.WHOLE_POWER, Op.FIXED_POWER, Op.DIGAMMA, Op.SINC_SLOPE)
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    op.name.lower(): _unary(op) for op in Op if op >= Op.SIN and not op.name.endswith("_POWER")
+    op.name.lower(): _unary(op) for op in Op if Op.SIN <= op <= Op.SIGN and op not in _INTERNAL
 }
 FUNCTIONS |= {
     op.name.lower(): _binary(op) for op in (Op.MINIMUM, Op.MAXIMUM, Op.FMIN, Op.FMAX, Op.ARCTAN2, Op.HYPOT)
 }
-_log, _exp, _lower, _higher = (FUNCTIONS[name] for name in ("log", "exp", "minimum", "maximum"))
+_log, _exp, _floor, _lower, _higher = (
+    FUNCTIONS[name] for name in ("log", "exp", "floor", "minimum", "maximum")
+)
 
 
 def _log_add_exp(a: Any, b: Any) -> Any:
     larger = _higher(a, b)
     return larger + _log(_exp(a - larger) + _exp(b - larger))
+
+
+def _log_to_base(a: Any, base: Any) -> Any:
+    """The logarithm of the base stays an operation, as a proof must allow for its rounding."""
+    return _log(a) / _log(a.constant(base) if type(a) is Tracer and type(base) is not Tracer else base)
+
+
+def _trunc(a: Any) -> Any:
+    return FUNCTIONS["sign"](a) * _floor(abs(a))
 
 
 FUNCTIONS |= {
@@ -48,35 +56,95 @@ FUNCTIONS |= {
     "divide": operator.truediv,
     "power": operator.pow,
     "float_power": operator.pow,
+    "remainder": operator.mod,
+    "floor_divide": operator.floordiv,
+    "fmod": lambda a, b: a - b * _trunc(a / b),
     "negative": operator.neg,
     "positive": operator.pos,
     "conjugate": operator.pos,
     "fabs": abs,
+    "ceil": lambda a: -_floor(-a),
+    "trunc": _trunc,
+    "copysign": lambda a, b: select((b < 0) | (np.divide(1.0, b) < 0), -abs(a), abs(a)),
+    "heaviside": lambda a, at_zero: select(a == 0, at_zero, (FUNCTIONS["sign"](a) + 1) / 2),
     "clip": lambda a, low, high: _lower(_higher(a, low), high),
     "reciprocal": lambda a: 1.0 / a,
     "exp2": lambda a: 2.0**a,
-    "log2": lambda a: _log(a) / math.log(2),
-    "log10": lambda a: _log(a) / math.log(10),
+    "log2": lambda a: _log_to_base(a, 2.0),
+    "log10": lambda a: _log_to_base(a, 10.0),
     "logaddexp": _log_add_exp,
+    "gammaln": FUNCTIONS["lgamma"],
+    "expit": lambda a: 1 / (1 + _exp(-a)),
     "radians": lambda a: a * (math.pi / 180),
     "deg2rad": lambda a: a * (math.pi / 180),
     "degrees": lambda a: a * (180 / math.pi),
     "rad2deg": lambda a: a * (180 / math.pi),
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+    "isnan": lambda a: a != a,
+    "isinf": lambda a: abs(a) == math.inf,
+    "isfinite": lambda a: abs(a) < math.inf,
+    "logical_and": lambda a, b: truth(a) & truth(b),
+    "logical_or": lambda a, b: truth(a) | truth(b),
+    "logical_xor": lambda a, b: truth(a) ^ truth(b),
+    "logical_not": lambda a: truth(a) == 0.0,
+    "invert": lambda a: ~a if type(a) is Tracer else not a,
 }
+FUNCTIONS |= {f"bitwise_{name}": FUNCTIONS[f"logical_{name}"] for name in ("and", "or", "xor")}
+
+
+def elementwise(name: str) -> Callable[..., Any]:
+    """A function of NumPy, for real and complex scalars."""
+    if name not in FUNCTIONS:
+        raise Untraceable(f"func uses {name}, which cannot be traced")
+    real = FUNCTIONS[name]
+
+    def apply(*values: Any) -> Any:
+        if not any(map(is_complex, values)):
+            return real(*values)
+        if name not in COMPLEX:
+            raise Untraceable(f"func uses {name} of a complex value, which cannot be traced")
+        return COMPLEX[name](*(Complex(v.real, v.imag) if is_complex(v) else v for v in values))
+
+    return apply
+
+
+def _named_if_refused(function: Any, name: str) -> Any:
+    def apply(*args: Any) -> Any:
+        if any(type(arg) in (Tracer, Complex) for arg in args):
+            raise Untraceable(f"func uses {name}, which cannot be traced")
+        return function(*args)
+
+    return apply
 
 
 def from_math(function: Any) -> Any:
-    """The stand-in for a function of the math module; itself if there is none."""
+    """The stand-in for a function of the math module."""
     name = function.__name__
     special: dict[str, Any] = {
-        "log": lambda a, base=None: _log(a) if base is None else _log(a) / _log(base),
+        "log": lambda a, base=None: _log(a) if base is None else _log_to_base(a, base),
         "hypot": lambda *a: (
             FUNCTIONS["hypot"](*a) if len(a) == 2 else FUNCTIONS["sqrt"](sum(b * b for b in a))
         ),
         "pow": operator.pow,
         "fsum": sum,
+        "remainder": lambda a, b: a - b * FUNCTIONS["rint"](a / b),
     }
-    return special.get(name) or FUNCTIONS.get(name) or FUNCTIONS.get("arc" + name.removeprefix("a"), function)
+    if name in ("floor", "ceil", "trunc", "prod"):  # these ask their operand, and keep an integer whole
+        return function
+    found = special.get(name) or FUNCTIONS.get(name) or FUNCTIONS.get("arc" + name.removeprefix("a"))
+    return found or _named_if_refused(function, f"math.{name}")
+
+
+def from_cmath(function: Any) -> Any:
+    name = function.__name__
+    if name in COMPLEX:
+        return lambda z: COMPLEX[name](Complex(z.real, z.imag))
+    return angle if name == "phase" else _named_if_refused(function, f"cmath.{name}")
 
 
 def extreme(builtin: Any) -> Any:
@@ -95,14 +163,14 @@ def extreme(builtin: Any) -> Any:
     return apply
 
 
-class Float:
-    """The stand-in for `float` and `float64`: a cast that tracers pass, and a dtype."""
+class Cast:
+    """The stand-in for `float` or `complex`: a cast that tracers pass, and a dtype."""
 
-    dtype = np.dtype(float)
+    def __init__(self, kind: type) -> None:
+        self.kind, self.dtype = kind, np.dtype(kind)
 
-    def __call__(self, value: Any = 0.0) -> Any:
-        return (
-            value
-            if type(value) is Tracer or getattr(value, "dtype", None) == np.dtype(object)
-            else float(value)
-        )
+    def __call__(self, value: Any = 0.0, *imag: Any) -> Any:
+        if self.kind is complex and any(type(part) in (Tracer, Complex) for part in (value, *imag)):
+            return Complex(value.real, value.imag + imag[0] if imag else value.imag)
+        is_traced = type(value) is Tracer or np.ndim(value) > 0
+        return value if is_traced else self.kind(value, *imag)

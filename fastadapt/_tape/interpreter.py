@@ -6,18 +6,37 @@ import numpy as np
 
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
-from .._compile.simd import WIDTH, load, splat, store
-from .._numerics.elementary import exp, sincos
-from .tape import Op, Tape
+from .._compile.native import address_of, caller
+from .._compile.simd import WIDTH, Pack, lane, load, splat, store, with_lane
+from .._numerics.elementary import exp, log, sincos
+from .._numerics.special import digamma, sinc, sinc_slope
+from .ops import Op
+from .tape import Tape
+
+call_loop = caller(float, Tape, int, int, int, int, int)
 
 
 @inlined
-def _binary(op: int, a: float, b: float) -> tuple[float, float, float]:
+def _step(tape: Tape, op: int, a: float, b: float) -> float:
+    if op <= Op.EQUAL:
+        return 1.0 if (a < b and op != Op.EQUAL) or (a == b and op != Op.LESS) else 0.0
+    first = int(b) + 1
+    if op == Op.TAKE:
+        return tape.tables[first + int(a)]
+    low, high = 0, int(tape.tables[first - 1])
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if tape.tables[first + middle] <= a else (low, middle)
+    return low
+
+
+@kernel
+def _binary(tape: Tape, op: int, a: float, b: float) -> tuple[float, float, float]:
     """The result and its two partial derivatives."""
-    if op == Op.MULTIPLY:
-        return a * b, b, a
-    if op == Op.DIVIDE:
-        return a / b, 1 / b, -a / b / b
+    if op >= Op.LESS:
+        return _step(tape, op, a, b), 0.0, 0.0
+    if op == Op.WEIGH:
+        return a * b if a else 0.0, b, a
     if op == Op.POWER:
         power = a**b
         return power, b * a ** (b - 1), power * math.log(a) if power != 0 else 0.0
@@ -33,22 +52,31 @@ def _binary(op: int, a: float, b: float) -> tuple[float, float, float]:
 
 
 @inlined
+def _whole_power(a: float, exponent: float) -> tuple[float, float]:
+    lower = a
+    for _ in range(int(exponent) - 2):
+        lower *= a
+    return lower * a, exponent * lower
+
+
+@kernel
 def _unary(op: int, a: float, exponent: float) -> tuple[float, float]:
     """The result and its derivative."""
-    if op == Op.WHOLE_POWER:
-        lower = a
-        for _ in range(int(exponent) - 2):
-            lower *= a
-        return lower * a, exponent * lower
     if op == Op.FIXED_POWER:
         power = a**exponent
         return power, exponent * (power / a if power != 0 else a ** (exponent - 1))
-    if op == Op.SQRT:
-        return math.sqrt(a), 0.5 / math.sqrt(a)
-    if op == Op.ABSOLUTE:
-        return abs(a), math.copysign(1.0, a) if a else 0.0
-    if op == Op.LOG:
-        return math.log(a), 1 / a
+    if op >= Op.FLOOR:
+        return np.floor(a) if op == Op.FLOOR else np.rint(a) if op == Op.RINT else np.sign(
+            a
+        ) if op == Op.SIGN else a, 0.0
+    if op >= Op.DIGAMMA:
+        return digamma(a) if op == Op.DIGAMMA else sinc_slope(a), math.nan
+    if op == Op.SINC:
+        return sinc(a), sinc_slope(a)
+    if op >= Op.LGAMMA:
+        return (
+            (math.lgamma(a), digamma(a)) if op == Op.LGAMMA else (math.gamma(a), math.gamma(a) * digamma(a))
+        )
     if op == Op.LOG1P:
         return math.log1p(a), 1 / (1 + a)
     if op == Op.EXPM1:
@@ -80,6 +108,26 @@ def _unary(op: int, a: float, exponent: float) -> tuple[float, float]:
     return (math.erf(a), bell) if op == Op.ERF else (math.erfc(a), -bell)
 
 
+@kernel
+def lane_by_lane(tape: Tape, op: int, a: Pack, b: Pack) -> Pack:
+    """For the operations that a loop has no vector code for."""
+    for k in range(WIDTH):
+        value = (
+            _binary(tape, op, lane(a, k), lane(b, k))[0] if op < Op.SIN else _unary(op, lane(a, k), 0.0)[0]
+        )
+        a = with_lane(a, k, value)
+    return a
+
+
+@inlined
+def _run_loop(tape: Tape, slot: int) -> float:
+    first, loop = tape.left[slot], tape.loops[int(tape.exponent[slot])]
+    for term in range(np.uint64(first), np.uint64(tape.right[slot])):
+        tape.term_value[term], tape.term_weight[term] = tape.value[np.uint64(tape.term_slot[term])], 0.0
+    operands, weights = address_of(tape.term_value, first), address_of(tape.term_weight, first)
+    return call_loop(loop[0], (tape, operands, weights, loop[1], 0, loop[2]))
+
+
 @inlined
 def _on_packs(tape: Tape, op: int, first: int, end: int) -> None:
     """Replace the arguments in a group's slots by the results. What spills over is written later."""
@@ -87,6 +135,8 @@ def _on_packs(tape: Tape, op: int, first: int, end: int) -> None:
     for at in range(first, end, WIDTH):
         if op == Op.EXP:
             result = slope = exp(load(value, at))
+        elif op == Op.LOG:
+            result, slope = log(load(value, at)), 1.0 / load(value, at)
         else:
             sine, cosine = sincos(load(value, at))
             result, slope = (sine, cosine) if op == Op.SIN else (cosine, sine * -1.0)
@@ -110,19 +160,36 @@ def forward(tape: Tape, x: Vector) -> float:
                 for term in range(np.uint64(left[k]), np.uint64(right[k])):
                     total += term_weight[term] * value[np.uint64(term_slot[term])]
                 value[k] = total
-        elif op <= Op.HYPOT:
+        elif op == Op.LOOP:
+            for k in slots:
+                value[k] = _run_loop(tape, k)
+        elif op < Op.SIN:
             for k in slots:
                 a, b = value[np.uint64(left[k])], value[np.uint64(right[k])]
-                value[k], by_left[k], by_right[k] = _binary(op, a, b)
+                if op == Op.MULTIPLY:
+                    value[k], by_left[k], by_right[k] = a * b, b, a
+                elif op == Op.DIVIDE:
+                    value[k], by_left[k], by_right[k] = a / b, 1 / b, -a / b / b
+                else:
+                    value[k], by_left[k], by_right[k] = _binary(tape, op, a, b)
         else:
-            store(splat(0.0), value, end)  # stale lanes must not send a pack down the libm path
+            store(splat(1.0), value, end)  # stale lanes must not send a pack down the libm path
             for k in slots:
                 value[k] = scale[k] * value[np.uint64(left[k])] + offset[k]
-            if op <= Op.EXP:
+            if op <= Op.LOG:
                 _on_packs(tape, op, first, end)
             elif op == Op.SQUARE:
                 for k in slots:
                     value[k], by_left[k] = value[k] * value[k], 2 * value[k]
+            elif op == Op.WHOLE_POWER:
+                for k in slots:
+                    value[k], by_left[k] = _whole_power(value[k], tape.exponent[k])
+            elif op == Op.SQRT:
+                for k in slots:
+                    value[k], by_left[k] = math.sqrt(value[k]), 0.5 / math.sqrt(value[k])
+            elif op == Op.ABSOLUTE:
+                for k in slots:
+                    value[k], by_left[k] = abs(value[k]), np.sign(value[k])
             else:
                 for k in slots:
                     value[k], by_left[k] = _unary(op, value[k], tape.exponent[k])
@@ -140,14 +207,16 @@ def backward(tape: Tape, out: Vector) -> None:
     adjoint[tape.output] = 1.0
     for group in range(len(tape.groups) - 1, -1, -1):
         op, first, end = tape.groups[group, 0], tape.groups[group, 1], tape.groups[group, 2]
+        if op >= Op.FLOOR or Op.LESS <= op <= Op.TAKE:
+            continue
         for k in range(np.uint64(first), np.uint64(end)):
             weight = adjoint[k]
             if weight == 0:  # an unused node may have an infinite slope
                 continue
-            if op == Op.SUM:
+            if op <= Op.LOOP:
                 for term in range(np.uint64(left[k]), np.uint64(right[k])):
                     adjoint[np.uint64(term_slot[term])] += weight * term_weight[term]
-            elif op <= Op.HYPOT:
+            elif op < Op.SIN:
                 adjoint[np.uint64(left[k])] += weight * by_left[k]
                 adjoint[np.uint64(right[k])] += weight * by_right[k]
             else:

@@ -13,14 +13,17 @@ import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
 from .._compile.foreign import as_compiled
-from .arrays import from_numpy, lift
-from .functions import Float, extreme, from_math
+from .arrays import entrywise, lift
+from .branches import along_every_path
+from .functions import Cast, extreme, from_cmath, from_math
 from .graph import Untraceable
+from .routines import from_numpy
+from .tracer import REALS, Tracer
 
 _SAME: dict[int, Any] = {
-    id(float): Float(),
-    id(np.float64): Float(),
-    id(numba.float64): Float(),
+    **dict.fromkeys(map(id, (float, np.float64, numba.float64)), Cast(float)),
+    **dict.fromkeys(map(id, (complex, np.complex128, numba.complex128)), Cast(complex)),
+    id(numba.literally): lambda value: value,
     id(numba.prange): range,
     id(numba.literal_unroll): iter,
     id(min): extreme(min),
@@ -54,6 +57,30 @@ class _Members:
         return value
 
 
+class _Instance:
+    """Stands in for an instance of a jitclass."""
+
+    def __init__(self, owner: Any, namespace: "Namespace") -> None:
+        vars(self).update(_owner=owner, _namespace=namespace)
+
+    def __getattr__(self, name: str) -> Any:
+        kind, stand_in = self._owner._numba_type_.class_type, self._namespace.stand_in
+        if name in kind.jit_props:
+            return stand_in(kind.jit_props[name]["get"], name)(self)
+        if name in kind.jit_methods:
+            return functools.partial(stand_in(kind.jit_methods[name], name), self)
+        return vars(self).setdefault(name, stand_in(getattr(self._owner, name), name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise Untraceable("func writes to args or to a global array")
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.__getattr__("__getitem__")(index)
+
+    def __len__(self) -> int:
+        return len(self._owner)
+
+
 def _names(code: types.CodeType) -> set[str]:
     inner = (_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
     return set(code.co_names).union(*inner)
@@ -74,7 +101,9 @@ class Namespace:
         self._is_strict = is_strict
         self._copies: dict[Any, Any] = {}
         self.codes: set[str] = set()  # the files of the copied functions
-        self._builtins = vars(builtins) | {"float": Float(), "min": extreme(min), "max": extreme(max)}
+        self._builtins = vars(builtins) | {
+            thing.__name__: _SAME[id(thing)] for thing in (float, complex, min, max)
+        }
         if is_strict:
             self._builtins["print"] = _Refused("print")
 
@@ -101,31 +130,37 @@ class Namespace:
             self.codes.add(function.__code__.co_filename)
         return self._copies[function]
 
+    def _call(self, function: Any, /, *args: Any, **keywords: Any) -> Any:
+        """A function of scalars can be repeated on its own, so its branches do not multiply the caller's."""
+        copy = self._copy(function)
+        if all(isinstance(arg, (Tracer, *REALS)) for arg in (*args, *keywords.values())):
+            return along_every_path(lambda: copy(*args, **keywords))
+        return copy(*args, **keywords)
+
     def _data(self, value: Any, name: str) -> Any:
         """Read-only, so that a write fails the trace and leaves the user's data alone."""
         if isinstance(value, np.ndarray):
-            array = lift(value.view())
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
-            return array
+            view = value.view()
+            view.flags.writeable = False
+            return lift(view)
+        if isinstance(value, numba.typed.Dict):
+            return types.MappingProxyType({key: self.stand_in(entry, name) for key, entry in value.items()})
         parts = [self.stand_in(part, name) for part in value]
         return value._make(parts) if hasattr(value, "_make") else tuple(parts)
 
     def _callable(self, value: Any, name: str) -> Any:
         home = _home(value)
-        if home == "math":
-            return from_math(value)
+        if home in ("math", "cmath"):
+            return from_math(value) if home == "math" else from_cmath(value)
         if "random" in home or (home.startswith("numba") and not isinstance(value, DUFunc)):
             return _Refused(name)
         if isinstance(value, DUFunc):
             scalar: Any = self.stand_in(value._dispatcher.py_func, name)
-            return from_numpy(
-                lambda *args: np.frompyfunc(scalar, len(args), 1)(*(np.asarray(a, object) for a in args))
-            )
+            return lambda *args: entrywise(scalar, *args)
         if isinstance(value, np.ufunc) or (home.startswith("numpy") and not isinstance(value, type)):
-            return from_numpy(value)
+            return from_numpy(value, name)
         if isinstance(value, types.FunctionType) and not home.startswith("scipy"):
-            return lambda *args, **keywords: self._copy(value)(*args, **keywords)
+            return functools.partial(self._call, value)
         if isinstance(value, types.MethodType):
             return functools.partial(self.stand_in(value.__func__, name), _Members(value.__self__, self))
         if isinstance(value, functools.partial):
@@ -140,10 +175,12 @@ class Namespace:
             return value
         if isinstance(value, types.ModuleType):
             return _Members(value, self)
-        if isinstance(value, np.ndarray | tuple | numba.typed.List) or (
+        if isinstance(value, np.ndarray | tuple | numba.typed.List | numba.typed.Dict) or (
             self._is_strict and isinstance(value, list)
         ):
             return self._data(value, name)
+        if isinstance(getattr(type(value), "_numba_type_", None), numba.types.ClassInstanceType):
+            return _Instance(value, self)
         if isinstance(value, numba.types.Number | numba.types.Boolean):
             return np.dtype(str(value)).type
         if (compiled := as_compiled(value)) is not None:

@@ -1,21 +1,42 @@
-"""One run of the objective on tracers."""
+"""Running a function on tracers."""
 
 import contextlib
+import os
 import sys
-from collections.abc import Iterator
-from typing import Any
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compile.foreign import as_compiled
 from .arrays import apply_ufunc, lift
-from .graph import Graph, Tracer, Untraceable
+from .branches import along_every_path
+from .graph import Graph, TooLarge, Untraceable, trace
+from .lanes import rearranged
 from .namespace import Namespace
+from .ops import Op
 from .recording import Recording
+from .tracer import Tracer, node_of
+from .wide import Narrow, Wide
 
-# Beyond these, tracing takes over half a second and the tape outgrows the cache, so differences pay better.
-_MAX_OPERANDS, _MAX_LINES = 200_000, 1_000_000
-_INSISTENCE = 25  # times as much for jac="ad"
+
+class Limits(NamedTuple):
+    nodes: int  # of the graph
+    lines: int  # that the function may run
+    operands: (
+        int  # of the tape, outside its loops; a longer one outgrows the cache, and differences pay better
+    )
+
+
+USUAL, INSISTENT = Limits(3_000_000, 3_000_000, 200_000), Limits(15_000_000, 25_000_000, 5_000_000)
+
+
+class Traced(NamedTuple):
+    """A function's graph. An output is a node, and its number of lanes or 0."""
+
+    graph: Graph
+    outputs: list[tuple[int, int]]
 
 
 @contextlib.contextmanager
@@ -26,35 +47,91 @@ def _line_limit(files: set[str], limit: int) -> Iterator[None]:
         nonlocal limit
         limit -= 1
         if limit < 0:
-            raise Untraceable("func runs too long for a tape to pay")
+            raise TooLarge("func runs too long for a tape to pay")
         return count
 
     before = sys.gettrace()
-    sys.settrace(lambda frame, *_: count if frame.f_code.co_filename in files else None)
+    sys.settrace(lambda frame, event, _: count if frame.f_code.co_filename in files else None)
     try:
         yield
     finally:
         sys.settrace(before)
 
 
-def _obstacle(error: Exception) -> BaseException:
+def _obstacle(error: BaseException, files: set[str]) -> Untraceable:
+    """In words, with the user's line that met it."""
     text = str(error).partition("\n")[0]
     if "read-only" in text or "does not support item assignment" in text:
-        return Untraceable("func writes to args or to a global array")
-    return Untraceable(f"tracing func raised {type(error).__name__}: {text:.200}")
+        text = "func writes to args or to a global array"
+    elif not isinstance(error, Untraceable):
+        text = f"tracing func raised {type(error).__name__}: {text:.200}"
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+    for frame in own[-1:]:
+        text += (
+            f", at {os.path.basename(frame.filename)}, line {frame.lineno}"
+            + f": {frame.line:.80}" * bool(frame.line)
+        )
+    return Untraceable(text)
+
+
+def _outputs(graph: Graph, value: Any) -> list[tuple[int, int]]:
+    if isinstance(value, Wide):
+        content = (
+            value.content if not value.is_constant else Tracer(graph, graph.column(Op.DATA, value.content))
+        )
+        flat = rearranged(graph, content.node, lambda array: np.broadcast_to(array, value.shape).ravel())
+        return [(flat, value.size)]
+    if isinstance(value, tuple | list | np.ndarray):
+        parts = value.flat if isinstance(value, np.ndarray) else value
+        return [output for part in parts for output in _outputs(graph, part)]
+    return [(node_of(graph, value), 0)]
+
+
+def _attempt(call: Callable[..., Any], func: Any, args: tuple[Any, ...], size: int, limits: Limits) -> Traced:
+    graph = trace.graph = Graph(size, limits.nodes)
+    namespace = Namespace(is_strict=trace.is_compiled)
+    try:
+        function, extra = namespace.entry(func), namespace.stand_in(args, "an object in args")
+
+        def run() -> Any:
+            return call(function, lift(np.array([Tracer(graph, i) for i in range(size)], object)), extra)
+
+        with np.errstate(all="ignore"), _line_limit(namespace.codes, limits.lines):
+            return Traced(graph, _outputs(graph, along_every_path(run)))
+    except (Exception, Untraceable) as error:
+        if trace.met_wide and not isinstance(error, TooLarge):
+            raise Narrow from None
+        raise _obstacle(error, namespace.codes) from None
+
+
+def _value_alone(form: Any) -> Callable[..., Any]:
+    if form == "inplace":
+        return lambda function, x, extra: function(x, lift(np.zeros(len(x))), *extra)
+    return lambda function, x, extra: function(x, *extra)[0] if form is True else function(x, *extra)
+
+
+def traced(func: Any, args: tuple[Any, ...], size: int, limits: Limits, form: Any = None) -> Traced:
+    """Trace ``func(x, *args)`` for an x of this size, or raise `Untraceable`.
+
+    `form` is True or "inplace" for a function that gives its own gradient too.
+    """
+    outer = dict(vars(trace))
+    trace.apply_ufunc, trace.lift, trace.is_compiled = apply_ufunc, lift, as_compiled(func) is not None
+    try:
+        with contextlib.suppress(Narrow):
+            trace.is_wide, trace.met_wide = True, False
+            return _attempt(_value_alone(form), func, args, size, limits)
+        trace.is_wide = trace.met_wide = False
+        return _attempt(_value_alone(form), func, args, size, limits)
+    finally:
+        vars(trace).clear()
+        vars(trace).update(outer)
 
 
 def record(func: Any, args: tuple[Any, ...], size: int, insist: bool) -> Recording:
-    """Trace ``func(x, *args)`` for an x of this size, or raise `Untraceable`."""
-    scale = _INSISTENCE if insist else 1
-    graph = Graph(size, scale * _MAX_OPERANDS, apply_ufunc)
-    namespace = Namespace(is_strict=as_compiled(func) is not None)
-    x = lift(np.array([Tracer(graph, i) for i in range(size)], object))
-    try:
-        function, extra = namespace.entry(func), namespace.stand_in(args, "an object in args")
-        with np.errstate(all="ignore"), _line_limit(namespace.codes, scale * _MAX_LINES):
-            value = np.asarray(function(x, *extra), object).item()
-        output = value if type(value) is Tracer else Tracer(graph, graph.one, float(value))
-    except Exception as error:
-        raise _obstacle(error) from error
-    return Recording(graph, output.as_node())
+    """The tape of a function that returns one number."""
+    limits = INSISTENT if insist else USUAL
+    graph, outputs = traced(func, args, size, limits)
+    if len(outputs) != 1 or outputs[0][1]:
+        raise Untraceable("func must return one real number")
+    return Recording(graph, outputs, limits.operands)

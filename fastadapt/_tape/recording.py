@@ -5,44 +5,101 @@ from typing import Any
 import numpy as np
 
 from .._compile.simd import WIDTH
-from .graph import Graph, Node
-from .tape import Op, Tape
+from .fusion import Form, Step, Steps
+from .graph import Graph
+from .loops import Loop, cut_out
+from .machine import loop_address
+from .ops import ARITY, Op
+from .rolling import Roller
+from .tape import Tape
 
 
-def _schedule(graph: Graph, output: int) -> list[tuple[int, int, int, Node]]:
-    """The nodes that the output needs, as (depth, operation, number, node), in the order of their slots."""
-    needed, nodes = {output}, []
-    for node, number in reversed(graph.numbers.items()):
+def _schedule(steps: Steps, outputs: list[int]) -> list[tuple[int, int, int, Step]]:
+    """The steps that the outputs need, as (depth, operation, number, step), in the order of their slots."""
+    needed, kept = set(outputs), []
+    for step, number in reversed(steps.numbers.items()):
         if number in needed:
-            needed.update(operand for operand, _ in node.terms)
-            nodes.append((number, node))
-    depths = dict.fromkeys(range(graph.one + 1), 0)
-    for number, node in reversed(nodes):
-        depths[number] = 1 + max(depths[operand] for operand, _ in node.terms)
-    return sorted((depths[number], node.op, number, node) for number, node in nodes)
+            needed.update(operand for operand, _ in step.terms)
+            kept.append((number, step))
+    depths = dict.fromkeys(range(steps.one + 1), 0)
+    for number, step in reversed(kept):
+        depths[number] = 1 + max((depths[operand] for operand, _ in step.terms), default=0)
+    return sorted((depths[number], step.op, number, step) for number, step in kept)
 
 
 class Recording:
-    """The constant arrays of a tape, which threads share and other processes are sent."""
+    """The constant arrays of a tape, which threads share and other processes are sent.
 
-    def __init__(self, graph: Graph, output: int) -> None:
-        schedule, first = _schedule(graph, output), graph.one + 1
+    Each output is a node, with its number of lanes or 0. They come out in no particular order.
+    """
+
+    def __init__(
+        self, graph: Graph, outputs: list[tuple[int, int]], room: int, may_reorder: bool = False
+    ) -> None:
+        graph.room = np.inf
+        roller = Roller(graph, [node for node, _ in outputs])
+        scalars = [(1, node) for node, lanes in outputs if not lanes]
+        groups, scalars = roller.groups(scalars) if may_reorder else ([], scalars)
+        maps = [output for output in outputs if output[1]] + [(node, lanes) for _, node, lanes in groups]
+        self.loops: list[Loop] = []
+        steps = Steps(graph.n_inputs, room)
+        cut_maps = [cut_out(graph, *output) for output in maps]
+        roots = [node for _, node in scalars] + [node for _, operands in cut_maps for node in operands]
+        values = self._lower(graph, roller, steps, roots)
+        numbers = [steps.number(values[node]) for _, node in scalars]
+        self.maps = [loop for loop, _ in cut_maps]
+        map_numbers = [[steps.number(values[node]) for node in operands] for _, operands in cut_maps]
+        slots = self._lay_out(steps, numbers + [number for row in map_numbers for number in row])
+        self.map_slots = [np.array([slots[number] for number in row], np.int64) for row in map_numbers]
+        self._arrays["outputs"] = np.array([slots[number] for number in numbers], np.int64)
+        self._arrays["tables"] = np.array(graph.tables, float)
+
+    def _lower(self, graph: Graph, roller: Roller, steps: Steps, roots: list[int]) -> dict[int, Any]:
+        inner: dict[int, list[int]] = {}  # the operands of a loop, or the node that replaces a sum
+        loops: dict[int, Loop] = {}
+
+        def operands(node: int) -> Any:
+            op, left, right = graph.nodes[node]
+            if op == Op.REDUCE:
+                loops[node], inner[node] = cut_out(graph, left, right)
+            elif (rolled := roller.rolled(node)) != node:
+                inner[node] = [rolled]
+            return inner[node] if node in inner else graph.operands(node)
+
+        values: dict[int, Any] = {}
+        for node in graph.order(roots, operands):
+            op, left, right = graph.nodes[node]
+            if node in loops:
+                terms = tuple((steps.number(values[operand]), 0.0) for operand in inner[node])
+                values[node] = steps.add(Step(Op.LOOP, terms, 0.0, len(self.loops)))
+                self.loops.append(loops[node])
+            elif node in inner:
+                values[node] = values[inner[node][0]]
+            elif ARITY[op]:
+                values[node] = steps.apply(op, values[left], values[right] if ARITY[op] == 2 else right)
+            else:
+                values[node] = left if op == Op.CONSTANT else Form(left)
+        return values
+
+    def _lay_out(self, steps: Steps, outputs: list[int]) -> dict[int, int]:
+        """Make the arrays, and return the slot of each step."""
+        schedule, first = _schedule(steps, outputs), steps.one + 1
         slots = {number: number for number in range(first)}
         slots |= {number: slot for slot, (_, _, number, _) in enumerate(schedule, first)}
-        self._one, self._output = graph.one, slots[output]
         groups: dict[tuple[int, int], list[int]] = {}
         links, reals = [(0, 0)] * first, [(0.0, 0.0, 0.0)] * first
         term_slots: list[int] = []
         term_weights: list[float] = []
-        for slot, (depth, op, _, node) in enumerate(schedule, first):
+        for slot, (depth, op, _, step) in enumerate(schedule, first):
             groups.setdefault((depth, op), [op, slot, 0])[2] = slot + 1
-            if op == Op.SUM:
-                links.append((len(term_slots), len(term_slots) + len(node.terms)))
-                term_slots.extend(slots[operand] for operand, _ in node.terms)
-                term_weights.extend(weight for _, weight in node.terms)
+            if op <= Op.LOOP:
+                links.append((len(term_slots), len(term_slots) + len(step.terms)))
+                term_slots.extend(slots[operand] for operand, _ in step.terms)
+                term_weights.extend(weight for _, weight in step.terms)
             else:
-                links.append((slots[node.terms[0][0]], slots[node.terms[-1][0]]))
-            reals.append((node.terms[0][1], node.offset, node.exponent))
+                links.append((slots[step.terms[0][0]], slots[step.terms[-1][0]]))
+            reals.append((step.terms[0][1] if step.terms else 0.0, step.offset, step.exponent))
+        self._one = steps.one
         self._arrays: dict[str, Any] = {
             "groups": np.array(list(groups.values()), np.int64).reshape(-1, 3),
             "term_slot": np.array(term_slots, np.int64),
@@ -50,6 +107,7 @@ class Recording:
             **dict(zip(("left", "right"), np.array(links, np.int64).T.copy(), strict=True)),
             **dict(zip(("scale", "offset", "exponent"), np.array(reals).T.copy(), strict=True)),
         }
+        return slots
 
     def new_tape(self) -> Tape:
         """A tape with work space for one thread."""
@@ -57,5 +115,17 @@ class Recording:
         for name, array in self._arrays.items():
             setattr(tape, name, array)
         tape.value, tape.by_left, tape.by_right, tape.adjoint = np.zeros((4, len(tape.left) + WIDTH))
-        tape.output, tape.value[self._one] = self._output, 1.0
+        tape.output, tape.value[self._one] = tape.outputs[0] if len(tape.outputs) else self._one, 1.0
+        tape.loops = loop_table(tape, self.loops, is_map=False)
+        if self.loops:
+            tape.term_weight, tape.term_value = tape.term_weight.copy(), tape.term_weight.copy()
         return tape
+
+
+def loop_table(tape: Tape, loops: list[Loop], is_map: bool) -> Any:
+    """A row for each loop: the addresses of its code and of its columns' addresses, and its lanes."""
+    rows = []
+    for loop in tape.keep(loops):
+        columns = tape.keep(np.array([column.ctypes.data for column in loop.columns], np.int64))
+        rows.append((loop_address(loop.body, is_map), columns.ctypes.data, loop.lanes))
+    return np.array(rows, np.int64).reshape(-1, 3)

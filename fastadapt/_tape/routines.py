@@ -1,0 +1,172 @@
+"""Stand-ins for the functions of NumPy that are not ufuncs."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import linalg
+from .arrays import constants, dot, entrywise, lift, plain, variance, widened
+from .complexes import angle, select_any
+from .functions import FUNCTIONS
+from .graph import TooLarge, Untraceable, trace
+from .ops import Op
+from .tracer import Tracer, binary, select
+from .wide import Narrow, Wide
+
+_CONSTRUCTORS = ("array", "asarray", "asanyarray", "ascontiguousarray", "full", "full_like")
+_LONGEST_NETWORK = 64  # entries of a sort, or of a table that depends on x
+
+
+def _array(value: Any) -> Any:
+    return value if isinstance(value, Wide) else lift(np.array(value, object, ndmin=1))
+
+
+def _norm(array: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    array = _array(array)
+    if ord not in (None, "fro") and (array.ndim > 1 if axis is None else np.ndim(axis) > 0):
+        raise Untraceable("func uses a matrix norm that cannot be traced")
+    if ord in (None, "fro", 2):
+        return np.sqrt((array * np.conjugate(array)).real.sum(axis, keepdims=keepdims))
+    if abs(ord) == math.inf:
+        return (np.max if ord > 0 else np.min)(abs(array), axis, keepdims=keepdims)
+    return (abs(array) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
+
+
+def _sort(array: Any, axis: int = -1, **_: Any) -> Any:
+    lines = np.moveaxis(np.array(array, object), axis, -1)
+    if lines.shape[-1] > _LONGEST_NETWORK:
+        raise Untraceable(f"func sorts more than {_LONGEST_NETWORK} values that depend on x")
+    for index in np.ndindex(lines.shape[:-1]):
+        lines[index] = linalg.sort(lines[index])
+    return lift(np.moveaxis(lines, -1, axis))
+
+
+def _look_up(a: Any, knots: Any, heights: Any) -> Any:
+    if type(a) is not Tracer:
+        return np.interp(a, knots, heights)
+    a, table = FUNCTIONS["clip"](a, knots[0], knots[-1]), trace.graph.table
+    cell = binary(Op.SEARCH, a, table(knots[:-1]))
+    low, high = (binary(Op.TAKE, cell, table(part)) for part in (knots[:-1], knots[1:]))
+    start, end = (binary(Op.TAKE, cell, table(part)) for part in (heights[:-1], heights[1:]))
+    return start + (a - low) * ((end - start) / (high - low))
+
+
+def _between(a: Any, knots: Any, heights: Any) -> Any:
+    value = select(a == a, heights[0], a)
+    for k in range(len(knots) - 1):
+        slope = (heights[k + 1] - heights[k]) / (knots[k + 1] - knots[k])
+        value = select(a >= knots[k], heights[k] + (a - knots[k]) * slope, value)
+    return select(a >= knots[-1], heights[-1], value)
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    table = constants([xp, fp])
+    if table is None and len(xp) > _LONGEST_NETWORK:
+        raise Untraceable(f"func interpolates among more than {_LONGEST_NETWORK} values that depend on x")
+    knots, heights = table or (list(xp), list(fp))
+    inside = functools.partial(_look_up if table and len(xp) > 1 else _between, knots=knots, heights=heights)
+
+    def value(a: Any) -> Any:
+        found = inside(a) if left is None else select(a < knots[0], left, inside(a))
+        return found if right is None else select(a > knots[-1], right, found)
+
+    return entrywise(value, x)
+
+
+def _diff(array: Any, n: int = 1, axis: int = -1) -> Any:
+    array, ahead = _array(array), (slice(None),) * (axis % np.ndim(array))
+    for _ in range(n):
+        array = array[(*ahead, slice(1, None))] - array[(*ahead, slice(-1))]
+    return array
+
+
+def _blank(fill: float) -> Callable[..., Any]:
+    return lambda like, dtype=None: lift(np.full(np.shape(like), fill, dtype))
+
+
+# These are used where an argument holds a tracer.
+_ROUTINES: dict[str, Callable[..., Any]] = linalg.LINALG | {
+    "norm": _norm,
+    "sort": _sort,
+    "interp": _interp,
+    "diff": _diff,
+    "dot": dot,
+    "var": variance,
+    "std": lambda *args, **keywords: np.sqrt(variance(*args, **keywords)),
+    "where": lambda condition, a, b: entrywise(select_any, condition, a, b),
+    "sinc": lambda a: entrywise(FUNCTIONS["sinc"], a),
+    "angle": lambda z: entrywise(angle, z),
+    "round": lambda a, decimals=0: entrywise(lambda entry: round(entry, decimals), a),
+    "clip": lambda a, low, high: np.minimum(
+        np.maximum(a, -math.inf if low is None else low), math.inf if high is None else high
+    ),
+    "ravel": lambda array: _array(array).ravel(),
+    "copy": lambda array: _array(array).copy(),
+    "zeros_like": _blank(0.0),
+    "empty_like": _blank(0.0),
+    "ones_like": _blank(1.0),
+}
+_ROUTINES["around"] = _ROUTINES["round"]
+
+
+def _construct(function: Any, name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    place = 2 if name.startswith("full") else 1
+    dtype = args[place] if len(args) > place else keywords.pop("dtype", None)
+    if place == 1 and isinstance(args[0], Wide) and widened(dtype) in (None, object) and not keywords:
+        return args[0].copy() if name == "array" else args[0]
+    known = constants(args[:place]) if np.ndim(args[0]) or place == 2 else None
+    if (
+        known is not None
+        and (made := function(*known, dtype, *args[place + 1 :], **keywords)).dtype.kind == "f"
+    ):
+        if isinstance(lifted := lift(made), Wide):
+            return lifted
+    return lift(function(*args[:place], widened(dtype), *args[place + 1 :], **keywords))
+
+
+def from_numpy(function: Any, label: str) -> Any:
+    """The stand-in for a function of NumPy, which the user's code calls by this label."""
+    name = getattr(function, "__name__", "")
+
+    def call(args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        if name in _CONSTRUCTORS:
+            return _construct(function, name, args, keywords)
+        if name in _ROUTINES and not isinstance(function, np.ufunc):
+            known = constants(args)
+            if known is None or constants(keywords.values()) is None:
+                return _ROUTINES[name](*args, **keywords)
+            if name != "ravel":  # a view must stay one
+                return lift(function(*known, **keywords))
+        try:
+            return lift(function(*args, **keywords))
+        except TypeError:  # it takes no arrays of objects, which is no matter if they hold constants
+            return lift(function(*map(plain, args), **keywords))
+
+    def apply(*args: Any, **keywords: Any) -> Any:
+        try:
+            return call(args, keywords)
+        except TooLarge:
+            raise
+        except Untraceable as obstacle:
+            if any(isinstance(arg, Wide) for arg in args):
+                raise Narrow from None
+            raise Untraceable(f"{obstacle} (in {label})") from None
+
+    if isinstance(function, np.ufunc):
+        for method in ("reduce", "accumulate", "outer"):
+            setattr(apply, method, functools.partial(getattr(function, method)))
+        if function.nin == 1 and name in FUNCTIONS:
+            return _with_shortcut(apply, FUNCTIONS[name])
+    return apply
+
+
+def _with_shortcut(apply: Any, scalar: Callable[[Any], Any]) -> Any:
+    """Loops call these once for each datum."""
+
+    def quick(*args: Any, **keywords: Any) -> Any:
+        return scalar(args[0]) if type(args[0]) is Tracer and len(args) == 1 else apply(*args, **keywords)
+
+    return quick
