@@ -97,7 +97,7 @@ def test_the_unexplored_bound_holds_and_is_not_idle(name):
     problem = problems.get(name)
     reference = quality.reference_run(problem, 300_000)
     pairs = [quality.bounds_and_truths(problem, budget, range(20), reference) for budget in (1000, 3000)]
-    bound, truth = np.concatenate(pairs).T
+    bound, truth, _ = np.concatenate(pairs).T
     assert np.mean(bound >= truth) >= 0.9
     assert np.median(bound / truth) <= 30
 

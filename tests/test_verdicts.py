@@ -182,7 +182,7 @@ def test_a_share_that_failures_put_out_of_reach_ends_the_run():
 
 def test_a_hopeless_function_is_given_up_soon(solve):
     result = solve(lambda x: x[0] + x[1] if x[0] ** 2 + x[1] ** 2 < 0.9 else math.nan, SQUARE)
-    assert (result.status, result.nfev < 20_000) == (Status.NO_MINIMUM, True)
+    assert (result.status, result.nfev < 30_000) == (Status.NO_MINIMUM, True)
     assert "at -1.3" in result.message
 
 

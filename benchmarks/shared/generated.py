@@ -158,7 +158,9 @@ class Verdict(NamedTuple):
 def judge(kind: Callable[[Any], Case], seed: int) -> Verdict:
     """Odd seeds use differences. A second row of a problem with one minimum is false too."""
     case = kind(np.random.default_rng([seed, KINDS.index(kind)]))
-    result = solve(case.func, case.bounds, args=case.args, jac="fd" if seed % 2 else None, rng=seed)
+    result = solve(
+        case.func, case.bounds, args=case.args, jac="fd" if seed % 2 else None, rng=seed, max_evals=20_000_000
+    )
 
     def is_above(value: float, other: float) -> bool:
         return value > other + case.tolerance + 1e-7 * abs(other)

@@ -23,7 +23,7 @@ UNLIMITED = 2**62
 _SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube
 _LARGEST_ROUND, _LARGEST_ROUND_SHARE = 4096, 8  # tasks; or, if more, one for this many minima
 # A run without any minimum gives up after this many evaluations, where a failed search counts for more.
-_HOPELESS, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 400, 20
+_HOPELESS, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 400, 12
 
 
 class State:

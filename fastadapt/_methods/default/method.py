@@ -24,11 +24,13 @@ class Default(Method):
         return Guesser(self.dim, self.memory)
 
     def round_size(self, run: Run) -> int:
+        if run.n_unconverged and not len(run.registry):  # it may be hopeless, and failures are dear
+            return 1 + run.nit // _ROUND_SHARE
         return min(3 * run.nit + 1, max(_USUAL_ROUND, run.nit // _ROUND_SHARE))
 
     def lull_size(self, run: Run) -> int:
         """While nothing is found, a round's registry does not go stale."""
-        return run.nit - run.last_discovery
+        return run.nit - run.last_discovery if len(run.registry) or not run.n_unconverged else 0
 
     def propose(self, run: Run, size: int) -> None:
         if len(self.memory.tried) < len(run.registry):
