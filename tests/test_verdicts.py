@@ -192,6 +192,11 @@ def test_a_coarse_xtol_keeps_the_lower_of_two_minima():
         assert_rows(fastadapt.solve(func, [(-1, 1)], xtol=0.1, x0=start, rng=0).xl, [-0.010123])
 
 
+@pytest.mark.parametrize("seed", [17, 76, 122])
+def test_a_hessian_whose_error_hides_its_softest_direction(seed):
+    assert len(generated.judge(generated.valley, seed).result.xl) == 1
+
+
 @pytest.mark.parametrize("kind", generated.KINDS, ids=lambda kind: kind.__name__)
 def test_generated_problems(kind):
     verdicts = [generated.judge(kind, seed) for seed in range(4)]

@@ -15,7 +15,7 @@ class Case(NamedTuple):
     bounds: Any
     args: tuple[Any, ...]
     lowest: Callable[[], float]  # the lowest minimum's value, or a value that it does not exceed
-    descend: Callable[[Any], float]  # how low another method gets from a point, staying near it
+    descend: Callable[[Any], tuple[Any, float]]  # where another method ends, near a point, and how low
     tolerance: float  # of values
 
 
@@ -34,7 +34,7 @@ def valley(rng: Any) -> Case:
     weights = 10 ** (rng.uniform(4, 14) * np.r_[0, rng.random(dim - 2), 1])
     bend, offset = rng.choice([0, 0.1 / dim**0.5]), rng.choice([0.0, 1.0])
     args = (turn, centre, weights, bend, offset)
-    return Case(_valley, [(-1, 1)] * dim, args, lambda: offset, lambda x: offset, 1e-9)
+    return Case(_valley, [(-1, 1)] * dim, args, lambda: offset, lambda x: (centre, offset), 1e-9)
 
 
 @numba.njit(cache=True)
@@ -49,8 +49,9 @@ def _convex(func: Any, args: tuple[Any, ...], cost: Any, matrix: Any, limits: An
     """A linear programme, whose first variables are x, gives the only minimum."""
     dim = args[0].shape[1]
     box = [(-1, 1)] * dim + [(None, None)] * (len(cost) - dim)
-    lowest = func(optimize.linprog(cost, matrix, limits, bounds=box).x[:dim], *args)
-    return Case(func, box[:dim], args, lambda: lowest, lambda x: lowest, 1e-7)
+    best = optimize.linprog(cost, matrix, limits, bounds=box).x[:dim]
+    lowest = func(best, *args)
+    return Case(func, box[:dim], args, lambda: lowest, lambda x: (best, lowest), 1e-7)
 
 
 def polyhedron(rng: Any) -> Case:
@@ -84,12 +85,13 @@ def l1_fit(rng: Any) -> Case:
 def _squares(func: Any, residuals: Any, bounds: Any, args: tuple[Any, ...], start: Any) -> Case:
     low, high = np.array(bounds, float).T
 
-    def descend(x: Any, reach: float = 1e-3) -> float:
+    def descend(x: Any, reach: float = 1e-3) -> tuple[Any, float]:
         near = np.maximum(low, x - reach * (high - low)), np.minimum(high, x + reach * (high - low))
         exact = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15, "max_nfev": 300}
-        return 2 * optimize.least_squares(residuals, x, "cs", near, args=args, **exact).cost
+        fit = optimize.least_squares(residuals, x, "cs", near, args=args, **exact)
+        return fit.x, 2 * fit.cost
 
-    return Case(func, bounds, args, lambda: descend(start, 1.0), descend, 1e-10)
+    return Case(func, bounds, args, lambda: descend(start, 1.0)[1], descend, 1e-10)
 
 
 def _decay_residuals(x: Any, times: Any, data: Any) -> Any:
@@ -156,7 +158,11 @@ class Verdict(NamedTuple):
 
 
 def judge(kind: Callable[[Any], Case], seed: int) -> Verdict:
-    """Odd seeds use differences. A second row of a problem with one minimum is false too."""
+    """Odd seeds use differences.
+
+    A row is false if the other method gets lower, and farther than the default `xtol`. So is a second row of
+    a problem with one minimum.
+    """
     case = kind(np.random.default_rng([seed, KINDS.index(kind)]))
     result = solve(
         case.func, case.bounds, args=case.args, jac="fd" if seed % 2 else None, rng=seed, max_evals=20_000_000
@@ -165,9 +171,12 @@ def judge(kind: Callable[[Any], Case], seed: int) -> Verdict:
     def is_above(value: float, other: float) -> bool:
         return value > other + case.tolerance + 1e-7 * abs(other)
 
-    false_rows = sum(
-        is_above(value, case.descend(x)) for x, value in zip(result.xl, result.funl, strict=True)
-    )
+    false_rows, values = 0, []
+    for x, value in zip(result.xl, result.funl, strict=True):
+        end, lower = case.descend(x)
+        is_same = np.linalg.norm((end - x) / np.ptp(case.bounds, axis=1)) <= 1e-6
+        false_rows += not is_same and is_above(value, lower)
+        values.append(lower if is_same else value)
     if kind in (valley, polyhedron, l1_fit):
         false_rows = max(false_rows, len(result.xl) - 1, np.count_nonzero(~result.isolated))
-    return Verdict(int(false_rows), len(result.xl) > 0 and not is_above(result.fun, case.lowest()), result)
+    return Verdict(int(false_rows), len(result.xl) > 0 and not is_above(min(values), case.lowest()), result)

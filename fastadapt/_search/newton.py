@@ -36,7 +36,8 @@ _SNAP = 1e-11  # a point this near a bound is on it
 # an inflection, a flat bottom or a cusp depends on the step that measures it, so it cannot.
 _TEST_STEPS = 16
 _TEST_ERROR = 0.3
-_SOFT_SHARE = 1e-2  # a curvature this far below the largest is tested on both sides
+_SOFT_SHARE = 1e-2  # a curvature this far below the largest is tested on both sides,
+_ILL_SHARE, _POWER_STEPS = 1e-4, 3  # and one this far below in other directions too
 
 
 class Check(IntEnum):
@@ -53,6 +54,7 @@ class Newton(Struct):
     trial: Point
     step: Vector
     implied_step: Vector  # by the change of gradient along `step`
+    worst: Vector  # where the Hessian predicts least well
     packed: Vector  # the entries of a vector for `free_axes`
 
     def __init__(self, dim: int) -> None:
@@ -61,7 +63,7 @@ class Newton(Struct):
             new_vectors(dim, dim),
             Point(dim),
         )
-        give_vectors(self, dim, "firm_slope", "step", "implied_step", "packed")
+        give_vectors(self, dim, "firm_slope", "step", "implied_step", "worst", "packed")
 
 
 @inlined
@@ -158,6 +160,28 @@ def _predicts(newton: Newton, evaluator: Evaluator, point: Point, soft: Vector, 
 
 
 @kernel
+def _predicts_where_worst(
+    newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, length: float
+) -> bool:
+    """The error of a stiff direction can pass for curvature in a soft one, which then does not look softest.
+
+    Power iteration on the error of the prediction finds such a direction.
+    """
+    random_direction(stream, evaluator.dim, newton.step)
+    clear(newton.worst)
+    for i in range(newton.size):
+        newton.worst[newton.free_axes[i]] = newton.step[newton.free_axes[i]]
+    for attempt in range(_POWER_STEPS):
+        if norm(newton.worst) == 0:
+            break
+        scale(1 / norm(newton.worst), newton.worst, newton.worst)
+        if not _predicts(newton, evaluator, point, newton.worst, length) and attempt:
+            return False
+        add_scaled(newton.step, -1.0, newton.implied_step, newton.worst)
+    return True
+
+
+@kernel
 def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length: float) -> bool:
     """Differences round off a kink. Farther out, its values fall short of the Hessian's parabola."""
     axis, curvature = 0, 0.0
@@ -210,6 +234,10 @@ def certify(newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, 
         scale(stiffest, soft, soft)
         inverse_softest = norm(soft)
         scale(1 / inverse_softest, soft, soft)
+    if inverse_softest * _ILL_SHARE > 1 and not _predicts_where_worst(
+        newton, evaluator, point, stream, _TEST_STEPS * step
+    ):
+        return Check.FAILED.value
     for side in range(1 if inverse_softest * _SOFT_SHARE < 1 else 2):
         if not _predicts(newton, evaluator, point, soft, (1 - 2 * side) * _TEST_STEPS * step):
             return Check.FAILED.value
