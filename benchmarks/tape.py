@@ -10,6 +10,7 @@ import numba
 import numpy as np
 
 from fastadapt import solve
+from fastadapt._compile.jit import kernel_address
 from fastadapt._tape.interpreter import backward, forward
 from fastadapt._tape.record import record
 
@@ -36,7 +37,7 @@ def compared(func: Any, by_hand: Any, x: Any, args: tuple[Any, ...], terms: int)
     began = time.perf_counter()
     tape, grad = record(func, args, len(x), insist=False).new_tape(), np.zeros(len(x))
     set_up, repeats = time.perf_counter() - began, max(2_000_000 // terms, 1)
-    forward(tape, x), backward(tape, grad)
+    kernel_address(forward), kernel_address(backward)
     ours, theirs = medians(
         functools.partial(_by_tape, repeats, tape, x, grad),
         functools.partial(_by_hand, repeats, by_hand, x, grad, *args),

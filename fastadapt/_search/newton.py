@@ -21,6 +21,7 @@ from .._numerics.vectors import (
     scale,
 )
 from .._objective.evaluator import Evaluator, Source, value_at
+from .._objective.gradient import difference_gradient
 from .bfgs import Model, pushed_outward
 from .point import Point, copy_point, evaluate_point
 
@@ -30,6 +31,7 @@ _DIFFERENCE_STEP, _DIFFERENCE_ACCURACY = 8e-6, 1e-9
 
 _LONGEST_POLISH = 1e-3  # a longer Newton step is the descent's job
 _CONTRACTION = 0.1  # Newton's method gains only a factor of 2 to 4 a step where the Hessian is singular
+_LARGEST_BIAS = 1e-7
 _SNAP = 1e-11  # a point this near a bound is on it
 
 # The Hessian must predict the gradient this many of its steps away, to within this share. The Hessian of
@@ -198,6 +200,16 @@ def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length
 
 
 @kernel
+def _is_biased(newton: Newton, evaluator: Evaluator, point: Point) -> bool:
+    """The error of central differences moves their zero along a soft direction. Twice the step shows it."""
+    evaluator.step *= 2
+    difference_gradient(evaluator, point.x, point.value, newton.step)
+    evaluator.step /= 2
+    _apply_inverse(newton, newton.step, newton.step)
+    return not norm(newton.step) <= max(_LARGEST_BIAS, evaluator.least_step)
+
+
+@kernel
 def adopt_hessian(newton: Newton, model: Model) -> None:
     """Let a descent go on with the measured curvature as its model."""
     clear(model.free)
@@ -237,6 +249,8 @@ def certify(newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, 
     if inverse_softest * _ILL_SHARE > 1 and not _predicts_where_worst(
         newton, evaluator, point, stream, _TEST_STEPS * step
     ):
+        return Check.FAILED.value
+    if inverse_softest * _ILL_SHARE > 1 and not exact and _is_biased(newton, evaluator, point):
         return Check.FAILED.value
     for side in range(1 if inverse_softest * _SOFT_SHARE < 1 else 2):
         if not _predicts(newton, evaluator, point, soft, (1 - 2 * side) * _TEST_STEPS * step):

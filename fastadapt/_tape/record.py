@@ -1,6 +1,7 @@
 """Running a function on tracers."""
 
 import contextlib
+import gc
 import os
 import sys
 import traceback
@@ -50,12 +51,15 @@ def _line_limit(files: set[str], limit: int) -> Iterator[None]:
             raise TooLarge("func runs too long for a tape to pay")
         return count
 
-    before = sys.gettrace()
+    before, collects = sys.gettrace(), gc.isenabled()
+    gc.disable()  # it would walk the growing graph again and again
     sys.settrace(lambda frame, event, _: count if frame.f_code.co_filename in files else None)
     try:
         yield
     finally:
         sys.settrace(before)
+        if collects:
+            gc.enable()
 
 
 def _obstacle(error: BaseException, files: set[str]) -> Untraceable:
