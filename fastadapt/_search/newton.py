@@ -201,7 +201,7 @@ def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length
 
 @kernel
 def _is_biased(newton: Newton, evaluator: Evaluator, point: Point) -> bool:
-    """The error of central differences moves their zero along a soft direction. Twice the step shows it."""
+    """The error of central differences moves their zero. Twice the step shows it."""
     evaluator.step *= 2
     difference_gradient(evaluator, point.x, point.value, newton.step)
     evaluator.step /= 2
@@ -250,7 +250,7 @@ def certify(newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, 
         newton, evaluator, point, stream, _TEST_STEPS * step
     ):
         return Check.FAILED.value
-    if inverse_softest * _ILL_SHARE > 1 and not exact and _is_biased(newton, evaluator, point):
+    if not exact and _is_biased(newton, evaluator, point):
         return Check.FAILED.value
     for side in range(1 if inverse_softest * _SOFT_SHARE < 1 else 2):
         if not _predicts(newton, evaluator, point, soft, (1 - 2 * side) * _TEST_STEPS * step):
