@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fastadapt import problems, solve
+from fastadapt import problems
 
 from .shared import rivals
 from .shared.report import digits, seconds, show
 from .shared.rivals import TIME_LIMIT, Measured
+from .shared.sampling import solve
 from .shared.truth import score, true_minima
 
 PROBLEMS = ("shubert", "griewank", "griewank10", "shubert10")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fastadapt import Problem, Result, local_search, problems, solve
+from fastadapt import Problem, Result, local_search, problems
 from fastadapt._methods.default.memory import Part
 from fastadapt.problems._catalogue import SUITE
 
@@ -14,6 +14,7 @@ from .shared import generated
 from .shared import landscapes as others
 from .shared.paper_suite import run_without, suite_figures
 from .shared.report import digits, run_sections
+from .shared.sampling import solve
 
 Rows = Iterator[dict[str, Any]]
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fastadapt import problems, solve, sweep
+from fastadapt import problems, sweep
 
 from .shared.objectives import large_shubert, sleepy
 from .shared.report import digits, medians, run_sections, seconds
+from .shared.sampling import solve
 from .shared.truth import SHUBERT_AXIS
 
 Rows = Iterator[dict[str, Any]]

@@ -14,11 +14,12 @@ from typing import Any
 
 from scipy.spatial import cKDTree
 
-from fastadapt import problems, solve
+from fastadapt import problems
 
 from .shared import loops, objectives
 from .shared.objectives import SHUBERT_BOX, WARM_RUN
 from .shared.report import digits, medians, run_sections, seconds
+from .shared.sampling import solve
 
 Rows = Iterator[dict[str, Any]]
 

@@ -9,13 +9,13 @@ from typing import Any
 import numba
 import numpy as np
 
-from fastadapt import solve
 from fastadapt._compile.jit import kernel_address
 from fastadapt._tape.interpreter import backward, forward
 from fastadapt._tape.record import record
 
 from .shared import real
 from .shared.report import digits, medians, run_sections
+from .shared.sampling import solve
 
 Rows = Iterator[dict[str, Any]]
 

@@ -1,6 +1,7 @@
 """Find all the local minima of a function in a box. Start with `solve`."""
 
 from . import problems
+from ._objective.variables import Log, Periodic
 from ._problem import Problem
 from ._results.result import LocalResult, Result, load
 from ._results.status import Status
@@ -11,6 +12,8 @@ from ._version import __version__
 
 __all__ = [
     "LocalResult",
+    "Log",
+    "Periodic",
     "Problem",
     "Result",
     "Status",

@@ -4,13 +4,14 @@ import math
 import numbers
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ._methods import METHODS
 from ._names import check_name
+from ._objective.objective import Objective
 from ._parallel.workers import check_workers
 from ._paths import as_path
 from ._stopping import RULES
@@ -80,6 +81,19 @@ class Options:
     callback: Callable[..., Any] | None = None
     progress: bool | None = None
     checkpoint: Any = None
+    prove: bool | None = False  # `solve` passes None
+    key: Any = None
+    within: float | None = None
+
+    def with_those_of(self, problem: Any) -> "Options":
+        """A `Problem` supplies what was not given."""
+        own = {name: getattr(problem, name) for name in ("key", "within") if getattr(self, name) is None}
+        return replace(self, **own)
+
+    def setup(self, objective: Objective) -> dict[str, Any]:
+        """What gives the rows their meaning, as a file keeps it."""
+        setup = {"kinds": objective.box.kinds, "seeks": objective.seeks, "within": self.within}
+        return setup | {"key": "function" if callable(self.key) else self.key}
 
     def __post_init__(self) -> None:
         check_name("method", self.method, METHODS)
@@ -101,6 +115,19 @@ class Options:
             raise TypeError(f"callback must be a function of the result so far, not {self.callback!r:.80}")
         if self.progress is not None and not isinstance(self.progress, bool | np.bool_):
             raise TypeError(f"progress must be None, True or False, not {self.progress!r:.80}")
+        if self.prove is not None and not isinstance(self.prove, bool | np.bool_):
+            raise TypeError(f"prove must be None, True or False, not {self.prove!r:.80}")
+        if not (
+            self.key is None or callable(self.key) or (isinstance(self.key, str) and self.key == "value")
+        ):
+            raise TypeError(f'key must be "value" or a function of x, not {self.key!r:.80}')
+        if self.within is not None and self.within != 0:
+            self.within = _positive(
+                "within", self.within, math.inf, "a height above the lowest minimum, 0 or more"
+            )
+        self.within = None if self.within in (None, math.inf) else float(self.within)
+        if self.within is not None and self.stop in ("observables", "expected-minimizers"):
+            raise ValueError(f"within cannot be combined with stop={self.stop!r}, which counts every minimum")
         if self.checkpoint is not None:
             self.checkpoint = as_path("checkpoint", self.checkpoint)
         ends = (self.stop, self.max_unexplored, self.max_evals, self.max_time, self.callback)

@@ -15,8 +15,8 @@ class Problem:
     ----------
     name : str
         What tables call it.
-    func, bounds, args, jac
-        As in `solve`. `bounds` is kept as an ``(n, 2)`` array.
+    func, bounds, args, jac, key, within
+        As in `solve`. Plain `bounds` without names are kept as an ``(n, 2)`` array.
     n_minima : int or None
         The true number of minima, if known. Only reports use it.
     """
@@ -27,13 +27,15 @@ class Problem:
     args: tuple[Any, ...] = ()
     jac: Any = None
     n_minima: int | None = None
+    key: Any = None
+    within: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise TypeError(f"name must be a string, not {self.name!r:.80}; use Problem(name, func, bounds)")
         if not callable(self.func):
             raise TypeError(f"func must be a function of x, not {self.func!r:.80}")
-        object.__setattr__(self, "bounds", Box(self.bounds).bounds)
+        object.__setattr__(self, "bounds", Box(self.bounds).described())
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.bounds)} variables, n_minima={self.n_minima}>"

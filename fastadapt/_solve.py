@@ -54,6 +54,9 @@ def solve(
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     checkpoint: Any = None,
+    prove: bool | None = None,
+    key: Callable[..., Any] | str | None = None,
+    within: float | None = None,
 ) -> Result:
     """Find all the local minima of a function in a box.
 
@@ -61,8 +64,8 @@ def solve(
     ----------
     func : callable or Problem
         ``func(x, *args) -> float``, where `x` is a 1-D float64 array. A numba function is fastest.
-    bounds : sequence of (low, high), array of shape (n, 2), or scipy.optimize.Bounds
-        The box. Equal bounds fix a variable. A `Problem` brings its own.
+    bounds : sequence or dict of (low, high), Log and Periodic; array of shape (n, 2); scipy.optimize.Bounds
+        The box. A dict names the variables. Equal bounds fix one. A `Problem` brings its own.
     args : tuple
         Further arguments of `func` and `jac`.
     jac : callable, True, "inplace", "ad", "fd" or None
@@ -92,6 +95,12 @@ def solve(
         Whether to show a bar. None shows one on terminals and in notebooks after a second.
     checkpoint : path, optional
         Save the run there as it goes, and resume from there if the file exists.
+    prove : bool, optional
+        Whether to prove the list complete. None tries, with bounded effort, for a numba function.
+    key : "value" or callable, optional
+        Minima that agree in value, and in ``key(x, *args)``, a number or a vector, are one.
+    within : float, optional
+        Only minima at most this far above the lowest matter.
 
     Returns
     -------
@@ -121,7 +130,11 @@ def solve(
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
+        prove=prove,
+        key=key,
+        within=within,
     )
+    options = options.with_those_of(func) if isinstance(func, Problem) else options
     objective = make_objective(func, bounds, args, jac)
     if hasattr(bounds, "lb") and len(objective.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
         warnings.warn(

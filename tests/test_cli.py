@@ -51,7 +51,7 @@ def run(tmp_path, monkeypatch, capsys):
 def test_solve_prints_the_count_the_best_and_the_cost(run):
     out, err = run("solve shubert --dim 10 --seed 1")
     assert out.startswith("1,024 minima in 10 variables")
-    assert all(words in out for words in ("-120.312", "evaluations", "95% confidence"))
+    assert all(words in out for words in ("-120.312", "evaluations", "these are all"))
     assert err == ""
     assert len(out.splitlines()) < 16
 

@@ -178,3 +178,17 @@ def test_large_args_are_shared_by_threads_and_dropped_after_the_run(tmp_path):
         solve(func, [(0, 2)], args=(np.ones(2_000_000),), rng=0, workers=client, min_round=300)
         assert list(client.run(lambda: len(parcels._received)).values()) == [0]
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_proof_and_a_window_are_the_same_on_the_workers(workers):
+    proof = {"func": problems.get("griewank", 6, (-5, 5)), "prove": True, "rng": 0}
+    bounds = [fastadapt.Periodic(0, 2 * np.pi), fastadapt.Log(0.1, 20)]
+    window = {
+        "func": lambda x: np.cos(3 * x[0]) + np.sin(x[1]),
+        "bounds": bounds,
+        "key": "value",
+        "within": 1,
+        "rng": 0,
+    }
+    for call in (proof, window | {"min_round": 300}):
+        assert_identical(solve(**call, workers=workers), solve(**call))

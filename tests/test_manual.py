@@ -20,8 +20,14 @@ def example(name):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
 
 
-def test_six_atoms_have_two_shapes():
-    assert example("cluster_shapes")["shapes"]() == pytest.approx([-12.712062, -12.302928], abs=2e-6)
+def test_seven_atoms_have_four_shapes():
+    energies = [-16.505384, -15.935043, -15.593211, -15.533060]
+    assert example("cluster_shapes")["shapes"]() == pytest.approx(energies, abs=2e-6)
+
+
+def test_each_bond_of_the_chain_has_three_states():
+    result = example("torsion_chain")["conformations"]()
+    assert (len(result.xl), result.proven) == (3**8, True)
 
 
 def test_the_good_fits_are_the_aliases_of_the_true_frequency():

@@ -70,7 +70,7 @@ def test_a_killed_sweep_does_only_what_is_missing(tmp_path):
     assert {path: path.stat().st_mtime_ns for path in before} == before
     assert len(list(tmp_path.glob("*.npz"))) == len(before) + 2
     assert without_time(runs) == without_time(sweep("shubert10", len(runs)))
-    assert_identical(runs.result(seed=0), solve(problems.get("shubert10"), rng=0))
+    assert_identical(runs.result(seed=0), solve(problems.get("shubert10"), rng=0, prove=False))
 
 
 @pytest.mark.parametrize(

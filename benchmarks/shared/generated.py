@@ -7,7 +7,9 @@ import numba
 import numpy as np
 from scipy import optimize
 
-from fastadapt import Result, solve
+from fastadapt import Result
+
+from .sampling import solve
 
 
 class Case(NamedTuple):

@@ -33,6 +33,22 @@ def shubert_with_gradient(x: Any, grad: Any) -> float:
     return total
 
 
+@numba.njit
+def siam(x: Any) -> float:
+    """Problem 4 of the SIAM 100-digit challenge."""
+    u, v = x
+    waves = math.sin(60 * math.exp(v)) + math.sin(70 * math.sin(u)) + math.sin(math.sin(80 * v))
+    return math.exp(math.sin(50 * u)) + waves - math.sin(10 * (u + v)) + (u**2 + v**2) / 4
+
+
+@numba.njit
+def shubert_product(x: Any) -> float:
+    product = 1.0
+    for value in x:
+        product *= sum([j * math.cos((j + 1) * value + j) for j in range(1, 6)])
+    return product
+
+
 def himmelblau(x: Any) -> float:
     return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
 

@@ -1,9 +1,8 @@
 """What the default method misses and spends, over 10 seeds. These figures have no timing noise."""
 
-from fastadapt import solve
-
 from ..shared import landscapes
 from ..shared.paper_suite import suite_figures
+from ..shared.sampling import solve
 
 _SEEDS = range(10)
 

@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from fastadapt import problems, solve, sweep
+from fastadapt import problems, sweep
 
 from ..shared import objectives
 from ..shared.objectives import SHUBERT_BOX, large_shubert
+from ..shared.sampling import solve
 
 _COMPILING = 600  # seconds: the first benchmark of a commit compiles the core
 

@@ -18,7 +18,7 @@ from .._sweep import compare as _compare
 from .._sweep import sweep as _sweep
 from ..problems._catalogue import CATALOGUE, SCALABLE, SUITE
 from . import outputs
-from .targets import load_problem
+from .targets import load_key, load_problem
 
 FORMATS = ("text", "markdown", "csv")
 _OPTIONS = (
@@ -30,6 +30,8 @@ _OPTIONS = (
     "min_round",
     "workers",
     "progress",
+    "prove",
+    "within",
 )
 _CONNECT_SECONDS = 10
 
@@ -53,6 +55,8 @@ def _options(arguments: Namespace) -> Iterator[dict[str, Any]]:
     """The options that were given, with a connection to the cluster if there is one."""
     options = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
     options["jac"] = _jac(arguments)
+    if arguments.key is not None:
+        options["key"] = load_key(arguments.key, arguments.scheduler is not None)
     if arguments.scheduler is None:
         yield options
         return
@@ -185,12 +189,18 @@ def show(arguments: Namespace) -> None:
     print(display.as_text(result, arguments.top))
 
 
+def _as_given(bounds: Any) -> Any:
+    return bounds.tolist() if hasattr(bounds, "tolist") else bounds
+
+
 def plot(arguments: Namespace) -> None:
     """Draw a saved result."""
     result = load(arguments.file)
     picture: Any = outputs.picture_path(
         "--out", arguments.out or str(Path(arguments.file).with_suffix(".png"))
     )
-    func = arguments.func and load_problem(arguments.func, result.bounds.tolist(), len(result.bounds))
+    func = arguments.func and load_problem(
+        arguments.func, _as_given(result._box.described()), len(result.bounds)
+    )
     outputs.write_picture(picture, result.plot(arguments.kind, func=func))
     print(picture)

@@ -39,7 +39,11 @@ def write_picture(path: Path, drawn: Any) -> None:
 def _as_json(result: Result) -> str:
     header, arrays = pack(result)
     scalars = header["result"] | {"fun": result.fun, "success": result.success}
-    scalars = {name: None if isinstance(v, float) and math.isnan(v) else v for name, v in scalars.items()}
+    scalars = {
+        name: None if isinstance(v, float) and math.isnan(v) else v
+        for name, v in scalars.items()
+        if name[0] != "_"
+    }
     lists = {"x": result.x.tolist() if len(result.xl) else None} | {
         name: a.tolist() for name, a in arrays.items()
     }

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from .._methods import METHODS
 from .._names import check_name, suggestion
+from .._objective.variables import KINDS
 from .._stopping import RULES
 from .._version import __version__
 from . import commands
@@ -50,10 +51,24 @@ def _number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a number") from None
 
 
-def _range(text: str) -> tuple[float, ...]:
-    if text.count(":") != 1:
-        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a range; write LOW:HIGH, such as -5:5")
-    return tuple(map(_number, text.split(":")))
+def _range(text: str) -> tuple[str, Any]:
+    """A name, which may be empty, and the variable."""
+    name, _, rest = text.strip().rpartition("=")
+    ends = rest.split(":")
+    kind = ends.pop() if len(ends) == 3 and ends[2] in KINDS else "plain"
+    if len(ends) != 2:
+        raise argparse.ArgumentTypeError(
+            f"{text.strip()!r} is not a range; write LOW:HIGH, such as -5:5, k=1:1e6:log or 0:2pi:periodic"
+        )
+    return name, KINDS[kind](*map(_number, ends))
+
+
+class _Bounds(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        named = {name or f"x{i}": variable for i, (name, variable) in enumerate(values)}
+        if len(named) < len(values):
+            parser.error("--bounds gives one name twice")
+        namespace.bounds = named if any(name for name, _ in values) else list(named.values())
 
 
 def _one_of(what: str, names: Any) -> dict[str, Any]:
@@ -73,12 +88,20 @@ def _add_run_flags(parser: Any) -> None:
         "--bounds",
         nargs="+",
         type=_range,
+        action=_Bounds,
         metavar="LOW:HIGH",
-        help="a range for each variable, or one with --dim",
+        help="a range for each variable, or one with --dim; in full, NAME=LOW:HIGH:log or :periodic",
     )
     box("--dim", type=int, metavar="N", help="the number of variables")
     forms = "; pair and inplace say that the function gives its own gradient"
     box("--jac", **(jac := _one_of("jac", ("ad", "fd", "pair", "inplace"))) | {"help": jac["help"] + forms})
+    box("--key", metavar="KEY", help="value, or FILE.py:FUNCTION: minima that agree in value and key are one")
+    box("--within", type=_number, metavar="HEIGHT", help="only minima at most this far above the lowest")
+    box(
+        "--prove",
+        action=argparse.BooleanOptionalAction,
+        help="prove the list complete; by default solve tries briefly",
+    )
     limit = parser.add_argument_group("limits").add_argument
     limit("--max-evals", type=_number, metavar="N")
     limit("--max-time", type=_number, metavar="SECONDS")

@@ -1,5 +1,6 @@
 """From a name on the command line to a `Problem`."""
 
+import dataclasses
 import importlib
 import importlib.util
 import os
@@ -44,6 +45,12 @@ def _find(target: str, by_value: bool) -> Any:
     return found
 
 
+def load_key(target: str, by_value: bool) -> Any:
+    if target != "value" and ":" not in target:
+        raise ValueError(f"--key must be value or FILE.py:FUNCTION, not {target!r}")
+    return target if target == "value" else _find(target, by_value)
+
+
 def load_problem(
     target: str, bounds: Any, dim: int | None, jac: Any = None, by_value: bool = False
 ) -> Problem:
@@ -51,7 +58,9 @@ def load_problem(
     if ":" not in target:
         if target.endswith(".py"):
             raise ValueError(f"name the function too, as in {target}:f")
-        return problems.get(target, dim, bounds[0] if bounds and len(bounds) == 1 else bounds)
+        return problems.get(
+            target, dim, bounds[0] if isinstance(bounds, list) and len(bounds) == 1 else bounds
+        )
     found = _find(target, by_value)
     if isinstance(found, Problem) and bounds is None and dim in (None, len(found.bounds)):
         return found
@@ -59,7 +68,12 @@ def load_problem(
         raise ValueError("--bounds is missing; give a range for each variable, such as --bounds -5:5 -5:5")
     if dim is not None and len(bounds) not in (1, dim):
         raise ValueError(f"--dim is {dim} but --bounds has {len(bounds)} ranges; give one, or {dim}")
-    bounds = bounds * dim if dim is not None and len(bounds) == 1 else bounds
+    if dim is not None and len(bounds) == 1 < dim:
+        bounds = (
+            bounds * dim
+            if isinstance(bounds, list)
+            else {f"{name}{i}": entry for name, entry in bounds.items() for i in range(dim)}
+        )
     if isinstance(found, Problem):
-        return Problem(found.name, found.func, bounds, found.args, found.jac)
+        return dataclasses.replace(found, bounds=bounds, n_minima=None)
     return Problem(target, found, bounds, jac=jac)

@@ -97,8 +97,16 @@ class _Inlined(CPUDispatcher):
 @functools.cache
 def _link_callees(function: Any) -> None:
     """Define the symbols of all the kernels that a function calls."""
+    callee = None
     for instruction in dis.get_instructions(function):
-        callee = function.__globals__.get(instruction.argval) if instruction.opname == "LOAD_GLOBAL" else None
+        names = (
+            function.__globals__
+            if instruction.opname == "LOAD_GLOBAL"
+            else vars(callee)
+            if inspect.ismodule(callee)
+            else {}
+        )
+        callee = names.get(instruction.argval) if isinstance(instruction.argval, str) else None
         if isinstance(callee, _Kernel):
             kernel_address(callee)
         elif isinstance(callee, _Inlined):

@@ -33,6 +33,7 @@ class Pack:
     _numba_type_ = _PACK
     __add__: Callable[..., Any]
     __sub__: Callable[..., Any]
+    __rsub__: Callable[..., Any]
     __mul__: Callable[..., Any]
     __truediv__: Callable[..., Any]
 

@@ -51,6 +51,8 @@ def snapshot(state: State) -> Snapshot:
         "batch": run.batch.snapshot(),
         "queue": run.queue.snapshot(),
     } | {f"rule.{name}": record.arrays() for name, record in records.items()}
+    if state.prover is not None and (proof := state.prover.snapshot()) is not None:
+        header["proof"], groups["proof"] = proof
     return header, {
         f"{group}.{name}": a.copy() for group, arrays in groups.items() for name, a in arrays.items()
     }
@@ -86,8 +88,14 @@ class Checkpoint:
 
     def _difference(self, stored: Result, settings: dict[str, Any], starts: Any) -> str:
         state, objective = self._state, self._state.objective
-        if not np.array_equal(stored.bounds, objective.box.bounds):
+        if (
+            not np.array_equal(stored.bounds, objective.box.bounds)
+            or stored._setup["kinds"] != objective.box.kinds
+        ):
             return "other bounds"
+        for name, value in state.options.setup(objective).items():
+            if stored._setup.get(name) != value:
+                return f"other options: {name}={stored._setup.get(name)!r}, not {value!r}"
         if not np.array_equal(starts, state.starts):
             return "another x0"
         if state.options.rng is None:
@@ -114,6 +122,8 @@ class Checkpoint:
         for name, record in state.rule.records().items():
             record.refill(header["rule"][name], _group(arrays, f"rule.{name}."))
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
+        if state.prover is not None and "proof" in header:
+            state.prover.stored = header["proof"], _group(arrays, "proof.")
         state.earlier_time = stored.elapsed
         if state.round_is_open:
             tasks = run.batch.tasks[: run.batch.count]

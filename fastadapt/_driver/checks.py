@@ -21,7 +21,7 @@ _BUDGET_SHARE = 10  # the checks take one part in this many at most
 _TAPE_SHARE_OF_VALUE, _TAPE_SHARE_OF_SPREAD = 1e-12, 1e-10  # a tape rounds differently, and no more
 _STEPS = (1e-5, 1e-4)  # differences count as evidence only where they agree at both
 _FENCES = (-1e9, 1e9)
-_GRADIENT_ERROR = 1e-3
+_GRADIENT_ERROR, _PERIOD_ERROR = 1e-3, 1e-4
 
 
 @kernel
@@ -93,23 +93,45 @@ def _check_gradient(objective: Objective, searcher: Searcher) -> bool:
         if evaluator.stopped or not len(wrong):
             return True
     assert measured is not None
-    axis, others = wrong[0], ", ".join(map(str, box.axes[wrong[1:6]]))
+    x = box.from_unit(searcher.point.x[None])[0]
+    stretch = box.width * np.where(box.is_log, x[box.axes], 1.0)
+    axis, others = wrong[0], ", ".join(map(box.label, box.axes[wrong[1:6]]))
     warnings.warn(
-        f"jac: component {box.axes[axis]} of the gradient disagrees with the values of func"
+        f"jac: component {box.label(box.axes[axis])} of the gradient disagrees with the values of func"
         f"{f' (and so does component {others})' if others else ''}: "
-        f"it is {given[axis] / box.width[axis]:.6g} "
-        f"where differences give {measured[axis] / box.width[axis]:.6g}, at x = "
-        f"{box.from_unit(searcher.point.x[None])[0].tolist()}; mend it, or leave jac out",
+        f"it is {given[axis] / stretch[axis]:.6g} "
+        f"where differences give {measured[axis] / stretch[axis]:.6g}, at x = "
+        f"{x.tolist()}; mend it, or leave jac out",
         RuntimeWarning,
-        stacklevel=7,
+        stacklevel=8,
     )
     return False
+
+
+def _check_periods(objective: Objective, searcher: Searcher) -> None:
+    box, x = objective.box, searcher.point.x
+    for axis in np.flatnonzero(box.is_periodic):
+        uniform_point(searcher.stream, searcher.dim, x)
+        values = []
+        for place in (0.25, 0.75 - 1e-12, 0.37, 0.58):  # the two ends, and two points between
+            x[axis] = place
+            values.append(own_value(searcher.evaluator, x))
+        allowed = (
+            _PERIOD_ERROR * np.ptp(values) + 1e-9 * abs(values[0]) if np.isfinite(values).all() else math.inf
+        )
+        if allowed < math.inf and abs(values[0] - values[1]) > allowed:
+            raise ValueError(
+                f"bounds[{box.label(box.axes[axis])}] is Periodic, but func is {values[0]:.9g} at one end "
+                f"and {values[1]:.9g} at the other; give a whole period, or plain bounds"
+            )
 
 
 def check_objective(objective: Objective, searcher: Searcher, key: int, budget: int) -> None:
     """Give up a tape that is wrong, refuse a box that is too short, and warn of a wrong gradient."""
     searcher.stream.state = key
     searcher.evaluator.allowance = budget
+    if budget >= _BUDGET_SHARE * 4 * objective.box.is_periodic.sum():
+        _check_periods(objective, searcher)
     if objective.source == Source.TAPE:
         _check_tape(objective, searcher, max(min(_TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1))
     if objective.is_compiled and objective.source != Source.TAPE and budget >= _BUDGET_SHARE * len(_FENCES):

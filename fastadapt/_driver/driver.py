@@ -1,5 +1,6 @@
 """The loop over rounds, and what happens however it ends."""
 
+import contextlib
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ from .._parallel.solo import Solo, note_point
 from .._parallel.threads import Threads
 from .._parallel.workers import fit_for
 from .._progress import Bar
-from .._results.display import counted, percent
+from .._results.display import NOUNS, counted, percent
 from .._results.result import Result
 from .._results.status import Status
 from .._rounds.merge import merge
@@ -22,6 +23,8 @@ from .checkpoint import Checkpoint, snapshot
 from .checks import check_objective
 from .interrupts import Shield, attach_partial
 from .state import State
+
+_PROOF_CHECKS = 3  # evaluations
 
 
 class Driver:
@@ -35,6 +38,8 @@ class Driver:
             self.checkpoint.resume()
         for step in (work, merge, *state.method.kernels):
             kernel_address(step)  # compiling is not on the clock
+        if self.options.prove and state.prover is not None:
+            state.prover.begin()
         self.crew = self._hire()
         self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe)
         state.began = time.monotonic()
@@ -50,11 +55,10 @@ class Driver:
         return Remote(workers, self.options.method, state.time_left, *solo)
 
     def _describe(self) -> tuple[int, str]:
-        run = self.state.run
-        return (
-            run.nfev,
-            f"{counted(len(run.registry), 'minimum', 'minima')}, unexplored {percent(unexplored(run))}",
-        )
+        run, proof = self.state.run, getattr(self.state.prover, "proof", None)
+        found = counted(run.registry.n_wanted, *NOUNS[self.state.objective.seeks])
+        proving = "" if proof is None else f", proof {proof.progress:.1%}"
+        return run.nfev, f"{found}, unexplored {percent(unexplored(run))}{proving}"
 
     def _tick(self) -> bool:
         self.bar.update()
@@ -91,12 +95,38 @@ class Driver:
                 state.open_round()
         if not self.crew.work():
             return False
+        if state.keys is not None:
+            state.keys.label(state.run)
         with self.shield:
             state.close_round(self.crew.searcher)
             if state.run.tape_wrong and state.objective.source == Source.TAPE:
                 state.objective.give_up_tape("the traced function and func disagree at a minimum")
                 self._follow_gradient()
         return True
+
+    def _prove(self, is_bounded: bool) -> bool:
+        """False if time ran out first."""
+        state, prover, began = self.state, self.state.prover, time.monotonic()
+        self.crew.stop_ticker()
+        if prover is None or state.budget - state.run.nfev < _PROOF_CHECKS or not prover.begin():
+            return True
+        state.began += time.monotonic() - began  # tracing and compiling are not on the clock
+        lowest = state.result(Status.RUNNING).xl[:1] if self.options.within is not None else None
+        return prover.work(self._tick, self.shield, state.run.nfev if is_bounded else None, lowest)
+
+    def _search_and_prove(self) -> Status:
+        """With `prove=True` a quick proof comes first, as it may make the search needless."""
+        state, prover = self.state, self.state.prover
+        if prover is not None and self.options.prove and not state.run.nit:
+            if not self._prove(is_bounded=True):
+                return Status.MAX_TIME
+            if prover.settles_all(state.run.max_minima, state.budget):
+                return Status.CONVERGED
+        status = self._loop()
+        if status in (Status.CONVERGED, Status.NO_MINIMUM, Status.SEARCHES_FAILED):
+            if not self._prove(is_bounded=not self.options.prove) and self.options.prove:
+                return Status.MAX_TIME
+        return status
 
     def _loop(self) -> Status:
         state, callback = self.state, self.options.callback
@@ -119,9 +149,16 @@ class Driver:
         self.crew.close()
         taken = snapshot(state) if self.checkpoint is not None else None
         if state.round_is_open:
+            with contextlib.suppress(Exception):  # the key may be what ended the run
+                if state.keys is not None:
+                    state.keys.label(state.run)
             state.close_round(self.crew.searcher)
         state.count(*self.crew.stray_counts())
         result = state.result(status)
+        prover, state.prover = state.prover, None  # it calls the objective, and must not raise a second time
+        if prover is not None:
+            result = prover.conclude(result, state.run.max_minima, state.budget)
+            result.elapsed = state.elapsed()
         if self.checkpoint is not None and taken is not None:
             self.checkpoint.try_to_write(taken, result)
         self.bar.close(is_done=status not in (Status.ERROR, Status.INTERRUPTED))
@@ -131,7 +168,7 @@ class Driver:
         result: Any = None
         try:
             self.shield.install()
-            status = self._loop()
+            status = self._search_and_prove()
             with self.shield:
                 result = self._finish(status)
             return result

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from .._methods import METHODS
+from .._minima.registry import Key
 from .._objective.objective import Objective
 from .._options import Options, fresh_seed
 from .._results.result import Result
@@ -18,6 +19,8 @@ from .._stopping import RULES
 from .._stopping.rule import NoRule
 from .._stopping.unexplored import minima_remaining, undiscovered, unexplored
 from .budget import affordable_size, strand_count
+from .keys import Keys
+from .proving import Prover, is_wanted
 
 UNLIMITED = 2**62
 _SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube
@@ -38,6 +41,11 @@ class State:
         self.seed = fresh_seed() if options.rng is None else options.rng
         key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64).view(np.int64)[0]
         self.run = Run(objective.box.dim, options.xtol, int(key), self.method.n_origins)
+        self.keys = Keys(options.key, objective) if callable(options.key) else None
+        kind = Key.NONE if options.key is None else Key.VALUE if self.keys is None else Key.FUNCTION
+        within = math.inf if options.within is None else options.within
+        self.run.registry.configure(objective.box.is_periodic, kind, within)
+        self.prover = Prover(objective, options, self.keys) if is_wanted(objective, options) else None
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
         self.budget = min(options.max_evals or UNLIMITED, UNLIMITED)
@@ -143,7 +151,7 @@ class State:
     def ending(self) -> Status | None:
         """Why the run ends after the last round, if it does."""
         run = self.run
-        if len(run.registry) >= run.max_minima and self.objective.box.dim:
+        if run.registry.n_wanted >= run.max_minima and self.objective.box.dim:
             return Status.MAX_MINIMA
         if self._is_complete():
             if not len(run.registry):
@@ -157,6 +165,7 @@ class State:
         run, objective = self.run, self.objective
         points, rows = run.registry.best()
         order = np.argsort(rows["shown_value"], kind="stable")
+        order = order[rows["value"][order] <= run.registry.ceiling] if run.registry.n_above else order
         points = points[order]
         accuracy = np.where(rows["is_exact"], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)[order, None]
         return Result(
@@ -180,5 +189,7 @@ class State:
             method=self.options.method,
             stop=self.options.stop,
             elapsed=self.elapsed(),
+            names=list(objective.box.names),
+            _setup=self.options.setup(objective),
             _drawn=objective,
         )

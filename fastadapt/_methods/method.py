@@ -36,13 +36,13 @@ class Method:
         self.dim = dim
         self.memory: Any = Nothing()
 
-    def new_own(self) -> Struct:
+    def new_own(self, run: Run) -> Struct:
         """The record that `screen` gets, for one thread."""
         return self.memory
 
-    def new_screen(self) -> Screen:
+    def new_screen(self, run: Run) -> Screen:
         screen = Screen()
-        screen.address, screen.own = kernel_address(self.screen), Opaque(self.new_own())
+        screen.address, screen.own = kernel_address(self.screen), Opaque(self.new_own(run))
         return screen
 
     def round_size(self, run: Run) -> int:

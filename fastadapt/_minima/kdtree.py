@@ -21,6 +21,8 @@ from .._numerics.vectors import copy
 LEAF_SIZE = 4 * WIDTH
 MAX_DEPTH = 256
 NO_CHILDREN = -1
+PERIOD = 0.5
+_SEAM = 1e-11  # a point this near the end of the period is at its start
 _CUT_SAMPLE = LEAF_SIZE + 1  # points that choose a cut
 
 _NODE = np.dtype(
@@ -40,6 +42,8 @@ Nodes = Annotated[NDArray[Any], numba.from_dtype(_NODE)[::1]]
 class Tree(Struct):
     dim: int
     count: int
+    wraps: bool
+    period: Vector  # of each axis, or 0
     points: Matrix  # (capacity, padded dim), in order of arrival
     values: Vector  # (capacity,): one number a point, for queries that want only lower ones
     nodes: Nodes
@@ -60,6 +64,7 @@ class Tree(Struct):
     def __init__(self, dim: int) -> None:
         self.dim = dim
         self.points, self.low, self.high = (np.zeros((1, padded(dim))) for _ in range(3))
+        self.period = np.zeros(padded(dim))
         self.values, self.sample = np.zeros(1), np.zeros(_CUT_SAMPLE)
         self.nodes = np.zeros(1, _NODE)
         self.nodes["children"] = NO_CHILDREN
@@ -75,6 +80,22 @@ class Tree(Struct):
         self.grow(leaves, "columns", "spare_pairs", "spare_leaves")
         self.grow(leaves * LEAF_SIZE, "members")
         self.grow(2 * leaves, "nodes", "low", "high")
+
+
+@inlined
+def bring_near(tree: Tree, x: Vector, target: Vector) -> None:
+    """Move x by whole periods, to where it is nearest to the target."""
+    for axis in range(tree.dim if tree.wraps else 0):
+        if tree.period[axis]:
+            x[axis] -= tree.period[axis] * np.rint((x[axis] - target[axis]) / tree.period[axis])
+
+
+@inlined
+def wrap(tree: Tree, x: Vector) -> None:
+    """Move x by whole periods into the middle of the cube."""
+    for axis in range(tree.dim if tree.wraps else 0):
+        if tree.period[axis]:
+            x[axis] = max(x[axis] - PERIOD * np.floor((x[axis] - PERIOD / 2 + _SEAM) / PERIOD), PERIOD / 2)
 
 
 @inlined

@@ -9,18 +9,21 @@ from .._compile.jit import inlined, kernel
 from .._compile.native import lowest_bit
 from .._compile.simd import (
     WIDTH,
+    Pack,
     higher_of,
     lanes_below,
     least,
     load,
     lower_of,
+    magnitude,
     multiply_add,
     only_above,
+    round_down,
     splat,
     total,
 )
 from .._compile.struct import Struct
-from .kdtree import LEAF_SIZE, MAX_DEPTH, NO_CHILDREN, Tree
+from .kdtree import LEAF_SIZE, MAX_DEPTH, NO_CHILDREN, PERIOD, Tree
 
 MAX_NEIGHBOURS = 32
 EVERY_LEAF = 2**62
@@ -44,7 +47,37 @@ class Query(Struct):
 
 
 @inlined
+def _shortest(gap: Pack, period: Pack) -> Pack:
+    return magnitude(gap - period * round_down(gap * (1 / PERIOD) + 0.5))
+
+
+@kernel
+def _wrapped_box_distance_sq(tree: Tree, node: int, x: Vector) -> float:
+    sums, first = splat(0.0), node * len(x)
+    for at in range(0, len(x), WIDTH):
+        low, high = load(tree.low, first + at), load(tree.high, first + at)
+        gap = higher_of(
+            _shortest(load(x, at) - (low + high) * 0.5, load(tree.period, at)) - (high - low) * 0.5, 0.0
+        )
+        sums = multiply_add(gap, gap, sums)
+    return total(sums) * (1 - 1e-9)
+
+
+@kernel
+def _wrapped_distances_sq(tree: Tree, leaf: int, x: Vector, first: int) -> Pack:
+    sums = splat(0.0)
+    for axis in range(tree.dim):
+        gap = _shortest(
+            load(tree.columns[leaf], axis * LEAF_SIZE + first) - x[axis], splat(tree.period[axis])
+        )
+        sums = multiply_add(gap, gap, sums)
+    return only_above(sums, -1.0)  # an empty place gives NaN
+
+
+@inlined
 def _box_distance_sq(tree: Tree, node: int, x: Vector) -> float:
+    if tree.wraps:
+        return _wrapped_box_distance_sq(tree, node, x)
     sums, first = splat(0.0), node * len(x)
     for at in range(0, len(x), WIDTH):
         here = load(x, at)
@@ -57,7 +90,13 @@ def _box_distance_sq(tree: Tree, node: int, x: Vector) -> float:
 def _scan_leaf(tree: Tree, leaf: int, x: Vector, wanted: int, query: Query) -> None:
     column = tree.columns[leaf]
     a = b = c = d = splat(0.0)
-    for axis in range(tree.dim):
+    if tree.wraps:
+        a, b = _wrapped_distances_sq(tree, leaf, x, 0), _wrapped_distances_sq(tree, leaf, x, WIDTH)
+        c, d = (
+            _wrapped_distances_sq(tree, leaf, x, 2 * WIDTH),
+            _wrapped_distances_sq(tree, leaf, x, 3 * WIDTH),
+        )
+    for axis in range(0 if tree.wraps else tree.dim):
         at, here = axis * LEAF_SIZE, splat(x[axis])
         gap_a, gap_b = load(column, at) - here, load(column, at + WIDTH) - here
         gap_c, gap_d = load(column, at + 2 * WIDTH) - here, load(column, at + 3 * WIDTH) - here

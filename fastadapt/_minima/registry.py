@@ -1,5 +1,7 @@
 """The minima found so far: their places in a KD-tree, and a row of facts for each."""
 
+import math
+from enum import IntEnum
 from typing import Annotated, Any
 
 import numba
@@ -10,7 +12,7 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import kernel
 from .._compile.struct import Struct
 from .._numerics.vectors import copy, distance
-from .kdtree import Tree, extend
+from .kdtree import PERIOD, Tree, bring_near, extend, wrap
 from .nearest import EVERY_LEAF, Query, nearest
 
 NO_ROW = -1
@@ -31,10 +33,19 @@ ROW = np.dtype(
         ("found_by_audit", "i8"),  # the number, from 1, of the audit that found it; else 0
         ("moved", "i8"),  # a better point of this minimum has turned up, and is in `Registry.shown`
         ("shown_value", "f8"),
+        ("label", "i8"),  # of its class, where a function gives the key
         ("is_exact", "i8"),  # the point shown passed the strict check
     ]
 )
 Rows = Annotated[NDArray[Any], numba.from_dtype(ROW)[::1]]
+
+
+class Key(IntEnum):
+    """What makes minima one class."""
+
+    NONE = 0
+    VALUE = 1
+    FUNCTION = 2  # the driver labels each new minimum
 
 
 class Registry(Struct):
@@ -45,14 +56,32 @@ class Registry(Struct):
     n_flat: int
     xtol: float
     widest_blur: float
+    key: int  # a `Key`
+    within: float
+    ceiling: float  # of the window above the lowest row
+    n_above: int  # the rows that it has left behind
 
     def __init__(self, dim: int, xtol: float) -> None:
         self.tree, self.xtol = Tree(dim), xtol
         self.rows, self.flat_rows = np.zeros(1, ROW), np.zeros(1, np.int64)
         self.shown = np.zeros_like(self.tree.points)
+        self.within = self.ceiling = math.inf
+
+    def configure(self, is_periodic: NDArray[np.bool_], key: int, within: float) -> None:
+        self.key, self.within = key, within
+        self.tree.wraps, self.tree.period[: len(is_periodic)] = bool(is_periodic.any()), PERIOD * is_periodic
 
     def __len__(self) -> int:
         return self.tree.count
+
+    @property
+    def n_wanted(self) -> int:
+        return self.tree.count - self.n_above
+
+    def wanted(self) -> NDArray[Any]:
+        """The rows in the window."""
+        rows = self.rows[: len(self)]
+        return rows[rows["value"] <= self.ceiling] if self.n_above else rows
 
     def reserve(self, capacity: int) -> None:
         """Make room for this many minima in all."""
@@ -96,6 +125,10 @@ def index_rows(registry: Registry, count: int) -> None:
         if not row["isolated"]:
             registry.flat_rows[registry.n_flat] = index
             registry.n_flat += 1
+        if row["value"] + row["level"] + registry.within < registry.ceiling:
+            registry.ceiling, registry.n_above = row["value"] + row["level"] + registry.within, 0
+            for value in registry.tree.values[:index]:
+                registry.n_above += value > registry.ceiling
     extend(registry.tree, count)
 
 
@@ -104,6 +137,7 @@ def add(registry: Registry, x: Vector, value: float, blur: float, level: float, 
     """Append a minimum, for which there must be room, and return its row."""
     index = registry.tree.count
     copy(x, registry.tree.points[index])
+    wrap(registry.tree, registry.tree.points[index])
     row = registry.rows[index]
     row["value"], row["blur"], row["level"], row["isolated"] = value, blur, level, isolated
     row["shown_value"], row["is_exact"] = value, isolated and blur == 0
@@ -116,6 +150,7 @@ def improve(registry: Registry, index: int, x: Vector, value: float, blur: float
     """Show a row by a better point."""
     row = registry.rows[index]
     copy(x, registry.shown[index])
+    wrap(registry.tree, registry.shown[index])
     row["moved"], row["shown_value"], row["is_exact"] = True, value, blur == 0
 
 
@@ -132,6 +167,7 @@ def same_minimum(
         return NO_ROW, False
     index = query.index[0]
     row = registry.rows[index]
+    bring_near(registry.tree, x, registry.shown[index] if row["moved"] else registry.tree.points[index])
     apart = distance(x, registry.shown[index] if row["moved"] else registry.tree.points[index])
     height, level = value - row["shown_value"], max(level, row["level"])
     blur = max(blur, 0.0 if row["is_exact"] else row["blur"])
@@ -139,3 +175,28 @@ def same_minimum(
         return NO_ROW, False
     is_sharper = is_strict and not row["is_exact"] and height <= level
     return index, apart > _SAME_POINT and row["isolated"] != 0 and (height < -level or is_sharper)
+
+
+@kernel
+def same_class(registry: Registry, value: float, below: float, above: float, label: int) -> int:
+    """The row with this label; or, without one, the row nearest in value of those within this reach."""
+    best, least = NO_ROW, math.inf
+    for index in range(registry.tree.count):
+        row = registry.rows[index]
+        gap = value - row["value"]
+        if label and row["label"] == label:
+            return index
+        if not label and -above - row["level"] <= gap <= below + row["level"] and abs(gap) < least:
+            best, least = index, abs(gap)
+    return best
+
+
+@kernel
+def shows_better(registry: Registry, index: int, x: Vector) -> bool:
+    """Whether x lies inside the box, where the row's own member of their class does not."""
+    shown = registry.shown[index] if registry.rows[index]["moved"] else registry.tree.points[index]
+    mine = its = 1.0
+    for axis in range(registry.tree.dim):
+        if not registry.tree.period[axis]:
+            mine, its = min(mine, min(x[axis], 1 - x[axis])), min(its, min(shown[axis], 1 - shown[axis]))
+    return its <= _SAME_POINT < mine

@@ -1,10 +1,15 @@
 """The user's box, and the map between it and the unit cube of its free variables."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .variables import KINDS, kind_of
+
+_TAKEN_NAMES = ("fun", "hits", "on_boundary", "isolated", "found_at")  # by the other columns of a table
 MAX_DIM = 500  # each search keeps two dense matrices, and each new minimum costs a Hessian
 
 Array = NDArray[np.float64]
@@ -20,13 +25,43 @@ def real_array(value: Any, name: str, example: str) -> Array:
         raise ValueError(f"{name} must be {example}; {error}") from None
 
 
+def default_names(count: int) -> list[str]:
+    return [f"x{i}" for i in range(count)]
+
+
+def described(bounds: Array, kinds: list[str], names: list[str]) -> Any:
+    has_names = list(names) != default_names(len(bounds))
+    if not has_names and set(kinds) <= {"plain"}:
+        return bounds
+    entries = [KINDS[kind](*ends) for kind, ends in zip(kinds, bounds.tolist(), strict=True)]
+    return dict(zip(names, entries, strict=True)) if has_names else entries
+
+
 class Box:
+    """A *share* runs from 0 to 1 between a variable's bounds, in its own scale.
+
+    The cube holds the shares. For a periodic variable it holds two periods, with the reported one in its
+    middle, so that a search meets no bound.
+    """
+
     def __init__(self, bounds: Any) -> None:
         form = "one (low, high) pair for each variable, such as [(-5, 5), (0, 1)]"
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds, without its import
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
         elif hasattr(bounds, "__next__"):
             bounds = list(bounds)
+        names = list(bounds) if isinstance(bounds, Mapping) else None
+        bounds = list(bounds.values()) if names is not None else bounds
+        kinds = list(map(kind_of, bounds)) if isinstance(bounds, list | tuple) else None
+        if kinds is not None and set(kinds) - {"plain"}:
+            bounds = [
+                entry if kind == "plain" else tuple(entry) for entry, kind in zip(bounds, kinds, strict=True)
+            ]
+        for name in names or ():
+            if not isinstance(name, str) or not name or name in _TAKEN_NAMES:
+                raise ValueError(
+                    f"bounds: {name!r:.80} cannot name a variable; use text that heads no other column"
+                )
         self.bounds = pairs = real_array(bounds, "bounds", form)
         if pairs.size == 0:
             raise ValueError(f"bounds is empty; give {form}")
@@ -35,38 +70,86 @@ class Box:
         if len(pairs) > MAX_DIM:
             raise ValueError(f"bounds has {len(pairs)} variables and the limit is {MAX_DIM}; use fewer")
         self.low, self.high = pairs.T.copy()
+        self.has_names, self.names = names is not None, names or default_names(len(pairs))
+        self.kinds = kinds or ["plain"] * len(pairs)
         with np.errstate(over="ignore", invalid="ignore"):
             width = self.high - self.low
         for i in np.flatnonzero(~np.isfinite(width) | (width < 0))[:1]:
             cure = "has low > high; swap them" if width[i] < 0 else "must be finite; choose a range to search"
-            raise ValueError(f"bounds[{i}] = ({self.low[i]:g}, {self.high[i]:g}) {cure}")
+            raise ValueError(f"bounds[{self.label(i)}] = ({self.low[i]:g}, {self.high[i]:g}) {cure}")
+        for i, kind in enumerate(self.kinds):
+            if kind == "log" and self.low[i] <= 0:
+                raise ValueError(
+                    f"bounds[{self.label(i)}] is Log, so it must be positive; it starts at {self.low[i]:g}"
+                )
         self.axes = np.flatnonzero(width > 0)
         self.dim = len(self.axes)
         # Rounded up where needed, so that 1 in the cube is exactly the upper bound after clipping.
         self.width = np.where(self.low + width < self.high, np.nextafter(width, np.inf), width)[self.axes]
+        self.is_log, self.is_periodic = (
+            np.array(self.kinds)[self.axes] == kind for kind in ("log", "periodic")
+        )
+        self.origin, self.span = self.low[self.axes], width[self.axes]
+        for axis in np.flatnonzero(self.is_log):
+            self.origin[axis] = math.log(self.origin[axis])
+            self.width[axis] = self.span[axis] = math.log(self.high[self.axes[axis]]) - self.origin[axis]
+        self.width[self.is_periodic] = 2 * self.span[self.is_periodic]
+        self.is_mapped = bool(self.is_log.any() or self.is_periodic.any())
+
+    def label(self, index: int) -> str:
+        return repr(self.names[index]) if self.has_names else str(index)
+
+    def described(self) -> Any:
+        """As the `bounds` that make this box; an array if that says all."""
+        return described(self.bounds, self.kinds, self.names)
 
     def from_unit(self, points: Array) -> Array:
         """Rows of the cube as the user's points, bit for bit as the objective saw them."""
-        full = np.tile(self.low, (len(points), 1))
-        free = self.low[self.axes] + points[:, : self.dim] * self.width
-        full[:, self.axes] = np.minimum(free, self.high[self.axes])
+        full, unit = np.tile(self.low, (len(points), 1)), points[:, : self.dim]
+        low, high = self.bounds[self.axes].T
+        free = self.origin + unit * self.width
+        for axis in np.flatnonzero(self.is_log):  # NumPy's exponential may round differently
+            inside = np.fromiter(map(math.exp, free[:, axis]), float).clip(low[axis])
+            free[:, axis] = np.where(
+                unit[:, axis] <= 0, low[axis], np.where(unit[:, axis] >= 1, high[axis], inside)
+            )
+        for axis in np.flatnonzero(self.is_periodic):
+            turned = low[axis] + (2 * unit[:, axis] - 0.5) % 1 * self.span[axis]
+            free[:, axis] = np.where(turned < high[axis], turned, low[axis])
+        full[:, self.axes] = np.minimum(free, high)
         return full
 
+    def shares(self, free: Array) -> Array:
+        """Of points that hold the free variables alone."""
+        scaled = np.log(free, out=free.astype(float), where=self.is_log) if self.is_mapped else free
+        shares = (scaled - self.origin) / np.where(self.is_periodic, self.span, self.width)
+        return np.where(free == self.high[self.axes], 1.0, np.where(free == self.low[self.axes], 0.0, shares))
+
+    def unit_of_shares(self, shares: Array) -> Array:
+        return (
+            np.where(self.is_periodic, 0.25 + shares % 1 / 2, shares.clip(0, 1)) if self.is_mapped else shares
+        )
+
     def to_unit(self, points: Array) -> Array:
-        free = points[:, self.axes]
-        return np.where(free == self.high[self.axes], 1.0, (free - self.low[self.axes]) / self.width)
+        return self.unit_of_shares(self.shares(points[:, self.axes]))
 
     def starts(self, x0: Any) -> Array:
         """The user's `x0`, checked, as rows of the cube."""
         size = len(self.low)
+        if isinstance(x0, Mapping) and set(x0) == set(self.names):
+            x0 = [x0[name] for name in self.names]
         points = real_array(x0, "x0", f"a point of {size} numbers, or a list of such points")
         if points.ndim < 2 and (size == 1 or points.size in (0, size)):
             points = points.reshape(-1, size)
         if points.ndim != 2 or points.shape[1] != size:
             raise ValueError(f"x0 has shape {points.shape}; to match bounds give ({size},) or (k, {size})")
+        for i in self.axes[self.is_periodic]:
+            points[:, i] = np.minimum(
+                self.low[i] + (points[:, i] - self.low[i]) % (self.high[i] - self.low[i]), self.high[i]
+            )
         for row, i in np.argwhere(~((self.low <= points) & (points <= self.high)))[:1]:
             raise ValueError(
-                f"x0 lies outside the box: variable {i} is {points[row, i]:g}, not in "
+                f"x0 lies outside the box: variable {self.label(i)} is {points[row, i]:g}, not in "
                 f"[{self.low[i]:g}, {self.high[i]:g}]; move x0 or widen bounds"
             )
         return self.to_unit(points)

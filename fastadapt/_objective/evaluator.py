@@ -51,6 +51,10 @@ class Evaluator(Struct):
     low: Vector  # these three are padded, with the fence in `low` and `high`
     high: Vector
     width: Vector
+    is_mapped: bool  # some variable is not plain; then these three count
+    is_log: Integers
+    is_periodic: Integers
+    origin: Vector  # `low`, or its logarithm
     template: Vector  # the user's x, with the fixed variables set
     user_x: Vector
     user_grad: Vector
@@ -96,11 +100,29 @@ def user_coordinate(evaluator: Evaluator, axis: int, unit: float) -> float:
     return min(evaluator.low[axis] + unit * evaluator.width[axis], evaluator.high[axis])
 
 
+@kernel
+def _mapped_coordinate(evaluator: Evaluator, axis: int, unit: float) -> float:
+    low, high = evaluator.low[axis], evaluator.high[axis]
+    if evaluator.is_log[axis]:
+        inside = min(max(math.exp(evaluator.origin[axis] + unit * evaluator.width[axis]), low), high)
+        return low if unit <= 0 else high if unit >= 1 else inside
+    if evaluator.is_periodic[axis]:
+        turned = low + (2 * unit - 0.5) % 1 * (0.5 * evaluator.width[axis])
+        return turned if turned < high else low
+    return user_coordinate(evaluator, axis, unit)
+
+
 @inlined
-def _write_user_x(evaluator: Evaluator, x: Vector) -> None:
+def stretch(evaluator: Evaluator, axis: int) -> float:
+    """The user's variable by the cube's, at the last point."""
+    return evaluator.width[axis] * (evaluator.user_x[evaluator.axes[axis]] if evaluator.is_log[axis] else 1.0)
+
+
+@inlined
+def write_user_x(evaluator: Evaluator, x: Vector) -> None:
     """All of it, every time: an objective may have changed it."""
     user_x = evaluator.user_x
-    if evaluator.dim == len(user_x):
+    if evaluator.dim == len(user_x) and not evaluator.is_mapped:
         for at in range(0, len(x), WIDTH):
             point = load(evaluator.low, at) + load(x, at) * load(evaluator.width, at)
             store(lower_of(point, load(evaluator.high, at)), evaluator.padded_x, at)
@@ -108,7 +130,10 @@ def _write_user_x(evaluator: Evaluator, x: Vector) -> None:
     for i in range(len(user_x)):
         user_x[i] = evaluator.template[i]
     for axis in range(evaluator.dim):
-        user_x[evaluator.axes[axis]] = user_coordinate(evaluator, axis, x[axis])
+        if evaluator.is_mapped:
+            user_x[evaluator.axes[axis]] = _mapped_coordinate(evaluator, axis, x[axis])
+        else:
+            user_x[evaluator.axes[axis]] = user_coordinate(evaluator, axis, x[axis])
 
 
 @inlined
@@ -139,7 +164,7 @@ def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
     if evaluator.halt or evaluator.nfev >= evaluator.allowance:
         evaluator.stopped = True
         return math.inf
-    _write_user_x(evaluator, x)
+    write_user_x(evaluator, x)
     evaluator.nfev += 1
     if from_tape:
         value = call_forward(evaluator.forward_address, (evaluator.tape, evaluator.user_x))
@@ -179,10 +204,12 @@ def exact_gradient(evaluator: Evaluator, x: Vector, out: Vector) -> None:
         call_backward(evaluator.backward_address, (evaluator.tape, evaluator.user_grad))
     elif evaluator.source == Source.SEPARATE:
         evaluator.njev += 1
-        _write_user_x(evaluator, x)
+        write_user_x(evaluator, x)
         _call(evaluator, True)
-    if evaluator.dim == len(evaluator.user_x):
+    if evaluator.dim == len(evaluator.user_x) and not evaluator.is_mapped:
         multiply(evaluator.padded_grad, evaluator.width, out)
     else:
+        if evaluator.is_mapped:
+            write_user_x(evaluator, x)
         for axis in range(evaluator.dim):
-            out[axis] = evaluator.user_grad[evaluator.axes[axis]] * evaluator.width[axis]
+            out[axis] = evaluator.user_grad[evaluator.axes[axis]] * stretch(evaluator, axis)

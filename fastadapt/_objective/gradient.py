@@ -28,7 +28,7 @@ def _secant(evaluator: Evaluator, axis: int, value: float, step: float) -> tuple
     rise = value_at(evaluator, x) - value
     moved = user_coordinate(evaluator, axis, x[axis]) - user_coordinate(evaluator, axis, origin)
     x[axis] = origin
-    step = moved / evaluator.width[axis]
+    step = step if evaluator.is_log[axis] or evaluator.is_periodic[axis] else moved / evaluator.width[axis]
     return (rise / step if math.isfinite(rise) else math.nan), step
 
 

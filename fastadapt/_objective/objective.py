@@ -10,7 +10,7 @@ from .._compile.simd import padded
 from .._numerics.vectors import new_vectors
 from .._tape import interpreter
 from .._tape.graph import Untraceable
-from .._tape.record import record
+from .._tape.record import Limits, Traced, record, traced
 from . import compiled, interpreted
 from .arity import check_arity
 from .box import Box
@@ -27,6 +27,8 @@ class Objective:
 
     `ignored` is the form, True or "inplace", of a gradient that `func` gives and `jac` says not to use.
     """
+
+    seeks = "minima"
 
     def __init__(self, func: Any, box: Box, args: Any, jac: Any, ignored: Any = None) -> None:
         jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")) else jac
@@ -83,6 +85,11 @@ class Objective:
             raise ValueError(f'jac="ad" cannot be used: {reason}; pass jac="fd" or a gradient') from None
         self.source, self.recording, self.fd_reason = Source.DIFFERENCES, None, reason
 
+    def graph(self, limits: Limits) -> Traced:
+        """Of the value alone, whatever the gradient."""
+        form = self.form if self.form in (True, "inplace") else None
+        return traced(getattr(self.func, "plain_twin", self.func), self.args, len(self.box.low), limits, form)
+
     def _entry_point(self) -> tuple[Any, int, bool]:
         return compiled.entry_point_for(self.func, self.form, self.args)
 
@@ -125,6 +132,11 @@ def _evaluator_for(box: Box) -> Evaluator:
     evaluator.padded_x = evaluator.fenced_x[_FENCE : _FENCE + padded(size)]
     evaluator.padded_grad = evaluator.fenced_grad[: padded(size)]
     evaluator.user_x, evaluator.user_grad = evaluator.padded_x[:size], evaluator.padded_grad[:size]
-    resolution = np.spacing(np.abs(box.bounds[box.axes]).max(axis=1)) / box.width
+    evaluator.is_log, evaluator.is_periodic = box.is_log.astype(np.int64), box.is_periodic.astype(np.int64)
+    evaluator.is_mapped, evaluator.origin = box.is_mapped, box.origin
+    largest = np.where(
+        box.is_log, 1 + np.abs(box.origin) + box.span, np.abs(box.bounds[box.axes]).max(axis=1)
+    )
+    resolution = np.spacing(largest) / box.width
     evaluator.least_step = min(_STEP_IN_FLOATS * resolution.max(initial=0.0), 0.1)
     return evaluator

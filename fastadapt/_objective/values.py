@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from .._compile.hints import Vector
+from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
 from .._numerics.vectors import new_vectors
 from .box import Array
 from .evaluator import Evaluator, own_value_at
 from .objective import Objective
 
+_AT_ONCE = 256  # Ctrl-C gets through between these
 PROBES = 6  # stored minima, and as many other points, whose values an objective must reproduce
 _SHARE_OF_VALUE, _SHARE_OF_SPREAD = 1e-11, 1e-7  # room for another machine's rounding
 
@@ -18,20 +19,27 @@ def own_value(evaluator: Evaluator, x: Vector) -> float:
     return own_value_at(evaluator, x)
 
 
+@kernel
+def _own_values(evaluator: Evaluator, points: Matrix, out: Vector) -> None:
+    for k in range(len(points)):
+        out[k] = own_value_at(evaluator, points[k])
+
+
 def values_at(objective: Objective, points: Array) -> Array:
     """At rows of the unit cube; infinite where the function is undefined."""
     evaluator, values = objective.new_evaluator(), np.empty(len(points))
     evaluator.allowance = len(points)
-    x = new_vectors(1, evaluator.dim)[0]
-    for i, point in enumerate(points):
-        x[: len(point)] = point
-        values[i] = own_value(evaluator, x)
+    rows = new_vectors(min(_AT_ONCE, len(points)), evaluator.dim)
+    for first in range(0, len(points), _AT_ONCE):
+        part = points[first : first + _AT_ONCE]
+        rows[: len(part), : part.shape[1]] = part
+        _own_values(evaluator, rows[: len(part)], values[first:])
     return values
 
 
-def spread_over(count: int) -> list[int]:
-    """The places of `PROBES` items among this many, the first and last included."""
-    return np.linspace(0, count - 1, min(PROBES, count)).astype(int).tolist()
+def spread_over(count: int, most: int = PROBES) -> list[int]:
+    """The places of a few items among this many, the first and last included."""
+    return np.linspace(0, count - 1, min(most, count)).astype(int).tolist()
 
 
 def changed_value(objective: Objective, points: Array, stored: Array, slack: Array | float = 0.0) -> str:

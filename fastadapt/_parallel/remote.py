@@ -31,6 +31,8 @@ class _Replica:
     objective: Objective
     method: str
     xtol: float
+    key: int
+    within: float
     witness: Any  # the caller's values at a few points
     round: int = -1
     deadline: float = math.inf
@@ -46,6 +48,7 @@ def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_
         check_same_function(replica.objective, replica.witness)
         method = METHODS[replica.method](replica.objective.box.dim)
         run = Run(method.dim, replica.xtol, 0, method.n_origins)
+        run.registry.configure(replica.objective.box.is_periodic, replica.key, replica.within)
         replica.crew = Solo(run, replica.objective, method, replica.is_late)
     crew, run, error = replica.crew, replica.crew.run, None
     if replica.round != number:
@@ -69,7 +72,10 @@ class Remote(Solo):
     def __init__(self, workers: Any, method: str, time_left: Callable[[], float], *solo: Any) -> None:
         super().__init__(*solo)
         self._workers, self._time_left = workers, time_left
-        replica = _Replica(self.objective, method, self.run.registry.xtol, witness_of(self.objective))
+        registry = self.run.registry
+        replica = _Replica(
+            self.objective, method, registry.xtol, registry.key, registry.within, witness_of(self.objective)
+        )
         self._courier = Courier(workers, _work_on_part, replica)
         self._round, self._task_time = 0, _LEAST_PART_TIME
         self._stray = np.zeros(3, np.int64)

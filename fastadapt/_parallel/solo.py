@@ -11,6 +11,7 @@ from .._objective.evaluator import Evaluator, Linkage
 from .._objective.objective import Objective
 from .._rounds.rounds import Screen, work
 from .._rounds.run import Run
+from .._search.equipment import new_searcher
 from .._search.searcher import Searcher
 
 TICK = 0.05  # seconds
@@ -59,7 +60,7 @@ class Solo:
         self._ticker: tuple[threading.Thread, threading.Event] | None = None
 
     def new_lane(self) -> Lane:
-        return Lane(Searcher(self.objective.new_evaluator(), self.run.registry), self.method.new_screen())
+        return Lane(new_searcher(self.objective, self.run.registry), self.method.new_screen(self.run))
 
     def start_ticker(self) -> None:
         if self._ticker is not None:

@@ -10,8 +10,9 @@ from .._driver.descents import descend_from
 from .._objective.box import Array, Box
 from .._objective.objective import Objective
 from .._objective.values import values_at
-from .._results.display import counted
+from .._results.display import counted, nouns
 from .._results.facts import Facts
+from .panels import as_label
 
 _SECONDS = 3.0  # a slow objective gets a coarser grid
 _FEWEST_POINTS, _MOST_POINTS, _MOST_ON_CURVE = 400, 400**2, 4000
@@ -23,25 +24,51 @@ def _grid(box: Box, seconds_each: float, most: int) -> tuple[Array, list[Array]]
     """Rows of the cube, and the user's coordinates of those rows in the shape of the grid."""
     side = int(np.clip(_SECONDS / max(seconds_each, 1e-12), _FEWEST_POINTS, most) ** (1 / box.dim))
     unit = np.stack(np.meshgrid(*[np.linspace(0, 1, side)] * box.dim), axis=-1).reshape(-1, box.dim)
+    unit = box.unit_of_shares(np.minimum(unit, 1 - 1e-9 * box.is_periodic))
     return unit, [column.reshape((side,) * box.dim) for column in box.from_unit(unit).T[box.axes]]
 
 
 def _mark(result: Facts, ax: Any, xs: Array, ys: Array, **style: Any) -> Any:
     size = float(np.clip(4000 / max(len(xs), 1), 1, 30))
     dots = ax.scatter(xs, ys, s=size, linewidths=0.6 if size > 4 else 0, zorder=3, clip_on=False, **style)
+    has_star = int(result._setup["seeks"] != "roots")
     ax.scatter(
-        xs[:1], ys[:1], s=150, marker="*", color="crimson", edgecolors="white", zorder=4, clip_on=False
+        xs[:has_star],
+        ys[:has_star],
+        s=150,
+        marker="*",
+        color="crimson",
+        edgecolors="white",
+        zorder=4,
+        clip_on=False,
     )
-    box = Box(result.bounds)
-    title = counted(len(xs), "minimum", "minima") + ("; the star is the lowest" if len(xs) > 1 else "")
-    ax.set(xlabel=f"x{box.axes[0]}", xlim=result.bounds[box.axes[0]], title=title)
-    if box.dim == 2:
-        ax.set(ylabel=f"x{box.axes[1]}", ylim=result.bounds[box.axes[1]])
+    box = result._box
+    title = counted(len(xs), *nouns(result)) + (
+        "; the star is the lowest" if has_star and len(xs) > 1 else ""
+    )
+    ax.set_title(title)
+    for letter, axis, is_log in zip("xy", box.axes, box.is_log, strict=False):
+        ax.set(**{f"{letter}scale": "log"} if is_log else {})
+        ax.set(**{f"{letter}label": as_label(result.names[axis]), f"{letter}lim": result.bounds[axis]})
+    _shade_unresolved(result, ax)
     return dots
 
 
+def _shade_unresolved(result: Facts, ax: Any) -> None:
+    """A box that is too small to see gets a ring."""
+    if np.array_equal(result.unresolved, result.bounds[None]):
+        return
+    style = {"color": "darkorange", "zorder": 2.5, "gid": "unresolved"}
+    for sides in result.unresolved[:, result._box.axes]:
+        if len(sides) == 1:
+            ax.axvspan(*sides[0], alpha=0.35, **style)
+        else:
+            ax.fill_between(sides[0], *sides[1], alpha=0.35, **style)
+            ax.plot(*sides.mean(axis=1), marker="o", markersize=13, fillstyle="none", **style)
+
+
 def curve(result: Facts, objective: Objective | None, ax: Any) -> None:
-    box = Box(result.bounds)
+    box = result._box
     if objective is not None:
         unit, (xs,) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_ON_CURVE)
         ax.plot(xs, np.ma.masked_invalid(values_at(objective, unit)))
@@ -50,7 +77,7 @@ def curve(result: Facts, objective: Objective | None, ax: Any) -> None:
 
 
 def contours(result: Facts, objective: Objective | None, ax: Any) -> None:
-    box = Box(result.bounds)
+    box = result._box
     if objective is None:
         ax.figure.colorbar(_mark(result, ax, *result.xl.T[box.axes], c=result.funl), ax=ax, label="value")
         return
@@ -67,7 +94,7 @@ def contours(result: Facts, objective: Objective | None, ax: Any) -> None:
 
 def basins(result: Facts, objective: Objective, ax: Any) -> None:
     """Each pixel has the colour of the minimum that a search from there reaches; white if it reaches none."""
-    box = Box(result.bounds)
+    box = result._box
     unit, (xs, ys) = _grid(box, result.elapsed / max(result.nlocal, 1), _MOST_POINTS)
     rows = descend_from(objective, box.from_unit(unit))[1].reshape(xs.shape)
     draws = np.random.default_rng(0).random((rows.max() + 2, 2))
@@ -75,4 +102,4 @@ def basins(result: Facts, objective: Objective, ax: Any) -> None:
     palette[-1] = 1.0
     ax.pcolormesh(xs, ys, palette[rows], shading="nearest", rasterized=True)
     _mark(result, ax, *result.xl.T[box.axes], color=_DARK)
-    ax.set_title(f"The basins of {counted(len(result.xl), 'minimum', 'minima')}")
+    ax.set_title(f"The basins of {counted(len(result.xl), *nouns(result))}")

@@ -14,3 +14,8 @@ def panels(target: Any, count: int, size: tuple[float, float], **sharing: Any) -
     elif not isinstance(target, require("matplotlib.figure", "plot").FigureBase):
         raise TypeError(f"ax must be a matplotlib Axes or Figure, not {target!r:.80}")
     return list(target.subplots(1, count, squeeze=False, **sharing)[0])
+
+
+def as_label(name: str) -> str:
+    """matplotlib reads what stands between dollar signs as a formula."""
+    return name.replace("$", r"\$")

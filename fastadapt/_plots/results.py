@@ -7,12 +7,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from .._names import check_name
-from .._objective.box import Box
-from .._results.display import counted
+from .._results.display import counted, nouns
 from .._results.facts import Facts
 from .._solve import make_objective
 from . import maps
-from .panels import panels
+from .panels import as_label, panels
 
 KINDS = ("auto", "landscape", "values", "parallel", "discovery", "basins")
 _MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15
@@ -22,13 +21,13 @@ def _values(result: Facts, ax: Any) -> None:
     marker = "o" if len(result.funl) <= _MOST_MARKERS else None
     ax.plot(np.arange(1, len(result.funl) + 1), result.funl, marker=marker, markersize=3)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    ax.set(xlabel="rank", ylabel="value", title=counted(len(result.funl), "minimum", "minima"))
+    ax.set(xlabel="rank", ylabel="value", title=counted(len(result.funl), *nouns(result)))
 
 
 def _parallel(result: Facts, ax: Any) -> None:
-    box, count = Box(result.bounds), len(result.xl)
+    box, count = result._box, len(result.xl)
     shown = np.linspace(count - 1, 0, min(count, _MOST_LINES)).astype(int)  # the lowest are drawn last
-    unit = box.to_unit(result.xl[shown])
+    unit = box.shares(result.xl[shown][:, box.axes])
     segments = np.stack(np.broadcast_arrays(box.axes, unit), axis=-1)
     lines = LineCollection(
         list(segments), linewidths=1, alpha=float(np.clip(30 / max(len(shown), 1), 0.03, 0.9))
@@ -40,9 +39,10 @@ def _parallel(result: Facts, ax: Any) -> None:
         ax.figure.colorbar(lines, ax=ax, label="value").solids.set_alpha(1)
         ax.legend(loc="upper right")
     ticks = box.axes[:: 1 + box.dim // (_MOST_LABELS + 1)]
-    ax.set_xticks(ticks, [f"x{axis}" for axis in ticks])
+    ax.set_xticks(ticks, [as_label(result.names[axis]) for axis in ticks])
     ax.set_yticks([0, 0.5, 1], ["low", "middle", "high"])
-    title = "a line for each minimum" if len(shown) == count else f"{len(shown):,} minima, evenly by rank"
+    one, many = nouns(result)
+    title = f"a line for each {one}" if len(shown) == count else f"{len(shown):,} {many}, evenly by rank"
     ax.set(ylim=(-0.04, 1.04), ylabel="place between the bounds", title=title)
 
 
@@ -51,14 +51,14 @@ def _discovery(result: Facts, ax: Any) -> None:
     ax.step([0, *np.sort(result.found_at), result.nfev], [*range(count + 1), count], where="post")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="evaluations", ylabel="minima found", xlim=(0, None), ylim=(0, None))
-    ax.set_title(f"{counted(count, 'minimum', 'minima')}; a long level end suggests a complete list")
+    ax.set(xlabel="evaluations", ylabel=f"{nouns(result)[1]} found", xlim=(0, None), ylim=(0, None))
+    ax.set_title(f"{counted(count, *nouns(result))}; a long level end suggests a complete list")
 
 
 def plot_result(result: Facts, kind: str, target: Any, func: Any, objective: Any) -> Any:
     """`objective` is the one that was solved, or None; `func` takes its place."""
     check_name("kind", kind, KINDS)
-    dim = Box(result.bounds).dim
+    dim = result._box.dim
     if kind == "auto" and dim not in (1, 2):
         *left, right = panels(target, 2, (11, 4), width_ratios=(2, 3))
         _parallel(result, right)
@@ -66,7 +66,7 @@ def plot_result(result: Facts, kind: str, target: Any, func: Any, objective: Any
             _values(result, ax)
         return right.figure if left else right
     if func is not None:
-        objective = make_objective(func, result.bounds, (), None)
+        objective = make_objective(func, result._box.described(), (), None)
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):
         raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable", "variables")}; use "parallel"')
     if kind == "basins" and objective is None:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._objective.box import default_names
 from . import tables
 from .facts import Facts
 
+NOUNS = {"minima": ("minimum", "minima"), "roots": ("root", "roots"), "fits": ("fit", "fits")}
 SHOWN = 5  # minima in a summary
 _SHOWN_IN_NOTEBOOK = 10
 _WIDTH = 100
@@ -30,13 +32,60 @@ def percent(share: float) -> str:
 
 def columns(result: Facts) -> tables.Columns:
     """One row for each minimum."""
-    coordinates = {f"x{i}": column for i, column in enumerate(result.xl.T)}
+    coordinates = dict(zip(result.names, result.xl.T, strict=True))
     facts = {name: getattr(result, name) for name in ("hits", "on_boundary", "isolated", "found_at")}
     return coordinates | {"fun": result.funl} | facts
 
 
+def nouns(result: Facts) -> tuple[str, str]:
+    return NOUNS[result._setup["seeks"]]
+
+
+def _proof(result: Facts) -> list[str]:
+    """What is proved, if anything is."""
+    (one, many), boxes, setup = nouns(result), result.unresolved, result._setup
+    scope = "" if setup["within"] is None else f" within {setup['within']:g} of the lowest"
+    if result.proven:
+        kinds = " Those with one value and key count once." if setup["key"] else ""
+        return [
+            f"Proven: these are all the {many}{scope} in the box.{kinds}"
+            if len(result.xl)
+            else f"Proven: the box holds no {one}."
+        ]
+    if not len(boxes) or np.array_equal(boxes, result.bounds[None]):
+        return []
+    widest = np.ptp(boxes, axis=2).max()
+    where = (
+        f"one box of width {widest:.1g}"
+        if len(boxes) == 1
+        else f"{len(boxes):,} boxes of width up to {widest:.1g}"
+    )
+    room = 1e-4 * np.ptp(result.bounds, axis=1)
+    inside = np.flatnonzero(
+        ((boxes[0, :, 0] - room <= result.xl) & (result.xl <= boxes[0, :, 1] + room)).all(axis=1)
+    )
+    around = f" around row {inside[0]}" if len(boxes) == len(inside) == 1 else ""
+    return [f"Proved: there is no other {one}{scope} outside {where}{around}; see unresolved."]
+
+
+def _scale_hint(result: Facts) -> list[str]:
+    """A plain variable over many decades hides what lies in the lowest ones."""
+    for name, kind, (low, high), column in zip(
+        result.names, result._setup["kinds"], result.bounds, result.xl.T, strict=True
+    ):
+        if kind == "plain" and 0 < 1e4 * low < high and not result.proven:
+            if (
+                result.n_unconverged
+                or not result.isolated.all()
+                or not len(column)
+                or column.min() < 1e-2 * high
+            ):
+                return [f"{name} spans {math.log10(high / low):.0f} decades; try Log({low:g}, {high:g})."]
+    return []
+
+
 def _headline(result: Facts) -> str:
-    found = counted(len(result.xl), "minimum", "minima")
+    found = counted(len(result.xl), *nouns(result))
     kinds = {"on the boundary": result.on_boundary.sum(), "standing for a flat set": (~result.isolated).sum()}
     details = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
     return f"{found} in {counted(len(result.bounds), 'variable', 'variables')}" + (
@@ -50,10 +99,10 @@ def _remarks(result: Facts) -> list[str]:
     else:
         completeness = (
             f"Unexplored: with 95% confidence, at most {percent(result.unexplored)} of the box "
-            "leads to a minimum that is not listed."
+            f"leads to a {nouns(result)[0]} that is not listed."
         )
     if not math.isnan(result.remaining):
-        completeness += f" An estimated {result.remaining:,.0f} or more minima remain."
+        completeness += f" An estimated {result.remaining:,.0f} or more {nouns(result)[1]} remain."
     gradient = {"user": "supplied", "ad": "automatic differentiation"}.get(result.gradient)
     cost = (
         f"Cost: {counted(result.nfev, 'evaluation', 'evaluations')}, "
@@ -61,7 +110,8 @@ def _remarks(result: Facts) -> list[str]:
         f"{counted(result.nlocal, 'search', 'searches')}, {result.elapsed:.3g} s. Seed: {result.seed}."
     )
     remarks = [
-        completeness,
+        *_proof(result),
+        *[completeness] * (not result.proven),
         cost,
         f"Gradient: {gradient or 'finite differences, as ' + result.gradient_reason}.",
     ]
@@ -71,19 +121,25 @@ def _remarks(result: Facts) -> list[str]:
         remarks.append(
             f"Not converged, and so left out: {counted(result.n_unconverged, 'search', 'searches')}."
         )
-    return [*remarks, result.message]
+    return [*remarks, *_scale_hint(result), result.message]
 
 
 def _best(result: Facts, count: int) -> tables.Columns:
+    def listed(words: list[str]) -> str:
+        return "[" + ", ".join(words[:_SHOWN_VARIABLES] + ["..."] * (len(words) > _SHOWN_VARIABLES)) + "]"
+
     def point(x: Any) -> str:
         width = np.ptp(result.bounds, axis=1)
-        x = np.where(np.abs(x) < 1e-9 * width, 0.0, x)  # below the accuracy of any search
+        x = np.where(
+            (np.abs(x) < 1e-9 * width) & (result.bounds[:, 0] <= 0), 0.0, x
+        )  # below the accuracy of any search
         digits = 7 if len(x) <= 5 else 4
-        shown = [f"{entry:.{digits}g}" for entry in x[:_SHOWN_VARIABLES]]
-        return "[" + ", ".join(shown + ["..."] * (len(x) > _SHOWN_VARIABLES)) + "]"
+        return listed([f"{entry:.{digits}g}" for entry in x[: _SHOWN_VARIABLES + 1]])
 
     values = [f"{value: .8g}" for value in result.funl[:count]]
-    return {"fun": values, "hits": result.hits[:count], "x": [point(x) for x in result.xl[:count]]}
+    is_named = result.names != default_names(len(result.names))
+    title = listed(result.names) if is_named else "x"
+    return {"fun": values, "hits": result.hits[:count], title: [point(x) for x in result.xl[:count]]}
 
 
 def _rest(result: Facts, count: int) -> list[str]:

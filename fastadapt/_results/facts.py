@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._objective.box import Array
+from .._objective.box import Array, Box, default_names, described
 from .status import Status
 
 
@@ -35,6 +36,31 @@ class Facts:
     method: str
     stop: str | None
     elapsed: float
+    proven: bool = False
+    certified: Any = None  # these four get their defaults from the other fields
+    unresolved: Any = None
+    names: Any = None
+    active: Any = None
+    _setup: Any = None  # how the rows are to be read: each variable's kind, and what was sought
+
+    def _fill_in(self) -> None:
+        defaults = {
+            "certified": lambda: np.zeros(len(self.xl), bool),
+            "unresolved": lambda: self.bounds[None].copy(),
+            "names": lambda: default_names(len(self.bounds)),
+            "active": lambda: np.zeros((len(self.xl), 0), bool),
+            "_setup": lambda: {
+                "kinds": ["plain"] * len(self.bounds),
+                "seeks": "minima",
+                "key": None,
+                "within": None,
+            },
+        }
+        vars(self).update({name: make() for name, make in defaults.items() if getattr(self, name) is None})
+
+    @property
+    def _box(self) -> Box:
+        return Box(described(self.bounds, self._setup["kinds"], self.names))
 
     @property
     def x(self) -> Array:

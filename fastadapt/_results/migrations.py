@@ -46,6 +46,11 @@ def _checkpoint_from_1(checkpoint: Entries, arrays: Entries) -> None:
 
 
 def _from_1(header: Entries, arrays: Entries) -> None:
+    count = len(arrays["xl"])
+    arrays |= {"certified": np.zeros(count, bool), "active": np.zeros((count, 0), bool)}
+    arrays["unresolved"] = arrays["bounds"][None].copy()
+    if "sweep" in header:
+        header["sweep"]["settings"] |= {"prove": False, "key": None, "within": None}
     if "checkpoint" in header:
         _checkpoint_from_1(header["checkpoint"], arrays)
 

@@ -13,8 +13,8 @@ from . import display, files, tables
 from .facts import Facts
 from .status import Status
 
-_PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at")
-_ARRAYS = (*_PER_MINIMUM, "bounds")
+PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at", "certified", "active")
+_ARRAYS = (*PER_MINIMUM, "bounds", "unresolved")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -30,6 +30,14 @@ class Result(Facts):
     hits, on_boundary, isolated, found_at : ndarray
         For each minimum: the searches that ended there; whether it lies on a bound; False if it stands
         for a flat set; `nfev` when it was found.
+    proven : bool
+        True only if the list is proved exact: each row encloses one minimum, and there is no other.
+    certified : ndarray
+        For each row, whether it is proved to lie beside exactly one strict minimum.
+    unresolved : ndarray
+        Boxes, of shape ``(k, n, 2)``, outside which no unlisted minimum can lie.
+    active : ndarray
+        For each row and each constraint, whether it holds the row.
     unexplored : float
         A 95% upper bound on the share of the box from which a search would reach a minimum not in `xl`.
     remaining : float
@@ -46,7 +54,7 @@ class Result(Facts):
         "user", "ad" or "fd"; and, for "fd", why.
     seed : int
         As `rng`, it repeats the run.
-    bounds, method, stop
+    bounds, names, method, stop
         What was solved, and how.
     elapsed : float
         Seconds, without compiling.
@@ -56,6 +64,11 @@ class Result(Facts):
 
     def __post_init__(self, _drawn: Objective | None) -> None:
         vars(self)["_drawn"] = _drawn
+        self._fill_in()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._fill_in()
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -124,9 +137,15 @@ def unpack(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> Result
     with files.reading(path):
         scalars = header["result"] | {"status": Status(header["result"]["status"])}
         result = Result(**scalars, **{name: arrays[name] for name in _ARRAYS})
-        if any(len(arrays[name]) != len(result.xl) for name in _PER_MINIMUM):
+        if any(len(arrays[name]) != len(result.xl) for name in PER_MINIMUM):
             raise ValueError("the columns differ in length")
     return result
+
+
+def with_rows(result: Result, rows: Any, **changes: Any) -> Result:
+    """These of its rows, in this order."""
+    columns = {name: changes.pop(name, getattr(result, name))[rows] for name in PER_MINIMUM}
+    return dataclasses.replace(result, **columns, **changes, _drawn=vars(result).get("_drawn"))
 
 
 def load(path: Any) -> Result:

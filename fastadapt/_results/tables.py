@@ -29,7 +29,7 @@ def _cell(value: Any) -> str:
 
 
 def _cells(columns: Columns) -> list[list[str]]:
-    return [list(columns), *([_cell(value) for value in row] for row in _rows(columns))]
+    return [list(map(_cell, columns)), *([_cell(value) for value in row] for row in _rows(columns))]
 
 
 def as_text(columns: Columns) -> str:

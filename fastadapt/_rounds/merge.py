@@ -1,8 +1,9 @@
 """The end of a round: its outcomes enter the registry and the counts, in the order of the tasks."""
 
 from .._compile.jit import inlined, kernel
+from .._minima.kdtree import bring_near
 from .._minima.nearest import Query
-from .._minima.registry import NO_ROW, add, improve, same_minimum
+from .._minima.registry import NO_ROW, Key, add, improve, same_class, same_minimum, shows_better
 from .._numerics.vectors import copy, distance
 from .._search.finding import Outcome
 from .run import Origin, Run, enqueue
@@ -16,9 +17,16 @@ def _register(run: Run, place: int, flat_before: int, query: Query) -> int:
     row, is_better = same_minimum(registry, end, task["value"], task["blur"], task["level"], is_strict, query)
     if is_better and task["isolated"]:
         improve(registry, row, end, task["value"], task["blur"])
-    if row != NO_ROW or registry.tree.count >= run.max_minima:
+    if row == NO_ROW and registry.key != Key.NONE:
+        if registry.key == Key.FUNCTION and not task["label"]:
+            return NO_ROW
+        row = same_class(registry, task["value"], task["level"], task["level"], task["label"])
+        if row != NO_ROW and shows_better(registry, row, end):
+            improve(registry, row, end, task["value"], task["blur"])
+    is_full = registry.tree.count - registry.n_above >= run.max_minima
+    if row != NO_ROW or is_full:
         return row
-    for rank in range(0 if task["isolated"] else registry.n_flat):
+    for rank in range(0 if task["isolated"] or registry.key != Key.NONE else registry.n_flat):
         other = registry.rows[registry.flat_rows[rank]]
         if abs(other["value"] - task["value"]) > task["level"] + other["level"]:
             continue
@@ -28,7 +36,7 @@ def _register(run: Run, place: int, flat_before: int, query: Query) -> int:
         if rank >= flat_before:
             enqueue(run, Origin.GIVEN.value, end)  # only a search can tell whether it is the same set
             return NO_ROW
-    task["is_new"] = True
+    task["is_new"], registry.rows[registry.tree.count]["label"] = True, task["label"]
     return add(registry, end, task["value"], task["blur"], task["level"], task["isolated"] != 0)
 
 
@@ -45,6 +53,7 @@ def _is_above_isolated(run: Run, value: float) -> bool:
 def _credit(run: Run, place: int, is_audit: bool) -> None:
     task = run.batch.tasks[place]
     row = run.registry.rows[task["row"]]
+    bring_near(run.registry.tree, run.batch.start[place], run.registry.tree.points[task["row"]])
     apart = distance(run.batch.start[place], run.registry.tree.points[task["row"]])
     row["radius"] = max(row["radius"], apart)
     row["count"] += 1
@@ -73,7 +82,7 @@ def merge(run: Run, query: Query) -> None:
     batch, flat_before = run.batch, run.registry.n_flat
     run.cut_at = run.cut_at if run.queue.count else 0
     # Discoveries take longest, so a round that was cut short would make the box look better explored.
-    is_whole = run.registry.tree.count < run.max_minima
+    is_whole = run.registry.tree.count - run.registry.n_above < run.max_minima
     for task in batch.tasks[: batch.count]:
         is_whole &= task["outcome"] != Outcome.PENDING and task["outcome"] != Outcome.CUT_SHORT
     for place in range(batch.count):
@@ -89,6 +98,8 @@ def merge(run: Run, query: Query) -> None:
         run.nit += origin != Origin.CHOSEN
         run.nlocal += outcome >= Outcome.KNOWN
         run.n_unconverged += outcome == Outcome.UNCONVERGED
+        if outcome == Outcome.FOUND and task["value"] > run.registry.ceiling:
+            outcome = task["outcome"] = Outcome.UNWANTED.value
         if outcome == Outcome.FOUND:
             task["row"] = _register(run, place, flat_before, query)
         elif outcome != Outcome.KNOWN and outcome != Outcome.SKIPPED:

@@ -9,6 +9,7 @@ import math
 from .._compile.jit import inlined, kernel
 from .._compile.native import caller, fetch_add, publish
 from .._compile.struct import Opaque, Struct
+from .._minima.kdtree import bring_near, wrap
 from .._minima.nearest import nearest
 from .._minima.registry import NO_ROW
 from .._numerics.sampling import mix
@@ -36,8 +37,11 @@ class Screen(Struct):
 @kernel
 def survey(searcher: Searcher, max_leaves: int) -> float:
     """Set `row` to the minimum nearest to `x` and return its distance; suit the first step to the spacing."""
-    query = searcher.query
-    found = nearest(searcher.registry.tree, searcher.point.x, 2, math.inf, max_leaves, query)
+    query, tree = searcher.query, searcher.registry.tree
+    wrap(tree, searcher.point.x)
+    found = nearest(tree, searcher.point.x, 2, math.inf, max_leaves, query)
+    if found:
+        bring_near(tree, searcher.point.x, tree.points[query.index[0]])
     if found == 2:
         spacing = math.sqrt(query.distance_sq[1])
         searcher.first_step = min(_SPACING_SHARE * spacing, _DIAGONAL_SHARE * math.sqrt(searcher.dim))
@@ -96,7 +100,13 @@ def _perform(run: Run, searcher: Searcher, screen: Screen, place: int, allowance
         searcher.finding.isolated,
     )
     task["blur"], task["level"] = searcher.finding.blur, searcher.finding.level
-    task["is_dead"] = searcher.finding.is_dead
+    task["is_dead"], task["is_symmetric"], task["label"] = (
+        searcher.finding.is_dead,
+        searcher.finding.is_symmetric,
+        0,
+    )
+    if outcome == Outcome.FOUND and searcher.finding.is_symmetric:
+        copy(searcher.finding.soft, batch.grad[place])
     task["nfev"], task["njev"], task["n_nonfinite"] = evaluator.nfev, evaluator.njev, evaluator.n_nonfinite
     evaluator.nfev = evaluator.njev = evaluator.n_nonfinite = 0
     publish()

@@ -38,6 +38,8 @@ TASK = np.dtype(
         ("level", "f8"),
         ("isolated", "i8"),
         ("is_dead", "i8"),
+        ("is_symmetric", "i8"),  # the value is the same after the move in `Batch.grad`
+        ("label", "i8"),
         ("nfev", "i8"),
         ("njev", "i8"),
         ("n_nonfinite", "i8"),

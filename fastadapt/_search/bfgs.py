@@ -9,10 +9,13 @@ from .._compile.struct import Struct
 from .._numerics.vectors import add_scaled, clear, copy, dot, give_vectors, multiply, new_vectors, scale
 from .point import Point
 
+_FEW = 10  # variables
+
 
 class Model(Struct):
     dim: int
     exists: bool
+    rescales: bool  # a model learnt on a steep wall is too timid in every direction, and an update mends one
     inverse: Matrix  # zero in the rows and columns of variables that a bound holds
     typical_inverse: float
     free: Vector  # 1 or 0 for each variable
@@ -22,6 +25,7 @@ class Model(Struct):
 
     def __init__(self, dim: int) -> None:
         self.dim, self.inverse = dim, new_vectors(dim, dim)
+        self.rescales = dim > _FEW
         give_vectors(self, dim, "free", "step", "grad_change", "product")
 
 
@@ -69,6 +73,11 @@ def learn(model: Model, point: Point, trial: Point) -> None:
         for i in range(model.dim):
             clear(inverse[i])
             inverse[i, i] = model.typical_inverse * model.free[i]
+    elif model.rescales:
+        symmetric_product(inverse, change, model.product)
+        growth = curvature / dot(change, model.product)
+        for i in range(model.dim if 1 < growth < math.inf else 0):
+            scale(growth, inverse[i], inverse[i])
     update_inverse(inverse, step, change, model.product)
 
 

@@ -6,6 +6,7 @@ from enum import IntEnum
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
+from .._minima.kdtree import bring_near, wrap
 from .._minima.nearest import Query, nearest
 from .._minima.registry import NO_ROW, Registry
 from .._numerics.vectors import (
@@ -31,12 +32,14 @@ _CAPTURE_MISS = 0.5
 # and the height above it is within this factor of what a quadratic bowl would give, g.(x - y) / 2.
 _CAPTURE_FACTOR = 1.25
 _CAPTURE_LEAVES = 2
+_NEAR_BOTTOM, _BOWL_WIDTH = 1e-3, 0.25
 
 
 class Ending(IntEnum):
     SETTLED = 0  # no further step worth taking; the point is yet to be checked
     CAPTURED = 1  # by the minimum in `row`
     UNFINISHED = 2
+    ABOVE = 3  # in a bowl whose bottom is above the window
 
 
 class Descent(Struct):
@@ -87,11 +90,19 @@ def _captured(descent: Descent, point: Point, length: float, error: float) -> bo
         if not nearest(tree, goal, 1, radius, _CAPTURE_LEAVES, descent.query):
             return False
         descent.row = descent.query.index[0]
+    bring_near(tree, point.x, tree.points[descent.row])
     if descent.registry.rows[descent.row]["blur"]:  # it has no bowl
         return False
     height = point.value - tree.values[descent.row]
     bowl = -0.5 * slope_towards(point.grad, point.x, tree.points[descent.row])
     return bowl / _CAPTURE_FACTOR - error <= height <= bowl * _CAPTURE_FACTOR + error
+
+
+@inlined
+def _stays_above(descent: Descent, point: Point) -> bool:
+    """By the slope and not by the model, which a kink or a long valley would mislead."""
+    multiply(point.grad, descent.model.free, descent.goal)
+    return point.value - _BOWL_WIDTH * norm(descent.goal) > descent.registry.ceiling
 
 
 @kernel
@@ -102,6 +113,7 @@ def descend(
     model, line, idle = descent.model, descent.line, 0
     direction, trial = line.direction, line.trial
     for _ in range(_BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * model.dim):
+        wrap(descent.registry.tree, point.x)
         update_held(model, point)
         error = value_error(evaluator, point.value)
         if model.exists:
@@ -110,6 +122,12 @@ def descend(
             length = norm(direction)
             if length <= capture_reach and length <= line.reach and _captured(descent, point, length, error):
                 return Ending.CAPTURED.value
+            if (
+                length < _NEAR_BOTTOM
+                and point.value > descent.registry.ceiling
+                and _stays_above(descent, point)
+            ):
+                return Ending.ABOVE.value
             if length < tolerance:
                 return Ending.SETTLED.value
             model.exists = dot(direction, point.grad) < 0 and length < math.inf

@@ -22,6 +22,7 @@ class Outcome(IntEnum):
     UNCONVERGED = 7
     TAPE_WRONG = 8  # at a point where the derivative tape and the function disagree
     CUT_SHORT = 9  # by the budget
+    UNWANTED = 10  # at a minimum above the window, or one that is no root
 
 
 class Finding(Struct):
@@ -29,6 +30,7 @@ class Finding(Struct):
 
     isolated: bool
     is_dead: bool  # it lies in a dead zone
+    is_symmetric: bool  # under a key: the value is the same after the move that `soft` then holds
     blur: float  # how far off its place may be; 0 for a smooth minimum
     level: float  # how far off its value may be
     soft: Vector  # the direction of least curvature

@@ -5,6 +5,7 @@ import math
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
+from .._minima.kdtree import bring_near
 from .._minima.registry import NO_ROW, Registry
 from .._numerics.sampling import Stream, random_direction
 from .._numerics.vectors import (
@@ -139,6 +140,7 @@ def _next_nearest(walk: Walk, evaluator: Evaluator, point: Point, beyond: float)
     registry, best, best_apart = walk.registry, NO_ROW, math.inf
     for index in registry.flat_rows[: registry.n_flat]:
         if _on_level(walk, evaluator, point.value, index):
+            bring_near(registry.tree, point.x, registry.tree.points[index])
             apart = distance(point.x, registry.tree.points[index])
             if beyond < apart < best_apart:
                 best, best_apart = index, apart
@@ -158,6 +160,7 @@ def same_flat_set(walk: Walk, dilation: Dilation, evaluator: Evaluator, point: P
     """The row of the flat set that the point lies in, or NO_ROW."""
     registry = walk.registry
     for index in registry.flat_rows[: registry.n_flat]:
+        bring_near(registry.tree, point.x, registry.tree.points[index])
         if _on_level(walk, evaluator, point.value, index) and (
             registry.rows[index]["is_dead"] or _straight_path(walk, evaluator, point.x, index)
         ):
@@ -167,6 +170,7 @@ def same_flat_set(walk: Walk, dilation: Dilation, evaluator: Evaluator, point: P
         index, apart = _next_nearest(walk, evaluator, point, apart)
         if index == NO_ROW:
             break
+        bring_near(registry.tree, point.x, registry.tree.points[index])
         if _curved_path(walk, dilation, evaluator, point, stream, index):
             return index
     return NO_ROW

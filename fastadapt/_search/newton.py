@@ -26,8 +26,8 @@ from .bfgs import Model, pushed_outward
 from .point import Point, copy_point, evaluate_point
 
 # The step between gradients that gives the Hessian, and the accuracy sought: exact, then by differences.
-_EXACT_STEP, _EXACT_ACCURACY = 1e-7, 1e-10
-_DIFFERENCE_STEP, _DIFFERENCE_ACCURACY = 8e-6, 1e-9
+_EXACT_STEP, EXACT_ACCURACY = 1e-7, 1e-10
+DIFFERENCE_STEP, DIFFERENCE_ACCURACY = 8e-6, 1e-9
 
 _LONGEST_POLISH = 1e-3  # a longer Newton step is the descent's job
 _CONTRACTION = 0.1  # Newton's method gains only a factor of 2 to 4 a step where the Hessian is singular
@@ -77,7 +77,7 @@ def _is_held(newton: Newton, point: Point, axis: int) -> bool:
 
 
 @kernel
-def _measure_hessian(newton: Newton, evaluator: Evaluator, point: Point, step: float) -> int:
+def measure_hessian(newton: Newton, evaluator: Evaluator, point: Point, step: float) -> int:
     """List the variables that no bound holds firmly, fill in their Hessian and return their number.
 
     Returns -1 if the objective is undefined nearby.
@@ -105,7 +105,7 @@ def _measure_hessian(newton: Newton, evaluator: Evaluator, point: Point, step: f
 
 
 @kernel
-def _apply_inverse(newton: Newton, vector: Vector, out: Vector) -> None:
+def apply_inverse(newton: Newton, vector: Vector, out: Vector) -> None:
     packed, size = newton.packed, newton.size
     for i in range(size):
         packed[i] = vector[newton.free_axes[i]]
@@ -116,11 +116,11 @@ def _apply_inverse(newton: Newton, vector: Vector, out: Vector) -> None:
 
 
 @kernel
-def _polish(newton: Newton, evaluator: Evaluator, point: Point, accuracy: float) -> bool:
+def polish(newton: Newton, evaluator: Evaluator, point: Point, accuracy: float) -> bool:
     """Take Newton steps; True if they converge fast."""
     trial_x, last = newton.trial.x, _LONGEST_POLISH / _CONTRACTION
     while True:
-        _apply_inverse(newton, point.grad, newton.step)
+        apply_inverse(newton, point.grad, newton.step)
         move_within_cube(point.x, -1.0, newton.step, trial_x)
         for axis in range(evaluator.dim):
             if min(trial_x[axis], 1 - trial_x[axis]) < _SNAP:
@@ -135,7 +135,7 @@ def _polish(newton: Newton, evaluator: Evaluator, point: Point, accuracy: float)
 
 
 @inlined
-def _bounds_still_hold(newton: Newton, point: Point, dim: int) -> bool:
+def bounds_still_hold(newton: Newton, point: Point, dim: int) -> bool:
     """In a narrow valley, the polish can take away the slope of a held variable."""
     listed = 0
     for axis in range(dim):
@@ -157,7 +157,7 @@ def _predicts(newton: Newton, evaluator: Evaluator, point: Point, soft: Vector, 
     if not evaluate_point(evaluator, newton.trial):
         return False
     add_scaled(newton.trial.grad, -1.0, point.grad, newton.implied_step)
-    _apply_inverse(newton, newton.implied_step, newton.implied_step)
+    apply_inverse(newton, newton.implied_step, newton.implied_step)
     return distance(newton.implied_step, newton.step) <= _TEST_ERROR * norm(newton.step)
 
 
@@ -205,7 +205,7 @@ def _is_biased(newton: Newton, evaluator: Evaluator, point: Point) -> bool:
     evaluator.step *= 2
     difference_gradient(evaluator, point.x, point.value, newton.step)
     evaluator.step /= 2
-    _apply_inverse(newton, newton.step, newton.step)
+    apply_inverse(newton, newton.step, newton.step)
     return not norm(newton.step) <= max(_LARGEST_BIAS, evaluator.least_step)
 
 
@@ -218,7 +218,7 @@ def adopt_hessian(newton: Newton, model: Model) -> None:
     for axis in range(model.dim):
         clear(model.inverse[axis])
         model.inverse[axis, axis] = 1.0
-        _apply_inverse(newton, model.inverse[axis], model.inverse[axis])
+        apply_inverse(newton, model.inverse[axis], model.inverse[axis])
     model.exists, model.typical_inverse = True, 1 / newton.factor[0, 0] ** 2
 
 
@@ -226,15 +226,13 @@ def adopt_hessian(newton: Newton, model: Model) -> None:
 def certify(newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, soft: Vector) -> int:
     """Polish the point, `Check` that it is a strict minimum, and set its direction of least curvature."""
     exact = evaluator.source != Source.DIFFERENCES
-    step = max(_EXACT_STEP if exact else _DIFFERENCE_STEP, 4 * evaluator.least_step)
-    size = newton.size = _measure_hessian(newton, evaluator, point, step)
+    step = max(_EXACT_STEP if exact else DIFFERENCE_STEP, 4 * evaluator.least_step)
+    size = newton.size = measure_hessian(newton, evaluator, point, step)
     random_direction(stream, evaluator.dim, soft)
     if size <= 0 or not factorise(newton.factor, size):
         return Check.FAILED.value if size else Check.PASSED.value
-    accuracy = _EXACT_ACCURACY if exact else _DIFFERENCE_ACCURACY
-    if not _polish(newton, evaluator, point, accuracy) or not _bounds_still_hold(
-        newton, point, evaluator.dim
-    ):
+    accuracy = EXACT_ACCURACY if exact else DIFFERENCE_ACCURACY
+    if not polish(newton, evaluator, point, accuracy) or not bounds_still_hold(newton, point, evaluator.dim):
         return Check.UNPOLISHED.value
     if not exact and not _is_smooth_across(newton, evaluator, point, min(_TEST_STEPS * step, 0.5)):
         return Check.FAILED.value
@@ -242,7 +240,7 @@ def certify(newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, 
     for i in range(size):
         stiffest = max(stiffest, newton.factor[i, i] ** 2)
     for _ in range(2):  # inverse iteration: a singular direction dominates at once
-        _apply_inverse(newton, soft, soft)
+        apply_inverse(newton, soft, soft)
         scale(stiffest, soft, soft)
         inverse_softest = norm(soft)
         scale(1 / inverse_softest, soft, soft)

@@ -3,6 +3,7 @@
 import math
 
 from .._compile.jit import inlined, kernel
+from .._minima.kdtree import bring_near
 from .._minima.nearest import EVERY_LEAF, nearest
 from .._minima.registry import NO_ROW, same_minimum
 from .._numerics.sampling import uniform
@@ -41,8 +42,10 @@ def is_known(searcher: Searcher, is_strict: bool) -> bool:
 def _slides_into(searcher: Searcher, row: int) -> bool:
     """Whether the function is convex on the way to this row, at every scale down to `xtol`."""
     tree, point, beside = searcher.registry.tree, searcher.point, searcher.beside
-    add_scaled(point.x, -1.0, tree.points[row], beside.grad)
-    height, apart, share = point.value - tree.values[row], distance(point.x, tree.points[row]), 1.0
+    copy(point.x, beside.x)
+    bring_near(tree, beside.x, tree.points[row])
+    add_scaled(beside.x, -1.0, tree.points[row], beside.grad)
+    height, apart, share = point.value - tree.values[row], distance(beside.x, tree.points[row]), 1.0
     level = searcher.registry.rows[row]["level"]
     while share * apart > searcher.registry.xtol:
         factor = _CAPTURE_FACTOR ** (0.5 + uniform(searcher.stream))  # so that no hump is missed every time
@@ -91,6 +94,7 @@ def rough_search(searcher: Searcher) -> int:
         finding.level = LEVEL * value_error(evaluator, point.value)
         if is_known(searcher, False):
             return Outcome.KNOWN.value
+        bring_near(searcher.registry.tree, searcher.origin, point.x)
         if distance(point.x, searcher.origin) > _MOVED_ON or evaluator.stopped:
             break
         searcher.row = same_flat_set(searcher.walk, searcher.dilation, evaluator, point, stream)

@@ -3,9 +3,10 @@
 import math
 
 from .._compile.jit import inlined, kernel
+from .._compile.native import caller
 from .._minima.registry import NO_ROW
 from .._numerics.sampling import random_direction
-from .._numerics.vectors import move_within_cube
+from .._numerics.vectors import move_within_cube, scale
 from .._objective.evaluator import Source, own_value_at, value_error
 from .._objective.gradient import CENTRAL_STEP, FORWARD_STEP, use_differences
 from .descent import Ending, begin, descend
@@ -14,6 +15,8 @@ from .newton import Check, adopt_hessian, certify
 from .point import evaluate_point
 from .rough import is_known, rough_search
 from .searcher import Searcher
+
+_call_class, _call_level = caller(int, Searcher), caller(None, Searcher)
 
 _FIRST_STEP = 0.005  # of the box, where nothing is known of the spacing of minima
 _MAX_REACH = 0.07  # of the box's diagonal
@@ -42,6 +45,12 @@ def _confirm(searcher: Searcher, is_strict: bool) -> int:
     """A new minimum is reported with the value of the user's own function."""
     if is_known(searcher, is_strict):
         return Outcome.KNOWN.value
+    if searcher.level_address and not searcher.finding.is_symmetric:
+        _call_level(searcher.level_address, (searcher,))
+    if searcher.class_address and not searcher.finding.isolated:
+        searcher.finding.isolated = searcher.finding.is_symmetric = True
+        searcher.finding.blur = _FINE_REACH
+        scale(10 * _FINE_REACH, searcher.finding.soft, searcher.finding.soft)
     if searcher.evaluator.source != Source.TAPE:
         return Outcome.FOUND.value
     own = own_value_at(searcher.evaluator, searcher.point.x)
@@ -58,11 +67,13 @@ def _confirm(searcher: Searcher, is_strict: bool) -> int:
 def _smooth_search(searcher: Searcher) -> int:
     """BFGS, then Newton. Returns PENDING at a point that is not a smooth, strict minimum."""
     descent, evaluator, point, tolerance = searcher.descent, searcher.evaluator, searcher.point, HANDOVER
-    for _ in range(_SMOOTH_TRIES):
+    for attempt in range(_SMOOTH_TRIES):
         descent.row = searcher.row
         ending = descend(descent, evaluator, point, tolerance, searcher.capture_reach)
         searcher.row = descent.row
-        if ending == Ending.UNFINISHED:
+        if ending == Ending.ABOVE:
+            return Outcome.UNWANTED.value
+        if ending == Ending.UNFINISHED and not searcher.class_address:
             random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
             break
         if ending == Ending.CAPTURED or is_known(searcher, False):
@@ -70,6 +81,10 @@ def _smooth_search(searcher: Searcher) -> int:
         if evaluator.source == Source.DIFFERENCES and not evaluator.central:
             use_differences(evaluator, True, CENTRAL_STEP)
             evaluate_point(evaluator, point)
+        if searcher.class_address and not attempt:
+            outcome = _call_class(searcher.class_address, (searcher,))
+            if outcome != Outcome.PENDING:
+                return _confirm(searcher, True) if outcome == Outcome.FOUND else outcome
         check = certify(searcher.newton, evaluator, point, searcher.stream, searcher.finding.soft)
         if check == Check.PASSED:
             return _confirm(searcher, True)
@@ -85,7 +100,7 @@ def search(searcher: Searcher) -> int:
     """Search from the searcher's point, whose value and gradient are set, and return the `Outcome`."""
     for _ in range(_MAX_ESCAPES):
         searcher.finding.isolated, searcher.finding.blur, searcher.finding.level = True, 0.0, 0.0
-        searcher.finding.is_dead = False
+        searcher.finding.is_dead = searcher.finding.is_symmetric = False
         begin(searcher.descent, searcher.first_step)
         outcome = _smooth_search(searcher)
         if outcome == Outcome.PENDING and not searcher.evaluator.stopped:

@@ -30,6 +30,10 @@ class Searcher(Struct):
     first_step: float
     capture_reach: float  # a known minimum may end a descent that is within this of its goal
 
+    # The addresses of kernels that only some runs need, or 0.
+    class_address: int
+    level_address: int
+
     origin: Vector  # where the search turned rough
     beside: Point  # a minimum, to test the tape there or the way to it
     finding: Finding

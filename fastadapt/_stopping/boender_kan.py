@@ -6,6 +6,6 @@ from .rule import WARM_UP, Rule
 
 class BoenderKan(Rule):
     def is_met(self, run: Run) -> bool:
-        found = len(run.registry)
+        found = run.registry.n_wanted
         trials = run.nlocal if self.counts_searches else run.nit
         return trials >= max(2 * found**2 + 3 * found + 2, WARM_UP)

@@ -1,5 +1,7 @@
 """The default method's rule: stop after a long enough run of samples that found nothing."""
 
+import math
+
 from .._rounds.run import Run
 from .rule import Rule
 
@@ -16,9 +18,10 @@ _DOUBT_EVALUATIONS = 100_000
 
 class Patience(Rule):
     def samples_ahead(self, run: Run) -> float:
-        found = len(run.registry)
+        found = run.registry.n_wanted
         doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * run.nit / max(run.nfev, 1))
-        wait = _LEAST_WAIT + doubt + _PATIENCE * max(run.last_discovery - found, 0)
+        hops = max(run.registry.tree.dim, 1) if run.registry.within < math.inf else 1  # one for each variable
+        wait = _LEAST_WAIT * hops + doubt + _PATIENCE * max(run.last_discovery - found, 0)
         return run.last_discovery + wait - run.nit
 
     def is_met(self, run: Run) -> bool:

@@ -23,7 +23,7 @@ def _poisson_limit(count: int) -> float:
 
 def undiscovered(run: Run) -> float:
     """A 95% upper bound on the share of the box from which a search would reach an unknown minimum."""
-    found_by = run.registry.rows["found_by_audit"][: len(run.registry)]
+    found_by = run.registry.wanted()["found_by_audit"]
     bound = 1.0
     for part in _LAST_PARTS:
         if audits := int(part * run.n_audits):
@@ -49,10 +49,10 @@ def minima_remaining(run: Run) -> float:
     It supposes independent draws. Audits are spread more evenly than that, and other starts find what they
     miss, so it is believed only while the audits themselves still find new minima.
     """
-    found_by = run.registry.rows["found_by_audit"][: len(run.registry)]
+    found_by = run.registry.wanted()["found_by_audit"]
     if np.count_nonzero(found_by > (1 - _LAST_PARTS[-1]) * run.n_audits) < _LEAST_LATE_FINDS:
         return math.nan
-    hits = run.registry.rows["audit_hits"][: len(run.registry)]
+    hits = run.registry.wanted()["audit_hits"]
     once, twice = (int(np.count_nonzero(hits == times)) for times in (1, 2))
     if twice < _LEAST_DOUBLETONS:
         return math.nan

@@ -3,6 +3,8 @@
 import collections
 from typing import Any
 
+import numpy as np
+
 from .._methods import METHODS
 from .._paths import as_path
 from .._problem import Problem
@@ -51,7 +53,12 @@ def _references(problem: Problem, multistart: Row) -> list[Row]:
         cost = {name: count * multistart[name] / multistart["nlocal"] for name in ("nfev", "njev")}
         references.append(head | {"method": "ideal multistart", "found": count, "nlocal": count} | cost)
     entry = CATALOGUE.get(problem.name)
-    if entry and entry.published and entry.func is problem.func and (problem.bounds == entry.side).all():
+    if (
+        entry
+        and entry.published
+        and entry.func is problem.func
+        and np.array_equal(problem.bounds, [entry.side] * entry.dim)
+    ):
         references.append(
             head | {"method": "adapt, published", "stop": "double-box"} | entry.published._asdict()
         )

@@ -16,6 +16,7 @@ from .. import problems as built_in
 from .._driver.driver import Driver
 from .._driver.state import State
 from .._names import check_name
+from .._objective.box import Box
 from .._objective.objective import Objective
 from .._objective.values import check_same_function, witness_of
 from .._options import Options, whole_number
@@ -24,7 +25,18 @@ from .._results.result import Result
 from .._solve import make_objective
 
 _OWN_OPTIONS = {"rng": "give seeds", "checkpoint": "give store", "callback": "call solve in a loop"}
-_SHARED_OPTIONS = ("max_unexplored", "max_evals", "max_time", "max_minima", "x0", "xtol", "min_round")
+_SHARED_OPTIONS = (
+    "max_unexplored",
+    "max_evals",
+    "max_time",
+    "max_minima",
+    "x0",
+    "xtol",
+    "min_round",
+    "prove",
+    "key",
+    "within",
+)
 
 
 class Cell(NamedTuple):
@@ -51,12 +63,12 @@ def _labelled(problems: list[Problem]) -> dict[str, Problem]:
     """Problems that share a name are told apart by their box, or else by a number."""
     uses, labels = collections.Counter(problem.name for problem in problems), {}
     for problem in problems:
-        label, sides = problem.name, np.unique(problem.bounds, axis=0)
+        label, sides = problem.name, np.unique(Box(problem.bounds).bounds, axis=0)
         namesakes = (other for other in problems if other.name == label)
         if (
             uses[label] > 1
             and len(sides) == 1
-            and any(not np.array_equal(o.bounds, problem.bounds) for o in namesakes)
+            and any(not np.array_equal(Box(o.bounds).bounds, Box(problem.bounds).bounds) for o in namesakes)
         ):
             label += f" [{sides[0, 0]:g}, {sides[0, 1]:g}]"
         numbered = (f"{label} #{k}" if k > 1 else label for k in range(1, len(problems) + 2))
@@ -112,7 +124,7 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """The options that all runs share, in the form that JSON returns them."""
         settings = {name: np.asarray(getattr(self.options, name)).tolist() for name in _SHARED_OPTIONS}
-        return settings | {"jac": _jac_form(self.jac)}
+        return settings | {"jac": _jac_form(self.jac), "key": _jac_form(self.options.key)}
 
     def jac_form(self, label: str) -> Any:
         return _jac_form(self.problems[label].jac)
@@ -125,8 +137,13 @@ class Plan:
             self._objectives[label] = objective
         return copy.copy(self._objectives[label])
 
+    def options_for(self, label: str) -> Options:
+        return self.options.with_those_of(self.problems[label])
+
     def run(self, cell: Cell) -> Result:
-        options = dataclasses.replace(self.options, method=cell.method, stop=cell.stop, rng=cell.seed)
+        options = dataclasses.replace(
+            self.options_for(cell.problem), method=cell.method, stop=cell.stop, rng=cell.seed
+        )
         return Driver(State(self.objective(cell.problem), options), self.cancel).drive()
 
 

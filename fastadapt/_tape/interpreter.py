@@ -17,24 +17,24 @@ call_loop = caller(float, Tape, int, int, int, int, int)
 
 
 @inlined
-def _step(tape: Tape, op: int, a: float, b: float) -> float:
-    if op <= Op.EQUAL:
-        return 1.0 if (a < b and op != Op.EQUAL) or (a == b and op != Op.LESS) else 0.0
+def look_up(tables: Vector, op: int, a: float, b: float) -> float:
     first = int(b) + 1
     if op == Op.TAKE:
-        return tape.tables[first + int(a)]
-    low, high = 0, int(tape.tables[first - 1])
+        return tables[first + int(a)]
+    low, high = 0, int(tables[first - 1])
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if tape.tables[first + middle] <= a else (low, middle)
+        low, high = (middle, high) if tables[first + middle] <= a else (low, middle)
     return low
 
 
 @kernel
 def _binary(tape: Tape, op: int, a: float, b: float) -> tuple[float, float, float]:
     """The result and its two partial derivatives."""
+    if op >= Op.SEARCH:
+        return look_up(tape.tables, op, a, b), 0.0, 0.0
     if op >= Op.LESS:
-        return _step(tape, op, a, b), 0.0, 0.0
+        return 1.0 if (a < b and op != Op.EQUAL) or (a == b and op != Op.LESS) else 0.0, 0.0, 0.0
     if op == Op.WEIGH:
         return a * b if a else 0.0, b, a
     if op == Op.POWER:
@@ -60,7 +60,7 @@ def _whole_power(a: float, exponent: float) -> tuple[float, float]:
 
 
 @kernel
-def _unary(op: int, a: float, exponent: float) -> tuple[float, float]:
+def unary(op: int, a: float, exponent: float) -> tuple[float, float]:
     """The result and its derivative."""
     if op == Op.FIXED_POWER:
         power = a**exponent
@@ -112,9 +112,7 @@ def _unary(op: int, a: float, exponent: float) -> tuple[float, float]:
 def lane_by_lane(tape: Tape, op: int, a: Pack, b: Pack) -> Pack:
     """For the operations that a loop has no vector code for."""
     for k in range(WIDTH):
-        value = (
-            _binary(tape, op, lane(a, k), lane(b, k))[0] if op < Op.SIN else _unary(op, lane(a, k), 0.0)[0]
-        )
+        value = _binary(tape, op, lane(a, k), lane(b, k))[0] if op < Op.SIN else unary(op, lane(a, k), 0.0)[0]
         a = with_lane(a, k, value)
     return a
 
@@ -192,7 +190,7 @@ def forward(tape: Tape, x: Vector) -> float:
                     value[k], by_left[k] = abs(value[k]), np.sign(value[k])
             else:
                 for k in slots:
-                    value[k], by_left[k] = _unary(op, value[k], tape.exponent[k])
+                    value[k], by_left[k] = unary(op, value[k], tape.exponent[k])
     return value[tape.output]
 
 

@@ -125,9 +125,9 @@ class Tracer:
     __pow__, __rpow__ = _for_scalars(_power)
     __floordiv__, __rfloordiv__ = _for_scalars(lambda a, b: (a / b).unary(Op.FLOOR))
     __mod__, __rmod__ = _for_scalars(lambda a, b: a - b * (a // b))
-    __and__, __rand__ = _for_scalars(lambda a, b: truth(a) * truth(b) == 1.0)
-    __or__, __ror__ = _for_scalars(lambda a, b: truth(a) + truth(b) > 0.0)
-    __xor__, __rxor__ = _for_scalars(lambda a, b: truth(a) + truth(b) == 1.0)
+    __and__, __rand__ = _for_scalars(lambda a, b: binary(Op.MIN, truth(a), truth(b)) == 1.0)
+    __or__, __ror__ = _for_scalars(lambda a, b: binary(Op.MAX, truth(a), truth(b)) == 1.0)
+    __xor__, __rxor__ = _for_scalars(lambda a, b: truth(a) != truth(b))
 
     def __invert__(self) -> "Tracer":
         if truth(self) is not self:

@@ -6,7 +6,8 @@ import numpy as _np
 
 from .. import _names, _problem
 from .._objective import box as _box
-from . import _catalogue
+from .._objective import variables as _variables
+from . import _catalogue, _plain  # noqa: F401
 
 __all__ = ["get", "names"]
 
@@ -40,7 +41,8 @@ def get(name: str, dim: int | None = None, bounds: _Any = None) -> _problem.Prob
         is_pair = (
             isinstance(bounds, tuple | list | _np.ndarray) and len(bounds) == 2 and _np.isscalar(bounds[0])
         )
-        bounds = _box.Box([bounds] * (dim or listed.dim) if is_pair else bounds).bounds
+        is_pair = is_pair or _variables.kind_of(bounds) != "plain"
+        bounds = _box.Box([bounds] * (dim or listed.dim) if is_pair else bounds).described()
         if dim not in (None, len(bounds)):
             raise ValueError(f"dim is {dim} but bounds has {len(bounds)} pairs; give one pair, or {dim}")
         dim = len(bounds)
@@ -54,7 +56,11 @@ def get(name: str, dim: int | None = None, bounds: _Any = None) -> _problem.Prob
     box = usual if bounds is None else bounds
     count: int | None = entry.n_minima
     if size != entry.dim or not _np.array_equal(box, usual):
-        count = _count_separable(entry.func, box) if family in ("rastrigin", "shubert") else None
+        count = (
+            _count_separable(entry.func, box)
+            if family in ("rastrigin", "shubert") and isinstance(box, _np.ndarray)
+            else None
+        )
     return _problem.Problem(family if size == 2 else f"{family}{size}", entry.func, box, (), "inplace", count)
 
 

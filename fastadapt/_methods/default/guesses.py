@@ -5,15 +5,16 @@ import math
 from ..._compile.hints import IntegerMatrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
+from ..._minima.kdtree import bring_near, wrap
 from ..._minima.nearest import Query, nearest
 from ..._numerics.sampling import below, mix, random_direction, sobol_directions, uniform
-from ..._numerics.vectors import add_scaled, distance, give_vectors, move_within_cube, norm
+from ..._numerics.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm
 from ..._rounds.rounds import SURVEY_LEAVES
 from ..._rounds.run import Run
 from ..._search.searcher import Searcher
 from .memory import BESIDE, VACANCY, Memory
 
-_CANDIDATES = 3
+_CANDIDATES, _WINDOW_TRIES = 3, 30
 _NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0  # in spacings
 _LONE_SPACING = 0.3  # of the box, while only one minimum is known
 _MOST_AROUND, _PATTERN_TRIES = 11, 4
@@ -27,23 +28,39 @@ class Guesser(Struct):
     """One thread's means of drawing starts."""
 
     memory: Memory
+    hop_address: int  # under a key or a window, of the kernel that guesses instead
     sobol: IntegerMatrix
     around: Query  # the minima near the centre of a pattern
     direction: Vector
     corner: Vector
+    one: Vector  # two corners, where periods must be taken off
+    other: Vector
 
     def __init__(self, dim: int, memory: Memory) -> None:
         self.memory, self.sobol, self.around = memory, sobol_directions(dim), Query()
-        give_vectors(self, dim, "direction", "corner")
+        give_vectors(self, dim, "direction", "corner", "one", "other")
 
 
 @inlined
-def _rarely_met(searcher: Searcher) -> int:
+def _wanted_row(searcher: Searcher) -> int:
+    """A random row in the window. The latest one always is."""
+    registry = searcher.registry
+    row = below(searcher.stream, registry.tree.count)
+    for _ in range(_WINDOW_TRIES if registry.n_above else 0):
+        row = (
+            row
+            if registry.tree.values[row] <= registry.ceiling
+            else below(searcher.stream, registry.tree.count)
+        )
+    return row if registry.tree.values[row] <= registry.ceiling else registry.tree.count - 1
+
+
+@kernel
+def rarely_met(searcher: Searcher) -> int:
     """The least met of a few random minima. Small basins tend to lie beside small basins."""
-    rows, count = searcher.registry.rows, searcher.registry.tree.count
-    best = below(searcher.stream, count)
+    rows, best = searcher.registry.rows, _wanted_row(searcher)
     for _ in range(_CANDIDATES - 1):
-        other = below(searcher.stream, count)
+        other = _wanted_row(searcher)
         if rows[other]["count"] < rows[best]["count"]:
             best = other
     return best
@@ -55,7 +72,7 @@ def guess_neighbour(searcher: Searcher, guesser: Guesser) -> None:
 
     What failed the strict check may be a cluster of minima, so it gets guesses at every smaller scale too.
     """
-    tree, query, row = searcher.registry.tree, searcher.query, _rarely_met(searcher)
+    tree, query, row = searcher.registry.tree, searcher.query, rarely_met(searcher)
     centre, blur = tree.points[row], searcher.registry.rows[row]["blur"]
     found = nearest(tree, centre, 3, math.inf, SURVEY_LEAVES, query)
     spacing = math.sqrt(query.distance_sq[found - 1]) if found > 1 else _LONE_SPACING
@@ -84,21 +101,29 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     the corner is still a gap among them. False if no try finds a vacancy, which costs no evaluation.
     """
     tree, around, corner = searcher.registry.tree, guesser.around, guesser.corner
-    centre = tree.points[_rarely_met(searcher)]
+    centre = tree.points[rarely_met(searcher)]
     found = nearest(tree, centre, min(3 + 2 * searcher.dim, _MOST_AROUND), math.inf, SURVEY_LEAVES, around)
     for _ in range(_PATTERN_TRIES if found > 1 else 0):  # the nearest is the centre itself
         one = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
         other = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
+        if tree.wraps:
+            copy(one, guesser.one)
+            copy(other, guesser.other)
+            one, other = guesser.one, guesser.other
+            bring_near(tree, one, centre)
+            bring_near(tree, other, centre)
         add_scaled(other, -1.0, centre, guesser.direction)
         side = min(norm(guesser.direction), distance(one, centre))
         add_scaled(one, 1.0, guesser.direction, corner)
-        move_within_cube(one, 1.0, guesser.direction, searcher.point.x)
+        wrap(tree, corner)
+        move_within_cube(corner, 0.0, corner, searcher.point.x)
         if distance(corner, searcher.point.x) > _OVERHANG * side:
             continue
         nearest(tree, searcher.point.x, 1, math.inf, SURVEY_LEAVES, searcher.query)
         if searcher.query.distance_sq[0] < (_VACANT * side) ** 2:
             continue
         beside, notes = searcher.query.index[0], run.batch.tasks[place]["notes"]
+        bring_near(tree, searcher.point.x, tree.points[beside])
         vacancy = _direction_bit(tree.points[beside], searcher.point.x, searcher.dim)
         notes[BESIDE], notes[VACANCY] = beside, vacancy
         if not guesser.memory.tried[beside] & vacancy or uniform(searcher.stream) < _RETRY:

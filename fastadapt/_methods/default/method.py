@@ -1,8 +1,13 @@
 """The default method's steps, put together."""
 
+import math
+
+from ..._compile.jit import kernel_address
+from ..._minima.registry import Key
 from ..._rounds.run import Run
 from ..method import Method
 from .guesses import Guesser
+from .hops import hop
 from .memory import N_ORIGINS, Memory, Source
 from .shares import propose, review
 from .starts import screen
@@ -20,8 +25,11 @@ class Default(Method):
     def __init__(self, dim: int) -> None:
         self.dim, self.memory = dim, Memory()
 
-    def new_own(self) -> Guesser:
-        return Guesser(self.dim, self.memory)
+    def new_own(self, run: Run) -> Guesser:
+        guesser = Guesser(self.dim, self.memory)
+        if run.registry.key != Key.NONE or run.registry.within < math.inf:
+            guesser.hop_address = kernel_address(hop)
+        return guesser
 
     def round_size(self, run: Run) -> int:
         if run.n_unconverged and not len(run.registry):  # it may be hopeless, and failures are dear

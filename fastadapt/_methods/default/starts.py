@@ -1,6 +1,7 @@
 """The default method's screen: draw a start from its source, and skip it or not."""
 
 from ..._compile.jit import inlined, kernel
+from ..._compile.native import caller
 from ..._minima.registry import NO_ROW
 from ..._numerics.sampling import mix, sobol_point, uniform, uniform_point
 from ..._rounds.rounds import SURVEY_LEAVES, evaluate_start, survey
@@ -9,7 +10,9 @@ from ..._search.finding import Outcome
 from ..._search.searcher import Searcher
 from ..adapt import search_probability
 from .guesses import Guesser, guess_neighbour, guess_pattern
-from .memory import Part, Source, uses
+from .memory import BESIDE, VACANCY, Part, Source, uses
+
+_call_hop = caller(bool, Searcher, Guesser, bool)
 
 # Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
 # shrinks with the dimension, so that about half of them stay inside.
@@ -46,7 +49,15 @@ def _lift_off_faces(searcher: Searcher) -> None:
 def screen(run: Run, searcher: Searcher, guesser: Guesser, place: int) -> int:
     task = run.batch.tasks[place]
     origin = task["origin"]
-    if origin == Source.NEIGHBOUR:
+    task["notes"][BESIDE] = task["notes"][VACANCY] = 0
+    is_guess = origin == Source.NEIGHBOUR or origin == Source.PATTERN
+    if (
+        is_guess
+        and guesser.hop_address
+        and _call_hop(guesser.hop_address, (searcher, guesser, origin == Source.PATTERN))
+    ):
+        pass
+    elif origin == Source.NEIGHBOUR:
         guess_neighbour(searcher, guesser)
     elif origin != Source.PATTERN:
         _draw_uniform(run, searcher, guesser, origin, task["ticket"])
@@ -62,7 +73,7 @@ def screen(run: Run, searcher: Searcher, guesser: Guesser, place: int) -> int:
     may_skip = (origin == Source.SCOUT or origin == Source.NEIGHBOUR) and uses(
         guesser.memory, Part.SKIPPING.value
     )
-    if outcome != Outcome.PENDING or not may_skip or searcher.row == NO_ROW:
+    if outcome != Outcome.PENDING or not may_skip or searcher.row == NO_ROW or guesser.hop_address:
         return outcome
     if uniform(searcher.stream) >= max(_LEAST_PROBABILITY, search_probability(searcher, apart)):
         return Outcome.SKIPPED.value

@@ -1,0 +1,1 @@
+"""Proving a list complete: interval arithmetic on the graph, and a search over boxes."""

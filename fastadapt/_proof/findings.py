@@ -1,0 +1,111 @@
+"""What a proof has shown so far, as points and boxes of the whole function."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._objective.box import Box
+from .clusters import hulls, labels_of, merged
+from .frontier import Frontier
+from .proof import Proof
+
+_MOST_BOXES = 100
+
+
+class Findings(NamedTuple):
+    """In the free variables. Every minimum that matters lies beside a point or in a box."""
+
+    points: Any  # each is proved to lie beside exactly one
+    unresolved: Any  # of shape (k, 2, n)
+    is_cut: bool  # there are more points than were asked for
+
+
+def _distinct(certificates: Any) -> tuple[Any, Any]:
+    """One centre for each solution; and boxes where it is not clear whether two certificates are of one."""
+    low, high, centre, reach = certificates.transpose(1, 0, 2)
+    reach = np.where(reach > 0, reach + 4 * np.spacing(np.abs(centre)), 0.0)
+    tight = np.stack([np.maximum(centre - reach, low), np.minimum(centre + reach, high)], 1)
+    labels = labels_of(tight)
+    order = np.lexsort((reach.sum(axis=1), labels))
+    best = order[np.flatnonzero(np.diff(labels[order], prepend=-1))]
+    mine, its = np.arange(len(labels)), best[labels]
+    is_same = np.zeros(len(labels), bool)
+    for inner, outer in ((mine, its), (its, mine)):
+        is_same |= ((low[outer] <= tight[inner, 0]) & (tight[inner, 1] <= high[outer])).all(axis=1)
+    is_clear = np.bincount(labels, ~is_same) == 0
+    return certificates[best[is_clear]], hulls(tight, labels)[~is_clear]
+
+
+def _of_block(frontier: Frontier, box: Box, axes: Any, xtol: float) -> tuple[Any, Any]:
+    low, high = box.bounds[box.axes[axes]].T
+    width, wraps, certificates = high - low, box.is_periodic[axes], frontier.certificates.copy()
+    certificates[:, :3] -= (wraps & (certificates[:, 2:3] > high - 1e-8 * width)) * width
+    certificates, unclear = _distinct(certificates)
+    centres, reach = certificates[:, 2], certificates[:, 3]
+    tight = np.stack([centres - reach, centres + reach], 1)
+    whole = np.tile(box.low[box.axes], (len(centres), 1))
+    whole[:, axes] = centres.clip(low, high)
+    labels = labels_of(np.repeat(box.shares(whole)[:, None, axes], 2, axis=1), xtol)
+    is_sure = np.bincount(labels)[labels] == 1  # else one row would stand for several
+    if frontier.task.is_system:  # a root on a bound may as well be outside
+        is_sure &= (wraps | ((low <= tight[:, 0]) & (tight[:, 1] <= high))).all(axis=1)
+    boxes = np.concatenate([frontier.unresolved(), unclear, tight[~is_sure]])
+    boxes = boxes[(wraps | ((low <= boxes[:, 1]) & (boxes[:, 0] <= high))).all(axis=1)].clip(low, high)
+    return whole[is_sure][:, axes], merged(boxes, width, _MOST_BOXES)
+
+
+def _combinations(proof: Proof, blocks: list[Any], most: int, within: float) -> tuple[Any, bool]:
+    """Of one point from each block; the lowest, if there are too many."""
+    picks: list[Any] = []
+    heights, is_cut = np.zeros(1), False
+    for frontier, points in zip(proof.frontiers, blocks, strict=True):
+        own = np.zeros(len(points))
+        if within < math.inf or math.prod(map(len, blocks)) > most:
+            own = frontier.task.program.over(points, points, frontier.task.program.values)[:, 0].mean(axis=1)
+            within += 1e-9 * (within + np.abs(own).max(initial=0))
+            own -= own.min(initial=math.inf)
+        heights = np.add.outer(heights, own).ravel()
+        kept = np.flatnonzero(heights <= within)
+        if len(kept) > most:
+            kept, is_cut = kept[np.argpartition(heights[kept], most)[:most]], True
+        heights = heights[kept]
+        picks.append(np.divmod(kept, max(len(points), 1)))
+    combined, rows = np.empty((len(heights), sum(map(len, proof.axes)))), np.arange(len(heights))
+    for axes, points, (earlier, own) in reversed(list(zip(proof.axes, blocks, picks, strict=True))):
+        combined[:, axes], rows = points[own[rows]], earlier[rows]
+    return combined, is_cut
+
+
+def _unresolved(proof: Proof, blocks: list[tuple[Any, Any]], dim: int) -> Any:
+    """Where any block is unresolved, with all that the others may hold."""
+    places = [np.concatenate([np.repeat(points[:, None], 2, axis=1), boxes]) for points, boxes in blocks]
+    found = []
+    for k, (_, boxes) in enumerate(blocks):
+        factors = [*places[:k], boxes, *places[k + 1 :]]
+        if math.prod(map(len, factors)) > _MOST_BOXES:
+            factors = [
+                part if j == k else hulls(part, np.zeros(len(part), int)) for j, part in enumerate(factors)
+            ]
+        for combination in itertools.product(*factors):
+            found.append(np.empty((2, dim)))
+            for axes, part in zip(proof.axes, combination, strict=True):
+                found[-1][:, axes] = part
+    return np.array(found).reshape(-1, 2, dim)
+
+
+def findings_of(proof: Proof, box: Box, xtol: float, most: int, within: float | None) -> Findings:
+    blocks = [
+        _of_block(frontier, box, axes, xtol)
+        for frontier, axes in zip(proof.frontiers, proof.axes, strict=True)
+    ]
+    points, is_cut = _combinations(
+        proof, [b[0] for b in blocks], most, math.inf if within is None else within
+    )
+    bounds = box.bounds[box.axes].T
+    if is_cut:
+        return Findings(points, bounds[None], True)
+    return Findings(
+        points, merged(_unresolved(proof, blocks, box.dim), bounds[1] - bounds[0], _MOST_BOXES), False
+    )

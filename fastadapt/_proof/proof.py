@@ -1,0 +1,147 @@
+"""A proof over all the blocks of a function: setting it up, its rounds, and what a checkpoint keeps of it."""
+
+import hashlib
+import math
+import threading
+from typing import Any
+
+import numpy as np
+
+from .._compile.jit import kernel_address
+from .._objective.box import Box
+from .._objective.objective import Objective
+from .._tape.graph import TooLarge, Untraceable
+from .._tape.record import Limits
+from .blocks import is_periodic, separated, whole
+from .frontier import Frontier, Task, work_on
+from .program import program_for
+from .pruning import Pruner, prune
+
+_BOUNDED, _UNBOUNDED = Limits(8_000, 50_000, 0), Limits(1_000_000, 5_000_000, 0)
+_SETUP_A_NODE = 8_000  # the cost in additions of differentiating it by one variable
+_MOST_SETUP = 100_000_000
+_CROWDS = {False: 2_000, True: 50_000}
+_FIRST_ROUND, _LARGEST_PART = 2_000_000, 20_000_000  # additions
+_OVERLAP = 1e-9  # of a period, at each end
+
+
+class Workshop:
+    """The blocks' tasks, and each thread's pruner for the one in hand."""
+
+    def __init__(self, tasks: list[Task]) -> None:
+        self.tasks = tasks
+        self._pruners: dict[int, tuple[int, Pruner]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"tasks": self.tasks, "_pruners": {}}
+
+    def work(self, block: int, *part: Any) -> Any:
+        thread = threading.get_ident()
+        if self._pruners.get(thread, (None,))[0] != block:
+            self._pruners[thread] = block, Pruner(*self.tasks[block])
+        return work_on(self._pruners[thread][1], *part)
+
+
+def _frontier(box: Box, axes: Any, program: Any, is_system: bool, is_unbounded: bool) -> Frontier:
+    low, high = box.bounds[box.axes[axes]].T.copy()
+    wraps, span = box.is_periodic[axes], np.where(box.is_log[axes], -box.span[axes], high - low)
+    has_faces = ~wraps & (not is_system)
+    task = Task(
+        program, np.where(has_faces, low, -np.inf), np.where(has_faces, high, np.inf), span, is_system
+    )
+    return Frontier(
+        task, low - _OVERLAP * span * wraps, high + _OVERLAP * span * wraps, _CROWDS[is_unbounded]
+    )
+
+
+class Proof:
+    """Raises `Untraceable` if there can be none; or, unless `is_unbounded`, if it costs much to begin."""
+
+    def __init__(self, objective: Objective, is_unbounded: bool) -> None:
+        box, self.is_system = objective.box, objective.seeks == "roots"
+        limits = _UNBOUNDED if is_unbounded else _BOUNDED
+        fixed = {i: float(low) for i, low in enumerate(box.low) if i not in box.axes}
+        function = whole(*objective.graph(limits), fixed, limits.nodes)
+        if self.is_system and len(function.roots) != box.dim:
+            raise Untraceable(
+                f"func has {len(function.roots)} equations in {box.dim} variables, and a proof needs as many"
+            )
+        for axis in np.flatnonzero(box.is_periodic).tolist():
+            if not is_periodic(function, axis, box.span[axis]):
+                name = box.names[box.axes[axis]]
+                raise Untraceable(f"{name} enters func in other ways than through sin, cos and tan")
+        self.values = program_for(function.graph, function.roots, "values")
+        blocks = [function] if self.is_system else separated(function)
+        self.work = _SETUP_A_NODE * sum(len(block.graph.nodes) * len(block.axes) for block in blocks)
+        if self.work > _MOST_SETUP and not is_unbounded:
+            raise TooLarge("func is too large")
+        described = repr(
+            [(int(op), left, right) for op, left, right in function.graph.nodes] + function.roots
+        )
+        self._digest = hashlib.sha256(
+            described.encode() + np.array(function.graph.tables).tobytes()
+        ).hexdigest()
+        self.axes = [np.array(block.axes) for block in blocks]
+        programs = [program_for(b.graph, b.roots, "roots" if self.is_system else "minima") for b in blocks]
+        self.frontiers = [
+            _frontier(box, axes, program, self.is_system, is_unbounded)
+            for axes, program in zip(self.axes, programs, strict=True)
+        ]
+        self.workshop, self._setup = Workshop([frontier.task for frontier in self.frontiers]), self.work
+        kernel_address(prune)
+
+    @property
+    def is_done(self) -> bool:
+        return all(frontier.is_done for frontier in self.frontiers)
+
+    @property
+    def progress(self) -> float:
+        return sum(frontier.progress for frontier in self.frontiers) / len(self.frontiers)
+
+    @property
+    def expected_work(self) -> float:
+        return self._setup + (self.work - self._setup) / max(self.progress, 1e-12)
+
+    def lower_ceilings(self, points: Any, within: float) -> None:
+        """No minimum matters that is this far above a known one, in any block."""
+        for axes, frontier in zip(self.axes, self.frontiers, strict=True):
+            program, some = (
+                frontier.task.program,
+                np.concatenate([points[:, axes], frontier.certificates[-256:, 2]]),
+            )
+            highs = program.over(some, some, program.values)[:, 0, 1]
+            highest = np.min(highs, initial=math.inf, where=np.isfinite(highs)) + within
+            frontier.highest = min(frontier.highest, highest + 1e-9 * (abs(highest) + within))
+
+    def next_round(self) -> tuple[int, list[tuple[Any, ...]]]:
+        """A block and its parts. Their sizes follow from the work so far, never from the workers."""
+        block = next(k for k, frontier in enumerate(self.frontiers) if not frontier.is_done)
+        frontier, work = self.frontiers[block], max(_FIRST_ROUND, (self.work - self._setup) // 4)
+        count = math.isqrt(work // _FIRST_ROUND)
+        quota = max(min(work // count, _LARGEST_PART) // frontier.task.cost, 1)
+        return block, [(boxes, frontier.settings, quota) for boxes in frontier.parts(count)]
+
+    def take_in(self, block: int, parts: list[tuple[Any, ...]], answers: list[Any]) -> None:
+        frontier = self.frontiers[block]
+        frontier.take_in([part[0] for part in parts], answers)
+        self.work += frontier.task.cost * sum(answer[2] for answer in answers)
+
+    def snapshot(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        header = {
+            "graph": self._digest,
+            "work": self.work,
+            "stages": [[f.stage, f.highest] for f in self.frontiers],
+        }
+        return header, {
+            f"{k}.{name}": getattr(f, name) for k, f in enumerate(self.frontiers) for name in f.ARRAYS
+        }
+
+    def restore(self, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+        """A proof of another function, however like this one, is no start."""
+        if header["graph"] != self._digest:
+            return
+        self.work = header["work"]
+        for k, (frontier, (stage, highest)) in enumerate(zip(self.frontiers, header["stages"], strict=True)):
+            frontier.stage, frontier.highest = stage, highest
+            for name in frontier.ARRAYS:
+                setattr(frontier, name, arrays[f"{k}.{name}"])
