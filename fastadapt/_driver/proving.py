@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._compile.foreign import as_compiled
+from .._objective.evaluator import Source
 from .._objective.objective import Objective
 from .._objective.values import probe_points, values_at
 from .._options import Options
@@ -21,9 +22,9 @@ from .interrupts import Shield
 from .keys import Keys, by_class
 from .verdict import disagreement, in_light_of
 
-# Effort is counted in interval additions, of which the reference machine does one in about a nanosecond.
-_LEAST_EFFORT = 300_000_000
-_AN_EVALUATION, _TIMES_THE_SEARCH = 300, 3
+# Effort is counted in interval additions, of which the reference machine does one in about 2.5 ns.
+_LEAST_EFFORT = 120_000_000
+_AN_EVALUATION, _TIMES_THE_SEARCH = 200, 3
 _TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
 _MOST_MEMBERS = 100_000
 _MIGHT = "No proof within the default effort; prove=True might give one."
@@ -68,9 +69,11 @@ class Prover:
         return self.stored if self.proof is None else self.proof.snapshot()
 
     def _is_worth_going_on(self, proof: Proof, nfev: int) -> bool:
-        effort = max(_LEAST_EFFORT, _TIMES_THE_SEARCH * nfev * (_AN_EVALUATION + proof.values.cost // 16))
+        effort = max(_LEAST_EFFORT, _TIMES_THE_SEARCH * nfev * (_AN_EVALUATION + proof.values.cost // 8))
         trial = max(_TRIAL_SHARE * _LEAST_EFFORT, _TRIAL_SHARE * effort / _TIMES_THE_SEARCH)
-        return proof.work < trial or (proof.work < effort and proof.expected_work < _OPTIMISM * effort)
+        return proof.work - proof.setup < trial or (
+            proof.work < effort and proof.expected_work < _OPTIMISM * effort
+        )
 
     @contextlib.contextmanager
     def _courier(self, workshop: Workshop) -> Iterator[Courier | None]:
@@ -145,13 +148,15 @@ class Prover:
 
     def conclude(self, result: Result, most: int, budget: int) -> Result:
         """The result, with all that has been proved."""
-        result.nfev, proof, remark = result.nfev + self.nfev, self.proof, self.remark
+        before, proof, remark = result.nfev, self.proof, self.remark
+        result.nfev += self.nfev
         if proof is not None:
             revised = self._revised(result, proof, most, budget)
             if isinstance(revised, str):
                 remark = f"The proof is void, as {revised}."
             else:
                 result, remark = revised, "" if proof.is_done or self.options.prove else _MIGHT
+        result.njev += (result.nfev - before) * (self.objective.source == Source.WITH_VALUE)
         if result.proven and result.status not in (Status.INTERRUPTED, Status.ERROR):
             result.status = Status.CONVERGED if len(result.xl) else Status.NO_MINIMUM
             result.message = "There is nothing more to search for."

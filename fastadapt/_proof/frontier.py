@@ -9,6 +9,7 @@ from .cell import ENDS, WEIGHT
 from .clusters import hulls, labels_of, merged
 from .program import Program
 from .pruning import CERTIFIED, PARKED, RETIRED, Pruner, prune
+from .shaving import SHAVED_FROM
 
 # The first stage only spreads the work, in shuffled parts, so that its progress predicts its end. Each later
 # one refines what the last has parked. Around a point that stays a few boxes; along a curve it multiplies.
@@ -31,7 +32,10 @@ class Task(NamedTuple):
 
     @property
     def cost(self) -> int:
-        return (1 + self.is_system) * self.program.cost + _OVERHEAD + _OVERHEAD_A_PAIR * self.program.dim**2
+        """Of eight boxes."""
+        program = self.program
+        passes = 2 + 2 * self.is_system + 2 * program.dim * (program.dim >= SHAVED_FROM)
+        return passes * program.cost + program.slopes_cost + _OVERHEAD + _OVERHEAD_A_PAIR * program.dim**2
 
 
 def work_on(

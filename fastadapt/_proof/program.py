@@ -82,7 +82,7 @@ class Program:
         self.slopes = np.array([[places[n] for n in row] for row in slopes], np.int64).reshape(
             len(slopes), self.dim
         )
-        self.cost = sum(_COSTS.get(row[0], 6) for row in 2 * parts[1] + parts[2])  # for eight boxes
+        self.cost, self.slopes_cost = (sum(_COSTS.get(row[0], 6) for row in part) for part in parts[1:])
         self._size, self._tables = size, np.array(graph.tables, float)
 
     def new_enclosure(self) -> Enclosure:

@@ -19,7 +19,7 @@ from .pruning import Pruner, prune
 
 _BOUNDED, _UNBOUNDED = Limits(8_000, 50_000, 0), Limits(1_000_000, 5_000_000, 0)
 _SETUP_A_NODE = 8_000  # the cost in additions of differentiating it by one variable
-_MOST_SETUP = 100_000_000
+_MOST_SETUP = 40_000_000
 _CROWDS = {False: 2_000, True: 50_000}
 _FIRST_ROUND, _LARGEST_PART = 2_000_000, 20_000_000  # additions
 _OVERLAP = 1e-9  # of a period, at each end
@@ -87,7 +87,7 @@ class Proof:
             _frontier(box, axes, program, self.is_system, is_unbounded)
             for axes, program in zip(self.axes, programs, strict=True)
         ]
-        self.workshop, self._setup = Workshop([frontier.task for frontier in self.frontiers]), self.work
+        self.workshop, self.setup = Workshop([frontier.task for frontier in self.frontiers]), self.work
         kernel_address(prune)
 
     @property
@@ -100,7 +100,7 @@ class Proof:
 
     @property
     def expected_work(self) -> float:
-        return self._setup + (self.work - self._setup) / max(self.progress, 1e-12)
+        return self.setup + (self.work - self.setup) / max(self.progress, 1e-12)
 
     def lower_ceilings(self, points: Any, within: float) -> None:
         """No minimum matters that is this far above a known one, in any block."""
@@ -116,7 +116,7 @@ class Proof:
     def next_round(self) -> tuple[int, list[tuple[Any, ...]]]:
         """A block and its parts. Their sizes follow from the work so far, never from the workers."""
         block = next(k for k, frontier in enumerate(self.frontiers) if not frontier.is_done)
-        frontier, work = self.frontiers[block], max(_FIRST_ROUND, (self.work - self._setup) // 4)
+        frontier, work = self.frontiers[block], max(_FIRST_ROUND, (self.work - self.setup) // 4)
         count = math.isqrt(work // _FIRST_ROUND)
         quota = max(min(work // count, _LARGEST_PART) // frontier.task.cost, 1)
         return block, [(boxes, frontier.settings, quota) for boxes in frontier.parts(count)]

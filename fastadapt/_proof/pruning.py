@@ -15,9 +15,11 @@ from .enclosure import SLOT, Enclosure, enclose
 from .minima import NONE, curves_down, factor, follow_signs, locate, release_weak_bounds
 from .newton import contract, tighten
 from .program import Program
+from .shaving import SHAVED_FROM, shave
 from .systems import locate_root, propagate
 
 _call_propagate = caller(int, Enclosure, int, int, Integers, Integers)
+_call_shave = caller(None, Enclosure, Cell, Integers, Integers, Integers)
 _call_locate = caller(tuple[bool, bool], Cell)
 
 _CUT = 0.4813  # off centre, since minima like round numbers
@@ -43,6 +45,7 @@ class Pruner(Struct):
     varies: Integers  # for each slot, whether it depends on the variables
     propagate_address: int  # these two are set for a system alone
     locate_address: int
+    shave_address: int
     finest: float  # a box is parked when no side is this share of the whole,
     lightest: float  # or when its weight is less than this
     highest: float  # no minimum above this matters
@@ -59,6 +62,7 @@ class Pruner(Struct):
         self.equations, self.slopes, width = program.equations, program.slopes, ENDS * program.dim + 2
         self.varies = np.zeros(len(self.enclosure.ends) // SLOT + 1, np.int64)
         self.varies[: program.dim] = self.varies[program.code[program.starts[0] :, 1] // SLOT] = 1
+        self.shave_address = kernel_address(shave) if program.dim >= SHAVED_FROM else 0
         if is_system:
             self.propagate_address, self.locate_address = map(kernel_address, (propagate, locate_root))
         self.stack, self.batch = np.empty((_STACK, width)), np.empty((WIDTH, width))
@@ -276,7 +280,7 @@ def _is_point(cell: Cell) -> bool:
 
 
 @kernel
-def _enclose_batch(pruner: Pruner, first: int, last: int, end: int) -> None:
+def _load_batch(pruner: Pruner, first: int, last: int) -> None:
     """`first` and `last` say which vectors of the stored boxes are the two ends."""
     enclosure, dim = pruner.enclosure, pruner.cell.dim
     for i in range(dim):
@@ -284,20 +288,23 @@ def _enclose_batch(pruner: Pruner, first: int, last: int, end: int) -> None:
             enclosure.ends[SLOT * i + lane] = pruner.batch[lane, first * dim + i]
             enclosure.ends[SLOT * i + WIDTH + lane] = pruner.batch[lane, last * dim + i]
     enclosure.kinks = enclosure.jumps = enclosure.undefined = 0
-    enclose(enclosure, pruner.starts[0], end)
 
 
 @kernel
 def _narrow_batch(pruner: Pruner) -> int:
-    """For a system. Returns the lanes without a root."""
-    ends, dim, starts = pruner.enclosure.ends, pruner.cell.dim, pruner.starts
-    _enclose_batch(pruner, 0, 1, starts[1])
-    arguments = (pruner.enclosure, starts[0], starts[1], pruner.equations, pruner.varies)
-    empty = _call_propagate(pruner.propagate_address, arguments)
+    """By what needs no slopes. Returns the lanes in which nothing is left."""
+    enclosure, dim, starts, empty = pruner.enclosure, pruner.cell.dim, pruner.starts, 0
+    _load_batch(pruner, 0, 1)
+    if pruner.shave_address:
+        _call_shave(pruner.shave_address, (enclosure, pruner.cell, starts, pruner.values, pruner.equations))
+    if pruner.propagate_address:
+        enclose(enclosure, starts[0], starts[1])
+        arguments = (enclosure, starts[0], starts[1], pruner.equations, pruner.varies)
+        empty = _call_propagate(pruner.propagate_address, arguments)
     for lane in range(WIDTH):
         box = pruner.batch[lane]
         for i in range(0 if box[TRIES] or empty >> lane & 1 else dim):
-            box[i], box[dim + i] = ends[SLOT * i + lane], ends[SLOT * i + WIDTH + lane]
+            box[i], box[dim + i] = enclosure.ends[SLOT * i + lane], enclosure.ends[SLOT * i + WIDTH + lane]
             box[2 * dim + i] = min(box[i] + 0.5 * (box[dim + i] - box[i]), box[dim + i])
     return empty
 
@@ -313,12 +320,14 @@ def prune(pruner: Pruner, quota: int) -> int:
         for lane in range(WIDTH):
             for k in range(pruner.batch.shape[1]):
                 pruner.batch[lane, k] = pruner.stack[pruner.depth + min(lane, count - 1), k]
-        empty = _narrow_batch(pruner) if pruner.propagate_address else 0
-        _enclose_batch(pruner, 2, 2, pruner.starts[1])
+        empty = _narrow_batch(pruner) if pruner.propagate_address or pruner.shave_address else 0
+        _load_batch(pruner, 2, 2)
+        enclose(pruner.enclosure, pruner.starts[0], pruner.starts[1])
         for i in range(pruner.cell.dim):
             for k in range(SLOT):
                 pruner.at_centres[SLOT * i + k] = pruner.enclosure.ends[pruner.equations[i] + k]
-        _enclose_batch(pruner, 0, 1, pruner.starts[2])
+        _load_batch(pruner, 0, 1)
+        enclose(pruner.enclosure, pruner.starts[0], pruner.starts[2])
         for lane in range(count):
             if not empty >> lane & 1:
                 _judge(pruner, lane)
