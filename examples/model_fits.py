@@ -11,16 +11,18 @@ DATA = 1.5 * np.sin(2.0 * TIMES + 1.0) + np.random.default_rng(0).normal(0, NOIS
 
 
 @numba.njit
-def chi_squared(x: np.ndarray, times: np.ndarray, data: np.ndarray) -> float:
+def residuals(x: np.ndarray, times: np.ndarray, data: np.ndarray) -> np.ndarray:
     frequency, a, b = x
     model = a * np.sin(frequency * times) + b * np.cos(frequency * times)
-    return np.sum(((model - data) / NOISE) ** 2)
+    return (model - data) / NOISE
 
 
 def good_fits() -> np.ndarray:
-    result = fastadapt.solve(chi_squared, [(0.5, 16), (-3, 3), (-3, 3)], args=(TIMES, DATA), rng=0)
+    """Those whose chi-squared is within 10 of the best."""
+    bounds = {"frequency": (0.5, 16), "a": (-3, 3), "b": (-3, 3)}
+    result = fastadapt.least_squares(residuals, bounds, args=(TIMES, DATA), within=10, rng=0)
     print(result)
-    return result.xl[result.funl < result.fun + 10]
+    return result.xl
 
 
 if __name__ == "__main__":

@@ -20,15 +20,15 @@ def hand(angles: np.ndarray) -> np.ndarray:
 
 
 @numba.njit
-def miss(angles: np.ndarray, target: np.ndarray) -> float:
-    return np.sum((hand(angles) - target) ** 2)
+def miss(angles: np.ndarray, target: np.ndarray) -> np.ndarray:
+    return hand(angles) - target
 
 
 def poses() -> np.ndarray:
-    """The roots of a system are the minima of its squared residual at which that is zero."""
-    result = fastadapt.solve(miss, [(-math.pi, math.pi)] * 3, args=(TARGET,), rng=0)
+    joints = dict.fromkeys(("base", "shoulder", "elbow"), fastadapt.Periodic(-math.pi, math.pi))
+    result = fastadapt.roots(miss, joints, args=(TARGET,), rng=0)
     print(result)
-    return result.xl[result.funl < 1e-12]
+    return result.xl
 
 
 if __name__ == "__main__":

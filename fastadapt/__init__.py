@@ -8,6 +8,7 @@ from ._results.status import Status
 from ._solve import local_search, solve
 from ._sweep.outcome import SweepResult
 from ._sweep.sweep import sweep
+from ._vectors import least_squares, roots
 from ._version import __version__
 
 __all__ = [
@@ -19,9 +20,11 @@ __all__ = [
     "Status",
     "SweepResult",
     "__version__",
+    "least_squares",
     "load",
     "local_search",
     "problems",
+    "roots",
     "solve",
     "sweep",
 ]

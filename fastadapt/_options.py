@@ -59,6 +59,19 @@ def _seed(rng: Any) -> int:
     return whole_number("rng", rng, least=0)
 
 
+def changed_setting(stored: dict[str, Any], setup: dict[str, Any]) -> str:
+    """Words for the first difference between two results of `Options.setup`; or nothing."""
+    for name, value in setup.items():
+        was: Any = stored.get(name)
+        if name != "constraints" and was != value:
+            return f"other options: {name}={was!r}, not {value!r}"
+        if name == "constraints" and (
+            np.shape(was) != np.shape(value) or (was and not np.allclose(was, value, 1e-9, 0))
+        ):
+            return "other constraints"
+    return ""
+
+
 def fresh_seed() -> int:
     return secrets.randbits(53)  # survives a trip through a float
 
@@ -92,7 +105,12 @@ class Options:
 
     def setup(self, objective: Objective) -> dict[str, Any]:
         """What gives the rows their meaning, as a file keeps it."""
-        setup = {"kinds": objective.box.kinds, "seeks": objective.seeks, "within": self.within}
+        setup: dict[str, Any] = {
+            "kinds": objective.box.kinds,
+            "seeks": objective.seeks,
+            "within": self.within,
+        }
+        setup["constraints"] = objective.constraints and objective.constraints.fingerprint
         return setup | {"key": "function" if callable(self.key) else self.key}
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ class Problem:
     ----------
     name : str
         What tables call it.
-    func, bounds, args, jac, key, within
+    func, bounds, args, jac, key, within, constraints
         As in `solve`. Plain `bounds` without names are kept as an ``(n, 2)`` array.
     n_minima : int or None
         The true number of minima, if known. Only reports use it.
@@ -29,6 +29,7 @@ class Problem:
     n_minima: int | None = None
     key: Any = None
     within: float | None = None
+    constraints: Any = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):

@@ -1,4 +1,4 @@
-"""The two entry points that search."""
+"""The entry points that search a function of one value."""
 
 import math
 import warnings
@@ -11,27 +11,60 @@ from ._driver.descents import descend_from
 from ._driver.driver import Driver
 from ._driver.state import State
 from ._objective.box import Box
+from ._objective.constraints import constraints_of
 from ._objective.objective import Objective
+from ._objective.vector import VectorObjective
 from ._options import MAX_MINIMA, XTOL, Options
 from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status
 
 
-def make_objective(func: Any, bounds: Any, args: Any, jac: Any) -> Objective:
+def make_objective(
+    func: Any, bounds: Any, args: Any, jac: Any, seeks: str = "minima", constraints: Any = ()
+) -> Objective:
     """From a function or a `Problem`, whose settings the other arguments override."""
+    built_in = None
     if isinstance(func, Problem):
         bounds = func.bounds if bounds is None else bounds
         args = func.args if isinstance(args, tuple) and not args else args
         built_in = func.jac if func.jac in (True, "inplace") else None
-        return Objective(func.func, Box(bounds), args, func.jac if jac is None else jac, ignored=built_in)
+        constraints = func.constraints if isinstance(constraints, tuple) and not constraints else constraints
+        func, jac = func.func, func.jac if jac is None else jac
     if not callable(func):
         raise TypeError(f"func must be a function of x or a fastadapt.Problem, not {func!r:.80}")
     if bounds is None:
         raise TypeError(
             "bounds is missing; give one (low, high) pair for each variable, such as [(-5, 5)] * 2"
         )
-    return Objective(func, Box(bounds), args, jac)
+    box = Box(bounds)
+    limits = constraints_of(constraints, box)
+    if limits is not None and seeks == "roots":
+        raise ValueError(
+            "roots takes no constraints; add equalities to func, and filter the rows by the others"
+        )
+    objective = (
+        Objective(func, box, args, jac, ignored=built_in)
+        if seeks == "minima"
+        else VectorObjective(func, box, args, jac, seeks)
+    )
+    objective.constraints = limits
+    return objective
+
+
+def run(seeks: str, func: Any, bounds: Any, args: Any, jac: Any, constraints: Any, **given: Any) -> Result:
+    """What `solve`, `roots` and `least_squares` share."""
+    options = Options(**given).with_those_of(func) if isinstance(func, Problem) else Options(**given)
+    if seeks == "roots" and (options.within is not None or isinstance(options.key, str)):
+        raise ValueError('roots takes neither within nor key="value", as every root has the value 0')
+    objective, x0 = make_objective(func, bounds, args, jac, seeks, constraints), options.x0
+    if hasattr(bounds, "lb") and len(objective.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
+        warnings.warn(
+            f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
+            "variables; give bounds for each variable, or x0 as a column",
+            stacklevel=3,
+        )
+    return Driver(State(objective, options)).drive()
 
 
 def solve(
@@ -57,6 +90,7 @@ def solve(
     prove: bool | None = None,
     key: Callable[..., Any] | str | None = None,
     within: float | None = None,
+    constraints: Any = (),
 ) -> Result:
     """Find all the local minima of a function in a box.
 
@@ -101,6 +135,8 @@ def solve(
         Minima that agree in value, and in ``key(x, *args)``, a number or a vector, are one.
     within : float, optional
         Only minima at most this far above the lowest matter.
+    constraints : LinearConstraint, NonlinearConstraint or dict, or a sequence of them
+        As in `scipy.optimize.minimize`.
 
     Returns
     -------
@@ -115,34 +151,7 @@ def solve(
     C. Voglis and I. E. Lagaris, "Towards 'Ideal Multistart'. A stochastic approach for locating the minima
     of a continuous function inside a bounded domain", Applied Mathematics and Computation 213 (2009).
     """
-    options = Options(
-        method=method,
-        stop=stop,
-        max_unexplored=max_unexplored,
-        max_evals=max_evals,
-        max_time=max_time,
-        max_minima=max_minima,
-        x0=x0,
-        xtol=xtol,
-        rng=rng,
-        workers=workers,
-        min_round=min_round,
-        callback=callback,
-        progress=progress,
-        checkpoint=checkpoint,
-        prove=prove,
-        key=key,
-        within=within,
-    )
-    options = options.with_those_of(func) if isinstance(func, Problem) else options
-    objective = make_objective(func, bounds, args, jac)
-    if hasattr(bounds, "lb") and len(objective.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
-        warnings.warn(
-            f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
-            "variables; give bounds for each variable, or x0 as a column",
-            stacklevel=2,
-        )
-    return Driver(State(objective, options)).drive()
+    return run("minima", **locals())
 
 
 def local_search(
@@ -151,12 +160,13 @@ def local_search(
     bounds: Any = None,
     args: tuple[Any, ...] = (),
     jac: Callable[..., Any] | bool | str | None = None,
+    constraints: Any = (),
 ) -> LocalResult:
     """Descend from `x0` to the minimum of its basin, by the search that `solve` uses.
 
     The other arguments are as in `solve`.
     """
-    objective = make_objective(func, bounds, args, jac)
+    objective = make_objective(func, bounds, args, jac, constraints=constraints)
     if len(objective.box.starts(x0)) != 1:
         raise ValueError("x0 must be one point; to search from many, use solve(..., x0=points)")
     state, _ = descend_from(objective, x0)
@@ -168,6 +178,9 @@ def local_search(
         if not run.nlocal:
             x, fun = objective.box.from_unit(state.starts)[0], math.nan
             message = "func is not finite at x0; start elsewhere."
+            message = (
+                message if run.nfev and run.batch.tasks[0]["nfev"] else "No feasible point was found from x0."
+            )
     return LocalResult(
         x=x, fun=fun, nfev=run.nfev, njev=run.njev, success=len(result.xl) > 0, message=message
     )

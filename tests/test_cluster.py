@@ -14,6 +14,7 @@ import pytest
 from common import HIMMELBLAU_BOX, assert_identical, run_python
 
 import fastadapt
+from benchmarks.shared import constrained, systems
 from fastadapt import Problem, Status, problems, solve, sweep
 from fastadapt._parallel import parcels
 
@@ -192,3 +193,9 @@ def test_a_proof_and_a_window_are_the_same_on_the_workers(workers):
     }
     for call in (proof, window | {"min_round": 300}):
         assert_identical(solve(**call, workers=workers), solve(**call))
+
+
+def test_roots_and_constraints_are_the_same_on_the_workers(workers):
+    for call, problem in ((fastadapt.roots, systems.SYSTEMS[0]), (solve, constrained.CASES[0])):
+        options = {"rng": 0, "min_round": 300, "max_evals": 3000}
+        assert_identical(call(problem, workers=workers, **options), call(problem, **options))

@@ -9,6 +9,7 @@ import shlex
 import numpy as np
 import pytest
 from common import ROOT, assert_rows, run_python
+from scipy.optimize import brentq
 
 import fastadapt
 from fastadapt._cli.parser import parse
@@ -46,6 +47,11 @@ def test_the_arm_has_the_four_poses_of_the_cosine_rule():
                 (math.atan2(side * y, side * x), math.atan2(z, side * math.hypot(x, y)) - lift, elbow)
             )
     assert_rows(arm["poses"](), (np.array(poses) + math.pi) % (2 * math.pi) - math.pi)
+
+
+def test_the_mixture_has_a_phase_rich_in_each_liquid():
+    poor = brentq(lambda t: math.log(t / (1 - 2 * t)) + 3 * (1 - 3 * t), 0.01, 0.2)
+    assert_rows(example("mixture_phases")["phases"]().xl, poor + np.eye(3) * (1 - 3 * poor), 1e-8)
 
 
 def blocks(page, language):

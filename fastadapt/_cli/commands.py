@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from .. import _solve
+from .. import _solve, _vectors
 from .._extras import require
 from .._options import whole_number
 from .._paths import as_path
@@ -103,6 +103,20 @@ def _result_path(arguments: Namespace, source: str | None) -> Path | None:
 
 def solve(arguments: Namespace) -> None:
     """Find all the minima of a problem."""
+    _run(_solve.solve, arguments)
+
+
+def roots(arguments: Namespace) -> None:
+    """Find all the roots of a function that returns a vector."""
+    _run(_vectors.roots, arguments)
+
+
+def least_squares(arguments: Namespace) -> None:
+    """Find all the least-squares fits of a function that returns residuals."""
+    _run(_vectors.least_squares, arguments)
+
+
+def _run(call: Callable[..., Any], arguments: Namespace) -> None:
     out, picture = (
         _result_path(arguments, arguments.checkpoint),
         outputs.picture_path("--plot", arguments.plot),
@@ -123,7 +137,7 @@ def solve(arguments: Namespace) -> None:
             "x0": arguments.x0,
         }
         options |= {"rng": arguments.seed, "checkpoint": arguments.checkpoint}
-        result = _reported(lambda: _solve.solve(problem, **options), report)
+        result = _reported(lambda: call(problem, **options), report)
     if picture:
         outputs.write_picture(picture, result.plot())
 

@@ -18,12 +18,15 @@ _OF_PI = re.compile(r"([+-]?)(?:([\d.]+)\*?)?(?:pi|π)(?:/([\d.]+))?", re.IGNORE
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 _TARGET = "a built-in problem, FILE.py:FUNCTION or MODULE:FUNCTION"
 
+_RUNS = ("solve", "roots", "least-squares")
 _EXAMPLES = {
     "solve": [
         "shubert --dim 10 --seed 1",
         "mine.py:f --bounds -5:5 -5:5 --out r.npz --plot p.png",
         "package.module:f --bounds -1:1 --dim 6 --max-time 60 --checkpoint run.npz",
     ],
+    "roots": ["mine.py:equations --bounds -5:5 -5:5"],
+    "least-squares": ["mine.py:residuals --bounds height=0:5 rate=1e-3:10:log"],
     "sweep": [
         "griewank shubert --dim 10 --seeds 30 --store runs",
         "bird --methods adapt tml --out table.csv",
@@ -117,6 +120,16 @@ def _add_run_flags(parser: Any) -> None:
     where("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
 
+def _add_single_flags(parser: Any) -> None:
+    add = parser.add_argument
+    add("problem", metavar="PROBLEM", help=_TARGET)
+    add("--seed", type=int, metavar="N", help="repeat a run")
+    add("--method", **_one_of("method", METHODS))
+    add("--stop", **_one_of("stop", (*RULES, "none")))
+    add("--x0", nargs="+", type=_number, metavar="X", help="a start point")
+    add("--checkpoint", metavar="FILE", help="save the run there as it goes, and resume from there")
+
+
 def _add_grid_flags(parser: Any, count: str, stops: Any) -> None:
     parser.add_argument("problems", nargs=count, metavar="PROBLEM", help=_TARGET)
     parser.add_argument("--seeds", type=int, default=30, metavar="N", help="default: 30")
@@ -141,29 +154,24 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     main.add_argument("--version", action="version", version=f"fastadapt {__version__}")
     add_parser, parsers = main.add_subparsers(metavar="COMMAND", required=True).add_parser, {}
     for name, lines in _EXAMPLES.items():
-        command = getattr(commands, name)
+        command = getattr(commands, name.replace("-", "_"))
         examples = _examples(f"{name} {line}" for line in lines)
         parsers[name] = add_parser(name, help=command.__doc__, description=command.__doc__, **examples)
         parsers[name].set_defaults(command=command)
 
-    add = parsers["solve"].add_argument
-    add("problem", metavar="PROBLEM", help=_TARGET)
-    add("--seed", type=int, metavar="N", help="repeat a run")
-    add("--method", **_one_of("method", METHODS))
-    add("--stop", **_one_of("stop", (*RULES, "none")))
-    add("--x0", nargs="+", type=_number, metavar="X", help="a start point")
-    add("--checkpoint", metavar="FILE", help="save the run there as it goes, and resume from there")
+    for name in _RUNS:
+        _add_single_flags(parsers[name])
     _add_grid_flags(parsers["sweep"], "+", (*RULES, "none"))
     parsers["sweep"].add_argument("--out", metavar="FILE", help="write a row for each run to a .csv file")
     _add_grid_flags(parsers["compare"], "*", RULES)
     for name in ("show", "plot"):
         parsers[name].add_argument("file", metavar="FILE", help="a saved result or a checkpoint")
-    for name in ("solve", "show"):
+    for name in (*_RUNS, "show"):
         parsers[name].add_argument("--out", metavar="FILE", help="write the result as .npz, .csv or .json")
         parsers[name].add_argument("--top", type=int, default=5, metavar="N", help="print this many minima")
-    for name in ("solve", "sweep"):
+    for name in (*_RUNS, "sweep"):
         parsers[name].add_argument("--plot", metavar="FILE", help="write a picture, such as p.png")
-    for name in ("solve", "sweep", "compare"):
+    for name in (*_RUNS, "sweep", "compare"):
         _add_run_flags(parsers[name])
     add = parsers["plot"].add_argument
     add("--out", "--plot", metavar="FILE", help="default: the result's name with .png")
@@ -181,7 +189,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         [f" {a}" if _NEGATIVE.match(a) else a for a in argv or ["--help"]]
     )
     if rest:
-        parser = parsers[arguments.command.__name__]
+        parser = parsers[arguments.command.__name__.replace("_", "-")]
         flags = re.findall(r"--[\w-]+", parser.format_usage())
         parser.error(f"unknown argument {rest[0].strip()!r}{suggestion(rest[0], flags)}")
     return arguments

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._objective.values import PROBES, changed_value, spread_over
+from .._options import changed_setting
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .._results.status import Status
@@ -93,9 +94,8 @@ class Checkpoint:
             or stored._setup["kinds"] != objective.box.kinds
         ):
             return "other bounds"
-        for name, value in state.options.setup(objective).items():
-            if stored._setup.get(name) != value:
-                return f"other options: {name}={stored._setup.get(name)!r}, not {value!r}"
+        if change := changed_setting(stored._setup, state.options.setup(objective)):
+            return change
         if not np.array_equal(starts, state.starts):
             return "another x0"
         if state.options.rng is None:

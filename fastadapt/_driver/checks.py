@@ -103,7 +103,7 @@ def _check_gradient(objective: Objective, searcher: Searcher) -> bool:
         f"where differences give {measured[axis] / stretch[axis]:.6g}, at x = "
         f"{x.tolist()}; mend it, or leave jac out",
         RuntimeWarning,
-        stacklevel=8,
+        stacklevel=9,
     )
     return False
 

@@ -16,7 +16,7 @@ from .._parallel.courier import Courier
 from .._proof.findings import Findings, findings_of
 from .._proof.proof import Proof, Workshop
 from .._results.result import Result, with_rows
-from .._results.status import MESSAGES, Status
+from .._results.status import Status, message_for
 from .._tape.graph import TooLarge, Untraceable
 from .interrupts import Shield
 from .keys import Keys, by_class
@@ -31,6 +31,10 @@ _MIGHT = "No proof within the default effort; prove=True might give one."
 
 
 def is_wanted(objective: Objective, options: Options) -> bool:
+    if objective.constraints is not None:
+        if options.prove:
+            raise ValueError("prove=True cannot be combined with constraints: there is no proof under them")
+        return False
     if options.prove is not None or not objective.box.dim:
         return bool(options.prove) and objective.box.dim > 0
     may_trace = as_compiled(objective.func) is not None or objective.gradient == "ad"
@@ -142,7 +146,7 @@ class Prover:
         if options.key is not None:
             revised = by_class(revised, self._keys, self.objective)
         if findings.is_cut or len(revised.xl) > most:
-            ending = {"status": Status.MAX_MINIMA, "message": MESSAGES[Status.MAX_MINIMA]}
+            ending = {"status": Status.MAX_MINIMA, "message": message_for(Status.MAX_MINIMA, "minima")}
             revised = with_rows(revised, np.s_[:most], proven=False, unresolved=None, **ending)
         return revised
 
@@ -163,6 +167,9 @@ class Prover:
         if result.proven:
             result.unexplored = result.remaining = 0.0
         if result.status is Status.CONVERGED and not len(result.xl):
-            result.status, result.message = Status.NO_MINIMUM, MESSAGES[Status.NO_MINIMUM]
+            result.status, result.message = (
+                Status.NO_MINIMUM,
+                message_for(Status.NO_MINIMUM, self.objective.seeks),
+            )
         result.message = f"{result.message} {remark}".strip()
         return result

@@ -10,7 +10,7 @@ from .._minima.registry import Key
 from .._objective.objective import Objective
 from .._options import Options, fresh_seed
 from .._results.result import Result
-from .._results.status import FAILED_SEARCHES, MESSAGES, NOWHERE_DEFINED, Status
+from .._results.status import FAILED_SEARCHES, NOWHERE_DEFINED, NOWHERE_FEASIBLE, Status, message_for
 from .._rounds.merge import merge
 from .._rounds.rounds import take_from_queue
 from .._rounds.run import Origin, Run
@@ -27,6 +27,7 @@ _SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube
 _LARGEST_ROUND, _LARGEST_ROUND_SHARE = 4096, 8  # tasks; or, if more, one for this many minima
 # A run without any minimum gives up after this many evaluations, where a failed search counts for more.
 _HOPELESS, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 400, 12
+_INFEASIBLE = 2000  # starts in a row from which no feasible point is reached
 
 
 class State:
@@ -34,6 +35,9 @@ class State:
         self.objective, self.options = objective, options
         self.method = METHODS[options.method](objective.box.dim)
         self.rule = RULES[options.stop]() if options.stop else NoRule()
+        self.rule.is_dear = (
+            objective.seeks != "minima" and not objective.is_compiled and objective.gradient == "fd"
+        )
         self.rule.counts_searches = not self.method.judges_samples
         self.starts = (
             np.zeros((0, objective.box.dim)) if options.x0 is None else objective.box.starts(options.x0)
@@ -119,6 +123,8 @@ class State:
         run, bound = self.run, self.options.max_unexplored
         if run.queue.count or self.objective.box.dim == 0:
             return not run.queue.count
+        if self.objective.constraints is not None and not run.nlocal and run.nit >= _INFEASIBLE:
+            return True
         if self.options.stop is None and bound is None:
             return False
         if not len(run.registry):
@@ -132,14 +138,20 @@ class State:
         """Whether a failed search ended clearly below every row, or too many did for `max_unexplored`."""
         run, bound = self.run, self.options.max_unexplored
         rows = run.registry.rows[: len(run.registry)]
-        is_lower = run.n_unconverged > 0 and run.failed_level < (rows["shown_value"] - rows["level"]).min()
+        is_lower = (
+            run.n_unconverged > 0
+            and self.objective.seeks != "roots"
+            and run.failed_level < (rows["shown_value"] - rows["level"]).min()
+        )
         return is_lower or (bound is not None and self._unexplored() > bound)
 
     def _message(self, status: Status) -> str:
         run = self.run
         if status is Status.NO_MINIMUM and not run.nlocal and run.n_nonfinite >= run.nit > 0:
             return NOWHERE_DEFINED
-        words = [MESSAGES[status], *[FAILED_SEARCHES] * (run.n_unconverged > 0)]
+        if status is Status.NO_MINIMUM and not run.nlocal and self.objective.constraints is not None:
+            return NOWHERE_FEASIBLE
+        words = [message_for(status, self.objective.seeks), *[FAILED_SEARCHES] * (run.n_unconverged > 0)]
         values = run.registry.rows["shown_value"][: len(run.registry)]
         if run.lowest_value < math.inf and (run.failed_level if len(values) else -math.inf) < values.min(
             initial=math.inf
@@ -189,6 +201,7 @@ class State:
             method=self.options.method,
             stop=self.options.stop,
             elapsed=self.elapsed(),
+            active=objective.constraints and objective.constraints.active(points),
             names=list(objective.box.names),
             _setup=self.options.setup(objective),
             _drawn=objective,

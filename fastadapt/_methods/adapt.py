@@ -35,8 +35,8 @@ def search_probability(searcher: Searcher, apart: float) -> float:
 @kernel
 def screen(run: Run, searcher: Searcher, own: Nothing, place: int) -> int:
     uniform_point(searcher.stream, searcher.dim, searcher.point.x)
-    apart = survey(searcher, EVERY_LEAF)
     outcome = evaluate_start(searcher)
+    apart = survey(searcher, EVERY_LEAF)
     if outcome == Outcome.PENDING and uniform(searcher.stream) >= search_probability(searcher, apart):
         return Outcome.SKIPPED.value
     return outcome

@@ -21,7 +21,7 @@ def _is_real(kind: Any) -> bool:
     return isinstance(kind, _REAL)
 
 
-def _holds_reals(kind: Any) -> bool:
+def holds_reals(kind: Any) -> bool:
     if isinstance(kind, types.BaseTuple):
         return all(map(_is_real, kind))
     return _is_real(getattr(kind, "dtype", kind))
@@ -76,7 +76,7 @@ def _put(typing: Any, address: Any, args: Any) -> Any:
     return types.none(types.int64, args), emit
 
 
-def _getter(kind: Any, owned: bool) -> Any:
+def args_getter(kind: Any, owned: bool) -> Any:
     """``get(address)`` for a tuple of this type. If not `owned`, it takes over the stored reference."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -90,7 +90,7 @@ def _getter(kind: Any, owned: bool) -> Any:
 
 @functools.lru_cache(_KEPT)
 def _keeper(kind: Any) -> tuple[Any, Any, int]:
-    take = _getter(kind, owned=False)
+    take = args_getter(kind, owned=False)
 
     def release(address: int) -> None:
         take(address)
@@ -127,7 +127,7 @@ def args_type(args: tuple[Any, ...]) -> Any:
     return numba.typeof(args)
 
 
-def _signature(function: Any, name: str, takes: tuple[Any, ...]) -> Any:
+def checked_signature(function: Any, name: str, takes: tuple[Any, ...]) -> Any:
     """Compile the user's function, and return the signature that serves these arguments."""
     context = function.typingctx
     try:
@@ -142,17 +142,17 @@ def _signature(function: Any, name: str, takes: tuple[Any, ...]) -> Any:
 
 
 def _check_returns(func: Any, jac: Any, takes: tuple[Any, ...], extra: Any) -> Any:
-    signature = _signature(func, "func", takes)
+    signature = checked_signature(func, "func", takes)
     value, gradient = signature.return_type, None
     if jac is True:
         if not isinstance(value, types.BaseTuple) or len(value) != 2:
             raise TypeError(NOT_A_PAIR)
         value, gradient = value
     elif callable(jac):
-        gradient = _signature(jac, "jac", (_VECTOR, *extra)).return_type
+        gradient = checked_signature(jac, "jac", (_VECTOR, *extra)).return_type
     if not _is_real(value.dtype if isinstance(value, types.Array) else value):
         raise TypeError(f"{NOT_A_NUMBER} (it returns {value})")
-    if gradient is not None and not _holds_reals(gradient):
+    if gradient is not None and not holds_reals(gradient):
         raise TypeError(f"{WRONG_GRADIENT} (it is {gradient})")
     return signature
 
@@ -185,7 +185,7 @@ def entry_point(func: Any, jac: Any, extra: Any) -> tuple[Any, int, bool]:
     takes = (_VECTOR, _VECTOR, *extra) if jac == "inplace" else (_VECTOR, *extra)
     if _check_returns(func, jac, takes, extra) == types.float64(_VECTOR, _VECTOR) and not len(extra):
         return func, native_address(func.overloads[takes]), True
-    get = _getter(extra, owned=True) if len(extra) else numba.njit(inline="always")(lambda data: ())
+    get = args_getter(extra, owned=True) if len(extra) else numba.njit(inline="always")(lambda data: ())
 
     def value(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
         return _as_value(func(x, *get(data)))

@@ -11,6 +11,7 @@ from .._compile.simd import WIDTH, load, lower_of, store
 from .._compile.struct import Struct
 from .._numerics.vectors import clear, multiply
 from .._tape.tape import Tape
+from .residuals import Residuals
 
 # The floats around the objective's x are NaNs with this payload. Arithmetic keeps a payload, so a value
 # that bears it was computed from beyond the ends of x.
@@ -74,6 +75,9 @@ class Evaluator(Struct):
     forward_address: int  # the interpreter is compiled only for runs that use it
     backward_address: int
     is_off_tape: bool  # the last value is the function's own, as the tape had none
+    residuals: Residuals  # of a function that returns a vector, whose value is their sum of squares
+    jacobian_address: int  # of the kernel that takes differences of them, or 0
+    has_differences: bool  # the last gradient came from differences
     step: float  # of finite differences
     least_step: float  # the finest that the user's floats resolve
     central: bool

@@ -4,6 +4,7 @@ import math
 
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
+from .._compile.native import caller
 from .._numerics.vectors import copy, dot
 from .evaluator import Evaluator, Source, exact_gradient, user_coordinate, value_at
 
@@ -12,10 +13,18 @@ from .evaluator import Evaluator, Source, exact_gradient, user_coordinate, value
 FORWARD_STEP = 1e-6
 CENTRAL_STEP = 4e-6
 
+_call_differences = caller(None, Evaluator, Vector, Vector)
+
 
 @inlined
 def use_differences(evaluator: Evaluator, central: bool, step: float) -> None:
     evaluator.central, evaluator.step = central, max(step, evaluator.least_step)
+
+
+@inlined
+def rounded_step(evaluator: Evaluator, axis: int, origin: float, step: float) -> float:
+    moved = user_coordinate(evaluator, axis, origin + step) - user_coordinate(evaluator, axis, origin)
+    return step if evaluator.is_log[axis] or evaluator.is_periodic[axis] else moved / evaluator.width[axis]
 
 
 @kernel
@@ -26,9 +35,7 @@ def _secant(evaluator: Evaluator, axis: int, value: float, step: float) -> tuple
         return math.nan, step
     x[axis] = origin + step
     rise = value_at(evaluator, x) - value
-    moved = user_coordinate(evaluator, axis, x[axis]) - user_coordinate(evaluator, axis, origin)
-    x[axis] = origin
-    step = step if evaluator.is_log[axis] or evaluator.is_periodic[axis] else moved / evaluator.width[axis]
+    x[axis], step = origin, rounded_step(evaluator, axis, origin, step)
     return (rise / step if math.isfinite(rise) else math.nan), step
 
 
@@ -53,11 +60,16 @@ def difference_gradient(evaluator: Evaluator, x: Vector, value: float, out: Vect
 @kernel
 def gradient_at(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
     """The gradient at the point of the last `value_at`. It is always finite."""
+    evaluator.has_differences = False
     if evaluator.source != Source.DIFFERENCES and not evaluator.is_off_tape:
         exact_gradient(evaluator, x, out)
         if math.isfinite(dot(out, evaluator.width) * 0.0):
             return
-    difference_gradient(evaluator, x, value, out)  # also where an exact one fails, as at the tip of a cone
+    evaluator.has_differences = True  # also where an exact one fails, as at the tip of a cone
+    if evaluator.jacobian_address:
+        _call_differences(evaluator.jacobian_address, (evaluator, x, out))
+    else:
+        difference_gradient(evaluator, x, value, out)
 
 
 @inlined

@@ -51,11 +51,19 @@ def hooks(evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any) -> t
     def gradient() -> None:
         _store_gradient(jac(x.copy(), *args), grad)
 
-    def forgiving() -> None:
+    return (
+        pair if jac is True else in_place if jac == "inplace" else value,
+        gradient,
+        forgiving(evaluator, value),
+    )
+
+
+def forgiving(evaluator: Evaluator, value: Hook) -> Hook:
+    def hook() -> None:
         try:
             with np.errstate(all="ignore"):
                 value()
         except (ArithmeticError, ValueError, TypeError):  # the last for a power that turned complex
             evaluator.returned = np.nan
 
-    return pair if jac is True else in_place if jac == "inplace" else value, gradient, forgiving
+    return hook

@@ -29,6 +29,7 @@ class Objective:
     """
 
     seeks = "minima"
+    constraints: Any = None  # `Constraints`, if there are any
 
     def __init__(self, func: Any, box: Box, args: Any, jac: Any, ignored: Any = None) -> None:
         jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")) else jac
@@ -73,11 +74,14 @@ class Objective:
             self.give_up_tape("func computes its own gradient")
         else:
             try:
-                self.recording = record(self.func, self.args, len(self.box.low), insist=self.jac == "ad")
+                self.recording = self._record()
                 self.recording.new_tape()  # making machine code is not on the run's clock
                 self.source = Source.TAPE
             except Untraceable as obstacle:
                 self.give_up_tape(str(obstacle))
+
+    def _record(self) -> Any:
+        return record(self.func, self.args, len(self.box.low), insist=self.jac == "ad")
 
     def give_up_tape(self, reason: str) -> None:
         """Go on with differences, unless the user insisted on the tape."""
@@ -93,21 +97,28 @@ class Objective:
     def _entry_point(self) -> tuple[Any, int, bool]:
         return compiled.entry_point_for(self.func, self.form, self.args)
 
+    def _bare_evaluator(self) -> Evaluator:
+        return evaluator_for(self.box)
+
+    def _native_args(self, evaluator: Evaluator) -> tuple[Any, ...]:
+        return self.args
+
+    def _hooks(self, evaluator: Evaluator) -> tuple[Any, ...]:
+        return interpreted.hooks(evaluator, self.func, self.args, self.form)
+
     def new_evaluator(self) -> Evaluator:
         """An evaluator for one thread."""
-        evaluator = _evaluator_for(self.box)
+        evaluator = self._bare_evaluator()
         evaluator.source = self.source
         if self.is_compiled:
             owner, evaluator.address, is_direct = self._entry_point()
             evaluator.linkage = Linkage.DIRECT if is_direct else Linkage.ADAPTER
             evaluator.keep(owner)
-            if self.args:
-                evaluator.data = evaluator.keep(
-                    compiled.NativeArgs(self.args, compiled.args_type(self.args))
-                ).address
+            if args := self._native_args(evaluator):
+                evaluator.data = evaluator.keep(compiled.NativeArgs(args, compiled.args_type(args))).address
         else:
             evaluator.linkage = Linkage.PYTHON
-            hooks = evaluator.keep(interpreted.hooks(evaluator, self.func, self.args, self.form))
+            hooks = evaluator.keep(self._hooks(evaluator))
             evaluator.value_hook, evaluator.gradient_hook, evaluator.forgiving_hook = map(id, hooks)
         if self.source == Source.TAPE:
             evaluator.tape = self.recording.new_tape()
@@ -121,7 +132,7 @@ def set_fence(evaluator: Evaluator, value: float = _MARKED_NAN) -> None:
     evaluator.fenced_x[:] = evaluator.low[evaluator.dim :] = evaluator.high[evaluator.dim :] = value
 
 
-def _evaluator_for(box: Box) -> Evaluator:
+def evaluator_for(box: Box) -> Evaluator:
     evaluator, size, dim = Evaluator(), len(box.low), box.dim
     evaluator.dim, evaluator.axes, evaluator.template = dim, box.axes.astype(np.int64), box.low
     evaluator.low, evaluator.high, evaluator.width, evaluator.shifted = new_vectors(4, dim)

@@ -5,6 +5,7 @@ import numpy as np
 from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
 from .._numerics.vectors import new_vectors
+from .._tape.interpreter import forward
 from .box import Array
 from .evaluator import Evaluator, own_value_at
 from .objective import Objective
@@ -56,6 +57,17 @@ def changed_value(objective: Objective, points: Array, stored: Array, slack: Arr
 def probe_points(dim: int) -> Array:
     """Where an objective is sampled to be recognised. The stream is frozen, so later releases agree."""
     return np.random.RandomState(1).random_sample((3, dim))
+
+
+def traces_truly(objective: Objective) -> bool:
+    """At a few points."""
+    points, tape = (
+        np.random.RandomState(2).random_sample((8, objective.box.dim)),
+        objective.recording.new_tape(),
+    )
+    taped = np.array([forward(tape, x) for x in objective.box.from_unit(points)])
+    own = values_at(objective, points)
+    return bool(np.all(np.isclose(taped, own, 1e-9, 0) | ~np.isfinite(taped) & ~np.isfinite(own)))
 
 
 def witness_of(objective: Objective) -> Array | None:

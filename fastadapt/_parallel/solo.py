@@ -9,9 +9,9 @@ import numpy as np
 from .._methods.method import Method
 from .._objective.evaluator import Evaluator, Linkage
 from .._objective.objective import Objective
+from .._rounds.equipment import new_searcher
 from .._rounds.rounds import Screen, work
 from .._rounds.run import Run
-from .._search.equipment import new_searcher
 from .._search.searcher import Searcher
 
 TICK = 0.05  # seconds

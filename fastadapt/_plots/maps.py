@@ -89,6 +89,10 @@ def contours(result: Facts, objective: Objective | None, ax: Any) -> None:
     if len(levels) > 1:
         filled = ax.contourf(xs, ys, values, levels, norm=BoundaryNorm(levels, 256))
         ax.figure.colorbar(filled, ax=ax, label="value", format="%.3g")
+    if objective.constraints is not None:
+        unit, (xs, ys) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_POINTS // 4)
+        is_feasible = objective.constraints.is_feasible(unit, 1 / len(xs)).reshape(xs.shape)
+        ax.contourf(xs, ys, is_feasible, [-1, 0.5], colors="white", alpha=0.7).set_gid("infeasible")
     _mark(result, ax, *result.xl.T[box.axes], color="white", edgecolors=_DARK)
 
 

@@ -66,7 +66,7 @@ def plot_result(result: Facts, kind: str, target: Any, func: Any, objective: Any
             _values(result, ax)
         return right.figure if left else right
     if func is not None:
-        objective = make_objective(func, result._box.described(), (), None)
+        objective = make_objective(func, result._box.described(), (), None, result._setup["seeks"])
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):
         raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable", "variables")}; use "parallel"')
     if kind == "basins" and objective is None:

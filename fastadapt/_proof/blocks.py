@@ -65,6 +65,11 @@ def whole(graph: Graph, outputs: list[tuple[int, int]], fixed: dict[int, float],
     return Block(list(range(len(free))), new, roots)
 
 
+def sum_of_squares(block: Block) -> Block:
+    first, *rest = (Tracer(block.graph, root).unary(Op.SQUARE) for root in block.roots)
+    return block._replace(roots=[sum(rest, first).node])
+
+
 def _variables(graph: Graph) -> list[int]:
     """For each node, a bit for each variable that it depends on."""
     masks: list[int] = []

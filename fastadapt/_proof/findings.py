@@ -8,6 +8,7 @@ import numpy as np
 
 from .._objective.box import Box
 from .clusters import hulls, labels_of, merged
+from .exact import is_exact_root
 from .frontier import Frontier
 from .proof import Proof
 
@@ -38,7 +39,7 @@ def _distinct(certificates: Any) -> tuple[Any, Any]:
     return certificates[best[is_clear]], hulls(tight, labels)[~is_clear]
 
 
-def _of_block(frontier: Frontier, box: Box, axes: Any, xtol: float) -> tuple[Any, Any]:
+def _of_block(proof: Proof, frontier: Frontier, box: Box, axes: Any, xtol: float) -> tuple[Any, Any]:
     low, high = box.bounds[box.axes[axes]].T
     width, wraps, certificates = high - low, box.is_periodic[axes], frontier.certificates.copy()
     certificates[:, :3] -= (wraps & (certificates[:, 2:3] > high - 1e-8 * width)) * width
@@ -50,7 +51,16 @@ def _of_block(frontier: Frontier, box: Box, axes: Any, xtol: float) -> tuple[Any
     labels = labels_of(np.repeat(box.shares(whole)[:, None, axes], 2, axis=1), xtol)
     is_sure = np.bincount(labels)[labels] == 1  # else one row would stand for several
     if frontier.task.is_system:  # a root on a bound may as well be outside
-        is_sure &= (wraps | ((low <= tight[:, 0]) & (tight[:, 1] <= high))).all(axis=1)
+        for k in np.flatnonzero(
+            is_sure & ~(wraps | ((low <= tight[:, 0]) & (tight[:, 1] <= high))).all(axis=1)
+        ):
+            whole[k] = x = np.where(
+                tight[k, 0] <= low, low, np.where(tight[k, 1] >= high, high, centres[k].round(9))
+            )
+            is_enclosed = (
+                (certificates[k, 0] <= x) & (x <= certificates[k, 1]) & (low <= x) & (x <= high)
+            ).all()
+            is_sure[k] = is_enclosed and is_exact_root(proof.function, x)
     boxes = np.concatenate([frontier.unresolved(), unclear, tight[~is_sure]])
     boxes = boxes[(wraps | ((low <= boxes[:, 1]) & (boxes[:, 0] <= high))).all(axis=1)].clip(low, high)
     return whole[is_sure][:, axes], merged(boxes, width, _MOST_BOXES)
@@ -97,7 +107,7 @@ def _unresolved(proof: Proof, blocks: list[tuple[Any, Any]], dim: int) -> Any:
 
 def findings_of(proof: Proof, box: Box, xtol: float, most: int, within: float | None) -> Findings:
     blocks = [
-        _of_block(frontier, box, axes, xtol)
+        _of_block(proof, frontier, box, axes, xtol)
         for frontier, axes in zip(proof.frontiers, proof.axes, strict=True)
     ]
     points, is_cut = _combinations(

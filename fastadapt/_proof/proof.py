@@ -12,7 +12,7 @@ from .._objective.box import Box
 from .._objective.objective import Objective
 from .._tape.graph import TooLarge, Untraceable
 from .._tape.record import Limits
-from .blocks import is_periodic, separated, whole
+from .blocks import is_periodic, separated, sum_of_squares, whole
 from .frontier import Frontier, Task, work_on
 from .program import program_for
 from .pruning import Pruner, prune
@@ -62,6 +62,7 @@ class Proof:
         limits = _UNBOUNDED if is_unbounded else _BOUNDED
         fixed = {i: float(low) for i, low in enumerate(box.low) if i not in box.axes}
         function = whole(*objective.graph(limits), fixed, limits.nodes)
+        function = sum_of_squares(function) if objective.seeks == "fits" else function
         if self.is_system and len(function.roots) != box.dim:
             raise Untraceable(
                 f"func has {len(function.roots)} equations in {box.dim} variables, and a proof needs as many"
@@ -70,7 +71,7 @@ class Proof:
             if not is_periodic(function, axis, box.span[axis]):
                 name = box.names[box.axes[axis]]
                 raise Untraceable(f"{name} enters func in other ways than through sin, cos and tan")
-        self.values = program_for(function.graph, function.roots, "values")
+        self.function, self.values = function, program_for(function.graph, function.roots, "values")
         blocks = [function] if self.is_system else separated(function)
         self.work = _SETUP_A_NODE * sum(len(block.graph.nodes) * len(block.axes) for block in blocks)
         if self.work > _MOST_SETUP and not is_unbounded:

@@ -86,7 +86,10 @@ def _scale_hint(result: Facts) -> list[str]:
 
 def _headline(result: Facts) -> str:
     found = counted(len(result.xl), *nouns(result))
-    kinds = {"on the boundary": result.on_boundary.sum(), "standing for a flat set": (~result.isolated).sum()}
+    kinds = {"on a constraint": result.active.any(axis=1).sum()} | {
+        "on the boundary": result.on_boundary.sum(),
+        "standing for a flat set": (~result.isolated).sum(),
+    }
     details = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
     return f"{found} in {counted(len(result.bounds), 'variable', 'variables')}" + (
         f" ({details})" if details else ""

@@ -18,10 +18,10 @@ class Status(Enum):
     RUNNING = "running"
 
 
-MESSAGES = {
+_MESSAGES = {
     Status.CONVERGED: "The stopping rule was met; to look harder, set a lower max_unexplored.",
     Status.NO_MINIMUM: (
-        "No minimum was found, as no search converged; check the gradient, and use bounds or a penalty "
+        "No minimum was found, as no search converged; check the gradient, and use bounds or constraints "
         "where func has an undefined region."
     ),
     Status.SEARCHES_FAILED: "Searches failed where it matters, so minima may be missing.",
@@ -36,7 +36,17 @@ MESSAGES = {
 NOWHERE_DEFINED = (
     "No minimum was found: func was not finite (NaN or inf) at any point tried; check func and bounds."
 )
+NOWHERE_FEASIBLE = (
+    "No feasible point was found at which func is finite; check the constraints and the bounds."
+)
 FAILED_SEARCHES = (
     "A search fails at the edge of an undefined region or a jump, at a pole, or with a wrong gradient, and "
     "may have been near a minimum; bounds or constraints that keep it away from there may help."
 )
+NO_ROOT = "No root was found: every search ended where some equation is not zero."
+
+
+def message_for(status: Status, seeks: str) -> str:
+    if status is Status.NO_MINIMUM and seeks == "roots":
+        return NO_ROOT
+    return _MESSAGES[status].replace("so minima", f"so {seeks}")

@@ -24,6 +24,7 @@ from .run import Origin, Run
 _SPACING_SHARE, _DIAGONAL_SHARE = 0.15, 0.02
 SURVEY_LEAVES = 2
 
+_call_start = caller(bool, Searcher, Opaque)
 _call_screen = caller(int, Run, Searcher, Opaque, int)
 
 
@@ -52,6 +53,9 @@ def survey(searcher: Searcher, max_leaves: int) -> float:
 @inlined
 def evaluate_start(searcher: Searcher) -> int:
     """Returns PENDING, which asks for a search, or UNDEFINED."""
+    if searcher.start_address and not _call_start(searcher.start_address, (searcher, searcher.lead)):
+        searcher.point.value = math.inf
+        return Outcome.UNDEFINED.value
     return (
         Outcome.PENDING.value
         if evaluate_point(searcher.evaluator, searcher.point)

@@ -81,7 +81,7 @@ def _steepest_direction(line: Line, model: Model, grad: Vector) -> bool:
 
 
 @inlined
-def _captured(descent: Descent, point: Point, length: float, error: float) -> bool:
+def is_captured(descent: Descent, point: Point, length: float, error: float) -> bool:
     """Whether both the model and the values say that the point lies in a known minimum's bowl."""
     tree, goal = descent.registry.tree, descent.goal
     move_within_cube(point.x, 1.0, descent.line.direction, goal)
@@ -99,9 +99,11 @@ def _captured(descent: Descent, point: Point, length: float, error: float) -> bo
 
 
 @inlined
-def _stays_above(descent: Descent, point: Point) -> bool:
-    """By the slope and not by the model, which a kink or a long valley would mislead."""
-    multiply(point.grad, descent.model.free, descent.goal)
+def stays_above(descent: Descent, point: Point, free: Vector, length: float) -> bool:
+    """Of the window. By the slope and not by the model, which a kink or a long valley would mislead."""
+    if length >= _NEAR_BOTTOM or point.value <= descent.registry.ceiling:
+        return False
+    multiply(point.grad, free, descent.goal)
     return point.value - _BOWL_WIDTH * norm(descent.goal) > descent.registry.ceiling
 
 
@@ -120,13 +122,13 @@ def descend(
             symmetric_product(model.inverse, point.grad, direction)
             scale(-1.0, direction, direction)
             length = norm(direction)
-            if length <= capture_reach and length <= line.reach and _captured(descent, point, length, error):
-                return Ending.CAPTURED.value
             if (
-                length < _NEAR_BOTTOM
-                and point.value > descent.registry.ceiling
-                and _stays_above(descent, point)
+                length <= capture_reach
+                and length <= line.reach
+                and is_captured(descent, point, length, error)
             ):
+                return Ending.CAPTURED.value
+            if stays_above(descent, point, model.free, length):
                 return Ending.ABOVE.value
             if length < tolerance:
                 return Ending.SETTLED.value

@@ -4,6 +4,7 @@ import math
 
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
+from .._compile.native import caller
 from .._compile.struct import Struct
 from .._minima.kdtree import bring_near
 from .._minima.registry import NO_ROW, Registry
@@ -20,6 +21,8 @@ from .._numerics.vectors import (
 from .._objective.evaluator import Evaluator, value_at, value_error
 from .dilation import Dilation, advance, snap, start
 from .point import Point
+
+_call_settle = caller(None, int, int, float)
 
 _SEGMENT_POINTS = 7
 _CURVED_TRIES = 8  # the nearest rows that a walk tries to reach
@@ -38,6 +41,10 @@ class Walk(Struct):
     heading: Vector
     aim: Vector  # where a stride ended, before it settled
     nothing: Vector  # zeros
+    # A leading search may have its own way back onto the set: a kernel, and the two records that it takes.
+    settle_address: int
+    searcher_address: int
+    lead_address: int
 
     def __init__(self, dim: int, registry: Registry) -> None:
         self.registry, self.next = registry, Point(dim)
@@ -55,6 +62,9 @@ def _settle(
     walk: Walk, dilation: Dilation, evaluator: Evaluator, stream: Stream, index: int, length: float
 ) -> None:
     """Descend from the end of a move this long, until the level of the row is reached."""
+    if walk.settle_address:
+        _call_settle(walk.settle_address, (walk.searcher_address, walk.lead_address, length))
+        return
     walk.next.value = value_at(evaluator, walk.next.x)
     level = walk.registry.rows[index]["value"] + walk.registry.rows[index]["level"]
     if walk.next.value <= level:
@@ -69,6 +79,8 @@ def _settle(
 
 @kernel
 def _straight_path(walk: Walk, evaluator: Evaluator, origin: Vector, index: int) -> bool:
+    if walk.settle_address:
+        return False
     add_scaled(walk.registry.tree.points[index], -1.0, origin, walk.heading)
     for k in range(_SEGMENT_POINTS):
         share = (0.43 + k * 0.618034) % 1  # uneven, so that no lattice of equal minima passes

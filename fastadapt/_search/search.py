@@ -4,6 +4,7 @@ import math
 
 from .._compile.jit import inlined, kernel
 from .._compile.native import caller
+from .._compile.struct import Opaque
 from .._minima.registry import NO_ROW
 from .._numerics.sampling import random_direction
 from .._numerics.vectors import move_within_cube, scale
@@ -17,6 +18,7 @@ from .rough import is_known, rough_search
 from .searcher import Searcher
 
 _call_class, _call_level = caller(int, Searcher), caller(None, Searcher)
+_call_lead = caller(int, Searcher, Opaque)
 
 _FIRST_STEP = 0.005  # of the box, where nothing is known of the spacing of minima
 _MAX_REACH = 0.07  # of the box's diagonal
@@ -67,6 +69,11 @@ def _confirm(searcher: Searcher, is_strict: bool) -> int:
 def _smooth_search(searcher: Searcher) -> int:
     """BFGS, then Newton. Returns PENDING at a point that is not a smooth, strict minimum."""
     descent, evaluator, point, tolerance = searcher.descent, searcher.evaluator, searcher.point, HANDOVER
+    if searcher.lead_address:
+        outcome = _call_lead(searcher.lead_address, (searcher, searcher.lead))
+        if outcome != Outcome.PENDING:
+            is_strict = searcher.finding.isolated and searcher.finding.blur == 0
+            return _confirm(searcher, is_strict) if outcome == Outcome.FOUND else outcome
     for attempt in range(_SMOOTH_TRIES):
         descent.row = searcher.row
         ending = descend(descent, evaluator, point, tolerance, searcher.capture_reach)

@@ -1,7 +1,7 @@
 """Everything one thread needs for local searches: a record for each stage, which that stage alone changes."""
 
 from .._compile.hints import Vector
-from .._compile.struct import Struct
+from .._compile.struct import Opaque, Struct
 from .._minima.nearest import Query
 from .._minima.registry import Registry
 from .._numerics.sampling import Stream
@@ -33,6 +33,9 @@ class Searcher(Struct):
     # The addresses of kernels that only some runs need, or 0.
     class_address: int
     level_address: int
+    lead_address: int  # of a search that goes first, on residuals or under constraints,
+    lead: Opaque  # and its record
+    start_address: int  # of a kernel that moves a start to where it may be evaluated
 
     origin: Vector  # where the search turned rough
     beside: Point  # a minimum, to test the tape there or the way to it

@@ -19,6 +19,7 @@ _LONGER_WAIT = 4
 class Rule:
     """Sees each round after its merge, and says whether the run may end. This one never objects."""
 
+    is_dear = False  # the function is a model that cannot be traced, such as a simulation
     counts_searches = False  # the method drops samples without judging which basin they lie in
 
     def observe(self, run: Run) -> None:

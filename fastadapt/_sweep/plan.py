@@ -83,9 +83,9 @@ class Plan:
         for name in options:
             if name in _OWN_OPTIONS:
                 raise TypeError(f"sweep takes no {name}; {_OWN_OPTIONS[name]}")
-            check_name("option", name, ("method", "stop", "jac", *_SHARED_OPTIONS))
+            check_name("option", name, ("method", "stop", "jac", "constraints", *_SHARED_OPTIONS))
         self.problems = _labelled([_as_problem(problem) for problem in _several("problems", problems)])
-        self.jac = options.get("jac")
+        self.jac, self._constraints = options.get("jac"), options.get("constraints", ())
         shared = {name: options[name] for name in _SHARED_OPTIONS if name in options}
         variants = [
             Options(method=method, stop=stop, progress=False, **shared)
@@ -132,7 +132,9 @@ class Plan:
     def objective(self, label: str) -> Objective:
         """A copy, since a run may give up its tape."""
         if label not in self._objectives:
-            objective = make_objective(self.problems[label], None, (), self.jac)
+            objective = make_objective(
+                self.problems[label], None, (), self.jac, constraints=self._constraints
+            )
             check_same_function(objective, self._witnesses.get(label))
             self._objectives[label] = objective
         return copy.copy(self._objectives[label])

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._objective.box import Box
 from .._objective.values import changed_value, probe_points, spread_over
+from .._options import changed_setting
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .plan import Cell, Plan
@@ -38,9 +39,10 @@ class Store:
     def _check_problem(self, label: str, result: Result, note: dict[str, Any]) -> None:
         if not np.array_equal(result.bounds, Box(self._plan.problems[label].bounds).bounds):
             raise self._refuse(f"other bounds for {label!r}")
-        for name, value in self._plan.options_for(label).setup(self._plan.objective(label)).items():
-            if result._setup.get(name) != value:
-                raise self._refuse(f"other settings for {label!r}: {name}={result._setup.get(name)!r}")
+        if change := changed_setting(
+            result._setup, self._plan.options_for(label).setup(self._plan.objective(label))
+        ):
+            raise self._refuse(f"{change} for {label!r}")
         if note["problem_jac"] != self._plan.jac_form(label):
             raise self._refuse(f"another jac for {label!r}")
         objective, chosen = self._plan.objective(label), spread_over(len(result.xl))

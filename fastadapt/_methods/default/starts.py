@@ -66,10 +66,10 @@ def screen(run: Run, searcher: Searcher, guesser: Guesser, place: int) -> int:
     else:
         return Outcome.VOID.value
     _lift_off_faces(searcher)
+    outcome = evaluate_start(searcher)
     apart = survey(searcher, SURVEY_LEAVES)
     if uses(guesser.memory, Part.CAPTURE.value):
         searcher.capture_reach = _CAPTURE_REACH
-    outcome = evaluate_start(searcher)
     may_skip = (origin == Source.SCOUT or origin == Source.NEIGHBOUR) and uses(
         guesser.memory, Part.SKIPPING.value
     )

@@ -1,0 +1,1 @@
+"""The local search under constraints: sequential quadratic programming that keeps to feasible points."""

@@ -1,0 +1,165 @@
+"""Residuals and Jacobians at the point of the last `value_at`: the user's, by differences, or by the tape."""
+
+import math
+
+from .._compile.hints import Vector
+from .._compile.jit import inlined, kernel
+from .._compile.native import address_of, caller
+from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
+from .._numerics.vectors import clear, copy, dot, scale
+from .._tape.interpreter import call_loop, forward
+from .._tape.ops import Op
+from .._tape.tape import BLOCK, Tape
+from .evaluator import Evaluator, Source, own_value_at, stretch, write_user_x
+from .gradient import rounded_step
+from .residuals import Residuals, fold
+
+_call_tape = caller(None, Evaluator, bool)
+
+
+@kernel
+def _fold_all(residuals: Residuals, raw: Vector) -> None:
+    clear(residuals.values)
+    for i in range(residuals.count):
+        fold(residuals.signs, i, raw[i], residuals.values)
+
+
+@kernel
+def _shifted(evaluator: Evaluator, axis: int, step: float) -> float:
+    """Call the function a step away. Returns that step as it was rounded, or NaN if there is no value."""
+    x, origin = evaluator.shifted, evaluator.shifted[axis]
+    if not 0 <= origin + step <= 1:
+        return math.nan
+    x[axis] = origin + step
+    value, x[axis] = own_value_at(evaluator, x), origin
+    return rounded_step(evaluator, axis, origin, step) if value < math.inf else math.nan
+
+
+@kernel
+def difference_jacobian(evaluator: Evaluator, x: Vector, out: Vector) -> None:
+    """Also the gradient of the sum of squares, which this way has no bias where the residuals are small."""
+    residuals = evaluator.residuals
+    raw, base, spare = residuals.raw, residuals.base, residuals.spare
+    if evaluator.source == Source.TAPE:
+        own_value_at(evaluator, x)
+    for i in range(len(raw)):
+        base[i] = raw[i]
+    _fold_all(residuals, base)
+    copy(x, evaluator.shifted)
+    for axis in range(evaluator.dim):
+        step = _shifted(evaluator, axis, evaluator.step)
+        is_one_sided = math.isnan(step)
+        step = _shifted(evaluator, axis, -evaluator.step) if is_one_sided else step
+        for i in range(len(raw)):
+            spare[i] = (raw[i] - base[i]) / step
+        if evaluator.central and not math.isnan(step):
+            other = math.nan if is_one_sided else _shifted(evaluator, axis, -step)
+            other = _shifted(evaluator, axis, 2 * step) if math.isnan(other) else other
+            for i in range(0 if math.isnan(other) else len(raw)):
+                spare[i] = (spare[i] * other - (raw[i] - base[i]) / other * step) / (other - step)
+        clear(residuals.jacobian[axis])
+        out[axis] = 0.0
+        for i in range(0 if math.isnan(step) else len(raw)):
+            fold(residuals.signs, i, spare[i], residuals.jacobian[axis])
+            out[axis] += 2 * spare[i] * base[i]
+
+
+@inlined
+def _pushed(tangents: Vector, slot: int, slope: float, total: Pack) -> Pack:
+    """A side that is not taken may hold NaN."""
+    return multiply_add(load(tangents, WIDTH * slot), slope, total) if slope else total
+
+
+@kernel
+def _push_forward(tape: Tape, tangents: Vector) -> None:
+    for group in range(len(tape.groups)):
+        op = tape.groups[group, 0]
+        for k in range(tape.groups[group, 1], tape.groups[group, 2]):
+            total = splat(0.0)
+            if op <= Op.LOOP:
+                for term in range(tape.left[k], tape.right[k]):
+                    total = _pushed(tangents, tape.term_slot[term], tape.term_weight[term], total)
+            elif op < Op.SIN:
+                total = _pushed(tangents, tape.right[k], tape.by_right[k], total)
+                total = _pushed(tangents, tape.left[k], tape.by_left[k] if op != Op.WEIGH else 0.0, total)
+            else:
+                total = _pushed(tangents, tape.left[k], tape.by_left[k] * tape.scale[k], total)
+            store(total, tangents, WIDTH * k)
+
+
+@inlined
+def _enter(residuals: Residuals, row: int, value: float, slopes: Pack, first: int, end: int) -> None:
+    if not first:
+        fold(residuals.signs, row, value, residuals.values)
+    for axis in range(first, end):
+        fold(residuals.signs, row, lane(slopes, axis - first), residuals.jacobian[axis])
+
+
+@kernel
+def _enter_maps(residuals: Residuals, first: int, end: int) -> None:
+    tape, block, row, gather = residuals.tape, residuals.block, len(residuals.tape.outputs), 0
+    for index in range(len(residuals.maps)):
+        address, columns, lanes, low, high, n_uniform, n_gathered = residuals.maps[index]
+        slots = residuals.map_slots[low:high]
+        for k in range(len(slots)):
+            residuals.operands[k] = tape.value[slots[k]]
+        for start in range(0, lanes, BLOCK):
+            stop = min(start + BLOCK, lanes)
+            call_loop(
+                address, (tape, address_of(residuals.operands, 0), address_of(block, 0), columns, start, stop)
+            )
+            for at in range(stop - start):
+                slopes = splat(0.0)
+                for k in range(n_uniform + n_gathered if end > first else 0):
+                    place = k if k < n_uniform else residuals.places[gather + k - n_uniform, start + at]
+                    slopes = _pushed(residuals.tangents, slots[place], block[(k + 1) * BLOCK + at], slopes)
+                _enter(residuals, row + start + at, block[at], slopes, first, end)
+        row, gather = row + lanes, gather + n_gathered
+
+
+@kernel
+def from_tape(evaluator: Evaluator, with_jacobian: bool) -> None:
+    """Eight variables at a time."""
+    residuals, dim = evaluator.residuals, evaluator.dim if with_jacobian else 0
+    tape, tangents = residuals.tape, residuals.tangents
+    forward(tape, evaluator.user_x)
+    clear(residuals.values)
+    for first in range(0, max(dim, 1), WIDTH):
+        end = min(first + WIDTH, dim)
+        for i in range(len(evaluator.user_x) if dim else 0):
+            store(splat(0.0), tangents, WIDTH * i)
+        for axis in range(first, end):
+            clear(residuals.jacobian[axis])
+            tangents[WIDTH * evaluator.axes[axis] + axis - first] = stretch(evaluator, axis)
+        if dim:
+            _push_forward(tape, tangents)
+        for row, slot in enumerate(tape.outputs):
+            _enter(residuals, row, tape.value[slot], load(tangents, WIDTH * slot), first, end)
+        _enter_maps(residuals, first, end)
+
+
+@kernel
+def read_values(evaluator: Evaluator) -> None:
+    if evaluator.source == Source.TAPE and not evaluator.is_off_tape:
+        _call_tape(evaluator.residuals.tape_address, (evaluator, False))
+    else:
+        _fold_all(evaluator.residuals, evaluator.residuals.raw)
+
+
+@kernel
+def read_jacobian(evaluator: Evaluator, x: Vector) -> bool:
+    """After `gradient_at`; False if it is not finite."""
+    residuals, size = evaluator.residuals, 0.0
+    if not evaluator.has_differences:
+        write_user_x(evaluator, x)
+        if evaluator.source == Source.TAPE:
+            _call_tape(residuals.tape_address, (evaluator, True))
+        else:
+            _fold_all(residuals, residuals.raw)
+            for axis in range(evaluator.dim):
+                scale(
+                    stretch(evaluator, axis), residuals.given[evaluator.axes[axis]], residuals.jacobian[axis]
+                )
+    for axis in range(evaluator.dim):
+        size += dot(residuals.jacobian[axis], residuals.jacobian[axis])
+    return size < math.inf

@@ -1,0 +1,73 @@
+"""Constraints as kernels see them: ``low <= value <= high`` for each row, with its gradient in the cube."""
+
+import math
+
+import numpy as np
+
+from .._compile.hints import Integers, Matrix, Vector
+from .._compile.jit import kernel
+from .._compile.native import caller
+from .._compile.struct import Struct
+from .._numerics.vectors import give_vectors, new_vectors
+from .evaluator import Evaluator, stretch, value_at, write_user_x
+from .gradient import gradient_at
+from .jacobian import read_jacobian, read_values
+
+
+class Limits(Struct):
+    dim: int
+    count: int
+    low: Vector
+    high: Vector
+    values: Vector
+    normals: Matrix
+    mapper: Evaluator  # maps the cube to the user's x
+    matrix: Matrix  # of the linear rows, which come first
+    functions: Integers  # the addresses of the evaluators of the others
+    read_address: int
+    grad: Vector
+
+    def __init__(self, dim: int, low: Vector, high: Vector) -> None:
+        self.dim, self.count, self.low, self.high = dim, len(low), low, high
+        self.values, self.normals = np.zeros(len(low)), new_vectors(len(low), dim)
+        give_vectors(self, dim, "grad")
+
+
+_call_read = caller(int, int, Limits, Vector, int, bool)
+
+
+@kernel
+def read_function(evaluator: Evaluator, limits: Limits, x: Vector, first: int, with_normals: bool) -> int:
+    """Fill the rows from `first` on. Returns the next row, or -1 where the function is undefined."""
+    residuals, value = evaluator.residuals, value_at(evaluator, x)
+    if value == math.inf:
+        return -1
+    if not with_normals:
+        read_values(evaluator)
+    else:
+        gradient_at(evaluator, x, value, limits.grad)
+        if not read_jacobian(evaluator, x):
+            return -1
+    for i in range(residuals.count):
+        limits.values[first + i] = residuals.values[i]
+        for axis in range(limits.dim if with_normals else 0):
+            limits.normals[first + i, axis] = residuals.jacobian[axis, i]
+    return first + residuals.count
+
+
+@kernel
+def measure(limits: Limits, x: Vector, with_normals: bool) -> bool:
+    """False where a constraint is undefined."""
+    mapper, row = limits.mapper, len(limits.matrix)
+    write_user_x(mapper, x)
+    for i in range(row):
+        limits.values[i] = 0.0
+        for j in range(len(mapper.user_x)):
+            limits.values[i] += limits.matrix[i, j] * mapper.user_x[j]
+        for axis in range(limits.dim if with_normals else 0):
+            limits.normals[i, axis] = limits.matrix[i, mapper.axes[axis]] * stretch(mapper, axis)
+    for address in limits.functions:
+        row = _call_read(limits.read_address, (address, limits, x, row, with_normals))
+        if row < 0:
+            return False
+    return True

@@ -1,0 +1,47 @@
+"""The vector that a function returns, and its Jacobian, as one thread holds them.
+
+More than `FOLD` residuals are folded into that many rows with random signs. Such a sketch keeps the
+curvature to a few percent at any conditioning, and the gradient is summed exactly beside it.
+"""
+
+import numpy as np
+
+from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
+from .._compile.jit import inlined
+from .._compile.struct import Struct
+from .._numerics.vectors import new_vectors
+from .._tape.tape import Tape
+
+FOLD, N_SIGNS = 4096, 8191
+
+
+class Residuals(Struct):
+    count: int
+    rows: int  # after folding
+    signs: Vector
+    raw: Vector  # what the last call returned
+    base: Vector  # these two serve differences, and cost no memory until then
+    spare: Vector
+    given: Matrix  # the user's Jacobian, folded: a row for each of the user's variables
+    values: Vector  # folded
+    jacobian: Matrix  # folded: a row for each variable of the cube
+    tape_address: int  # of the kernel that sets those two from the fields below
+    tape: Tape
+    maps: IntegerMatrix  # see `loop_table`; then the range of its operands, and its scalars and gathers
+    map_slots: Integers
+    places: IntegerMatrix  # for each gather of each map, its place among the operands in each lane
+    operands: Vector
+    tangents: Vector  # a pack for each slot
+    block: Vector
+
+    def __init__(self, count: int, dim: int, size: int) -> None:
+        self.count, self.rows = count, min(count, FOLD)
+        self.signs = np.random.RandomState(0).choice([-1.0, 1.0], N_SIGNS) if count > FOLD else np.ones(count)
+        self.raw, self.base, self.spare = np.zeros(count), np.zeros(count), np.zeros(count)
+        self.given, self.jacobian = new_vectors(size, self.rows), new_vectors(dim, self.rows)
+        self.values = new_vectors(1, self.rows)[0]
+
+
+@inlined
+def fold(signs: Vector, row: int, value: float, out: Vector) -> None:
+    out[np.uint64(row) % np.uint64(FOLD)] += signs[np.uint64(row) % np.uint64(N_SIGNS)] * value

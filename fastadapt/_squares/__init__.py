@@ -1,0 +1,1 @@
+"""Local searches on a vector of residuals: for the minima of their sum of squares, and for their roots."""

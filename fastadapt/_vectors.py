@@ -1,0 +1,62 @@
+"""The entry points for a function that returns a vector."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ._names import check_name
+from ._problem import Problem
+from ._results.result import Result
+from ._solve import run, solve
+
+_SIGNATURE = inspect.signature(solve)
+_DEFAULTS = {p.name: p.default for p in _SIGNATURE.parameters.values() if p.kind is p.KEYWORD_ONLY}
+
+
+def _run(seeks: str, func: Any, bounds: Any, options: dict[str, Any]) -> Result:
+    for name in options.keys() - _DEFAULTS.keys():
+        try:
+            check_name("option", name, _DEFAULTS)
+        except ValueError as error:
+            raise TypeError(str(error)) from None
+    return run(seeks, func, bounds, **_DEFAULTS | options)
+
+
+def roots(func: Callable[..., Any] | Problem, bounds: Any = None, **options: Any) -> Result:
+    """Find every x in a box at which a vector function is zero.
+
+    Parameters
+    ----------
+    func : callable or Problem
+        ``func(x, *args)`` returns an array or a tuple, of any length.
+    bounds, **options
+        As in `solve`. `jac` gives the Jacobian, with a row for each equation.
+
+    Returns
+    -------
+    Result
+        A row for each root; `funl` is the sum of squares.
+    """
+    return _run("roots", func, bounds, options)
+
+
+def least_squares(func: Callable[..., Any] | Problem, bounds: Any = None, **options: Any) -> Result:
+    """Find every local minimum, in a box, of the sum of squares of a vector function.
+
+    Parameters
+    ----------
+    func : callable or Problem
+        ``func(x, *args)`` returns the residuals, as an array or a tuple of any length.
+    bounds, **options
+        As in `solve`. `jac` gives the Jacobian, with a row for each residual.
+
+    Returns
+    -------
+    Result
+        A row for each fit; `funl` is the sum of squares.
+    """
+    return _run("fits", func, bounds, options)
+
+
+for _function in (roots, least_squares):
+    vars(_function)["__signature__"] = _SIGNATURE
