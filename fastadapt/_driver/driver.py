@@ -18,11 +18,13 @@ from .._results.result import Result
 from .._results.status import Status
 from .._rounds.merge import merge
 from .._rounds.rounds import work
+from .._stopping.patience import samples_ahead
 from .._stopping.unexplored import unexplored
 from .checkpoint import Checkpoint, snapshot
 from .checks import check_objective
 from .interrupts import Shield, attach_partial
-from .state import State
+from .state import UNLIMITED, State
+from .stretch import largest_round, size_between, stretch
 
 _PROOF_CHECKS = 3  # evaluations
 
@@ -36,7 +38,13 @@ class Driver:
         self.checkpoint = Checkpoint(self.options.checkpoint, state) if self.options.checkpoint else None
         if self.checkpoint is not None:
             self.checkpoint.resume()
-        for step in (work, merge, *state.method.kernels):
+        options = self.options
+        is_usual = (options.method, options.stop, state.budget) == ("fastadapt", "auto", UNLIMITED)
+        self._may_stretch = is_usual and all(
+            part is None for part in (options.callback, options.max_unexplored, state.keys)
+        )
+        own = (samples_ahead, largest_round, size_between, *[stretch] * self._may_stretch)
+        for step in (work, merge, *state.method.kernels, *own):
             kernel_address(step)  # compiling is not on the clock
         if self.options.prove and state.prover is not None:
             state.prover.begin()
@@ -87,13 +95,23 @@ class Driver:
                 state.is_checked = True
                 self._follow_gradient()
 
+    def _work(self) -> bool:
+        state, crew = self.state, self.crew
+        if not self._may_stretch or type(crew) is not Solo:
+            return crew.work()
+        run, memory, is_dear = state.run, state.method.memory, state.rule.is_dear
+        with self.shield:
+            run.registry.reserve(len(run.registry) + run.batch.count)
+            run.queue.reserve(len(run.batch.tasks))
+        return crew.perform(lambda: stretch(run, *crew.lane, memory, is_dear, self.options.min_round))
+
     def step(self) -> bool:
         """Do one round; False if time ran out first."""
         state = self.state
         if not state.round_is_open:
             with self.shield:
                 state.open_round()
-        if not self.crew.work():
+        if state.run.batch.count and not self._work():
             return False
         if state.keys is not None:
             state.keys.label(state.run)

@@ -21,10 +21,10 @@ from .._stopping.unexplored import minima_remaining, undiscovered, unexplored
 from .budget import affordable_size, strand_count
 from .keys import Keys
 from .proving import Prover, is_wanted
+from .stretch import largest_round, size_between
 
 UNLIMITED = 2**62
 _SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube
-_LARGEST_ROUND, _LARGEST_ROUND_SHARE = 4096, 8  # tasks; or, if more, one for this many minima
 # A run without any minimum gives up after this many evaluations, where a failed search counts for more.
 _HOPELESS, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 400, 12
 _INFEASIBLE = 2000  # starts in a row from which no feasible point is reached
@@ -74,13 +74,14 @@ class State:
     def _round_size(self) -> int:
         """From the history and the options alone: never from the clock or the number of workers."""
         run, method = self.run, self.method
-        largest = max(_LARGEST_ROUND, len(run.registry) // _LARGEST_ROUND_SHARE)
+        largest = largest_round(run)
         ahead = 0.0 if self.options.max_unexplored is not None else self.rule.samples_ahead(run)
         if method.generation_size() and not run.queue.count:
             size = method.generation_size()
         else:
-            size = max(method.round_size(run), int(min(method.lull_size(run), ahead)))
-            size = max(min(size, largest), self.options.min_round)
+            size = size_between(
+                method.round_size(run), method.lull_size(run), ahead, largest, self.options.min_round
+            )
         if self.budget == UNLIMITED:
             return size
         if run.queue.count or method.generation_size():  # these tasks need an allowance each

@@ -37,6 +37,7 @@ class Query(Struct):
     found: int
     bound_sq: float  # only points nearer than this can still get in
     ceiling: float  # only points whose value is lower count
+    takes_any: bool  # any point within the radius will do
     stack: Integers
     stack_sq: Vector
 
@@ -146,6 +147,8 @@ def nearest(tree: Tree, x: Vector, wanted: int, radius: float, max_leaves: int, 
         node, stack[depth] = child + is_second, child + 1 - is_second
         depth += 1
     _scan_leaf(tree, nodes[node]["leaf"], x, wanted, query)
+    if max_leaves == 1 or (query.takes_any and query.found):
+        return query.found
     max_leaves, passed, depth = max_leaves - 1, depth, 0
     for level in range(passed):
         stack[depth], stack_sq[depth] = stack[level], _box_distance_sq(tree, stack[level], x)

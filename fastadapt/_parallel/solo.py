@@ -90,9 +90,17 @@ class Solo:
 
     def work(self) -> bool:
         """Perform the round's pending tasks; False if it was halted."""
-        self.start_ticker()
         self.run.cursor[0] = 0
-        self.work_with(self.lane, max(self.run.batch.count, 1))
+        return self.perform(lambda: work(self.run, *self.lane, max(self.run.batch.count, 1)))
+
+    def perform(self, call: Callable[[], None]) -> bool:
+        """As `work`, for a call that works with this crew's lane."""
+        self.start_ticker()
+        try:
+            call()
+        except BaseException as error:
+            note_point(error, self.searcher.evaluator)
+            raise
         return not self.searcher.evaluator.halt
 
     def stray_counts(self) -> Any:

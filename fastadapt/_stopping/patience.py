@@ -2,6 +2,7 @@
 
 import math
 
+from .._compile.jit import kernel
 from .._minima.registry import Key
 from .._rounds.run import Run
 from .rule import Rule
@@ -18,15 +19,20 @@ _DOUBT, _FEW = 20_000, 3
 _DOUBT_EVALUATIONS, _DEAR_EVALUATIONS = 100_000, 12_000
 
 
+@kernel
+def samples_ahead(run: Run, is_dear: bool) -> float:
+    registry = run.registry
+    found, cap = registry.tree.count - registry.n_above, _DEAR_EVALUATIONS if is_dear else _DOUBT_EVALUATIONS
+    doubt = min(_DOUBT / (found + _FEW), cap * run.nit / max(run.nfev, 1))
+    hops = max(registry.tree.dim, 1) if registry.within < math.inf else 1  # one for each variable
+    patience = _PATIENCE * (1 if registry.key == Key.NONE else _CLASSES)
+    wait = _LEAST_WAIT * hops + doubt + patience * max(run.last_discovery - found, 0)
+    return run.last_discovery + wait - run.nit
+
+
 class Patience(Rule):
     def samples_ahead(self, run: Run) -> float:
-        found = run.registry.n_wanted
-        cap = _DEAR_EVALUATIONS if self.is_dear else _DOUBT_EVALUATIONS
-        doubt = min(_DOUBT / (found + _FEW), cap * run.nit / max(run.nfev, 1))
-        hops = max(run.registry.tree.dim, 1) if run.registry.within < math.inf else 1  # one for each variable
-        patience = _PATIENCE * (1 if run.registry.key == Key.NONE else _CLASSES)
-        wait = _LEAST_WAIT * hops + doubt + patience * max(run.last_discovery - found, 0)
-        return run.last_discovery + wait - run.nit
+        return samples_ahead(run, self.is_dear)
 
     def is_met(self, run: Run) -> bool:
         return self.samples_ahead(run) <= 0

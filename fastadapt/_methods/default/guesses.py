@@ -31,6 +31,7 @@ class Guesser(Struct):
     hop_address: int  # under a key or a window, of the kernel that guesses instead
     sobol: IntegerMatrix
     around: Query  # the minima near the centre of a pattern
+    vacancy: Query
     direction: Vector
     corner: Vector
     one: Vector  # two corners, where periods must be taken off
@@ -38,6 +39,8 @@ class Guesser(Struct):
 
     def __init__(self, dim: int, memory: Memory) -> None:
         self.memory, self.sobol, self.around = memory, sobol_directions(dim), Query()
+        self.vacancy = Query()
+        self.vacancy.takes_any = True
         give_vectors(self, dim, "direction", "corner", "one", "other")
 
 
@@ -119,9 +122,9 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
         move_within_cube(corner, 0.0, corner, searcher.point.x)
         if distance(corner, searcher.point.x) > _OVERHANG * side:
             continue
-        nearest(tree, searcher.point.x, 1, math.inf, SURVEY_LEAVES, searcher.query)
-        if searcher.query.distance_sq[0] < (_VACANT * side) ** 2:
+        if nearest(tree, searcher.point.x, 1, _VACANT * side, SURVEY_LEAVES, guesser.vacancy):
             continue
+        nearest(tree, searcher.point.x, 1, math.inf, SURVEY_LEAVES, searcher.query)
         beside, notes = searcher.query.index[0], run.batch.tasks[place]["notes"]
         bring_near(tree, searcher.point.x, tree.points[beside])
         vacancy = _direction_bit(tree.points[beside], searcher.point.x, searcher.dim)

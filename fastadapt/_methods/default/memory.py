@@ -41,7 +41,7 @@ class Memory(Struct):
     left_out: int  # a sum of `Part`s
 
     def __init__(self) -> None:
-        self.tally, self.tried = np.zeros((N_ORIGINS, 3)), np.zeros(256, np.int64)
+        self.tally, self.tried = np.zeros((N_ORIGINS, 3)), np.zeros(1024, np.int64)
 
 
 @inlined

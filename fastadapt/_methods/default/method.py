@@ -9,15 +9,13 @@ from ..method import Method
 from .guesses import Guesser
 from .hops import hop
 from .memory import N_ORIGINS, Memory, Source
-from .shares import propose, review
+from .shares import lull_size, propose, review, round_size
 from .starts import screen
-
-_USUAL_ROUND, _ROUND_SHARE = 64, 8  # tasks; or, if more, one for this many samples so far
 
 
 class Default(Method):
     screen = staticmethod(screen)
-    kernels = (propose, review)
+    kernels = (propose, review, round_size, lull_size)
     default_rule = "auto"
     n_origins = N_ORIGINS
     audit_origins = (Source.AUDIT,)
@@ -32,13 +30,10 @@ class Default(Method):
         return guesser
 
     def round_size(self, run: Run) -> int:
-        if run.n_unconverged and not len(run.registry):  # it may be hopeless, and failures are dear
-            return 1 + run.nit // _ROUND_SHARE
-        return min(3 * run.nit + 1, max(_USUAL_ROUND, run.nit // _ROUND_SHARE))
+        return round_size(run)
 
     def lull_size(self, run: Run) -> int:
-        """While nothing is found, a round's registry does not go stale."""
-        return run.nit - run.last_discovery if len(run.registry) or not run.n_unconverged else 0
+        return lull_size(run)
 
     def propose(self, run: Run, size: int) -> None:
         if len(self.memory.tried) < len(run.registry):

@@ -11,6 +11,7 @@ _FIRST = Source.AUDIT.value
 _SHARES = (0.2, 0.4, 0.2, 0.3)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
 _PATTERN_UPKEEP = 0.1  # of an audit's cost; charged for each pattern, since even a void one takes time
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
+_USUAL_ROUND, _ROUND_SHARE = 64, 8  # tasks; or, if more, one for this many samples so far
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -67,3 +68,16 @@ def review(run: Run, memory: Memory) -> None:
         tally[DISCOVERIES] += task["is_new"]
         if task["origin"] == Source.PATTERN and not task["is_new"]:
             memory.tried[task["notes"][BESIDE]] |= task["notes"][VACANCY]
+
+
+@kernel
+def round_size(run: Run) -> int:
+    if run.n_unconverged and not run.registry.tree.count:  # it may be hopeless, and failures are dear
+        return 1 + run.nit // _ROUND_SHARE
+    return min(3 * run.nit + 1, max(_USUAL_ROUND, run.nit // _ROUND_SHARE))
+
+
+@kernel
+def lull_size(run: Run) -> int:
+    """While nothing is found, a round's registry does not go stale."""
+    return run.nit - run.last_discovery if run.registry.tree.count or not run.n_unconverged else 0
