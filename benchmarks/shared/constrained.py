@@ -83,7 +83,9 @@ def generated(seed: int) -> Problem:
 
 def slsqp(problem: Problem, start: Any, bounds: Any = None) -> Any:
     with warnings.catch_warnings(action="ignore"):
-        call = {"bounds": problem.bounds if bounds is None else bounds, "constraints": problem.constraints}
+        listed = problem.constraints if isinstance(problem.constraints, list) else [problem.constraints]
+        once = list({id(given): given for given in listed}.values())  # it fails on a repeated equality
+        call = {"bounds": problem.bounds if bounds is None else bounds, "constraints": once}
         return optimize.minimize(
             problem.func, start, problem.args, "SLSQP", options={"ftol": 1e-13, "maxiter": 300}, **call
         )
