@@ -18,7 +18,6 @@ _CANDIDATES, _WINDOW_TRIES = 3, 30
 _NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0  # in spacings
 _LONE_SPACING = 0.3  # of the box, while only one minimum is known
 _MOST_AROUND, _PATTERN_TRIES = 11, 4
-_RECENT_CHANCE, _RECENCY = 0.7, 3  # vacancies lie beside the latest finds
 _DIRECTION_STEPS = 1.6
 _RETRY = 0.03  # the chance that a vacancy which was searched in vain is searched again
 _OVERHANG = 0.5  # of its shorter side: how far outside the box a parallelogram may end
@@ -105,9 +104,7 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     the corner is still a gap among them. False if no try finds a vacancy, which costs no evaluation.
     """
     tree, around, corner = searcher.registry.tree, guesser.around, guesser.corner
-    is_recent = uniform(searcher.stream) < _RECENT_CHANCE and not searcher.registry.n_above
-    latest = tree.count - 1 - int(tree.count * uniform(searcher.stream) ** _RECENCY)
-    centre = tree.points[latest if is_recent else rarely_met(searcher)]
+    centre = tree.points[rarely_met(searcher)]
     found = nearest(tree, centre, min(3 + 2 * searcher.dim, _MOST_AROUND), math.inf, SURVEY_LEAVES, around)
     for _ in range(_PATTERN_TRIES if found > 1 else 0):  # the nearest is the centre itself
         one = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
