@@ -113,7 +113,7 @@ class Checkpoint:
 
     def _restore(self, stored: Result, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         state, run = self._state, self._state.run
-        run.assign(header["run"] | {"max_minima": run.max_minima})
+        run.assign(header["run"] | {"max_minima": run.max_minima, "is_interpreted": run.is_interpreted})
         run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
         state.method.memory.refill(header["method"], _group(arrays, "method."))
         run.registry.restore(**_group(arrays, "registry."))

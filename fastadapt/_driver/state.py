@@ -52,6 +52,7 @@ class State:
         self.prover = Prover(objective, options, self.keys) if is_wanted(objective, options) else None
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
+        self.run.is_interpreted = not objective.is_compiled and objective.gradient != "ad"
         self.budget = min(options.max_evals or UNLIMITED, UNLIMITED)
         self.round_is_open = False
         self.is_checked = False  # the gradient, against the values

@@ -29,6 +29,7 @@ def _checkpoint_from_1(checkpoint: Entries, arrays: Entries) -> None:
     checkpoint["method"] = {name: run[name] for name in remembered.get(method, ())}
     run["audit_origins"] = 0b110 if run["audits_all"] else 0b1000
     if method == "fastadapt":
+        checkpoint["method"]["voids"] = 0
         arrays["method.tally"] = arrays["run.tally"]
         arrays["method.tried"] = arrays["registry.rows"]["tried"].copy()
     else:

@@ -92,6 +92,7 @@ class Run(Struct):
     allowance: int  # evaluations that each strand of this round may spend
     cut_at: int  # the allowance that was too small for a search which now waits in the queue; else 0
     max_minima: int
+    is_interpreted: bool  # every evaluation calls Python
     audit_origins: int  # a bit for each origin whose searches count towards `unexplored`
 
     nit: int

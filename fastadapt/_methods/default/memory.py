@@ -38,6 +38,7 @@ BESIDE, VACANCY = range(2)  # a pattern's notes: the row nearest to its vacancy,
 class Memory(Struct):
     tally: Matrix  # by origin; it fades
     tried: Integers  # for each row, a bit for each direction in which a vacancy was searched in vain
+    voids: int  # patterns that found no vacancy, since the last discovery
     left_out: int  # a sum of `Part`s
 
     def __init__(self) -> None:

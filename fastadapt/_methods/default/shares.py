@@ -10,8 +10,11 @@ from .memory import BESIDE, DISCOVERIES, EVALUATIONS, TASKS, VACANCY, Memory, Pa
 _FIRST = Source.AUDIT.value
 _SHARES = (0.2, 0.4, 0.2, 0.3)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
 _PATTERN_UPKEEP = 0.1  # of an audit's cost; charged for each pattern, since even a void one takes time
+_VOIDS_A_MINIMUM, _VOIDS = 4, 100  # after so many without a discovery, patterns rest until the next
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
-_USUAL_ROUND, _ROUND_SHARE = 64, 8  # tasks; or, if more, one for this many samples so far
+# A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and spare a
+# tenth of the evaluations. Plain Python is what people spread over many workers, and these need large ones.
+_USUAL_ROUNDS, _ROUND_SHARES = (16, 192), (24, 4)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -30,6 +33,8 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
     if origin == Source.NEIGHBOUR and (minima < 1 or not uses(memory, Part.NEIGHBOURS.value)):
         return 0.0
     if origin == Source.PATTERN and (minima < 2 or not uses(memory, Part.PATTERNS.value)):
+        return 0.0
+    if origin == Source.PATTERN and memory.voids > _VOIDS_A_MINIMUM * minima + _VOIDS:
         return 0.0
     audit_cost = (tally[_FIRST, EVALUATIONS] + 1) / (tally[_FIRST, TASKS] + 1)  # stands in for missing data
     cost = tally[origin, EVALUATIONS] + audit_cost
@@ -62,10 +67,12 @@ def review(run: Run, memory: Memory) -> None:
     for task in run.batch.tasks[: run.batch.count]:
         tally = memory.tally[task["origin"]]
         tally[TASKS] += 1
+        memory.voids += task["origin"] == Source.PATTERN and task["outcome"] == Outcome.VOID
         if task["outcome"] == Outcome.PENDING or task["outcome"] == Outcome.VOID:
             continue
         tally[EVALUATIONS] += task["nfev"]
         tally[DISCOVERIES] += task["is_new"]
+        memory.voids = 0 if task["is_new"] else memory.voids
         if task["origin"] == Source.PATTERN and not task["is_new"]:
             memory.tried[task["notes"][BESIDE]] |= task["notes"][VACANCY]
 
@@ -73,8 +80,9 @@ def review(run: Run, memory: Memory) -> None:
 @kernel
 def round_size(run: Run) -> int:
     if run.n_unconverged and not run.registry.tree.count:  # it may be hopeless, and failures are dear
-        return 1 + run.nit // _ROUND_SHARE
-    return min(3 * run.nit + 1, max(_USUAL_ROUND, run.nit // _ROUND_SHARE))
+        return 1 + run.nit // 8
+    kind = int(run.is_interpreted)
+    return min(7 * run.nit + 16 if kind else 3 * run.nit + 1, max(_USUAL_ROUNDS[kind], run.nit // _ROUND_SHARES[kind]))
 
 
 @kernel
