@@ -20,7 +20,7 @@ _WIDEST_MARGIN, _MARGINS_IN_ALL = 0.15, 0.4
 _LIFT = 1e-9
 _LEAST_PROBABILITY = 0.02  # ADAPT's own falls to 0, and then hides a close neighbour for good
 _CAPTURE_REACH = 0.2
-_PATTERN_CAUTION = 0.1  # a pattern lands beside its minimum, and a full step would leave a shallow one
+_PATTERN_CAUTION = 0.02  # a pattern lands beside its minimum, and a full step would leave a shallow one
 
 
 @inlined
