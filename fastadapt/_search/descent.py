@@ -28,9 +28,9 @@ _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 200, 30
 _IDLE_ITERATIONS = 20  # in a row without a measurable gain
 
 # A known minimum captures a descent when the model's goal misses it by less than this share of the step,
-_CAPTURE_MISS = 0.8
+_CAPTURE_MISS = 1.0
 # and the height above it is within this factor of what a quadratic bowl would give, g.(x - y) / 2.
-_CAPTURE_FACTOR = 1.6
+_CAPTURE_FACTOR = 2.0
 _CAPTURE_LEAVES = 2
 _NEAR_BOTTOM, _BOWL_WIDTH = 1e-3, 0.25
 
