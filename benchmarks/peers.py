@@ -9,14 +9,18 @@ import numpy as np
 
 from fastadapt import problems
 
-from .shared import rivals
+from .shared import rivals, vectorised
 from .shared.report import digits, seconds, show
 from .shared.rivals import TIME_LIMIT, Measured
 from .shared.sampling import solve
 from .shared.truth import score, true_minima
 
 PROBLEMS = ("shubert", "griewank", "griewank10", "shubert10")
-PEERS = {"SciPy L-BFGS-B loop": rivals.lbfgsb, "NLopt MLSL": rivals.mlsl, "SciPy shgo": rivals.shgo}
+PEERS = {"optimistix BFGS, vmap": vectorised.optimistix_bfgs} | {
+    "SciPy L-BFGS-B loop": rivals.lbfgsb,
+    "NLopt MLSL": rivals.mlsl,
+    "SciPy shgo": rivals.shgo,
+}
 OURS, OURS_ON_TWO, MULTISTART = "fastadapt", "fastadapt, 2 threads", "fastadapt's multistart"
 _QUICK, _SEEDS = 2.0, 5  # a tool that takes fewer seconds than this gets the median of more seeds
 
@@ -60,7 +64,7 @@ def _chart(table: dict[str, dict[str, Measured]], path: str) -> None:
     ax = figure.subplots()
     for k, tool in enumerate(tools):
         times = [row[tool].seconds for row in table.values()]
-        bars = ax.barh(np.arange(len(table)) + (k - 2) / 6, times, 1 / 6, label=tool)
+        bars = ax.barh(np.arange(len(table)) + (k - 2.5) / 7, times, 1 / 7, label=tool)
         ax.bar_label(
             bars, ["unfinished" if t >= TIME_LIMIT else f"{t:.2g} s" for t in times], padding=2, size=7
         )
@@ -94,6 +98,7 @@ def main() -> None:
         for name, row in table.items()
         for tool, m in row.items()
     )
+    show([{"compiling, s": "optimistix"} | {name: digits(s, 2) for name, s in vectorised.COMPILING.items()}])
     show([_ratios(table, OURS, 1), _ratios(table, OURS_ON_TWO, 2)])
     if len(sys.argv) > 1:
         _chart(table, sys.argv[1])

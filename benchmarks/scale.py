@@ -76,7 +76,7 @@ def threads() -> Rows:
 
 
 def sleeping() -> Rows:
-    run = partial(solve, sleepy, [(-5, 5)] * 2, args=(0.002,), stop=None, max_evals=20_000, rng=0)
+    run = partial(solve, sleepy, [(-3, 3), (-2, 2)], args=(0.002,), stop=None, max_evals=20_000, rng=0)
     run(max_evals=100)
     alone = seconds(run)
     yield _speed_up("sleeps 2 ms, 20,000 evaluations", 16, alone, seconds(partial(run, workers=16)))

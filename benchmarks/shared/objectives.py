@@ -54,8 +54,10 @@ def himmelblau(x: Any) -> float:
 
 
 def sleepy(x: Any, seconds: float) -> float:
+    """The six-hump camel."""
     time.sleep(seconds)
-    return himmelblau(x)
+    u, v = x
+    return (4 - 2.1 * u**2 + u**4 / 3) * u**2 + u * v + (4 * v**2 - 4) * v**2
 
 
 def large_shubert(high: int) -> fastadapt.Problem:

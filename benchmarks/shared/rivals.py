@@ -30,11 +30,11 @@ class Measured(NamedTuple):
     found: int
 
 
-def _best(runs: Iterable[Measured]) -> Measured:
+def best(runs: Iterable[Measured]) -> Measured:
     return min(runs, key=lambda run: (run.seconds, -run.found))
 
 
-class _Referee:
+class Referee:
     """Notes points with their times, and compares them with the truth while the clock stands still."""
 
     def __init__(self, name: str) -> None:
@@ -49,9 +49,9 @@ class _Referee:
         self.evaluations += 1
         return scale * self.problem.func(x, self._grad), scale * self._grad
 
-    def note(self, x: Any, every: int = _TALLY_EVERY) -> None:
+    def note(self, *points: Any, every: int = _TALLY_EVERY) -> None:
         paused = time.perf_counter()
-        self._noted.append((x.copy(), paused - self._began, self.evaluations))
+        self._noted += [(x.copy(), paused - self._began, self.evaluations) for x in points]
         if len(self._noted) >= every:
             apart, nearest = self._truth.query([x for x, *_ in self._noted], distance_upper_bound=NEAR)
             for i in np.flatnonzero(apart < NEAR):
@@ -69,7 +69,7 @@ class _Referee:
 def _lbfgsb_loop(name: str, seed: int, scale: float) -> Measured:
     box = problems.get(name).bounds
     starts = qmc.scale(qmc.Sobol(len(box), seed=seed).random(2**18), *box.T)
-    referee, options = _Referee(name), {"gtol": 1e-4 * scale, "ftol": 0}
+    referee, options = Referee(name), {"gtol": 1e-4 * scale, "ftol": 0}
     for start in itertools.takewhile(lambda _: not referee.is_finished, itertools.cycle(starts)):
         end = optimize.minimize(
             referee.both, start, (scale,), "L-BFGS-B", jac=True, bounds=box, options=options
@@ -80,13 +80,13 @@ def _lbfgsb_loop(name: str, seed: int, scale: float) -> Measured:
 
 def lbfgsb(name: str, seed: int) -> Measured:
     """From Sobol points. The better of two scales: a small one shortens the first step, so it jumps less."""
-    return _best(_lbfgsb_loop(name, seed, scale) for scale in (1.0, 0.003))
+    return best(_lbfgsb_loop(name, seed, scale) for scale in (1.0, 0.003))
 
 
 def _mlsl_runs(name: str, seed: int, local_method: str) -> Measured:
     import nlopt
 
-    referee = _Referee(name)
+    referee = Referee(name)
 
     def objective(x: Any, grad: Any) -> float:
         referee.note(x)
@@ -112,11 +112,11 @@ def _mlsl_runs(name: str, seed: int, local_method: str) -> Measured:
 
 def mlsl(name: str, seed: int) -> Measured:
     """NLopt's MLSL, with the best of three local methods. Every point that it evaluates counts."""
-    return _best(_mlsl_runs(name, seed, method) for method in ("LD_LBFGS", "LD_SLSQP", "LD_MMA"))
+    return best(_mlsl_runs(name, seed, method) for method in ("LD_LBFGS", "LD_SLSQP", "LD_MMA"))
 
 
 def _shgo_runs(name: str, pipe: Any) -> None:
-    referee, truth = _Referee(name), true_minima(name)
+    referee, truth = Referee(name), true_minima(name)
     pipe.send(Measured(0.0, 0, 0))
     for power in itertools.count(6):
         referee.evaluations, began = 0, time.perf_counter()
@@ -133,21 +133,21 @@ def _shgo_runs(name: str, pipe: Any) -> None:
 
 def shgo(name: str, seed: int) -> Measured:
     """With ever more points, charged for the last run alone. In a child process, as in 10-D it hangs."""
-    context, best = multiprocessing.get_context("spawn"), Measured(0.0, 0, 0)
+    context, most = multiprocessing.get_context("spawn"), Measured(0.0, 0, 0)
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_shgo_runs, args=(name, sender))
     child.start()
     sender.close()
     try:
         receiver.recv()
-        while best.found < problems.get(name).n_minima and receiver.poll(TIME_LIMIT):
-            best = max(best, receiver.recv(), key=lambda m: m.found)
+        while most.found < problems.get(name).n_minima and receiver.poll(TIME_LIMIT):
+            most = max(most, receiver.recv(), key=lambda m: m.found)
     except EOFError:  # it ran out of memory
         pass
     finally:
         child.kill()
         child.join()
-    return best if best.found == problems.get(name).n_minima else best._replace(seconds=TIME_LIMIT)
+    return most if most.found == problems.get(name).n_minima else most._replace(seconds=TIME_LIMIT)
 
 
 def compiled_multistart(name: str, seed: int) -> Measured:

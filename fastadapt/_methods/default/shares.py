@@ -8,7 +8,7 @@ from ..._search.finding import Outcome
 from .memory import BESIDE, DISCOVERIES, EVALUATIONS, TASKS, VACANCY, Memory, Part, Source, uses
 
 _FIRST = Source.AUDIT.value
-_SHARES = (0.22, 0.3, 0.2, 0.6)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
+_SHARES = (0.2, 0.42, 0.2, 0.7)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
 _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since even a void one takes time
 _VOIDS_A_MINIMUM, _VOIDS = 10, 100  # after so many without a discovery, patterns rest until the next
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
@@ -82,7 +82,10 @@ def round_size(run: Run) -> int:
     if run.n_unconverged and not run.registry.tree.count:  # it may be hopeless, and failures are dear
         return 1 + run.nit // 8
     kind = int(run.is_interpreted)
-    return min(7 * run.nit + 16 if kind else 3 * run.nit + 1, max(_USUAL_ROUNDS[kind], run.nit // _ROUND_SHARES[kind]))
+    return min(
+        7 * run.nit + 16 if kind else 3 * run.nit + 1,
+        max(_USUAL_ROUNDS[kind], run.nit // _ROUND_SHARES[kind]),
+    )
 
 
 @kernel

@@ -18,7 +18,7 @@ _call_hop = caller(bool, Searcher, Guesser, bool)
 # shrinks with the dimension, so that about half of them stay inside.
 _WIDEST_MARGIN, _MARGINS_IN_ALL = 0.15, 0.4
 _LIFT = 1e-9
-_LEAST_PROBABILITY = 0.02  # ADAPT's own falls to 0, and then hides a close neighbour for good
+_LEAST_PROBABILITY = 0.04  # ADAPT's own falls to 0, and then hides a close neighbour for good
 _CAPTURE_REACH = 0.2
 _PATTERN_CAUTION = 0.02  # a pattern lands beside its minimum, and a full step would leave a shallow one
 
