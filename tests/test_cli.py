@@ -148,4 +148,6 @@ def test_help_and_version():
     assert run_python("-m", "fastadapt", "--version") == f"fastadapt {fastadapt.__version__}\n"
     assert "--bounds -5:5 -5:5" in run_python("-m", "fastadapt", "solve", "--help")
     for command, lines in _EXAMPLES.items():
-        assert all(parse([command, *line.split()]).command.__name__ == command for line in lines)
+        assert all(
+            parse([command, *line.split()]).command.__name__ == command.replace("-", "_") for line in lines
+        )

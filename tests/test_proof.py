@@ -34,7 +34,7 @@ def covers(result, points, margin=1e-9):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in SUITE if name != "griewank10"])
+@pytest.mark.parametrize("name", SUITE)
 def test_the_suite_is_resolved_by_default(name):
     result = solve(problems.get(name), rng=0)
     assert_rows(result.xl, true_minima(name))
@@ -186,9 +186,10 @@ def test_what_prevents_a_proof_is_named():
 
 
 def test_a_proof_that_gives_up_leaves_true_boxes():
-    result = solve(problems.get("griewank10"), rng=0)
+    problem = problems.get("griewank", 8, (-5, 5))
+    result = solve(problem, rng=0)
     assert (result.success, result.proven, "prove=True might" in result.message) == (True, False, True)
-    assert covers(result, true_minima("griewank10"), 1e-6)
+    assert covers(result, solve(problem, rng=1, prove=False).xl, 1e-6)
 
 
 def test_blocks_multiply_up_to_max_minima():

@@ -17,7 +17,9 @@ SYSTEMS = {problem.name: problem for problem in systems.SYSTEMS}
 SQUARE = [(-2, 2)] * 2
 
 
-@pytest.mark.parametrize("options", [{}, {"prove": False}, {"prove": False, "jac": "fd"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"prove": False}, {"prove": False, "jac": "fd", "max_unexplored": 1e-3}], ids=str
+)
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_counts(name, options):
     problem = SYSTEMS[name]

@@ -12,8 +12,8 @@ _SHARES = (0.2, 0.42, 0.2, 0.7)  # of the evaluations while nothing is found: au
 _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since even a void one takes time
 _VOIDS_A_MINIMUM, _VOIDS = 10, 100  # after so many without a discovery, patterns rest until the next
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
-# A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and spare a
-# tenth of the evaluations. Plain Python is what people spread over many workers, and these need large ones.
+# A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and
+# spare evaluations. Plain Python is what people spread over many workers, and these need large ones.
 _USUAL_ROUNDS, _ROUND_SHARES = (8, 192), (48, 4)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
