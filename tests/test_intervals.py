@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from test_autodiff import random_expression
+from test_expressions import random_expression
 
 from fastadapt._proof.blocks import whole
 from fastadapt._proof.program import program_for
