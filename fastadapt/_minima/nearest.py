@@ -37,7 +37,7 @@ class Query(Struct):
     found: int
     bound_sq: float  # only points nearer than this can still get in
     ceiling: float  # only points whose value is lower count
-    takes_any: bool  # any point within the radius will do
+    takes_any: bool  # it only asks whether there is a point within the radius
     stack: Integers
     stack_sq: Vector
 
@@ -104,6 +104,10 @@ def _scan_leaf(tree: Tree, leaf: int, x: Vector, wanted: int, query: Query) -> N
         a, b = multiply_add(gap_a, gap_a, a), multiply_add(gap_b, gap_b, b)
         c, d = multiply_add(gap_c, gap_c, c), multiply_add(gap_d, gap_d, d)
     index, distance_sq, found, bound_sq = query.index, query.distance_sq, query.found, query.bound_sq
+    if query.takes_any:
+        query.found = int(least(lower_of(lower_of(a, b), lower_of(c, d))) < bound_sq)
+        query.bound_sq = 0.0 if query.found else bound_sq
+        return
     while True:  # nearest first, so that few points get in only to be pushed out again
         apart_sq = least(lower_of(lower_of(a, b), lower_of(c, d)))
         if not apart_sq < bound_sq:

@@ -19,7 +19,7 @@ _NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0  # in spacings
 _LONE_SPACING = 0.3  # of the box, while only one minimum is known
 _MOST_AROUND, _PATTERN_TRIES = 11, 4
 _DIRECTION_STEPS = 1.6
-_RETRY = 0.03  # the chance that a vacancy which was searched in vain is searched again
+_RETRY = 0.08  # the chance that a vacancy which was searched in vain is searched again
 _OVERHANG = 0.5  # of its shorter side: how far outside the box a parallelogram may end
 _VACANT = 0.55  # of that side: the room around its last corner that must hold no minimum
 

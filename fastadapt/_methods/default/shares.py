@@ -10,7 +10,9 @@ from .memory import BESIDE, DISCOVERIES, EVALUATIONS, TASKS, VACANCY, Memory, Pa
 _FIRST = Source.AUDIT.value
 _SHARES = (0.2, 0.42, 0.2, 0.7)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
 _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since even a void one takes time
-_VOIDS_A_MINIMUM, _VOIDS = 10, 100  # after so many without a discovery, patterns rest until the next
+# Patterns rest until the next discovery once so many have found no vacancy: ten a minimum and a few more.
+# Among many minima one each is enough, as a gap there has many parallelograms that end in it.
+_VOIDS_A_MINIMUM, _FEW_VOIDS, _MANY_VOIDS = 10, 100, 5000
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
 # A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and
 # spare evaluations. Plain Python is what people spread over many workers, and these need large ones.
@@ -34,7 +36,8 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
         return 0.0
     if origin == Source.PATTERN and (minima < 2 or not uses(memory, Part.PATTERNS.value)):
         return 0.0
-    if origin == Source.PATTERN and memory.voids > _VOIDS_A_MINIMUM * minima + _VOIDS:
+    most_voids = min(_VOIDS_A_MINIMUM * minima + _FEW_VOIDS, minima + _MANY_VOIDS)
+    if origin == Source.PATTERN and memory.voids > most_voids:
         return 0.0
     audit_cost = (tally[_FIRST, EVALUATIONS] + 1) / (tally[_FIRST, TASKS] + 1)  # stands in for missing data
     cost = tally[origin, EVALUATIONS] + audit_cost
