@@ -12,7 +12,7 @@ from ..._numerics.vectors import add_scaled, copy, distance, give_vectors, move_
 from ..._rounds.rounds import SURVEY_LEAVES
 from ..._rounds.run import Run
 from ..._search.searcher import Searcher
-from .memory import BESIDE, VACANCY, Memory
+from .memory import BESIDE, VACANCY, Memory, pattern_effort
 
 _CANDIDATES, _WINDOW_TRIES = 3, 30
 _NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0  # in spacings
@@ -106,7 +106,8 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     tree, around, corner = searcher.registry.tree, guesser.around, guesser.corner
     centre = tree.points[rarely_met(searcher)]
     found = nearest(tree, centre, min(3 + 2 * searcher.dim, _MOST_AROUND), math.inf, SURVEY_LEAVES, around)
-    for _ in range(_PATTERN_TRIES if found > 1 else 0):  # the nearest is the centre itself
+    tries = _PATTERN_TRIES * pattern_effort(tree.count)
+    for _ in range(tries if found > 1 else 0):  # the nearest is the centre itself
         one = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
         other = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
         if tree.wraps:

@@ -30,6 +30,7 @@ class Part(IntEnum):
     SOBOL = 64
 
 
+_CACHED_MINIMA, _GREAT_EFFORT = 30_000, 8
 N_ORIGINS = max(Source) + 1
 TASKS, EVALUATIONS, DISCOVERIES = range(3)  # the columns of the tally
 BESIDE, VACANCY = range(2)  # a pattern's notes: the row nearest to its vacancy, and that vacancy's bit there
@@ -43,6 +44,12 @@ class Memory(Struct):
 
     def __init__(self) -> None:
         self.tally, self.tried = np.zeros((N_ORIGINS, 3)), np.zeros(1024, np.int64)
+
+
+@inlined
+def pattern_effort(minima: int) -> int:
+    """A multiple of the usual tries. In a tree that outgrows the cache, a new centre is the dear part."""
+    return _GREAT_EFFORT if minima > _CACHED_MINIMA else 1
 
 
 @inlined

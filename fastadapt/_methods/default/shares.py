@@ -5,7 +5,18 @@ import math
 from ..._compile.jit import inlined, kernel
 from ..._rounds.run import Run, issue
 from ..._search.finding import Outcome
-from .memory import BESIDE, DISCOVERIES, EVALUATIONS, TASKS, VACANCY, Memory, Part, Source, uses
+from .memory import (
+    BESIDE,
+    DISCOVERIES,
+    EVALUATIONS,
+    TASKS,
+    VACANCY,
+    Memory,
+    Part,
+    Source,
+    pattern_effort,
+    uses,
+)
 
 _FIRST = Source.AUDIT.value
 _SHARES = (0.2, 0.42, 0.2, 0.7)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
@@ -70,7 +81,8 @@ def review(run: Run, memory: Memory) -> None:
     for task in run.batch.tasks[: run.batch.count]:
         tally = memory.tally[task["origin"]]
         tally[TASKS] += 1
-        memory.voids += task["origin"] == Source.PATTERN and task["outcome"] == Outcome.VOID
+        if task["origin"] == Source.PATTERN and task["outcome"] == Outcome.VOID:
+            memory.voids += pattern_effort(run.registry.tree.count)
         if task["outcome"] == Outcome.PENDING or task["outcome"] == Outcome.VOID:
             continue
         tally[EVALUATIONS] += task["nfev"]
