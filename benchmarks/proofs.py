@@ -64,8 +64,8 @@ def insisting() -> Rows:
 
 
 def unknown() -> Rows:
-    """10-D Griewank on [-5, 5], for ten minutes at most."""
-    result = solve(problems.get("griewank", 10, (-5, 5)), prove=True, rng=0, workers=-1, max_time=600)
+    """10-D Griewank on [-5, 5], for five minutes at most."""
+    result = solve(problems.get("griewank", 10, (-5, 5)), prove=True, rng=0, workers=-1, max_time=300)
     row = {"minima": len(result.xl), "certified": int(result.certified.sum()), "outcome": outcome(result)}
     yield row | {"s": digits(result.elapsed)}
 

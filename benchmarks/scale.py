@@ -43,7 +43,7 @@ def shubert() -> Rows:
 
 
 def griewank() -> Rows:
-    for side, seeds in ((3, 30), (5, 30), (10, 4)):
+    for side, seeds in ((3, 30), (5, 30), (10, 2)):
         runs = sweep(
             problems.get("griewank", 10, (-side, side)), seeds, workers=2, max_minima=None, max_evals=10**8
         )
