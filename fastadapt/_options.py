@@ -62,13 +62,12 @@ def _seed(rng: Any) -> int:
 def changed_setting(stored: dict[str, Any], setup: dict[str, Any]) -> str:
     """Words for the first difference between two results of `Options.setup`; or nothing."""
     for name, value in setup.items():
-        was: Any = stored.get(name)
-        if name != "constraints" and was != value:
-            return f"other options: {name}={was!r}, not {value!r}"
-        if name == "constraints" and (
-            np.shape(was) != np.shape(value) or (was and not np.allclose(was, value, 1e-9, 0))
-        ):
-            return "other constraints"
+        if (was := stored.get(name)) != value:
+            return (
+                "other constraints"
+                if name == "constraints"
+                else f"other options: {name}={was!r}, not {value!r}"
+            )
     return ""
 
 
@@ -110,7 +109,7 @@ class Options:
             "seeks": objective.seeks,
             "within": self.within,
         }
-        setup["constraints"] = objective.constraints and objective.constraints.fingerprint
+        setup["constraints"] = objective.n_constraints
         return setup | {"key": "function" if callable(self.key) else self.key}
 
     def __post_init__(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._objective.box import Box
+from ._objective.constraints import reusable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,7 @@ class Problem:
         if not callable(self.func):
             raise TypeError(f"func must be a function of x, not {self.func!r:.80}")
         object.__setattr__(self, "bounds", Box(self.bounds).described())
+        object.__setattr__(self, "constraints", reusable(self.constraints))
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.bounds)} variables, n_minima={self.n_minima}>"

@@ -112,7 +112,7 @@ def solve(
     max_unexplored : float, optional
         Keep going until `Result.unexplored` is at most this.
     max_evals, max_time, max_minima : optional
-        Limits on `Result.nfev`, on seconds, and on the number of minima.
+        Limits on the calls of each of the user's functions, on seconds, and on the number of minima.
     x0 : array of shape (n,) or (k, n), optional
         Start points, searched first.
     xtol : float
@@ -135,7 +135,7 @@ def solve(
         Minima that agree in value, and in ``key(x, *args)``, a number or a vector, are one.
     within : float, optional
         Only minima at most this far above the lowest matter.
-    constraints : LinearConstraint, NonlinearConstraint or dict, or a sequence of them
+    constraints : LinearConstraint, NonlinearConstraint or dict, or any iterable of them
         As in `scipy.optimize.minimize`.
 
     Returns

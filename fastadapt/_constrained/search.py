@@ -6,9 +6,10 @@ from .._compile.hints import Vector
 from .._compile.jit import kernel
 from .._numerics import cholesky
 from .._numerics.sampling import random_direction
-from .._numerics.vectors import add_scaled, clear, copy, distance, dot, move_within_cube, norm, scale
+from .._numerics.vectors import TINY, add_scaled, clear, copy, distance, dot, move_within_cube, norm, scale
 from .._objective.evaluator import Source, value_at, value_error
 from .._objective.gradient import CENTRAL_STEP, use_differences
+from .._objective.limits import mark_active
 from .._search.descent import Ending
 from .._search.finding import Outcome
 from .._search.point import Point, copy_point, evaluate_point
@@ -39,7 +40,7 @@ def _place(searcher: Searcher, slider: Slider, point: Point) -> bool:
 def _find_tangents(searcher: Searcher, slider: Slider) -> int:
     """Set the multipliers, and a basis of the directions that the firmly held constraints leave free."""
     point, polyhedron, dim = searcher.point, slider.polyhedron, searcher.dim
-    steepness = max(norm(point.grad), 1e-150)
+    steepness = max(norm(point.grad), TINY)
     forget(slider, math.sqrt(_NEAR / steepness))
     if not plan_step(slider, point):
         return -1
@@ -121,18 +122,18 @@ def _certify(searcher: Searcher, slider: Slider) -> bool:
         if not _reduced_change(searcher, slider, size, step):
             return False
         copy(slider.change, slider.hessian[k])
-        slider.hessian[k, k] -= 10 * noise + _CANCELLED * distance(slider.end.grad, point.grad) / step * (
-            size < searcher.dim
-        )
+        add_scaled(slider.end.grad, -1.0, point.grad, slider.back)
+        slider.hessian[k, k] -= 10 * noise + _CANCELLED * norm(slider.back) / step * (size < searcher.dim)
     if not cholesky.factorise(slider.hessian, size):
         return False
     random_direction(searcher.stream, size, slider.z)
     for attempt in range(3):  # the softest direction, and twice where the Hessian then predicts worst
         for _ in range(0 if attempt else 2):
+            scale(slider.hessian[0, 0] ** 2, slider.z, slider.z)
             cholesky.solve_factored(slider.hessian, size, slider.z)
         for k in range(size, searcher.dim):
             slider.z[k] = 0.0
-        scale(1 / max(norm(slider.z), 1e-300), slider.z, slider.z)
+        scale(1 / max(norm(slider.z), TINY), slider.z, slider.z)
         _along_tangents(slider, size)
         if not attempt:
             copy(slider.step, searcher.finding.soft)
@@ -174,7 +175,9 @@ def _go_rough(searcher: Searcher, slider: Slider) -> int:
         slider.steepness = max(
             slider.steepness, norm(slider.end.grad) if _place(searcher, slider, slider.end) else 0.0
         )
-    slider.steepness = slider.steepness if slider.steepness > 1e-100 else 1.0
+    slider.steepness = (
+        slider.steepness if slider.steepness > TINY else max(abs(point.value), 1.0 * (point.value == 0))
+    )
     copy_point(point, rough.point)
     rough.stream.state, rough.evaluator.halt, rough.evaluator.stopped = searcher.stream.state, False, False
     rough.finding.isolated, rough.finding.is_dead, rough.finding.blur = True, False, 0.0
@@ -200,9 +203,7 @@ def penalised(x: Vector, grad: Vector, gradient_only: bool, slider: Slider) -> f
     end, start, evaluator = slider.end.x, slider.slope, slider.evaluator
     for axis in range(len(x)):
         start[axis] = end[axis] = x[axis]
-    if not restore(slider, end, _RETURNS, evaluator.least_step):
-        return math.inf
-    value = value_at(evaluator, end)
+    value = value_at(evaluator, end) if restore(slider, end, _RETURNS, evaluator.least_step) else math.inf
     slider.rough.evaluator.halt = evaluator.stopped
     return value + slider.steepness * distance(start, end)
 
@@ -218,9 +219,10 @@ def search_feasible(searcher: Searcher, slider: Slider) -> int:
         if evaluator.stopped or is_known(searcher, False):
             return Outcome.KNOWN.value
         use_differences(evaluator, True, CENTRAL_STEP)
-        if _place(searcher, slider, point) and _certify(searcher, slider):
-            return Outcome.FOUND.value
-        outcome = _go_rough(searcher, slider)
+        is_strict = _place(searcher, slider, point) and _certify(searcher, slider)
+        outcome = Outcome.FOUND.value if is_strict else _go_rough(searcher, slider)
+        if outcome == Outcome.FOUND:
+            mark_active(slider.limits)
         if outcome != Outcome.PENDING:
             return outcome
         reach = _FINE_REACH

@@ -14,6 +14,7 @@ from .._compile.struct import Struct
 from .._minima.kdtree import wrap
 from .._minima.nearest import nearest
 from .._numerics.vectors import (
+    TINY,
     add_scaled,
     clear,
     copy,
@@ -102,7 +103,7 @@ def _violation(slider: Slider, reweighs: bool) -> tuple[float, bool]:
     limits, total, is_outside = slider.limits, 0.0, False
     for row in range(limits.count):
         if reweighs:
-            slider.weights[row] = 1 / max(norm(limits.normals[row]), 1e-150)
+            slider.weights[row] = 1 / max(norm(limits.normals[row]), TINY)
         excess = max(max(limits.low[row] - limits.values[row], limits.values[row] - limits.high[row]), 0.0)
         total += min(excess * slider.weights[row], 1e150) ** 2
         is_outside |= excess > 0 and limits.low[row] < limits.high[row]
@@ -170,7 +171,7 @@ def plan_step(slider: Slider, point: Point) -> bool:
     linearise(slider, point.x, True, 0.0)
     for k in range(dim):
         slider.z[k] = -dot(slider.root[k], point.grad)
-    size = max(norm(slider.z), 1e-300)  # its tolerances are for a point of length 1
+    size = max(norm(slider.z), TINY)  # its tolerances are for a point of length 1
     scale(1 / size, slider.z, slider.z)
     for row in range(len(polyhedron.low)):
         polyhedron.low[row], polyhedron.high[row], slider.multipliers[row] = (
@@ -206,7 +207,7 @@ def _learn(slider: Slider, multiple: float, is_first: bool) -> None:
         add_scaled(change, 1 - weight, z, change)
         curvature = 0.2 * length_sq
     for k in range(dim):
-        factor = z[k] / math.sqrt(length_sq * curvature) - change[k] / curvature
+        factor = z[k] / math.sqrt(length_sq) / math.sqrt(curvature) - change[k] / curvature
         add_scaled(slider.root[k], factor if math.isfinite(factor) else 0.0, slider.step, slider.root[k])
 
 
@@ -236,7 +237,7 @@ def slide(
 ) -> int:
     """Move a feasible point down until steps are this short. The gradient and constraints are measured."""
     evaluator, trial, is_fresh = searcher.evaluator, searcher.descent.line.trial, True
-    forget(slider, math.sqrt(reach / max(norm(point.grad), 1e-150)))
+    forget(slider, math.sqrt(reach / max(norm(point.grad), TINY)))
     for _ in range(_ITERATIONS + _ITERATIONS_PER_VARIABLE * searcher.dim):
         wrap(searcher.registry.tree, point.x)
         if not plan_step(slider, point):

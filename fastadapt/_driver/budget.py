@@ -18,11 +18,11 @@ _LAST_ROUND_SHARE = 4  # it may spend one part in this many of the budget
 
 def _search_cost(run: Run) -> float:
     guess = 1 if run.nlocal else _FIRST_GUESS * (run.registry.tree.dim + 1)
-    return max(run.nfev / max(run.nlocal, run.nit / _SAMPLES_A_SEARCH, 1), guess)
+    return max(run.spent / max(run.nlocal, run.nit / _SAMPLES_A_SEARCH, 1), guess)
 
 
 def strand_count(run: Run, budget: int) -> int:
-    left = budget - run.nfev
+    left = budget - run.spent
     if run.cut_at and left > budget // _RETRY_FACTOR:  # such as the long search that ends at a cusp
         return max(left // (_RETRY_FACTOR * run.cut_at), 1)
     share = max(left / _SEARCHES_A_STRAND, min(left, budget / _BUDGET_SEARCHES_A_STRAND))
@@ -34,8 +34,8 @@ def affordable_size(run: Run, budget: int, size: int, idle_size: float) -> int:
 
     To spend all, it may grow from `size` up to `idle_size`.
     """
-    left = budget - run.nfev
-    tasks_left = left * (max(sum(run.tickets), 1) / max(run.nfev, 1))
+    left = budget - run.spent
+    tasks_left = left * (max(sum(run.tickets), 1) / max(run.spent, 1))
     if not run.nlocal or size <= tasks_left / 2:
         return size
     if left > budget // _LAST_ROUND_SHARE:

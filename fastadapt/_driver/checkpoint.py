@@ -10,6 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from .._objective.identity import (
+    args_identity,
+    broken_row,
+    changed_identity,
+    changed_slacks,
+    sampled_identity,
+    unchanged_part,
+)
 from .._objective.values import PROBES, changed_value, spread_over
 from .._options import changed_setting
 from .._results import files
@@ -44,6 +52,8 @@ def snapshot(state: State) -> Snapshot:
         "method": state.method.memory.scalars(),
         "round_is_open": state.round_is_open,
         "is_checked": state.is_checked,
+        "key_calls": 0 if state.keys is None else state.keys.calls,
+        "distrusted": state.objective.constraints.distrusted if state.objective.constraints else [],
     }
     groups = {
         "run": {"tickets": run.tickets, "lowest": run.lowest, "x0": state.starts},
@@ -64,6 +74,8 @@ class Checkpoint:
         self.path, self._state = path, state
         self._due = time.monotonic() + _INTERVAL
         self._has_warned = False
+        self._args = args_identity(state.objective)
+        self._samples: dict[str, Any] = {}
 
     def _refuse(self, what: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {what}; repeat the original call, or give another path")
@@ -71,7 +83,9 @@ class Checkpoint:
     def resume(self) -> None:
         """Take up the stored run, if there is one. A file that does not fit is left as it is."""
         files.check_writable(self.path)
+        objective, key = self._state.objective, self._state.options.key
         if not self.path.exists():
+            self._samples = sampled_identity(objective, key)
             return
         header, arrays = files.read_archive(self.path)
         stored = unpack(self.path, header, arrays)
@@ -81,10 +95,20 @@ class Checkpoint:
             )
         with files.reading(self.path):
             difference = self._difference(stored, header["checkpoint"]["settings"], arrays["run.x0"])
-            if not difference:
-                self._restore(stored, header["checkpoint"], arrays)
+            identity = header["identity"]
+        chosen = spread_over(len(stored.xl))
+        difference = (
+            difference
+            or changed_slacks(header.get("slacks"), objective)
+            or changed_identity(identity, objective, key)
+            or broken_row(objective, stored.xl[chosen], stored.active[chosen])
+        )
         if difference:
             raise self._refuse(f"was made with {difference}")
+        self._samples = {name: identity[name] for name in identity.keys() - self._args.keys()}
+        self._samples = self._samples if identity else sampled_identity(objective, key)
+        with files.reading(self.path):
+            self._restore(stored, header["checkpoint"], arrays)
         self._probe()
 
     def _difference(self, stored: Result, settings: dict[str, Any], starts: Any) -> str:
@@ -124,11 +148,17 @@ class Checkpoint:
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         if state.prover is not None and "proof" in header:
             state.prover.stored = header["proof"], _group(arrays, "proof.")
+        if state.keys is not None:
+            state.keys.calls = header["key_calls"]
+        if state.active is not None:
+            state.active.restore(run, stored.xl, stored.active)
+            state.objective.constraints = state.objective.constraints.without_jac(header["distrusted"])
         state.earlier_time = stored.elapsed
         if state.round_is_open:
             tasks = run.batch.tasks[: run.batch.count]
-            left = state.budget - run.nfev - int(tasks["nfev"][tasks["outcome"] != Outcome.PENDING].sum())
-            if state.budget - run.nfev < run.allowance * run.n_strands:  # the budget has been lowered
+            spent = np.maximum(tasks["nfev"], tasks["ncev"])[tasks["outcome"] != Outcome.PENDING]
+            left = state.budget - run.spent - int(spent.sum())
+            if state.budget - run.spent < run.allowance * run.n_strands:  # the budget has been lowered
                 run.allowance = max(left, 0) // run.n_strands
 
     def _probe(self) -> None:
@@ -147,7 +177,9 @@ class Checkpoint:
 
     def write(self, taken: Snapshot, result: Result) -> None:
         header, arrays = pack(result)
-        files.write_archive(self.path, header | {"checkpoint": taken[0]}, arrays | taken[1])
+        self._args = unchanged_part(self._args, args_identity(self._state.objective))
+        header |= {"checkpoint": taken[0], "identity": self._samples | self._args}
+        files.write_archive(self.path, header, arrays | taken[1])
 
     def try_to_write(self, taken: Snapshot, result: Result) -> None:
         """A full disk costs the checkpoint, and not the run."""

@@ -1,42 +1,29 @@
-"""Before the first round: does the function keep to x, and does its gradient agree with its values?"""
+"""Before the first round: does the function keep to x, and does each derivative agree with the values?"""
 
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._compile.hints import Vector
-from .._compile.jit import kernel
 from .._numerics.sampling import uniform_point
-from .._numerics.vectors import new_vectors
-from .._objective.evaluator import READS_PAST_END, ROUNDING, Source, exact_gradient, value_at
-from .._objective.gradient import difference_gradient, use_differences
-from .._objective.messages import WRONG_GRADIENT
+from .._objective.agreement import TAPE_POINTS, derivative_fault, tape_fault
+from .._objective.box import Array
+from .._objective.evaluator import READS_PAST_END, Evaluator, Source
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
 from .._search.searcher import Searcher
 
-_TAPE_POINTS, _GRADIENT_POINTS = 8, 3
+_GRADIENT_POINTS = 3
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
-_TAPE_SHARE_OF_VALUE, _TAPE_SHARE_OF_SPREAD = 1e-12, 1e-10  # a tape rounds differently, and no more
-_STEPS = (1e-5, 1e-4)  # differences count as evidence only where they agree at both
 _FENCES = (-1e9, 1e9)
-_GRADIENT_ERROR, _PERIOD_ERROR = 1e-3, 1e-4
+_PERIOD_ERROR = 1e-4
 
 
-@kernel
-def _draw_and_evaluate(searcher: Searcher) -> float:
-    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
-    value = value_at(searcher.evaluator, searcher.point.x)
-    if value < math.inf and searcher.evaluator.source != Source.TAPE:
-        exact_gradient(searcher.evaluator, searcher.point.x, searcher.point.grad)
-    return value
-
-
-@kernel
-def _differences(searcher: Searcher, value: float, step: float, out: Vector) -> None:
-    use_differences(searcher.evaluator, True, step)
-    difference_gradient(searcher.evaluator, searcher.point.x, value, out)
+def _points(searcher: Searcher, count: int) -> Iterator[Array]:
+    for _ in range(count):
+        uniform_point(searcher.stream, searcher.dim, searcher.point.x)
+        yield searcher.point.x
 
 
 def _check_fence(searcher: Searcher) -> None:
@@ -52,60 +39,6 @@ def _check_fence(searcher: Searcher) -> None:
     if values[0] != values[1] and values * 2 == [value_with(fence) for fence in _FENCES * 2]:  # not by chance
         raise IndexError(READS_PAST_END)
     set_fence(evaluator)
-
-
-def _check_tape(objective: Objective, searcher: Searcher, points: int) -> None:
-    pairs = []
-    for _ in range(points):
-        pair = _draw_and_evaluate(searcher), own_value(searcher.evaluator, searcher.point.x)
-        if not searcher.evaluator.stopped:
-            pairs.append(pair)
-    finite = sorted(own for _, own in pairs if own < math.inf)
-    spread = finite[len(finite) // 2] - finite[0] if finite else 0.0
-    for taped, own in pairs:
-        allowed = _TAPE_SHARE_OF_VALUE * abs(own) + _TAPE_SHARE_OF_SPREAD * spread
-        if taped != own and not abs(taped - own) <= allowed < math.inf:
-            objective.give_up_tape(f"the traced function gives {taped!r} where func gives {own!r}")
-            return
-
-
-def _check_gradient(objective: Objective, searcher: Searcher) -> bool:
-    """Compare at one point; False after a warning."""
-    evaluator, box = searcher.evaluator, objective.box
-    value = _draw_and_evaluate(searcher)
-    if evaluator.fenced_grad[len(box.low) :].any():
-        raise ValueError(f"{WRONG_GRADIENT} (func writes past its end)")
-    if value == math.inf:
-        return True
-    given = searcher.point.grad[: box.dim]
-    rounding = 100 * ROUNDING * abs(value) / _STEPS[0]
-    measured = None
-    for step in _STEPS:
-        (slopes,) = new_vectors(1, box.dim)
-        _differences(searcher, value, step, slopes)
-        latest = slopes[: box.dim]
-        doubt = 0.0 if measured is None else 10 * np.abs(latest - measured)
-        measured = latest if measured is None else measured
-        allowed = (
-            _GRADIENT_ERROR * (np.abs(measured) + 1e-3 * np.abs(measured).max(initial=0)) + rounding + doubt
-        )
-        wrong = np.flatnonzero(~(np.abs(given - measured) <= allowed))
-        if evaluator.stopped or not len(wrong):
-            return True
-    assert measured is not None
-    x = box.from_unit(searcher.point.x[None])[0]
-    stretch = box.width * np.where(box.is_log, x[box.axes], 1.0)
-    axis, others = wrong[0], ", ".join(map(box.label, box.axes[wrong[1:6]]))
-    warnings.warn(
-        f"jac: component {box.label(box.axes[axis])} of the gradient disagrees with the values of func"
-        f"{f' (and so does component {others})' if others else ''}: "
-        f"it is {given[axis] / stretch[axis]:.6g} "
-        f"where differences give {measured[axis] / stretch[axis]:.6g}, at x = "
-        f"{x.tolist()}; mend it, or leave jac out",
-        RuntimeWarning,
-        stacklevel=9,
-    )
-    return False
 
 
 def _check_periods(objective: Objective, searcher: Searcher) -> None:
@@ -126,17 +59,42 @@ def _check_periods(objective: Objective, searcher: Searcher) -> None:
             )
 
 
+def _derivative_fault(function: Objective, evaluator: Evaluator, searcher: Searcher, name: str) -> str:
+    count = min(_GRADIENT_POINTS, evaluator.allowance // _BUDGET_SHARE // (2 * searcher.dim + 1))
+    faults = (derivative_fault(function, evaluator, x, name) for x in _points(searcher, count))
+    return next(filter(None, faults), "")
+
+
+def _check_constraints(objective: Objective, searcher: Searcher) -> None:
+    """A wrong gradient would make rows of points that are no minima, so differences take its place."""
+    gate, stream = searcher.evaluator, searcher.stream.state
+    for index, function in objective.constraints.functions.items():
+        if function.gradient == "user":
+            evaluator, searcher.stream.state = function.new_evaluator(), stream
+            evaluator.allowance = gate.allowance
+            try:
+                fault = _derivative_fault(function, evaluator, searcher, "its fun")
+            finally:
+                gate.ncev = max(gate.ncev, evaluator.nfev)
+            if fault:
+                words = f"constraints[{index}], jac: {fault}; differences are used instead"
+                warnings.warn(words, RuntimeWarning, stacklevel=9)
+                objective.constraints = objective.constraints.without_jac([index])
+
+
 def check_objective(objective: Objective, searcher: Searcher, key: int, budget: int) -> None:
-    """Give up a tape that is wrong, refuse a box that is too short, and warn of a wrong gradient."""
-    searcher.stream.state = key
-    searcher.evaluator.allowance = budget
+    """Give up a tape that is wrong, refuse a box that is too short, and warn of a wrong derivative."""
+    searcher.stream.state, evaluator = key, searcher.evaluator
+    evaluator.allowance = budget
     if budget >= _BUDGET_SHARE * 4 * objective.box.is_periodic.sum():
         _check_periods(objective, searcher)
     if objective.source == Source.TAPE:
-        _check_tape(objective, searcher, max(min(_TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1))
+        count = max(min(TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1)
+        if fault := tape_fault(objective, evaluator, _points(searcher, count)):
+            objective.give_up_tape(fault)
     if objective.is_compiled and objective.source != Source.TAPE and budget >= _BUDGET_SHARE * len(_FENCES):
         _check_fence(searcher)
-    if objective.gradient == "user":
-        for _ in range(min(_GRADIENT_POINTS, budget // _BUDGET_SHARE // (2 * searcher.dim + 1))):
-            if not _check_gradient(objective, searcher):
-                break
+    if objective.gradient == "user" and (fault := _derivative_fault(objective, evaluator, searcher, "func")):
+        warnings.warn(f"jac: {fault}; mend it, or leave jac out", RuntimeWarning, stacklevel=8)
+    if objective.constraints is not None:
+        _check_constraints(objective, searcher)

@@ -23,6 +23,7 @@ from .._stopping.unexplored import unexplored
 from .checkpoint import Checkpoint, snapshot
 from .checks import check_objective
 from .interrupts import Shield, attach_partial
+from .proving import Conclusion
 from .state import UNLIMITED, State
 from .stretch import largest_round, size_between, stretch
 
@@ -35,6 +36,8 @@ class Driver:
     def __init__(self, state: State, cancel: threading.Event | None = None) -> None:
         self.state, self.options, self._cancel = state, state.options, cancel
         self.shield = Shield()
+        self._conclusion: Conclusion | None = None  # of a proof that has made the search needless
+        self._has_concluded = False
         self.checkpoint = Checkpoint(self.options.checkpoint, state) if self.options.checkpoint else None
         if self.checkpoint is not None:
             self.checkpoint.resume()
@@ -47,7 +50,7 @@ class Driver:
         for step in (work, merge, *state.method.kernels, *own):
             kernel_address(step)  # compiling is not on the clock
         if self.options.prove and state.prover is not None:
-            state.prover.begin()
+            state.prover.begin(state.budget - state.run.spent)
         self.crew = self._hire()
         self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe)
         state.began = time.monotonic()
@@ -76,7 +79,11 @@ class Driver:
 
     def _follow_gradient(self) -> None:
         """A crew's evaluators are made for one source of gradients."""
-        if self.crew.searcher.evaluator.source != self.state.objective.source:
+        objective = self.state.objective
+        if (self.crew.searcher.evaluator.source, self.crew.constraints) != (
+            objective.source,
+            objective.constraints,
+        ):
             self.crew.close()
             self.crew = self._hire()
 
@@ -126,7 +133,8 @@ class Driver:
         """False if time ran out first."""
         state, prover, began = self.state, self.state.prover, time.monotonic()
         self.crew.stop_ticker()
-        if prover is None or state.budget - state.run.nfev < _PROOF_CHECKS or not prover.begin():
+        left = state.budget - state.run.spent
+        if prover is None or (prover.proof is None and left < _PROOF_CHECKS) or not prover.begin(left):
             return True
         state.began += time.monotonic() - began  # tracing and compiling are not on the clock
         lowest = state.result(Status.RUNNING).xl[:1] if self.options.within is not None else None
@@ -138,18 +146,20 @@ class Driver:
         if prover is not None and self.options.prove and not state.run.nit:
             if not self._prove(is_bounded=True):
                 return Status.MAX_TIME
-            if prover.settles_all(state.run.max_minima, state.budget):
-                return Status.CONVERGED
+            if prover.may_settle_all(state.run.max_minima):
+                conclusion = state.conclusion()
+                if conclusion.result.proven or conclusion.is_cut:
+                    self._conclusion = conclusion
+                    return Status.CONVERGED
         status = self._loop()
-        if status in (Status.CONVERGED, Status.NO_MINIMUM, Status.SEARCHES_FAILED):
-            if not self._prove(is_bounded=not self.options.prove) and self.options.prove:
-                return Status.MAX_TIME
+        if status is Status.CONVERGED and not self._prove(is_bounded=not self.options.prove):
+            return Status.MAX_TIME if self.options.prove else status
         return status
 
     def _loop(self) -> Status:
         state, callback = self.state, self.options.callback
         if not state.is_checked:
-            self.check(state.budget)
+            self.check(state.budget - state.run.spent)
         while state.round_is_open or (status := state.ending()) is None:
             if self._tick() or not self.step():
                 return Status.MAX_TIME
@@ -172,11 +182,11 @@ class Driver:
                     state.keys.label(state.run)
             state.close_round(self.crew.searcher)
         state.count(*self.crew.stray_counts())
-        result = state.result(status)
-        prover, state.prover = state.prover, None  # it calls the objective, and must not raise a second time
-        if prover is not None:
-            result = prover.conclude(result, state.run.max_minima, state.budget)
-            result.elapsed = state.elapsed()
+        if self._conclusion is None and not self._has_concluded:
+            self._has_concluded = True  # it calls the user's functions, and must not raise a second time
+            with contextlib.suppress(*[Exception] * (status is Status.ERROR)):
+                self._conclusion = state.conclusion()
+        result = state.result(status, self._conclusion)
         if self.checkpoint is not None and taken is not None:
             self.checkpoint.try_to_write(taken, result)
         self.bar.close(is_done=status not in (Status.ERROR, Status.INTERRUPTED))

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._objective.objective import Objective
-from .._results.result import Result, with_rows
 from .._rounds.run import Run
 from .._search.finding import Outcome
 
 _STEP, _DIRECTIONS = 1e-5, 3  # keys agree if they differ by no more than over this share of the box
 _UNCHANGED = 0.05  # of that change, along a symmetry
-_SAME_VALUE = 1e-11
+_ROUNDING = 1e-12  # of a key
 
 
 class _Class(NamedTuple):
@@ -21,15 +20,19 @@ class _Class(NamedTuple):
 
 
 class Keys:
-    def __init__(self, function: Any, objective: Objective) -> None:
-        self._function, self._objective = function, objective
+    def __init__(self, function: Any, objective: Objective, budget: int) -> None:
+        self._function, self._objective, self._budget = function, objective, budget
+        self.calls, self.is_spent = 0, False
         self._directions = np.random.RandomState(0).standard_normal((_DIRECTIONS, objective.box.dim))
         self._directions /= np.linalg.norm(self._directions, axis=1, keepdims=True)
-        self._of_rows: list[_Class] = []
+        self._classes: dict[int, _Class] = {}  # by label
 
     def _at(self, points: Any) -> Any:
         objective = self._objective
-        returned = [self._function(x, *objective.args) for x in objective.box.from_unit(points.clip(0, 1))]
+        returned = []
+        for x in objective.box.from_unit(points.clip(0, 1)):
+            self.calls += 1
+            returned.append(self._function(x, *objective.args))
         try:
             keys = np.array([np.ravel(key) for key in returned])
             if keys.dtype.kind in "biuf" and not np.isnan(keys).any():
@@ -46,10 +49,10 @@ class Keys:
         )
         key, *beside = self._at(np.vstack([x, x + step * inward, *([] if along is None else [x + along])]))
         changes = np.abs(np.array(beside) - key)
-        tolerance = np.median(changes[:_DIRECTIONS], axis=0) + 1e-9 * np.abs(key)
+        tolerance = np.median(changes[:_DIRECTIONS], axis=0) + _ROUNDING * np.abs(key)
         is_moving = (
             along is not None
-            and (changes[-1] > _UNCHANGED * changes[:-1].max(axis=0) + 1e-9 * np.abs(key)).any()
+            and (changes[-1] > _UNCHANGED * changes[:-1].max(axis=0) + _ROUNDING * np.abs(key)).any()
         )
         return _Class(label, None if is_moving else key, tolerance)
 
@@ -66,30 +69,35 @@ class Keys:
                 return other
         return None
 
+    def has_room_for(self, count: int) -> bool:
+        """Whether `max_evals` leaves the calls for the classes of this many points."""
+        return self.calls + count * (_DIRECTIONS + 2) <= self._budget
+
     def label(self, run: Run) -> None:
         """Give each new minimum of the round the label of its class."""
         points, rows, _ = run.registry.snapshot().values()
-        for x, row in (
-            list(zip(points, rows, strict=True))[len(self._of_rows) :]
-            if len(rows) > len(self._of_rows)
-            else ()
-        ):
-            found = self._class(int(row["label"]), x, row["blur"])
-            self._of_rows.append(found if row["isolated"] else found._replace(key=None))
-        tasks, dim = run.batch.tasks[: run.batch.count], points.shape[1]
-        known, values, levels = list(self._of_rows), rows["value"].copy(), rows["level"].copy()
-        first_free = int(rows["label"].max(initial=0)) + 1
-        for place in np.flatnonzero(tasks["outcome"] == Outcome.FOUND):
+        tasks, dim, calls = run.batch.tasks[: run.batch.count], points.shape[1], self.calls
+        places, labels = np.flatnonzero(tasks["outcome"] == Outcome.FOUND), rows["label"].tolist()
+        for k in (k for k, label in enumerate(labels if len(places) else ()) if label not in self._classes):
+            found = self._class(labels[k], points[k], rows["blur"][k])  # of a resumed run
+            self._classes[labels[k]], self.calls = (
+                found if rows["isolated"][k] else found._replace(key=None),
+                calls,
+            )
+        values, levels, first_free = rows["value"], rows["level"], max(labels, default=0) + 1
+        for place in places:
+            if not self.has_room_for(1):
+                self.is_spent = True
+                return
             task = tasks[place]
             along = run.batch.grad[place, :dim] if task["is_symmetric"] else None
-            new = self._class(first_free + len(known), run.batch.end[place, :dim], task["blur"], along)
-            same = self._find(
-                new,
-                (known[k] for k in np.flatnonzero(np.abs(values - task["value"]) <= levels + task["level"])),
-            )
+            new = self._class(first_free + len(labels), run.batch.end[place, :dim], task["blur"], along)
+            near = np.flatnonzero(np.abs(values - task["value"]) <= levels + task["level"])
+            same = self._find(new, (self._classes[labels[k]] for k in near))
             task["label"], task["isolated"] = (same or new).label, new.key is not None
             if same is None:
-                known.append(new)
+                self._classes[new.label] = new
+                labels.append(new.label)
                 values, levels = np.append(values, task["value"]), np.append(levels, task["level"])
 
     def firsts(self, points: Any) -> list[int]:
@@ -102,22 +110,3 @@ class Keys:
             known += [new] * (same is None)
             labels.append((same or new).label)
         return labels
-
-
-def by_class(result: Result, keys: Keys | None, objective: Objective) -> Result:
-    """The rows that a proof has added, merged. A class is shown by a member inside the box, if it has one."""
-    values = result.funl
-    if len(values) < 2:
-        return result
-    level = _SAME_VALUE * (np.abs(values[1:]) + min(np.ptp(values), 1 + np.abs(values).min()) + 1e-3)
-    starts = np.flatnonzero(np.r_[True, np.diff(values) > level])
-    labels = np.repeat(starts, np.diff([*starts, len(values)]))
-    for first, end in zip(starts, [*starts[1:], len(values)], strict=True) if keys is not None else ():
-        if keys is not None and end - first > 1:
-            labels[first:end] += keys.firsts(objective.box.to_unit(result.xl[first:end]))
-    order = np.lexsort((result.hits == 0, result.on_boundary, labels))
-    shown = np.sort(order[np.flatnonzero(np.diff(labels[order], prepend=-1))])
-    found_at = result.found_at.copy()
-    np.minimum.at(found_at, labels, result.found_at)
-    hits = np.bincount(labels, result.hits, len(labels)).astype(np.int64)
-    return with_rows(result, shown, hits=hits[labels], found_at=found_at[labels])

@@ -3,24 +3,25 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compile.foreign import as_compiled
-from .._objective.evaluator import Source
+from .._objective.evaluator import ROUNDING, Source
 from .._objective.objective import Objective
-from .._objective.values import probe_points, values_at
+from .._objective.values import probe_points
 from .._options import Options
 from .._parallel.courier import Courier
 from .._proof.findings import Findings, findings_of
 from .._proof.proof import Proof, Workshop
 from .._results.result import Result, with_rows
-from .._results.status import Status, message_for
-from .._tape.graph import TooLarge, Untraceable
+from .._tape.graph import TooLarge, Unmodelled, Untraceable
+from .comparison import Comparison, Void
 from .interrupts import Shield
-from .keys import Keys, by_class
-from .verdict import disagreement, in_light_of
+from .keys import Keys
+from .ties import by_class, in_window
+from .verdict import in_light_of, without_strays
 
 # Effort is counted in interval additions, of which the reference machine does one in about 2.5 ns.
 _LEAST_EFFORT = 120_000_000
@@ -28,6 +29,13 @@ _AN_EVALUATION, _TIMES_THE_SEARCH = 200, 3
 _TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
 _MOST_MEMBERS = 100_000
 _MIGHT = "No proof within the default effort; prove=True might give one."
+_BLURRED = "No proof, as rounding cannot tell whether the minima of a class have one value."
+
+
+class Conclusion(NamedTuple):
+    result: Result  # its status and message are yet to be derived
+    remark: str = ""
+    is_cut: bool = False  # by `max_minima`
 
 
 def is_wanted(objective: Objective, options: Options) -> bool:
@@ -48,19 +56,19 @@ class Prover:
         self.stored: tuple[dict[str, Any], dict[str, Any]] | None = None  # by a checkpoint
         self.remark, self.nfev = "", 0
 
-    def begin(self) -> bool:
+    def begin(self, budget: int) -> bool:
         """Set the proof up, if that is still to do; False if there can be none."""
         if self.proof is not None or self.remark:
             return self.proof is not None
         objective = self.objective
         try:
             proof = Proof(objective, is_unbounded=bool(self.options.prove))
-            points = probe_points(objective.box.dim)
-            values, self.nfev = values_at(objective, points), len(points)
-            if words := disagreement(proof, objective, objective.box.from_unit(points), values):
-                raise Untraceable(words)
-        except Untraceable as obstacle:
-            if self.options.prove:
+            points = probe_points(objective.box.dim)[: max(budget, 0)]
+            self.nfev += len(points)
+            sizes = np.abs(Comparison(proof, objective, budget).at(points)[0])
+            proof.rounding = 4 * ROUNDING * min(sizes[np.isfinite(sizes)], default=0.0)
+        except (Untraceable, Void) as obstacle:
+            if self.options.prove and not isinstance(obstacle, Unmodelled):
                 raise ValueError(f"prove=True cannot be met: {obstacle}") from None
             self.remark = _MIGHT if isinstance(obstacle, TooLarge) else f"No proof was tried, as {obstacle}."
             return False
@@ -76,7 +84,7 @@ class Prover:
         effort = max(_LEAST_EFFORT, _TIMES_THE_SEARCH * nfev * (_AN_EVALUATION + proof.values.cost // 8))
         trial = max(_TRIAL_SHARE * _LEAST_EFFORT, _TRIAL_SHARE * effort / _TIMES_THE_SEARCH)
         return proof.work - proof.setup < trial or (
-            proof.work < effort and proof.expected_work < _OPTIMISM * effort
+            proof.work - proof.setup < effort and proof.expected_work - proof.setup < _OPTIMISM * effort
         )
 
     @contextlib.contextmanager
@@ -122,54 +130,47 @@ class Prover:
         most = most if self.options.key is None else max(most, _MOST_MEMBERS)
         return findings_of(self.proof, self.objective.box, self.options.xtol, most, self.options.within)
 
-    def settles_all(self, most: int, budget: int) -> bool:
-        """Whether a search could add nothing."""
+    def may_settle_all(self, most: int) -> bool:
+        """Whether a search could add nothing, if the function bears the proof out."""
         if self.proof is None or not self.proof.is_done:
             return False
         findings = self._findings(most)
-        is_whole = self.options.key is None if findings.is_cut else not len(findings.unresolved)
-        return is_whole and len(findings.points) + self.nfev <= budget
+        return self.options.key is None if findings.is_cut else not len(findings.unresolved)
 
-    def _revised(self, result: Result, proof: Proof, most: int, budget: int) -> Result | str:
-        findings, options = self._findings(most), self.options
+    def _revised(self, result: Result, comparison: Comparison, most: int) -> Conclusion:
+        findings, options, proof = self._findings(most), self.options, comparison.proof
         if findings.is_cut and options.key is not None:
-            return f"there are over {_MOST_MEMBERS:,} minima to sort into classes"
-        revised = in_light_of(result, proof, findings, self.objective, budget - result.nfev)
-        if isinstance(revised, str):
-            return revised
-        if options.within is not None and len(revised.xl):
-            top = revised.fun + options.within
-            revised = with_rows(
-                revised,
-                revised.funl <= top + 1e-11 * (abs(top) + np.abs(revised.funl - revised.fun).max()) + 1e-14,
-            )
+            raise Void(f"there are over {_MOST_MEMBERS:,} minima to sort into classes")
+        revision = in_light_of(result, findings, comparison)
+        if options.within is not None:
+            revision = in_window(revision, proof, options.within)
+        revision = without_strays(revision, findings, comparison)
+        result, is_sure = revision.result, True
         if options.key is not None:
-            revised = by_class(revised, self._keys, self.objective)
-        if findings.is_cut or len(revised.xl) > most:
-            ending = {"status": Status.MAX_MINIMA, "message": message_for(Status.MAX_MINIMA, "minima")}
-            revised = with_rows(revised, np.s_[:most], proven=False, unresolved=None, **ending)
-        return revised
+            result, is_sure = by_class(revision, proof, self._keys, self.objective.box)
+        is_cut = findings.is_cut or len(result.xl) > most
+        claim = {"proven": False, "unresolved": None} if is_cut or not is_sure else {}
+        remark = _BLURRED if not is_sure else "" if proof.is_done or options.prove else _MIGHT
+        return Conclusion(
+            with_rows(result, np.argsort(result.funl, kind="stable")[:most], **claim), remark, is_cut
+        )
 
-    def conclude(self, result: Result, most: int, budget: int) -> Result:
+    def conclude(self, result: Result, most: int, budget: int) -> Conclusion:
         """The result, with all that has been proved."""
-        before, proof, remark = result.nfev, self.proof, self.remark
+        before, conclusion = result.nfev, Conclusion(result, self.remark)
         result.nfev += self.nfev
-        if proof is not None:
-            revised = self._revised(result, proof, most, budget)
-            if isinstance(revised, str):
-                remark = f"The proof is void, as {revised}."
-            else:
-                result, remark = revised, "" if proof.is_done or self.options.prove else _MIGHT
-        result.njev += (result.nfev - before) * (self.objective.source == Source.WITH_VALUE)
-        if result.proven and result.status not in (Status.INTERRUPTED, Status.ERROR):
-            result.status = Status.CONVERGED if len(result.xl) else Status.NO_MINIMUM
-            result.message = "There is nothing more to search for."
+        if self.proof is not None:
+            comparison = Comparison(self.proof, self.objective, budget - before)
+            try:
+                conclusion = self._revised(result, comparison, most)
+            except Void as reason:
+                conclusion = Conclusion(result, f"The proof is void, as {reason}.")
+            finally:
+                self.nfev += comparison.nfev
+        result = conclusion.result
+        result.nfev = before + self.nfev
+        result.njev += self.nfev * (self.objective.source == Source.WITH_VALUE)
+        result.nkev = 0 if self._keys is None else self._keys.calls
         if result.proven:
             result.unexplored = result.remaining = 0.0
-        if result.status is Status.CONVERGED and not len(result.xl):
-            result.status, result.message = (
-                Status.NO_MINIMUM,
-                message_for(Status.NO_MINIMUM, self.objective.seeks),
-            )
-        result.message = f"{result.message} {remark}".strip()
-        return result
+        return conclusion

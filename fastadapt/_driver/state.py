@@ -10,7 +10,7 @@ from .._minima.registry import Key
 from .._objective.objective import Objective
 from .._options import Options, fresh_seed
 from .._results.result import Result
-from .._results.status import FAILED_SEARCHES, NOWHERE_DEFINED, NOWHERE_FEASIBLE, Status, message_for
+from .._results.status import Status
 from .._rounds.merge import merge
 from .._rounds.rounds import take_from_queue
 from .._rounds.run import Origin, Run
@@ -18,9 +18,11 @@ from .._search.searcher import Searcher
 from .._stopping import RULES
 from .._stopping.rule import NoRule
 from .._stopping.unexplored import minima_remaining, undiscovered, unexplored
+from .active import ActiveSets
 from .budget import affordable_size, strand_count
+from .ending import explained
 from .keys import Keys
-from .proving import Prover, is_wanted
+from .proving import Conclusion, Prover, is_wanted
 from .stretch import largest_round, size_between
 
 UNLIMITED = 2**62
@@ -44,16 +46,25 @@ class State:
         )
         self.seed = fresh_seed() if options.rng is None else options.rng
         key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64).view(np.int64)[0]
-        self.run = Run(objective.box.dim, options.xtol, int(key), self.method.n_origins)
-        self.keys = Keys(options.key, objective) if callable(options.key) else None
+        self.run = Run(
+            objective.box.dim, options.xtol, int(key), self.method.n_origins, objective.n_constraints
+        )
+        self._limit = min(options.max_evals or UNLIMITED, UNLIMITED)
+        self.keys = Keys(options.key, objective, self._limit) if callable(options.key) else None
         kind = Key.NONE if options.key is None else Key.VALUE if self.keys is None else Key.FUNCTION
-        within = math.inf if options.within is None else options.within
+        within = math.inf if options.within is None else options.within * objective.gain * objective.gain
         self.run.registry.configure(objective.box.is_periodic, kind, within)
         self.prover = Prover(objective, options, self.keys) if is_wanted(objective, options) else None
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
         self.run.is_interpreted = not objective.is_compiled and objective.gradient != "ad"
-        self.budget = min(options.max_evals or UNLIMITED, UNLIMITED)
+        self.active = None if objective.constraints is None else ActiveSets(objective)
+        self.count(
+            objective.early_calls,
+            objective.early_calls * (objective.jac is True),
+            objective.constraints.early_calls if objective.constraints else 0,
+            0,
+        )
         self.round_is_open = False
         self.is_checked = False  # the gradient, against the values
         self.earlier_time, self.began = 0.0, time.monotonic()
@@ -65,6 +76,12 @@ class State:
         queue.start[:count, : starts.shape[1]] = starts[::-1]
         queue.tasks["ticket"][:count] = np.arange(count)[::-1]
         queue.count = self.run.tickets[Origin.GIVEN] = count
+
+    @property
+    def budget(self) -> int:
+        """For the search. A proof's calls are made again by a resumed run, so `run` does not count them."""
+        is_shared = self._limit < UNLIMITED and self.prover is not None
+        return self._limit - (self.prover.nfev if is_shared else 0)  # type: ignore[union-attr]
 
     def time_left(self) -> float:
         return (self.options.max_time or math.inf) - (time.monotonic() - self.began)
@@ -99,7 +116,7 @@ class State:
             self.method.propose(run, size)
         count = run.batch.count
         run.strand = 1 if self.budget == UNLIMITED else math.ceil(count / strand_count(run, self.budget))
-        run.allowance = (self.budget - run.nfev) // run.n_strands
+        run.allowance = (self.budget - run.spent) // run.n_strands
         self.round_is_open = True
 
     def close_round(self, searcher: Searcher) -> None:
@@ -108,14 +125,17 @@ class State:
         run.queue.reserve(run.queue.count + run.batch.count)
         self.method.select(run, searcher)
         merge(run, searcher.query)
+        if self.active is not None:
+            self.active.take_in(run)
         self.method.review(run)
         self.rule.observe(run)
         self.round_is_open = False
 
-    def count(self, nfev: int, njev: int, n_nonfinite: int) -> None:
+    def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:
         """Enter evaluations that no task accounts for."""
         self.run.nfev += nfev
         self.run.njev += njev
+        self.run.ncev += ncev
         self.run.n_nonfinite += n_nonfinite
 
     def _unexplored(self) -> float:
@@ -136,46 +156,35 @@ class State:
         is_out_of_reach = run.n_failed_audits >= bound * run.n_audits
         return (undiscovered(run) if is_out_of_reach else unexplored(run)) <= bound
 
-    def _has_failed(self) -> bool:
-        """Whether a failed search ended clearly below every row, or too many did for `max_unexplored`."""
-        run, bound = self.run, self.options.max_unexplored
-        rows = run.registry.rows[: len(run.registry)]
-        is_lower = (
-            run.n_unconverged > 0
-            and self.objective.seeks != "roots"
-            and run.failed_level < (rows["shown_value"] - rows["level"]).min()
-        )
-        return is_lower or (bound is not None and self._unexplored() > bound)
-
-    def _message(self, status: Status) -> str:
-        run = self.run
-        if status is Status.NO_MINIMUM and not run.nlocal and run.n_nonfinite >= run.nit > 0:
-            return NOWHERE_DEFINED
-        if status is Status.NO_MINIMUM and not run.nlocal and self.objective.constraints is not None:
-            return NOWHERE_FEASIBLE
-        words = [message_for(status, self.objective.seeks), *[FAILED_SEARCHES] * (run.n_unconverged > 0)]
-        values = run.registry.rows["shown_value"][: len(run.registry)]
-        if run.lowest_value < math.inf and (run.failed_level if len(values) else -math.inf) < values.min(
-            initial=math.inf
-        ):
-            x = ", ".join(f"{entry:.8g}" for entry in self.objective.box.from_unit(run.lowest[None])[0])
-            words.append(f"The lowest point seen, which is no row, is x = [{x}], at {run.lowest_value:.8g}.")
-        return " ".join(words)
-
     def ending(self) -> Status | None:
-        """Why the run ends after the last round, if it does."""
+        """Why the run ends after the last round, if it does. CONVERGED says only that its rule is met."""
         run = self.run
         if run.registry.n_wanted >= run.max_minima and self.objective.box.dim:
             return Status.MAX_MINIMA
+        if self.keys is not None and self.keys.is_spent:
+            return Status.MAX_EVALS
         if self._is_complete():
-            if not len(run.registry):
-                return Status.NO_MINIMUM
-            return Status.SEARCHES_FAILED if self._has_failed() else Status.CONVERGED
-        if run.nfev >= self.budget:
+            return Status.CONVERGED
+        if run.spent >= self.budget:
             return Status.MAX_EVALS
         return Status.MAX_TIME if self.time_left() <= 0 else None
 
-    def result(self, status: Status) -> Result:
+    def conclusion(self) -> Conclusion:
+        """The rows in the light of the proof, if there is one. This may call the user's functions."""
+        result = self._rows()
+        if self.prover is None:
+            return Conclusion(result)
+        return self.prover.conclude(result, self.run.max_minima, self.budget)
+
+    def result(self, ending: Status, conclusion: Conclusion | None = None) -> Result:
+        """Of the search alone, unless a conclusion is given."""
+        result, remark, is_cut = conclusion or Conclusion(self._rows())
+        ending = Status.MAX_MINIMA if is_cut and ending not in (Status.ERROR, Status.INTERRUPTED) else ending
+        result.elapsed = self.elapsed()
+        return explained(result, ending, self.run, self.objective, self.options.max_unexplored, remark)
+
+    def _rows(self) -> Result:
+        """A result that is yet to be explained."""
         run, objective = self.run, self.objective
         points, rows = run.registry.best()
         order = np.argsort(rows["shown_value"], kind="stable")
@@ -184,18 +193,19 @@ class State:
         accuracy = np.where(rows["is_exact"], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)[order, None]
         return Result(
             xl=objective.box.from_unit(points),
-            funl=rows["shown_value"][order],
+            funl=objective.in_own_units(rows["shown_value"][order]),
             hits=rows["hits"][order],
             on_boundary=np.count_nonzero(np.minimum(points, 1 - points) <= accuracy, axis=1) > 0,
             isolated=rows["isolated"][order] != 0,
             found_at=rows["found_at"][order],
             unexplored=self._unexplored(),
             remaining=minima_remaining(run),
-            **{name: getattr(run, name) for name in ("nfev", "njev", "nit", "nlocal")},
+            **{name: getattr(run, name) for name in ("nfev", "njev", "ncev", "nit", "nlocal")},
+            nkev=0 if self.keys is None else self.keys.calls,
             n_nonfinite=run.n_nonfinite,
             n_unconverged=run.n_unconverged,
-            status=status,
-            message=self._message(status),
+            status=Status.RUNNING,
+            message="",
             gradient=objective.gradient,
             gradient_reason=objective.fd_reason,
             seed=self.seed,
@@ -203,8 +213,9 @@ class State:
             method=self.options.method,
             stop=self.options.stop,
             elapsed=self.elapsed(),
-            active=objective.constraints and objective.constraints.active(points),
+            active=self.active and self.active.of(order),
             names=list(objective.box.names),
+            _errors=objective.in_own_units(rows["level"][order]),
             _setup=self.options.setup(objective),
             _drawn=objective,
         )

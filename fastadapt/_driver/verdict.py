@@ -1,63 +1,61 @@
-"""A result in the light of a proof: rows are confirmed, added and dropped."""
+"""A result in the light of a proof: rows are certified and added, and none that func confirms is lost."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._minima.matching import WIDEST_BLUR, matches
-from .._objective.objective import Objective
-from .._objective.values import spread_over, values_at
+from .._objective.box import Box
+from .._objective.residuals import HUGE
+from .._objective.values import spread_over
 from .._proof.findings import Findings
-from .._proof.proof import Proof
 from .._results.result import PER_MINIMUM, Result, with_rows
+from .comparison import Comparison, Void
 
 _AS_GOOD = 1e-8  # of the box: a row this near to the proof's point keeps its own
+_COMPARED = 64  # rows
+_WAY = np.array([0.0, 1e-3, 1e-2, 0.07, 0.19, 0.33, 0.47, 0.61, 0.77, 0.91, 1.0])  # from a row to a finding
 
 
-def disagreement(proof: Proof, objective: Objective, points: Any, values: Any) -> str:
-    """Words for a value of the function, at a user's point, that its graph cannot give; or nothing."""
-    free = points[:, objective.box.axes]
-    ends = proof.values.over(free, free, proof.values.values)
-    middle, error = ends.mean(axis=2), np.ptp(ends, axis=2)
-    with np.errstate(all="ignore"):
-        if proof.is_system:
-            middle, error, values = (
-                np.sqrt(np.sum(middle**2, 1)),
-                np.sqrt(np.sum(error**2, 1)),
-                np.sqrt(values),
-            )
-        middle, error = middle.ravel(), error.ravel()
-        for k in np.flatnonzero(np.abs(values - middle) > 16 * error + 1e-12 * np.abs(middle))[:1]:
-            return f"the traced function gives {middle[k]:.15g} where func gives {values[k]:.15g}"
-    return ""
+class Revision(NamedTuple):
+    """A result, and for each of its rows:"""
+
+    result: Result
+    anchors: Any  # the proof's own point, in the free variables; or the row's, if it is not certified
+    is_stray: Any  # the proof has neither a minimum there nor an unresolved box
+
+    def of(self, rows: Any) -> "Revision":
+        return Revision(with_rows(self.result, rows), *(column[rows] for column in self[1:]))
 
 
-def _near(boxes: Any, shares: Any, is_periodic: Any) -> Any:
-    """For each point, whether it may stand for a minimum in one of the boxes."""
-    is_near = np.zeros(len(shares), bool)
-    for low, high in boxes:
-        gap = np.abs(shares - (low + high) / 2)
-        is_near |= (
-            np.where(is_periodic, np.minimum(gap, 1 - gap), gap) <= (high - low) / 2 + WIDEST_BLUR
-        ).all(axis=1)
-    return is_near
+def _gaps(box: Box, ends: Any, shares: Any) -> Any:
+    """The shortest moves from shares into boxes, whose two ends are shares too."""
+    middle, half = ends.mean(axis=-2), (ends[..., 1, :] - ends[..., 0, :]) / 2
+    gap = middle - shares
+    gap = np.where(box.is_periodic, (gap + 0.5) % 1 - 0.5, gap)
+    return np.sign(gap) * np.maximum(np.abs(gap) - half, 0.0)
 
 
-def in_light_of(
-    result: Result, proof: Proof, findings: Findings, objective: Objective, budget: int
-) -> Result | str:
-    """Or, if the function turns out to differ from its graph, words for that. `budget` limits new values."""
-    box, boxes = objective.box, findings.unresolved
-    shares = box.shares(findings.points)
+def _ends(box: Box, boxes: Any) -> Any:
+    return np.stack([box.shares(boxes[:, end]) for end in (0, 1)], 1)
+
+
+def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> Revision:
+    """The certified rows, and after them the others."""
+    box, boxes = comparison.objective.box, findings.unresolved
+    shares, found = box.shares(findings.points), box.shares(result.xl[:, box.axes])
     unit = box.unit_of_shares(shares)
     places, apart = matches(unit, box.to_unit(result.xl), WIDEST_BLUR, box.is_periodic)
-    is_open = _near(
-        np.stack([box.shares(boxes[:, end]) for end in (0, 1)], 1),
-        box.shares(result.xl[:, box.axes]),
-        box.is_periodic,
-    )
+    is_open = np.zeros(len(found), bool)
+    for ends in _ends(box, boxes):
+        is_open |= (np.abs(_gaps(box, ends, found)) <= WIDEST_BLUR).all(axis=1)
     places[is_open & (apart > 100 * _AS_GOOD)] = -1
-    matched, others = np.flatnonzero(places >= 0), np.flatnonzero((places < 0) & is_open)
+    matched, others = np.flatnonzero(places >= 0), np.flatnonzero(places < 0)
+    moved = matched[apart[matched] > _AS_GOOD]
+    checked = np.concatenate(
+        [spread_over(len(found), _COMPARED), moved[:_COMPARED], others[:_COMPARED]]
+    ).astype(int)
+    comparison.check_rows(result.xl[checked], result.funl[checked])
     columns = {
         name: np.zeros((len(unit), *getattr(result, name).shape[1:]), getattr(result, name).dtype)
         for name in PER_MINIMUM
@@ -68,9 +66,15 @@ def in_light_of(
     is_new = np.ones(len(unit), bool)
     is_new[places[matched[apart[matched] <= _AS_GOOD]]] = False
     new = np.flatnonzero(is_new)
-    if len(new) > budget:
-        return "max_evals leaves no room to evaluate what it found"
-    columns["xl"][new], columns["funl"][new] = box.from_unit(unit[new]), values_at(objective, unit[new])
+    values, samples = comparison.own(unit[new]), spread_over(len(new), _COMPARED)
+    if not np.isfinite(values).all():
+        raise Void("func is not finite at a minimum of the traced function")
+    columns["xl"][new] = box.from_unit(unit[new])
+    comparison.check(columns["xl"][new[samples]], values[samples])
+    with np.errstate(over="ignore"):
+        columns["funl"][new] = (
+            np.square(values).sum(axis=1).clip(0, HUGE) if comparison.proof.is_system else values[:, 0]
+        )
     columns["on_boundary"][new] = ((np.minimum(shares, 1 - shares)[new] <= 1e-10) & ~box.is_periodic).any(
         axis=1
     )
@@ -78,18 +82,56 @@ def in_light_of(
     columns = {
         name: np.concatenate([column, getattr(result, name)[others]]) for name, column in columns.items()
     }
-    checked = spread_over(len(result.xl), 64)
-    samples = new[spread_over(len(new), 64)]
-    points, values = (
-        np.concatenate([getattr(result, name)[checked], columns[name][samples]]) for name in ("xl", "funl")
-    )
-    if words := disagreement(proof, objective, points, values):
-        return words
-    if not np.isfinite(columns["funl"]).all():
-        return "func is not finite at a minimum of the traced function"
     unresolved = np.tile(box.bounds, (len(boxes), 1, 1))
     unresolved[:, box.axes] = boxes.transpose(0, 2, 1)
-    order = np.argsort(columns["funl"], kind="stable")
-    return with_rows(
-        result, order, **columns, unresolved=unresolved, proven=not len(boxes), nfev=result.nfev + len(new)
+    return Revision(
+        with_rows(result, np.s_[:], **columns, unresolved=unresolved, proven=not len(boxes)),
+        np.concatenate([findings.points, result.xl[others][:, box.axes]]),
+        np.concatenate([np.zeros(len(unit), bool), ~is_open[others]]),
     )
+
+
+def _never_rises(comparison: Comparison, shares: Any, gap: Any) -> bool:
+    """By the function's own values on a straight way, and but for their rounding."""
+    values, errors = comparison.at(comparison.objective.box.unit_of_shares(shares + _WAY[:, None] * gap))
+    values = np.abs(values) if comparison.proof.is_system else values
+    return bool((values <= values[0] + errors[0] + errors).all())
+
+
+def _may_share_a_level(comparison: Comparison, boxes: Any, value: float, error: float) -> bool:
+    program = comparison.proof.values
+    ends = program.over(boxes[:, 0], boxes[:, 1], program.values)[:, 0]
+    is_apart = (ends[:, 0] > value + error) | (ends[:, 1] < value - error)
+    return not (is_apart & np.isfinite(ends).all(axis=1)).all()
+
+
+def without_strays(revision: Revision, findings: Findings, comparison: Comparison) -> Revision:
+    """Rounding can put a row far from its minimum, and make a slope look flat. The function itself must
+    show that: otherwise it confirms a minimum that the graph lacks, and there is no proof.
+    """
+    result, box, is_system = revision.result, comparison.objective.box, comparison.proof.is_system
+    is_kept, certified = ~revision.is_stray, np.flatnonzero(result.certified)
+    if is_kept.all():
+        return revision
+    points = np.repeat(revision.anchors[certified, None], 2, axis=1)
+    ends = _ends(box, np.concatenate([points, findings.unresolved]))
+    for row in np.flatnonzero(revision.is_stray):
+        shares = box.shares(revision.anchors[row : row + 1])
+        gaps = _gaps(box, ends, shares)
+        nearest = int(np.linalg.norm(gaps, axis=1).argmin()) if len(ends) else -1
+        if nearest >= 0 and _never_rises(comparison, shares, gaps[nearest]):
+            is_kept[row] = nearest >= len(certified)
+            if not is_kept[row]:
+                result.hits[certified[nearest]] += result.hits[row]
+        elif result.isolated[row] or is_system:
+            x = ", ".join(f"{entry:.8g}" for entry in result.xl[row])
+            raise Void(
+                f"func has a {'root' if is_system else 'minimum'} at [{x}], and the traced function has none"
+            )
+        else:
+            comparison.check_rows(result.xl[row : row + 1], result.funl[row : row + 1])
+        if not (result.isolated[row] or is_system):
+            is_kept[row] |= _may_share_a_level(
+                comparison, findings.unresolved, result.funl[row], result._errors[row]
+            )
+    return revision.of(is_kept)

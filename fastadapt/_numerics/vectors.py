@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from .._compile.hints import Matrix, Vector
-from .._compile.jit import inlined
+from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH, higher_of, load, lower_of, multiply_add, padded, splat, store, total
+
+TINY = 1e-300  # near the least number that has a reciprocal
 
 
 def new_vectors(count: int, dim: int) -> Matrix:
@@ -31,9 +33,29 @@ def dot(a: Vector, b: Vector) -> float:
     return total(sums)
 
 
+@kernel
+def _scaled_norm(a: Vector) -> float:
+    largest = squares = 0.0
+    for entry in a:
+        largest = max(largest, abs(entry))
+    if not 0 < largest < math.inf:
+        return math.sqrt(dot(a, a))
+    for entry in a:
+        squares += (entry / largest) ** 2
+    return largest * math.sqrt(squares)
+
+
+@inlined
+def is_in_range(square: float) -> bool:
+    """Whether a sum of squares has lost nothing to underflow or overflow, with room for a further product."""
+    return 1e-200 < square < 1e200
+
+
 @inlined
 def norm(a: Vector) -> float:
-    return math.sqrt(dot(a, a))
+    """At any scale."""
+    square = dot(a, a)
+    return math.sqrt(square) if is_in_range(square) else _scaled_norm(a)
 
 
 @inlined

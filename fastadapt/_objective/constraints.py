@@ -1,23 +1,25 @@
 """SciPy's forms of constraints, checked."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compile.jit import kernel_address
 from .._numerics.vectors import new_vectors
+from .agreement import TAPE_POINTS, tape_fault
 from .box import Array, Box
-from .evaluator import Source
+from .evaluator import Evaluator, Source
 from .gradient import CENTRAL_STEP
 from .limits import Limits, measure, read_function
 from .objective import evaluator_for
 from .residuals import FOLD
-from .values import probe_points, traces_truly
+from .values import probe_points
 from .vector import VectorObjective
 
-_ACTIVE = 1e-7  # of the box: a constraint this near holds a row
+_UNLIMITED = 2**62
 _FORMS = "a LinearConstraint, a NonlinearConstraint, or a dict with type and fun"
 
 
@@ -31,8 +33,12 @@ def _function(func: Any, jac: Any, args: Any, box: Box) -> VectorObjective:
     if not callable(func) or not (jac is None or callable(jac) or isinstance(jac, str)):
         raise TypeError(f"its fun and jac must be functions of x, not {func!r:.40} and {jac!r:.40}")
     function = VectorObjective(func, box, tuple(args), jac if callable(jac) else None, "limits")
-    if function.source == Source.TAPE and not traces_truly(function):
-        function.give_up_tape("the traced function and the constraint disagree")
+    if function.source == Source.TAPE:
+        evaluator, points = function.new_evaluator(), new_vectors(TAPE_POINTS, box.dim)
+        evaluator.allowance, points[:, : box.dim] = _UNLIMITED, probe_points(box.dim, TAPE_POINTS)
+        if fault := tape_fault(function, evaluator, points):
+            function.give_up_tape(fault)
+        function.early_calls += TAPE_POINTS - 1  # the first of the points has been counted
     if function.count > FOLD:
         raise ValueError(f"it has {function.count:,} rows, and the limit is {FOLD:,}")
     return function
@@ -41,7 +47,7 @@ def _function(func: Any, jac: Any, args: Any, box: Box) -> VectorObjective:
 def _part(given: Any, box: Box) -> _Part:
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
-        if kind not in ("eq", "ineq") or set(given) - {"type", "fun", "jac", "args"}:
+        if kind not in ("eq", "ineq") or "fun" not in given:
             raise ValueError('it needs "type", as "eq" or "ineq", and "fun"; and may have "jac" and "args"')
         source: Any = _function(given.get("fun"), given.get("jac"), given.get("args", ()), box)
         ends = 0.0, 0.0 if kind == "eq" else math.inf
@@ -69,10 +75,20 @@ def _part(given: Any, box: Box) -> _Part:
     return _Part(source, low, high)
 
 
+def reusable(given: Any) -> Any:
+    """Constraints in a form that can be read again, and pickled: an iterator or a view becomes a list."""
+    is_whole = isinstance(given, Mapping | str | list | tuple) or not isinstance(given, Iterable)
+    return () if given is None else given if is_whole else list(given)
+
+
+def inner_evaluators(evaluator: Evaluator) -> list[Evaluator]:
+    """Those of the constraints whose calls this one counts."""
+    return vars(evaluator).get("inner", [])
+
+
 def constraints_of(given: Any, box: Box) -> "Constraints | None":
-    listed = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
-    parts = []
-    for index, constraint in enumerate(listed):
+    parts, given = [], reusable(given)
+    for index, constraint in enumerate(given if isinstance(given, list | tuple) else [given]):
         try:
             parts.append(_part(constraint, box))
         except (TypeError, ValueError, IndexError) as error:
@@ -83,25 +99,41 @@ def constraints_of(given: Any, box: Box) -> "Constraints | None":
 
 
 class Constraints:
-    def __init__(self, parts: list[_Part], box: Box) -> None:
-        is_function = [isinstance(part.source, VectorObjective) for part in parts]
-        self._parts, self._box = [parts[k] for k in np.argsort(is_function, kind="stable")], box
-        rows = np.argsort(np.repeat(is_function, [len(part.low) for part in parts]), kind="stable")
-        self._as_given = np.argsort(rows)
-        self.low, self.high = (np.concatenate([part[end] for part in self._parts]) for end in (1, 2))
-        self.fingerprint = self.slacks(probe_points(box.dim))[0].clip(-1e300, 1e300).ravel().tolist()
+    """The rows of `low`, `high` and of any `Limits` are the linear ones, and then the others."""
 
-    def new_limits(self) -> Limits:
-        limits, sources = Limits(self._box.dim, self.low, self.high), [part.source for part in self._parts]
-        matrices = [source for source in sources if isinstance(source, np.ndarray)]
-        limits.mapper, limits.matrix = (
-            evaluator_for(self._box),
-            np.vstack([np.zeros((0, len(self._box.low))), *matrices]),
-        )
-        evaluators = limits.keep([source.new_evaluator() for source in sources[len(matrices) :]])
+    def __init__(self, parts: list[_Part], box: Box, distrusted: Iterable[int] = ()) -> None:
+        self.parts, self._box, self.distrusted = parts, box, sorted(distrusted)
+        self.functions = {
+            k: part.source for k, part in enumerate(parts) if isinstance(part.source, VectorObjective)
+        }
+        is_function = [k in self.functions for k in range(len(parts))]
+        rows = np.argsort(np.repeat(is_function, [len(part.low) for part in parts]), kind="stable")
+        self.as_given = np.argsort(rows)
+        self.low, self.high = (np.concatenate([part[end] for part in parts])[rows] for end in (1, 2))
+
+    @property
+    def early_calls(self) -> int:
+        return max((function.early_calls for function in self.functions.values()), default=0)
+
+    def without_jac(self, indices: list[int]) -> "Constraints":
+        """A copy in which these constraints use differences."""
+        parts = list(self.parts)
+        for index in indices:
+            function = copy.copy(parts[index].source)
+            function.source, function.form = Source.DIFFERENCES, None
+            parts[index] = parts[index]._replace(source=function)
+        return Constraints(parts, self._box, {*self.distrusted, *indices})
+
+    def new_limits(self, gate: Evaluator | None = None) -> Limits:
+        """`gate` counts the calls, and limits them."""
+        limits = Limits(self._box.dim, self.low, self.high)
+        limits.mapper = evaluator_for(self._box)
+        limits.gate, limits.mapper.allowance = gate or limits.mapper, _UNLIMITED
+        matrices = [part.source for k, part in enumerate(self.parts) if k not in self.functions]
+        limits.matrix = np.vstack([np.zeros((0, len(self._box.low))), *matrices])
+        evaluators = vars(limits.gate)["inner"] = [f.new_evaluator() for f in self.functions.values()]
         for evaluator in evaluators:
-            evaluator.allowance, evaluator.central = 2**62, True
-            evaluator.step = max(CENTRAL_STEP, evaluator.least_step)
+            evaluator.central, evaluator.step = True, max(CENTRAL_STEP, evaluator.least_step)
         limits.functions = np.array([evaluator._address for evaluator in evaluators], np.int64)
         limits.read_address = kernel_address(read_function) if evaluators else 0
         return limits
@@ -114,15 +146,11 @@ class Constraints:
             x[: len(point)] = point
             if measure(limits, x, with_slopes):
                 slacks[k] = np.minimum(limits.values - self.low, self.high - limits.values)
-                slopes[k] = np.sqrt(np.square(limits.normals).sum(axis=1))
-        return slacks[:, self._as_given], slopes[:, self._as_given]
-
-    def active(self, points: Array) -> Any:
-        slacks, slopes = self.slacks(points, True)
-        return slacks <= _ACTIVE * slopes
+                slopes[k] = np.hypot.reduce(limits.normals, axis=1)
+        return slacks[:, self.as_given], slopes[:, self.as_given]
 
     def is_feasible(self, points: Array, spacing: float) -> Any:
         """For a picture: an equality counts as met to within this spacing."""
-        is_equality = (self.low == self.high)[self._as_given]
+        is_equality = (self.low == self.high)[self.as_given]
         slacks, slopes = self.slacks(points, bool(is_equality.any()))
         return (slacks >= np.where(is_equality, -spacing * np.maximum(slopes, 0), 0.0)).all(axis=1)

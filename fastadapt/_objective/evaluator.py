@@ -85,8 +85,9 @@ class Evaluator(Struct):
     shifted: Vector  # work space for differences
     nfev: int
     njev: int
+    ncev: int  # points at which the constraints were called
     n_nonfinite: int
-    allowance: int  # nfev may not pass this
+    allowance: int  # neither nfev nor ncev may pass this
     stopped: bool  # a call was refused, so the work in hand is void
     halt: bool  # set from another thread: refuse all calls
     poll_due: bool  # set from another thread: call `poll_hook` before the next call
@@ -160,13 +161,21 @@ def _second_opinion(evaluator: Evaluator) -> float:
     return evaluator.returned
 
 
-@kernel
-def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
+@inlined
+def is_refused(evaluator: Evaluator, count: int) -> bool:
+    """Whether a function that has been called this often may not be called again."""
     if evaluator.poll_due:
         evaluator.poll_due = False
         call_python(evaluator.poll_hook)
-    if evaluator.halt or evaluator.nfev >= evaluator.allowance:
+    if evaluator.halt or count >= evaluator.allowance:
         evaluator.stopped = True
+        return True
+    return False
+
+
+@kernel
+def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
+    if is_refused(evaluator, evaluator.nfev):
         return math.inf
     write_user_x(evaluator, x)
     evaluator.nfev += 1

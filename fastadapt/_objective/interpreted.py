@@ -11,11 +11,18 @@ from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 Hook = Callable[[], None]
 
 
+def unmasked(returned: Any) -> Any:
+    """What lies under a mask is no value."""
+    return (
+        np.ma.filled(returned.astype(float), np.nan) if isinstance(returned, np.ma.MaskedArray) else returned
+    )
+
+
 def _as_value(returned: Any) -> float:
     if isinstance(returned, float):
         return returned
     try:
-        array = np.asarray(returned)
+        array = np.asarray(unmasked(returned))
         if array.size == 1 and array.dtype.kind in "biufO":
             return float(array.item())
     except (TypeError, ValueError):
@@ -25,7 +32,7 @@ def _as_value(returned: Any) -> float:
 
 
 def _store_gradient(returned: Any, out: Any) -> None:
-    gradient = np.asarray(returned)
+    gradient = np.asarray(unmasked(returned))
     if gradient.size != len(out) or gradient.dtype.kind not in "biuf":
         raise ValueError(f"{WRONG_GRADIENT} (expected {len(out)}, got {returned!r:.80})")
     out[:] = gradient.reshape(-1)

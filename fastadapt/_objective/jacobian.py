@@ -6,7 +6,7 @@ from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import address_of, caller
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
-from .._numerics.vectors import clear, copy, dot, scale
+from .._numerics.vectors import clear, copy, norm, scale
 from .._tape.interpreter import call_loop, forward
 from .._tape.ops import Op
 from .._tape.tape import BLOCK, Tape
@@ -62,6 +62,7 @@ def difference_jacobian(evaluator: Evaluator, x: Vector, out: Vector) -> None:
         for i in range(0 if math.isnan(step) else len(raw)):
             fold(residuals.signs, i, spare[i], residuals.jacobian[axis])
             out[axis] += 2 * spare[i] * base[i]
+        out[axis] = out[axis] if math.isfinite(out[axis]) else 0.0
 
 
 @inlined
@@ -147,19 +148,33 @@ def read_values(evaluator: Evaluator) -> None:
 
 
 @kernel
-def read_jacobian(evaluator: Evaluator, x: Vector) -> bool:
-    """After `gradient_at`; False if it is not finite."""
-    residuals, size = evaluator.residuals, 0.0
-    if not evaluator.has_differences:
-        write_user_x(evaluator, x)
-        if evaluator.source == Source.TAPE:
-            _call_tape(residuals.tape_address, (evaluator, True))
-        else:
-            _fold_all(residuals, residuals.raw)
-            for axis in range(evaluator.dim):
-                scale(
-                    stretch(evaluator, axis), residuals.given[evaluator.axes[axis]], residuals.jacobian[axis]
-                )
+def _is_finite(residuals: Residuals) -> bool:
+    for axis in range(len(residuals.jacobian)):
+        if not norm(residuals.jacobian[axis]) < math.inf:
+            return False
+    return True
+
+
+@kernel
+def read_exact_jacobian(evaluator: Evaluator, x: Vector) -> None:
+    """After `exact_gradient`."""
+    residuals = evaluator.residuals
+    write_user_x(evaluator, x)
+    if evaluator.source == Source.TAPE:
+        _call_tape(residuals.tape_address, (evaluator, True))
+        return
+    _fold_all(residuals, residuals.raw)
     for axis in range(evaluator.dim):
-        size += dot(residuals.jacobian[axis], residuals.jacobian[axis])
-    return size < math.inf
+        scale(stretch(evaluator, axis), residuals.given[evaluator.axes[axis]], residuals.jacobian[axis])
+
+
+@kernel
+def read_jacobian(evaluator: Evaluator, x: Vector) -> bool:
+    """After `gradient_at`; False if it is not finite. Differences stand in where a slope is infinite."""
+    if not evaluator.has_differences:
+        read_exact_jacobian(evaluator, x)
+        if _is_finite(evaluator.residuals):
+            return True
+        evaluator.has_differences = True
+        difference_jacobian(evaluator, x, evaluator.residuals.spare_grad)
+    return _is_finite(evaluator.residuals)

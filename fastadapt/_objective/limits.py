@@ -8,10 +8,12 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import kernel
 from .._compile.native import caller
 from .._compile.struct import Struct
-from .._numerics.vectors import give_vectors, new_vectors
-from .evaluator import Evaluator, stretch, value_at, write_user_x
+from .._numerics.vectors import give_vectors, new_vectors, norm
+from .evaluator import Evaluator, is_refused, stretch, value_at, write_user_x
 from .gradient import gradient_at
 from .jacobian import read_jacobian, read_values
+
+_ACTIVE = 1e-7  # of the box: a constraint this near holds a point
 
 
 class Limits(Struct):
@@ -21,6 +23,9 @@ class Limits(Struct):
     high: Vector
     values: Vector
     normals: Matrix
+    active: Integers  # see `mark_active`
+    gate: Evaluator  # the objective's, which counts and limits the calls
+    calls: int  # of the function that was called most, in this measurement
     mapper: Evaluator  # maps the cube to the user's x
     matrix: Matrix  # of the linear rows, which come first
     functions: Integers  # the addresses of the evaluators of the others
@@ -30,6 +35,7 @@ class Limits(Struct):
     def __init__(self, dim: int, low: Vector, high: Vector) -> None:
         self.dim, self.count, self.low, self.high = dim, len(low), low, high
         self.values, self.normals = np.zeros(len(low)), new_vectors(len(low), dim)
+        self.active = np.zeros(len(low), np.int64)
         give_vectors(self, dim, "grad")
 
 
@@ -37,8 +43,7 @@ _call_read = caller(int, int, Limits, Vector, int, bool)
 
 
 @kernel
-def read_function(evaluator: Evaluator, limits: Limits, x: Vector, first: int, with_normals: bool) -> int:
-    """Fill the rows from `first` on. Returns the next row, or -1 where the function is undefined."""
+def _fill_rows(evaluator: Evaluator, limits: Limits, x: Vector, first: int, with_normals: bool) -> int:
     residuals, value = evaluator.residuals, value_at(evaluator, x)
     if value == math.inf:
         return -1
@@ -56,9 +61,33 @@ def read_function(evaluator: Evaluator, limits: Limits, x: Vector, first: int, w
 
 
 @kernel
+def read_function(evaluator: Evaluator, limits: Limits, x: Vector, first: int, with_normals: bool) -> int:
+    """Fill the rows from `first` on. Returns the next row, or -1 where the function is undefined.
+
+    All the functions are called at the same points, so each may be called as often as is left.
+    """
+    gate, before = limits.gate, limits.gate.ncev - limits.calls
+    evaluator.allowance, evaluator.stopped = gate.allowance - before, False
+    row = _fill_rows(evaluator, limits, x, first, with_normals)
+    limits.calls, evaluator.nfev = max(limits.calls, evaluator.nfev), 0
+    gate.ncev, gate.stopped = before + limits.calls, gate.stopped or evaluator.stopped
+    return -1 if evaluator.stopped else row
+
+
+@kernel
+def mark_active(limits: Limits) -> None:
+    """Note which rows hold the point that was last measured with its normals."""
+    for row in range(limits.count):
+        slack = min(limits.values[row] - limits.low[row], limits.high[row] - limits.values[row])
+        limits.active[row] = slack <= _ACTIVE * norm(limits.normals[row])
+
+
+@kernel
 def measure(limits: Limits, x: Vector, with_normals: bool) -> bool:
-    """False where a constraint is undefined."""
-    mapper, row = limits.mapper, len(limits.matrix)
+    """False where a constraint is undefined, or the call is refused."""
+    mapper, row, limits.calls = limits.mapper, len(limits.matrix), 0
+    if len(limits.functions) and is_refused(limits.gate, limits.gate.ncev):
+        return False
     write_user_x(mapper, x)
     for i in range(row):
         limits.values[i] = 0.0

@@ -7,4 +7,8 @@ NOT_A_NUMBER = (
 NOT_A_PAIR = "with jac=True, func must return (value, gradient); leave jac out if it returns the value alone"
 WRONG_GRADIENT = "jac: the gradient must have the length of x, with one real number for each pair in bounds"
 NOT_A_VECTOR = "func must return a vector of real numbers, of one length at every x"
+CHANGING_MASK = (
+    "func returns a masked array whose mask changes with x; drop the masked data first, and return NaN "
+    "where func is undefined"
+)
 WRONG_JACOBIAN = "jac must give a row for each entry that func returns, and a column for each variable"

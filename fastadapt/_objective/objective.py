@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._compile.foreign import as_compiled
+from .._compile.frozen import note_uncompiled, stale_function
 from .._compile.jit import kernel_address
 from .._compile.simd import padded
 from .._numerics.vectors import new_vectors
@@ -30,6 +31,8 @@ class Objective:
 
     seeks = "minima"
     constraints: Any = None  # `Constraints`, if there are any
+    gain = 1.0  # the factor on residuals whose squares would leave the range of floats
+    early_calls = 0  # that were needed to make it
 
     def __init__(self, func: Any, box: Box, args: Any, jac: Any, ignored: Any = None) -> None:
         jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")) else jac
@@ -54,6 +57,8 @@ class Objective:
             self.source = Source.SEPARATE
         else:
             self.source = Source.WITH_VALUE if jac in (True, "inplace") else Source.DIFFERENCES
+        for function in filter(callable, (self.func, self.jac)):
+            note_uncompiled(function)
         if self.is_compiled:
             self._entry_point()  # its errors come before the run
         if self.source == Source.DIFFERENCES:
@@ -63,6 +68,27 @@ class Objective:
     def gradient(self) -> str:
         """As `Result.gradient`."""
         return {Source.TAPE: "ad", Source.DIFFERENCES: "fd"}.get(self.source, "user")
+
+    @property
+    def n_constraints(self) -> int:
+        return 0 if self.constraints is None else len(self.constraints.low)
+
+    def in_own_units(self, values: Any) -> Any:
+        """From the values that the kernels see."""
+        if self.gain == 1:
+            return values
+        with np.errstate(over="ignore"):
+            return values / self.gain / self.gain
+
+    def stale_part(self) -> str:
+        """The name of a compiled function that would come out otherwise if compiled now; or nothing."""
+        parts = (
+            {f"constraints[{k}]": f for k, f in self.constraints.functions.items()}
+            if self.constraints
+            else {}
+        )
+        named = ({"func": self} | parts).items()
+        return next((name for name, part in named if stale_function((part.func, part.jac))), "")
 
     def _choose_gradient(self) -> None:
         """Trace the function, or note why not."""

@@ -4,6 +4,8 @@ More than `FOLD` residuals are folded into that many rows with random signs. Suc
 curvature to a few percent at any conditioning, and the gradient is summed exactly beside it.
 """
 
+import sys
+
 import numpy as np
 
 from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
@@ -13,15 +15,18 @@ from .._numerics.vectors import new_vectors
 from .._tape.tape import Tape
 
 FOLD, N_SIGNS = 4096, 8191
+HUGE = sys.float_info.max
 
 
 class Residuals(Struct):
     count: int
     rows: int  # after folding
     signs: Vector
+    scaling: Vector  # the factor on what the function returns; the value of a sum of squares that overflows
     raw: Vector  # what the last call returned
     base: Vector  # these two serve differences, and cost no memory until then
     spare: Vector
+    spare_grad: Vector
     given: Matrix  # the user's Jacobian, folded: a row for each of the user's variables
     values: Vector  # folded
     jacobian: Matrix  # folded: a row for each variable of the cube
@@ -39,7 +44,7 @@ class Residuals(Struct):
         self.signs = np.random.RandomState(0).choice([-1.0, 1.0], N_SIGNS) if count > FOLD else np.ones(count)
         self.raw, self.base, self.spare = np.zeros(count), np.zeros(count), np.zeros(count)
         self.given, self.jacobian = new_vectors(size, self.rows), new_vectors(dim, self.rows)
-        self.values = new_vectors(1, self.rows)[0]
+        self.values, self.spare_grad = new_vectors(1, self.rows)[0], new_vectors(1, dim)[0]
 
 
 @inlined

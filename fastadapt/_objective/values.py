@@ -1,11 +1,12 @@
 """Values of the user's own function outside a run: for plots, and to recognise a stored run's objective."""
 
+from typing import Any
+
 import numpy as np
 
 from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
 from .._numerics.vectors import new_vectors
-from .._tape.interpreter import forward
 from .box import Array
 from .evaluator import Evaluator, own_value_at
 from .objective import Objective
@@ -54,35 +55,17 @@ def changed_value(objective: Objective, points: Array, stored: Array, slack: Arr
     )
 
 
-def probe_points(dim: int) -> Array:
+def probe_points(dim: int, count: int = 3) -> Array:
     """Where an objective is sampled to be recognised. The stream is frozen, so later releases agree."""
-    return np.random.RandomState(1).random_sample((3, dim))
+    return np.random.RandomState(1).random_sample((count, dim))
 
 
-def traces_truly(objective: Objective) -> bool:
-    """At a few points."""
-    points, tape = (
-        np.random.RandomState(2).random_sample((8, objective.box.dim)),
-        objective.recording.new_tape(),
-    )
-    taped = np.array([forward(tape, x) for x in objective.box.from_unit(points)])
-    own = values_at(objective, points)
-    return bool(np.all(np.isclose(taped, own, 1e-9, 0) | ~np.isfinite(taped) & ~np.isfinite(own)))
-
-
-def witness_of(objective: Objective) -> Array | None:
-    """The values that another process must reproduce. Plain Python may be meant to run only there."""
-    if not objective.is_compiled:
-        return None
-    try:
-        return values_at(objective, probe_points(objective.box.dim))
-    except Exception:  # the run will meet it, and report it with its point
-        return None
-
-
-def check_same_function(objective: Objective, witness: Array | None) -> None:
-    if witness is not None and (change := changed_value(objective, probe_points(objective.box.dim), witness)):
-        raise ValueError(
-            f"workers: func is another function on a worker ({change}). Workers compile it again, with the "
-            "globals and the modules as they are now; pass such values in args, or compile func anew"
-        )
+def vectors_at(objective: Any, points: Array) -> Array:
+    """As `values_at`, with a row of residuals for each point."""
+    evaluator, x = objective.new_evaluator(), new_vectors(1, objective.box.dim)[0]
+    evaluator.allowance, vectors = len(points), np.empty((len(points), objective.count))
+    for point, vector in zip(points, vectors, strict=True):
+        x[: len(point)] = point
+        own_value(evaluator, x)
+        vector[:] = evaluator.residuals.raw
+    return vectors

@@ -1,26 +1,41 @@
 """An objective that returns a vector. To all but the descent it is their sum of squares."""
 
+import copy
+import math
 from typing import Any
 
 import numpy as np
 
 from .._compile.jit import kernel_address
 from .._compile.simd import WIDTH
-from .._tape.graph import Untraceable
+from .._tape.graph import Unmodelled, Untraceable
 from .._tape.lanes import unrolled
 from .._tape.ops import Op
-from .._tape.record import INSISTENT, USUAL
+from .._tape.record import INSISTENT, USUAL, Limits, Traced
 from .._tape.recording import Recording, loop_table
 from .._tape.tape import BLOCK
 from .._tape.tracer import Tracer
 from . import compiled, vector_calls
-from .box import Box
+from .box import Array, Box
 from .evaluator import Evaluator, Source
 from .jacobian import difference_jacobian, from_tape
-from .messages import NOT_A_PAIR
+from .messages import CHANGING_MASK, NOT_A_PAIR
 from .objective import Objective
-from .residuals import Residuals
+from .residuals import HUGE, Residuals
 from .values import probe_points
+
+_EXTREME = 1e60  # the fourth powers of residuals between this and its reciprocal are still floats
+_SURVEYED = 12  # points
+
+
+def _gain_for(vectors: list[Array]) -> float:
+    """A power of two, which rounds nothing, to bring residuals into range if they are extreme everywhere."""
+    sizes = [size for vector in vectors if 0 < (size := float(np.abs(vector).max())) < math.inf]
+    if not sizes or (min(sizes) < _EXTREME and max(sizes) > 1 / _EXTREME):
+        return 1.0
+    # Large ones are left large, as those of the best fit may be far smaller than any that were seen.
+    excess = min(sizes) / _EXTREME if min(sizes) >= _EXTREME else max(*sizes, 1e-300)
+    return math.ldexp(1.0, -math.frexp(excess)[1])
 
 
 class VectorObjective(Objective):
@@ -31,19 +46,54 @@ class VectorObjective(Objective):
             raise ValueError('jac="inplace" is for solve; give a function that returns the Jacobian, or True')
         self.seeks, self.count = seeks, 0
         self._of_vector: Any = None
+        self._gaps: Any = None  # the entries that are masked at every x
         super().__init__(func, box, args, jac)
-        with np.errstate(all="ignore"):
-            returned = self.func(box.from_unit(probe_points(box.dim))[0], *self.args)
-        if self.jac is True and not (isinstance(returned, tuple | list) and len(returned) == 2):
-            raise TypeError(NOT_A_PAIR)
-        count = len(vector_calls.as_vector(returned[0] if self.jac is True else returned))
+        vectors = self._first_vectors()
+        count = len(vectors[0])
         if self.source == Source.TAPE and self.count != count:
             self.give_up_tape(f"the traced function returns {self.count} numbers where func returns {count}")
         self.count = count
+        if seeks == "fits" and (gain := _gain_for(vectors)) != 1:
+            self.gain = gain
+            if self.source == Source.TAPE:
+                self.recording = self._record()
+
+    def _returned(self, x: Array) -> Any:
+        self.early_calls += 1
+        with np.errstate(all="ignore"):
+            returned = self.func(x, *self.args)
+        if self.jac is True and not (isinstance(returned, tuple | list) and len(returned) == 2):
+            raise TypeError(NOT_A_PAIR)
+        return copy.copy(returned[0] if self.jac is True else returned)
+
+    def _first_vectors(self) -> list[Array]:
+        """One call gives the length. It takes more to tell gaps in the data, or an extreme scale."""
+        first, *others = self.box.from_unit(probe_points(self.box.dim, _SURVEYED))
+        returns = [self._returned(first)]
+        vector, mask = vector_calls.as_vector(returns[0]), vector_calls.mask_of(returns[0])
+        is_masked = mask is not None and mask.any()
+        if is_masked or (self.seeks == "fits" and not 1 / _EXTREME < np.abs(vector).max() < _EXTREME):
+            returns += map(self._returned, others)
+        if is_masked:
+            masks = [vector_calls.mask_of(returned) for returned in returns]
+            if any(other is None or len(other) != len(mask) for other in masks):
+                raise ValueError(CHANGING_MASK)
+            self._gaps = np.all(masks, axis=0)
+            if self._gaps.all():
+                raise ValueError("func returns a masked array in which every entry is masked")
+        return [vector_calls.shown(returned, self._gaps) for returned in returns]
+
+    def graph(self, limits: Limits) -> Traced:
+        graph, outputs = super().graph(limits)
+        if self.gain != 1:
+            outputs = [((Tracer(graph, node) * self.gain).node, lanes) for node, lanes in outputs]
+        return Traced(graph, outputs)
 
     def _record(self) -> Recording:
         limits = INSISTENT if self.jac == "ad" else USUAL
         graph, outputs = self.graph(limits)
+        if graph.doubt and self.jac != "ad":
+            raise Unmodelled(graph.doubt)
         self.count = sum(lanes or 1 for _, lanes in outputs)
         if self.seeks != "fits" and len(outputs) > 1:  # their order matters
             outputs = [
@@ -61,19 +111,22 @@ class VectorObjective(Objective):
         return Recording(graph, [(total.node, 0)], limits.operands)
 
     def _entry_point(self) -> tuple[Any, int, bool]:
-        buffers = (np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+        buffers = (np.zeros(1), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
         compiled.args_type(self.args)  # its error counts from the user's first
         return vector_calls.entry_point(self.func, self.form, compiled.args_type((*buffers, *self.args)))
 
     def _native_args(self, evaluator: Evaluator) -> tuple[Any, ...]:
-        return evaluator.residuals.raw, evaluator.residuals.signs, evaluator.residuals.given, *self.args
+        residuals = evaluator.residuals
+        return residuals.raw, residuals.scaling, residuals.signs, residuals.given, *self.args
 
     def _hooks(self, evaluator: Evaluator) -> tuple[Any, ...]:
-        return vector_calls.hooks(evaluator, self.func, self.args, self.form)
+        return vector_calls.hooks(evaluator, self.func, self.args, self.form, self._gaps)
 
     def _bare_evaluator(self) -> Evaluator:
         evaluator = super()._bare_evaluator()
         evaluator.residuals = Residuals(self.count, self.box.dim, len(self.box.low))
+        # Only a fit needs the sum of squares, so only a fit is undefined where that overflows.
+        evaluator.residuals.scaling = np.array([self.gain, math.inf if self.seeks == "fits" else HUGE])
         evaluator.jacobian_address = kernel_address(difference_jacobian)
         if self.source == Source.TAPE:
             _give_tape(evaluator.residuals, self._of_vector)

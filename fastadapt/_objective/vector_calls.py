@@ -1,6 +1,7 @@
 """Calling a function that returns a vector, compiled or not. Its value is the sum of squares."""
 
 import functools
+import math
 from typing import Any
 
 import numba
@@ -11,8 +12,8 @@ from numba.extending import overload
 from .._compile.jit import native_address
 from .compiled import args_getter, checked_signature, holds_reals
 from .evaluator import Evaluator
-from .interpreted import Hook, forgiving
-from .messages import NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
+from .interpreted import Hook, forgiving, unmasked
+from .messages import CHANGING_MASK, NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
 from .residuals import FOLD, N_SIGNS, fold
 
 _VECTOR = types.float64[::1]
@@ -33,47 +34,57 @@ def _compile_as_array(returned: Any) -> Any:
     return same if isinstance(returned, types.Array) else converted
 
 
-def _store(returned: Any, raw: Any) -> float:
+@numba.extending.register_jitable
+def _sum_of_squares(raw: Any, scaling: Any) -> float:
+    total = 0.0
+    for entry in raw:
+        total += entry * entry
+    if total != math.inf:
+        return total
+    for entry in raw:
+        if abs(entry) == math.inf:
+            return total
+    return scaling[1]
+
+
+def _store(returned: Any, raw: Any, scaling: Any) -> float:
     raise NotImplementedError("compiled only")
 
 
 @overload(_store)
-def _compile_store(returned: Any, raw: Any) -> Any:
-    def from_tuple(returned: Any, raw: Any) -> float:
-        total = 0.0
+def _compile_store(returned: Any, raw: Any, scaling: Any) -> Any:
+    def from_tuple(returned: Any, raw: Any, scaling: Any) -> float:
         for i in range(len(returned)):
-            raw[i] = returned[i]
-            total += raw[i] * raw[i]
-        return total
+            raw[i] = returned[i] * scaling[0]
+        return _sum_of_squares(raw, scaling)
 
-    def from_other(returned: Any, raw: Any) -> float:
-        array, total = _as_array(returned), 0.0
+    def from_other(returned: Any, raw: Any, scaling: Any) -> float:
+        array, gain = _as_array(returned), scaling[0]
         if array.size != len(raw):
             raise ValueError(NOT_A_VECTOR)
         for i, entry in enumerate(array.flat):
-            raw[i] = entry
-            total += raw[i] * raw[i]
-        return total
+            raw[i] = entry * gain
+        return _sum_of_squares(raw, scaling)
 
     return from_tuple if isinstance(returned, types.UniTuple) and holds_reals(returned) else from_other
 
 
 @numba.extending.register_jitable
-def _store_jacobian(returned: Any, raw: Any, signs: Any, given: Any, grad: Any) -> None:
+def _store_jacobian(returned: Any, raw: Any, scaling: Any, signs: Any, given: Any, grad: Any) -> None:
     matrix, size = _as_array(returned), len(grad)
     if matrix.size != len(raw) * size or (matrix.ndim == 2 and matrix.shape[-1] != size):
         raise ValueError(WRONG_JACOBIAN)
     given[:], grad[:] = 0.0, 0.0
     for k, entry in enumerate(matrix.flat):
         row, column = divmod(k, size)
-        fold(signs, row, np.float64(entry), given[column])
-        grad[column] += 2 * entry * raw[row]
+        fold(signs, row, entry * scaling[0], given[column])
+        grad[column] += 2 * (entry * scaling[0]) * raw[row]
 
 
 @functools.lru_cache(256)
 def entry_point(func: Any, jac: Any, extra: Any) -> tuple[Any, int, bool]:
-    """As for a scalar function; `extra` starts with three arrays of the thread's `Residuals`."""
-    returns = checked_signature(func, "func", (_VECTOR, *extra[3:])).return_type
+    """As for a scalar function; `extra` starts with four arrays of the thread's `Residuals`."""
+    returns = checked_signature(func, "func", (_VECTOR, *extra[4:])).return_type
     if jac is True and not (isinstance(returns, types.BaseTuple) and len(returns) == 2):
         raise TypeError(NOT_A_PAIR)
     if not holds_reals(returns[0] if jac is True else returns):
@@ -82,20 +93,20 @@ def entry_point(func: Any, jac: Any, extra: Any) -> tuple[Any, int, bool]:
 
     def alone(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
         args = get(data)
-        return _store(func(x, *args[3:]), args[0])
+        return _store(func(x, *args[4:]), args[0], args[1])
 
     def pair(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
         args = get(data)
-        returned, matrix = func(x, *args[3:])
-        total = _store(returned, args[0])
-        _store_jacobian(matrix, args[0], args[1], args[2], grad)
+        returned, matrix = func(x, *args[4:])
+        total = _store(returned, args[0], args[1])
+        _store_jacobian(matrix, args[0], args[1], args[2], args[3], grad)
         return total
 
     def separate(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
         args = get(data)
         if not gradient_only:
-            return _store(func(x, *args[3:]), args[0])
-        _store_jacobian(jac(x, *args[3:]), args[0], args[1], args[2], grad)
+            return _store(func(x, *args[4:]), args[0], args[1])
+        _store_jacobian(jac(x, *args[4:]), args[0], args[1], args[2], args[3], grad)
         return 0.0
 
     signature = types.float64(_VECTOR, _VECTOR, types.boolean, types.int64)
@@ -114,23 +125,51 @@ def as_vector(returned: Any) -> Any:
     raise TypeError(f"{NOT_A_VECTOR} (it returned {returned!r:.80})")
 
 
-def hooks(evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any) -> tuple[Hook, Hook, Hook]:
+def mask_of(returned: Any) -> Any:
+    """The entries of `as_vector` that a masked array hides, also inside a list; or None."""
+    if isinstance(returned, list | tuple) and any(isinstance(part, np.ma.MaskedArray) for part in returned):
+        return np.concatenate([np.ma.getmaskarray(part).ravel() for part in returned])
+    return np.ma.getmaskarray(returned).ravel() if isinstance(returned, np.ma.MaskedArray) else None
+
+
+def shown(returned: Any, gaps: Any) -> Any:
+    """The vector without its gaps, which are masked at every x. Any other masked entry is undefined."""
+    vector, mask = as_vector(returned), mask_of(returned)
+    if mask is not None:
+        vector = np.where(mask, np.nan, vector)
+    if gaps is None or len(gaps) != len(vector):
+        return vector
+    if mask is None or not mask[gaps].all():
+        raise ValueError(CHANGING_MASK)
+    return vector[~gaps]
+
+
+def hooks(
+    evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any, gaps: Any
+) -> tuple[Hook, Hook, Hook]:
     x, grad, residuals = evaluator.user_x, evaluator.user_grad, evaluator.residuals
     raw, given, count = residuals.raw, residuals.given, residuals.count
+    gain, overflow = residuals.scaling.tolist()
 
     def store(returned: Any) -> None:
-        vector = as_vector(returned)
+        vector = shown(returned, gaps)
         if len(vector) != count:
             raise ValueError(f"{NOT_A_VECTOR} (it returned {count} numbers, then {len(vector)})")
         raw[:] = vector
-        evaluator.returned = float(np.vdot(raw, raw))
+        if gain != 1:
+            raw[:] *= gain
+        total = float(np.vdot(raw, raw))
+        evaluator.returned = overflow if total == math.inf and np.isfinite(raw).all() else total
 
     def store_jacobian(returned: Any) -> None:
-        matrix = np.asarray(returned.toarray() if hasattr(returned, "toarray") else returned, float)
+        matrix = np.asarray(unmasked(returned.toarray() if hasattr(returned, "toarray") else returned), float)
+        if gaps is not None and matrix.size == len(gaps) * len(x):
+            matrix = matrix.reshape(len(gaps), len(x))[~gaps]
         if matrix.size != count * len(x) or (matrix.ndim == 2 and matrix.shape[1] != len(x)):
             raise ValueError(f"{WRONG_JACOBIAN} (expected {(count, len(x))}, got {matrix.shape})")
-        matrix = matrix.reshape(count, len(x))
-        grad[:], given[:] = 2 * raw @ matrix, 0.0
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = gain * matrix.reshape(count, len(x))
+            grad[:], given[:] = 2 * raw @ matrix, 0.0
         for first in range(0, count, FOLD):
             rows = np.arange(first, min(first + FOLD, count))
             given[:, : len(rows)] += matrix[first : first + FOLD].T * residuals.signs[rows % N_SIGNS]

@@ -3,6 +3,7 @@
 import math
 import pickle
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from .._methods import METHODS
 from .._objective.objective import Objective
-from .._objective.values import check_same_function, witness_of
+from .._objective.witness import Witness
 from .._rounds.run import Run
 from .._search.finding import Outcome
 from .courier import Courier
@@ -33,7 +34,7 @@ class _Replica:
     xtol: float
     key: int
     within: float
-    witness: Any  # the caller's values at a few points
+    witness: Witness
     round: int = -1
     deadline: float = math.inf
     crew: Any = field(default=None, repr=False)
@@ -44,10 +45,11 @@ class _Replica:
 
 def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_left: float) -> Any:
     replica.deadline = time.monotonic() + time_left
+    remark = ""
     if replica.crew is None:
-        check_same_function(replica.objective, replica.witness)
+        remark = replica.witness.check(replica.objective)
         method = METHODS[replica.method](replica.objective.box.dim)
-        run = Run(method.dim, replica.xtol, 0, method.n_origins)
+        run = Run(method.dim, replica.xtol, 0, method.n_origins, replica.objective.n_constraints)
         run.registry.configure(replica.objective.box.is_periodic, replica.key, replica.within)
         replica.crew = Solo(run, replica.objective, method, replica.is_late)
     crew, run, error = replica.crew, replica.crew.run, None
@@ -65,7 +67,7 @@ def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_
         error = pack_error(raised)
     finally:
         crew.stop_ticker()
-    return run.batch.snapshot(), time.perf_counter() - began, crew.stray_counts(), error
+    return run.batch.snapshot(), time.perf_counter() - began, crew.stray_counts(), error, remark
 
 
 class Remote(Solo):
@@ -74,11 +76,11 @@ class Remote(Solo):
         self._workers, self._time_left = workers, time_left
         registry = self.run.registry
         replica = _Replica(
-            self.objective, method, registry.xtol, registry.key, registry.within, witness_of(self.objective)
+            self.objective, method, registry.xtol, registry.key, registry.within, Witness(self.objective)
         )
         self._courier = Courier(workers, _work_on_part, replica)
         self._round, self._task_time = 0, _LEAST_PART_TIME
-        self._stray = np.zeros(3, np.int64)
+        self._stray = np.zeros(4, np.int64)
 
     def _parts(self) -> list[Any]:
         """The places of the tasks in each part. A strand goes whole, or not at all."""
@@ -100,10 +102,12 @@ class Remote(Solo):
             courier.order(places, self._round, state, run.batch.snapshot(places), self._time_left())
         times = []
         for places, future in courier.answers(self.tick):
-            columns, seconds, stray, error = future.result()
+            columns, seconds, stray, error, remark = future.result()
             for name in reversed(run.batch.COLUMNS):  # outcomes last, in case of Ctrl-C
                 getattr(run.batch, name)[places] = columns[name]
             self._stray += stray
+            if remark:
+                warnings.warn(remark, RuntimeWarning, stacklevel=2)
             if error is not None:
                 raise unpack_error(error)
             times.append(seconds / len(places))
@@ -112,7 +116,7 @@ class Remote(Solo):
         return bool(np.all(run.batch.tasks["outcome"][: run.batch.count] != Outcome.PENDING))
 
     def stray_counts(self) -> Any:
-        stray, self._stray = self._stray, np.zeros(3, np.int64)
+        stray, self._stray = self._stray, np.zeros_like(self._stray)
         return super().stray_counts() + stray
 
     def close(self) -> None:

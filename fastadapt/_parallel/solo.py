@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._methods.method import Method
+from .._objective.constraints import inner_evaluators
 from .._objective.evaluator import Evaluator, Linkage
 from .._objective.objective import Objective
 from .._rounds.equipment import new_searcher
@@ -18,8 +19,10 @@ TICK = 0.05  # seconds
 
 
 def note_point(error: BaseException, evaluator: Evaluator) -> None:
+    busy = [inner for inner in inner_evaluators(evaluator) if inner.nfev]
+    who, evaluator = ("a constraint", busy[0]) if busy else ("the objective", evaluator)
     if isinstance(error, Exception):
-        error.add_note(f"fastadapt: the objective was last called at x = {evaluator.user_x.tolist()}")
+        error.add_note(f"fastadapt: {who} was last called at x = {evaluator.user_x.tolist()}")
     if isinstance(error, ZeroDivisionError) and evaluator.linkage != Linkage.PYTHON:
         error.args = (
             f'{error}; under numba.njit(error_model="numpy") it would give inf or NaN, which is allowed',
@@ -27,9 +30,11 @@ def note_point(error: BaseException, evaluator: Evaluator) -> None:
 
 
 def take_counts(evaluator: Evaluator) -> Any:
-    """The evaluator's nfev, njev and n_nonfinite, which start again from zero."""
-    counts = np.array([evaluator.nfev, evaluator.njev, evaluator.n_nonfinite])
-    evaluator.nfev = evaluator.njev = evaluator.n_nonfinite = 0
+    """The evaluator's nfev, njev, ncev and n_nonfinite, which start again from zero."""
+    counts = np.array([evaluator.nfev, evaluator.njev, evaluator.ncev, evaluator.n_nonfinite])
+    evaluator.nfev = evaluator.njev = evaluator.ncev = evaluator.n_nonfinite = 0
+    for rank, inner in enumerate(inner_evaluators(evaluator)):  # an exception has kept these from the count
+        counts[2], inner.nfev = counts[2] + inner.nfev * (rank == 0), 0
     return counts
 
 
@@ -49,7 +54,7 @@ class Solo:
 
     def __init__(self, run: Run, objective: Objective, method: Method, tick: Callable[[], bool]) -> None:
         self.run, self.objective, self.method, self.tick = run, objective, method, tick
-        self.lane = self.new_lane()
+        self.lane, self.constraints = self.new_lane(), objective.constraints
         self.searcher = self.lane.searcher
         evaluator = self.searcher.evaluator
 

@@ -71,7 +71,7 @@ def curve(result: Facts, objective: Objective | None, ax: Any) -> None:
     box = result._box
     if objective is not None:
         unit, (xs,) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_ON_CURVE)
-        ax.plot(xs, np.ma.masked_invalid(values_at(objective, unit)))
+        ax.plot(xs, np.ma.masked_invalid(objective.in_own_units(values_at(objective, unit))))
     _mark(result, ax, result.xl[:, box.axes[0]], result.funl, color=_DARK)
     ax.set_ylabel("value")
 
@@ -82,7 +82,7 @@ def contours(result: Facts, objective: Objective | None, ax: Any) -> None:
         ax.figure.colorbar(_mark(result, ax, *result.xl.T[box.axes], c=result.funl), ax=ax, label="value")
         return
     unit, (xs, ys) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_POINTS)
-    values = np.ma.masked_invalid(values_at(objective, unit).reshape(xs.shape))
+    values = np.ma.masked_invalid(objective.in_own_units(values_at(objective, unit)).reshape(xs.shape))
     # Levels of equal area show the shallow basins too.
     defined = values.compressed()
     levels = np.unique(np.quantile(defined, np.linspace(0, 1, _LEVELS + 1))) if len(defined) else defined

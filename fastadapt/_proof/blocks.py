@@ -3,10 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-from .._tape.graph import Graph, TooLarge, Untraceable
+from .._tape.graph import Graph, TooLarge, Unmodelled, Untraceable
 from .._tape.lanes import unrolled
 from .._tape.ops import ARITY, Op
-from .._tape.tracer import Tracer
+from .._tape.tracer import COMPARISONS, Tracer
 
 _UNSUPPORTED = {Op.LGAMMA: "lgamma", Op.GAMMA: "gamma", Op.SINC: "sinc", Op.FROZEN: "eigvalsh"}
 
@@ -17,10 +17,16 @@ class Block(NamedTuple):
     roots: list[int]
 
 
+def _tests_for_nan(graph: Graph, left: int, right: int) -> bool:
+    """Whether a comparison of these asks for what exact arithmetic does not have."""
+    constants = (graph.nodes[node][1] for node in (left, right) if graph.nodes[node][0] == Op.CONSTANT)
+    return left == right or not all(map(math.isfinite, constants))
+
+
 def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, int]) -> list[int]:
     """These nodes in another graph, without loops, and in the operations that intervals have."""
     new, sums = dict(inputs), {}
-    new_graph.tables = graph.tables
+    new_graph.tables, new_graph.may_be_complex = graph.tables, graph.may_be_complex
 
     def operands(node: int) -> Any:
         op, left, right = graph.nodes[node]
@@ -32,18 +38,14 @@ def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, i
         op, left, right = graph.nodes[node]
         if op in _UNSUPPORTED:
             raise Untraceable(f"func uses {_UNSUPPORTED[op]}, which has no interval form here")
+        if op in COMPARISONS and _tests_for_nan(graph, left, right):
+            raise Unmodelled("func tests for NaN or infinity, which exact arithmetic does not have")
         if op == Op.REDUCE:
             first, *rest = (Tracer(new_graph, new[term]) for term in sums[node])
             new[node] = sum(rest, first).node
-        elif op in (Op.POWER, Op.HYPOT):
+        elif op == Op.HYPOT:
             a, b = Tracer(new_graph, new[left]), Tracer(new_graph, new[right])
-            if op == Op.HYPOT:
-                new[node] = (a * a + b * b).unary(Op.SQRT).node
-            else:  # FMAX hides the logarithm's NaN, as a negative base does have whole powers
-                logarithm = a.unary(Op.LOG).node
-                new[node] = (
-                    (b * Tracer(new_graph, new_graph.add(Op.FMAX, logarithm, logarithm))).unary(Op.EXP).node
-                )
+            new[node] = (a * a + b * b).unary(Op.SQRT).node
         elif op != Op.INPUT:
             new[node] = new_graph.add(
                 op, new[left] if ARITY[op] else left, new[right] if ARITY[op] == 2 else right
@@ -68,6 +70,57 @@ def whole(graph: Graph, outputs: list[tuple[int, int]], fixed: dict[int, float],
 def sum_of_squares(block: Block) -> Block:
     first, *rest = (Tracer(block.graph, root).unary(Op.SQUARE) for root in block.roots)
     return block._replace(roots=[sum(rest, first).node])
+
+
+def _without_factor(graph: Graph, node: int) -> tuple[int, float]:
+    """What is left inside the constants that multiply or divide a node, and their product."""
+    nodes, factor = graph.nodes, 1.0
+    while True:
+        op, left, right = nodes[node]
+        if op == Op.MULTIPLY and nodes[left][0] == Op.CONSTANT:
+            left, right = right, left
+        if op not in (Op.MULTIPLY, Op.DIVIDE) or nodes[right][0] != Op.CONSTANT or not nodes[right][1]:
+            return node, factor
+        product = factor * nodes[right][1] if op == Op.MULTIPLY else factor / nodes[right][1]
+        if not 0 < abs(product) < math.inf:
+            return node, factor
+        node, factor = left, product
+
+
+def _without_constant_terms(graph: Graph, root: int) -> int:
+    nodes = graph.nodes
+    sums = graph.order([root], lambda n: graph.operands(n) if nodes[n][0] in (Op.ADD, Op.SUBTRACT) else ())
+    new: dict[int, int | None] = {}
+    for node in sums:
+        op, left, right = nodes[node]
+        if op not in (Op.ADD, Op.SUBTRACT):
+            new[node] = None if op == Op.CONSTANT and math.isfinite(left) else node
+        elif (b := new[right]) is None:
+            new[node] = new[left]
+        elif new[left] is None:
+            new[node] = b if op == Op.ADD else graph.add(Op.NEGATE, b)
+        else:
+            new[node] = graph.add(op, new[left], b)
+    return root if (rest := new[root]) is None else rest
+
+
+def unscaled_equations(block: Block) -> Block:
+    return block._replace(roots=[_without_factor(block.graph, root)[0] for root in block.roots])
+
+
+def unscaled(block: Block) -> tuple[Block, float]:
+    """A function g and a positive s, such that the block is s g plus a constant.
+
+    It has the same minima, and its intervals are free of the rounding and the range of those two numbers.
+    """
+    graph, (node,), scale, last = block.graph, block.roots, 1.0, -1
+    while node != last:
+        last, node = node, _without_constant_terms(graph, node)
+        if graph.nodes[node][0] == Op.NEGATE:
+            node, scale = graph.nodes[node][1], -scale
+        inner, factor = _without_factor(graph, node)
+        node, scale = (inner, scale * factor) if 0 < abs(scale * factor) < math.inf else (node, scale)
+    return block._replace(roots=[node if scale > 0 else graph.add(Op.NEGATE, node)]), abs(scale)
 
 
 def _variables(graph: Graph) -> list[int]:

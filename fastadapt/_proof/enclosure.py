@@ -98,6 +98,8 @@ def _rare(enclosure: Enclosure, op: int, a: Pack, b: Pack, c: Pack, d: Pack, rol
         if op == Op.MINIMUM or op == Op.FMIN or op == Op.MIN:
             return lower_of(a, c) + unknown, lower_of(b, d) + unknown
         return higher_of(a, c) + unknown, higher_of(b, d) + unknown
+    if op == Op.POWER:
+        return intervals.power(a, b, c, d)
     if op == Op.ABSOLUTE:
         return intervals.absolute(a, b)
     if op == Op.SQRT or op == Op.LOG:

@@ -1,9 +1,12 @@
-"""Whether a point is a root exactly. Intervals cannot tell which side of a bound such a root is on."""
+"""Whether a value or a slope on a bound is exactly 0. Intervals cannot tell which side its zero is on."""
 
+import contextlib
 import operator
 from fractions import Fraction
 from typing import Any
 
+from .._tape.derivatives import gradient
+from .._tape.graph import Graph
 from .._tape.ops import ARITY, Op
 from .blocks import Block
 
@@ -22,18 +25,30 @@ _KNOWN = {(op, 0): 0 for op in _THROUGH_ZERO} | {(op, 0): 1 for op in (Op.COS, O
 _KNOWN |= {(Op.LOG, 1): 0, (Op.SQRT, 1): 1}
 
 
-def is_exact_root(system: Block, x: Any) -> bool:
-    """In rational arithmetic; False also where that does not reach."""
-    values: dict[int, Fraction] = {}
-    try:
-        for node in system.graph.order(system.roots):
-            op, left, right = system.graph.nodes[node]
+def exact_values(graph: Graph, roots: list[int], inputs: dict[int, float]) -> list[Fraction | None]:
+    """In rational arithmetic; None where that does not reach. A product with 0 is 0 whatever the rest is,
+    so every node must be known to be finite.
+    """
+    values: dict[int, Any] = {}
+    for node in graph.order(roots):
+        (op, left, right), operands = graph.nodes[node], [values[n] for n in graph.operands(node)]
+        values[node] = None
+        with contextlib.suppress(KeyError, ArithmeticError, ValueError):
             if not ARITY[op]:
-                values[node] = Fraction(float(x[left]) if op == Op.INPUT else left)
-            elif op in _RATIONAL:
-                values[node] = _RATIONAL[op](values[left], values[right] if ARITY[op] == 2 else right)
+                values[node] = Fraction(float(inputs[left]) if op == Op.INPUT else left)
+            elif (op == Op.MULTIPLY and 0 in operands) or (op == Op.DIVIDE and operands[0] == 0):
+                values[node] = Fraction(0)
+            elif None not in operands and op in _RATIONAL:
+                values[node] = _RATIONAL[op](operands[0], operands[1] if ARITY[op] == 2 else right)
             else:
-                values[node] = Fraction(_KNOWN[op, values[left]])  # type: ignore[index]
-    except (KeyError, ArithmeticError, ValueError):
-        return False
-    return not any(values[root] for root in system.roots)
+                values[node] = Fraction(_KNOWN[op, operands[0]])
+    return [values[root] for root in roots]
+
+
+def is_exact_root(system: Block, x: Any) -> bool:
+    return all(value == 0 for value in exact_values(system.graph, system.roots, dict(enumerate(x))))
+
+
+def is_level_across(block: Block, axis: int, bound: float) -> bool:
+    """Whether the slope along this axis is 0 all over the face."""
+    return exact_values(block.graph, gradient(block.graph, block.roots[0], [axis]), {axis: bound}) == [0]

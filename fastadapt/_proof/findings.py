@@ -1,5 +1,6 @@
 """What a proof has shown so far, as points and boxes of the whole function."""
 
+import functools
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -7,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._objective.box import Box
+from .blocks import Block
 from .clusters import hulls, labels_of, merged
-from .exact import is_exact_root
+from .exact import is_exact_root, is_level_across
 from .frontier import Frontier
 from .proof import Proof
 
@@ -39,7 +41,25 @@ def _distinct(certificates: Any) -> tuple[Any, Any]:
     return certificates[best[is_clear]], hulls(tight, labels)[~is_clear]
 
 
-def _of_block(proof: Proof, frontier: Frontier, box: Box, axes: Any, xtol: float) -> tuple[Any, Any]:
+def _falls_off_faces(block: Block, frontier: Frontier, boxes: Any) -> Any:
+    """For each box, whether it curves down along a variable that is level on the face which it touches."""
+    task, is_empty = frontier.task, np.zeros(len(boxes), bool)
+    faces = np.stack([boxes[:, 0] <= task.floor, boxes[:, 1] >= task.ceiling], 1)
+    if not faces.any():
+        return is_empty
+    program, level = task.program, functools.cache(functools.partial(is_level_across, block))
+    places = np.concatenate([program.slopes.diagonal(), program.values, program.equations])
+    ends = program.over(boxes[:, 0], boxes[:, 1], places)
+    is_concave = (ends[:, : frontier.dim, 1] < 0) & np.isfinite(ends).all(axis=(1, 2))[:, None]
+    if not program.has_steps:
+        for k, axis in np.argwhere(is_concave & faces.any(axis=1)).tolist():
+            is_empty[k] |= all(level(axis, bound) for bound in boxes[k, faces[k, :, axis], axis].tolist())
+    return is_empty
+
+
+def _of_block(
+    proof: Proof, block: Block, frontier: Frontier, box: Box, axes: Any, xtol: float
+) -> tuple[Any, Any]:
     low, high = box.bounds[box.axes[axes]].T
     width, wraps, certificates = high - low, box.is_periodic[axes], frontier.certificates.copy()
     certificates[:, :3] -= (wraps & (certificates[:, 2:3] > high - 1e-8 * width)) * width
@@ -63,19 +83,19 @@ def _of_block(proof: Proof, frontier: Frontier, box: Box, axes: Any, xtol: float
             is_sure[k] = is_enclosed and is_exact_root(proof.function, x)
     boxes = np.concatenate([frontier.unresolved(), unclear, tight[~is_sure]])
     boxes = boxes[(wraps | ((low <= boxes[:, 1]) & (boxes[:, 0] <= high))).all(axis=1)].clip(low, high)
-    return whole[is_sure][:, axes], merged(boxes, width, _MOST_BOXES)
+    boxes = merged(boxes, width, _MOST_BOXES)
+    return whole[is_sure][:, axes], boxes[~_falls_off_faces(block, frontier, boxes)]
 
 
 def _combinations(proof: Proof, blocks: list[Any], most: int, within: float) -> tuple[Any, bool]:
-    """Of one point from each block; the lowest, if there are too many."""
+    """Of one point from each block; the lowest, if there are too many. A height is a lower bound."""
     picks: list[Any] = []
     heights, is_cut = np.zeros(1), False
-    for frontier, points in zip(proof.frontiers, blocks, strict=True):
+    for k, points in enumerate(blocks):
         own = np.zeros(len(points))
         if within < math.inf or math.prod(map(len, blocks)) > most:
-            own = frontier.task.program.over(points, points, frontier.task.program.values)[:, 0].mean(axis=1)
-            within += 1e-9 * (within + np.abs(own).max(initial=0))
-            own -= own.min(initial=math.inf)
+            low, high = np.nan_to_num(proof.block_levels(k, points), nan=0.0).T
+            own = np.maximum(low - high.min(initial=math.inf), 0.0)
         heights = np.add.outer(heights, own).ravel()
         kept = np.flatnonzero(heights <= within)
         if len(kept) > most:
@@ -107,11 +127,11 @@ def _unresolved(proof: Proof, blocks: list[tuple[Any, Any]], dim: int) -> Any:
 
 def findings_of(proof: Proof, box: Box, xtol: float, most: int, within: float | None) -> Findings:
     blocks = [
-        _of_block(proof, frontier, box, axes, xtol)
-        for frontier, axes in zip(proof.frontiers, proof.axes, strict=True)
+        _of_block(proof, block, frontier, box, axes, xtol)
+        for block, frontier, axes in zip(proof.blocks, proof.frontiers, proof.axes, strict=True)
     ]
     points, is_cut = _combinations(
-        proof, [b[0] for b in blocks], most, math.inf if within is None else within
+        proof, [b[0] for b in blocks], most, math.inf if within is None else proof.window(within)
     )
     bounds = box.bounds[box.axes].T
     if is_cut:

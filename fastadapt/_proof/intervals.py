@@ -56,14 +56,22 @@ def _hull(p: Pack, q: Pack, r: Pack, s: Pack) -> Range:
 
 
 @inlined
+def _keeping_sign(low: Pack, high: Pack, least_operand: Pack) -> Range:
+    """The margin for underflow must not take a product of numbers that are not negative below 0."""
+    return if_below(least_operand, 0.0, low, if_below(low, 0.0, low * 0.0, low)), high
+
+
+@inlined
 def multiply(a: Pack, b: Pack, c: Pack, d: Pack) -> Range:
-    return _hull(a * c, a * d, b * c, b * d)
+    low, high = _hull(a * c, a * d, b * c, b * d)
+    return _keeping_sign(low, high, lower_of(a, c))
 
 
 @inlined
 def divide(a: Pack, b: Pack, c: Pack, d: Pack) -> Range:
     excludes_zero = if_below(0.0, c, 0.0, if_below(d, 0.0, 0.0, math.nan)) + (c + d) * 0.0
-    return _hull(a / c + excludes_zero, a / d, b / c, b / d)
+    low, high = _hull(a / c + excludes_zero, a / d, b / c, b / d)
+    return _keeping_sign(low, high, lower_of(a, c))
 
 
 @inlined
@@ -103,6 +111,18 @@ def log(a: Pack, b: Pack) -> Range:
     unknown = if_below(0.0, a, b, math.nan)
     low, high = elementary.log(if_below(0.0, a, a, 1.0)), elementary.log(if_below(0.0, a, b, 1.0))
     return _widened(low, high, VECTOR_ERROR, unknown)
+
+
+@kernel
+def power(a: Pack, b: Pack, c: Pack, d: Pack) -> Range:
+    """For a positive base; or, if the exponent is positive, for one that reaches down to 0."""
+    from_zero = if_below(0.0, c, if_below(a, 0.0, 0.0, if_below(a, TINY, 1.0, 0.0)), 0.0)
+    low, high = log(
+        if_below(0.0, from_zero, TINY, a), if_below(0.0, from_zero, higher_of(b, TINY) + b * 0.0, b)
+    )
+    low, high = multiply(low, high, c, d)
+    low, high = exp(low, high)
+    return low * (1.0 - from_zero), high
 
 
 @inlined

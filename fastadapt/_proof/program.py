@@ -14,8 +14,10 @@ from .enclosure import SLOT, Enclosure, Role, enclose
 
 # Rough costs, in additions. They measure a proof's effort, which must not depend on the clock.
 _COSTS = {Op.ADD: 1, Op.SUBTRACT: 1, Op.NEGATE: 1, Op.MULTIPLY: 2, Op.WHOLE_POWER: 2, Op.DIVIDE: 5}
-_COSTS |= {Op.SIN: 25, Op.EXP: 12, Op.LOG: 16} | {op: 150 for op in Op if Op.LOG1P <= op <= Op.CBRT}
-_SWALLOW_NAN = (Op.WEIGH, Op.FMIN, Op.FMAX, Op.MIN, Op.MAX, Op.ARCTAN2, *STEPS)
+_COSTS |= {Op.SIN: 25, Op.EXP: 12, Op.LOG: 16, Op.POWER: 32} | {
+    op: 150 for op in Op if Op.LOG1P <= op <= Op.CBRT
+}
+_SWALLOW_NAN = (Op.WEIGH, Op.POWER, Op.FMIN, Op.FMAX, Op.MIN, Op.MAX, Op.ARCTAN2, *STEPS)
 
 
 def _roles(graph: Graph, values: list[int], order: list[int]) -> dict[int, int]:
@@ -23,7 +25,8 @@ def _roles(graph: Graph, values: list[int], order: list[int]) -> dict[int, int]:
     discrete: set[int] = set()
     for node in graph.order(values):
         roles[node] |= Role.IN_VALUE
-    for node in graph.order(values, lambda n: () if nodes[n][0] in _SWALLOW_NAN else graph.operands(n)):
+    reals = [] if graph.may_be_complex else values
+    for node in graph.order(reals, lambda n: () if nodes[n][0] in _SWALLOW_NAN else graph.operands(n)):
         roles[node] |= Role.FATAL
     for node in order:
         if nodes[node][0] != Op.INPUT and discrete.issuperset(graph.operands(node)):
@@ -83,6 +86,7 @@ class Program:
             len(slopes), self.dim
         )
         self.cost, self.slopes_cost = (sum(_COSTS.get(row[0], 6) for row in part) for part in parts[1:])
+        self.has_steps = any(nodes[node][0] in STEPS for node in order)
         self._size, self._tables = size, np.array(graph.tables, float)
 
     def new_enclosure(self) -> Enclosure:
@@ -98,23 +102,31 @@ class Program:
         return enclosure
 
     def over(self, lows: Any, highs: Any, places: Any) -> Any:
-        """The ends of these slots over each box, as (box, slot, end)."""
+        """The ends of these slots over each box, as (box, slot, end); (inf, -inf) where it is undefined."""
         enclosure, found = self.new_enclosure(), np.empty((len(lows), len(places), 2))
         slots = enclosure.ends[: self._size].reshape(-1, 2, WIDTH)
         for first in range(0, len(lows), WIDTH):
             part, count = slice(first, first + WIDTH), min(WIDTH, len(lows) - first)
             slots[: self.dim, 0, :count], slots[: self.dim, 1, :count] = lows[part].T, highs[part].T
+            enclosure.undefined = 0
             enclose(enclosure, self.starts[0], self.starts[2])
             found[part] = slots[places // SLOT, :, :count].transpose(2, 0, 1)
+            if enclosure.undefined:
+                found[part][enclosure.undefined >> np.arange(count) & 1 != 0] = np.inf, -np.inf
         return found
 
 
 @functools.lru_cache(64)
 def _cached(
-    nodes: tuple[Any, ...], tables: tuple[float, ...], dim: int, roots: tuple[int, ...], kind: str
+    nodes: tuple[Any, ...],
+    tables: tuple[float, ...],
+    dim: int,
+    roots: tuple[int, ...],
+    kind: str,
+    may_be_complex: bool,
 ) -> Program:
     graph, variables = Graph(dim), list(range(dim))
-    graph.tables = list(tables)
+    graph.tables, graph.may_be_complex = list(tables), may_be_complex
     for node in nodes:
         graph.add(*node)
     if kind == "values":
@@ -125,4 +137,6 @@ def _cached(
 
 def program_for(graph: Graph, roots: list[int], kind: str) -> Program:
     """`kind` is "values", "minima" or "roots"."""
-    return _cached(tuple(graph.nodes), tuple(graph.tables), graph.n_inputs, tuple(roots), kind)
+    return _cached(
+        tuple(graph.nodes), tuple(graph.tables), graph.n_inputs, tuple(roots), kind, graph.may_be_complex
+    )

@@ -26,7 +26,7 @@ _CUT = 0.4813  # off centre, since minima like round numbers
 _SHRUNK = (
     0.6  # a box that keeps less than this share of a side, on average, is enclosed again before any split
 )
-_SMALL, _ACCURATE, _LOOSEST = 1e-4, 1e-10, 5e-7  # shares of the whole box
+_SMALL, _ACCURATE, LOOSEST = 1e-4, 1e-10, 5e-7  # shares of the whole box
 _INFLATION, _LEAST_ROOM, _MAX_TRIES = 8, 1e-12, 4
 _LEVEL = 1e-100  # a gradient this small is underflow, or a plateau
 _STACK, _STORE = 2048, 4096
@@ -146,13 +146,13 @@ def _certify(pruner: Pruner, size: int, tries: float) -> int:
         is_inside &= reach <= cell.centre[i] - cell.low[i] or cell.low[i] == cell.floor[i]
         is_inside &= reach <= cell.high[i] - cell.centre[i] or cell.high[i] == cell.ceiling[i]
     if not tries:
-        if not farthest <= (_LOOSEST if is_at_noise else _ACCURATE):
+        if not farthest <= (LOOSEST if is_at_noise else _ACCURATE):
             return Fate.OPEN.value
         for i in range(cell.dim):
             if cell.reach[i]:
                 clip(cell, i, -cell.reach[i], cell.reach[i])
     is_weak = not is_system and release_weak_bounds(cell, max(farthest, _LEAST_ROOM))
-    if tries and is_inside and not is_weak and farthest <= _LOOSEST:
+    if tries and is_inside and not is_weak and farthest <= LOOSEST:
         return Fate.CERTIFIED.value
     if tries >= _MAX_TRIES:
         return Fate.HOPELESS.value
@@ -166,6 +166,9 @@ def _judge_smooth(pruner: Pruner, weight: float, tries: float) -> None:
     if not pruner.locate_address:
         size, upward = factor(cell)
         is_saddle, face, other_face = curves_down(cell, size, upward)
+        if is_saddle and tries and face != NONE:  # the face has been tried, and its slope may be 0
+            _store(pruner, weight, RETIRED)
+            return
         if is_saddle:
             for side in (face, other_face):
                 if side != NONE:

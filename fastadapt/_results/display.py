@@ -107,8 +107,10 @@ def _remarks(result: Facts) -> list[str]:
     if not math.isnan(result.remaining):
         completeness += f" An estimated {result.remaining:,.0f} or more {nouns(result)[1]} remain."
     gradient = {"user": "supplied", "ad": "automatic differentiation"}.get(result.gradient)
+    others = {"of the constraints": result.ncev, "of key": result.nkev}
     cost = (
         f"Cost: {counted(result.nfev, 'evaluation', 'evaluations')}, "
+        f"{''.join(f'{count:,} {whose}, ' for whose, count in others.items() if count)}"
         f"{counted(result.njev, 'gradient', 'gradients')}, "
         f"{counted(result.nlocal, 'search', 'searches')}, {result.elapsed:.3g} s. Seed: {result.seed}."
     )

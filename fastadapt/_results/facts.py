@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._objective.box import Array, Box, default_names, described
+from .migrations import guessed_errors
 from .status import Status
 
 
@@ -36,11 +37,14 @@ class Facts:
     method: str
     stop: str | None
     elapsed: float
+    ncev: int = 0
+    nkev: int = 0
     proven: bool = False
-    certified: Any = None  # these four get their defaults from the other fields
+    certified: Any = None  # these get their defaults from the other fields
     unresolved: Any = None
     names: Any = None
     active: Any = None
+    _errors: Any = None  # how far off each row's value may be, where that was measured
     _setup: Any = None  # how the rows are to be read: each variable's kind, and what was sought
 
     def _fill_in(self) -> None:
@@ -49,11 +53,13 @@ class Facts:
             "unresolved": lambda: self.bounds[None].copy(),
             "names": lambda: default_names(len(self.bounds)),
             "active": lambda: np.zeros((len(self.xl), 0), bool),
+            "_errors": lambda: guessed_errors(self.funl),
             "_setup": lambda: {
                 "kinds": ["plain"] * len(self.bounds),
                 "seeks": "minima",
                 "key": None,
                 "within": None,
+                "constraints": 0,
             },
         }
         vars(self).update({name: make() for name, make in defaults.items() if getattr(self, name) is None})

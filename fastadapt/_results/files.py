@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 
 from .migrations import bring_up_to_date
 
-FORMAT, FORMAT_VERSION = "fastadapt", 2
+FORMAT, FORMAT_VERSION = "fastadapt", 3
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._minima.registry import ROW
 from .._rounds.run import TASK
+from .._search.finding import Outcome
 
 Entries = dict[str, Any]
 
@@ -56,7 +57,33 @@ def _from_1(header: Entries, arrays: Entries) -> None:
         _checkpoint_from_1(header["checkpoint"], arrays)
 
 
-_STEPS = {1: _from_1}  # each leads to the next version
+def guessed_errors(funl: Any) -> Any:
+    """For rows whose errors were not kept. A union then matches them as their own release did."""
+    return 1e-9 * (np.abs(funl) + 1e-3)
+
+
+def _checkpoint_from_2(checkpoint: Entries, arrays: Entries, n_constraints: int) -> None:
+    checkpoint["run"]["ncev"], checkpoint["key_calls"], checkpoint["distrusted"] = 0, 0, []
+    for name, width in (("batch", n_constraints), ("queue", 0)):
+        tasks = arrays[f"{name}.tasks"] = _recast(arrays[f"{name}.tasks"], TASK)
+        arrays[f"{name}.active"] = np.zeros((len(tasks), width), np.int64)
+        if width and checkpoint["round_is_open"]:  # they are searched again, for their active constraints
+            tasks["outcome"][tasks["outcome"] == Outcome.FOUND] = Outcome.PENDING
+    for stage in checkpoint.get("proof", {}).get("stages", ()):
+        stage[1] = math.inf  # the ceiling of a window is now in other units
+
+
+def _from_2(header: Entries, arrays: Entries) -> None:
+    """Version 2 knew constraints by their slacks, and did not count their calls."""
+    setup, n_constraints = header["result"].get("_setup"), arrays["active"].shape[1]
+    header["identity"], arrays["_errors"] = {}, guessed_errors(arrays["funl"])
+    if setup is not None:
+        header["slacks"], setup["constraints"] = setup.get("constraints"), n_constraints
+    if "checkpoint" in header:
+        _checkpoint_from_2(header["checkpoint"], arrays, n_constraints)
+
+
+_STEPS = {1: _from_1, 2: _from_2}  # each leads to the next version
 
 
 def bring_up_to_date(version: int, header: Entries, arrays: Entries) -> None:

@@ -13,7 +13,7 @@ from . import display, files, tables
 from .facts import Facts
 from .status import Status
 
-PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at", "certified", "active")
+PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at", "certified", "active", "_errors")
 _ARRAYS = (*PER_MINIMUM, "bounds", "unresolved")
 
 
@@ -44,6 +44,8 @@ class Result(Facts):
         An estimate of the number of minima not yet found; NaN where the counts support none.
     nfev, njev, nit, nlocal : int
         Values, exact gradients, points sampled and local searches.
+    ncev, nkev : int
+        Points at which the constraints were called, and calls of `key`.
     n_nonfinite, n_unconverged : int
         Values that were NaN or infinite, and searches that reached no minimum.
     success : bool

@@ -43,6 +43,7 @@ FAILED_SEARCHES = (
     "A search fails at the edge of an undefined region or a jump, at a pole, or with a wrong gradient, and "
     "may have been near a minimum; bounds or constraints that keep it away from there may help."
 )
+PROVEN = "There is nothing more to search for."
 NO_ROOT = "No root was found: every search ended where some equation is not zero."
 
 

@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import types
 from collections.abc import Sequence
 from typing import Any
 
@@ -72,6 +73,8 @@ def write_csv(target: Any, columns: Columns) -> None:
             write_csv(text, columns)
             text.detach()
         return
-    writer = csv.writer(target, lineterminator="\n")
+    # The writer quotes only the line breaks that its own lines end in, so it is told of both.
+    lines = types.SimpleNamespace(write=lambda line: target.write(line.removesuffix("\r\n") + "\n"))
+    writer = csv.writer(lines, lineterminator="\r\n")
     writer.writerow(map(_inert, columns))
     writer.writerows(map(_inert, row) for row in _rows(columns))

@@ -27,8 +27,9 @@ def new_searcher(objective: Objective, registry: Registry) -> Searcher:
     if registry.key != Key.NONE or registry.within < math.inf:
         searcher.level_address = kernel_address(measure_level)
     if objective.constraints is not None:
-        _lead(searcher, _slider(searcher, objective.constraints.new_limits()), search_feasible, None)
-        searcher.start_address = kernel_address(move_start)
+        limits = objective.constraints.new_limits(searcher.evaluator)
+        _lead(searcher, _slider(searcher, limits), search_feasible, None)
+        searcher.start_address, searcher.active = kernel_address(move_start), limits.active
     elif objective.seeks == "roots":
         _lead(searcher, Rooter(searcher.dim, searcher.evaluator.residuals.rows), search_root, settle_on_roots)
     elif objective.seeks == "fits":

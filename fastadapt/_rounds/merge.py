@@ -94,6 +94,7 @@ def merge(run: Run, query: Query) -> None:
             continue
         run.nfev += task["nfev"]
         run.njev += task["njev"]
+        run.ncev += task["ncev"]
         run.n_nonfinite += task["n_nonfinite"]
         run.nit += origin != Origin.CHOSEN
         run.nlocal += outcome >= Outcome.KNOWN

@@ -77,7 +77,7 @@ def take_from_queue(run: Run, size: int) -> None:
 @inlined
 def _perform(run: Run, searcher: Searcher, screen: Screen, place: int, allowance: int) -> None:
     batch, evaluator, task = run.batch, searcher.evaluator, run.batch.tasks[place]
-    evaluator.nfev = evaluator.njev = evaluator.n_nonfinite = 0
+    evaluator.nfev = evaluator.njev = evaluator.ncev = evaluator.n_nonfinite = 0
     evaluator.allowance, evaluator.stopped = allowance, False
     searcher.stream.state = mix(mix(run.key, task["origin"]), task["ticket"])
     prepare(searcher)
@@ -111,8 +111,11 @@ def _perform(run: Run, searcher: Searcher, screen: Screen, place: int, allowance
     )
     if outcome == Outcome.FOUND and searcher.finding.is_symmetric:
         copy(searcher.finding.soft, batch.grad[place])
+    for row in range(len(searcher.active) if outcome == Outcome.FOUND else 0):
+        batch.active[place, row] = searcher.active[row]
     task["nfev"], task["njev"], task["n_nonfinite"] = evaluator.nfev, evaluator.njev, evaluator.n_nonfinite
-    evaluator.nfev = evaluator.njev = evaluator.n_nonfinite = 0
+    task["ncev"] = evaluator.ncev
+    evaluator.nfev = evaluator.njev = evaluator.ncev = evaluator.n_nonfinite = 0
     publish()
     task["outcome"] = outcome
 
@@ -134,9 +137,9 @@ def work(run: Run, searcher: Searcher, screen: Screen, claim: int) -> None:
                 if searcher.evaluator.halt:
                     return
                 if task["outcome"] == Outcome.PENDING and left <= 0 and run.strand > 1:
-                    task["nfev"], task["outcome"] = 0, Outcome.VOID.value
+                    task["nfev"], task["ncev"], task["outcome"] = 0, 0, Outcome.VOID.value
                 elif task["outcome"] == Outcome.PENDING:
                     _perform(run, searcher, screen, place, left)
-                left -= task["nfev"]
+                left -= max(task["nfev"], task["ncev"])
         if first + claim >= batch.count:
             return

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile.hints import Integers, Matrix, Vector
+from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
 from .._compile.jit import inlined
 from .._compile.simd import WIDTH, padded
 from .._compile.struct import Struct
@@ -42,6 +42,7 @@ TASK = np.dtype(
         ("label", "i8"),
         ("nfev", "i8"),
         ("njev", "i8"),
+        ("ncev", "i8"),
         ("n_nonfinite", "i8"),
     ]
 )
@@ -56,11 +57,12 @@ class Batch(Struct):
     start: Matrix
     grad: Matrix  # at the start, for a task that was only evaluated
     end: Matrix  # where the search ended
+    active: IntegerMatrix  # at a new minimum, for each constraint
 
-    COLUMNS = ("tasks", "start", "grad", "end")
+    COLUMNS = ("tasks", "start", "grad", "end", "active")
 
-    def __init__(self, dim: int) -> None:
-        self.tasks = np.zeros(1, TASK)
+    def __init__(self, dim: int, n_constraints: int = 0) -> None:
+        self.tasks, self.active = np.zeros(1, TASK), np.zeros((1, n_constraints), np.int64)
         self.start, self.grad, self.end = np.zeros((3, 1, padded(dim)))
 
     def reserve(self, capacity: int) -> None:
@@ -99,6 +101,7 @@ class Run(Struct):
     nlocal: int
     nfev: int
     njev: int
+    ncev: int
     n_nonfinite: int
     n_unconverged: int
     n_audits: int
@@ -109,12 +112,17 @@ class Run(Struct):
     last_discovery: int  # nit at the time
     tape_wrong: bool
 
-    def __init__(self, dim: int, xtol: float, key: int, n_origins: int) -> None:
-        self.registry, self.batch, self.queue = Registry(dim, xtol), Batch(dim), Batch(dim)
+    def __init__(self, dim: int, xtol: float, key: int, n_origins: int, n_constraints: int = 0) -> None:
+        self.registry, self.batch, self.queue = Registry(dim, xtol), Batch(dim, n_constraints), Batch(dim)
         self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
         self.tickets = np.zeros(n_origins, np.int64)
         self.key, self.lowest = key, np.zeros(padded(dim))
         self.failed_level = self.lowest_value = math.inf
+
+    @property
+    def spent(self) -> int:
+        """Of the budget, which holds for the objective and for the constraints."""
+        return max(self.nfev, self.ncev)
 
     @property
     def n_strands(self) -> int:

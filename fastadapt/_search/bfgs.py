@@ -6,7 +6,18 @@ from .._compile.hints import Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH, lanes_below, load, multiply_add, splat, store
 from .._compile.struct import Struct
-from .._numerics.vectors import add_scaled, clear, copy, dot, give_vectors, multiply, new_vectors, scale
+from .._numerics.vectors import (
+    add_scaled,
+    clear,
+    copy,
+    dot,
+    give_vectors,
+    is_in_range,
+    multiply,
+    new_vectors,
+    norm,
+    scale,
+)
 from .point import Point
 
 _FEW = 10  # variables
@@ -65,9 +76,14 @@ def learn(model: Model, point: Point, trial: Point) -> None:
     add_scaled(trial.grad, -1.0, point.grad, change)
     multiply(change, model.free, change)
     curvature, change_sq = dot(step, change), dot(change, change)
-    if not curvature > 1e-10 * math.sqrt(change_sq * dot(step, step)) or not 0 < change_sq < math.inf:
+    if is_in_range(change_sq):
+        least, typical = 1e-10 * math.sqrt(change_sq * dot(step, step)), curvature / change_sq
+    else:
+        size = norm(change)
+        least, typical = 1e-10 * size * norm(step), curvature / size / size
+    if not (curvature > least and 0 < typical < math.inf and 1 / curvature < math.inf):
         return
-    model.typical_inverse = curvature / change_sq
+    model.typical_inverse = typical
     if not model.exists:
         model.exists = True
         for i in range(model.dim):

@@ -10,6 +10,7 @@ from .._minima.kdtree import bring_near, wrap
 from .._minima.nearest import Query, nearest
 from .._minima.registry import NO_ROW, Registry
 from .._numerics.vectors import (
+    TINY,
     distance,
     dot,
     give_vectors,
@@ -69,14 +70,10 @@ def _steepest_direction(line: Line, model: Model, grad: Vector) -> bool:
     """Straight downhill, as long as the step limit; False where the projected gradient vanishes."""
     direction = line.direction
     multiply(grad, model.free, direction)
-    if not 1e-200 < dot(direction, direction) < 1e200:  # squares underflow or overflow
-        largest = 0.0
-        for axis in range(model.dim):
-            largest = max(largest, abs(direction[axis]))
-        if largest < 1e-300:
-            return False
-        scale(1 / largest, direction, direction)
-    scale(-line.reach * (1 + 1e-9) / norm(direction), direction, direction)
+    length = norm(direction)
+    if length < TINY:
+        return False
+    scale(-line.reach * (1 + 1e-9) / length, direction, direction)
     return True
 
 

@@ -11,7 +11,7 @@ from .._compile.hints import Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._numerics.sampling import Stream, uniform
-from .._numerics.vectors import add_scaled, clear, copy, dot, give_vectors, new_vectors, norm, scale
+from .._numerics.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, new_vectors, norm, scale
 from .._objective.evaluator import Evaluator, Source, value_at, value_error
 from .._objective.gradient import gradient_at
 from .point import Point
@@ -53,16 +53,12 @@ def _combine(dilation: Dilation, weights: Vector, out: Vector) -> None:
 
 @kernel
 def _normalise(vector: Vector) -> float:
-    """Returns the length, which is found without squares that underflow."""
-    largest = 0.0
-    for entry in vector:
-        largest = max(largest, abs(entry))
-    if not 1e-300 < largest < math.inf:
-        return 0.0
-    scale(1 / largest, vector, vector)
+    """Returns the length."""
     length = norm(vector)
+    if not TINY < length < math.inf:
+        return 0.0
     scale(1 / length, vector, vector)
-    return largest * length
+    return length
 
 
 @kernel
@@ -148,7 +144,7 @@ def start(
     if here.value == math.inf:
         copy(lowest.x, here.x)
         _evaluate(evaluator, here, lowest)
-    dilation.gain, dilation.quiet = 1e6 * value_error(evaluator, here.value) + 1e-300, 0
+    dilation.gain, dilation.quiet = 1e6 * value_error(evaluator, here.value) + TINY, 0
     if here.value == math.inf or not dilation.size:
         dilation.size, dilation.gain, dilation.quiet = 0, 0.0, _QUIET_LINES
     _measure(dilation, evaluator, here, dilation.slopes)
@@ -249,7 +245,7 @@ def advance(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> bool:
             break
         dilation.gain, largest = gain, max(largest, gain)
         _follow_line(dilation, evaluator, lowest)
-    dilation.gain = max(largest, 1e-300)
+    dilation.gain = max(largest, TINY)
     longest = longest_vector(dilation, dilation.step)
     if longest > _LONGEST:
         _rescale(dilation, max(_LONGEST / longest, 0.5))

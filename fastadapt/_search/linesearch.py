@@ -65,10 +65,11 @@ def _hidden_dip(slope: float, end_slope: float, rise: float, error: float) -> fl
     """
     bulge = 6 * (rise - error) - 3 * (slope + end_slope)
     linear = end_slope - slope + bulge  # the cubic's slope at t is slope + linear t - bulge t^2
-    discriminant = linear * linear + 4 * bulge * slope * _DIP
-    if end_slope >= 0 or not 0 < linear < 2 * bulge or not discriminant > 0:
+    if end_slope >= 0 or not 0 < linear < 2 * bulge:
         return 0.0
-    return -2 * slope * _DIP / (linear + math.sqrt(discriminant))
+    fall = -_DIP * slope / linear
+    discriminant = 1 - 4 * fall * (bulge / linear)
+    return 2 * fall / (1 + math.sqrt(discriminant)) if discriminant > 0 else 0.0
 
 
 @kernel

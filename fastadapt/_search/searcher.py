@@ -1,6 +1,6 @@
 """Everything one thread needs for local searches: a record for each stage, which that stage alone changes."""
 
-from .._compile.hints import Vector
+from .._compile.hints import Integers, Vector
 from .._compile.struct import Opaque, Struct
 from .._minima.nearest import Query
 from .._minima.registry import Registry
@@ -36,6 +36,7 @@ class Searcher(Struct):
     lead_address: int  # of a search that goes first, on residuals or under constraints,
     lead: Opaque  # and its record
     start_address: int  # of a kernel that moves a start to where it may be evaluated
+    active: Integers  # the constraints that hold the last minimum; empty without any
 
     origin: Vector  # where the search turned rough
     beside: Point  # a minimum, to test the tape there or the way to it

@@ -14,6 +14,7 @@ from .._minima.nearest import nearest
 from .._minima.registry import NO_ROW
 from .._numerics.sampling import random_direction
 from .._numerics.vectors import (
+    TINY,
     add_scaled,
     copy,
     distance,
@@ -26,6 +27,7 @@ from .._numerics.vectors import (
 from .._objective.evaluator import value_at
 from .._objective.gradient import FORWARD_STEP, gradient_at, use_differences
 from .._objective.jacobian import read_jacobian, read_values
+from .._objective.residuals import HUGE
 from .._search.finding import Outcome
 from .._search.flat import same_flat_set
 from .._search.point import Point, copy_point, evaluate_point
@@ -71,7 +73,7 @@ def _linearise(searcher: Searcher, rooter: Rooter, point: Point, reweighs: bool)
             slope += abs(residuals.jacobian[axis, i])
         rooter.slopes[i] = slope
         if reweighs:
-            rooter.linear.weights[i] = 1 / (slope + abs(residuals.values[i]) + 1e-150)
+            rooter.linear.weights[i] = 1 / (slope + abs(residuals.values[i]) + TINY)
     factorise(rooter.linear, residuals)
     return True
 
@@ -244,7 +246,7 @@ def search_root(searcher: Searcher, rooter: Rooter) -> int:
     outcome = _solve(searcher, rooter, point, _BOLDNESS * line.reach, searcher.capture_reach)
     if outcome != Outcome.FOUND:
         return outcome
-    finding.level = _MARGIN**2 * dot(rooter.errors, rooter.errors)
+    finding.level = min(_MARGIN**2 * dot(rooter.errors, rooter.errors), HUGE)
     if is_known(searcher, False):
         return Outcome.KNOWN.value
     for axis in range(searcher.dim):  # at a root no bound holds

@@ -17,8 +17,9 @@ from .._driver.driver import Driver
 from .._driver.state import State
 from .._names import check_name
 from .._objective.box import Box
+from .._objective.constraints import reusable
 from .._objective.objective import Objective
-from .._objective.values import check_same_function, witness_of
+from .._objective.witness import Witness
 from .._options import Options, whole_number
 from .._problem import Problem
 from .._results.result import Result
@@ -85,7 +86,7 @@ class Plan:
                 raise TypeError(f"sweep takes no {name}; {_OWN_OPTIONS[name]}")
             check_name("option", name, ("method", "stop", "jac", "constraints", *_SHARED_OPTIONS))
         self.problems = _labelled([_as_problem(problem) for problem in _several("problems", problems)])
-        self.jac, self._constraints = options.get("jac"), options.get("constraints", ())
+        self.jac, self._constraints = options.get("jac"), reusable(options.get("constraints"))
         shared = {name: options[name] for name in _SHARED_OPTIONS if name in options}
         variants = [
             Options(method=method, stop=stop, progress=False, **shared)
@@ -104,11 +105,12 @@ class Plan:
         )
         self.cells = list(dict.fromkeys(grid))
         self._objectives: dict[str, Objective] = {}
-        self._witnesses: dict[str, Any] = {}
+        self._witnesses: dict[str, Witness] = {}
+        self._remarks: dict[str, str] = {}
         self.cancel: threading.Event | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        witnesses = {label: witness_of(objective) for label, objective in self.own_objectives().items()}
+        witnesses = {label: Witness(objective) for label, objective in self.own_objectives().items()}
         return vars(self) | {"cells": [], "_objectives": {}, "_witnesses": witnesses, "cancel": None}
 
     def own_objectives(self) -> dict[str, Objective]:
@@ -135,7 +137,8 @@ class Plan:
             objective = make_objective(
                 self.problems[label], None, (), self.jac, constraints=self._constraints
             )
-            check_same_function(objective, self._witnesses.get(label))
+            if label in self._witnesses:
+                self._remarks[label] = self._witnesses[label].check(objective)
             self._objectives[label] = objective
         return copy.copy(self._objectives[label])
 
@@ -146,7 +149,9 @@ class Plan:
         options = dataclasses.replace(
             self.options_for(cell.problem), method=cell.method, stop=cell.stop, rng=cell.seed
         )
-        return Driver(State(self.objective(cell.problem), options), self.cancel).drive()
+        result = Driver(State(self.objective(cell.problem), options), self.cancel).drive()
+        result.message = f"{result.message} {self._remarks.get(cell.problem, '')}".strip()
+        return result
 
 
 def _jac_form(jac: Any) -> Any:

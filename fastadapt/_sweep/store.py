@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._objective.box import Box
+from .._objective.identity import Identity, broken_row, changed_identity, changed_slacks
 from .._objective.values import changed_value, probe_points, spread_over
 from .._options import changed_setting
 from .._results import files
@@ -36,7 +37,8 @@ class Store:
             f"store {self._folder} was made with {what}; repeat the original call, or give another folder"
         )
 
-    def _check_problem(self, label: str, result: Result, note: dict[str, Any]) -> None:
+    def _check_problem(self, label: str, result: Result, header: dict[str, Any]) -> None:
+        note = header["sweep"]
         if not np.array_equal(result.bounds, Box(self._plan.problems[label].bounds).bounds):
             raise self._refuse(f"other bounds for {label!r}")
         if change := changed_setting(
@@ -49,6 +51,12 @@ class Store:
         points = np.concatenate([probe_points(objective.box.dim), objective.box.to_unit(result.xl[chosen])])
         if change := changed_value(objective, points, np.concatenate([note["probes"], result.funl[chosen]])):
             raise self._refuse(f"another objective or other args for {label!r}: {change}")
+        if change := (
+            changed_slacks(header.get("slacks"), objective)
+            or changed_identity(header["identity"], objective, self._plan.options_for(label).key)
+            or broken_row(objective, result.xl[chosen], result.active[chosen])
+        ):
+            raise self._refuse(f"{change} for {label!r}")
 
     def finished(self) -> Any:
         """Each stored run of the plan, as its cell and result. Raises if the store is of another sweep."""
@@ -66,14 +74,13 @@ class Store:
                 raise self._refuse("other settings: " + ", ".join(f"{k}={v!r:.60}" for k, v in other.items()))
             if cell.problem in unchecked:
                 unchecked.remove(cell.problem)
-                self._check_problem(cell.problem, result, note)
+                self._check_problem(cell.problem, result, header)
             if cell in wanted:
                 yield cell, result, path
 
-    def write(self, cell: Cell, result: Result, probes: list[float]) -> Path:
+    def write(self, cell: Cell, result: Result, probes: list[float], identity: Identity) -> Path:
         header, arrays = pack(result)
         note = {"problem": cell.problem, "problem_jac": self._plan.jac_form(cell.problem), "probes": probes}
-        files.write_archive(
-            self.path(cell), header | {"sweep": note | {"settings": self._plan.settings}}, arrays
-        )
+        header |= {"sweep": note | {"settings": self._plan.settings}, "identity": identity}
+        files.write_archive(self.path(cell), header, arrays)
         return self.path(cell)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from .._driver.interrupts import attach_partial
+from .._objective.identity import args_identity, sampled_identity, unchanged_part
 from .._objective.values import probe_points, values_at
 from .._parallel.courier import Courier
 from .._parallel.workers import check_workers, fit_for
@@ -20,10 +21,14 @@ from .store import Store
 
 
 def _attempt(plan: Plan, cell: Cell, with_probes: bool) -> Any:
-    """A run's result and the values that identify its objective; or, if it raised, the error in words."""
+    """A run's result and what identifies its functions; or, if it raised, the error in words."""
     try:
-        result, objective = plan.run(cell), plan.objective(cell.problem)
-        return result, values_at(objective, probe_points(objective.box.dim)).tolist() if with_probes else []
+        if not with_probes:
+            return plan.run(cell), [], {}
+        objective, key = plan.objective(cell.problem), plan.options_for(cell.problem).key
+        before, result = args_identity(objective), plan.run(cell)
+        identity = unchanged_part(before, args_identity(objective)) | sampled_identity(objective, key)
+        return result, values_at(objective, probe_points(objective.box.dim)).tolist(), identity
     except Exception as error:
         return _in_words(error)
 

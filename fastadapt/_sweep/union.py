@@ -10,7 +10,7 @@ from .._minima.matching import WIDEST_BLUR
 from .._objective.box import Array, Box
 from .._results.result import Result
 
-_SAME_LEVEL = 1e-7
+_SAME_LEVEL, _ERRORS = 1e-7, 100  # values agree to this share of their range, plus this many of their errors
 
 
 class Minima(NamedTuple):
@@ -36,10 +36,9 @@ def _merge(box: Box, known: Minima, result: Result, xtol: float) -> Minima:
             else np.zeros(len(points), int)
         )
         matches[by_place] = np.where(found >= 0, rows[found], -1)
+    errors = _SAME_LEVEL * np.ptp(result.funl if len(result.xl) else 0.0) + _ERRORS * result._errors
     for i in np.flatnonzero(~by_place):  # any point may stand for a flat set, so go by its level
-        level = np.isclose(
-            known.funl, result.funl[i], _SAME_LEVEL, _SAME_LEVEL * max(np.ptp(result.funl), 1e-3)
-        )
+        level = np.abs(known.funl - result.funl[i]) <= errors[i]
         free = np.setdiff1d(np.flatnonzero(level & (known.isolated == result.isolated[i])), matches)
         if len(free):
             matches[i] = free[

@@ -9,8 +9,9 @@ import numpy as np
 from . import wide
 from .complexes import Complex
 from .functions import elementwise
-from .graph import TooLarge, Untraceable, trace
-from .tracer import Tracer
+from .graph import TooLarge, Unmodelled, Untraceable, trace
+from .integers import as_in_numba
+from .tracer import Tracer, as_number
 from .wide import WIDE, Narrow, Wide
 
 _LARGEST_ARRAY = 4_000_000
@@ -24,7 +25,9 @@ class TracedArray(np.ndarray):
         return apply_ufunc(ufunc, method, inputs, keywords)
 
     def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
-        return lift(np.asarray(self).astype(widened(dtype), *args, **keywords))
+        if self.dtype != object:
+            return lift(np.asarray(self).astype(dtype, *args, **keywords))
+        return cast(np.asarray(self).astype(widened(dtype), *args, **keywords), dtype)
 
     def dot(self, other: Any) -> Any:  # type: ignore[override]
         return dot(self, other)
@@ -43,6 +46,42 @@ class TracedArray(np.ndarray):
     imag = property(lambda self: entrywise(operator.attrgetter("imag"), self))
 
 
+class _OddIntegers(TracedArray):
+    """In compiled code, integers other than int64. Numba widens an entry before any arithmetic on it."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return as_in_numba(super().__getitem__(index))
+
+    def __iter__(self) -> Any:
+        return (self[k] for k in range(len(self)))
+
+
+def _as_complex(value: Any) -> Any:
+    return (
+        Complex(value, 0.0) if type(value) is Tracer else value if type(value) is Complex else complex(value)
+    )
+
+
+def _as_real(value: Any) -> Any:
+    return as_number(value.real) if type(value) in (Tracer, Complex) else float(value.real)
+
+
+def cast(array: Any, dtype: Any) -> Any:
+    """`lift`, for an array that holds as objects what should have this type."""
+    kind = "O" if dtype is None or array.dtype != object else np.dtype(dtype).kind
+    if kind in "fc":
+        trace.graph.may_be_complex |= kind == "c"
+        entries = [*map(_as_complex if kind == "c" else _as_real, array.flat)]
+        if any(new is not old for new, old in zip(entries, array.flat, strict=True)):
+            array = np.array(entries, object).reshape(array.shape)
+    return lift(array)
+
+
+def note_precision(dtype: Any) -> None:
+    if dtype.kind in "fc" and dtype not in (np.float64, np.complex128):
+        trace.graph.caveat = f"func uses {dtype}, whose rounding is not modelled; convert it to float64"
+
+
 def widened(dtype: Any) -> Any:
     return object if dtype is not None and np.dtype(dtype) in (np.float64, np.complex128) else dtype
 
@@ -53,7 +92,11 @@ def lift(value: Any) -> Any:
         return tuple(map(lift, value))
     if not isinstance(value, np.ndarray):
         return value
+    if type(value) not in (np.ndarray, np.memmap, np.recarray, TracedArray, _OddIntegers):
+        raise Unmodelled(f"func uses a {type(value).__name__}, whose arithmetic is not that of a plain array")
     is_writable = value.flags.writeable
+    note_precision(value.dtype)
+    trace.graph.may_be_complex |= value.dtype.kind == "c"
     if value.dtype.kind == "f" and value.size >= WIDE and trace.is_wide:
         content = np.asarray(value, float).view()
         content.flags.writeable = False
@@ -62,9 +105,9 @@ def lift(value: Any) -> Any:
         raise TooLarge("func uses arrays too large for a tape to pay")
     if value.ndim == 0 and value.dtype == object:
         return value[()]
-    if trace.is_compiled and value.dtype.kind in "iu" and value.itemsize < 8 and not is_writable:
-        value = value.astype(np.int64)  # as numba does before any arithmetic on an entry
-    array = (np.asarray(value, object) if value.dtype.kind in "fc" else value).view(TracedArray)
+    is_odd = trace.is_compiled and value.dtype.kind in "iu" and value.dtype != np.int64
+    array = np.asarray(value, object) if value.dtype.kind in "fc" else value
+    array = array.view(_OddIntegers if is_odd else TracedArray)
     array.flags.writeable = is_writable
     return array
 
@@ -134,10 +177,28 @@ def _on_tracers(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) 
     return getattr(ufunc, method)(*(np.asarray(value, object) for value in inputs), **keywords)
 
 
+def _on_constants(function: Any, inputs: list[Any], keywords: dict[str, Any]) -> Any:
+    """NumPy and numba differ on the type of a result of short integers. It matters if one overflows."""
+    result = function(*inputs, **keywords)
+    is_short = [isinstance(v, np.ndarray) and v.dtype.kind in "iu" and v.dtype != np.int64 for v in inputs]
+    if trace.is_compiled and any(is_short):
+        longer = (v.astype(np.int64) if short else v for v, short in zip(inputs, is_short, strict=True))
+        exact = function(*longer, **keywords)
+        if np.asarray(exact).dtype.kind == "f":
+            return exact
+        if not np.array_equal(exact, result):
+            trace.graph.distrust("an array of short integers in func may overflow")
+    return result
+
+
 def apply_ufunc(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
     outputs = keywords.pop("out", None)
     if keywords.pop("where", True) is not True or method == "at":
         raise Untraceable(f"func uses a form of {ufunc.__name__} that cannot be traced")
+    trace.has_inverted |= ufunc is np.invert
+    is_cast = "signature" in keywords or np.dtype(keywords.get("dtype")) not in (np.float64, object)
+    if is_cast and (method == "__call__" or constants(inputs) is None):
+        trace.graph.distrust(f"func casts what it gives to {ufunc.__name__}")
     is_scalar = not any(isinstance(value, np.ndarray | Wide | list | tuple) for value in inputs)
     if is_scalar and method == "__call__" and not outputs:
         return elementwise(ufunc.__name__)(*(v.item() if isinstance(v, np.generic) else v for v in inputs))
@@ -145,7 +206,7 @@ def apply_ufunc(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) 
     result = (
         _on_tracers(ufunc, method, inputs, keywords)
         if known is None
-        else getattr(ufunc, method)(*known, **keywords)
+        else _on_constants(getattr(ufunc, method), known, keywords)
     )
     if outputs is None:
         return lift(result)

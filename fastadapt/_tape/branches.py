@@ -58,7 +58,7 @@ def _merged(condition: Tracer, a: Any, b: Any) -> Any:
 
 def along_every_path(run: Callable[[], Any]) -> Any:
     """The result of a call that can be repeated."""
-    graph, outer = trace.graph, getattr(trace, "decide", None)
+    graph, outer = trace.graph, vars(trace).get("decide")
     began, paths, first_size = len(graph.nodes), 0, 0
 
     def explore(taken: dict[int, bool]) -> Any:

@@ -56,6 +56,7 @@ class Complex:
 
     def __init__(self, real: Any, imag: Any) -> None:
         self.real, self.imag = real, imag
+        trace.graph.may_be_complex = True  # numba also makes complex what merely shares a name with one
 
     __add__, __radd__ = _operators(lambda a, b: Complex(a.real + b.real, a.imag + b.imag))
     __sub__, __rsub__ = _operators(lambda a, b: Complex(a.real - b.real, a.imag - b.imag))

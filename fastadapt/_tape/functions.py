@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .complexes import COMPLEX, Complex, angle, is_complex
-from .graph import Untraceable
+from .graph import Untraceable, trace
 from .ops import Op
-from .tracer import Tracer, binary, select, truth
+from .tracer import Tracer, as_number, binary, is_boolean, select, truth
 
 
 def _unary(op: Op) -> Callable[[Any], Any]:
@@ -45,12 +45,18 @@ def _log_to_base(a: Any, base: Any) -> Any:
     return _log(a) / _log(a.constant(base) if type(a) is Tracer and type(base) is not Tracer else base)
 
 
+def _add(a: Any, b: Any) -> Any:
+    if type(a) is not float and is_boolean(a) and is_boolean(b):
+        trace.graph.distrust("func adds arrays of truth values, which NumPy does as a logical or")
+    return a + b
+
+
 def _trunc(a: Any) -> Any:
     return FUNCTIONS["sign"](a) * _floor(abs(a))
 
 
 FUNCTIONS |= {
-    "add": operator.add,
+    "add": _add,
     "subtract": operator.sub,
     "multiply": operator.mul,
     "divide": operator.truediv,
@@ -92,9 +98,11 @@ FUNCTIONS |= {
     "logical_or": lambda a, b: truth(a) | truth(b),
     "logical_xor": lambda a, b: truth(a) ^ truth(b),
     "logical_not": lambda a: truth(a) == 0.0,
-    "invert": lambda a: ~a if type(a) is Tracer else not a,
+    "invert": lambda a: ~a if type(a) is Tracer else np.invert(a),
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "bitwise_xor": operator.xor,
 }
-FUNCTIONS |= {f"bitwise_{name}": FUNCTIONS[f"logical_{name}"] for name in ("and", "or", "xor")}
 
 
 def elementwise(name: str) -> Callable[..., Any]:
@@ -171,6 +179,13 @@ class Cast:
 
     def __call__(self, value: Any = 0.0, *imag: Any) -> Any:
         if self.kind is complex and any(type(part) in (Tracer, Complex) for part in (value, *imag)):
-            return Complex(value.real, value.imag + imag[0] if imag else value.imag)
-        is_traced = type(value) is Tracer or np.ndim(value) > 0
-        return value if is_traced else self.kind(value, *imag)
+            part = imag[0] if imag else 0.0
+            real = value.real - part.imag if is_complex(part) else value.real
+            return Complex(real, value.imag + part.real if imag else value.imag)
+        if type(value) is Tracer:
+            return as_number(value)
+        if np.ndim(value) > 0:
+            return (value if hasattr(value, "astype") else trace.lift(np.array(value, object))).astype(
+                self.kind
+            )
+        return self.kind(value, *imag)

@@ -20,6 +20,16 @@ class TooLarge(Untraceable):
     """The tape would not pay."""
 
 
+class Unmodelled(Untraceable):
+    """The function runs on tracers, but may do otherwise on numbers."""
+
+
+LEAKED = (
+    "this is no number, but a stand-in that fastadapt passed to func to read its formula, for prove=True or "
+    'jac="ad", and that func has kept; keep only what is a float, or pass prove=False'
+)
+
+
 class Graph:
     """Nodes are numbered as they arise, the inputs first. Equal operations share a node."""
 
@@ -28,9 +38,15 @@ class Graph:
         self.nodes: list[tuple[Op, Any, int]] = []  # the operation, `left` and `right`
         self.arrays: list[Any] = []
         self.tables: list[float] = []  # each is its length, then its entries
+        self.doubt = ""  # why it may not be the function; then only jac="ad" uses it
+        self.caveat = ""  # why it may differ from it slightly, which rules out a proof alone
+        self.may_be_complex = False  # so an operation without a real result may still have one
         self._numbers: dict[Any, int] = {}
         for index in range(n_inputs):
             self.add(Op.INPUT, index)
+
+    def distrust(self, reason: str) -> None:
+        self.doubt = self.doubt or reason
 
     def check_room(self, more: int) -> None:
         if len(self.nodes) + more > self.room:
@@ -95,6 +111,14 @@ class Trace(threading.local):
     is_wide: bool  # long arrays are single nodes
     met_wide: bool
     is_compiled: bool  # the function follows numba's rules
+    has_inverted: bool  # a stand-in has been given ~
+
+    def __getattr__(self, name: str) -> Any:
+        raise (AttributeError(name) if name.startswith("__") else TypeError(LEAKED))
+
+    @property
+    def is_running(self) -> bool:
+        return "graph" in vars(self)
 
 
 trace = Trace()

@@ -1,6 +1,7 @@
 """A copy of a function in which every name that it uses has a stand-in that tracers can pass."""
 
 import builtins
+import contextlib
 import functools
 import numbers
 import operator
@@ -13,18 +14,23 @@ import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
 from .._compile.foreign import as_compiled
-from .arrays import entrywise, lift
+from .._compile.frozen import implementations
+from .._compile.reads import nested
+from .arrays import entrywise, lift, note_precision
 from .branches import along_every_path
+from .declared import with_declared_types
 from .functions import Cast, extreme, from_cmath, from_math
-from .graph import Untraceable
+from .graph import Untraceable, trace
+from .integers import IntegerCast, Range, as_in_numba, with_numba_constants
 from .routines import from_numpy
 from .tracer import REALS, Tracer
+from .watch import STAND_INS
 
 _SAME: dict[int, Any] = {
     **dict.fromkeys(map(id, (float, np.float64, numba.float64)), Cast(float)),
     **dict.fromkeys(map(id, (complex, np.complex128, numba.complex128)), Cast(complex)),
     id(numba.literally): lambda value: value,
-    id(numba.prange): range,
+    id(numba.prange): Range,
     id(numba.literal_unroll): iter,
     id(min): extreme(min),
     id(max): extreme(max),
@@ -82,8 +88,18 @@ class _Instance:
 
 
 def _names(code: types.CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
-    return set(code.co_names).union(*inner)
+    return {name for inner in nested(code) for name in inner.co_names}
+
+
+def _type_test(builtin: Any) -> Any:
+    def test(value: Any, *others: Any) -> Any:
+        if isinstance(value, STAND_INS) and not isinstance(value, np.ndarray):
+            trace.graph.distrust(
+                f"func asks for the type of a value that depends on x, by {builtin.__name__}"
+            )
+        return builtin(value, *others)
+
+    return test
 
 
 def _home(value: Any) -> str:
@@ -97,15 +113,35 @@ def _home(value: Any) -> str:
 class Namespace:
     """With `is_strict`, anything unknown is refused, as it might have an effect that the tape would lose."""
 
-    def __init__(self, is_strict: bool) -> None:
-        self._is_strict = is_strict
+    def __init__(self, is_strict: bool, is_compiled: bool) -> None:
+        self._is_strict, self._is_compiled = is_strict, is_compiled
+        self.copied: dict[int, types.CodeType] = {}  # by id
+        self.compiled: list[Any] = []  # what numba has made of them
         self._copies: dict[Any, Any] = {}
         self.codes: set[str] = set()  # the files of the copied functions
         self._builtins = vars(builtins) | {
             thing.__name__: _SAME[id(thing)] for thing in (float, complex, min, max)
         }
+        self._builtins |= {builtin.__name__: _type_test(builtin) for builtin in (isinstance, hasattr, type)}
         if is_strict:
             self._builtins["print"] = _Refused("print")
+        if is_compiled:
+            self._builtins["range"] = Range
+
+    @functools.cached_property
+    def _of_numba(self) -> "Namespace":
+        """For the compiled functions that are called from here."""
+        if self._is_compiled:
+            return self
+        inner = Namespace(self._is_strict, is_compiled=True)
+        inner.codes, inner.copied, inner.compiled = self.codes, self.copied, self.compiled
+        return inner
+
+    def _source_of(self, dispatcher: Any, is_frozen: bool = False) -> Any:
+        self.compiled.append(dispatcher)
+        return with_declared_types(
+            dispatcher, functools.partial(self._of_numba._call, dispatcher.py_func), is_frozen
+        )
 
     def _import(self, *args: Any) -> Any:
         """NumPy's C code imports through the caller's builtins too; unlike a statement, it gives a list."""
@@ -125,7 +161,10 @@ class Namespace:
             cells = zip(function.__closure__ or (), function.__code__.co_freevars, strict=True)
             closure = tuple(types.CellType(self.stand_in(cell.cell_contents, name)) for cell, name in cells)
             defaults = self.stand_in(function.__defaults__, "a default argument")
-            self._copies[function] = types.FunctionType(function.__code__, names, None, defaults, closure)
+            code = function.__code__
+            code = with_numba_constants(code, code.co_filename) if self._is_compiled else code
+            self.copied |= {id(inner): inner for inner in nested(code)}
+            self._copies[function] = types.FunctionType(code, names, None, defaults, closure)
             self._copies[function].__kwdefaults__ = function.__kwdefaults__
             self.codes.add(function.__code__.co_filename)
         return self._copies[function]
@@ -155,11 +194,15 @@ class Namespace:
         if "random" in home or (home.startswith("numba") and not isinstance(value, DUFunc)):
             return _Refused(name)
         if isinstance(value, DUFunc):
-            scalar: Any = self.stand_in(value._dispatcher.py_func, name)
+            scalar: Any = self._source_of(value._dispatcher, value._frozen)
             return lambda *args: entrywise(scalar, *args)
         if isinstance(value, np.ufunc) or (home.startswith("numpy") and not isinstance(value, type)):
             return from_numpy(value, name)
         if isinstance(value, types.FunctionType) and not home.startswith("scipy"):
+            if self._is_compiled and any(
+                made.py_func.__code__ is not value.__code__ for made in implementations(value)
+            ):
+                trace.graph.distrust(f"numba runs an overload of {name}, and not its source")
             return functools.partial(self._call, value)
         if isinstance(value, types.MethodType):
             return functools.partial(self.stand_in(value.__func__, name), _Members(value.__self__, self))
@@ -171,8 +214,13 @@ class Namespace:
     def stand_in(self, value: Any, name: str) -> Any:
         if id(value) in _SAME:
             return _SAME[id(value)]
+        if isinstance(value, np.generic) or (isinstance(value, type) and issubclass(value, np.number)):
+            with contextlib.suppress(TypeError):  # an abstract type has no dtype
+                note_precision(np.dtype(value if isinstance(value, type) else type(value)))
+                if self._is_compiled and isinstance(value, type) and issubclass(value, np.integer):
+                    return IntegerCast(value)
         if isinstance(value, _INERT):
-            return value
+            return as_in_numba(value) if self._is_compiled else value
         if isinstance(value, types.ModuleType):
             return _Members(value, self)
         if isinstance(value, np.ndarray | tuple | numba.typed.List | numba.typed.Dict) or (
@@ -182,9 +230,9 @@ class Namespace:
         if isinstance(getattr(type(value), "_numba_type_", None), numba.types.ClassInstanceType):
             return _Instance(value, self)
         if isinstance(value, numba.types.Number | numba.types.Boolean):
-            return np.dtype(str(value)).type
+            return self.stand_in(np.dtype(str(value)).type, name)
         if (compiled := as_compiled(value)) is not None:
-            return self.stand_in(compiled.py_func, name)
+            return self._source_of(compiled)
         if callable(value):
             return self._callable(value, name)
         return _Refused(name) if self._is_strict else value

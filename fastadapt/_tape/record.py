@@ -1,24 +1,24 @@
 """Running a function on tracers."""
 
 import contextlib
-import gc
 import os
-import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compile.foreign import as_compiled
+from .._compile.frozen import stale_function
 from .arrays import apply_ufunc, lift
 from .branches import along_every_path
-from .graph import Graph, TooLarge, Untraceable, trace
+from .graph import Graph, TooLarge, Unmodelled, Untraceable, trace
 from .lanes import rearranged
 from .namespace import Namespace
 from .ops import Op
 from .recording import Recording
 from .tracer import Tracer, node_of
+from .watch import Watch
 from .wide import Narrow, Wide
 
 
@@ -40,28 +40,6 @@ class Traced(NamedTuple):
     outputs: list[tuple[int, int]]
 
 
-@contextlib.contextmanager
-def _line_limit(files: set[str], limit: int) -> Iterator[None]:
-    """Loops that do not involve x leave no tape, but Python runs them a hundred times slower than numba."""
-
-    def count(frame: Any, event: str, _: Any) -> Any:
-        nonlocal limit
-        limit -= 1
-        if limit < 0:
-            raise TooLarge("func runs too long for a tape to pay")
-        return count
-
-    before, collects = sys.gettrace(), gc.isenabled()
-    gc.disable()  # it would walk the growing graph again and again
-    sys.settrace(lambda frame, event, _: count if frame.f_code.co_filename in files else None)
-    try:
-        yield
-    finally:
-        sys.settrace(before)
-        if collects:
-            gc.enable()
-
-
 def _obstacle(error: BaseException, files: set[str]) -> Untraceable:
     """In words, with the user's line that met it."""
     text = str(error).partition("\n")[0]
@@ -75,7 +53,7 @@ def _obstacle(error: BaseException, files: set[str]) -> Untraceable:
             f", at {os.path.basename(frame.filename)}, line {frame.lineno}"
             + f": {frame.line:.80}" * bool(frame.line)
         )
-    return Untraceable(text)
+    return Unmodelled(text) if isinstance(error, Unmodelled) else Untraceable(text)
 
 
 def _outputs(graph: Graph, value: Any) -> list[tuple[int, int]]:
@@ -93,19 +71,28 @@ def _outputs(graph: Graph, value: Any) -> list[tuple[int, int]]:
 
 def _attempt(call: Callable[..., Any], func: Any, args: tuple[Any, ...], size: int, limits: Limits) -> Traced:
     graph = trace.graph = Graph(size, limits.nodes)
-    namespace = Namespace(is_strict=trace.is_compiled)
+    namespace = Namespace(is_strict=trace.is_compiled, is_compiled=trace.is_compiled)
     try:
         function, extra = namespace.entry(func), namespace.stand_in(args, "an object in args")
 
         def run() -> Any:
             return call(function, lift(np.array([Tracer(graph, i) for i in range(size)], object)), extra)
 
-        with np.errstate(all="ignore"), _line_limit(namespace.codes, limits.lines):
-            return Traced(graph, _outputs(graph, along_every_path(run)))
+        with (
+            np.errstate(all="ignore"),
+            Watch(graph, namespace.copied, namespace.codes, limits.lines).running(),
+        ):
+            outputs = _outputs(graph, along_every_path(run))
     except (Exception, Untraceable) as error:
         if trace.met_wide and not isinstance(error, TooLarge):
             raise Narrow from None
         raise _obstacle(error, namespace.codes) from None
+    if name := stale_function(tuple(namespace.compiled)):
+        raise Unmodelled(
+            f"what {name} reads has changed since numba compiled it, so its source no longer says what it "
+            "does; compile it anew, or pass such values in args"
+        )
+    return Traced(graph, outputs)
 
 
 def _value_alone(form: Any) -> Callable[..., Any]:
@@ -136,6 +123,8 @@ def record(func: Any, args: tuple[Any, ...], size: int, insist: bool) -> Recordi
     """The tape of a function that returns one number."""
     limits = INSISTENT if insist else USUAL
     graph, outputs = traced(func, args, size, limits)
+    if graph.doubt and not insist:
+        raise Unmodelled(graph.doubt)
     if len(outputs) != 1 or outputs[0][1]:
         raise Untraceable("func must return one real number")
     return Recording(graph, outputs, limits.operands)

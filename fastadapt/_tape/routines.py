@@ -2,21 +2,33 @@
 
 import functools
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from . import linalg
-from .arrays import constants, dot, entrywise, lift, plain, variance, widened
-from .complexes import angle, select_any
+from .arrays import cast, constants, dot, entrywise, lift, plain, variance, widened
+from .complexes import Complex, angle, select_any
 from .functions import FUNCTIONS
-from .graph import TooLarge, Untraceable, trace
+from .graph import TooLarge, Unmodelled, Untraceable, trace
 from .ops import Op
 from .tracer import Tracer, binary, select
 from .wide import Narrow, Wide
 
 _CONSTRUCTORS = ("array", "asarray", "asanyarray", "ascontiguousarray", "full", "full_like")
+# These only move entries about, or add and multiply them, so on objects they do what they do on floats.
+_BLIND = """
+    append array_split atleast_1d atleast_2d atleast_3d average block broadcast_arrays broadcast_to
+    concatenate convolve copyto correlate cross cumprod cumsum delete diag diagflat diagonal dsplit dstack
+    ediff1d einsum expand_dims fill_diagonal flip fliplr flipud hsplit hstack imag inner insert kron linspace
+    matrix_power mean meshgrid moveaxis multi_dot ndenumerate ndim outer place polyadd polyder polymul polysub
+    polyval prod put putmask real repeat reshape roll rot90 shape size split squeeze stack sum swapaxes take
+    take_along_axis tensordot tile trace transpose trapezoid trapz tril triu vander vdot vsplit vstack
+    column_stack amax amin max min ptp"""
+# And these compare entries too, which on tracers makes branches.
+_COMPARING = "all any argmax argmin argsort count_nonzero flatnonzero median nonzero searchsorted select"
 _LONGEST_NETWORK = 64  # entries of a sort, or of a table that depends on x
 
 
@@ -55,7 +67,7 @@ def _look_up(a: Any, knots: Any, heights: Any) -> Any:
 
 
 def _between(a: Any, knots: Any, heights: Any) -> Any:
-    value = select(a == a, heights[0], a)
+    value = heights[0] + 0.0 * a
     for k in range(len(knots) - 1):
         slope = (heights[k + 1] - heights[k]) / (knots[k + 1] - knots[k])
         value = select(a >= knots[k], heights[k] + (a - knots[k]) * slope, value)
@@ -83,6 +95,16 @@ def _diff(array: Any, n: int = 1, axis: int = -1) -> Any:
     return array
 
 
+def _nan_to_num(array: Any, nan: float = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+    low, high = (
+        -sys.float_info.max if neginf is None else neginf,
+        sys.float_info.max if posinf is None else posinf,
+    )
+    return entrywise(
+        lambda a: select(a != a, nan, select(abs(a) == math.inf, select(a > 0, high, low), a)), array
+    )
+
+
 def _blank(fill: float) -> Callable[..., Any]:
     return lambda like, dtype=None: lift(np.full(np.shape(like), fill, dtype))
 
@@ -93,6 +115,8 @@ _ROUTINES: dict[str, Callable[..., Any]] = linalg.LINALG | {
     "sort": _sort,
     "interp": _interp,
     "diff": _diff,
+    "nan_to_num": _nan_to_num,
+    "isscalar": lambda value: type(value) in (Tracer, Complex),
     "dot": dot,
     "var": variance,
     "std": lambda *args, **keywords: np.sqrt(variance(*args, **keywords)),
@@ -110,6 +134,8 @@ _ROUTINES: dict[str, Callable[..., Any]] = linalg.LINALG | {
     "ones_like": _blank(1.0),
 }
 _ROUTINES["around"] = _ROUTINES["round"]
+_ON_OBJECTS = frozenset(_BLIND.split())
+SAFE_ON_TRACERS = _ON_OBJECTS | frozenset(_COMPARING.split())
 
 
 def _construct(function: Any, name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
@@ -124,12 +150,16 @@ def _construct(function: Any, name: str, args: tuple[Any, ...], keywords: dict[s
     ):
         if isinstance(lifted := lift(made), Wide):
             return lifted
-    return lift(function(*args[:place], widened(dtype), *args[place + 1 :], **keywords))
+    return cast(function(*args[:place], widened(dtype), *args[place + 1 :], **keywords), dtype)
 
 
 def from_numpy(function: Any, label: str) -> Any:
     """The stand-in for a function of NumPy, which the user's code calls by this label."""
     name = getattr(function, "__name__", "")
+    is_polynomial = isinstance(function, np.poly1d) or "polynomial." in str(
+        getattr(function, "__module__", "")
+    )
+    is_blind = name in _ON_OBJECTS or name == "ravel" or is_polynomial or isinstance(function, np.ufunc)
 
     def call(args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         if name in _CONSTRUCTORS:
@@ -140,6 +170,12 @@ def from_numpy(function: Any, label: str) -> Any:
                 return _ROUTINES[name](*args, **keywords)
             if name != "ravel":  # a view must stay one
                 return lift(function(*known, **keywords))
+        if not is_blind:
+            known, options = constants(args), constants(keywords.values())
+            if known is not None and options is not None and "out" not in keywords:
+                return lift(function(*known, **dict(zip(keywords, options, strict=True))))
+            if name not in SAFE_ON_TRACERS:
+                trace.graph.distrust(f"func uses {label}, which the tracer does not model")
         try:
             return lift(function(*args, **keywords))
         except TypeError:  # it takes no arrays of objects, which is no matter if they hold constants
@@ -148,7 +184,7 @@ def from_numpy(function: Any, label: str) -> Any:
     def apply(*args: Any, **keywords: Any) -> Any:
         try:
             return call(args, keywords)
-        except TooLarge:
+        except (TooLarge, Unmodelled):
             raise
         except Untraceable as obstacle:
             if any(isinstance(arg, Wide) for arg in args):
@@ -167,6 +203,7 @@ def _with_shortcut(apply: Any, scalar: Callable[[Any], Any]) -> Any:
     """Loops call these once for each datum."""
 
     def quick(*args: Any, **keywords: Any) -> Any:
-        return scalar(args[0]) if type(args[0]) is Tracer and len(args) == 1 else apply(*args, **keywords)
+        is_plain = type(args[0]) is Tracer and len(args) == 1 and not keywords
+        return scalar(args[0]) if is_plain else apply(*args, **keywords)
 
     return quick

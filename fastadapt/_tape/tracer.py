@@ -5,17 +5,29 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .graph import Graph, Untraceable, trace
+from .graph import LEAKED, Graph, Untraceable, trace
 from .ops import Op
 
 _HIGHEST_WHOLE_POWER = 16
-_COMPARISONS = (Op.LESS, Op.LESS_EQUAL, Op.EQUAL)
+_KEEP_WHOLE = (
+    Op.ADD,
+    Op.SUBTRACT,
+    Op.MULTIPLY,
+    Op.NEGATE,
+    Op.ABSOLUTE,
+    Op.SQUARE,
+    Op.WHOLE_POWER,
+    Op.MIN,
+    Op.MAX,
+    Op.WEIGH,
+)
+COMPARISONS = (Op.LESS, Op.LESS_EQUAL, Op.EQUAL)
 REALS = (float, int, np.bool_, numbers.Real)
 
 
 def _refuse(reason: str) -> Any:
     def method(*_: Any) -> NoReturn:
-        raise Untraceable(reason)
+        raise Untraceable(reason) if trace.is_running else TypeError(LEAKED)
 
     return method
 
@@ -72,7 +84,42 @@ def truth(a: Any) -> Any:
     """1 where the value counts as true, else 0."""
     if type(a) is not Tracer:
         return bool(a)
-    return a if a.graph.nodes[a.node][0] in _COMPARISONS else a != 0.0
+    return a if is_boolean(a) else a != 0.0
+
+
+def is_boolean(a: Any) -> bool:
+    return a.graph.nodes[a.node][0] in COMPARISONS if type(a) is Tracer else isinstance(a, bool | np.bool_)
+
+
+def as_number(a: Any) -> Any:
+    """A cast to float, after which a truth value no longer adds as one."""
+    return a * 1.0 if is_boolean(a) else a
+
+
+def _may_be_integer(a: Any) -> bool:
+    """Whether numba may give it an integer type."""
+    if type(a) is not Tracer:
+        return isinstance(a, numbers.Integral)
+    graph = a.graph
+    nodes = graph.order(
+        [a.node], lambda node: graph.operands(node) if graph.nodes[node][0] in _KEEP_WHOLE else ()
+    )
+    return all(
+        op in (*_KEEP_WHOLE, *COMPARISONS, Op.FLOOR, Op.RINT, Op.SIGN)
+        or (op == Op.CONSTANT and left.is_integer())
+        for op, left, _ in map(graph.nodes.__getitem__, nodes)
+    )
+
+
+def _bitwise(logical: Any) -> tuple[Any, Any]:
+    def apply(a: Any, b: Any) -> Any:
+        if not (is_boolean(a) and is_boolean(b)):
+            (a if type(a) is Tracer else b).graph.distrust(
+                "func takes &, | or ^ of an integer that depends on x"
+            )
+        return logical(truth(a), truth(b))
+
+    return _for_scalars(apply)
 
 
 def select(condition: Any, a: Any, b: Any) -> Any:
@@ -83,6 +130,15 @@ def select(condition: Any, a: Any, b: Any) -> Any:
     if type(b) is not Tracer and b == 0:
         return binary(Op.WEIGH, condition, a)
     return binary(Op.WEIGH, condition, a) + binary(Op.WEIGH, condition == 0.0, b)
+
+
+def _written_power(base: Any, exponent: Any) -> Any:
+    graph, is_fixed = (base if type(base) is Tracer else exponent).graph, type(exponent) is not Tracer
+    if not (is_fixed and exponent >= 0) and _may_be_integer(exponent) and _may_be_integer(base):
+        graph.distrust("func takes a power of integers that depend on x, which may be cut to a whole number")
+    if is_fixed and exponent == 0.5 and trace.is_running and not trace.is_compiled:
+        graph.may_be_complex = True  # as it is for a negative float of Python's own
+    return _power(base, exponent)
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -122,17 +178,24 @@ class Tracer:
     __le__, __ge__ = _operators(Op.LESS_EQUAL)
     __eq__ = _operators(Op.EQUAL)[0]
     __ne__ = _for_scalars(lambda a, b: (a == b) == 0.0)[0]
-    __pow__, __rpow__ = _for_scalars(_power)
+    __pow__, __rpow__ = _for_scalars(_written_power)
     __floordiv__, __rfloordiv__ = _for_scalars(lambda a, b: (a / b).unary(Op.FLOOR))
     __mod__, __rmod__ = _for_scalars(lambda a, b: a - b * (a // b))
-    __and__, __rand__ = _for_scalars(lambda a, b: binary(Op.MIN, truth(a), truth(b)) == 1.0)
-    __or__, __ror__ = _for_scalars(lambda a, b: binary(Op.MAX, truth(a), truth(b)) == 1.0)
-    __xor__, __rxor__ = _for_scalars(lambda a, b: truth(a) != truth(b))
+    __and__, __rand__ = _bitwise(lambda a, b: binary(Op.MIN, a, b) == 1.0)
+    __or__, __ror__ = _bitwise(lambda a, b: binary(Op.MAX, a, b) == 1.0)
+    __xor__, __rxor__ = _bitwise(lambda a, b: a != b)
 
     def __invert__(self) -> "Tracer":
         if truth(self) is not self:
             raise Untraceable("func takes ~ of an integer that depends on x")
+        trace.has_inverted = True
         return self == 0.0
+
+    def __repr__(self) -> str:
+        return "<a stand-in for a number, while fastadapt reads func>"
+
+    def __format__(self, form: str) -> str:
+        return _refuse("func formats a value that depends on x")() if form else repr(self)
 
     def __neg__(self) -> "Tracer":
         return self.unary(Op.NEGATE)

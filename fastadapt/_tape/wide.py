@@ -13,9 +13,10 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .complexes import Complex
 from .graph import trace
+from .integers import Int64
 from .lanes import leaf, rearranged, unrolled
 from .ops import Op
-from .tracer import Tracer, node_of
+from .tracer import Tracer, as_number, node_of
 
 WIDE = 512  # entries
 _LONGEST_UNROLLED_AXIS = 64
@@ -75,7 +76,7 @@ class Wide(NDArrayOperatorsMixin):
         return settled(Tracer(graph, node), shape, may_change=False)
 
     def __getitem__(self, index: Any) -> Any:
-        if type(index) is int and self.ndim == 1 and type(self.content) is np.ndarray:
+        if type(index) in (int, Int64) and self.ndim == 1 and type(self.content) is np.ndarray:
             return self.content.item(index)
         if any(isinstance(part, Wide) for part in (index if type(index) is tuple else (index,))):
             raise Narrow
@@ -110,7 +111,9 @@ class Wide(NDArrayOperatorsMixin):
         return Wide(self.content, self.shape)
 
     def astype(self, dtype: Any, **_: Any) -> Any:
-        return self.copy() if np.dtype(dtype) == self.dtype else trace.lift(self.__array__().astype(dtype))
+        if np.dtype(dtype) != self.dtype:
+            return trace.lift(self.__array__().astype(dtype))
+        return Wide(as_number(self.content), self.shape)
 
     def dot(self, other: Any) -> Any:
         return self @ other
@@ -120,7 +123,7 @@ class Wide(NDArrayOperatorsMixin):
         return total / (self.size // getattr(total, "size", 1))
 
     def sum(self, axis: Any = None, dtype: Any = None, out: Any = None, keepdims: bool = False) -> Any:
-        if out is not None or not (axis is None or isinstance(axis, int)):
+        if out is not None or dtype is not None or not (axis is None or isinstance(axis, int)):
             raise Narrow
         if self.is_constant:
             return trace.lift(self.content.sum(axis, keepdims=keepdims))

@@ -1,0 +1,69 @@
+"""The user's function beside the graph that a proof is about."""
+
+from typing import Any
+
+import numpy as np
+
+from .._objective.objective import Objective
+from .._objective.values import values_at, vectors_at
+from .._proof.proof import Proof
+
+_WIDTHS, _SHARE = 16, 1e-12  # a value may be this many widths of its enclosure off, and this share of itself
+
+
+class Void(Exception):
+    """Why a proof cannot be used."""
+
+
+class Comparison:
+    """Calls the function, within a budget. Values have a column for each equation, or just one."""
+
+    def __init__(self, proof: Proof, objective: Objective, budget: int) -> None:
+        self.proof, self.objective, self.budget, self.nfev = proof, objective, budget, 0
+
+    def own(self, unit: Any) -> Any:
+        """At rows of the cube."""
+        if self.nfev + len(unit) > self.budget:
+            raise Void("max_evals leaves no room to evaluate what it found")
+        self.nfev += len(unit)
+        return (
+            vectors_at(self.objective, unit)
+            if self.proof.is_system
+            else values_at(self.objective, unit)[:, None]
+        )
+
+    def check(self, points: Any, values: Any) -> Any:
+        """Raise `Void` if the graph cannot give these values at these points of the user's; else return how
+        far rounding may have moved each.
+        """
+        free, program = points[:, self.objective.box.axes], self.proof.values
+        ends = program.over(free, free, program.values)
+        with np.errstate(all="ignore"):
+            middle = ends[..., 0] / 2 + ends[..., 1] / 2
+            error = _WIDTHS * (ends[..., 1] - ends[..., 0]) + _SHARE * np.abs(middle)
+            is_undefined = ends[..., 0] > ends[..., 1]
+            is_other = np.where(
+                is_undefined,
+                np.isfinite(values).all(axis=1, keepdims=True),
+                np.isfinite(error) & ~(np.abs(values - middle) <= error),
+            )
+        for k, entry in np.argwhere(is_other)[:1]:
+            traced = "is undefined" if is_undefined[k, entry] else f"gives {middle[k, entry]:.15g}"
+            raise Void(f"the traced function {traced} where func gives {values[k, entry]:.15g}")
+        return np.where(np.isfinite(error), error, 0.0)
+
+    def at(self, unit: Any) -> tuple[Any, Any]:
+        """The function's checked values at rows of the cube, and their errors."""
+        values = self.own(unit)
+        return values, self.check(self.objective.box.from_unit(unit), values)
+
+    def check_rows(self, xl: Any, funl: Any) -> None:
+        """Without a call. Of a root only the sum of squares is known, which no residual can exceed."""
+        if not self.proof.is_system:
+            self.check(xl, funl[:, None])
+            return
+        free, program = xl[:, self.objective.box.axes], self.proof.values
+        ends, most = program.over(free, free, program.values), np.sqrt(np.maximum(funl, 1e-300))[:, None]
+        with np.errstate(all="ignore"):
+            most = np.where(funl[:, None] < 1e300, most * (1 + _SHARE), np.inf)
+            self.check(xl, np.clip(np.nan_to_num(ends.mean(axis=2)), -most, most))

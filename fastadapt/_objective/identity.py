@@ -1,0 +1,154 @@
+"""What a checkpoint or a store keeps to notice that `args`, `jac`, `key` or a constraint has changed.
+
+An identity maps a name to numbers. Each is paired with a size, by which its rounding is judged.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import numbers
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._numerics.vectors import new_vectors
+from .agreement import given_slopes
+from .box import Array
+from .objective import Objective
+from .values import probe_points, vectors_at
+
+Identity = dict[str, list[list[float]]]
+
+_POINTS, _GRADIENT_POINTS = 8, 2
+_DATA_ERROR, _COMPUTED_ERROR = 1e-13, 1e-8  # room for another machine's rounding
+_DEEPEST = 6  # levels of containers
+_WEIGHTS = np.random.RandomState(3).uniform(1, 2, 1009)
+
+
+def _sketch(values: Any, error: float) -> list[list[float]]:
+    """Weighted sums, so that it is small for any amount of data, yet feels every entry."""
+    flat = np.asarray(values, float).ravel()
+    odd = np.flatnonzero(~np.isfinite(flat))
+    marks = zlib.crc32(repr([*np.shape(values), odd.tolist(), flat[odd].tolist()]).encode())
+    terms = np.where(np.isfinite(flat), flat, 0.0) / (2 * len(flat) + 1) * np.resize(_WEIGHTS, len(flat))
+    parts = np.array_split(terms, min(max(len(flat), 1), 16))
+    return [[float(marks), 0.0], *([float(p.sum()), error * float(np.abs(p).sum())] for p in parts)]
+
+
+def data_identity(value: Any, name: str, depth: int = 0) -> Identity:
+    """Of the numbers and the text in it. Other objects say nothing."""
+    if isinstance(value, str | bytes):
+        return {name: [[float(zlib.crc32(ascii(value).encode())), 0.0]]}
+    if isinstance(value, numbers.Number | np.generic | np.ndarray) or hasattr(value, "to_numpy"):
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            array = np.ma.array(value.to_numpy() if hasattr(value, "to_numpy") else value)
+            array = np.ma.stack([array.real, array.imag]) if array.dtype.kind == "c" else array
+            if array.dtype.kind in "biuf":
+                return {name: _sketch(np.ma.filled(array.astype(float), np.nan), _DATA_ERROR)}
+        return {}
+    if isinstance(value, list | tuple) and value and all(isinstance(entry, float | int) for entry in value):
+        return data_identity(np.array(value), name, depth)
+    parts: Any = ()
+    if isinstance(value, list | tuple):
+        parts = enumerate(value)
+    elif isinstance(value, Mapping):
+        parts = (item for item in value.items() if isinstance(item[0], str | int))
+    elif dataclasses.is_dataclass(value) and hasattr(value, "__dict__"):
+        parts = vars(value).items()
+    found: Identity = {}
+    for key, part in parts if depth < _DEEPEST else ():
+        found |= data_identity(part, f"{name}[{key!r}]", depth + 1)
+    return found
+
+
+def args_identity(objective: Objective) -> Identity:
+    """It takes no call."""
+    found = data_identity(objective.args, "args")
+    for index, part in enumerate(objective.constraints.parts if objective.constraints else ()):
+        label = f"constraints[{index}]"
+        found |= data_identity(np.stack([part.low, part.high]), f"the limits of {label}")
+        found |= data_identity(getattr(part.source, "args", part.source), f"the data of {label}")
+    return found
+
+
+def _slopes(function: Objective) -> list[Array]:
+    evaluator, points = function.new_evaluator(), new_vectors(_GRADIENT_POINTS, function.box.dim)
+    evaluator.allowance, points[:, : evaluator.dim] = len(points), probe_points(evaluator.dim, len(points))
+    found = (given_slopes(function, evaluator, x) for x in points)
+    return [pair[1] for pair in found if pair is not None]
+
+
+def _keys(key: Callable[..., Any], objective: Objective, points: Array) -> Array:
+    return np.concatenate([np.ravel(key(x, *objective.args)) for x in objective.box.from_unit(points)])
+
+
+def _samplers(objective: Objective, key: Any) -> Iterator[tuple[str, Callable[[], Any]]]:
+    points = probe_points(objective.box.dim, _POINTS)
+    if objective.gradient == "user":
+        yield "jac", functools.partial(_slopes, objective)
+    if callable(key):
+        yield "key", functools.partial(_keys, key, objective, points)
+    for index, function in (objective.constraints.functions if objective.constraints else {}).items():
+        yield f"constraints[{index}]", lambda f=function: vectors_at(f, points).T  # type: ignore[misc]
+        if function.gradient == "user":
+            yield f"the jac of constraints[{index}]", functools.partial(_slopes, function)
+
+
+def sampled_identity(objective: Objective, key: Any, names: Any = None) -> Identity:
+    """Of all the functions but the objective itself, or of those named. One that raises is left out."""
+    found = {}
+    for name, sample in _samplers(objective, key):
+        if names is None or name in names:
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                found[name] = _sketch(sample(), _COMPUTED_ERROR)
+    return found
+
+
+def is_same(one: list[list[float]], other: list[list[float]]) -> bool:
+    return len(one) == len(other) and all(
+        abs(a - b) <= error + other_error for (a, error), (b, other_error) in zip(one, other, strict=True)
+    )
+
+
+def unchanged_part(before: Identity, after: Identity) -> Identity:
+    """What a function writes to is its scratch space, and says nothing of the problem."""
+    return {name: sketch for name, sketch in before.items() if after.get(name) == sketch}
+
+
+def first_change(stored: Identity, now: Identity) -> str:
+    """The name of something that both have, and in which they differ; or nothing."""
+    return next((name for name in stored if name in now and not is_same(stored[name], now[name])), "")
+
+
+def changed_identity(stored: Identity, objective: Objective, key: Any) -> str:
+    """Words for what has changed; or nothing."""
+    name = first_change(stored, args_identity(objective)) or first_change(
+        stored, sampled_identity(objective, key, stored)
+    )
+    if "constraints" in name:
+        return f"other constraints: there is a change in {name}"
+    return name and (
+        f"another {name}"
+        if name in ("jac", "key")
+        else f"another objective or other args: {name} has changed"
+    )
+
+
+def changed_slacks(stored: list[float] | None, objective: Objective) -> str:
+    """Format version 2 knew constraints by their slacks at three points alone."""
+    if not stored:
+        return ""
+    slacks = objective.constraints.slacks(probe_points(objective.box.dim))[0].clip(-1e300, 1e300).ravel()
+    return "" if len(slacks) == len(stored) and np.allclose(stored, slacks, 1e-9, 0) else "other constraints"
+
+
+def broken_row(objective: Objective, xl: Array, active: Any) -> str:
+    """Words if a stored minimum does not meet the constraints as it did; or nothing."""
+    if objective.constraints is None or not len(xl):
+        return ""
+    slacks, slopes = objective.constraints.slacks(objective.box.to_unit(xl), True)
+    room = 1e-5 * slopes  # of the box: far more than a row is off its constraints
+    is_kept = (slacks >= -room) & (~active | (slacks <= room))
+    return "" if is_kept.all() else "other constraints: a stored row no longer meets them as it did"

@@ -1,0 +1,96 @@
+"""Integers as numba has them: 64 bits wide, whatever they were stored in, and closed under powers.
+
+A traced copy of a compiled function computes with these, and is distrusted where Python would differ.
+"""
+
+import functools
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .graph import trace
+
+_LIMIT = 2**63
+
+
+def _checked(name: str) -> Any:
+    operation = getattr(int, name)
+
+    def method(self: "Int64", *other: Any) -> Any:
+        result = operation(self, *other)
+        if result is NotImplemented:
+            return result
+        is_unsigned = type(self) is Unsigned and all(type(operand) is Unsigned for operand in other)
+        if type(result) is not int:
+            trace.graph.distrust(
+                "func takes a negative power of an integer, which numba cuts to a whole number"
+            )
+            return result
+        if not (0 if is_unsigned else -_LIMIT) <= result < _LIMIT:
+            trace.graph.distrust("an integer in func overflows, and numba wraps it round")
+            return result
+        return Unsigned(result) if is_unsigned else Int64(result)
+
+    return method
+
+
+class Int64(int):
+    __slots__ = ()
+
+
+class Unsigned(Int64):
+    __slots__ = ()
+
+
+for _name in ("add", "sub", "mul", "floordiv", "mod", "pow", "lshift", "rshift", "and", "or", "xor"):
+    for _form in (f"__{_name}__", f"__r{_name}__"):
+        setattr(Int64, _form, _checked(_form))
+Int64.__neg__, Int64.__invert__ = _checked("__neg__"), _checked("__invert__")  # type: ignore[method-assign]
+
+
+def as_in_numba(value: Any) -> Any:
+    """Anything but an integer, or a tuple with one, stays as it is."""
+    if type(value) is tuple:
+        return tuple(map(as_in_numba, value))
+    if isinstance(value, np.unsignedinteger):
+        return Unsigned(value)
+    return Int64(value) if type(value) is int or isinstance(value, np.signedinteger) else value
+
+
+@functools.lru_cache(256)
+def with_numba_constants(code: types.CodeType, filename: str) -> types.CodeType:
+    """Code objects compare equal without regard to their file, so that is part of the key."""
+    constants = (
+        with_numba_constants(entry, filename) if isinstance(entry, types.CodeType) else as_in_numba(entry)
+        for entry in code.co_consts
+    )
+    return code.replace(co_consts=tuple(constants))
+
+
+class Range:
+    """The stand-in for `range`."""
+
+    def __init__(self, *ends: Any) -> None:
+        self._range = range(*ends)
+
+    def __iter__(self) -> Iterator[Int64]:
+        return map(Int64, self._range)
+
+    def __len__(self) -> int:
+        return len(self._range)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._range, name)
+
+
+class IntegerCast:
+    """The stand-in for a type such as `np.int32`: a cast, and a dtype."""
+
+    def __init__(self, kind: Any) -> None:
+        self.dtype = np.dtype(kind)
+
+    def __call__(self, value: Any) -> Any:
+        cast = self.dtype.type(value)
+        return trace.lift(cast) if isinstance(cast, np.ndarray) else as_in_numba(cast)
