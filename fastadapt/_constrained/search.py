@@ -6,10 +6,21 @@ from .._compile.hints import Vector
 from .._compile.jit import kernel
 from .._numerics import cholesky
 from .._numerics.sampling import random_direction
-from .._numerics.vectors import TINY, add_scaled, clear, copy, distance, dot, move_within_cube, norm, scale
+from .._numerics.vectors import (
+    TINY,
+    add_scaled,
+    clear,
+    copy,
+    distance,
+    dot,
+    move_within_cube,
+    norm,
+    scale,
+    slope_towards,
+)
 from .._objective.evaluator import Source, value_at, value_error
 from .._objective.gradient import CENTRAL_STEP, use_differences
-from .._objective.limits import mark_active
+from .._objective.limits import mark_active, measure
 from .._search.descent import Ending
 from .._search.finding import Outcome
 from .._search.point import Point, copy_point, evaluate_point
@@ -22,6 +33,7 @@ _HANDOVER, _FINE_REACH, _RETURNS, _MAX_ESCAPES = 1e-6, 1e-3, 60, 20
 _FIRM = 1e-5  # the least share of the gradient with which a constraint holds a point
 _NEAR, _LANDED, _LANDINGS = 1e-4, 1e-13, 4
 _FEELERS, _FEELER = 4, 0.01
+_FEELING, _SHORTFALL = 1e-7, 0.02  # values this near may be below the tangent plane by this share of its rise
 _STEPS, _ACCURACIES = (1e-6, 2e-5), (1e-10, 1e-9)  # by source, exact first
 _TEST_STEPS, _TEST_ERROR = 16, 0.3
 _CANCELLED = 1e-4  # of the objective's own curvature: what is left of it may be the multipliers' error
@@ -100,6 +112,27 @@ def _along_tangents(slider: Slider, size: int) -> None:
     clear(slider.step)
     for k in range(size):
         add_scaled(slider.step, slider.z[k], slider.tangents[k], slider.step)
+
+
+@kernel
+def _slope_holds_around(searcher: Searcher, slider: Slider) -> bool:
+    """A kink, or a branch taken on a bound alone, gives a gradient that says nothing of the points beside."""
+    point, other, evaluator = searcher.point, slider.end, searcher.evaluator
+    reach, is_true = max(_FEELING, 100 * evaluator.least_step), True
+    for _ in range(_FEELERS):
+        random_direction(searcher.stream, searcher.dim, slider.step)
+        for axis in range(searcher.dim):
+            if min(point.x[axis], 1 - point.x[axis]) < reach:
+                slider.step[axis] = math.copysign(slider.step[axis], 0.5 - point.x[axis])
+        move_within_cube(point.x, reach, slider.step, other.x)
+        if is_true and restore(slider, other.x, _RETURNS, evaluator.least_step):
+            shortfall = (
+                slope_towards(point.grad, point.x, other.x) + point.value - value_at(evaluator, other.x)
+            )
+            is_true = shortfall <= _SHORTFALL * reach * norm(point.grad) + 10 * value_error(
+                evaluator, point.value
+            )
+    return is_true and measure(slider.limits, point.x, True)
 
 
 @kernel
@@ -220,6 +253,7 @@ def search_feasible(searcher: Searcher, slider: Slider) -> int:
             return Outcome.KNOWN.value
         use_differences(evaluator, True, CENTRAL_STEP)
         is_strict = _place(searcher, slider, point) and _certify(searcher, slider)
+        is_strict = is_strict and (not slider.polyhedron.size or _slope_holds_around(searcher, slider))
         outcome = Outcome.FOUND.value if is_strict else _go_rough(searcher, slider)
         if outcome == Outcome.FOUND:
             mark_active(slider.limits)

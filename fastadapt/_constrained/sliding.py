@@ -41,6 +41,7 @@ _MARGIN, _MET, NEARLY_MET = (
 )  # distances in the cube; the first keeps inside an inequality
 _RETURNS, _FIRST_RETURNS, _HALVINGS = 50, 80, 30
 _ITERATIONS, _ITERATIONS_PER_VARIABLE = 300, 30
+_SHORT, _KINK = 1e-2, 0.2  # a normal that turns by this share of itself over so short a step has a kink
 _MISS = 0.3  # of a step: a known minimum this near its goal, with a height to match, captures the descent
 
 
@@ -49,6 +50,8 @@ class Slider(Struct):
     polyhedron: Polyhedron  # a row for each constraint, then one for each variable's bounds
     lengths: Vector  # by which its rows were divided
     weights: Vector
+    kept_values: Vector  # of the constraints, before a step back to the feasible set
+    kept_normals: Matrix
     multipliers: Vector  # of the last step, for each constraint
     root: Matrix  # the inverse Hessian of the Lagrangian is the sum of the squares of these rows
     tangents: Matrix  # these two serve the check
@@ -67,7 +70,8 @@ class Slider(Struct):
     def __init__(self, limits: Limits) -> None:
         dim, count = limits.dim, limits.count + limits.dim
         self.limits, self.polyhedron, self.end = limits, Polyhedron(dim, count), Point(dim)
-        self.lengths, self.weights, self.multipliers = np.zeros((3, count))
+        self.lengths, self.weights, self.multipliers, self.kept_values = np.zeros((4, count))
+        self.kept_normals = new_vectors(limits.count, dim)
         self.root, self.tangents, self.hessian = (new_vectors(dim, dim) for _ in range(3))
         give_vectors(self, dim, "z", "step", "slope", "change", "back", "landing")
 
@@ -111,9 +115,29 @@ def _violation(slider: Slider, reweighs: bool) -> tuple[float, bool]:
 
 
 @kernel
+def _blend_across_kinks(slider: Slider) -> bool:
+    """After a short step that failed: if a normal has jumped, take the shortest mean of it and the last one.
+
+    That runs along the kink (Wolfe, 1975). The constraints then stand as measured before the step.
+    """
+    limits, jump, has_jumped = slider.limits, slider.landing, False
+    for row in range(limits.count):
+        add_scaled(limits.normals[row], -1.0, slider.kept_normals[row], jump)
+        has_jumped |= norm(jump) > _KINK * norm(slider.kept_normals[row])
+    for row in range(limits.count if has_jumped else 0):
+        kept = slider.kept_normals[row]
+        add_scaled(limits.normals[row], -1.0, kept, jump)
+        size = max(norm(jump), TINY)
+        scale(1 / size, jump, jump)
+        add_scaled(kept, min(max(-dot(kept, jump), 0.0), size), jump, limits.normals[row])
+        limits.values[row] = slider.kept_values[row]
+    return has_jumped
+
+
+@kernel
 def restore(slider: Slider, x: Vector, most: int, least_step: float) -> bool:
     """Move x to the feasible set by Newton's method, and leave the constraints measured there."""
-    limits, back, polishes, last = slider.limits, slider.back, 0, math.inf
+    limits, back, polishes, blends, last = slider.limits, slider.back, 0, 0, math.inf
     if not measure(limits, x, True):
         return False
     for _ in range(most):
@@ -132,16 +156,23 @@ def restore(slider: Slider, x: Vector, most: int, least_step: float) -> bool:
         else:
             return is_near
         length = min(1.0, 0.5 / norm(back))
+        for row in range(limits.count):
+            copy(limits.normals[row], slider.kept_normals[row])
+            slider.kept_values[row] = limits.values[row]
         for _ in range(6):
             move_within_cube(x, length, back, slider.landing)
-            if measure(limits, slider.landing, True) and (
-                is_near or _violation(slider, False)[0] < violation
-            ):
+            is_defined = measure(limits, slider.landing, True)
+            if is_defined and (is_near or _violation(slider, False)[0] < violation):
+                copy(slider.landing, x)
+                blends = 0
+                break
+            is_short = length * norm(back) < _SHORT and blends <= limits.dim
+            if is_defined and is_short and _blend_across_kinks(slider):
+                blends += 1
                 break
             length /= 3
         else:
             return False
-        copy(slider.landing, x)
     return _violation(slider, True)[0] <= max(NEARLY_MET, least_step)
 
 

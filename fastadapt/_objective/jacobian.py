@@ -47,9 +47,10 @@ def difference_jacobian(evaluator: Evaluator, x: Vector, out: Vector) -> None:
     _fold_all(residuals, base)
     copy(x, evaluator.shifted)
     for axis in range(evaluator.dim):
-        step = _shifted(evaluator, axis, evaluator.step)
+        length = evaluator.step * residuals.scales[axis]
+        step = _shifted(evaluator, axis, length)
         is_one_sided = math.isnan(step)
-        step = _shifted(evaluator, axis, -evaluator.step) if is_one_sided else step
+        step = _shifted(evaluator, axis, -length) if is_one_sided else step
         for i in range(len(raw)):
             spare[i] = (raw[i] - base[i]) / step
         if evaluator.central and not math.isnan(step):

@@ -27,6 +27,7 @@ class Residuals(Struct):
     base: Vector  # these two serve differences, and cost no memory until then
     spare: Vector
     spare_grad: Vector
+    scales: Vector  # the share of the usual step that each variable takes
     given: Matrix  # the user's Jacobian, folded: a row for each of the user's variables
     values: Vector  # folded
     jacobian: Matrix  # folded: a row for each variable of the cube
@@ -45,6 +46,7 @@ class Residuals(Struct):
         self.raw, self.base, self.spare = np.zeros(count), np.zeros(count), np.zeros(count)
         self.given, self.jacobian = new_vectors(size, self.rows), new_vectors(dim, self.rows)
         self.values, self.spare_grad = new_vectors(1, self.rows)[0], new_vectors(1, dim)[0]
+        self.scales = np.ones(dim)
 
 
 @inlined

@@ -17,7 +17,8 @@ from .._search.classes import end_in_class
 from .._search.searcher import Searcher
 from .._search.symmetry import measure_level
 from .._squares.fits import Fit, search_fit
-from .._squares.roots import Rooter, search_root, settle_on_roots
+from .._squares.rooter import Rooter
+from .._squares.roots import search_root, settle_on_roots
 
 
 def new_searcher(objective: Objective, registry: Registry) -> Searcher:

@@ -67,12 +67,34 @@ def _damped_step(linear: Linear, damping: float) -> None:
 
 
 @kernel
+def bound_force(linear: Linear, axis: int) -> float:
+    """The model's slope along an axis after the step."""
+    force = 0.0
+    for i in range(axis + 1):
+        left = linear.factor[i, linear.dim]
+        for j in range(i, linear.dim):
+            left += linear.factor[i, j] * linear.step[j]
+        force += 2 * linear.factor[i, axis] * left
+    return force
+
+
+@kernel
+def _release(linear: Linear, x: Vector) -> bool:
+    """In a narrow valley, a slope against a bound may come from the wall alone, and go with the step."""
+    is_released = False
+    for axis in range(linear.dim):
+        if not linear.free[axis] and pushed_outward(x[axis], -bound_force(linear, axis)):
+            linear.free[axis], is_released = 1.0, True
+    return is_released
+
+
+@kernel
 def best_step(linear: Linear, x: Vector, radius: float) -> float:
     """Set `step`, which leaves no bound that x is on, and return its length."""
-    step, length = linear.step, 0.0
+    step, length, may_release = linear.step, 0.0, not linear.is_sketch
     for axis in range(linear.dim):
         linear.free[axis] = not pushed_outward(x[axis], linear.grad[axis])
-    for _ in range(linear.dim + 1):
+    for _ in range(2 * linear.dim + 2):
         damping, linear.is_damped = (_LEAST_DAMPING * linear.size) ** 2 + 1e-300, False
         for _ in range(_MAX_DAMPINGS):
             _damped_step(linear, damping)
@@ -88,7 +110,9 @@ def best_step(linear: Linear, x: Vector, radius: float) -> float:
             if linear.free[axis] and pushed_outward(x[axis], -step[axis]):
                 linear.free[axis], is_blocked = 0.0, True
         if not is_blocked:
-            break
+            if not (may_release and _release(linear, x)):
+                break
+            may_release = False
     if length > _SLACK * radius:
         scale(radius / length, step, step)
     return norm(step)
