@@ -118,21 +118,20 @@ def _along_tangents(slider: Slider, size: int) -> None:
 def _slope_holds_around(searcher: Searcher, slider: Slider) -> bool:
     """A kink, or a branch taken on a bound alone, gives a gradient that says nothing of the points beside."""
     point, other, evaluator = searcher.point, slider.end, searcher.evaluator
-    reach, is_true = max(_FEELING, 100 * evaluator.least_step), True
-    for _ in range(_FEELERS):
+    reach = max(_FEELING, 100 * evaluator.least_step)
+    allowed = _SHORTFALL * reach * norm(point.grad) + 10 * value_error(evaluator, point.value)
+    for feeler in range(searcher.dim + _FEELERS):  # off each bound, then at random
         random_direction(searcher.stream, searcher.dim, slider.step)
         for axis in range(searcher.dim):
-            if min(point.x[axis], 1 - point.x[axis]) < reach:
-                slider.step[axis] = math.copysign(slider.step[axis], 0.5 - point.x[axis])
+            is_on_bound = min(point.x[axis], 1 - point.x[axis]) < reach
+            size = slider.step[axis] if feeler >= searcher.dim else 1.0 * (axis == feeler and is_on_bound)
+            slider.step[axis] = math.copysign(size, 0.5 - point.x[axis]) if is_on_bound else size
         move_within_cube(point.x, reach, slider.step, other.x)
-        if is_true and restore(slider, other.x, _RETURNS, evaluator.least_step):
-            shortfall = (
-                slope_towards(point.grad, point.x, other.x) + point.value - value_at(evaluator, other.x)
-            )
-            is_true = shortfall <= _SHORTFALL * reach * norm(point.grad) + 10 * value_error(
-                evaluator, point.value
-            )
-    return is_true and measure(slider.limits, point.x, True)
+        if norm(slider.step) and restore(slider, other.x, _RETURNS, evaluator.least_step):
+            rise = value_at(evaluator, other.x) - point.value
+            if slope_towards(point.grad, point.x, other.x) - rise > allowed:
+                return False
+    return measure(slider.limits, point.x, True)
 
 
 @kernel

@@ -44,7 +44,7 @@ class Driver:
         options = self.options
         is_usual = (options.method, options.stop, state.budget) == ("fastadapt", "auto", UNLIMITED)
         self._may_stretch = is_usual and all(
-            part is None for part in (options.callback, options.max_unexplored, state.keys)
+            part is None for part in (options.callback, options.max_unexplored, state.keys, state.active)
         )
         own = (samples_ahead, largest_round, size_between, *[stretch] * self._may_stretch)
         for step in (work, merge, *state.method.kernels, *own):

@@ -36,9 +36,7 @@ def in_window(revision: Revision, proof: Proof, within: float) -> Revision:
 
 def by_class(revision: Revision, proof: Proof, keys: Keys | None, box: Box) -> tuple[Result, bool]:
     """One row for each class, shown by a member inside the box if it has one; and whether that is sure."""
-    ends = _levels(revision, proof)
-    if proof.is_system:  # every root has the value 0
-        ends = np.zeros_like(ends)
+    ends = np.zeros((len(revision.anchors), 2)) if proof.is_system else _levels(revision, proof)
     margin = _WIDTHS * (ends[:, 1] - ends[:, 0]) * revision.result.certified
     order = np.argsort(ends[:, 0] - margin, kind="stable")
     result, low, high = (
@@ -56,13 +54,11 @@ def by_class(revision: Revision, proof: Proof, keys: Keys | None, box: Box) -> t
             raise Void("max_evals leaves no room to call key on what it found")
         for first, end in zip(starts[sizes > 1], (starts + sizes)[sizes > 1], strict=True):
             labels[first:end] += keys.firsts(box.to_unit(result.xl[first:end]))
-    around = np.r_[ends[:, 1], proof.levels(box.from_unit(probe_points(box.dim, 8))[:, box.axes])[:, 1]]
     widths = (high - low[labels])[labels != np.arange(len(labels))]
-    is_sure = (
-        proof.is_system
-        or not len(widths)
-        or widths.max() <= _TOLD_APART * np.ptp(around[np.isfinite(around)])
-    )
+    is_sure = proof.is_system or not len(widths)
+    if not is_sure:
+        around = np.r_[ends[:, 1], proof.levels(box.from_unit(probe_points(box.dim, 8))[:, box.axes])[:, 1]]
+        is_sure = widths.max() <= _TOLD_APART * np.ptp(around[np.isfinite(around)])
     order = np.lexsort((result.hits == 0, result.on_boundary, labels))
     shown = np.sort(order[np.flatnonzero(np.diff(labels[order], prepend=-1))])
     found_at = result.found_at.copy()

@@ -236,7 +236,7 @@ def _value_noise(searcher: Searcher, fit: Fit) -> float:
 
 @kernel
 def _settle_in_noise(searcher: Searcher, fit: Fit) -> int:
-    """Rounding, as of large dates, can hide the last of the way to a fit, and each search would end elsewhere.
+    """Rounding, as of large dates, can hide the last of the way to a fit, so each search ends elsewhere.
 
     Its *blur* is the way along the softest direction over which the value rises by its noise. Differences
     are made that long, and the fit is reached when Newton's step promises less than the noise.

@@ -19,7 +19,6 @@ from .linear import Linear, factorise
 NOISE_POINTS = 4
 SIZES_A_SCALE = 100  # so that a step can change a small variable by orders of magnitude
 _LEAST_SCALE = 1e-270  # its least step is still a normal float
-_PIN = 1e6  # the weight of a pin, over that of the equations
 
 
 class Rooter(Struct):
@@ -35,7 +34,7 @@ class Rooter(Struct):
     scales: Vector
     is_scaled: bool  # the model and its steps are in those scales
     is_walled: bool  # the function is undefined on a bound that a step reached
-    pin: Vector  # steps keep to the plane across this, unless it is zero
+    pin: Vector  # a step along this counts as a residual, unless it is zero
     here: Point  # these two serve the walk along a set of roots
     end: Point
     direction: Vector
@@ -71,10 +70,17 @@ def _rescale(evaluator: Evaluator, rooter: Rooter, x: Vector) -> None:
 
 
 @kernel
+def unscale(rooter: Rooter) -> None:
+    rooter.is_scaled = False
+    for axis in range(rooter.linear.dim):
+        rooter.scales[axis] = 1.0
+
+
+@kernel
 def _absorb_pin(rooter: Rooter) -> None:
     linear = rooter.linear
     multiply(rooter.pin, rooter.scales, linear.work)
-    weight = _PIN * linear.size / norm(linear.work)
+    weight = linear.size / norm(linear.work)
     for j in range(linear.dim + 1):
         clear(linear.stacked[j])
         linear.stacked[j, 0] = weight * linear.work[j] if j < linear.dim else 0.0

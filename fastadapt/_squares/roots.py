@@ -6,7 +6,17 @@ from .._compile.jit import kernel
 from .._minima.kdtree import bring_near, wrap
 from .._minima.registry import NO_ROW
 from .._numerics.sampling import random_direction
-from .._numerics.vectors import add_scaled, clear, copy, distance, dot, move_within_cube, norm, scale
+from .._numerics.vectors import (
+    add_scaled,
+    clear,
+    copy,
+    distance,
+    dot,
+    move_within_cube,
+    multiply,
+    norm,
+    scale,
+)
 from .._objective.evaluator import value_at
 from .._objective.gradient import FORWARD_STEP, use_differences
 from .._objective.jacobian import read_values
@@ -17,11 +27,11 @@ from .._search.point import Point, copy_point, evaluate_point
 from .._search.rough import is_known
 from .._search.searcher import Searcher
 from .linear import best_step, softest
-from .rooter import Rooter, linearise, merit_of
+from .rooter import Rooter, linearise, merit_of, unscale
 from .rounding import MARGIN, is_at_rounding
 from .solving import BOLDNESS, solve_from
 
-_SINGULAR, _LINEAR_REACH = 1e-5, 3e-6
+_SINGULAR, _LINEAR_REACH, _NONLINEAR = 1e-5, 3e-6, 0.4
 _NEAREST_PROBE, _RUNG, _RUNGS = 1e-6, 8, 6
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
 _ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
@@ -37,7 +47,7 @@ def _has_root_ahead(searcher: Searcher, rooter: Rooter, point: Point, radius: fl
     use_differences(evaluator, False, min(FORWARD_STEP, 0.05 * abs(radius)))
     if distance(end.x, point.x) < 0.3 * abs(radius) or not evaluate_point(evaluator, end):
         return False
-    rooter.is_scaled = False
+    unscale(rooter)
     is_root = linearise(evaluator, rooter, end.x, True) and is_at_rounding(searcher, rooter, end.x)
     if not is_root and searcher.dim > 1:
         add_scaled(end.x, -1.0, point.x, rooter.pin)
@@ -71,7 +81,7 @@ def _ends_as_rounding_falls(searcher: Searcher, rooter: Rooter) -> bool:
     """
     here, soft, stride = rooter.here, searcher.finding.soft, _STRIDE
     copy_point(searcher.point, here)
-    rooter.is_scaled = False
+    unscale(rooter)
     use_differences(searcher.evaluator, False, FORWARD_STEP)
     if not (evaluate_point(searcher.evaluator, here) and linearise(searcher.evaluator, rooter, here.x, True)):
         return False
@@ -110,14 +120,20 @@ def _is_hidden_miss(searcher: Searcher, rooter: Rooter) -> bool:
 
 @kernel
 def _is_linear(searcher: Searcher, rooter: Rooter, least: float) -> bool:
-    """Along the softest direction. At a multiple root, the slope that was measured is noise."""
+    """Whether the model holds along the softest direction. At a singular root, the slope there is noise."""
+    residuals, soft, x = searcher.evaluator.residuals, searcher.finding.soft, searcher.beside.x
+    multiply(soft, rooter.scales, rooter.direction)
     for length in (_LINEAR_REACH, -_LINEAR_REACH):
-        move_within_cube(searcher.point.x, length, searcher.finding.soft, searcher.beside.x)
-        if distance(searcher.beside.x, searcher.point.x) > 0.99 * _LINEAR_REACH:
-            value_at(searcher.evaluator, searcher.beside.x)
-            read_values(searcher.evaluator)
-            if not 0.5 < merit_of(rooter, searcher.evaluator.residuals.values) / (least * length) ** 2 < 2:
-                return False
+        add_scaled(searcher.point.x, length, rooter.direction, x)
+        move_within_cube(x, 0.0, soft, x)
+        value_at(searcher.evaluator, x)
+        read_values(searcher.evaluator)
+        add_scaled(residuals.values, -1.0, rooter.values, residuals.values)
+        for axis in range(searcher.dim):
+            move = (x[axis] - searcher.point.x[axis]) / rooter.scales[axis]
+            add_scaled(residuals.values, -move, residuals.jacobian[axis], residuals.values)
+        if not merit_of(rooter, residuals.values) < (_NONLINEAR * least * length) ** 2:
+            return False
     return True
 
 

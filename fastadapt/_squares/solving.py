@@ -14,7 +14,7 @@ from .._search.point import Point, copy_point, evaluate_point
 from .._search.rough import is_known
 from .._search.searcher import Searcher
 from .linear import best_step, expected_fall, next_radius
-from .rooter import Rooter, linearise, merit_of, own_scale
+from .rooter import Rooter, linearise, merit_of, own_scale, unscale
 from .rounding import is_at_rounding, is_placed, is_worth_testing
 
 BOLDNESS = 3  # steps may be this many times as long as those of a descent
@@ -135,7 +135,8 @@ def _solve_in_scales(searcher: Searcher, rooter: Rooter, point: Point) -> int:
 def solve_from(searcher: Searcher, rooter: Rooter, point: Point, radius: float, capture_reach: float) -> int:
     """Move a point, which has just been evaluated, to a root (FOUND or KNOWN) or to where it is stuck."""
     evaluator, least_scale = searcher.evaluator, 1.0
-    rooter.contraction, rooter.is_scaled, rooter.is_walled = 0.0, False, False
+    rooter.contraction, rooter.is_walled = 0.0, False
+    unscale(rooter)
     outcome = _iterate(searcher, rooter, point, radius, capture_reach)
     if outcome != Outcome.PENDING or is_placed(rooter):
         return Outcome.FOUND.value if outcome == Outcome.PENDING else outcome
@@ -148,5 +149,5 @@ def solve_from(searcher: Searcher, rooter: Rooter, point: Point, radius: float, 
         return Outcome.KNOWN.value
     outcome = _solve_in_scales(searcher, rooter, point)
     for axis in range(searcher.dim):
-        evaluator.residuals.scales[axis] = rooter.scales[axis] = 1.0
+        evaluator.residuals.scales[axis] = 1.0
     return outcome
