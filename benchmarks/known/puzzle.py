@@ -80,6 +80,7 @@ def fitted(puzzle: Puzzle, variation: Variation) -> Variation:
     unchanged += ["key"] * (variation.key == "sorted" and (puzzle.is_periodic or not puzzle.is_symmetric))
     unchanged += ["has_idle_constraint"] * (puzzle.call is fastadapt.roots or puzzle.is_periodic)
     unchanged += ["value_power"] * (puzzle.call is fastadapt.roots and variation.equation_power != 0)
+    unchanged += ["prove"] * (puzzle.is_periodic and variation.variable_shift != 0)  # the period is rounded
     variation = variation._replace(**{name: Variation._field_defaults[name] for name in unchanged})
     is_limited = puzzle.limit is not None or variation.has_idle_constraint
     return variation._replace(

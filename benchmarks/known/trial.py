@@ -105,12 +105,15 @@ def _is_excused(puzzle: Puzzle, variation: Variation, missed: Any, unexplored: f
     return np.isin(missed, reached).all() and count - 2 * np.sqrt(count) <= unexplored * _STARTS
 
 
-def trial(puzzle: Puzzle, variation: Variation, seed: int) -> Trial:
+def trial(puzzle: Puzzle, variation: Variation, seed: int, call: Any = None) -> Trial:
+    """`call` stands in for the puzzle's own."""
     variation = fitted(puzzle, variation)
     options, frame = posed(puzzle, variation)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        result = puzzle.call(**options, rng=seed, max_evals=_MOST_CALLS, max_time=60, progress=False)
+        result = (call or puzzle.call)(
+            **options, rng=seed, max_evals=_MOST_CALLS, max_time=60, progress=False
+        )
         labels, places = _classes(puzzle, variation), _matches(puzzle, variation, result.xl, frame)
         shown = np.append(labels, -1)[places]
         missed = np.flatnonzero((labels >= 0) & ~np.isin(labels, shown))

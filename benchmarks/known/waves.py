@@ -28,8 +28,7 @@ def _warped(u: Any, warp: Any) -> Any:
     """Each variable is pushed by the one before it. `warp` has the amounts for a box and for a torus."""
     y = u.copy()
     for i in range(1, len(u)):
-        push = np.sin(2 * np.pi * u[i - 1])
-        y[i] = u[i] + push * (warp[0] * u[i] * (1 - u[i]) + warp[1])
+        y[i] += np.sin(2 * np.pi * u[i - 1]) * (warp[0] * u[i] * (1 - u[i]) if warp[0] else warp[1])
     return y
 
 

@@ -1,0 +1,49 @@
+"""Generated problems with known answers. `python -m benchmarks.relations` is the long run."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.known.puzzle import Variation
+from benchmarks.known.trial import CHOICES, KINDS, puzzle_of, trial, variation_of
+
+VARIATIONS = st.builds(
+    Variation,
+    **{
+        name: st.just(Variation._field_defaults[name]) | st.sampled_from(some)
+        for name, some in CHOICES.items()
+    },
+)
+
+
+@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
+def test_every_kind(seed):
+    assert trial(puzzle_of(seed), variation_of(seed), seed).faults == []
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(st.integers(0, 10_000), VARIATIONS)
+def test_no_variation_changes_the_answers(seed, variation):
+    assert trial(puzzle_of(seed), variation, seed).faults == []
+
+
+@pytest.mark.parametrize(
+    ("spoil", "prove", "fault"),
+    [
+        (lambda rows: rows + 1e-3, False, "a false row"),
+        (lambda rows: rows[np.r_[0, 0 : len(rows) - 1]], False, "a row twice"),
+        (lambda rows: rows[np.r_[0, 0 : len(rows) - 1]], False, "a miss beyond unexplored"),
+        (lambda rows: rows[np.r_[0, 0 : len(rows) - 1]], True, "a false proof"),
+    ],
+)
+def test_a_spoilt_result_is_caught(spoil, prove, fault):
+    puzzle = puzzle_of(1)
+
+    def call(**options):
+        result = puzzle.call(**options)
+        return dataclasses.replace(result, xl=spoil(result.xl))
+
+    assert fault in trial(puzzle, Variation(prove=prove), 0, call).faults
