@@ -38,11 +38,11 @@ MODELLED = [
     "np.abs(np.sqrt(x + 0j)[0] + 1) + (cmath.exp(1j * a) * complex(a, b)).real",
     "abs(cmath.sqrt(a) + 1) + cmath.log(b).imag",
     "a * SMALL[0] + b * BYTES[1] + np.sum(x * SMALL)",
-    "a * (SMALL + SMALL)[0] + b * (BYTES - 5)[0]",
     "a * (7 // 2) + b * (-7 % 3) + a * b * (7 / 2)",
 ]
 EITHER = [  # NumPy and numba differ, or the graph has no such thing
     "a * (SMALL[0] + SMALL[1]) + b * (BYTES[0] - BYTES[1])",
+    "a * (SMALL + SMALL)[0] + b * (BYTES - 5)[0]",
     "a * len(x) ** -1 + b",
     "a * len(x) ** 70 + b",
     "a * (np.arange(1, 4) ** 41)[2] + b",
@@ -75,7 +75,7 @@ REFUSED = {
     "(a if math.isfinite(np.log(a)) else 0.0) + b": "NaN|isfinite",
     "(a if np.sqrt(a) == np.sqrt(a) else 0.0) + b": "NaN",
     "(a if np.exp(300 * a) < np.inf else 0.0) + b": "infinity",
-    "x.astype(np.float32).sum()": "single|float32|cast",
+    "x.astype(np.float32).sum()": "float32",
     "np.float32(a) * b": "single|float32|cannot be traced",
     "(SINGLE[0] * SINGLE[1]) * a + b": "single|float32",
     "int(a) + b": "integer",

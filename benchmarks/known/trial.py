@@ -112,7 +112,7 @@ def trial(puzzle: Puzzle, variation: Variation, seed: int, call: Any = None) -> 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         result = (call or puzzle.call)(
-            **options, rng=seed, max_evals=_MOST_CALLS, max_time=60, progress=False
+            **options, rng=seed, max_evals=_MOST_CALLS, max_time=10, progress=False
         )
         labels, places = _classes(puzzle, variation), _matches(puzzle, variation, result.xl, frame)
         shown = np.append(labels, -1)[places]

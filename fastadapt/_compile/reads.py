@@ -14,7 +14,8 @@ _LIBRARIES = frozenset({"numpy", "numba", "scipy", "fastadapt", *sys.stdlib_modu
 def is_of_library(value: Any) -> bool:
     """Whether it is a module, a function or a class that no user changes."""
     is_module = isinstance(value, types.ModuleType)
-    home = value.__name__ if is_module else getattr(getattr(value, "py_func", value), "__module__", None)
+    value = value if is_module else getattr(getattr(value, "_dispatcher", value), "py_func", value)
+    home = value.__name__ if is_module else getattr(value, "__module__", None)
     if home is None and not isinstance(value, types.FunctionType):
         home = type(value).__module__
     module = sys.modules.get(str(home))

@@ -4,6 +4,7 @@ import math
 
 from .._compile.hints import Vector
 from .._compile.jit import kernel
+from .._minima.nearest import EVERY_LEAF, nearest
 from .._numerics import cholesky
 from .._numerics.sampling import random_direction
 from .._numerics.vectors import (
@@ -21,6 +22,7 @@ from .._numerics.vectors import (
 from .._objective.evaluator import Source, value_at, value_error
 from .._objective.gradient import CENTRAL_STEP, use_differences
 from .._objective.limits import mark_active, measure
+from .._search.barrier import doubtful_reach, joins_a_row
 from .._search.descent import Ending
 from .._search.finding import Outcome
 from .._search.point import Point, copy_point, evaluate_point
@@ -197,8 +199,8 @@ def _certify(searcher: Searcher, slider: Slider) -> bool:
 
 
 @kernel
-def _go_rough(searcher: Searcher, slider: Slider) -> int:
-    """The unconstrained checks, on the function that `penalised` gives. PENDING after moving on."""
+def _hand_over(searcher: Searcher, slider: Slider) -> None:
+    """To the unconstrained checks, on the function that `penalised` gives."""
     rough, point = slider.rough, searcher.point
     slider.steepness = 2 * norm(point.grad)
     for _ in range(_FEELERS):  # the slope at the point itself may be 0
@@ -214,7 +216,30 @@ def _go_rough(searcher: Searcher, slider: Slider) -> int:
     rough.stream.state, rough.evaluator.halt, rough.evaluator.stopped = searcher.stream.state, False, False
     rough.finding.isolated, rough.finding.is_dead, rough.finding.blur = True, False, 0.0
     random_direction(rough.stream, searcher.dim, rough.finding.soft)
+
+
+@kernel
+def _joins_a_row(searcher: Searcher, slider: Slider) -> bool:
+    """For a point that has passed the strict check."""
+    rough, reach = slider.rough, doubtful_reach(True, searcher.evaluator.source != Source.DIFFERENCES)
+    if not nearest(searcher.registry.tree, searcher.point.x, 1, reach, EVERY_LEAF, searcher.query):
+        return False
+    _hand_over(searcher, slider)
+    rough.finding.level = rough.evaluator.noise = 0.0
+    is_joined = joins_a_row(rough, reach)
+    searcher.row, searcher.finding.blur = rough.row, rough.finding.blur
+    measure(slider.limits, searcher.point.x, True)
+    return is_joined
+
+
+@kernel
+def _go_rough(searcher: Searcher, slider: Slider) -> int:
+    """PENDING after moving on."""
+    rough, point = slider.rough, searcher.point
+    _hand_over(searcher, slider)
     outcome = rough_search(rough)
+    if outcome == Outcome.FOUND and joins_a_row(rough, doubtful_reach(False, False)):
+        outcome = Outcome.KNOWN.value
     copy(rough.point.x, point.x)
     copy(rough.finding.soft, searcher.finding.soft)
     searcher.row, searcher.stream.state = rough.row, rough.stream.state
@@ -253,6 +278,8 @@ def search_feasible(searcher: Searcher, slider: Slider) -> int:
         use_differences(evaluator, True, CENTRAL_STEP)
         is_strict = _place(searcher, slider, point) and _certify(searcher, slider)
         is_strict = is_strict and (not slider.polyhedron.size or _slope_holds_around(searcher, slider))
+        if is_strict and not is_known(searcher, True) and _joins_a_row(searcher, slider):
+            return Outcome.KNOWN.value
         outcome = Outcome.FOUND.value if is_strict else _go_rough(searcher, slider)
         if outcome == Outcome.FOUND:
             mark_active(slider.limits)

@@ -52,7 +52,9 @@ class Slider(Struct):
     weights: Vector
     kept_values: Vector  # of the constraints, before a step back to the feasible set
     kept_normals: Matrix
-    multipliers: Vector  # of the last step, for each constraint
+    multipliers: Vector  # of the last step, for each constraint times its unit
+    units: Vector  # these give each gradient the length 1, so that no multiplier overflows
+    unit_normal: Vector
     root: Matrix  # the inverse Hessian of the Lagrangian is the sum of the squares of these rows
     tangents: Matrix  # these two serve the check
     hessian: Matrix
@@ -70,10 +72,10 @@ class Slider(Struct):
     def __init__(self, limits: Limits) -> None:
         dim, count = limits.dim, limits.count + limits.dim
         self.limits, self.polyhedron, self.end = limits, Polyhedron(dim, count), Point(dim)
-        self.lengths, self.weights, self.multipliers, self.kept_values = np.zeros((4, count))
+        self.lengths, self.weights, self.multipliers, self.units, self.kept_values = np.zeros((5, count))
         self.kept_normals = new_vectors(limits.count, dim)
         self.root, self.tangents, self.hessian = (new_vectors(dim, dim) for _ in range(3))
-        give_vectors(self, dim, "z", "step", "slope", "change", "back", "landing")
+        give_vectors(self, dim, "z", "step", "slope", "change", "back", "landing", "unit_normal")
 
 
 @kernel
@@ -81,12 +83,16 @@ def linearise(slider: Slider, x: Vector, in_root: bool, share: float) -> None:
     """The steps from x that the measured constraints allow, if they mend this share of any violation."""
     limits, polyhedron = slider.limits, slider.polyhedron
     for row in range(limits.count + limits.dim):
-        normal, axis = polyhedron.normals[row], row - limits.count
+        normal, axis, unit = polyhedron.normals[row], row - limits.count, 1.0
+        if axis < 0 and in_root:
+            slope = norm(limits.normals[row])
+            unit = slider.units[row] = 1 / slope if slope > TINY else 1.0
+            scale(unit, limits.normals[row], slider.unit_normal)
         for k in range(limits.dim):
             if axis >= 0:
                 normal[k] = slider.root[k, axis] if in_root else k == axis
             else:
-                normal[k] = dot(slider.root[k], limits.normals[row]) if in_root else limits.normals[row, k]
+                normal[k] = dot(slider.root[k], slider.unit_normal) if in_root else limits.normals[row, k]
         if axis >= 0:
             low, high = -x[axis], 1 - x[axis]
         else:
@@ -98,7 +104,7 @@ def linearise(slider: Slider, x: Vector, in_root: bool, share: float) -> None:
                 low = high = share * (limits.low[row] - limits.values[row])
         length = slider.lengths[row] = norm(normal) if norm(normal) else 1.0
         scale(1 / length, normal, normal)
-        polyhedron.low[row], polyhedron.high[row] = low / length, high / length
+        polyhedron.low[row], polyhedron.high[row] = unit * low / length, unit * high / length
 
 
 @kernel
@@ -185,7 +191,8 @@ def move_start(searcher: Searcher, slider: Slider) -> bool:
 def lagrangian_slope(slider: Slider, grad: Vector, out: Vector) -> None:
     copy(grad, out)
     for row in range(slider.limits.count):
-        add_scaled(out, -slider.multipliers[row], slider.limits.normals[row], out)
+        scale(slider.units[row], slider.limits.normals[row], slider.unit_normal)
+        add_scaled(out, -slider.multipliers[row], slider.unit_normal, out)
 
 
 @kernel

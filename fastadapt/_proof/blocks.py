@@ -9,6 +9,7 @@ from .._tape.ops import ARITY, Op
 from .._tape.tracer import COMPARISONS, Tracer
 
 _UNSUPPORTED = {Op.LGAMMA: "lgamma", Op.GAMMA: "gamma", Op.SINC: "sinc", Op.FROZEN: "eigvalsh"}
+_WITHOUT_NAN = {Op.FMIN: Op.MIN, Op.FMAX: Op.MAX}  # an interval that may hold NaN is unknown in any case
 
 
 class Block(NamedTuple):
@@ -48,7 +49,9 @@ def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, i
             new[node] = (a * a + b * b).unary(Op.SQRT).node
         elif op != Op.INPUT:
             new[node] = new_graph.add(
-                op, new[left] if ARITY[op] else left, new[right] if ARITY[op] == 2 else right
+                _WITHOUT_NAN.get(op, op),
+                new[left] if ARITY[op] else left,
+                new[right] if ARITY[op] == 2 else right,
             )
     return [new[root] for root in roots]
 

@@ -140,14 +140,16 @@ def _certify(pruner: Pruner, size: int, tries: float) -> int:
     )
     if not is_regular:
         return Fate.HOPELESS.value if tries else Fate.OPEN.value
-    farthest, is_inside = 0.0, True
+    farthest, widest, is_inside = 0.0, 0.0, True
     for i in range(cell.dim):
         farthest, reach = max(farthest, cell.reach[i] / unit(cell, i)), 2 * cell.reach[i]
+        widest = max(widest, share(cell, i))
         is_inside &= reach <= cell.centre[i] - cell.low[i] or cell.low[i] == cell.floor[i]
         is_inside &= reach <= cell.high[i] - cell.centre[i] or cell.high[i] == cell.ceiling[i]
     if not tries:
         if not farthest <= (LOOSEST if is_at_noise else _ACCURATE):
-            return Fate.OPEN.value
+            is_blurred = is_at_noise and widest <= farthest and not is_system  # by rounding, in any box
+            return Fate.HOPELESS.value if is_blurred else Fate.OPEN.value
         for i in range(cell.dim):
             if cell.reach[i]:
                 clip(cell, i, -cell.reach[i], cell.reach[i])

@@ -2,15 +2,18 @@
 
 from .._compile.jit import inlined, kernel
 from .._minima.kdtree import bring_near
-from .._minima.nearest import Query
+from .._minima.nearest import EVERY_LEAF, Query, nearest
 from .._minima.registry import NO_ROW, Key, add, improve, same_class, same_minimum, shows_better
 from .._numerics.vectors import copy, distance
+from .._search.barrier import doubtful_reach
 from .._search.finding import Outcome
 from .run import Origin, Run, enqueue
 
+_ALIKE = 1000  # levels: noise may have stopped a search this far above its minimum
+
 
 @kernel
-def _register(run: Run, place: int, flat_before: int, query: Query) -> int:
+def _register(run: Run, place: int, rows_before: int, query: Query) -> int:
     """The row of a minimum that was unknown when the round began, or NO_ROW if it must go without."""
     registry, task, end = run.registry, run.batch.tasks[place], run.batch.end[place]
     is_strict = task["isolated"] != 0 and task["blur"] == 0
@@ -33,8 +36,14 @@ def _register(run: Run, place: int, flat_before: int, query: Query) -> int:
         if task["is_dead"]:
             other["is_dead"], other["level"] = True, other["level"] + abs(other["value"] - task["value"])
             return registry.flat_rows[rank]
-        if rank >= flat_before:
+        if registry.flat_rows[rank] >= rows_before:
             enqueue(run, Origin.GIVEN.value, end)  # only a search can tell whether it is the same set
+            return NO_ROW
+    reach = doubtful_reach(is_strict, task["njev"] > 0)
+    if reach and nearest(registry.tree, end, 1, reach, EVERY_LEAF, query) and query.index[0] >= rows_before:
+        other = registry.rows[query.index[0]]
+        if is_strict or abs(other["value"] - task["value"]) <= _ALIKE * (task["level"] + other["level"]):
+            enqueue(run, Origin.GIVEN.value, end)  # and whether a barrier parts the two
             return NO_ROW
     task["is_new"], registry.rows[registry.tree.count]["label"] = True, task["label"]
     return add(registry, end, task["value"], task["blur"], task["level"], task["isolated"] != 0)
@@ -79,7 +88,7 @@ def _note_lowest(run: Run, place: int) -> None:
 @kernel
 def merge(run: Run, query: Query) -> None:
     """Enter the round's outcomes in the registry and the counts. Registry and queue must have room."""
-    batch, flat_before = run.batch, run.registry.n_flat
+    batch, rows_before = run.batch, run.registry.tree.count
     run.cut_at = run.cut_at if run.queue.count else 0
     # Discoveries take longest, so a round that was cut short would make the box look better explored.
     is_whole = run.registry.tree.count - run.registry.n_above < run.max_minima
@@ -102,7 +111,7 @@ def merge(run: Run, query: Query) -> None:
         if outcome == Outcome.FOUND and task["value"] > run.registry.ceiling:
             outcome = task["outcome"] = Outcome.UNWANTED.value
         if outcome == Outcome.FOUND:
-            task["row"] = _register(run, place, flat_before, query)
+            task["row"] = _register(run, place, rows_before, query)
         elif outcome != Outcome.KNOWN and outcome != Outcome.SKIPPED:
             task["row"] = NO_ROW
         run.tape_wrong |= outcome == Outcome.TAPE_WRONG

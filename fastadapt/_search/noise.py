@@ -83,6 +83,13 @@ def _noise_across(gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream:
 
 
 @kernel
+def noise_along(gauge: NoiseGauge, evaluator: Evaluator, point: Point, way: Vector, spacing: float) -> float:
+    """A bound on the noise at points that are this multiple of `way` apart."""
+    copy(way, gauge.direction)
+    return _scatter(gauge.table) if _tabulate(gauge, evaluator, point, spacing)[0] > 0 else 0.0
+
+
+@kernel
 def measure_noise(
     gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream: Stream, soft: Vector
 ) -> float:
@@ -93,7 +100,5 @@ def measure_noise(
         gauge.x[axis] += math.copysign(evaluator.least_step, 0.5 - point.x[axis])
         change = abs(value_at(evaluator, gauge.x) - point.value)
         noise = max(noise, _PLACEMENT * change) if change < math.inf else noise
-    copy(soft, gauge.direction)
-    if _tabulate(gauge, evaluator, point, max(_SPACING_ALONG, 1.1 * evaluator.least_step))[0] > 0:
-        noise = max(noise, _scatter(gauge.table))
-    return noise
+    spacing = max(_SPACING_ALONG, 1.1 * evaluator.least_step)
+    return max(noise, noise_along(gauge, evaluator, point, soft, spacing))

@@ -10,6 +10,7 @@ from .._numerics.sampling import random_direction
 from .._numerics.vectors import move_within_cube, scale
 from .._objective.evaluator import Source, own_value_at, value_error
 from .._objective.gradient import CENTRAL_STEP, FORWARD_STEP, use_differences
+from .barrier import doubtful_reach, joins_a_row
 from .descent import Ending, begin, descend
 from .finding import Outcome
 from .newton import Check, adopt_hessian, certify
@@ -46,6 +47,10 @@ def prepare(searcher: Searcher) -> None:
 def _confirm(searcher: Searcher, is_strict: bool) -> int:
     """A new minimum is reported with the value of the user's own function."""
     if is_known(searcher, is_strict):
+        return Outcome.KNOWN.value
+    reach = doubtful_reach(is_strict, searcher.evaluator.source != Source.DIFFERENCES)
+    is_judged = searcher.start_address or searcher.walk.settle_address  # under constraints, or as a root
+    if reach and not is_judged and not searcher.finding.is_symmetric and joins_a_row(searcher, reach):
         return Outcome.KNOWN.value
     if searcher.level_address and not searcher.finding.is_symmetric:
         _call_level(searcher.level_address, (searcher,))

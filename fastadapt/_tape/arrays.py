@@ -1,5 +1,6 @@
 """Arrays that can hold tracers, and NumPy's ufuncs on them."""
 
+import numbers
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,9 @@ class TracedArray(np.ndarray):
     def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
         if self.dtype != object:
             return lift(np.asarray(self).astype(dtype, *args, **keywords))
+        is_narrower = widened(dtype) is not object and np.dtype(dtype).kind in "fc"
+        if is_narrower and not all(isinstance(entry, numbers.Number) for entry in np.asarray(self).flat):
+            raise Untraceable(f"func casts a value that depends on x to {np.dtype(dtype)}")
         return cast(np.asarray(self).astype(widened(dtype), *args, **keywords), dtype)
 
     def dot(self, other: Any) -> Any:  # type: ignore[override]
