@@ -45,7 +45,7 @@ def _as_json(result: Result) -> str:
         if name[0] != "_"
     }
     lists = {"x": result.x.tolist() if len(result.xl) else None} | {
-        name: a.tolist() for name, a in arrays.items()
+        name: a.tolist() for name, a in arrays.items() if name[0] != "_"
     }
     return json.dumps(scalars | lists, allow_nan=False) + "\n"
 

@@ -67,6 +67,8 @@ class Prover:
             self.nfev += len(points)
             sizes = np.abs(Comparison(proof, objective, budget).at(points)[0])
             proof.rounding = 4 * ROUNDING * min(sizes[np.isfinite(sizes)], default=0.0)
+            if proof.staleness:
+                raise Unmodelled(proof.staleness)
         except (Untraceable, Void) as obstacle:
             if self.options.prove and not isinstance(obstacle, Unmodelled):
                 raise ValueError(f"prove=True cannot be met: {obstacle}") from None

@@ -13,6 +13,7 @@ from .._compile.jit import kernel
 from .._compile.struct import Struct
 from .._numerics.vectors import copy, distance
 from .kdtree import PERIOD, Tree, bring_near, extend, wrap
+from .matching import WIDEST_BLUR
 from .nearest import EVERY_LEAF, Query, nearest
 
 NO_ROW = -1
@@ -170,8 +171,9 @@ def same_minimum(
     bring_near(registry.tree, x, registry.shown[index] if row["moved"] else registry.tree.points[index])
     apart = distance(x, registry.shown[index] if row["moved"] else registry.tree.points[index])
     height, level = value - row["shown_value"], max(level, row["level"])
+    reach = max(registry.xtol, min(blur, WIDEST_BLUR))  # the probes that passed x may have straddled the row
     blur = max(blur, 0.0 if row["is_exact"] else row["blur"])
-    if apart > registry.xtol and not (apart <= blur and height <= level):
+    if apart > reach and not (apart <= blur and height <= level):
         return NO_ROW, False
     is_sharper = is_strict and not row["is_exact"] and height <= level
     return index, apart > _SAME_POINT and row["isolated"] != 0 and (height < -level or is_sharper)

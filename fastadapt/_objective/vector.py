@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compile.jit import kernel_address
 from .._compile.simd import WIDTH
-from .._tape.graph import Unmodelled, Untraceable
+from .._tape.graph import Untraceable
 from .._tape.lanes import unrolled
 from .._tape.ops import Op
 from .._tape.record import INSISTENT, USUAL, Limits, Traced
@@ -92,8 +92,7 @@ class VectorObjective(Objective):
     def _record(self) -> Recording:
         limits = INSISTENT if self.jac == "ad" else USUAL
         graph, outputs = self.graph(limits)
-        if graph.doubt and self.jac != "ad":
-            raise Unmodelled(graph.doubt)
+        graph.check_for_tape(insist=self.jac == "ad")
         self.count = sum(lanes or 1 for _, lanes in outputs)
         if self.seeks != "fits" and len(outputs) > 1:  # their order matters
             outputs = [

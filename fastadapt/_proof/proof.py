@@ -66,7 +66,7 @@ class Proof:
         graph, outputs = objective.graph(limits)
         if graph.doubt or graph.caveat or objective.gain != 1:
             raise Unmodelled(graph.doubt or graph.caveat or "the squares of func leave the range of floats")
-        function = whole(graph, outputs, fixed, limits.nodes)
+        function, self.staleness = whole(graph, outputs, fixed, limits.nodes), graph.staleness
         function = sum_of_squares(function) if objective.seeks == "fits" else function
         if self.is_system and len(function.roots) != box.dim:
             raise Untraceable(

@@ -164,8 +164,6 @@ def classify(
             break
         finding.blur *= _RUNG
         verdict = _probe_at(probe, dilation, evaluator, point, stream, finding, finding.blur)
-        if verdict == Verdict.ISOLATED and evaluator.dim > 1:  # a profile may stop short of a kink's floor
-            verdict = _probe_at(probe, dilation, evaluator, point, stream, finding, finding.blur)
     if verdict == Verdict.LOWER:
         _stride_down(probe, dilation, evaluator, point, stream)
     if verdict != Verdict.ISOLATED:

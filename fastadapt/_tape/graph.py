@@ -40,6 +40,7 @@ class Graph:
         self.tables: list[float] = []  # each is its length, then its entries
         self.doubt = ""  # why it may not be the function; then only jac="ad" uses it
         self.caveat = ""  # why it may differ from it slightly, which rules out a proof alone
+        self.staleness = ""  # why it is not what numba runs, which rules out every use
         self.may_be_complex = False  # so an operation without a real result may still have one
         self._numbers: dict[Any, int] = {}
         for index in range(n_inputs):
@@ -47,6 +48,10 @@ class Graph:
 
     def distrust(self, reason: str) -> None:
         self.doubt = self.doubt or reason
+
+    def check_for_tape(self, insist: bool) -> None:
+        if reason := self.staleness or ("" if insist else self.doubt):
+            raise Unmodelled(reason)
 
     def check_room(self, more: int) -> None:
         if len(self.nodes) + more > self.room:

@@ -88,9 +88,9 @@ def _attempt(call: Callable[..., Any], func: Any, args: tuple[Any, ...], size: i
             raise Narrow from None
         raise _obstacle(error, namespace.codes) from None
     if name := stale_function(tuple(namespace.compiled)):
-        raise Unmodelled(
-            f"what {name} reads has changed since numba compiled it, so its source no longer says what it "
-            "does; compile it anew, or pass such values in args"
+        graph.staleness = (
+            f"what {name} reads has changed since numba compiled it, so its source may disagree with it at a "
+            "minimum; compile it anew, or pass such values in args"
         )
     return Traced(graph, outputs)
 
@@ -123,8 +123,7 @@ def record(func: Any, args: tuple[Any, ...], size: int, insist: bool) -> Recordi
     """The tape of a function that returns one number."""
     limits = INSISTENT if insist else USUAL
     graph, outputs = traced(func, args, size, limits)
-    if graph.doubt and not insist:
-        raise Unmodelled(graph.doubt)
+    graph.check_for_tape(insist)
     if len(outputs) != 1 or outputs[0][1]:
         raise Untraceable("func must return one real number")
     return Recording(graph, outputs, limits.operands)
