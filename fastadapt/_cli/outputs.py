@@ -36,18 +36,19 @@ def write_picture(path: Path, drawn: Any) -> None:
         drawn.figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DPI)
 
 
+def _or_null(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _as_json(result: Result) -> str:
     header, arrays = pack(result)
-    scalars = header["result"] | {"fun": result.fun, "success": result.success}
-    scalars = {
-        name: None if isinstance(v, float) and math.isnan(v) else v
-        for name, v in scalars.items()
-        if name[0] != "_"
-    }
-    lists = {"x": result.x.tolist() if len(result.xl) else None} | {
-        name: a.tolist() for name, a in arrays.items() if name[0] != "_"
-    }
-    return json.dumps(scalars | lists, allow_nan=False) + "\n"
+    fields = header["result"] | {"fun": result.fun, "success": result.success}
+    fields["x"] = result.x.tolist() if len(result.xl) else None
+    fields |= {name: array.tolist() for name, array in arrays.items()}
+    fields["funl"] = list(map(_or_null, fields["funl"]))
+    public = {name: _or_null(value) for name, value in fields.items() if name[0] != "_"}
+    return json.dumps(public, allow_nan=False) + "\n"
 
 
 def write_result(path: Path, result: Result) -> None:
