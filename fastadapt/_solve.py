@@ -1,5 +1,6 @@
 """The entry points that search a function of one value."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable
@@ -9,6 +10,7 @@ import numpy as np
 
 from ._driver.descents import descend_from
 from ._driver.driver import Driver
+from ._driver.interrupts import attach_partial
 from ._driver.state import State
 from ._objective.box import Box
 from ._objective.constraints import constraints_of
@@ -52,12 +54,22 @@ def make_objective(
     return objective
 
 
+def _empty_result(bounds: Any, error: BaseException) -> Result:
+    state = State(Objective(np.sum, Box(bounds), (), "fd"), Options())
+    return state.result(Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
+
+
 def run(seeks: str, func: Any, bounds: Any, args: Any, jac: Any, constraints: Any, **given: Any) -> Result:
     """What `solve`, `roots` and `least_squares` share."""
     options = Options(**given).with_those_of(func) if isinstance(func, Problem) else Options(**given)
     if seeks == "roots" and (options.within is not None or isinstance(options.key, str)):
         raise ValueError('roots takes neither within nor key="value", as every root has the value 0')
-    objective, x0 = make_objective(func, bounds, args, jac, seeks, constraints), options.x0
+    try:
+        objective, x0 = make_objective(func, bounds, args, jac, seeks, constraints), options.x0
+    except BaseException as error:  # vector functions and constraints get their first call here
+        with contextlib.suppress(TypeError, ValueError, AttributeError):  # there is no box
+            attach_partial(error, _empty_result(func.bounds if bounds is None else bounds, error))
+        raise
     if hasattr(bounds, "lb") and len(objective.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
         warnings.warn(
             f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
@@ -182,5 +194,10 @@ def local_search(
                 message if run.nfev and run.batch.tasks[0]["nfev"] else "No feasible point was found from x0."
             )
     return LocalResult(
-        x=x, fun=fun, nfev=run.nfev, njev=run.njev, success=len(result.xl) > 0, message=message
+        x=x,
+        fun=fun,
+        nfev=run.nfev,
+        njev=run.njev,
+        success=len(result.xl) > 0,
+        message=f"{message} {state.warning}".strip(),
     )

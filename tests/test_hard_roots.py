@@ -115,3 +115,9 @@ def test_rounded_dates_do_not_split_a_fit(solve):
     )
     assert result.xl == pytest.approx(exact.x[None], rel=2e-3)
     assert (result.success, result.isolated.all()) == (True, True)
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_a_zone_of_underflow_is_no_isolated_root(solve):
+    result = solve(lambda t: np.exp(-9000 / t) * (t - 400), [(0, 800)], call=roots)
+    assert_rows(result.xl[result.isolated], [400])

@@ -8,7 +8,7 @@ import pytest
 from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_rows, compiled, himmelblau
 
 from benchmarks.known.scan import zeros_by_scan
-from fastadapt import least_squares, roots, solve
+from fastadapt import Periodic, least_squares, roots, solve
 
 
 def test_a_cast_to_complex_has_values_where_the_real_function_has_none():
@@ -98,9 +98,32 @@ def test_a_kept_stand_in_explains_itself():
 
 def test_a_function_that_differs_from_its_graph_keeps_its_rows():
     def func(x):
-        """Only real numbers feel the well."""
-        well = np.exp(-200 * (x[0] - 2.6) ** 2) if x.dtype == float and abs(x[0] - 2.6) < 0.3 else 0.0
+        """The stand-in for x is a view, and feels no well."""
+        well = np.exp(-200 * (x[0] - 2.6) ** 2) if x.flags.owndata and abs(x[0] - 2.6) < 0.3 else 0.0
         return abs(x[0] - 1) ** 2.5 - well
 
     result = solve(func, [(0, 3)], prove=True, x0=2.6, rng=0)
     assert (len(result.xl), result.proven, "void" in result.message) == (2, False, True)
+
+
+def test_an_undecided_bound_above_the_window_does_not_matter():
+    assert solve(lambda x: np.cos(x[0]), [(0, 2 * math.pi)], within=1, prove=True, rng=0).proven
+
+
+def test_a_near_miss_that_a_search_takes_for_a_root():
+    result = roots(numba.njit(lambda x: x**2 + 1e-31), [(-1, 1)], rng=0)
+    assert (len(result.xl), result.proven) == (0, True)
+
+
+def test_a_proved_root_near_zero_has_its_digits():
+    result = roots(lambda x: (x[0] * x[1] - 1e-14, x[1] - x[0] - 0.4), [(0, 1)] * 2, prove=True, rng=0)
+    assert result.x[0] == pytest.approx(2.5e-14, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("prove", [False, True])
+def test_a_key_that_jumps_at_a_minimum(prove):
+    def rows(bounds, key):
+        return len(solve(lambda x: -np.sum(np.cos(3 * x)), bounds, key=key, prove=prove, rng=0).xl)
+
+    assert rows([(-3, 3)], np.sign) == rows([(-3, 3)], lambda x: x % 7) == 3
+    assert rows([Periodic(0, 2 * math.pi)] * 2, np.sort) == 6

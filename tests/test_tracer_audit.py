@@ -38,6 +38,7 @@ MODELLED = [
     "np.abs(np.sqrt(x + 0j)[0] + 1) + (cmath.exp(1j * a) * complex(a, b)).real",
     "abs(cmath.sqrt(a) + 1) + cmath.log(b).imag",
     "a * SMALL[0] + b * BYTES[1] + np.sum(x * SMALL)",
+    "a * (2.0 if x.dtype == np.dtype('float64') else 3.0) + (np.ones(2, x.dtype) * x)[1]",
     "a * (7 // 2) + b * (-7 % 3) + a * b * (7 / 2)",
 ]
 EITHER = [  # NumPy and numba differ, or the graph has no such thing
@@ -193,3 +194,29 @@ def test_what_numba_has_frozen_is_noticed(wrapper, change):
     assert func(np.array([0.7])) < 0
     result = fastadapt.solve(func, [(-1, 1)], prove=True, rng=0)
     assert (result.proven, "changed since numba compiled" in result.message) == (False, True)
+
+
+def test_a_cfunc_that_is_called_is_checked_too():
+    func, names = with_a_narrow_well(numba.cfunc("float64(float64)"))
+    assert fastadapt.solve(func, [(-1, 1)], rng=0).proven
+    names["DEPTH"] = 0.0
+    assert not fastadapt.solve(func, [(-1, 1)], rng=0).proven
+
+
+def running_sum(x):
+    terms = np.ones(4) * x[0]
+    terms[1:] += terms[:-1]
+    return terms[3] * x[1]
+
+
+def test_an_update_in_place_from_a_shifted_part():
+    compare(running_sum)
+    with pytest.raises(Untraceable, match="in place"):
+        compare(numba.njit(running_sum))
+
+
+def test_the_imaginary_part_of_a_power_of_a_float():
+    def func(x):
+        return x[0] ** 2 - 1e4 * (float((x[0] - 0.7) ** 2 - 1e-8) ** 0.5).imag
+
+    assert not fastadapt.solve(func, [(-1, 1)], prove=True, rng=0).proven

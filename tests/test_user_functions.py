@@ -4,6 +4,7 @@ import collections
 import csv
 import functools
 import sys
+import types
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -11,6 +12,7 @@ import numba
 import numpy as np
 import pytest
 from common import HIMMELBLAU_BOX, assert_rows, compiled, himmelblau
+from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fastadapt
@@ -188,3 +190,54 @@ def test_a_name_with_a_line_break_stays_one_cell(tmp_path, name):
     with (tmp_path / "rows.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
     assert (header[0].lstrip("'"), len(rows)) == (name, 4)
+
+
+def test_an_exception_on_the_very_first_call():
+    with pytest.raises(OSError, match="licence") as caught:
+        counted(FUNCTIONS, "limit")[0]()
+    assert (caught.value.partial_result.status, caught.value.partial_result.xl.shape) == (
+        Status.ERROR,
+        (0, 2),
+    )
+
+
+def test_a_small_wrong_component_beside_a_large_one():
+    call = {"func": lambda x: 1e7 * x[0] ** 2 + (x[1] - 1) ** 2, "jac": lambda x: [2e7 * x[0], 2 * x[1]]}
+    with pytest.warns(RuntimeWarning, match="component 1"):
+        assert "rows may be false" in solve(**call, max_evals=2000).message
+    with pytest.warns(RuntimeWarning, match="component 1"):
+        assert "jac disagrees" in fastadapt.local_search(x0=[1, 1], bounds=HIMMELBLAU_BOX, **call).message
+
+
+class Settings:
+    __slots__ = ("depth",)
+
+    def __init__(self, depth):
+        self.depth = depth
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        Settings,
+        lambda v: types.SimpleNamespace(depth=v),
+        lambda v: sparse.eye(3) * v,
+        lambda v: {v},
+        np.poly1d,
+    ],
+    ids=["slots", "namespace", "sparse", "set", "poly1d"],
+)
+def test_a_checkpoint_looks_into_objects(tmp_path, holder):
+    run = functools.partial(solve, lambda x, _: himmelblau(x), checkpoint=tmp_path / "run.npz", max_evals=200)
+    assert run(args=(holder(1.0),)).nfev == run(args=(holder(1.0),)).nfev
+    with pytest.raises(ValueError, match="other args"):
+        run(args=(holder(2.0),))
+
+
+def test_a_limit_on_the_entropy_whose_optimum_is_next_to_a_bound():
+    costs = np.array([0.0, 1.0, 16.0])
+    shares = np.exp(-1.5 * costs) / np.exp(-1.5 * costs).sum()
+    entropy = numba.njit(lambda x: -np.sum(x * np.log(x)))
+    limits = LinearConstraint([1, 1, 1], 1, 1), NonlinearConstraint(entropy, entropy(shares), np.inf)
+    result = solve(numba.njit(lambda x: np.sum(costs * x)), bounds=[(0, 1)] * 3, constraints=limits)
+    assert_rows(result.xl, shares)

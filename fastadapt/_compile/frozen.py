@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import NullCache
+from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import cpu_target
 from numba.np.ufunc.dufunc import DUFunc
@@ -45,6 +46,8 @@ def _parts(value: Any) -> list[Any]:
     class_type = getattr(getattr(value, "_numba_type_", value), "class_type", None)
     if isinstance(value, DUFunc):
         return [value._dispatcher]
+    if isinstance(value, CFunc):
+        return list(reads(value._pyfunc).values())
     if hasattr(value, "py_func"):
         return [*reads(value.py_func).values(), *(value.py_func.__defaults__ or ())]
     if isinstance(value, types.FunctionType):
@@ -95,9 +98,9 @@ def note_uncompiled(root: Any) -> None:
             _settled[dispatcher] = _state(dispatcher)
 
 
-def _code(version: Any) -> str:
+def _code(library: Any) -> str:
     """Its LLVM code, without the names and remarks that differ from one compilation to the next."""
-    text = _ANNOTATIONS.sub("", _REMARKS.sub("", str(version.library._get_module_for_linking())))
+    text = _ANNOTATIONS.sub("", _REMARKS.sub("", str(library._get_module_for_linking())))
     numbers: dict[str, int] = {}
     return _NAMES.sub(lambda name: f"@{numbers.setdefault(name[0].lstrip('%'), len(numbers))}", text).strip()
 
@@ -113,21 +116,37 @@ def _compiles_otherwise(dispatcher: Any) -> bool:
                 if not version.objectmode:
                     is_declared = not getattr(dispatcher, "_can_compile", True)
                     twin.compile(version.signature if is_declared else version.signature.args)
-                    if _code(list(twin.overloads.values())[-1]) != _code(version):
+                    if _code(list(twin.overloads.values())[-1].library) != _code(version.library):
                         return True
     except Exception:  # the source no longer compiles
         return True
     return False
 
 
+def _cfunc_compiles_otherwise(function: Any) -> bool:
+    compiler = function._compiler
+    twin = CFunc(
+        function._pyfunc,
+        (function._sig.args, function._sig.return_type),
+        compiler.locals,
+        compiler.targetoptions,
+    )
+    try:
+        twin.compile()
+    except Exception:  # the source no longer compiles
+        return True
+    return _code(twin._library) != _code(function._library)
+
+
 def stale_function(root: Any) -> str:
     """The name of a compiled function, reached from this value, that is not what its source now says."""
-    for dispatcher in _dispatchers(root):
-        if not dispatcher.overloads or not reads(dispatcher.py_func):
+    for value in _reached(root):
+        is_cfunc = isinstance(value, CFunc)
+        if not (is_cfunc or (hasattr(value, "py_func") and getattr(value, "overloads", None))):
             continue
-        state = _state(dispatcher)
-        if _settled.get(dispatcher) != state:
-            if _compiles_otherwise(dispatcher):
-                return dispatcher.py_func.__name__
-            _settled[dispatcher] = state
+        source = value._pyfunc if is_cfunc else value.py_func
+        if reads(source) and _settled.get(value) != (state := _state(value)):
+            if (_cfunc_compiles_otherwise if is_cfunc else _compiles_otherwise)(value):
+                return source.__name__
+            _settled[value] = state
     return ""

@@ -15,6 +15,7 @@ def is_of_library(value: Any) -> bool:
     """Whether it is a module, a function or a class that no user changes."""
     is_module = isinstance(value, types.ModuleType)
     value = value if is_module else getattr(getattr(value, "_dispatcher", value), "py_func", value)
+    value = value if is_module else getattr(value, "_pyfunc", value)  # of a cfunc
     home = value.__name__ if is_module else getattr(value, "__module__", None)
     if home is None and not isinstance(value, types.FunctionType):
         home = type(value).__module__

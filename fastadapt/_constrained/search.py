@@ -29,7 +29,7 @@ from .._search.point import Point, copy_point, evaluate_point
 from .._search.rough import is_known, rough_search
 from .._search.searcher import Searcher
 from .polyhedron import split
-from .sliding import Slider, forget, lagrangian_slope, plan_step, restore, slide, snap
+from .sliding import Slider, forget, lagrangian_slope, plan_step, restore, slide, snap, step_off_bounds
 
 _HANDOVER, _FINE_REACH, _RETURNS, _MAX_ESCAPES = 1e-6, 1e-3, 60, 20
 _FIRM = 1e-5  # the least share of the gradient with which a constraint holds a point
@@ -260,7 +260,10 @@ def penalised(x: Vector, grad: Vector, gradient_only: bool, slider: Slider) -> f
     end, start, evaluator = slider.end.x, slider.slope, slider.evaluator
     for axis in range(len(x)):
         start[axis] = end[axis] = x[axis]
-    value = value_at(evaluator, end) if restore(slider, end, _RETURNS, evaluator.least_step) else math.inf
+    is_feasible = restore(slider, end, _RETURNS, evaluator.least_step)
+    value = value_at(evaluator, end) if is_feasible else math.inf
+    if is_feasible and value == math.inf and step_off_bounds(end, len(x), evaluator.least_step):
+        value = value_at(evaluator, end)
     slider.rough.evaluator.halt = evaluator.stopped
     return value + slider.steepness * distance(start, end)
 

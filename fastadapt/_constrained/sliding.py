@@ -41,6 +41,7 @@ _MARGIN, _MET, NEARLY_MET = (
 )  # distances in the cube; the first keeps inside an inequality
 _RETURNS, _FIRST_RETURNS, _HALVINGS = 50, 80, 30
 _ITERATIONS, _ITERATIONS_PER_VARIABLE = 300, 30
+_OFF_BOUND = 2e-13  # just beyond what `snap` puts back
 _SHORT, _KINK = 1e-2, 0.2  # a normal that turns by this share of itself over so short a step has a kink
 _MISS = 0.3  # of a step: a known minimum this near its goal, with a height to match, captures the descent
 
@@ -141,10 +142,27 @@ def _blend_across_kinks(slider: Slider) -> bool:
 
 
 @kernel
+def step_off_bounds(x: Vector, dim: int, least_step: float) -> bool:
+    """For what is undefined on a bound alone, as x log x is. False if x is on none."""
+    has_moved, gap = False, max(_OFF_BOUND, least_step)
+    for axis in range(dim):
+        has_moved |= min(x[axis], 1 - x[axis]) == 0
+        x[axis] = gap if x[axis] == 0 else 1 - gap if x[axis] == 1 else x[axis]
+    return has_moved
+
+
+@kernel
+def _measure_near(limits: Limits, x: Vector, least_step: float) -> bool:
+    return measure(limits, x, True) or (
+        step_off_bounds(x, limits.dim, least_step) and measure(limits, x, True)
+    )
+
+
+@kernel
 def restore(slider: Slider, x: Vector, most: int, least_step: float) -> bool:
     """Move x to the feasible set by Newton's method, and leave the constraints measured there."""
     limits, back, polishes, blends, last = slider.limits, slider.back, 0, 0, math.inf
-    if not measure(limits, x, True):
+    if not _measure_near(limits, x, least_step):
         return False
     for _ in range(most):
         violation, is_outside = _violation(slider, True)
@@ -167,7 +185,7 @@ def restore(slider: Slider, x: Vector, most: int, least_step: float) -> bool:
             slider.kept_values[row] = limits.values[row]
         for _ in range(6):
             move_within_cube(x, length, back, slider.landing)
-            is_defined = measure(limits, slider.landing, True)
+            is_defined = _measure_near(limits, slider.landing, least_step)
             if is_defined and (is_near or _violation(slider, False)[0] < violation):
                 copy(slider.landing, x)
                 blends = 0

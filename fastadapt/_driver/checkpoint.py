@@ -52,6 +52,8 @@ def snapshot(state: State) -> Snapshot:
         "method": state.method.memory.scalars(),
         "round_is_open": state.round_is_open,
         "is_checked": state.is_checked,
+        "gain": state.objective.gain,
+        "warning": state.warning,
         "key_calls": 0 if state.keys is None else state.keys.calls,
         "distrusted": state.objective.constraints.distrusted if state.objective.constraints else [],
     }
@@ -137,6 +139,7 @@ class Checkpoint:
 
     def _restore(self, stored: Result, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         state, run = self._state, self._state.run
+        state.use_gain(header["gain"])
         run.assign(header["run"] | {"max_minima": run.max_minima, "is_interpreted": run.is_interpreted})
         run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
         state.method.memory.refill(header["method"], _group(arrays, "method."))
@@ -148,6 +151,7 @@ class Checkpoint:
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         if state.prover is not None and "proof" in header:
             state.prover.stored = header["proof"], _group(arrays, "proof.")
+        state.warning = header["warning"]
         if state.keys is not None:
             state.keys.calls = header["key_calls"]
         if state.active is not None:

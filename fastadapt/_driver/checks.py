@@ -18,6 +18,7 @@ _GRADIENT_POINTS = 3
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
 _FENCES = (-1e9, 1e9)
 _PERIOD_ERROR = 1e-4
+_WRONG_JAC = "But jac disagrees with the values of func, so rows may be false; mend it, or leave it out."
 
 
 def _points(searcher: Searcher, count: int) -> Iterator[Array]:
@@ -59,6 +60,11 @@ def _check_periods(objective: Objective, searcher: Searcher) -> None:
             )
 
 
+def one_point_budget(dim: int) -> int:
+    """With this, derivatives are checked at one point."""
+    return _BUDGET_SHARE * (2 * dim + 1) + 2 * _BUDGET_SHARE - 1
+
+
 def _derivative_fault(function: Objective, evaluator: Evaluator, searcher: Searcher, name: str) -> str:
     count = min(_GRADIENT_POINTS, evaluator.allowance // _BUDGET_SHARE // (2 * searcher.dim + 1))
     faults = (derivative_fault(function, evaluator, x, name) for x in _points(searcher, count))
@@ -82,8 +88,11 @@ def _check_constraints(objective: Objective, searcher: Searcher) -> None:
                 objective.constraints = objective.constraints.without_jac([index])
 
 
-def check_objective(objective: Objective, searcher: Searcher, key: int, budget: int) -> None:
-    """Give up a tape that is wrong, refuse a box that is too short, and warn of a wrong derivative."""
+def check_objective(objective: Objective, searcher: Searcher, key: int, budget: int) -> str:
+    """Give up a wrong tape, refuse a box that is too short, and warn of a wrong derivative.
+
+    Returns what the result must say of that.
+    """
     searcher.stream.state, evaluator = key, searcher.evaluator
     evaluator.allowance = budget
     if budget >= _BUDGET_SHARE * 4 * objective.box.is_periodic.sum():
@@ -94,7 +103,9 @@ def check_objective(objective: Objective, searcher: Searcher, key: int, budget: 
             objective.give_up_tape(fault)
     if objective.is_compiled and objective.source != Source.TAPE and budget >= _BUDGET_SHARE * len(_FENCES):
         _check_fence(searcher)
-    if objective.gradient == "user" and (fault := _derivative_fault(objective, evaluator, searcher, "func")):
+    fault = _derivative_fault(objective, evaluator, searcher, "func") if objective.gradient == "user" else ""
+    if fault:
         warnings.warn(f"jac: {fault}; mend it, or leave jac out", RuntimeWarning, stacklevel=8)
     if objective.constraints is not None:
         _check_constraints(objective, searcher)
+    return fault and _WRONG_JAC

@@ -9,6 +9,7 @@ from .._objective.evaluator import Source
 from .._objective.objective import Objective
 from .._options import Options
 from .._rounds.run import Origin
+from .checks import one_point_budget
 from .driver import Driver
 from .state import UNLIMITED, State
 
@@ -18,9 +19,12 @@ def descend_from(objective: Objective, starts: Any) -> tuple[State, Any]:
     state = State(objective, Options(method="multistart", x0=starts, max_minima=None, rng=0, progress=False))
     run, driver = state.run, Driver(state)
     rows = np.full(run.tickets[Origin.GIVEN], NO_ROW)
+    functions = [objective, *(objective.constraints.functions.values() if objective.constraints else ())]
     try:
         if objective.source == Source.TAPE:
             driver.check(UNLIMITED)
+        elif "user" in (function.gradient for function in functions):
+            driver.check(one_point_budget(objective.box.dim))
         while run.queue.count:
             driver.step()
             tasks = run.batch.tasks[: run.batch.count]

@@ -92,7 +92,7 @@ class Driver:
         state, searcher = self.state, self.crew.searcher
         self.crew.start_ticker()
         try:
-            check_objective(state.objective, searcher, state.run.key, budget)
+            state.warning = check_objective(state.objective, searcher, state.run.key, budget)
         except BaseException as error:
             note_point(error, searcher.evaluator)
             raise

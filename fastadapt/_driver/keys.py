@@ -9,6 +9,7 @@ from .._rounds.run import Run
 from .._search.finding import Outcome
 
 _STEP, _DIRECTIONS = 1e-5, 3  # keys agree if they differ by no more than over this share of the box
+_PLACED = 1e-7  # of the box: how far off a minimum may be
 _UNCHANGED = 0.05  # of that change, along a symmetry
 _ROUNDING = 1e-12  # of a key
 
@@ -27,10 +28,16 @@ class Keys:
         self._directions /= np.linalg.norm(self._directions, axis=1, keepdims=True)
         self._classes: dict[int, _Class] = {}  # by label
 
-    def _at(self, points: Any) -> Any:
-        objective = self._objective
-        returned = []
-        for x in objective.box.from_unit(points.clip(0, 1)):
+    def _at(self, points: Any, blur: float) -> Any:
+        """Keys tend to jump at 0 and at a seam, so a minimum that may lie there, the first point, is put there."""
+        objective, box, returned = self._objective, self._objective.box, []
+        points = box.from_unit(points.clip(0, 1))
+        free, (low, high), near = points[0, box.axes], box.bounds[box.axes].T, max(blur, _PLACED) * box.span
+        free[(np.abs(free) <= near) & (low < 0) & (high > 0)] = 0.0
+        points[0, box.axes] = np.where(
+            box.is_periodic & (np.minimum(free - low, high - free) <= near), low, free
+        )
+        for x in points:
             self.calls += 1
             returned.append(self._function(x, *objective.args))
         try:
@@ -39,20 +46,26 @@ class Keys:
                 return keys.astype(float)
         except ValueError:
             pass
-        raise TypeError(f"key must return a real number or a vector of them, not {returned[0]!r:.80}")
+        raise TypeError(
+            f"key must return a real number or a vector of them, not {returned[0]!r:.80}, "
+            f"at and around x = {points[0].tolist()}"
+        )
 
     def _class(self, label: int, x: Any, blur: float, along: Any = None) -> _Class:
-        """A key may jump, as at a seam or a change of label, so the median change sets the tolerance."""
+        """A key may jump at the very minimum, so its rate of change is taken beside it, and as a median."""
         step = max(_STEP, 10 * blur)
         inward = np.where(
-            np.minimum(x, 1 - x) < step, np.copysign(self._directions, 0.5 - x), self._directions
+            np.minimum(x, 1 - x) < 5 * step, np.copysign(self._directions, 0.5 - x), self._directions
         )
-        key, *beside = self._at(np.vstack([x, x + step * inward, *([] if along is None else [x + along])]))
-        changes = np.abs(np.array(beside) - key)
-        tolerance = np.median(changes[:_DIRECTIONS], axis=0) + _ROUNDING * np.abs(key)
+        aside = x + np.copysign(3 * step, inward[0])
+        keys = self._at(
+            np.vstack([x, aside, aside + step * inward, *([] if along is None else [x + along])]), blur
+        )
+        key, changes = keys[0], np.abs(keys[2 : 2 + _DIRECTIONS] - keys[1])
+        tolerance = np.median(changes, axis=0) + _ROUNDING * np.abs(key)
         is_moving = (
             along is not None
-            and (changes[-1] > _UNCHANGED * changes[:-1].max(axis=0) + _ROUNDING * np.abs(key)).any()
+            and (np.abs(keys[-1] - key) > _UNCHANGED * changes.max(axis=0) + _ROUNDING * np.abs(key)).any()
         )
         return _Class(label, None if is_moving else key, tolerance)
 
@@ -71,7 +84,7 @@ class Keys:
 
     def has_room_for(self, count: int) -> bool:
         """Whether `max_evals` leaves the calls for the classes of this many points."""
-        return self.calls + count * (_DIRECTIONS + 2) <= self._budget
+        return self.calls + count * (_DIRECTIONS + 3) <= self._budget
 
     def label(self, run: Run) -> None:
         """Give each new minimum of the round the label of its class."""

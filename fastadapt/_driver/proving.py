@@ -29,6 +29,7 @@ _AN_EVALUATION, _TIMES_THE_SEARCH = 200, 3
 _TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
 _MOST_MEMBERS = 100_000
 _MIGHT = "No proof within the default effort; prove=True might give one."
+_UNRESOLVED = "The proof could not decide the boxes in unresolved."
 _BLURRED = "No proof, as rounding cannot tell whether the minima of a class have one value."
 
 
@@ -125,6 +126,8 @@ class Prover:
                     return False
                 with shield:
                     proof.take_in(block, parts, [answers[k] for k in range(len(parts))])
+        if within is not None:
+            proof.lower_ceilings(lowest[:, self.objective.box.axes], within)
         return True
 
     def _findings(self, most: int) -> Findings:
@@ -153,6 +156,8 @@ class Prover:
         is_cut = findings.is_cut or len(result.xl) > most
         claim = {"proven": False, "unresolved": None} if is_cut or not is_sure else {}
         remark = _BLURRED if not is_sure else "" if proof.is_done or options.prove else _MIGHT
+        if options.prove and not remark and not is_cut and len(findings.unresolved):
+            remark = _UNRESOLVED
         return Conclusion(
             with_rows(result, np.argsort(result.funl, kind="stable")[:most], **claim), remark, is_cut
         )

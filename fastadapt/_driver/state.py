@@ -8,6 +8,7 @@ import numpy as np
 from .._methods import METHODS
 from .._minima.registry import Key
 from .._objective.objective import Objective
+from .._objective.vector import VectorObjective
 from .._options import Options, fresh_seed
 from .._results.result import Result
 from .._results.status import Status
@@ -52,8 +53,8 @@ class State:
         self._limit = min(options.max_evals or UNLIMITED, UNLIMITED)
         self.keys = Keys(options.key, objective, self._limit) if callable(options.key) else None
         kind = Key.NONE if options.key is None else Key.VALUE if self.keys is None else Key.FUNCTION
-        within = math.inf if options.within is None else options.within * objective.gain * objective.gain
-        self.run.registry.configure(objective.box.is_periodic, kind, within)
+        self.run.registry.configure(objective.box.is_periodic, kind, math.inf)
+        self.use_gain(objective.gain)
         self.prover = Prover(objective, options, self.keys) if is_wanted(objective, options) else None
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
@@ -67,8 +68,16 @@ class State:
         )
         self.round_is_open = False
         self.is_checked = False  # the gradient, against the values
+        self.warning = ""  # if it failed
         self.earlier_time, self.began = 0.0, time.monotonic()
         self._queue_starts(self.starts if objective.box.dim else np.zeros((1, 0)))
+
+    def use_gain(self, gain: float) -> None:
+        """Before there are any rows. A stored run brings its own."""
+        if isinstance(self.objective, VectorObjective):
+            self.objective.use_gain(gain)
+        within = self.options.within
+        self.run.registry.within = math.inf if within is None else within * gain * gain
 
     def _queue_starts(self, starts: np.ndarray) -> None:
         queue, count = self.run.queue, len(starts)
@@ -180,7 +189,7 @@ class State:
         """Of the search alone, unless a conclusion is given."""
         result, remark, is_cut = conclusion or Conclusion(self._rows())
         ending = Status.MAX_MINIMA if is_cut and ending not in (Status.ERROR, Status.INTERRUPTED) else ending
-        result.elapsed = self.elapsed()
+        result.elapsed, remark = self.elapsed(), f"{remark} {self.warning}".strip()
         return explained(result, ending, self.run, self.objective, self.options.max_unexplored, remark)
 
     def _rows(self) -> Result:

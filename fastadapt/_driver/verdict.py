@@ -98,6 +98,12 @@ def _never_rises(comparison: Comparison, shares: Any, gap: Any) -> bool:
     return bool((values <= values[0] + errors[0] + errors).all())
 
 
+def _is_near_miss(comparison: Comparison, shares: Any) -> bool:
+    """Whether the function itself, in agreement with the graph, has a residual beyond its rounding."""
+    values, errors = comparison.at(comparison.objective.box.unit_of_shares(shares))
+    return bool(((np.abs(values) > errors) & (errors > 0)).any())
+
+
 def _may_share_a_level(comparison: Comparison, boxes: Any, value: float, error: float) -> bool:
     program = comparison.proof.values
     ends = program.over(boxes[:, 0], boxes[:, 1], program.values)[:, 0]
@@ -123,6 +129,8 @@ def without_strays(revision: Revision, findings: Findings, comparison: Compariso
             is_kept[row] = nearest >= len(certified)
             if not is_kept[row]:
                 result.hits[certified[nearest]] += result.hits[row]
+        elif is_system and _is_near_miss(comparison, shares):
+            continue
         elif result.isolated[row] or is_system:
             x = ", ".join(f"{entry:.8g}" for entry in result.xl[row])
             raise Void(

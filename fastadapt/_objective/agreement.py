@@ -111,7 +111,8 @@ def derivative_fault(objective: Objective, evaluator: Evaluator, x: Array, name:
         latest = _measured_slopes(objective, evaluator, x, values, step)
         doubt = 0.0 if measured is None else 10 * np.abs(latest - measured)
         measured = latest if measured is None else measured
-        size = np.abs(measured) + 1e-3 * np.abs(measured).max(axis=1, initial=0, keepdims=True)
+        largest = np.abs(measured).max(axis=1, initial=0, keepdims=True)
+        size = np.abs(measured) + np.where(measured == 0, 1e-3, 1e-7) * largest  # 0 may be coarse rounding
         rows, axes = np.nonzero(~(np.abs(given - measured) <= _GRADIENT_ERROR * size + rounding + doubt))
         if evaluator.stopped or not len(rows):
             return ""

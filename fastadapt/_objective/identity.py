@@ -6,13 +6,16 @@ An identity maps a name to numbers. Each is paired with a size, by which its rou
 import contextlib
 import dataclasses
 import functools
+import itertools
 import numbers
+import types
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
+from .._compile.reads import is_of_library
 from .._numerics.vectors import new_vectors
 from .agreement import given_slopes
 from .box import Array
@@ -23,7 +26,7 @@ Identity = dict[str, list[list[float]]]
 
 _POINTS, _GRADIENT_POINTS = 8, 2
 _DATA_ERROR, _COMPUTED_ERROR = 1e-13, 1e-8  # room for another machine's rounding
-_DEEPEST = 6  # levels of containers
+_DEEPEST, _MOST_PARTS = 6, 10_000  # levels of containers, and entries of one that is no array
 _WEIGHTS = np.random.RandomState(3).uniform(1, 2, 1009)
 
 
@@ -37,8 +40,38 @@ def _sketch(values: Any, error: float) -> list[list[float]]:
     return [[float(marks), 0.0], *([float(p.sum()), error * float(np.abs(p).sum())] for p in parts)]
 
 
+def _attributes(value: Any) -> Any:
+    """The public ones of a record. Of any other object, text may be a name or a path, and is left out."""
+    if isinstance(value, types.ModuleType | type | types.FunctionType):
+        return ()
+    is_record = dataclasses.is_dataclass(value) or isinstance(value, types.SimpleNamespace)
+    if not is_record and (is_of_library(type(value)) and not hasattr(type(value), "_numba_type_")):
+        return ()
+    slots = [name for kind in type(value).__mro__ for name in np.atleast_1d(vars(kind).get("__slots__", ()))]
+    names = [
+        *getattr(value, "__dict__", ()),
+        *map(str, slots),
+        *getattr(getattr(type(value), "_numba_type_", None), "struct", ()),
+    ]
+    pairs = ((name, getattr(value, name, None)) for name in names if not name.startswith("_"))
+    return (pair for pair in pairs if is_record or not isinstance(pair[1], str | bytes))
+
+
+def _parts(value: Any) -> Any:
+    if hasattr(value, "tocoo"):
+        matrix = value.tocsr().tocoo()
+        return enumerate((matrix.data, matrix.row, matrix.col))
+    if isinstance(value, Mapping):
+        return (item for item in value.items() if isinstance(item[0], str | int))
+    if isinstance(value, Set):
+        return [(0, sorted(entry for entry in value if isinstance(entry, int | float)))]
+    if isinstance(value, np.ndarray | np.poly1d):
+        return enumerate(np.ravel(value).tolist())
+    return enumerate(value) if isinstance(value, Sequence) else _attributes(value)
+
+
 def data_identity(value: Any, name: str, depth: int = 0) -> Identity:
-    """Of the numbers and the text in it. Other objects say nothing."""
+    """Of the numbers and the text in it."""
     if isinstance(value, str | bytes):
         return {name: [[float(zlib.crc32(ascii(value).encode())), 0.0]]}
     if isinstance(value, numbers.Number | np.generic | np.ndarray) or hasattr(value, "to_numpy"):
@@ -47,19 +80,16 @@ def data_identity(value: Any, name: str, depth: int = 0) -> Identity:
             array = np.ma.stack([array.real, array.imag]) if array.dtype.kind == "c" else array
             if array.dtype.kind in "biuf":
                 return {name: _sketch(np.ma.filled(array.astype(float), np.nan), _DATA_ERROR)}
-        return {}
+        if not isinstance(value, np.ndarray):
+            return {}
     if isinstance(value, list | tuple) and value and all(isinstance(entry, float | int) for entry in value):
-        return data_identity(np.array(value), name, depth)
-    parts: Any = ()
-    if isinstance(value, list | tuple):
-        parts = enumerate(value)
-    elif isinstance(value, Mapping):
-        parts = (item for item in value.items() if isinstance(item[0], str | int))
-    elif dataclasses.is_dataclass(value) and hasattr(value, "__dict__"):
-        parts = vars(value).items()
+        return data_identity(np.array(value), name, depth + 1) if depth < _DEEPEST else {}
     found: Identity = {}
-    for key, part in parts if depth < _DEEPEST else ():
-        found |= data_identity(part, f"{name}[{key!r}]", depth + 1)
+    with contextlib.suppress(Exception):  # the user's own classes may do anything when they are read
+        for key, part in itertools.islice(_parts(value), _MOST_PARTS if depth < _DEEPEST else 0):
+            found |= data_identity(part, f"{name}[{key!r}]", depth + 1)
+            if len(found) > _MOST_PARTS:
+                break
     return found
 
 

@@ -53,7 +53,11 @@ class VectorObjective(Objective):
         if self.source == Source.TAPE and self.count != count:
             self.give_up_tape(f"the traced function returns {self.count} numbers where func returns {count}")
         self.count = count
-        if seeks == "fits" and (gain := _gain_for(vectors)) != 1:
+        if seeks == "fits":
+            self.use_gain(_gain_for(vectors))
+
+    def use_gain(self, gain: float) -> None:
+        if gain != self.gain:
             self.gain = gain
             if self.source == Source.TAPE:
                 self.recording = self._record()

@@ -3,6 +3,8 @@
 import contextlib
 from typing import Any
 
+import numpy as np
+
 from .._compile.reads import module_data
 from .identity import Identity, data_identity, first_change, sampled_identity, unchanged_part
 from .objective import Objective
@@ -19,7 +21,8 @@ def _globals(objective: Objective) -> Identity:
     functions = [f for part in (objective, *constraints) for f in (part.func, part.jac) if callable(f)]
     found: Identity = {}
     for name, value in module_data(functions).items():
-        found |= data_identity(value, name)
+        if not hasattr(value, "__dict__") or isinstance(value, np.ndarray):  # an object may hold a log
+            found |= data_identity(value, name)
     return found
 
 

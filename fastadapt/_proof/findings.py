@@ -1,5 +1,6 @@
 """What a proof has shown so far, as points and boxes of the whole function."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -12,9 +13,10 @@ from .blocks import Block
 from .clusters import hulls, labels_of, merged
 from .exact import is_exact_root, is_level_across
 from .frontier import Frontier
+from .program import Program
 from .proof import Proof
 
-_MOST_BOXES = 100
+_MOST_BOXES, _NEWTON_STEPS = 100, 3
 
 
 class Findings(NamedTuple):
@@ -57,6 +59,20 @@ def _falls_off_faces(block: Block, frontier: Frontier, boxes: Any) -> Any:
     return is_empty
 
 
+def _polished(program: Program, roots: Any, reach: Any) -> Any:
+    """A certificate is tight beside the box. Newton's method also gives a coordinate near 0 its digits."""
+    rows, dim = np.flatnonzero(((reach > 1e-10 * np.abs(roots)) & (roots != 0)).any(axis=1)), program.dim
+    x, places = roots[rows], np.concatenate([program.equations, program.slopes.ravel()])
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        for _ in range(_NEWTON_STEPS if len(rows) else 0):
+            middles = program.over(x, x, places).mean(axis=2)
+            x = x - np.linalg.solve(middles[:, dim:].reshape(-1, dim, dim), middles[:, :dim, None])[..., 0]
+    roots[rows] = np.where(
+        (np.abs(x - roots[rows]) <= reach[rows]).all(axis=1, keepdims=True), x, roots[rows]
+    )
+    return roots
+
+
 def _of_block(
     proof: Proof, block: Block, frontier: Frontier, box: Box, axes: Any, xtol: float
 ) -> tuple[Any, Any]:
@@ -84,7 +100,13 @@ def _of_block(
     boxes = np.concatenate([frontier.unresolved(), unclear, tight[~is_sure]])
     boxes = boxes[(wraps | ((low <= boxes[:, 1]) & (boxes[:, 0] <= high))).all(axis=1)].clip(low, high)
     boxes = merged(boxes, width, _MOST_BOXES)
-    return whole[is_sure][:, axes], boxes[~_falls_off_faces(block, frontier, boxes)]
+    points, program = whole[is_sure][:, axes], frontier.task.program
+    if frontier.task.is_system:
+        points = _polished(program, points, reach[is_sure]).clip(low, high)
+    elif frontier.highest < math.inf:
+        ends = program.over(boxes[:, 0], boxes[:, 1], program.values)[:, 0]
+        boxes = boxes[~(np.isfinite(ends).all(axis=1) & (ends[:, 0] > frontier.highest))]
+    return points, boxes[~_falls_off_faces(block, frontier, boxes)]
 
 
 def _combinations(proof: Proof, blocks: list[Any], most: int, within: float) -> tuple[Any, bool]:

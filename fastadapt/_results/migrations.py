@@ -64,6 +64,7 @@ def guessed_errors(funl: Any) -> Any:
 
 def _checkpoint_from_2(checkpoint: Entries, arrays: Entries, n_constraints: int) -> None:
     checkpoint["run"]["ncev"], checkpoint["key_calls"], checkpoint["distrusted"] = 0, 0, []
+    checkpoint["gain"], checkpoint["warning"] = 1.0, ""
     for name, width in (("batch", n_constraints), ("queue", 0)):
         tasks = arrays[f"{name}.tasks"] = _recast(arrays[f"{name}.tasks"], TASK)
         arrays[f"{name}.active"] = np.zeros((len(tasks), width), np.int64)

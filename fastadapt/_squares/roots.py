@@ -182,6 +182,8 @@ def search_root(searcher: Searcher, rooter: Rooter) -> int:
     for rung in range(_RUNGS):
         finding.blur = _NEAREST_PROBE * _RUNG**rung
         if not _has_root_around(searcher, rooter, finding.blur):
+            if rung == _RUNGS - 1 and point.value == 0:  # so wide and so level a zone may be underflow
+                break
             finding.blur *= 2
             return Outcome.FOUND.value
     finding.isolated, finding.blur, evaluator.noise = False, 0.0, finding.level

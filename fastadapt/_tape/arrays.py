@@ -2,20 +2,22 @@
 
 import numbers
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from . import wide
-from .complexes import Complex
-from .functions import elementwise
+from .complexes import Complex, is_complex
+from .functions import Cast, elementwise
 from .graph import TooLarge, Unmodelled, Untraceable, trace
 from .integers import as_in_numba
-from .tracer import Tracer, as_number
+from .tracer import Tracer, as_number, is_boolean
 from .wide import WIDE, Narrow, Wide
 
 _LARGEST_ARRAY = 4_000_000
+_DTYPE = vars(np.ndarray)["dtype"]
 _KEPT_KEYWORDS = ("axis", "axes", "keepdims", "initial")
 
 
@@ -24,6 +26,17 @@ class TracedArray(np.ndarray):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         return apply_ufunc(ufunc, method, inputs, keywords)
+
+    @property
+    def dtype(self) -> Any:
+        """The traced function, which has a stand-in for `float`, is told the type that it would meet."""
+        held = _DTYPE.__get__(self)
+        if held.kind != "O" or not isinstance(sys._getframe(1).f_builtins.get("float"), Cast):
+            return held
+        entries = np.asarray(self).ravel()
+        if len(entries) and all(map(is_boolean, entries)):
+            return np.dtype(bool)
+        return np.dtype(complex if any(map(is_complex, entries)) else float)
 
     def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
         if self.dtype != object:
@@ -83,7 +96,7 @@ def cast(array: Any, dtype: Any) -> Any:
 
 def note_precision(dtype: Any) -> None:
     if dtype.kind in "fc" and dtype not in (np.float64, np.complex128):
-        trace.graph.caveat = f"func uses {dtype}, whose rounding is not modelled; convert it to float64"
+        trace.graph.caveat = f"func uses {dtype}, whose rounding is not modelled; convert it before the call"
 
 
 def widened(dtype: Any) -> Any:
@@ -195,6 +208,14 @@ def _on_constants(function: Any, inputs: list[Any], keywords: dict[str, Any]) ->
     return result
 
 
+def _overlaps(output: Any, operand: Any) -> bool:
+    """NumPy then works on a copy of the operand, and numba does not."""
+    if not (isinstance(output, np.ndarray) and isinstance(operand, np.ndarray)):
+        return False
+    places = [(array.ctypes.data, array.shape, array.strides) for array in (output, operand)]
+    return places[0] != places[1] and np.shares_memory(output, operand)
+
+
 def apply_ufunc(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
     outputs = keywords.pop("out", None)
     if keywords.pop("where", True) is not True or method == "at":
@@ -214,5 +235,6 @@ def apply_ufunc(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) 
     )
     if outputs is None:
         return lift(result)
+    trace.has_overlap |= any(_overlaps(outputs[0], value) for value in inputs)
     outputs[0][...] = result
     return outputs[0]

@@ -26,6 +26,12 @@ def _keeps(kind: Any, value: Any) -> bool:
     return kind == types.float64 or not isinstance(kind, types.Float)
 
 
+def note_cfunc_casts(function: Any) -> None:
+    kinds = (function._sig.return_type, *function._sig.args)
+    if any(kind != types.float64 for kind in kinds if isinstance(kind, types.Number | types.Boolean)):
+        trace.graph.distrust(f"the signature of {function.__name__} may cast its arguments or its result")
+
+
 def with_declared_types(dispatcher: Any, function: Any, is_frozen: bool = False) -> Any:
     """`function` stands in for the dispatcher's source. `is_frozen` is for a ufunc with signatures."""
     name = dispatcher.py_func.__name__

@@ -122,10 +122,10 @@ def elementwise(name: str) -> Callable[..., Any]:
 
 
 def _named_if_refused(function: Any, name: str) -> Any:
-    def apply(*args: Any) -> Any:
+    def apply(*args: Any, **keywords: Any) -> Any:
         if any(type(arg) in (Tracer, Complex) for arg in args):
             raise Untraceable(f"func uses {name}, which cannot be traced")
-        return function(*args)
+        return function(*args, **keywords)
 
     return apply
 

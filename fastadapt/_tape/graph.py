@@ -42,6 +42,7 @@ class Graph:
         self.caveat = ""  # why it may differ from it slightly, which rules out a proof alone
         self.staleness = ""  # why it is not what numba runs, which rules out every use
         self.may_be_complex = False  # so an operation without a real result may still have one
+        self.has_float_power = False  # which for a negative float of Python's own is complex
         self._numbers: dict[Any, int] = {}
         for index in range(n_inputs):
             self.add(Op.INPUT, index)
@@ -116,6 +117,7 @@ class Trace(threading.local):
     is_wide: bool  # long arrays are single nodes
     met_wide: bool
     is_compiled: bool  # the function follows numba's rules
+    has_overlap: bool  # an operation in place has read a shifted part of its own result
     has_inverted: bool  # a stand-in has been given ~
 
     def __getattr__(self, name: str) -> Any:

@@ -18,7 +18,7 @@ from .._compile.frozen import implementations
 from .._compile.reads import nested
 from .arrays import entrywise, lift, note_precision
 from .branches import along_every_path
-from .declared import with_declared_types
+from .declared import note_cfunc_casts, with_declared_types
 from .functions import Cast, extreme, from_cmath, from_math
 from .graph import Untraceable, trace
 from .integers import IntegerCast, Range, as_in_numba, with_numba_constants
@@ -91,13 +91,23 @@ def _names(code: types.CodeType) -> set[str]:
     return {name for inner in nested(code) for name in inner.co_names}
 
 
+def _own_kind(kind: Any) -> Any:
+    return (
+        tuple(map(_own_kind, kind))
+        if isinstance(kind, tuple)
+        else kind.kind
+        if isinstance(kind, Cast)
+        else kind
+    )
+
+
 def _type_test(builtin: Any) -> Any:
     def test(value: Any, *others: Any) -> Any:
         if isinstance(value, STAND_INS) and not isinstance(value, np.ndarray):
             trace.graph.distrust(
                 f"func asks for the type of a value that depends on x, by {builtin.__name__}"
             )
-        return builtin(value, *others)
+        return builtin(value, *map(_own_kind, others))
 
     return test
 
@@ -232,6 +242,9 @@ class Namespace:
         if isinstance(value, numba.types.Number | numba.types.Boolean):
             return self.stand_in(np.dtype(str(value)).type, name)
         if (compiled := as_compiled(value)) is not None:
+            if compiled is not value:
+                self.compiled.append(value)
+                note_cfunc_casts(value)
             return self._source_of(compiled)
         if callable(value):
             return self._callable(value, name)

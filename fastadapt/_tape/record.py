@@ -71,6 +71,7 @@ def _outputs(graph: Graph, value: Any) -> list[tuple[int, int]]:
 
 def _attempt(call: Callable[..., Any], func: Any, args: tuple[Any, ...], size: int, limits: Limits) -> Traced:
     graph = trace.graph = Graph(size, limits.nodes)
+    trace.has_overlap = False
     namespace = Namespace(is_strict=trace.is_compiled, is_compiled=trace.is_compiled)
     try:
         function, extra = namespace.entry(func), namespace.stand_in(args, "an object in args")
@@ -87,6 +88,8 @@ def _attempt(call: Callable[..., Any], func: Any, args: tuple[Any, ...], size: i
         if trace.met_wide and not isinstance(error, TooLarge):
             raise Narrow from None
         raise _obstacle(error, namespace.codes) from None
+    if trace.has_overlap and namespace.compiled:
+        graph.distrust("func updates an array in place from a part of itself, where numba and NumPy differ")
     if name := stale_function(tuple(namespace.compiled)):
         graph.staleness = (
             f"what {name} reads has changed since numba compiled it, so its source may disagree with it at a "

@@ -136,8 +136,9 @@ def _written_power(base: Any, exponent: Any) -> Any:
     graph, is_fixed = (base if type(base) is Tracer else exponent).graph, type(exponent) is not Tracer
     if not (is_fixed and exponent >= 0) and _may_be_integer(exponent) and _may_be_integer(base):
         graph.distrust("func takes a power of integers that depend on x, which may be cut to a whole number")
-    if is_fixed and exponent == 0.5 and trace.is_running and not trace.is_compiled:
-        graph.may_be_complex = True  # as it is for a negative float of Python's own
+    if not (is_fixed and float(exponent).is_integer()) and trace.is_running and not trace.is_compiled:
+        graph.has_float_power = True
+        graph.may_be_complex |= is_fixed and exponent == 0.5
     return _power(base, exponent)
 
 
@@ -225,6 +226,7 @@ class Tracer:
         return trace.apply_ufunc(ufunc, method, inputs, keywords)
 
     conjugate = item = __pos__
-    real, imag = property(__pos__), 0.0
+    real = property(__pos__)
+    imag = property(lambda self: self * 0.0 if self.graph.has_float_power else 0.0)  # unknown where that is
     __int__ = __index__ = _refuse("func turns a value that depends on x into an integer")
     __float__ = __complex__ = _refuse("func passes a value that depends on x to code that cannot be traced")
