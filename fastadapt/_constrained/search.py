@@ -34,6 +34,7 @@ from .sliding import Slider, forget, lagrangian_slope, plan_step, restore, slide
 _HANDOVER, _FINE_REACH, _RETURNS, _MAX_ESCAPES = 1e-6, 1e-3, 60, 20
 _FIRM = 1e-5  # the least share of the gradient with which a constraint holds a point
 _NEAR, _LANDED, _LANDINGS = 1e-4, 1e-13, 4
+_PROBED = 4  # blurs: the probes of a point have gone this far
 _FEELERS, _FEELER = 4, 0.01
 _FEELING, _SHORTFALL = 1e-7, 0.02  # values this near may be below the tangent plane by this share of its rise
 _STEPS, _ACCURACIES = (1e-6, 2e-5), (1e-10, 1e-9)  # by source, exact first
@@ -237,7 +238,12 @@ def _go_rough(searcher: Searcher, slider: Slider) -> int:
     """PENDING after moving on."""
     rough, point = slider.rough, searcher.point
     _hand_over(searcher, slider)
+    slider.lowest.value = math.inf
     outcome = rough_search(rough)
+    is_near = distance(slider.lowest.x, rough.point.x) < _PROBED * rough.finding.blur
+    if outcome == Outcome.FOUND and is_near and slider.lowest.value < rough.point.value - rough.finding.level:
+        copy(slider.lowest.x, rough.point.x)  # the penalty has hidden it from the probes
+        outcome = Outcome.PENDING.value
     if outcome == Outcome.FOUND and joins_a_row(rough, doubtful_reach(False, False)):
         outcome = Outcome.KNOWN.value
     copy(rough.point.x, point.x)
@@ -264,6 +270,9 @@ def penalised(x: Vector, grad: Vector, gradient_only: bool, slider: Slider) -> f
     value = value_at(evaluator, end) if is_feasible else math.inf
     if is_feasible and value == math.inf and step_off_bounds(end, len(x), evaluator.least_step):
         value = value_at(evaluator, end)
+    if value < slider.lowest.value:
+        copy(end, slider.lowest.x)
+        slider.lowest.value = value
     slider.rough.evaluator.halt = evaluator.stopped
     return value + slider.steepness * distance(start, end)
 

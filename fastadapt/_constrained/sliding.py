@@ -66,7 +66,8 @@ class Slider(Struct):
     back: Vector  # a move to the feasible set,
     landing: Vector  # and where it ends
     end: Point
-    evaluator: Evaluator  # these three serve `penalised`
+    lowest: Point  # these four serve `penalised`: the lowest feasible point that it has met
+    evaluator: Evaluator
     rough: Searcher
     steepness: float
 
@@ -74,7 +75,7 @@ class Slider(Struct):
         dim, count = limits.dim, limits.count + limits.dim
         self.limits, self.polyhedron, self.end = limits, Polyhedron(dim, count), Point(dim)
         self.lengths, self.weights, self.multipliers, self.units, self.kept_values = np.zeros((5, count))
-        self.kept_normals = new_vectors(limits.count, dim)
+        self.kept_normals, self.lowest = new_vectors(limits.count, dim), Point(dim)
         self.root, self.tangents, self.hessian = (new_vectors(dim, dim) for _ in range(3))
         give_vectors(self, dim, "z", "step", "slope", "change", "back", "landing", "unit_normal")
 

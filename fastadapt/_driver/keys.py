@@ -29,7 +29,7 @@ class Keys:
         self._classes: dict[int, _Class] = {}  # by label
 
     def _at(self, points: Any, blur: float) -> Any:
-        """Keys tend to jump at 0 and at a seam, so a minimum that may lie there, the first point, is put there."""
+        """Keys tend to jump at 0 and at a seam, so the first point, if it may lie there, is put there."""
         objective, box, returned = self._objective, self._objective.box, []
         points = box.from_unit(points.clip(0, 1))
         free, (low, high), near = points[0, box.axes], box.bounds[box.axes].T, max(blur, _PLACED) * box.span
