@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.known.puzzle import Variation
 from benchmarks.known.trial import CHOICES, KINDS, puzzle_of, trial, variation_of
 
+ONCE_WRONG = (457, 638, 1442, 2486, 3048, 3527)  # rows split by rounding, and multipliers that overflowed
 VARIATIONS = st.builds(
     Variation,
     **{
@@ -19,7 +20,7 @@ VARIATIONS = st.builds(
 )
 
 
-@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
+@pytest.mark.parametrize("seed", [*range(2 * len(KINDS)), *ONCE_WRONG])
 def test_every_kind(seed):
     assert trial(puzzle_of(seed), variation_of(seed), seed).faults == []
 

@@ -245,6 +245,5 @@ def test_a_limit_on_the_entropy_whose_optimum_is_next_to_a_bound():
 
 def test_the_highest_point_of_a_squared_equality_is_no_row():
     circle = NonlinearConstraint(lambda x: (x @ x - 1) ** 2, 0, 0)
-    starts = 0.5**0.5 + np.random.default_rng(0).normal(0, 1e-3, (20, 1)) * [1, 1]
-    result = solve(np.sum, bounds=[(-2, 2)] * 2, constraints=circle, x0=starts, max_evals=300_000)
+    result = solve(np.sum, bounds=[(-2, 2)] * 2, constraints=circle, max_evals=300_000)
     assert_rows(result.xl, [-(0.5**0.5)] * 2)

@@ -28,11 +28,11 @@ class Keys:
         self._directions /= np.linalg.norm(self._directions, axis=1, keepdims=True)
         self._classes: dict[int, _Class] = {}  # by label
 
-    def _at(self, points: Any, blur: float) -> Any:
-        """Keys tend to jump at 0 and at a seam, so the first point, if it may lie there, is put there."""
+    def _at(self, points: Any, reach: float) -> Any:
+        """Keys tend to jump at 0 and at a seam, so the first point, if within reach, is put there."""
         objective, box, returned = self._objective, self._objective.box, []
         points = box.from_unit(points.clip(0, 1))
-        free, (low, high), near = points[0, box.axes], box.bounds[box.axes].T, max(blur, _PLACED) * box.span
+        free, (low, high), near = points[0, box.axes], box.bounds[box.axes].T, reach * box.span
         free[(np.abs(free) <= near) & (low < 0) & (high > 0)] = 0.0
         points[0, box.axes] = np.where(
             box.is_periodic & (np.minimum(free - low, high - free) <= near), low, free
@@ -58,9 +58,8 @@ class Keys:
             np.minimum(x, 1 - x) < 5 * step, np.copysign(self._directions, 0.5 - x), self._directions
         )
         aside = x + np.copysign(3 * step, inward[0])
-        keys = self._at(
-            np.vstack([x, aside, aside + step * inward, *([] if along is None else [x + along])]), blur
-        )
+        points = np.vstack([x, aside, aside + step * inward, *([] if along is None else [x + along])])
+        keys = self._at(points, max(blur, _PLACED) if along is None else 0.0)
         key, changes = keys[0], np.abs(keys[2 : 2 + _DIRECTIONS] - keys[1])
         tolerance = np.median(changes, axis=0) + _ROUNDING * np.abs(key)
         is_moving = (

@@ -173,7 +173,8 @@ def same_minimum(
     height, level = value - row["shown_value"], max(level, row["level"])
     reach = max(registry.xtol, min(blur, WIDEST_BLUR))  # the probes that passed x may have straddled the row
     blur = max(blur, 0.0 if row["is_exact"] else row["blur"])
-    if apart > reach and not (apart <= blur and height <= level):
+    is_at_first = registry.key == Key.NONE and query.distance_sq[0] <= registry.xtol**2  # before it moved
+    if apart > reach and not is_at_first and not (apart <= blur and height <= level):
         return NO_ROW, False
     is_sharper = is_strict and not row["is_exact"] and height <= level
     return index, apart > _SAME_POINT and row["isolated"] != 0 and (height < -level or is_sharper)

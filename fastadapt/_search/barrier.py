@@ -18,8 +18,9 @@ _NOISE_SPACING, _NOISES = 0.01, 3  # of the way; and the least barrier, as the n
 
 
 @inlined
-def doubtful_reach(is_strict: bool, has_exact_gradient: bool) -> float:
-    return _ROUGH_REACH if not is_strict else 0.0 if has_exact_gradient else _STRICT_REACH
+def doubtful_reach(is_strict: bool, is_sharp: bool) -> float:
+    """`is_sharp` says that neither differences nor a blurred row leave a doubt."""
+    return _ROUGH_REACH if not is_strict else 0.0 if is_sharp else _STRICT_REACH
 
 
 @kernel

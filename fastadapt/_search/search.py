@@ -48,7 +48,8 @@ def _confirm(searcher: Searcher, is_strict: bool) -> int:
     """A new minimum is reported with the value of the user's own function."""
     if is_known(searcher, is_strict):
         return Outcome.KNOWN.value
-    reach = doubtful_reach(is_strict, searcher.evaluator.source != Source.DIFFERENCES)
+    is_sharp = searcher.evaluator.source != Source.DIFFERENCES and searcher.registry.widest_blur == 0
+    reach = doubtful_reach(is_strict, is_sharp)
     is_judged = searcher.start_address or searcher.walk.settle_address  # under constraints, or as a root
     if reach and not is_judged and not searcher.finding.is_symmetric and joins_a_row(searcher, reach):
         return Outcome.KNOWN.value
