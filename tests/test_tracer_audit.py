@@ -220,3 +220,11 @@ def test_the_imaginary_part_of_a_power_of_a_float():
         return x[0] ** 2 - 1e4 * (float((x[0] - 0.7) ** 2 - 1e-8) ** 0.5).imag
 
     assert not fastadapt.solve(func, [(-1, 1)], prove=True, rng=0).proven
+
+
+def test_an_objective_that_is_a_stale_cfunc_is_refused():
+    names = {"CENTRE": 0.2}
+    func = numba.cfunc("float64(float64[::1])")(eval("lambda x: (x[0] - CENTRE) ** 2", names))
+    names["CENTRE"] = 0.6
+    with pytest.raises(ValueError, match="compile it anew"):
+        fastadapt.solve(func, [(0, 1)])

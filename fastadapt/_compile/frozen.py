@@ -21,6 +21,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.registry import cpu_target
 from numba.np.ufunc.dufunc import DUFunc
 
+from .foreign import as_compiled
 from .reads import is_of_library, reads
 
 # For each dispatcher, a state that its code is known to match.
@@ -150,3 +151,13 @@ def stale_function(root: Any) -> str:
                 return source.__name__
             _settled[value] = state
     return ""
+
+
+def check_cfunc(function: Any) -> None:
+    """A run compiles the source of a cfunc anew, which must give the same function."""
+    if (
+        isinstance(function, CFunc)
+        and not as_compiled(function).overloads
+        and (name := stale_function(function))
+    ):
+        raise ValueError(f"what {name} reads has changed since numba compiled it; compile it anew")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._compile.foreign import as_compiled
-from .._compile.frozen import note_uncompiled, stale_function
+from .._compile.frozen import check_cfunc, note_uncompiled, stale_function
 from .._compile.jit import kernel_address
 from .._compile.simd import padded
 from .._numerics.vectors import new_vectors
@@ -44,6 +44,8 @@ class Objective:
         ):
             raise ValueError(f"jac must be {_JAC_FORMS}, not {jac!r:.80}")
         self.box, self.args = box, args if isinstance(args, tuple) else (args,)
+        for given in (func, jac):
+            check_cfunc(given)
         self.func = as_compiled(func) or func
         self.jac = as_compiled(jac) or jac
         self.is_compiled = all(as_compiled(f) for f in (self.func, self.jac) if callable(f))
