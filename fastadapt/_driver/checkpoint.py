@@ -10,14 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._objective.identity import (
-    args_identity,
-    broken_row,
-    changed_identity,
-    changed_slacks,
-    sampled_identity,
-    unchanged_part,
-)
+from .._objective.identity import args_identity, changed_since, sampled_identity, unchanged_part
 from .._objective.values import PROBES, changed_value, spread_over
 from .._options import changed_setting
 from .._results import files
@@ -98,13 +91,7 @@ class Checkpoint:
         with files.reading(self.path):
             difference = self._difference(stored, header["checkpoint"]["settings"], arrays["run.x0"])
             identity = header["identity"]
-        chosen = spread_over(len(stored.xl))
-        difference = (
-            difference
-            or changed_slacks(header.get("slacks"), objective)
-            or changed_identity(identity, objective, key)
-            or broken_row(objective, stored.xl[chosen], stored.active[chosen])
-        )
+        difference = difference or changed_since(header, stored.xl, stored.active, objective, key)
         if difference:
             raise self._refuse(f"was made with {difference}")
         self._samples = {name: identity[name] for name in identity.keys() - self._args.keys()}

@@ -20,7 +20,7 @@ from .._numerics.vectors import new_vectors
 from .agreement import given_slopes
 from .box import Array
 from .objective import Objective
-from .values import probe_points, vectors_at
+from .values import probe_points, spread_over, vectors_at
 
 Identity = dict[str, list[list[float]]]
 
@@ -152,7 +152,7 @@ def first_change(stored: Identity, now: Identity) -> str:
     return next((name for name in stored if name in now and not is_same(stored[name], now[name])), "")
 
 
-def changed_identity(stored: Identity, objective: Objective, key: Any) -> str:
+def _changed_identity(stored: Identity, objective: Objective, key: Any) -> str:
     """Words for what has changed; or nothing."""
     name = first_change(stored, args_identity(objective)) or first_change(
         stored, sampled_identity(objective, key, stored)
@@ -166,7 +166,7 @@ def changed_identity(stored: Identity, objective: Objective, key: Any) -> str:
     )
 
 
-def changed_slacks(stored: list[float] | None, objective: Objective) -> str:
+def _changed_slacks(stored: list[float] | None, objective: Objective) -> str:
     """Format version 2 knew constraints by their slacks at three points alone."""
     if not stored:
         return ""
@@ -174,7 +174,7 @@ def changed_slacks(stored: list[float] | None, objective: Objective) -> str:
     return "" if len(slacks) == len(stored) and np.allclose(stored, slacks, 1e-9, 0) else "other constraints"
 
 
-def broken_row(objective: Objective, xl: Array, active: Any) -> str:
+def _broken_row(objective: Objective, xl: Array, active: Any) -> str:
     """Words if a stored minimum does not meet the constraints as it did; or nothing."""
     if objective.constraints is None or not len(xl):
         return ""
@@ -182,3 +182,13 @@ def broken_row(objective: Objective, xl: Array, active: Any) -> str:
     room = 1e-5 * slopes  # of the box: far more than a row is off its constraints
     is_kept = (slacks >= -room) & (~active | (slacks <= room))
     return "" if is_kept.all() else "other constraints: a stored row no longer meets them as it did"
+
+
+def changed_since(header: dict[str, Any], xl: Array, active: Any, objective: Objective, key: Any) -> str:
+    """Words for what has changed since a file with this header and these rows was written; or nothing."""
+    chosen = spread_over(len(xl))
+    return (
+        _changed_slacks(header.get("slacks"), objective)
+        or _changed_identity(header["identity"], objective, key)
+        or _broken_row(objective, xl[chosen], active[chosen])
+    )

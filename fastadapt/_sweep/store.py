@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._objective.box import Box
-from .._objective.identity import Identity, broken_row, changed_identity, changed_slacks
+from .._objective.identity import Identity, changed_since
 from .._objective.values import changed_value, probe_points, spread_over
 from .._options import changed_setting
 from .._results import files
@@ -51,11 +51,8 @@ class Store:
         points = np.concatenate([probe_points(objective.box.dim), objective.box.to_unit(result.xl[chosen])])
         if change := changed_value(objective, points, np.concatenate([note["probes"], result.funl[chosen]])):
             raise self._refuse(f"another objective or other args for {label!r}: {change}")
-        if change := (
-            changed_slacks(header.get("slacks"), objective)
-            or changed_identity(header["identity"], objective, self._plan.options_for(label).key)
-            or broken_row(objective, result.xl[chosen], result.active[chosen])
-        ):
+        key = self._plan.options_for(label).key
+        if change := changed_since(header, result.xl, result.active, objective, key):
             raise self._refuse(f"{change} for {label!r}")
 
     def finished(self) -> Any:
