@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fastadapt import Problem, Result, local_search, problems
-from fastadapt._methods.default.memory import Part
+from fastadapt._multistart.methods.default.memory import Part
 from fastadapt.problems._catalogue import SUITE
 
 from .shared import generated

@@ -9,9 +9,9 @@ from typing import Any
 import numba
 import numpy as np
 
+from fastadapt._ad.interpreter import backward, forward
+from fastadapt._ad.record import record
 from fastadapt._compile.jit import kernel_address
-from fastadapt._tape.interpreter import backward, forward
-from fastadapt._tape.record import record
 
 from .shared import real
 from .shared.report import digits, medians, run_sections

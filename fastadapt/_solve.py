@@ -10,16 +10,16 @@ import numpy as np
 
 from ._driver.descents import descend_from
 from ._driver.driver import Driver
-from ._driver.interrupts import attach_partial
 from ._driver.state import State
 from ._objective.box import Box
 from ._objective.constraints import constraints_of
 from ._objective.objective import Objective
 from ._objective.vector import VectorObjective
-from ._options import MAX_MINIMA, XTOL, Options
 from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status
+from ._runtime.interrupts import attach_partial
+from ._runtime.options import MAX_MINIMA, XTOL, Options
 
 
 def make_objective(

@@ -13,9 +13,9 @@ from numpy import exp as exponential
 
 import fastadapt
 from benchmarks.shared import real
-from fastadapt._tape.graph import Untraceable
-from fastadapt._tape.interpreter import backward, forward
-from fastadapt._tape.record import record
+from fastadapt._ad.graph import Untraceable
+from fastadapt._ad.interpreter import backward, forward
+from fastadapt._ad.record import record
 
 BOX = [(0.2, 1.3)] * 4
 MATRIX = np.arange(16.0).reshape(4, 4) / 7 - 1

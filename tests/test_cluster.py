@@ -16,7 +16,7 @@ from common import HIMMELBLAU_BOX, assert_identical, run_python
 import fastadapt
 from benchmarks.shared import constrained, systems
 from fastadapt import Problem, Status, problems, solve, sweep
-from fastadapt._parallel import parcels
+from fastadapt._runtime import payloads as payloads
 
 
 @pytest.fixture(scope="module")
@@ -177,7 +177,7 @@ def test_large_args_are_shared_by_threads_and_dropped_after_the_run(tmp_path):
     options = {"n_workers": 1, "threads_per_worker": 3, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         solve(func, [(0, 2)], args=(np.ones(2_000_000),), rng=0, workers=client, min_round=300)
-        assert list(client.run(lambda: len(parcels._received)).values()) == [0]
+        assert list(client.run(lambda: len(payloads._received)).values()) == [0]
     assert len(list(tmp_path.iterdir())) == 1
 
 

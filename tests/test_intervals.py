@@ -9,9 +9,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from test_expressions import random_expression
 
-from fastadapt._proof.blocks import whole
-from fastadapt._proof.program import program_for
-from fastadapt._tape.record import USUAL, traced
+from fastadapt._ad.record import USUAL, traced
+from fastadapt._interval.blocks import whole
+from fastadapt._interval.program import program_for
 
 mp = mpmath.mp.clone()
 mp.prec = 2300  # a sum of any two floats is exact

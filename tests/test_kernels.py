@@ -7,20 +7,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fastadapt._archive.archive import Archive
 from fastadapt._compile.simd import WIDTH, load, store
-from fastadapt._methods.adapt import phi, search_probability
-from fastadapt._methods.tml import critical_distance
-from fastadapt._minima.registry import Registry
+from fastadapt._linalg.cholesky import factorise, solve_factored
+from fastadapt._linalg.vectors import new_vectors
+from fastadapt._local.bfgs.descent import begin
+from fastadapt._local.bfgs.linesearch import line_search
+from fastadapt._local.bfgs.model import Model, hold, update_inverse
+from fastadapt._local.search import prepare
+from fastadapt._local.searcher import Searcher
+from fastadapt._multistart.methods.adapt import phi, search_probability
+from fastadapt._multistart.methods.tml import critical_distance
 from fastadapt._numerics import elementary
-from fastadapt._numerics.cholesky import factorise, solve_factored
 from fastadapt._numerics.sampling import Stream, sobol_directions, sobol_point, uniform
-from fastadapt._numerics.vectors import new_vectors
 from fastadapt._objective.gradient import evaluate
-from fastadapt._search.bfgs import Model, hold, update_inverse
-from fastadapt._search.descent import begin
-from fastadapt._search.linesearch import line_search
-from fastadapt._search.search import prepare
-from fastadapt._search.searcher import Searcher
 from fastadapt._solve import make_objective
 
 RNG = np.random.default_rng
@@ -40,7 +40,7 @@ def positive_definite(dim, seed):
 
 def searcher_at(func, x, jac=True):
     objective = make_objective(func, [(0, 1)] * len(x), (), jac)
-    searcher = Searcher(objective.new_evaluator(), Registry(len(x), 1e-6))
+    searcher = Searcher(objective.new_evaluator(), Archive(len(x), 1e-6))
     searcher.evaluator.allowance = 1000
     prepare(searcher)
     searcher.point.x[: len(x)] = x
@@ -150,9 +150,9 @@ def test_adapts_probability_is_the_papers():
         minimum, x, grad = rng.random((3, 4)) - [[0], [0], [0.5]]
         radius, count = rng.uniform(0.3, 1.5), rng.integers(1, 6)
         searcher = searcher_at(lambda _, grad=grad: (0.0, grad), x)
-        searcher.registry.reserve(1)
-        searcher.registry.tree.points[0, :4], searcher.row = minimum, 0
-        searcher.registry.rows[["radius", "count"]][0] = radius, count
+        searcher.archive.reserve(1)
+        searcher.archive.tree.points[0, :4], searcher.row = minimum, 0
+        searcher.archive.rows[["radius", "count"]][0] = radius, count
         apart, slope = np.linalg.norm(minimum - x), grad @ (minimum - x)
         z = apart / radius
         assert phi(z, count) == pytest.approx(z * math.exp(-(count**2) * (z - 1) ** 2))

@@ -15,7 +15,7 @@ from benchmarks.shared import landscapes
 from benchmarks.shared.paper_suite import suite_figures
 from benchmarks.shared.truth import SHUBERT_AXIS, lattice, score, true_minima
 from fastadapt import problems
-from fastadapt._methods import METHODS
+from fastadapt._multistart.methods import METHODS
 from fastadapt._objective.values import values_at
 from fastadapt._solve import make_objective
 from fastadapt.problems._catalogue import SUITE

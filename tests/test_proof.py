@@ -18,8 +18,8 @@ import fastadapt
 from benchmarks.shared import landscapes, objectives
 from benchmarks.shared.truth import true_minima
 from fastadapt import Log, Periodic, Status, problems, solve
-from fastadapt._proof import cell
-from fastadapt._proof.proof import Proof
+from fastadapt._interval import cell
+from fastadapt._interval.proof import Proof
 from fastadapt.problems._catalogue import SUITE
 
 UNIT, SQUARE = [(0, 1)], [(-1, 1)] * 2

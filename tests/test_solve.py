@@ -15,7 +15,7 @@ from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_identical, assert_r
 
 import fastadapt
 from fastadapt import Status, problems, solve
-from fastadapt._methods import METHODS
+from fastadapt._multistart.methods import METHODS
 
 value = numba.extending.register_jitable(himmelblau)
 

@@ -6,12 +6,12 @@ import pytest
 import fastadapt
 from fastadapt._driver.driver import Driver
 from fastadapt._driver.state import State
-from fastadapt._methods import METHODS
-from fastadapt._options import Options
-from fastadapt._search.finding import Outcome
+from fastadapt._local.finding import Outcome
+from fastadapt._multistart.methods import METHODS
+from fastadapt._multistart.stopping.double_box import draws_needed
+from fastadapt._multistart.stopping.rule import WARM_UP
+from fastadapt._runtime.options import Options
 from fastadapt._solve import make_objective
-from fastadapt._stopping.double_box import draws_needed
-from fastadapt._stopping.rule import WARM_UP
 from fastadapt._sweep.compare import PUBLISHED_RULES
 
 
@@ -27,7 +27,7 @@ def recorded(name, method, stop, seed):
         rows += tasks["row"][(tasks["outcome"] != Outcome.DEFERRED) & (tasks["row"] >= 0)].tolist()
         test = getattr(state.rule, "test", None)
         rounds.append((len(rows), test and test.variance, state.rule.is_met(state.run)))
-    driver.crew.close()
+    driver.backend.close()
     return state, rows, rounds
 
 

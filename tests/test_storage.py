@@ -12,7 +12,7 @@ from common import DATA, HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_identical, as
 
 import fastadapt
 from fastadapt import Status, problems, solve
-from fastadapt._methods import METHODS
+from fastadapt._multistart.methods import METHODS
 
 
 @pytest.fixture

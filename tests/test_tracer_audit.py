@@ -9,10 +9,10 @@ import pytest
 from numba.extending import overload, register_jitable
 
 import fastadapt
+from fastadapt._ad.graph import Untraceable
 from fastadapt._driver.comparison import Comparison
-from fastadapt._proof.proof import Proof
+from fastadapt._interval.proof import Proof
 from fastadapt._solve import make_objective
-from fastadapt._tape.graph import Untraceable
 
 BOX = [(-3, 3)] * 2
 POINTS = np.vstack([np.random.default_rng(0).random((200, 2)), [(0, 1), (1, 0), (0.75, 0.25)]])

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fastadapt._minima.kdtree import LEAF_SIZE, NO_CHILDREN, Tree, extend
-from fastadapt._minima.nearest import EVERY_LEAF, Query, nearest
-from fastadapt._numerics.vectors import new_vectors
+from fastadapt._linalg.kdtree import LEAF_SIZE, NO_CHILDREN, Tree, extend
+from fastadapt._linalg.nearest import EVERY_LEAF, Query, nearest
+from fastadapt._linalg.vectors import new_vectors
 
 
 def grown(points, stride=1):

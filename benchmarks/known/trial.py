@@ -99,7 +99,7 @@ def _is_excused(puzzle: Puzzle, variation: Variation, missed: Any, unexplored: f
     state, rows = descend_from(
         objective, np.vstack([own if puzzle.is_periodic else own.clip(low, high), uniform])
     )
-    places = _matches(puzzle, variation, objective.box.from_unit(state.run.registry.best()[0]), frame)
+    places = _matches(puzzle, variation, objective.box.from_unit(state.run.archive.best()[0]), frame)
     reached = np.append(places, -1)[rows]
     count = np.isin(reached[len(own) :], missed).sum()
     return np.isin(missed, reached).all() and count - 2 * np.sqrt(count) <= unexplored * _STARTS

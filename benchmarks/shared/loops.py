@@ -8,17 +8,17 @@ import numba
 import numpy as np
 
 import fastadapt
+from fastadapt._archive.archive import Archive
 from fastadapt._compile.jit import kernel_address
-from fastadapt._methods.adapt import phi
-from fastadapt._minima.kdtree import Tree, extend
-from fastadapt._minima.nearest import EVERY_LEAF, Query, nearest
-from fastadapt._minima.registry import Registry
-from fastadapt._numerics.vectors import copy, new_vectors, scale
+from fastadapt._linalg.kdtree import Tree, extend
+from fastadapt._linalg.nearest import EVERY_LEAF, Query, nearest
+from fastadapt._linalg.vectors import copy, new_vectors, scale
+from fastadapt._local.bfgs.linesearch import line_search
+from fastadapt._local.bfgs.model import update_inverse
+from fastadapt._local.search import prepare
+from fastadapt._local.searcher import Searcher
+from fastadapt._multistart.methods.adapt import phi
 from fastadapt._objective.gradient import evaluate, gradient_at
-from fastadapt._search.bfgs import update_inverse
-from fastadapt._search.linesearch import line_search
-from fastadapt._search.search import prepare
-from fastadapt._search.searcher import Searcher
 from fastadapt._solve import make_objective
 
 from .truth import lattice
@@ -103,7 +103,7 @@ def _line_searches(searcher: Any, starts: Any) -> None:
 
 def line_search_loop(dim: int) -> Loop:
     objective = make_objective(fastadapt.problems.get("shubert", dim), None, (), None)
-    searcher = Searcher(objective.new_evaluator(), Registry(dim, 1e-6))
+    searcher = Searcher(objective.new_evaluator(), Archive(dim, 1e-6))
     searcher.evaluator.allowance = 2**62
     prepare(searcher)
     kernel_address(line_search)

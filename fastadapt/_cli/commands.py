@@ -9,11 +9,11 @@ from typing import Any
 
 from .. import _solve, _vectors
 from .._extras import require
-from .._options import whole_number
 from .._paths import as_path
 from .._problem import Problem
 from .._results import display, tables
 from .._results.result import load
+from .._runtime.options import whole_number
 from .._sweep import compare as _compare
 from .._sweep import sweep as _sweep
 from ..problems._catalogue import CATALOGUE, SCALABLE, SUITE

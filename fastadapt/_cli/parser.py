@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._methods import METHODS
+from .._multistart.methods import METHODS
+from .._multistart.stopping import RULES
 from .._names import check_name, suggestion
 from .._objective.variables import KINDS
-from .._stopping import RULES
 from .._version import __version__
 from . import commands
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._local.finding import Outcome
+from .._multistart.run import Run
 from .._objective.objective import Objective
-from .._rounds.run import Run
-from .._search.finding import Outcome
 
 
 class ActiveSets:
@@ -16,7 +16,7 @@ class ActiveSets:
 
     def take_in(self, run: Run) -> None:
         """After a merge."""
-        tasks, rows = run.batch.tasks[: run.batch.count], run.registry.rows
+        tasks, rows = run.batch.tasks[: run.batch.count], run.archive.rows
         for place in np.flatnonzero((tasks["outcome"] == Outcome.FOUND) & (tasks["row"] >= 0)):
             task, row = tasks[place], rows[tasks["row"][place]]
             if task["is_new"] or (row["moved"] and row["shown_value"] == task["value"]):
@@ -25,7 +25,7 @@ class ActiveSets:
     def restore(self, run: Run, xl: Any, active: Any) -> None:
         """From the result in a checkpoint. Any row that it lacks is above the window, or about to move."""
         stored = {x.tobytes(): flags for x, flags in zip(xl, active, strict=True)}
-        points = (x.tobytes() for x in self._box.from_unit(run.registry.best()[0]))
+        points = (x.tobytes() for x in self._box.from_unit(run.archive.best()[0]))
         self._of_row = {row: stored[x] for row, x in enumerate(points) if x in stored}
 
     def of(self, rows: Any) -> Any:

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from .._local.finding import Outcome
 from .._objective.identity import args_identity, changed_since, sampled_identity, unchanged_part
 from .._objective.values import PROBES, changed_value, spread_over
-from .._options import changed_setting
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .._results.status import Status
-from .._search.finding import Outcome
+from .._runtime.options import changed_setting
 from .state import State
 
 _INTERVAL = 2.0  # seconds
@@ -53,7 +53,7 @@ def snapshot(state: State) -> Snapshot:
     groups = {
         "run": {"tickets": run.tickets, "lowest": run.lowest, "x0": state.starts},
         "method": state.method.memory.arrays(),
-        "registry": run.registry.snapshot(),
+        "registry": run.archive.snapshot(),
         "batch": run.batch.snapshot(),
         "queue": run.queue.snapshot(),
     } | {f"rule.{name}": record.arrays() for name, record in records.items()}
@@ -130,7 +130,7 @@ class Checkpoint:
         run.assign(header["run"] | {"max_minima": run.max_minima, "is_interpreted": run.is_interpreted})
         run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
         state.method.memory.refill(header["method"], _group(arrays, "method."))
-        run.registry.restore(**_group(arrays, "registry."))
+        run.archive.restore(**_group(arrays, "registry."))
         run.batch.restore(_group(arrays, "batch."))
         run.queue.restore(_group(arrays, "queue."))
         for name, record in state.rule.records().items():
@@ -155,7 +155,7 @@ class Checkpoint:
     def _probe(self) -> None:
         """These calls are not counted, so that a resumed run reports what an unbroken one would."""
         run = self._state.run
-        points, rows, _ = run.registry.snapshot().values()
+        points, rows, _ = run.archive.snapshot().values()
         chosen = spread_over(len(rows))
         tasks = run.batch.tasks[: run.batch.count]
         started = np.flatnonzero((tasks["outcome"] > Outcome.VOID) & (tasks["outcome"] < Outcome.TAPE_WRONG))

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from .._interval.proof import Proof
 from .._objective.objective import Objective
 from .._objective.values import values_at, vectors_at
-from .._proof.proof import Proof
 
 _WIDTHS, _SHARE = 16, 1e-12  # a value may be this many widths of its enclosure off, and this share of itself
 
 
-class Void(Exception):
+class InvalidProof(Exception):
     """Why a proof cannot be used."""
 
 
@@ -24,7 +24,7 @@ class Comparison:
     def own(self, unit: Any) -> Any:
         """At rows of the cube."""
         if self.nfev + len(unit) > self.budget:
-            raise Void("max_evals leaves no room to evaluate what it found")
+            raise InvalidProof("max_evals leaves no room to evaluate what it found")
         self.nfev += len(unit)
         return (
             vectors_at(self.objective, unit)
@@ -33,8 +33,8 @@ class Comparison:
         )
 
     def check(self, points: Any, values: Any) -> Any:
-        """Raise `Void` if the graph cannot give these values at these points of the user's; else return how
-        far rounding may have moved each.
+        """Raise `InvalidProof` if the graph cannot give these values at these points of the user's; else
+        return how far rounding may have moved each.
         """
         free, program = points[:, self.objective.box.axes], self.proof.values
         ends = program.over(free, free, program.values)
@@ -49,7 +49,7 @@ class Comparison:
             )
         for k, entry in np.argwhere(is_other)[:1]:
             traced = "is undefined" if is_undefined[k, entry] else f"gives {middle[k, entry]:.15g}"
-            raise Void(f"the traced function {traced} where func gives {values[k, entry]:.15g}")
+            raise InvalidProof(f"the traced function {traced} where func gives {values[k, entry]:.15g}")
         return np.where(np.isfinite(error), error, 0.0)
 
     def at(self, unit: Any) -> tuple[Any, Any]:

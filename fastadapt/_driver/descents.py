@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._minima.registry import NO_ROW
+from .._archive.archive import NO_ROW
+from .._multistart.run import Origin
 from .._objective.evaluator import Source
 from .._objective.objective import Objective
-from .._options import Options
-from .._rounds.run import Origin
-from .checks import one_point_budget
+from .._runtime.checks import one_point_budget
+from .._runtime.options import Options
 from .driver import Driver
 from .state import UNLIMITED, State
 
@@ -31,5 +31,5 @@ def descend_from(objective: Objective, starts: Any) -> tuple[State, Any]:
             tasks = tasks[tasks["ticket"] < len(rows)]  # later tickets are second tries
             rows[tasks["ticket"]] = tasks["row"]
     finally:
-        driver.crew.close()
+        driver.backend.close()
     return state, rows

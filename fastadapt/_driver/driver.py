@@ -7,25 +7,25 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from .._compile.jit import kernel_address
+from .._multistart.loop import largest_round, size_between, stretch
+from .._multistart.merge import merge
+from .._multistart.rounds import work
+from .._multistart.stopping.patience import samples_ahead
+from .._multistart.stopping.unexplored import unexplored
 from .._objective.evaluator import Source
-from .._parallel.remote import Remote
-from .._parallel.solo import Solo, note_point
-from .._parallel.threads import Threads
-from .._parallel.workers import fit_for
 from .._progress import Bar
 from .._results.display import NOUNS, counted, percent
 from .._results.result import Result
 from .._results.status import Status
-from .._rounds.merge import merge
-from .._rounds.rounds import work
-from .._stopping.patience import samples_ahead
-from .._stopping.unexplored import unexplored
+from .._runtime.checks import check_objective
+from .._runtime.interrupts import InterruptGuard, attach_partial
+from .._runtime.remote import Remote
+from .._runtime.serial import Serial, note_point
+from .._runtime.threads import Threads
+from .._runtime.workers import fit_for
 from .checkpoint import Checkpoint, snapshot
-from .checks import check_objective
-from .interrupts import Shield, attach_partial
 from .proving import Conclusion
 from .state import UNLIMITED, State
-from .stretch import largest_round, size_between, stretch
 
 _PROOF_CHECKS = 3  # evaluations
 
@@ -35,7 +35,7 @@ class Driver:
 
     def __init__(self, state: State, cancel: threading.Event | None = None) -> None:
         self.state, self.options, self._cancel = state, state.options, cancel
-        self.shield = Shield()
+        self.guard = InterruptGuard()
         self._conclusion: Conclusion | None = None  # of a proof that has made the search needless
         self._has_concluded = False
         self.checkpoint = Checkpoint(self.options.checkpoint, state) if self.options.checkpoint else None
@@ -51,23 +51,23 @@ class Driver:
             kernel_address(step)  # compiling is not on the clock
         if self.options.prove and state.prover is not None:
             state.prover.begin(state.budget - state.run.spent)
-        self.crew = self._hire()
+        self.backend = self._hire()
         self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe)
         state.began = time.monotonic()
 
-    def _hire(self) -> Solo:
+    def _hire(self) -> Serial:
         state = self.state
         workers = fit_for(self.options.workers, state.objective)
         solo = (state.run, state.objective, state.method, self._tick)
         if workers == 1:
-            return Solo(*solo)
+            return Serial(*solo)
         if isinstance(workers, int | ThreadPoolExecutor):
             return Threads(workers, *solo)
         return Remote(workers, self.options.method, state.time_left, *solo)
 
     def _describe(self) -> tuple[int, str]:
         run, proof = self.state.run, getattr(self.state.prover, "proof", None)
-        found = counted(run.registry.n_wanted, *NOUNS[self.state.objective.seeks])
+        found = counted(run.archive.n_wanted, *NOUNS[self.state.objective.seeks])
         proving = "" if proof is None else f", proof {proof.progress:.1%}"
         return run.nfev, f"{found}, unexplored {percent(unexplored(run))}{proving}"
 
@@ -78,52 +78,52 @@ class Driver:
         return self.state.time_left() <= 0 or (self._cancel is not None and self._cancel.is_set())
 
     def _follow_gradient(self) -> None:
-        """A crew's evaluators are made for one source of gradients."""
+        """A backend's evaluators are made for one source of gradients."""
         objective = self.state.objective
-        if (self.crew.searcher.evaluator.source, self.crew.constraints) != (
+        if (self.backend.searcher.evaluator.source, self.backend.constraints) != (
             objective.source,
             objective.constraints,
         ):
-            self.crew.close()
-            self.crew = self._hire()
+            self.backend.close()
+            self.backend = self._hire()
 
     def check(self, budget: int) -> None:
         """Test the gradient against the values, in at most this many evaluations."""
-        state, searcher = self.state, self.crew.searcher
-        self.crew.start_ticker()
+        state, searcher = self.state, self.backend.searcher
+        self.backend.start_ticker()
         try:
             state.warning = check_objective(state.objective, searcher, state.run.key, budget)
         except BaseException as error:
             note_point(error, searcher.evaluator)
             raise
         if not searcher.evaluator.halt:
-            with self.shield:
-                state.count(*self.crew.stray_counts())
+            with self.guard:
+                state.count(*self.backend.stray_counts())
                 state.is_checked = True
                 self._follow_gradient()
 
     def _work(self) -> bool:
-        state, crew = self.state, self.crew
-        if not self._may_stretch or type(crew) is not Solo:
-            return crew.work()
+        state, backend = self.state, self.backend
+        if not self._may_stretch or type(backend) is not Serial:
+            return backend.work()
         run, memory, is_dear = state.run, state.method.memory, state.rule.is_dear
-        with self.shield:
-            run.registry.reserve(len(run.registry) + run.batch.count)
+        with self.guard:
+            run.archive.reserve(len(run.archive) + run.batch.count)
             run.queue.reserve(len(run.batch.tasks))
-        return crew.perform(lambda: stretch(run, *crew.lane, memory, is_dear, self.options.min_round))
+        return backend.perform(lambda: stretch(run, *backend.lane, memory, is_dear, self.options.min_round))
 
     def step(self) -> bool:
         """Do one round; False if time ran out first."""
         state = self.state
         if not state.round_is_open:
-            with self.shield:
+            with self.guard:
                 state.open_round()
         if state.run.batch.count and not self._work():
             return False
         if state.keys is not None:
             state.keys.label(state.run)
-        with self.shield:
-            state.close_round(self.crew.searcher)
+        with self.guard:
+            state.close_round(self.backend.searcher)
             if state.run.tape_wrong and state.objective.source == Source.TAPE:
                 state.objective.give_up_tape("the traced function and func disagree at a minimum")
                 self._follow_gradient()
@@ -132,13 +132,13 @@ class Driver:
     def _prove(self, is_bounded: bool) -> bool:
         """False if time ran out first."""
         state, prover, began = self.state, self.state.prover, time.monotonic()
-        self.crew.stop_ticker()
+        self.backend.stop_ticker()
         left = state.budget - state.run.spent
         if prover is None or (prover.proof is None and left < _PROOF_CHECKS) or not prover.begin(left):
             return True
         state.began += time.monotonic() - began  # tracing and compiling are not on the clock
         lowest = state.result(Status.RUNNING).xl[:1] if self.options.within is not None else None
-        return prover.work(self._tick, self.shield, state.run.nfev if is_bounded else None, lowest)
+        return prover.work(self._tick, self.guard, state.run.nfev if is_bounded else None, lowest)
 
     def _search_and_prove(self) -> Status:
         """With `prove=True` a quick proof comes first, as it may make the search needless."""
@@ -174,14 +174,14 @@ class Driver:
     def _finish(self, status: Status) -> Result:
         """The result takes in an unfinished round; the checkpoint leaves that round open."""
         state = self.state
-        self.crew.close()
+        self.backend.close()
         taken = snapshot(state) if self.checkpoint is not None else None
         if state.round_is_open:
             with contextlib.suppress(Exception):  # the key may be what ended the run
                 if state.keys is not None:
                     state.keys.label(state.run)
-            state.close_round(self.crew.searcher)
-        state.count(*self.crew.stray_counts())
+            state.close_round(self.backend.searcher)
+        state.count(*self.backend.stray_counts())
         if self._conclusion is None and not self._has_concluded:
             self._has_concluded = True  # it calls the user's functions, and must not raise a second time
             with contextlib.suppress(*[Exception] * (status is Status.ERROR)):
@@ -195,13 +195,13 @@ class Driver:
     def drive(self) -> Result:
         result: Any = None
         try:
-            self.shield.install()
+            self.guard.install()
             status = self._search_and_prove()
-            with self.shield:
+            with self.guard:
                 result = self._finish(status)
             return result
         except BaseException as error:
-            with self.shield:
+            with self.guard:
                 if result is None:
                     result = self._finish(
                         Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
@@ -209,5 +209,5 @@ class Driver:
                 attach_partial(error, result)
             raise
         finally:
-            self.shield.remove()
-            del self.crew, self.bar  # they refer back to the driver, and would keep the registry alive
+            self.guard.remove()
+            del self.backend, self.bar  # they refer back to the driver, and would keep the archive alive

@@ -3,15 +3,15 @@
 import math
 from typing import Any
 
+from .._multistart.run import Run
 from .._objective.objective import Objective
 from .._results.result import Result
 from .._results.status import FAILED_SEARCHES, NOWHERE_DEFINED, NOWHERE_FEASIBLE, PROVEN, Status, message_for
-from .._rounds.run import Run
 
 
 def _is_below_rows(run: Run, objective: Objective, result: Result) -> bool:
     """Whether a failed search ended clearly below every row."""
-    rows = run.registry.rows[: len(run.registry)]
+    rows = run.archive.rows[: len(run.archive)]
     lowest = (rows["shown_value"] - rows["level"]).min(initial=math.inf)
     is_below_added = not result.certified.any() or run.failed_level < result.fun
     return bool(run.failed_level < lowest) and is_below_added and objective.seeks != "roots"

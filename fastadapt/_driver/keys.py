@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._local.finding import Outcome
+from .._multistart.run import Run
 from .._objective.objective import Objective
-from .._rounds.run import Run
-from .._search.finding import Outcome
 
 _STEP, _DIRECTIONS = 1e-5, 3  # keys agree if they differ by no more than over this share of the box
 _PLACED = 1e-7  # of the box: how far off a minimum may be
@@ -87,7 +87,7 @@ class Keys:
 
     def label(self, run: Run) -> None:
         """Give each new minimum of the round the label of its class."""
-        points, rows, _ = run.registry.snapshot().values()
+        points, rows, _ = run.archive.snapshot().values()
         tasks, dim, calls = run.batch.tasks[: run.batch.count], points.shape[1], self.calls
         places, labels = np.flatnonzero(tasks["outcome"] == Outcome.FOUND), rows["label"].tolist()
         for k in (k for k, label in enumerate(labels if len(places) else ()) if label not in self._classes):

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._ad.graph import TooLarge, Unmodelled, Untraceable
 from .._compile.foreign import as_compiled
+from .._interval.findings import Findings, findings_of
+from .._interval.proof import Proof, PrunerPool
 from .._objective.evaluator import ROUNDING, Source
 from .._objective.objective import Objective
 from .._objective.values import probe_points
-from .._options import Options
-from .._parallel.courier import Courier
-from .._proof.findings import Findings, findings_of
-from .._proof.proof import Proof, Workshop
 from .._results.result import Result, with_rows
-from .._tape.graph import TooLarge, Unmodelled, Untraceable
-from .comparison import Comparison, Void
-from .interrupts import Shield
+from .._runtime.interrupts import InterruptGuard
+from .._runtime.options import Options
+from .._runtime.task_queue import TaskQueue
+from .comparison import Comparison, InvalidProof
 from .keys import Keys
 from .ties import by_class, in_window
 from .verdict import in_light_of, without_strays
@@ -70,7 +70,7 @@ class Prover:
             proof.rounding = 4 * ROUNDING * min(sizes[np.isfinite(sizes)], default=0.0)
             if proof.staleness:
                 raise Unmodelled(proof.staleness)
-        except (Untraceable, Void) as obstacle:
+        except (Untraceable, InvalidProof) as obstacle:
             if self.options.prove and not isinstance(obstacle, Unmodelled):
                 raise ValueError(f"prove=True cannot be met: {obstacle}") from None
             self.remark = _MIGHT if isinstance(obstacle, TooLarge) else f"No proof was tried, as {obstacle}."
@@ -91,7 +91,7 @@ class Prover:
         )
 
     @contextlib.contextmanager
-    def _courier(self, workshop: Workshop) -> Iterator[Courier | None]:
+    def _task_queue(self, pruners: PrunerPool) -> Iterator[TaskQueue | None]:
         """Sending work to other processes does not pay within the default effort."""
         workers = self.options.workers
         if workers == 1 or not (self.options.prove or isinstance(workers, int | ThreadPoolExecutor)):
@@ -102,29 +102,29 @@ class Prover:
             if isinstance(workers, int)
             else contextlib.nullcontext(workers) as pool
         ):
-            with contextlib.closing(Courier(pool, Workshop.work, workshop)) as courier:
-                yield courier
+            with contextlib.closing(TaskQueue(pool, PrunerPool.work, pruners)) as calls:
+                yield calls
 
-    def work(self, tick: Callable[[], bool], shield: Shield, nfev: int | None, lowest: Any) -> bool:
+    def work(self, tick: Callable[[], bool], guard: InterruptGuard, nfev: int | None, lowest: Any) -> bool:
         """Go on to the end, or with the effort that a search of `nfev` earns. False if `tick` halted it."""
         proof, within = self.proof, self.options.within
         assert proof is not None
-        with self._courier(proof.workshop) as courier:
+        with self._task_queue(proof.pruners) as calls:
             while not proof.is_done and (nfev is None or self._is_worth_going_on(proof, nfev)):
                 if within is not None:
                     proof.lower_ceilings(lowest[:, self.objective.box.axes], within)
                 block, parts = proof.next_round()
-                if courier is None or len(parts) == 1:
+                if calls is None or len(parts) == 1:
                     answers = {
-                        k: proof.workshop.work(block, *part) for k, part in enumerate(parts) if not tick()
+                        k: proof.pruners.work(block, *part) for k, part in enumerate(parts) if not tick()
                     }
                 else:
                     for k, part in enumerate(parts):
-                        courier.order(k, block, *part)
-                    answers = {k: future.result() for k, future in courier.answers(tick)}
+                        calls.order(k, block, *part)
+                    answers = {k: future.result() for k, future in calls.answers(tick)}
                 if len(answers) < len(parts):
                     return False
-                with shield:
+                with guard:
                     proof.take_in(block, parts, [answers[k] for k in range(len(parts))])
         if within is not None:
             proof.lower_ceilings(lowest[:, self.objective.box.axes], within)
@@ -145,7 +145,7 @@ class Prover:
     def _revised(self, result: Result, comparison: Comparison, most: int) -> Conclusion:
         findings, options, proof = self._findings(most), self.options, comparison.proof
         if findings.is_cut and options.key is not None:
-            raise Void(f"there are over {_MOST_MEMBERS:,} minima to sort into classes")
+            raise InvalidProof(f"there are over {_MOST_MEMBERS:,} minima to sort into classes")
         revision = in_light_of(result, findings, comparison)
         if options.within is not None:
             revision = in_window(revision, proof, options.within)
@@ -170,7 +170,7 @@ class Prover:
             comparison = Comparison(self.proof, self.objective, budget - before)
             try:
                 conclusion = self._revised(result, comparison, most)
-            except Void as reason:
+            except InvalidProof as reason:
                 conclusion = Conclusion(result, f"The proof is void, as {reason}.")
             finally:
                 self.nfev += comparison.nfev

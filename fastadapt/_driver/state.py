@@ -5,26 +5,26 @@ import time
 
 import numpy as np
 
-from .._methods import METHODS
-from .._minima.registry import Key
+from .._archive.archive import Key
+from .._local.searcher import Searcher
+from .._multistart.budget import affordable_size, strand_count
+from .._multistart.loop import largest_round, size_between
+from .._multistart.merge import merge
+from .._multistart.methods import METHODS
+from .._multistart.rounds import take_from_queue
+from .._multistart.run import Origin, Run
+from .._multistart.stopping import RULES
+from .._multistart.stopping.rule import NoRule
+from .._multistart.stopping.unexplored import minima_remaining, undiscovered, unexplored
 from .._objective.objective import Objective
 from .._objective.vector import VectorObjective
-from .._options import Options, fresh_seed
 from .._results.result import Result
 from .._results.status import Status
-from .._rounds.merge import merge
-from .._rounds.rounds import take_from_queue
-from .._rounds.run import Origin, Run
-from .._search.searcher import Searcher
-from .._stopping import RULES
-from .._stopping.rule import NoRule
-from .._stopping.unexplored import minima_remaining, undiscovered, unexplored
+from .._runtime.options import Options, fresh_seed
 from .active import ActiveSets
-from .budget import affordable_size, strand_count
 from .ending import explained
 from .keys import Keys
 from .proving import Conclusion, Prover, is_wanted
-from .stretch import largest_round, size_between
 
 UNLIMITED = 2**62
 _SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube
@@ -53,7 +53,7 @@ class State:
         self._limit = min(options.max_evals or UNLIMITED, UNLIMITED)
         self.keys = Keys(options.key, objective, self._limit) if callable(options.key) else None
         kind = Key.NONE if options.key is None else Key.VALUE if self.keys is None else Key.FUNCTION
-        self.run.registry.configure(objective.box.is_periodic, kind, math.inf)
+        self.run.archive.configure(objective.box.is_periodic, kind, math.inf)
         self.use_gain(objective.gain)
         self.prover = Prover(objective, options, self.keys) if is_wanted(objective, options) else None
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
@@ -77,7 +77,7 @@ class State:
         if isinstance(self.objective, VectorObjective):
             self.objective.use_gain(gain)
         within = self.options.within
-        self.run.registry.within = math.inf if within is None else within * gain * gain
+        self.run.archive.within = math.inf if within is None else within * gain * gain
 
     def _queue_starts(self, starts: np.ndarray) -> None:
         queue, count = self.run.queue, len(starts)
@@ -130,7 +130,7 @@ class State:
 
     def close_round(self, searcher: Searcher) -> None:
         run = self.run
-        run.registry.reserve(len(run.registry) + run.batch.count)
+        run.archive.reserve(len(run.archive) + run.batch.count)
         run.queue.reserve(run.queue.count + run.batch.count)
         self.method.select(run, searcher)
         merge(run, searcher.query)
@@ -148,7 +148,7 @@ class State:
         self.run.n_nonfinite += n_nonfinite
 
     def _unexplored(self) -> float:
-        return 0.0 if self.objective.box.dim == 0 and len(self.run.registry) else unexplored(self.run)
+        return 0.0 if self.objective.box.dim == 0 and len(self.run.archive) else unexplored(self.run)
 
     def _is_complete(self) -> bool:
         run, bound = self.run, self.options.max_unexplored
@@ -158,7 +158,7 @@ class State:
             return True
         if self.options.stop is None and bound is None:
             return False
-        if not len(run.registry):
+        if not len(run.archive):
             return run.nfev + _FAILURE_COST * run.n_unconverged >= _HOPELESS and run.nit >= _LEAST_SAMPLES
         if bound is None or not self.rule.is_met(run):
             return self.rule.is_met(run)
@@ -168,7 +168,7 @@ class State:
     def ending(self) -> Status | None:
         """Why the run ends after the last round, if it does. CONVERGED says only that its rule is met."""
         run = self.run
-        if run.registry.n_wanted >= run.max_minima and self.objective.box.dim:
+        if run.archive.n_wanted >= run.max_minima and self.objective.box.dim:
             return Status.MAX_MINIMA
         if self.keys is not None and self.keys.is_spent:
             return Status.MAX_EVALS
@@ -195,9 +195,9 @@ class State:
     def _rows(self) -> Result:
         """A result that is yet to be explained."""
         run, objective = self.run, self.objective
-        points, rows = run.registry.best()
+        points, rows = run.archive.best()
         order = np.argsort(rows["shown_value"], kind="stable")
-        order = order[rows["value"][order] <= run.registry.ceiling] if run.registry.n_above else order
+        order = order[rows["value"][order] <= run.archive.ceiling] if run.archive.n_above else order
         points = points[order]
         accuracy = np.where(rows["is_exact"], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)[order, None]
         return Result(

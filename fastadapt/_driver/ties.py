@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._interval.proof import Proof
 from .._objective.box import Box
 from .._objective.evaluator import ROUNDING
 from .._objective.values import probe_points
-from .._proof.proof import Proof
 from .._results.result import Result, with_rows
-from .comparison import Void
+from .comparison import InvalidProof
 from .keys import Keys
 from .verdict import Revision
 
@@ -51,7 +51,7 @@ def by_class(revision: Revision, proof: Proof, keys: Keys | None, box: Box) -> t
     labels = np.repeat(starts, sizes)
     if keys is not None:
         if not keys.has_room_for(sizes[sizes > 1].sum()):
-            raise Void("max_evals leaves no room to call key on what it found")
+            raise InvalidProof("max_evals leaves no room to call key on what it found")
         for first, end in zip(starts[sizes > 1], (starts + sizes)[sizes > 1], strict=True):
             labels[first:end] += keys.firsts(box.to_unit(result.xl[first:end]))
     widths = (high - low[labels])[labels != np.arange(len(labels))]

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._minima.matching import WIDEST_BLUR, matches
+from .._archive.matching import WIDEST_BLUR, matches
+from .._interval.findings import Findings
 from .._objective.box import Box
 from .._objective.residuals import HUGE
 from .._objective.values import spread_over
-from .._proof.findings import Findings
 from .._results.result import PER_MINIMUM, Result, with_rows
-from .comparison import Comparison, Void
+from .comparison import Comparison, InvalidProof
 
 _AS_GOOD = 1e-8  # of the box: a row this near to the proof's point keeps its own
 _COMPARED = 64  # rows
@@ -68,7 +68,7 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
     new = np.flatnonzero(is_new)
     values, samples = comparison.own(unit[new]), spread_over(len(new), _COMPARED)
     if not np.isfinite(values).all():
-        raise Void("func is not finite at a minimum of the traced function")
+        raise InvalidProof("func is not finite at a minimum of the traced function")
     columns["xl"][new] = box.from_unit(unit[new])
     comparison.check(columns["xl"][new[samples]], values[samples])
     with np.errstate(over="ignore"):
@@ -133,7 +133,7 @@ def without_strays(revision: Revision, findings: Findings, comparison: Compariso
             continue
         elif result.isolated[row] or is_system:
             x = ", ".join(f"{entry:.8g}" for entry in result.xl[row])
-            raise Void(
+            raise InvalidProof(
                 f"func has a {'root' if is_system else 'minimum'} at [{x}], and the traced function has none"
             )
         else:

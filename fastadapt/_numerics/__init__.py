@@ -1,1 +1,1 @@
-"""Vectors, Cholesky factors, elementary functions, random and Sobol points."""
+"""Elementary and special functions, interval arithmetic, random and Sobol points."""

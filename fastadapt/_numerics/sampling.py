@@ -11,7 +11,7 @@ from .._compile.hints import IntegerMatrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import lowest_bit
 from .._compile.struct import Struct
-from .vectors import norm, scale
+from .._linalg.vectors import norm, scale
 
 _SOBOL_BITS = 48
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

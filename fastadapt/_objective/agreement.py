@@ -11,7 +11,7 @@ import numpy as np
 
 from .._compile.hints import Vector
 from .._compile.jit import kernel
-from .._numerics.vectors import new_vectors
+from .._linalg.vectors import new_vectors
 from .box import Array
 from .evaluator import ROUNDING, Evaluator, Source, exact_gradient, value_at
 from .gradient import difference_gradient, use_differences
@@ -117,11 +117,11 @@ def derivative_fault(objective: Objective, evaluator: Evaluator, x: Array, name:
         if evaluator.stopped or not len(rows):
             return ""
     point, row, axis = box.from_unit(x[None])[0], rows[0], axes[0]
-    stretch = objective.gain * (box.width * np.where(box.is_log, point[box.axes], 1.0))[axis]
+    scale = objective.gain * (box.width * np.where(box.is_log, point[box.axes], 1.0))[axis]
     others = ", ".join(map(box.label, box.axes[axes[rows == row][1:6]]))
     gradient = "the gradient" if len(values) == 1 else f"the gradient of entry {row}"
     return (
         f"component {box.label(box.axes[axis])} of {gradient} disagrees with the values of {name}"
-        f"{f' (and so does component {others})' if others else ''}: it is {given[row, axis] / stretch:.6g} "
-        f"where differences give {measured[row, axis] / stretch:.6g}, at x = {point.tolist()}"
+        f"{f' (and so does component {others})' if others else ''}: it is {given[row, axis] / scale:.6g} "
+        f"where differences give {measured[row, axis] / scale:.6g}, at x = {point.tolist()}"
     )

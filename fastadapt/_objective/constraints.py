@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile.jit import kernel_address
-from .._numerics.vectors import new_vectors
+from .._linalg.vectors import new_vectors
 from .agreement import TAPE_POINTS, tape_fault
 from .box import Array, Box
 from .evaluator import Evaluator, Source

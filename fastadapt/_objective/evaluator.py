@@ -4,13 +4,13 @@ import math
 import sys
 from enum import IntEnum
 
+from .._ad.tape import Tape
 from .._compile.hints import Integers, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import call_python, caller, float_bits, forgiving_caller
 from .._compile.simd import WIDTH, load, lower_of, store
 from .._compile.struct import Struct
-from .._numerics.vectors import clear, multiply
-from .._tape.tape import Tape
+from .._linalg.vectors import clear, multiply
 from .residuals import Residuals
 
 # The floats around the objective's x are NaNs with this payload. Arithmetic keeps a payload, so a value
@@ -118,7 +118,7 @@ def _mapped_coordinate(evaluator: Evaluator, axis: int, unit: float) -> float:
 
 
 @inlined
-def stretch(evaluator: Evaluator, axis: int) -> float:
+def axis_scale(evaluator: Evaluator, axis: int) -> float:
     """The user's variable by the cube's, at the last point."""
     return evaluator.width[axis] * (evaluator.user_x[evaluator.axes[axis]] if evaluator.is_log[axis] else 1.0)
 
@@ -225,4 +225,4 @@ def exact_gradient(evaluator: Evaluator, x: Vector, out: Vector) -> None:
         if evaluator.is_mapped:
             write_user_x(evaluator, x)
         for axis in range(evaluator.dim):
-            out[axis] = evaluator.user_grad[evaluator.axes[axis]] * stretch(evaluator, axis)
+            out[axis] = evaluator.user_grad[evaluator.axes[axis]] * axis_scale(evaluator, axis)

@@ -5,7 +5,7 @@ import math
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import caller
-from .._numerics.vectors import copy, dot
+from .._linalg.vectors import copy, dot
 from .evaluator import Evaluator, Source, exact_gradient, user_coordinate, value_at
 
 # Forward differences only have to point the way, so their step is long enough for float32 values.

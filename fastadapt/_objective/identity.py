@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._compile.reads import is_of_library
-from .._numerics.vectors import new_vectors
+from .._linalg.vectors import new_vectors
 from .agreement import given_slopes
 from .box import Array
 from .objective import Objective

@@ -2,15 +2,15 @@
 
 import math
 
+from .._ad.interpreter import call_loop, forward
+from .._ad.ops import Op
+from .._ad.tape import BLOCK, Tape
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import address_of, caller
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
-from .._numerics.vectors import clear, copy, norm, scale
-from .._tape.interpreter import call_loop, forward
-from .._tape.ops import Op
-from .._tape.tape import BLOCK, Tape
-from .evaluator import Evaluator, Source, own_value_at, stretch, write_user_x
+from .._linalg.vectors import clear, copy, norm, scale
+from .evaluator import Evaluator, Source, axis_scale, own_value_at, write_user_x
 from .gradient import rounded_step
 from .residuals import Residuals, fold
 
@@ -132,7 +132,7 @@ def from_tape(evaluator: Evaluator, with_jacobian: bool) -> None:
             store(splat(0.0), tangents, WIDTH * i)
         for axis in range(first, end):
             clear(residuals.jacobian[axis])
-            tangents[WIDTH * evaluator.axes[axis] + axis - first] = stretch(evaluator, axis)
+            tangents[WIDTH * evaluator.axes[axis] + axis - first] = axis_scale(evaluator, axis)
         if dim:
             _push_forward(tape, tangents)
         for row, slot in enumerate(tape.outputs):
@@ -166,7 +166,7 @@ def read_exact_jacobian(evaluator: Evaluator, x: Vector) -> None:
         return
     _fold_all(residuals, residuals.raw)
     for axis in range(evaluator.dim):
-        scale(stretch(evaluator, axis), residuals.given[evaluator.axes[axis]], residuals.jacobian[axis])
+        scale(axis_scale(evaluator, axis), residuals.given[evaluator.axes[axis]], residuals.jacobian[axis])
 
 
 @kernel

@@ -8,8 +8,8 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import kernel
 from .._compile.native import caller
 from .._compile.struct import Struct
-from .._numerics.vectors import give_vectors, new_vectors, norm
-from .evaluator import Evaluator, is_refused, stretch, value_at, write_user_x
+from .._linalg.vectors import give_vectors, new_vectors, norm
+from .evaluator import Evaluator, axis_scale, is_refused, value_at, write_user_x
 from .gradient import gradient_at
 from .jacobian import read_jacobian, read_values
 
@@ -94,7 +94,7 @@ def measure(limits: Limits, x: Vector, with_normals: bool) -> bool:
         for j in range(len(mapper.user_x)):
             limits.values[i] += limits.matrix[i, j] * mapper.user_x[j]
         for axis in range(limits.dim if with_normals else 0):
-            limits.normals[i, axis] = limits.matrix[i, mapper.axes[axis]] * stretch(mapper, axis)
+            limits.normals[i, axis] = limits.matrix[i, mapper.axes[axis]] * axis_scale(mapper, axis)
     for address in limits.functions:
         row = _call_read(limits.read_address, (address, limits, x, row, with_normals))
         if row < 0:

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from .._ad import interpreter
+from .._ad.graph import Untraceable
+from .._ad.record import Limits, Traced, record, traced
 from .._compile.foreign import as_compiled
 from .._compile.frozen import check_cfunc, note_uncompiled, stale_function
 from .._compile.jit import kernel_address
 from .._compile.simd import padded
-from .._numerics.vectors import new_vectors
-from .._tape import interpreter
-from .._tape.graph import Untraceable
-from .._tape.record import Limits, Traced, record, traced
+from .._linalg.vectors import new_vectors
 from . import compiled, interpreted
 from .arity import check_arity
 from .box import Box

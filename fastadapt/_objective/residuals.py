@@ -8,11 +8,11 @@ import sys
 
 import numpy as np
 
+from .._ad.tape import Tape
 from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
 from .._compile.jit import inlined
 from .._compile.struct import Struct
-from .._numerics.vectors import new_vectors
-from .._tape.tape import Tape
+from .._linalg.vectors import new_vectors
 
 FOLD, N_SIGNS = 4096, 8191
 HUGE = sys.float_info.max

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
-from .._numerics.vectors import new_vectors
+from .._linalg.vectors import new_vectors
 from .box import Array
 from .evaluator import Evaluator, own_value_at
 from .objective import Objective

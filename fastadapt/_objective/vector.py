@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._ad.graph import Untraceable
+from .._ad.lanes import unrolled
+from .._ad.ops import Op
+from .._ad.record import INSISTENT, USUAL, Limits, Traced
+from .._ad.recording import Recording, loop_table
+from .._ad.tape import BLOCK
+from .._ad.tracer import Tracer
 from .._compile.jit import kernel_address
 from .._compile.simd import WIDTH
-from .._tape.graph import Untraceable
-from .._tape.lanes import unrolled
-from .._tape.ops import Op
-from .._tape.record import INSISTENT, USUAL, Limits, Traced
-from .._tape.recording import Recording, loop_table
-from .._tape.tape import BLOCK
-from .._tape.tracer import Tracer
 from . import compiled, vector_calls
 from .box import Array, Box
 from .evaluator import Evaluator, Source

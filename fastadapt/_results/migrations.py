@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._minima.registry import ROW
-from .._rounds.run import TASK
-from .._search.finding import Outcome
+from .._archive.archive import ROW
+from .._local.finding import Outcome
+from .._multistart.run import TASK
 
 Entries = dict[str, Any]
 

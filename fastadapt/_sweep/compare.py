@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._methods import METHODS
+from .._multistart.methods import METHODS
+from .._multistart.stopping import RULES
 from .._paths import as_path
 from .._problem import Problem
-from .._stopping import RULES
 from ..problems._catalogue import CATALOGUE
 from .outcome import Row
 from .sweep import sweep

@@ -18,11 +18,11 @@ from .._driver.state import State
 from .._names import check_name
 from .._objective.box import Box
 from .._objective.constraints import reusable
+from .._objective.fingerprint import Fingerprint
 from .._objective.objective import Objective
-from .._objective.witness import Witness
-from .._options import Options, whole_number
 from .._problem import Problem
 from .._results.result import Result
+from .._runtime.options import Options, whole_number
 from .._solve import make_objective
 
 _OWN_OPTIONS = {"rng": "give seeds", "checkpoint": "give store", "callback": "call solve in a loop"}
@@ -105,13 +105,13 @@ class Plan:
         )
         self.cells = list(dict.fromkeys(grid))
         self._objectives: dict[str, Objective] = {}
-        self._witnesses: dict[str, Witness] = {}
+        self._fingerprints: dict[str, Fingerprint] = {}
         self._remarks: dict[str, str] = {}
         self.cancel: threading.Event | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        witnesses = {label: Witness(objective) for label, objective in self.own_objectives().items()}
-        return vars(self) | {"cells": [], "_objectives": {}, "_witnesses": witnesses, "cancel": None}
+        fingerprints = {label: Fingerprint(objective) for label, objective in self.own_objectives().items()}
+        return vars(self) | {"cells": [], "_objectives": {}, "_fingerprints": fingerprints, "cancel": None}
 
     def own_objectives(self) -> dict[str, Objective]:
         """Those that the user wrote. One that cannot be made fails later, in its own runs."""
@@ -137,8 +137,8 @@ class Plan:
             objective = make_objective(
                 self.problems[label], None, (), self.jac, constraints=self._constraints
             )
-            if label in self._witnesses:
-                self._remarks[label] = self._witnesses[label].check(objective)
+            if label in self._fingerprints:
+                self._remarks[label] = self._fingerprints[label].check(objective)
             self._objectives[label] = objective
         return copy.copy(self._objectives[label])
 

@@ -11,9 +11,9 @@ import numpy as np
 from .._objective.box import Box
 from .._objective.identity import Identity, changed_since
 from .._objective.values import changed_value, probe_points, spread_over
-from .._options import changed_setting
 from .._results import files
 from .._results.result import Result, pack, unpack
+from .._runtime.options import changed_setting
 from .plan import Cell, Plan
 
 _PREFIX = "run-"

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from .._driver.interrupts import attach_partial
 from .._objective.identity import args_identity, sampled_identity, unchanged_part
 from .._objective.values import probe_points, values_at
-from .._parallel.courier import Courier
-from .._parallel.workers import check_workers, fit_for
 from .._paths import as_path
 from .._problem import Problem
 from .._progress import Bar
 from .._results.files import check_writable
+from .._runtime.interrupts import attach_partial
+from .._runtime.task_queue import TaskQueue
+from .._runtime.workers import check_workers, fit_for
 from .outcome import Entry, SweepResult, failed, succeeded
 from .plan import Cell, Plan
 from .store import Store
@@ -49,11 +49,11 @@ def _attempts(plan: Plan, cells: list[Cell], workers: Any, with_probes: bool, ti
             workers = stack.enter_context(ThreadPoolExecutor(workers, "fastadapt"))
         plan.cancel = threading.Event()
         stack.callback(plan.cancel.set)
-        courier = Courier(workers, _attempt, plan)
-        stack.callback(courier.close)
+        calls = TaskQueue(workers, _attempt, plan)
+        stack.callback(calls.close)
         for cell in cells:
-            courier.order(cell, cell, with_probes)
-        for cell, future in courier.answers(tick):
+            calls.order(cell, cell, with_probes)
+        for cell, future in calls.answers(tick):
             lost = future.exception()  # the run took its worker down
             yield cell, _in_words(lost) if isinstance(lost, Exception) else future.result()
 

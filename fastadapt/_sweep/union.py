@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._minima import matching
-from .._minima.matching import WIDEST_BLUR
+from .._archive import matching
+from .._archive.matching import WIDEST_BLUR
 from .._objective.box import Array, Box
 from .._results.result import Result
 

@@ -1,0 +1,39 @@
+"""Pairing the points of two lists."""
+
+from typing import Any
+
+import numpy as np
+
+from .._compile.hints import Integers, Matrix, Vector
+from .._compile.jit import kernel
+from .._linalg.kdtree import PERIOD, Tree, extend
+from .._linalg.nearest import EVERY_LEAF, Query, nearest
+from .._linalg.vectors import new_vectors
+
+WIDEST_BLUR = 3e-4  # of the box: how far off a search may place a kink or a flat bottom
+
+
+@kernel
+def _nearest_of_each(
+    tree: Tree, points: Matrix, radius: float, query: Query, places: Integers, apart: Vector
+) -> None:
+    for k in range(len(points)):
+        if nearest(tree, points[k], 1, radius, EVERY_LEAF, query):
+            places[k], apart[k] = query.index[0], np.sqrt(query.distance_sq[0])
+
+
+def matches(known: Any, points: Any, radius: float, is_periodic: Any) -> tuple[Any, Any]:
+    """For each point of the cube its place in `known`, or -1; and how far off that is. No two share one."""
+    places, apart, dim = np.full(len(points), -1), np.full(len(points), np.inf), len(is_periodic)
+    if not len(known) or not len(points):
+        return places, apart
+    tree, rows = Tree(dim), new_vectors(len(points), dim)
+    tree.wraps, tree.period[:dim] = is_periodic.any(), PERIOD * is_periodic
+    tree.reserve(len(known))
+    tree.points[: len(known), :dim], rows[:, :dim] = known, points
+    extend(tree, len(known))
+    _nearest_of_each(tree, rows, radius, Query(), places, apart)
+    order = np.argsort(apart, kind="stable")
+    is_first = np.zeros(len(points), bool)
+    is_first[order[np.unique(places[order], return_index=True)[1]]] = True
+    return np.where(is_first, places, -1), apart

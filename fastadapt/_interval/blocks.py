@@ -1,0 +1,214 @@
+"""A graph made ready for a proof: scalar, in the free variables, and cut where they do not interact."""
+
+import math
+from typing import Any, NamedTuple
+
+from .._ad.graph import Graph, TooLarge, Unmodelled, Untraceable
+from .._ad.lanes import unrolled
+from .._ad.ops import ARITY, Op
+from .._ad.tracer import COMPARISONS, Tracer
+
+_UNSUPPORTED = {Op.LGAMMA: "lgamma", Op.GAMMA: "gamma", Op.SINC: "sinc", Op.FROZEN: "eigvalsh"}
+_WITHOUT_NAN = {Op.FMIN: Op.MIN, Op.FMAX: Op.MAX}  # an interval that may hold NaN is unknown in any case
+
+
+class Block(NamedTuple):
+    axes: list[int]  # among the free variables
+    graph: Graph
+    roots: list[int]
+
+
+def _tests_for_nan(graph: Graph, left: int, right: int) -> bool:
+    """Whether a comparison of these asks for what exact arithmetic does not have."""
+    constants = (graph.nodes[node][1] for node in (left, right) if graph.nodes[node][0] == Op.CONSTANT)
+    return left == right or not all(map(math.isfinite, constants))
+
+
+def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, int]) -> list[int]:
+    """These nodes in another graph, without loops, and in the operations that intervals have."""
+    new, sums = dict(inputs), {}
+    new_graph.tables, new_graph.may_be_complex = graph.tables, graph.may_be_complex
+
+    def operands(node: int) -> Any:
+        op, left, right = graph.nodes[node]
+        if op == Op.REDUCE:
+            sums[node] = unrolled(graph, left, (right,))
+        return sums.get(node) or graph.operands(node)
+
+    for node in graph.order(roots, operands):
+        op, left, right = graph.nodes[node]
+        if op in _UNSUPPORTED:
+            raise Untraceable(f"func uses {_UNSUPPORTED[op]}, which has no interval form here")
+        if op in COMPARISONS and _tests_for_nan(graph, left, right):
+            raise Unmodelled("func tests for NaN or infinity, which exact arithmetic does not have")
+        if op == Op.REDUCE:
+            first, *rest = (Tracer(new_graph, new[term]) for term in sums[node])
+            new[node] = sum(rest, first).node
+        elif op == Op.HYPOT:
+            a, b = Tracer(new_graph, new[left]), Tracer(new_graph, new[right])
+            new[node] = (a * a + b * b).unary(Op.SQRT).node
+        elif op != Op.INPUT:
+            new[node] = new_graph.add(
+                _WITHOUT_NAN.get(op, op),
+                new[left] if ARITY[op] else left,
+                new[right] if ARITY[op] == 2 else right,
+            )
+    return [new[root] for root in roots]
+
+
+def whole(graph: Graph, outputs: list[tuple[int, int]], fixed: dict[int, float], room: int) -> Block:
+    graph.room = room
+    roots = [n for node, lanes in outputs for n in (unrolled(graph, node, (lanes,)) if lanes else [node])]
+    free = [index for index in range(graph.n_inputs) if index not in fixed]
+    new = Graph(len(free))
+    inputs = {index: place for place, index in enumerate(free)} | {
+        i: new.constant(v) for i, v in fixed.items()
+    }
+    roots = copied(graph, roots, new, inputs)
+    if len(new.nodes) > room:
+        raise TooLarge("the tape of func would be too large to pay")
+    return Block(list(range(len(free))), new, roots)
+
+
+def sum_of_squares(block: Block) -> Block:
+    first, *rest = (Tracer(block.graph, root).unary(Op.SQUARE) for root in block.roots)
+    return block._replace(roots=[sum(rest, first).node])
+
+
+def _without_factor(graph: Graph, node: int) -> tuple[int, float]:
+    """What is left inside the constants that multiply or divide a node, and their product."""
+    nodes, factor = graph.nodes, 1.0
+    while True:
+        op, left, right = nodes[node]
+        if op == Op.MULTIPLY and nodes[left][0] == Op.CONSTANT:
+            left, right = right, left
+        if op not in (Op.MULTIPLY, Op.DIVIDE) or nodes[right][0] != Op.CONSTANT or not nodes[right][1]:
+            return node, factor
+        product = factor * nodes[right][1] if op == Op.MULTIPLY else factor / nodes[right][1]
+        if not 0 < abs(product) < math.inf:
+            return node, factor
+        node, factor = left, product
+
+
+def _without_constant_terms(graph: Graph, root: int) -> int:
+    nodes = graph.nodes
+    sums = graph.order([root], lambda n: graph.operands(n) if nodes[n][0] in (Op.ADD, Op.SUBTRACT) else ())
+    new: dict[int, int | None] = {}
+    for node in sums:
+        op, left, right = nodes[node]
+        if op not in (Op.ADD, Op.SUBTRACT):
+            new[node] = None if op == Op.CONSTANT and math.isfinite(left) else node
+        elif (b := new[right]) is None:
+            new[node] = new[left]
+        elif new[left] is None:
+            new[node] = b if op == Op.ADD else graph.add(Op.NEGATE, b)
+        else:
+            new[node] = graph.add(op, new[left], b)
+    return root if (rest := new[root]) is None else rest
+
+
+def unscaled_equations(block: Block) -> Block:
+    return block._replace(roots=[_without_factor(block.graph, root)[0] for root in block.roots])
+
+
+def unscaled(block: Block) -> tuple[Block, float]:
+    """A function g and a positive s, such that the block is s g plus a constant.
+
+    It has the same minima, and its intervals are free of the rounding and the range of those two numbers.
+    """
+    graph, (node,), scale, last = block.graph, block.roots, 1.0, -1
+    while node != last:
+        last, node = node, _without_constant_terms(graph, node)
+        if graph.nodes[node][0] == Op.NEGATE:
+            node, scale = graph.nodes[node][1], -scale
+        inner, factor = _without_factor(graph, node)
+        node, scale = (inner, scale * factor) if 0 < abs(scale * factor) < math.inf else (node, scale)
+    return block._replace(roots=[node if scale > 0 else graph.add(Op.NEGATE, node)]), abs(scale)
+
+
+def _variables(graph: Graph) -> list[int]:
+    """For each node, a bit for each variable that it depends on."""
+    masks: list[int] = []
+    for op, left, right in graph.nodes:
+        masks.append(
+            1 << left
+            if op == Op.INPUT
+            else masks[left] | masks[right if ARITY[op] == 2 else left]
+            if ARITY[op]
+            else 0
+        )
+    return masks
+
+
+def _terms(graph: Graph, root: int, masks: list[int]) -> list[tuple[int, tuple[Any, ...]]]:
+    """The nodes that the root sums, each with the constant factors and divisors that stand outside it."""
+    stack: list[tuple[int, Any]] = [(root, ())]
+    terms, seen = [], set()
+    minus: Any = (Op.NEGATE, 0)
+    while stack:
+        node, outside = stack.pop()
+        op, left, right = graph.nodes[node]
+        if node in seen or not masks[node] & masks[node] - 1:
+            terms.append((node, outside))
+        elif op in (Op.ADD, Op.SUBTRACT):
+            stack += [(left, outside), (right, outside if op == Op.ADD else (minus, *outside))]
+        elif op == Op.NEGATE:
+            stack.append((left, (minus, *outside)))
+        elif op in (Op.MULTIPLY, Op.DIVIDE) and not masks[right]:
+            stack.append((left, ((op, right), *outside)))
+        elif op == Op.MULTIPLY and not masks[left]:
+            stack.append((right, ((op, left), *outside)))
+        else:
+            terms.append((node, outside))
+        seen.add(node)
+    return terms
+
+
+def separated(block: Block) -> list[Block]:
+    """The minima of a sum of functions of different variables are all the combinations of theirs."""
+    graph, masks = block.graph, _variables(block.graph)
+    terms = _terms(graph, block.roots[0], masks)
+    groups = [1 << axis for axis in block.axes]
+    for mask in {masks[node] for node, _ in terms} - {0}:
+        groups = [group for group in groups if not group & mask] + [
+            sum(group for group in groups if group & mask)
+        ]
+    if len(groups) <= 1:
+        return [block]
+    blocks = []
+    for group in sorted(groups):
+        total = graph.constant(0.0)
+        for node, outside in terms:
+            if masks[node] & group:
+                for op, constant in outside:
+                    node = graph.add(op, node, constant)
+                total = graph.add(Op.ADD, total, node)
+        axes = [axis for axis in block.axes if group >> axis & 1]
+        new = Graph(len(axes))
+        blocks.append(Block(axes, new, copied(graph, [total], new, {axis: k for k, axis in enumerate(axes)})))
+    return blocks
+
+
+def is_periodic(block: Block, axis: int, period: float) -> bool:
+    """Whether the variable enters through waves that fit its period, and in no other way."""
+    nodes, rates, constants = block.graph.nodes, {axis: 1.0}, {}
+    for node in block.graph.order(block.roots):
+        op, left, right = nodes[node]
+        a, b = (
+            (rates.get(left, 0.0), rates.get(right, 0.0) if ARITY[op] == 2 else 0.0)
+            if ARITY[op]
+            else (0.0, 0.0)
+        )
+        if op == Op.CONSTANT:
+            constants[node] = left
+        elif not (a or b):
+            continue
+        elif op in (Op.ADD, Op.SUBTRACT, Op.NEGATE):
+            rates[node] = -a if op == Op.NEGATE else a + b if op == Op.ADD else a - b
+        elif op == Op.MULTIPLY and (left in constants or right in constants):
+            rates[node] = a * constants.get(right, 0.0) + b * constants.get(left, 0.0)
+        elif op == Op.DIVIDE and constants.get(right):
+            rates[node] = a / constants[right]
+        elif op not in (Op.SIN, Op.COS, Op.TAN) or abs(math.remainder(a * period, 2 * math.pi)) > 1e-12:
+            return False
+    return not any(rates.get(root) for root in block.roots)

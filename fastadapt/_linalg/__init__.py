@@ -1,0 +1,1 @@
+"""Vectors, factorisations, a quadratic program and the KD-tree."""

@@ -1,0 +1,126 @@
+"""The point of a polyhedron that is nearest to a given one, by the dual method of Goldfarb and Idnani (1983).
+
+It takes in one violated row at a time, so rows that repeat or depend on others never enter together.
+"""
+
+import math
+
+import numpy as np
+
+from .._compile.hints import Integers, Matrix, Vector
+from .._compile.jit import kernel
+from .._compile.struct import Struct
+from .vectors import add_scaled, dot, give_vectors, new_vectors, norm, scale
+
+_DEPENDENT, _MET, _NEARLY_MET = 1e-8, 1e-15, 1e-11
+
+
+class QuadraticProgram(Struct):
+    """``low <= normal . z <= high`` for each row; a normal has the length 1 or 0."""
+
+    dim: int
+    normals: Matrix
+    low: Vector
+    high: Vector
+    size: int  # the rows that are active:
+    active: Integers
+    signs: Vector  # 1 on its lower limit, -1 on its upper
+    multipliers: Vector
+    basis: Matrix  # orthonormal, of their normals
+    triangle: Matrix  # row k holds normal k in that basis
+    states: Integers  # for each row: 1 if it is active, -1 if it is left alone
+    across: Vector  # what the basis leaves of a normal
+    shares: Vector
+
+    def __init__(self, dim: int, count: int) -> None:
+        self.dim, self.normals = dim, new_vectors(count, dim)
+        self.low, self.high = np.zeros((2, count))
+        self.active, self.states = np.zeros(dim + 1, np.int64), np.zeros(count, np.int64)
+        self.signs, self.multipliers, self.shares = np.zeros((3, dim + 1))
+        self.basis, self.triangle = new_vectors(dim + 1, dim), np.zeros((dim + 1, dim + 1))
+        give_vectors(self, dim, "across")
+
+
+@kernel
+def split(polyhedron: QuadraticProgram, vector: Vector, sign: float, size: int) -> float:
+    """Into its parts along the first vectors of the basis, and the rest, whose length returns."""
+    parts, across = polyhedron.triangle[size], polyhedron.across
+    scale(sign, vector, across)
+    for k in range(size):
+        parts[k] = 0.0
+    for _ in range(2):
+        for k in range(size):
+            along = dot(across, polyhedron.basis[k])
+            parts[k] += along
+            add_scaled(across, -along, polyhedron.basis[k], across)
+    parts[size] = norm(across)
+    scale(1 / max(parts[size], 1e-300), across, polyhedron.basis[size])
+    return parts[size]
+
+
+@kernel
+def _drop(polyhedron: QuadraticProgram, place: int) -> None:
+    active, signs, multipliers = polyhedron.active, polyhedron.signs, polyhedron.multipliers
+    polyhedron.states[active[place]] = 0
+    polyhedron.size -= 1
+    for k in range(place, polyhedron.size):
+        active[k], signs[k], multipliers[k] = active[k + 1], signs[k + 1], multipliers[k + 1]
+        split(polyhedron, polyhedron.normals[active[k]], signs[k], k)
+
+
+@kernel
+def _take_in(polyhedron: QuadraticProgram, row: int, sign: float, z: Vector) -> bool:
+    """False if the row contradicts the active ones."""
+    shares, multipliers, gained = polyhedron.shares, polyhedron.multipliers, 0.0
+    while True:
+        size = polyhedron.size
+        violation = sign * (
+            (polyhedron.low[row] if sign > 0 else polyhedron.high[row]) - dot(polyhedron.normals[row], z)
+        )
+        across = split(polyhedron, polyhedron.normals[row], sign, size)
+        full = violation / across**2 if across > _DEPENDENT and size < polyhedron.dim else math.inf
+        if full == math.inf and not gained and violation <= _NEARLY_MET:
+            polyhedron.states[row] = -1
+            return True
+        length, blocking = full, -1
+        for k in range(size - 1, -1, -1):
+            shares[k] = polyhedron.triangle[size, k]
+            for j in range(k + 1, size):
+                shares[k] -= polyhedron.triangle[j, k] * shares[j]
+            shares[k] /= polyhedron.triangle[k, k]
+            is_inequality = polyhedron.low[polyhedron.active[k]] < polyhedron.high[polyhedron.active[k]]
+            if is_inequality and shares[k] > 1e-12 and multipliers[k] / shares[k] < length:
+                length, blocking = multipliers[k] / shares[k], k
+        if not length < math.inf:
+            return False
+        add_scaled(z, length if full < math.inf else 0.0, polyhedron.across, z)
+        gained += length
+        for k in range(size):
+            multipliers[k] -= length * shares[k]
+        if blocking < 0:
+            polyhedron.active[size], polyhedron.signs[size], multipliers[size] = row, sign, gained
+            polyhedron.states[row], polyhedron.size = 1, size + 1
+            return True
+        _drop(polyhedron, blocking)
+
+
+@kernel
+def project(polyhedron: QuadraticProgram, z: Vector) -> bool:
+    """Move z to the nearest point; False if there is none. Equalities enter first, met or not."""
+    polyhedron.size, count = 0, len(polyhedron.low)
+    for row in range(count):
+        polyhedron.states[row] = 0
+    for _ in range(10 * count + 10):
+        worst, row, sign = _MET, -1, 0.0
+        for i in range(count):
+            if not polyhedron.states[i]:
+                along = dot(polyhedron.normals[i], z)
+                below, above = polyhedron.low[i] - along, along - polyhedron.high[i]
+                violation = math.inf if polyhedron.low[i] == polyhedron.high[i] else max(below, above)
+                if violation > worst:
+                    worst, row, sign = violation, i, 1.0 if below > above else -1.0
+        if row < 0:
+            return True
+        if not _take_in(polyhedron, row, sign, z):
+            return False
+    return False

@@ -1,0 +1,126 @@
+"""A line search under a step limit, so that a descent stays in the basin where it starts."""
+
+import math
+
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import copy, give_vectors, move_within_cube, norm, slope_towards
+from ..._objective.evaluator import Evaluator, value_at, value_error
+from ..._objective.gradient import gradient_at
+from ..point import Point
+
+_ARMIJO = 1e-4  # the two weak Wolfe conditions
+_WOLFE = 0.9
+_MAX_TRIALS = 40
+_EXTRAPOLATION = 4.0
+_DIP = 0.5  # the share of its slope that a step must lose, and then regain, to be suspect
+
+# The step limit follows the error of the trapezoid rule along a step, relative to the gradients. On a
+# wave that error is about (phase advanced)^2 / 12, so this target keeps steps near a sixth of a period.
+_TARGET_ERROR = 0.06
+_MAX_GROWTH = 2.0
+
+
+class Line(Struct):
+    direction: Vector
+    trial: Point
+    short_grad: Vector  # at the longest step that was acceptable
+    reach: float  # the step limit
+    max_reach: float
+    caution: float  # the share of the limit that the next step may take
+
+    def __init__(self, dim: int) -> None:
+        self.trial = Point(dim)
+        give_vectors(self, dim, "direction", "short_grad")
+
+
+@kernel
+def _first_bound(x: Vector, direction: Vector, dim: int) -> float:
+    """The multiple of the direction that just passes the first bound in its way."""
+    first = math.inf
+    for axis in range(dim):
+        speed = direction[axis]
+        room = 1 - x[axis] if speed > 0 else x[axis]
+        if speed != 0 and room > 0:
+            first = min(first, room / abs(speed))
+    return first * (1 + 1e-9)
+
+
+@inlined
+def _adapt_reach(line: Line, grad: Vector, length: float, error: float) -> None:
+    size = 0.5 * length * (norm(grad) + norm(line.trial.grad))
+    growth = math.sqrt(_TARGET_ERROR * size / error) if error > 0 else _MAX_GROWTH
+    if growth >= 1:
+        line.reach = min(max(line.reach, length * min(growth, _MAX_GROWTH)), line.max_reach)
+    elif length > 0.5 * line.reach:
+        line.reach *= max(growth, 0.5)
+
+
+@inlined
+def _hidden_dip(slope: float, end_slope: float, rise: float, error: float) -> float:
+    """Where the cubic through both ends of a step starts to level off, as a share of the step; else 0.
+
+    A step that falls at both ends, and much less in between, may have jumped over a shallow minimum.
+    """
+    bulge = 6 * (rise - error) - 3 * (slope + end_slope)
+    linear = end_slope - slope + bulge  # the cubic's slope at t is slope + linear t - bulge t^2
+    if end_slope >= 0 or not 0 < linear < 2 * bulge:
+        return 0.0
+    fall = -_DIP * slope / linear
+    discriminant = 1 - 4 * fall * (bulge / linear)
+    return 2 * fall / (1 + math.sqrt(discriminant)) if discriminant > 0 else 0.0
+
+
+@kernel
+def line_search(line: Line, evaluator: Evaluator, point: Point, least_step: float) -> bool:
+    """Find a lower trial point along the direction, bent at the bounds; False if there is none.
+
+    The trial meets the weak Wolfe conditions, which also serve at kinks, or lies at the step limit.
+    """
+    x, grad = point.x, point.grad
+    trial_x, trial_grad = line.trial.x, line.trial.grad
+    length, error = norm(line.direction), value_error(evaluator, point.value)
+    longest, line.caution = line.caution * line.reach / length, 1.0
+    multiple, short, long = min(1.0, longest), 0.0, math.inf
+    short_value, end_slope = point.value, 0.0
+    for _ in range(_MAX_TRIALS):
+        move_within_cube(x, multiple, line.direction, trial_x)
+        slope = slope_towards(grad, x, trial_x)
+        value = value_at(evaluator, trial_x) if slope < 0 else math.inf
+        rise = value - point.value
+        acceptable = rise <= _ARMIJO * slope + error
+        if acceptable:
+            gradient_at(evaluator, trial_x, value, trial_grad)
+            end_slope = slope_towards(trial_grad, x, trial_x)
+            # Where values are too close to compare, the slopes must show a gain.
+            acceptable = rise < -error or end_slope < -_WOLFE * slope
+        dip = _hidden_dip(slope, end_slope, rise, error) if acceptable and long == math.inf else 0.0
+        if dip * multiple > short:
+            long, multiple = multiple, dip * multiple
+        elif acceptable:
+            if end_slope >= _WOLFE * slope or multiple >= longest:
+                line.trial.value = value
+                mismatch = abs(rise - 0.5 * (slope + end_slope)) - error
+                _adapt_reach(line, grad, multiple * length, max(mismatch, 0.0))
+                return True
+            short, short_value = multiple, value
+            copy(trial_grad, line.short_grad)
+            multiple = min(_EXTRAPOLATION * multiple, longest) if long == math.inf else 0.5 * (short + long)
+        elif short > 0:
+            long, multiple = multiple, 0.5 * (short + multiple)
+        else:
+            long = multiple
+            vertex = -0.5 * slope / (rise - slope)  # of the parabola through what is known
+            multiple *= min(max(vertex, 0.1), 0.5) if rise < math.inf else 0.3
+            bound = _first_bound(x, line.direction, evaluator.dim)
+            if 1.001 * bound < long:  # the bend may have spoilt the step; stop on the bound instead
+                multiple = max(multiple, bound) if slope < 0 else bound
+        if evaluator.stopped or (long - short) * length < least_step:
+            break
+    if short_value >= point.value - error:
+        return False
+    move_within_cube(x, short, line.direction, trial_x)
+    copy(line.short_grad, trial_grad)
+    line.trial.value = short_value
+    return True

@@ -1,0 +1,154 @@
+"""The linear model of the residuals, and its best step within a trust region (Levenberg and Marquardt)."""
+
+import math
+
+from ..._compile.hints import Matrix, Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.qr import append_rows, solve_transposed, solve_upper
+from ..._linalg.vectors import clear, dot, give_vectors, multiply, new_vectors, norm, scale
+from ..._objective.residuals import Residuals
+from ..bfgs.model import pushed_outward
+
+_LEAST_DAMPING = 1e-14  # of the factor's size; it stands in where rank is lost
+_MAX_DAMPINGS, _SLACK = 12, 1.1
+
+
+class Linear(Struct):
+    dim: int
+    weights: Vector  # of the residuals
+    columns: Matrix  # work space: the weighted Jacobian, then the residuals
+    factor: Matrix  # R, then Q'r
+    size: float  # of R
+    grad: Vector  # of the weighted sum of squares
+    is_sketch: bool  # then Q'r is rough, and only `grad` is exact
+    free: Vector  # 1 or 0 for each variable
+    stacked: Matrix  # work space: the factor by columns
+    damped: Matrix  # the factor among the free variables, with the damping
+    is_damped: bool  # the trust region limits the step
+    step: Vector
+    work: Vector
+
+    def __init__(self, dim: int, rows: int) -> None:
+        self.dim, self.weights, self.columns = dim, new_vectors(1, rows)[0], new_vectors(dim + 1, rows)
+        self.factor, self.damped = new_vectors(dim, dim + 1), new_vectors(dim, dim + 1)
+        self.stacked, self.weights[:rows] = new_vectors(dim + 1, dim), 1.0
+        give_vectors(self, dim, "grad", "free", "step", "work")
+
+
+@kernel
+def factorise(linear: Linear, residuals: Residuals) -> None:
+    dim, size = linear.dim, 0.0
+    multiply(residuals.values, linear.weights, linear.columns[dim])
+    for axis in range(dim):
+        multiply(residuals.jacobian[axis], linear.weights, linear.columns[axis])
+        linear.grad[axis] = 2 * dot(linear.columns[axis], linear.columns[dim])
+        size += dot(linear.columns[axis], linear.columns[axis])
+        clear(linear.factor[axis])
+    linear.size, linear.is_sketch = math.sqrt(size), False
+    append_rows(linear.factor, linear.columns)
+
+
+@kernel
+def _damped_step(linear: Linear, damping: float) -> None:
+    dim, damped, step = linear.dim, linear.damped, linear.step
+    for j in range(dim + 1):
+        for i in range(dim):
+            linear.stacked[j, i] = linear.factor[i, j] if j == dim or linear.free[j] else 0.0
+    for i in range(dim):
+        clear(damped[i])
+        damped[i, i] = math.sqrt(damping) if linear.free[i] else linear.size + 1e-150
+    append_rows(damped, linear.stacked)
+    for i in range(dim):
+        step[i] = -0.5 * linear.grad[i] * linear.free[i] if linear.is_sketch else -damped[i, dim]
+    if linear.is_sketch:
+        solve_transposed(damped, step)
+    solve_upper(damped, step)
+
+
+@kernel
+def bound_force(linear: Linear, axis: int) -> float:
+    """The model's slope along an axis after the step."""
+    force = 0.0
+    for i in range(axis + 1):
+        left = linear.factor[i, linear.dim]
+        for j in range(i, linear.dim):
+            left += linear.factor[i, j] * linear.step[j]
+        force += 2 * linear.factor[i, axis] * left
+    return force
+
+
+@kernel
+def _release(linear: Linear, x: Vector) -> bool:
+    """In a narrow valley, a slope against a bound may come from the wall alone, and go with the step."""
+    is_released = False
+    for axis in range(linear.dim):
+        if not linear.free[axis] and pushed_outward(x[axis], -bound_force(linear, axis)):
+            linear.free[axis], is_released = 1.0, True
+    return is_released
+
+
+@kernel
+def trust_region_step(linear: Linear, x: Vector, radius: float) -> float:
+    """Set `step`, which leaves no bound that x is on, and return its length."""
+    step, length, may_release = linear.step, 0.0, not linear.is_sketch
+    for axis in range(linear.dim):
+        linear.free[axis] = not pushed_outward(x[axis], linear.grad[axis])
+    for _ in range(2 * linear.dim + 2):
+        damping, linear.is_damped = (_LEAST_DAMPING * linear.size) ** 2 + 1e-300, False
+        for _ in range(_MAX_DAMPINGS):
+            _damped_step(linear, damping)
+            length = norm(step)
+            if not _SLACK * radius < length < math.inf:
+                break
+            scale(1 / length, step, linear.work)
+            solve_transposed(linear.damped, linear.work)
+            damping += (length / radius - 1) / dot(linear.work, linear.work)  # Hebden's iteration
+            linear.is_damped = True
+        is_blocked = False
+        for axis in range(linear.dim):
+            if linear.free[axis] and pushed_outward(x[axis], -step[axis]):
+                linear.free[axis], is_blocked = 0.0, True
+        if not is_blocked:
+            if not (may_release and _release(linear, x)):
+                break
+            may_release = False
+    if length > _SLACK * radius:
+        scale(radius / length, step, step)
+    return norm(step)
+
+
+@kernel
+def expected_fall(linear: Linear, step: Vector) -> float:
+    fall = -dot(linear.grad, step)
+    for i in range(linear.dim):
+        change = 0.0
+        for j in range(i, linear.dim):
+            change += linear.factor[i, j] * step[j]
+        fall -= change * change
+    return fall
+
+
+@kernel
+def softest(linear: Linear, direction: Vector) -> float:
+    """Turn a direction into the one that changes the residuals least, and return by how much it does.
+
+    It needs an undamped `trust_region_step`.
+    """
+    growth = 0.0
+    for _ in range(3):
+        multiply(direction, linear.free, direction)
+        solve_transposed(linear.damped, direction)
+        scale(1 / norm(direction), direction, direction)
+        solve_upper(linear.damped, direction)
+        growth = norm(direction)
+        scale(1 / growth, direction, direction)
+    return 1 / growth
+
+
+@inlined
+def next_radius(radius: float, length: float, ratio: float, most: float) -> float:
+    """`ratio` is the fall that a step gave over what was expected."""
+    if not ratio > 0.25:
+        return length * (0.5 if ratio > 0 else 0.25)
+    return min(max(radius, length * (3.0 if abs(ratio - 1) < 0.1 else 2.0)), most) if ratio > 0.7 else radius

@@ -1,0 +1,268 @@
+"""Shor's r-algorithm: a descent for kinks and narrow valleys, where a model of the curvature fails.
+
+It steps a little past the lowest point of each line, and then shrinks its basis along the change of
+gradient. So the basis grows thin across kinks and valleys and stays long along them, and the iterates keep
+about one basis vector away from any kink. Differences along the basis therefore seldom cross one.
+"""
+
+import math
+
+from ..._compile.hints import Matrix, Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, new_vectors, norm, scale
+from ..._numerics.sampling import Stream, uniform
+from ..._objective.evaluator import Evaluator, Source, value_at, value_error
+from ..._objective.gradient import gradient_at
+from ..point import Point
+
+_SHRINK = 1 / 3
+_EASY_STEPS, _GROWTH, _MAX_STEPS = 2, 1.3, 60  # on a line: beyond the first, each step is longer
+_OVERSHOOT = 0.95  # the basis shrinks by this when one step passed the lowest point
+_LONGEST = 0.02  # of a basis vector, in the cube
+_FINEST_SHARE, _COARSEST_SHARE = 1e-7, 0.3  # a difference step, as a share of its basis vector
+_QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise
+_SNAP = 30  # a coordinate is tried on a bound that is within this many steps
+
+
+class Dilation(Struct):
+    dim: int
+    size: int
+    basis: Matrix  # a vector a row; `slopes`, `aim` and `change` are in these coordinates
+    here: Point  # the iterate, which may be higher than the lowest point so far
+    trial: Point
+    slopes: Vector
+    aim: Vector
+    change: Vector
+    step: Vector
+    shifted: Vector
+    gain: float  # what one step is expected to change the value by
+    quiet: int
+
+    def __init__(self, dim: int) -> None:
+        self.dim, self.basis, self.here, self.trial = dim, new_vectors(dim, dim), Point(dim), Point(dim)
+        give_vectors(self, dim, "slopes", "aim", "change", "step", "shifted")
+
+
+@kernel
+def _combine(dilation: Dilation, weights: Vector, out: Vector) -> None:
+    clear(out)
+    for j in range(dilation.size):
+        add_scaled(out, weights[j], dilation.basis[j], out)
+
+
+@kernel
+def _normalise(vector: Vector) -> float:
+    """Returns the length."""
+    length = norm(vector)
+    if not TINY < length < math.inf:
+        return 0.0
+    scale(1 / length, vector, vector)
+    return length
+
+
+@kernel
+def _shrink_along_change(dilation: Dilation) -> None:
+    change = dilation.change
+    if _normalise(change) > 0:
+        _combine(dilation, change, dilation.shifted)
+        for j in range(dilation.size):
+            add_scaled(dilation.basis[j], (_SHRINK - 1) * change[j], dilation.shifted, dilation.basis[j])
+        add_scaled(dilation.slopes, (_SHRINK - 1) * dot(change, dilation.slopes), change, dilation.slopes)
+
+
+@kernel
+def _rescale(dilation: Dilation, factor: float) -> None:
+    for j in range(dilation.size):
+        scale(factor, dilation.basis[j], dilation.basis[j])
+    scale(factor, dilation.slopes, dilation.slopes)
+    scale(factor, dilation.step, dilation.step)
+
+
+@kernel
+def _outside(x: Vector, length: float, direction: Vector, dim: int, out: Vector) -> int:
+    """Move, and return an axis along which that leaves the cube, or -1."""
+    add_scaled(x, length, direction, out)
+    for axis in range(dim):
+        if not 0 <= out[axis] <= 1:
+            return axis
+    return -1
+
+
+@kernel
+def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, direction: Vector) -> float:
+    if evaluator.source != Source.DIFFERENCES:
+        return dot(point.grad, direction)
+    share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
+    share = min(max(share, _FINEST_SHARE, evaluator.least_step / norm(direction)), _COARSEST_SHARE)
+    for _ in range(6):
+        if _outside(point.x, share, direction, dilation.dim, dilation.shifted) < 0:
+            rise = value_at(evaluator, dilation.shifted) - point.value
+            if rise < math.inf:
+                return rise / share
+        share *= -1.0 if share > 0 else -0.1
+    return 0.0
+
+
+@kernel
+def _evaluate(evaluator: Evaluator, point: Point, lowest: Point) -> None:
+    point.value = value_at(evaluator, point.x)
+    if point.value < math.inf and evaluator.source != Source.DIFFERENCES:
+        gradient_at(evaluator, point.x, point.value, point.grad)
+    if point.value < lowest.value:
+        copy(point.x, lowest.x)
+        lowest.value = point.value
+
+
+@kernel
+def _measure(dilation: Dilation, evaluator: Evaluator, point: Point, out: Vector) -> None:
+    clear(out)
+    for j in range(dilation.size):
+        out[j] = _slope_along(dilation, evaluator, point, dilation.basis[j])
+
+
+@kernel
+def start(
+    dilation: Dilation, evaluator: Evaluator, lowest: Point, stream: Stream, pace: float, normal: Vector
+) -> None:
+    """Begin beside `lowest`, with steps this long, in the plane across `normal` unless that is zero."""
+    dim, basis, mirror, here = dilation.dim, dilation.basis, dilation.change, dilation.here
+    copy(normal, mirror)
+    dilation.size = dim - (norm(normal) > 0)
+    mirror[dim - 1] += math.copysign(1.0, mirror[dim - 1])  # reflects the last axis onto the normal
+    _normalise(mirror)
+    copy(lowest.x, here.x)
+    for j in range(dilation.size):
+        scale(-2 * pace * mirror[j], mirror, basis[j])
+        basis[j, j] += pace
+        add_scaled(here.x, uniform(stream) - 0.5, basis[j], here.x)
+    for axis in range(dim):
+        here.x[axis] = min(abs(here.x[axis]), 2 - here.x[axis])
+        if min(here.x[axis], 1 - here.x[axis]) == 0 and dilation.size:
+            here.x[axis] = abs(here.x[axis] - 1e-3 * pace)
+    _evaluate(evaluator, here, lowest)
+    if here.value == math.inf:
+        copy(lowest.x, here.x)
+        _evaluate(evaluator, here, lowest)
+    dilation.gain, dilation.quiet = 1e6 * value_error(evaluator, here.value) + TINY, 0
+    if here.value == math.inf or not dilation.size:
+        dilation.size, dilation.gain, dilation.quiet = 0, 0.0, _QUIET_LINES
+    _measure(dilation, evaluator, here, dilation.slopes)
+
+
+@kernel
+def _bounce(dilation: Dilation, axis: int) -> None:
+    """A bound is a kink whose normal is known: shrink across it, and aim away from it."""
+    for _ in range(2 * dilation.dim + 20):
+        clear(dilation.change)
+        for j in range(dilation.size):
+            dilation.change[j] = math.copysign(1.0, dilation.trial.x[axis]) * dilation.basis[j, axis]
+        _shrink_along_change(dilation)
+        add_scaled(
+            dilation.aim, -max(dot(dilation.aim, dilation.change), 0.0) - 1, dilation.change, dilation.aim
+        )
+        _normalise(dilation.aim)
+        _combine(dilation, dilation.aim, dilation.step)
+        axis = _outside(dilation.here.x, 1.0, dilation.step, dilation.dim, dilation.trial.x)
+        if axis < 0:
+            return
+    copy(dilation.here.x, dilation.trial.x)
+
+
+@inlined
+def _accept(dilation: Dilation) -> None:
+    copy(dilation.trial.x, dilation.here.x)
+    copy(dilation.trial.grad, dilation.here.grad)
+    dilation.here.value = dilation.trial.value
+
+
+@kernel
+def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> None:
+    here, trial, step = dilation.here, dilation.trial, dilation.step
+    has_turned = False
+    for steps in range(_MAX_STEPS):
+        axis = _outside(here.x, 1.0, step, dilation.dim, trial.x)
+        if axis >= 0:
+            _bounce(dilation, axis)
+        _evaluate(evaluator, trial, lowest)
+        if trial.value < math.inf:
+            has_turned = axis < 0 and _slope_along(dilation, evaluator, trial, step) >= 0
+        has_risen = trial.value > here.value + value_error(evaluator, here.value)
+        if trial.value == math.inf or (has_risen and not has_turned and axis < 0):  # a ridge or a wall
+            copy(dilation.aim, dilation.change)
+            _shrink_along_change(dilation)
+            if not steps:
+                return
+            has_turned = False
+            break
+        _accept(dilation)
+        if has_turned and not steps:
+            _rescale(dilation, _OVERSHOOT)
+        if has_turned or axis >= 0:
+            break
+        if steps >= _EASY_STEPS and _GROWTH * norm(step) < _LONGEST:
+            _rescale(dilation, _GROWTH)
+    _measure(dilation, evaluator, here, trial.grad)
+    add_scaled(trial.grad, -1.0, dilation.slopes, dilation.change)
+    copy(trial.grad, dilation.slopes)
+    if has_turned:
+        _shrink_along_change(dilation)
+
+
+@kernel
+def longest_vector(dilation: Dilation, out: Vector) -> float:
+    """The length of the longest basis vector. If there is one, `out` gets the softest direction."""
+    longest = 0.0
+    for j in range(dilation.size):
+        if norm(dilation.basis[j]) > longest:
+            longest = norm(dilation.basis[j])
+            scale(1 / longest, dilation.basis[j], out)
+    if longest > 0:  # one step of the power method
+        clear(dilation.change)
+        for j in range(dilation.size):
+            dilation.change[j] = dot(dilation.basis[j], out)
+        _combine(dilation, dilation.change, out)
+        _normalise(out)
+    return longest
+
+
+@kernel
+def advance(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> bool:
+    """Follow a few lines. True once nothing is left to gain; `gain` is the largest on those lines."""
+    largest = 0.0
+    for _ in range(dilation.size + 1):
+        if dilation.quiet >= _QUIET_LINES or evaluator.stopped:
+            break
+        scale(-1.0, dilation.slopes, dilation.aim)
+        gain = _normalise(dilation.aim)
+        _combine(dilation, dilation.aim, dilation.step)
+        is_quiet = (
+            gain <= value_error(evaluator, lowest.value) or norm(dilation.step) < evaluator.least_step / 4
+        )
+        dilation.quiet = dilation.quiet + 1 if is_quiet else 0
+        if gain == 0:
+            dilation.quiet = _QUIET_LINES
+            break
+        dilation.gain, largest = gain, max(largest, gain)
+        _follow_line(dilation, evaluator, lowest)
+    dilation.gain = max(largest, TINY)
+    longest = longest_vector(dilation, dilation.step)
+    if longest > _LONGEST:
+        _rescale(dilation, max(_LONGEST / longest, 0.5))
+    return dilation.quiet >= _QUIET_LINES or evaluator.stopped
+
+
+@kernel
+def snap(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> None:
+    """The iterates only come near a bound. Put the lowest point on each that it is no higher on."""
+    x = dilation.shifted
+    for axis in range(dilation.dim):
+        reach = 0.0
+        for j in range(dilation.size):
+            reach = max(reach, _SNAP * abs(dilation.basis[j, axis]))
+        if 0 < min(lowest.x[axis], 1 - lowest.x[axis]) <= min(reach, 1e-6):
+            copy(lowest.x, x)
+            x[axis] = 1.0 if x[axis] > 0.5 else 0.0
+            value = value_at(evaluator, x)
+            if value <= lowest.value + value_error(evaluator, lowest.value):
+                lowest.x[axis], lowest.value = x[axis], value

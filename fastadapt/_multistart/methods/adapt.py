@@ -1,0 +1,46 @@
+"""ADAPT as published (Voglis and Lagaris, 2009, section 2.6)."""
+
+import math
+
+from ..._archive.archive import NO_ROW
+from ..._compile.jit import inlined, kernel
+from ..._linalg.nearest import EVERY_LEAF
+from ..._linalg.vectors import norm, slope_towards
+from ..._local.finding import Outcome
+from ..._local.searcher import Searcher
+from ..._numerics.sampling import uniform, uniform_point
+from ..rounds import evaluate_start, survey
+from ..run import Run
+from .method import Method, Nothing
+
+
+@inlined
+def phi(z: float, count: int) -> float:
+    """The chance that a start at z radii from a minimum met `count` times lies outside its basin."""
+    return z * math.exp(-((count * (z - 1)) ** 2))
+
+
+@inlined
+def search_probability(searcher: Searcher, apart: float) -> float:
+    """Equation 7, for an evaluated point this far from the minimum in `searcher.row`."""
+    if searcher.row == NO_ROW:
+        return 1.0
+    row = searcher.archive.rows[searcher.row]
+    slope = slope_towards(searcher.point.grad, searcher.point.x, searcher.archive.tree.points[searcher.row])
+    if apart >= row["radius"] or slope >= 0:
+        return 1.0
+    return phi(apart / row["radius"], row["count"]) * (1 + slope / (apart * norm(searcher.point.grad)))
+
+
+@kernel
+def screen(run: Run, searcher: Searcher, own: Nothing, place: int) -> int:
+    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
+    outcome = evaluate_start(searcher)
+    apart = survey(searcher, EVERY_LEAF)
+    if outcome == Outcome.PENDING and uniform(searcher.stream) >= search_probability(searcher, apart):
+        return Outcome.SKIPPED.value
+    return outcome
+
+
+class Adapt(Method):
+    screen = staticmethod(screen)

@@ -1,0 +1,109 @@
+"""How the default method shares a round among its sources of starts: more to those that find more."""
+
+import math
+
+from ...._compile.jit import inlined, kernel
+from ...._local.finding import Outcome
+from ...run import Run, issue
+from .memory import (
+    BESIDE,
+    DISCOVERIES,
+    EVALUATIONS,
+    TASKS,
+    VACANCY,
+    Memory,
+    Part,
+    Source,
+    pattern_effort,
+    uses,
+)
+
+_FIRST = Source.AUDIT.value
+_SHARES = (0.2, 0.42, 0.2, 0.7)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
+_PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since even a void one takes time
+# Patterns rest until the next discovery once so many have found no vacancy: ten a minimum and a few more.
+# Among many minima one each is enough, as a gap there has many parallelograms that end in it.
+_VOIDS_A_MINIMUM, _FEW_VOIDS, _MANY_VOIDS = 10, 100, 5000
+_MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
+# A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and
+# spare evaluations. Plain Python is what people spread over many workers, and these need large ones.
+_USUAL_ROUNDS, _ROUND_SHARES = (8, 192), (48, 4)
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@inlined
+def _total(memory: Memory, column: int) -> float:
+    total = 0.0
+    for source in range(len(_SHARES)):
+        total += memory.tally[_FIRST + source, column]
+    return total
+
+
+@kernel
+def _rate(run: Run, memory: Memory, origin: int) -> float:
+    """Tasks for this source, relative to the others."""
+    tally, minima = memory.tally, run.archive.tree.count
+    if origin == Source.NEIGHBOUR and (minima < 1 or not uses(memory, Part.NEIGHBOURS.value)):
+        return 0.0
+    if origin == Source.PATTERN and (minima < 2 or not uses(memory, Part.PATTERNS.value)):
+        return 0.0
+    most_voids = min(_VOIDS_A_MINIMUM * minima + _FEW_VOIDS, minima + _MANY_VOIDS)
+    if origin == Source.PATTERN and memory.voids > most_voids:
+        return 0.0
+    audit_cost = (tally[_FIRST, EVALUATIONS] + 1) / (tally[_FIRST, TASKS] + 1)  # stands in for missing data
+    cost = tally[origin, EVALUATIONS] + audit_cost
+    cost += _PATTERN_UPKEEP * audit_cost * tally[origin, TASKS] if origin == Source.PATTERN else 0.0
+    expected = cost * _total(memory, DISCOVERIES) / (_total(memory, EVALUATIONS) + audit_cost)
+    merit = (tally[origin, DISCOVERIES] + 1) / (expected + 1) if uses(memory, Part.STEERING.value) else 1.0
+    return _SHARES[origin - _FIRST] * merit**2 * (tally[origin, TASKS] + 1) / cost
+
+
+@kernel
+def propose(run: Run, memory: Memory, size: int) -> None:
+    audits = _rate(run, memory, Source.AUDIT.value)
+    scouts = audits + _rate(run, memory, Source.SCOUT.value)  # each is a running sum
+    neighbours = scouts + _rate(run, memory, Source.NEIGHBOUR.value)
+    everything = neighbours + _rate(run, memory, Source.PATTERN.value)
+    issued = 0
+    for source in range(len(_SHARES)):
+        issued += run.tickets[_FIRST + source]
+    for task in range(issued, issued + size):
+        turn = task * _GOLDEN % 1 * everything  # spreads the sources evenly over any stretch of tasks
+        issue(run, run.batch, _FIRST + (turn >= audits) + (turn >= scouts) + (turn >= neighbours))
+    fade = math.exp(-size / (_MEMORY + _MEMORY_SHARE * run.nit))
+    for source in range(len(_SHARES)):
+        for column in (TASKS, EVALUATIONS, DISCOVERIES):
+            memory.tally[_FIRST + source, column] *= fade
+
+
+@kernel
+def review(run: Run, memory: Memory) -> None:
+    for task in run.batch.tasks[: run.batch.count]:
+        tally = memory.tally[task["origin"]]
+        tally[TASKS] += 1
+        if task["origin"] == Source.PATTERN and task["outcome"] == Outcome.VOID:
+            memory.voids += pattern_effort(run.archive.tree.count)
+        if task["outcome"] == Outcome.PENDING or task["outcome"] == Outcome.VOID:
+            continue
+        tally[EVALUATIONS] += task["nfev"]
+        tally[DISCOVERIES] += task["is_new"]
+        memory.voids = 0 if task["is_new"] else memory.voids
+        if task["origin"] == Source.PATTERN and not task["is_new"]:
+            memory.tried[task["notes"][BESIDE]] |= task["notes"][VACANCY]
+
+
+@kernel
+def round_size(run: Run) -> int:
+    if run.n_unconverged and not run.archive.tree.count:  # it may be hopeless, and failures are dear
+        return 1 + run.nit // 8
+    kind = int(run.is_interpreted)
+    return min(
+        7 * run.nit + 16 if kind else 3 * run.nit + 1,
+        max(_USUAL_ROUNDS[kind], run.nit // _ROUND_SHARES[kind]),
+    )
+
+
+@kernel
+def lull_size(run: Run) -> int:
+    """While nothing is found, a round's archive does not go stale."""
+    return run.nit - run.last_discovery if run.archive.tree.count or not run.n_unconverged else 0

@@ -1,0 +1,80 @@
+"""The default method's screen: draw a start from its source, and skip it or not."""
+
+from ...._archive.archive import NO_ROW
+from ...._compile.jit import inlined, kernel
+from ...._compile.native import caller
+from ...._local.finding import Outcome
+from ...._local.searcher import Searcher
+from ...._numerics.sampling import mix, sobol_point, uniform, uniform_point
+from ...rounds import SURVEY_LEAVES, evaluate_start, survey
+from ...run import Run
+from ..adapt import search_probability
+from .guesses import Guesser, guess_neighbour, guess_pattern
+from .memory import BESIDE, VACANCY, Part, Source, uses
+
+_call_hop = caller(bool, Searcher, Guesser, bool)
+
+# Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
+# shrinks with the dimension, so that about half of them stay inside.
+_WIDEST_MARGIN, _MARGINS_IN_ALL = 0.15, 0.4
+_LIFT = 1e-9
+_LEAST_PROBABILITY = 0.04  # ADAPT's own falls to 0, and then hides a close neighbour for good
+_CAPTURE_REACH = 0.2
+_PATTERN_CAUTION = 0.02  # a pattern lands beside its minimum, and a full step would leave a shallow one
+
+
+@inlined
+def _draw_uniform(run: Run, searcher: Searcher, guesser: Guesser, origin: int, ticket: int) -> None:
+    x = searcher.point.x
+    if uses(guesser.memory, Part.SOBOL.value):
+        sobol_point(guesser.sobol, mix(run.key, -origin), ticket, x)
+    else:
+        uniform_point(searcher.stream, searcher.dim, x)
+    if origin == Source.SCOUT and uses(guesser.memory, Part.MARGIN.value):
+        margin = min(_WIDEST_MARGIN, _MARGINS_IN_ALL / searcher.dim)
+        for axis in range(searcher.dim):
+            x[axis] = min(max(x[axis] * (1 + 2 * margin) - margin, 0.0), 1.0)
+
+
+@inlined
+def _lift_off_faces(searcher: Searcher) -> None:
+    """Clipping makes coordinates exactly equal, or exactly zero, and objectives divide by such things."""
+    x = searcher.point.x
+    for axis in range(searcher.dim):
+        if x[axis] == 0 or x[axis] == 1:
+            x[axis] = abs(x[axis] - _LIFT * (1 + uniform(searcher.stream)))
+
+
+@kernel
+def screen(run: Run, searcher: Searcher, guesser: Guesser, place: int) -> int:
+    task = run.batch.tasks[place]
+    origin = task["origin"]
+    task["notes"][BESIDE] = task["notes"][VACANCY] = 0
+    is_guess = origin == Source.NEIGHBOUR or origin == Source.PATTERN
+    if (
+        is_guess
+        and guesser.hop_address
+        and _call_hop(guesser.hop_address, (searcher, guesser, origin == Source.PATTERN))
+    ):
+        pass
+    elif origin == Source.NEIGHBOUR:
+        guess_neighbour(searcher, guesser)
+    elif origin != Source.PATTERN:
+        _draw_uniform(run, searcher, guesser, origin, task["ticket"])
+    elif guess_pattern(run, searcher, guesser, place):
+        searcher.descent.line.caution = _PATTERN_CAUTION
+    else:
+        return Outcome.VOID.value
+    _lift_off_faces(searcher)
+    outcome = evaluate_start(searcher)
+    apart = survey(searcher, SURVEY_LEAVES)
+    if uses(guesser.memory, Part.CAPTURE.value):
+        searcher.capture_reach = _CAPTURE_REACH
+    may_skip = (origin == Source.SCOUT or origin == Source.NEIGHBOUR) and uses(
+        guesser.memory, Part.SKIPPING.value
+    )
+    if outcome != Outcome.PENDING or not may_skip or searcher.row == NO_ROW or guesser.hop_address:
+        return outcome
+    if uniform(searcher.stream) >= max(_LEAST_PROBABILITY, search_probability(searcher, apart)):
+        return Outcome.SKIPPED.value
+    return outcome

@@ -1,0 +1,148 @@
+"""The state of a run: the archive, the round in hand, the starts that wait, and the counts."""
+
+import math
+from enum import IntEnum
+from typing import Annotated, Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from .._archive.archive import Archive
+from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
+from .._compile.jit import inlined
+from .._compile.simd import WIDTH, padded
+from .._compile.struct import Struct
+from .._linalg.vectors import copy
+
+
+class Origin(IntEnum):
+    """Where a start comes from. A method numbers its own after these. Checkpoints store the numbers."""
+
+    GIVEN = 0  # by the user, or by an earlier search that must be finished; always searched
+    UNIFORM = 1
+    CHOSEN = 2  # evaluated in an earlier round, and kept by the method
+
+
+TASK = np.dtype(
+    [
+        ("origin", "i8"),
+        ("ticket", "i8"),  # its number among the tasks of its origin; all its random numbers follow from it
+        ("outcome", "i8"),
+        ("row", "i8"),
+        ("is_new", "i8"),  # set by the merge: the row was made for it
+        ("notes", "i8", (2,)),  # from the method's screen to its review
+        ("start_value", "f8"),
+        ("value", "f8"),
+        ("blur", "f8"),
+        ("level", "f8"),
+        ("isolated", "i8"),
+        ("is_dead", "i8"),
+        ("is_symmetric", "i8"),  # the value is the same after the move in `Batch.grad`
+        ("label", "i8"),
+        ("nfev", "i8"),
+        ("njev", "i8"),
+        ("ncev", "i8"),
+        ("n_nonfinite", "i8"),
+    ]
+)
+Tasks = Annotated[NDArray[Any], numba.from_dtype(TASK)[::1]]
+
+
+class Batch(Struct):
+    """A table of tasks: one sample each, and what became of it."""
+
+    count: int
+    tasks: Tasks
+    start: Matrix
+    grad: Matrix  # at the start, for a task that was only evaluated
+    end: Matrix  # where the search ended
+    active: IntegerMatrix  # at a new minimum, for each constraint
+
+    COLUMNS = ("tasks", "start", "grad", "end", "active")
+
+    def __init__(self, dim: int, n_constraints: int = 0) -> None:
+        self.tasks, self.active = np.zeros(1, TASK), np.zeros((1, n_constraints), np.int64)
+        self.start, self.grad, self.end = np.zeros((3, 1, padded(dim)))
+
+    def reserve(self, capacity: int) -> None:
+        if capacity > len(self.tasks):
+            self.grow(max(capacity, 256), *self.COLUMNS)
+
+    def snapshot(self, part: Any = slice(None)) -> dict[str, NDArray[Any]]:
+        """Copies of the columns. Outcomes are read first, so this is safe while threads fill the table."""
+        outcomes = self.tasks["outcome"][: self.count][part].copy()
+        columns = {name: getattr(self, name)[: self.count][part].copy() for name in self.COLUMNS}
+        columns["tasks"]["outcome"] = outcomes
+        return columns
+
+    def restore(self, columns: dict[str, NDArray[Any]]) -> None:
+        self.count = len(columns["tasks"])
+        self.reserve(self.count)
+        for name in self.COLUMNS:
+            getattr(self, name)[: self.count] = columns[name]
+
+
+class Run(Struct):
+    archive: Archive
+    batch: Batch  # the round in hand
+    queue: Batch  # starts that wait for a round, the next one last
+    cursor: Integers  # the next task that no thread has claimed
+    tickets: Integers  # issued so far, by origin
+    key: int  # of all random numbers
+    strand: int  # this many tasks in a row share an allowance, and so are done by one worker in order
+    allowance: int  # evaluations that each strand of this round may spend
+    cut_at: int  # the allowance that was too small for a search which now waits in the queue; else 0
+    max_minima: int
+    is_interpreted: bool  # every evaluation calls Python
+    audit_origins: int  # a bit for each origin whose searches count towards `unexplored`
+
+    nit: int
+    nlocal: int
+    nfev: int
+    njev: int
+    ncev: int
+    n_nonfinite: int
+    n_unconverged: int
+    n_audits: int
+    n_failed_audits: int
+    failed_level: float  # a failed search ended no higher than this, noise included
+    lowest: Vector  # the lowest point where a search ended without a row,
+    lowest_value: float  # and its value
+    last_discovery: int  # nit at the time
+    tape_wrong: bool
+
+    def __init__(self, dim: int, xtol: float, key: int, n_origins: int, n_constraints: int = 0) -> None:
+        self.archive, self.batch, self.queue = Archive(dim, xtol), Batch(dim, n_constraints), Batch(dim)
+        self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
+        self.tickets = np.zeros(n_origins, np.int64)
+        self.key, self.lowest = key, np.zeros(padded(dim))
+        self.failed_level = self.lowest_value = math.inf
+
+    @property
+    def spent(self) -> int:
+        """Of the budget, which holds for the objective and for the constraints."""
+        return max(self.nfev, self.ncev)
+
+    @property
+    def n_strands(self) -> int:
+        """In the round in hand."""
+        return math.ceil(self.batch.count / self.strand)
+
+
+@inlined
+def issue(run: Run, batch: Batch, origin: int) -> int:
+    """Append a task, for which there must be room, and return its place."""
+    task = batch.tasks[batch.count]
+    task["origin"], task["ticket"], task["outcome"] = origin, run.tickets[origin], 0
+    run.tickets[origin] += 1
+    batch.count += 1
+    return batch.count - 1
+
+
+@inlined
+def enqueue(run: Run, origin: int, start: Vector) -> int:
+    """Put a start in the queue, and return its place."""
+    place = issue(run, run.queue, origin)
+    copy(start, run.queue.start[place])
+    return place

@@ -1,0 +1,36 @@
+"""Double-Box (Lagaris and Tsoulos, 2008): the variance of the share of draws that land in the box."""
+
+from ..._compile.jit import inlined, kernel
+from ..._compile.native import lowest_bit
+from ..._compile.struct import Struct
+from ..._local.finding import Outcome
+from ..._numerics.sampling import mix
+from ..run import Run
+from .rule import VarianceRule, VarianceTest, judge, series_variance
+
+
+class _Draws(Struct):
+    total: int
+
+
+@inlined
+def draws_needed(key: int, sample: int) -> int:
+    """Draws from a box of twice the volume until one lands inside: geometric, with p = 1/2."""
+    return 1 + lowest_bit(mix(~key, sample) | 1 << 62)
+
+
+@kernel
+def _observe(run: Run, test: VarianceTest, draws: _Draws) -> None:
+    for task in run.batch.tasks[: run.batch.count]:
+        if task["outcome"] != Outcome.VOID and task["outcome"] != Outcome.DEFERRED:
+            draws.total += draws_needed(run.key, test.samples)
+            judge(test, series_variance(test, (test.samples + 1) / draws.total), task["is_new"] != 0)
+
+
+class DoubleBox(VarianceRule):
+    def __init__(self) -> None:
+        self.draws = _Draws()
+        super().__init__(draws=self.draws)
+
+    def observe(self, run: Run) -> None:
+        _observe(run, self.test, self.draws)

@@ -1,0 +1,91 @@
+"""What a stopping rule is, and the variance test that three of the published ones share."""
+
+import math
+from typing import Any
+
+from ..._compile.jit import inlined
+from ..._compile.struct import Struct
+from ..run import Run
+
+# Over a handful of samples a variance is noise, so no published rule is asked before this many.
+WARM_UP = 100
+_COMPROMISE = 0.5  # Lagaris and Tsoulos's p
+
+# A method that skips most samples can halve a variance while each search still finds a new minimum. Such
+# a run goes on to this multiple of its last discovery. It cannot wait for a repeat: there may be none.
+_LONGER_WAIT = 4
+
+
+class Rule:
+    """Sees each round after its merge, and says whether the run may end. This one never objects."""
+
+    is_dear = False  # the function is a model that cannot be traced, such as a simulation
+    counts_searches = False  # the method drops samples without judging which basin they lie in
+
+    def observe(self, run: Run) -> None:
+        """Take in the round's samples."""
+
+    def is_met(self, run: Run) -> bool:
+        return True
+
+    def samples_ahead(self, run: Run) -> float:
+        """How many more samples the rule is sure to ask for."""
+        return 0
+
+    def records(self) -> dict[str, Struct]:
+        """All that the rule remembers, for a checkpoint."""
+        return {}
+
+
+class NoRule(Rule):
+    """Only a limit ends the run."""
+
+    def samples_ahead(self, run: Run) -> float:
+        return math.inf
+
+
+class VarianceTest(Struct):
+    """Stop when a variance has halved since the last discovery."""
+
+    samples: int
+    variance: float
+    threshold: float
+    reset_at: int
+    is_met: bool
+    mean: float  # these two serve `series_variance`
+    squares: float
+
+
+@inlined
+def series_variance(test: VarianceTest, term: float) -> float:
+    """The variance of a series with one more term, by Welford's method."""
+    count, offset = test.samples + 1, term - test.mean
+    test.mean += offset / count
+    test.squares += offset * (term - test.mean)
+    return test.squares / count
+
+
+@inlined
+def judge(test: VarianceTest, variance: float, is_new: bool) -> None:
+    """Take in the variance after one more sample."""
+    test.samples += 1
+    test.variance = variance
+    if is_new or test.samples <= WARM_UP:
+        test.threshold, test.reset_at, test.is_met = _COMPROMISE * variance, test.samples, False
+    elif test.threshold > 0:
+        test.is_met |= variance < test.threshold
+    else:  # with one minimum there is no variance to halve, so double the samples instead
+        test.is_met |= _COMPROMISE * test.samples >= test.reset_at
+
+
+class VarianceRule(Rule):
+    def __init__(self, **records: Any) -> None:
+        self.test = VarianceTest()
+        self._records = records
+
+    def is_met(self, run: Run) -> bool:
+        never_repeated = 1 < run.nlocal <= len(run.archive)
+        return self.test.is_met and (not never_repeated or run.nit >= _LONGER_WAIT * run.last_discovery)
+
+    def records(self) -> dict[str, Struct]:
+        return {"test": self.test, **self._records}

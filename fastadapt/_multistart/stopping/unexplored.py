@@ -1,0 +1,62 @@
+"""How much a run may have missed, judged from its audits: uniform starts that were searched regardless."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from ..run import Run
+
+# The unexplored share only ever shrinks, so the rate of discovery over any last part of the audits bounds
+# it. A long part suits a run that has levelled off, a short one a run that has not. They share the 5% risk.
+_LAST_PARTS = (7 / 8, 1 / 2, 1 / 8)
+_Z = NormalDist().inv_cdf(1 - 0.05 / len(_LAST_PARTS))
+
+_LEAST_DOUBLETONS, _LEAST_LATE_FINDS = 10, 3
+
+
+def _poisson_limit(count: int) -> float:
+    """The upper confidence limit of a Poisson mean, by Wilson and Hilferty's approximation."""
+    shape = count + 1
+    return shape * (1 - 1 / (9 * shape) + _Z / (3 * math.sqrt(shape))) ** 3
+
+
+def undiscovered(run: Run) -> float:
+    """A 95% upper bound on the share of the box from which a search would reach an unknown minimum."""
+    found_by = run.archive.wanted()["found_by_audit"]
+    bound = 1.0
+    for part in _LAST_PARTS:
+        if audits := int(part * run.n_audits):
+            bound = min(
+                bound, _poisson_limit(int(np.count_nonzero(found_by > run.n_audits - audits))) / audits
+            )
+    return bound
+
+
+def failing(run: Run) -> float:
+    """A bound on the share of the box from which a search fails. More searches do not lower it."""
+    return _poisson_limit(run.n_failed_audits) / run.n_audits if run.n_failed_audits else 0.0
+
+
+def unexplored(run: Run) -> float:
+    """Where a search fails, anything may lie."""
+    return min(undiscovered(run) + failing(run), 1.0)
+
+
+def minima_remaining(run: Run) -> float:
+    """Chao's (1984) estimate of the number of minima, less those found; NaN unless clearly above zero.
+
+    It supposes independent draws. Audits are spread more evenly than that, and other starts find what they
+    miss, so it is believed only while the audits themselves still find new minima.
+    """
+    found_by = run.archive.wanted()["found_by_audit"]
+    if np.count_nonzero(found_by > (1 - _LAST_PARTS[-1]) * run.n_audits) < _LEAST_LATE_FINDS:
+        return math.nan
+    hits = run.archive.wanted()["audit_hits"]
+    once, twice = (int(np.count_nonzero(hits == times)) for times in (1, 2))
+    if twice < _LEAST_DOUBLETONS:
+        return math.nan
+    ratio = once / twice
+    remaining = int(np.count_nonzero(hits)) + once * ratio / 2 - len(hits)
+    deviation = math.sqrt(twice * (ratio**2 / 2 + ratio**3 + ratio**4 / 4))
+    return remaining if remaining > max(2 * deviation, 1) else math.nan

@@ -1,0 +1,63 @@
+"""What the caller knows of its functions, for another process to check that it has the same ones."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from .._compile.reads import module_data
+from .identity import Identity, data_identity, first_change, sampled_identity, unchanged_part
+from .objective import Objective
+from .values import changed_value, probe_points, values_at
+
+_CURE = (
+    "Workers import and compile it again, with the globals and the modules as they are there; "
+    "pass such values in args"
+)
+
+
+def _globals(objective: Objective) -> Identity:
+    constraints = objective.constraints.functions.values() if objective.constraints else ()
+    functions = [f for part in (objective, *constraints) for f in (part.func, part.jac) if callable(f)]
+    found: Identity = {}
+    for name, value in module_data(functions).items():
+        if not hasattr(value, "__dict__") or isinstance(value, np.ndarray):  # an object may hold a log
+            found |= data_identity(value, name)
+    return found
+
+
+class Fingerprint:
+    """A plain Python objective may be meant to run only on the workers, so the caller does not call it."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._values: Any = None
+        self._names = ["jac"] * objective.is_compiled
+        for index in objective.constraints.functions if objective.constraints else ():
+            self._names += [f"constraints[{index}]", f"the jac of constraints[{index}]"]
+        self._samples = sampled_identity(objective, None, self._names)
+        if self._samples:  # a function with random noise does not repeat itself anywhere
+            self._samples = unchanged_part(self._samples, sampled_identity(objective, None, self._names))
+        if objective.is_compiled:
+            with contextlib.suppress(Exception):  # the run will meet it, and report it with its point
+                self._values = values_at(objective, probe_points(objective.box.dim))
+        self._globals, self._stale = _globals(objective), objective.stale_part()
+
+    def check(self, objective: Objective) -> str:
+        """Raise if a function is another one here. Returns a warning if it may be."""
+        name, change = (
+            "" if not self._stale or objective.stale_part() else self._stale,
+            "what it reads has changed since it was compiled",
+        )
+        if self._values is not None and (
+            words := changed_value(objective, probe_points(objective.box.dim), self._values)
+        ):
+            name, change = "func", words
+        elif other := first_change(self._samples, sampled_identity(objective, None, self._samples)):
+            name, change = other, "it gives other values"
+        if name:
+            raise ValueError(
+                f"workers: {name} is another function on a worker ({change}). {_CURE}, or compile it anew"
+            )
+        if name := first_change(self._globals, _globals(objective)):
+            return f"workers: {name} has another value on a worker, so a function may differ there. {_CURE}"
+        return ""

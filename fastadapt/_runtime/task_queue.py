@@ -1,0 +1,127 @@
+"""Calls on an executor, a map or a Dask cluster that share a large payload."""
+
+import collections
+import contextlib
+import queue
+import secrets
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from .payloads import Payload, forget, receive
+from .serial import TICK
+from .workers import Mapper, capacity, is_dask
+
+
+class _Missing:
+    """A worker's answer when it has not seen the payload."""
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _deliver(function: Callable[..., Any], token: str, payload: Payload | None, *args: Any) -> Any:
+    held = receive(token, payload)
+    return _Missing() if held is None else function(held.open(), *args)
+
+
+def _deliver_one(call: tuple[Any, ...]) -> Any:
+    return _deliver(*call)
+
+
+class TaskQueue:
+    """Runs ``function(payload, *args)`` on the workers. The function must be importable there.
+
+    An executor cannot address a worker. So a process gets the payload when it reports it missing, and
+    calls are held back until a process is free, or it would report that for a whole queue of them.
+    """
+
+    def __init__(self, workers: Any, function: Callable[..., Any], payload: Any) -> None:
+        self._workers, self._function, self._token = workers, function, secrets.token_hex(16)
+        self._is_dask, self._is_local = is_dask(workers), isinstance(workers, ThreadPoolExecutor)
+        self._payload = payload if self._is_local else self.share(Payload(payload))
+        self._room = sys.maxsize if self._is_dask or self._is_local else capacity(workers)
+        self._waiting: collections.deque[tuple[Any, tuple[Any, ...]]] = collections.deque()
+        self._busy: dict[Any, tuple[Any, tuple[Any, ...]]] = {}
+        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def share(self, data: Any) -> Any:
+        """An argument for many calls. Dask moves it once a worker.
+
+        It goes as a task, since scattered data is lost with the worker that holds it.
+        """
+        if not self._is_dask:
+            return data
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph|Large object")
+            return self._workers.submit(_same, data, pure=False)
+
+    def order(self, label: Any, *args: Any) -> None:
+        self._waiting.append((label, args))
+
+    def _submit(self, label: Any, args: tuple[Any, ...], with_payload: bool) -> None:
+        if self._is_local:
+            future = self._workers.submit(self._function, self._payload, *args)
+        else:
+            payload, keywords = (
+                self._payload if with_payload else None,
+                {"pure": False} if self._is_dask else {},
+            )
+            future = self._workers.submit(_deliver, self._function, self._token, payload, *args, **keywords)
+        self._busy[future] = label, args
+        future.add_done_callback(self._done.put)
+
+    def _mapped(self, tick: Callable[[], bool]) -> Iterator[tuple[Any, Any]]:
+        """A map returns only when all its calls have, so it gets one for each worker at a time."""
+        payload = None
+        while self._waiting and not tick():
+            calls = [self._waiting.popleft() for _ in range(min(self._room, len(self._waiting)))]
+            sent = [(self._function, self._token, payload, *args) for _, args in calls]
+            payload = None
+            for call, answer in zip(calls, list(self._workers.map(_deliver_one, sent)), strict=True):
+                if isinstance(answer, _Missing):
+                    self._waiting.appendleft(call)
+                    payload = self._payload
+                else:
+                    future: Future[Any] = Future()
+                    future.set_result(answer)
+                    yield call[0], future
+
+    def answers(self, tick: Callable[[], bool]) -> Iterator[tuple[Any, Any]]:
+        """Each call's label and finished future, until none is left or `tick` returns True."""
+        if isinstance(self._workers, Mapper):
+            yield from self._mapped(tick)
+            return
+        while (self._waiting or self._busy) and not tick():
+            while self._waiting and len(self._busy) < self._room:
+                self._submit(*self._waiting.popleft(), with_payload=self._is_dask)
+            try:
+                future = self._done.get(timeout=TICK)
+            except queue.Empty:
+                if self._is_dask and self._workers.status == "closed":
+                    raise ConnectionError("workers: the Dask client was closed during the run") from None
+                continue
+            label, args = self._busy.pop(future)
+            if future.cancelled():
+                raise ConnectionError("workers: they were shut down during the run")
+            if future.exception() is None and isinstance(future.result(), _Missing):
+                self._submit(label, args, with_payload=True)
+            else:
+                yield label, future
+
+    def close(self) -> None:
+        """Drop the calls and the payload. The workers may be gone, which must not hide the result."""
+        self._waiting.clear()
+        while self._busy:
+            with contextlib.suppress(Exception):
+                self._busy.popitem()[0].cancel()
+        if self._is_dask and self._payload is not None:
+            with contextlib.suppress(Exception):
+                self._payload.release()
+                self._workers.run(forget, self._token)
+        elif isinstance(self._workers, Mapper):
+            forget(self._token)  # its threads may be this process's own
+        self._payload = None
