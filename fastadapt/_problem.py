@@ -1,11 +1,11 @@
 """A function with its box."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from ._objective.box import Box
+from ._archive.selection import KeyFunction, Selection
+from ._objective.box import Bounds, Box
 from ._objective.constraints import reusable
+from ._objective.objective import Function, Jac
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,14 +23,14 @@ class Problem:
     """
 
     name: str
-    func: Callable[..., Any]
-    bounds: Any
-    args: tuple[Any, ...] = ()
-    jac: Any = None
+    func: Function
+    bounds: Bounds
+    args: tuple[object, ...] = ()
+    jac: Jac = None
     n_minima: int | None = None
-    key: Any = None
+    key: KeyFunction | str | None = None
     within: float | None = None
-    constraints: Any = ()
+    constraints: object = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -39,6 +39,10 @@ class Problem:
             raise TypeError(f"func must be a function of x, not {self.func!r:.80}")
         object.__setattr__(self, "bounds", Box(self.bounds).described())
         object.__setattr__(self, "constraints", reusable(self.constraints))
+
+    @property
+    def _selection(self) -> Selection:
+        return Selection(self.key, self.within)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.bounds)} variables, n_minima={self.n_minima}>"

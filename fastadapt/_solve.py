@@ -8,83 +8,61 @@ from typing import Any
 
 import numpy as np
 
-from ._driver.descents import descend_from
+from ._archive.selection import KeyFunction
 from ._driver.driver import Driver
-from ._driver.state import State
-from ._objective.box import Box
-from ._objective.constraints import constraints_of
-from ._objective.objective import Objective
-from ._objective.vector import VectorObjective
+from ._driver.report import result_of
+from ._kinds import Minima, ProblemKind
+from ._objective.box import Bounds
+from ._objective.objective import Function, Jac
 from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status
+from ._runtime.descents import descend_from
 from ._runtime.interrupts import attach_partial
 from ._runtime.options import MAX_MINIMA, XTOL, Options
+from ._runtime.state import State
 
 
-def make_objective(
-    func: Any, bounds: Any, args: Any, jac: Any, seeks: str = "minima", constraints: Any = ()
-) -> Objective:
-    """From a function or a `Problem`, whose settings the other arguments override."""
-    built_in = None
-    if isinstance(func, Problem):
-        bounds = func.bounds if bounds is None else bounds
-        args = func.args if isinstance(args, tuple) and not args else args
-        built_in = func.jac if func.jac in (True, "inplace") else None
-        constraints = func.constraints if isinstance(constraints, tuple) and not constraints else constraints
-        func, jac = func.func, func.jac if jac is None else jac
-    if not callable(func):
-        raise TypeError(f"func must be a function of x or a fastadapt.Problem, not {func!r:.80}")
-    if bounds is None:
-        raise TypeError(
-            "bounds is missing; give one (low, high) pair for each variable, such as [(-5, 5)] * 2"
-        )
-    box = Box(bounds)
-    limits = constraints_of(constraints, box)
-    if limits is not None and seeks == "roots":
-        raise ValueError(
-            "roots takes no constraints; add equalities to func, and filter the rows by the others"
-        )
-    objective = (
-        Objective(func, box, args, jac, ignored=built_in)
-        if seeks == "minima"
-        else VectorObjective(func, box, args, jac, seeks)
-    )
-    objective.constraints = limits
-    return objective
+def _empty_result(bounds: Bounds, error: BaseException) -> Result:
+    state = State(Minima.of(np.sum, bounds, jac="fd"), Options())
+    return result_of(state, Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
 
 
-def _empty_result(bounds: Any, error: BaseException) -> Result:
-    state = State(Objective(np.sum, Box(bounds), (), "fd"), Options())
-    return state.result(Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
-
-
-def run(seeks: str, func: Any, bounds: Any, args: Any, jac: Any, constraints: Any, **given: Any) -> Result:
+def run(
+    kind: type[ProblemKind],
+    func: Function | Problem,
+    bounds: Bounds,
+    args: object,
+    jac: Jac,
+    constraints: object,
+    **given: Any,
+) -> Result:
     """What `solve`, `roots` and `least_squares` share."""
     options = Options(**given).with_those_of(func) if isinstance(func, Problem) else Options(**given)
-    if seeks == "roots" and (options.within is not None or isinstance(options.key, str)):
-        raise ValueError('roots takes neither within nor key="value", as every root has the value 0')
+    kind.check_selection(options.selection)
     try:
-        objective, x0 = make_objective(func, bounds, args, jac, seeks, constraints), options.x0
+        model, x0 = kind.of(func, bounds, args, jac, constraints), options.x0
     except BaseException as error:  # vector functions and constraints get their first call here
-        with contextlib.suppress(TypeError, ValueError, AttributeError):  # there is no box
-            attach_partial(error, _empty_result(func.bounds if bounds is None else bounds, error))
+        with contextlib.suppress(TypeError, ValueError):  # there is no box
+            attach_partial(
+                error, _empty_result(getattr(func, "bounds", None) if bounds is None else bounds, error)
+            )
         raise
-    if hasattr(bounds, "lb") and len(objective.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
+    if hasattr(bounds, "lb") and len(model.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
         warnings.warn(
             f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
             "variables; give bounds for each variable, or x0 as a column",
             stacklevel=3,
         )
-    return Driver(State(objective, options)).drive()
+    return Driver(State(model, options)).drive()
 
 
 def solve(
-    func: Callable[..., Any] | Problem,
-    bounds: Any = None,
+    func: Function | Problem,
+    bounds: Bounds = None,
     *,
-    args: tuple[Any, ...] = (),
-    jac: Callable[..., Any] | bool | str | None = None,
+    args: tuple[object, ...] = (),
+    jac: Jac = None,
     method: str = "fastadapt",
     stop: str | None = "auto",
     max_unexplored: float | None = None,
@@ -96,13 +74,13 @@ def solve(
     rng: Any = None,
     workers: Any = 1,
     min_round: int = 1,
-    callback: Callable[[Result], Any] | None = None,
+    callback: Callable[[Result], object] | None = None,
     progress: bool | None = None,
     checkpoint: Any = None,
     prove: bool | None = None,
-    key: Callable[..., Any] | str | None = None,
+    key: KeyFunction | str | None = None,
     within: float | None = None,
-    constraints: Any = (),
+    constraints: object = (),
 ) -> Result:
     """Find all the local minima of a function in a box.
 
@@ -163,32 +141,32 @@ def solve(
     C. Voglis and I. E. Lagaris, "Towards 'Ideal Multistart'. A stochastic approach for locating the minima
     of a continuous function inside a bounded domain", Applied Mathematics and Computation 213 (2009).
     """
-    return run("minima", **locals())
+    return run(Minima, **locals())
 
 
 def local_search(
-    func: Callable[..., Any] | Problem,
+    func: Function | Problem,
     x0: Any,
-    bounds: Any = None,
-    args: tuple[Any, ...] = (),
-    jac: Callable[..., Any] | bool | str | None = None,
-    constraints: Any = (),
+    bounds: Bounds = None,
+    args: tuple[object, ...] = (),
+    jac: Jac = None,
+    constraints: object = (),
 ) -> LocalResult:
     """Descend from `x0` to the minimum of its basin, by the search that `solve` uses.
 
     The other arguments are as in `solve`.
     """
-    objective = make_objective(func, bounds, args, jac, constraints=constraints)
-    if len(objective.box.starts(x0)) != 1:
+    model = Minima.of(func, bounds, args, jac, constraints)
+    if len(model.box.starts(x0)) != 1:
         raise ValueError("x0 must be one point; to search from many, use solve(..., x0=points)")
-    state, _ = descend_from(objective, x0)
-    result, run = state.result(Status.CONVERGED), state.run
+    state, _ = descend_from(model, x0)
+    result, run = result_of(state, Status.CONVERGED), state.run
     x, fun, message = result.x, result.fun, "The point is a local minimum."
     if not len(result.xl):
-        x, fun = objective.box.from_unit(run.batch.end[:1])[0], float(run.batch.tasks[0]["value"])
+        x, fun = model.box.from_unit(run.batch.end[:1])[0], float(run.batch.tasks[0]["value"])
         message = "The search did not converge; check func and its gradient."
         if not run.nlocal:
-            x, fun = objective.box.from_unit(state.starts)[0], math.nan
+            x, fun = model.box.from_unit(state.starts)[0], math.nan
             message = "func is not finite at x0; start elsewhere."
             message = (
                 message if run.nfev and run.batch.tasks[0]["nfev"] else "No feasible point was found from x0."

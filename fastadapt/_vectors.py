@@ -1,10 +1,12 @@
 """The entry points for a function that returns a vector."""
 
 import inspect
-from collections.abc import Callable
 from typing import Any
 
+from ._kinds import Fits, ProblemKind, Roots
 from ._names import check_name
+from ._objective.box import Bounds
+from ._objective.objective import Function
 from ._problem import Problem
 from ._results.result import Result
 from ._solve import run, solve
@@ -13,16 +15,18 @@ _SIGNATURE = inspect.signature(solve)
 _DEFAULTS = {p.name: p.default for p in _SIGNATURE.parameters.values() if p.kind is p.KEYWORD_ONLY}
 
 
-def _run(seeks: str, func: Any, bounds: Any, options: dict[str, Any]) -> Result:
+def _run(
+    kind: type[ProblemKind], func: Function | Problem, bounds: Bounds, options: dict[str, Any]
+) -> Result:
     for name in options.keys() - _DEFAULTS.keys():
         try:
             check_name("option", name, _DEFAULTS)
         except ValueError as error:
             raise TypeError(str(error)) from None
-    return run(seeks, func, bounds, **_DEFAULTS | options)
+    return run(kind, func, bounds, **_DEFAULTS | options)
 
 
-def roots(func: Callable[..., Any] | Problem, bounds: Any = None, **options: Any) -> Result:
+def roots(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Result:
     """Find every x in a box at which a vector function is zero.
 
     Parameters
@@ -37,10 +41,10 @@ def roots(func: Callable[..., Any] | Problem, bounds: Any = None, **options: Any
     Result
         A row for each root; `funl` is the sum of squares.
     """
-    return _run("roots", func, bounds, options)
+    return _run(Roots, func, bounds, options)
 
 
-def least_squares(func: Callable[..., Any] | Problem, bounds: Any = None, **options: Any) -> Result:
+def least_squares(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Result:
     """Find every local minimum, in a box, of the sum of squares of a vector function.
 
     Parameters
@@ -55,7 +59,7 @@ def least_squares(func: Callable[..., Any] | Problem, bounds: Any = None, **opti
     Result
         A row for each fit; `funl` is the sum of squares.
     """
-    return _run("fits", func, bounds, options)
+    return _run(Fits, func, bounds, options)
 
 
 for _function in (roots, least_squares):

@@ -5,12 +5,12 @@ import pytest
 
 import fastadapt
 from fastadapt._driver.driver import Driver
-from fastadapt._driver.state import State
-from fastadapt._local.finding import Outcome
 from fastadapt._multistart.methods import METHODS
+from fastadapt._multistart.run import Outcome
 from fastadapt._multistart.stopping.double_box import draws_needed
 from fastadapt._multistart.stopping.rule import WARM_UP
 from fastadapt._runtime.options import Options
+from fastadapt._runtime.state import State
 from fastadapt._solve import make_objective
 from fastadapt._sweep.compare import PUBLISHED_RULES
 
@@ -73,7 +73,7 @@ TRANSCRIPTIONS = {
 )
 def test_variance_rules(name, method, stop):
     state, rows, rounds = recorded(name, method, stop, seed=1)
-    variances, threshold, verdicts = TRANSCRIPTIONS[stop](rows, state.run.key), 0.0, [False]
+    variances, threshold, verdicts = TRANSCRIPTIONS[stop](rows, state.run.stream_key), 0.0, [False]
     for t, variance in enumerate(variances):
         if rows[t] not in rows[:t] or t < WARM_UP:
             threshold = 0.5 * variance

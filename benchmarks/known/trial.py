@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fastadapt
-from fastadapt._driver.descents import descend_from
+from fastadapt._runtime.descents import descend_from
 from fastadapt._solve import make_objective
 
 from . import fields, formulas, waves

@@ -5,7 +5,8 @@ import statistics
 import numpy as np
 
 from fastadapt import Problem, Result, problems
-from fastadapt._driver import driver, state  # not the classes: asv would take `time_left` for a benchmark
+from fastadapt._driver import driver
+from fastadapt._runtime import state
 from fastadapt._runtime.options import Options
 from fastadapt._solve import make_objective
 from fastadapt.problems._catalogue import CATALOGUE, SUITE

@@ -1,1 +1,1 @@
-"""The minima found so far: a KD-tree, its nearest queries, and a row of facts for each."""
+"""The minima found so far. This alone knows when two points are one minimum, and which rows matter."""

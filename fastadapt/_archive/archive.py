@@ -1,23 +1,24 @@
-"""The minima found so far: their places in a KD-tree, and a row of facts for each."""
+"""The rows: their places in a KD-tree, and the facts of each."""
 
 import math
-from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import kernel
+from .._arrays import Array, Arrays, Indices, Mask, Table
+from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
+from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
-from .._linalg.kdtree import PERIOD, Tree, bring_near, extend, wrap
-from .._linalg.nearest import EVERY_LEAF, Query, nearest
-from .._linalg.vectors import copy, distance
-from .matching import WIDEST_BLUR
+from .._linalg.kdtree import PERIOD, Tree, extend
+from .._linalg.vectors import copy
+from .._objective.model import Model
+from .finding import Finding, is_strict
+from .selection import Key, Selection
 
 NO_ROW = -1
-_SAME_POINT = 1e-7  # nearer than this, values differ by rounding alone
+_SEAM = 1e-11  # the rounding of a smooth minimum's place: this near to the end of a period is at its start
+_FIRST_CAPACITY = 1024  # most runs never have to grow the arrays
 
 ROW = np.dtype(
     [
@@ -26,80 +27,116 @@ ROW = np.dtype(
         ("count", "i8"),  # ADAPT's l: samples that led here or were taken to
         ("hits", "i8"),  # searches that ended here
         ("audit_hits", "i8"),  # those of them that count towards `unexplored`
-        ("blur", "f8"),  # how far off its place may be; 0 for a smooth minimum
-        ("level", "f8"),  # how far off its value may be
+        ("x_error", "f8"),  # these four and `label` are as in `Finding`
+        ("f_error", "f8"),
         ("isolated", "i8"),
         ("is_dead", "i8"),  # it stands for every piece of a dead zone at its level
         ("found_at", "i8"),  # nfev when it was found
         ("found_by_audit", "i8"),  # the number, from 1, of the audit that found it; else 0
         ("moved", "i8"),  # a better point of this minimum has turned up, and is in `Archive.shown`
         ("shown_value", "f8"),
-        ("label", "i8"),  # of its class, where a function gives the key
+        ("label", "i8"),
         ("is_exact", "i8"),  # the point shown passed the strict check
     ]
 )
-Rows = Annotated[NDArray[Any], numba.from_dtype(ROW)[::1]]
+Rows = Annotated[Table, numba.from_dtype(ROW)[::1]]
 
 
-class Key(IntEnum):
-    """What makes minima one class."""
+class Settings(NamedTuple):
+    """All that another process needs to keep a copy."""
 
-    NONE = 0
-    VALUE = 1
-    FUNCTION = 2  # the driver labels each new minimum
+    is_periodic: Mask
+    xtol: float
+    key: Key = Key.NONE
+    within: float = math.inf
+    n_constraints: int = 0
+
+    @classmethod
+    def of(cls, model: Model, xtol: float, selection: Selection) -> "Settings":
+        height = selection.height * model.objective.gain * model.objective.gain
+        return cls(model.box.is_periodic, xtol, selection.kind, height, model.n_constraints)
 
 
 class Archive(Struct):
+    """All threads share one, which changes only between rounds."""
+
+    STATE = ()
+
     tree: Tree
     rows: Rows
     shown: Matrix  # the tree keeps a row's first point, so that its shape depends on their order alone
+    active: IntegerMatrix  # for each row, which constraints hold it
     flat_rows: Integers  # the rows that stand for flat sets
     n_flat: int
     xtol: float
-    widest_blur: float
-    key: int  # a `Key`
+    widest_error: float  # the largest `x_error`
+    key: Key
     within: float
     ceiling: float  # of the window above the lowest row
     n_above: int  # the rows that it has left behind
 
-    def __init__(self, dim: int, xtol: float) -> None:
-        self.tree, self.xtol = Tree(dim), xtol
+    def __init__(self, settings: Settings) -> None:
+        self.tree = Tree(len(settings.is_periodic), settings.is_periodic)
         self.rows, self.flat_rows = np.zeros(1, ROW), np.zeros(1, np.int64)
-        self.shown = np.zeros_like(self.tree.points)
-        self.within = self.ceiling = math.inf
+        self.shown, self.active = (
+            np.zeros_like(self.tree.points),
+            np.zeros((1, settings.n_constraints), np.int64),
+        )
+        self.ceiling = math.inf
+        self.configure(settings)
 
-    def configure(self, is_periodic: NDArray[np.bool_], key: int, within: float) -> None:
-        self.key, self.within = key, within
-        self.tree.wraps, self.tree.period[: len(is_periodic)] = bool(is_periodic.any()), PERIOD * is_periodic
+    def configure(self, settings: Settings) -> None:
+        """Before there are any rows."""
+        self.settings, self.xtol, self.key, self.within = (
+            settings,
+            settings.xtol,
+            settings.key,
+            settings.within,
+        )
 
     def __len__(self) -> int:
         return self.tree.count
 
     @property
+    def has_classes(self) -> bool:
+        return self.key != Key.NONE
+
+    @property
+    def is_selective(self) -> bool:
+        """Whether its rows are only some of the minima."""
+        return self.has_classes or self.within < math.inf
+
+    @property
     def n_wanted(self) -> int:
         return self.tree.count - self.n_above
 
-    def wanted(self) -> NDArray[Any]:
-        """The rows in the window."""
+    def wanted(self) -> Table:
+        """The rows that matter."""
         rows = self.rows[: len(self)]
         return rows[rows["value"] <= self.ceiling] if self.n_above else rows
+
+    def ranking(self) -> Indices:
+        """The places of those rows, lowest first."""
+        rows = self.rows[: len(self)]
+        order = np.argsort(rows["shown_value"], kind="stable")
+        return order[rows["value"][order] <= self.ceiling] if self.n_above else order
 
     def reserve(self, capacity: int) -> None:
         """Make room for this many minima in all."""
         if capacity > len(self.rows):
-            self.grow(max(capacity, 1024), "rows", "flat_rows")
+            self.grow(max(capacity, _FIRST_CAPACITY), "rows", "flat_rows", "active")
             self.tree.reserve(len(self.rows))
             moved, shown = np.flatnonzero(self.rows["moved"][: len(self)]), self.shown
             self.shown = np.zeros((len(self.rows), shown.shape[1]))  # pages that stay zero cost no memory
             self.shown[moved] = shown[moved]
 
-    def snapshot(self) -> dict[str, NDArray[Any]]:
+    def snapshot(self) -> Arrays:
         """Views of all that `restore` needs."""
         rows, dim = self.rows[: len(self)], self.tree.dim
         shown = self.shown[np.flatnonzero(rows["moved"]), :dim]
         return {"points": self.tree.points[: len(self), :dim], "rows": rows, "shown": shown}
 
-    def best(self) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    def best(self) -> tuple[Array, Table]:
         """The best point of each row, and the rows."""
         points, rows, shown = self.snapshot().values()
         if len(shown):
@@ -107,99 +144,90 @@ class Archive(Struct):
             points[rows["moved"] != 0] = shown
         return points, rows
 
-    def restore(self, points: NDArray[np.float64], rows: NDArray[Any], shown: NDArray[np.float64]) -> None:
+    def restore(self, points: Array, rows: Table, shown: Array) -> None:
         """Catch up with a snapshot of the same run. The tree comes out exactly as it was there."""
         self.reserve(len(rows))
         self.rows[: len(rows)] = rows
         self.tree.points[: len(rows), : self.tree.dim] = points
         self.shown[np.flatnonzero(rows["moved"]), : self.tree.dim] = shown
-        index_rows(self, len(rows))
+        _index_rows(self, len(rows))
+
+
+@inlined
+def has_classes(archive: Archive) -> bool:
+    """Whether a row stands for a whole class of minima."""
+    return archive.key != Key.NONE
+
+
+@inlined
+def has_ceiling(archive: Archive) -> bool:
+    """Whether only the lowest minima matter."""
+    return archive.within < math.inf
+
+
+@inlined
+def is_wanted(archive: Archive, value: float) -> bool:
+    return not value > archive.ceiling
+
+
+@inlined
+def n_wanted(archive: Archive) -> int:
+    return archive.tree.count - archive.n_above
+
+
+@inlined
+def to_nearest_image(archive: Archive, x: Vector, target: Vector) -> None:
+    """Of the points that are the same as x, take the one nearest to the target: the minimum image."""
+    tree = archive.tree
+    for axis in range(tree.dim if tree.wraps else 0):
+        if tree.period[axis]:
+            x[axis] -= tree.period[axis] * np.rint((x[axis] - target[axis]) / tree.period[axis])
+
+
+@inlined
+def to_canonical(archive: Archive, x: Vector) -> None:
+    """Of the points that are the same as x, take the one that a row would show. It is far from any bound."""
+    tree = archive.tree
+    for axis in range(tree.dim if tree.wraps else 0):
+        if tree.period[axis]:
+            x[axis] = max(x[axis] - PERIOD * np.floor((x[axis] - PERIOD / 2 + _SEAM) / PERIOD), PERIOD / 2)
 
 
 @kernel
-def index_rows(archive: Archive, count: int) -> None:
+def _index_rows(archive: Archive, count: int) -> None:
     """Take in the points and rows that have been written, up to `count`."""
     for index in range(archive.tree.count, count):
         row = archive.rows[index]
         archive.tree.values[index] = row["value"]
-        archive.widest_blur = max(archive.widest_blur, row["blur"])
+        archive.widest_error = max(archive.widest_error, row["x_error"])
         if not row["isolated"]:
             archive.flat_rows[archive.n_flat] = index
             archive.n_flat += 1
-        if row["value"] + row["level"] + archive.within < archive.ceiling:
-            archive.ceiling, archive.n_above = row["value"] + row["level"] + archive.within, 0
+        if row["value"] + row["f_error"] + archive.within < archive.ceiling:
+            archive.ceiling, archive.n_above = row["value"] + row["f_error"] + archive.within, 0
             for value in archive.tree.values[:index]:
                 archive.n_above += value > archive.ceiling
     extend(archive.tree, count)
 
 
-@kernel
-def add(archive: Archive, x: Vector, value: float, blur: float, level: float, isolated: bool) -> int:
+@inlined
+def add(archive: Archive, x: Vector, value: float, finding: Finding) -> int:
     """Append a minimum, for which there must be room, and return its row."""
     index = archive.tree.count
     copy(x, archive.tree.points[index])
-    wrap(archive.tree, archive.tree.points[index])
+    to_canonical(archive, archive.tree.points[index])
     row = archive.rows[index]
-    row["value"], row["blur"], row["level"], row["isolated"] = value, blur, level, isolated
-    row["shown_value"], row["is_exact"] = value, isolated and blur == 0
-    index_rows(archive, index + 1)
+    row["value"], row["x_error"], row["f_error"] = value, finding.x_error, finding.f_error
+    row["isolated"], row["label"] = finding.isolated, finding.label
+    row["shown_value"], row["is_exact"] = value, is_strict(finding)
+    _index_rows(archive, index + 1)
     return index
 
 
 @kernel
-def improve(archive: Archive, index: int, x: Vector, value: float, blur: float) -> None:
+def improve(archive: Archive, index: int, x: Vector, value: float, finding: Finding) -> None:
     """Show a row by a better point."""
     row = archive.rows[index]
     copy(x, archive.shown[index])
-    wrap(archive.tree, archive.shown[index])
-    row["moved"], row["shown_value"], row["is_exact"] = True, value, blur == 0
-
-
-@kernel
-def same_minimum(
-    archive: Archive, x: Vector, value: float, blur: float, level: float, is_strict: bool, query: Query
-) -> tuple[int, bool]:
-    """The row within `xtol` of x, or within a blur and at the same level, or NO_ROW; and whether x is better.
-
-    It is better if it is lower by more than noise, or passed the strict check where the row did not.
-    """
-    radius = max(archive.xtol, archive.widest_blur, blur)
-    if not nearest(archive.tree, x, 1, radius, EVERY_LEAF, query):
-        return NO_ROW, False
-    index = query.index[0]
-    row = archive.rows[index]
-    bring_near(archive.tree, x, archive.shown[index] if row["moved"] else archive.tree.points[index])
-    apart = distance(x, archive.shown[index] if row["moved"] else archive.tree.points[index])
-    height, level = value - row["shown_value"], max(level, row["level"])
-    reach = max(archive.xtol, min(blur, WIDEST_BLUR))  # the probes that passed x may have straddled the row
-    blur = max(blur, 0.0 if row["is_exact"] else row["blur"])
-    is_at_first = archive.key == Key.NONE and query.distance_sq[0] <= archive.xtol**2  # before it moved
-    if apart > reach and not is_at_first and not (apart <= blur and height <= level):
-        return NO_ROW, False
-    is_sharper = is_strict and not row["is_exact"] and height <= level
-    return index, apart > _SAME_POINT and row["isolated"] != 0 and (height < -level or is_sharper)
-
-
-@kernel
-def same_class(archive: Archive, value: float, below: float, above: float, label: int) -> int:
-    """The row with this label; or, without one, the row nearest in value of those within this reach."""
-    best, least = NO_ROW, math.inf
-    for index in range(archive.tree.count):
-        row = archive.rows[index]
-        gap = value - row["value"]
-        if label and row["label"] == label:
-            return index
-        if not label and -above - row["level"] <= gap <= below + row["level"] and abs(gap) < least:
-            best, least = index, abs(gap)
-    return best
-
-
-@kernel
-def shows_better(archive: Archive, index: int, x: Vector) -> bool:
-    """Whether x lies inside the box, where the row's own member of their class does not."""
-    shown = archive.shown[index] if archive.rows[index]["moved"] else archive.tree.points[index]
-    mine = its = 1.0
-    for axis in range(archive.tree.dim):
-        if not archive.tree.period[axis]:
-            mine, its = min(mine, min(x[axis], 1 - x[axis])), min(its, min(shown[axis], 1 - shown[axis]))
-    return its <= _SAME_POINT < mine
+    to_canonical(archive, archive.shown[index])
+    row["moved"], row["shown_value"], row["is_exact"] = True, value, finding.x_error == 0

@@ -1,16 +1,16 @@
 """Pairing the points of two lists."""
 
-from typing import Any
-
 import numpy as np
 
+from .._arrays import Array, Indices
 from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import kernel
-from .._linalg.kdtree import PERIOD, Tree, extend
+from .._linalg.kdtree import Tree, extend
 from .._linalg.nearest import EVERY_LEAF, Query, nearest
 from .._linalg.vectors import new_vectors
+from .._objective.box import Box
 
-WIDEST_BLUR = 3e-4  # of the box: how far off a search may place a kink or a flat bottom
+WIDEST_ERROR = 3e-4  # of the box: how far off a search may place a kink or a flat bottom
 
 
 @kernel
@@ -22,13 +22,12 @@ def _nearest_of_each(
             places[k], apart[k] = query.index[0], np.sqrt(query.distance_sq[0])
 
 
-def matches(known: Any, points: Any, radius: float, is_periodic: Any) -> tuple[Any, Any]:
+def matches(known: Array, points: Array, radius: float, box: Box) -> tuple[Indices, Array]:
     """For each point of the cube its place in `known`, or -1; and how far off that is. No two share one."""
-    places, apart, dim = np.full(len(points), -1), np.full(len(points), np.inf), len(is_periodic)
+    places, apart, dim = np.full(len(points), -1), np.full(len(points), np.inf), box.dim
     if not len(known) or not len(points):
         return places, apart
-    tree, rows = Tree(dim), new_vectors(len(points), dim)
-    tree.wraps, tree.period[:dim] = is_periodic.any(), PERIOD * is_periodic
+    tree, rows = Tree(dim, box.is_periodic), new_vectors(len(points), dim)
     tree.reserve(len(known))
     tree.points[: len(known), :dim], rows[:, :dim] = known, points
     extend(tree, len(known))

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import _solve, _vectors
+from .._checks import whole_number
 from .._extras import require
 from .._paths import as_path
 from .._problem import Problem
 from .._results import display, tables
 from .._results.result import load
-from .._runtime.options import whole_number
 from .._sweep import compare as _compare
 from .._sweep import sweep as _sweep
 from ..problems._catalogue import CATALOGUE, SCALABLE, SUITE

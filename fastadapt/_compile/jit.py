@@ -13,11 +13,12 @@ from llvmlite import binding as llvm
 from numba.core import caching, cgutils, config, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.typing import Signature
 from numba.core.typing.templates import AbstractTemplate
 
 from .._version import __version__
+from .callbacks import emit_call
 from .hints import numba_type
-from .native import emit_call
 from .sources import stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -144,6 +145,10 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel that is copied into its callers: one so short that a call would cost more than its body."""
     return cast(Function, _Inlined(function, locals={}, targetoptions=_FLAGS | {"forceinline": True}))
+
+
+def declared_signature(function: Callable[..., object]) -> Signature:
+    return cast(_Inlined, function).declared
 
 
 def native_address(compiled: Any) -> int:

@@ -1,6 +1,5 @@
-"""What kernels need and numba does not offer: calls by address, calls into Python, atomics, raw bits."""
+"""What kernels need and numba does not offer: calls into Python, atomics, raw bits and raw memory."""
 
-import math
 from typing import Any
 
 from llvmlite import ir
@@ -8,26 +7,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .callbacks import emit_call
 from .hints import numba_type
 
 
-def emit_call(context: Any, builder: Any, function: Any, signature: Any, values: Any) -> Any:
-    """Emit a call by numba's convention that passes any exception on."""
-    convention = context.call_conv
-    status, result = convention.call_function(
-        builder, function, signature.return_type, signature.args, values
-    )
-    with cgutils.if_unlikely(builder, status.is_error):
-        convention.return_status_propagate(builder, status)
-    return result
-
-
 def caller(returns: Any, *takes: Any) -> Any:
-    """Make ``call(address, (arguments...))`` for compiled functions of one signature.
-
-    The callee is not part of the caller's machine code, so the caller is compiled and cached once for
-    all callees. Exceptions propagate.
-    """
     callee = numba_type(returns)(*map(numba_type, takes))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -40,24 +24,6 @@ def caller(returns: Any, *takes: Any) -> Any:
         return callee.return_type(types.int64, types.Tuple(callee.args)), emit
 
     return call
-
-
-def forgiving_caller(*takes: Any) -> Any:
-    """As `caller`, for functions that return a float. An exception gives NaN."""
-    callee = types.float64(*map(numba_type, takes))
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention = context.call_conv
-        function = builder.inttoptr(
-            values[0], convention.get_function_type(types.float64, callee.args).as_pointer()
-        )
-        arguments = cgutils.unpack_tuple(builder, values[1])
-        status, result = convention.call_function(builder, function, types.float64, callee.args, arguments)
-        return builder.select(status.is_error, ir.DoubleType()(math.nan), result)
-
-    return intrinsic(
-        lambda typing, address, arguments: (types.float64(types.int64, types.Tuple(callee.args)), emit)
-    )
 
 
 @intrinsic
@@ -120,3 +86,15 @@ def address_of(typing: Any, array: Any, index: Any) -> Any:
         return builder.ptrtoint(builder.gep(data, [values[1]]), ir.IntType(64))
 
     return types.int64(array, types.int64), emit
+
+
+@intrinsic
+def copy_words(typing: Any, source: Any, target: Any, count: Any) -> Any:
+    """Copy this many 8-byte words from one address to another."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        origin, goal = (builder.inttoptr(address, cgutils.voidptr_t) for address in values[:2])
+        cgutils.raw_memcpy(builder, goal, origin, values[2], 8)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64, types.int64), emit

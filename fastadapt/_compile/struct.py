@@ -1,44 +1,63 @@
-"""Records of scalars and arrays that Python owns and kernels reach through one pointer.
+"""Records that Python owns and kernels reach through one pointer.
 
 A tuple of arrays is copied at every call, and numba's structref counts references atomically, which
-makes threads contend. A `Struct` does neither. Its fields lie in a block of 8-byte words: a scalar or a
-nested struct takes one, an array its address and its shape. The Python object keeps them all alive.
-Kernels may assign scalars and array elements; only Python may replace an array.
+makes threads contend. A `Struct` does neither. Its fields lie in a block of 8-byte words, and the Python
+object keeps alive all that they point to.
+
+    annotation              words                      a kernel may
+    int, float, bool, enum  the value                  assign it
+    an array                its address and its shape  assign its entries
+    a Struct                its address                assign its fields
+    tuple[a Struct, ...]    as an array of addresses   index it
+    Callable                see `callbacks`            call it, and ask whether it is None
 """
 
+import functools
 import inspect
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.typing import Signature
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 from numba.np import arrayobj, numpy_support
+from numpy.typing import NDArray
 
+from .callbacks import Bound, CallbackType, MachineCode
 from .hints import numba_type
+from .jit import declared_signature, kernel_address
+
+Owner = TypeVar("Owner")
+Scalars = dict[str, int | float]
 
 _WORD = ir.IntType(64)
 _LINE_WORDS = 8  # a cache line; blocks are padded by one at each end so that no two threads share one
 
 
 class _StructType(types.Type):
-    def __init__(self, name: str, layout: dict[str, tuple[int, Any]]) -> None:
+    def __init__(self, name: str, layout: dict[str, tuple[int, types.Type]]) -> None:
         self.layout = layout
         super().__init__(name)
 
     @property
-    def key(self) -> Any:
+    def key(self) -> object:
         return self.name, tuple(self.layout.items())
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # the key runs through every nested record
 
-def _scalar_property(word: int, kind: Any) -> property:
+
+def _scalar_property(word: int, kind: types.Type) -> property:
     if kind == types.float64:
         return property(lambda self: self._floats[word], lambda self, v: self._floats.__setitem__(word, v))
 
-    def write(self: "Struct", value: Any) -> None:
+    def write(self: "Struct", value: int) -> None:
         self._words[word] = int(value)
 
     if kind == types.boolean:
@@ -46,33 +65,79 @@ def _scalar_property(word: int, kind: Any) -> property:
     return property(lambda self: self._words[word], write)
 
 
-def _held_property(name: str, word: int, kind: Any) -> property:
-    dtype = numpy_support.as_dtype(kind.dtype) if isinstance(kind, types.Array) else None
+def _array_property(name: str, word: int, kind: types.Array) -> property:
+    dtype = numpy_support.as_dtype(kind.dtype)
 
-    def assign(self: "Struct", value: Any) -> None:
-        if dtype is None:
-            self._words[word] = value._address
-        elif value.dtype == dtype and value.ndim == kind.ndim and value.flags.c_contiguous:
-            self._words[word] = value.ctypes.data
-            for axis, length in enumerate(value.shape, 1):
-                self._words[word + axis] = length
-        else:
+    def assign(self: "Struct", array: NDArray[np.generic]) -> None:
+        if array.dtype != dtype or array.ndim != kind.ndim or not array.flags.c_contiguous:
             raise TypeError(f"{type(self).__name__}.{name} must be {kind}")
-        self._held[name] = value
+        self._words[word], self._held[name] = array.ctypes.data, array
+        for axis, length in enumerate(array.shape, 1):
+            self._words[word + axis] = length
 
     return property(lambda self: self._held[name], assign)
 
 
-class Struct:
-    """Subclass this and annotate the fields. Scalars start at zero."""
+def _address(record: "Struct", kind: _StructType) -> int:
+    if record._numba_type_ is not kind:
+        raise TypeError(f"a {type(record).__name__} stands where a {kind} must")
+    return record._address
 
-    _numba_type_: ClassVar[Any]
+
+def _record_property(name: str, word: int, kind: _StructType) -> property:
+    def assign(self: "Struct", record: "Struct") -> None:
+        self._words[word], self._held[name] = _address(record, kind), record
+
+    return property(lambda self: self._held[name], assign)
+
+
+def _records_property(name: str, word: int, kind: types.Array) -> property:
+    def assign(self: "Struct", records: tuple["Struct", ...]) -> None:
+        addresses = self.keep(np.array([_address(record, kind.dtype) for record in records], np.int64))
+        self._words[word], self._words[word + 1], self._held[name] = (
+            addresses.ctypes.data,
+            len(records),
+            records,
+        )
+
+    return property(lambda self: self._held[name], assign)
+
+
+def _callback_property(name: str, word: int, kind: CallbackType) -> property:
+    @functools.cache
+    def checked_address(function: Callable[..., object], *bound: _StructType) -> int:
+        wanted = kind.signature.return_type(*kind.signature.args, *bound)
+        if declared_signature(function) != wanted:
+            raise TypeError(f"{name} must be a kernel of {wanted}, which {function.__name__} is not")
+        return kernel_address(function)
+
+    def assign(self: "Struct", callback: Callable[..., object] | None) -> None:
+        if isinstance(callback, MachineCode):
+            words = callback.address, callback.last_argument
+        elif isinstance(callback, Bound):
+            words = checked_address(callback.function, callback.record._numba_type_), callback.record._address
+            if callback.record is self:  # a cycle would keep its arrays until a garbage collection
+                callback = callback.function
+        else:
+            words = (0 if callback is None else checked_address(callback)), 0
+        (self._words[word], self._words[word + 1]), self._held[name] = words, callback
+
+    return property(lambda self: self._held.get(name), assign)
+
+
+class Struct:
+    """Subclass this and annotate the fields. Scalars start at zero, and callbacks as None."""
+
+    # The fields that a paused search needs in order to go on, or None for all.
+    STATE: ClassVar[tuple[str, ...] | None] = None
+
+    _numba_type_: ClassVar[_StructType]
     _size: ClassVar[int]
     _scalars: ClassVar[tuple[str, ...]]
     _words: memoryview
-    _floats: Any
+    _floats: "memoryview[float]"
     _held: dict[str, Any]
-    _owners: list[Any]
+    _owners: list[object]
     _address: int
 
     def __init_subclass__(cls) -> None:
@@ -80,16 +145,22 @@ class Struct:
         for name, hint in inspect.get_annotations(cls).items():
             kind = numba_type(hint)
             layout[name] = (word, kind)
-            if isinstance(kind, types.Array | _StructType):
-                setattr(cls, name, _held_property(name, word, kind))
+            if isinstance(kind, types.Array):
+                make = _records_property if isinstance(kind.dtype, _StructType) else _array_property
+                field, size = make(name, word, kind), 1 + kind.ndim
+            elif isinstance(kind, CallbackType):
+                field, size = _callback_property(name, word, kind), 2
+            elif isinstance(kind, _StructType):
+                field, size = _record_property(name, word, kind), 1
             else:
-                setattr(cls, name, _scalar_property(word, kind))
+                field, size = _scalar_property(word, kind), 1
                 scalars.append(name)
-            word += 1 + getattr(kind, "ndim", 0)
+            setattr(cls, name, field)
+            word += size
         cls._size, cls._scalars = word, tuple(scalars)
-        cls._numba_type_ = _StructType(f"fastadapt.{cls.__name__}", layout)
+        cls._numba_type_ = _StructType(f"{cls.__module__}.{cls.__name__}", layout)
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
         self = super().__new__(cls)
         block = np.zeros(cls._size + 2 * _LINE_WORDS, np.int64)[_LINE_WORDS:]
         self._words = block.data.cast("B").cast("q")
@@ -98,25 +169,25 @@ class Struct:
         self._address = block.ctypes.data
         return self
 
-    def keep(self, owner: Any) -> Any:
+    def keep(self, owner: Owner) -> Owner:
         """Keep alive, and return, something whose address a field holds."""
         self._owners.append(owner)
         return owner
 
-    def arrays(self) -> dict[str, Any]:
+    def arrays(self) -> dict[str, NDArray[np.generic]]:
         """The array fields, by name."""
         return {name: value for name, value in self._held.items() if isinstance(value, np.ndarray)}
 
-    def scalars(self) -> dict[str, Any]:
+    def scalars(self) -> Scalars:
         """The scalar fields, by name."""
         return {name: getattr(self, name) for name in self._scalars}
 
-    def assign(self, scalars: dict[str, Any]) -> None:
+    def assign(self, scalars: Scalars) -> None:
         """Undo `scalars`."""
         for name in self._scalars:
             setattr(self, name, scalars[name])
 
-    def refill(self, scalars: dict[str, Any], arrays: dict[str, Any]) -> None:
+    def refill(self, scalars: Scalars, arrays: Mapping[str, NDArray[np.generic]]) -> None:
         """Undo `scalars` and `arrays`."""
         self.assign(scalars)
         for name in self.arrays():
@@ -131,17 +202,33 @@ class Struct:
                 new[: len(old)].view(np.uint8)[...] = old.view(np.uint8)  # records copy slowly by field
                 setattr(self, name, new)
 
+    def address_of(self, name: str) -> int:
+        """Where a scalar field lies."""
+        return self._address + 8 * self._numba_type_.layout[name][0]
 
-class Opaque(Struct):
-    """Any record, for a kernel that only hands it on to one that knows its fields."""
-
-    def __init__(self, record: Struct) -> None:
-        self._address = self.keep(record)._address
+    def state_parts(self, prefix: str = "", seen: set[int] | None = None) -> Iterator[tuple[str, int, int]]:
+        """The name, the address and the words of each part of its `STATE`, and of the records in that."""
+        seen = set() if seen is None else seen
+        if self._address in seen:
+            return
+        seen.add(self._address)
+        for name in self._numba_type_.layout if self.STATE is None else self.STATE:
+            held = self._held.get(name)
+            held = held.record if isinstance(held, Bound) else held
+            if name in self._scalars:
+                yield prefix + name, self.address_of(name), 1
+            elif isinstance(held, np.ndarray):
+                yield prefix + name, held.ctypes.data, held.size
+            elif isinstance(held, Struct):
+                yield from held.state_parts(f"{prefix}{name}.", seen)
+            elif type(held) is tuple:
+                for place, record in enumerate(held):
+                    yield from record.state_parts(f"{prefix}{name}.{place}.", seen)
 
 
 @register_model(_StructType)
 class _StructModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: _StructType) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
@@ -149,16 +236,18 @@ class _StructModel(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, kind: Any, name: str) -> Any:
+    def generic_resolve(self, kind: _StructType, name: str) -> types.Type | None:
         return kind.layout[name][1] if name in kind.layout else None
 
 
-def _slot(builder: Any, block: Any, word: int, stored: Any) -> Any:
+def _slot(builder: ir.IRBuilder, block: ir.Value, word: int, stored: ir.Type) -> ir.Value:
     return builder.bitcast(builder.gep(block, [_WORD(word)]), stored.as_pointer())
 
 
 @lower_getattr_generic(_StructType)
-def _read(context: Any, builder: Any, owner: Any, block: Any, name: str) -> Any:
+def _read(
+    context: BaseContext, builder: ir.IRBuilder, owner: _StructType, block: ir.Value, name: str
+) -> ir.Value:
     word, kind = owner.layout[name]
     if not isinstance(kind, types.Array):
         if kind == types.boolean:
@@ -168,7 +257,7 @@ def _read(context: Any, builder: Any, owner: Any, block: Any, name: str) -> Any:
     shape = [builder.load(_slot(builder, block, word + 1 + axis, _WORD)) for axis in range(kind.ndim)]
     for length in shape:
         builder.assume(builder.icmp_signed(">=", length, _WORD(0)))
-    strides = [_WORD(numpy_support.as_dtype(kind.dtype).itemsize)]
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     data = builder.load(_slot(builder, block, word, array.data.type))
@@ -177,9 +266,15 @@ def _read(context: Any, builder: Any, owner: Any, block: Any, name: str) -> Any:
 
 
 @lower_setattr_generic(_StructType)
-def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+def _write(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    arguments: Sequence[ir.Value],
+    name: str,
+) -> None:
     word, kind = signature.args[0].layout[name]
-    if isinstance(kind, types.Array | _StructType):
+    if isinstance(kind, types.Array | _StructType | CallbackType):
         raise TypeError(f"a kernel cannot replace {name}")
     value = context.cast(builder, arguments[1], signature.args[1], kind)
     if kind == types.boolean:
@@ -188,7 +283,7 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str
 
 
 @unbox(_StructType)
-def _unbox(kind: Any, instance: Any, c: Any) -> Any:
+def _unbox(kind: _StructType, instance: ir.Value, c: Any) -> NativeValue:
     address = c.pyapi.object_getattr_string(instance, "_address")
     block = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     c.pyapi.decref(address)

@@ -1,1 +1,1 @@
-"""The Python side of a run: check, allocate, drive the rounds, watch the clock, report."""
+"""A whole call: rounds and a proof, the clock, checkpoints, and the result however it ends."""

@@ -6,71 +6,80 @@ Within a round nothing changes but the task table, so a checkpoint can be taken 
 import time
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._local.finding import Outcome
-from .._objective.identity import args_identity, changed_since, sampled_identity, unchanged_part
+from .._arrays import Array, Arrays, Header, Indices
+from .._local.pausing import Paused
+from .._multistart.run import Outcome
+from .._objective.identity import Identity, args_identity, changed_since, sampled_identity, unchanged_part
 from .._objective.values import PROBES, changed_value, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .._results.status import Status
 from .._runtime.options import changed_setting
-from .state import State
+from .._runtime.serial import Serial
+from .._runtime.state import State
+from .proving import Prover
+from .report import result_of
 
-_INTERVAL = 2.0  # seconds
-_COST_SHARE = 0.05  # of the run's time, at most
+_INTERVAL = 2.0  # seconds: the most work that a kill should lose,
+_COST_SHARE = 0.05  # unless writing would then take more than this share of the run's time
 
-Snapshot = tuple[dict[str, Any], dict[str, Any]]
+Snapshot = tuple[Header, Arrays]
 
 
-def _settings(state: State) -> dict[str, Any]:
+def _settings(state: State) -> Header:
     """The options that shape the rounds. Limits, workers and callbacks may change between parts of a run."""
     options = state.options
     names = ("method", "stop", "xtol", "min_round")
     return {name: getattr(options, name) for name in names} | {"rng": state.seed}
 
 
-def _group(arrays: dict[str, Any], prefix: str) -> dict[str, Any]:
+def _group(arrays: Arrays, prefix: str) -> Arrays:
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
-def snapshot(state: State) -> Snapshot:
-    run, records = state.run, state.rule.records()
-    header = {
-        "settings": _settings(state),
-        "run": run.scalars(),
-        "rule": {name: record.scalars() for name, record in records.items()},
-        "method": state.method.memory.scalars(),
-        "round_is_open": state.round_is_open,
-        "is_checked": state.is_checked,
-        "gain": state.objective.gain,
-        "warning": state.warning,
-        "key_calls": 0 if state.keys is None else state.keys.calls,
-        "distrusted": state.objective.constraints.distrusted if state.objective.constraints else [],
-    }
-    groups = {
-        "run": {"tickets": run.tickets, "lowest": run.lowest, "x0": state.starts},
-        "method": state.method.memory.arrays(),
-        "registry": run.archive.snapshot(),
-        "batch": run.batch.snapshot(),
-        "queue": run.queue.snapshot(),
-    } | {f"rule.{name}": record.arrays() for name, record in records.items()}
-    if state.prover is not None and (proof := state.prover.snapshot()) is not None:
-        header["proof"], groups["proof"] = proof
-    return header, {
-        f"{group}.{name}": a.copy() for group, arrays in groups.items() for name, a in arrays.items()
-    }
-
-
 class Checkpoint:
-    def __init__(self, path: Path, state: State) -> None:
-        self.path, self._state = path, state
+    def __init__(self, path: Path, state: State, prover: Prover | None) -> None:
+        self.path, self._state, self._prover = path, state, prover
         self._due = time.monotonic() + _INTERVAL
         self._has_warned = False
-        self._args = args_identity(state.objective)
-        self._samples: dict[str, Any] = {}
+        self._args = args_identity(state.model)
+        self._samples: Identity = {}
+
+    def snapshot(self, in_hand: dict[int, Paused]) -> Snapshot:
+        state, run, records = self._state, self._state.run, self._state.rule.records()
+        paused = state.paused | in_hand
+        header: Header = {
+            "settings": _settings(state),
+            "run": run.scalars(),
+            "rule": {name: record.scalars() for name, record in records.items()},
+            "method": state.method.memory.scalars(),
+            "round_is_open": state.round_is_open,
+            "paused": [(place, search.layout) for place, search in paused.items()],
+            "is_checked": state.is_checked,
+            "gain": state.model.objective.gain,
+            "warning": state.warning,
+            "key_calls": 0 if state.keys is None else state.keys.calls,
+            "distrusted": state.model.constraints.distrusted if state.model.constraints else [],
+        }
+        groups: dict[str, Arrays] = {
+            "run": {"tickets": run.tickets, "lowest": run.lowest, "x0": state.starts},
+            "method": state.method.memory.arrays(),
+            "archive": run.archive.snapshot(),
+            "batch": run.batch.snapshot(),
+            "queue": run.queue.snapshot(),
+        }
+        groups |= {f"rule.{name}": record.arrays() for name, record in records.items()}
+        groups |= {
+            f"paused.{place}": {"state": one.state, "journal": one.journal} for place, one in paused.items()
+        }
+        if self._prover is not None and (proof := self._prover.snapshot()) is not None:
+            header["proof"], groups["proof"] = proof
+        return header, {
+            f"{group}.{name}": a.copy() for group, arrays in groups.items() for name, a in arrays.items()
+        }
 
     def _refuse(self, what: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {what}; repeat the original call, or give another path")
@@ -78,9 +87,9 @@ class Checkpoint:
     def resume(self) -> None:
         """Take up the stored run, if there is one. A file that does not fit is left as it is."""
         files.check_writable(self.path)
-        objective, key = self._state.objective, self._state.options.key
+        model, others = self._state.model, self._state.options.selection.functions
         if not self.path.exists():
-            self._samples = sampled_identity(objective, key)
+            self._samples = sampled_identity(model, others)
             return
         header, arrays = files.read_archive(self.path)
         stored = unpack(self.path, header, arrays)
@@ -91,23 +100,23 @@ class Checkpoint:
         with files.reading(self.path):
             difference = self._difference(stored, header["checkpoint"]["settings"], arrays["run.x0"])
             identity = header["identity"]
-        difference = difference or changed_since(header, stored.xl, stored.active, objective, key)
+        difference = difference or changed_since(header, stored.xl, stored.active, model, others)
         if difference:
             raise self._refuse(f"was made with {difference}")
         self._samples = {name: identity[name] for name in identity.keys() - self._args.keys()}
-        self._samples = self._samples if identity else sampled_identity(objective, key)
+        self._samples = self._samples if identity else sampled_identity(model, others)
         with files.reading(self.path):
             self._restore(stored, header["checkpoint"], arrays)
         self._probe()
 
-    def _difference(self, stored: Result, settings: dict[str, Any], starts: Any) -> str:
-        state, objective = self._state, self._state.objective
+    def _difference(self, stored: Result, settings: Header, starts: Array) -> str:
+        state, objective = self._state, self._state.model.objective
         if (
             not np.array_equal(stored.bounds, objective.box.bounds)
             or stored._setup["kinds"] != objective.box.kinds
         ):
             return "other bounds"
-        if change := changed_setting(stored._setup, state.options.setup(objective)):
+        if change := changed_setting(stored._setup, state.options.setup(state.model)):
             return change
         if not np.array_equal(starts, state.starts):
             return "another x0"
@@ -124,33 +133,46 @@ class Checkpoint:
             )
         return ""
 
-    def _restore(self, stored: Result, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-        state, run = self._state, self._state.run
+    def _restore(self, stored: Result, header: Header, arrays: Arrays) -> None:
+        state, run, model = self._state, self._state.run, self._state.model
         state.use_gain(header["gain"])
         run.assign(header["run"] | {"max_minima": run.max_minima, "is_interpreted": run.is_interpreted})
         run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
         state.method.memory.refill(header["method"], _group(arrays, "method."))
-        run.archive.restore(**_group(arrays, "registry."))
+        run.archive.restore(**_group(arrays, "archive."))
         run.batch.restore(_group(arrays, "batch."))
         run.queue.restore(_group(arrays, "queue."))
         for name, record in state.rule.records().items():
             record.refill(header["rule"][name], _group(arrays, f"rule.{name}."))
+        state.make_room()
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
-        if state.prover is not None and "proof" in header:
-            state.prover.stored = header["proof"], _group(arrays, "proof.")
-        state.warning = header["warning"]
+        if self._prover is not None and "proof" in header:
+            self._prover.stored = header["proof"], _group(arrays, "proof.")
+        state.warning, state.earlier_time = header["warning"], stored.elapsed
         if state.keys is not None:
             state.keys.calls = header["key_calls"]
-        if state.active is not None:
-            state.active.restore(run, stored.xl, stored.active)
-            state.objective.constraints = state.objective.constraints.without_jac(header["distrusted"])
-        state.earlier_time = stored.elapsed
-        if state.round_is_open:
-            tasks = run.batch.tasks[: run.batch.count]
-            spent = np.maximum(tasks["nfev"], tasks["ncev"])[tasks["outcome"] != Outcome.PENDING]
-            left = state.budget - run.spent - int(spent.sum())
-            if state.budget - run.spent < run.allowance * run.n_strands:  # the budget has been lowered
-                run.allowance = max(left, 0) // run.n_strands
+        if model.constraints is not None:
+            self._restore_active(stored, model.constraints.as_given)
+            model.constraints = model.constraints.without_jac(header["distrusted"])
+        for place, layout in header["paused"]:
+            state.paused[place] = Paused(layout, **_group(arrays, f"paused.{place}."))
+        if state.round_is_open and state.budget - run.spent < run.allowance * run.n_chunks:
+            self._fit_lowered_budget()
+
+    def _restore_active(self, stored: Result, as_given: Indices) -> None:
+        """From the result. Any row that it lacks no longer matters, or is about to move."""
+        archive = self._state.run.archive
+        flags = {x.tobytes(): row for x, row in zip(stored.xl, stored.active, strict=True)}
+        for row, x in enumerate(self._state.model.box.from_unit(archive.best()[0])):
+            archive.active[row, as_given] = flags.get(x.tobytes(), False)
+
+    def _fit_lowered_budget(self) -> None:
+        """A paused search may have spent more than is now left, so it starts again."""
+        state, run = self._state, self._state.run
+        tasks = run.batch.tasks[: run.batch.count]
+        spent = np.maximum(tasks["nfev"], tasks["ncev"])[tasks["outcome"] != Outcome.PENDING]
+        run.allowance = max(state.budget - run.spent - int(spent.sum()), 0) // run.n_chunks
+        state.paused.clear()
 
     def _probe(self) -> None:
         """These calls are not counted, so that a resumed run reports what an unbroken one would."""
@@ -162,13 +184,13 @@ class Checkpoint:
         started = started[np.isfinite(tasks["start_value"][started])][:PROBES]
         places = np.concatenate([points[chosen], run.batch.start[started, : points.shape[1]]])
         values = np.concatenate([rows["value"][chosen], tasks["start_value"][started]])
-        slack = np.concatenate([rows["level"][chosen], np.zeros(len(started))])
-        if change := changed_value(self._state.objective, places, values, slack):
+        slack = np.concatenate([rows["f_error"][chosen], np.zeros(len(started))])
+        if change := changed_value(self._state.model.objective, places, values, slack):
             raise self._refuse(f"was made with another objective or other args: {change}")
 
     def write(self, taken: Snapshot, result: Result) -> None:
         header, arrays = pack(result)
-        self._args = unchanged_part(self._args, args_identity(self._state.objective))
+        self._args = unchanged_part(self._args, args_identity(self._state.model))
         header |= {"checkpoint": taken[0], "identity": self._samples | self._args}
         files.write_archive(self.path, header, arrays | taken[1])
 
@@ -181,9 +203,10 @@ class Checkpoint:
                 warnings.warn(f"the checkpoint could not be written: {error}", RuntimeWarning, stacklevel=2)
             self._has_warned = True
 
-    def write_if_due(self) -> None:
+    def write_if_due(self, backend: Serial) -> None:
         began = time.monotonic()
         if began >= self._due:
-            self.try_to_write(snapshot(self._state), self._state.result(Status.RUNNING))
+            taken = self.snapshot(backend.paused(are_all_idle=False))
+            self.try_to_write(taken, result_of(self._state, Status.RUNNING))
             now = time.monotonic()
             self._due = now + max(_INTERVAL, (now - began) / _COST_SHARE)

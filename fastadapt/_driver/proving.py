@@ -1,71 +1,72 @@
 """When a run tries a proof, how hard, and on which workers."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._ad.graph import TooLarge, Unmodelled, Untraceable
+from .._arrays import Arrays, Header
 from .._compile.foreign import as_compiled
 from .._interval.findings import Findings, findings_of
 from .._interval.proof import Proof, PrunerPool
+from .._kinds import ProblemKind
 from .._objective.evaluator import ROUNDING, Source
-from .._objective.objective import Objective
 from .._objective.values import probe_points
 from .._results.result import Result, with_rows
 from .._runtime.interrupts import InterruptGuard
 from .._runtime.options import Options
+from .._runtime.state import State
 from .._runtime.task_queue import TaskQueue
 from .comparison import Comparison, InvalidProof
-from .keys import Keys
+from .report import Conclusion, rows_of
 from .ties import by_class, in_window
 from .verdict import in_light_of, without_strays
 
 # Effort is counted in interval additions, of which the reference machine does one in about 2.5 ns.
-_LEAST_EFFORT = 120_000_000
-_AN_EVALUATION, _TIMES_THE_SEARCH = 200, 3
+_LEAST_EFFORT = 120_000_000  # a third of a second, which no user minds
+_AN_EVALUATION, _TIMES_THE_SEARCH = (
+    200,
+    3,
+)  # what a search spends around a call; a proof may cost this much more
 _TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
-_MOST_MEMBERS = 100_000
+_MOST_MEMBERS = 100_000  # of all classes together, as each may cost the user several calls
 _MIGHT = "No proof within the default effort; prove=True might give one."
 _UNRESOLVED = "The proof could not decide the boxes in unresolved."
 _BLURRED = "No proof, as rounding cannot tell whether the minima of a class have one value."
 
 
-class Conclusion(NamedTuple):
-    result: Result  # its status and message are yet to be derived
-    remark: str = ""
-    is_cut: bool = False  # by `max_minima`
-
-
-def is_wanted(objective: Objective, options: Options) -> bool:
-    if objective.constraints is not None:
+def is_wanted(model: ProblemKind, options: Options) -> bool:
+    if model.constraints is not None:
         if options.prove:
             raise ValueError("prove=True cannot be combined with constraints: there is no proof under them")
         return False
-    if options.prove is not None or not objective.box.dim:
-        return bool(options.prove) and objective.box.dim > 0
-    may_trace = as_compiled(objective.func) is not None or objective.gradient == "ad"
+    if options.prove is not None or not model.box.dim:
+        return bool(options.prove) and model.box.dim > 0
+    may_trace = as_compiled(model.objective.func) is not None or model.objective.gradient == "ad"
     return may_trace and options.method == "fastadapt" and options.stop is not None
 
 
 class Prover:
-    def __init__(self, objective: Objective, options: Options, keys: Keys | None) -> None:
-        self.objective, self.options, self._keys = objective, options, keys
+    def __init__(self, state: State) -> None:
+        self._state, self._objective, self.options = state, state.model.objective, state.options
+        self._selection = state.options.selection
         self.proof: Proof | None = None
-        self.stored: tuple[dict[str, Any], dict[str, Any]] | None = None  # by a checkpoint
-        self.remark, self.nfev = "", 0
+        self.stored: tuple[Header, Arrays] | None = None  # by a checkpoint
+        self.remark = ""
 
-    def begin(self, budget: int) -> bool:
+    def begin(self) -> bool:
         """Set the proof up, if that is still to do; False if there can be none."""
         if self.proof is not None or self.remark:
             return self.proof is not None
-        objective = self.objective
+        state, objective = self._state, self._objective
         try:
-            proof = Proof(objective, is_unbounded=bool(self.options.prove))
+            proof = Proof(objective, state.model.claim, is_unbounded=bool(self.options.prove))
+            budget = state.budget - state.run.spent
             points = probe_points(objective.box.dim)[: max(budget, 0)]
-            self.nfev += len(points)
+            state.proof_calls += len(points)
             sizes = np.abs(Comparison(proof, objective, budget).at(points)[0])
             proof.rounding = 4 * ROUNDING * min(sizes[np.isfinite(sizes)], default=0.0)
             if proof.staleness:
@@ -80,7 +81,7 @@ class Prover:
         self.proof = proof
         return True
 
-    def snapshot(self) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    def snapshot(self) -> tuple[Header, Arrays] | None:
         return self.stored if self.proof is None else self.proof.snapshot()
 
     def _is_worth_going_on(self, proof: Proof, nfev: int) -> bool:
@@ -105,14 +106,17 @@ class Prover:
             with contextlib.closing(TaskQueue(pool, PrunerPool.work, pruners)) as calls:
                 yield calls
 
-    def work(self, tick: Callable[[], bool], guard: InterruptGuard, nfev: int | None, lowest: Any) -> bool:
-        """Go on to the end, or with the effort that a search of `nfev` earns. False if `tick` halted it."""
-        proof, within = self.proof, self.options.within
+    def work(self, tick: Callable[[], bool], guard: InterruptGuard, is_bounded: bool) -> bool:
+        """Go on to the end, or with the effort that the search has earned. False if `tick` halted it."""
+        proof, height, nfev = self.proof, self._selection.height, self._state.run.nfev
         assert proof is not None
+        lowest = rows_of(self._state).xl[:1, self._objective.box.axes] if height < math.inf else None
         with self._task_queue(proof.pruners) as calls:
-            while not proof.is_done and (nfev is None or self._is_worth_going_on(proof, nfev)):
-                if within is not None:
-                    proof.lower_ceilings(lowest[:, self.objective.box.axes], within)
+            while True:
+                if lowest is not None:
+                    proof.lower_ceilings(lowest, height)
+                if proof.is_done or (is_bounded and not self._is_worth_going_on(proof, nfev)):
+                    return True
                 block, parts = proof.next_round()
                 if calls is None or len(parts) == 1:
                     answers = {
@@ -126,58 +130,55 @@ class Prover:
                     return False
                 with guard:
                     proof.take_in(block, parts, [answers[k] for k in range(len(parts))])
-        if within is not None:
-            proof.lower_ceilings(lowest[:, self.objective.box.axes], within)
-        return True
 
-    def _findings(self, most: int) -> Findings:
+    def _findings(self) -> Findings:
         assert self.proof is not None
-        most = most if self.options.key is None else max(most, _MOST_MEMBERS)
-        return findings_of(self.proof, self.objective.box, self.options.xtol, most, self.options.within)
+        most = max(self._state.run.max_minima, _MOST_MEMBERS * self._selection.has_classes)
+        return findings_of(self.proof, self._objective.box, self.options.xtol, most, self._selection.height)
 
-    def may_settle_all(self, most: int) -> bool:
+    def may_settle_all(self) -> bool:
         """Whether a search could add nothing, if the function bears the proof out."""
         if self.proof is None or not self.proof.is_done:
             return False
-        findings = self._findings(most)
-        return self.options.key is None if findings.is_cut else not len(findings.unresolved)
+        findings = self._findings()
+        return not self._selection.has_classes if findings.is_cut else not len(findings.unresolved)
 
-    def _revised(self, result: Result, comparison: Comparison, most: int) -> Conclusion:
-        findings, options, proof = self._findings(most), self.options, comparison.proof
-        if findings.is_cut and options.key is not None:
+    def _revised(self, result: Result, comparison: Comparison) -> Conclusion:
+        findings, selection, proof = self._findings(), self._selection, comparison.proof
+        if findings.is_cut and selection.has_classes:
             raise InvalidProof(f"there are over {_MOST_MEMBERS:,} minima to sort into classes")
         revision = in_light_of(result, findings, comparison)
-        if options.within is not None:
-            revision = in_window(revision, proof, options.within)
+        if selection.height < math.inf:
+            revision = in_window(revision, proof, selection.height)
         revision = without_strays(revision, findings, comparison)
-        result, is_sure = revision.result, True
-        if options.key is not None:
-            result, is_sure = by_class(revision, proof, self._keys, self.objective.box)
+        result, is_sure, most = revision.result, True, self._state.run.max_minima
+        if selection.has_classes:
+            result, is_sure = by_class(revision, proof, self._state.keys, self._objective.box)
         is_cut = findings.is_cut or len(result.xl) > most
         claim = {"proven": False, "unresolved": None} if is_cut or not is_sure else {}
-        remark = _BLURRED if not is_sure else "" if proof.is_done or options.prove else _MIGHT
-        if options.prove and not remark and not is_cut and len(findings.unresolved):
+        remark = _BLURRED if not is_sure else "" if proof.is_done or self.options.prove else _MIGHT
+        if self.options.prove and not remark and not is_cut and len(findings.unresolved):
             remark = _UNRESOLVED
         return Conclusion(
             with_rows(result, np.argsort(result.funl, kind="stable")[:most], **claim), remark, is_cut
         )
 
-    def conclude(self, result: Result, most: int, budget: int) -> Conclusion:
-        """The result, with all that has been proved."""
-        before, conclusion = result.nfev, Conclusion(result, self.remark)
-        result.nfev += self.nfev
+    def conclude(self, result: Result) -> Conclusion:
+        """The result, with all that has been proved. This may call the user's functions."""
+        state, before, conclusion = self._state, result.nfev, Conclusion(result, self.remark)
+        result.nfev += state.proof_calls
         if self.proof is not None:
-            comparison = Comparison(self.proof, self.objective, budget - before)
+            comparison = Comparison(self.proof, self._objective, state.budget - before)
             try:
-                conclusion = self._revised(result, comparison, most)
+                conclusion = self._revised(result, comparison)
             except InvalidProof as reason:
                 conclusion = Conclusion(result, f"The proof is void, as {reason}.")
             finally:
-                self.nfev += comparison.nfev
+                state.proof_calls += comparison.nfev
         result = conclusion.result
-        result.nfev = before + self.nfev
-        result.njev += self.nfev * (self.objective.source == Source.WITH_VALUE)
-        result.nkev = 0 if self._keys is None else self._keys.calls
+        result.nfev = before + state.proof_calls
+        result.njev += state.proof_calls * (self._objective.source == Source.WITH_VALUE)
+        result.nkev = 0 if state.keys is None else state.keys.calls
         if result.proven:
             result.unexplored = result.remaining = 0.0
         return conclusion

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._archive.keys import Keys
 from .._interval.proof import Proof
 from .._objective.box import Box
 from .._objective.evaluator import ROUNDING
 from .._objective.values import probe_points
 from .._results.result import Result, with_rows
 from .comparison import InvalidProof
-from .keys import Keys
 from .verdict import Revision
 
 _WIDTHS = 64  # of an enclosure: a symmetry that rests on a rounded constant, such as pi, is broken by less

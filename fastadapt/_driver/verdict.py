@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._archive.matching import WIDEST_BLUR, matches
+from .._archive.matching import WIDEST_ERROR, matches
 from .._interval.findings import Findings
 from .._objective.box import Box
 from .._objective.residuals import HUGE
@@ -45,10 +45,10 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
     box, boxes = comparison.objective.box, findings.unresolved
     shares, found = box.shares(findings.points), box.shares(result.xl[:, box.axes])
     unit = box.unit_of_shares(shares)
-    places, apart = matches(unit, box.to_unit(result.xl), WIDEST_BLUR, box.is_periodic)
+    places, apart = matches(unit, box.to_unit(result.xl), WIDEST_ERROR, box)
     is_open = np.zeros(len(found), bool)
     for ends in _ends(box, boxes):
-        is_open |= (np.abs(_gaps(box, ends, found)) <= WIDEST_BLUR).all(axis=1)
+        is_open |= (np.abs(_gaps(box, ends, found)) <= WIDEST_ERROR).all(axis=1)
     places[is_open & (apart > 100 * _AS_GOOD)] = -1
     matched, others = np.flatnonzero(places >= 0), np.flatnonzero(places < 0)
     moved = matched[apart[matched] > _AS_GOOD]

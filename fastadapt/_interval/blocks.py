@@ -1,6 +1,7 @@
 """A graph made ready for a proof: scalar, in the free variables, and cut where they do not interact."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._ad.graph import Graph, TooLarge, Unmodelled, Untraceable
@@ -16,6 +17,13 @@ class Block(NamedTuple):
     axes: list[int]  # among the free variables
     graph: Graph
     roots: list[int]
+
+
+class Claim(NamedTuple):
+    """What a proof is of: all the roots of a system, or all the minima of one value."""
+
+    is_system: bool
+    combine: Callable[[Block], Block] | None = None  # makes that of what the function returns
 
 
 def _tests_for_nan(graph: Graph, left: int, right: int) -> bool:

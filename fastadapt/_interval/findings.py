@@ -109,17 +109,17 @@ def _of_block(
     return points, boxes[~_falls_off_faces(block, frontier, boxes)]
 
 
-def _combinations(proof: Proof, blocks: list[Any], most: int, within: float) -> tuple[Any, bool]:
+def _combinations(proof: Proof, blocks: list[Any], most: int, highest: float) -> tuple[Any, bool]:
     """Of one point from each block; the lowest, if there are too many. A height is a lower bound."""
     picks: list[Any] = []
     heights, is_cut = np.zeros(1), False
     for k, points in enumerate(blocks):
         own = np.zeros(len(points))
-        if within < math.inf or math.prod(map(len, blocks)) > most:
+        if highest < math.inf or math.prod(map(len, blocks)) > most:
             low, high = np.nan_to_num(proof.block_levels(k, points), nan=0.0).T
             own = np.maximum(low - high.min(initial=math.inf), 0.0)
         heights = np.add.outer(heights, own).ravel()
-        kept = np.flatnonzero(heights <= within)
+        kept = np.flatnonzero(heights <= highest)
         if len(kept) > most:
             kept, is_cut = kept[np.argpartition(heights[kept], most)[:most]], True
         heights = heights[kept]
@@ -147,14 +147,13 @@ def _unresolved(proof: Proof, blocks: list[tuple[Any, Any]], dim: int) -> Any:
     return np.array(found).reshape(-1, 2, dim)
 
 
-def findings_of(proof: Proof, box: Box, xtol: float, most: int, within: float | None) -> Findings:
+def findings_of(proof: Proof, box: Box, xtol: float, most: int, height: float) -> Findings:
+    """Of the minima that are at most this height above the lowest."""
     blocks = [
         _of_block(proof, block, frontier, box, axes, xtol)
         for block, frontier, axes in zip(proof.blocks, proof.frontiers, proof.axes, strict=True)
     ]
-    points, is_cut = _combinations(
-        proof, [b[0] for b in blocks], most, math.inf if within is None else proof.window(within)
-    )
+    points, is_cut = _combinations(proof, [b[0] for b in blocks], most, proof.window(height))
     bounds = box.bounds[box.axes].T
     if is_cut:
         return Findings(points, bounds[None], True)

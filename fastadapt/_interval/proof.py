@@ -9,10 +9,11 @@ import numpy as np
 
 from .._ad.graph import TooLarge, Unmodelled, Untraceable
 from .._ad.record import Limits
+from .._arrays import Array
 from .._compile.jit import kernel_address
 from .._objective.box import Box
 from .._objective.objective import Objective
-from .blocks import is_periodic, separated, sum_of_squares, unscaled, unscaled_equations, whole
+from .blocks import Claim, is_periodic, separated, unscaled, unscaled_equations, whole
 from .frontier import Frontier, Task, work_on
 from .program import program_for
 from .pruning import LOOSEST, Pruner, prune
@@ -58,8 +59,8 @@ def _frontier(box: Box, axes: Any, program: Any, is_system: bool, is_unbounded: 
 class Proof:
     """Raises `Untraceable` if there can be none; or, unless `is_unbounded`, if it costs much to begin."""
 
-    def __init__(self, objective: Objective, is_unbounded: bool) -> None:
-        box, self.is_system = objective.box, objective.seeks == "roots"
+    def __init__(self, objective: Objective, claim: Claim, is_unbounded: bool) -> None:
+        box, self.is_system = objective.box, claim.is_system
         allowance = _FEW_ALLOWANCE if box.dim <= _FEW else 1
         limits = _UNBOUNDED if is_unbounded else Limits(*(allowance * limit for limit in _BOUNDED))
         fixed = {i: float(low) for i, low in enumerate(box.low) if i not in box.axes}
@@ -67,7 +68,7 @@ class Proof:
         if graph.doubt or graph.caveat or objective.gain != 1:
             raise Unmodelled(graph.doubt or graph.caveat or "the squares of func leave the range of floats")
         function, self.staleness = whole(graph, outputs, fixed, limits.nodes), graph.staleness
-        function = sum_of_squares(function) if objective.seeks == "fits" else function
+        function = function if claim.combine is None else claim.combine(function)
         if self.is_system and len(function.roots) != box.dim:
             raise Untraceable(
                 f"func has {len(function.roots)} equations in {box.dim} variables, and a proof needs as many"
@@ -111,9 +112,9 @@ class Proof:
     def expected_work(self) -> float:
         return self.setup + (self.work - self.setup) / max(self.progress, 1e-12)
 
-    def window(self, within: float) -> float:
+    def window(self, height: float) -> float:
         """In the units of the blocks, and wide enough for all that the function's own values leave in it."""
-        return (within + self.rounding) / self.scale * (1 + 1e-9)
+        return (height + self.rounding) / self.scale * (1 + 1e-9)
 
     def block_levels(self, block: int, points: Any) -> Any:
         """The ends of the value of the minimum that is certified beside each of a block's points.
@@ -141,7 +142,7 @@ class Proof:
             total, size = total + ends, size + np.abs(ends)
         return total + len(self.axes) * 2.0**-52 * size * [-1, 1]
 
-    def lower_ceilings(self, points: Any, within: float) -> None:
+    def lower_ceilings(self, points: Array, height: float) -> None:
         """No minimum matters that is this far above a known one, in any block."""
         for axes, frontier in zip(self.axes, self.frontiers, strict=True):
             program, some = (
@@ -149,7 +150,7 @@ class Proof:
                 np.concatenate([points[:, axes], frontier.certificates[-256:, 2]]),
             )
             highs = program.over(some, some, program.values)[:, 0, 1]
-            highest = np.min(highs, initial=math.inf, where=np.isfinite(highs)) + self.window(within)
+            highest = np.min(highs, initial=math.inf, where=np.isfinite(highs)) + self.window(height)
             frontier.highest = min(frontier.highest, highest + 1e-9 * abs(highest))
 
     def next_round(self) -> tuple[int, list[tuple[Any, ...]]]:

@@ -1,13 +1,13 @@
 """Branch and prune, depth first, with eight boxes enclosed at once."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel, kernel_address
-from .._compile.native import caller
+from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH
 from .._compile.struct import Struct
 from .cell import ENDS, TRIES, WEIGHT, Cell, Fate, clip, radius, share, unit
@@ -17,10 +17,6 @@ from .newton import gauss_seidel, mean_value_form
 from .program import Program
 from .shaving import SHAVED_FROM, shave
 from .systems import hc4_revise, krawczyk
-
-_call_propagate = caller(int, Enclosure, int, int, Integers, Integers)
-_call_shave = caller(None, Enclosure, Cell, Integers, Integers, Integers)
-_call_locate = caller(tuple[bool, bool], Cell)
 
 _CUT = 0.4813  # off centre, since minima like round numbers
 _SHRUNK = (
@@ -43,9 +39,12 @@ class Pruner(Struct):
     equations: Integers
     slopes: IntegerMatrix
     varies: Integers  # for each slot, whether it depends on the variables
-    propagate_address: int  # these two are set for a system alone
-    locate_address: int
-    shave_address: int
+    is_system: bool
+    hc4_revise: Callable[
+        [Enclosure, int, int, Integers, Integers], int
+    ]  # these two are set for a system alone
+    krawczyk: Callable[[Cell], tuple[bool, bool]]
+    shave: Callable[[Enclosure, Cell, Integers, Integers, Integers], None] | None
     finest: float  # a box is parked when no side is this share of the whole,
     lightest: float  # or when its weight is less than this
     highest: float  # no minimum above this matters
@@ -62,9 +61,9 @@ class Pruner(Struct):
         self.equations, self.slopes, width = program.equations, program.slopes, ENDS * program.dim + 2
         self.varies = np.zeros(len(self.enclosure.ends) // SLOT + 1, np.int64)
         self.varies[: program.dim] = self.varies[program.code[program.starts[0] :, 1] // SLOT] = 1
-        self.shave_address = kernel_address(shave) if program.dim >= SHAVED_FROM else 0
+        self.shave, self.is_system = shave if program.dim >= SHAVED_FROM else None, is_system
         if is_system:
-            self.propagate_address, self.locate_address = map(kernel_address, (hc4_revise, krawczyk))
+            self.hc4_revise, self.krawczyk = hc4_revise, krawczyk
         self.stack, self.batch = np.empty((_STACK, width)), np.empty((WIDTH, width))
         self.store = np.empty((_STORE, width + 1 + program.dim))
         self.at_centres = np.zeros(SLOT * program.dim)
@@ -134,10 +133,8 @@ def _inflate(cell: Cell) -> None:
 @kernel
 def _certify(pruner: Pruner, size: int, tries: float) -> int:
     """Try a small box. One that is ready is inflated first, and certified when it comes back."""
-    cell, is_system = pruner.cell, pruner.locate_address != 0
-    is_regular, is_at_noise = (
-        _call_locate(pruner.locate_address, (cell,)) if is_system else convexity_test(cell, size)
-    )
+    cell, is_system = pruner.cell, pruner.is_system
+    is_regular, is_at_noise = pruner.krawczyk(cell) if is_system else convexity_test(cell, size)
     if not is_regular:
         return Fate.HOPELESS.value if tries else Fate.OPEN.value
     farthest, widest, is_inside = 0.0, 0.0, True
@@ -165,7 +162,7 @@ def _certify(pruner: Pruner, size: int, tries: float) -> int:
 @kernel
 def _judge_smooth(pruner: Pruner, weight: float, tries: float) -> None:
     cell, size, upward, widest = pruner.cell, 0, 0, 0.0
-    if not pruner.locate_address:
+    if not pruner.is_system:
         size, upward = factor(cell)
         is_saddle, face, other_face = concavity_test(cell, size, upward)
         if is_saddle and tries and face != NONE:  # the face has been tried, and its slope may be 0
@@ -237,7 +234,7 @@ def _read_slopes(pruner: Pruner, lane: int) -> bool:
 def _judge(pruner: Pruner, lane: int) -> None:
     cell, enclosure, box = pruner.cell, pruner.enclosure, pruner.batch[lane]
     ends, dim, weight, tries = enclosure.ends, cell.dim, box[WEIGHT], box[TRIES]
-    is_system, check, steepest = pruner.locate_address != 0, 0.0, 0.0
+    is_system, check, steepest = pruner.is_system, 0.0, 0.0
     for place in pruner.values:
         check += ends[place + lane] + ends[place + lane + WIDTH]
     is_too_high = not is_system and math.isfinite(check) and ends[pruner.values[0] + lane] > pruner.highest
@@ -300,12 +297,11 @@ def _narrow_batch(pruner: Pruner) -> int:
     """By what needs no slopes. Returns the lanes in which nothing is left."""
     enclosure, dim, starts, empty = pruner.enclosure, pruner.cell.dim, pruner.starts, 0
     _load_batch(pruner, 0, 1)
-    if pruner.shave_address:
-        _call_shave(pruner.shave_address, (enclosure, pruner.cell, starts, pruner.values, pruner.equations))
-    if pruner.propagate_address:
+    if pruner.shave is not None:
+        pruner.shave(enclosure, pruner.cell, starts, pruner.values, pruner.equations)
+    if pruner.is_system:
         enclose(enclosure, starts[0], starts[1])
-        arguments = (enclosure, starts[0], starts[1], pruner.equations, pruner.varies)
-        empty = _call_propagate(pruner.propagate_address, arguments)
+        empty = pruner.hc4_revise(enclosure, starts[0], starts[1], pruner.equations, pruner.varies)
     for lane in range(WIDTH):
         box = pruner.batch[lane]
         for i in range(0 if box[TRIES] or empty >> lane & 1 else dim):
@@ -325,7 +321,7 @@ def prune(pruner: Pruner, quota: int) -> int:
         for lane in range(WIDTH):
             for k in range(pruner.batch.shape[1]):
                 pruner.batch[lane, k] = pruner.stack[pruner.depth + min(lane, count - 1), k]
-        empty = _narrow_batch(pruner) if pruner.propagate_address or pruner.shave_address else 0
+        empty = _narrow_batch(pruner) if pruner.is_system or pruner.shave is not None else 0
         _load_batch(pruner, 2, 2)
         enclose(pruner.enclosure, pruner.starts[0], pruner.starts[1])
         for i in range(pruner.cell.dim):

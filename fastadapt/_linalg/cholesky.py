@@ -2,8 +2,8 @@
 
 import math
 
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import kernel
+from .._compile.hints import Integers, Matrix, Vector
+from .._compile.jit import inlined, kernel
 
 # A pivot below these shares of its own diagonal entry, or of the largest one, could be rounding error.
 _LEAST_OWN_SHARE = 1e-8
@@ -43,3 +43,42 @@ def solve_factored(factor: Matrix, size: int, vector: Vector) -> None:
         solved = vector[i]
         for k in range(i):
             vector[k] -= factor[i, k] * solved
+
+
+@inlined
+def _swap(matrix: Matrix, order: Integers, size: int, i: int, j: int) -> None:
+    order[i], order[j] = order[j], order[i]
+    for k in range(size):
+        matrix[i, k], matrix[j, k] = matrix[j, k], matrix[i, k]
+    for k in range(size):
+        matrix[k, i], matrix[k, j] = matrix[k, j], matrix[k, i]
+
+
+@kernel
+def factorise_pivoted(matrix: Matrix, order: Integers, size: int, null_share: float) -> int:
+    """With the largest diagonal entry first, until those left are under this share of the very largest.
+
+    `order` is permuted to match. Returns the rank; or -1 if what is left over is not small.
+    """
+    least = 0.0
+    for i in range(size):
+        least = max(least, null_share * matrix[i, i])
+        for j in range(i):
+            matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
+    for k in range(size):
+        best, largest = k, 0.0
+        for i in range(k, size):
+            best = i if matrix[i, i] > matrix[best, best] else best
+        if not matrix[best, best] > least:
+            for i in range(k, size):
+                for j in range(k, size):
+                    largest = max(largest, abs(matrix[i, j]))
+            return k if largest <= 4 * least else -1
+        _swap(matrix, order, size, k, best)
+        matrix[k, k] = math.sqrt(matrix[k, k])
+        for i in range(k + 1, size):
+            matrix[i, k] = matrix[k, i] = matrix[i, k] / matrix[k, k]
+        for i in range(k + 1, size):
+            for j in range(k + 1, size):
+                matrix[i, j] -= matrix[i, k] * matrix[k, j]
+    return size

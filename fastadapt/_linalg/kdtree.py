@@ -6,23 +6,22 @@ balanced in any order of arrival, at O(log^2 n) a point. `nearest` holds the que
 """
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Mask, Table
 from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH, higher_of, load, lower_of, padded, store
 from .._compile.struct import Struct
 from .vectors import copy
 
-LEAF_SIZE = 4 * WIDTH
-MAX_DEPTH = 256
+LEAF_SIZE = 4 * WIDTH  # four packs stay in registers while a leaf is scanned
+MAX_DEPTH = 256  # a side keeps at most 7/8 of a node, so this is deep enough for any tree that fits in memory
 NO_CHILDREN = -1
-PERIOD = 0.5
-_SEAM = 1e-11  # a point this near the end of the period is at its start
+PERIOD = 0.5  # of an axis that wraps: the cube holds two periods of such a variable
 _CUT_SAMPLE = LEAF_SIZE + 1  # points that choose a cut
 
 _NODE = np.dtype(
@@ -36,7 +35,7 @@ _NODE = np.dtype(
         ("first", "i8"),  # where the node's points start in `Tree.order` while it is being built
     ]
 )
-Nodes = Annotated[NDArray[Any], numba.from_dtype(_NODE)[::1]]
+Nodes = Annotated[Table, numba.from_dtype(_NODE)[::1]]
 
 
 class Tree(Struct):
@@ -61,10 +60,12 @@ class Tree(Struct):
     stack: Integers
     sample: Vector
 
-    def __init__(self, dim: int) -> None:
+    def __init__(self, dim: int, wraps: Mask | None = None) -> None:
         self.dim = dim
         self.points, self.low, self.high = (np.zeros((1, padded(dim))) for _ in range(3))
         self.period = np.zeros(padded(dim))
+        if wraps is not None and wraps.any():
+            self.wraps, self.period[:dim] = True, PERIOD * wraps
         self.values, self.sample = np.zeros(1), np.zeros(_CUT_SAMPLE)
         self.nodes = np.zeros(1, _NODE)
         self.nodes["children"] = NO_CHILDREN
@@ -80,22 +81,6 @@ class Tree(Struct):
         self.grow(leaves, "columns", "spare_pairs", "spare_leaves")
         self.grow(leaves * LEAF_SIZE, "members")
         self.grow(2 * leaves, "nodes", "low", "high")
-
-
-@inlined
-def bring_near(tree: Tree, x: Vector, target: Vector) -> None:
-    """Move x by whole periods, to where it is nearest to the target."""
-    for axis in range(tree.dim if tree.wraps else 0):
-        if tree.period[axis]:
-            x[axis] -= tree.period[axis] * np.rint((x[axis] - target[axis]) / tree.period[axis])
-
-
-@inlined
-def wrap(tree: Tree, x: Vector) -> None:
-    """Move x by whole periods into the middle of the cube."""
-    for axis in range(tree.dim if tree.wraps else 0):
-        if tree.period[axis]:
-            x[axis] = max(x[axis] - PERIOD * np.floor((x[axis] - PERIOD / 2 + _SEAM) / PERIOD), PERIOD / 2)
 
 
 @inlined

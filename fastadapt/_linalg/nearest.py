@@ -25,12 +25,15 @@ from .._compile.simd import (
 from .._compile.struct import Struct
 from .kdtree import LEAF_SIZE, MAX_DEPTH, NO_CHILDREN, PERIOD, Tree
 
-MAX_NEIGHBOURS = 32
-EVERY_LEAF = 2**62
+MAX_NEIGHBOURS = 32  # more than any method asks for at once
+EVERY_LEAF = 2**62  # as `max_leaves`: more than any tree has
+NEAR_LEAVES = 2  # these nearly always hold the nearest point, and an exact answer costs several times more
 
 
 class Query(Struct):
     """One thread's work space, and the answer to its last query."""
+
+    STATE = ()
 
     index: Integers  # the points found, nearest first
     distance_sq: Vector

@@ -1,6 +1,7 @@
-"""The point of a polyhedron that is nearest to a given one, by the dual method of Goldfarb and Idnani (1983).
+"""A quadratic program: the point of a polyhedron that is nearest to a given one.
 
-It takes in one violated row at a time, so rows that repeat or depend on others never enter together.
+The dual method of Goldfarb and Idnani (1983) takes in one violated row at a time, so rows that repeat or
+depend on others never enter together.
 """
 
 import math
@@ -12,7 +13,9 @@ from .._compile.jit import kernel
 from .._compile.struct import Struct
 from .vectors import add_scaled, dot, give_vectors, new_vectors, norm, scale
 
-_DEPENDENT, _MET, _NEARLY_MET = 1e-8, 1e-15, 1e-11
+_DEPENDENT = 1e-8  # the root of rounding: a normal this near to the span of the active ones lies in it
+_MET = 1e-15  # the rounding of a product of unit vectors
+_NEARLY_MET = 1e-11  # a dependent row is violated by the rounding of all that it depends on
 
 
 class QuadraticProgram(Struct):
@@ -42,85 +45,85 @@ class QuadraticProgram(Struct):
 
 
 @kernel
-def split(polyhedron: QuadraticProgram, vector: Vector, sign: float, size: int) -> float:
+def split(program: QuadraticProgram, vector: Vector, sign: float, size: int) -> float:
     """Into its parts along the first vectors of the basis, and the rest, whose length returns."""
-    parts, across = polyhedron.triangle[size], polyhedron.across
+    parts, across = program.triangle[size], program.across
     scale(sign, vector, across)
     for k in range(size):
         parts[k] = 0.0
     for _ in range(2):
         for k in range(size):
-            along = dot(across, polyhedron.basis[k])
+            along = dot(across, program.basis[k])
             parts[k] += along
-            add_scaled(across, -along, polyhedron.basis[k], across)
+            add_scaled(across, -along, program.basis[k], across)
     parts[size] = norm(across)
-    scale(1 / max(parts[size], 1e-300), across, polyhedron.basis[size])
+    scale(1 / max(parts[size], 1e-300), across, program.basis[size])
     return parts[size]
 
 
 @kernel
-def _drop(polyhedron: QuadraticProgram, place: int) -> None:
-    active, signs, multipliers = polyhedron.active, polyhedron.signs, polyhedron.multipliers
-    polyhedron.states[active[place]] = 0
-    polyhedron.size -= 1
-    for k in range(place, polyhedron.size):
+def _drop(program: QuadraticProgram, place: int) -> None:
+    active, signs, multipliers = program.active, program.signs, program.multipliers
+    program.states[active[place]] = 0
+    program.size -= 1
+    for k in range(place, program.size):
         active[k], signs[k], multipliers[k] = active[k + 1], signs[k + 1], multipliers[k + 1]
-        split(polyhedron, polyhedron.normals[active[k]], signs[k], k)
+        split(program, program.normals[active[k]], signs[k], k)
 
 
 @kernel
-def _take_in(polyhedron: QuadraticProgram, row: int, sign: float, z: Vector) -> bool:
+def _take_in(program: QuadraticProgram, row: int, sign: float, z: Vector) -> bool:
     """False if the row contradicts the active ones."""
-    shares, multipliers, gained = polyhedron.shares, polyhedron.multipliers, 0.0
+    shares, multipliers, gained = program.shares, program.multipliers, 0.0
     while True:
-        size = polyhedron.size
+        size = program.size
         violation = sign * (
-            (polyhedron.low[row] if sign > 0 else polyhedron.high[row]) - dot(polyhedron.normals[row], z)
+            (program.low[row] if sign > 0 else program.high[row]) - dot(program.normals[row], z)
         )
-        across = split(polyhedron, polyhedron.normals[row], sign, size)
-        full = violation / across**2 if across > _DEPENDENT and size < polyhedron.dim else math.inf
+        across = split(program, program.normals[row], sign, size)
+        full = violation / across**2 if across > _DEPENDENT and size < program.dim else math.inf
         if full == math.inf and not gained and violation <= _NEARLY_MET:
-            polyhedron.states[row] = -1
+            program.states[row] = -1
             return True
         length, blocking = full, -1
         for k in range(size - 1, -1, -1):
-            shares[k] = polyhedron.triangle[size, k]
+            shares[k] = program.triangle[size, k]
             for j in range(k + 1, size):
-                shares[k] -= polyhedron.triangle[j, k] * shares[j]
-            shares[k] /= polyhedron.triangle[k, k]
-            is_inequality = polyhedron.low[polyhedron.active[k]] < polyhedron.high[polyhedron.active[k]]
+                shares[k] -= program.triangle[j, k] * shares[j]
+            shares[k] /= program.triangle[k, k]
+            is_inequality = program.low[program.active[k]] < program.high[program.active[k]]
             if is_inequality and shares[k] > 1e-12 and multipliers[k] / shares[k] < length:
                 length, blocking = multipliers[k] / shares[k], k
         if not length < math.inf:
             return False
-        add_scaled(z, length if full < math.inf else 0.0, polyhedron.across, z)
+        add_scaled(z, length if full < math.inf else 0.0, program.across, z)
         gained += length
         for k in range(size):
             multipliers[k] -= length * shares[k]
         if blocking < 0:
-            polyhedron.active[size], polyhedron.signs[size], multipliers[size] = row, sign, gained
-            polyhedron.states[row], polyhedron.size = 1, size + 1
+            program.active[size], program.signs[size], multipliers[size] = row, sign, gained
+            program.states[row], program.size = 1, size + 1
             return True
-        _drop(polyhedron, blocking)
+        _drop(program, blocking)
 
 
 @kernel
-def project(polyhedron: QuadraticProgram, z: Vector) -> bool:
+def project(program: QuadraticProgram, z: Vector) -> bool:
     """Move z to the nearest point; False if there is none. Equalities enter first, met or not."""
-    polyhedron.size, count = 0, len(polyhedron.low)
+    program.size, count = 0, len(program.low)
     for row in range(count):
-        polyhedron.states[row] = 0
+        program.states[row] = 0
     for _ in range(10 * count + 10):
         worst, row, sign = _MET, -1, 0.0
         for i in range(count):
-            if not polyhedron.states[i]:
-                along = dot(polyhedron.normals[i], z)
-                below, above = polyhedron.low[i] - along, along - polyhedron.high[i]
-                violation = math.inf if polyhedron.low[i] == polyhedron.high[i] else max(below, above)
+            if not program.states[i]:
+                along = dot(program.normals[i], z)
+                below, above = program.low[i] - along, along - program.high[i]
+                violation = math.inf if program.low[i] == program.high[i] else max(below, above)
                 if violation > worst:
                     worst, row, sign = violation, i, 1.0 if below > above else -1.0
         if row < 0:
             return True
-        if not _take_in(polyhedron, row, sign, z):
+        if not _take_in(program, row, sign, z):
             return False
     return False

@@ -112,3 +112,19 @@ def move_within_cube(x: Vector, length: float, direction: Vector, out: Vector) -
     for at in range(0, len(x), WIDTH):
         moved = multiply_add(load(direction, at), length, load(x, at))
         store(lower_of(higher_of(moved, 0.0), 1.0), out, at)
+
+
+@inlined
+def pushed_outward(x: float, slope: float) -> bool:
+    """Whether a slope holds a coordinate against a side of the unit cube."""
+    return (x <= 0 and slope > 0) or (x >= 1 and slope < 0)
+
+
+@kernel
+def axis_left(x: Vector, length: float, direction: Vector, dim: int, out: Vector) -> int:
+    """``x + length * direction``. Returns an axis along which that leaves the cube, or -1."""
+    add_scaled(x, length, direction, out)
+    for axis in range(dim):
+        if not 0 <= out[axis] <= 1:
+            return axis
+    return -1

@@ -1,1 +1,1 @@
-"""One local search: the descent, and the checks on its end point."""
+"""Local search: the solvers, each with its descent and its check, and the loop that takes their steps."""

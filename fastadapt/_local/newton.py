@@ -1,5 +1,10 @@
-"""The second-order check: polish an end point by Newton's method and prove it a smooth, strict minimum."""
+"""The second-order check, for every solver: measure a reduced Hessian, polish with it, and test it.
 
+A solver gives the directions in which its point is free to move, and the gradient that must vanish along
+them: see Nocedal and Wright (2006), sections 12.5 and 15.3. This is evidence of a strict minimum, and no proof.
+"""
+
+from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
@@ -7,12 +12,13 @@ import numpy as np
 from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
-from .._linalg.cholesky import factorise, solve_factored
+from .._linalg.cholesky import solve_factored
 from .._linalg.vectors import (
     add_scaled,
     clear,
     copy,
     distance,
+    dot,
     give_vectors,
     move_within_cube,
     new_vectors,
@@ -20,26 +26,24 @@ from .._linalg.vectors import (
     scale,
 )
 from .._numerics.sampling import Stream, random_direction
-from .._objective.evaluator import Evaluator, Source, value_at
-from .._objective.gradient import difference_gradient
-from .bfgs.model import Model, pushed_outward
-from .point import Point, copy_point, evaluate_point
+from .._objective.evaluator import Evaluator, Source
+from .._objective.point import Point, copy_point
 
-# The step between gradients that gives the Hessian, and the accuracy sought: exact, then by differences.
-_EXACT_STEP, EXACT_ACCURACY = 1e-7, 1e-10
-DIFFERENCE_STEP, DIFFERENCE_ACCURACY = 8e-6, 1e-9
-
+# The step between two gradients is near the root of their error, and the accuracy sought just above that error.
+# Exact gradients have rounding alone; central differences leave about 1e-10.
+_EXACT_STEP, _EXACT_ACCURACY = 1e-7, 1e-10
+DIFFERENCE_STEP, _DIFFERENCE_ACCURACY = 8e-6, 1e-9
 _LONGEST_POLISH = 1e-3  # a longer Newton step is the descent's job
 _CONTRACTION = 0.1  # Newton's method gains only a factor of 2 to 4 a step where the Hessian is singular
-_LARGEST_BIAS = 1e-7
-_SNAP = 1e-11  # a point this near a bound is on it
-
+_SNAP = 1e-11  # a tenth of the accuracy: a point this near a bound is on it
 # The Hessian must predict the gradient this many of its steps away, to within this share. The Hessian of
 # an inflection, a flat bottom or a cusp depends on the step that measures it, so it cannot.
-_TEST_STEPS = 16
-_TEST_ERROR = 0.3
-_SOFT_SHARE = 1e-2  # a curvature this far below the largest is tested on both sides,
-_ILL_SHARE, _POWER_STEPS = 1e-4, 3  # and one this far below in other directions too
+TEST_STEPS, TEST_ERROR = 16, 0.3
+_SOFT_SHARE = 1e-2  # a curvature this far below the largest may be an inflection, and is tested on both sides
+_ILL_SHARE, _POWER_STEPS = 1e-4, 3  # and one this far below may be the error of a stiff direction
+# How far a bound or a constraint may push a trial aside, as a share of its move. Among axes that only drops
+# some of them, and half the length is enough. In any other basis it leaves the free directions.
+_DRIFT_ON_AXES, _DRIFT = 0.75**0.5, 0.01
 
 
 class Check(IntEnum):
@@ -48,209 +52,205 @@ class Check(IntEnum):
     UNPOLISHED = 2  # the Hessian is positive, and a descent may go on with it
 
 
-class Newton(Struct):
-    size: int  # the variables that no bound holds firmly,
-    free_axes: Integers
-    factor: Matrix  # and the Cholesky factor of their Hessian
-    firm_slope: Vector  # the least with which a bound holds each variable
-    trial: Point
-    step: Vector
-    implied_step: Vector  # by the change of gradient along `step`
-    worst: Vector  # where the Hessian predicts least well
-    packed: Vector  # the entries of a vector for `free_axes`
+Slope = Callable[[Point, Vector], bool]
 
-    def __init__(self, dim: int) -> None:
-        self.free_axes, self.factor, self.trial = (
-            np.zeros(dim + 1, np.int64),
-            new_vectors(dim, dim),
+
+class Newton(Struct):
+    """It holds nothing from one check to the next."""
+
+    STATE = ()
+
+    # Evaluates a point, which it may first move onto constraints, and writes the gradient that must vanish.
+    slope_at: Slope
+    slope: Vector  # that gradient at the point; the solver sets it
+
+    size: int  # the free directions:
+    on_axes: bool
+    axes: Integers  # these variables,
+    basis: Matrix  # or else these rows
+    factor: Matrix  # the Hessian in those directions, and then its Cholesky factor
+    changes: Vector  # of the objective's own gradient, over the step in each direction
+
+    trial: Point
+    trial_slope: Vector
+    step: Vector
+    aim: Vector
+    implied_step: Vector  # by the change of gradient along `step`
+    direction: Vector
+    reduced: Vector
+
+    def __init__(self, dim: int, slope_at: Slope, on_axes: bool) -> None:
+        self.slope_at, self.on_axes, self.trial, self.factor = (
+            slope_at,
+            on_axes,
             Point(dim),
+            new_vectors(dim, dim),
         )
-        give_vectors(self, dim, "firm_slope", "step", "implied_step", "worst", "packed")
+        if on_axes:
+            self.axes = np.zeros(dim + 1, np.int64)
+        else:
+            self.basis = new_vectors(dim, dim)
+        give_vectors(
+            self,
+            dim,
+            "slope",
+            "changes",
+            "trial_slope",
+            "step",
+            "aim",
+            "implied_step",
+            "direction",
+            "reduced",
+        )
 
 
 @inlined
-def _is_held(newton: Newton, point: Point, axis: int) -> bool:
-    """A slope that is small beside the gradient's change over a step may be the rounding error of a zero,
-    or one side of a kink that leads down into the box."""
-    slope = point.grad[axis]
-    return pushed_outward(point.x[axis], slope) and abs(slope) > newton.firm_slope[axis]
+def hessian_step(evaluator: Evaluator) -> float:
+    step = DIFFERENCE_STEP if evaluator.source == Source.DIFFERENCES else _EXACT_STEP
+    return max(step, 4 * evaluator.least_step)
 
 
-@kernel
-def measure_hessian(newton: Newton, evaluator: Evaluator, point: Point, step: float) -> int:
-    """List the variables that no bound holds firmly, fill in their Hessian and return their number.
+@inlined
+def accuracy_of(evaluator: Evaluator) -> float:
+    return _DIFFERENCE_ACCURACY if evaluator.source == Source.DIFFERENCES else _EXACT_ACCURACY
 
-    Returns -1 if the objective is undefined nearby.
-    """
-    x, grad, trial_grad, hessian = point.x, point.grad, newton.trial.grad, newton.factor
-    size = 0
-    for axis in range(evaluator.dim):
-        copy(x, newton.trial.x)
-        inward = step if x[axis] < 0.5 else -step
-        newton.trial.x[axis] += inward
-        if not evaluate_point(evaluator, newton.trial):
-            return -1
-        add_scaled(trial_grad, -1.0, grad, hessian[size])
-        newton.firm_slope[axis] = norm(hessian[size])
-        if _is_held(newton, point, axis):
-            continue
-        scale(1 / inward, hessian[size], hessian[size])
-        newton.free_axes[size] = axis
-        size += 1
-    if size < evaluator.dim:
-        for i in range(size):
-            for j in range(size):
-                hessian[i, j] = hessian[i, newton.free_axes[j]]
-    return size
+
+@inlined
+def _reduce(newton: Newton, vector: Vector, out: Vector) -> None:
+    for k in range(newton.size):
+        out[k] = vector[newton.axes[k]] if newton.on_axes else dot(newton.basis[k], vector)
+
+
+@inlined
+def _expand(newton: Newton, reduced: Vector, out: Vector) -> None:
+    clear(out)
+    for k in range(newton.size):
+        if newton.on_axes:
+            out[newton.axes[k]] = reduced[k]
+        else:
+            add_scaled(out, reduced[k], newton.basis[k], out)
 
 
 @kernel
 def apply_inverse(newton: Newton, vector: Vector, out: Vector) -> None:
-    packed, size = newton.packed, newton.size
-    for i in range(size):
-        packed[i] = vector[newton.free_axes[i]]
-    solve_factored(newton.factor, size, packed)
-    clear(out)
-    for i in range(size):
-        out[newton.free_axes[i]] = packed[i]
+    _reduce(newton, vector, newton.reduced)
+    solve_factored(newton.factor, newton.size, newton.reduced)
+    _expand(newton, newton.reduced, out)
+
+
+@kernel
+def _evaluate_beside(newton: Newton, point: Point, direction: Vector, length: float) -> float:
+    """On this side, or on the other if this is blocked. Returns the multiple of the direction taken, or 0."""
+    trial, aim = newton.trial, newton.aim
+    most_drift = (_DRIFT_ON_AXES if newton.on_axes else _DRIFT) * abs(length) * norm(direction)
+    for signed in (length, -length):
+        add_scaled(point.x, signed, direction, aim)
+        move_within_cube(point.x, signed, direction, trial.x)
+        if distance(trial.x, aim) <= most_drift:
+            if not newton.slope_at(trial, newton.trial_slope):
+                break
+            if newton.on_axes or distance(trial.x, aim) <= most_drift:
+                return signed
+    return 0.0
+
+
+@kernel
+def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: float) -> bool:
+    """By differences of the gradient, this far along each direction; False if that cannot be evaluated."""
+    direction, change = newton.direction, newton.step
+    for k in range(newton.size):
+        if newton.on_axes:
+            clear(direction)
+            direction[newton.axes[k]] = 1.0
+            multiple = step if point.x[newton.axes[k]] < 0.5 else -step
+        else:
+            copy(newton.basis[k], direction)
+            multiple = max(step / norm(direction), least_multiple)
+        multiple = _evaluate_beside(newton, point, direction, multiple)
+        if not multiple:
+            return False
+        add_scaled(newton.trial.grad, -1.0, point.grad, change)
+        newton.changes[k] = norm(change)
+        add_scaled(newton.trial_slope, -1.0, newton.slope, change)
+        scale(1 / multiple, change, change)
+        _reduce(newton, change, newton.factor[k])
+    return True
 
 
 @kernel
 def polish(newton: Newton, evaluator: Evaluator, point: Point, accuracy: float) -> bool:
-    """Take Newton steps; True if they converge fast."""
-    trial_x, last = newton.trial.x, _LONGEST_POLISH / _CONTRACTION
+    """Take Newton steps with the factored Hessian; True if they converge fast."""
+    trial, last = newton.trial, _LONGEST_POLISH / _CONTRACTION
     while True:
-        apply_inverse(newton, point.grad, newton.step)
-        move_within_cube(point.x, -1.0, newton.step, trial_x)
+        apply_inverse(newton, newton.slope, newton.step)
+        move_within_cube(point.x, -1.0, newton.step, trial.x)
         for axis in range(evaluator.dim):
-            if min(trial_x[axis], 1 - trial_x[axis]) < _SNAP:
-                trial_x[axis] = 1.0 if trial_x[axis] > 0.5 else 0.0
-        length = distance(trial_x, point.x)
+            if min(trial.x[axis], 1 - trial.x[axis]) < _SNAP:
+                trial.x[axis] = 1.0 if trial.x[axis] > 0.5 else 0.0
+        length = distance(trial.x, point.x)
         if length <= accuracy or not length <= _CONTRACTION * last:  # converged, or left with noise
             return norm(newton.step) <= max(100 * accuracy, evaluator.least_step)
-        if not evaluate_point(evaluator, newton.trial):
+        if not newton.slope_at(trial, newton.slope):
             return False
-        copy_point(newton.trial, point)
+        copy_point(trial, point)
         last = length
 
 
-@inlined
-def bounds_still_hold(newton: Newton, point: Point, dim: int) -> bool:
-    """In a narrow valley, the polish can take away the slope of a held variable."""
-    listed = 0
-    for axis in range(dim):
-        if listed < newton.size and newton.free_axes[listed] == axis:
-            listed += 1
-        elif not _is_held(newton, point, axis):
-            return False
-    return True
+@kernel
+def find_softest(newton: Newton, soft: Vector) -> float:
+    """Turn a random direction into that of least curvature, and return the largest curvature over that."""
+    stiffest = ratio = 0.0
+    for k in range(newton.size):
+        stiffest = max(stiffest, newton.factor[k, k] ** 2)
+    for _ in range(2):  # inverse iteration: a singular direction dominates at once
+        apply_inverse(newton, soft, soft)
+        scale(stiffest, soft, soft)
+        ratio = norm(soft)
+        scale(1 / ratio, soft, soft)
+    return ratio
 
 
 @kernel
-def _predicts(newton: Newton, evaluator: Evaluator, point: Point, soft: Vector, length: float) -> bool:
-    """Whether the Hessian predicts the gradient this far along the softest direction."""
-    move_within_cube(point.x, length, soft, newton.trial.x)
-    add_scaled(newton.trial.x, -1.0, point.x, newton.step)
-    if norm(newton.step) < 0.5 * abs(length):  # a bound is in the way
-        move_within_cube(point.x, -length, soft, newton.trial.x)
-        add_scaled(newton.trial.x, -1.0, point.x, newton.step)
-    if not evaluate_point(evaluator, newton.trial):
+def _predicts(newton: Newton, point: Point, direction: Vector, length: float) -> bool:
+    if not _evaluate_beside(newton, point, direction, length):
         return False
-    add_scaled(newton.trial.grad, -1.0, point.grad, newton.implied_step)
+    add_scaled(newton.trial.x, -1.0, point.x, newton.step)
+    add_scaled(newton.trial_slope, -1.0, newton.slope, newton.implied_step)
     apply_inverse(newton, newton.implied_step, newton.implied_step)
-    return distance(newton.implied_step, newton.step) <= _TEST_ERROR * norm(newton.step)
+    return distance(newton.implied_step, newton.step) <= TEST_ERROR * norm(newton.step)
 
 
-@kernel
-def _predicts_where_worst(
-    newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, length: float
-) -> bool:
+@inlined
+def _predicts_where_worst(newton: Newton, point: Point, stream: Stream, dim: int, length: float) -> bool:
     """The error of a stiff direction can pass for curvature in a soft one, which then does not look softest.
 
     Power iteration on the error of the prediction finds such a direction.
     """
-    random_direction(stream, evaluator.dim, newton.step)
-    clear(newton.worst)
-    for i in range(newton.size):
-        newton.worst[newton.free_axes[i]] = newton.step[newton.free_axes[i]]
+    worst = newton.direction
+    random_direction(stream, dim, newton.step)
     for attempt in range(_POWER_STEPS):
-        if norm(newton.worst) == 0:
+        _reduce(newton, newton.step, newton.reduced)
+        _expand(newton, newton.reduced, worst)
+        if norm(worst) == 0:
             break
-        scale(1 / norm(newton.worst), newton.worst, newton.worst)
-        if not _predicts(newton, evaluator, point, newton.worst, length) and attempt:
+        scale(1 / norm(worst), worst, worst)
+        if not _predicts(newton, point, worst, length) and attempt:
             return False
-        add_scaled(newton.step, -1.0, newton.implied_step, newton.worst)
+        add_scaled(newton.step, -1.0, newton.implied_step, newton.step)
     return True
 
 
 @kernel
-def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length: float) -> bool:
-    """Differences round off a kink. Farther out, its values fall short of the Hessian's parabola."""
-    axis, curvature = 0, 0.0
-    for i in range(newton.size):
-        diagonal = 0.0
-        for k in range(i + 1):
-            diagonal += newton.factor[i, k] ** 2
-        if diagonal > curvature:
-            axis, curvature = newton.free_axes[i], diagonal
-    copy(point.x, newton.trial.x)
-    newton.trial.x[axis] += length if point.x[axis] < 0.5 else -length
-    rise = value_at(evaluator, newton.trial.x) - point.value
-    return rise > (1 - 2 * _TEST_ERROR) * 0.5 * curvature * length**2
+def holds_farther_out(
+    newton: Newton, point: Point, stream: Stream, dim: int, soft: Vector, ratio: float, step: float
+) -> bool:
+    """Whether a Hessian, measured over this step in an orthonormal basis, predicts the gradient beyond it.
 
-
-@kernel
-def _is_biased(newton: Newton, evaluator: Evaluator, point: Point) -> bool:
-    """The error of central differences moves their zero. Twice the step shows it."""
-    evaluator.step *= 2
-    difference_gradient(evaluator, point.x, point.value, newton.step)
-    evaluator.step /= 2
-    apply_inverse(newton, newton.step, newton.step)
-    return not norm(newton.step) <= max(_LARGEST_BIAS, evaluator.least_step)
-
-
-@kernel
-def adopt_hessian(newton: Newton, model: Model) -> None:
-    """Let a descent go on with the measured curvature as its model."""
-    clear(model.free)
-    for i in range(newton.size):
-        model.free[newton.free_axes[i]] = 1.0
-    for axis in range(model.dim):
-        clear(model.inverse[axis])
-        model.inverse[axis, axis] = 1.0
-        apply_inverse(newton, model.inverse[axis], model.inverse[axis])
-    model.exists, model.typical_inverse = True, 1 / newton.factor[0, 0] ** 2
-
-
-@kernel
-def certify(newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, soft: Vector) -> int:
-    """Polish the point, `Check` that it is a strict minimum, and set its direction of least curvature."""
-    exact = evaluator.source != Source.DIFFERENCES
-    step = max(_EXACT_STEP if exact else DIFFERENCE_STEP, 4 * evaluator.least_step)
-    size = newton.size = measure_hessian(newton, evaluator, point, step)
-    random_direction(stream, evaluator.dim, soft)
-    if size <= 0 or not factorise(newton.factor, size):
-        return Check.FAILED.value if size else Check.PASSED.value
-    accuracy = EXACT_ACCURACY if exact else DIFFERENCE_ACCURACY
-    if not polish(newton, evaluator, point, accuracy) or not bounds_still_hold(newton, point, evaluator.dim):
-        return Check.UNPOLISHED.value
-    if not exact and not _is_smooth_across(newton, evaluator, point, min(_TEST_STEPS * step, 0.5)):
-        return Check.FAILED.value
-    stiffest, inverse_softest = 0.0, 0.0
-    for i in range(size):
-        stiffest = max(stiffest, newton.factor[i, i] ** 2)
-    for _ in range(2):  # inverse iteration: a singular direction dominates at once
-        apply_inverse(newton, soft, soft)
-        scale(stiffest, soft, soft)
-        inverse_softest = norm(soft)
-        scale(1 / inverse_softest, soft, soft)
-    if inverse_softest * _ILL_SHARE > 1 and not _predicts_where_worst(
-        newton, evaluator, point, stream, _TEST_STEPS * step
-    ):
-        return Check.FAILED.value
-    if not exact and _is_biased(newton, evaluator, point):
-        return Check.FAILED.value
-    for side in range(1 if inverse_softest * _SOFT_SHARE < 1 else 2):
-        if not _predicts(newton, evaluator, point, soft, (1 - 2 * side) * _TEST_STEPS * step):
-            return Check.FAILED.value
-    return Check.PASSED.value
+    `soft` and `ratio` come from `find_softest`.
+    """
+    length = min(TEST_STEPS * step, 0.5)
+    if ratio * _ILL_SHARE > 1 and not _predicts_where_worst(newton, point, stream, dim, length):
+        return False
+    return _predicts(newton, point, soft, length) and (
+        ratio * _SOFT_SHARE < 1 or _predicts(newton, point, soft, -length)
+    )

@@ -1,127 +1,126 @@
-"""One local search: descend, then find out what the end point is."""
+"""One local search, as a state machine over a list of solvers."""
 
 import math
+from collections.abc import Callable, Sequence
 
-from .._archive.archive import NO_ROW
+from .._archive.archive import to_canonical
+from .._archive.finding import reset
+from .._archive.lookup import is_known, lacks_barrier
+from .._archive.sameness import doubtful_reach
 from .._compile.jit import inlined, kernel
-from .._compile.native import caller
-from .._compile.struct import Opaque
-from .._linalg.vectors import move_within_cube, scale
-from .._numerics.sampling import random_direction
+from .._compile.struct import Struct
+from .._linalg.vectors import move_within_cube
 from .._objective.evaluator import Source, own_value_at, value_error
-from .._objective.gradient import CENTRAL_STEP, FORWARD_STEP, use_differences
-from .barrier import doubtful_reach, joins_a_row
-from .bfgs.descent import Ending, begin, descend
-from .finding import Outcome
-from .newton import Check, adopt_hessian, certify
-from .nonsmooth.solver import is_known, rough_search
-from .point import evaluate_point
-from .searcher import Searcher
+from .._objective.point import Point, evaluate_point
+from .searcher import Searcher, prepare
+from .solver import Solver, Stage
 
-_call_class, _call_level = caller(int, Searcher), caller(None, Searcher)
-_call_lead = caller(int, Searcher, Opaque)
-
-_FIRST_STEP = 0.005  # of the box, where nothing is known of the spacing of minima
-_MAX_REACH = 0.07  # of the box's diagonal
-HANDOVER = 2e-5  # Newton's method takes over from BFGS at steps this short
-_SMOOTH_TRIES = 3  # each hands over a hundred times later
-_MAX_ESCAPES = 30  # from saddles and other false ends
-_FINE_REACH = 1e-4
-
+_MAX_RESTARTS = 30  # from saddles and other false ends; beyond these the search is going round in circles
+FINE_STEP = 1e-4  # the first step after one, as the point may lie just beside a shallow minimum
 # A tape reorders nothing but may round differently, so it must match the function to within this share
 # of the value, plus the function's own rise this far from the minimum.
 _TAPE_ERROR, _TAPE_DISTANCE = 1e-11, 1e-6
 
+Barrier = Callable[[Searcher, float], bool]
+
+
+class Search(Struct):
+    searcher: Searcher
+    solvers: tuple[Solver, ...]
+    start: Point  # where it began
+    stage: Stage
+    rank: int  # of the solver at work
+    restarts: int
+
+    joins_a_row: Barrier | None  # whether a point that has passed is one with a row within this reach
+    describe: Callable[[Searcher], None] | None  # adds to the finding of a new minimum
+    commit: Callable[[], None] | None  # see `pausing`
+
+    def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: Barrier | None) -> None:
+        self.searcher, self.solvers, self.joins_a_row = searcher, tuple(solvers), joins_a_row
+        self.start = Point(searcher.dim)
+
+
+@kernel
+def joins_on_objective(searcher: Searcher, reach: float) -> bool:
+    return lacks_barrier(searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, reach)
+
 
 @inlined
-def prepare(searcher: Searcher) -> None:
-    """Undo what the last search adapted, before a start is evaluated."""
-    searcher.evaluator.noise, searcher.row = 0.0, NO_ROW
-    searcher.descent.line.caution = 1.0
-    searcher.first_step, searcher.capture_reach = _FIRST_STEP, HANDOVER
-    searcher.descent.line.max_reach = _MAX_REACH * math.sqrt(searcher.dim)
-    use_differences(searcher.evaluator, False, FORWARD_STEP)
-
-
-@kernel
-def _confirm(searcher: Searcher, is_strict: bool) -> int:
-    """A new minimum is reported with the value of the user's own function."""
-    if is_known(searcher, is_strict):
-        return Outcome.KNOWN.value
-    is_sharp = searcher.evaluator.source != Source.DIFFERENCES and searcher.archive.widest_blur == 0
-    reach = doubtful_reach(is_strict, is_sharp)
-    is_judged = searcher.start_address or searcher.walk.settle_address  # under constraints, or as a root
-    if reach and not is_judged and not searcher.finding.is_symmetric and joins_a_row(searcher, reach):
-        return Outcome.KNOWN.value
-    if searcher.level_address and not searcher.finding.is_symmetric:
-        _call_level(searcher.level_address, (searcher,))
-    if searcher.class_address and not searcher.finding.isolated:
-        searcher.finding.isolated = searcher.finding.is_symmetric = True
-        searcher.finding.blur = _FINE_REACH
-        scale(10 * _FINE_REACH, searcher.finding.soft, searcher.finding.soft)
-    if searcher.evaluator.source != Source.TAPE:
-        return Outcome.FOUND.value
-    own = own_value_at(searcher.evaluator, searcher.point.x)
-    gap, searcher.point.value = abs(own - searcher.point.value), own
-    allowed = _TAPE_ERROR * abs(own) + value_error(searcher.evaluator, own)
+def _is_borne_out(searcher: Searcher) -> bool:
+    """Give a minimum of the tape the value of the user's own function; False if that is another."""
+    evaluator, point = searcher.evaluator, searcher.point
+    own = own_value_at(evaluator, point.x)
+    gap, point.value = abs(own - point.value), own
+    allowed = _TAPE_ERROR * abs(own) + value_error(evaluator, own)
     for side in (-_TAPE_DISTANCE, _TAPE_DISTANCE):
         if gap > allowed:
-            move_within_cube(searcher.point.x, side, searcher.finding.soft, searcher.beside.x)
-            allowed += abs(own_value_at(searcher.evaluator, searcher.beside.x) - own)
-    return Outcome.FOUND.value if gap <= allowed < math.inf else Outcome.TAPE_WRONG.value
+            move_within_cube(point.x, side, searcher.finding.soft, searcher.beside.x)
+            allowed += abs(own_value_at(evaluator, searcher.beside.x) - own)
+    return gap <= allowed < math.inf
 
 
 @kernel
-def _smooth_search(searcher: Searcher) -> int:
-    """BFGS, then Newton. Returns PENDING at a point that is not a smooth, strict minimum."""
-    descent, evaluator, point, tolerance = searcher.descent, searcher.evaluator, searcher.point, HANDOVER
-    if searcher.lead_address:
-        outcome = _call_lead(searcher.lead_address, (searcher, searcher.lead))
-        if outcome != Outcome.PENDING:
-            is_strict = searcher.finding.isolated and searcher.finding.blur == 0
-            return _confirm(searcher, is_strict) if outcome == Outcome.FOUND else outcome
-    for attempt in range(_SMOOTH_TRIES):
-        descent.row = searcher.row
-        ending = descend(descent, evaluator, point, tolerance, searcher.capture_reach)
-        searcher.row = descent.row
-        if ending == Ending.ABOVE:
-            return Outcome.UNWANTED.value
-        if ending == Ending.UNFINISHED and not searcher.class_address:
-            random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
-            break
-        if ending == Ending.CAPTURED or is_known(searcher, False):
-            return Outcome.KNOWN.value
-        if evaluator.source == Source.DIFFERENCES and not evaluator.central:
-            use_differences(evaluator, True, CENTRAL_STEP)
-            evaluate_point(evaluator, point)
-        if searcher.class_address and not attempt:
-            outcome = _call_class(searcher.class_address, (searcher,))
-            if outcome != Outcome.PENDING:
-                return _confirm(searcher, True) if outcome == Outcome.FOUND else outcome
-        check = certify(searcher.newton, evaluator, point, searcher.stream, searcher.finding.soft)
-        if check == Check.PASSED:
-            return _confirm(searcher, True)
-        if check == Check.FAILED:
-            break
-        adopt_hessian(searcher.newton, descent.model)
-        tolerance *= 0.01
-    return Outcome.PENDING.value
+def _confirm(search: Search) -> Stage:
+    searcher = search.searcher
+    evaluator, finding = searcher.evaluator, searcher.finding
+    if is_known(searcher.lookup, evaluator, searcher.point, finding, True):
+        return Stage.KNOWN
+    if not finding.is_symmetric:
+        is_sharp = evaluator.source != Source.DIFFERENCES and searcher.archive.widest_error == 0
+        reach = doubtful_reach(finding, is_sharp)
+        if reach and search.joins_a_row is not None and search.joins_a_row(searcher, reach):
+            return Stage.KNOWN
+        if search.describe is not None:
+            search.describe(searcher)
+    return Stage.FOUND if evaluator.source != Source.TAPE or _is_borne_out(searcher) else Stage.TAPE_WRONG
 
 
-@kernel
-def search(searcher: Searcher) -> int:
-    """Search from the searcher's point, whose value and gradient are set, and return the `Outcome`."""
-    for _ in range(_MAX_ESCAPES):
-        searcher.finding.isolated, searcher.finding.blur, searcher.finding.level = True, 0.0, 0.0
-        searcher.finding.is_dead = searcher.finding.is_symmetric = False
-        begin(searcher.descent, searcher.first_step)
-        outcome = _smooth_search(searcher)
-        if outcome == Outcome.PENDING and not searcher.evaluator.stopped:
-            outcome = rough_search(searcher)
-            outcome = _confirm(searcher, False) if outcome == Outcome.FOUND else outcome
-        if outcome != Outcome.PENDING or searcher.evaluator.stopped:
-            return outcome
+@inlined
+def _start_solver(search: Search) -> Stage:
+    searcher = search.searcher
+    if search.stage == Stage.HAND_OVER:
+        search.rank += 1
+        return (
+            search.solvers[search.rank].start(searcher) if search.rank < len(search.solvers) else Stage.FAILED
+        )
+    search.restarts = search.restarts + 1 if search.stage == Stage.RESTART else 0
+    if search.restarts:
         prepare(searcher)
         evaluate_point(searcher.evaluator, searcher.point)
-        searcher.first_step = _FINE_REACH
-    return Outcome.UNCONVERGED.value
+        searcher.first_step = FINE_STEP
+        if search.restarts == _MAX_RESTARTS:
+            return Stage.FAILED
+    reset(searcher.finding)
+    search.rank = 0
+    return search.solvers[0].start(searcher)
+
+
+@inlined
+def _take_step(search: Search) -> Stage:
+    searcher = search.searcher
+    if search.stage == Stage.DESCENT:
+        to_canonical(searcher.archive, searcher.point.x)
+        stage = search.solvers[search.rank].step(searcher)
+        if stage == Stage.CHECK and is_known(
+            searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False
+        ):
+            return Stage.KNOWN
+        return stage
+    if search.stage == Stage.CHECK:
+        return search.solvers[search.rank].check(searcher)
+    return _confirm(search) if search.stage == Stage.PASSED else _start_solver(search)
+
+
+@kernel
+def advance(search: Search) -> None:
+    """Take steps until the search ends, or until the evaluator refuses a call."""
+    while True:
+        stage = _take_step(search)
+        if search.searcher.evaluator.stopped:
+            return
+        search.stage = stage
+        if stage >= Stage.KNOWN:
+            return
+        if search.commit is not None:
+            search.commit()

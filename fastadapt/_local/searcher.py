@@ -1,57 +1,73 @@
-"""Everything one thread needs for local searches: a record for each stage, which that stage alone changes."""
+"""What all the solvers of one search share."""
 
-from .._archive.archive import Archive
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._archive.archive import NO_ROW, Archive
+from .._archive.finding import Finding
+from .._archive.lookup import Lookup
 from .._compile.hints import Integers, Vector
-from .._compile.struct import Opaque, Struct
-from .._linalg.nearest import Query
-from .._linalg.vectors import give_vectors
+from .._compile.jit import inlined
+from .._compile.struct import Struct
 from .._numerics.sampling import Stream
+from .._objective.differences import FORWARD_STEP, use_differences
 from .._objective.evaluator import Evaluator
-from .bfgs.descent import Descent
-from .finding import Finding
-from .newton import Newton
-from .noise import NoiseGauge
-from .nonsmooth.continuation import Walk
-from .nonsmooth.profiles import Probe
-from .nonsmooth.shor import Dilation
-from .point import Point
+from .._objective.point import Point
+
+_FIRST_STEP = (
+    0.005  # of the box, where nothing is known of the spacing: a hundred minima a side would survive
+)
+_MAX_REACH = 0.07  # of the box's diagonal, so that even a straight descent looks at the function on its way
+HANDOVER = 2e-5  # Newton's method takes over from BFGS at steps this short, and then needs one or two
 
 
 class Searcher(Struct):
+    """One thread's. A method sets the point and the three limits, and the search moves the point to its end."""
+
     dim: int
     evaluator: Evaluator
-    archive: Archive  # shared by all threads, and changed only between rounds
-    query: Query
+    archive: Archive
+    lookup: Lookup
     stream: Stream
-
-    # A method sets these, and the search moves `point` and `row` on to where it ends.
     point: Point
-    row: int  # of the known minimum that is nearest, then of the one that was reached
-    first_step: float
-    capture_reach: float  # a known minimum may end a descent that is within this of its goal
+    finding: Finding
+    beside: Point  # work space
 
-    # The addresses of kernels that only some runs need, or 0.
-    class_address: int
-    level_address: int
-    lead_address: int  # of a search that goes first, on residuals or under constraints,
-    lead: Opaque  # and its record
-    start_address: int  # of a kernel that moves a start to where it may be evaluated
+    first_step: float
+    caution: float  # the share of that which the very first step may take
+    capture_reach: float  # a known minimum may end a descent that is within this of its goal
+    max_reach: float  # of any step
+
+    make_feasible: Callable[[Vector], bool] | None  # moves a start to where it may be evaluated
     active: Integers  # the constraints that hold the last minimum; empty without any
 
-    origin: Vector  # where the search turned rough
-    beside: Point  # a minimum, to test the tape there or the way to it
-    finding: Finding
-    descent: Descent
-    newton: Newton
-    dilation: Dilation
-    gauge: NoiseGauge
-    probe: Probe
-    walk: Walk
-
-    def __init__(self, evaluator: Evaluator, archive: Archive) -> None:
+    def __init__(self, evaluator: Evaluator, archive: Archive, partner: "Searcher | None" = None) -> None:
+        """With a partner, it moves the partner's point, but on another function."""
         self.dim = dim = evaluator.dim
-        self.evaluator, self.archive, self.query, self.stream = evaluator, archive, Query(), Stream()
-        self.point, self.beside, self.finding = Point(dim), Point(dim), Finding(dim)
-        give_vectors(self, dim, "origin")
-        self.descent, self.newton, self.gauge = Descent(dim, archive), Newton(dim), NoiseGauge(dim)
-        self.dilation, self.probe, self.walk = Dilation(dim), Probe(dim), Walk(dim, archive)
+        self.evaluator, self.archive, self.beside = evaluator, archive, Point(dim)
+        self.max_reach, self.active = _MAX_REACH * math.sqrt(dim), np.zeros(0, np.int64)
+        if partner is None:
+            self.lookup, self.stream, self.point, self.finding = (
+                Lookup(archive),
+                Stream(),
+                Point(dim),
+                Finding(dim),
+            )
+        else:
+            self.lookup, self.stream = partner.lookup, partner.stream
+            self.point, self.finding = partner.point, partner.finding
+
+
+@inlined
+def prepare(searcher: Searcher) -> None:
+    """Undo what the last search adapted, before a start is evaluated."""
+    searcher.evaluator.noise, searcher.lookup.row = 0.0, NO_ROW
+    searcher.first_step, searcher.caution, searcher.capture_reach = _FIRST_STEP, 1.0, HANDOVER
+    use_differences(searcher.evaluator, False, FORWARD_STEP)
+
+
+@inlined
+def first_reach(searcher: Searcher) -> float:
+    return min(searcher.first_step, searcher.max_reach)

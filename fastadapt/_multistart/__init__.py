@@ -1,1 +1,1 @@
-"""Tasks, and the rounds in which they are proposed, worked on and merged."""
+"""Multistart in rounds: a method proposes tasks, any worker performs them, and they are merged in order."""

@@ -1,6 +1,6 @@
 """How rounds share `max_evals`, so that it is exact and the answer does not depend on the workers.
 
-A round's tasks are cut into strands of equal length. Each strand gets an equal allowance from what is left,
+A round's tasks are cut into chunks of equal length. Each chunk gets an equal allowance from what is left,
 and its tasks spend that in order. Most tasks are cheap and a few are long, so an allowance for each task
 would leave nearly all of it unspent, in ever smaller rounds that keep no workers busy.
 """
@@ -11,9 +11,9 @@ from .run import Run
 
 _RETRY_FACTOR = 8  # a search that was cut short gets this many times its allowance, except near the end
 _FIRST_GUESS, _SAMPLES_A_SEARCH = 10, 20  # price a search, in gradients, while none or few have been made
-_SEARCHES_A_STRAND = 3  # its allowance pays for this many
-_BUDGET_SEARCHES_A_STRAND = 12  # the end cuts one search short in each strand, so their number is limited
-_LAST_ROUND_SHARE = 4  # it may spend one part in this many of the budget
+_SEARCHES_A_CHUNK = 3  # its allowance pays for this many, so that most of it goes to searches that end
+_BUDGET_SEARCHES_A_CHUNK = 12  # the end cuts one search short in each chunk, so their number is limited
+_LAST_ROUND_SHARE = 4  # it may spend one part in this many of the budget, without learning on the way
 
 
 def _search_cost(run: Run) -> float:
@@ -21,11 +21,11 @@ def _search_cost(run: Run) -> float:
     return max(run.spent / max(run.nlocal, run.nit / _SAMPLES_A_SEARCH, 1), guess)
 
 
-def strand_count(run: Run, budget: int) -> int:
+def chunk_count(run: Run, budget: int) -> int:
     left = budget - run.spent
     if run.cut_at and left > budget // _RETRY_FACTOR:  # such as the long search that ends at a cusp
         return max(left // (_RETRY_FACTOR * run.cut_at), 1)
-    share = max(left / _SEARCHES_A_STRAND, min(left, budget / _BUDGET_SEARCHES_A_STRAND))
+    share = max(left / _SEARCHES_A_CHUNK, min(left, budget / _BUDGET_SEARCHES_A_CHUNK))
     return max(int(share / _search_cost(run)), 1)
 
 

@@ -1,52 +1,31 @@
-"""The end of a round: its outcomes enter the archive and the counts, in the order of the tasks."""
+"""The outcomes of a round enter the archive and the counts, in the order of the tasks."""
 
-from .._archive.archive import NO_ROW, Key, add, improve, same_class, same_minimum, shows_better
+from .._archive.archive import NO_ROW, is_wanted, n_wanted, to_nearest_image
+from .._archive.sameness import Admission, admit
 from .._compile.jit import inlined, kernel
-from .._linalg.kdtree import bring_near
-from .._linalg.nearest import EVERY_LEAF, Query, nearest
+from .._linalg.nearest import Query
 from .._linalg.vectors import copy, distance
-from .._local.barrier import doubtful_reach
-from .._local.finding import Outcome
-from .run import Origin, Run, enqueue
-
-_ALIKE = 1000  # levels: noise may have stopped a search this far above its minimum
+from .run import Origin, Outcome, Run, enqueue
 
 
-@kernel
+@inlined
 def _register(run: Run, place: int, rows_before: int, query: Query) -> int:
     """The row of a minimum that was unknown when the round began, or NO_ROW if it must go without."""
-    archive, task, end = run.archive, run.batch.tasks[place], run.batch.end[place]
-    is_strict = task["isolated"] != 0 and task["blur"] == 0
-    row, is_better = same_minimum(archive, end, task["value"], task["blur"], task["level"], is_strict, query)
-    if is_better and task["isolated"]:
-        improve(archive, row, end, task["value"], task["blur"])
-    if row == NO_ROW and archive.key != Key.NONE:
-        if archive.key == Key.FUNCTION and not task["label"]:
-            return NO_ROW
-        row = same_class(archive, task["value"], task["level"], task["level"], task["label"])
-        if row != NO_ROW and shows_better(archive, row, end):
-            improve(archive, row, end, task["value"], task["blur"])
-    is_full = archive.tree.count - archive.n_above >= run.max_minima
-    if row != NO_ROW or is_full:
-        return row
-    for rank in range(0 if task["isolated"] or archive.key != Key.NONE else archive.n_flat):
-        other = archive.rows[archive.flat_rows[rank]]
-        if abs(other["value"] - task["value"]) > task["level"] + other["level"]:
-            continue
-        if task["is_dead"]:
-            other["is_dead"], other["level"] = True, other["level"] + abs(other["value"] - task["value"])
-            return archive.flat_rows[rank]
-        if archive.flat_rows[rank] >= rows_before:
-            enqueue(run, Origin.GIVEN.value, end)  # only a search can tell whether it is the same set
-            return NO_ROW
-    reach = doubtful_reach(is_strict, task["njev"] > 0)
-    if reach and nearest(archive.tree, end, 1, reach, EVERY_LEAF, query) and query.index[0] >= rows_before:
-        other = archive.rows[query.index[0]]
-        if is_strict or abs(other["value"] - task["value"]) <= _ALIKE * (task["level"] + other["level"]):
-            enqueue(run, Origin.GIVEN.value, end)  # and whether a barrier parts the two
-            return NO_ROW
-    task["is_new"], archive.rows[archive.tree.count]["label"] = True, task["label"]
-    return add(archive, end, task["value"], task["blur"], task["level"], task["isolated"] != 0)
+    archive, finding, task, end = run.archive, run.finding, run.batch.tasks[place], run.batch.end[place]
+    finding.x_error, finding.f_error, finding.label = task["x_error"], task["f_error"], task["label"]
+    finding.isolated, finding.is_dead = task["isolated"] != 0, task["is_dead"] != 0
+    has_room = n_wanted(archive) < run.max_minima
+    row, admission = admit(
+        archive, end, task["value"], finding, task["njev"] > 0, rows_before, has_room, query
+    )
+    task["is_new"] = admission == Admission.NEW
+    if admission == Admission.DOUBTFUL:
+        enqueue(run, Origin.GIVEN.value, end)
+    for k in range(
+        archive.active.shape[1] if admission == Admission.NEW or admission == Admission.SHOWN else 0
+    ):
+        archive.active[row, k] = run.batch.active[place, k]
+    return row
 
 
 @kernel
@@ -62,7 +41,7 @@ def _is_above_isolated(run: Run, value: float) -> bool:
 def _credit(run: Run, place: int, is_audit: bool) -> None:
     task = run.batch.tasks[place]
     row = run.archive.rows[task["row"]]
-    bring_near(run.archive.tree, run.batch.start[place], run.archive.tree.points[task["row"]])
+    to_nearest_image(run.archive, run.batch.start[place], run.archive.tree.points[task["row"]])
     apart = distance(run.batch.start[place], run.archive.tree.points[task["row"]])
     row["radius"] = max(row["radius"], apart)
     row["count"] += 1
@@ -79,7 +58,7 @@ def _credit(run: Run, place: int, is_audit: bool) -> None:
 def _note_lowest(run: Run, place: int) -> None:
     task = run.batch.tasks[place]
     if task["outcome"] == Outcome.UNCONVERGED:
-        run.failed_level = min(run.failed_level, task["value"] + task["level"])
+        run.failed_level = min(run.failed_level, task["value"] + task["f_error"])
     if task["value"] < run.lowest_value:
         run.lowest_value = task["value"]
         copy(run.batch.end[place], run.lowest)
@@ -91,7 +70,7 @@ def merge(run: Run, query: Query) -> None:
     batch, rows_before = run.batch, run.archive.tree.count
     run.cut_at = run.cut_at if run.queue.count else 0
     # Discoveries take longest, so a round that was cut short would make the box look better explored.
-    is_whole = run.archive.tree.count - run.archive.n_above < run.max_minima
+    is_whole = n_wanted(run.archive) < run.max_minima
     for task in batch.tasks[: batch.count]:
         is_whole &= task["outcome"] != Outcome.PENDING and task["outcome"] != Outcome.CUT_SHORT
     for place in range(batch.count):
@@ -108,7 +87,7 @@ def merge(run: Run, query: Query) -> None:
         run.nit += origin != Origin.CHOSEN
         run.nlocal += outcome >= Outcome.KNOWN
         run.n_unconverged += outcome == Outcome.UNCONVERGED
-        if outcome == Outcome.FOUND and task["value"] > run.archive.ceiling:
+        if outcome == Outcome.FOUND and not is_wanted(run.archive, task["value"]):
             outcome = task["outcome"] = Outcome.UNWANTED.value
         if outcome == Outcome.FOUND:
             task["row"] = _register(run, place, rows_before, query)

@@ -2,13 +2,14 @@
 
 import math
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from .._archive.archive import Archive
+from .._archive.finding import Finding
+from .._arrays import Arrays, Indices, Table
 from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
 from .._compile.jit import inlined
 from .._compile.simd import WIDTH, padded
@@ -24,6 +25,24 @@ class Origin(IntEnum):
     CHOSEN = 2  # evaluated in an earlier round, and kept by the method
 
 
+class Outcome(IntEnum):
+    """What became of a sample. Checkpoints store these numbers."""
+
+    PENDING = 0
+    VOID = 1  # no sample was drawn after all
+    SKIPPED = 2  # taken to lie in the basin of `row`
+    DEFERRED = 3  # evaluated; the method chooses among the whole round
+    UNDEFINED = 4  # the objective is not finite at the start
+    KNOWN = 5  # searched, like all that follow; it ended in `row`
+    FOUND = 6  # at a minimum that was unknown when the round began
+    UNCONVERGED = 7
+    TAPE_WRONG = 8  # at a point where the derivative tape and the function disagree
+    CUT_SHORT = 9  # by the budget
+    UNWANTED = 10  # at a minimum that does not matter, or one that is no root
+
+
+_FIRST_CAPACITY = 256  # tasks: most runs never have to grow the tables
+
 TASK = np.dtype(
     [
         ("origin", "i8"),
@@ -34,8 +53,8 @@ TASK = np.dtype(
         ("notes", "i8", (2,)),  # from the method's screen to its review
         ("start_value", "f8"),
         ("value", "f8"),
-        ("blur", "f8"),
-        ("level", "f8"),
+        ("x_error", "f8"),  # from here to "label", as in `Finding`
+        ("f_error", "f8"),
         ("isolated", "i8"),
         ("is_dead", "i8"),
         ("is_symmetric", "i8"),  # the value is the same after the move in `Batch.grad`
@@ -46,7 +65,7 @@ TASK = np.dtype(
         ("n_nonfinite", "i8"),
     ]
 )
-Tasks = Annotated[NDArray[Any], numba.from_dtype(TASK)[::1]]
+Tasks = Annotated[Table, numba.from_dtype(TASK)[::1]]
 
 
 class Batch(Struct):
@@ -67,16 +86,16 @@ class Batch(Struct):
 
     def reserve(self, capacity: int) -> None:
         if capacity > len(self.tasks):
-            self.grow(max(capacity, 256), *self.COLUMNS)
+            self.grow(max(capacity, _FIRST_CAPACITY), *self.COLUMNS)
 
-    def snapshot(self, part: Any = slice(None)) -> dict[str, NDArray[Any]]:
+    def snapshot(self, part: Indices | slice = slice(None)) -> Arrays:
         """Copies of the columns. Outcomes are read first, so this is safe while threads fill the table."""
         outcomes = self.tasks["outcome"][: self.count][part].copy()
         columns = {name: getattr(self, name)[: self.count][part].copy() for name in self.COLUMNS}
         columns["tasks"]["outcome"] = outcomes
         return columns
 
-    def restore(self, columns: dict[str, NDArray[Any]]) -> None:
+    def restore(self, columns: Arrays) -> None:
         self.count = len(columns["tasks"])
         self.reserve(self.count)
         for name in self.COLUMNS:
@@ -89,9 +108,10 @@ class Run(Struct):
     queue: Batch  # starts that wait for a round, the next one last
     cursor: Integers  # the next task that no thread has claimed
     tickets: Integers  # issued so far, by origin
-    key: int  # of all random numbers
-    strand: int  # this many tasks in a row share an allowance, and so are done by one worker in order
-    allowance: int  # evaluations that each strand of this round may spend
+    finding: Finding  # work space for the merge
+    stream_key: int  # of all random numbers
+    chunk: int  # this many tasks in a row share an allowance, and so are done by one worker in order
+    allowance: int  # evaluations that each chunk of this round may spend
     cut_at: int  # the allowance that was too small for a search which now waits in the queue; else 0
     max_minima: int
     is_interpreted: bool  # every evaluation calls Python
@@ -112,11 +132,16 @@ class Run(Struct):
     last_discovery: int  # nit at the time
     tape_wrong: bool
 
-    def __init__(self, dim: int, xtol: float, key: int, n_origins: int, n_constraints: int = 0) -> None:
-        self.archive, self.batch, self.queue = Archive(dim, xtol), Batch(dim, n_constraints), Batch(dim)
+    def __init__(self, archive: Archive, stream_key: int, n_origins: int) -> None:
+        dim, self.archive = archive.tree.dim, archive
+        self.batch, self.queue, self.finding = (
+            Batch(dim, archive.settings.n_constraints),
+            Batch(dim),
+            Finding(dim),
+        )
         self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
         self.tickets = np.zeros(n_origins, np.int64)
-        self.key, self.lowest = key, np.zeros(padded(dim))
+        self.stream_key, self.lowest = stream_key, np.zeros(padded(dim))
         self.failed_level = self.lowest_value = math.inf
 
     @property
@@ -125,9 +150,9 @@ class Run(Struct):
         return max(self.nfev, self.ncev)
 
     @property
-    def n_strands(self) -> int:
+    def n_chunks(self) -> int:
         """In the round in hand."""
-        return math.ceil(self.batch.count / self.strand)
+        return math.ceil(self.batch.count / self.chunk)
 
 
 @inlined

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from .._compile.hints import Vector
 from .._compile.jit import kernel
 from .._linalg.vectors import new_vectors
-from .box import Array
+from .differences import use_differences
 from .evaluator import ROUNDING, Evaluator, Source, exact_gradient, value_at
-from .gradient import difference_gradient, use_differences
+from .gradient import difference_gradient
 from .jacobian import difference_jacobian, read_exact_jacobian, read_values
 from .messages import WRONG_GRADIENT
 from .objective import Objective
@@ -43,7 +44,7 @@ def _differences(evaluator: Evaluator, x: Vector, value: float, step: float, out
 def _taped_and_own(objective: Objective, evaluator: Evaluator, x: Array) -> Array:
     """Two rows. The tape of a fit may reorder the residuals, and only their sum of squares matters."""
     taped = _evaluate(evaluator, x, evaluator.shifted)
-    if objective.seeks in ("minima", "fits") or taped == math.inf:
+    if not objective.is_ordered or taped == math.inf:
         return np.array([[taped], [own_value(evaluator, x)]])
     residuals, pair = evaluator.residuals, np.empty((2, evaluator.residuals.rows))
     read_values(evaluator)
@@ -78,7 +79,7 @@ def given_slopes(objective: Objective, evaluator: Evaluator, x: Array) -> tuple[
         raise ValueError(f"{WRONG_GRADIENT} (func writes past its end)")
     if value == math.inf:
         return None
-    if objective.seeks == "minima":
+    if not objective.is_vector:
         return np.array([value]), grad[None, :dim]
     residuals = evaluator.residuals
     read_exact_jacobian(evaluator, x)
@@ -89,13 +90,13 @@ def _measured_slopes(
     objective: Objective, evaluator: Evaluator, x: Array, values: Array, step: float
 ) -> Array:
     (out,) = new_vectors(1, evaluator.dim)
-    if objective.seeks == "minima":
+    if not objective.is_vector:
         _differences(evaluator, x, values[0], step, out)
         return out[None, : evaluator.dim]
     residuals, evaluator.central, evaluator.step = evaluator.residuals, True, max(step, evaluator.least_step)
     if step != _STEPS[0]:
         residuals.raw[:] = residuals.base
-    difference_jacobian(evaluator, x, out)
+    difference_jacobian(x, out, evaluator)
     return residuals.jacobian[:, : residuals.rows].T.copy()
 
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array
 from .variables import KINDS, kind_of
+
+Bounds = Any  # in any of the forms that `solve` lists, which `Box` tells apart
 
 _TAKEN_NAMES = ("fun", "hits", "on_boundary", "isolated", "found_at")  # by the other columns of a table
 MAX_DIM = 500  # each search keeps two dense matrices, and each new minimum costs a Hessian
-
-Array = NDArray[np.float64]
 
 
 def real_array(value: Any, name: str, example: str) -> Array:
@@ -29,7 +29,7 @@ def default_names(count: int) -> list[str]:
     return [f"x{i}" for i in range(count)]
 
 
-def described(bounds: Array, kinds: list[str], names: list[str]) -> Any:
+def described(bounds: Array, kinds: list[str], names: list[str]) -> Bounds:
     has_names = list(names) != default_names(len(bounds))
     if not has_names and set(kinds) <= {"plain"}:
         return bounds
@@ -44,7 +44,7 @@ class Box:
     middle, so that a search meets no bound.
     """
 
-    def __init__(self, bounds: Any) -> None:
+    def __init__(self, bounds: Bounds) -> None:
         form = "one (low, high) pair for each variable, such as [(-5, 5), (0, 1)]"
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds, without its import
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
@@ -99,7 +99,7 @@ class Box:
     def label(self, index: int) -> str:
         return repr(self.names[index]) if self.has_names else str(index)
 
-    def described(self) -> Any:
+    def described(self) -> Bounds:
         """As the `bounds` that make this box; an array if that says all."""
         return described(self.bounds, self.kinds, self.names)
 

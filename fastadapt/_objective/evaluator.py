@@ -2,37 +2,30 @@
 
 import math
 import sys
+from collections.abc import Callable
 from enum import IntEnum
+from typing import cast
 
 from .._ad.tape import Tape
-from .._compile.hints import Integers, Vector
+from .._compile.callbacks import call_or_nan
+from .._compile.hints import IntegerMatrix, Integers, Vector
 from .._compile.jit import inlined, kernel
-from .._compile.native import call_python, caller, float_bits, forgiving_caller
+from .._compile.native import call_python, float_bits
 from .._compile.simd import WIDTH, load, lower_of, store
 from .._compile.struct import Struct
 from .._linalg.vectors import clear, multiply
+from .journal import Journal, close_entry, open_entry, replays
 from .residuals import Residuals
 
 # The floats around the objective's x are NaNs with this payload. Arithmetic keeps a payload, so a value
 # that bears it was computed from beyond the ends of x.
 FENCE_BITS = 0x7FF9_5A5A_0000_0000
 READS_PAST_END = "func reads past the end of x: give bounds one (low, high) for each variable"
-ROUNDING = 4 * sys.float_info.epsilon  # the least relative error assumed of a value
-_SIGN_OFF = 2**63 - 1
 
-call_direct = caller(float, Vector, Vector)
-call_adapter = caller(float, Vector, Vector, bool, int)
-try_adapter = forgiving_caller(Vector, Vector, bool, int)
-call_forward = caller(float, Tape, Vector)
-call_backward = caller(None, Tape, Vector)
+ROUNDING = 4 * sys.float_info.epsilon  # the least relative error assumed of a value: a few operations
+UNLIMITED = 2**62  # a count that no run reaches, and that can still be added to
 
-
-class Linkage(IntEnum):
-    """How the objective is called."""
-
-    DIRECT = 0  # ``f(x, grad)`` at `address`
-    ADAPTER = 1  # ``adapter(x, grad, gradient_only, data)`` at `address`
-    PYTHON = 2  # the hooks, which read `user_x` and write `returned` and `user_grad`
+_SIGN_OFF = 2**63 - 1  # every bit of a float but its sign
 
 
 class Source(IntEnum):
@@ -44,8 +37,22 @@ class Source(IntEnum):
     DIFFERENCES = 3
 
 
+class Request(IntEnum):
+    """What the user's code is asked for."""
+
+    VALUE = 0
+    GRADIENT = 1
+    VALUE_OR_NAN = 2  # where the tape has no value; an arithmetic error then means that there is none
+
+
 class Evaluator(Struct):
     """One thread's way to the objective."""
+
+    STATE = (
+        *("step", "central", "noise", "has_differences", "is_off_tape", "residuals"),
+        *("nfev", "njev", "ncev", "n_nonfinite"),
+    )
+    inner = cast("tuple[Evaluator, ...]", ())  # those of the constraints, whose calls this one counts
 
     dim: int  # variables that are free; kernels see no others
     axes: Integers  # their places in the user's x
@@ -63,32 +70,42 @@ class Evaluator(Struct):
     padded_grad: Vector
     fenced_x: Vector  # x again, with the fence on both sides
     fenced_grad: Vector  # and the gradient again, with zeros after it that show a write past its end
-    linkage: int
-    source: int
-    address: int
-    data: int
-    value_hook: int
-    gradient_hook: int
-    forgiving_hook: int  # as `value_hook`, but an arithmetic error gives NaN
+    source: Source
+
+    # The function is called in one of three ways. The hooks are the ids of Python functions, by `Request`,
+    # which read `user_x` and write `returned` and `user_grad`.
+    direct: Callable[[Vector, Vector], float] | None
+    adapter: Callable[[Vector, Vector, bool], float] | None  # the flag asks for the gradient alone
+    hooks: Integers
     returned: float
+
+    journalled: Callable[[Request], float] | None  # takes the place of a call, in a search that can pause
+    journal: Journal
+    outputs: IntegerMatrix  # the regions that a call writes
+
     tape: Tape
-    forward_address: int  # the interpreter is compiled only for runs that use it
-    backward_address: int
+    forward: Callable[[Tape, Vector], float]
+    backward: Callable[[Tape, Vector], None]
     is_off_tape: bool  # the last value is the function's own, as the tape had none
+
     residuals: Residuals  # of a function that returns a vector, whose value is their sum of squares
-    jacobian_address: int  # of the kernel that takes differences of them, or 0
+    difference_jacobian: Callable[[Vector, Vector], None] | None
+    read_tape: Callable[[bool], None]  # sets the residuals, and their Jacobian if asked
+
     has_differences: bool  # the last gradient came from differences
     step: float  # of finite differences
     least_step: float  # the finest that the user's floats resolve
     central: bool
     noise: float  # of values, where it has been measured
-    shifted: Vector  # work space for differences
+    shifted: Vector  # work space for differences: a point,
+    stencil: Vector  # and the value at its centre, the value at that point and the slope
+
     nfev: int
     njev: int
     ncev: int  # points at which the constraints were called
     n_nonfinite: int
     allowance: int  # neither nfev nor ncev may pass this
-    stopped: bool  # a call was refused, so the work in hand is void
+    stopped: bool  # a call was refused, so the step in hand is void
     halt: bool  # set from another thread: refuse all calls
     poll_due: bool  # set from another thread: call `poll_hook` before the next call
     poll_hook: int
@@ -119,7 +136,7 @@ def _mapped_coordinate(evaluator: Evaluator, axis: int, unit: float) -> float:
 
 @inlined
 def axis_scale(evaluator: Evaluator, axis: int) -> float:
-    """The user's variable by the cube's, at the last point."""
+    """The derivative of the user's variable by the cube's, at the last point."""
     return evaluator.width[axis] * (evaluator.user_x[evaluator.axes[axis]] if evaluator.is_log[axis] else 1.0)
 
 
@@ -142,23 +159,34 @@ def write_user_x(evaluator: Evaluator, x: Vector) -> None:
 
 
 @inlined
-def _call(evaluator: Evaluator, gradient_only: bool) -> float:
-    if evaluator.linkage == Linkage.DIRECT:
-        return call_direct(evaluator.address, (evaluator.user_x, evaluator.user_grad))
-    if evaluator.linkage == Linkage.ADAPTER:
-        arguments = (evaluator.user_x, evaluator.user_grad, gradient_only, evaluator.data)
-        return call_adapter(evaluator.address, arguments)
-    call_python(evaluator.gradient_hook if gradient_only else evaluator.value_hook)
-    return evaluator.returned
+def _call_function(evaluator: Evaluator, request: Request) -> float:
+    x, grad = evaluator.user_x, evaluator.user_grad
+    if evaluator.direct is not None:
+        return evaluator.direct(x, grad)
+    if evaluator.adapter is None:
+        call_python(evaluator.hooks[request.value])
+        return evaluator.returned
+    if request == Request.VALUE_OR_NAN:
+        return call_or_nan(evaluator.adapter, (x, grad, False))
+    return evaluator.adapter(x, grad, request == Request.GRADIENT)
 
 
 @kernel
-def _second_opinion(evaluator: Evaluator) -> float:
-    """The function's value where its tape is not finite. If it raises there, it is undefined there."""
-    if evaluator.linkage == Linkage.ADAPTER:
-        return try_adapter(evaluator.address, (evaluator.user_x, evaluator.user_grad, False, evaluator.data))
-    call_python(evaluator.forgiving_hook)
+def call_through_journal(request: Request, evaluator: Evaluator) -> float:
+    journal, x, outputs = evaluator.journal, evaluator.user_x, evaluator.outputs
+    if not replays(journal, request.value, x, outputs):
+        has_room = open_entry(journal, request.value, x, outputs)
+        evaluator.returned = _call_function(evaluator, request)
+        if has_room:
+            close_entry(journal, x, outputs)
     return evaluator.returned
+
+
+@inlined
+def _call(evaluator: Evaluator, request: Request) -> float:
+    if evaluator.journalled is not None:
+        return evaluator.journalled(request)
+    return _call_function(evaluator, request)
 
 
 @inlined
@@ -174,21 +202,21 @@ def is_refused(evaluator: Evaluator, count: int) -> bool:
 
 
 @kernel
-def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
+def gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
     if is_refused(evaluator, evaluator.nfev):
         return math.inf
     write_user_x(evaluator, x)
     evaluator.nfev += 1
     if from_tape:
-        value = call_forward(evaluator.forward_address, (evaluator.tape, evaluator.user_x))
+        value = evaluator.forward(evaluator.tape, evaluator.user_x)
         evaluator.is_off_tape = not math.isfinite(value)
         if evaluator.is_off_tape:
-            value = _second_opinion(evaluator)
+            value = _call(evaluator, Request.VALUE_OR_NAN)
     else:
         if evaluator.source == Source.WITH_VALUE:
             evaluator.njev += 1
             clear(evaluator.padded_grad)
-        value = _call(evaluator, False)
+        value = _call(evaluator, Request.VALUE)
     if math.isfinite(value):
         return value
     if float_bits(value) & _SIGN_OFF == FENCE_BITS:
@@ -200,13 +228,13 @@ def _gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
 @inlined
 def value_at(evaluator: Evaluator, x: Vector) -> float:
     """The objective at a point of the unit cube; infinite where it is undefined or the call is refused."""
-    return _gated_value(evaluator, x, evaluator.source == Source.TAPE)
+    return gated_value(evaluator, x, evaluator.source == Source.TAPE)
 
 
 @inlined
 def own_value_at(evaluator: Evaluator, x: Vector) -> float:
     """As `value_at`, but from the user's own function even where a tape stands in for it."""
-    return _gated_value(evaluator, x, False)
+    return gated_value(evaluator, x, False)
 
 
 @inlined
@@ -214,11 +242,11 @@ def exact_gradient(evaluator: Evaluator, x: Vector, out: Vector) -> None:
     """The gradient at `x`, which must be the point of the last `value_at`."""
     if evaluator.source == Source.TAPE:
         evaluator.njev += 1
-        call_backward(evaluator.backward_address, (evaluator.tape, evaluator.user_grad))
+        evaluator.backward(evaluator.tape, evaluator.user_grad)
     elif evaluator.source == Source.SEPARATE:
         evaluator.njev += 1
         write_user_x(evaluator, x)
-        _call(evaluator, True)
+        _call(evaluator, Request.GRADIENT)
     if evaluator.dim == len(evaluator.user_x) and not evaluator.is_mapped:
         multiply(evaluator.padded_grad, evaluator.width, out)
     else:

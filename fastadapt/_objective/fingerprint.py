@@ -1,13 +1,13 @@
 """What the caller knows of its functions, for another process to check that it has the same ones."""
 
 import contextlib
-from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from .._compile.reads import module_data
 from .identity import Identity, data_identity, first_change, sampled_identity, unchanged_part
-from .objective import Objective
+from .model import Model
 from .values import changed_value, probe_points, values_at
 
 _CURE = (
@@ -16,9 +16,8 @@ _CURE = (
 )
 
 
-def _globals(objective: Objective) -> Identity:
-    constraints = objective.constraints.functions.values() if objective.constraints else ()
-    functions = [f for part in (objective, *constraints) for f in (part.func, part.jac) if callable(f)]
+def _globals(model: Model) -> Identity:
+    functions = [f for part in model.functions.values() for f in (part.func, part.jac) if callable(f)]
     found: Identity = {}
     for name, value in module_data(functions).items():
         if not hasattr(value, "__dict__") or isinstance(value, np.ndarray):  # an object may hold a log
@@ -29,35 +28,33 @@ def _globals(objective: Objective) -> Identity:
 class Fingerprint:
     """A plain Python objective may be meant to run only on the workers, so the caller does not call it."""
 
-    def __init__(self, objective: Objective) -> None:
-        self._values: Any = None
-        self._names = ["jac"] * objective.is_compiled
-        for index in objective.constraints.functions if objective.constraints else ():
-            self._names += [f"constraints[{index}]", f"the jac of constraints[{index}]"]
-        self._samples = sampled_identity(objective, None, self._names)
+    def __init__(self, model: Model) -> None:
+        self._values: Array | None = None
+        names = ["jac"] * model.objective.is_compiled
+        for name in model.constraint_functions:
+            names += [name, f"the jac of {name}"]
+        self._samples = sampled_identity(model, {}, names)
         if self._samples:  # a function with random noise does not repeat itself anywhere
-            self._samples = unchanged_part(self._samples, sampled_identity(objective, None, self._names))
-        if objective.is_compiled:
+            self._samples = unchanged_part(self._samples, sampled_identity(model, {}, names))
+        if model.objective.is_compiled:
             with contextlib.suppress(Exception):  # the run will meet it, and report it with its point
-                self._values = values_at(objective, probe_points(objective.box.dim))
-        self._globals, self._stale = _globals(objective), objective.stale_part()
+                self._values = values_at(model.objective, probe_points(model.box.dim))
+        self._globals, self._stale = _globals(model), model.stale_part()
 
-    def check(self, objective: Objective) -> str:
+    def check(self, model: Model) -> str:
         """Raise if a function is another one here. Returns a warning if it may be."""
-        name, change = (
-            "" if not self._stale or objective.stale_part() else self._stale,
-            "what it reads has changed since it was compiled",
-        )
+        name = "" if not self._stale or model.stale_part() else self._stale
+        change = "what it reads has changed since it was compiled"
         if self._values is not None and (
-            words := changed_value(objective, probe_points(objective.box.dim), self._values)
+            words := changed_value(model.objective, probe_points(model.box.dim), self._values)
         ):
             name, change = "func", words
-        elif other := first_change(self._samples, sampled_identity(objective, None, self._samples)):
+        elif other := first_change(self._samples, sampled_identity(model, {}, self._samples)):
             name, change = other, "it gives other values"
         if name:
             raise ValueError(
                 f"workers: {name} is another function on a worker ({change}). {_CURE}, or compile it anew"
             )
-        if name := first_change(self._globals, _globals(objective)):
+        if name := first_change(self._globals, _globals(model)):
             return f"workers: {name} has another value on a worker, so a function may differ there. {_CURE}"
         return ""

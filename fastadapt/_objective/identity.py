@@ -1,4 +1,4 @@
-"""What a checkpoint or a store keeps to notice that `args`, `jac`, `key` or a constraint has changed.
+"""What a checkpoint or a store keeps to notice that `args` or one of the functions has changed.
 
 An identity maps a name to numbers. Each is paired with a size, by which its rounding is judged.
 """
@@ -10,19 +10,22 @@ import itertools
 import numbers
 import types
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._arrays import Array, Header, Mask
 from .._compile.reads import is_of_library
 from .._linalg.vectors import new_vectors
 from .agreement import given_slopes
-from .box import Array
+from .model import Model
 from .objective import Objective
 from .values import probe_points, spread_over, vectors_at
 
 Identity = dict[str, list[list[float]]]
+Functions = Mapping[str, Callable[..., ArrayLike]]  # further ones of x and `args`, by name
 
 _POINTS, _GRADIENT_POINTS = 8, 2
 _DATA_ERROR, _COMPUTED_ERROR = 1e-13, 1e-8  # room for another machine's rounding
@@ -30,7 +33,7 @@ _DEEPEST, _MOST_PARTS = 6, 10_000  # levels of containers, and entries of one th
 _WEIGHTS = np.random.RandomState(3).uniform(1, 2, 1009)
 
 
-def _sketch(values: Any, error: float) -> list[list[float]]:
+def _sketch(values: ArrayLike, error: float) -> list[list[float]]:
     """Weighted sums, so that it is small for any amount of data, yet feels every entry."""
     flat = np.asarray(values, float).ravel()
     odd = np.flatnonzero(~np.isfinite(flat))
@@ -93,10 +96,10 @@ def data_identity(value: Any, name: str, depth: int = 0) -> Identity:
     return found
 
 
-def args_identity(objective: Objective) -> Identity:
+def args_identity(model: Model) -> Identity:
     """It takes no call."""
-    found = data_identity(objective.args, "args")
-    for index, part in enumerate(objective.constraints.parts if objective.constraints else ()):
+    found = data_identity(model.objective.args, "args")
+    for index, part in enumerate(model.constraints.parts if model.constraints else ()):
         label = f"constraints[{index}]"
         found |= data_identity(np.stack([part.low, part.high]), f"the limits of {label}")
         found |= data_identity(getattr(part.source, "args", part.source), f"the data of {label}")
@@ -110,26 +113,26 @@ def _slopes(function: Objective) -> list[Array]:
     return [pair[1] for pair in found if pair is not None]
 
 
-def _keys(key: Callable[..., Any], objective: Objective, points: Array) -> Array:
-    return np.concatenate([np.ravel(key(x, *objective.args)) for x in objective.box.from_unit(points)])
+def _returned(function: Callable[..., ArrayLike], objective: Objective, points: Array) -> Array:
+    return np.concatenate([np.ravel(function(x, *objective.args)) for x in objective.box.from_unit(points)])
 
 
-def _samplers(objective: Objective, key: Any) -> Iterator[tuple[str, Callable[[], Any]]]:
-    points = probe_points(objective.box.dim, _POINTS)
+def _samplers(model: Model, others: Functions) -> Iterator[tuple[str, Callable[[], ArrayLike]]]:
+    objective, points = model.objective, probe_points(model.box.dim, _POINTS)
     if objective.gradient == "user":
         yield "jac", functools.partial(_slopes, objective)
-    if callable(key):
-        yield "key", functools.partial(_keys, key, objective, points)
-    for index, function in (objective.constraints.functions if objective.constraints else {}).items():
-        yield f"constraints[{index}]", lambda f=function: vectors_at(f, points).T  # type: ignore[misc]
+    for name, other in others.items():
+        yield name, functools.partial(_returned, other, objective, points)
+    for name, function in model.constraint_functions.items():
+        yield name, functools.partial(lambda f: vectors_at(f, points).T, function)
         if function.gradient == "user":
-            yield f"the jac of constraints[{index}]", functools.partial(_slopes, function)
+            yield f"the jac of {name}", functools.partial(_slopes, function)
 
 
-def sampled_identity(objective: Objective, key: Any, names: Any = None) -> Identity:
+def sampled_identity(model: Model, others: Functions, names: Container[str] | None = None) -> Identity:
     """Of all the functions but the objective itself, or of those named. One that raises is left out."""
     found = {}
-    for name, sample in _samplers(objective, key):
+    for name, sample in _samplers(model, others):
         if names is None or name in names:
             with contextlib.suppress(Exception), np.errstate(all="ignore"):
                 found[name] = _sketch(sample(), _COMPUTED_ERROR)
@@ -152,43 +155,41 @@ def first_change(stored: Identity, now: Identity) -> str:
     return next((name for name in stored if name in now and not is_same(stored[name], now[name])), "")
 
 
-def _changed_identity(stored: Identity, objective: Objective, key: Any) -> str:
+def _changed_identity(stored: Identity, model: Model, others: Functions) -> str:
     """Words for what has changed; or nothing."""
-    name = first_change(stored, args_identity(objective)) or first_change(
-        stored, sampled_identity(objective, key, stored)
+    name = first_change(stored, args_identity(model)) or first_change(
+        stored, sampled_identity(model, others, stored)
     )
     if "constraints" in name:
         return f"other constraints: there is a change in {name}"
-    return name and (
-        f"another {name}"
-        if name in ("jac", "key")
-        else f"another objective or other args: {name} has changed"
-    )
+    if name == "jac" or name in others:
+        return f"another {name}"
+    return name and f"another objective or other args: {name} has changed"
 
 
-def _changed_slacks(stored: list[float] | None, objective: Objective) -> str:
+def _changed_slacks(stored: list[float] | None, model: Model) -> str:
     """Format version 2 knew constraints by their slacks at three points alone."""
-    if not stored:
+    if not stored or model.constraints is None:
         return ""
-    slacks = objective.constraints.slacks(probe_points(objective.box.dim))[0].clip(-1e300, 1e300).ravel()
+    slacks = model.constraints.slacks(probe_points(model.box.dim))[0].clip(-1e300, 1e300).ravel()
     return "" if len(slacks) == len(stored) and np.allclose(stored, slacks, 1e-9, 0) else "other constraints"
 
 
-def _broken_row(objective: Objective, xl: Array, active: Any) -> str:
+def _broken_row(model: Model, xl: Array, active: Mask) -> str:
     """Words if a stored minimum does not meet the constraints as it did; or nothing."""
-    if objective.constraints is None or not len(xl):
+    if model.constraints is None or not len(xl):
         return ""
-    slacks, slopes = objective.constraints.slacks(objective.box.to_unit(xl), True)
+    slacks, slopes = model.constraints.slacks(model.box.to_unit(xl), True)
     room = 1e-5 * slopes  # of the box: far more than a row is off its constraints
     is_kept = (slacks >= -room) & (~active | (slacks <= room))
     return "" if is_kept.all() else "other constraints: a stored row no longer meets them as it did"
 
 
-def changed_since(header: dict[str, Any], xl: Array, active: Any, objective: Objective, key: Any) -> str:
+def changed_since(header: Header, xl: Array, active: Mask, model: Model, others: Functions) -> str:
     """Words for what has changed since a file with this header and these rows was written; or nothing."""
     chosen = spread_over(len(xl))
     return (
-        _changed_slacks(header.get("slacks"), objective)
-        or _changed_identity(header["identity"], objective, key)
-        or _broken_row(objective, xl[chosen], active[chosen])
+        _changed_slacks(header.get("slacks"), model)
+        or _changed_identity(header["identity"], model, others)
+        or _broken_row(model, xl[chosen], active[chosen])
     )

@@ -7,14 +7,12 @@ from .._ad.ops import Op
 from .._ad.tape import BLOCK, Tape
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
-from .._compile.native import address_of, caller
+from .._compile.native import address_of
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
 from .._linalg.vectors import clear, copy, norm, scale
+from .differences import partial_slopes
 from .evaluator import Evaluator, Source, axis_scale, own_value_at, write_user_x
-from .gradient import rounded_step
 from .residuals import Residuals, fold
-
-_call_tape = caller(None, Evaluator, bool)
 
 
 @kernel
@@ -25,21 +23,10 @@ def _fold_all(residuals: Residuals, raw: Vector) -> None:
 
 
 @kernel
-def _shifted(evaluator: Evaluator, axis: int, step: float) -> float:
-    """Call the function a step away. Returns that step as it was rounded, or NaN if there is no value."""
-    x, origin = evaluator.shifted, evaluator.shifted[axis]
-    if not 0 <= origin + step <= 1:
-        return math.nan
-    x[axis] = origin + step
-    value, x[axis] = own_value_at(evaluator, x), origin
-    return rounded_step(evaluator, axis, origin, step) if value < math.inf else math.nan
-
-
-@kernel
-def difference_jacobian(evaluator: Evaluator, x: Vector, out: Vector) -> None:
+def difference_jacobian(x: Vector, out: Vector, evaluator: Evaluator) -> None:
     """Also the gradient of the sum of squares, which this way has no bias where the residuals are small."""
     residuals = evaluator.residuals
-    raw, base, spare = residuals.raw, residuals.base, residuals.spare
+    raw, base, slopes = residuals.raw, residuals.base, residuals.spare
     if evaluator.source == Source.TAPE:
         own_value_at(evaluator, x)
     for i in range(len(raw)):
@@ -48,21 +35,12 @@ def difference_jacobian(evaluator: Evaluator, x: Vector, out: Vector) -> None:
     copy(x, evaluator.shifted)
     for axis in range(evaluator.dim):
         length = evaluator.step * residuals.scales[axis]
-        step = _shifted(evaluator, axis, length)
-        is_one_sided = math.isnan(step)
-        step = _shifted(evaluator, axis, -length) if is_one_sided else step
-        for i in range(len(raw)):
-            spare[i] = (raw[i] - base[i]) / step
-        if evaluator.central and not math.isnan(step):
-            other = math.nan if is_one_sided else _shifted(evaluator, axis, -step)
-            other = _shifted(evaluator, axis, 2 * step) if math.isnan(other) else other
-            for i in range(0 if math.isnan(other) else len(raw)):
-                spare[i] = (spare[i] * other - (raw[i] - base[i]) / other * step) / (other - step)
+        has_slopes = partial_slopes(evaluator, axis, length, False, base, raw, slopes)
         clear(residuals.jacobian[axis])
         out[axis] = 0.0
-        for i in range(0 if math.isnan(step) else len(raw)):
-            fold(residuals.signs, i, spare[i], residuals.jacobian[axis])
-            out[axis] += 2 * spare[i] * base[i]
+        for i in range(len(raw) if has_slopes else 0):
+            fold(residuals.signs, i, slopes[i], residuals.jacobian[axis])
+            out[axis] += 2 * slopes[i] * base[i]
         out[axis] = out[axis] if math.isfinite(out[axis]) else 0.0
 
 
@@ -120,7 +98,7 @@ def _enter_maps(residuals: Residuals, first: int, end: int) -> None:
 
 
 @kernel
-def from_tape(evaluator: Evaluator, with_jacobian: bool) -> None:
+def read_tape(with_jacobian: bool, evaluator: Evaluator) -> None:
     """Eight variables at a time."""
     residuals, dim = evaluator.residuals, evaluator.dim if with_jacobian else 0
     tape, tangents = residuals.tape, residuals.tangents
@@ -143,7 +121,7 @@ def from_tape(evaluator: Evaluator, with_jacobian: bool) -> None:
 @kernel
 def read_values(evaluator: Evaluator) -> None:
     if evaluator.source == Source.TAPE and not evaluator.is_off_tape:
-        _call_tape(evaluator.residuals.tape_address, (evaluator, False))
+        evaluator.read_tape(False)
     else:
         _fold_all(evaluator.residuals, evaluator.residuals.raw)
 
@@ -162,7 +140,7 @@ def read_exact_jacobian(evaluator: Evaluator, x: Vector) -> None:
     residuals = evaluator.residuals
     write_user_x(evaluator, x)
     if evaluator.source == Source.TAPE:
-        _call_tape(residuals.tape_address, (evaluator, True))
+        evaluator.read_tape(True)
         return
     _fold_all(residuals, residuals.raw)
     for axis in range(evaluator.dim):
@@ -177,5 +155,5 @@ def read_jacobian(evaluator: Evaluator, x: Vector) -> bool:
         if _is_finite(evaluator.residuals):
             return True
         evaluator.has_differences = True
-        difference_jacobian(evaluator, x, evaluator.residuals.spare_grad)
+        difference_jacobian(x, evaluator.residuals.spare_grad, evaluator)
     return _is_finite(evaluator.residuals)

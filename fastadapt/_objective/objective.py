@@ -1,5 +1,6 @@
 """The user's function, arguments and box, and the evaluators that call it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,19 +8,24 @@ import numpy as np
 from .._ad import interpreter
 from .._ad.graph import Untraceable
 from .._ad.record import Limits, Traced, record, traced
+from .._ad.recording import Recording
+from .._arrays import Array
+from .._compile.callbacks import machine_code
 from .._compile.foreign import as_compiled
-from .._compile.frozen import check_cfunc, note_uncompiled, stale_function
-from .._compile.jit import kernel_address
+from .._compile.frozen import check_cfunc, note_uncompiled
 from .._compile.simd import padded
 from .._linalg.vectors import new_vectors
 from . import compiled, interpreted
 from .arity import check_arity
 from .box import Box
-from .evaluator import FENCE_BITS, Evaluator, Linkage, Source
+from .evaluator import FENCE_BITS, Evaluator, Source
 
-_FENCE = 1024  # floats on each side of x and after the gradient
+Function = Callable[..., Any]  # the user's, which is checked by what it returns
+Jac = Function | bool | str | None
+
+_FENCE = 1024  # floats on each side of x and after the gradient: twice the most variables that a box may have
 _MARKED_NAN = float(np.int64(FENCE_BITS).view(np.float64))
-_STEP_IN_FLOATS = 16  # a difference step spans at least this many of the user's floats
+_STEP_IN_FLOATS = 16  # a difference step spans this many of the user's floats, so rounding moves it by 3%
 _JAC_FORMS = 'None, a function, True, "inplace", "ad" or "fd"'
 
 
@@ -29,8 +35,8 @@ class Objective:
     `ignored` is the form, True or "inplace", of a gradient that `func` gives and `jac` says not to use.
     """
 
-    seeks = "minima"
-    constraints: Any = None  # `Constraints`, if there are any
+    is_vector = False
+    is_ordered = False  # each entry of that vector matters by itself, and not only their sum of squares
     gain = 1.0  # the factor on residuals whose squares would leave the range of floats
     early_calls = 0  # that were needed to make it
 
@@ -53,7 +59,7 @@ class Objective:
         if self.is_compiled:
             self.args = tuple(self.args)  # numba types a namedtuple as one value
         check_arity(self.func, self.args, len(box.low), self.form == "inplace")
-        self.recording: Any = None
+        self.recording: Recording | None = None
         self.fd_reason = ""
         if callable(jac):
             self.source = Source.SEPARATE
@@ -71,26 +77,19 @@ class Objective:
         """As `Result.gradient`."""
         return {Source.TAPE: "ad", Source.DIFFERENCES: "fd"}.get(self.source, "user")
 
-    @property
-    def n_constraints(self) -> int:
-        return 0 if self.constraints is None else len(self.constraints.low)
+    def use_gain(self, gain: float) -> None:
+        """A stored run brings its own."""
+        if gain != self.gain:
+            self.gain = gain
+            if self.source == Source.TAPE:
+                self.recording = self._record()
 
-    def in_own_units(self, values: Any) -> Any:
+    def in_own_units(self, values: Array) -> Array:
         """From the values that the kernels see."""
         if self.gain == 1:
             return values
         with np.errstate(over="ignore"):
             return values / self.gain / self.gain
-
-    def stale_part(self) -> str:
-        """The name of a compiled function that would come out otherwise if compiled now; or nothing."""
-        parts = (
-            {f"constraints[{k}]": f for k, f in self.constraints.functions.items()}
-            if self.constraints
-            else {}
-        )
-        named = ({"func": self} | parts).items()
-        return next((name for name, part in named if stale_function((part.func, part.jac))), "")
 
     def _choose_gradient(self) -> None:
         """Trace the function, or note why not."""
@@ -108,7 +107,7 @@ class Objective:
             except Untraceable as obstacle:
                 self.give_up_tape(str(obstacle))
 
-    def _record(self) -> Any:
+    def _record(self) -> Recording:
         return record(self.func, self.args, len(self.box.low), insist=self.jac == "ad")
 
     def give_up_tape(self, reason: str) -> None:
@@ -139,19 +138,16 @@ class Objective:
         evaluator = self._bare_evaluator()
         evaluator.source = self.source
         if self.is_compiled:
-            owner, evaluator.address, is_direct = self._entry_point()
-            evaluator.linkage = Linkage.DIRECT if is_direct else Linkage.ADAPTER
-            evaluator.keep(owner)
-            if args := self._native_args(evaluator):
-                evaluator.data = evaluator.keep(compiled.NativeArgs(args, compiled.args_type(args))).address
+            owner, address, is_direct = self._entry_point()
+            args = self._native_args(evaluator)
+            data = compiled.NativeArgs(args, compiled.args_type(args)) if args else None
+            code = machine_code(address, data.address if data else 0, (owner, data))
+            evaluator.direct, evaluator.adapter = (code, None) if is_direct else (None, code)
         else:
-            evaluator.linkage = Linkage.PYTHON
-            hooks = evaluator.keep(self._hooks(evaluator))
-            evaluator.value_hook, evaluator.gradient_hook, evaluator.forgiving_hook = map(id, hooks)
-        if self.source == Source.TAPE:
+            evaluator.hooks = np.array([*map(id, evaluator.keep(self._hooks(evaluator)))], np.int64)
+        if self.recording is not None:
             evaluator.tape = self.recording.new_tape()
-            evaluator.forward_address = kernel_address(interpreter.forward)
-            evaluator.backward_address = kernel_address(interpreter.backward)
+            evaluator.forward, evaluator.backward = interpreter.forward, interpreter.backward
         return evaluator
 
 
@@ -163,7 +159,7 @@ def set_fence(evaluator: Evaluator, value: float = _MARKED_NAN) -> None:
 def evaluator_for(box: Box) -> Evaluator:
     evaluator, size, dim = Evaluator(), len(box.low), box.dim
     evaluator.dim, evaluator.axes, evaluator.template = dim, box.axes.astype(np.int64), box.low
-    evaluator.low, evaluator.high, evaluator.width, evaluator.shifted = new_vectors(4, dim)
+    evaluator.low, evaluator.high, evaluator.width, evaluator.shifted, evaluator.stencil = new_vectors(5, dim)
     evaluator.low[:dim], evaluator.high[:dim] = box.low[box.axes], box.high[box.axes]
     evaluator.width[:dim] = box.width
     evaluator.fenced_x, evaluator.fenced_grad = new_vectors(2, size + 2 * _FENCE)

@@ -14,11 +14,14 @@ from .._compile.jit import inlined
 from .._compile.struct import Struct
 from .._linalg.vectors import new_vectors
 
-FOLD, N_SIGNS = 4096, 8191
-HUGE = sys.float_info.max
+FOLD = 4096  # rows: a sketch errs by about the root of the variables over this
+N_SIGNS = 8191  # a prime, so that the pattern of signs never falls in step with the rows
+HUGE = sys.float_info.max  # stands for a sum of squares that overflows, where only the residuals matter
 
 
 class Residuals(Struct):
+    STATE = ("scales", "values", "jacobian")
+
     count: int
     rows: int  # after folding
     signs: Vector
@@ -31,8 +34,7 @@ class Residuals(Struct):
     given: Matrix  # the user's Jacobian, folded: a row for each of the user's variables
     values: Vector  # folded
     jacobian: Matrix  # folded: a row for each variable of the cube
-    tape_address: int  # of the kernel that sets those two from the fields below
-    tape: Tape
+    tape: Tape  # this and the rest serve to set those two from a tape
     maps: IntegerMatrix  # see `loop_table`; then the range of its operands, and its scalars and gathers
     map_slots: Integers
     places: IntegerMatrix  # for each gather of each map, its place among the operands in each lane

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
 from .._linalg.vectors import new_vectors
-from .box import Array
 from .evaluator import Evaluator, own_value_at
 from .objective import Objective
 

@@ -13,19 +13,20 @@ from .._ad.record import INSISTENT, USUAL, Limits, Traced
 from .._ad.recording import Recording, loop_table
 from .._ad.tape import BLOCK
 from .._ad.tracer import Tracer
-from .._compile.jit import kernel_address
+from .._arrays import Array
+from .._compile.callbacks import bound
 from .._compile.simd import WIDTH
 from . import compiled, vector_calls
-from .box import Array, Box
+from .box import Box
 from .evaluator import Evaluator, Source
-from .jacobian import difference_jacobian, from_tape
+from .jacobian import difference_jacobian, read_tape
 from .messages import CHANGING_MASK, NOT_A_PAIR
 from .objective import Objective
 from .residuals import HUGE, Residuals
 from .values import probe_points
 
 _EXTREME = 1e60  # the fourth powers of residuals between this and its reciprocal are still floats
-_SURVEYED = 12  # points
+_SURVEYED = 12  # points: enough to meet an ordinary value, and cheap beside a run
 
 
 def _gain_for(vectors: list[Array]) -> float:
@@ -39,12 +40,14 @@ def _gain_for(vectors: list[Array]) -> float:
 
 
 class VectorObjective(Objective):
-    """`seeks` is "roots" or "fits"; or "limits", for a constraint."""
+    """Equations and constraints are ordered. The residuals of a fit are not, as only their sum matters."""
 
-    def __init__(self, func: Any, box: Box, args: Any, jac: Any, seeks: str) -> None:
+    is_vector = True
+
+    def __init__(self, func: Any, box: Box, args: Any, jac: Any, is_ordered: bool = True) -> None:
         if isinstance(jac, str) and jac == "inplace":
             raise ValueError('jac="inplace" is for solve; give a function that returns the Jacobian, or True')
-        self.seeks, self.count = seeks, 0
+        self.is_ordered, self.count = is_ordered, 0
         self._of_vector: Any = None
         self._gaps: Any = None  # the entries that are masked at every x
         super().__init__(func, box, args, jac)
@@ -53,14 +56,8 @@ class VectorObjective(Objective):
         if self.source == Source.TAPE and self.count != count:
             self.give_up_tape(f"the traced function returns {self.count} numbers where func returns {count}")
         self.count = count
-        if seeks == "fits":
+        if not is_ordered:
             self.use_gain(_gain_for(vectors))
-
-    def use_gain(self, gain: float) -> None:
-        if gain != self.gain:
-            self.gain = gain
-            if self.source == Source.TAPE:
-                self.recording = self._record()
 
     def _returned(self, x: Array) -> Any:
         self.early_calls += 1
@@ -76,7 +73,7 @@ class VectorObjective(Objective):
         returns = [self._returned(first)]
         vector, mask = vector_calls.as_vector(returns[0]), vector_calls.mask_of(returns[0])
         is_masked = mask is not None and mask.any()
-        if is_masked or (self.seeks == "fits" and not 1 / _EXTREME < np.abs(vector).max() < _EXTREME):
+        if is_masked or (not self.is_ordered and not 1 / _EXTREME < np.abs(vector).max() < _EXTREME):
             returns += map(self._returned, others)
         if is_masked:
             masks = [vector_calls.mask_of(returned) for returned in returns]
@@ -98,7 +95,7 @@ class VectorObjective(Objective):
         graph, outputs = self.graph(limits)
         graph.check_for_tape(insist=self.jac == "ad")
         self.count = sum(lanes or 1 for _, lanes in outputs)
-        if self.seeks != "fits" and len(outputs) > 1:  # their order matters
+        if self.is_ordered and len(outputs) > 1:
             outputs = [
                 (n, 0)
                 for node, lanes in outputs
@@ -107,7 +104,7 @@ class VectorObjective(Objective):
         if not outputs:
             raise Untraceable("func returns nothing")
         graph.room, total = np.inf, Tracer(graph, graph.constant(0.0))
-        self._of_vector = Recording(graph, outputs, limits.operands, may_reorder=self.seeks == "fits")
+        self._of_vector = Recording(graph, outputs, limits.operands, may_reorder=not self.is_ordered)
         for node, lanes in outputs:
             square = graph.add(Op.SQUARE, node)
             total += Tracer(graph, graph.add(Op.REDUCE, square, lanes) if lanes else square)
@@ -129,10 +126,11 @@ class VectorObjective(Objective):
         evaluator = super()._bare_evaluator()
         evaluator.residuals = Residuals(self.count, self.box.dim, len(self.box.low))
         # Only a fit needs the sum of squares, so only a fit is undefined where that overflows.
-        evaluator.residuals.scaling = np.array([self.gain, math.inf if self.seeks == "fits" else HUGE])
-        evaluator.jacobian_address = kernel_address(difference_jacobian)
+        evaluator.residuals.scaling = np.array([self.gain, HUGE if self.is_ordered else math.inf])
+        evaluator.difference_jacobian = bound(difference_jacobian, evaluator)
         if self.source == Source.TAPE:
             _give_tape(evaluator.residuals, self._of_vector)
+            evaluator.read_tape = bound(read_tape, evaluator)
         return evaluator
 
 
@@ -152,4 +150,3 @@ def _give_tape(residuals: Residuals, recording: Recording) -> None:
         row[: len(column)] = column
     residuals.operands, residuals.tangents = np.zeros(ends[-1] + 1), np.zeros(WIDTH * len(tape.left))
     residuals.block = np.zeros(BLOCK * max((len(loop.body.results) for loop in maps), default=1))
-    residuals.tape_address = kernel_address(from_tape)

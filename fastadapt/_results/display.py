@@ -11,7 +11,6 @@ from .._objective.box import default_names
 from . import tables
 from .facts import Facts
 
-NOUNS = {"minima": ("minimum", "minima"), "roots": ("root", "roots"), "fits": ("fit", "fits")}
 SHOWN = 5  # minima in a summary
 _SHOWN_IN_NOTEBOOK = 10
 _WIDTH = 100
@@ -38,7 +37,7 @@ def columns(result: Facts) -> tables.Columns:
 
 
 def nouns(result: Facts) -> tuple[str, str]:
-    return NOUNS[result._setup["seeks"]]
+    return result._kind.nouns
 
 
 def _proof(result: Facts) -> list[str]:

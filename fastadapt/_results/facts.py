@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._objective.box import Array, Box, default_names, described
+from .._arrays import Array
+from .._kinds import KINDS, Minima, ProblemKind
+from .._objective.box import Box, default_names, described
 from .migrations import guessed_errors
 from .status import Status
 
@@ -56,13 +58,17 @@ class Facts:
             "_errors": lambda: guessed_errors(self.funl),
             "_setup": lambda: {
                 "kinds": ["plain"] * len(self.bounds),
-                "seeks": "minima",
+                "seeks": Minima.name,
                 "key": None,
                 "within": None,
                 "constraints": 0,
             },
         }
         vars(self).update({name: make() for name, make in defaults.items() if getattr(self, name) is None})
+
+    @property
+    def _kind(self) -> type[ProblemKind]:
+        return KINDS[self._setup["seeks"]]
 
     @property
     def _box(self) -> Box:

@@ -1,26 +1,29 @@
 """From the files of earlier releases to the current format. Only what was read changes, never the file."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._archive.archive import ROW
-from .._local.finding import Outcome
-from .._multistart.run import TASK
+from .._arrays import Array, Arrays, Header, Table
+from .._multistart.run import TASK, Outcome
 
-Entries = dict[str, Any]
+_RENAMED = {"blur": "x_error", "level": "f_error"}  # columns, since version 2
 
 
-def _recast(table: Any, dtype: Any, **columns: Any) -> Any:
+def _recast(table: Table, dtype: np.dtype[np.void], **columns: ArrayLike) -> Table:
     """A table with other fields. Those that are neither in it nor given are zero."""
-    new = np.zeros(len(table), dtype)
-    for name in dtype.names:
-        new[name] = columns.get(name, table[name] if name in table.dtype.names else 0)
+    new, old = (
+        np.zeros(len(table), dtype),
+        {_RENAMED.get(name, name): table[name] for name in table.dtype.names or ()},
+    )
+    for name in dtype.names or ():
+        new[name] = (old | columns).get(name, 0)
     return new
 
 
-def _checkpoint_from_1(checkpoint: Entries, arrays: Entries) -> None:
+def _checkpoint_from_1(checkpoint: Header, arrays: Arrays) -> None:
     """Version 1 kept what any method remembers in the run, the tasks and the rows."""
     run, method = checkpoint["run"], checkpoint["settings"]["method"]
     remembered = {
@@ -47,7 +50,7 @@ def _checkpoint_from_1(checkpoint: Entries, arrays: Entries) -> None:
         arrays[name] = _recast(tasks, TASK, notes=np.column_stack([tasks["beside"], tasks["vacancy"]]))
 
 
-def _from_1(header: Entries, arrays: Entries) -> None:
+def _from_1(header: Header, arrays: Arrays) -> None:
     count = len(arrays["xl"])
     arrays |= {"certified": np.zeros(count, bool), "active": np.zeros((count, 0), bool)}
     arrays["unresolved"] = arrays["bounds"][None].copy()
@@ -57,14 +60,17 @@ def _from_1(header: Entries, arrays: Entries) -> None:
         _checkpoint_from_1(header["checkpoint"], arrays)
 
 
-def guessed_errors(funl: Any) -> Any:
+def guessed_errors(funl: Array) -> Array:
     """For rows whose errors were not kept. A union then matches them as their own release did."""
     return 1e-9 * (np.abs(funl) + 1e-3)
 
 
-def _checkpoint_from_2(checkpoint: Entries, arrays: Entries, n_constraints: int) -> None:
+def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -> None:
     checkpoint["run"]["ncev"], checkpoint["key_calls"], checkpoint["distrusted"] = 0, 0, []
-    checkpoint["gain"], checkpoint["warning"] = 1.0, ""
+    checkpoint["gain"], checkpoint["warning"], checkpoint["paused"] = 1.0, "", []
+    checkpoint["run"] |= {"stream_key": checkpoint["run"]["key"], "chunk": checkpoint["run"]["strand"]}
+    arrays |= {f"archive.{name}": arrays.pop(f"registry.{name}") for name in ("points", "rows", "shown")}
+    arrays["archive.rows"] = _recast(arrays["archive.rows"], ROW)
     for name, width in (("batch", n_constraints), ("queue", 0)):
         tasks = arrays[f"{name}.tasks"] = _recast(arrays[f"{name}.tasks"], TASK)
         arrays[f"{name}.active"] = np.zeros((len(tasks), width), np.int64)
@@ -74,7 +80,7 @@ def _checkpoint_from_2(checkpoint: Entries, arrays: Entries, n_constraints: int)
         stage[1] = math.inf  # the ceiling of a window is now in other units
 
 
-def _from_2(header: Entries, arrays: Entries) -> None:
+def _from_2(header: Header, arrays: Arrays) -> None:
     """Version 2 knew constraints by their slacks, and did not count their calls."""
     setup, n_constraints = header["result"].get("_setup"), arrays["active"].shape[1]
     header["identity"], arrays["_errors"] = {}, guessed_errors(arrays["funl"])
@@ -87,6 +93,6 @@ def _from_2(header: Entries, arrays: Entries) -> None:
 _STEPS = {1: _from_1, 2: _from_2}  # each leads to the next version
 
 
-def bring_up_to_date(version: int, header: Entries, arrays: Entries) -> None:
+def bring_up_to_date(version: int, header: Header, arrays: Arrays) -> None:
     for step in range(version, len(_STEPS) + 1):
         _STEPS[step](header, arrays)

@@ -5,9 +5,9 @@ from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import Any
 
+from .._arrays import Array
 from .._extras import require
-from .._objective.box import Array
-from .._objective.objective import Objective
+from .._kinds import ProblemKind
 from .._paths import as_path
 from . import display, files, tables
 from .facts import Facts
@@ -62,9 +62,9 @@ class Result(Facts):
         Seconds, without compiling.
     """
 
-    _drawn: InitVar[Objective | None] = None  # what `plot` draws without `func`; no file or pickle holds it
+    _drawn: InitVar[ProblemKind | None] = None  # what `plot` draws without `func`; no file or pickle holds it
 
-    def __post_init__(self, _drawn: Objective | None) -> None:
+    def __post_init__(self, _drawn: ProblemKind | None) -> None:
         vars(self)["_drawn"] = _drawn
         self._fill_in()
 
@@ -111,7 +111,7 @@ class Result(Facts):
         The Axes, or the Figure when there are two panels.
         """
         require("matplotlib", "plot")
-        from .._plots.results import plot_result
+        from .plots.results import plot_result
 
         return plot_result(self, kind, ax, func, vars(self).get("_drawn"))
 

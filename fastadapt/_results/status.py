@@ -20,10 +20,6 @@ class Status(Enum):
 
 _MESSAGES = {
     Status.CONVERGED: "The stopping rule was met; to look harder, set a lower max_unexplored.",
-    Status.NO_MINIMUM: (
-        "No minimum was found, as no search converged; check the gradient, and use bounds or constraints "
-        "where func has an undefined region."
-    ),
     Status.SEARCHES_FAILED: "Searches failed where it matters, so minima may be missing.",
     Status.MAX_EVALS: "The run stopped at max_evals, so minima may be missing; raise it to go on.",
     Status.MAX_TIME: "The run stopped at max_time, so minima may be missing; raise it to go on.",
@@ -44,10 +40,8 @@ FAILED_SEARCHES = (
     "may have been near a minimum; bounds or constraints that keep it away from there may help."
 )
 PROVEN = "There is nothing more to search for."
-NO_ROOT = "No root was found: every search ended where some equation is not zero."
 
 
-def message_for(status: Status, seeks: str) -> str:
-    if status is Status.NO_MINIMUM and seeks == "roots":
-        return NO_ROOT
-    return _MESSAGES[status].replace("so minima", f"so {seeks}")
+def message_for(status: Status, rows: str) -> str:
+    """`rows` is what they are called. Each kind of problem has its own words for NO_MINIMUM."""
+    return _MESSAGES[status].replace("so minima", f"so {rows}")

@@ -1,1 +1,1 @@
-"""Who works on a round: the calling thread, a pool of threads, or other processes."""
+"""A run in progress: its options and its state, and the threads or processes that work on its rounds."""

@@ -6,18 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._arrays import Array
 from .._local.searcher import Searcher
 from .._numerics.sampling import uniform_point
 from .._objective.agreement import TAPE_POINTS, derivative_fault, tape_fault
-from .._objective.box import Array
+from .._objective.constraints import Constraints
 from .._objective.evaluator import READS_PAST_END, Evaluator, Source
+from .._objective.model import Model
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
 
-_GRADIENT_POINTS = 3
+_GRADIENT_POINTS = 3  # one alone may lie where a wrong term vanishes
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
-_FENCES = (-1e9, 1e9)
-_PERIOD_ERROR = 1e-4
+_FENCES = (-1e9, 1e9)  # on either side of anything that x is compared with
+_PERIOD_ERROR = 1e-4  # of the range of the values: a period typed with five digits passes
 _WRONG_JAC = "But jac disagrees with the values of func, so rows may be false; mend it, or leave it out."
 
 
@@ -71,10 +73,13 @@ def _derivative_fault(function: Objective, evaluator: Evaluator, searcher: Searc
     return next(filter(None, faults), "")
 
 
-def _check_constraints(objective: Objective, searcher: Searcher) -> None:
-    """A wrong gradient would make rows of points that are no minima, so differences take its place."""
-    gate, stream = searcher.evaluator, searcher.stream.state
-    for index, function in objective.constraints.functions.items():
+def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int]:
+    """A wrong gradient would make rows of points that are no minima, so differences take its place.
+
+    Returns the places of those constraints.
+    """
+    gate, stream, wrong = searcher.evaluator, searcher.stream.state, []
+    for index, function in constraints.functions.items():
         if function.gradient == "user":
             evaluator, searcher.stream.state = function.new_evaluator(), stream
             evaluator.allowance = gate.allowance
@@ -84,16 +89,17 @@ def _check_constraints(objective: Objective, searcher: Searcher) -> None:
                 gate.ncev = max(gate.ncev, evaluator.nfev)
             if fault:
                 words = f"constraints[{index}], jac: {fault}; differences are used instead"
-                warnings.warn(words, RuntimeWarning, stacklevel=9)
-                objective.constraints = objective.constraints.without_jac([index])
+                warnings.warn(words, RuntimeWarning, stacklevel=12)
+                wrong.append(index)
+    return wrong
 
 
-def check_objective(objective: Objective, searcher: Searcher, key: int, budget: int) -> str:
+def check_functions(model: Model, searcher: Searcher, stream_key: int, budget: int) -> str:
     """Give up a wrong tape, refuse a box that is too short, and warn of a wrong derivative.
 
     Returns what the result must say of that.
     """
-    searcher.stream.state, evaluator = key, searcher.evaluator
+    searcher.stream.state, evaluator, objective = stream_key, searcher.evaluator, model.objective
     evaluator.allowance = budget
     if budget >= _BUDGET_SHARE * 4 * objective.box.is_periodic.sum():
         _check_periods(objective, searcher)
@@ -105,7 +111,7 @@ def check_objective(objective: Objective, searcher: Searcher, key: int, budget: 
         _check_fence(searcher)
     fault = _derivative_fault(objective, evaluator, searcher, "func") if objective.gradient == "user" else ""
     if fault:
-        warnings.warn(f"jac: {fault}; mend it, or leave jac out", RuntimeWarning, stacklevel=8)
-    if objective.constraints is not None:
-        _check_constraints(objective, searcher)
+        warnings.warn(f"jac: {fault}; mend it, or leave jac out", RuntimeWarning, stacklevel=11)
+    if model.constraints is not None and (wrong := _check_constraints(model.constraints, searcher)):
+        model.constraints = model.constraints.without_jac(wrong)
     return fault and _WRONG_JAC

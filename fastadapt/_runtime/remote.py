@@ -6,52 +6,59 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._local.finding import Outcome
+from .._archive.archive import Archive, Settings
+from .._arrays import Arrays, Indices
+from .._kinds import ProblemKind
 from .._multistart.methods import METHODS
-from .._multistart.run import Run
+from .._multistart.run import Outcome, Run
 from .._objective.fingerprint import Fingerprint
-from .._objective.objective import Objective
 from .errors import pack_error, unpack_error
 from .serial import Serial
+from .state import State
 from .task_queue import TaskQueue
-from .workers import capacity
+from .workers import Pool, capacity
 
 # A part should take long beside the cost of sending it, and be short beside a user's patience.
 _LEAST_PART_TIME, _MOST_PART_TIME = 0.01, 0.5
-_PARTS_PER_WORKER = 4
+_PARTS_PER_WORKER = 4  # so that one slow part leaves the others something to do
+
+
+class _Answer(NamedTuple):
+    columns: Arrays
+    seconds: float
+    stray_counts: Indices
+    error: bytes | None
+    remark: str
 
 
 @dataclass
 class _Replica:
     """What a worker keeps between parts."""
 
-    objective: Objective
+    model: ProblemKind
     method: str
-    xtol: float
-    key: int
-    within: float
+    settings: Settings
     fingerprint: Fingerprint
     round: int = -1
     deadline: float = math.inf
-    backend: Any = field(default=None, repr=False)
+    backend: Serial | None = field(default=None, repr=False)
 
     def is_late(self) -> bool:
         return time.monotonic() >= self.deadline
 
 
-def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_left: float) -> Any:
+def _work_on_part(replica: _Replica, number: int, state: bytes, part: Arrays, time_left: float) -> _Answer:
     replica.deadline = time.monotonic() + time_left
     remark = ""
     if replica.backend is None:
-        remark = replica.fingerprint.check(replica.objective)
-        method = METHODS[replica.method](replica.objective.box.dim)
-        run = Run(method.dim, replica.xtol, 0, method.n_origins, replica.objective.n_constraints)
-        run.archive.configure(replica.objective.box.is_periodic, replica.key, replica.within)
-        replica.backend = Serial(run, replica.objective, method, replica.is_late)
+        remark = replica.fingerprint.check(replica.model)
+        method = METHODS[replica.method](replica.model.box.dim)
+        run = Run(Archive(replica.settings), 0, method.n_origins)
+        replica.backend = Serial(run, replica.model, method, replica.is_late)
     backend, run, error = replica.backend, replica.backend.run, None
     if replica.round != number:
         scalars, archive, memory = pickle.loads(state)
@@ -67,34 +74,33 @@ def _work_on_part(replica: _Replica, number: int, state: bytes, part: Any, time_
         error = pack_error(raised)
     finally:
         backend.stop_ticker()
-    return run.batch.snapshot(), time.perf_counter() - began, backend.stray_counts(), error, remark
+    return _Answer(run.batch.snapshot(), time.perf_counter() - began, backend.stray_counts(), error, remark)
 
 
 class Remote(Serial):
-    def __init__(self, workers: Any, method: str, time_left: Callable[[], float], *solo: Any) -> None:
-        super().__init__(*solo)
-        self._workers, self._time_left = workers, time_left
-        archive = self.run.archive
+    def __init__(self, workers: Pool, state: State, tick: Callable[[], bool]) -> None:
+        super().__init__(state.run, state.model, state.method, tick)
+        self._pool, self._time_left = workers, state.time_left
         replica = _Replica(
-            self.objective, method, archive.xtol, archive.key, archive.within, Fingerprint(self.objective)
+            self.model, state.options.method, self.run.archive.settings, Fingerprint(self.model)
         )
-        self._task_queue = TaskQueue(workers, _work_on_part, replica)
+        self._calls = TaskQueue(workers, _work_on_part, replica)
         self._round, self._task_time = 0, _LEAST_PART_TIME
         self._stray = np.zeros(4, np.int64)
 
-    def _parts(self) -> list[Any]:
-        """The places of the tasks in each part. A strand goes whole, or not at all."""
+    def _parts(self) -> list[Indices]:
+        """The places of the tasks in each part. A chunk goes whole, or not at all."""
         batch = self.run.batch
-        strands = np.arange(batch.count) // self.run.strand
-        pending = np.unique(strands[batch.tasks["outcome"][: batch.count] == Outcome.PENDING])
-        total = len(pending) * self.run.strand * self._task_time
-        count = min(total / _LEAST_PART_TIME, _PARTS_PER_WORKER * capacity(self._workers))
+        chunks = np.arange(batch.count) // self.run.chunk
+        pending = np.unique(chunks[batch.tasks["outcome"][: batch.count] == Outcome.PENDING])
+        total = len(pending) * self.run.chunk * self._task_time
+        count = min(total / _LEAST_PART_TIME, _PARTS_PER_WORKER * capacity(self._pool))
         count = min(math.ceil(max(count, total / _MOST_PART_TIME)), len(pending))
-        return [np.flatnonzero(np.isin(strands, pending[first::count])) for first in range(count)]
+        return [np.flatnonzero(np.isin(chunks, pending[first::count])) for first in range(count)]
 
     def work(self) -> bool:
         self.stop_ticker()  # a process pool may be about to fork
-        run, calls = self.run, self._task_queue
+        run, calls = self.run, self._calls
         self._round += 1
         memory = self.method.memory.scalars(), self.method.memory.arrays()
         state = calls.share(pickle.dumps((run.scalars(), run.archive.snapshot(), memory)))
@@ -115,10 +121,10 @@ class Remote(Serial):
             self._task_time = max(float(np.median(times)), 1e-9)
         return bool(np.all(run.batch.tasks["outcome"][: run.batch.count] != Outcome.PENDING))
 
-    def stray_counts(self) -> Any:
+    def stray_counts(self) -> Indices:
         stray, self._stray = self._stray, np.zeros_like(self._stray)
         return super().stray_counts() + stray
 
     def close(self) -> None:
         super().close()
-        self._task_queue.close()
+        self._calls.close()

@@ -4,8 +4,9 @@ import numbers
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 from .._compile.foreign import own_threads
 from .._objective.objective import Objective
@@ -14,12 +15,26 @@ from .._objective.objective import Objective
 class Mapper:
     """SciPy's map-like `workers`, such as ``multiprocessing.Pool().map``."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self.map = function
         self._max_workers = getattr(getattr(function, "__self__", None), "_processes", None)
 
 
-def is_dask(workers: Any) -> bool:
+class DaskClient(Protocol):
+    """What is used of `distributed.Client`, which need not be installed."""
+
+    status: str
+
+    def nthreads(self) -> dict[str, int]: ...
+    def submit(self, function: Callable[..., object], /, *args: object, **options: object) -> Any: ...
+    def run(self, function: Callable[..., object], /, *args: object) -> object: ...
+
+
+Pool = Executor | Mapper | DaskClient
+Workers = int | Pool
+
+
+def is_dask(workers: object) -> TypeGuard[DaskClient]:
     return "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client)
 
 
@@ -27,7 +42,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def check_workers(workers: Any) -> Any:
+def check_workers(workers: object) -> Workers:
     """A positive number of threads, an executor, a Dask client or a `Mapper`."""
     if isinstance(workers, Executor) or is_dask(workers):
         return workers
@@ -48,20 +63,20 @@ def check_workers(workers: Any) -> Any:
     return _cores() if workers == -1 else int(workers)
 
 
-def capacity(workers: Any) -> int:
+def capacity(workers: Workers) -> int:
     """How many tasks the workers can run at once."""
     if is_dask(workers):
         return max(sum(workers.nthreads().values()), 1)
     return workers if isinstance(workers, int) else getattr(workers, "_max_workers", None) or _cores()
 
 
-def _may_fork(workers: Any) -> bool:
+def _may_fork(workers: Workers) -> bool:
     pool = getattr(workers.map, "__self__", None) if isinstance(workers, Mapper) else workers
     context = getattr(pool, "_mp_context", None) or getattr(pool, "_ctx", None)
     return context is not None and context.get_start_method() == "fork"
 
 
-def fit_for(workers: Any, objective: Objective) -> Any:
+def fit_for(workers: Workers, objective: Objective) -> Workers:
     """The workers; or one thread, if they would crash on the threads that the objective starts itself."""
     layer = "" if workers == 1 else own_threads(objective.func, objective.jac)
     has_threads = isinstance(workers, int | ThreadPoolExecutor | Mapper)
@@ -77,6 +92,6 @@ def fit_for(workers: Any, objective: Objective) -> Any:
         f"workers is ignored: func has parallel=True, and numba's {layer} layer {fault}; "
         "drop parallel=True, or use a pool of spawned processes",
         RuntimeWarning,
-        stacklevel=5,
+        stacklevel=6,
     )
     return 1

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from .._extras import require
 from .._names import check_name
-from .._plots.sweeps import plot_sweep
 from .._results import tables
+from .._results.plots.sweeps import plot_sweep
 from .._results.result import Result, load
 from .._results.status import Status
 from .plan import Cell, Plan

@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import copy
 import dataclasses
 import functools
 import numbers
@@ -13,17 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import problems as built_in
+from .._archive.selection import Selection
+from .._checks import whole_number
 from .._driver.driver import Driver
-from .._driver.state import State
+from .._kinds import Minima
 from .._names import check_name
 from .._objective.box import Box
 from .._objective.constraints import reusable
 from .._objective.fingerprint import Fingerprint
-from .._objective.objective import Objective
 from .._problem import Problem
 from .._results.result import Result
-from .._runtime.options import Options, whole_number
-from .._solve import make_objective
+from .._runtime.options import Options
+from .._runtime.state import State
 
 _OWN_OPTIONS = {"rng": "give seeds", "checkpoint": "give store", "callback": "call solve in a loop"}
 _SHARED_OPTIONS = (
@@ -35,8 +35,7 @@ _SHARED_OPTIONS = (
     "xtol",
     "min_round",
     "prove",
-    "key",
-    "within",
+    *Selection._fields,
 )
 
 
@@ -104,43 +103,40 @@ class Plan:
             Cell(label, v.method, v.stop, seed) for label in self.problems for v in variants for seed in seeds
         )
         self.cells = list(dict.fromkeys(grid))
-        self._objectives: dict[str, Objective] = {}
+        self._models: dict[str, Minima] = {}
         self._fingerprints: dict[str, Fingerprint] = {}
         self._remarks: dict[str, str] = {}
         self.cancel: threading.Event | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        fingerprints = {label: Fingerprint(objective) for label, objective in self.own_objectives().items()}
-        return vars(self) | {"cells": [], "_objectives": {}, "_fingerprints": fingerprints, "cancel": None}
+        fingerprints = {label: Fingerprint(model) for label, model in self.own_models().items()}
+        return vars(self) | {"cells": [], "_models": {}, "_fingerprints": fingerprints, "cancel": None}
 
-    def own_objectives(self) -> dict[str, Objective]:
+    def own_models(self) -> dict[str, Minima]:
         """Those that the user wrote. One that cannot be made fails later, in its own runs."""
-        objectives = {}
+        models = {}
         for label, problem in self.problems.items():
             if not str(getattr(problem.func, "__module__", "")).startswith(built_in.__name__):
                 with contextlib.suppress(Exception):
-                    objectives[label] = self.objective(label)
-        return objectives
+                    models[label] = self.model(label)
+        return models
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
         """The options that all runs share, in the form that JSON returns them."""
         settings = {name: np.asarray(getattr(self.options, name)).tolist() for name in _SHARED_OPTIONS}
-        return settings | {"jac": _jac_form(self.jac), "key": _jac_form(self.options.key)}
+        return settings | {"jac": _jac_form(self.jac), "key": self.options.selection.described()["key"]}
 
     def jac_form(self, label: str) -> Any:
         return _jac_form(self.problems[label].jac)
 
-    def objective(self, label: str) -> Objective:
-        """A copy, since a run may give up its tape."""
-        if label not in self._objectives:
-            objective = make_objective(
-                self.problems[label], None, (), self.jac, constraints=self._constraints
-            )
+    def model(self, label: str) -> Minima:
+        if label not in self._models:
+            model = Minima.of(self.problems[label], jac=self.jac, constraints=self._constraints)
             if label in self._fingerprints:
-                self._remarks[label] = self._fingerprints[label].check(objective)
-            self._objectives[label] = objective
-        return copy.copy(self._objectives[label])
+                self._remarks[label] = self._fingerprints[label].check(model)
+            self._models[label] = model
+        return self._models[label].copy()
 
     def options_for(self, label: str) -> Options:
         return self.options.with_those_of(self.problems[label])
@@ -149,7 +145,7 @@ class Plan:
         options = dataclasses.replace(
             self.options_for(cell.problem), method=cell.method, stop=cell.stop, rng=cell.seed
         )
-        result = Driver(State(self.objective(cell.problem), options), self.cancel).drive()
+        result = Driver(State(self.model(cell.problem), options), self.cancel).drive()
         result.message = f"{result.message} {self._remarks.get(cell.problem, '')}".strip()
         return result
 

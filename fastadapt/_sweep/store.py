@@ -42,17 +42,19 @@ class Store:
         if not np.array_equal(result.bounds, Box(self._plan.problems[label].bounds).bounds):
             raise self._refuse(f"other bounds for {label!r}")
         if change := changed_setting(
-            result._setup, self._plan.options_for(label).setup(self._plan.objective(label))
+            result._setup, self._plan.options_for(label).setup(self._plan.model(label))
         ):
             raise self._refuse(f"{change} for {label!r}")
         if note["problem_jac"] != self._plan.jac_form(label):
             raise self._refuse(f"another jac for {label!r}")
-        objective, chosen = self._plan.objective(label), spread_over(len(result.xl))
-        points = np.concatenate([probe_points(objective.box.dim), objective.box.to_unit(result.xl[chosen])])
-        if change := changed_value(objective, points, np.concatenate([note["probes"], result.funl[chosen]])):
+        model, chosen = self._plan.model(label), spread_over(len(result.xl))
+        points = np.concatenate([probe_points(model.box.dim), model.box.to_unit(result.xl[chosen])])
+        if change := changed_value(
+            model.objective, points, np.concatenate([note["probes"], result.funl[chosen]])
+        ):
             raise self._refuse(f"another objective or other args for {label!r}: {change}")
-        key = self._plan.options_for(label).key
-        if change := changed_since(header, result.xl, result.active, objective, key):
+        others = self._plan.options_for(label).selection.functions
+        if change := changed_since(header, result.xl, result.active, model, others):
             raise self._refuse(f"{change} for {label!r}")
 
     def finished(self) -> Any:

@@ -25,10 +25,10 @@ def _attempt(plan: Plan, cell: Cell, with_probes: bool) -> Any:
     try:
         if not with_probes:
             return plan.run(cell), [], {}
-        objective, key = plan.objective(cell.problem), plan.options_for(cell.problem).key
-        before, result = args_identity(objective), plan.run(cell)
-        identity = unchanged_part(before, args_identity(objective)) | sampled_identity(objective, key)
-        return result, values_at(objective, probe_points(objective.box.dim)).tolist(), identity
+        model, others = plan.model(cell.problem), plan.options_for(cell.problem).selection.functions
+        before, result = args_identity(model), plan.run(cell)
+        identity = unchanged_part(before, args_identity(model)) | sampled_identity(model, others)
+        return result, values_at(model.objective, probe_points(model.box.dim)).tolist(), identity
     except Exception as error:
         return _in_words(error)
 
@@ -39,8 +39,8 @@ def _in_words(error: Exception) -> str:
 
 def _attempts(plan: Plan, cells: list[Cell], workers: Any, with_probes: bool, tick: Callable[[], Any]) -> Any:
     """Each cell with its `_attempt`, as they finish."""
-    for objective in plan.own_objectives().values() if workers != 1 else ():
-        workers = fit_for(workers, objective)
+    for model in plan.own_models().values() if workers != 1 else ():
+        workers = fit_for(workers, model.objective)
     if workers == 1:
         yield from ((cell, _attempt(plan, cell, with_probes)) for cell in cells)
         return

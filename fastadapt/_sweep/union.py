@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._archive import matching
-from .._archive.matching import WIDEST_BLUR
-from .._objective.box import Array, Box
+from .._archive.matching import WIDEST_ERROR
+from .._arrays import Array
+from .._objective.box import Box
 from .._results.result import Result
 
 _SAME_LEVEL, _ERRORS = 1e-7, 100  # values agree to this share of their range, plus this many of their errors
@@ -29,9 +30,9 @@ def _merge(box: Box, known: Minima, result: Result, xtol: float) -> Minima:
     by_place = result.isolated & (result._setup["key"] is None)  # any member may stand for a class
     matches, rows = np.full(len(result.xl), -1), np.flatnonzero(known.isolated)
     if len(rows):
-        points, radius = place(result.xl[by_place]), max(xtol, WIDEST_BLUR)
+        points, radius = place(result.xl[by_place]), max(xtol, WIDEST_ERROR)
         found = (
-            matching.matches(place(known.xl[rows]), points, radius, box.is_periodic)[0]
+            matching.matches(place(known.xl[rows]), points, radius, box)[0]
             if box.dim
             else np.zeros(len(points), int)
         )

@@ -1,132 +1,71 @@
-"""The check under a key, where directions that leave the value alone are symmetry.
+"""Newton's check where directions that leave the value alone are a symmetry, such as a molecule's rotation.
 
-A Cholesky factorisation that takes the stiffest variable first stops where only such directions are left.
-The variables left over pin the frame. The others must then form a strict minimum, and form one of the
-same value when the frame is moved.
+A pivoted Cholesky factorisation stops where only such directions are left. The variables left over pin the
+frame. The others must then form a strict minimum, and form one of the same value when the frame is moved.
 """
 
 import math
 
-from ..._compile.hints import Matrix
 from ..._compile.jit import inlined, kernel
+from ..._linalg.cholesky import factorise_pivoted
 from ..._linalg.vectors import add_scaled, copy, move_within_cube, norm
 from ..._numerics.sampling import uniform
-from ..._objective.evaluator import Source, value_at, value_error
-from ..newton import (
-    DIFFERENCE_ACCURACY,
-    DIFFERENCE_STEP,
-    EXACT_ACCURACY,
-    Check,
-    Newton,
-    apply_inverse,
-    measure_hessian,
-    polish,
-)
-from ..point import copy_point, evaluate_point
+from ..._objective.evaluator import Source
+from ..._objective.point import copy_point, evaluate_point
+from ..levels import measure_value_error
+from ..newton import DIFFERENCE_STEP, Check, Newton, accuracy_of, apply_inverse, polish
 from ..searcher import Searcher
+from .check import measure_free_hessian
 
-# The step between exact gradients; and the share of the largest curvature that may be error, by source.
-_EXACT_STEP, _EXACT_NULL, _DIFFERENCE_NULL = 1e-8, 1e-5, 1e-3
-_FRAME_MOVE, _MAX_RETURNS = 5e-4, 25
-_ROUNDINGS, _PLACEMENT = 200, 1e-8
+_EXACT_STEP = (
+    1e-8  # shorter than usual, as a straight step along a rotation shows a curvature of its own size
+)
+_EXACT_NULL, _DIFFERENCE_NULL = 1e-5, 1e-3  # of the largest curvature: the error of a Hessian, by its source
+_FRAME_MOVE = (
+    5e-4  # of the box: short enough for the Hessian to hold, and long enough to show a false symmetry
+)
+_MAX_RETURNS = 25  # Newton steps with that Hessian, which converge only linearly in the moved frame
 
 
 @inlined
-def _swap(newton: Newton, matrix: Matrix, size: int, i: int, j: int) -> None:
-    newton.free_axes[i], newton.free_axes[j] = newton.free_axes[j], newton.free_axes[i]
-    for k in range(size):
-        matrix[i, k], matrix[j, k] = matrix[j, k], matrix[i, k]
-    for k in range(size):
-        matrix[k, i], matrix[k, j] = matrix[k, j], matrix[k, i]
-
-
-@kernel
-def _factorise_stiff_part(newton: Newton, size: int, null_share: float) -> int:
-    """Returns the rank; or -1 if what is left over is not small."""
-    matrix, least = newton.factor, 0.0
-    for i in range(size):
-        least = max(least, null_share * matrix[i, i])
-        for j in range(i):
-            matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
-    for k in range(size):
-        best, largest = k, 0.0
-        for i in range(k, size):
-            best = i if matrix[i, i] > matrix[best, best] else best
-        if not matrix[best, best] > least:
-            for i in range(k, size):
-                for j in range(k, size):
-                    largest = max(largest, abs(matrix[i, j]))
-            return k if largest <= 4 * least else -1
-        _swap(newton, matrix, size, k, best)
-        matrix[k, k] = math.sqrt(matrix[k, k])
-        for i in range(k + 1, size):
-            matrix[i, k] = matrix[k, i] = matrix[i, k] / matrix[k, k]
-        for i in range(k + 1, size):
-            for j in range(k + 1, size):
-                matrix[i, j] -= matrix[i, k] * matrix[k, j]
-    return size
-
-
-@kernel
-def measure_level(searcher: Searcher) -> None:
-    """How far the values of two members of a class may differ: rounding, and what their placement costs."""
-    point, finding, evaluator = searcher.point, searcher.finding, searcher.evaluator
-    is_rough = finding.blur > 0 or not finding.isolated
-    for axis in range(searcher.dim):
-        move = (_PLACEMENT if is_rough else 10 * _PLACEMENT) * (0.2 + uniform(searcher.stream))
-        is_held = not is_rough and min(point.x[axis], 1 - point.x[axis]) == 0
-        searcher.beside.x[axis] = point.x[axis] + math.copysign(
-            1e-5 * move if is_held else move, 0.5 - point.x[axis]
-        )
-    rise = abs(value_at(evaluator, searcher.beside.x) - point.value)
-    finding.level = max(
-        finding.level,
-        max(
-            _ROUNDINGS * value_error(evaluator, point.value) if not is_rough else 0.0,
-            rise if rise < math.inf else 0.0,
-        ),
-    )
-
-
-@kernel
-def _is_level_in_another_frame(searcher: Searcher, size: int, accuracy: float) -> bool:
+def _is_level_in_another_frame(searcher: Searcher, newton: Newton, size: int) -> bool:
     """Leaves `beside` at the last point tried."""
-    newton, point, other = searcher.newton, searcher.point, searcher.beside
+    point, other = searcher.point, searcher.beside
     copy(point.x, other.x)
-    for axis in newton.free_axes[newton.size : size]:
+    for axis in newton.axes[newton.size : size]:
         move = _FRAME_MOVE * (0.2 + uniform(searcher.stream)) / math.sqrt(size - newton.size)
         other.x[axis] += math.copysign(move, 0.5 - point.x[axis])
     for _ in range(_MAX_RETURNS):
         if not evaluate_point(searcher.evaluator, other):
             return False
         apply_inverse(newton, other.grad, newton.step)
-        if norm(newton.step) <= 30 * accuracy:
-            return abs(other.value - point.value) <= searcher.finding.level
+        if norm(newton.step) <= 30 * accuracy_of(searcher.evaluator):
+            return abs(other.value - point.value) <= searcher.finding.f_error
         move_within_cube(other.x, -1.0, newton.step, other.x)
     return False
 
 
 @kernel
-def certify_with_symmetry(searcher: Searcher) -> int:
-    """As `certify`. FAILED also means that there is no symmetry to see."""
-    newton, evaluator, point, finding = searcher.newton, searcher.evaluator, searcher.point, searcher.finding
-    exact = evaluator.source != Source.DIFFERENCES
-    accuracy = EXACT_ACCURACY if exact else DIFFERENCE_ACCURACY
-    size = measure_hessian(
-        newton, evaluator, point, max(_EXACT_STEP if exact else DIFFERENCE_STEP, 4 * evaluator.least_step)
-    )
-    newton.size = (
-        _factorise_stiff_part(newton, size, _EXACT_NULL if exact else _DIFFERENCE_NULL) if size > 0 else -1
-    )
+def check_with_symmetry(searcher: Searcher, newton: Newton) -> Check:
+    """FAILED means that there is no symmetry to see."""
+    evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
+    is_exact = evaluator.source != Source.DIFFERENCES
+    step = max(_EXACT_STEP if is_exact else DIFFERENCE_STEP, 4 * evaluator.least_step)
+    if not measure_free_hessian(newton, point, searcher.dim, step):
+        return Check.FAILED
+    size, null_share = newton.size, _EXACT_NULL if is_exact else _DIFFERENCE_NULL
+    newton.size = factorise_pivoted(newton.factor, newton.axes, size, null_share) if size else -1
     if newton.size == size:
-        return Check.FAILED.value
-    if newton.size <= 0 or not polish(newton, evaluator, point, accuracy):
-        return Check.UNPOLISHED.value
-    measure_level(searcher)
-    if not _is_level_in_another_frame(searcher, size, accuracy):
-        if searcher.beside.value < point.value - finding.level and evaluate_point(evaluator, searcher.beside):
+        return Check.FAILED
+    if newton.size <= 0 or not polish(newton, evaluator, point, accuracy_of(evaluator)):
+        return Check.UNPOLISHED
+    measure_value_error(searcher)
+    if not _is_level_in_another_frame(searcher, newton, size):
+        if searcher.beside.value < point.value - finding.f_error and evaluate_point(
+            evaluator, searcher.beside
+        ):
             copy_point(searcher.beside, point)
-        return Check.UNPOLISHED.value
+        return Check.UNPOLISHED
     add_scaled(searcher.beside.x, -1.0, point.x, finding.soft)
     finding.is_symmetric = True
-    return Check.PASSED.value
+    return Check.PASSED

@@ -8,18 +8,17 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import copy, give_vectors, move_within_cube, norm, slope_towards
 from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.gradient import gradient_at
-from ..point import Point
+from ..._objective.point import Point
 
-_ARMIJO = 1e-4  # the two weak Wolfe conditions
-_WOLFE = 0.9
-_MAX_TRIALS = 40
-_EXTRAPOLATION = 4.0
+# Armijo's condition and Wolfe's weak one, with the usual constants (Nocedal and Wright, 2006, section 3.1).
+_ARMIJO, _WOLFE = 1e-4, 0.9
+_MAX_TRIALS = 40  # halvings that take any step below the accuracy of a search
+_EXTRAPOLATION = 4.0  # a step that is still steep grows by this, so that a few reach the limit
 _DIP = 0.5  # the share of its slope that a step must lose, and then regain, to be suspect
-
 # The step limit follows the error of the trapezoid rule along a step, relative to the gradients. On a
 # wave that error is about (phase advanced)^2 / 12, so this target keeps steps near a sixth of a period.
 _TARGET_ERROR = 0.06
-_MAX_GROWTH = 2.0
+_MAX_GROWTH = 2.0  # as one lucky step says little of the next
 
 
 class Line(Struct):
@@ -30,8 +29,8 @@ class Line(Struct):
     max_reach: float
     caution: float  # the share of the limit that the next step may take
 
-    def __init__(self, dim: int) -> None:
-        self.trial = Point(dim)
+    def __init__(self, dim: int, max_reach: float) -> None:
+        self.trial, self.max_reach = Point(dim), max_reach
         give_vectors(self, dim, "direction", "short_grad")
 
 

@@ -1,4 +1,4 @@
-"""The BFGS model of the inverse Hessian, with bounds."""
+"""The BFGS model of the inverse Hessian (Nocedal and Wright, 2006, chapter 6), with bounds."""
 
 import math
 
@@ -16,17 +16,19 @@ from ..._linalg.vectors import (
     multiply,
     new_vectors,
     norm,
+    pushed_outward,
     scale,
 )
-from ..point import Point
+from ..._objective.point import Point
 
-_FEW = 10  # variables
+_FEW = 10  # variables; in no more, the updates mend a wrong scale soon enough by themselves
 
 
 class Model(Struct):
     dim: int
     exists: bool
-    rescales: bool  # a model learnt on a steep wall is too timid in every direction, and an update mends one
+    # Self-scaling: a model learnt on a steep wall is too timid in every direction, and an update mends one.
+    rescales: bool
     inverse: Matrix  # zero in the rows and columns of variables that a bound holds
     typical_inverse: float
     free: Vector  # 1 or 0 for each variable
@@ -110,11 +112,6 @@ def hold(model: Model, axis: int) -> None:
             add_scaled(inverse[i], -column[i] / column[axis], column, inverse[i])
         inverse[i, axis] = 0.0
     clear(inverse[axis])
-
-
-@inlined
-def pushed_outward(x: float, slope: float) -> bool:
-    return (x <= 0 and slope > 0) or (x >= 1 and slope < 0)
 
 
 @inlined

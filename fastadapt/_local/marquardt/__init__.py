@@ -1,1 +1,1 @@
-"""Local searches on a vector of residuals: for the minima of their sum of squares, and for their roots."""
+"""The solvers for a vector of residuals: for the minima of their sum of squares, and for their roots."""

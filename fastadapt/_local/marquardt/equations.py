@@ -1,4 +1,4 @@
-"""What a search for a root keeps, and its linear model of the equations.
+"""The linear model of a system of equations.
 
 Each equation is weighted by its own slope, so that its scale does not matter. Floats are finer near 0, so a
 variable that is that near is measured by its own size: that is its *scale*, and otherwise the scale is 1.
@@ -13,38 +13,29 @@ from ..._linalg.qr import append_rows
 from ..._linalg.vectors import TINY, clear, copy, dot, give_vectors, multiply, new_vectors, norm, scale
 from ..._objective.evaluator import Evaluator, user_coordinate
 from ..._objective.jacobian import read_jacobian
-from ..point import Point
 from .linear import Linear, factorise
 
-NOISE_POINTS = 4
+NOISE_POINTS = 4  # for a third difference
 SIZES_A_SCALE = 100  # so that a step can change a small variable by orders of magnitude
 _LEAST_SCALE = 1e-270  # its least step is still a normal float
 
 
-class Rooter(Struct):
+class Equations(Struct):
     linear: Linear
     values: Vector  # the residuals at the point,
     slopes: Vector  # the sizes of their gradients,
     placement: Vector  # their change over the least step,
     errors: Vector  # and how far they may be from 0 at a root
-    earlier: Vector  # `placement` at another point
-    weighted: Vector
-    table: Matrix
-    contraction: float  # of the last Newton step that was far above the rounding
-    scales: Vector
-    is_scaled: bool  # the model and its steps are in those scales
-    is_walled: bool  # the function is undefined on a bound that a step reached
+    is_scaled: bool  # the variables have their own scales
     pin: Vector  # a step along this counts as a residual, unless it is zero
-    here: Point  # these two serve the walk along a set of roots
-    end: Point
+    weighted: Vector  # these three are work space
+    table: Matrix
     direction: Vector
 
     def __init__(self, dim: int, rows: int) -> None:
         self.linear, self.table = Linear(dim, rows), new_vectors(NOISE_POINTS, rows)
-        self.here, self.end = Point(dim), Point(dim)
-        give_vectors(self, rows, "values", "slopes", "placement", "errors", "earlier", "weighted")
-        give_vectors(self, dim, "scales", "pin", "direction")
-        self.scales[:dim] = 1.0
+        give_vectors(self, rows, "values", "slopes", "placement", "errors", "weighted")
+        give_vectors(self, dim, "pin", "direction")
 
 
 @kernel
@@ -56,7 +47,7 @@ def own_scale(evaluator: Evaluator, axis: int, unit: float) -> float:
 
 
 @kernel
-def _rescale(evaluator: Evaluator, rooter: Rooter, x: Vector) -> None:
+def _rescale(evaluator: Evaluator, equations: Equations, x: Vector) -> None:
     """A variable at 0 has no size, so the least move that an equation asks of it counts too."""
     residuals = evaluator.residuals
     for axis in range(evaluator.dim):
@@ -64,22 +55,22 @@ def _rescale(evaluator: Evaluator, rooter: Rooter, x: Vector) -> None:
         for i in range(residuals.rows):
             if residuals.values[i] and residuals.jacobian[axis, i]:
                 move = min(move, abs(residuals.values[i] / residuals.jacobian[axis, i]))
-        asked = SIZES_A_SCALE * move if move < math.inf else rooter.scales[axis]
-        residuals.scales[axis] = rooter.scales[axis] = min(max(own, asked), 1.0)
-        scale(rooter.scales[axis], residuals.jacobian[axis], residuals.jacobian[axis])
+        asked = SIZES_A_SCALE * move if move < math.inf else equations.linear.scales[axis]
+        residuals.scales[axis] = equations.linear.scales[axis] = min(max(own, asked), 1.0)
+        scale(equations.linear.scales[axis], residuals.jacobian[axis], residuals.jacobian[axis])
 
 
 @kernel
-def unscale(rooter: Rooter) -> None:
-    rooter.is_scaled = False
-    for axis in range(rooter.linear.dim):
-        rooter.scales[axis] = 1.0
+def unscale(equations: Equations) -> None:
+    equations.is_scaled = False
+    for axis in range(equations.linear.dim):
+        equations.linear.scales[axis] = 1.0
 
 
 @kernel
-def _absorb_pin(rooter: Rooter) -> None:
-    linear = rooter.linear
-    multiply(rooter.pin, rooter.scales, linear.work)
+def _append_pin(equations: Equations) -> None:
+    linear = equations.linear
+    multiply(equations.pin, equations.linear.scales, linear.work)
     weight = linear.size / norm(linear.work)
     for j in range(linear.dim + 1):
         clear(linear.stacked[j])
@@ -88,33 +79,33 @@ def _absorb_pin(rooter: Rooter) -> None:
 
 
 @kernel
-def linearise(evaluator: Evaluator, rooter: Rooter, x: Vector, reweighs: bool) -> bool:
+def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: bool) -> bool:
     """Once, after the point has been evaluated."""
     residuals = evaluator.residuals
     if not read_jacobian(evaluator, x):
         return False
-    copy(residuals.values, rooter.values)
-    clear(rooter.placement)
+    copy(residuals.values, equations.values)
+    clear(equations.placement)
     for axis in range(evaluator.dim):
         step = evaluator.least_step * own_scale(evaluator, axis, x[axis])
         for i in range(residuals.rows):
-            rooter.placement[i] += abs(residuals.jacobian[axis, i]) * step
-    if rooter.is_scaled:
-        _rescale(evaluator, rooter, x)
+            equations.placement[i] += abs(residuals.jacobian[axis, i]) * step
+    if equations.is_scaled:
+        _rescale(evaluator, equations, x)
     for i in range(residuals.rows):
         slope = 0.0
         for axis in range(evaluator.dim):
             slope += abs(residuals.jacobian[axis, i])
-        rooter.slopes[i] = slope
-        if reweighs or rooter.is_scaled:
-            rooter.linear.weights[i] = 1 / (slope + abs(residuals.values[i]) + TINY)
-    factorise(rooter.linear, residuals)
-    if dot(rooter.pin, rooter.pin):
-        _absorb_pin(rooter)
+        equations.slopes[i] = slope
+        if reweighs or equations.is_scaled:
+            equations.linear.weights[i] = 1 / (slope + abs(residuals.values[i]) + TINY)
+    factorise(equations.linear, residuals)
+    if dot(equations.pin, equations.pin):
+        _append_pin(equations)
     return True
 
 
 @inlined
-def merit_of(rooter: Rooter, values: Vector) -> float:
-    multiply(values, rooter.linear.weights, rooter.weighted)
-    return dot(rooter.weighted, rooter.weighted)
+def merit_of(equations: Equations, values: Vector) -> float:
+    multiply(values, equations.linear.weights, equations.weighted)
+    return dot(equations.weighted, equations.weighted)

@@ -1,297 +1,203 @@
-"""The search for a least-squares fit. What it cannot settle goes on as any other search."""
+"""The solver for least-squares fits. It hands over what it cannot settle."""
 
 import math
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import kernel
+from ..._archive.finding import LEVEL
+from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg import cholesky
-from ..._linalg.kdtree import wrap
-from ..._linalg.qr import solve_transposed, solve_upper
-from ..._linalg.vectors import (
-    add_scaled,
-    clear,
-    copy,
-    dot,
-    give_vectors,
-    move_within_cube,
-    multiply,
-    new_vectors,
-    norm,
-)
+from ..._linalg.vectors import add_scaled, axis_left, clear, copy, dot, give_vectors, multiply, norm
 from ..._numerics.sampling import random_direction
-from ..._objective.evaluator import ROUNDING, Source, value_at, value_error
-from ..._objective.gradient import CENTRAL_STEP, gradient_at, use_differences
+from ..._objective.differences import CENTRAL_STEP, use_differences
+from ..._objective.evaluator import ROUNDING, Evaluator, Source, value_at
 from ..._objective.jacobian import read_jacobian, read_values
-from ..bfgs.descent import is_captured, stays_above
-from ..finding import LEVEL, Outcome
-from ..nonsmooth.solver import is_known
-from ..point import copy_point, evaluate_point
-from ..searcher import Searcher
-from .linear import Linear, bound_force, expected_fall, factorise, next_radius, softest, trust_region_step
+from ..._objective.point import Point, evaluate_point
+from ..newton import accuracy_of, hessian_step, polish
+from ..searcher import Searcher, first_reach
+from ..solver import Solver, Stage
+from .fit_check import FitCheck, bounds_hold, curves_up
+from .iteration import BOLDNESS, Ending, Marquardt, Progress, begin, step
+from .linear import Linear, expected_fall, factorise, softest, trust_region_step
 
-_ITERATIONS, _HANDOVER, _BOLDNESS = 300, 1e-6, 3
+_ITERATIONS = 300  # enough for a long, bent valley, which BFGS would follow far more slowly
+_TOLERANCE = 1e-6  # the usual xtol, so that a known fit is recognised before any check
 _POOR_STEPS = 6  # where the residuals are large the model lacks curvature, and BFGS does better
-_ACCURACY, _LONGEST_POLISH = 1e-10, 1e-3
-# By source, exact first: the step that measures the residuals' own curvature, and the least rank that counts.
-_STEPS, _RANKS = (1e-7, 1e-5), (1e-12, 1e-8)
-_ASYMMETRY, _LEAST_CURVATURE, _VISIBLE = 0.02, 0.02, 1e-3
-_NOISE_SPACING, _NOISY_TRIES = 1e-7, 4
-_LEAST_BLUR, _WIDEST_BLUR = 1e-7, 0.05  # below the first, noise is not what failed the check
-_LONGEST_DIFFERENCE, _CURVATURE_BLURS = 3e-3, 30
+_EXACT_RANK, _DIFFERENCE_RANK = 1e-12, 1e-8  # of the Jacobian's size: a smaller slope may be its error
+_VISIBLE = 1e-3  # of the box: a move this long must raise the value above its rounding, or the fit is flat
+_NOISE_SPACING = 1e-7  # over which third differences of a smooth residual vanish
+_NOISY_DESCENTS = 4  # each with longer differences; the noise then changes no more
+_LEAST_BLUR = 1e-7  # below this, noise is not what failed the check
+_WIDEST_BLUR = 0.05  # above this, the profiles must say whether the fit is flat
+_LONGEST_DIFFERENCE = 3e-3  # beyond this, their own error outgrows the noise
+_CURVATURE_BLURS = 30  # the moves that measure curvature raise the value by this squared times the noise
 
 
-class Fit(Struct):
-    linear: Linear
-    values: Vector  # the residuals at the point
-    pull: Vector  # J'r there
-    curvature: Matrix  # of the sum of squares, in the basis where the model's is 1
-    direction: Vector
+class _Fit(Struct):
+    marquardt: Marquardt
+    check: FitCheck
+    noisy_descents: int
+    was_central: bool  # the differences as they were before those
+    earlier_step: float
+    direction: Vector  # these two are work space
+    differences: Vector
 
-    def __init__(self, dim: int, rows: int) -> None:
-        self.linear, self.values, self.curvature = (
-            Linear(dim, rows),
-            new_vectors(1, rows)[0],
-            new_vectors(dim, dim),
+    def __init__(self, evaluator: Evaluator) -> None:
+        linear = Linear(evaluator.dim, evaluator.residuals.rows)
+        self.marquardt = marquardt = Marquardt(linear)
+        marquardt.linearise, marquardt.merit_at, marquardt.review = (
+            bound(_linearise, linear),
+            _merit_at,
+            _review,
         )
-        give_vectors(self, dim, "pull", "direction")
+        marquardt.tolerance, marquardt.max_stalls, marquardt.capture_miss = _TOLERANCE, _POOR_STEPS, 1.0
+        self.check = FitCheck(evaluator)
+        give_vectors(self, evaluator.dim, "direction")
+        give_vectors(self, evaluator.residuals.rows, "differences")
 
 
 @kernel
-def _linearise(searcher: Searcher, linear: Linear) -> bool:
-    residuals = searcher.evaluator.residuals
-    if not read_jacobian(searcher.evaluator, searcher.point.x):
-        return False
+def _linearise(evaluator: Evaluator, point: Point, progress: Progress, linear: Linear) -> float:
+    residuals = evaluator.residuals
+    if not read_jacobian(evaluator, point.x):
+        return math.nan
     factorise(linear, residuals)
     if residuals.count > residuals.rows:
-        copy(searcher.point.grad, linear.grad)
+        copy(point.grad, linear.grad)
         linear.is_sketch = True
-    return True
+    return point.value
 
 
 @kernel
-def _descend(searcher: Searcher, linear: Linear) -> int:
-    """FOUND here means that the point is ready to be checked."""
-    evaluator, point, descent = searcher.evaluator, searcher.point, searcher.descent
-    trial, radius, poor, is_new = (
-        descent.line.trial,
-        _BOLDNESS * descent.line.reach * descent.line.caution,
-        0,
-        True,
-    )
-    descent.row = searcher.row
-    for _ in range(_ITERATIONS):
-        if is_new and not _linearise(searcher, linear):
-            break
-        wrap(searcher.archive.tree, point.x)
-        length, error = trust_region_step(linear, point.x, radius), value_error(evaluator, point.value)
-        if not linear.is_damped:
-            copy(linear.step, descent.line.direction)
-            if length <= searcher.capture_reach and is_captured(descent, point, length, error):
-                searcher.row = descent.row
-                return Outcome.KNOWN.value
-            if stays_above(descent, point, linear.free, length):
-                return Outcome.UNWANTED.value
-        if not length >= _HANDOVER:
-            return Outcome.PENDING.value if linear.is_damped else Outcome.FOUND.value
-        move_within_cube(point.x, 1.0, linear.step, trial.x)
-        add_scaled(trial.x, -1.0, point.x, linear.step)
-        trial.value, expected = value_at(evaluator, trial.x), expected_fall(linear, linear.step)
-        ratio = (point.value - trial.value) / expected if expected > 0 else -1.0
-        poor = poor + 1 if expected < 0.01 * point.value and not abs(ratio - 1) < 0.5 else max(poor - 1, 0)
-        radius, is_new = next_radius(radius, length, ratio, _BOLDNESS * descent.line.max_reach), ratio > 1e-4
-        if is_new:
-            gradient_at(evaluator, trial.x, trial.value, trial.grad)
-            copy_point(trial, point)
-        if poor >= _POOR_STEPS or evaluator.stopped:
-            break
-    return Outcome.PENDING.value
+def _merit_at(evaluator: Evaluator, point: Point) -> float:
+    return point.value
 
 
 @kernel
-def _stays_inside(searcher: Searcher, fit: Fit, multiple: float) -> bool:
-    """Move `beside` along the direction."""
-    add_scaled(searcher.point.x, multiple, fit.direction, searcher.beside.x)
-    for axis in range(searcher.dim):
-        if not 0 <= searcher.beside.x[axis] <= 1:
-            return False
-    return True
+def _review(evaluator: Evaluator, progress: Progress) -> None:
+    """A step is poor if it promised little, and the model was wrong even about that."""
+    is_foreseen = abs(progress.fall - progress.expected) < 0.5 * progress.expected
+    is_poor = progress.expected < 0.01 * progress.merit and not is_foreseen
+    progress.stalls = progress.stalls + 1 if is_poor else max(progress.stalls - 1, 0)
 
 
 @kernel
-def _measure_curvature(searcher: Searcher, fit: Fit, step: float, change: float) -> bool:
-    """That of each residual, from changes of the Jacobian. False unless the whole is positive.
-
-    Each move is at least this step long, and changes the residuals by at least this much.
-    """
-    linear, residuals, trial, dim = fit.linear, searcher.evaluator.residuals, searcher.beside, searcher.dim
-    copy(residuals.values, fit.values)
-    for axis in range(dim):
-        fit.pull[axis] = dot(residuals.jacobian[axis], fit.values)
-    for k in range(dim):
-        row = fit.curvature[k]
-        clear(row)
-        clear(fit.direction)
-        fit.direction[k] = linear.free[k]
-        solve_upper(linear.damped, fit.direction)
-        multiple = max(step / norm(fit.direction), change) if linear.free[k] else 0.0
-        if multiple:
-            multiple = multiple if _stays_inside(searcher, fit, multiple) else -multiple
-            if not _stays_inside(searcher, fit, multiple):
-                return False
-            if not evaluate_point(searcher.evaluator, trial) or not read_jacobian(
-                searcher.evaluator, trial.x
-            ):
-                return False
-            for axis in range(dim):
-                row[axis] = (dot(residuals.jacobian[axis], fit.values) - fit.pull[axis]) / multiple
-            multiply(row, linear.free, row)
-            solve_transposed(linear.damped, row)
-        row[k] += 1 - _LEAST_CURVATURE
-    for i in range(dim):
-        for j in range(i):
-            if not abs(fit.curvature[i, j] - fit.curvature[j, i]) <= _ASYMMETRY * math.sqrt(
-                abs(fit.curvature[i, i] * fit.curvature[j, j])
-            ):
-                return False
-    return cholesky.factorise(fit.curvature, dim)
+def _begin_descent(searcher: Searcher, marquardt: Marquardt) -> Stage:
+    radius = BOLDNESS * first_reach(searcher) * searcher.caution
+    return begin(searcher.evaluator, searcher.point, marquardt, radius, searcher.capture_reach, _ITERATIONS)
 
 
 @kernel
-def _newton_step(fit: Fit) -> float:
-    """Replace the model's step by the one with the measured curvature, and return its length."""
-    linear = fit.linear
-    for axis in range(linear.dim):
-        linear.step[axis] = -linear.damped[axis, linear.dim]
-    cholesky.solve_factored(fit.curvature, linear.dim, linear.step)
-    solve_upper(linear.damped, linear.step)
-    multiply(linear.step, linear.free, linear.step)
-    return norm(linear.step)
+def _start(searcher: Searcher, fit: _Fit) -> Stage:
+    if not searcher.evaluator.nfev:  # it was evaluated in an earlier round
+        evaluate_point(searcher.evaluator, searcher.point)
+    fit.noisy_descents = 0
+    return _begin_descent(searcher, fit.marquardt)
 
 
 @kernel
-def _least_slope(searcher: Searcher, linear: Linear) -> float:
+def _least_slope(searcher: Searcher, fit: _Fit) -> float:
     """Evaluate the point, plan its step and set `soft`. Returns the slope along that; 0 if rank is lost."""
-    point, is_exact = searcher.point, searcher.evaluator.source != Source.DIFFERENCES
-    if not evaluate_point(searcher.evaluator, point) or not _linearise(searcher, linear) or linear.is_sketch:
+    evaluator, point, linear = searcher.evaluator, searcher.point, fit.marquardt.linear
+    if not evaluate_point(evaluator, point):
+        return 0.0
+    if math.isnan(_linearise(evaluator, point, fit.marquardt.progress, linear)) or linear.is_sketch:
         return 0.0
     trust_region_step(linear, point.x, math.inf)
     random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
     least = softest(linear, searcher.finding.soft)
-    return least if least > _RANKS[0 if is_exact else 1] * linear.size else 0.0
+    rank = _DIFFERENCE_RANK if evaluator.source == Source.DIFFERENCES else _EXACT_RANK
+    return least if least > rank * linear.size else 0.0
 
 
-@kernel
-def _bounds_hold(linear: Linear, least_force: float) -> bool:
-    for axis in range(linear.dim):
-        if not linear.free[axis] and not abs(bound_force(linear, axis)) > least_force:
-            return False
-    return True
-
-
-@kernel
-def _certify(searcher: Searcher, fit: Fit) -> bool:
-    """As the check on a Hessian, but in the basis of the factor, so that the conditioning is not squared."""
-    evaluator, point, linear = searcher.evaluator, searcher.point, fit.linear
-    step = max(_STEPS[int(evaluator.source == Source.DIFFERENCES)], 4 * evaluator.least_step)
+@inlined
+def _is_strict_minimum(searcher: Searcher, fit: _Fit) -> bool:
+    evaluator, point, linear = searcher.evaluator, searcher.point, fit.marquardt.linear
     use_differences(evaluator, True, CENTRAL_STEP)
-    if not (
-        (_VISIBLE * _least_slope(searcher, linear)) ** 2 > ROUNDING * point.value
-        and _bounds_hold(linear, 1e-6 * linear.size * math.sqrt(point.value))
-        and _measure_curvature(searcher, fit, step, 0.0)
-    ):
-        return False
-    last = _LONGEST_POLISH
-    while True:
-        length = _newton_step(fit)
-        if length <= _ACCURACY or not length < 0.3 * last:
-            return length <= max(100 * _ACCURACY, evaluator.least_step)
-        move_within_cube(point.x, 1.0, linear.step, point.x)
-        if not evaluate_point(evaluator, point) or not _linearise(searcher, linear):
-            return False
-        trust_region_step(linear, point.x, math.inf)
-        last = length
+    return (
+        (_VISIBLE * _least_slope(searcher, fit)) ** 2 > ROUNDING * point.value
+        and bounds_hold(linear, 1e-6 * linear.size * math.sqrt(point.value))
+        and curves_up(fit.check, linear, point, hessian_step(evaluator), 0.0)
+        and polish(fit.check.newton, evaluator, point, accuracy_of(evaluator))
+    )
 
 
 @kernel
-def _value_noise(searcher: Searcher, fit: Fit) -> float:
+def _value_noise(searcher: Searcher, fit: _Fit) -> float:
     """Eight standard deviations, from third differences of each residual. One side may hold a kink."""
     evaluator, residuals, noise = searcher.evaluator, searcher.evaluator.residuals, math.inf
     random_direction(searcher.stream, searcher.dim, fit.direction)
     for axis in range(searcher.dim):
         fit.direction[axis] *= min(searcher.point.x[axis], 1 - searcher.point.x[axis]) > 0
     for side in (1.0, -1.0):
-        clear(fit.values)
+        clear(fit.differences)
         for k, weight in enumerate((1.0, -3.0, 3.0, -1.0)):
             length = side * (k + 1) * max(_NOISE_SPACING, 2.3 * evaluator.least_step)
-            if not _stays_inside(searcher, fit, length) or value_at(evaluator, searcher.beside.x) == math.inf:
+            is_outside = (
+                axis_left(searcher.point.x, length, fit.direction, searcher.dim, searcher.beside.x) >= 0
+            )
+            if is_outside or value_at(evaluator, searcher.beside.x) == math.inf:
                 return 0.0
             read_values(evaluator)
-            add_scaled(fit.values, weight / math.sqrt(20), residuals.values, fit.values)
-        own = dot(fit.values, fit.values)
-        multiply(fit.values, residuals.values, fit.values)
-        noise = min(noise, 8 * (2 * norm(fit.values) + own))
+            add_scaled(fit.differences, weight / math.sqrt(20), residuals.values, fit.differences)
+        own = dot(fit.differences, fit.differences)
+        multiply(fit.differences, residuals.values, fit.differences)
+        noise = min(noise, 8 * (2 * norm(fit.differences) + own))
     return noise
 
 
-@kernel
-def _settle_in_noise(searcher: Searcher, fit: Fit) -> int:
+@inlined
+def _is_minimum_in_noise(searcher: Searcher, fit: _Fit, least: float) -> bool:
+    evaluator, linear, step = searcher.evaluator, fit.marquardt.linear, searcher.evaluator.step
+    use_differences(evaluator, True, step / 2)  # a slope that is the error of differences changes
+    if evaluator.source == Source.DIFFERENCES and not abs(_least_slope(searcher, fit) / least - 1) < 0.2:
+        return False
+    use_differences(evaluator, True, step)
+    change = min(_CURVATURE_BLURS * math.sqrt(evaluator.noise), _WIDEST_BLUR * least)
+    return (
+        _least_slope(searcher, fit) != 0
+        and bounds_hold(linear, evaluator.noise / (step if evaluator.has_differences else 1.0))
+        and curves_up(fit.check, linear, searcher.point, step, change)
+    )
+
+
+@inlined
+def _settle_in_noise(searcher: Searcher, fit: _Fit) -> Stage:
     """Rounding, as of large dates, can hide the last of the way to a fit, so each search ends elsewhere.
 
     Its *blur* is the way along the softest direction over which the value rises by its noise. Differences
     are made that long, and the fit is reached when Newton's step promises less than the noise.
     """
-    evaluator, point, linear = searcher.evaluator, searcher.point, fit.linear
-    least = _least_slope(searcher, linear)
-    for attempt in range(_NOISY_TRIES):
-        evaluator.noise = _value_noise(searcher, fit) if least else 0.0
-        blur, step = math.sqrt(evaluator.noise) / least, evaluator.step
-        if not _LEAST_BLUR < blur < _WIDEST_BLUR:
-            break
-        is_near = expected_fall(linear, linear.step) <= evaluator.noise
-        if attempt and is_near and min(blur, _LONGEST_DIFFERENCE) < 3 * step:
-            use_differences(evaluator, True, step / 2)  # a slope that is the error of differences changes
-            if (
-                evaluator.source == Source.DIFFERENCES
-                and not abs(_least_slope(searcher, linear) / least - 1) < 0.2
-            ):
-                break
-            use_differences(evaluator, True, step)
-            change = min(_CURVATURE_BLURS * math.sqrt(evaluator.noise), _WIDEST_BLUR * least)
-            if not (
-                _least_slope(searcher, linear)
-                and _bounds_hold(linear, evaluator.noise / (step if evaluator.has_differences else 1.0))
-                and _measure_curvature(searcher, fit, step, change)
-            ):
-                break
-            searcher.finding.blur, searcher.finding.level = 3 * blur, LEVEL * evaluator.noise
-            return Outcome.FOUND.value
-        use_differences(evaluator, True, min(max(blur, CENTRAL_STEP), _LONGEST_DIFFERENCE))
-        evaluate_point(evaluator, point)
-        outcome = _descend(searcher, linear)
-        if outcome != Outcome.FOUND and outcome != Outcome.PENDING:
-            return outcome
-        if is_known(searcher, False):
-            return Outcome.KNOWN.value
-        least = _least_slope(searcher, linear)
-    return Outcome.PENDING.value
+    evaluator, linear, least = searcher.evaluator, fit.marquardt.linear, _least_slope(searcher, fit)
+    evaluator.noise = _value_noise(searcher, fit) if least else 0.0
+    blur = math.sqrt(evaluator.noise) / least
+    if not _LEAST_BLUR < blur < _WIDEST_BLUR:
+        return Stage.HAND_OVER
+    is_near = expected_fall(linear, linear.step) <= evaluator.noise
+    if fit.noisy_descents and is_near and min(blur, _LONGEST_DIFFERENCE) < 3 * evaluator.step:
+        if not _is_minimum_in_noise(searcher, fit, least):
+            return Stage.HAND_OVER
+        searcher.finding.x_error, searcher.finding.f_error = 3 * blur, LEVEL * evaluator.noise
+        return Stage.PASSED
+    use_differences(evaluator, True, min(max(blur, CENTRAL_STEP), _LONGEST_DIFFERENCE))
+    evaluate_point(evaluator, searcher.point)
+    fit.noisy_descents += 1
+    return _begin_descent(searcher, fit.marquardt)
 
 
 @kernel
-def search_fit(searcher: Searcher, fit: Fit) -> int:
-    """The `Outcome`, or PENDING."""
+def _check(searcher: Searcher, fit: _Fit) -> Stage:
     evaluator = searcher.evaluator
-    if not evaluator.nfev:  # it was evaluated in an earlier round
-        evaluate_point(evaluator, searcher.point)
-    outcome = _descend(searcher, fit.linear)
-    if outcome != Outcome.FOUND and outcome != Outcome.PENDING:
-        return outcome
-    if is_known(searcher, False):
-        return Outcome.KNOWN.value
-    if outcome == Outcome.FOUND and _certify(searcher, fit):
-        return outcome
-    is_central, step = evaluator.central, evaluator.step
-    outcome = _settle_in_noise(searcher, fit)
-    if outcome == Outcome.PENDING:
-        evaluator.noise, evaluator.central, evaluator.step = 0.0, is_central, step
-    return outcome
+    if not fit.noisy_descents:
+        if fit.marquardt.ending == Ending.CONVERGED and _is_strict_minimum(searcher, fit):
+            return Stage.PASSED
+        fit.was_central, fit.earlier_step = evaluator.central, evaluator.step
+    stage = _settle_in_noise(searcher, fit) if fit.noisy_descents < _NOISY_DESCENTS else Stage.HAND_OVER
+    if stage == Stage.HAND_OVER:
+        evaluator.noise, evaluator.central, evaluator.step = 0.0, fit.was_central, fit.earlier_step
+    return stage
+
+
+def fit_solver(searcher: Searcher) -> Solver:
+    fit = _Fit(searcher.evaluator)
+    return Solver(bound(_start, fit), bound(step, fit.marquardt), bound(_check, fit))

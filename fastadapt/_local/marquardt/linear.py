@@ -1,22 +1,36 @@
-"""The linear model of the residuals, and its best step within a trust region (Levenberg and Marquardt)."""
+"""The linear model of the residuals, and the Levenberg-Marquardt step in a trust region (Moré, 1978)."""
 
 import math
 
 from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.qr import append_rows, solve_transposed, solve_upper
-from ..._linalg.vectors import clear, dot, give_vectors, multiply, new_vectors, norm, scale
+from ..._linalg.vectors import clear, dot, give_vectors, multiply, new_vectors, norm, pushed_outward, scale
 from ..._objective.residuals import Residuals
-from ..bfgs.model import pushed_outward
 
 _LEAST_DAMPING = 1e-14  # of the factor's size; it stands in where rank is lost
-_MAX_DAMPINGS, _SLACK = 12, 1.1
+_SLACK = 1.1  # a step may be this many radii long, as in Moré's paper
+_MAX_DAMPINGS = 12  # the iteration converges from below; a step that is still too long is scaled
 
 
 class Linear(Struct):
+    STATE = (
+        "weights",
+        "scales",
+        "factor",
+        "size",
+        "grad",
+        "is_sketch",
+        "free",
+        "damped",
+        "is_damped",
+        "step",
+    )
+
     dim: int
     weights: Vector  # of the residuals
+    scales: Vector  # of the variables, in which the model and its steps are measured
     columns: Matrix  # work space: the weighted Jacobian, then the residuals
     factor: Matrix  # R, then Q'r
     size: float  # of R
@@ -33,7 +47,8 @@ class Linear(Struct):
         self.dim, self.weights, self.columns = dim, new_vectors(1, rows)[0], new_vectors(dim + 1, rows)
         self.factor, self.damped = new_vectors(dim, dim + 1), new_vectors(dim, dim + 1)
         self.stacked, self.weights[:rows] = new_vectors(dim + 1, dim), 1.0
-        give_vectors(self, dim, "grad", "free", "step", "work")
+        give_vectors(self, dim, "scales", "grad", "free", "step", "work")
+        self.scales[:dim] = 1.0
 
 
 @kernel
@@ -144,11 +159,3 @@ def softest(linear: Linear, direction: Vector) -> float:
         growth = norm(direction)
         scale(1 / growth, direction, direction)
     return 1 / growth
-
-
-@inlined
-def next_radius(radius: float, length: float, ratio: float, most: float) -> float:
-    """`ratio` is the fall that a step gave over what was expected."""
-    if not ratio > 0.25:
-        return length * (0.5 if ratio > 0 else 0.25)
-    return min(max(radius, length * (3.0 if abs(ratio - 1) < 0.1 else 2.0)), most) if ratio > 0.7 else radius

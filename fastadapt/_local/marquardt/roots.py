@@ -1,60 +1,109 @@
-"""The search for a root, and what kind it is: simple, multiple, or one of a connected set."""
+"""The solver for roots, and the check of their kind: simple, multiple, or one of a connected set."""
 
 import math
 
-from ..._archive.archive import NO_ROW
-from ..._compile.jit import kernel
-from ..._linalg.kdtree import bring_near, wrap
+from ..._archive.archive import NO_ROW, to_canonical, to_nearest_image
+from ..._archive.flat_sets import Continuation, same_flat_set
+from ..._archive.lookup import is_known
+from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
 from ..._linalg.vectors import (
     add_scaled,
     clear,
     copy,
     distance,
     dot,
+    give_vectors,
     move_within_cube,
     multiply,
     norm,
     scale,
 )
 from ..._numerics.sampling import random_direction
+from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import value_at
-from ..._objective.gradient import FORWARD_STEP, use_differences
 from ..._objective.jacobian import read_values
+from ..._objective.point import Point, copy_point, evaluate_point
 from ..._objective.residuals import HUGE
-from ..finding import Outcome
-from ..nonsmooth.continuation import same_flat_set
-from ..nonsmooth.solver import is_known
-from ..point import Point, copy_point, evaluate_point
-from ..searcher import Searcher
-from .equations import Rooter, linearise, merit_of, unscale
+from ..nonsmooth.profiles import NEAREST_PROFILE, RUNG, RUNGS
+from ..searcher import Searcher, first_reach
+from ..solver import Solver, Stage
+from .equations import Equations, linearise, merit_of, unscale
+from .iteration import BOLDNESS, step
 from .linear import softest, trust_region_step
-from .root_descent import BOLDNESS, solve_from
+from .root_descent import RootDescent, begin_descent, reaches_root, settle
 from .rounding import MARGIN, is_at_rounding
 
-_SINGULAR, _LINEAR_REACH, _NONLINEAR = 1e-5, 3e-6, 0.4
-_NEAREST_PROBE, _RUNG, _RUNGS = 1e-6, 8, 6
+_SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
+# At a simple root the linear model holds this far out, which is beyond the usual xtol, to within this share.
+_LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
 _ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
-_STRIDE, _LEAST_STRIDE, _STRIDES = 0.03, 0.003, 100
+_STRIDE, _LEAST_STRIDE, _STRIDES = (
+    0.03,
+    0.003,
+    100,
+)  # along a set, as far as the widest profile; across the box
 _STEEP = 10  # a rounding error that falls by less than e to this power across the box hides nothing
 
 
+class _Corrector(Struct):
+    searcher: Searcher
+    descent: RootDescent
+
+
+class _Roots(Struct):
+    descent: RootDescent
+    path: Continuation
+    here: Point  # these four serve the steps along a set of roots
+    end: Point
+    heading: Vector
+    earlier: Vector  # `Equations.placement` at the last of them
+
+    def __init__(self, searcher: Searcher) -> None:
+        corrector = _Corrector()
+        self.descent = corrector.descent = RootDescent(searcher.evaluator)
+        self.path = Continuation(searcher.archive, searcher.evaluator, searcher.stream, goes_by_value=False)
+        self.path.correct, corrector.searcher = bound(_return_to_roots, corrector), searcher
+        self.here, self.end = Point(searcher.dim), Point(searcher.dim)
+        give_vectors(self, searcher.dim, "heading")
+        give_vectors(self, searcher.evaluator.residuals.rows, "earlier")
+
+
 @kernel
-def _has_root_ahead(searcher: Searcher, rooter: Rooter, point: Point, radius: float) -> bool:
+def _return_to_roots(point: Point, here: Vector, level: float, length: float, corrector: _Corrector) -> None:
+    searcher = corrector.searcher
+    use_differences(searcher.evaluator, False, FORWARD_STEP)
+    is_root = evaluate_point(searcher.evaluator, point) and reaches_root(
+        searcher, point, corrector.descent, length
+    )
+    to_nearest_image(searcher.archive, point.x, here)
+    point.value = searcher.point.value if is_root else math.inf
+
+
+@kernel
+def _has_root_ahead(searcher: Searcher, roots: _Roots, point: Point, radius: float) -> bool:
     """Whether the plane this far along `soft` holds a root nearby. If so, `soft` then points to it."""
-    evaluator, end, soft = searcher.evaluator, rooter.end, searcher.finding.soft
+    evaluator, equations, end, soft = (
+        searcher.evaluator,
+        roots.descent.equations,
+        roots.end,
+        searcher.finding.soft,
+    )
     move_within_cube(point.x, radius, soft, end.x)
     use_differences(evaluator, False, min(FORWARD_STEP, 0.05 * abs(radius)))
     if distance(end.x, point.x) < 0.3 * abs(radius) or not evaluate_point(evaluator, end):
         return False
-    unscale(rooter)
-    is_root = linearise(evaluator, rooter, end.x, True) and is_at_rounding(searcher, rooter, end.x)
+    unscale(equations)
+    is_root = linearise(evaluator, equations, end.x, True) and is_at_rounding(searcher, equations, end.x)
     if not is_root and searcher.dim > 1:
-        add_scaled(end.x, -1.0, point.x, rooter.pin)
+        add_scaled(end.x, -1.0, point.x, equations.pin)
         evaluate_point(evaluator, end)
-        is_root = solve_from(searcher, rooter, end, 0.3 * abs(radius), 0.0) == Outcome.FOUND
-        clear(rooter.pin)
-    bring_near(searcher.archive.tree, end.x, point.x)
+        is_root = reaches_root(searcher, end, roots.descent, 0.3 * abs(radius))
+        clear(equations.pin)
+    to_nearest_image(searcher.archive, end.x, point.x)
     if not (is_root and 0.2 < distance(end.x, point.x) / abs(radius) < _ASLANT * math.sqrt(searcher.dim)):
         return False
     add_scaled(end.x, -1.0, point.x, soft)
@@ -62,32 +111,33 @@ def _has_root_ahead(searcher: Searcher, rooter: Rooter, point: Point, radius: fl
     return True
 
 
-@kernel
-def _has_root_around(searcher: Searcher, rooter: Rooter, radius: float) -> bool:
+@inlined
+def _has_root_around(searcher: Searcher, roots: _Roots, radius: float) -> bool:
     for attempt in range(min(_HEADINGS, 2 * searcher.dim - 1)):
         if attempt:
             random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
         for side in (1.0, -1.0):
-            if _has_root_ahead(searcher, rooter, searcher.point, side * radius):
+            if _has_root_ahead(searcher, roots, searcher.point, side * radius):
                 return True
     return False
 
 
 @kernel
-def _ends_as_rounding_falls(searcher: Searcher, rooter: Rooter) -> bool:
+def _ends_as_rounding_falls(searcher: Searcher, roots: _Roots) -> bool:
     """Where huge terms cancel, rounding hides what is left, and a whole curve passes for roots.
 
     Follow the set along `soft` for as long as some rounding error falls steeply. A true one goes on.
     """
-    here, soft, stride = rooter.here, searcher.finding.soft, _STRIDE
+    evaluator, equations = searcher.evaluator, roots.descent.equations
+    here, soft, stride = roots.here, searcher.finding.soft, _STRIDE
     copy_point(searcher.point, here)
-    unscale(rooter)
-    use_differences(searcher.evaluator, False, FORWARD_STEP)
-    if not (evaluate_point(searcher.evaluator, here) and linearise(searcher.evaluator, rooter, here.x, True)):
+    unscale(equations)
+    use_differences(evaluator, False, FORWARD_STEP)
+    if not (evaluate_point(evaluator, here) and linearise(evaluator, equations, here.x, True)):
         return False
-    copy(rooter.placement, rooter.earlier)
+    copy(equations.placement, roots.earlier)
     for _ in range(_STRIDES):
-        if not _has_root_ahead(searcher, rooter, here, stride):
+        if not _has_root_ahead(searcher, roots, here, stride):
             stride /= 3
             if stride > _LEAST_STRIDE:
                 continue
@@ -96,98 +146,97 @@ def _ends_as_rounding_falls(searcher: Searcher, rooter: Rooter) -> bool:
                     return False
             return True
         is_falling = False
-        for i in range(searcher.evaluator.residuals.rows):
-            is_falling |= rooter.placement[i] * math.exp(_STEEP * stride) < rooter.earlier[i]
+        for i in range(evaluator.residuals.rows):
+            is_falling |= equations.placement[i] * math.exp(_STEEP * stride) < roots.earlier[i]
         if not is_falling:
             break
-        copy(rooter.placement, rooter.earlier)
-        copy_point(rooter.end, here)
-        wrap(searcher.archive.tree, here.x)
+        copy(equations.placement, roots.earlier)
+        copy_point(roots.end, here)
+        to_canonical(searcher.archive, here.x)
     return False
 
 
-@kernel
-def _is_hidden_miss(searcher: Searcher, rooter: Rooter) -> bool:
+@inlined
+def _is_hidden_miss(searcher: Searcher, roots: _Roots) -> bool:
     soft = searcher.finding.soft
     for _ in range(2):
-        copy(soft, searcher.origin)
-        is_miss = _ends_as_rounding_falls(searcher, rooter)
-        scale(-1.0, searcher.origin, soft)
+        copy(soft, roots.heading)
+        is_miss = _ends_as_rounding_falls(searcher, roots)
+        scale(-1.0, roots.heading, soft)
         if is_miss:
             return True
     return False
 
 
 @kernel
-def _is_linear(searcher: Searcher, rooter: Rooter, least: float) -> bool:
+def _is_linear(searcher: Searcher, equations: Equations, least: float) -> bool:
     """Whether the model holds along the softest direction. At a singular root, the slope there is noise."""
     residuals, soft, x = searcher.evaluator.residuals, searcher.finding.soft, searcher.beside.x
-    multiply(soft, rooter.scales, rooter.direction)
+    multiply(soft, equations.linear.scales, equations.direction)
     for length in (_LINEAR_REACH, -_LINEAR_REACH):
-        add_scaled(searcher.point.x, length, rooter.direction, x)
+        add_scaled(searcher.point.x, length, equations.direction, x)
         move_within_cube(x, 0.0, soft, x)
         value_at(searcher.evaluator, x)
         read_values(searcher.evaluator)
-        add_scaled(residuals.values, -1.0, rooter.values, residuals.values)
+        add_scaled(residuals.values, -1.0, equations.values, residuals.values)
         for axis in range(searcher.dim):
-            move = (x[axis] - searcher.point.x[axis]) / rooter.scales[axis]
+            move = (x[axis] - searcher.point.x[axis]) / equations.linear.scales[axis]
             add_scaled(residuals.values, -move, residuals.jacobian[axis], residuals.values)
-        if not merit_of(rooter, residuals.values) < (_NONLINEAR * least * length) ** 2:
+        if not merit_of(equations, residuals.values) < (_NONLINEAR * least * length) ** 2:
             return False
     return True
 
 
 @kernel
-def _is_simple(searcher: Searcher, rooter: Rooter) -> bool:
+def _is_simple(searcher: Searcher, descent: RootDescent) -> bool:
     """It also sets `soft`."""
-    linear, soft = rooter.linear, searcher.finding.soft
+    equations, linear, soft = descent.equations, descent.equations.linear, searcher.finding.soft
     for axis in range(searcher.dim):  # at a root no bound holds
         linear.grad[axis] = linear.factor[axis, searcher.dim] = 0.0
     trust_region_step(linear, searcher.point.x, math.inf)
     random_direction(searcher.stream, searcher.dim, soft)
     least = softest(linear, soft)
-    doubt = math.sqrt(merit_of(rooter, rooter.errors)) / least
-    is_regular = least > _SINGULAR and rooter.contraction < 0.2 and doubt < 0.1 * _NEAREST_PROBE
-    return is_regular and _is_linear(searcher, rooter, least)
-
-
-@kernel
-def settle_on_roots(searcher: Searcher, rooter: Rooter, length: float) -> None:
-    """For a walk along a curve of roots."""
-    point = searcher.walk.next
-    use_differences(searcher.evaluator, False, FORWARD_STEP)
-    is_root = (
-        evaluate_point(searcher.evaluator, point)
-        and solve_from(searcher, rooter, point, length, 0.0) == Outcome.FOUND
+    doubt = math.sqrt(merit_of(equations, equations.errors)) / least
+    is_regular = (
+        least > _SINGULAR and descent.marquardt.progress.contraction < 0.2 and doubt < 0.1 * NEAREST_PROFILE
     )
-    bring_near(searcher.archive.tree, point.x, searcher.walk.here)
-    point.value = searcher.point.value if is_root else math.inf
+    return is_regular and _is_linear(searcher, equations, least)
 
 
 @kernel
-def search_root(searcher: Searcher, rooter: Rooter) -> int:
-    evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
+def _start(searcher: Searcher, descent: RootDescent) -> Stage:
+    evaluator, point = searcher.evaluator, searcher.point
     if not evaluator.nfev:  # it was evaluated in an earlier round
         evaluate_point(evaluator, point)
-    outcome = solve_from(
-        searcher, rooter, point, BOLDNESS * searcher.descent.line.reach, searcher.capture_reach
-    )
-    if outcome != Outcome.FOUND:
-        return outcome
-    finding.level = min(MARGIN**2 * dot(rooter.errors, rooter.errors), HUGE)
-    if is_known(searcher, False):
-        return Outcome.KNOWN.value
-    if _is_simple(searcher, rooter):
-        return Outcome.FOUND.value
-    for rung in range(_RUNGS):
-        finding.blur = _NEAREST_PROBE * _RUNG**rung
-        if not _has_root_around(searcher, rooter, finding.blur):
-            if rung == _RUNGS - 1 and point.value == 0:  # so wide and so level a zone may be underflow
+    return begin_descent(evaluator, point, descent, BOLDNESS * first_reach(searcher), searcher.capture_reach)
+
+
+@kernel
+def _check(searcher: Searcher, roots: _Roots) -> Stage:
+    point, finding, errors = searcher.point, searcher.finding, roots.descent.equations.errors
+    stage = settle(searcher, point, roots.descent)
+    if stage != Stage.PASSED:
+        return stage
+    finding.f_error = min(MARGIN**2 * dot(errors, errors), HUGE)
+    if is_known(searcher.lookup, searcher.evaluator, point, finding, False):
+        return Stage.KNOWN
+    if _is_simple(searcher, roots.descent):
+        return Stage.PASSED
+
+    for rung in range(RUNGS):
+        finding.x_error = NEAREST_PROFILE * RUNG**rung
+        if not _has_root_around(searcher, roots, finding.x_error):
+            if rung == RUNGS - 1 and point.value == 0:  # so wide and so level a zone may be underflow
                 break
-            finding.blur *= 2
-            return Outcome.FOUND.value
-    finding.isolated, finding.blur, evaluator.noise = False, 0.0, finding.level
-    if _is_hidden_miss(searcher, rooter):
-        return Outcome.UNWANTED.value
-    searcher.row = same_flat_set(searcher.walk, searcher.dilation, evaluator, point, searcher.stream)
-    return Outcome.FOUND.value if searcher.row == NO_ROW else Outcome.KNOWN.value
+            finding.x_error *= 2
+            return Stage.PASSED
+    finding.isolated, finding.x_error, searcher.evaluator.noise = False, 0.0, finding.f_error
+    if _is_hidden_miss(searcher, roots):
+        return Stage.UNWANTED
+    searcher.lookup.row = same_flat_set(roots.path, point)
+    return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
+
+
+def root_solver(searcher: Searcher) -> Solver:
+    roots = _Roots(searcher)
+    return Solver(bound(_start, roots.descent), bound(step, roots.descent.marquardt), bound(_check, roots))

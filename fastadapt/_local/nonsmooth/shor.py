@@ -1,4 +1,4 @@
-"""Shor's r-algorithm: a descent for kinks and narrow valleys, where a model of the curvature fails.
+"""Shor's r-algorithm (1985): a descent for kinks and narrow valleys, where a model of the curvature fails.
 
 It steps a little past the lowest point of each line, and then shrinks its basis along the change of
 gradient. So the basis grows thin across kinks and valleys and stays long along them, and the iterates keep
@@ -8,21 +8,36 @@ about one basis vector away from any kink. Differences along the basis therefore
 import math
 
 from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, new_vectors, norm, scale
+from ..._linalg.vectors import (
+    TINY,
+    add_scaled,
+    axis_left,
+    clear,
+    copy,
+    dot,
+    give_vectors,
+    new_vectors,
+    norm,
+    scale,
+)
 from ..._numerics.sampling import Stream, uniform
 from ..._objective.evaluator import Evaluator, Source, value_at, value_error
 from ..._objective.gradient import gradient_at
-from ..point import Point
+from ..._objective.point import Point, copy_point
 
-_SHRINK = 1 / 3
-_EASY_STEPS, _GROWTH, _MAX_STEPS = 2, 1.3, 60  # on a line: beyond the first, each step is longer
-_OVERSHOOT = 0.95  # the basis shrinks by this when one step passed the lowest point
-_LONGEST = 0.02  # of a basis vector, in the cube
-_FINEST_SHARE, _COARSEST_SHARE = 1e-7, 0.3  # a difference step, as a share of its basis vector
-_QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise
-_SNAP = 30  # a coordinate is tried on a bound that is within this many steps
+_SHRINK = 1 / 3  # Shor's coefficient of dilation, in the range of 2 to 4 that he advises
+# His adaptive step: beyond the first few on a line, each is longer; and if the very first passes the lowest
+# point, all are shorter. The most steps stop a line that runs on.
+_EASY_STEPS, _GROWTH, _OVERSHOOT, _MAX_STEPS = 2, 1.3, 0.95, 60
+_LONGEST = 0.02  # of a basis vector, in the cube, so that the descent stays in its basin
+_FINEST_SHARE, _COARSEST_SHARE = (
+    1e-7,
+    0.3,
+)  # of a basis vector: a difference above rounding, and short of a kink
+_QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise; one may be chance
+_SNAP = 30  # the iterates keep some steps away from a bound, so a coordinate within this many is tried on it
 
 
 class Dilation(Struct):
@@ -80,23 +95,13 @@ def _rescale(dilation: Dilation, factor: float) -> None:
 
 
 @kernel
-def _outside(x: Vector, length: float, direction: Vector, dim: int, out: Vector) -> int:
-    """Move, and return an axis along which that leaves the cube, or -1."""
-    add_scaled(x, length, direction, out)
-    for axis in range(dim):
-        if not 0 <= out[axis] <= 1:
-            return axis
-    return -1
-
-
-@kernel
 def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, direction: Vector) -> float:
     if evaluator.source != Source.DIFFERENCES:
         return dot(point.grad, direction)
     share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
     share = min(max(share, _FINEST_SHARE, evaluator.least_step / norm(direction)), _COARSEST_SHARE)
     for _ in range(6):
-        if _outside(point.x, share, direction, dilation.dim, dilation.shifted) < 0:
+        if axis_left(point.x, share, direction, dilation.dim, dilation.shifted) < 0:
             rise = value_at(evaluator, dilation.shifted) - point.value
             if rise < math.inf:
                 return rise / share
@@ -163,17 +168,10 @@ def _bounce(dilation: Dilation, axis: int) -> None:
         )
         _normalise(dilation.aim)
         _combine(dilation, dilation.aim, dilation.step)
-        axis = _outside(dilation.here.x, 1.0, dilation.step, dilation.dim, dilation.trial.x)
+        axis = axis_left(dilation.here.x, 1.0, dilation.step, dilation.dim, dilation.trial.x)
         if axis < 0:
             return
     copy(dilation.here.x, dilation.trial.x)
-
-
-@inlined
-def _accept(dilation: Dilation) -> None:
-    copy(dilation.trial.x, dilation.here.x)
-    copy(dilation.trial.grad, dilation.here.grad)
-    dilation.here.value = dilation.trial.value
 
 
 @kernel
@@ -181,7 +179,7 @@ def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> Non
     here, trial, step = dilation.here, dilation.trial, dilation.step
     has_turned = False
     for steps in range(_MAX_STEPS):
-        axis = _outside(here.x, 1.0, step, dilation.dim, trial.x)
+        axis = axis_left(here.x, 1.0, step, dilation.dim, trial.x)
         if axis >= 0:
             _bounce(dilation, axis)
         _evaluate(evaluator, trial, lowest)
@@ -195,7 +193,7 @@ def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> Non
                 return
             has_turned = False
             break
-        _accept(dilation)
+        copy_point(trial, here)
         if has_turned and not steps:
             _rescale(dilation, _OVERSHOOT)
         if has_turned or axis >= 0:

@@ -1,114 +1,148 @@
-"""The search goes on here where Newton's check fails: at kinks, in narrow valleys, on flat sets."""
+"""Shor's descent down to the noise, and then the check by profiles."""
 
 import math
 
-from ..._archive.archive import NO_ROW, same_minimum
+from ..._archive.archive import NO_ROW, to_nearest_image
+from ..._archive.finding import LEVEL
+from ..._archive.flat_sets import Continuation, rows_on_level, same_flat_set
+from ..._archive.lookup import SHRINKAGE, has_row_within, is_convex_towards
+from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
-from ..._linalg.kdtree import bring_near
-from ..._linalg.nearest import EVERY_LEAF, nearest
-from ..._linalg.vectors import add_scaled, clear, copy, distance, move_within_cube
-from ..._numerics.sampling import uniform
+from ..._compile.struct import Struct
+from ..._linalg.vectors import clear, copy, distance, give_vectors
 from ..._objective.evaluator import value_at, value_error
-from ..finding import LEVEL, Outcome
-from ..noise import measure_noise
+from ..._objective.noise import measure_noise
+from ..._objective.point import Point
 from ..searcher import Searcher
-from .continuation import rows_on_level, same_flat_set
+from ..solver import Solver, Stage
+from . import shor
 from .dead_zones import fades
-from .profiles import Verdict, classify
-from .shor import advance, longest_vector, snap, start
+from .profiles import MAX_ADVANCES, Profiler, Verdict, classify
 
-_FIRST_PACE, _SHORTEST = 1e-5, 1e-11
-_MAX_ADVANCES = 40  # beyond these, the valley is long and bent, and profiles follow it faster
+_FIRST_PACE = 1e-5  # about the last step of the solver that handed over
+_SHORTEST = 1e-11  # a basis this short has placed the point as well as a smooth search does
+_MAX_STEPS = 40  # beyond these, the valley is long and bent, and profiles follow it faster
 _QUIETER = 0.01  # noise measured high on a steep wall would make all that lies far below it look flat
 _MOVED_ON = 0.02  # a descent that goes this far may have reached smooth ground again
-_MAX_PROBINGS = 6
+_MAX_CHECKS = 6  # that each find a lower point nearby; then the first solver gets another turn
 _DOUBTS = 4  # so many flat sets at one level have been found not to fade; the next will not either
+_CAPTURE_REACH = 1e-3  # of the box: from farther off, the test for convexity costs more than it saves
+_CORRECTOR_PACE = 0.01  # of a step along a flat set, which ends that near to it
+_HOPELESS = 1e-6  # of the way down to its level: steps that gain less will not get there
 
-_CAPTURE_REACH, _CAPTURE_FACTOR, _CONCAVITY = 1e-3, 4, 1.02
+
+class Nonsmooth(Struct):
+    profiler: Profiler
+    path: Continuation
+    origin: Vector  # where it took over
+    capture_reach: float
+    steps: int
+    checks: int
+
+    def __init__(self, searcher: Searcher) -> None:
+        self.profiler = Profiler(searcher.evaluator, searcher.stream)
+        self.path = Continuation(searcher.archive, searcher.evaluator, searcher.stream, goes_by_value=True)
+        self.path.correct = bound(_descend_to_level, self.profiler)
+        give_vectors(self, searcher.dim, "origin")
+
+
+@kernel
+def _descend_to_level(point: Point, here: Vector, level: float, length: float, profiler: Profiler) -> None:
+    dilation, evaluator = profiler.dilation, profiler.evaluator
+    point.value = value_at(evaluator, point.x)
+    if point.value <= level:
+        return
+    clear(profiler.normal)
+    shor.start(dilation, evaluator, point, profiler.stream, _CORRECTOR_PACE * length, profiler.normal)
+    for _ in range(MAX_ADVANCES):
+        is_done = shor.advance(dilation, evaluator, point)
+        if is_done or point.value <= level or dilation.gain < _HOPELESS * (point.value - level):
+            break
+    shor.snap(dilation, evaluator, point)
 
 
 @inlined
-def is_known(searcher: Searcher, is_strict: bool) -> bool:
-    """Whether the point belongs to a row, and is no better than what stands there."""
-    point, finding = searcher.point, searcher.finding
-    level = max(finding.level, value_error(searcher.evaluator, point.value))
-    searcher.row, is_better = same_minimum(
-        searcher.archive, point.x, point.value, finding.blur, level, is_strict, searcher.query
+def _measure_noise(searcher: Searcher) -> None:
+    evaluator, soft = searcher.evaluator, searcher.finding.soft
+    evaluator.noise = measure_noise(searcher.lookup.gauge, evaluator, searcher.point, searcher.stream, soft)
+
+
+@kernel
+def _begin_descent(searcher: Searcher, own: Nonsmooth) -> Stage:
+    profiler, own.steps, own.capture_reach = own.profiler, 0, _CAPTURE_REACH
+    _measure_noise(searcher)
+    clear(profiler.normal)
+    shor.start(
+        profiler.dilation, searcher.evaluator, searcher.point, searcher.stream, _FIRST_PACE, profiler.normal
     )
-    return searcher.row != NO_ROW and not is_better
+    return Stage.DESCENT
 
 
 @kernel
-def _slides_into(searcher: Searcher, row: int) -> bool:
-    """Whether the function is convex on the way to this row, at every scale down to `xtol`."""
-    tree, point, beside = searcher.archive.tree, searcher.point, searcher.beside
-    copy(point.x, beside.x)
-    bring_near(tree, beside.x, tree.points[row])
-    add_scaled(beside.x, -1.0, tree.points[row], beside.grad)
-    height, apart, share = point.value - tree.values[row], distance(beside.x, tree.points[row]), 1.0
-    level = searcher.archive.rows[row]["level"]
-    while share * apart > searcher.archive.xtol:
-        factor = _CAPTURE_FACTOR ** (0.5 + uniform(searcher.stream))  # so that no hump is missed every time
-        share /= factor
-        move_within_cube(tree.points[row], share, beside.grad, beside.x)
-        most, height = _CONCAVITY * height / factor, value_at(searcher.evaluator, beside.x)
-        height -= tree.values[row]
-        if not -level <= height <= most + level:
-            return False
-    return point.value >= tree.values[row] - level
+def start(searcher: Searcher, own: Nonsmooth) -> Stage:
+    copy(searcher.point.x, own.origin)
+    own.checks = 0
+    return _begin_descent(searcher, own)
 
 
 @kernel
-def _descend(searcher: Searcher) -> bool:
-    """Dilate down to the noise, which is measured on the way; True if a known minimum captures the point."""
-    dilation, evaluator, point, query = searcher.dilation, searcher.evaluator, searcher.point, searcher.query
-    soft, reach = searcher.finding.soft, _CAPTURE_REACH
-    evaluator.noise = measure_noise(searcher.gauge, evaluator, point, searcher.stream, soft)
-    clear(searcher.beside.grad)
-    start(dilation, evaluator, point, searcher.stream, _FIRST_PACE, searcher.beside.grad)
-    for _ in range(_MAX_ADVANCES):
-        if nearest(searcher.archive.tree, point.x, 1, reach, EVERY_LEAF, query):
-            searcher.row, reach = query.index[0], math.sqrt(query.distance_sq[0]) / _CAPTURE_FACTOR
-            if searcher.archive.rows[searcher.row]["isolated"] and _slides_into(searcher, searcher.row):
-                return True
-        is_done = advance(dilation, evaluator, point)
-        if longest_vector(dilation, soft) < _SHORTEST or is_done:
-            noise = value_error(evaluator, point.value)
-            evaluator.noise = measure_noise(searcher.gauge, evaluator, point, searcher.stream, soft)
-            if not dilation.quiet or not value_error(evaluator, point.value) < _QUIETER * noise:
-                snap(dilation, evaluator, point)
-                return False
-            dilation.quiet = 0
-    evaluator.noise = measure_noise(searcher.gauge, evaluator, point, searcher.stream, soft)
-    return False
+def step(searcher: Searcher, own: Nonsmooth) -> Stage:
+    """A few lines. The noise is measured again at the end, and the descent goes on if it has fallen."""
+    dilation, evaluator, point, lookup = (
+        own.profiler.dilation,
+        searcher.evaluator,
+        searcher.point,
+        searcher.lookup,
+    )
+    if has_row_within(lookup, point.x, own.capture_reach):
+        lookup.row, own.capture_reach = (
+            lookup.query.index[0],
+            math.sqrt(lookup.query.distance_sq[0]) / SHRINKAGE,
+        )
+        is_isolated = searcher.archive.rows[lookup.row]["isolated"]
+        if is_isolated and is_convex_towards(lookup, evaluator, point, searcher.stream, lookup.row):
+            return Stage.KNOWN
+    is_done = shor.advance(dilation, evaluator, point)
+    is_done |= shor.longest_vector(dilation, searcher.finding.soft) < _SHORTEST
+    own.steps += 1
+    if is_done:
+        noise = value_error(evaluator, point.value)
+        _measure_noise(searcher)
+        is_done = not dilation.quiet or not value_error(evaluator, point.value) < _QUIETER * noise
+        dilation.quiet = 0
+    if is_done:
+        shor.snap(dilation, evaluator, point)
+    elif own.steps < _MAX_STEPS:
+        return Stage.DESCENT
+    else:
+        _measure_noise(searcher)
+    searcher.finding.f_error = LEVEL * value_error(evaluator, point.value)
+    return Stage.CHECK
 
 
 @kernel
-def rough_search(searcher: Searcher) -> int:
-    """The `Outcome`; PENDING after moving on to a lower place."""
-    evaluator, point, finding, stream = searcher.evaluator, searcher.point, searcher.finding, searcher.stream
-    copy(point.x, searcher.origin)
-    for _ in range(_MAX_PROBINGS):
-        if _descend(searcher):
-            return Outcome.KNOWN.value
-        finding.level = LEVEL * value_error(evaluator, point.value)
-        if is_known(searcher, False):
-            return Outcome.KNOWN.value
-        bring_near(searcher.archive.tree, searcher.origin, point.x)
-        if distance(point.x, searcher.origin) > _MOVED_ON or evaluator.stopped:
-            break
-        searcher.row = same_flat_set(searcher.walk, searcher.dilation, evaluator, point, stream)
-        if searcher.row != NO_ROW:
-            return Outcome.KNOWN.value
-        verdict = classify(searcher.probe, searcher.dilation, evaluator, point, stream, finding)
-        finding.isolated = verdict == Verdict.ISOLATED
-        if verdict == Verdict.FLAT and 0 < rows_on_level(searcher.walk, evaluator, point.value) <= _DOUBTS:
-            probe, walker = searcher.probe, searcher.beside
-            finding.is_dead = fades(probe, searcher.dilation, evaluator, point, walker, stream, finding)
-        if verdict == Verdict.ISOLATED or verdict == Verdict.FLAT:
-            return Outcome.FOUND.value
-        if verdict != Verdict.LOWER:
-            return Outcome.UNCONVERGED.value
-        if distance(point.x, searcher.origin) > _MOVED_ON:
-            break
-    return Outcome.PENDING.value
+def check(searcher: Searcher, own: Nonsmooth) -> Stage:
+    point, finding = searcher.point, searcher.finding
+    to_nearest_image(searcher.archive, own.origin, point.x)
+    if distance(point.x, own.origin) > _MOVED_ON:
+        return Stage.RESTART
+    searcher.lookup.row = same_flat_set(own.path, point)
+    if searcher.lookup.row != NO_ROW:
+        return Stage.KNOWN
+
+    verdict = classify(own.profiler, point, finding)
+    finding.isolated = verdict == Verdict.ISOLATED
+    if verdict == Verdict.FLAT and 0 < rows_on_level(own.path, point.value) <= _DOUBTS:
+        finding.is_dead = fades(own.profiler, point, searcher.beside, finding)
+    if verdict != Verdict.LOWER:
+        return Stage.PASSED if verdict == Verdict.ISOLATED or verdict == Verdict.FLAT else Stage.FAILED
+    own.checks += 1
+    if distance(point.x, own.origin) > _MOVED_ON or own.checks == _MAX_CHECKS:
+        return Stage.RESTART
+    return _begin_descent(searcher, own)
+
+
+def nonsmooth_solver(searcher: Searcher) -> Solver:
+    own = Nonsmooth(searcher)
+    return Solver(bound(start, own), bound(step, own), bound(check, own))

@@ -1,1 +1,1 @@
-"""The local search under constraints: sequential quadratic programming that keeps to feasible points."""
+"""The solvers under constraints: sequential quadratic programming (SQP) that keeps to feasible points."""

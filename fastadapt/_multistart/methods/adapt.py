@@ -6,12 +6,11 @@ from ..._archive.archive import NO_ROW
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF
 from ..._linalg.vectors import norm, slope_towards
-from ..._local.finding import Outcome
 from ..._local.searcher import Searcher
 from ..._numerics.sampling import uniform, uniform_point
-from ..rounds import evaluate_start, survey
-from ..run import Run
-from .method import Method, Nothing
+from ..run import Outcome, Run
+from ..work import Screen, evaluate_start, locate_start
+from .method import Method
 
 
 @inlined
@@ -22,25 +21,28 @@ def phi(z: float, count: int) -> float:
 
 @inlined
 def search_probability(searcher: Searcher, apart: float) -> float:
-    """Equation 7, for an evaluated point this far from the minimum in `searcher.row`."""
-    if searcher.row == NO_ROW:
+    """Equation 7, for an evaluated point this far from the minimum in `searcher.lookup.row`."""
+    if searcher.lookup.row == NO_ROW:
         return 1.0
-    row = searcher.archive.rows[searcher.row]
-    slope = slope_towards(searcher.point.grad, searcher.point.x, searcher.archive.tree.points[searcher.row])
+    row = searcher.archive.rows[searcher.lookup.row]
+    slope = slope_towards(
+        searcher.point.grad, searcher.point.x, searcher.archive.tree.points[searcher.lookup.row]
+    )
     if apart >= row["radius"] or slope >= 0:
         return 1.0
     return phi(apart / row["radius"], row["count"]) * (1 + slope / (apart * norm(searcher.point.grad)))
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, own: Nothing, place: int) -> int:
+def screen(run: Run, searcher: Searcher, place: int) -> Outcome:
     uniform_point(searcher.stream, searcher.dim, searcher.point.x)
     outcome = evaluate_start(searcher)
-    apart = survey(searcher, EVERY_LEAF)
+    apart = locate_start(searcher, EVERY_LEAF)
     if outcome == Outcome.PENDING and uniform(searcher.stream) >= search_probability(searcher, apart):
-        return Outcome.SKIPPED.value
+        return Outcome.SKIPPED
     return outcome
 
 
 class Adapt(Method):
-    screen = staticmethod(screen)
+    def new_screen(self, run: Run) -> Screen:
+        return screen

@@ -1,29 +1,28 @@
 """The steps that MinFinder and TML share: evaluate a generation of samples, then drop or keep each."""
 
 from ..._compile.jit import inlined, kernel
-from ..._linalg.nearest import EVERY_LEAF
+from ..._linalg.nearest import EVERY_LEAF, NEAR_LEAVES
 from ..._linalg.vectors import copy
-from ..._local.finding import Outcome
 from ..._local.searcher import Searcher
 from ..._numerics.sampling import uniform_point
-from ..rounds import SURVEY_LEAVES, evaluate_start, survey
-from ..run import Origin, Run, enqueue
+from ..run import Origin, Outcome, Run, enqueue
+from ..work import evaluate_start, locate_start
 
 
 @inlined
-def draw_and_defer(searcher: Searcher) -> int:
+def draw_and_defer(searcher: Searcher) -> Outcome:
     uniform_point(searcher.stream, searcher.dim, searcher.point.x)
     outcome = evaluate_start(searcher)
-    return Outcome.DEFERRED.value if outcome == Outcome.PENDING else outcome
+    return Outcome.DEFERRED if outcome == Outcome.PENDING else outcome
 
 
 @kernel
 def drop(run: Run, searcher: Searcher, place: int) -> None:
     """Skip a sample. The stopping rules count it for the nearest minimum."""
     copy(run.batch.start[place], searcher.point.x)
-    survey(searcher, EVERY_LEAF)
+    locate_start(searcher, EVERY_LEAF)
     task = run.batch.tasks[place]
-    task["outcome"], task["row"] = Outcome.SKIPPED.value, searcher.row
+    task["outcome"], task["row"] = Outcome.SKIPPED.value, searcher.lookup.row
 
 
 @inlined
@@ -40,4 +39,4 @@ def recall(run: Run, searcher: Searcher, place: int) -> None:
     copy(run.batch.start[place], searcher.point.x)
     copy(run.batch.grad[place], searcher.point.grad)
     searcher.point.value = run.batch.tasks[place]["start_value"]
-    survey(searcher, SURVEY_LEAVES)
+    locate_start(searcher, NEAR_LEAVES)

@@ -3,18 +3,20 @@
 import math
 
 from ..._archive.archive import NO_ROW
+from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.nearest import EVERY_LEAF, MAX_NEIGHBOURS, nearest
 from ..._linalg.vectors import distance, slope_towards
-from ..._local.finding import Outcome
 from ..._local.searcher import Searcher
-from ..run import Origin, Run
+from ..run import Origin, Outcome, Run
+from ..schedule import Schedule
+from ..work import Screen
 from .generations import draw_and_defer, drop, keep, recall
 from .method import Method
 
-_FIRST_SIZE, _LARGEST_SIZE = 20, 100
+_FIRST_SIZE, _LARGEST_SIZE = 20, 100  # of a generation, as published
 
 
 class Memory(Struct):
@@ -28,7 +30,7 @@ class Memory(Struct):
 @kernel
 def _linked_minimum(searcher: Searcher, memory: Memory, x: Vector, grad: Vector) -> int:
     """A known minimum within the least gap between two, towards which the objective falls; or NO_ROW."""
-    tree, query = searcher.archive.tree, searcher.query
+    tree, query = searcher.archive.tree, searcher.lookup.query
     for rank in range(nearest(tree, x, MAX_NEIGHBOURS, memory.least_gap, EVERY_LEAF, query)):
         if slope_towards(grad, x, tree.points[query.index[rank]]) < 0:
             return query.index[rank]
@@ -52,21 +54,23 @@ def _update_least_gap(memory: Memory, searcher: Searcher) -> None:
     tree = searcher.archive.tree
     for row in range(memory.gap_rows, tree.count):
         bound = memory.least_gap if memory.least_gap > 0 else math.inf
-        if nearest(tree, tree.points[row], 2, bound, EVERY_LEAF, searcher.query) == 2:  # itself and another
-            memory.least_gap = math.sqrt(searcher.query.distance_sq[1])
+        if (
+            nearest(tree, tree.points[row], 2, bound, EVERY_LEAF, searcher.lookup.query) == 2
+        ):  # itself and another
+            memory.least_gap = math.sqrt(searcher.lookup.query.distance_sq[1])
     memory.gap_rows = tree.count
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, memory: Memory, place: int) -> int:
+def screen(run: Run, searcher: Searcher, place: int, memory: Memory) -> Outcome:
     if run.batch.tasks[place]["origin"] != Origin.CHOSEN:
         return draw_and_defer(searcher)
     recall(run, searcher, place)
     linked = _linked_minimum(searcher, memory, searcher.point.x, searcher.point.grad)
     if linked == NO_ROW:
-        return Outcome.PENDING.value
-    searcher.row = linked
-    return Outcome.SKIPPED.value
+        return Outcome.PENDING
+    searcher.lookup.row = linked
+    return Outcome.SKIPPED
 
 
 @kernel
@@ -99,17 +103,17 @@ def _review(run: Run, memory: Memory) -> None:
 
 
 class MinFinder(Method):
-    screen = staticmethod(screen)
-    kernels = (*Method.kernels, _select, _review)
+    memory: Memory
 
     def __init__(self, dim: int) -> None:
         self.dim, self.memory = dim, Memory()
 
+    def new_screen(self, run: Run) -> Screen:
+        return bound(screen, self.memory)
+
+    def take_part(self, schedule: Schedule) -> None:
+        super().take_part(schedule)
+        schedule.select, schedule.review = bound(_select, self.memory), bound(_review, self.memory)
+
     def generation_size(self) -> int:
         return max(self.memory.generation_size, _FIRST_SIZE)
-
-    def select(self, run: Run, searcher: Searcher) -> None:
-        _select(run, searcher, self.memory)
-
-    def review(self, run: Run) -> None:
-        _review(run, self.memory)

@@ -1,19 +1,21 @@
 """Multistart: search from every sample."""
 
 from ..._compile.jit import kernel
+from ..._linalg.nearest import NEAR_LEAVES
 from ..._local.searcher import Searcher
 from ..._numerics.sampling import uniform_point
-from ..rounds import SURVEY_LEAVES, evaluate_start, survey
-from ..run import Run
-from .method import Method, Nothing
+from ..run import Outcome, Run
+from ..work import Screen, evaluate_start, locate_start
+from .method import Method
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, own: Nothing, place: int) -> int:
+def screen(run: Run, searcher: Searcher, place: int) -> Outcome:
     uniform_point(searcher.stream, searcher.dim, searcher.point.x)
-    survey(searcher, SURVEY_LEAVES)
+    locate_start(searcher, NEAR_LEAVES)
     return evaluate_start(searcher)
 
 
 class Multistart(Method):
-    screen = staticmethod(screen)
+    def new_screen(self, run: Run) -> Screen:
+        return screen

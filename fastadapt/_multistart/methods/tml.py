@@ -5,15 +5,16 @@ import math
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF, nearest
 from ..._linalg.vectors import distance
-from ..._local.finding import Outcome
 from ..._local.searcher import Searcher
-from ..run import Origin, Run
+from ..run import Origin, Outcome, Run
+from ..schedule import Schedule
+from ..work import Screen
 from .generations import draw_and_defer, drop, keep, recall
-from .method import Method, Nothing
+from .method import Method
 
-_SAMPLES_PER_VARIABLE = 10
-_NEIGHBOURS = 5
-_SIGMA = 4.0
+# The settings that Voglis and Lagaris (2009) compare with: the size of a generation, the neighbours in its
+# topograph, and the factor in the critical distance.
+_SAMPLES_PER_VARIABLE, _NEIGHBOURS, _SIGMA = 10, 5, 4.0
 
 
 @inlined
@@ -36,7 +37,7 @@ def _is_lowest_nearby(run: Run, searcher: Searcher, place: int, critical: float)
     Known minima are not counted as neighbours. They are lower than nearly every sample and soon outnumber
     the samples, so they would veto nearly every search, also in basins that have not been found.
     """
-    batch, query = run.batch, searcher.query
+    batch, query = run.batch, searcher.lookup.query
     x, value = batch.start[place], batch.tasks[place]["start_value"]
     to_lower = math.inf
     for other in range(batch.count):
@@ -56,11 +57,11 @@ def _is_lowest_nearby(run: Run, searcher: Searcher, place: int, critical: float)
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, own: Nothing, place: int) -> int:
+def screen(run: Run, searcher: Searcher, place: int) -> Outcome:
     if run.batch.tasks[place]["origin"] != Origin.CHOSEN:
         return draw_and_defer(searcher)
     recall(run, searcher, place)
-    return Outcome.PENDING.value
+    return Outcome.PENDING
 
 
 @kernel
@@ -76,12 +77,14 @@ def _select(run: Run, searcher: Searcher) -> None:
 
 
 class Tml(Method):
-    screen = staticmethod(screen)
-    kernels = (*Method.kernels, _select)
     judges_samples = False
+
+    def new_screen(self, run: Run) -> Screen:
+        return screen
+
+    def take_part(self, schedule: Schedule) -> None:
+        super().take_part(schedule)
+        schedule.select = _select
 
     def generation_size(self) -> int:
         return _SAMPLES_PER_VARIABLE * max(self.dim, 1)
-
-    def select(self, run: Run, searcher: Searcher) -> None:
-        _select(run, searcher)

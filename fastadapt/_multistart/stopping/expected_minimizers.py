@@ -7,16 +7,19 @@ and the band only moves up. Only the band is updated.
 import numpy as np
 
 from ..._archive.archive import NO_ROW
+from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..run import Run
+from ..schedule import Schedule
 from .rule import VarianceRule, VarianceTest, judge
 
-_NEGLIGIBLE = 1e-18
+_NEGLIGIBLE = 1e-18  # a chance that is lost in the rounding of their sum, which is 1
 
 
 class _Distribution(Struct):
+    test: VarianceTest
     observed: Vector  # L_j; index 0 is the first minimum, here and in `chance`
     chance: Vector  # P(m, l)
     first: int  # the band is first..last
@@ -47,7 +50,8 @@ def _advance(state: _Distribution, earlier: int) -> float:
 
 
 @kernel
-def _observe(run: Run, test: VarianceTest, state: _Distribution) -> None:
+def _observe(run: Run, state: _Distribution) -> None:
+    test = state.test
     for task in run.batch.tasks[: run.batch.count]:
         if task["row"] == NO_ROW:
             continue
@@ -58,12 +62,13 @@ def _observe(run: Run, test: VarianceTest, state: _Distribution) -> None:
 
 
 class ExpectedMinimizers(VarianceRule):
-    def __init__(self) -> None:
-        self.state = _Distribution()
-        self.state.observed, self.state.chance = np.zeros((2, 64))
-        self.state.chance[0] = 1.0
-        super().__init__(state=self.state)
+    def take_part(self, schedule: Schedule) -> None:
+        self.state = state = _Distribution()
+        state.observed, state.chance = np.zeros(1), np.ones(1)
+        state.test, schedule.observe = self.test, bound(_observe, state)
 
-    def observe(self, run: Run) -> None:
-        self.state.grow(len(run.archive) + 2, "observed", "chance")
-        _observe(run, self.test, self.state)
+    def reserve(self, capacity: int) -> None:
+        self.state.grow(capacity + 2, "observed", "chance")
+
+    def records(self) -> dict[str, Struct]:
+        return {"test": self.test, "state": self.state}

@@ -8,14 +8,17 @@ follows from three running sums. Only a discovery visits every minimum.
 import numpy as np
 
 from ..._archive.archive import NO_ROW
+from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..run import Run
+from ..schedule import Schedule
 from .rule import VarianceRule, VarianceTest, judge, series_variance
 
 
 class _Counts(Struct):
+    test: VarianceTest
     minima: int
     observed: Vector  # L_j
     at_discovery: Vector  # E_j as it stood after the last discovery
@@ -50,7 +53,8 @@ def _discover(counts: _Counts, samples: int) -> None:
 
 
 @kernel
-def _observe(run: Run, test: VarianceTest, counts: _Counts) -> None:
+def _observe(run: Run, counts: _Counts) -> None:
+    test = counts.test
     for task in run.batch.tasks[: run.batch.count]:
         row, samples = task["row"], test.samples + 1
         if row == NO_ROW:
@@ -71,11 +75,13 @@ def _observe(run: Run, test: VarianceTest, counts: _Counts) -> None:
 
 
 class Observables(VarianceRule):
-    def __init__(self) -> None:
-        self.counts = _Counts()
-        self.counts.observed, self.counts.at_discovery, self.counts.base = np.zeros((3, 64))
-        super().__init__(counts=self.counts)
+    def take_part(self, schedule: Schedule) -> None:
+        self.counts = counts = _Counts()
+        counts.observed, counts.at_discovery, counts.base = np.zeros((3, 1))
+        counts.test, schedule.observe = self.test, bound(_observe, counts)
 
-    def observe(self, run: Run) -> None:
-        self.counts.grow(len(run.archive), "observed", "at_discovery", "base")
-        _observe(run, self.test, self.counts)
+    def reserve(self, capacity: int) -> None:
+        self.counts.grow(capacity, "observed", "at_discovery", "base")
+
+    def records(self) -> dict[str, Struct]:
+        return {"test": self.test, "counts": self.counts}

@@ -1,11 +1,11 @@
 """What a stopping rule is, and the variance test that three of the published ones share."""
 
 import math
-from typing import Any
 
-from ..._compile.jit import inlined
+from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..run import Run
+from ..schedule import Schedule
 
 # Over a handful of samples a variance is noise, so no published rule is asked before this many.
 WARM_UP = 100
@@ -19,29 +19,38 @@ _LONGER_WAIT = 4
 class Rule:
     """Sees each round after its merge, and says whether the run may end. This one never objects."""
 
-    is_dear = False  # the function is a model that cannot be traced, such as a simulation
-    counts_searches = False  # the method drops samples without judging which basin they lie in
+    def __init__(self, is_dear: bool, counts_searches: bool) -> None:
+        self.is_dear = is_dear  # the function is a model that cannot be traced, such as a simulation
+        self.counts_searches = counts_searches  # the method drops samples without judging their basins
 
-    def observe(self, run: Run) -> None:
-        """Take in the round's samples."""
+    def take_part(self, schedule: Schedule) -> None:
+        """Give the schedule the kernels that it has of these.
+
+        observe        take in the round's samples
+        samples_ahead  how many more samples the rule is sure to ask for
+        """
 
     def is_met(self, run: Run) -> bool:
         return True
 
-    def samples_ahead(self, run: Run) -> float:
-        """How many more samples the rule is sure to ask for."""
-        return 0
+    def reserve(self, capacity: int) -> None:
+        """Make room in its records for this many rows."""
 
     def records(self) -> dict[str, Struct]:
         """All that the rule remembers, for a checkpoint."""
         return {}
 
 
+@kernel
+def _endless(run: Run) -> float:
+    return math.inf
+
+
 class NoRule(Rule):
     """Only a limit ends the run."""
 
-    def samples_ahead(self, run: Run) -> float:
-        return math.inf
+    def take_part(self, schedule: Schedule) -> None:
+        schedule.samples_ahead = _endless
 
 
 class VarianceTest(Struct):
@@ -79,13 +88,10 @@ def judge(test: VarianceTest, variance: float, is_new: bool) -> None:
 
 
 class VarianceRule(Rule):
-    def __init__(self, **records: Any) -> None:
+    def __init__(self, is_dear: bool, counts_searches: bool) -> None:
+        super().__init__(is_dear, counts_searches)
         self.test = VarianceTest()
-        self._records = records
 
     def is_met(self, run: Run) -> bool:
         never_repeated = 1 < run.nlocal <= len(run.archive)
         return self.test.is_met and (not never_repeated or run.nit >= _LONGER_WAIT * run.last_discovery)
-
-    def records(self) -> dict[str, Struct]:
-        return {"test": self.test, **self._records}

@@ -12,7 +12,8 @@ from ..run import Run
 _LAST_PARTS = (7 / 8, 1 / 2, 1 / 8)
 _Z = NormalDist().inv_cdf(1 - 0.05 / len(_LAST_PARTS))
 
-_LEAST_DOUBLETONS, _LEAST_LATE_FINDS = 10, 3
+_LEAST_DOUBLETONS = 10  # Chao's estimate divides by them, and fewer make it wild
+_LEAST_LATE_FINDS = 3  # one or two may be chance
 
 
 def _poisson_limit(count: int) -> float:

@@ -1,40 +1,55 @@
 """Starts that the default method guesses from the known minima."""
 
 import math
+from collections.abc import Callable
 
+from ...._archive.archive import is_wanted, to_canonical, to_nearest_image
 from ...._compile.hints import IntegerMatrix, Vector
 from ...._compile.jit import inlined, kernel
 from ...._compile.struct import Struct
-from ...._linalg.kdtree import bring_near, wrap
-from ...._linalg.nearest import Query, nearest
+from ...._linalg.nearest import NEAR_LEAVES, Query, nearest
 from ...._linalg.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import below, mix, random_direction, sobol_directions, uniform
-from ...rounds import SURVEY_LEAVES
 from ...run import Run
 from .memory import BESIDE, VACANCY, Memory, pattern_effort
 
-_CANDIDATES, _WINDOW_TRIES = 3, 30
-_NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0  # in spacings
+_CANDIDATES = 3  # rows, of which the least met is taken: a mild preference, so that every row gets its turn
+_WANTED_TRIES = 30  # to draw a row that still matters, of which there may be few
+_NEAREST_GUESS, _FARTHEST_GUESS = (
+    1.0,
+    4.0,
+)  # in spacings: beyond its own basin, and still in its neighbourhood
 _LONE_SPACING = 0.3  # of the box, while only one minimum is known
-_MOST_AROUND, _PATTERN_TRIES = 11, 4
-_DIRECTION_STEPS = 1.6
-_RETRY = 0.08  # the chance that a vacancy which was searched in vain is searched again
-_OVERHANG = 0.5  # of its shorter side: how far outside the box a parallelogram may end
-_VACANT = 0.55  # of that side: the room around its last corner that must hold no minimum
+_MOST_AROUND = (
+    11  # rows that a pattern draws on, its centre among them; a longer query costs more than it finds
+)
+_PATTERN_TRIES = 4  # for one centre, since its query is the dear part
+_DIRECTION_STEPS = (
+    1.6  # rounds a unit vector's entries to so few values that the directions of a lattice agree
+)
+_RETRY = (
+    0.08  # the chance that a vacancy which was searched in vain is searched again, as two may share a bit
+)
+_OVERHANG = (
+    0.5  # of its shorter side: how far outside the box a parallelogram may end, for a minimum on a face
+)
+_VACANT = 0.55  # of that side: the room around its last corner that must hold no minimum, about one basin
 
 
 class Guesser(Struct):
     """One thread's means of drawing starts."""
 
     memory: Memory
-    hop_address: int  # under a key or a window, of the kernel that guesses instead
+    hop: (
+        Callable[[Searcher, bool], bool] | None
+    )  # guesses instead, where the rows are only some of the minima
     sobol: IntegerMatrix
     around: Query  # the minima near the centre of a pattern
     vacancy: Query
     direction: Vector
     corner: Vector
-    one: Vector  # two corners, where periods must be taken off
+    one: Vector  # the nearest images of two corners
     other: Vector
 
     def __init__(self, dim: int, memory: Memory) -> None:
@@ -46,14 +61,14 @@ class Guesser(Struct):
 
 @inlined
 def _wanted_row(searcher: Searcher) -> int:
-    """A random row in the window. The latest one always is."""
-    archive = searcher.archive
+    """A random row of those that matter. The latest one always does."""
+    archive, values = searcher.archive, searcher.archive.tree.values
     row = below(searcher.stream, archive.tree.count)
-    for _ in range(_WINDOW_TRIES if archive.n_above else 0):
-        row = (
-            row if archive.tree.values[row] <= archive.ceiling else below(searcher.stream, archive.tree.count)
-        )
-    return row if archive.tree.values[row] <= archive.ceiling else archive.tree.count - 1
+    for _ in range(_WANTED_TRIES):
+        if is_wanted(archive, values[row]):
+            return row
+        row = below(searcher.stream, archive.tree.count)
+    return row if is_wanted(archive, values[row]) else archive.tree.count - 1
 
 
 @kernel
@@ -73,15 +88,15 @@ def guess_neighbour(searcher: Searcher, guesser: Guesser) -> None:
 
     What failed the strict check may be a cluster of minima, so it gets guesses at every smaller scale too.
     """
-    tree, query, row = searcher.archive.tree, searcher.query, rarely_met(searcher)
-    centre, blur = tree.points[row], searcher.archive.rows[row]["blur"]
-    found = nearest(tree, centre, 3, math.inf, SURVEY_LEAVES, query)
+    tree, query, row = searcher.archive.tree, searcher.lookup.query, rarely_met(searcher)
+    centre, x_error = tree.points[row], searcher.archive.rows[row]["x_error"]
+    found = nearest(tree, centre, 3, math.inf, NEAR_LEAVES, query)
     spacing = math.sqrt(query.distance_sq[found - 1]) if found > 1 else _LONE_SPACING
     random_direction(searcher.stream, searcher.dim, guesser.direction)
     length = spacing * (_NEAREST_GUESS + (_FARTHEST_GUESS - _NEAREST_GUESS) * uniform(searcher.stream))
-    if blur and uniform(searcher.stream) < 0.5:
-        searcher.descent.line.caution = min(blur / spacing, 1.0) ** uniform(searcher.stream)
-        length *= searcher.descent.line.caution
+    if x_error and uniform(searcher.stream) < 0.5:
+        searcher.caution = min(x_error / spacing, 1.0) ** uniform(searcher.stream)
+        length *= searcher.caution
     move_within_cube(centre, length, guesser.direction, searcher.point.x)
 
 
@@ -102,30 +117,25 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     the corner is still a gap among them. False if no try finds a vacancy, which costs no evaluation.
     """
     tree, around, corner = searcher.archive.tree, guesser.around, guesser.corner
-    centre = tree.points[rarely_met(searcher)]
-    found = nearest(tree, centre, min(3 + 2 * searcher.dim, _MOST_AROUND), math.inf, SURVEY_LEAVES, around)
+    centre, one, other = tree.points[rarely_met(searcher)], guesser.one, guesser.other
+    found = nearest(tree, centre, min(3 + 2 * searcher.dim, _MOST_AROUND), math.inf, NEAR_LEAVES, around)
     tries = _PATTERN_TRIES * pattern_effort(tree.count)
     for _ in range(tries if found > 1 else 0):  # the nearest is the centre itself
-        one = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
-        other = tree.points[around.index[1 + below(searcher.stream, found - 1)]]
-        if tree.wraps:
-            copy(one, guesser.one)
-            copy(other, guesser.other)
-            one, other = guesser.one, guesser.other
-            bring_near(tree, one, centre)
-            bring_near(tree, other, centre)
+        for image in (one, other):
+            copy(tree.points[around.index[1 + below(searcher.stream, found - 1)]], image)
+            to_nearest_image(searcher.archive, image, centre)
         add_scaled(other, -1.0, centre, guesser.direction)
         side = min(norm(guesser.direction), distance(one, centre))
         add_scaled(one, 1.0, guesser.direction, corner)
-        wrap(tree, corner)
+        to_canonical(searcher.archive, corner)
         move_within_cube(corner, 0.0, corner, searcher.point.x)
         if distance(corner, searcher.point.x) > _OVERHANG * side:
             continue
-        if nearest(tree, searcher.point.x, 1, _VACANT * side, SURVEY_LEAVES, guesser.vacancy):
+        if nearest(tree, searcher.point.x, 1, _VACANT * side, NEAR_LEAVES, guesser.vacancy):
             continue
-        nearest(tree, searcher.point.x, 1, math.inf, SURVEY_LEAVES, searcher.query)
-        beside, notes = searcher.query.index[0], run.batch.tasks[place]["notes"]
-        bring_near(tree, searcher.point.x, tree.points[beside])
+        nearest(tree, searcher.point.x, 1, math.inf, NEAR_LEAVES, searcher.lookup.query)
+        beside, notes = searcher.lookup.query.index[0], run.batch.tasks[place]["notes"]
+        to_nearest_image(searcher.archive, searcher.point.x, tree.points[beside])
         vacancy = _direction_bit(tree.points[beside], searcher.point.x, searcher.dim)
         notes[BESIDE], notes[VACANCY] = beside, vacancy
         if not guesser.memory.tried[beside] & vacancy or uniform(searcher.stream) < _RETRY:

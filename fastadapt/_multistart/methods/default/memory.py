@@ -30,7 +30,7 @@ class Part(IntEnum):
     SOBOL = 64
 
 
-_CACHED_MINIMA, _GREAT_EFFORT = 30_000, 8
+_CACHED_MINIMA, _GREAT_EFFORT = 30_000, 8  # see `pattern_effort`
 N_ORIGINS = max(Source) + 1
 TASKS, EVALUATIONS, DISCOVERIES = range(3)  # the columns of the tally
 BESIDE, VACANCY = range(2)  # a pattern's notes: the row nearest to its vacancy, and that vacancy's bit there

@@ -1,10 +1,9 @@
 """The default method's steps, put together."""
 
-import math
-
-from ...._archive.archive import Key
-from ...._compile.jit import kernel_address
+from ...._compile.callbacks import bound
 from ...run import Run
+from ...schedule import Schedule
+from ...work import Screen
 from ..method import Method
 from .guesses import Guesser
 from .hops import hop
@@ -14,31 +13,23 @@ from .starts import screen
 
 
 class Default(Method):
-    screen = staticmethod(screen)
-    kernels = (propose, review, round_size, lull_size)
     default_rule = "auto"
     n_origins = N_ORIGINS
     audit_origins = (Source.AUDIT,)
+    memory: Memory
 
     def __init__(self, dim: int) -> None:
         self.dim, self.memory = dim, Memory()
 
-    def new_own(self, run: Run) -> Guesser:
+    def new_screen(self, run: Run) -> Screen:
         guesser = Guesser(self.dim, self.memory)
-        if run.archive.key != Key.NONE or run.archive.within < math.inf:
-            guesser.hop_address = kernel_address(hop)
-        return guesser
+        if run.archive.is_selective:
+            guesser.hop = bound(hop, guesser)
+        return bound(screen, guesser)
 
-    def round_size(self, run: Run) -> int:
-        return round_size(run)
+    def take_part(self, schedule: Schedule) -> None:
+        schedule.round_size, schedule.lull_size = round_size, lull_size
+        schedule.propose, schedule.review = bound(propose, self.memory), bound(review, self.memory)
 
-    def lull_size(self, run: Run) -> int:
-        return lull_size(run)
-
-    def propose(self, run: Run, size: int) -> None:
-        if len(self.memory.tried) < len(run.archive):
-            self.memory.grow(len(run.archive), "tried")
-        propose(run, self.memory, size)
-
-    def review(self, run: Run) -> None:
-        review(run, self.memory)
+    def reserve(self, capacity: int) -> None:
+        self.memory.grow(capacity, "tried")

@@ -3,8 +3,7 @@
 import math
 
 from ...._compile.jit import inlined, kernel
-from ...._local.finding import Outcome
-from ...run import Run, issue
+from ...run import Outcome, Run, issue
 from .memory import (
     BESIDE,
     DISCOVERIES,
@@ -28,7 +27,7 @@ _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus
 # A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and
 # spare evaluations. Plain Python is what people spread over many workers, and these need large ones.
 _USUAL_ROUNDS, _ROUND_SHARES = (8, 192), (48, 4)
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples are spread as evenly as any number's
 
 
 @inlined
@@ -59,7 +58,7 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
 
 
 @kernel
-def propose(run: Run, memory: Memory, size: int) -> None:
+def propose(run: Run, size: int, memory: Memory) -> None:
     audits = _rate(run, memory, Source.AUDIT.value)
     scouts = audits + _rate(run, memory, Source.SCOUT.value)  # each is a running sum
     neighbours = scouts + _rate(run, memory, Source.NEIGHBOUR.value)
@@ -68,7 +67,7 @@ def propose(run: Run, memory: Memory, size: int) -> None:
     for source in range(len(_SHARES)):
         issued += run.tickets[_FIRST + source]
     for task in range(issued, issued + size):
-        turn = task * _GOLDEN % 1 * everything  # spreads the sources evenly over any stretch of tasks
+        turn = task * _GOLDEN % 1 * everything  # spreads the sources evenly over any run of tasks
         issue(run, run.batch, _FIRST + (turn >= audits) + (turn >= scouts) + (turn >= neighbours))
     fade = math.exp(-size / (_MEMORY + _MEMORY_SHARE * run.nit))
     for source in range(len(_SHARES)):

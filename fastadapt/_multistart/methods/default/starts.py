@@ -2,24 +2,21 @@
 
 from ...._archive.archive import NO_ROW
 from ...._compile.jit import inlined, kernel
-from ...._compile.native import caller
-from ...._local.finding import Outcome
+from ...._linalg.nearest import NEAR_LEAVES
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import mix, sobol_point, uniform, uniform_point
-from ...rounds import SURVEY_LEAVES, evaluate_start, survey
-from ...run import Run
+from ...run import Outcome, Run
+from ...work import evaluate_start, locate_start
 from ..adapt import search_probability
 from .guesses import Guesser, guess_neighbour, guess_pattern
 from .memory import BESIDE, VACANCY, Part, Source, uses
 
-_call_hop = caller(bool, Searcher, Guesser, bool)
-
 # Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
 # shrinks with the dimension, so that about half of them stay inside.
 _WIDEST_MARGIN, _MARGINS_IN_ALL = 0.15, 0.4
-_LIFT = 1e-9
+_LIFT = 1e-9  # of the box: far above rounding, and far below any step
 _LEAST_PROBABILITY = 0.04  # ADAPT's own falls to 0, and then hides a close neighbour for good
-_CAPTURE_REACH = 0.2
+_CAPTURE_REACH = 0.2  # of the box: in effect the step limit decides, since that follows the basin
 _PATTERN_CAUTION = 0.02  # a pattern lands beside its minimum, and a full step would leave a shallow one
 
 
@@ -27,7 +24,7 @@ _PATTERN_CAUTION = 0.02  # a pattern lands beside its minimum, and a full step w
 def _draw_uniform(run: Run, searcher: Searcher, guesser: Guesser, origin: int, ticket: int) -> None:
     x = searcher.point.x
     if uses(guesser.memory, Part.SOBOL.value):
-        sobol_point(guesser.sobol, mix(run.key, -origin), ticket, x)
+        sobol_point(guesser.sobol, mix(run.stream_key, -origin), ticket, x)
     else:
         uniform_point(searcher.stream, searcher.dim, x)
     if origin == Source.SCOUT and uses(guesser.memory, Part.MARGIN.value):
@@ -46,35 +43,31 @@ def _lift_off_faces(searcher: Searcher) -> None:
 
 
 @kernel
-def screen(run: Run, searcher: Searcher, guesser: Guesser, place: int) -> int:
+def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcome:
     task = run.batch.tasks[place]
     origin = task["origin"]
     task["notes"][BESIDE] = task["notes"][VACANCY] = 0
     is_guess = origin == Source.NEIGHBOUR or origin == Source.PATTERN
-    if (
-        is_guess
-        and guesser.hop_address
-        and _call_hop(guesser.hop_address, (searcher, guesser, origin == Source.PATTERN))
-    ):
+    if is_guess and guesser.hop is not None and guesser.hop(searcher, origin == Source.PATTERN):
         pass
     elif origin == Source.NEIGHBOUR:
         guess_neighbour(searcher, guesser)
     elif origin != Source.PATTERN:
         _draw_uniform(run, searcher, guesser, origin, task["ticket"])
     elif guess_pattern(run, searcher, guesser, place):
-        searcher.descent.line.caution = _PATTERN_CAUTION
+        searcher.caution = _PATTERN_CAUTION
     else:
-        return Outcome.VOID.value
+        return Outcome.VOID
     _lift_off_faces(searcher)
     outcome = evaluate_start(searcher)
-    apart = survey(searcher, SURVEY_LEAVES)
+    apart = locate_start(searcher, NEAR_LEAVES)
     if uses(guesser.memory, Part.CAPTURE.value):
         searcher.capture_reach = _CAPTURE_REACH
     may_skip = (origin == Source.SCOUT or origin == Source.NEIGHBOUR) and uses(
         guesser.memory, Part.SKIPPING.value
     )
-    if outcome != Outcome.PENDING or not may_skip or searcher.row == NO_ROW or guesser.hop_address:
+    if outcome != Outcome.PENDING or not may_skip or searcher.lookup.row == NO_ROW or guesser.hop is not None:
         return outcome
     if uniform(searcher.stream) >= max(_LEAST_PROBABILITY, search_probability(searcher, apart)):
-        return Outcome.SKIPPED.value
+        return Outcome.SKIPPED
     return outcome

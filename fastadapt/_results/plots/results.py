@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from .._names import check_name
-from .._results.display import counted, nouns
-from .._results.facts import Facts
-from .._solve import make_objective
+from ..._kinds import ProblemKind
+from ..._names import check_name
+from ..._objective.objective import Function
+from ..._problem import Problem
+from ..display import counted, nouns
+from ..facts import Facts
 from . import maps
 from .panels import as_label, panels
 
@@ -55,8 +57,10 @@ def _discovery(result: Facts, ax: Any) -> None:
     ax.set_title(f"{counted(count, *nouns(result))}; a long level end suggests a complete list")
 
 
-def plot_result(result: Facts, kind: str, target: Any, func: Any, objective: Any) -> Any:
-    """`objective` is the one that was solved, or None; `func` takes its place."""
+def plot_result(
+    result: Facts, kind: str, target: Any, func: Function | Problem | None, model: ProblemKind | None
+) -> Any:
+    """`model` is the one that was solved, or None; `func` takes its place."""
     check_name("kind", kind, KINDS)
     dim = result._box.dim
     if kind == "auto" and dim not in (1, 2):
@@ -66,16 +70,16 @@ def plot_result(result: Facts, kind: str, target: Any, func: Any, objective: Any
             _values(result, ax)
         return right.figure if left else right
     if func is not None:
-        objective = make_objective(func, result._box.described(), (), None, result._setup["seeks"])
+        model = result._kind.of(func, result._box.described())
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):
         raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable", "variables")}; use "parallel"')
-    if kind == "basins" and objective is None:
+    if kind == "basins" and model is None:
         raise ValueError('kind "basins" needs the objective, which a file does not hold; give it as func')
     (ax,) = panels(target, 1, (6.4, 5.2) if dim == 2 and kind in ("auto", "landscape", "basins") else (7, 4))
-    if kind in ("auto", "landscape", "basins"):
-        (maps.basins if kind == "basins" else maps.curve if dim == 1 else maps.contours)(
-            result, objective, ax
-        )
+    if kind == "basins" and model is not None:
+        maps.basins(result, model, ax)
+    elif kind in ("auto", "landscape"):
+        (maps.curve if dim == 1 else maps.contours)(result, model, ax)
     else:
         {"values": _values, "parallel": _parallel, "discovery": _discovery}[kind](result, ax)
     return ax

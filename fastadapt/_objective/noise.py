@@ -9,12 +9,12 @@ from .._compile.jit import kernel
 from .._compile.struct import Struct
 from .._linalg.vectors import copy, give_vectors, move_within_cube
 from .._numerics.sampling import Stream, random_direction
-from .._objective.evaluator import Evaluator, value_at
+from .evaluator import Evaluator, value_at
 from .point import Point
 
-_POINTS = 12
+_POINTS = 12  # eight differences remain, so their median survives a kink among the points
 _ORDER = 4  # differences of this order remove the smooth part of the values
-_COARSEST_SPACING = 1e-3
+_COARSEST_SPACING = 1e-3  # of the box: over longer steps the function itself would pass for noise
 # A line that crosses a valley climbs to where values are noisier than on its floor, so it is kept short.
 # Rounding on a coarser grid shows along the valley.
 _SPACING_ACROSS, _SPACING_ALONG = 1.1e-13, 1.1e-9
@@ -48,7 +48,7 @@ def _tabulate(gauge: NoiseGauge, evaluator: Evaluator, point: Point, spacing: fl
 
 @kernel
 def _scatter(table: Vector) -> float:
-    """About eight standard deviations, from a difference table (after More and Wild, 2011)."""
+    """About eight standard deviations, from a difference table (after Moré and Wild, 2011)."""
     for order in range(1, _ORDER + 1):
         for k in range(_POINTS - order):
             table[k] = table[k + 1] - table[k]

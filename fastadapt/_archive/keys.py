@@ -1,34 +1,41 @@
 """The user's key function. It is called here alone, so it may be any Python and goes to no worker."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from .._local.finding import Outcome
-from .._multistart.run import Run
+from .._arrays import Array, Table
 from .._objective.objective import Objective
+from .archive import Archive
+from .selection import KeyFunction, Selection
 
-_STEP, _DIRECTIONS = 1e-5, 3  # keys agree if they differ by no more than over this share of the box
+_STEP = 1e-5  # keys agree if they differ by no more than over this share of the box, ten times the usual xtol
+_DIRECTIONS = 3  # the fewest whose median ignores one that crosses a jump
 _PLACED = 1e-7  # of the box: how far off a minimum may be
-_UNCHANGED = 0.05  # of that change, along a symmetry
-_ROUNDING = 1e-12  # of a key
+_UNCHANGED = 0.05  # of that change: a symmetry moves a point fifty times as far, so any true change shows
+_ROUNDING = 1e-12  # of a key, which may be a long sum
 
 
 class _Class(NamedTuple):
     label: int
-    key: Any  # None for a flat set along which it changes
-    tolerance: Any
+    key: Array | None  # None for a flat set along which it changes
+    tolerance: Array
 
 
 class Keys:
-    def __init__(self, function: Any, objective: Objective, budget: int) -> None:
+    def __init__(self, function: KeyFunction, objective: Objective, budget: int) -> None:
         self._function, self._objective, self._budget = function, objective, budget
         self.calls, self.is_spent = 0, False
         self._directions = np.random.RandomState(0).standard_normal((_DIRECTIONS, objective.box.dim))
         self._directions /= np.linalg.norm(self._directions, axis=1, keepdims=True)
         self._classes: dict[int, _Class] = {}  # by label
 
-    def _at(self, points: Any, reach: float) -> Any:
+    @classmethod
+    def of(cls, selection: Selection, objective: Objective, budget: int) -> "Keys | None":
+        return cls(selection.key, objective, budget) if callable(selection.key) else None
+
+    def _at(self, points: Array, reach: float) -> Array:
         """Keys tend to jump at 0 and at a seam, so the first point, if within reach, is put there."""
         objective, box, returned = self._objective, self._objective.box, []
         points = box.from_unit(points.clip(0, 1))
@@ -51,15 +58,15 @@ class Keys:
             f"at and around x = {points[0].tolist()}"
         )
 
-    def _class(self, label: int, x: Any, blur: float, along: Any = None) -> _Class:
+    def _class(self, label: int, x: Array, x_error: float, along: Array | None = None) -> _Class:
         """A key may jump at the very minimum, so its rate of change is taken beside it, and as a median."""
-        step = max(_STEP, 10 * blur)
+        step = max(_STEP, 10 * x_error)
         inward = np.where(
             np.minimum(x, 1 - x) < 5 * step, np.copysign(self._directions, 0.5 - x), self._directions
         )
         aside = x + np.copysign(3 * step, inward[0])
         points = np.vstack([x, aside, aside + step * inward, *([] if along is None else [x + along])])
-        keys = self._at(points, max(blur, _PLACED) if along is None else 0.0)
+        keys = self._at(points, max(x_error, _PLACED) if along is None else 0.0)
         key, changes = keys[0], np.abs(keys[2 : 2 + _DIRECTIONS] - keys[1])
         tolerance = np.median(changes, axis=0) + _ROUNDING * np.abs(key)
         is_moving = (
@@ -69,7 +76,7 @@ class Keys:
         return _Class(label, None if is_moving else key, tolerance)
 
     @staticmethod
-    def _find(new: _Class, known: Any) -> _Class | None:
+    def _find(new: _Class, known: Iterable[_Class]) -> _Class | None:
         for other in known:
             if new.key is None or other.key is None:
                 if new.key is other.key:
@@ -85,34 +92,32 @@ class Keys:
         """Whether `max_evals` leaves the calls for the classes of this many points."""
         return self.calls + count * (_DIRECTIONS + 3) <= self._budget
 
-    def label(self, run: Run) -> None:
-        """Give each new minimum of the round the label of its class."""
-        points, rows, _ = run.archive.snapshot().values()
-        tasks, dim, calls = run.batch.tasks[: run.batch.count], points.shape[1], self.calls
-        places, labels = np.flatnonzero(tasks["outcome"] == Outcome.FOUND), rows["label"].tolist()
-        for k in (k for k, label in enumerate(labels if len(places) else ()) if label not in self._classes):
-            found = self._class(labels[k], points[k], rows["blur"][k])  # of a resumed run
+    def label(self, archive: Archive, found: Table, ends: Array, moves: Array) -> None:
+        """Set "label" and "isolated" for the new minima of a round. `found` has the fields of a `Finding`."""
+        points, rows, _ = archive.snapshot().values()
+        dim, calls, labels = points.shape[1], self.calls, rows["label"].tolist()
+        for k in (k for k, label in enumerate(labels) if label not in self._classes):  # of a resumed run
+            old = self._class(labels[k], points[k], rows["x_error"][k])
             self._classes[labels[k]], self.calls = (
-                found if rows["isolated"][k] else found._replace(key=None),
+                old if rows["isolated"][k] else old._replace(key=None),
                 calls,
             )
-        values, levels, first_free = rows["value"], rows["level"], max(labels, default=0) + 1
-        for place in places:
+        values, errors, first_free = rows["value"], rows["f_error"], max(labels, default=0) + 1
+        for finding, x, move in zip(found, ends[:, :dim], moves[:, :dim], strict=True):
             if not self.has_room_for(1):
                 self.is_spent = True
                 return
-            task = tasks[place]
-            along = run.batch.grad[place, :dim] if task["is_symmetric"] else None
-            new = self._class(first_free + len(labels), run.batch.end[place, :dim], task["blur"], along)
-            near = np.flatnonzero(np.abs(values - task["value"]) <= levels + task["level"])
+            along = move if finding["is_symmetric"] else None
+            new = self._class(first_free + len(labels), x, finding["x_error"], along)
+            near = np.flatnonzero(np.abs(values - finding["value"]) <= errors + finding["f_error"])
             same = self._find(new, (self._classes[labels[k]] for k in near))
-            task["label"], task["isolated"] = (same or new).label, new.key is not None
+            finding["label"], finding["isolated"] = (same or new).label, new.key is not None
             if same is None:
                 self._classes[new.label] = new
                 labels.append(new.label)
-                values, levels = np.append(values, task["value"]), np.append(levels, task["level"])
+                values, errors = np.append(values, finding["value"]), np.append(errors, finding["f_error"])
 
-    def firsts(self, points: Any) -> list[int]:
+    def firsts(self, points: Array) -> list[int]:
         """For each of these points, which have one value, the place of the first with its key."""
         known: list[_Class] = []
         labels = []

@@ -6,8 +6,8 @@ from .._compile.hints import Vector
 from .._compile.jit import inlined
 from .._compile.struct import Struct
 from .._linalg.vectors import copy, new_vectors
-from .._objective.evaluator import Evaluator
-from .._objective.gradient import evaluate
+from .evaluator import Evaluator
+from .gradient import evaluate
 
 
 class Point(Struct):

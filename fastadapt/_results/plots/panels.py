@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._extras import require
+from ..._extras import require
 
 
 def panels(target: Any, count: int, size: tuple[float, float], **sharing: Any) -> list[Any]:

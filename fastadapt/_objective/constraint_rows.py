@@ -1,22 +1,24 @@
 """Constraints as kernels see them: ``low <= value <= high`` for each row, with its gradient in the cube."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import kernel
-from .._compile.native import caller
 from .._compile.struct import Struct
 from .._linalg.vectors import give_vectors, new_vectors, norm
 from .evaluator import Evaluator, axis_scale, is_refused, value_at, write_user_x
 from .gradient import gradient_at
 from .jacobian import read_jacobian, read_values
 
-_ACTIVE = 1e-7  # of the box: a constraint this near holds a point
+_ACTIVE = 1e-7  # of the box: as near as a row on a kink is placed, so a constraint this near holds it
 
 
-class Limits(Struct):
+class ConstraintRows(Struct):
+    STATE = ("values", "normals", "active")
+
     dim: int
     count: int
     low: Vector
@@ -24,12 +26,13 @@ class Limits(Struct):
     values: Vector
     normals: Matrix
     active: Integers  # see `mark_active`
+
     gate: Evaluator  # the objective's, which counts and limits the calls
     calls: int  # of the function that was called most, in this measurement
     mapper: Evaluator  # maps the cube to the user's x
     matrix: Matrix  # of the linear rows, which come first
-    functions: Integers  # the addresses of the evaluators of the others
-    read_address: int
+    functions: tuple[Evaluator, ...]  # of the others
+    read_function: Callable[[Evaluator, Vector, int, bool], int]
     grad: Vector
 
     def __init__(self, dim: int, low: Vector, high: Vector) -> None:
@@ -39,64 +42,63 @@ class Limits(Struct):
         give_vectors(self, dim, "grad")
 
 
-_call_read = caller(int, int, Limits, Vector, int, bool)
-
-
 @kernel
-def _fill_rows(evaluator: Evaluator, limits: Limits, x: Vector, first: int, with_normals: bool) -> int:
+def _fill_rows(evaluator: Evaluator, rows: ConstraintRows, x: Vector, first: int, with_normals: bool) -> int:
     residuals, value = evaluator.residuals, value_at(evaluator, x)
     if value == math.inf:
         return -1
     if not with_normals:
         read_values(evaluator)
     else:
-        gradient_at(evaluator, x, value, limits.grad)
+        gradient_at(evaluator, x, value, rows.grad)
         if not read_jacobian(evaluator, x):
             return -1
     for i in range(residuals.count):
-        limits.values[first + i] = residuals.values[i]
-        for axis in range(limits.dim if with_normals else 0):
-            limits.normals[first + i, axis] = residuals.jacobian[axis, i]
+        rows.values[first + i] = residuals.values[i]
+        for axis in range(rows.dim if with_normals else 0):
+            rows.normals[first + i, axis] = residuals.jacobian[axis, i]
     return first + residuals.count
 
 
 @kernel
-def read_function(evaluator: Evaluator, limits: Limits, x: Vector, first: int, with_normals: bool) -> int:
+def read_function(
+    evaluator: Evaluator, x: Vector, first: int, with_normals: bool, rows: ConstraintRows
+) -> int:
     """Fill the rows from `first` on. Returns the next row, or -1 where the function is undefined.
 
     All the functions are called at the same points, so each may be called as often as is left.
     """
-    gate, before = limits.gate, limits.gate.ncev - limits.calls
+    gate, before = rows.gate, rows.gate.ncev - rows.calls
     evaluator.allowance, evaluator.stopped = gate.allowance - before, False
-    row = _fill_rows(evaluator, limits, x, first, with_normals)
-    limits.calls, evaluator.nfev = max(limits.calls, evaluator.nfev), 0
-    gate.ncev, gate.stopped = before + limits.calls, gate.stopped or evaluator.stopped
+    row = _fill_rows(evaluator, rows, x, first, with_normals)
+    rows.calls, evaluator.nfev = max(rows.calls, evaluator.nfev), 0
+    gate.ncev, gate.stopped = before + rows.calls, gate.stopped or evaluator.stopped
     return -1 if evaluator.stopped else row
 
 
 @kernel
-def mark_active(limits: Limits) -> None:
+def mark_active(rows: ConstraintRows) -> None:
     """Note which rows hold the point that was last measured with its normals."""
-    for row in range(limits.count):
-        slack = min(limits.values[row] - limits.low[row], limits.high[row] - limits.values[row])
-        limits.active[row] = slack <= _ACTIVE * norm(limits.normals[row])
+    for row in range(rows.count):
+        slack = min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
+        rows.active[row] = slack <= _ACTIVE * norm(rows.normals[row])
 
 
 @kernel
-def measure(limits: Limits, x: Vector, with_normals: bool) -> bool:
+def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
     """False where a constraint is undefined, or the call is refused."""
-    mapper, row, limits.calls = limits.mapper, len(limits.matrix), 0
-    if len(limits.functions) and is_refused(limits.gate, limits.gate.ncev):
+    mapper, row, rows.calls = rows.mapper, len(rows.matrix), 0
+    if len(rows.functions) and is_refused(rows.gate, rows.gate.ncev):
         return False
     write_user_x(mapper, x)
     for i in range(row):
-        limits.values[i] = 0.0
+        rows.values[i] = 0.0
         for j in range(len(mapper.user_x)):
-            limits.values[i] += limits.matrix[i, j] * mapper.user_x[j]
-        for axis in range(limits.dim if with_normals else 0):
-            limits.normals[i, axis] = limits.matrix[i, mapper.axes[axis]] * axis_scale(mapper, axis)
-    for address in limits.functions:
-        row = _call_read(limits.read_address, (address, limits, x, row, with_normals))
+            rows.values[i] += rows.matrix[i, j] * mapper.user_x[j]
+        for axis in range(rows.dim if with_normals else 0):
+            rows.normals[i, axis] = rows.matrix[i, mapper.axes[axis]] * axis_scale(mapper, axis)
+    for evaluator in rows.functions:
+        row = rows.read_function(evaluator, x, row, with_normals)
         if row < 0:
             return False
     return True

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
-from .._driver.descents import descend_from
-from .._objective.box import Array, Box
-from .._objective.objective import Objective
-from .._objective.values import values_at
-from .._results.display import counted, nouns
-from .._results.facts import Facts
+from ..._arrays import Array
+from ..._kinds import ProblemKind
+from ..._objective.box import Box
+from ..._objective.values import values_at
+from ..._runtime.descents import descend_from
+from ..display import counted, nouns
+from ..facts import Facts
 from .panels import as_label
 
 _SECONDS = 3.0  # a slow objective gets a coarser grid
@@ -28,10 +29,14 @@ def _grid(box: Box, seconds_each: float, most: int) -> tuple[Array, list[Array]]
     return unit, [column.reshape((side,) * box.dim) for column in box.from_unit(unit).T[box.axes]]
 
 
+def _values(model: ProblemKind, unit: Array) -> Array:
+    return model.objective.in_own_units(values_at(model.objective, unit))
+
+
 def _mark(result: Facts, ax: Any, xs: Array, ys: Array, **style: Any) -> Any:
     size = float(np.clip(4000 / max(len(xs), 1), 1, 30))
     dots = ax.scatter(xs, ys, s=size, linewidths=0.6 if size > 4 else 0, zorder=3, clip_on=False, **style)
-    has_star = int(result._setup["seeks"] != "roots")
+    has_star = int(result._kind.ranks_by_value)
     ax.scatter(
         xs[:has_star],
         ys[:has_star],
@@ -67,40 +72,40 @@ def _shade_unresolved(result: Facts, ax: Any) -> None:
             ax.plot(*sides.mean(axis=1), marker="o", markersize=13, fillstyle="none", **style)
 
 
-def curve(result: Facts, objective: Objective | None, ax: Any) -> None:
+def curve(result: Facts, model: ProblemKind | None, ax: Any) -> None:
     box = result._box
-    if objective is not None:
+    if model is not None:
         unit, (xs,) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_ON_CURVE)
-        ax.plot(xs, np.ma.masked_invalid(objective.in_own_units(values_at(objective, unit))))
+        ax.plot(xs, np.ma.masked_invalid(_values(model, unit)))
     _mark(result, ax, result.xl[:, box.axes[0]], result.funl, color=_DARK)
     ax.set_ylabel("value")
 
 
-def contours(result: Facts, objective: Objective | None, ax: Any) -> None:
+def contours(result: Facts, model: ProblemKind | None, ax: Any) -> None:
     box = result._box
-    if objective is None:
+    if model is None:
         ax.figure.colorbar(_mark(result, ax, *result.xl.T[box.axes], c=result.funl), ax=ax, label="value")
         return
     unit, (xs, ys) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_POINTS)
-    values = np.ma.masked_invalid(objective.in_own_units(values_at(objective, unit)).reshape(xs.shape))
+    values = np.ma.masked_invalid(_values(model, unit).reshape(xs.shape))
     # Levels of equal area show the shallow basins too.
     defined = values.compressed()
     levels = np.unique(np.quantile(defined, np.linspace(0, 1, _LEVELS + 1))) if len(defined) else defined
     if len(levels) > 1:
         filled = ax.contourf(xs, ys, values, levels, norm=BoundaryNorm(levels, 256))
         ax.figure.colorbar(filled, ax=ax, label="value", format="%.3g")
-    if objective.constraints is not None:
+    if model.constraints is not None:
         unit, (xs, ys) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_POINTS // 4)
-        is_feasible = objective.constraints.is_feasible(unit, 1 / len(xs)).reshape(xs.shape)
+        is_feasible = model.constraints.is_feasible(unit, 1 / len(xs)).reshape(xs.shape)
         ax.contourf(xs, ys, is_feasible, [-1, 0.5], colors="white", alpha=0.7).set_gid("infeasible")
     _mark(result, ax, *result.xl.T[box.axes], color="white", edgecolors=_DARK)
 
 
-def basins(result: Facts, objective: Objective, ax: Any) -> None:
+def basins(result: Facts, model: ProblemKind, ax: Any) -> None:
     """Each pixel has the colour of the minimum that a search from there reaches; white if it reaches none."""
     box = result._box
     unit, (xs, ys) = _grid(box, result.elapsed / max(result.nlocal, 1), _MOST_POINTS)
-    rows = descend_from(objective, box.from_unit(unit))[1].reshape(xs.shape)
+    rows = descend_from(model, box.from_unit(unit))[1].reshape(xs.shape)
     draws = np.random.default_rng(0).random((rows.max() + 2, 2))
     palette = 1 - (1 - colormaps["hsv"](draws[:, 0])[:, :3] * 0.85) * (0.3 + 0.6 * draws[:, 1:])
     palette[-1] = 1.0

@@ -1,0 +1,164 @@
+"""Whether a point belongs to a flat set that already has a row: is there a level path to that row?
+
+A curved path is followed by predictor and corrector, as in numerical continuation (Allgower and Georg, 1990).
+"""
+
+import math
+from collections.abc import Callable
+
+from .._compile.hints import Vector
+from .._compile.jit import inlined, kernel
+from .._compile.struct import Struct
+from .._linalg.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm, slope_towards
+from .._numerics.sampling import Stream, random_direction
+from .._objective.evaluator import Evaluator, value_at, value_error
+from .._objective.point import Point
+from .archive import NO_ROW, Archive, to_nearest_image
+
+_SEGMENT_POINTS = 7  # on a straight path; they leave no gap longer than a quarter of it
+_CURVED_TRIES = 8  # the nearest rows that a path tries to reach; each failure costs hundreds of calls
+# Of the box: the move that shows the tangent; the longest step, which can still follow a ring a third of the
+# box wide; and the shortest, below which the set has ended.
+_FEELER, _STRIDE, _LEAST_STRIDE = 1e-3, 0.08, 4e-3
+_SIDESTEPS, _SIDESTEP = 3, _STRIDE / 2  # new starts for a path that is stuck, and how far off they lie
+_MAX_STRIDES = 100  # twice round the box
+_LEAST_HEADWAY = 0.02  # the cosine between the set and the way to the target, below which there is no tangent
+_MAX_SAG = 0.3  # of a step: a longer correction may have jumped to another set
+
+
+class Continuation(Struct):
+    archive: Archive
+    evaluator: Evaluator
+    stream: Stream
+    # The corrector moves a point back onto the set and gives it a value. It is told the last place on the
+    # set, the highest value that counts as level, and the length of the step.
+    correct: Callable[[Point, Vector, float, float], None]
+    goes_by_value: bool  # a level value alone shows that a point is in the set
+    here: Vector  # the last place on the set
+    next: Point
+    heading: Vector
+    predicted: Vector
+
+    def __init__(self, archive: Archive, evaluator: Evaluator, stream: Stream, goes_by_value: bool) -> None:
+        self.archive, self.evaluator, self.stream, self.goes_by_value = (
+            archive,
+            evaluator,
+            stream,
+            goes_by_value,
+        )
+        self.next = Point(evaluator.dim)
+        give_vectors(self, evaluator.dim, "here", "heading", "predicted")
+
+
+@inlined
+def _on_level(path: Continuation, value: float, index: int) -> bool:
+    row = path.archive.rows[index]
+    return abs(value - row["value"]) <= row["f_error"] + value_error(path.evaluator, value)
+
+
+@kernel
+def _corrects(path: Continuation, index: int, length: float) -> bool:
+    """Whether the end of a step this long comes back to the level of the row."""
+    row = path.archive.rows[index]
+    path.correct(path.next, path.here, row["value"] + row["f_error"], length)
+    return _on_level(path, path.next.value, index)
+
+
+@inlined
+def _straight_path(path: Continuation, origin: Vector, index: int) -> bool:
+    add_scaled(path.archive.tree.points[index], -1.0, origin, path.heading)
+    for k in range(_SEGMENT_POINTS):
+        share = (0.43 + k * 0.618034) % 1  # by the golden ratio, so that no lattice of equal minima passes
+        move_within_cube(origin, share, path.heading, path.predicted)
+        if not _on_level(path, value_at(path.evaluator, path.predicted), index):
+            return False
+    return True
+
+
+@kernel
+def _follow(path: Continuation, index: int) -> bool:
+    """From `here` to the row: find the tangent, step along it, and correct."""
+    target, here, heading, end = path.archive.tree.points[index], path.here, path.heading, path.next.x
+    stride = _STRIDE
+    for _ in range(_MAX_STRIDES):
+        remaining = distance(here, target)
+        if remaining <= _FEELER:
+            return True
+        add_scaled(target, -1.0, here, heading)
+        move_within_cube(here, _FEELER / remaining, heading, end)
+        is_level = _corrects(path, index, _FEELER)
+        add_scaled(end, -1.0, here, heading)
+        felt = norm(heading)
+        if not is_level or not _LEAST_HEADWAY < felt / _FEELER < 2:
+            return False
+
+        ahead = slope_towards(heading, here, target) / felt
+        length = min(stride, remaining if ahead > 0.5 * remaining else 2 * abs(ahead))
+        move_within_cube(here, length / felt, heading, end)
+        copy(end, path.predicted)
+        stayed = _corrects(path, index, length) and distance(end, path.predicted) < _MAX_SAG * length
+        if stayed and distance(end, target) < remaining:
+            copy(end, here)
+        else:
+            stride = 0.5 * length
+            if stride < min(_LEAST_STRIDE, 0.1 * remaining):
+                return False
+    return False
+
+
+@inlined
+def _curved_path(path: Continuation, origin: Vector, index: int) -> bool:
+    """A path gets stuck where the set runs across its way, as on the far side of a ring; so try aside too."""
+    copy(origin, path.here)
+    if _follow(path, index):
+        return True
+    for _ in range(_SIDESTEPS):
+        random_direction(path.stream, path.evaluator.dim, path.heading)
+        move_within_cube(origin, _SIDESTEP, path.heading, path.next.x)
+        stayed = _corrects(path, index, _SIDESTEP) and distance(path.next.x, origin) < 2 * _SIDESTEP
+        copy(path.next.x, path.here)
+        if stayed and _follow(path, index):
+            return True
+    return False
+
+
+@inlined
+def _next_nearest(path: Continuation, point: Point, beyond: float) -> tuple[int, float]:
+    """The nearest flat row at the point's level that is farther than this, and its distance."""
+    archive, best, best_apart = path.archive, NO_ROW, math.inf
+    for index in archive.flat_rows[: archive.n_flat]:
+        if _on_level(path, point.value, index):
+            to_nearest_image(archive, point.x, archive.tree.points[index])
+            apart = distance(point.x, archive.tree.points[index])
+            if beyond < apart < best_apart:
+                best, best_apart = index, apart
+    return best, best_apart
+
+
+@inlined
+def rows_on_level(path: Continuation, value: float) -> int:
+    count = 0
+    for index in path.archive.flat_rows[: path.archive.n_flat]:
+        count += _on_level(path, value, index)
+    return count
+
+
+@kernel
+def same_flat_set(path: Continuation, point: Point) -> int:
+    """The row of the flat set that the point lies in, or NO_ROW."""
+    archive = path.archive
+    for index in archive.flat_rows[: archive.n_flat]:
+        to_nearest_image(archive, point.x, archive.tree.points[index])
+        if _on_level(path, point.value, index) and (
+            archive.rows[index]["is_dead"] or (path.goes_by_value and _straight_path(path, point.x, index))
+        ):
+            return index
+    apart = -1.0
+    for _ in range(_CURVED_TRIES):
+        index, apart = _next_nearest(path, point, apart)
+        if index == NO_ROW:
+            break
+        to_nearest_image(archive, point.x, archive.tree.points[index])
+        if _curved_path(path, point.x, index):
+            return index
+    return NO_ROW

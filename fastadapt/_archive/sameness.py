@@ -1,0 +1,148 @@
+"""Which row an end point belongs to, as far as places, values and labels can tell. This takes no call."""
+
+import math
+from enum import IntEnum
+
+from .._compile.hints import Vector
+from .._compile.jit import inlined, kernel
+from .._linalg.nearest import EVERY_LEAF, Query, nearest
+from .._linalg.vectors import distance
+from .archive import NO_ROW, Archive, add, has_classes, improve, to_nearest_image
+from .finding import Finding, is_strict
+from .matching import WIDEST_ERROR
+from .selection import Key
+
+_SAME_POINT = 1e-7  # nearer than this, values differ by rounding alone
+# How far apart, in noise, the ends of two searches for one minimum may lie: if they passed Newton's check by
+# differences; and if they did not pass it, which is as far as the widest profile goes.
+_STRICT_REACH, _ROUGH_REACH = 1e-3, 0.03
+_ALIKE = 1000  # errors of a value: noise may have stopped a search this far above its minimum
+
+
+class Admission(IntEnum):
+    """What became of an end point that was unknown when its round began."""
+
+    NEW = 0
+    SHOWN = 1  # it is the better point of a row
+    JOINED = 2
+    REFUSED = 3  # there is no room, or it has no label
+    DOUBTFUL = 4  # only a search from it can tell whether it belongs to a row of the same round
+
+
+@inlined
+def doubtful_reach(finding: Finding, is_sharp: bool) -> float:
+    """`is_sharp` says that neither differences nor a row with an error leave a doubt."""
+    return _ROUGH_REACH if not is_strict(finding) else 0.0 if is_sharp else _STRICT_REACH
+
+
+@kernel
+def same_minimum(
+    archive: Archive, x: Vector, value: float, x_error: float, f_error: float, is_exact: bool, query: Query
+) -> tuple[int, bool]:
+    """The row within `xtol` of x, or within the errors of both, or NO_ROW; and whether x is better.
+
+    It is better if it is lower by more than noise, or passed the strict check where the row did not.
+    """
+    radius = max(archive.xtol, archive.widest_error, x_error)
+    if not nearest(archive.tree, x, 1, radius, EVERY_LEAF, query):
+        return NO_ROW, False
+    index = query.index[0]
+    row = archive.rows[index]
+    shown = archive.shown[index] if row["moved"] else archive.tree.points[index]
+    to_nearest_image(archive, x, shown)
+    apart = distance(x, shown)
+    height, f_error = value - row["shown_value"], max(f_error, row["f_error"])
+    reach = max(archive.xtol, min(x_error, WIDEST_ERROR))  # the profiles that passed x may straddle the row
+    x_error = max(x_error, 0.0 if row["is_exact"] else row["x_error"])
+    is_at_first = not has_classes(archive) and query.distance_sq[0] <= archive.xtol**2  # before it moved
+    if apart > reach and not is_at_first and not (apart <= x_error and height <= f_error):
+        return NO_ROW, False
+    is_sharper = is_exact and not row["is_exact"] and height <= f_error
+    return index, apart > _SAME_POINT and row["isolated"] != 0 and (height < -f_error or is_sharper)
+
+
+@kernel
+def _same_class(archive: Archive, value: float, below: float, above: float, label: int) -> int:
+    """The row with this label; or, without one, the row nearest in value of those within this reach."""
+    best, least = NO_ROW, math.inf
+    for index in range(archive.tree.count):
+        row = archive.rows[index]
+        gap = value - row["value"]
+        if label and row["label"] == label:
+            return index
+        if not label and -above - row["f_error"] <= gap <= below + row["f_error"] and abs(gap) < least:
+            best, least = index, abs(gap)
+    return best
+
+
+@kernel
+def _shows_better(archive: Archive, index: int, x: Vector) -> bool:
+    """Whether x lies inside the box, where the row's own member of their class does not."""
+    row, mine, its = archive.rows[index], 1.0, 1.0
+    shown = archive.shown[index] if row["moved"] else archive.tree.points[index]
+    for axis in range(archive.tree.dim):
+        if not archive.tree.period[axis]:
+            mine, its = min(mine, min(x[axis], 1 - x[axis])), min(its, min(shown[axis], 1 - shown[axis]))
+    return its <= _SAME_POINT < mine
+
+
+@inlined
+def class_ahead(archive: Archive, x: Vector, value: float, fall: float) -> int:
+    """The row of the class that an unchecked point will join if it falls by at most this much; or NO_ROW."""
+    row = _same_class(archive, value, fall, 0.0, 0) if archive.key == Key.VALUE else NO_ROW
+    return NO_ROW if row != NO_ROW and _shows_better(archive, row, x) else row
+
+
+@inlined
+def _flat_row_beside(archive: Archive, value: float, finding: Finding, first_new: int) -> int:
+    """A flat set at this level that takes in a piece of a dead zone, or that no search has seen yet."""
+    for index in archive.flat_rows[: 0 if finding.isolated or has_classes(archive) else archive.n_flat]:
+        row = archive.rows[index]
+        if abs(row["value"] - value) <= finding.f_error + row["f_error"] and (
+            finding.is_dead or index >= first_new
+        ):
+            return index
+    return NO_ROW
+
+
+@kernel
+def admit(
+    archive: Archive,
+    x: Vector,
+    value: float,
+    finding: Finding,
+    is_sharp: bool,
+    first_new: int,
+    has_room: bool,
+    query: Query,
+) -> tuple[int, Admission]:
+    """Enter a checked end point, whose search saw the rows before `first_new`. Returns its row, or NO_ROW."""
+    index, is_better = same_minimum(
+        archive, x, value, finding.x_error, finding.f_error, is_strict(finding), query
+    )
+    is_better &= finding.isolated
+    if index == NO_ROW and has_classes(archive):
+        if archive.key == Key.FUNCTION and not finding.label:
+            return NO_ROW, Admission.REFUSED
+        index = _same_class(archive, value, finding.f_error, finding.f_error, finding.label)
+        is_better = index != NO_ROW and _shows_better(archive, index, x)
+    if is_better:
+        improve(archive, index, x, value, finding)
+    if index != NO_ROW:
+        return index, Admission.SHOWN if is_better else Admission.JOINED
+    if not has_room:
+        return NO_ROW, Admission.REFUSED
+
+    index = _flat_row_beside(archive, value, finding, first_new)
+    if index != NO_ROW:
+        if not finding.is_dead:
+            return NO_ROW, Admission.DOUBTFUL
+        row = archive.rows[index]
+        row["is_dead"], row["f_error"] = True, row["f_error"] + abs(row["value"] - value)
+        return index, Admission.JOINED
+    reach = doubtful_reach(finding, is_sharp)
+    if reach and nearest(archive.tree, x, 1, reach, EVERY_LEAF, query) and query.index[0] >= first_new:
+        row = archive.rows[query.index[0]]
+        if is_strict(finding) or abs(row["value"] - value) <= _ALIKE * (finding.f_error + row["f_error"]):
+            return NO_ROW, Admission.DOUBTFUL
+    return add(archive, x, value, finding), Admission.NEW

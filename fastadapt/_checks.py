@@ -1,0 +1,26 @@
+"""Checks of the numbers that a user gives."""
+
+import math
+import numbers
+from typing import cast
+
+
+def _real(name: str, value: object, meaning: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {meaning}, not {value!r:.80}")
+    return cast(float, value)  # an integer keeps all its digits
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """A float such as 1e6 will do."""
+    number = _real(name, value, "a whole number")
+    if not least <= number < math.inf or number != int(number):
+        raise ValueError(f"{name} must be a whole number of {least} or more, not {value!r}")
+    return int(number)
+
+
+def positive(name: str, value: object, most: float, meaning: str) -> float:
+    number = float(_real(name, value, meaning))
+    if not 0 < number <= most:
+        raise ValueError(f"{name} must be {meaning}, not {value!r}")
+    return number

@@ -1,0 +1,63 @@
+"""The rows of a run as a `Result`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._multistart.stopping.unexplored import minima_remaining, unexplored
+from .._results.result import Result
+from .._results.status import Status
+from .._runtime.state import State
+from .ending import explained
+
+_SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube: this near, it is on a bound
+
+
+class Conclusion(NamedTuple):
+    result: Result  # its status and message are yet to be derived
+    remark: str = ""
+    is_cut: bool = False  # by `max_minima`
+
+
+def rows_of(state: State) -> Result:
+    """A result that is yet to be explained."""
+    run, model, objective = state.run, state.model, state.model.objective
+    (points, rows), order = run.archive.best(), run.archive.ranking()
+    points = points[order]
+    accuracy = np.where(rows["is_exact"], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)[order, None]
+    return Result(
+        xl=model.box.from_unit(points),
+        funl=objective.in_own_units(rows["shown_value"][order]),
+        hits=rows["hits"][order],
+        on_boundary=np.count_nonzero(np.minimum(points, 1 - points) <= accuracy, axis=1) > 0,
+        isolated=rows["isolated"][order] != 0,
+        found_at=rows["found_at"][order],
+        unexplored=0.0 if model.box.dim == 0 and len(rows) else unexplored(run),
+        remaining=minima_remaining(run),
+        **{name: getattr(run, name) for name in ("nfev", "njev", "ncev", "nit", "nlocal")},
+        nkev=0 if state.keys is None else state.keys.calls,
+        n_nonfinite=run.n_nonfinite,
+        n_unconverged=run.n_unconverged,
+        status=Status.RUNNING,
+        message="",
+        gradient=objective.gradient,
+        gradient_reason=objective.fd_reason,
+        seed=state.seed,
+        bounds=model.box.bounds.copy(),
+        method=state.options.method,
+        stop=state.options.stop,
+        elapsed=state.elapsed(),
+        active=run.archive.active[order][:, model.constraints.as_given] != 0 if model.constraints else None,
+        names=list(model.box.names),
+        _errors=objective.in_own_units(rows["f_error"][order]),
+        _setup=state.options.setup(model),
+        _drawn=model,
+    )
+
+
+def result_of(state: State, ending: Status, conclusion: Conclusion | None = None) -> Result:
+    """Of the search alone, unless a conclusion is given."""
+    result, remark, is_cut = conclusion or Conclusion(rows_of(state))
+    ending = Status.MAX_MINIMA if is_cut and ending not in (Status.ERROR, Status.INTERRUPTED) else ending
+    result.elapsed, remark = state.elapsed(), f"{remark} {state.warning}".strip()
+    return explained(result, ending, state.run, state.model, state.options.max_unexplored, remark)

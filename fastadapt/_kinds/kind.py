@@ -1,0 +1,90 @@
+"""What a kind of problem is. An instance is one whole problem of that kind."""
+
+from typing import ClassVar, Self
+
+from .._archive.archive import Archive
+from .._archive.selection import Selection
+from .._interval.blocks import Claim
+from .._local.levels import describe_class_member, measure_value_error
+from .._local.search import Search, joins_on_objective
+from .._local.searcher import Searcher
+from .._local.solver import Solver
+from .._local.sqp.solver import constrained_search
+from .._objective.box import Bounds, Box
+from .._objective.constraints import Constraints, constraints_of
+from .._objective.model import Model
+from .._objective.objective import Function, Jac, Objective
+from .._problem import Problem
+
+
+class ProblemKind(Model):
+    name: ClassVar[str]
+    nouns: ClassVar[tuple[str, str]]  # for one row, and for several
+    none_found: ClassVar[str] = (
+        "No minimum was found, as no search converged; check the gradient, and use bounds or constraints "
+        "where func has an undefined region."
+    )
+    claim: ClassVar[Claim]  # what a proof is of
+    # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two of them.
+    ranks_by_value: ClassVar[bool] = True
+
+    @classmethod
+    def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
+        """`own_jac` is the form of a gradient that a `Problem`'s function gives, whether or not it is used."""
+        raise NotImplementedError
+
+    def solvers(self, searcher: Searcher) -> list[Solver]:
+        """Without constraints. Each takes over where the one before it hands over."""
+        raise NotImplementedError
+
+    @classmethod
+    def check_selection(cls, selection: Selection) -> None:
+        """Raise if it has no meaning for this kind."""
+
+    @classmethod
+    def check_constraints(cls, constraints: Constraints) -> None:
+        """Raise if they have none."""
+
+    @classmethod
+    def of(
+        cls,
+        func: Function | Problem,
+        bounds: Bounds | None = None,
+        args: object = (),
+        jac: Jac = None,
+        constraints: object = (),
+    ) -> Self:
+        """From a function or a `Problem`, whose settings the other arguments override."""
+        own_jac = None
+        if isinstance(func, Problem):
+            bounds = func.bounds if bounds is None else bounds
+            args = func.args if isinstance(args, tuple) and not args else args
+            own_jac = func.jac if func.jac in (True, "inplace") else None
+            constraints = (
+                func.constraints if isinstance(constraints, tuple) and not constraints else constraints
+            )
+            jac, func = func.jac if jac is None else jac, func.func
+        if not callable(func):
+            raise TypeError(f"func must be a function of x or a fastadapt.Problem, not {func!r:.80}")
+        if bounds is None:
+            raise TypeError(
+                "bounds is missing; give one (low, high) pair for each variable, such as [(-5, 5)] * 2"
+            )
+        box = Box(bounds)
+        checked = constraints_of(constraints, box)
+        if checked is not None:
+            cls.check_constraints(checked)
+        return cls(cls.new_objective(func, box, args, jac, own_jac), checked)
+
+    def new_search(self, archive: Archive) -> Search:
+        """For one thread. It has the kernels that this run needs, and compiles no others."""
+        searcher = Searcher(self.objective.new_evaluator(), archive)
+        if self.constraints is None:
+            search = Search(
+                searcher, self.solvers(searcher), joins_on_objective if self.ranks_by_value else None
+            )
+        else:
+            search = constrained_search(searcher, self.constraints)
+        if archive.is_selective:
+            search.describe = describe_class_member if archive.has_classes else measure_value_error
+        return search

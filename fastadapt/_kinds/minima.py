@@ -1,0 +1,20 @@
+"""The local minima of a function of one value."""
+
+from .._interval.blocks import Claim
+from .._local.minima import general_solvers
+from .._local.searcher import Searcher
+from .._local.solver import Solver
+from .._objective.box import Box
+from .._objective.objective import Function, Jac, Objective
+from .kind import ProblemKind
+
+
+class Minima(ProblemKind):
+    name, nouns, claim = "minima", ("minimum", "minima"), Claim(is_system=False)
+
+    @classmethod
+    def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
+        return Objective(func, box, args, jac, ignored=own_jac)
+
+    def solvers(self, searcher: Searcher) -> list[Solver]:
+        return general_solvers(searcher)

@@ -1,0 +1,35 @@
+"""The points at which a vector function is zero."""
+
+from .._archive.selection import Selection
+from .._interval.blocks import Claim
+from .._local.marquardt.roots import root_solver
+from .._local.searcher import Searcher
+from .._local.solver import Solver
+from .._objective.box import Box
+from .._objective.constraints import Constraints
+from .._objective.objective import Function, Jac, Objective
+from .._objective.vector import VectorObjective
+from .kind import ProblemKind
+
+
+class Roots(ProblemKind):
+    name, nouns, claim = "roots", ("root", "roots"), Claim(is_system=True)
+    none_found = "No root was found: every search ended where some equation is not zero."
+    ranks_by_value = False
+
+    @classmethod
+    def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
+        return VectorObjective(func, box, args, jac)
+
+    def solvers(self, searcher: Searcher) -> list[Solver]:
+        return [root_solver(searcher)]
+
+    @classmethod
+    def check_selection(cls, selection: Selection) -> None:
+        selection.check_without_values("roots", "every root has the value 0")
+
+    @classmethod
+    def check_constraints(cls, constraints: Constraints) -> None:
+        raise ValueError(
+            "roots takes no constraints; add equalities to func, and filter the rows by the others"
+        )

@@ -1,0 +1,151 @@
+"""The nonsmooth solver under constraints, by way of an exact penalty function.
+
+That is the objective where x lands on the feasible set, plus a multiple of the way there. Its minima are
+exactly the constrained ones, for any positive multiple.
+"""
+
+import math
+
+from ..._archive.lookup import has_row_within, lacks_barrier
+from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import TINY, copy, distance, give_vectors, move_within_cube, norm
+from ..._numerics.sampling import random_direction
+from ..._objective.box import Box
+from ..._objective.constraint_rows import mark_active
+from ..._objective.differences import FORWARD_STEP
+from ..._objective.evaluator import UNLIMITED, Evaluator, Source, value_at
+from ..._objective.objective import evaluator_for
+from ..._objective.point import Point
+from ..nonsmooth import solver as nonsmooth
+from ..nonsmooth.solver import Nonsmooth
+from ..searcher import Searcher
+from ..solver import Solver, Stage
+from .restoration import NEARLY_MET, RETURNS, place, restore, step_off_bounds
+from .subproblem import Sqp
+
+_FEELERS, _FEELER = (
+    4,
+    0.01,
+)  # points this far off give the objective's steepness, so that the penalty has its scale
+_PROFILED = 4  # errors of a place: the profiles of a point have gone this far
+
+
+class _Function(Struct):
+    sqp: Sqp
+    evaluator: Evaluator  # of this function
+    steepness: float
+    lowest: Point  # the lowest feasible point that it has met
+    start: Vector
+    end: Vector
+
+
+class Penalty(Struct):
+    function: _Function
+    inner: Searcher  # on that function
+    nonsmooth: Nonsmooth
+
+    def __init__(self, searcher: Searcher, sqp: Sqp) -> None:
+        self.function = function = _Function()
+        function.sqp, function.lowest = sqp, Point(searcher.dim)
+        give_vectors(function, searcher.dim, "start", "end")
+        function.evaluator = evaluator = evaluator_for(Box([(0, 1)] * searcher.dim or [(0, 0)]))
+        evaluator.source, evaluator.adapter, evaluator.allowance = (
+            Source.DIFFERENCES,
+            bound(_penalised, function),
+            UNLIMITED,
+        )
+        evaluator.least_step = max(searcher.evaluator.least_step, 2 * NEARLY_MET)
+        evaluator.step = max(FORWARD_STEP, evaluator.least_step)
+        self.inner = Searcher(evaluator, searcher.archive, partner=searcher)
+        self.nonsmooth = Nonsmooth(self.inner)
+
+
+@kernel
+def _penalised(x: Vector, grad: Vector, gradient_only: bool, function: _Function) -> float:
+    start, end, objective = function.start, function.end, function.sqp.rows.gate
+    for axis in range(len(x)):
+        start[axis] = end[axis] = x[axis]
+    is_feasible = restore(function.sqp, end, RETURNS)
+    value = value_at(objective, end) if is_feasible else math.inf
+    if is_feasible and value == math.inf and step_off_bounds(end, len(x), objective.least_step):
+        value = value_at(objective, end)
+    if value < function.lowest.value:
+        copy(end, function.lowest.x)
+        function.lowest.value = value
+    function.evaluator.halt = objective.stopped
+    return value + function.steepness * distance(start, end)
+
+
+@kernel
+def _measure_steepness(searcher: Searcher, function: _Function) -> None:
+    point, other = searcher.point, searcher.beside
+    steepness = 2 * norm(point.grad)
+    for _ in range(_FEELERS):  # the slope at the point itself may be 0
+        random_direction(searcher.stream, searcher.dim, function.end)
+        move_within_cube(point.x, _FEELER, function.end, other.x)
+        steepness = max(steepness, norm(other.grad) if place(other, function.sqp) else 0.0)
+    function.steepness = steepness if steepness > TINY else max(abs(point.value), 1.0 * (point.value == 0))
+
+
+@inlined
+def _enter(penalty: Penalty) -> Searcher:
+    penalty.inner.evaluator.halt = penalty.inner.evaluator.stopped = False
+    return penalty.inner
+
+
+@kernel
+def _leave(searcher: Searcher, penalty: Penalty, stage: Stage) -> Stage:
+    """A search that is cut reports where it stood, and that must be feasible."""
+    if searcher.evaluator.stopped:
+        copy(penalty.function.lowest.x, searcher.point.x)
+        searcher.point.value = penalty.function.lowest.value
+    return stage
+
+
+@kernel
+def _start(searcher: Searcher, penalty: Penalty) -> Stage:
+    _measure_steepness(searcher, penalty.function)
+    penalty.function.lowest.value = math.inf
+    random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
+    return _leave(searcher, penalty, nonsmooth.start(_enter(penalty), penalty.nonsmooth))
+
+
+@kernel
+def _step(searcher: Searcher, penalty: Penalty) -> Stage:
+    return _leave(searcher, penalty, nonsmooth.step(_enter(penalty), penalty.nonsmooth))
+
+
+@kernel
+def _check(searcher: Searcher, penalty: Penalty) -> Stage:
+    point, finding, lowest, sqp = (
+        searcher.point,
+        searcher.finding,
+        penalty.function.lowest,
+        penalty.function.sqp,
+    )
+    stage = nonsmooth.check(_enter(penalty), penalty.nonsmooth)
+    is_near = distance(lowest.x, point.x) < _PROFILED * finding.x_error
+    if stage == Stage.PASSED and is_near and lowest.value < point.value - finding.f_error:
+        copy(lowest.x, point.x)  # the penalty has hidden it from the profiles
+        stage = Stage.RESTART
+    if stage != Stage.DESCENT and stage != Stage.KNOWN:
+        stage = stage if place(point, sqp) else Stage.FAILED
+        mark_active(sqp.rows)
+    return _leave(searcher, penalty, stage)
+
+
+@kernel
+def joins_on_penalty(searcher: Searcher, reach: float, penalty: Penalty) -> bool:
+    if not has_row_within(searcher.lookup, searcher.point.x, reach):
+        return False
+    _measure_steepness(searcher, penalty.function)
+    evaluator = _enter(penalty).evaluator
+    evaluator.noise = 0.0
+    return lacks_barrier(searcher.lookup, evaluator, searcher.point, searcher.finding, reach)
+
+
+def penalty_solver(penalty: Penalty) -> Solver:
+    return Solver(bound(_start, penalty), bound(_step, penalty), bound(_check, penalty))

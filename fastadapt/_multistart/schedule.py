@@ -1,0 +1,78 @@
+"""The steps of a round that belong to the method and the rule, and a loop over rounds that needs no Python."""
+
+from collections.abc import Callable
+
+from .._archive.archive import n_wanted
+from .._compile.jit import inlined, kernel
+from .._compile.struct import Struct
+from .._local.searcher import Searcher
+from .merge import merge
+from .run import Run
+from .work import Worker, work
+
+# Tasks; or, if more, one for this many minima. A larger round would search for many of them twice.
+_LARGEST_ROUND, _LARGEST_ROUND_SHARE = 4096, 8
+_MOST_SAMPLES = 50_000  # so that Python gets its turn even where nothing is evaluated
+
+
+class Schedule(Struct):
+    """`Method` and `Rule` say what each of their steps does."""
+
+    round_size: Callable[[Run], int]
+    lull_size: Callable[[Run], int] | None
+    propose: Callable[[Run, int], None]
+    select: Callable[[Run, Searcher], None] | None
+    review: Callable[[Run], None] | None
+
+    observe: Callable[[Run], None] | None
+    samples_ahead: Callable[[Run], float] | None
+
+    min_round: int
+
+
+@kernel
+def end_round(run: Run, searcher: Searcher, schedule: Schedule) -> None:
+    """The one step that ends a round. There must be room for a row and a queued start for each task."""
+    if schedule.select is not None:
+        schedule.select(run, searcher)
+    merge(run, searcher.lookup.query)
+    if schedule.review is not None:
+        schedule.review(run)
+    if schedule.observe is not None:
+        schedule.observe(run)
+
+
+@kernel
+def plan_round(run: Run, schedule: Schedule) -> tuple[int, float]:
+    """The size of the next round, and the largest that the rule is sure to let the run finish."""
+    largest = max(_LARGEST_ROUND, run.archive.tree.count // _LARGEST_ROUND_SHARE)
+    ahead = 0.0 if schedule.samples_ahead is None else schedule.samples_ahead(run)
+    lull = 0 if schedule.lull_size is None else schedule.lull_size(run)
+    size = min(max(schedule.round_size(run), int(min(lull, ahead))), largest)
+    return max(size, schedule.min_round), min(ahead, largest)
+
+
+@inlined
+def _has_room(run: Run, size: int) -> bool:
+    spare_rows = len(run.archive.rows) - run.archive.tree.count
+    return size <= spare_rows and size <= len(run.batch.tasks) and size <= len(run.queue.tasks)
+
+
+@kernel
+def run_rounds(run: Run, worker: Worker, schedule: Schedule) -> None:
+    """Work on the open round, and on further ones until Python must decide or make room.
+
+    It always leaves a round open, though that may be empty, so that an interrupt finds the state it expects.
+    """
+    batch, searcher, horizon = run.batch, worker.search.searcher, run.nit + _MOST_SAMPLES
+    while True:
+        run.cursor[0] = 0
+        work(run, worker, max(batch.count, 1))
+        if searcher.evaluator.halt or run.queue.count or not _has_room(run, batch.count):
+            return
+        end_round(run, searcher, schedule)
+        batch.count, (size, ahead) = 0, plan_round(run, schedule)
+        is_plain = 0 < n_wanted(run.archive) < run.max_minima and not run.queue.count and not run.tape_wrong
+        if ahead <= 0 or run.nit > horizon or not is_plain or not _has_room(run, size):
+            return
+        schedule.propose(run, size)

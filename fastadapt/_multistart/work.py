@@ -1,0 +1,163 @@
+"""Working on the tasks of a round.
+
+A task reads the archive as it stood when the round began and draws its own random numbers, so its
+outcome does not depend on who works on it or when.
+"""
+
+import math
+from collections.abc import Callable
+
+from .._archive.lookup import survey
+from .._compile.jit import inlined, kernel
+from .._compile.native import fetch_add, publish
+from .._compile.struct import Struct
+from .._linalg.vectors import copy
+from .._local.search import Search, advance
+from .._local.searcher import Searcher, prepare
+from .._local.solver import Stage
+from .._numerics.sampling import mix
+from .._objective.evaluator import Evaluator
+from .._objective.point import copy_point, evaluate_point
+from .run import Origin, Outcome, Run
+
+# A search's first step, as a share of the way to the second nearest minimum, and at most of the diagonal. A
+# basin reaches about half way to its neighbour, so several such steps fit inside it.
+_SPACING_SHARE, _DIAGONAL_SHARE = 0.15, 0.02
+NO_TASK = -1
+
+Screen = Callable[[Run, Searcher, int], Outcome]
+
+
+class Worker(Struct):
+    """What one thread works with."""
+
+    search: Search
+    screen: Screen  # see `Method`
+    place: int  # of the task in hand
+
+    def __init__(self, search: Search, screen: Screen) -> None:
+        self.search, self.screen, self.place = search, screen, NO_TASK
+
+
+@inlined
+def locate_start(searcher: Searcher, max_leaves: int) -> float:
+    """Find the minimum nearest to the start and return its distance; suit the first step to the spacing."""
+    apart, spacing = survey(searcher.lookup, searcher.point.x, max_leaves)
+    if spacing < math.inf:
+        searcher.first_step = min(_SPACING_SHARE * spacing, _DIAGONAL_SHARE * math.sqrt(searcher.dim))
+    return apart
+
+
+@inlined
+def evaluate_start(searcher: Searcher) -> Outcome:
+    """Returns PENDING, which asks for a search, or UNDEFINED."""
+    if searcher.make_feasible is not None and not searcher.make_feasible(searcher.point.x):
+        searcher.point.value = math.inf
+        return Outcome.UNDEFINED
+    return Outcome.PENDING if evaluate_point(searcher.evaluator, searcher.point) else Outcome.UNDEFINED
+
+
+@kernel
+def take_from_queue(run: Run, size: int) -> None:
+    batch, queue = run.batch, run.queue
+    while batch.count < size and queue.count:
+        queue.count -= 1
+        batch.tasks[batch.count] = queue.tasks[queue.count]
+        copy(queue.start[queue.count], batch.start[batch.count])
+        copy(queue.grad[queue.count], batch.grad[batch.count])
+        batch.count += 1
+
+
+@inlined
+def _clear_counts(evaluator: Evaluator) -> None:
+    evaluator.nfev = evaluator.njev = evaluator.ncev = evaluator.n_nonfinite = 0
+
+
+@inlined
+def _draw_start(run: Run, worker: Worker, place: int) -> Outcome:
+    batch, searcher, task = run.batch, worker.search.searcher, run.batch.tasks[place]
+    searcher.stream.state = mix(mix(run.stream_key, task["origin"]), task["ticket"])
+    prepare(searcher)
+    if task["origin"] == Origin.GIVEN:
+        copy(batch.start[place], searcher.point.x)
+        outcome = evaluate_start(searcher)
+    else:
+        outcome = worker.screen(run, searcher, place)
+    copy_point(searcher.point, worker.search.start)
+    return outcome
+
+
+@inlined
+def _outcome_of(stage: Stage) -> Outcome:
+    if stage == Stage.KNOWN or stage == Stage.FOUND:
+        return Outcome.KNOWN if stage == Stage.KNOWN else Outcome.FOUND
+    if stage == Stage.UNWANTED:
+        return Outcome.UNWANTED
+    return Outcome.TAPE_WRONG if stage == Stage.TAPE_WRONG else Outcome.UNCONVERGED
+
+
+@inlined
+def _write_down(run: Run, search: Search, place: int, outcome: Outcome) -> None:
+    batch, task, searcher = run.batch, run.batch.tasks[place], search.searcher
+    evaluator, finding, task["start_value"] = searcher.evaluator, searcher.finding, search.start.value
+    copy(search.start.x, batch.start[place])
+    copy(searcher.point.x, batch.end[place])
+    task["row"], task["value"], task["label"] = searcher.lookup.row, searcher.point.value, 0
+    task["x_error"], task["f_error"], task["isolated"] = finding.x_error, finding.f_error, finding.isolated
+    task["is_dead"], task["is_symmetric"] = finding.is_dead, finding.is_symmetric
+    if outcome == Outcome.DEFERRED:
+        copy(search.start.grad, batch.grad[place])
+    if outcome == Outcome.FOUND and finding.is_symmetric:
+        copy(finding.soft, batch.grad[place])
+    for row in range(len(searcher.active) if outcome == Outcome.FOUND else 0):
+        batch.active[place, row] = searcher.active[row]
+    task["nfev"], task["njev"], task["ncev"] = evaluator.nfev, evaluator.njev, evaluator.ncev
+    task["n_nonfinite"] = evaluator.n_nonfinite
+    _clear_counts(evaluator)
+    publish()
+    task["outcome"] = outcome.value
+
+
+@kernel
+def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
+    """Finish a task from wherever the worker's search stands. After a halt it stays pending, and in hand."""
+    search, evaluator = worker.search, worker.search.searcher.evaluator
+    worker.place, evaluator.allowance, evaluator.stopped = place, allowance, False
+    outcome = Outcome.PENDING
+    if search.stage == Stage.IDLE:
+        outcome, search.stage = _draw_start(run, worker, place), Stage.START
+    if outcome == Outcome.PENDING:
+        advance(search)
+        outcome = _outcome_of(search.stage)
+    if not (evaluator.stopped and evaluator.halt):
+        _write_down(run, search, place, Outcome.CUT_SHORT if evaluator.stopped else outcome)
+        worker.place = NO_TASK
+
+
+@kernel
+def work(run: Run, worker: Worker, claim: int) -> None:
+    """Claim chunks, this many at a time, and perform their pending tasks until none is left.
+
+    After a halt or an exception, the evaluator's counts are those of the task that was left unfinished.
+    """
+    batch, search, evaluator = run.batch, worker.search, worker.search.searcher.evaluator
+    claim *= run.chunk
+    while True:
+        first = fetch_add(run.cursor, claim)
+        for head in range(first, min(first + claim, batch.count), run.chunk):
+            left = run.allowance
+            for place in range(head, min(head + run.chunk, batch.count)):
+                task = batch.tasks[place]
+                if evaluator.halt:
+                    return
+                if task["outcome"] == Outcome.PENDING and left <= 0 and run.chunk > 1:
+                    task["nfev"], task["ncev"], task["outcome"] = 0, 0, Outcome.VOID.value
+                elif task["outcome"] == Outcome.PENDING:
+                    _clear_counts(evaluator)
+                    search.stage = Stage.IDLE
+                    if search.commit is not None:
+                        search.commit()
+                    go_on(run, worker, place, left)
+                left -= max(task["nfev"], task["ncev"])
+        if first + claim >= batch.count:
+            return

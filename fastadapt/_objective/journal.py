@@ -1,0 +1,67 @@
+"""The answers of the user's functions during one step of a search, so that the step can be done again
+without a call. `_local.pausing` says why.
+"""
+
+import numpy as np
+
+from .._compile.hints import IntegerMatrix, Integers, Vector
+from .._compile.jit import inlined
+from .._compile.native import float_bits
+from .._compile.regions import pack, unpack
+from .._compile.struct import Struct
+
+_CAPACITY = 2**22  # words, or 32 MiB. Pages that stay empty cost nothing; later calls are simply made again
+
+
+class Journal(Struct):
+    """An entry is what was asked, the user's x, and then all that the call wrote."""
+
+    STATE = ()
+
+    words: Integers
+    length: int
+    cursor: int  # the next entry to replay; at `length` there is none
+
+    def __init__(self) -> None:
+        self.words = np.zeros(_CAPACITY, np.int64)
+
+
+@inlined
+def _entry_words(x: Vector, outputs: IntegerMatrix) -> int:
+    words = 1 + len(x)
+    for k in range(len(outputs)):
+        words += outputs[k, 1]
+    return words
+
+
+@inlined
+def replays(journal: Journal, request: int, x: Vector, outputs: IntegerMatrix) -> bool:
+    """Write the outputs of the next entry, if it is this very call. If not, the rest of the journal goes."""
+    at, words = journal.cursor, journal.words
+    is_same = at + _entry_words(x, outputs) <= journal.length and words[at] == request
+    for i in range(len(x) if is_same else 0):
+        is_same &= words[at + 1 + i] == float_bits(x[i])
+    if is_same:
+        unpack(outputs, words, at + 1 + len(x))
+        journal.cursor += _entry_words(x, outputs)
+    else:
+        journal.length = at
+    return is_same
+
+
+@inlined
+def open_entry(journal: Journal, request: int, x: Vector, outputs: IntegerMatrix) -> bool:
+    """Before the call, which may change x. False if there is no room."""
+    if journal.length + _entry_words(x, outputs) > len(journal.words):
+        return False
+    journal.words[journal.length] = request
+    for i in range(len(x)):
+        journal.words[journal.length + 1 + i] = float_bits(x[i])
+    return True
+
+
+@inlined
+def close_entry(journal: Journal, x: Vector, outputs: IntegerMatrix) -> None:
+    """After the call, so that one which raises leaves no entry."""
+    pack(outputs, journal.words, journal.length + 1 + len(x))
+    journal.cursor = journal.length = journal.length + _entry_words(x, outputs)

@@ -1,0 +1,175 @@
+"""A run with its method and rule, and the two steps that move it on: opening a round and closing it."""
+
+import math
+import time
+
+import numpy as np
+
+from .._archive.archive import Archive, Settings
+from .._archive.keys import Keys
+from .._arrays import Array
+from .._kinds import ProblemKind
+from .._local.pausing import Paused
+from .._local.searcher import Searcher
+from .._multistart.budget import affordable_size, chunk_count
+from .._multistart.methods import METHODS
+from .._multistart.run import Origin, Outcome, Run
+from .._multistart.schedule import Schedule, end_round, plan_round
+from .._multistart.stopping import RULES
+from .._multistart.stopping.rule import NoRule
+from .._multistart.stopping.unexplored import undiscovered, unexplored
+from .._multistart.work import take_from_queue
+from .._objective.evaluator import UNLIMITED
+from .options import Options, fresh_seed
+
+# A run without any minimum gives up after this many evaluations, where a failed search counts for more: about
+# what a run with one minimum spends. A dear search must still get a few starts.
+_HOPELESS, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 400, 12
+_INFEASIBLE = 2000  # starts in a row from which no feasible point is reached; they take no evaluation
+
+
+class State:
+    def __init__(self, model: ProblemKind, options: Options) -> None:
+        self.model, self.options, objective, box = model, options, model.objective, model.box
+        self.method = METHODS[options.method](box.dim)
+        is_interpreted = not objective.is_compiled and objective.gradient != "ad"
+        is_dear = objective.is_vector and is_interpreted and objective.gradient == "fd"
+        self.rule = (RULES[options.stop] if options.stop else NoRule)(is_dear, not self.method.judges_samples)
+        self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
+        self.seed = fresh_seed() if options.rng is None else options.rng
+
+        self.schedule = Schedule()
+        self.method.take_part(self.schedule)
+        self.rule.take_part(self.schedule)
+        self.schedule.min_round = options.min_round
+        if options.max_unexplored is not None:  # the run may end later than the rule, but at any round
+            self.schedule.samples_ahead = None
+
+        stream_key = int(np.random.SeedSequence(self.seed).generate_state(1, np.uint64).view(np.int64)[0])
+        self.run = Run(Archive(self._archive_settings()), stream_key, self.method.n_origins)
+        self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
+        self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
+        self.run.is_interpreted = is_interpreted
+        self._limit = min(options.max_evals or UNLIMITED, UNLIMITED)
+        self.keys = Keys.of(options.selection, objective, self._limit)
+        early_ncev = model.constraints.early_calls if model.constraints else 0
+        self.count(objective.early_calls, objective.early_calls * (objective.jac is True), early_ncev, 0)
+
+        self.round_is_open = False
+        self.paused: dict[int, Paused] = {}  # searches of that round which wait for a worker, by their places
+        self.proof_calls = 0  # a resumed run makes these again, so `run` does not count them
+        self.is_checked = False  # the gradient, against the values
+        self.warning = ""  # if it failed
+        self.earlier_time, self.began = 0.0, time.monotonic()
+        self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
+
+    def _archive_settings(self) -> Settings:
+        return Settings.of(self.model, self.options.xtol, self.options.selection)
+
+    def use_gain(self, gain: float) -> None:
+        """Before there are any rows. A stored run brings its own."""
+        self.model.objective.use_gain(gain)
+        self.run.archive.configure(self._archive_settings())
+
+    def _queue_starts(self, starts: Array) -> None:
+        queue, count = self.run.queue, len(starts)
+        queue.reserve(count)
+        queue.start[:count, : starts.shape[1]] = starts[::-1]
+        queue.tasks["ticket"][:count] = np.arange(count)[::-1]
+        queue.count = self.run.tickets[Origin.GIVEN] = count
+
+    @property
+    def budget(self) -> int:
+        """For the search."""
+        return self._limit - (self.proof_calls if self._limit < UNLIMITED else 0)
+
+    def time_left(self) -> float:
+        return (self.options.max_time or math.inf) - (time.monotonic() - self.began)
+
+    def elapsed(self) -> float:
+        return self.earlier_time + time.monotonic() - self.began
+
+    @property
+    def needs_python(self) -> bool:
+        """Between every two rounds."""
+        is_planned = self.schedule.samples_ahead is not None and not self.method.generation_size()
+        return (
+            not is_planned
+            or self.budget < UNLIMITED
+            or self.options.callback is not None
+            or self.keys is not None
+        )
+
+    def _round_size(self) -> int:
+        """From the history and the options alone: never from the clock or the number of workers."""
+        run, generation = self.run, self.method.generation_size()
+        size, ahead = plan_round(run, self.schedule)
+        size = generation if generation and not run.queue.count else size
+        if self.budget == UNLIMITED:
+            return size
+        if run.queue.count or generation:  # these tasks need an allowance each
+            return min(size, chunk_count(run, self.budget))
+        return affordable_size(run, self.budget, size, ahead)
+
+    def open_round(self) -> None:
+        run, size = self.run, self._round_size()
+        run.batch.reserve(size)
+        run.batch.count = 0
+        if run.queue.count:
+            take_from_queue(run, size)
+        else:
+            self.schedule.propose(run, size)
+        run.chunk = (
+            1 if self.budget == UNLIMITED else math.ceil(run.batch.count / chunk_count(run, self.budget))
+        )
+        run.allowance = (self.budget - run.spent) // run.n_chunks
+        self.round_is_open = True
+        self.make_room()
+
+    def make_room(self) -> None:
+        """For all that the round in hand may add. Threads share these arrays, so it comes before their work."""
+        run = self.run
+        run.archive.reserve(len(run.archive) + run.batch.count)
+        run.queue.reserve(run.queue.count + run.batch.count)
+        self.method.reserve(len(run.archive.rows))
+        self.rule.reserve(len(run.archive.rows))
+
+    def label_findings(self) -> None:
+        """This calls the user's code, and so comes before `close_round`."""
+        if self.keys is None:
+            return
+        batch = self.run.batch
+        places = np.flatnonzero(batch.tasks["outcome"][: batch.count] == Outcome.FOUND)
+        found = batch.tasks[places]
+        try:
+            if len(places):
+                self.keys.label(self.run.archive, found, batch.end[places], batch.grad[places])
+        finally:
+            batch.tasks[places] = found
+
+    def close_round(self, searcher: Searcher) -> None:
+        end_round(self.run, searcher, self.schedule)
+        self.round_is_open = False
+
+    def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:
+        """Enter evaluations that no task accounts for."""
+        self.run.nfev += nfev
+        self.run.njev += njev
+        self.run.ncev += ncev
+        self.run.n_nonfinite += n_nonfinite
+
+    def is_complete(self) -> bool:
+        """Whether the rule and `max_unexplored` are met, whatever was found."""
+        run, bound = self.run, self.options.max_unexplored
+        if run.queue.count or self.model.box.dim == 0:
+            return not run.queue.count
+        if self.model.constraints is not None and not run.nlocal and run.nit >= _INFEASIBLE:
+            return True
+        if self.options.stop is None and bound is None:
+            return False
+        if not len(run.archive):
+            return run.nfev + _FAILURE_COST * run.n_unconverged >= _HOPELESS and run.nit >= _LEAST_SAMPLES
+        if bound is None or not self.rule.is_met(run):
+            return self.rule.is_met(run)
+        is_out_of_reach = run.n_failed_audits >= bound * run.n_audits
+        return (undiscovered(run) if is_out_of_reach else unexplored(run)) <= bound
