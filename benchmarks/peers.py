@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from fastadapt import problems
+from testbed.sampling import solve
+from testbed.truth import score, true_minima
 
 from .shared import rivals, vectorised
 from .shared.report import digits, seconds, show
 from .shared.rivals import TIME_LIMIT, Measured
-from .shared.sampling import solve
-from .shared.truth import score, true_minima
 
 PROBLEMS = ("shubert", "griewank", "griewank10", "shubert10")
 PEERS = {"optimistix BFGS, vmap": vectorised.optimistix_bfgs} | {

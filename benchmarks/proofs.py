@@ -9,9 +9,9 @@ import numpy as np
 
 from fastadapt import Problem, Result, problems, solve
 from fastadapt.problems._catalogue import SUITE
+from testbed import landscapes as others
+from testbed import objectives
 
-from .shared import landscapes as others
-from .shared import objectives
 from .shared.report import digits, medians, run_sections, seconds
 
 Rows = Iterator[dict[str, Any]]

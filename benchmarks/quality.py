@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from fastadapt import Problem, Result, local_search, problems
+from fastadapt import local_search, problems
 from fastadapt._multistart.methods.default.memory import Part
 from fastadapt.problems._catalogue import SUITE
+from testbed import generated
+from testbed import landscapes as others
+from testbed.paper_suite import run_without, suite_figures
+from testbed.sampling import solve
+from testbed.unexplored import bounds_and_truths, reference_run
 
-from .shared import generated
-from .shared import landscapes as others
-from .shared.paper_suite import run_without, suite_figures
 from .shared.report import digits, run_sections
-from .shared.sampling import solve
 
 Rows = Iterator[dict[str, Any]]
 
@@ -47,26 +47,6 @@ def landscapes() -> Rows:
             "evaluations": round(np.mean([result.nfev for result in results])),
             "complete at 3e-4": harder.count(0),
         }
-
-
-def bounds_and_truths(problem: Problem, budget: int | None, seeds: range, reference: Result) -> Any:
-    """Each run's `unexplored`, the share of the reference's searches that it lacks, and `remaining`."""
-    pairs = []
-    for seed in seeds:
-        result = solve(problem, rng=seed, **({"stop": None, "max_evals": budget} if budget else {}))
-        lacking = cKDTree(result.xl).query(reference.xl)[0] > 1e-4
-        pairs.append(
-            (
-                result.unexplored,
-                reference.hits[lacking].sum() / reference.nit,
-                result.remaining / len(reference.xl),
-            )
-        )
-    return np.array(pairs)
-
-
-def reference_run(problem: Problem, evaluations: int) -> Result:
-    return solve(problem, method="multistart", stop=None, max_evals=evaluations, rng=10**6, workers=-1)
 
 
 def unexplored() -> Rows:

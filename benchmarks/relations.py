@@ -9,8 +9,9 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from .known.puzzle import Variation, fitted
-from .known.trial import KINDS, puzzle_of, trial, variation_of
+from testbed.puzzles.puzzle import Variation, fitted
+from testbed.puzzles.trial import KINDS, puzzle_of, trial, variation_of
+
 from .shared.report import show
 
 _COLUMNS = ("problems", "runs", "success", "proven", "with a miss", "wrong")

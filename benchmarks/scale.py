@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fastadapt import problems, sweep
+from testbed.objectives import large_shubert, sleepy
+from testbed.sampling import solve
+from testbed.truth import SHUBERT_AXIS
 
-from .shared.objectives import large_shubert, sleepy
 from .shared.report import digits, medians, run_sections, seconds
-from .shared.sampling import solve
-from .shared.truth import SHUBERT_AXIS
 
 Rows = Iterator[dict[str, Any]]
 

@@ -6,24 +6,12 @@ from typing import Any
 import numpy as np
 
 from fastadapt import Result
+from testbed import objectives, real
+from testbed.sampling import solve
 
-from .shared import objectives, real
 from .shared.report import digits, run_sections
-from .shared.sampling import solve
 
 Rows = Iterator[dict[str, Any]]
-
-
-def is_shape(x: Any) -> bool:
-    """By the gradient written by hand: it vanishes, and the Hessian is positive but for six rigid motions."""
-
-    def gradient(at: Any) -> Any:
-        real.cluster_by_hand(at, grad := np.zeros(len(at)))
-        return grad
-
-    hessian = np.array([gradient(x + step) - gradient(x - step) for step in 1e-5 * np.eye(len(x))]) / 2e-5
-    curvatures = np.linalg.eigvalsh(hessian)
-    return bool(np.abs(gradient(x)).max() < 1e-4 and curvatures[0] > -1e-3 and curvatures[6] > 1e-3)
 
 
 def _figures(atoms: int, results: list[Result]) -> dict[str, Any]:
@@ -33,7 +21,7 @@ def _figures(atoms: int, results: list[Result]) -> dict[str, Any]:
         "seeds": len(results),
         "fewest rows": min(counts),
         "most": max(counts),
-        "false rows": sum(not is_shape(x) for result in results for x in result.xl),
+        "false rows": sum(not real.is_shape(x) for result in results for x in result.xl),
         "stopped by itself": sum(result.success for result in results),
         "evaluations": round(np.mean([result.nfev for result in results])),
         "a search": round(np.mean([result.nfev / result.nlocal for result in results])),

@@ -15,11 +15,12 @@ from typing import Any
 from scipy.spatial import cKDTree
 
 from fastadapt import problems
+from testbed import objectives
+from testbed.objectives import SHUBERT_BOX, WARM_RUN
+from testbed.sampling import solve
 
-from .shared import loops, objectives
-from .shared.objectives import SHUBERT_BOX, WARM_RUN
+from .shared import loops
 from .shared.report import digits, medians, run_sections, seconds
-from .shared.sampling import solve
 
 Rows = Iterator[dict[str, Any]]
 

@@ -12,10 +12,10 @@ import numpy as np
 from fastadapt._ad.interpreter import backward, forward
 from fastadapt._ad.record import record
 from fastadapt._compile.jit import kernel_address
+from testbed import real
+from testbed.sampling import solve
 
-from .shared import real
 from .shared.report import digits, medians, run_sections
-from .shared.sampling import solve
 
 Rows = Iterator[dict[str, Any]]
 

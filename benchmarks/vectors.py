@@ -12,8 +12,8 @@ from scipy import optimize
 
 import fastadapt
 from fastadapt import Problem
+from testbed import constrained, systems
 
-from .shared import constrained, systems
 from .shared.report import digits, medians, run_sections
 
 Rows = Iterator[dict[str, Any]]

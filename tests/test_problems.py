@@ -10,15 +10,14 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 import fastadapt
-from benchmarks import quality
-from benchmarks.shared import landscapes
-from benchmarks.shared.paper_suite import suite_figures
-from benchmarks.shared.truth import SHUBERT_AXIS, lattice, score, true_minima
 from fastadapt import problems
+from fastadapt._kinds import Minima
 from fastadapt._multistart.methods import METHODS
 from fastadapt._objective.values import values_at
-from fastadapt._solve import make_objective
 from fastadapt.problems._catalogue import SUITE
+from testbed import landscapes, unexplored
+from testbed.paper_suite import suite_figures
+from testbed.truth import SHUBERT_AXIS, lattice, score, true_minima
 
 LISTED = [name for name in problems.names() if name != "voglis"]
 
@@ -95,8 +94,8 @@ def test_the_default_method_spends_a_quarter_of_the_papers_evaluations():
 @pytest.mark.parametrize("name", ["liang", "griewank5", "levy5"])
 def test_the_unexplored_bound_holds_and_is_not_idle(name):
     problem = problems.get(name)
-    reference = quality.reference_run(problem, 300_000)
-    pairs = [quality.bounds_and_truths(problem, budget, range(20), reference) for budget in (1000, 3000)]
+    reference = unexplored.reference_run(problem, 300_000)
+    pairs = [unexplored.bounds_and_truths(problem, budget, range(20), reference) for budget in (1000, 3000)]
     bound, truth, _ = np.concatenate(pairs).T
     assert np.mean(bound >= truth) >= 0.9
     assert np.median(bound / truth) <= 30
@@ -130,7 +129,7 @@ def test_adapt_skips_most_searches():
 def test_voglis_has_the_minima_of_a_grid():
     problem, axis = problems.get("voglis"), np.linspace(-25, 25, 701)
     unit = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2) / 50 + 0.5
-    grid = values_at(make_objective(problem, None, (), None), unit).reshape(len(axis), -1)
+    grid = values_at(Minima.of(problem).objective, unit).reshape(len(axis), -1)
     cells = axis[np.argwhere(grid == ndimage.minimum_filter(grid, 5, mode="nearest"))]
     assert len(cells) == problem.n_minima
     assert_rows(fastadapt.solve(problem, rng=0, max_unexplored=1e-4).xl, cells, 0.2)

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.known.puzzle import Variation
-from benchmarks.known.trial import CHOICES, KINDS, puzzle_of, trial, variation_of
+from testbed.puzzles.puzzle import Variation
+from testbed.puzzles.trial import CHOICES, KINDS, puzzle_of, trial, variation_of
 
 ONCE_WRONG = (457, 638, 1442, 2486, 3048, 3527)  # rows split by rounding, and multipliers that overflowed
 VARIATIONS = st.builds(

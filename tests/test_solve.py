@@ -143,7 +143,7 @@ def test_progress_goes_to_stderr_and_only_when_wanted(capsys):
     assert all(words in err for words in ("25 minima", "evals/s", "unexplored"))
 
 
-def test_a_finished_run_frees_its_registry_at_once(monkeypatch):
+def test_a_finished_run_frees_its_archive_at_once(monkeypatch):
     made, original = [], fastadapt._solve.State
     monkeypatch.setattr(
         fastadapt._solve, "State", lambda *a: made.append(weakref.ref(s := original(*a))) or s

@@ -1,1 +1,1 @@
-"""Problems, their true minima, rivals, and ways to time and print."""
+"""Rivals, loops around kernels, and ways to time and print."""

@@ -8,20 +8,18 @@ import numba
 import numpy as np
 
 import fastadapt
-from fastadapt._archive.archive import Archive
+from fastadapt._archive.archive import Archive, Settings
 from fastadapt._compile.jit import kernel_address
+from fastadapt._kinds import Minima
 from fastadapt._linalg.kdtree import Tree, extend
 from fastadapt._linalg.nearest import EVERY_LEAF, Query, nearest
 from fastadapt._linalg.vectors import copy, new_vectors, scale
-from fastadapt._local.bfgs.linesearch import line_search
+from fastadapt._local.bfgs.linesearch import Line, line_search
 from fastadapt._local.bfgs.model import update_inverse
-from fastadapt._local.search import prepare
-from fastadapt._local.searcher import Searcher
+from fastadapt._local.searcher import Searcher, prepare
 from fastadapt._multistart.methods.adapt import phi
 from fastadapt._objective.gradient import evaluate, gradient_at
-from fastadapt._solve import make_objective
-
-from .truth import lattice
+from testbed.truth import lattice
 
 COUNT = 20_000  # calls in a loop
 TREES = {"529 in 2-D": (23, 2), "1,024 in 10-D": (2, 10), "59,049 in 10-D": (3, 10)}
@@ -91,24 +89,23 @@ def bfgs_loop(dim: int) -> Loop:
 
 
 @numba.njit
-def _line_searches(searcher: Any, starts: Any) -> None:
-    line = searcher.descent.line
+def _line_searches(searcher: Any, line: Any, starts: Any) -> None:
     for i in range(len(starts)):
         copy(starts[i], searcher.point.x)
         searcher.point.value = evaluate(searcher.evaluator, searcher.point.x, searcher.point.grad)
         scale(-1.0, searcher.point.grad, line.direction)
-        line.reach = 0.05
+        line.reach, line.caution = 0.05, 1.0
         line_search(line, searcher.evaluator, searcher.point, 1e-6)
 
 
 def line_search_loop(dim: int) -> Loop:
-    objective = make_objective(fastadapt.problems.get("shubert", dim), None, (), None)
-    searcher = Searcher(objective.new_evaluator(), Archive(dim, 1e-6))
+    model = Minima.of(fastadapt.problems.get("shubert", dim))
+    searcher = Searcher(model.objective.new_evaluator(), Archive(Settings(model.box.is_periodic, 1e-6)))
     searcher.evaluator.allowance = 2**62
     prepare(searcher)
     kernel_address(line_search)
     kernel_address(gradient_at)
-    return _warmed(_line_searches, searcher, random_points(COUNT, dim))
+    return _warmed(_line_searches, searcher, Line(dim, searcher.max_reach), random_points(COUNT, dim))
 
 
 def call_loop(func: Any, bounds: Any, count: int = COUNT) -> Loop:

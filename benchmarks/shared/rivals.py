@@ -16,8 +16,7 @@ from scipy.spatial import cKDTree
 from scipy.stats import qmc
 
 from fastadapt import problems, solve
-
-from .truth import score, true_minima
+from testbed.truth import score, true_minima
 
 NEAR = 1e-3
 TIME_LIMIT = 30.0

@@ -6,8 +6,7 @@ from typing import Any
 import numba
 
 import fastadapt
-
-from ..shared import constrained, objectives, real, systems
+from testbed import constrained, objectives, real, systems
 
 
 def _runs() -> dict[str, Any]:

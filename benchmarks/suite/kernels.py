@@ -1,8 +1,9 @@
 """The kernels of the hot path, 20,000 calls at a time."""
 
 from fastadapt import problems
+from testbed import objectives
 
-from ..shared import loops, objectives
+from ..shared import loops
 
 
 class Nearest:

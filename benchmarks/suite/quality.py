@@ -1,8 +1,8 @@
 """What the default method misses and spends, over 10 seeds. These figures have no timing noise."""
 
-from ..shared import landscapes
-from ..shared.paper_suite import suite_figures
-from ..shared.sampling import solve
+from testbed import landscapes
+from testbed.paper_suite import suite_figures
+from testbed.sampling import solve
 
 _SEEDS = range(10)
 

@@ -3,10 +3,9 @@
 from functools import partial
 
 from fastadapt import problems, sweep
-
-from ..shared import objectives
-from ..shared.objectives import SHUBERT_BOX, large_shubert
-from ..shared.sampling import solve
+from testbed import objectives
+from testbed.objectives import SHUBERT_BOX, large_shubert
+from testbed.sampling import solve
 
 _COMPILING = 600  # seconds: the first benchmark of a commit compiles the core
 

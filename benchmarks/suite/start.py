@@ -1,8 +1,7 @@
 """New processes."""
 
 from fastadapt import problems, solve
-
-from ..shared.objectives import WARM_RUN
+from testbed.objectives import WARM_RUN
 
 
 class Start:

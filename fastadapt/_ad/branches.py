@@ -8,7 +8,8 @@ import numpy as np
 from .arrays import entrywise
 from .complexes import select_any
 from .graph import TooLarge, Untraceable, trace
-from .ops import ARITY, Op
+from .operations import ARITY
+from .ops import Op
 from .tracer import Tracer, select
 from .wide import Wide
 

@@ -1,77 +1,27 @@
 """Derivatives as further nodes of a graph. Their constants are exact, so that a proof may use them."""
 
-from collections.abc import Callable
 from typing import Any
 
 from .graph import Graph, Untraceable
-from .ops import ARITY, STEPS, Op
-from .tracer import Tracer, binary, node_of
-
-_CHOICES = (Op.MINIMUM, Op.MAXIMUM, Op.FMIN, Op.FMAX, Op.MIN, Op.MAX)
-
-
-def _bell(a: Tracer) -> Tracer:
-    root_pi = (4.0 * a.constant(1.0).unary(Op.ARCTAN)).unary(Op.SQRT)
-    return 2.0 / root_pi * (-(a * a)).unary(Op.EXP)
+from .operation import extend_graph
+from .operations import ARITY, OPERATIONS, STEPS
+from .ops import Op
+from .tracer import Real, Tracer, binary, node_of
 
 
-# The slope from the operand and the result.
-_SLOPES: dict[Op, Callable[[Any, Any], Any]] = {
-    Op.NEGATE: lambda a, y: -1.0,
-    Op.SIN: lambda a, y: a.unary(Op.COS),
-    Op.COS: lambda a, y: -a.unary(Op.SIN),
-    Op.EXP: lambda a, y: y,
-    Op.LOG: lambda a, y: 1.0 / a,
-    Op.SQUARE: lambda a, y: 2.0 * a,
-    Op.SQRT: lambda a, y: 0.5 / y,
-    Op.ABSOLUTE: lambda a, y: a.unary(Op.SIGN),
-    Op.LOG1P: lambda a, y: 1.0 / (1.0 + a),
-    Op.EXPM1: lambda a, y: a.unary(Op.EXP),
-    Op.TAN: lambda a, y: 1.0 + y * y,
-    Op.SINH: lambda a, y: a.unary(Op.COSH),
-    Op.COSH: lambda a, y: a.unary(Op.SINH),
-    Op.TANH: lambda a, y: (1.0 / a.unary(Op.COSH)) ** 2,
-    Op.ARCSIN: lambda a, y: 1.0 / (1.0 - a * a) ** 0.5,
-    Op.ARCCOS: lambda a, y: -1.0 / (1.0 - a * a) ** 0.5,
-    Op.ARCTAN: lambda a, y: 1.0 / (1.0 + a * a),
-    Op.ARCSINH: lambda a, y: 1.0 / (a * a + 1.0) ** 0.5,
-    Op.ARCCOSH: lambda a, y: 1.0 / (a * a - 1.0) ** 0.5,
-    Op.ARCTANH: lambda a, y: 1.0 / (1.0 - a * a),
-    Op.ERF: lambda a, y: _bell(a),
-    Op.ERFC: lambda a, y: -_bell(a),
-    Op.CBRT: lambda a, y: 1.0 / (3.0 * (y * y)),
-    Op.LGAMMA: lambda a, y: a.unary(Op.DIGAMMA),
-    Op.GAMMA: lambda a, y: y * a.unary(Op.DIGAMMA),
-    Op.SINC: lambda a, y: a.unary(Op.SINC_SLOPE),
-}
-
-
-def _partial(graph: Graph, node: int, side: int) -> Any:
+def _partial(graph: Graph, node: int, side: int) -> Real:
     """By the left operand (0) or the right one (1)."""
     op, left, right = graph.nodes[node]
-    a, y = Tracer(graph, left), Tracer(graph, node)
-    if op == Op.WHOLE_POWER:
-        return float(right) * a ** (right - 1)
-    if op in _SLOPES:
-        return _SLOPES[op](a, y)
-    if ARITY[op] != 2:
+    slope = OPERATIONS[op].by_right if side else OPERATIONS[op].by_left
+    if slope is None:
         raise Untraceable(f"{op.name.lower()} has no derivative here")
-    b = Tracer(graph, right)
-    if op in (Op.ADD, Op.SUBTRACT):
-        return -1.0 if side and op == Op.SUBTRACT else 1.0
-    if op in (Op.MULTIPLY, Op.WEIGH):
-        return a if side else b
-    if op == Op.DIVIDE:
-        return -(y * (1.0 / b)) if side else 1.0 / b
-    if op == Op.POWER:
-        return binary(Op.WEIGH, y, a.unary(Op.LOG)) if side else b * binary(Op.POWER, a, b - 1.0)
-    if op == Op.ARCTAN2:
-        return (-a if side else b) / (a * a + b * b)
-    if op == Op.HYPOT:
-        return (b if side else a) / y
-    takes_right = b < a if op in (Op.MINIMUM, Op.FMIN, Op.MIN) else a < b
-    takes_right = takes_right | (a != a) if op in (Op.FMIN, Op.FMAX) else takes_right
-    return takes_right if side else takes_right == 0.0
+    return extend_graph(
+        slope, Tracer(graph, node), Tracer(graph, left), Tracer(graph, right) if ARITY[op] == 2 else right
+    )
+
+
+def _is_choice(op: Op) -> bool:
+    return op in OPERATIONS and OPERATIONS[op].is_choice
 
 
 def _is_negation(value: Any) -> bool:
@@ -106,13 +56,13 @@ def _plus(graph: Graph, a: Any, b: Any) -> Any:
 def _chained(graph: Graph, node: int, side: int, factor: Any, is_guarded: bool) -> Any:
     """`factor` times a partial derivative. On a side that is not taken, a zero must outweigh a NaN."""
     op, partial = graph.nodes[node][0], _partial(graph, node, side)
-    if op in _CHOICES or (op == Op.WEIGH and side):
+    if _is_choice(op) or (op == Op.WEIGH and side):
         return _times(partial, factor, Op.WEIGH)
     return _times(factor, partial, Op.WEIGH if is_guarded else Op.MULTIPLY)
 
 
 def _has_choices(graph: Graph, order: list[int]) -> bool:
-    return any(graph.nodes[node][0] in (*_CHOICES, Op.WEIGH) for node in order)
+    return any(_is_choice(op) or op == Op.WEIGH for op in {graph.nodes[node][0] for node in order})
 
 
 def gradient(graph: Graph, root: int, variables: list[int]) -> list[int]:

@@ -9,26 +9,23 @@ import numpy as np
 
 from .complexes import COMPLEX, Complex, angle, is_complex
 from .graph import Untraceable, trace
+from .operation import Operation
+from .operations import OPERATIONS
 from .ops import Op
 from .tracer import Tracer, as_number, binary, is_boolean, select, truth
 
 
-def _unary(op: Op) -> Callable[[Any], Any]:
-    plain = getattr(np, op.name.lower(), None) or getattr(math, op.name.lower())
-    return lambda a: a.unary(op) if type(a) is Tracer else plain(a)
+def _on_anything(operation: Operation, plain: Callable[..., float] | None = None) -> Callable[..., Any]:
+    op, name = operation.op, operation.name
+    on_numbers = plain or getattr(np, name, None) or getattr(math, name, operation.value)
+    if operation.arity == 1:
+        return lambda a: a.unary(op) if type(a) is Tracer else on_numbers(a)
+    return lambda a, b: binary(op, a, b) if type(a) is Tracer or type(b) is Tracer else on_numbers(a, b)
 
 
-def _binary(op: Op, plain: Any = None) -> Callable[[Any, Any], Any]:
-    plain = plain or getattr(np, op.name.lower())
-    return lambda a, b: binary(op, a, b) if type(a) is Tracer or type(b) is Tracer else plain(a, b)
-
-
-_INTERNAL = (Op.WHOLE_POWER, Op.FIXED_POWER, Op.DIGAMMA, Op.SINC_SLOPE)
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    op.name.lower(): _unary(op) for op in Op if Op.SIN <= op <= Op.SIGN and op not in _INTERNAL
-}
-FUNCTIONS |= {
-    op.name.lower(): _binary(op) for op in (Op.MINIMUM, Op.MAXIMUM, Op.FMIN, Op.FMAX, Op.ARCTAN2, Op.HYPOT)
+# The table's operations; and further down, what is made of them.
+FUNCTIONS = {
+    operation.name: _on_anything(operation) for operation in OPERATIONS.values() if not operation.is_internal
 }
 _log, _exp, _floor, _lower, _higher = (
     FUNCTIONS[name] for name in ("log", "exp", "floor", "minimum", "maximum")
@@ -157,7 +154,7 @@ def from_cmath(function: Any) -> Any:
 
 def extreme(builtin: Any) -> Any:
     """The stand-in for `min` or `max`."""
-    pair = _binary(Op.MIN if builtin is min else Op.MAX, builtin)
+    pair = _on_anything(OPERATIONS[Op.MIN if builtin is min else Op.MAX], builtin)
 
     def apply(*given: Any, **keywords: Any) -> Any:
         values = list(given[0] if len(given) == 1 else given)

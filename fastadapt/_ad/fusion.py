@@ -5,7 +5,8 @@ import operator
 from typing import Any, NamedTuple
 
 from .graph import TooLarge
-from .ops import ARITY, Op
+from .operations import ARITY
+from .ops import Op
 
 _FOLDED = {Op.ADD: operator.add, Op.SUBTRACT: operator.sub, Op.MULTIPLY: operator.mul}
 

@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .ops import ARITY, Op
+from .operations import ARITY
+from .ops import Op
 
-_CONSTANT = Op.CONSTANT
+Node = tuple[
+    Op, Any, int
+]  # the operation, `left` and `right`; `left` is a float in a constant, and else an int
+_CONSTANT = Op.CONSTANT  # a global is found faster than a member, and tracing asks for this most
 
 
 class Untraceable(BaseException):
@@ -35,7 +39,7 @@ class Graph:
 
     def __init__(self, n_inputs: int, room: float = math.inf) -> None:
         self.n_inputs, self.room = n_inputs, room
-        self.nodes: list[tuple[Op, Any, int]] = []  # the operation, `left` and `right`
+        self.nodes: list[Node] = []
         self.arrays: list[Any] = []
         self.tables: list[float] = []  # each is its length, then its entries
         self.doubt = ""  # why it may not be the function; then only jac="ad" uses it

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .graph import Graph
-from .ops import ARITY, Op
+from .operations import ARITY
+from .ops import Op
 
 COLUMNS = (Op.DATA, Op.GATHER)
 

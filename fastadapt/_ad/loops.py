@@ -8,7 +8,8 @@ from .._compile.simd import padded
 from .derivatives import gradient
 from .graph import Graph
 from .lanes import COLUMNS, varying
-from .ops import ARITY, Op
+from .operations import ARITY
+from .ops import Op
 
 
 class Body(NamedTuple):

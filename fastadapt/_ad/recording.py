@@ -4,14 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Arrays
+from .._compile.callbacks import machine_code
 from .._compile.simd import WIDTH
 from .fusion import Form, Step, Steps
 from .graph import Graph
+from .interpreter import INLINED
 from .loops import Loop, cut_out
 from .machine import loop_address
-from .ops import ARITY, Op
+from .operations import ARITY, OPERATIONS
+from .ops import Op
 from .rolling import Roller
-from .tape import Tape
+from .routine import Tables
+from .tape import END, Flow, LoopCode, Tape
 
 
 def _schedule(steps: Steps, outputs: list[int]) -> list[tuple[int, int, int, Step]]:
@@ -25,6 +30,12 @@ def _schedule(steps: Steps, outputs: list[int]) -> list[tuple[int, int, int, Ste
     for number, step in reversed(kept):
         depths[number] = 1 + max((depths[operand] for operand, _ in step.terms), default=0)
     return sorted((depths[number], step.op, number, step) for number, step in kept)
+
+
+def _flow(op: Op) -> Flow:
+    if op not in OPERATIONS:
+        return Flow.TERMS
+    return Flow.NONE if OPERATIONS[op].is_step else Flow.BINARY if ARITY[op] == 2 else Flow.UNARY
 
 
 class Recording:
@@ -42,6 +53,7 @@ class Recording:
         groups, scalars = roller.groups(scalars) if may_reorder else ([], scalars)
         maps = [output for output in outputs if output[1]] + [(node, lanes) for _, node, lanes in groups]
         self.loops: list[Loop] = []
+        self._called: list[Op] = []  # the operations that need a routine
         steps = Steps(graph.n_inputs, room)
         cut_maps = [cut_out(graph, *output) for output in maps]
         roots = [node for _, node in scalars] + [node for _, operands in cut_maps for node in operands]
@@ -52,7 +64,7 @@ class Recording:
         slots = self._lay_out(steps, numbers + [number for row in map_numbers for number in row])
         self.map_slots = [np.array([slots[number] for number in row], np.int64) for row in map_numbers]
         self._arrays["outputs"] = np.array([slots[number] for number in numbers], np.int64)
-        self._arrays["tables"] = np.array(graph.tables, float)
+        self._tables = np.array(graph.tables, float)
 
     def _lower(self, graph: Graph, roller: Roller, steps: Steps, roots: list[int]) -> dict[int, Any]:
         inner: dict[int, list[int]] = {}  # the operands of a loop, or the node that replaces a sum
@@ -81,6 +93,12 @@ class Recording:
                 values[node] = left if op == Op.CONSTANT else Form(left)
         return values
 
+    def _place_of_routine(self, op: Op) -> int:
+        if op not in OPERATIONS or op in INLINED:
+            return -1
+        self._called += [op] * (op not in self._called)
+        return self._called.index(op)
+
     def _lay_out(self, steps: Steps, outputs: list[int]) -> dict[int, int]:
         """Make the arrays, and return the slot of each step."""
         schedule, first = _schedule(steps, outputs), steps.one + 1
@@ -91,8 +109,10 @@ class Recording:
         term_slots: list[int] = []
         term_weights: list[float] = []
         for slot, (depth, op, _, step) in enumerate(schedule, first):
-            groups.setdefault((depth, op), [op, slot, 0])[2] = slot + 1
-            if op <= Op.LOOP:
+            if (depth, op) not in groups:
+                groups[depth, op] = [op, slot, 0, _flow(step.op), self._place_of_routine(step.op)]
+            groups[depth, op][END] = slot + 1
+            if op in (Op.SUM, Op.LOOP):
                 links.append((len(term_slots), len(term_slots) + len(step.terms)))
                 term_slots.extend(slots[operand] for operand, _ in step.terms)
                 term_weights.extend(weight for _, weight in step.terms)
@@ -100,8 +120,8 @@ class Recording:
                 links.append((slots[step.terms[0][0]], slots[step.terms[-1][0]]))
             reals.append((step.terms[0][1] if step.terms else 0.0, step.offset, step.exponent))
         self._one = steps.one
-        self._arrays: dict[str, Any] = {
-            "groups": np.array(list(groups.values()), np.int64).reshape(-1, 3),
+        self._arrays: Arrays = {
+            "groups": np.array(list(groups.values()), np.int64).reshape(-1, 5),
             "term_slot": np.array(term_slots, np.int64),
             "term_weight": np.array(term_weights, float),
             **dict(zip(("left", "right"), np.array(links, np.int64).T.copy(), strict=True)),
@@ -116,16 +136,16 @@ class Recording:
             setattr(tape, name, array)
         tape.value, tape.by_left, tape.by_right, tape.adjoint = np.zeros((4, len(tape.left) + WIDTH))
         tape.output, tape.value[self._one] = tape.outputs[0] if len(tape.outputs) else self._one, 1.0
-        tape.loops = loop_table(tape, self.loops, is_map=False)
+        tape.tables, tape.loops = Tables(self._tables), loop_codes(self.loops, is_map=False)
+        tape.routines = tuple(OPERATIONS[op].tape_routine(tape.tables) for op in self._called)
         if self.loops:
             tape.term_weight, tape.term_value = tape.term_weight.copy(), tape.term_weight.copy()
         return tape
 
 
-def loop_table(tape: Tape, loops: list[Loop], is_map: bool) -> Any:
-    """A row for each loop: the addresses of its code and of its columns' addresses, and its lanes."""
-    rows = []
-    for loop in tape.keep(loops):
-        columns = tape.keep(np.array([column.ctypes.data for column in loop.columns], np.int64))
-        rows.append((loop_address(loop.body, is_map), columns.ctypes.data, loop.lanes))
-    return np.array(rows, np.int64).reshape(-1, 3)
+def loop_codes(loops: list[Loop], is_map: bool) -> tuple[LoopCode, ...]:
+    codes = tuple(LoopCode() for _ in loops)
+    for code, loop in zip(codes, loops, strict=True):
+        code.run, code.lanes = machine_code(loop_address(loop.body, is_map), owner=loop), loop.lanes
+        code.columns = np.array([column.ctypes.data for column in loop.columns], np.int64)
+    return codes

@@ -7,7 +7,8 @@ import numpy as np
 
 from .graph import Graph
 from .lanes import leaf
-from .ops import ARITY, Op
+from .operations import ARITY
+from .ops import Op
 
 # Machine code takes some tens of milliseconds to make, which a run repays from this much work on.
 _LEAST_LANES, _LEAST_WORK = 16, 500

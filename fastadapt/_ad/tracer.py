@@ -171,6 +171,10 @@ class Tracer:
     def unary(self, op: Op, exponent: int = 0) -> "Tracer":
         return Tracer(self.graph, self.graph.add(op, self.node, exponent))
 
+    def apply(self, op: Op, *operands: "Real") -> "Tracer":
+        """Another node of the same graph."""
+        return Tracer(self.graph, self.graph.add(op, *(node_of(self.graph, operand) for operand in operands)))
+
     __add__, __radd__ = _operators(Op.ADD, np.add)
     __sub__, __rsub__ = _operators(Op.SUBTRACT, np.subtract)
     __mul__, __rmul__ = _operators(Op.MULTIPLY, np.multiply)
@@ -230,3 +234,6 @@ class Tracer:
     imag = property(lambda self: self * 0.0 if self.graph.has_float_power else 0.0)  # unknown where that is
     __int__ = __index__ = _refuse("func turns a value that depends on x into an integer")
     __float__ = __complex__ = _refuse("func passes a value that depends on x to code that cannot be traced")
+
+
+Real = Tracer | float

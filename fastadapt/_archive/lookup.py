@@ -26,8 +26,8 @@ from .sameness import same_minimum
 
 # A quadratic bowl rises by g.(x - y) / 2 from its bottom y. A cone rises twice as much, a quartic half.
 _BOWL_FACTOR = 2.0
-# A descent whose steps are shorter than the first is near its bottom. Its slope cannot then hold for more than
-# the second, a quarter of the box.
+# A descent whose steps are shorter than the first is near its bottom. Its slope cannot then hold for more
+# than the second, a quarter of the box.
 _NEAR_BOTTOM, _BOWL_WIDTH = 1e-3, 0.25
 SHRINKAGE = 4  # between the points that test convexity; any hump wider than that ratio is met
 _CONCAVITY = 1.02  # a cone is straight, so rounding and a slight bend need this much room
@@ -129,7 +129,7 @@ def stays_unwanted(lookup: Lookup, point: Point, free: Vector, length: float) ->
 
 @kernel
 def is_convex_towards(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream, row: int) -> bool:
-    """Capture by values alone, where there is no bowl: convexity on the way, at every scale down to `xtol`."""
+    """Capture by values alone, where there is no bowl: convexity on the way, at each scale down to `xtol`."""
     archive, x, way = lookup.archive, lookup.x, lookup.way
     bottom, lowest, f_error = archive.tree.points[row], archive.tree.values[row], archive.rows[row]["f_error"]
     copy(point.x, x)

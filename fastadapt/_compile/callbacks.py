@@ -3,8 +3,8 @@
 The callee is no part of the caller's machine code. So the caller is compiled once for all callees, and a
 callee is compiled only when a run assigns it. Exceptions propagate.
 
-A callback is two words: where the code starts, and a record that is passed after the other arguments. Code
-that takes no record ignores that word.
+A callback is two words: where the code starts, and a record that is passed after the other arguments. The
+caller clears its own arguments away, so code that takes no record, or fewer arguments, ignores the rest.
 """
 
 import math
@@ -51,7 +51,7 @@ class MachineCode(NamedTuple):
 
 
 def machine_code(address: int, last_argument: int = 0, owner: object = None) -> Callable[..., float]:
-    """A callback to code in numba's convention that is no kernel, such as the user's. Nothing checks its type."""
+    """A callback to code in numba's convention that is no kernel, such as the user's. It is not typed."""
     return cast(Callable[..., float], MachineCode(address, last_argument, owner))
 
 

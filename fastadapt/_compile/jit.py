@@ -5,12 +5,13 @@ import dis
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from llvmlite import binding as llvm
 from numba.core import caching, cgutils, config, types
+from numba.core.codegen import CodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.typing import Signature
@@ -81,6 +82,10 @@ class _Inlined(CPUDispatcher):
         takes = (numba_type(parameter.annotation) for parameter in hints.parameters.values())
         return numba_type(hints.return_annotation)(*takes)
 
+    @property
+    def symbol(self) -> str:
+        return f"{self.py_func.__module__}.{self.py_func.__name__}"
+
     def __reduce__(self) -> str:
         return self.py_func.__name__  # by reference, so that another process finds the cache
 
@@ -121,10 +126,6 @@ class _Kernel(_Inlined):
     tree, which more than doubles the time to compile.
     """
 
-    @property
-    def symbol(self) -> str:
-        return f"{self.py_func.__module__}.{self.py_func.__name__}"
-
     @functools.cached_property
     def _numba_type_(self) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -145,6 +146,28 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel that is copied into its callers: one so short that a call would cost more than its body."""
     return cast(Function, _Inlined(function, locals={}, targetoptions=_FLAGS | {"forceinline": True}))
+
+
+def inlined_as(function: Function, name: str, takes: Sequence[object], gives: object) -> Function:
+    """`inlined`, for a lambda, which has neither a name nor annotations. A kernel stays as it is."""
+    if isinstance(function, _Inlined):
+        return function
+    function.__name__ = function.__qualname__ = name
+    function.__annotations__ = dict(zip(inspect.signature(function).parameters, takes, strict=True)) | {
+        "return": gives
+    }
+    return inlined(function)
+
+
+def link_into(library: CodeLibrary, function: Callable[..., object]) -> tuple[str, Signature]:
+    """Make a kernel callable from other machine code. Returns the name to call, and its signature."""
+    dispatcher = cast(_Inlined, function)
+    kernel_address(dispatcher)
+    if isinstance(dispatcher, _Kernel):
+        return dispatcher.symbol, dispatcher.declared
+    (compiled,) = dispatcher.overloads.values()
+    library.add_linking_library(compiled.library)
+    return compiled.fndesc.llvm_func_name, dispatcher.declared
 
 
 def declared_signature(function: Callable[..., object]) -> Signature:

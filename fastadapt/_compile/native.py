@@ -7,24 +7,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .callbacks import emit_call
-from .hints import numba_type
-
-
-def caller(returns: Any, *takes: Any) -> Any:
-    callee = numba_type(returns)(*map(numba_type, takes))
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.call_conv.get_function_type(callee.return_type, callee.args)
-        function = builder.inttoptr(values[0], kind.as_pointer())
-        return emit_call(context, builder, function, callee, cgutils.unpack_tuple(builder, values[1]))
-
-    @intrinsic
-    def call(typing: Any, address: Any, arguments: Any) -> Any:
-        return callee.return_type(types.int64, types.Tuple(callee.args)), emit
-
-    return call
-
 
 @intrinsic
 def call_python(typing: Any, identity: Any) -> Any:

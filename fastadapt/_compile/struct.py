@@ -107,7 +107,8 @@ def _callback_property(name: str, word: int, kind: CallbackType) -> property:
     @functools.cache
     def checked_address(function: Callable[..., object], *bound: _StructType) -> int:
         wanted = kind.signature.return_type(*kind.signature.args, *bound)
-        if declared_signature(function) != wanted:
+        declared = declared_signature(function)  # it may leave out the last arguments, unless it is bound
+        if declared != wanted.return_type(*wanted.args[: None if bound else len(declared.args)]):
             raise TypeError(f"{name} must be a kernel of {wanted}, which {function.__name__} is not")
         return kernel_address(function)
 

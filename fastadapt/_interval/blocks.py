@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 from .._ad.graph import Graph, TooLarge, Unmodelled, Untraceable
 from .._ad.lanes import unrolled
-from .._ad.ops import ARITY, Op
+from .._ad.operation import extend_graph
+from .._ad.operations import ARITY, OPERATIONS
+from .._ad.ops import Op
 from .._ad.tracer import COMPARISONS, Tracer
-
-_UNSUPPORTED = {Op.LGAMMA: "lgamma", Op.GAMMA: "gamma", Op.SINC: "sinc", Op.FROZEN: "eigvalsh"}
-_WITHOUT_NAN = {Op.FMIN: Op.MIN, Op.FMAX: Op.MAX}  # an interval that may hold NaN is unknown in any case
 
 
 class Block(NamedTuple):
@@ -45,21 +44,23 @@ def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, i
 
     for node in graph.order(roots, operands):
         op, left, right = graph.nodes[node]
-        if op in _UNSUPPORTED:
-            raise Untraceable(f"func uses {_UNSUPPORTED[op]}, which has no interval form here")
+        operation = OPERATIONS.get(op)
+        if operation and not (operation.enclose or operation.for_intervals):
+            raise Untraceable(
+                f"func uses {operation.label or operation.name}, which has no interval form here"
+            )
         if op in COMPARISONS and _tests_for_nan(graph, left, right):
             raise Unmodelled("func tests for NaN or infinity, which exact arithmetic does not have")
         if op == Op.REDUCE:
             first, *rest = (Tracer(new_graph, new[term]) for term in sums[node])
             new[node] = sum(rest, first).node
-        elif op == Op.HYPOT:
-            a, b = Tracer(new_graph, new[left]), Tracer(new_graph, new[right])
-            new[node] = (a * a + b * b).unary(Op.SQRT).node
+        elif operation and operation.for_intervals:
+            new[node] = extend_graph(
+                operation.for_intervals, *(Tracer(new_graph, new[n]) for n in graph.operands(node))
+            ).node
         elif op != Op.INPUT:
             new[node] = new_graph.add(
-                _WITHOUT_NAN.get(op, op),
-                new[left] if ARITY[op] else left,
-                new[right] if ARITY[op] == 2 else right,
+                op, new[left] if ARITY[op] else left, new[right] if ARITY[op] == 2 else right
             )
     return [new[root] for root in roots]
 

@@ -1,28 +1,23 @@
 """Whether a value or a slope on a bound is exactly 0. Intervals cannot tell which side its zero is on."""
 
 import contextlib
-import operator
 from fractions import Fraction
 from typing import Any
 
 from .._ad.derivatives import gradient
 from .._ad.graph import Graph
-from .._ad.ops import ARITY, Op
+from .._ad.operation import Operation
+from .._ad.operations import ARITY, OPERATIONS
+from .._ad.ops import Op
+from .._arrays import Array
 from .blocks import Block
 
-_RATIONAL: dict[Op, Any] = {
-    Op.ADD: operator.add,
-    Op.SUBTRACT: operator.sub,
-    Op.MULTIPLY: operator.mul,
-    Op.DIVIDE: operator.truediv,
-    Op.WHOLE_POWER: operator.pow,
-    Op.NEGATE: lambda a, _: -a,
-    Op.SQUARE: lambda a, _: a * a,
-    Op.ABSOLUTE: lambda a, _: abs(a),
-}
-_THROUGH_ZERO = (Op.SIN, Op.TAN, Op.SINH, Op.TANH, Op.ARCSIN, Op.ARCTAN, Op.EXPM1, Op.LOG1P, Op.ERF)
-_KNOWN = {(op, 0): 0 for op in _THROUGH_ZERO} | {(op, 0): 1 for op in (Op.COS, Op.COSH, Op.EXP)}
-_KNOWN |= {(Op.LOG, 1): 0, (Op.SQRT, 1): 1}
+
+def _exactly(operation: Operation, operands: list[Fraction], right: int) -> Fraction:
+    """Raises KeyError where it is not known."""
+    if callable(operation.exact):
+        return operation.exact(*operands, *[right] * operation.has_exponent)
+    return Fraction((operation.exact or {})[operands[0]])  # type: ignore[index]
 
 
 def exact_values(graph: Graph, roots: list[int], inputs: dict[int, float]) -> list[Fraction | None]:
@@ -38,14 +33,12 @@ def exact_values(graph: Graph, roots: list[int], inputs: dict[int, float]) -> li
                 values[node] = Fraction(float(inputs[left]) if op == Op.INPUT else left)
             elif (op == Op.MULTIPLY and 0 in operands) or (op == Op.DIVIDE and operands[0] == 0):
                 values[node] = Fraction(0)
-            elif None not in operands and op in _RATIONAL:
-                values[node] = _RATIONAL[op](operands[0], operands[1] if ARITY[op] == 2 else right)
-            else:
-                values[node] = Fraction(_KNOWN[op, operands[0]])
+            elif None not in operands:
+                values[node] = _exactly(OPERATIONS[op], operands, right)
     return [values[root] for root in roots]
 
 
-def is_exact_root(system: Block, x: Any) -> bool:
+def is_exact_root(system: Block, x: Array) -> bool:
     return all(value == 0 for value in exact_values(system.graph, system.roots, dict(enumerate(x))))
 
 

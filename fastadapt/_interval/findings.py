@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array, Mask
 from .._objective.box import Box
 from .blocks import Block
 from .clusters import hulls, labels_of, merged
@@ -27,7 +28,7 @@ class Findings(NamedTuple):
     is_cut: bool  # there are more points than were asked for
 
 
-def _distinct(certificates: Any) -> tuple[Any, Any]:
+def _distinct(certificates: Array) -> tuple[Array, Array]:
     """One centre for each solution; and boxes where it is not clear whether two certificates are of one."""
     low, high, centre, reach = certificates.transpose(1, 0, 2)
     reach = np.where(reach > 0, reach + 4 * np.spacing(np.abs(centre)), 0.0)
@@ -38,8 +39,8 @@ def _distinct(certificates: Any) -> tuple[Any, Any]:
     mine, its = np.arange(len(labels)), best[labels]
     is_same = np.zeros(len(labels), bool)
     for inner, outer in ((mine, its), (its, mine)):
-        is_same |= ((low[outer] <= tight[inner, 0]) & (tight[inner, 1] <= high[outer])).all(axis=1)
-    is_clear = np.bincount(labels, ~is_same) == 0
+        is_same |= np.all((low[outer] <= tight[inner, 0]) & (tight[inner, 1] <= high[outer]), axis=1)
+    is_clear: Mask = np.bincount(labels, ~is_same) == 0
     return certificates[best[is_clear]], hulls(tight, labels)[~is_clear]
 
 
@@ -52,7 +53,7 @@ def _falls_off_faces(block: Block, frontier: Frontier, boxes: Any) -> Any:
     program, level = task.program, functools.cache(functools.partial(is_level_across, block))
     places = np.concatenate([program.slopes.diagonal(), program.values, program.equations])
     ends = program.over(boxes[:, 0], boxes[:, 1], places)
-    is_concave = (ends[:, : frontier.dim, 1] < 0) & np.isfinite(ends).all(axis=(1, 2))[:, None]
+    is_concave: Mask = (ends[:, : frontier.dim, 1] < 0) & np.isfinite(ends).all(axis=(1, 2))[:, None]
     if not program.has_steps:
         for k, axis in np.argwhere(is_concave & faces.any(axis=1)).tolist():
             is_empty[k] |= all(level(axis, bound) for bound in boxes[k, faces[k, :, axis], axis].tolist())

@@ -1,23 +1,22 @@
 """From a graph to the code that encloses its values and two orders of derivatives."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from .._ad.derivatives import gradient, jacobian
-from .._ad.graph import Graph
-from .._ad.ops import ARITY, STEPS, Op
+from .._ad.graph import Graph, Node
+from .._ad.operations import ARITY, OPERATIONS, STEPS
+from .._ad.ops import Op
+from .._ad.routine import Routine, Tables
+from .._arrays import Array, Indices
 from .._compile.simd import WIDTH
 from .._linalg.vectors import new_vectors
-from .enclosure import SLOT, Enclosure, Role, enclose
+from .enclosure import DIRECT, SLOT, Enclosure, Role, enclose
 
-# Rough costs, in additions. They measure a proof's effort, which must not depend on the clock.
-_COSTS = {Op.ADD: 1, Op.SUBTRACT: 1, Op.NEGATE: 1, Op.MULTIPLY: 2, Op.WHOLE_POWER: 2, Op.DIVIDE: 5}
-_COSTS |= {Op.SIN: 25, Op.EXP: 12, Op.LOG: 16, Op.POWER: 32} | {
-    op: 150 for op in Op if Op.LOG1P <= op <= Op.CBRT
-}
-_SWALLOW_NAN = (Op.WEIGH, Op.POWER, Op.FMIN, Op.FMAX, Op.MIN, Op.MAX, Op.ARCTAN2, *STEPS)
+
+def _passes_nan(op: Op) -> bool:
+    return op not in OPERATIONS or not (OPERATIONS[op].hides_nan or OPERATIONS[op].is_step)
 
 
 def _roles(graph: Graph, values: list[int], order: list[int]) -> dict[int, int]:
@@ -26,7 +25,7 @@ def _roles(graph: Graph, values: list[int], order: list[int]) -> dict[int, int]:
     for node in graph.order(values):
         roles[node] |= Role.IN_VALUE
     reals = [] if graph.may_be_complex else values
-    for node in graph.order(reals, lambda n: () if nodes[n][0] in _SWALLOW_NAN else graph.operands(n)):
+    for node in graph.order(reals, lambda n: graph.operands(n) if _passes_nan(nodes[n][0]) else ()):
         roles[node] |= Role.FATAL
     for node in order:
         if nodes[node][0] != Op.INPUT and discrete.issuperset(graph.operands(node)):
@@ -51,7 +50,8 @@ class Program:
         roles, varies = _roles(graph, values, order), set(range(self.dim))
         places = {node: SLOT * node for node in varies}
         self._constants: dict[int, float] = {}
-        parts: tuple[list[Any], ...] = ([], [], [])
+        self._uses: dict[tuple[Op, bool], int] = {}  # the places of the routines
+        parts: tuple[list[tuple[Op, int, int, int, int, int]], ...] = ([], [], [])
         waves: dict[int, int] = {}
         size = SLOT * self.dim
         for rank, node in enumerate(order):
@@ -76,8 +76,10 @@ class Program:
                 )
             op, second = (Op.WHOLE_POWER, 2) if op == Op.SQUARE else (op, second)
             part = 0 if node not in varies else 1 if rank < len(first) else 2
-            parts[part].append((op, place, places[left], second, roles[node]))
-        self.code = np.array([row for part in parts for row in part], np.int64).reshape(-1, 5)
+            use = op, roles[node] & Role.DISCRETE != 0
+            routine = -1 if op in DIRECT else self._uses.setdefault(use, len(self._uses))
+            parts[part].append((op, place, places[left], second, roles[node], routine))
+        self.code = np.array([row for part in parts for row in part], np.int64).reshape(-1, 6)
         self.starts = np.cumsum([len(part) for part in parts]).tolist()
         self.values, self.equations = (
             np.array([places[n] for n in some], np.int64) for some in (values, equations)
@@ -85,15 +87,24 @@ class Program:
         self.slopes = np.array([[places[n] for n in row] for row in slopes], np.int64).reshape(
             len(slopes), self.dim
         )
-        self.cost, self.slopes_cost = (sum(_COSTS.get(row[0], 6) for row in part) for part in parts[1:])
+        self.cost, self.slopes_cost = (sum(OPERATIONS[row[0]].cost for row in part) for part in parts[1:])
         self.has_steps = any(nodes[node][0] in STEPS for node in order)
         self._size, self._tables = size, np.array(graph.tables, float)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "routines"}
+
+    @functools.cached_property
+    def routines(self) -> tuple[Routine, ...]:
+        """Asking for them compiles them."""
+        tables = Tables(self._tables)
+        return tuple(OPERATIONS[op].interval_routine(tables, is_discrete) for op, is_discrete in self._uses)
+
     def new_enclosure(self) -> Enclosure:
         enclosure = Enclosure()
-        enclosure.code, enclosure.tables, enclosure.ends = (
+        enclosure.code, enclosure.routines, enclosure.ends = (
             self.code,
-            self._tables,
+            self.routines,
             new_vectors(1, self._size)[0],
         )
         slots = enclosure.ends[: self._size].reshape(-1, SLOT)
@@ -101,7 +112,7 @@ class Program:
         enclose(enclosure, 0, self.starts[0])
         return enclosure
 
-    def over(self, lows: Any, highs: Any, places: Any) -> Any:
+    def over(self, lows: Array, highs: Array, places: Indices) -> Array:
         """The ends of these slots over each box, as (box, slot, end); (inf, -inf) where it is undefined."""
         enclosure, found = self.new_enclosure(), np.empty((len(lows), len(places), 2))
         slots = enclosure.ends[: self._size].reshape(-1, 2, WIDTH)
@@ -118,7 +129,7 @@ class Program:
 
 @functools.lru_cache(64)
 def _cached(
-    nodes: tuple[Any, ...],
+    nodes: tuple[Node, ...],
     tables: tuple[float, ...],
     dim: int,
     roots: tuple[int, ...],

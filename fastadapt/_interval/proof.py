@@ -98,7 +98,9 @@ class Proof:
             for axes, program in zip(self.axes, programs, strict=True)
         ]
         self.pruners, self.setup = PrunerPool([frontier.task for frontier in self.frontiers]), self.work
-        kernel_address(prune)
+        kernel_address(prune)  # compiling is not on the clock
+        for program in programs:
+            program.new_enclosure()
 
     @property
     def is_done(self) -> bool:

@@ -11,7 +11,7 @@ from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH
 from .._compile.struct import Struct
 from .cell import ENDS, TRIES, WEIGHT, Cell, Fate, clip, radius, share, unit
-from .enclosure import SLOT, Enclosure, enclose
+from .enclosure import PLACE, SLOT, Enclosure, enclose
 from .minima import NONE, concavity_test, convexity_test, factor, monotonicity_test, release_weak_bounds
 from .newton import gauss_seidel, mean_value_form
 from .program import Program
@@ -60,7 +60,7 @@ class Pruner(Struct):
         self.starts, self.values = np.array(program.starts), program.values
         self.equations, self.slopes, width = program.equations, program.slopes, ENDS * program.dim + 2
         self.varies = np.zeros(len(self.enclosure.ends) // SLOT + 1, np.int64)
-        self.varies[: program.dim] = self.varies[program.code[program.starts[0] :, 1] // SLOT] = 1
+        self.varies[: program.dim] = self.varies[program.code[program.starts[0] :, PLACE] // SLOT] = 1
         self.shave, self.is_system = shave if program.dim >= SHAVED_FROM else None, is_system
         if is_system:
             self.hc4_revise, self.krawczyk = hc4_revise, krawczyk

@@ -1,4 +1,4 @@
-"""The tests that are special to roots: propagation back through the equations, and Krawczyk's certificate."""
+"""The tests that are special to roots: HC4-Revise (Benhamou and others, 1999), and Krawczyk's (1969) test."""
 
 import math
 
@@ -17,9 +17,9 @@ from .._compile.simd import (
     square_root,
     store,
 )
-from . import intervals
+from .._numerics import intervals
 from .cell import Cell, enlarged, radius
-from .enclosure import Enclosure, Role
+from .enclosure import LEFT, OP, PLACE, RIGHT, ROLES, SLOT, Enclosure, Role
 from .newton import combine, invert
 
 
@@ -41,30 +41,30 @@ def hc4_revise(enclosure: Enclosure, first: int, end: int, equations: Integers, 
     """Set the equations to zero, and narrow each operand by its result. Returns the lanes without a root."""
     code, ends, empty = enclosure.code, enclosure.ends, 0
     for place in equations:
-        empty |= _meet(enclosure, place, splat(0.0), splat(0.0)) if varies[place // (2 * WIDTH)] else 0
+        empty |= _meet(enclosure, place, splat(0.0), splat(0.0)) if varies[place // SLOT] else 0
     for row in range(end - 1, first - 1, -1):
-        op, place, left, right = code[row, 0], code[row, 1], code[row, 2], code[row, 3]
-        if not code[row, 4] & Role.FATAL:  # it may lie on a side that is not taken
+        op, place, left, right = code[row, OP], code[row, PLACE], code[row, LEFT], code[row, RIGHT]
+        if not code[row, ROLES] & Role.FATAL:  # it may lie on a side that is not taken
             continue
         y, z, a, b = load(ends, place), load(ends, place + WIDTH), load(ends, left), load(ends, left + WIDTH)
         low = high = other_low = other_high = splat(math.nan)
         if op == Op.ADD or op == Op.SUBTRACT or op == Op.MULTIPLY or op == Op.DIVIDE:
             c, d = load(ends, right), load(ends, right + WIDTH)
             if op == Op.ADD:
-                low, high = intervals.add(y, z, 0.0 - d, 0.0 - c)
-                other_low, other_high = intervals.add(y, z, 0.0 - b, 0.0 - a)
+                low, high = intervals.subtract(y, z, c, d)
+                other_low, other_high = intervals.subtract(y, z, a, b)
             elif op == Op.SUBTRACT:
                 low, high = intervals.add(y, z, c, d)
-                other_low, other_high = intervals.add(a, b, 0.0 - z, 0.0 - y)
+                other_low, other_high = intervals.subtract(a, b, y, z)
             elif op == Op.MULTIPLY:
                 low, high = intervals.divide(y, z, c, d)
                 other_low, other_high = intervals.divide(y, z, a, b)
             else:
                 low, high = intervals.multiply(y, z, c, d)
-            if varies[right // (2 * WIDTH)]:
+            if varies[right // SLOT]:
                 empty |= _meet(enclosure, right, other_low, other_high)
         elif op == Op.NEGATE:
-            low, high = 0.0 - z, 0.0 - y
+            low, high = intervals.negate(y, z)
         elif op == Op.WHOLE_POWER and right == 2:
             inner, outer = intervals.outward(square_root(higher_of(y, 0.0)), square_root(z), intervals.ULP)
             low, high = if_below(0.0 - inner, a, inner, 0.0 - outer), if_below(b, inner, 0.0 - inner, outer)
@@ -72,7 +72,7 @@ def hc4_revise(enclosure: Enclosure, first: int, end: int, equations: Integers, 
             low, high = intervals.log(y, z)
         elif op == Op.LOG:
             low, high = intervals.exp(y, z)
-        if varies[left // (2 * WIDTH)]:
+        if varies[left // SLOT]:
             empty |= _meet(enclosure, left, low, high)
     return empty
 

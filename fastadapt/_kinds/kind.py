@@ -25,12 +25,12 @@ class ProblemKind(Model):
         "where func has an undefined region."
     )
     claim: ClassVar[Claim]  # what a proof is of
-    # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two of them.
+    # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two.
     ranks_by_value: ClassVar[bool] = True
 
     @classmethod
     def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
-        """`own_jac` is the form of a gradient that a `Problem`'s function gives, whether or not it is used."""
+        """`own_jac` is the form of a gradient that a `Problem`'s function gives, used or not."""
         raise NotImplementedError
 
     def solvers(self, searcher: Searcher) -> list[Solver]:

@@ -1,7 +1,8 @@
 """The second-order check, for every solver: measure a reduced Hessian, polish with it, and test it.
 
 A solver gives the directions in which its point is free to move, and the gradient that must vanish along
-them: see Nocedal and Wright (2006), sections 12.5 and 15.3. This is evidence of a strict minimum, and no proof.
+them: see Nocedal and Wright (2006), sections 12.5 and 15.3. This is evidence of a strict minimum, and no
+proof.
 """
 
 from collections.abc import Callable
@@ -29,8 +30,8 @@ from .._numerics.sampling import Stream, random_direction
 from .._objective.evaluator import Evaluator, Source
 from .._objective.point import Point, copy_point
 
-# The step between two gradients is near the root of their error, and the accuracy sought just above that error.
-# Exact gradients have rounding alone; central differences leave about 1e-10.
+# The step between two gradients is near the root of their error, and the accuracy sought just above that
+# error. Exact gradients have rounding alone; central differences leave about 1e-10.
 _EXACT_STEP, _EXACT_ACCURACY = 1e-7, 1e-10
 DIFFERENCE_STEP, _DIFFERENCE_ACCURACY = 8e-6, 1e-9
 _LONGEST_POLISH = 1e-3  # a longer Newton step is the descent's job

@@ -24,7 +24,7 @@ HANDOVER = 2e-5  # Newton's method takes over from BFGS at steps this short, and
 
 
 class Searcher(Struct):
-    """One thread's. A method sets the point and the three limits, and the search moves the point to its end."""
+    """One thread's. A method sets the point and the three limits, and the search moves the point."""
 
     dim: int
     evaluator: Evaluator

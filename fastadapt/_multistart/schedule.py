@@ -1,4 +1,4 @@
-"""The steps of a round that belong to the method and the rule, and a loop over rounds that needs no Python."""
+"""The steps of a round that belong to the method and the rule, and a compiled loop over rounds."""
 
 from collections.abc import Callable
 

@@ -44,8 +44,8 @@ def partial_slopes(
 ) -> bool:
     """Along one axis, at `shifted`; False if neither side has a value.
 
-    `centre` holds the function's outputs there, and `aside` is where an evaluation leaves them. Beside a bound
-    or an undefined region, the differences are taken on the other side.
+    `centre` holds the function's outputs there, and `aside` is where an evaluation leaves them. Beside a
+    bound or an undefined region, the differences are taken on the other side.
     """
     step = _step_aside(evaluator, axis, length, from_tape)
     is_one_sided = math.isnan(step)

@@ -2,9 +2,9 @@
 
 import math
 
-from .._ad.interpreter import call_loop, forward
+from .._ad.interpreter import forward
 from .._ad.ops import Op
-from .._ad.tape import BLOCK, Tape
+from .._ad.tape import BLOCK, END, FIRST, FLOW, OP, Flow, Tape
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import address_of
@@ -53,16 +53,16 @@ def _pushed(tangents: Vector, slot: int, slope: float, total: Pack) -> Pack:
 @kernel
 def _push_forward(tape: Tape, tangents: Vector) -> None:
     for group in range(len(tape.groups)):
-        op = tape.groups[group, 0]
-        for k in range(tape.groups[group, 1], tape.groups[group, 2]):
+        op, flow = tape.groups[group, OP], tape.groups[group, FLOW]
+        for k in range(tape.groups[group, FIRST], tape.groups[group, END]):
             total = splat(0.0)
-            if op <= Op.LOOP:
+            if flow == Flow.TERMS:
                 for term in range(tape.left[k], tape.right[k]):
                     total = _pushed(tangents, tape.term_slot[term], tape.term_weight[term], total)
-            elif op < Op.SIN:
+            elif flow == Flow.BINARY:
                 total = _pushed(tangents, tape.right[k], tape.by_right[k], total)
                 total = _pushed(tangents, tape.left[k], tape.by_left[k] if op != Op.WEIGH else 0.0, total)
-            else:
+            elif flow == Flow.UNARY:
                 total = _pushed(tangents, tape.left[k], tape.by_left[k] * tape.scale[k], total)
             store(total, tangents, WIDTH * k)
 
@@ -79,15 +79,14 @@ def _enter(residuals: Residuals, row: int, value: float, slopes: Pack, first: in
 def _enter_maps(residuals: Residuals, first: int, end: int) -> None:
     tape, block, row, gather = residuals.tape, residuals.block, len(residuals.tape.outputs), 0
     for index in range(len(residuals.maps)):
-        address, columns, lanes, low, high, n_uniform, n_gathered = residuals.maps[index]
+        loop, (low, high, n_uniform, n_gathered) = residuals.maps[index], residuals.map_shapes[index]
+        lanes, operands, out = loop.lanes, address_of(residuals.operands, 0), address_of(block, 0)
         slots = residuals.map_slots[low:high]
         for k in range(len(slots)):
             residuals.operands[k] = tape.value[slots[k]]
         for start in range(0, lanes, BLOCK):
             stop = min(start + BLOCK, lanes)
-            call_loop(
-                address, (tape, address_of(residuals.operands, 0), address_of(block, 0), columns, start, stop)
-            )
+            loop.run(tape.tables, operands, out, address_of(loop.columns, 0), start, stop)
             for at in range(stop - start):
                 slopes = splat(0.0)
                 for k in range(n_uniform + n_gathered if end > first else 0):

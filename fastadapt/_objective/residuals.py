@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 
-from .._ad.tape import Tape
+from .._ad.tape import LoopCode, Tape
 from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
 from .._compile.jit import inlined
 from .._compile.struct import Struct
@@ -35,7 +35,10 @@ class Residuals(Struct):
     values: Vector  # folded
     jacobian: Matrix  # folded: a row for each variable of the cube
     tape: Tape  # this and the rest serve to set those two from a tape
-    maps: IntegerMatrix  # see `loop_table`; then the range of its operands, and its scalars and gathers
+    maps: tuple[LoopCode, ...]
+    map_shapes: (
+        IntegerMatrix  # for each, the range of its operands, and its numbers of scalars and of gathers
+    )
     map_slots: Integers
     places: IntegerMatrix  # for each gather of each map, its place among the operands in each lane
     operands: Vector

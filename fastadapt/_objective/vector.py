@@ -10,7 +10,7 @@ from .._ad.graph import Untraceable
 from .._ad.lanes import unrolled
 from .._ad.ops import Op
 from .._ad.record import INSISTENT, USUAL, Limits, Traced
-from .._ad.recording import Recording, loop_table
+from .._ad.recording import Recording, loop_codes
 from .._ad.tape import BLOCK
 from .._ad.tracer import Tracer
 from .._arrays import Array
@@ -140,8 +140,9 @@ def _give_tape(residuals: Residuals, recording: Recording) -> None:
     shapes = [
         (ends[k], ends[k + 1], loop.body.n_uniform, loop.body.n_gathered) for k, loop in enumerate(maps)
     ]
-    residuals.maps = np.hstack(
-        [loop_table(tape, maps, is_map=True), np.array(shapes, np.int64).reshape(-1, 4)]
+    residuals.maps, residuals.map_shapes = (
+        loop_codes(maps, is_map=True),
+        np.array(shapes, np.int64).reshape(-1, 4),
     )
     residuals.map_slots = np.concatenate([np.zeros(0, np.int64), *recording.map_slots])
     gathers = [column for loop in maps for column in loop.columns[: loop.body.n_gathered]]

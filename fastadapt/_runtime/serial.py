@@ -104,7 +104,7 @@ class Serial:
         return self.perform(lambda: work(self.run, self.worker, max(self.run.batch.count, 1)))
 
     def paused(self, are_all_idle: bool) -> dict[int, Paused]:
-        """The searches in hand, by the places of their tasks. Other threads' cannot be read while they work."""
+        """The searches in hand, by the places of their tasks. A thread's cannot be read while it works."""
         pairs = zip(self.workers, self._pausers if are_all_idle else self._pausers[:1], strict=False)
         outcomes = self.run.batch.tasks["outcome"]
         return {

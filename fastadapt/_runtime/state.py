@@ -127,7 +127,7 @@ class State:
         self.make_room()
 
     def make_room(self) -> None:
-        """For all that the round in hand may add. Threads share these arrays, so it comes before their work."""
+        """For all that the round in hand may add. Threads share these arrays, so it precedes their work."""
         run = self.run
         run.archive.reserve(len(run.archive) + run.batch.count)
         run.queue.reserve(run.queue.count + run.batch.count)

@@ -16,8 +16,8 @@ from .equations import Equations, linearise, merit_of, own_scale, unscale
 from .iteration import Ending, Marquardt, Progress, begin, run_to_end
 from .rounding import is_at_rounding, is_placed, is_worth_testing
 
-# Newton's method gains a fixed share a step at a multiple root, or down an exponential, so it may need hundreds.
-# In the variables' own scales a step gains two digits.
+# Newton's method gains a fixed share a step at a multiple root, or down an exponential, so it may need
+# hundreds. In the variables' own scales a step gains two digits.
 _ITERATIONS, _SCALED_ITERATIONS = 400, 60
 _REWEIGHED = 8  # iterations; after these, damped steps keep their weights, or they could go round in a circle
 _STALLS, _SLOW = (

@@ -1,4 +1,4 @@
-"""Newton's check under constraints: the KKT conditions, and a Lagrangian that curves up along every tangent."""
+"""Newton's check under constraints: the KKT conditions, and a Lagrangian that curves up on every tangent."""
 
 import math
 

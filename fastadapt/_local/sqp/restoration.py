@@ -12,7 +12,8 @@ from .subproblem import Sqp, linearise
 
 # Distances in the cube: the rounding of a constraint; and what must do once Newton's method gains no more.
 _MET, NEARLY_MET = 1e-14, 1e-11
-# Newton steps, from near the feasible set and from anywhere. Each only halves the way to a cusp or a double zero.
+# Newton steps, from near the feasible set and from anywhere. Each only halves the way to a cusp or a
+# double zero.
 RETURNS, _FIRST_RETURNS = 60, 80
 _SNAP = 1e-13  # a step along a bound leaves it by rounding, and by no more than this
 _OFF_BOUND = 2 * _SNAP
