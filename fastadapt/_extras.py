@@ -1,10 +1,10 @@
 """The optional dependencies."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     """Import a module, or say how to install it."""
     try:
         return importlib.import_module(module)

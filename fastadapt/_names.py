@@ -2,16 +2,15 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Any
 
 
-def suggestion(given: Any, valid: Iterable[str]) -> str:
+def suggestion(given: object, valid: Iterable[str]) -> str:
     """The nearest valid name, as a question; or nothing."""
     close = difflib.get_close_matches(str(given).lower(), list(valid), n=1)
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 
-def check_name(what: str, given: Any, valid: Iterable[str]) -> None:
+def check_name(what: str, given: object, valid: Iterable[str]) -> None:
     names = list(valid)
     if not isinstance(given, str) or given not in names:
         raise ValueError(

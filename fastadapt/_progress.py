@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 _DELAY = 1.0  # seconds before a bar appears unasked
-_INTERVAL = 0.1
+_INTERVAL = 0.1  # seconds between updates, about as fast as the eye follows
 
 
 def _is_watched() -> bool:

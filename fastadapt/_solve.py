@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._archive.selection import KeyFunction
 from ._driver.driver import Driver
@@ -14,13 +15,15 @@ from ._driver.report import result_of
 from ._kinds import Minima, ProblemKind
 from ._objective.box import Bounds
 from ._objective.objective import Function, Jac
+from ._paths import PathName
 from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status
 from ._runtime.descents import descend_from
 from ._runtime.interrupts import attach_partial
-from ._runtime.options import MAX_MINIMA, XTOL, Options
+from ._runtime.options import MAX_MINIMA, XTOL, Options, Seed
 from ._runtime.state import State
+from ._runtime.workers import GivenWorkers
 
 
 def _empty_result(bounds: Bounds, error: BaseException) -> Result:
@@ -69,14 +72,14 @@ def solve(
     max_evals: int | None = None,
     max_time: float | None = None,
     max_minima: int | None = MAX_MINIMA,
-    x0: Any = None,
+    x0: ArrayLike | None = None,
     xtol: float = XTOL,
-    rng: Any = None,
-    workers: Any = 1,
+    rng: Seed | None = None,
+    workers: GivenWorkers = 1,
     min_round: int = 1,
     callback: Callable[[Result], object] | None = None,
     progress: bool | None = None,
-    checkpoint: Any = None,
+    checkpoint: PathName | None = None,
     prove: bool | None = None,
     key: KeyFunction | str | None = None,
     within: float | None = None,

@@ -4,18 +4,19 @@ import numbers
 import operator
 import sys
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from . import wide
 from .complexes import Complex, is_complex
 from .functions import Cast, elementwise
-from .graph import TooLarge, Unmodelled, Untraceable, trace
+from .graph import TooLarge, Unmodelled, Untraceable, Value, trace
 from .integers import as_in_numba
 from .tracer import Tracer, as_number, is_boolean
 from .wide import WIDE, Narrow, Wide
 
+# Entries. Each becomes a Python object in a trace, so a longer array costs seconds and hundreds of MB.
 _LARGEST_ARRAY = 4_000_000
 _DTYPE = vars(np.ndarray)["dtype"]
 _KEPT_KEYWORDS = ("axis", "axes", "keepdims", "initial")
@@ -24,11 +25,11 @@ _KEPT_KEYWORDS = ("axis", "axes", "keepdims", "initial")
 class TracedArray(np.ndarray):
     """A short array in a trace. Floats are held as objects, since a tracer may be stored among them."""
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **keywords: Value) -> Value:
         return apply_ufunc(ufunc, method, inputs, keywords)
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> Value:
         """The traced function, which has a stand-in for `float`, is told the type that it would meet."""
         held = _DTYPE.__get__(self)
         if held.kind != "O" or not isinstance(sys._getframe(1).f_builtins.get("float"), Cast):
@@ -38,7 +39,7 @@ class TracedArray(np.ndarray):
             return np.dtype(bool)
         return np.dtype(complex if any(map(is_complex, entries)) else float)
 
-    def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
+    def astype(self, dtype: Value, *args: Value, **keywords: Value) -> Value:
         if self.dtype != object:
             return lift(np.asarray(self).astype(dtype, *args, **keywords))
         is_narrower = widened(dtype) is not object and np.dtype(dtype).kind in "fc"
@@ -46,16 +47,16 @@ class TracedArray(np.ndarray):
             raise Untraceable(f"func casts a value that depends on x to {np.dtype(dtype)}")
         return cast(np.asarray(self).astype(widened(dtype), *args, **keywords), dtype)
 
-    def dot(self, other: Any) -> Any:  # type: ignore[override]
+    def dot(self, other: Value) -> Value:  # type: ignore[override]
         return dot(self, other)
 
-    def var(self, *args: Any, **keywords: Any) -> Any:
+    def var(self, *args: Value, **keywords: Value) -> Value:
         return variance(self, *args, **keywords)
 
-    def std(self, *args: Any, **keywords: Any) -> Any:
+    def std(self, *args: Value, **keywords: Value) -> Value:
         return np.sqrt(variance(self, *args, **keywords))
 
-    def conj(self) -> Any:
+    def conj(self) -> Value:
         return np.conjugate(self)
 
     conjugate = conj
@@ -66,24 +67,24 @@ class TracedArray(np.ndarray):
 class _OddIntegers(TracedArray):
     """In compiled code, integers other than int64. Numba widens an entry before any arithmetic on it."""
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Value) -> Value:
         return as_in_numba(super().__getitem__(index))
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Value:
         return (self[k] for k in range(len(self)))
 
 
-def _as_complex(value: Any) -> Any:
+def _as_complex(value: Value) -> Value:
     return (
         Complex(value, 0.0) if type(value) is Tracer else value if type(value) is Complex else complex(value)
     )
 
 
-def _as_real(value: Any) -> Any:
+def _as_real(value: Value) -> Value:
     return as_number(value.real) if type(value) in (Tracer, Complex) else float(value.real)
 
 
-def cast(array: Any, dtype: Any) -> Any:
+def cast(array: Value, dtype: DTypeLike) -> Value:
     """`lift`, for an array that holds as objects what should have this type."""
     kind = "O" if dtype is None or array.dtype != object else np.dtype(dtype).kind
     if kind in "fc":
@@ -94,16 +95,16 @@ def cast(array: Any, dtype: Any) -> Any:
     return lift(array)
 
 
-def note_precision(dtype: Any) -> None:
+def note_precision(dtype: np.dtype) -> None:
     if dtype.kind in "fc" and dtype not in (np.float64, np.complex128):
         trace.graph.caveat = f"func uses {dtype}, whose rounding is not modelled; convert it before the call"
 
 
-def widened(dtype: Any) -> Any:
+def widened(dtype: DTypeLike) -> Value:
     return object if dtype is not None and np.dtype(dtype) in (np.float64, np.complex128) else dtype
 
 
-def lift(value: Any) -> Any:
+def lift(value: Value) -> Value:
     """What NumPy returned, fit for a trace."""
     if type(value) is tuple:
         return tuple(map(lift, value))
@@ -129,7 +130,7 @@ def lift(value: Any) -> Any:
     return array
 
 
-def plain(value: Any) -> Any:
+def plain(value: Value) -> Value:
     """An ordinary array or number. Raises `Untraceable` for one that holds a tracer."""
     if isinstance(value, Wide):
         return value.content if value.is_constant else float(value.content)
@@ -147,7 +148,7 @@ def plain(value: Any) -> Any:
     return float(value) if type(value) is Tracer else complex(value) if type(value) is Complex else value
 
 
-def constants(values: Any) -> list[Any] | None:
+def constants(values: Value) -> list[Value] | None:
     """All of them as `plain`, or None if one holds a tracer."""
     try:
         return [plain(value) for value in values]
@@ -155,7 +156,7 @@ def constants(values: Any) -> list[Any] | None:
         return None
 
 
-def entrywise(function: Callable[..., Any], *values: Any) -> Any:
+def entrywise(function: Callable[..., Value], *values: Value) -> Value:
     """A function of scalars, broadcast over arrays of any kind."""
     if any(map(wide.is_long, values)):
         return wide.spread(function, values)
@@ -164,13 +165,15 @@ def entrywise(function: Callable[..., Any], *values: Any) -> Any:
     return lift(np.frompyfunc(function, len(arrays), 1)(*arrays))
 
 
-def dot(a: Any, b: Any) -> Any:
+def dot(a: Value, b: Value) -> Value:
     if wide.is_long(a) or wide.is_long(b):
         return np.matmul(lift(a), lift(b)) if np.ndim(a) and np.ndim(b) else a * b
     return lift(np.dot(np.asarray(a, object), np.asarray(b, object)))
 
 
-def variance(array: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False, **others: Any) -> Any:
+def variance(
+    array: Value, axis: Value = None, *, ddof: float = 0, keepdims: bool = False, **others: Value
+) -> Value:
     if any(value is not None for value in others.values()):
         raise Untraceable("func uses a form of var or std that cannot be traced")
     array = array if isinstance(array, Wide) else lift(np.asarray(array, object))
@@ -179,7 +182,7 @@ def variance(array: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = 
     return (gap * np.conjugate(gap)).real.sum(axis, keepdims=keepdims) / (count - ddof)
 
 
-def _on_tracers(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
+def _on_tracers(ufunc: np.ufunc, method: str, inputs: Value, keywords: dict[str, Value]) -> Value:
     is_long = any(map(wide.is_long, inputs))
     if ufunc is np.matmul:
         return wide.matmul(*map(lift, inputs)) if is_long else ufunc(*(np.asarray(v, object) for v in inputs))
@@ -194,7 +197,7 @@ def _on_tracers(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) 
     return getattr(ufunc, method)(*(np.asarray(value, object) for value in inputs), **keywords)
 
 
-def _on_constants(function: Any, inputs: list[Any], keywords: dict[str, Any]) -> Any:
+def _on_constants(function: Callable[..., Value], inputs: list[Value], keywords: dict[str, Value]) -> Value:
     """NumPy and numba differ on the type of a result of short integers. It matters if one overflows."""
     result = function(*inputs, **keywords)
     is_short = [isinstance(v, np.ndarray) and v.dtype.kind in "iu" and v.dtype != np.int64 for v in inputs]
@@ -208,7 +211,7 @@ def _on_constants(function: Any, inputs: list[Any], keywords: dict[str, Any]) ->
     return result
 
 
-def _overlaps(output: Any, operand: Any) -> bool:
+def _overlaps(output: Value, operand: Value) -> bool:
     """NumPy then works on a copy of the operand, and numba does not."""
     if not (isinstance(output, np.ndarray) and isinstance(operand, np.ndarray)):
         return False
@@ -216,7 +219,7 @@ def _overlaps(output: Any, operand: Any) -> bool:
     return places[0] != places[1] and np.shares_memory(output, operand)
 
 
-def apply_ufunc(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
+def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Value, keywords: dict[str, Value]) -> Value:
     outputs = keywords.pop("out", None)
     if keywords.pop("where", True) is not True or method == "at":
         raise Untraceable(f"func uses a form of {ufunc.__name__} that cannot be traced")

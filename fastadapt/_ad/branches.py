@@ -1,18 +1,19 @@
 """Branches on x: run the function along every path, and select among the results."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .arrays import entrywise
 from .complexes import select_any
-from .graph import TooLarge, Untraceable, trace
+from .graph import TooLarge, Untraceable, Value, trace
 from .operations import ARITY
 from .ops import Op
 from .tracer import Tracer, select
 from .wide import Wide
 
+# Each path runs the function once more, so ten independent branches are the most that a run repays. More
+# choices than the second on one path suggest a loop whose end depends on x.
 _MAX_PATHS, _MAX_DEPTH = 1024, 32
 _MAX_GROWTH, _FREE_GROWTH = 8, 20_000  # the nodes of all paths, over those of the first; plus these
 
@@ -43,7 +44,7 @@ def _shared_steps(condition: Tracer, a: int, b: int) -> Tracer:
     return Tracer(graph, node)
 
 
-def _merged(condition: Tracer, a: Any, b: Any) -> Any:
+def _merged(condition: Tracer, a: Value, b: Value) -> Value:
     if type(a) is Tracer and type(b) is Tracer:
         return _shared_steps(condition, a.node, b.node)
     if isinstance(a, tuple | list) and type(a) is type(b) and len(a) == len(b):
@@ -57,12 +58,12 @@ def _merged(condition: Tracer, a: Any, b: Any) -> Any:
     return a if type(a) is type(b) is float and a == b else select_any(condition, a, b)
 
 
-def along_every_path(run: Callable[[], Any]) -> Any:
+def along_every_path(run: Callable[[], Value]) -> Value:
     """The result of a call that can be repeated."""
     graph, outer = trace.graph, vars(trace).get("decide")
     began, paths, first_size = len(graph.nodes), 0, 0
 
-    def explore(taken: dict[int, bool]) -> Any:
+    def explore(taken: dict[int, bool]) -> Value:
         nonlocal paths, first_size
         forks: list[int] = []
         choices = dict(taken)

@@ -2,35 +2,34 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from .graph import trace
-from .tracer import REALS, Tracer, select
+from .graph import Value, trace
+from .tracer import REALS, Method, Tracer, select
 
 
-def _is_zero(part: Any) -> bool:
+def _is_zero(part: Value) -> bool:
     return type(part) is not Tracer and part == 0
 
 
-def _times(a: Any, b: Any) -> Any:
+def _times(a: Value, b: Value) -> Value:
     return 0.0 if _is_zero(a) or _is_zero(b) else a * b
 
 
-def _product(a: Any, b: Any) -> "Complex":
+def _product(a: Value, b: Value) -> "Complex":
     return Complex(
         _times(a.real, b.real) - _times(a.imag, b.imag), _times(a.real, b.imag) + _times(a.imag, b.real)
     )
 
 
-def _quotient(a: Any, b: Any) -> "Complex":
+def _quotient(a: Value, b: Value) -> "Complex":
     if _is_zero(b.imag):
         return Complex(a.real / b.real, a.imag / b.real)
     return _quotient(_product(a, b.conjugate()), b.real * b.real + b.imag * b.imag)
 
 
-def _power(a: Any, b: Any) -> Any:
+def _power(a: Value, b: Value) -> Value:
     if type(b) is Tracer or is_complex(b) or not float(b).is_integer():
         return _exp(_product(b, _log(a)))
     if b < 0:
@@ -41,11 +40,11 @@ def _power(a: Any, b: Any) -> Any:
     return half * half * a if b % 2 else half * half
 
 
-def _operators(function: Any) -> tuple[Any, Any]:
-    def method(self: "Complex", other: Any) -> Any:
+def _operators(function: Callable[..., Value]) -> tuple[Method, Method]:
+    def method(self: "Complex", other: Value) -> Value:
         return function(self, other) if isinstance(other, _SCALARS) else NotImplemented
 
-    def reflected(self: "Complex", other: Any) -> Any:
+    def reflected(self: "Complex", other: Value) -> Value:
         return function(other, self) if isinstance(other, _SCALARS) else NotImplemented
 
     return method, reflected
@@ -54,7 +53,7 @@ def _operators(function: Any) -> tuple[Any, Any]:
 class Complex:
     __slots__ = ("imag", "real")
 
-    def __init__(self, real: Any, imag: Any) -> None:
+    def __init__(self, real: Value, imag: Value) -> None:
         self.real, self.imag = real, imag
         trace.graph.may_be_complex = True  # numba also makes complex what merely shares a name with one
 
@@ -68,7 +67,7 @@ class Complex:
     def __neg__(self) -> "Complex":
         return Complex(-self.real, -self.imag)
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> Value:
         return np.hypot(self.real, self.imag)
 
     def conjugate(self) -> "Complex":
@@ -83,51 +82,51 @@ class Complex:
     def __float__(self) -> float:
         raise TypeError(f"the complex {complex(self)} stands where a real number must")
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **keywords: Value) -> Value:
         return trace.apply_ufunc(ufunc, method, inputs, keywords)
 
 
 _SCALARS = (Complex, Tracer, complex, *REALS)
 
 
-def angle(z: Any) -> Any:
+def angle(z: Value) -> Value:
     return np.arctan2(z.imag, z.real)
 
 
-def _exp(z: Any) -> Complex:
+def _exp(z: Value) -> Complex:
     size = np.exp(z.real)
     return Complex(size * np.cos(z.imag), size * np.sin(z.imag))
 
 
-def _log(z: Any) -> Complex:
+def _log(z: Value) -> Complex:
     return Complex(np.log(abs(z)), angle(z))
 
 
-def _sqrt(z: Any) -> Complex:
+def _sqrt(z: Value) -> Complex:
     size, half = np.sqrt(abs(z)), angle(z) / 2
     return Complex(size * np.cos(half), size * np.sin(half))
 
 
-def _sin(z: Any) -> Complex:
+def _sin(z: Value) -> Complex:
     return Complex(np.sin(z.real) * np.cosh(z.imag), np.cos(z.real) * np.sinh(z.imag))
 
 
-def _cos(z: Any) -> Complex:
+def _cos(z: Value) -> Complex:
     return Complex(np.cos(z.real) * np.cosh(z.imag), -np.sin(z.real) * np.sinh(z.imag))
 
 
-def select_any(condition: Any, a: Any, b: Any) -> Any:
+def select_any(condition: Value, a: Value, b: Value) -> Value:
     """As `select`, for real and complex values."""
     if is_complex(a) or is_complex(b):
         return Complex(select(condition, a.real, b.real), select(condition, a.imag, b.imag))
     return select(condition, a, b)
 
 
-def is_complex(value: Any) -> bool:
+def is_complex(value: Value) -> bool:
     return isinstance(value, Complex | complex)
 
 
-COMPLEX: dict[str, Callable[..., Any]] = {
+COMPLEX: dict[str, Callable[..., Value]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,

@@ -1,16 +1,15 @@
 """The casts that numba makes for a declared signature, or for `locals`. No source shows them."""
 
-from typing import Any
-
 import numpy as np
 from numba import types
+from numba.core.dispatcher import Dispatcher
 
 from .complexes import is_complex
-from .graph import trace
+from .graph import Value, trace
 from .tracer import is_boolean
 
 
-def _keeps(kind: Any, value: Any) -> bool:
+def _keeps(kind: types.Type, value: Value) -> bool:
     """Whether a cast to this type leaves the value as it is."""
     if isinstance(kind, types.BaseTuple) and isinstance(value, tuple):
         return all(map(_keeps, kind, value))
@@ -26,13 +25,13 @@ def _keeps(kind: Any, value: Any) -> bool:
     return kind == types.float64 or not isinstance(kind, types.Float)
 
 
-def note_cfunc_casts(function: Any) -> None:
+def note_cfunc_casts(function: Value) -> None:
     kinds = (function._sig.return_type, *function._sig.args)
     if any(kind != types.float64 for kind in kinds if isinstance(kind, types.Number | types.Boolean)):
         trace.graph.distrust(f"the signature of {function.__name__} may cast its arguments or its result")
 
 
-def with_declared_types(dispatcher: Any, function: Any, is_frozen: bool = False) -> Any:
+def with_declared_types(dispatcher: Dispatcher, function: Value, is_frozen: bool = False) -> Value:
     """`function` stands in for the dispatcher's source. `is_frozen` is for a ufunc with signatures."""
     name = dispatcher.py_func.__name__
     if any(kind != types.float64 for kind in dispatcher.locals.values()):
@@ -42,7 +41,7 @@ def with_declared_types(dispatcher: Any, function: Any, is_frozen: bool = False)
     if not signatures:
         return function
 
-    def call(*args: Any, **keywords: Any) -> Any:
+    def call(*args: Value, **keywords: Value) -> Value:
         result = function(*args, **keywords)
         fitting = [one for one in signatures if all(map(_keeps, one.args, args))]
         if keywords or not fitting or not all(_keeps(one.return_type, result) for one in fitting):

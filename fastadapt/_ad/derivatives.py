@@ -1,6 +1,6 @@
 """Derivatives as further nodes of a graph. Their constants are exact, so that a proof may use them."""
 
-from typing import Any
+from typing import TypeGuard
 
 from .graph import Graph, Untraceable
 from .operation import extend_graph
@@ -24,18 +24,18 @@ def _is_choice(op: Op) -> bool:
     return op in OPERATIONS and OPERATIONS[op].is_choice
 
 
-def _is_negation(value: Any) -> bool:
+def _is_negation(value: Real) -> TypeGuard[Tracer]:
     return type(value) is Tracer and value.graph.nodes[value.node][0] == Op.NEGATE
 
 
-def _negated(value: Any) -> Any:
+def _negated(value: Real) -> Real:
     return Tracer(value.graph, value.graph.nodes[value.node][1]) if _is_negation(value) else -value
 
 
-def _times(a: Any, b: Any, op: Op = Op.MULTIPLY) -> Any:
-    """Floats here are 1 or -1. Signs move outward, where sums append_rows them."""
-    if type(a) is float or type(b) is float:
-        unit, other = (a, b) if type(a) is float else (b, a)
+def _times(a: Real, b: Real, op: Op = Op.MULTIPLY) -> Real:
+    """Floats here are 1 or -1. Signs move outward, where sums absorb them."""
+    if not isinstance(a, Tracer) or not isinstance(b, Tracer):
+        unit, other = (b, a) if isinstance(a, Tracer) else (a, b)
         return other if unit > 0 else _negated(other)
     if _is_negation(a) or _is_negation(b):
         return _negated(_times(_negated(a), b, op) if _is_negation(a) else _times(a, _negated(b), op))
@@ -44,7 +44,7 @@ def _times(a: Any, b: Any, op: Op = Op.MULTIPLY) -> Any:
     return a * b if a.node <= b.node else b * a
 
 
-def _plus(graph: Graph, a: Any, b: Any) -> Any:
+def _plus(graph: Graph, a: Real | None, b: Real) -> Real:
     if a is None:
         return b
     a = Tracer(graph, node_of(graph, a))
@@ -53,7 +53,7 @@ def _plus(graph: Graph, a: Any, b: Any) -> Any:
     return a - _negated(b) if _is_negation(b) else a + b
 
 
-def _chained(graph: Graph, node: int, side: int, factor: Any, is_guarded: bool) -> Any:
+def _chained(graph: Graph, node: int, side: int, factor: Real, is_guarded: bool) -> Real:
     """`factor` times a partial derivative. On a side that is not taken, a zero must outweigh a NaN."""
     op, partial = graph.nodes[node][0], _partial(graph, node, side)
     if _is_choice(op) or (op == Op.WEIGH and side):
@@ -71,7 +71,7 @@ def gradient(graph: Graph, root: int, variables: list[int]) -> list[int]:
     for node in order:
         if graph.nodes[node][0] not in STEPS and not active.isdisjoint(graph.operands(node)):
             active.add(node)
-    adjoints: dict[int, Any] = {root: 1.0} if root in active else {}
+    adjoints: dict[int, Real] = {root: 1.0} if root in active else {}
     is_guarded = _has_choices(graph, order)
     for node in reversed(order):
         for side, operand in enumerate(graph.operands(node) if node in adjoints else ()):
@@ -89,7 +89,7 @@ def jacobian(
     is_guarded = _has_choices(graph, graph.order(roots))
     for column, variable in enumerate(variables):
         first = column if is_symmetric else 0
-        tangents: dict[int, Any] = {variable: 1.0}
+        tangents: dict[int, Real] = {variable: 1.0}
         for node in graph.order(roots[first:]):
             for side, operand in enumerate(() if graph.nodes[node][0] in STEPS else graph.operands(node)):
                 if operand in tangents:

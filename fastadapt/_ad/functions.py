@@ -3,19 +3,18 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .complexes import COMPLEX, Complex, angle, is_complex
-from .graph import Untraceable, trace
+from .graph import Untraceable, Value, trace
 from .operation import Operation
 from .operations import OPERATIONS
 from .ops import Op
 from .tracer import Tracer, as_number, binary, is_boolean, select, truth
 
 
-def _on_anything(operation: Operation, plain: Callable[..., float] | None = None) -> Callable[..., Any]:
+def _on_anything(operation: Operation, plain: Callable[..., float] | None = None) -> Callable[..., Value]:
     op, name = operation.op, operation.name
     on_numbers = plain or getattr(np, name, None) or getattr(math, name, operation.value)
     if operation.arity == 1:
@@ -32,23 +31,23 @@ _log, _exp, _floor, _lower, _higher = (
 )
 
 
-def _log_add_exp(a: Any, b: Any) -> Any:
+def _log_add_exp(a: Value, b: Value) -> Value:
     larger = _higher(a, b)
     return larger + _log(_exp(a - larger) + _exp(b - larger))
 
 
-def _log_to_base(a: Any, base: Any) -> Any:
+def _log_to_base(a: Value, base: Value) -> Value:
     """The logarithm of the base stays an operation, as a proof must allow for its rounding."""
     return _log(a) / _log(a.constant(base) if type(a) is Tracer and type(base) is not Tracer else base)
 
 
-def _add(a: Any, b: Any) -> Any:
+def _add(a: Value, b: Value) -> Value:
     if type(a) is not float and is_boolean(a) and is_boolean(b):
         trace.graph.distrust("func adds arrays of truth values, which NumPy does as a logical or")
     return a + b
 
 
-def _trunc(a: Any) -> Any:
+def _trunc(a: Value) -> Value:
     return FUNCTIONS["sign"](a) * _floor(abs(a))
 
 
@@ -102,13 +101,13 @@ FUNCTIONS |= {
 }
 
 
-def elementwise(name: str) -> Callable[..., Any]:
+def elementwise(name: str) -> Callable[..., Value]:
     """A function of NumPy, for real and complex scalars."""
     if name not in FUNCTIONS:
         raise Untraceable(f"func uses {name}, which cannot be traced")
     real = FUNCTIONS[name]
 
-    def apply(*values: Any) -> Any:
+    def apply(*values: Value) -> Value:
         if not any(map(is_complex, values)):
             return real(*values)
         if name not in COMPLEX:
@@ -118,8 +117,8 @@ def elementwise(name: str) -> Callable[..., Any]:
     return apply
 
 
-def _named_if_refused(function: Any, name: str) -> Any:
-    def apply(*args: Any, **keywords: Any) -> Any:
+def _named_if_refused(function: Callable[..., Value], name: str) -> Callable[..., Value]:
+    def apply(*args: Value, **keywords: Value) -> Value:
         if any(type(arg) in (Tracer, Complex) for arg in args):
             raise Untraceable(f"func uses {name}, which cannot be traced")
         return function(*args, **keywords)
@@ -127,10 +126,10 @@ def _named_if_refused(function: Any, name: str) -> Any:
     return apply
 
 
-def from_math(function: Any) -> Any:
+def from_math(function: Callable[..., Value]) -> Callable[..., Value]:
     """The stand-in for a function of the math module."""
     name = function.__name__
-    special: dict[str, Any] = {
+    special: dict[str, Value] = {
         "log": lambda a, base=None: _log(a) if base is None else _log_to_base(a, base),
         "hypot": lambda *a: (
             FUNCTIONS["hypot"](*a) if len(a) == 2 else FUNCTIONS["sqrt"](sum(b * b for b in a))
@@ -145,18 +144,18 @@ def from_math(function: Any) -> Any:
     return found or _named_if_refused(function, f"math.{name}")
 
 
-def from_cmath(function: Any) -> Any:
+def from_cmath(function: Callable[..., Value]) -> Callable[..., Value]:
     name = function.__name__
     if name in COMPLEX:
         return lambda z: COMPLEX[name](Complex(z.real, z.imag))
     return angle if name == "phase" else _named_if_refused(function, f"cmath.{name}")
 
 
-def extreme(builtin: Any) -> Any:
+def extreme(builtin: Callable[..., Value]) -> Callable[..., Value]:
     """The stand-in for `min` or `max`."""
     pair = _on_anything(OPERATIONS[Op.MIN if builtin is min else Op.MAX], builtin)
 
-    def apply(*given: Any, **keywords: Any) -> Any:
+    def apply(*given: Value, **keywords: Value) -> Value:
         values = list(given[0] if len(given) == 1 else given)
         if keywords or not any(type(value) is Tracer for value in values):
             return builtin(values, **keywords)
@@ -174,7 +173,7 @@ class Cast:
     def __init__(self, kind: type) -> None:
         self.kind, self.dtype = kind, np.dtype(kind)
 
-    def __call__(self, value: Any = 0.0, *imag: Any) -> Any:
+    def __call__(self, value: Value = 0.0, *imag: Value) -> Value:
         if self.kind is complex and any(type(part) in (Tracer, Complex) for part in (value, *imag)):
             part = imag[0] if imag else 0.0
             real = value.real - part.imag if is_complex(part) else value.real

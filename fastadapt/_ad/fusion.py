@@ -2,7 +2,7 @@
 
 import math
 import operator
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from .graph import TooLarge
 from .operations import ARITY
@@ -53,43 +53,42 @@ class Steps:
             link = link.earlier
         form.step, form.weight, form.earlier = self.add(Step(Op.SUM, tuple(terms[::-1]))).step, 1.0, None
 
-    def _term(self, value: Any) -> Term:
-        if type(value) is float:
+    def _term(self, value: Form | float) -> Term:
+        if isinstance(value, float):
             return self.one, value
         if value.earlier is not None:
             self._become_step(value)
         return value.step, value.weight
 
-    def number(self, value: Any) -> int:
+    def number(self, value: Form | float) -> int:
         """Of the step that holds this value."""
-        form = Form(self.one, value) if type(value) is float else value
+        form = Form(self.one, value) if isinstance(value, float) else value
         if form.earlier is not None or form.weight != 1:
             self._become_step(form)
         return form.step
 
-    def _unary(self, op: Op, a: Any, exponent: float = 0.0) -> Form:
-        earlier = getattr(a, "earlier", None)
-        if earlier is not None and earlier.earlier is None and a.step == self.one:
-            return self.add(Step(op, (self._term(earlier),), a.weight, exponent))
+    def _unary(self, op: Op, a: Form | float, exponent: float = 0.0) -> Form:
+        if isinstance(a, Form) and a.earlier is not None and a.earlier.earlier is None and a.step == self.one:
+            return self.add(Step(op, (self._term(a.earlier),), a.weight, exponent))
         return self.add(Step(op, (self._term(a),), 0.0, exponent))
 
-    def _plus(self, a: Any, b: Any, sign: float) -> Form:
-        if type(a) is float:
+    def _plus(self, a: Form | float, b: Form | float, sign: float) -> Form:
+        if isinstance(a, float):
             return self._plus(b if sign > 0 else self._times(b, -1.0), a, 1.0)
-        if type(b) is float:
+        if isinstance(b, float):
             return Form(self.one, sign * b, a) if b else a
         if sign > 0 and a.earlier is None:
             a, b = b, a
         step, weight = self._term(b)
         return Form(step, sign * weight, a)
 
-    def _times(self, a: Any, b: Any) -> Form:
+    def _times(self, a: Form | float, b: Form | float) -> Form:
         (step, weight), (other, other_weight) = self._term(a), self._term(b)
         if self.one in (step, other):
             return Form(other if step == self.one else step, weight * other_weight)
         return self.add(Step(Op.MULTIPLY, ((step, 1.0), (other, 1.0))), weight * other_weight)
 
-    def apply(self, op: Op, a: Any, b: Any) -> Any:
+    def apply(self, op: Op, a: Form | float, b: Form | float) -> Form | float:
         """`b` is the second operand, or else the node's own `right`."""
         if type(a) is float and type(b) is float and op in _FOLDED:
             return _FOLDED[op](a, b)
@@ -107,5 +106,5 @@ class Steps:
         if op == Op.POWER and type(b) is float:
             return self._unary(Op.FIXED_POWER, a, b)
         if ARITY[op] == 1:
-            return self._unary(op, a, float(b))
+            return self._unary(op, a, cast(float, b))
         return self.add(Step(op, ((self.number(a), 1.0), (self.number(b), 1.0))))

@@ -2,17 +2,21 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._arrays import Array
 from .operations import ARITY
 from .ops import Op
 
-Node = tuple[
-    Op, Any, int
-]  # the operation, `left` and `right`; `left` is a float in a constant, and else an int
+# Whatever the user's code holds while it is traced: a number, a stand-in for one, an array, a function.
+# The stand-ins take all that NumPy would, so only running the code can tell which it is.
+Value: TypeAlias = Any
+Column = NDArray[Any]  # an entry for each lane: floats in a DATA leaf, and nodes in a GATHER leaf
+Node = tuple[Op, Any, int]  # the operation, `left` (a float in a constant, and else an int) and `right`
 _CONSTANT = Op.CONSTANT  # a global is found faster than a member, and tracing asks for this most
 
 
@@ -40,14 +44,14 @@ class Graph:
     def __init__(self, n_inputs: int, room: float = math.inf) -> None:
         self.n_inputs, self.room = n_inputs, room
         self.nodes: list[Node] = []
-        self.arrays: list[Any] = []
+        self.arrays: list[Column] = []
         self.tables: list[float] = []  # each is its length, then its entries
         self.doubt = ""  # why it may not be the function; then only jac="ad" uses it
         self.caveat = ""  # why it may differ from it slightly, which rules out a proof alone
         self.staleness = ""  # why it is not what numba runs, which rules out every use
         self.may_be_complex = False  # so an operation without a real result may still have one
         self.has_float_power = False  # which for a negative float of Python's own is complex
-        self._numbers: dict[Any, int] = {}
+        self._numbers: dict[Hashable, int] = {}
         for index in range(n_inputs):
             self.add(Op.INPUT, index)
 
@@ -74,7 +78,7 @@ class Graph:
     def constant(self, value: float) -> int:
         return self.add(_CONSTANT, value, 0 if value else int(math.copysign(1, value) < 0))
 
-    def column(self, op: Op, array: Any) -> int:
+    def column(self, op: Op, array: Column) -> int:
         """A DATA or GATHER leaf. It refers to the array, which nothing may change."""
         key = (array.ctypes.data, array.shape, array.strides, array.dtype)
         if key not in self._numbers:
@@ -82,7 +86,7 @@ class Graph:
             self.arrays.append(array)
         return self._numbers[key]
 
-    def table(self, entries: Any) -> float:
+    def table(self, entries: Array) -> float:
         """The offset of a table with these entries."""
         key = np.asarray(entries, float).tobytes()
         if key not in self._numbers:
@@ -115,8 +119,8 @@ class Trace(threading.local):
     """What the stand-ins share while a function runs on them."""
 
     graph: Graph
-    apply_ufunc: Callable[..., Any]  # does what NumPy asks of any stand-in
-    lift: Callable[[Any], Any]  # makes what NumPy returned fit for the trace
+    apply_ufunc: Callable[..., Value]  # does what NumPy asks of any stand-in
+    lift: Callable[[Value], Value]  # makes what NumPy returned fit for the trace
     decide: Callable[[int], bool]  # which way a branch on this condition goes
     is_wide: bool  # long arrays are single nodes
     met_wide: bool

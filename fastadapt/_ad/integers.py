@@ -5,20 +5,19 @@ A traced copy of a compiled function computes with these, and is distrusted wher
 
 import functools
 import types
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .graph import trace
+from .graph import Value, trace
 
-_LIMIT = 2**63
+_LIMIT = 2**63  # the first integer that an int64 cannot hold
 
 
-def _checked(name: str) -> Any:
+def _checked(name: str) -> Callable[..., Value]:
     operation = getattr(int, name)
 
-    def method(self: "Int64", *other: Any) -> Any:
+    def method(self: "Int64", *other: Value) -> Value:
         result = operation(self, *other)
         if result is NotImplemented:
             return result
@@ -50,7 +49,7 @@ for _name in ("add", "sub", "mul", "floordiv", "mod", "pow", "lshift", "rshift",
 Int64.__neg__, Int64.__invert__ = _checked("__neg__"), _checked("__invert__")  # type: ignore[method-assign]
 
 
-def as_in_numba(value: Any) -> Any:
+def as_in_numba(value: Value) -> Value:
     """Anything but an integer, or a tuple with one, stays as it is."""
     if type(value) is tuple:
         return tuple(map(as_in_numba, value))
@@ -72,7 +71,7 @@ def with_numba_constants(code: types.CodeType, filename: str) -> types.CodeType:
 class Range:
     """The stand-in for `range`."""
 
-    def __init__(self, *ends: Any) -> None:
+    def __init__(self, *ends: Value) -> None:
         self._range = range(*ends)
 
     def __iter__(self) -> Iterator[Int64]:
@@ -81,16 +80,16 @@ class Range:
     def __len__(self) -> int:
         return len(self._range)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Value:
         return getattr(self._range, name)
 
 
 class IntegerCast:
     """The stand-in for a type such as `np.int32`: a cast, and a dtype."""
 
-    def __init__(self, kind: Any) -> None:
+    def __init__(self, kind: Value) -> None:
         self.dtype = np.dtype(kind)
 
-    def __call__(self, value: Any) -> Any:
+    def __call__(self, value: Value) -> Value:
         cast = self.dtype.type(value)
         return trace.lift(cast) if isinstance(cast, np.ndarray) else as_in_numba(cast)

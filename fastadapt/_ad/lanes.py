@@ -2,11 +2,10 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from .graph import Graph
+from .graph import Column, Graph
 from .operations import ARITY
 from .ops import Op
 
@@ -27,7 +26,7 @@ def varying(graph: Graph, root: int) -> list[int]:
     return graph.order([root] * known[root], lambda node: [n for n in graph.operands(node) if known[n]])
 
 
-def leaf(graph: Graph, op: Op, array: Any) -> int:
+def leaf(graph: Graph, op: Op, array: Column) -> int:
     """The node for an array of floats or of nodes. It is a scalar where it can be."""
     if np.ndim(array) == 0 or array.size == 1 or (op == Op.GATHER and array.size and np.ptp(array) == 0):
         first = array.flat[0]
@@ -35,7 +34,9 @@ def leaf(graph: Graph, op: Op, array: Any) -> int:
     return graph.column(op, array)
 
 
-def rearranged(graph: Graph, root: int, move: Callable[[Any], Any], order: list[int] | None = None) -> int:
+def rearranged(
+    graph: Graph, root: int, move: Callable[[Column], Column], order: list[int] | None = None
+) -> int:
     """The same expression of other lanes: `move` picks them from the array of each leaf."""
     new: dict[int, int] = {}
     for node in varying(graph, root) if order is None else order:

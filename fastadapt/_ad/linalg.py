@@ -3,32 +3,32 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .arrays import lift
 from .complexes import is_complex
-from .graph import Untraceable
+from .graph import Untraceable, Value
 from .ops import Op
 from .tracer import Tracer, select
 
-_LARGEST, _LARGEST_EIGENPROBLEM = 20, 8  # rows
+# Rows. The graph grows with their cube, and for eigenvalues with the sweeps of Jacobi's method too.
+_LARGEST, _LARGEST_EIGENPROBLEM = 20, 8
 
 
-def _square(matrix: Any, largest: int = _LARGEST) -> Any:
+def _square(matrix: Value, largest: int = _LARGEST) -> Value:
     matrix = np.array(matrix, object)
     if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] <= largest or any(map(is_complex, matrix.flat)):
         raise Untraceable(f"func needs linear algebra beyond one real matrix of up to {largest} rows")
     return matrix
 
 
-def _rotate(rows: Any, i: int, j: int, cosine: Any, sine: Any) -> None:
+def _rotate(rows: Value, i: int, j: int, cosine: Value, sine: Value) -> None:
     for k, (a, b) in enumerate(zip(rows[i].copy(), rows[j].copy(), strict=True)):
         rows[i, k], rows[j, k] = cosine * a + sine * b, cosine * b - sine * a
 
 
-def _triangular(rows: Any) -> Any:
+def _triangular(rows: Value) -> Value:
     """By Givens rotations, which keep the determinant and are as stable as pivoting."""
     for i, j in itertools.combinations(range(len(rows)), 2):
         if type(rows[j, i]) is Tracer or rows[j, i] != 0:
@@ -38,7 +38,7 @@ def _triangular(rows: Any) -> Any:
     return rows
 
 
-def solve(matrix: Any, right: Any) -> Any:
+def solve(matrix: Value, right: Value) -> Value:
     size = len(matrix)
     rows = _triangular(np.column_stack([_square(matrix), np.asarray(right, object)]))
     solution = rows[:, size:]
@@ -48,23 +48,23 @@ def solve(matrix: Any, right: Any) -> Any:
     return lift(solution.reshape(np.shape(right)))
 
 
-def det(matrix: Any) -> Any:
+def det(matrix: Value) -> Value:
     matrix = _square(matrix)
     if len(matrix) == 2:
         return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
     return math.prod(_triangular(matrix).diagonal())
 
 
-class _SignedLog(tuple[Any, Any]):
+class _SignedLog(tuple[Value, Value]):
     sign, logabsdet = property(lambda self: self[0]), property(lambda self: self[1])
 
 
-def slogdet(matrix: Any) -> Any:
+def slogdet(matrix: Value) -> Value:
     diagonal = _triangular(_square(matrix)).diagonal()
     return _SignedLog((math.prod(map(np.sign, diagonal)), sum(np.log(abs(entry)) for entry in diagonal)))
 
 
-def cholesky(matrix: Any) -> Any:
+def cholesky(matrix: Value) -> Value:
     factor = np.tril(_square(matrix))
     for i in range(len(factor)):
         for j in range(i + 1):
@@ -73,7 +73,7 @@ def cholesky(matrix: Any) -> Any:
     return lift(factor)
 
 
-def sort(values: Any) -> list[Any]:
+def sort(values: Value) -> list[Value]:
     """By a network of exchanges. NaN goes last."""
     values = list(values)
     for end in range(1, len(values)):
@@ -82,7 +82,7 @@ def sort(values: Any) -> list[Any]:
     return values
 
 
-def eigvalsh(matrix: Any, UPLO: str = "L") -> Any:
+def eigvalsh(matrix: Value, UPLO: str = "L") -> Value:
     """By Jacobi's method. An eigenvalue is v'Av, whose derivative needs none of the vector v."""
     matrix = _square(matrix, _LARGEST_EIGENPROBLEM)
     size, half = len(matrix), matrix if UPLO.upper() == "L" else matrix.T
@@ -100,5 +100,5 @@ def eigvalsh(matrix: Any, UPLO: str = "L") -> Any:
     return lift(np.array(sort(vector @ matrix @ vector for vector in frozen), object))
 
 
-LINALG: dict[str, Callable[..., Any]] = {f.__name__: f for f in (solve, det, slogdet, cholesky, eigvalsh)}
+LINALG: dict[str, Callable[..., Value]] = {f.__name__: f for f in (solve, det, slogdet, cholesky, eigvalsh)}
 LINALG["inv"] = lambda matrix: solve(matrix, np.eye(len(matrix)))

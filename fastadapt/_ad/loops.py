@@ -1,12 +1,12 @@
 """An expression over lanes, cut out of its graph: a body, the scalars that it reads, and its columns."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compile.simd import padded
 from .derivatives import gradient
-from .graph import Graph
+from .graph import Column, Graph, Node
 from .lanes import COLUMNS, varying
 from .operations import ARITY
 from .ops import Op
@@ -15,7 +15,7 @@ from .ops import Op
 class Body(NamedTuple):
     """All that machine code depends on. Its inputs are the uniform scalars, the gathers, then the data."""
 
-    nodes: tuple[tuple[Op, Any, int], ...]
+    nodes: tuple[Node, ...]
     n_uniform: int
     n_gathered: int
     results: tuple[int, ...]  # the value, then its derivative by each scalar and each gather
@@ -24,10 +24,10 @@ class Body(NamedTuple):
 class Loop(NamedTuple):
     body: Body
     lanes: int
-    columns: list[Any]  # padded; a gather holds places among the operands
+    columns: list[Column]  # padded; a gather holds places among the operands
 
 
-def _padded(array: Any) -> Any:
+def _padded(array: Column) -> Column:
     return np.pad(array, (0, padded(len(array)) - len(array)), "edge")
 
 

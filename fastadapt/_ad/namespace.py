@@ -7,7 +7,7 @@ import numbers
 import operator
 import types
 from enum import Enum
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numba
 import numpy as np
@@ -20,13 +20,13 @@ from .arrays import entrywise, lift, note_precision
 from .branches import along_every_path
 from .declared import note_cfunc_casts, with_declared_types
 from .functions import Cast, extreme, from_cmath, from_math
-from .graph import Untraceable, trace
+from .graph import Untraceable, Value, trace
 from .integers import IntegerCast, Range, as_in_numba, with_numba_constants
 from .routines import from_numpy
 from .tracer import REALS, Tracer
 from .watch import STAND_INS
 
-_SAME: dict[int, Any] = {
+_SAME: dict[int, Value] = {
     **dict.fromkeys(map(id, (float, np.float64, numba.float64)), Cast(float)),
     **dict.fromkeys(map(id, (complex, np.complex128, numba.complex128)), Cast(complex)),
     id(numba.literally): lambda value: value,
@@ -44,7 +44,7 @@ class _Refused:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+    def __call__(self, *_: object, **__: object) -> NoReturn:
         raise Untraceable(f"func uses {self._name}, which cannot be traced")
 
     __getattr__ = __getitem__ = __setitem__ = __iter__ = __len__ = __enter__ = __exit__ = __call__
@@ -53,10 +53,10 @@ class _Refused:
 class _Members:
     """Stands in for a module, or for the `self` of a method."""
 
-    def __init__(self, owner: Any, namespace: "Namespace") -> None:
+    def __init__(self, owner: Value, namespace: "Namespace") -> None:
         self.__owner, self.__namespace = owner, namespace
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Value:
         label = f"{getattr(self.__owner, '__name__', 'self')}.{name}"
         value = self.__namespace.stand_in(getattr(self.__owner, name), label)
         setattr(self, name, value)
@@ -66,10 +66,10 @@ class _Members:
 class _Instance:
     """Stands in for an instance of a jitclass."""
 
-    def __init__(self, owner: Any, namespace: "Namespace") -> None:
+    def __init__(self, owner: Value, namespace: "Namespace") -> None:
         vars(self).update(_owner=owner, _namespace=namespace)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Value:
         kind, stand_in = self._owner._numba_type_.class_type, self._namespace.stand_in
         if name in kind.jit_props:
             return stand_in(kind.jit_props[name]["get"], name)(self)
@@ -77,10 +77,10 @@ class _Instance:
             return functools.partial(stand_in(kind.jit_methods[name], name), self)
         return vars(self).setdefault(name, stand_in(getattr(self._owner, name), name))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: Value) -> None:
         raise Untraceable("func writes to args or to a global array")
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Value) -> Value:
         return self.__getattr__("__getitem__")(index)
 
     def __len__(self) -> int:
@@ -91,7 +91,7 @@ def _names(code: types.CodeType) -> set[str]:
     return {name for inner in nested(code) for name in inner.co_names}
 
 
-def _own_kind(kind: Any) -> Any:
+def _own_kind(kind: Value) -> Value:
     return (
         tuple(map(_own_kind, kind))
         if isinstance(kind, tuple)
@@ -101,8 +101,8 @@ def _own_kind(kind: Any) -> Any:
     )
 
 
-def _type_test(builtin: Any) -> Any:
-    def test(value: Any, *others: Any) -> Any:
+def _type_test(builtin: Value) -> Value:
+    def test(value: Value, *others: Value) -> Value:
         if isinstance(value, STAND_INS) and not isinstance(value, np.ndarray):
             trace.graph.distrust(
                 f"func asks for the type of a value that depends on x, by {builtin.__name__}"
@@ -112,7 +112,7 @@ def _type_test(builtin: Any) -> Any:
     return test
 
 
-def _home(value: Any) -> str:
+def _home(value: Value) -> str:
     """The module that defines a function, or the class of an object."""
     owner = getattr(value, "__self__", None)
     if owner is not None and not isinstance(owner, types.ModuleType):
@@ -126,8 +126,8 @@ class Namespace:
     def __init__(self, is_strict: bool, is_compiled: bool) -> None:
         self._is_strict, self._is_compiled = is_strict, is_compiled
         self.copied: dict[int, types.CodeType] = {}  # by id
-        self.compiled: list[Any] = []  # what numba has made of them
-        self._copies: dict[Any, Any] = {}
+        self.compiled: list[Value] = []  # what numba has made of them
+        self._copies: dict[Value, Value] = {}
         self.codes: set[str] = set()  # the files of the copied functions
         self._builtins = vars(builtins) | {
             thing.__name__: _SAME[id(thing)] for thing in (float, complex, min, max)
@@ -147,18 +147,18 @@ class Namespace:
         inner.codes, inner.copied, inner.compiled = self.codes, self.copied, self.compiled
         return inner
 
-    def _source_of(self, dispatcher: Any, is_frozen: bool = False) -> Any:
+    def _source_of(self, dispatcher: Value, is_frozen: bool = False) -> Value:
         self.compiled.append(dispatcher)
         return with_declared_types(
             dispatcher, functools.partial(self._of_numba._call, dispatcher.py_func), is_frozen
         )
 
-    def _import(self, *args: Any) -> Any:
+    def _import(self, *args: Value) -> Value:
         """NumPy's C code imports through the caller's builtins too; unlike a statement, it gives a list."""
         module = __import__(*args)
         return module if len(args) > 3 and isinstance(args[3], list) else _Members(module, self)
 
-    def _copy(self, function: Any) -> Any:
+    def _copy(self, function: Value) -> Value:
         if function not in self._copies:
             known = function.__globals__
             names = {
@@ -179,14 +179,14 @@ class Namespace:
             self.codes.add(function.__code__.co_filename)
         return self._copies[function]
 
-    def _call(self, function: Any, /, *args: Any, **keywords: Any) -> Any:
+    def _call(self, function: Value, /, *args: Value, **keywords: Value) -> Value:
         """A function of scalars can be repeated on its own, so its branches do not multiply the caller's."""
         copy = self._copy(function)
         if all(isinstance(arg, (Tracer, *REALS)) for arg in (*args, *keywords.values())):
             return along_every_path(lambda: copy(*args, **keywords))
         return copy(*args, **keywords)
 
-    def _data(self, value: Any, name: str) -> Any:
+    def _data(self, value: Value, name: str) -> Value:
         """Read-only, so that a write fails the trace and leaves the user's data alone."""
         if isinstance(value, np.ndarray):
             view = value.view()
@@ -197,14 +197,14 @@ class Namespace:
         parts = [self.stand_in(part, name) for part in value]
         return value._make(parts) if hasattr(value, "_make") else tuple(parts)
 
-    def _callable(self, value: Any, name: str) -> Any:
+    def _callable(self, value: Value, name: str) -> Value:
         home = _home(value)
         if home in ("math", "cmath"):
             return from_math(value) if home == "math" else from_cmath(value)
         if "random" in home or (home.startswith("numba") and not isinstance(value, DUFunc)):
             return _Refused(name)
         if isinstance(value, DUFunc):
-            scalar: Any = self._source_of(value._dispatcher, value._frozen)
+            scalar: Value = self._source_of(value._dispatcher, value._frozen)
             return lambda *args: entrywise(scalar, *args)
         if isinstance(value, np.ufunc) or (home.startswith("numpy") and not isinstance(value, type)):
             return from_numpy(value, name)
@@ -221,7 +221,7 @@ class Namespace:
         is_pure = isinstance(value, type) and issubclass(value, (*_INERT, tuple, Exception))
         return value if is_pure or home == operator.add.__module__ or not self._is_strict else _Refused(name)
 
-    def stand_in(self, value: Any, name: str) -> Any:
+    def stand_in(self, value: Value, name: str) -> Value:
         if id(value) in _SAME:
             return _SAME[id(value)]
         if isinstance(value, np.generic) or (isinstance(value, type) and issubclass(value, np.number)):
@@ -250,7 +250,7 @@ class Namespace:
             return self._callable(value, name)
         return _Refused(name) if self._is_strict else value
 
-    def entry(self, function: Any) -> Any:
+    def entry(self, function: Value) -> Value:
         """The stand-in for the objective itself, which may be an object with ``__call__``."""
         method = type(function).__call__
         is_object = isinstance(method, types.FunctionType) and as_compiled(function) is None

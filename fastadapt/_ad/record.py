@@ -4,7 +4,7 @@ import contextlib
 import os
 import traceback
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._compile.foreign import as_compiled
 from .._compile.frozen import stale_function
 from .arrays import apply_ufunc, lift
 from .branches import along_every_path
-from .graph import Graph, TooLarge, Unmodelled, Untraceable, trace
+from .graph import Graph, TooLarge, Unmodelled, Untraceable, Value, trace
 from .lanes import rearranged
 from .namespace import Namespace
 from .ops import Op
@@ -25,11 +25,10 @@ from .wide import Narrow, Wide
 class Limits(NamedTuple):
     nodes: int  # of the graph
     lines: int  # that the function may run
-    operands: (
-        int  # of the tape, outside its loops; a longer one outgrows the cache, and differences pay better
-    )
+    operands: int  # of the tape, outside its loops; differences beat a tape that outgrows the cache
 
 
+# A trace that nobody asked for may take a few seconds. With jac="ad" only memory limits it.
 USUAL, INSISTENT = Limits(3_000_000, 3_000_000, 200_000), Limits(15_000_000, 25_000_000, 5_000_000)
 
 
@@ -56,7 +55,7 @@ def _obstacle(error: BaseException, files: set[str]) -> Untraceable:
     return Unmodelled(text) if isinstance(error, Unmodelled) else Untraceable(text)
 
 
-def _outputs(graph: Graph, value: Any) -> list[tuple[int, int]]:
+def _outputs(graph: Graph, value: Value) -> list[tuple[int, int]]:
     if isinstance(value, Wide):
         content = (
             value.content if not value.is_constant else Tracer(graph, graph.column(Op.DATA, value.content))
@@ -69,14 +68,16 @@ def _outputs(graph: Graph, value: Any) -> list[tuple[int, int]]:
     return [(node_of(graph, value), 0)]
 
 
-def _attempt(call: Callable[..., Any], func: Any, args: tuple[Any, ...], size: int, limits: Limits) -> Traced:
+def _attempt(
+    call: Callable[..., Value], func: Value, args: tuple[Value, ...], size: int, limits: Limits
+) -> Traced:
     graph = trace.graph = Graph(size, limits.nodes)
     trace.has_overlap = False
     namespace = Namespace(is_strict=trace.is_compiled, is_compiled=trace.is_compiled)
     try:
         function, extra = namespace.entry(func), namespace.stand_in(args, "an object in args")
 
-        def run() -> Any:
+        def run() -> Value:
             return call(function, lift(np.array([Tracer(graph, i) for i in range(size)], object)), extra)
 
         with (
@@ -98,13 +99,13 @@ def _attempt(call: Callable[..., Any], func: Any, args: tuple[Any, ...], size: i
     return Traced(graph, outputs)
 
 
-def _value_alone(form: Any) -> Callable[..., Any]:
+def _value_alone(form: Value) -> Callable[..., Value]:
     if form == "inplace":
         return lambda function, x, extra: function(x, lift(np.zeros(len(x))), *extra)
     return lambda function, x, extra: function(x, *extra)[0] if form is True else function(x, *extra)
 
 
-def traced(func: Any, args: tuple[Any, ...], size: int, limits: Limits, form: Any = None) -> Traced:
+def traced(func: Value, args: tuple[Value, ...], size: int, limits: Limits, form: Value = None) -> Traced:
     """Trace ``func(x, *args)`` for an x of this size, or raise `Untraceable`.
 
     `form` is True or "inplace" for a function that gives its own gradient too.
@@ -122,7 +123,7 @@ def traced(func: Any, args: tuple[Any, ...], size: int, limits: Limits, form: An
         vars(trace).update(outer)
 
 
-def record(func: Any, args: tuple[Any, ...], size: int, insist: bool) -> Recording:
+def record(func: Value, args: tuple[Value, ...], size: int, insist: bool) -> Recording:
     """The tape of a function that returns one number."""
     limits = INSISTENT if insist else USUAL
     graph, outputs = traced(func, args, size, limits)

@@ -1,6 +1,6 @@
 """From a graph to the arrays of a tape."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -66,11 +66,11 @@ class Recording:
         self._arrays["outputs"] = np.array([slots[number] for number in numbers], np.int64)
         self._tables = np.array(graph.tables, float)
 
-    def _lower(self, graph: Graph, roller: Roller, steps: Steps, roots: list[int]) -> dict[int, Any]:
+    def _lower(self, graph: Graph, roller: Roller, steps: Steps, roots: list[int]) -> dict[int, Form | float]:
         inner: dict[int, list[int]] = {}  # the operands of a loop, or the node that replaces a sum
         loops: dict[int, Loop] = {}
 
-        def operands(node: int) -> Any:
+        def operands(node: int) -> Iterable[int]:
             op, left, right = graph.nodes[node]
             if op == Op.REDUCE:
                 loops[node], inner[node] = cut_out(graph, left, right)
@@ -78,7 +78,7 @@ class Recording:
                 inner[node] = [rolled]
             return inner[node] if node in inner else graph.operands(node)
 
-        values: dict[int, Any] = {}
+        values: dict[int, Form | float] = {}
         for node in graph.order(roots, operands):
             op, left, right = graph.nodes[node]
             if node in loops:

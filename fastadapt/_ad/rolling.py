@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Indices
 from .graph import Graph
 from .lanes import leaf
 from .operations import ARITY
@@ -12,7 +13,7 @@ from .ops import Op
 
 # Machine code takes some tens of milliseconds to make, which a run repays from this much work on.
 _LEAST_LANES, _LEAST_WORK = 16, 500
-_LARGEST_BODY = 1500
+_LARGEST_BODY = 1500  # nodes; the time to make machine code grows faster than their number
 _REUSE = 3  # a node that serves this many lanes on average is computed once, and gathered
 _SUMS = (Op.ADD, Op.SUBTRACT)
 
@@ -60,7 +61,7 @@ class Roller:
             node = left
         return [(1, node), *reversed(terms)]
 
-    def _in_step(self, roots: Any) -> int | None:
+    def _in_step(self, roots: Indices) -> int | None:
         """One node for these, which have one shape; None if its expression is too long."""
         if self._table is None:
             self._table = np.array(self.graph.nodes[: self.count], float)
@@ -87,8 +88,9 @@ class Roller:
             made[stack.pop().tobytes()] = node
         return made[roots.tobytes()]
 
-    def _is_reused(self, nodes: Any) -> bool:
+    def _is_reused(self, nodes: Indices) -> bool:
         """Data repeat too, but a gather costs more than a few operations on them."""
+        # Over more lanes the search for repeats is itself too slow.
         return self.sizes[nodes[0]] > 4 and _REUSE * len(np.unique(nodes)) <= len(nodes) < 4096
 
     def groups(

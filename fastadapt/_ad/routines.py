@@ -4,7 +4,6 @@ import functools
 import math
 import sys
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from . import linalg
 from .arrays import cast, constants, dot, entrywise, lift, plain, variance, widened
 from .complexes import Complex, angle, select_any
 from .functions import FUNCTIONS
-from .graph import TooLarge, Unmodelled, Untraceable, trace
+from .graph import TooLarge, Unmodelled, Untraceable, Value, trace
 from .ops import Op
 from .tracer import Tracer, binary, select
 from .wide import Narrow, Wide
@@ -32,11 +31,11 @@ _COMPARING = "all any argmax argmin argsort count_nonzero flatnonzero median non
 _LONGEST_NETWORK = 64  # entries of a sort, or of a table that depends on x
 
 
-def _array(value: Any) -> Any:
+def _array(value: Value) -> Value:
     return value if isinstance(value, Wide) else lift(np.array(value, object, ndmin=1))
 
 
-def _norm(array: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+def _norm(array: Value, ord: Value = None, axis: Value = None, keepdims: bool = False) -> Value:
     array = _array(array)
     if ord not in (None, "fro") and (array.ndim > 1 if axis is None else np.ndim(axis) > 0):
         raise Untraceable("func uses a matrix norm that cannot be traced")
@@ -47,7 +46,7 @@ def _norm(array: Any, ord: Any = None, axis: Any = None, keepdims: bool = False)
     return (abs(array) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
 
 
-def _sort(array: Any, axis: int = -1, **_: Any) -> Any:
+def _sort(array: Value, axis: int = -1, **_: object) -> Value:
     lines = np.moveaxis(np.array(array, object), axis, -1)
     if lines.shape[-1] > _LONGEST_NETWORK:
         raise Untraceable(f"func sorts more than {_LONGEST_NETWORK} values that depend on x")
@@ -56,7 +55,7 @@ def _sort(array: Any, axis: int = -1, **_: Any) -> Any:
     return lift(np.moveaxis(lines, -1, axis))
 
 
-def _look_up(a: Any, knots: Any, heights: Any) -> Any:
+def _look_up(a: Value, knots: Value, heights: Value) -> Value:
     if type(a) is not Tracer:
         return np.interp(a, knots, heights)
     a, table = FUNCTIONS["clip"](a, knots[0], knots[-1]), trace.graph.table
@@ -66,7 +65,7 @@ def _look_up(a: Any, knots: Any, heights: Any) -> Any:
     return start + (a - low) * ((end - start) / (high - low))
 
 
-def _between(a: Any, knots: Any, heights: Any) -> Any:
+def _between(a: Value, knots: Value, heights: Value) -> Value:
     value = heights[0] + 0.0 * a
     for k in range(len(knots) - 1):
         slope = (heights[k + 1] - heights[k]) / (knots[k + 1] - knots[k])
@@ -74,28 +73,28 @@ def _between(a: Any, knots: Any, heights: Any) -> Any:
     return select(a >= knots[-1], heights[-1], value)
 
 
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+def _interp(x: Value, xp: Value, fp: Value, left: Value = None, right: Value = None) -> Value:
     table = constants([xp, fp])
     if table is None and len(xp) > _LONGEST_NETWORK:
         raise Untraceable(f"func interpolates among more than {_LONGEST_NETWORK} values that depend on x")
     knots, heights = table or (list(xp), list(fp))
     inside = functools.partial(_look_up if table and len(xp) > 1 else _between, knots=knots, heights=heights)
 
-    def value(a: Any) -> Any:
+    def value(a: Value) -> Value:
         found = inside(a) if left is None else select(a < knots[0], left, inside(a))
         return found if right is None else select(a > knots[-1], right, found)
 
     return entrywise(value, x)
 
 
-def _diff(array: Any, n: int = 1, axis: int = -1) -> Any:
+def _diff(array: Value, n: int = 1, axis: int = -1) -> Value:
     array, ahead = _array(array), (slice(None),) * (axis % np.ndim(array))
     for _ in range(n):
         array = array[(*ahead, slice(1, None))] - array[(*ahead, slice(-1))]
     return array
 
 
-def _nan_to_num(array: Any, nan: float = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+def _nan_to_num(array: Value, nan: float = 0.0, posinf: Value = None, neginf: Value = None) -> Value:
     low, high = (
         -sys.float_info.max if neginf is None else neginf,
         sys.float_info.max if posinf is None else posinf,
@@ -105,12 +104,12 @@ def _nan_to_num(array: Any, nan: float = 0.0, posinf: Any = None, neginf: Any = 
     )
 
 
-def _blank(fill: float) -> Callable[..., Any]:
+def _blank(fill: float) -> Callable[..., Value]:
     return lambda like, dtype=None: lift(np.full(np.shape(like), fill, dtype))
 
 
 # These are used where an argument holds a tracer.
-_ROUTINES: dict[str, Callable[..., Any]] = linalg.LINALG | {
+_ROUTINES: dict[str, Callable[..., Value]] = linalg.LINALG | {
     "norm": _norm,
     "sort": _sort,
     "interp": _interp,
@@ -138,7 +137,9 @@ _ON_OBJECTS = frozenset(_BLIND.split())
 SAFE_ON_TRACERS = _ON_OBJECTS | frozenset(_COMPARING.split())
 
 
-def _construct(function: Any, name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+def _construct(
+    function: Callable[..., Value], name: str, args: tuple[Value, ...], keywords: dict[str, Value]
+) -> Value:
     place = 2 if name.startswith("full") else 1
     dtype = args[place] if len(args) > place else keywords.pop("dtype", None)
     if place == 1 and isinstance(args[0], Wide) and widened(dtype) in (None, object) and not keywords:
@@ -153,7 +154,7 @@ def _construct(function: Any, name: str, args: tuple[Any, ...], keywords: dict[s
     return cast(function(*args[:place], widened(dtype), *args[place + 1 :], **keywords), dtype)
 
 
-def from_numpy(function: Any, label: str) -> Any:
+def from_numpy(function: Callable[..., Value], label: str) -> Callable[..., Value]:
     """The stand-in for a function of NumPy, which the user's code calls by this label."""
     name = getattr(function, "__name__", "")
     is_polynomial = isinstance(function, np.poly1d) or "polynomial." in str(
@@ -161,7 +162,7 @@ def from_numpy(function: Any, label: str) -> Any:
     )
     is_blind = name in _ON_OBJECTS or name == "ravel" or is_polynomial or isinstance(function, np.ufunc)
 
-    def call(args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    def call(args: tuple[Value, ...], keywords: dict[str, Value]) -> Value:
         if name in _CONSTRUCTORS:
             return _construct(function, name, args, keywords)
         if name in _ROUTINES and not isinstance(function, np.ufunc):
@@ -181,7 +182,7 @@ def from_numpy(function: Any, label: str) -> Any:
         except TypeError:  # it takes no arrays of objects, which is no matter if they hold constants
             return lift(function(*map(plain, args), **keywords))
 
-    def apply(*args: Any, **keywords: Any) -> Any:
+    def apply(*args: Value, **keywords: Value) -> Value:
         try:
             return call(args, keywords)
         except (TooLarge, Unmodelled):
@@ -199,10 +200,10 @@ def from_numpy(function: Any, label: str) -> Any:
     return apply
 
 
-def _with_shortcut(apply: Any, scalar: Callable[[Any], Any]) -> Any:
+def _with_shortcut(apply: Callable[..., Value], scalar: Callable[[Value], Value]) -> Callable[..., Value]:
     """Loops call these once for each datum."""
 
-    def quick(*args: Any, **keywords: Any) -> Any:
+    def quick(*args: Value, **keywords: Value) -> Value:
         is_plain = type(args[0]) is Tracer and len(args) == 1 and not keywords
         return scalar(args[0]) if is_plain else apply(*args, **keywords)
 

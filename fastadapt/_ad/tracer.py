@@ -1,14 +1,15 @@
 """Tracers, which stand in for floats and leave a graph behind."""
 
 import numbers
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
 
-from .graph import LEAKED, Graph, Untraceable, trace
+from .graph import LEAKED, Graph, Untraceable, Value, trace
 from .ops import Op
 
-_HIGHEST_WHOLE_POWER = 16
+_HIGHEST_WHOLE_POWER = 16  # machine code multiplies one factor at a time, so a higher one is squared
 _KEEP_WHOLE = (
     Op.ADD,
     Op.SUBTRACT,
@@ -24,20 +25,22 @@ _KEEP_WHOLE = (
 COMPARISONS = (Op.LESS, Op.LESS_EQUAL, Op.EQUAL)
 REALS = (float, int, np.bool_, numbers.Real)
 
+Method = Callable[[Value, Value], Value]  # of a binary operator
 
-def _refuse(reason: str) -> Any:
-    def method(*_: Any) -> NoReturn:
+
+def _refuse(reason: str) -> Callable[..., NoReturn]:
+    def method(*_: object) -> NoReturn:
         raise Untraceable(reason) if trace.is_running else TypeError(LEAKED)
 
     return method
 
 
-def _operators(op: Op, ufunc: Any = None) -> tuple[Any, Any]:
+def _operators(op: Op, ufunc: np.ufunc | None = None) -> tuple[Method, Method]:
     """An operator and its reflection. Arrays do the operation themselves; `ufunc` serves complex numbers."""
     is_product = op == Op.MULTIPLY
 
-    def make(is_reflected: bool) -> Any:
-        def method(self: "Tracer", other: Any) -> Any:
+    def make(is_reflected: bool) -> Callable[..., Value]:
+        def method(self: "Tracer", other: Value) -> Value:
             graph = self.graph
             if type(other) is Tracer:
                 node = other.node
@@ -58,45 +61,45 @@ def _operators(op: Op, ufunc: Any = None) -> tuple[Any, Any]:
     return make(False), make(True)
 
 
-def _for_scalars(function: Any) -> tuple[Any, Any]:
+def _for_scalars(function: Callable[..., Value]) -> tuple[Method, Method]:
     """An operator and its reflection, from a function of tracers and floats."""
 
-    def method(self: "Tracer", other: Any) -> Any:
+    def method(self: "Tracer", other: Value) -> Value:
         return function(self, other) if isinstance(other, (Tracer, *REALS)) else NotImplemented
 
-    def reflected(self: "Tracer", other: Any) -> Any:
+    def reflected(self: "Tracer", other: Value) -> Value:
         return function(other, self) if isinstance(other, REALS) else NotImplemented
 
     return method, reflected
 
 
-def binary(op: Op, a: Any, b: Any) -> "Tracer":
+def binary(op: Op, a: Value, b: Value) -> "Tracer":
     """Of tracers and floats, at least one of them a tracer."""
     graph = (a if type(a) is Tracer else b).graph
     return Tracer(graph, graph.add(op, node_of(graph, a), node_of(graph, b)))
 
 
-def node_of(graph: Graph, value: Any) -> int:
+def node_of(graph: Graph, value: Value) -> int:
     return value.node if type(value) is Tracer else graph.constant(float(value))
 
 
-def truth(a: Any) -> Any:
+def truth(a: Value) -> Value:
     """1 where the value counts as true, else 0."""
     if type(a) is not Tracer:
         return bool(a)
     return a if is_boolean(a) else a != 0.0
 
 
-def is_boolean(a: Any) -> bool:
+def is_boolean(a: Value) -> bool:
     return a.graph.nodes[a.node][0] in COMPARISONS if type(a) is Tracer else isinstance(a, bool | np.bool_)
 
 
-def as_number(a: Any) -> Any:
+def as_number(a: Value) -> Value:
     """A cast to float, after which a truth value no longer adds as one."""
     return a * 1.0 if is_boolean(a) else a
 
 
-def _may_be_integer(a: Any) -> bool:
+def _may_be_integer(a: Value) -> bool:
     """Whether numba may give it an integer type."""
     if type(a) is not Tracer:
         return isinstance(a, numbers.Integral)
@@ -111,8 +114,8 @@ def _may_be_integer(a: Any) -> bool:
     )
 
 
-def _bitwise(logical: Any) -> tuple[Any, Any]:
-    def apply(a: Any, b: Any) -> Any:
+def _bitwise(logical: Callable[..., Value]) -> tuple[Method, Method]:
+    def apply(a: Value, b: Value) -> Value:
         if not (is_boolean(a) and is_boolean(b)):
             (a if type(a) is Tracer else b).graph.distrust(
                 "func takes &, | or ^ of an integer that depends on x"
@@ -122,7 +125,7 @@ def _bitwise(logical: Any) -> tuple[Any, Any]:
     return _for_scalars(apply)
 
 
-def select(condition: Any, a: Any, b: Any) -> Any:
+def select(condition: Value, a: Value, b: Value) -> Value:
     """``a if condition else b``. A NaN on the other side does no harm."""
     if type(condition) is not Tracer:
         return a if condition else b
@@ -132,7 +135,7 @@ def select(condition: Any, a: Any, b: Any) -> Any:
     return binary(Op.WEIGH, condition, a) + binary(Op.WEIGH, condition == 0.0, b)
 
 
-def _written_power(base: Any, exponent: Any) -> Any:
+def _written_power(base: Value, exponent: Value) -> Value:
     graph, is_fixed = (base if type(base) is Tracer else exponent).graph, type(exponent) is not Tracer
     if not (is_fixed and exponent >= 0) and _may_be_integer(exponent) and _may_be_integer(base):
         graph.distrust("func takes a power of integers that depend on x, which may be cut to a whole number")
@@ -142,7 +145,7 @@ def _written_power(base: Any, exponent: Any) -> Any:
     return _power(base, exponent)
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Value, exponent: Value) -> Value:
     if type(base) is not Tracer and base > 0:
         return (exponent * exponent.constant(base).unary(Op.LOG)).unary(Op.EXP)
     if type(exponent) is Tracer or not (exponent == 0.5 or float(exponent).is_integer()):
@@ -226,7 +229,7 @@ class Tracer:
     def __bool__(self) -> bool:
         return trace.decide(truth(self).node)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **keywords: Value) -> Value:
         return trace.apply_ufunc(ufunc, method, inputs, keywords)
 
     conjugate = item = __pos__

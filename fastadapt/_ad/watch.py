@@ -8,7 +8,8 @@ import itertools
 import os
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def _unmodelled_name(code: types.CodeType) -> str:
 class Watch:
     """`copied` holds the code that runs among stand-ins, by its id, and `files` the files of that."""
 
-    def __init__(self, graph: Graph, copied: dict[int, Any], files: set[str], lines: int) -> None:
+    def __init__(self, graph: Graph, copied: Mapping[int, object], files: set[str], lines: int) -> None:
         self._graph, self._copied, self._files, self._lines = graph, copied, files, lines
         self._reasons: dict[int, tuple[types.CodeType, str]] = {}
         self._obstacle: BaseException | None = None
@@ -61,7 +62,7 @@ class Watch:
         name = "" if id(code) in self._copied else _unmodelled_name(code)
         return name and f"func passes x to {code.co_name}, whose use of {name} the tracer cannot follow"
 
-    def _on_line(self, frame: Any, event: str, detail: Any) -> Any:
+    def _on_line(self, frame: FrameType, event: str, detail: Any) -> Callable[..., Any] | None:
         """Loops without x leave no tape, but Python runs them a hundred times slower than numba."""
         self._lines -= 1
         if self._lines < 0:
@@ -71,7 +72,7 @@ class Watch:
             self._obstacle = self._obstacle or detail[1]
         return self._on_line
 
-    def _on_call(self, frame: Any, event: str, _: Any) -> Any:
+    def _on_call(self, frame: FrameType, event: str, _: object) -> Callable[..., Any] | None:
         code = frame.f_code
         is_copied = code.co_filename in self._files
         if not is_copied and code.co_filename.startswith(_OWN_FOLDERS):

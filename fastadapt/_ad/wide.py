@@ -6,19 +6,20 @@ Anything else raises `Narrow`, and the function is traced again entry by entry.
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
 from .complexes import Complex
-from .graph import trace
+from .graph import Value, trace
 from .integers import Int64
 from .lanes import leaf, rearranged, unrolled
 from .ops import Op
 from .tracer import Tracer, as_number, node_of
 
-WIDE = 512  # entries
+WIDE = 512  # entries; a shorter array is traced entry by entry, which allows all of NumPy
+# A sum along one axis copies the expression once for each place on the shorter side. This bounds the copies.
 _LONGEST_UNROLLED_AXIS = 64
 _REARRANGEMENTS = ("reshape", "transpose", "ravel", "flatten", "squeeze", "swapaxes")
 
@@ -27,7 +28,7 @@ class Narrow(BaseException):
     """The function needs its long arrays entry by entry."""
 
 
-def _like(shape: tuple[int, ...]) -> Any:
+def _like(shape: tuple[int, ...]) -> Value:
     return np.broadcast_to(False, shape)
 
 
@@ -39,7 +40,7 @@ class Wide(NDArrayOperatorsMixin):
 
     dtype = np.dtype(float)
 
-    def __init__(self, content: Any, shape: tuple[int, ...], may_change: bool = True) -> None:
+    def __init__(self, content: Value, shape: tuple[int, ...], may_change: bool = True) -> None:
         self.content, self.shape, self.may_change = content, shape, may_change
         self.size, self.ndim = math.prod(shape), len(shape)
         trace.met_wide = True
@@ -51,22 +52,22 @@ class Wide(NDArrayOperatorsMixin):
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Value]:
         return (self[k] for k in range(len(self)))
 
     def __bool__(self) -> bool:
         raise Narrow
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Value:
         if not self.is_constant:
             raise Narrow
         self.may_change = False
         return np.array(self.content, dtype) if copy else np.asarray(self.content, dtype)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **keywords: Value) -> Value:
         return trace.apply_ufunc(ufunc, method, inputs, keywords)
 
-    def moved(self, move: Callable[[Any], Any]) -> Any:
+    def moved(self, move: Callable[[Value], Value]) -> Value:
         """The view that `move` would take of an ordinary array."""
         self.may_change = False
         if self.is_constant:
@@ -75,19 +76,19 @@ class Wide(NDArrayOperatorsMixin):
         node = rearranged(graph, self.content.node, lambda array: move(np.broadcast_to(array, self.shape)))
         return settled(Tracer(graph, node), shape, may_change=False)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Value) -> Value:
         if type(index) in (int, Int64) and self.ndim == 1 and type(self.content) is np.ndarray:
             return self.content.item(index)
         if any(isinstance(part, Wide) for part in (index if type(index) is tuple else (index,))):
             raise Narrow
         return self.moved(lambda array: array[index])
 
-    def __setitem__(self, index: Any, value: Any) -> None:
+    def __setitem__(self, index: Value, value: Value) -> None:
         if not self.may_change or not (index is ... or (type(index) is slice and index == slice(None))):
             raise Narrow
         self.content = spread(lambda a: a, [value], self.shape).content
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Value:
         if name.startswith("__"):
             raise AttributeError(name)
         if name in _REARRANGEMENTS:
@@ -100,29 +101,41 @@ class Wide(NDArrayOperatorsMixin):
         )
 
     @property
-    def T(self) -> Any:
+    def T(self) -> Value:
         return self.moved(np.transpose)
 
     @property
     def real(self) -> "Wide":
         return self
 
-    def copy(self, *_: Any) -> "Wide":
+    def copy(self, *_: object) -> "Wide":
         return Wide(self.content, self.shape)
 
-    def astype(self, dtype: Any, **_: Any) -> Any:
+    def astype(self, dtype: DTypeLike, **_: object) -> Value:
         if np.dtype(dtype) != self.dtype:
             return trace.lift(self.__array__().astype(dtype))
         return Wide(as_number(self.content), self.shape)
 
-    def dot(self, other: Any) -> Any:
+    def dot(self, other: Value) -> Value:
         return self @ other
 
-    def mean(self, axis: Any = None, dtype: Any = None, out: Any = None, keepdims: bool = False) -> Any:
+    def mean(
+        self,
+        axis: int | tuple[int, ...] | None = None,
+        dtype: DTypeLike | None = None,
+        out: object = None,
+        keepdims: bool = False,
+    ) -> Value:
         total = self.sum(axis, dtype, out, keepdims)
         return total / (self.size // getattr(total, "size", 1))
 
-    def sum(self, axis: Any = None, dtype: Any = None, out: Any = None, keepdims: bool = False) -> Any:
+    def sum(
+        self,
+        axis: int | tuple[int, ...] | None = None,
+        dtype: DTypeLike | None = None,
+        out: object = None,
+        keepdims: bool = False,
+    ) -> Value:
         if out is not None or dtype is not None or not (axis is None or isinstance(axis, int)):
             raise Narrow
         if self.is_constant:
@@ -132,7 +145,7 @@ class Wide(NDArrayOperatorsMixin):
             flat = rearranged(
                 graph, self.content.node, lambda array: np.broadcast_to(array, self.shape).ravel()
             )
-            total: Any = Tracer(graph, graph.add(Op.REDUCE, flat, self.size))
+            total: Value = Tracer(graph, graph.add(Op.REDUCE, flat, self.size))
             return trace.lift(np.full([1] * self.ndim, total)) if keepdims else total
         lines, length = self.copy().moved(lambda array: np.moveaxis(array, axis, -1)), self.shape[axis]
         if length <= _LONGEST_UNROLLED_AXIS:
@@ -145,7 +158,7 @@ class Wide(NDArrayOperatorsMixin):
         return total.reshape(np.expand_dims(_like(total.shape), axis).shape) if keepdims else total
 
 
-def settled(content: Tracer, shape: tuple[int, ...], may_change: bool = True) -> Any:
+def settled(content: Tracer, shape: tuple[int, ...], may_change: bool = True) -> Value:
     """Lanes as a `Wide`; or, if they are few, as an ordinary array of tracers."""
     if math.prod(shape) >= WIDE:
         return Wide(content, shape, may_change)
@@ -157,7 +170,7 @@ def settled(content: Tracer, shape: tuple[int, ...], may_change: bool = True) ->
     return trace.lift(array)
 
 
-def _lanes_of(value: Any) -> Any:
+def _lanes_of(value: Value) -> Value:
     graph = trace.graph
     value = value.content if isinstance(value, Wide) else value
     if type(value) is Tracer:
@@ -176,24 +189,24 @@ def _lanes_of(value: Any) -> Any:
     return Tracer(graph, leaf(graph, Op.GATHER, nodes))
 
 
-def shape_of(values: Any) -> tuple[int, ...]:
+def shape_of(values: Value) -> tuple[int, ...]:
     return np.broadcast_shapes(*(() if type(v) is Tracer else np.shape(v) for v in values))
 
 
-def is_long(value: Any) -> bool:
+def is_long(value: Value) -> bool:
     """Whether an operation on this and on tracers should make a `Wide`."""
     is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
     return isinstance(value, Wide) or (is_numeric and trace.is_wide and value.size >= WIDE)
 
 
-def spread(function: Callable[..., Any], values: Any, shape: tuple[int, ...] | None = None) -> Wide:
+def spread(function: Callable[..., Value], values: Value, shape: tuple[int, ...] | None = None) -> Wide:
     """A function of scalars, applied to all lanes at once."""
     trace.met_wide = True
     result = function(*map(_lanes_of, values))
     return Wide(Tracer(trace.graph, node_of(trace.graph, result)), shape or shape_of(values))
 
 
-def matmul(a: Any, b: Any) -> Any:
+def matmul(a: Value, b: Value) -> Value:
     if np.ndim(b) == 1 and np.shape(a)[-1] == len(b):
         return (a * b).sum(-1)
     if np.ndim(b) != 2 or np.shape(a)[-1] != len(b):

@@ -16,7 +16,7 @@ from .._objective.model import Model
 from .finding import Finding, is_strict
 from .selection import Key, Selection
 
-NO_ROW = -1
+NO_ROW = -1  # in place of a row's number
 _SEAM = 1e-11  # the rounding of a smooth minimum's place: this near to the end of a period is at its start
 _FIRST_CAPACITY = 1024  # most runs never have to grow the arrays
 

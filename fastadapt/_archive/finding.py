@@ -11,9 +11,8 @@ LEVEL = 8  # values are level within this many times their noise, so that an und
 class Finding(Struct):
     isolated: bool
     is_dead: bool  # it lies in a dead zone
-    is_symmetric: (
-        bool  # it stands for a class, and the value is the same after the move that `soft` then holds
-    )
+    # It stands for a class, and the value is the same after the move that `soft` then holds.
+    is_symmetric: bool
     x_error: float  # how far off its place may be; 0 for a smooth minimum
     f_error: float  # how far off its value may be
     label: int  # of its class, where a function gives those

@@ -21,7 +21,7 @@ _CURVED_TRIES = 8  # the nearest rows that a path tries to reach; each failure c
 # box wide; and the shortest, below which the set has ended.
 _FEELER, _STRIDE, _LEAST_STRIDE = 1e-3, 0.08, 4e-3
 _SIDESTEPS, _SIDESTEP = 3, _STRIDE / 2  # new starts for a path that is stuck, and how far off they lie
-_MAX_STRIDES = 100  # twice round the box
+_MAX_STRIDES = 100  # of the longest step, enough to go twice round a square box
 _LEAST_HEADWAY = 0.02  # the cosine between the set and the way to the target, below which there is no tangent
 _MAX_SAG = 0.3  # of a step: a longer correction may have jumped to another set
 
@@ -101,6 +101,7 @@ def _follow(path: Continuation, index: int) -> bool:
             copy(end, here)
         else:
             stride = 0.5 * length
+            # Near the target, steps may shrink with the way that is left.
             if stride < min(_LEAST_STRIDE, 0.1 * remaining):
                 return False
     return False

@@ -60,6 +60,7 @@ class Keys:
 
     def _class(self, label: int, x: Array, x_error: float, along: Array | None = None) -> _Class:
         """A key may jump at the very minimum, so its rate of change is taken beside it, and as a median."""
+        # The step must outweigh the error of x, and five of them must stay inside the box.
         step = max(_STEP, 10 * x_error)
         inward = np.where(
             np.minimum(x, 1 - x) < 5 * step, np.copysign(self._directions, 0.5 - x), self._directions

@@ -174,6 +174,7 @@ def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: F
             return False
         share *= _NEARER
     if point.value < row["shown_value"] - f_error:
+        # A little more than the way, so that the merge surely takes both for one.
         finding.x_error = max(finding.x_error, 1.01 * norm(way))
         return False
     lookup.row = index

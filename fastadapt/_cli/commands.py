@@ -33,7 +33,7 @@ _OPTIONS = (
     "prove",
     "within",
 )
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # a wrong address should fail sooner than Dask's own 30
 
 
 def _jac(arguments: Namespace) -> Any:

@@ -6,11 +6,10 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from .parser import parse
 
-MISTAKE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+MISTAKE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141  # exit codes: argparse's, and 128 plus the signal
 _PACKAGE = str(Path(__file__).parent.parent)
 
 
@@ -34,7 +33,7 @@ def _one_line(error: Exception) -> str:
     )
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"fastadapt: warning: {message}", file=sys.stderr)
 
 

@@ -12,7 +12,7 @@ from .._results.result import Result, pack
 
 RESULT_SUFFIXES = (".npz", ".csv", ".json")
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".eps")
-_DPI = 130
+_DPI = 130  # a figure is then about as wide as a laptop's screen
 
 
 def checked_path(flag: str, given: str | None, suffixes: tuple[str, ...]) -> Path | None:
@@ -36,7 +36,7 @@ def write_picture(path: Path, drawn: Any) -> None:
         drawn.figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DPI)
 
 
-def _or_null(value: Any) -> Any:
+def _or_null(value: object) -> object:
     """JSON has no NaN and no infinity."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

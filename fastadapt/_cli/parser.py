@@ -3,7 +3,7 @@
 import argparse
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NoReturn
 
 from .._multistart.methods import METHODS
@@ -67,14 +67,20 @@ def _range(text: str) -> tuple[str, Any]:
 
 
 class _Bounds(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option: str | None = None,
+    ) -> None:
         named = {name or f"x{i}": variable for i, (name, variable) in enumerate(values)}
         if len(named) < len(values):
             parser.error("--bounds gives one name twice")
         namespace.bounds = named if any(name for name, _ in values) else list(named.values())
 
 
-def _one_of(what: str, names: Any) -> dict[str, Any]:
+def _one_of(what: str, names: Collection[str]) -> dict[str, Any]:
     def checked(text: str) -> str:
         try:
             check_name(what, text, names)
@@ -85,7 +91,7 @@ def _one_of(what: str, names: Any) -> dict[str, Any]:
     return {"type": checked, "metavar": what.upper(), "help": ", ".join(names)}
 
 
-def _add_run_flags(parser: Any) -> None:
+def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     box = parser.add_argument_group("problem").add_argument
     box(
         "--bounds",
@@ -120,7 +126,7 @@ def _add_run_flags(parser: Any) -> None:
     where("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
 
-def _add_single_flags(parser: Any) -> None:
+def _add_single_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("problem", metavar="PROBLEM", help=_TARGET)
     add("--seed", type=int, metavar="N", help="repeat a run")
@@ -130,7 +136,7 @@ def _add_single_flags(parser: Any) -> None:
     add("--checkpoint", metavar="FILE", help="save the run there as it goes, and resume from there")
 
 
-def _add_grid_flags(parser: Any, count: str, stops: Any) -> None:
+def _add_grid_flags(parser: argparse.ArgumentParser, count: str, stops: Collection[str]) -> None:
     parser.add_argument("problems", nargs=count, metavar="PROBLEM", help=_TARGET)
     parser.add_argument("--seeds", type=int, default=30, metavar="N", help="default: 30")
     parser.add_argument("--methods", nargs="+", **_one_of("method", METHODS))
@@ -141,7 +147,7 @@ def _add_grid_flags(parser: Any, count: str, stops: Any) -> None:
     parser.add_argument("--format", default="text", **_one_of("format", commands.FORMATS))
 
 
-def _examples(lines: Any) -> dict[str, Any]:
+def _examples(lines: Iterable[str]) -> dict[str, Any]:
     epilog = "examples:\n" + "\n".join(f"  fastadapt {line}".rstrip() for line in lines)
     return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
 

@@ -6,14 +6,16 @@ import importlib.util
 import os
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from .. import problems
 from .._names import suggestion
+from .._objective.box import Bounds
 from .._problem import Problem
 
 
-def _run_file(path: Path) -> Any:
+def _run_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise FileNotFoundError(
             f"there is no file {path}{suggestion(path.name, (p.name for p in path.parent.glob('*.py')))}"
@@ -52,7 +54,7 @@ def load_key(target: str, by_value: bool) -> Any:
 
 
 def load_problem(
-    target: str, bounds: Any, dim: int | None, jac: Any = None, by_value: bool = False
+    target: str, bounds: Bounds, dim: int | None, jac: Any = None, by_value: bool = False
 ) -> Problem:
     """`bounds` is None or a list of ranges; a single range serves all `dim` variables."""
     if ":" not in target:

@@ -19,11 +19,11 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from .intrinsics import Intrinsic
+
 Arguments = TypeVarTuple("Arguments")
 Record = TypeVar("Record")
 Returned = TypeVar("Returned")
-Emit = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
-Intrinsic = tuple[Signature, Emit]
 
 _WORD = ir.IntType(64)
 CALLBACK = ir.ArrayType(_WORD, 2)

@@ -10,7 +10,7 @@ from numba.core.dispatcher import Dispatcher
 
 
 @functools.lru_cache(256)
-def _from_cfunc(function: Any) -> Any:
+def _from_cfunc(function: CFunc) -> Dispatcher:
     """A cfunc prints exceptions and returns 0, so its source is compiled anew."""
     options = {name: value for name, value in function._compiler.targetoptions.items() if name != "nopython"}
     if not isinstance(function._sig.args[0], types.CPointer):
@@ -28,7 +28,7 @@ def as_compiled(function: Any) -> Any:
     )
 
 
-def _is_parallel(function: Any) -> bool:
+def _is_parallel(function: Dispatcher) -> bool:
     """Whether it, or anything that it calls, starts numba's own threads."""
     return any(
         version.reload_init or "numba_parallel_for" in str(version.library._final_module)
@@ -36,7 +36,7 @@ def _is_parallel(function: Any) -> bool:
     )
 
 
-def own_threads(*functions: Any) -> str:
+def own_threads(*functions: object) -> str:
     """The threading layer that these compiled functions use; or nothing."""
     try:
         layer = numba.threading_layer()

@@ -11,12 +11,13 @@ import re
 import types
 import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
+from numba.core.codegen import CodeLibrary
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import cpu_target
 from numba.np.ufunc.dufunc import DUFunc
@@ -25,7 +26,7 @@ from .foreign import as_compiled
 from .reads import is_of_library, reads
 
 # For each dispatcher, a state that its code is known to match.
-_settled: weakref.WeakKeyDictionary[Any, list[Any]] = weakref.WeakKeyDictionary()
+_settled: weakref.WeakKeyDictionary[Dispatcher, list[object]] = weakref.WeakKeyDictionary()
 
 _REMARKS = re.compile(
     r"^(;|attributes |source_filename|!|@.*(missing Environment|\.const\.pickle)).*\n", re.M
@@ -34,7 +35,7 @@ _ANNOTATIONS = re.compile(r" #\d+|,? ![\w.]+ !\d+| +; preds = .*")
 _NAMES = re.compile(r'[@$%]("[^"]*"|[-\w$.]+)|^[-\w$.]+(?=:)', re.M)
 
 
-def implementations(function: Any) -> list[Any]:
+def implementations(function: object) -> list[Dispatcher]:
     """The dispatchers that numba has made to stand for a plain function, by `overload` or its like."""
     with contextlib.suppress(Exception):
         templates = cpu_target.typing_context.resolve_value_type(function).templates
@@ -42,7 +43,7 @@ def implementations(function: Any) -> list[Any]:
     return []
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: Any) -> list[object]:
     """What compiled code reaches through this value."""
     class_type = getattr(getattr(value, "_numba_type_", value), "class_type", None)
     if isinstance(value, DUFunc):
@@ -59,7 +60,7 @@ def _parts(value: Any) -> list[Any]:
     return list(value) if isinstance(value, tuple) else []
 
 
-def _reached(root: Any) -> Iterator[Any]:
+def _reached(root: object) -> Iterator[Any]:
     """Callers first. Each one's parts are looked up only after it has been yielded."""
     waiting, seen = [root], {}
     for value in waiting:
@@ -69,13 +70,13 @@ def _reached(root: Any) -> Iterator[Any]:
             waiting += _parts(value)
 
 
-def _mark(value: Any) -> Any:
+def _mark(value: object) -> object:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return value.shape, value.dtype, hashlib.blake2b(value.tobytes()).digest()
     return repr(value) if isinstance(value, int | float | complex | str | np.generic | None) else id(value)
 
 
-def _state(dispatcher: Any) -> list[Any]:
+def _state(dispatcher: Dispatcher) -> list[object]:
     """Everything that would go into its code now."""
     state, waiting, seen = [], [dispatcher], set()
     for value in waiting:
@@ -86,11 +87,11 @@ def _state(dispatcher: Any) -> list[Any]:
     return state
 
 
-def _dispatchers(root: Any) -> Iterator[Any]:
+def _dispatchers(root: object) -> Iterator[Dispatcher]:
     return (value for value in _reached(root) if hasattr(value, "py_func") and hasattr(value, "overloads"))
 
 
-def note_uncompiled(root: Any) -> None:
+def note_uncompiled(root: object) -> None:
     """Call this just before compiling, to spare the comparison later."""
     if isinstance(root, Dispatcher) and root.overloads:
         return
@@ -99,14 +100,14 @@ def note_uncompiled(root: Any) -> None:
             _settled[dispatcher] = _state(dispatcher)
 
 
-def _code(library: Any) -> str:
+def _code(library: CodeLibrary) -> str:
     """Its LLVM code, without the names and remarks that differ from one compilation to the next."""
     text = _ANNOTATIONS.sub("", _REMARKS.sub("", str(library._get_module_for_linking())))
     numbers: dict[str, int] = {}
     return _NAMES.sub(lambda name: f"@{numbers.setdefault(name[0].lstrip('%'), len(numbers))}", text).strip()
 
 
-def _compiles_otherwise(dispatcher: Any) -> bool:
+def _compiles_otherwise(dispatcher: Dispatcher) -> bool:
     twin = type(dispatcher)(
         dispatcher.py_func, locals=dispatcher.locals, targetoptions=dict(dispatcher.targetoptions)
     )
@@ -124,7 +125,7 @@ def _compiles_otherwise(dispatcher: Any) -> bool:
     return False
 
 
-def _cfunc_compiles_otherwise(function: Any) -> bool:
+def _cfunc_compiles_otherwise(function: CFunc) -> bool:
     compiler = function._compiler
     twin = CFunc(
         function._pyfunc,
@@ -139,7 +140,7 @@ def _cfunc_compiles_otherwise(function: Any) -> bool:
     return _code(twin._library) != _code(function._library)
 
 
-def stale_function(root: Any) -> str:
+def stale_function(root: object) -> str:
     """The name of a compiled function, reached from this value, that is not what its source now says."""
     for value in _reached(root):
         is_cfunc = isinstance(value, CFunc)
@@ -153,7 +154,7 @@ def stale_function(root: Any) -> str:
     return ""
 
 
-def check_cfunc(function: Any) -> None:
+def check_cfunc(function: CFunc | Callable[..., object]) -> None:
     """A run compiles the source of a cfunc anew, which must give the same function."""
     if (
         isinstance(function, CFunc)

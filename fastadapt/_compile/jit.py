@@ -7,12 +7,16 @@ import inspect
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from llvmlite import binding as llvm
+from llvmlite import ir
 from numba.core import caching, cgutils, config, types
+from numba.core.base import BaseContext
 from numba.core.codegen import CodeLibrary
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 from numba.core.registry import CPUDispatcher
 from numba.core.typing import Signature
 from numba.core.typing.templates import AbstractTemplate
@@ -22,7 +26,7 @@ from .callbacks import emit_call
 from .hints import numba_type
 from .sources import stamp
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # Without numba's runtime (_nrt) a kernel cannot allocate and counts no references.
 # There is no fast-math: NaN must survive, and one seed must give one answer.
@@ -38,10 +42,10 @@ def _announce() -> None:
 class _CacheFile(caching.IndexDataCacheFile):
     """Numba writes its index first. If the data then fails to be written, the index names the old code."""
 
-    def save(self, key: Any, data: Any) -> None:
+    def save(self, key: object, data: object) -> None:
         super().save(key, (self._source_stamp, key, data))
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         found = super().load(key)
         return found[2] if found is not None and found[:2] == (self._source_stamp, key) else None
 
@@ -49,7 +53,7 @@ class _CacheFile(caching.IndexDataCacheFile):
 class _Cache(caching.FunctionCache):
     """Numba's cache, made stale by any source that the kernel can call and not just by its own file."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self._cache_file = _CacheFile(
             cache_path=self._cache_path,
@@ -57,7 +61,7 @@ class _Cache(caching.FunctionCache):
             source_stamp=(__version__, stamp(Path(inspect.getfile(function)))),
         )
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: Signature, target_context: BaseContext) -> CompileResult | None:
         try:
             found = super().load_overload(sig, target_context)
         except Exception:  # a damaged entry, or one that names types of another release
@@ -68,7 +72,7 @@ class _Cache(caching.FunctionCache):
             _announce()
         return found
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: Signature, data: CompileResult) -> None:
         with contextlib.suppress(OSError):  # a full disk costs the cache, not the run
             super().save_overload(sig, data)
 
@@ -77,7 +81,7 @@ class _Inlined(CPUDispatcher):
     """Compiles on first use, and for the annotated signature alone, whatever a caller passes."""
 
     @functools.cached_property
-    def declared(self) -> Any:
+    def declared(self) -> Signature:
         hints = inspect.signature(self.py_func)
         takes = (numba_type(parameter.annotation) for parameter in hints.parameters.values())
         return numba_type(hints.return_annotation)(*takes)
@@ -89,7 +93,7 @@ class _Inlined(CPUDispatcher):
     def __reduce__(self) -> str:
         return self.py_func.__name__  # by reference, so that another process finds the cache
 
-    def compile(self, sig: Any = None) -> Any:
+    def compile(self, sig: Signature = None) -> Callable[..., object]:
         with global_compiler_lock:
             if not self.overloads:
                 _link_callees(self.py_func)
@@ -101,7 +105,7 @@ class _Inlined(CPUDispatcher):
 
 
 @functools.cache
-def _link_callees(function: Any) -> None:
+def _link_callees(function: Callable[..., object]) -> None:
     """Define the symbols of all the kernels that a function calls."""
     callee = None
     for instruction in dis.get_instructions(function):
@@ -127,8 +131,10 @@ class _Kernel(_Inlined):
     """
 
     @functools.cached_property
-    def _numba_type_(self) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def _numba_type_(self) -> types.Type:
+        def emit(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+        ) -> ir.Value:
             kind = context.call_conv.get_function_type(signature.return_type, signature.args)
             function = cgutils.get_or_insert_function(builder.module, kind, self.symbol)
             return emit_call(context, builder, function, signature, values)
@@ -174,13 +180,13 @@ def declared_signature(function: Callable[..., object]) -> Signature:
     return cast(_Inlined, function).declared
 
 
-def native_address(compiled: Any) -> int:
+def native_address(compiled: CompileResult) -> int:
     """Where the machine code of a numba compile result starts."""
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
 @functools.cache
-def kernel_address(function: Any) -> int:
+def kernel_address(function: Dispatcher) -> int:
     """Compile or load a kernel, define its symbol, and return where its machine code starts."""
     function.compile()
     address = native_address(next(iter(function.overloads.values())))

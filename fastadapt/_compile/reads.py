@@ -11,12 +11,12 @@ from typing import Any
 _LIBRARIES = frozenset({"numpy", "numba", "scipy", "fastadapt", *sys.stdlib_module_names} - {"__main__"})
 
 
-def is_of_library(value: Any) -> bool:
+def is_of_library(value: object) -> bool:
     """Whether it is a module, a function or a class that no user changes."""
     is_module = isinstance(value, types.ModuleType)
     value = value if is_module else getattr(getattr(value, "_dispatcher", value), "py_func", value)
     value = value if is_module else getattr(value, "_pyfunc", value)  # of a cfunc
-    home = value.__name__ if is_module else getattr(value, "__module__", None)
+    home = getattr(value, "__name__", None) if is_module else getattr(value, "__module__", None)
     if home is None and not isinstance(value, types.FunctionType):
         home = type(value).__module__
     module = sys.modules.get(str(home))
@@ -43,7 +43,7 @@ def _names(code: types.CodeType) -> tuple[list[str], list[str]]:
     return sorted(loaded - stored), sorted(attributes)
 
 
-def reads(function: types.FunctionType) -> dict[str, Any]:
+def reads(function: types.FunctionType) -> dict[str, object]:
     """By name, without what belongs to a library. A module stands for the attributes that may be meant."""
     names, attributes = _names(function.__code__)
     waiting = [(name, function.__globals__[name]) for name in names if name in function.__globals__]
@@ -62,7 +62,7 @@ def reads(function: types.FunctionType) -> dict[str, Any]:
     return found
 
 
-def module_data(functions: Iterable[Any]) -> dict[str, Any]:
+def module_data(functions: Iterable[Any]) -> dict[str, object]:
     """What these functions, and those that they call, read from modules. Lists and dicts may be logs."""
     waiting, seen, found = list(functions), set(), {}
     for function in waiting:

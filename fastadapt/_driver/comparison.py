@@ -1,14 +1,15 @@
 """The user's function beside the graph that a proof is about."""
 
-from typing import Any
-
 import numpy as np
 
+from .._arrays import Array
 from .._interval.proof import Proof
 from .._objective.objective import Objective
 from .._objective.values import values_at, vectors_at
 
-_WIDTHS, _SHARE = 16, 1e-12  # a value may be this many widths of its enclosure off, and this share of itself
+# A value may be this many widths of its enclosure off, and this share of itself: the function may sum in
+# another order than its graph, or use another library.
+_WIDTHS, _SHARE = 16, 1e-12
 
 
 class InvalidProof(Exception):
@@ -21,7 +22,7 @@ class Comparison:
     def __init__(self, proof: Proof, objective: Objective, budget: int) -> None:
         self.proof, self.objective, self.budget, self.nfev = proof, objective, budget, 0
 
-    def own(self, unit: Any) -> Any:
+    def own(self, unit: Array) -> Array:
         """At rows of the cube."""
         if self.nfev + len(unit) > self.budget:
             raise InvalidProof("max_evals leaves no room to evaluate what it found")
@@ -32,7 +33,7 @@ class Comparison:
             else values_at(self.objective, unit)[:, None]
         )
 
-    def check(self, points: Any, values: Any) -> Any:
+    def check(self, points: Array, values: Array) -> Array:
         """Raise `InvalidProof` if the graph cannot give these values at these points of the user's; else
         return how far rounding may have moved each.
         """
@@ -52,17 +53,18 @@ class Comparison:
             raise InvalidProof(f"the traced function {traced} where func gives {values[k, entry]:.15g}")
         return np.where(np.isfinite(error), error, 0.0)
 
-    def at(self, unit: Any) -> tuple[Any, Any]:
+    def at(self, unit: Array) -> tuple[Array, Array]:
         """The function's checked values at rows of the cube, and their errors."""
         values = self.own(unit)
         return values, self.check(self.objective.box.from_unit(unit), values)
 
-    def check_rows(self, xl: Any, funl: Any) -> None:
+    def check_rows(self, xl: Array, funl: Array) -> None:
         """Without a call. Of a root only the sum of squares is known, which no residual can exceed."""
         if not self.proof.is_system:
             self.check(xl, funl[:, None])
             return
         free, program = xl[:, self.objective.box.axes], self.proof.values
+        # Beyond these two limits a square has underflowed, or has been clipped.
         ends, most = program.over(free, free, program.values), np.sqrt(np.maximum(funl, 1e-300))[:, None]
         with np.errstate(all="ignore"):
             most = np.where(funl[:, None] < 1e300, most * (1 + _SHARE), np.inf)

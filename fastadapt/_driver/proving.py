@@ -27,15 +27,16 @@ from .verdict import in_light_of, without_strays
 
 # Effort is counted in interval additions, of which the reference machine does one in about 2.5 ns.
 _LEAST_EFFORT = 120_000_000  # a third of a second, which no user minds
+# What a search spends around a call; a proof may cost this much more.
 _AN_EVALUATION, _TIMES_THE_SEARCH = (
     200,
     3,
-)  # what a search spends around a call; a proof may cost this much more
+)
 _TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
 _MOST_MEMBERS = 100_000  # of all classes together, as each may cost the user several calls
 _MIGHT = "No proof within the default effort; prove=True might give one."
 _UNRESOLVED = "The proof could not decide the boxes in unresolved."
-_BLURRED = "No proof, as rounding cannot tell whether the minima of a class have one value."
+_UNSURE_TIES = "No proof, as rounding cannot tell whether the minima of a class have one value."
 
 
 def is_wanted(model: ProblemKind, options: Options) -> bool:
@@ -156,7 +157,7 @@ class Prover:
             result, is_sure = by_class(revision, proof, self._state.keys, self._objective.box)
         is_cut = findings.is_cut or len(result.xl) > most
         claim = {"proven": False, "unresolved": None} if is_cut or not is_sure else {}
-        remark = _BLURRED if not is_sure else "" if proof.is_done or self.options.prove else _MIGHT
+        remark = _UNSURE_TIES if not is_sure else "" if proof.is_done or self.options.prove else _MIGHT
         if self.options.prove and not remark and not is_cut and len(findings.unresolved):
             remark = _UNRESOLVED
         return Conclusion(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._multistart.stopping.unexplored import minima_remaining, unexplored
+from .._results.facts import DERIVED
 from .._results.result import Result
 from .._results.status import Status
 from .._runtime.state import State
@@ -47,7 +48,9 @@ def rows_of(state: State) -> Result:
         method=state.options.method,
         stop=state.options.stop,
         elapsed=state.elapsed(),
-        active=run.archive.active[order][:, model.constraints.as_given] != 0 if model.constraints else None,
+        active=run.archive.active[order][:, model.constraints.as_given] != 0
+        if model.constraints
+        else DERIVED,
         names=list(model.box.names),
         _errors=objective.in_own_units(rows["f_error"][order]),
         _setup=state.options.setup(model),

@@ -1,10 +1,9 @@
 """A proof's rows under `within` and `key`. Values are compared by their enclosures, so at any scale."""
 
-from typing import Any
-
 import numpy as np
 
 from .._archive.keys import Keys
+from .._arrays import Array
 from .._interval.proof import Proof
 from .._objective.box import Box
 from .._objective.evaluator import ROUNDING
@@ -17,7 +16,7 @@ _WIDTHS = 64  # of an enclosure: a symmetry that rests on a rounded constant, su
 _TOLD_APART = 1e-9  # of the range of the values: if ties are wider, rounding has hidden too much
 
 
-def _levels(revision: Revision, proof: Proof) -> Any:
+def _levels(revision: Revision, proof: Proof) -> Array:
     """The ends of each row's value, in the units of the proof's blocks; NaN where they are unknown."""
     with np.errstate(all="ignore"):
         errors = np.where(revision.result.certified, 0.0, revision.result._errors / proof.scale)
@@ -29,6 +28,7 @@ def in_window(revision: Revision, proof: Proof, within: float) -> Revision:
     """A row goes only if both its enclosure and its own value put it above."""
     (low, high), funl, errors = _levels(revision, proof).T, revision.result.funl, revision.result._errors
     lowest = np.min(high, initial=np.inf, where=np.isfinite(high))
+    # The last factor covers the rounding of this line.
     is_above = low > lowest + within / proof.scale * (1 + 1e-14)
     is_above |= np.isnan(low) & (funl - errors > (funl + errors).min(initial=np.inf) + within)
     return revision.of(~is_above | (funl <= funl.min(initial=np.inf) + within))

@@ -1,10 +1,11 @@
 """A result in the light of a proof: rows are certified and added, and none that func confirms is lost."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._archive.matching import WIDEST_ERROR, matches
+from .._arrays import Array, Indices, Mask
 from .._interval.findings import Findings
 from .._objective.box import Box
 from .._objective.residuals import HUGE
@@ -13,22 +14,24 @@ from .._results.result import PER_MINIMUM, Result, with_rows
 from .comparison import Comparison, InvalidProof
 
 _AS_GOOD = 1e-8  # of the box: a row this near to the proof's point keeps its own
-_COMPARED = 64  # rows
-_WAY = np.array([0.0, 1e-3, 1e-2, 0.07, 0.19, 0.33, 0.47, 0.61, 0.77, 0.91, 1.0])  # from a row to a finding
+_COMPARED = 64  # rows of each sort that are compared with the graph; all would slow a long list
+# Shares of the way from a row to a finding: close together at the row, where a barrier would start, and
+# uneven after that, so that no period hides between them.
+_WAY = np.array([0.0, 1e-3, 1e-2, 0.07, 0.19, 0.33, 0.47, 0.61, 0.77, 0.91, 1.0])
 
 
 class Revision(NamedTuple):
     """A result, and for each of its rows:"""
 
     result: Result
-    anchors: Any  # the proof's own point, in the free variables; or the row's, if it is not certified
-    is_stray: Any  # the proof has neither a minimum there nor an unresolved box
+    anchors: Array  # the proof's own point, in the free variables; or the row's, if it is not certified
+    is_stray: Mask  # the proof has neither a minimum there nor an unresolved box
 
-    def of(self, rows: Any) -> "Revision":
-        return Revision(with_rows(self.result, rows), *(column[rows] for column in self[1:]))
+    def of(self, rows: Mask | Indices) -> "Revision":
+        return Revision(with_rows(self.result, rows), self.anchors[rows], self.is_stray[rows])
 
 
-def _gaps(box: Box, ends: Any, shares: Any) -> Any:
+def _gaps(box: Box, ends: Array, shares: Array) -> Array:
     """The shortest moves from shares into boxes, whose two ends are shares too."""
     middle, half = ends.mean(axis=-2), (ends[..., 1, :] - ends[..., 0, :]) / 2
     gap = middle - shares
@@ -36,7 +39,7 @@ def _gaps(box: Box, ends: Any, shares: Any) -> Any:
     return np.sign(gap) * np.maximum(np.abs(gap) - half, 0.0)
 
 
-def _ends(box: Box, boxes: Any) -> Any:
+def _ends(box: Box, boxes: Array) -> Array:
     return np.stack([box.shares(boxes[:, end]) for end in (0, 1)], 1)
 
 
@@ -49,6 +52,7 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
     is_open = np.zeros(len(found), bool)
     for ends in _ends(box, boxes):
         is_open |= (np.abs(_gaps(box, ends, found)) <= WIDEST_ERROR).all(axis=1)
+    # In an unresolved box, a row beyond the default xtol may be another minimum.
     places[is_open & (apart > 100 * _AS_GOOD)] = -1
     matched, others = np.flatnonzero(places >= 0), np.flatnonzero(places < 0)
     moved = matched[apart[matched] > _AS_GOOD]
@@ -75,6 +79,7 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
         columns["funl"][new] = (
             np.square(values).sum(axis=1).clip(0, HUGE) if comparison.proof.is_system else values[:, 0]
         )
+    # To the accuracy of a certificate.
     columns["on_boundary"][new] = ((np.minimum(shares, 1 - shares)[new] <= 1e-10) & ~box.is_periodic).any(
         axis=1
     )
@@ -91,20 +96,20 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
     )
 
 
-def _never_rises(comparison: Comparison, shares: Any, gap: Any) -> bool:
+def _never_rises(comparison: Comparison, shares: Array, gap: Array) -> bool:
     """By the function's own values on a straight way, and but for their rounding."""
     values, errors = comparison.at(comparison.objective.box.unit_of_shares(shares + _WAY[:, None] * gap))
     values = np.abs(values) if comparison.proof.is_system else values
     return bool((values <= values[0] + errors[0] + errors).all())
 
 
-def _is_near_miss(comparison: Comparison, shares: Any) -> bool:
+def _is_near_miss(comparison: Comparison, shares: Array) -> bool:
     """Whether the function itself, in agreement with the graph, has a residual beyond its rounding."""
     values, errors = comparison.at(comparison.objective.box.unit_of_shares(shares))
     return bool(((np.abs(values) > errors) & (errors > 0)).any())
 
 
-def _may_share_a_level(comparison: Comparison, boxes: Any, value: float, error: float) -> bool:
+def _may_share_a_level(comparison: Comparison, boxes: Array, value: float, error: float) -> bool:
     program = comparison.proof.values
     ends = program.over(boxes[:, 0], boxes[:, 1], program.values)[:, 0]
     is_apart = (ends[:, 0] > value + error) | (ends[:, 1] < value - error)

@@ -1,7 +1,7 @@
 """A graph made ready for a proof: scalar, in the free variables, and cut where they do not interact."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from .._ad.graph import Graph, TooLarge, Unmodelled, Untraceable
@@ -36,7 +36,7 @@ def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, i
     new, sums = dict(inputs), {}
     new_graph.tables, new_graph.may_be_complex = graph.tables, graph.may_be_complex
 
-    def operands(node: int) -> Any:
+    def operands(node: int) -> Iterable[int]:
         op, left, right = graph.nodes[node]
         if op == Op.REDUCE:
             sums[node] = unrolled(graph, left, (right,))
@@ -219,5 +219,5 @@ def is_periodic(block: Block, axis: int, period: float) -> bool:
         elif op == Op.DIVIDE and constants.get(right):
             rates[node] = a / constants[right]
         elif op not in (Op.SIN, Op.COS, Op.TAN) or abs(math.remainder(a * period, 2 * math.pi)) > 1e-12:
-            return False
+            return False  # that tolerance allows for a rounded pi
     return not any(rates.get(root) for root in block.roots)

@@ -8,12 +8,10 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 
-UNDERFLOW = 1e-300
-ENDS, WEIGHT, TRIES = (
-    3,
-    -2,
-    -1,
-)  # a stored box is its lows, highs and centre; its share of the work; and this count
+UNDERFLOW = 1e-300  # covers the products that underflow, which a relative error cannot
+# A stored box is three vectors: its lows, highs and centre. Then come its share of the work, and the tries
+# that its certificate has had.
+ENDS, WEIGHT, TRIES = 3, -2, -1
 
 
 class Fate(IntEnum):
@@ -54,6 +52,7 @@ class Cell(Struct):
 
     def __init__(self, floor: Vector, ceiling: Vector, span: Vector) -> None:
         self.dim = dim = len(span)
+        # The relative error of a sum of `dim` products and a few more operations, twice over.
         self.floor, self.ceiling, self.span, self.slack = floor, ceiling, span, (2 * dim + 8) * 2.0**-52
         self.low, self.high, self.centre, self.least, self.most = np.zeros((5, dim))
         self.at_centre, self.centre_error, self.row, self.row_error, self.reach = np.zeros((5, dim))
@@ -93,6 +92,7 @@ def enlarged(cell: Cell, error: float) -> float:
 def clip(cell: Cell, axis: int, below: float, above: float) -> bool:
     """Keep what lies between these offsets from the centre; False if that is nothing."""
     centre = cell.centre[axis]
+    # Outward, by the rounding of the offset and of both sums.
     low = centre + below - (abs(below) * cell.slack + abs(centre) * 2.0**-51 + UNDERFLOW)
     high = centre + above + (abs(above) * cell.slack + abs(centre) * 2.0**-51 + UNDERFLOW)
     cell.low[axis], cell.high[axis] = max(cell.low[axis], low), min(cell.high[axis], high)

@@ -1,11 +1,11 @@
 """Many boxes as a few: an array of boxes has the shape (k, 2, n), with the lows first."""
 
-from typing import Any
-
 import numpy as np
 
+from .._arrays import Array, Indices
 
-def labels_of(boxes: Any, gap: Any = 0.0) -> Any:
+
+def labels_of(boxes: Array, gap: Array | float = 0.0) -> Indices:
     """Number the groups that no plane across an axis can part by more than this gap."""
     count, dim = len(boxes), boxes.shape[2]
     labels, gaps, idle, axis = np.zeros(count, np.int64), np.broadcast_to(gap, dim), 0, 0
@@ -20,7 +20,7 @@ def labels_of(boxes: Any, gap: Any = 0.0) -> Any:
     return labels
 
 
-def hulls(boxes: Any, labels: Any) -> Any:
+def hulls(boxes: Array, labels: Indices) -> Array:
     if not len(boxes):
         return boxes
     order = np.argsort(labels, kind="stable")
@@ -30,8 +30,9 @@ def hulls(boxes: Any, labels: Any) -> Any:
     )
 
 
-def merged(boxes: Any, width: Any, most: int) -> Any:
+def merged(boxes: Array, width: Array, most: int) -> Array:
     """At most this many boxes that cover them. `width` is that of the whole."""
+    # From the size of a certificate upward, so that no more is merged than must be.
     gap = 1e-9
     while True:
         boxes = hulls(boxes, labels_of(boxes, gap * width))

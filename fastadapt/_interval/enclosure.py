@@ -8,12 +8,11 @@ from .._ad.ops import Op
 from .._ad.routine import Routine
 from .._compile.hints import IntegerMatrix, Vector
 from .._compile.jit import kernel
-from .._compile.simd import WIDTH, lanes_below, load, store
+from .._compile.simd import ALL_LANES, WIDTH, lanes_below, load, store
 from .._compile.struct import Struct
 from .._numerics import intervals
 
 SLOT = 2 * WIDTH  # floats: both ends of eight intervals
-ALL_LANES = 2**WIDTH - 1  # a bit for each
 OP, PLACE, LEFT, RIGHT, ROLES, ROUTINE = range(6)  # the columns of the code; the middle three are slots
 # These are most of any program, so their enclosures are called directly. Any other is called as a `Routine`.
 DIRECT = frozenset((Op.MULTIPLY, Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.WHOLE_POWER, Op.SIN, Op.DIVIDE))

@@ -4,11 +4,11 @@ import contextlib
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Indices, Mask
 from .._objective.box import Box
 from .blocks import Block
 from .clusters import hulls, labels_of, merged
@@ -17,14 +17,17 @@ from .frontier import Frontier
 from .program import Program
 from .proof import Proof
 
-_MOST_BOXES, _NEWTON_STEPS = 100, 3
+_MOST_BOXES = 100  # that a result lists as unresolved; nobody reads more, so the nearest are merged
+_NEWTON_STEPS = 3  # each doubles the digits, and a certified root starts with six
+_SEAM = 1e-8  # of a period: a root this near its end is moved to its start; ten times the proof's overlap
+_FEW_DIGITS = 1e-10  # of a coordinate: one with a wider certificate is polished
 
 
 class Findings(NamedTuple):
     """In the free variables. Every minimum that matters lies beside a point or in a box."""
 
-    points: Any  # each is proved to lie beside exactly one
-    unresolved: Any  # of shape (k, 2, n)
+    points: Array  # each is proved to lie beside exactly one
+    unresolved: Array  # of shape (k, 2, n)
     is_cut: bool  # there are more points than were asked for
 
 
@@ -40,11 +43,11 @@ def _distinct(certificates: Array) -> tuple[Array, Array]:
     is_same = np.zeros(len(labels), bool)
     for inner, outer in ((mine, its), (its, mine)):
         is_same |= np.all((low[outer] <= tight[inner, 0]) & (tight[inner, 1] <= high[outer]), axis=1)
-    is_clear: Mask = np.bincount(labels, ~is_same) == 0
+    is_clear = np.bincount(labels, ~is_same) == 0
     return certificates[best[is_clear]], hulls(tight, labels)[~is_clear]
 
 
-def _falls_off_faces(block: Block, frontier: Frontier, boxes: Any) -> Any:
+def _falls_off_faces(block: Block, frontier: Frontier, boxes: Array) -> Mask:
     """For each box, whether it curves down along a variable that is level on the face which it touches."""
     task, is_empty = frontier.task, np.zeros(len(boxes), bool)
     faces = np.stack([boxes[:, 0] <= task.floor, boxes[:, 1] >= task.ceiling], 1)
@@ -53,16 +56,21 @@ def _falls_off_faces(block: Block, frontier: Frontier, boxes: Any) -> Any:
     program, level = task.program, functools.cache(functools.partial(is_level_across, block))
     places = np.concatenate([program.slopes.diagonal(), program.values, program.equations])
     ends = program.over(boxes[:, 0], boxes[:, 1], places)
-    is_concave: Mask = (ends[:, : frontier.dim, 1] < 0) & np.isfinite(ends).all(axis=(1, 2))[:, None]
+    is_concave = (ends[:, : frontier.dim, 1] < 0) & np.all(np.isfinite(ends), axis=(1, 2), keepdims=True)[
+        :, 0
+    ]
     if not program.has_steps:
         for k, axis in np.argwhere(is_concave & faces.any(axis=1)).tolist():
             is_empty[k] |= all(level(axis, bound) for bound in boxes[k, faces[k, :, axis], axis].tolist())
     return is_empty
 
 
-def _polished(program: Program, roots: Any, reach: Any) -> Any:
+def _polished(program: Program, roots: Array, reach: Array) -> Array:
     """A certificate is tight beside the box. Newton's method also gives a coordinate near 0 its digits."""
-    rows, dim = np.flatnonzero(((reach > 1e-10 * np.abs(roots)) & (roots != 0)).any(axis=1)), program.dim
+    rows, dim = (
+        np.flatnonzero(((reach > _FEW_DIGITS * np.abs(roots)) & (roots != 0)).any(axis=1)),
+        program.dim,
+    )
     x, places = roots[rows], np.concatenate([program.equations, program.slopes.ravel()])
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         for _ in range(_NEWTON_STEPS if len(rows) else 0):
@@ -75,11 +83,11 @@ def _polished(program: Program, roots: Any, reach: Any) -> Any:
 
 
 def _of_block(
-    proof: Proof, block: Block, frontier: Frontier, box: Box, axes: Any, xtol: float
-) -> tuple[Any, Any]:
+    proof: Proof, block: Block, frontier: Frontier, box: Box, axes: Indices, xtol: float
+) -> tuple[Array, Array]:
     low, high = box.bounds[box.axes[axes]].T
     width, wraps, certificates = high - low, box.is_periodic[axes], frontier.certificates.copy()
-    certificates[:, :3] -= (wraps & (certificates[:, 2:3] > high - 1e-8 * width)) * width
+    certificates[:, :3] -= (wraps & (certificates[:, 2:3] > high - _SEAM * width)) * width
     certificates, unclear = _distinct(certificates)
     centres, reach = certificates[:, 2], certificates[:, 3]
     tight = np.stack([centres - reach, centres + reach], 1)
@@ -91,6 +99,7 @@ def _of_block(
         for k in np.flatnonzero(
             is_sure & ~(wraps | ((low <= tight[:, 0]) & (tight[:, 1] <= high))).all(axis=1)
         ):
+            # An exact root is likely a round number, which the certificate's own error hides.
             whole[k] = x = np.where(
                 tight[k, 0] <= low, low, np.where(tight[k, 1] >= high, high, centres[k].round(9))
             )
@@ -110,9 +119,9 @@ def _of_block(
     return points, boxes[~_falls_off_faces(block, frontier, boxes)]
 
 
-def _combinations(proof: Proof, blocks: list[Any], most: int, highest: float) -> tuple[Any, bool]:
+def _combinations(proof: Proof, blocks: list[Array], most: int, highest: float) -> tuple[Array, bool]:
     """Of one point from each block; the lowest, if there are too many. A height is a lower bound."""
-    picks: list[Any] = []
+    picks: list[tuple[Indices, Indices]] = []
     heights, is_cut = np.zeros(1), False
     for k, points in enumerate(blocks):
         own = np.zeros(len(points))
@@ -131,7 +140,7 @@ def _combinations(proof: Proof, blocks: list[Any], most: int, highest: float) ->
     return combined, is_cut
 
 
-def _unresolved(proof: Proof, blocks: list[tuple[Any, Any]], dim: int) -> Any:
+def _unresolved(proof: Proof, blocks: list[tuple[Array, Array]], dim: int) -> Array:
     """Where any block is unresolved, with all that the others may hold."""
     places = [np.concatenate([np.repeat(points[:, None], 2, axis=1), boxes]) for points, boxes in blocks]
     found = []

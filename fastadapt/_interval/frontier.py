@@ -1,10 +1,12 @@
 """How far the search over one block has come. It moves on in rounds, whose parts any worker may do."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
+from .._compile.simd import WIDTH
 from .cell import ENDS, WEIGHT
 from .clusters import hulls, labels_of, merged
 from .program import Program
@@ -15,19 +17,24 @@ from .shaving import SHAVED_FROM
 # one refines what the last has parked. Around a point that stays a few boxes; along a curve it multiplies.
 _FIRST_WEIGHT = 2.0**-6
 _FINEST = (2.0**-8, 2.0**-8, 2.0**-12, 2.0**-16, 2.0**-22, 2.0**-30, 2.0**-38)
-_FIRST_RETIRING_STAGE = 2
-_MOST_PARKED, _MOST_RETIRED = 2**22, 1000  # floats; boxes
-_PARTS, _BOXES_A_PART = 64, 64
+_FIRST_RETIRING_STAGE = 2  # at the coarser ones, separate minima still share a cluster
+_MOST_PARKED = 2**22  # floats, so that a block waits on 32 MiB at most
+_MOST_RETIRED = 1000  # boxes; ten times what a result lists, so that merging early costs little detail
+# A round has enough parts for a large machine, and each has enough boxes to fill eight batches.
+_PARTS, _BOXES_A_PART = 64, 8 * WIDTH
+_GOLDEN = 0.6180339887  # its multiples are spread most evenly, which shuffles without a seed
 _OVERHEAD, _OVERHEAD_A_PAIR = 500, 45  # the cost of judging a batch, in additions
+
+Answer = tuple[Array, Array, int]  # the boxes still to do, those that were stored, and the batches done
 
 
 class Task(NamedTuple):
     """What a worker needs to search a block."""
 
     program: Program
-    floor: Any
-    ceiling: Any
-    span: Any
+    floor: Array
+    ceiling: Array
+    span: Array
     is_system: bool
 
     @property
@@ -38,10 +45,7 @@ class Task(NamedTuple):
         return passes * program.cost + program.slopes_cost + _OVERHEAD + _OVERHEAD_A_PAIR * program.dim**2
 
 
-def work_on(
-    pruner: Pruner, boxes: Any, settings: tuple[float, float, float], quota: int
-) -> tuple[Any, Any, int]:
-    """The boxes still to do, those that were stored, and the batches done."""
+def work_on(pruner: Pruner, boxes: Array, settings: tuple[float, float, float], quota: int) -> Answer:
     pruner.finest, pruner.lightest, pruner.highest = settings
     pruner.stack[: len(boxes)], pruner.depth, pruner.n_stored = boxes, len(boxes), 0
     done = prune(pruner, quota)
@@ -51,7 +55,7 @@ def work_on(
 class Frontier:
     ARRAYS = ("waiting", "parked", "retired", "certificates")
 
-    def __init__(self, task: Task, low: Any, high: Any, crowd: int) -> None:
+    def __init__(self, task: Task, low: Array, high: Array, crowd: int) -> None:
         """A cluster of more than `crowd` boxes is not refined."""
         self.task, self.dim, self._width, self.crowd = task, len(low), high - low, crowd
         self.waiting = np.concatenate([low, high, low + (high - low) / 2, [1.0, 0.0]])[None]
@@ -59,7 +63,7 @@ class Frontier:
         self.certificates = np.zeros((0, 4, self.dim))  # a box with one solution; a centre; its reach
         self.stage, self.highest = 0, math.inf
 
-    def _boxes(self, rows: Any) -> Any:
+    def _boxes(self, rows: Array) -> Array:
         return rows[:, : 2 * self.dim].reshape(-1, 2, self.dim)
 
     @property
@@ -75,13 +79,13 @@ class Frontier:
     def settings(self) -> tuple[float, float, float]:
         return _FINEST[self.stage], 0.0 if self.stage else _FIRST_WEIGHT, self.highest
 
-    def parts(self, count: int) -> list[Any]:
+    def parts(self, count: int) -> list[Array]:
         """The next round's, from the top of the stack."""
         top = self.waiting[-min(count, _PARTS) * _BOXES_A_PART :]
-        count = min(count, _PARTS, math.ceil(len(top) / 8))
+        count = min(count, _PARTS, math.ceil(len(top) / WIDTH))
         return [top[first::count] for first in range(count)]
 
-    def take_in(self, parts: list[Any], answers: list[tuple[Any, Any, int]]) -> None:
+    def take_in(self, parts: list[Array], answers: list[Answer]) -> None:
         left, stored = (np.concatenate([answer[k] for answer in answers]) for k in (0, 1))
         left = left[np.argsort(-left[:, WEIGHT], kind="stable")]  # the deepest on top, which bounds the stack
         self.waiting = np.concatenate([self.waiting[: -sum(map(len, parts))], left])
@@ -98,7 +102,7 @@ class Frontier:
         if not len(self.waiting) and len(self.parked):
             self._next_stage()
 
-    def _retire(self, boxes: Any) -> None:
+    def _retire(self, boxes: Array) -> None:
         self.retired = np.concatenate([self.retired, boxes])
         if len(self.retired) > 2 * _MOST_RETIRED:
             self.retired = merged(self.retired, self._width, _MOST_RETIRED)
@@ -112,7 +116,7 @@ class Frontier:
             self._retire(hulls(self._boxes(rows[ends]), labels[ends]))
             rows = rows[~ends]
         self.stage += not is_last
-        self.waiting = rows[np.argsort(np.arange(len(rows)) * 0.6180339887 % 1)]
+        self.waiting = rows[np.argsort(np.arange(len(rows)) * _GOLDEN % 1)]
 
-    def unresolved(self) -> Any:
+    def unresolved(self) -> Array:
         return np.concatenate([self.retired, self._boxes(self.parked), self._boxes(self.waiting)])

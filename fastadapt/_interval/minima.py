@@ -1,11 +1,11 @@
-"""The tests that are special to minima: signs, curvature, and the certificate of a convex box."""
+"""The tests that are special to minima: monotonicity, concavity and convexity (Hansen and Walster, 2004)."""
 
 import math
 
 from .._compile.jit import inlined, kernel
 from .cell import Cell, Fate, enlarged, touches, unit
 
-NONE = -1
+NONE = -1  # in place of an axis or a face
 
 
 @kernel
@@ -127,6 +127,7 @@ def convexity_test(cell: Cell, size: int) -> tuple[bool, bool]:
         for j in range(k + 1):
             slope += cell.inverse[k, j] * cell.at_centre[cell.axes[j]]
             error += abs(cell.inverse[k, j]) * cell.centre_error[cell.axes[j]]
+        # Gershgorin's discs must miss 0. The margin bounds the reach, which divides by it.
         if not gaps < 0.9:
             return False, False
         defect, pull, noise = max(defect, gaps), pull + abs(slope), noise + error

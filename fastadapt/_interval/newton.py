@@ -1,4 +1,4 @@
-"""What the slopes of the equations say about where they can vanish."""
+"""The interval Newton method: the mean-value form, and Hansen and Sengupta's (1981) Gauss-Seidel step."""
 
 from .._compile.jit import kernel
 from .cell import Cell, clip, enlarged, radius, touches
@@ -6,7 +6,7 @@ from .cell import Cell, clip, enlarged, radius, touches
 
 @kernel
 def mean_value_form(cell: Cell) -> None:
-    """By the mean-value form, which is the narrower on a small box."""
+    """Narrow the ranges of the equations. On a small box this form is the tighter."""
     for j in range(cell.dim):
         cell.reach[j] = radius(cell, j)
     for i in range(cell.dim):
@@ -28,6 +28,7 @@ def invert(cell: Cell, size: int) -> bool:
         best = k
         for i in range(k + 1, size):
             best = i if abs(work[i, k]) > abs(work[best, k]) else best
+        # With a smaller pivot the inverse times a slope could overflow.
         if not abs(work[best, k]) > 1e-140:
             return False
         ratio = 1 / work[best, k]

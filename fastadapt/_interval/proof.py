@@ -3,28 +3,33 @@
 import hashlib
 import math
 import threading
-from typing import Any
 
 import numpy as np
 
 from .._ad.graph import TooLarge, Unmodelled, Untraceable
 from .._ad.record import Limits
-from .._arrays import Array
+from .._arrays import Array, Arrays, Header, Indices
 from .._compile.jit import kernel_address
 from .._objective.box import Box
 from .._objective.objective import Objective
 from .blocks import Claim, is_periodic, separated, unscaled, unscaled_equations, whole
-from .frontier import Frontier, Task, work_on
-from .program import program_for
+from .frontier import Answer, Frontier, Task, work_on
+from .program import Program, program_for
 from .pruning import LOOSEST, Pruner, prune
 
+# A proof that nobody asked for must give up on a large graph at once. With prove=True memory is the limit.
 _BOUNDED, _UNBOUNDED = Limits(8_000, 50_000, 0), Limits(1_000_000, 5_000_000, 0)
 _SETUP_A_NODE = 8_000  # the cost in additions of differentiating it by one variable
-_MOST_SETUP = 40_000_000
+_MOST_SETUP = 40_000_000  # additions; a few hundredths of a second, unless the proof was asked for
 _FEW, _FEW_ALLOWANCE = 4, 10  # in so few variables a proof is likely, and worth this many times the setup
+# A cluster of more boxes is taken for a curve of solutions, which no refinement resolves. A proof that was
+# asked for is more patient.
 _CROWDS = {False: 2_000, True: 50_000}
-_FIRST_ROUND, _LARGEST_PART = 2_000_000, 20_000_000  # additions
-_OVERLAP = 1e-9  # of a period, at each end
+# In additions. The first round must repay its Python, and a part must end soon enough for Ctrl-C.
+_FIRST_ROUND, _LARGEST_PART = 2_000_000, 20_000_000
+_OVERLAP = 1e-9  # of a period, at each end, so that a minimum on the seam lies inside the box
+
+Part = tuple[Array, tuple[float, float, float], int]  # the arguments of `work_on`
 
 
 class PrunerPool:
@@ -34,17 +39,17 @@ class PrunerPool:
         self.tasks = tasks
         self._pruners: dict[int, tuple[int, Pruner]] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {"tasks": self.tasks, "_pruners": {}}
 
-    def work(self, block: int, *part: Any) -> Any:
+    def work(self, block: int, boxes: Array, settings: tuple[float, float, float], quota: int) -> Answer:
         thread = threading.get_ident()
         if self._pruners.get(thread, (None,))[0] != block:
             self._pruners[thread] = block, Pruner(*self.tasks[block])
-        return work_on(self._pruners[thread][1], *part)
+        return work_on(self._pruners[thread][1], boxes, settings, quota)
 
 
-def _frontier(box: Box, axes: Any, program: Any, is_system: bool, is_unbounded: bool) -> Frontier:
+def _frontier(box: Box, axes: Indices, program: Program, is_system: bool, is_unbounded: bool) -> Frontier:
     low, high = box.bounds[box.axes[axes]].T.copy()
     wraps, span = box.is_periodic[axes], np.where(box.is_log[axes], -box.span[axes], high - low)
     has_faces = ~wraps & (not is_system)
@@ -116,9 +121,10 @@ class Proof:
 
     def window(self, height: float) -> float:
         """In the units of the blocks, and wide enough for all that the function's own values leave in it."""
+        # Far wider than rounding needs: a window that is too wide only keeps a box.
         return (height + self.rounding) / self.scale * (1 + 1e-9)
 
-    def block_levels(self, block: int, points: Any) -> Any:
+    def block_levels(self, block: int, points: Array) -> Array:
         """The ends of the value of the minimum that is certified beside each of a block's points.
 
         The function is convex there, so it lies above its tangent plane.
@@ -135,27 +141,30 @@ class Proof:
                 [ends[:, 0, 0] - np.nan_to_num(falls, posinf=0.0).sum(axis=1), ends[:, 0, 1]]
             )
 
-    def levels(self, points: Any) -> Any:
+    def levels(self, points: Array) -> Array:
         """As `block_levels`, for the sum of the blocks."""
         total, size = np.zeros((2, len(points), 2))
         for block, axes in enumerate(self.axes):
             distinct, places = np.unique(points[:, axes], axis=0, return_inverse=True)
             ends = self.block_levels(block, distinct)[places.ravel()]
             total, size = total + ends, size + np.abs(ends)
+        # Each sum may round by a unit in the last place.
         return total + len(self.axes) * 2.0**-52 * size * [-1, 1]
 
     def lower_ceilings(self, points: Array, height: float) -> None:
         """No minimum matters that is this far above a known one, in any block."""
         for axes, frontier in zip(self.axes, self.frontiers, strict=True):
+            # Any point gives a valid ceiling, so a bounded number of the newest will do.
             program, some = (
                 frontier.task.program,
                 np.concatenate([points[:, axes], frontier.certificates[-256:, 2]]),
             )
             highs = program.over(some, some, program.values)[:, 0, 1]
             highest = np.min(highs, initial=math.inf, where=np.isfinite(highs)) + self.window(height)
+            # With the margin of `window`.
             frontier.highest = min(frontier.highest, highest + 1e-9 * abs(highest))
 
-    def next_round(self) -> tuple[int, list[tuple[Any, ...]]]:
+    def next_round(self) -> tuple[int, list[Part]]:
         """A block and its parts. Their sizes follow from the work so far, never from the workers."""
         block = next(k for k, frontier in enumerate(self.frontiers) if not frontier.is_done)
         frontier, work = self.frontiers[block], max(_FIRST_ROUND, (self.work - self.setup) // 4)
@@ -163,12 +172,12 @@ class Proof:
         quota = max(min(work // count, _LARGEST_PART) // frontier.task.cost, 1)
         return block, [(boxes, frontier.settings, quota) for boxes in frontier.parts(count)]
 
-    def take_in(self, block: int, parts: list[tuple[Any, ...]], answers: list[Any]) -> None:
+    def take_in(self, block: int, parts: list[Part], answers: list[Answer]) -> None:
         frontier = self.frontiers[block]
         frontier.take_in([part[0] for part in parts], answers)
         self.work += frontier.task.cost * sum(answer[2] for answer in answers)
 
-    def snapshot(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def snapshot(self) -> tuple[Header, Arrays]:
         header = {
             "graph": self._digest,
             "work": self.work,
@@ -178,7 +187,7 @@ class Proof:
             f"{k}.{name}": getattr(f, name) for k, f in enumerate(self.frontiers) for name in f.ARRAYS
         }
 
-    def restore(self, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    def restore(self, header: Header, arrays: Arrays) -> None:
         """A proof of another function, however like this one, is no start."""
         if header["graph"] != self._digest:
             return

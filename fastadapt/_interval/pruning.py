@@ -1,11 +1,11 @@
-"""Branch and prune, depth first, with eight boxes enclosed at once."""
+"""Branch and prune (Van Hentenryck and others, 1997), depth first, with eight boxes enclosed at once."""
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH
@@ -19,13 +19,18 @@ from .shaving import SHAVED_FROM, shave
 from .systems import hc4_revise, krawczyk
 
 _CUT = 0.4813  # off centre, since minima like round numbers
-_SHRUNK = (
-    0.6  # a box that keeps less than this share of a side, on average, is enclosed again before any split
-)
-_SMALL, _ACCURATE, LOOSEST = 1e-4, 1e-10, 5e-7  # shares of the whole box
+# Of a side, on average: a box that keeps less gained about as much as by a split, so it goes on.
+_SHRUNK = 0.6
+# Shares of the whole box. A certificate is tried on a box this small, where Newton's method has taken hold.
+_SMALL = 1e-4
+# It places a solution as well as the search does; or, where rounding forbids that, to half the default xtol.
+_ACCURATE, LOOSEST = 1e-10, 5e-7
+# Epsilon-inflation (Rump, 1998). The room must be over twice the reach, which itself grows with the box, and
+# some thousands of units in the last place. If a few rounds do not settle it, more seldom do.
 _INFLATION, _LEAST_ROOM, _MAX_TRIES = 8, 1e-12, 4
 _LEVEL = 1e-100  # a gradient this small is underflow, or a plateau
-_STACK, _STORE = 2048, 4096
+_STEEPEST = 1e140  # so that the product of two slopes cannot overflow
+_STACK, _STORE = 2048, 4096  # boxes; `prune` returns when either is full, so these set no limit on a proof
 PARKED, RETIRED, CERTIFIED = range(3)
 
 
@@ -40,9 +45,8 @@ class Pruner(Struct):
     slopes: IntegerMatrix
     varies: Integers  # for each slot, whether it depends on the variables
     is_system: bool
-    hc4_revise: Callable[
-        [Enclosure, int, int, Integers, Integers], int
-    ]  # these two are set for a system alone
+    # These two are set for a system alone.
+    hc4_revise: Callable[[Enclosure, int, int, Integers, Integers], int]
     krawczyk: Callable[[Cell], tuple[bool, bool]]
     shave: Callable[[Enclosure, Cell, Integers, Integers, Integers], None] | None
     finest: float  # a box is parked when no side is this share of the whole,
@@ -55,7 +59,7 @@ class Pruner(Struct):
     store: Matrix  # a box, then why it is here, then the reach of a certificate
     n_stored: int
 
-    def __init__(self, program: Program, floor: Any, ceiling: Any, span: Any, is_system: bool) -> None:
+    def __init__(self, program: Program, floor: Array, ceiling: Array, span: Array, is_system: bool) -> None:
         self.cell, self.enclosure = Cell(floor, ceiling, span), program.new_enclosure()
         self.starts, self.values = np.array(program.starts), program.values
         self.equations, self.slopes, width = program.equations, program.slopes, ENDS * program.dim + 2
@@ -106,6 +110,7 @@ def _split(pruner: Pruner, weight: float, is_smooth: bool) -> None:
         width, score = cell.high[j] - cell.low[j], 0.0
         for i in range(cell.dim if is_smooth else 0):
             score += (abs(cell.slopes[i, j]) + cell.slope_error[i, j]) * width * unit(cell, i)
+        # No side gets a thousand times shorter than another, or as short as a few floats.
         is_long = share(cell, j) >= max(pruner.finest, 1e-3 * widest) and width > 1e-15 * abs(cell.high[j])
         if is_long and (score := score if is_smooth else share(cell, j)) > best_score:
             best, best_score = j, score
@@ -125,6 +130,7 @@ def _inflate(cell: Cell) -> None:
     """Around the centre and over all that the box held, so that a solution on a cut comes to lie inside."""
     for i in range(cell.dim):
         if cell.reach[i]:
+            # The last term is some tens of floats, for a box that is narrow and far from 0.
             room = max(_INFLATION * cell.reach[i], _LEAST_ROOM * unit(cell, i), 1e-14 * abs(cell.centre[i]))
             cell.low[i] = max(min(cell.low[i], cell.centre[i] - room), cell.floor[i])
             cell.high[i] = min(max(cell.high[i], cell.centre[i] + room), cell.ceiling[i])
@@ -145,8 +151,8 @@ def _certify(pruner: Pruner, size: int, tries: float) -> int:
         is_inside &= reach <= cell.high[i] - cell.centre[i] or cell.high[i] == cell.ceiling[i]
     if not tries:
         if not farthest <= (LOOSEST if is_at_noise else _ACCURATE):
-            is_blurred = is_at_noise and widest <= farthest and not is_system  # by rounding, in any box
-            return Fate.HOPELESS.value if is_blurred else Fate.OPEN.value
+            is_hidden = is_at_noise and widest <= farthest and not is_system  # by rounding, in any box
+            return Fate.HOPELESS.value if is_hidden else Fate.OPEN.value
         for i in range(cell.dim):
             if cell.reach[i]:
                 clip(cell, i, -cell.reach[i], cell.reach[i])
@@ -227,7 +233,7 @@ def _read_slopes(pruner: Pruner, lane: int) -> bool:
                 ends[place], ends[place + np.uint64(WIDTH)], cell.slack
             )
             check += cell.slope_error[i, j]
-    return check < 1e140
+    return check < _STEEPEST
 
 
 @kernel

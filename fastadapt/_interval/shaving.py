@@ -1,7 +1,4 @@
-"""Cutting slices off the ends of each variable, by the signs of the equations alone.
-
-In many variables this is far cheaper than the splits that it saves.
-"""
+"""Shaving (Lhomme, 1993): cutting slices off the ends of each variable, by the signs of the equations."""
 
 from .._compile.hints import Integers
 from .._compile.jit import inlined, kernel
@@ -9,8 +6,8 @@ from .._compile.simd import WIDTH, lane, lanes_below, load, splat, store, with_l
 from .cell import Cell
 from .enclosure import SLOT, Enclosure, enclose
 
-SHAVED_FROM = 5  # variables
-_SLICE = 0.3
+SHAVED_FROM = 5  # variables; it costs two enclosures for each, and the splits it saves grow exponentially
+_SLICE = 0.3  # of a side: a thinner slice gains little, and a thicker one is seldom empty
 
 
 @inlined

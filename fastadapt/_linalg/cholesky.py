@@ -6,8 +6,7 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 
 # A pivot below these shares of its own diagonal entry, or of the largest one, could be rounding error.
-_LEAST_OWN_SHARE = 1e-8
-_LEAST_OVERALL_SHARE = 1e-13
+_LEAST_OWN_SHARE, _LEAST_OVERALL_SHARE = 1e-8, 1e-13
 
 
 @kernel

@@ -20,9 +20,9 @@ from .vectors import copy
 
 LEAF_SIZE = 4 * WIDTH  # four packs stay in registers while a leaf is scanned
 MAX_DEPTH = 256  # a side keeps at most 7/8 of a node, so this is deep enough for any tree that fits in memory
-NO_CHILDREN = -1
+NO_CHILDREN = -1  # in place of a node's number
 PERIOD = 0.5  # of an axis that wraps: the cube holds two periods of such a variable
-_CUT_SAMPLE = LEAF_SIZE + 1  # points that choose a cut
+_CUT_SAMPLE = LEAF_SIZE + 1  # points that choose a cut: as many as a leaf has when it splits
 
 _NODE = np.dtype(
     [
@@ -132,6 +132,7 @@ def _choose_cut(tree: Tree, first: int, size: int, axis: int) -> float:
             k -= 1
         sample[k] = coordinate
     cut, best = 0.0, -1.0
+    # The widest gap, weighted towards the median, that leaves a fifth on each side.
     for k in range(_CUT_SAMPLE // 5, _CUT_SAMPLE - _CUT_SAMPLE // 5 + 1):
         score = (sample[k] - sample[k - 1]) * float(k * (_CUT_SAMPLE - k)) ** 4
         if score > best:

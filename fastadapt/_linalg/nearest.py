@@ -64,6 +64,7 @@ def _wrapped_box_distance_sq(tree: Tree, node: int, x: Vector) -> float:
             _shortest(load(x, at) - (low + high) * 0.5, load(tree.period, at)) - (high - low) * 0.5, 0.0
         )
         sums = multiply_add(gap, gap, sums)
+    # A lower bound, in spite of the rounding of the box's centre.
     return total(sums) * (1 - 1e-9)
 
 

@@ -92,6 +92,7 @@ def _take_in(program: QuadraticProgram, row: int, sign: float, z: Vector) -> boo
                 shares[k] -= program.triangle[j, k] * shares[j]
             shares[k] /= program.triangle[k, k]
             is_inequality = program.low[program.active[k]] < program.high[program.active[k]]
+            # The normals have length 1, so a smaller share is rounding.
             if is_inequality and shares[k] > 1e-12 and multipliers[k] / shares[k] < length:
                 length, blocking = multipliers[k] / shares[k], k
         if not length < math.inf:
@@ -113,6 +114,7 @@ def project(program: QuadraticProgram, z: Vector) -> bool:
     program.size, count = 0, len(program.low)
     for row in range(count):
         program.states[row] = 0
+    # Each constraint enters about once. The limit only ends a cycle that rounding makes.
     for _ in range(10 * count + 10):
         worst, row, sign = _MET, -1, 0.0
         for i in range(count):

@@ -19,8 +19,11 @@ def measure_value_error(searcher: Searcher) -> None:
     point, finding, evaluator = searcher.point, searcher.finding, searcher.evaluator
     is_rough = finding.x_error > 0 or not finding.isolated
     for axis in range(searcher.dim):
+        # Random, so that no lattice matches it, and never near 0. A smooth rise is quadratic, and needs the
+        # longer move.
         move = (_PLACEMENT if is_rough else 10 * _PLACEMENT) * (0.2 + uniform(searcher.stream))
         is_held = not is_rough and min(point.x[axis], 1 - point.x[axis]) == 0
+        # Off a bound that holds the rise is linear, and the point has no error but rounding.
         searcher.beside.x[axis] = point.x[axis] + math.copysign(
             1e-5 * move if is_held else move, 0.5 - point.x[axis]
         )
@@ -41,4 +44,5 @@ def describe_class_member(searcher: Searcher) -> None:
     measure_value_error(searcher)
     if not finding.isolated:
         finding.isolated, finding.is_symmetric, finding.x_error = True, True, FINE_STEP
+        # Well beyond the error of x, so that a key which changes along the set shows it.
         scale(10 * FINE_STEP, finding.soft, finding.soft)

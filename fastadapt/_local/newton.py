@@ -190,6 +190,7 @@ def polish(newton: Newton, evaluator: Evaluator, point: Point, accuracy: float) 
                 trial.x[axis] = 1.0 if trial.x[axis] > 0.5 else 0.0
         length = distance(trial.x, point.x)
         if length <= accuracy or not length <= _CONTRACTION * last:  # converged, or left with noise
+            # A step that stops shrinking within two digits of the accuracy has met the noise.
             return norm(newton.step) <= max(100 * accuracy, evaluator.least_step)
         if not newton.slope_at(trial, newton.slope):
             return False

@@ -16,9 +16,8 @@ from .._objective.differences import FORWARD_STEP, use_differences
 from .._objective.evaluator import Evaluator
 from .._objective.point import Point
 
-_FIRST_STEP = (
-    0.005  # of the box, where nothing is known of the spacing: a hundred minima a side would survive
-)
+# Of the box, where nothing is known of the spacing: a hundred minima a side would survive.
+_FIRST_STEP = 0.005
 _MAX_REACH = 0.07  # of the box's diagonal, so that even a straight descent looks at the function on its way
 HANDOVER = 2e-5  # Newton's method takes over from BFGS at steps this short, and then needs one or two
 

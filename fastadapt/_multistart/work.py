@@ -23,7 +23,7 @@ from .run import Origin, Outcome, Run
 # A search's first step, as a share of the way to the second nearest minimum, and at most of the diagonal. A
 # basin reaches about half way to its neighbour, so several such steps fit inside it.
 _SPACING_SHARE, _DIAGONAL_SHARE = 0.15, 0.02
-NO_TASK = -1
+NO_TASK = -1  # in place of a task's place in its round
 
 Screen = Callable[[Run, Searcher, int], Outcome]
 

@@ -5,6 +5,7 @@ import math
 from .._compile.hints import Vector
 from .._compile.jit import inlined
 from .._compile.simd import (
+    ALL_LANES,
     WIDTH,
     Pack,
     exponent_of,
@@ -18,15 +19,14 @@ from .._compile.simd import (
     with_lane,
 )
 
-_ALL_LANES = 2**WIDTH - 1
 _ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to a whole number
 
 # pi/2 and ln 2 as sums of floats. The leading parts have 33 bits or fewer, so their products with the
 # whole numbers that arise below the two limits are exact. Beyond the limits, and for NaN, libm takes over.
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 _LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
-_LARGEST_ANGLE = 1e6
-_LARGEST_EXPONENT, _UNDERFLOW = 700.0, -746.0
+_LARGEST_ANGLE, _LARGEST_EXPONENT = 1e6, 700.0  # under 2**20 quarter turns; and a normal float as the result
+_UNDERFLOW = -746.0  # the exponential of anything lower rounds to 0
 
 # Taylor coefficients, highest first; the first term left out is under 1e-16 on the reduced range.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
@@ -51,7 +51,7 @@ def _libm_sincos(x: Pack) -> tuple[Pack, Pack]:
 
 @inlined
 def sincos(x: Pack) -> tuple[Pack, Pack]:
-    if lanes_below(magnitude(x), _LARGEST_ANGLE) != _ALL_LANES:
+    if lanes_below(magnitude(x), _LARGEST_ANGLE) != ALL_LANES:
         return _libm_sincos(x)
     quarters = _nearest_whole(x * (2 / math.pi))
     rest = x
@@ -74,7 +74,7 @@ def sincos(x: Pack) -> tuple[Pack, Pack]:
 def exp(x: Pack) -> Pack:
     is_alive = if_below(x, _UNDERFLOW, 0.0, 1.0)  # as the tails of a peak often are not
     x = if_below(x, _UNDERFLOW, 0.0, x)
-    if lanes_below(magnitude(x), _LARGEST_EXPONENT) != _ALL_LANES:
+    if lanes_below(magnitude(x), _LARGEST_EXPONENT) != ALL_LANES:
         for i in range(WIDTH):
             x = with_lane(x, i, math.exp(lane(x, i)))
         return x * is_alive
@@ -88,7 +88,8 @@ def exp(x: Pack) -> Pack:
 
 @inlined
 def log(x: Pack) -> Pack:
-    if lanes_below(1e-300, x) & lanes_below(x, 1e300) != _ALL_LANES:
+    # Subnormal numbers, 0, infinity and NaN are left to the C library.
+    if lanes_below(1e-300, x) & lanes_below(x, 1e300) != ALL_LANES:
         for i in range(WIDTH):
             x = with_lane(x, i, math.log(lane(x, i)))
         return x

@@ -13,7 +13,8 @@ from .._compile.native import lowest_bit
 from .._compile.struct import Struct
 from .._linalg.vectors import norm, scale
 
-_SOBOL_BITS = 48
+_SOBOL_BITS = 48  # more points than any run draws, and each is exact in a float
+# The constants of SplitMix64 (Steele, Lea and Flood, 2014).
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_A, _MIX_B = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 

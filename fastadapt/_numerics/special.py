@@ -4,15 +4,9 @@ import math
 
 from .._compile.jit import inlined
 
-_ASYMPTOTIC = (
-    1 / 12,
-    -691 / 32760,
-    1 / 132,
-    -1 / 240,
-    1 / 252,
-    -1 / 120,
-    1 / 12,
-)  # B(2k) / 2k, highest first
+# Of the digamma function's series: the Bernoulli number B(2k) over 2k, highest first.
+_ASYMPTOTIC = (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12)
+# Taylor coefficients, highest first, for small arguments, where the closed form cancels.
 _SINC_SLOPE = tuple((-1) ** k * 2 * k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 
 
@@ -21,6 +15,7 @@ def digamma(x: float) -> float:
     shift = 0.0
     if x < 0:
         shift, x = -math.pi / math.tan(math.pi * x), 1 - x
+    # From 10 on, the series is exact to rounding.
     while x < 10:
         shift, x = shift - 1 / x, x + 1
     series = 0.0

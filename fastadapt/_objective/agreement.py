@@ -21,10 +21,10 @@ from .messages import WRONG_GRADIENT
 from .objective import Objective
 from .values import own_value
 
-TAPE_POINTS = 8
+TAPE_POINTS = 8  # a tape that is wrong in half of the box passes them all once in 256 times
 _TAPE_SHARE_OF_VALUE, _TAPE_SHARE_OF_SPREAD = 1e-12, 1e-10  # a tape rounds differently, and no more
 _STEPS = (1e-5, 1e-4)  # differences count as evidence only where they agree at both
-_GRADIENT_ERROR = 1e-3
+_GRADIENT_ERROR = 1e-3  # far above the error of differences, and far below that of a wrong formula
 
 
 @kernel
@@ -106,6 +106,7 @@ def derivative_fault(objective: Objective, evaluator: Evaluator, x: Array, name:
     if found is None:
         return ""
     (values, given), box = found, objective.box
+    # A warning must not be false, so both errors are taken generously.
     rounding = 100 * ROUNDING * np.abs(values[:, None]) / _STEPS[0]
     measured: Any = None
     for step in _STEPS:

@@ -1,10 +1,12 @@
 """The two usual ways in which a function does not fit its call, each with its cure."""
 
 import inspect
-from typing import Any
+from collections.abc import Callable
 
 
-def check_arity(func: Any, args: tuple[Any, ...], size: int, fills_gradient: bool) -> None:
+def check_arity(
+    func: Callable[..., object], args: tuple[object, ...], size: int, fills_gradient: bool
+) -> None:
     try:
         parameters = inspect.signature(
             getattr(func, "py_func", func), follow_wrapped=False

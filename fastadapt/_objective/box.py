@@ -133,7 +133,7 @@ class Box:
     def to_unit(self, points: Array) -> Array:
         return self.unit_of_shares(self.shares(points[:, self.axes]))
 
-    def starts(self, x0: Any) -> Array:
+    def starts(self, x0: object) -> Array:
         """The user's `x0`, checked, as rows of the cube."""
         size = len(self.low)
         if isinstance(x0, Mapping) and set(x0) == set(self.names):

@@ -1,27 +1,37 @@
 """Adapters that give every numba objective one native signature, so that the core is compiled once."""
 
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import ForceLiteralArg, NumbaError
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload
 
+from .._compile.hints import Vector
+from .._compile.intrinsics import Intrinsic
 from .._compile.jit import native_address
 from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 
 _VECTOR = types.float64[::1]
 _REAL = (types.Float, types.Integer, types.Boolean)
-_KEPT = 256  # compiled adapters
+KEPT = 256  # compiled adapters: more than a sweep has problems, yet a bound on their memory
+
+# What owns the code to call, its address, and whether that is `func` itself and not an adapter.
+EntryPoint = tuple[Dispatcher, int, bool]
 
 
-def _is_real(kind: Any) -> bool:
+def _is_real(kind: types.Type) -> bool:
     return isinstance(kind, _REAL)
 
 
-def holds_reals(kind: Any) -> bool:
+def holds_reals(kind: types.Type) -> bool:
     if isinstance(kind, types.BaseTuple):
         return all(map(_is_real, kind))
     return _is_real(getattr(kind, "dtype", kind))
@@ -32,7 +42,7 @@ def _as_value(returned: Any) -> float:
 
 
 @overload(_as_value)
-def _compile_as_value(returned: Any) -> Any:
+def _compile_as_value(returned: Any) -> Callable[..., object]:
     def from_array(returned: Any) -> float:
         if returned.size != 1:
             raise ValueError(NOT_A_NUMBER)
@@ -44,31 +54,35 @@ def _compile_as_value(returned: Any) -> Any:
     return from_array if isinstance(returned, types.Array) else from_scalar
 
 
-def _store_gradient(returned: Any, out: Any) -> None:
+def _store_gradient(returned: Any, out: Vector) -> None:
     raise NotImplementedError("compiled only")
 
 
 @overload(_store_gradient)
-def _compile_store_gradient(returned: Any, out: Any) -> Any:
-    def from_array(returned: Any, out: Any) -> None:
+def _compile_store_gradient(returned: Any, out: Vector) -> Callable[..., object]:
+    def from_array(returned: Any, out: Vector) -> None:
         if returned.size != len(out):
             raise ValueError(WRONG_GRADIENT)
         for i, entry in enumerate(returned.flat):
             out[i] = entry
 
-    def from_other(returned: Any, out: Any) -> None:
+    def from_other(returned: Any, out: Vector) -> None:
         _store_gradient(np.array(returned, np.float64), out)
 
     return from_array if isinstance(returned, types.Array) else from_other
 
 
-def _args_pointer(context: Any, builder: Any, address: Any, kind: Any) -> Any:
+def _args_pointer(
+    context: BaseContext, builder: ir.IRBuilder, address: ir.Value, kind: types.Type
+) -> ir.Value:
     return builder.inttoptr(address, context.get_value_type(kind).as_pointer())
 
 
 @intrinsic
-def _put(typing: Any, address: Any, args: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _put(typing: Context, address: types.Type, args: types.Type) -> Intrinsic:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         context.nrt.incref(builder, args, values[1])
         builder.store(values[1], _args_pointer(context, builder, values[0], args), align=8)
         return context.get_dummy_value()
@@ -76,10 +90,12 @@ def _put(typing: Any, address: Any, args: Any) -> Any:
     return types.none(types.int64, args), emit
 
 
-def args_getter(kind: Any, owned: bool) -> Any:
+def args_getter(kind: types.Type, owned: bool) -> Callable[[int], tuple[Vector, ...]]:
     """``get(address)`` for a tuple of this type. If not `owned`, it takes over the stored reference."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         args = builder.load(_args_pointer(context, builder, values[0], kind), align=8)
         if owned:
             context.nrt.incref(builder, kind, args)
@@ -88,8 +104,8 @@ def args_getter(kind: Any, owned: bool) -> Any:
     return intrinsic(lambda typing, address: (kind(types.int64), emit))
 
 
-@functools.lru_cache(_KEPT)
-def _keeper(kind: Any) -> tuple[Any, Any, int]:
+@functools.lru_cache(KEPT)
+def _keeper(kind: types.Type) -> tuple[Dispatcher, Dispatcher, int]:
     take = args_getter(kind, owned=False)
 
     def release(address: int) -> None:
@@ -103,7 +119,7 @@ def _keeper(kind: Any) -> tuple[Any, Any, int]:
 class NativeArgs:
     """`args` in numba's own layout. Each thread has its own, or they would contend for reference counts."""
 
-    def __init__(self, args: tuple[Any, ...], kind: Any) -> None:
+    def __init__(self, args: tuple[object, ...], kind: types.Type) -> None:
         hold, release, size = _keeper(kind)
         self._block = np.zeros(size // 8 + 1, np.int64)
         self.address = self._block.ctypes.data
@@ -115,7 +131,7 @@ class NativeArgs:
             self._release(self.address)
 
 
-def args_type(args: tuple[Any, ...]) -> Any:
+def args_type(args: tuple[object, ...]) -> types.Type:
     for i, value in enumerate(args):
         try:
             numba.typeof(value)
@@ -127,7 +143,7 @@ def args_type(args: tuple[Any, ...]) -> Any:
     return numba.typeof(args)
 
 
-def checked_signature(function: Any, name: str, takes: tuple[Any, ...]) -> Any:
+def checked_signature(function: Dispatcher, name: str, takes: tuple[types.Type, ...]) -> Signature:
     """Compile the user's function, and return the signature that serves these arguments."""
     context = function.typingctx
     try:
@@ -141,7 +157,9 @@ def checked_signature(function: Any, name: str, takes: tuple[Any, ...]) -> Any:
     return signature
 
 
-def _check_returns(func: Any, jac: Any, takes: tuple[Any, ...], extra: Any) -> Any:
+def _check_returns(
+    func: Dispatcher, jac: Dispatcher | bool | str | None, takes: tuple[types.Type, ...], extra: types.Type
+) -> Signature:
     signature = checked_signature(func, "func", takes)
     value, gradient = signature.return_type, None
     if jac is True:
@@ -157,8 +175,10 @@ def _check_returns(func: Any, jac: Any, takes: tuple[Any, ...], extra: Any) -> A
     return signature
 
 
-@functools.lru_cache(_KEPT)
-def _with_literals(function: Any, n_leading: int, literals: tuple[tuple[int, Any], ...], n_args: int) -> Any:
+@functools.lru_cache(KEPT)
+def _with_literals(
+    function: Dispatcher, n_leading: int, literals: tuple[tuple[int, object], ...], n_args: int
+) -> Dispatcher:
     """A wrapper that passes constants in place of some of `args`, as `numba.literally` demands."""
     names = [f"a{k}" for k in range(n_leading + n_args)]
     constants = {f"c{n_leading + k}": value for k, value in literals}
@@ -166,7 +186,9 @@ def _with_literals(function: Any, n_leading: int, literals: tuple[tuple[int, Any
     return numba.njit(eval(f"lambda {', '.join(names)}: f({', '.join(passed)})", {"f": function} | constants))
 
 
-def entry_point_for(func: Any, jac: Any, args: tuple[Any, ...]) -> tuple[Any, int, bool]:
+def entry_point_for(
+    func: Dispatcher, jac: Dispatcher | bool | str | None, args: tuple[object, ...]
+) -> EntryPoint:
     try:
         return entry_point(func, jac, args_type(args))
     except ForceLiteralArg:
@@ -176,29 +198,26 @@ def entry_point_for(func: Any, jac: Any, args: tuple[Any, ...]) -> tuple[Any, in
     return entry_point(func, jac, args_type(args))
 
 
-@functools.lru_cache(_KEPT)
-def entry_point(func: Any, jac: Any, extra: Any) -> tuple[Any, int, bool]:
-    """What owns the code to call, its address, and whether that is `func` itself and not an adapter.
-
-    `jac` is a compiled function, True, "inplace" or None; `extra` is the numba type of `args`.
-    """
+@functools.lru_cache(KEPT)
+def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
+    """`jac` is a compiled function, True, "inplace" or None; `extra` is the numba type of `args`."""
     takes = (_VECTOR, _VECTOR, *extra) if jac == "inplace" else (_VECTOR, *extra)
     if _check_returns(func, jac, takes, extra) == types.float64(_VECTOR, _VECTOR) and not len(extra):
         return func, native_address(func.overloads[takes]), True
     get = args_getter(extra, owned=True) if len(extra) else numba.njit(inline="always")(lambda data: ())
 
-    def value(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
+    def value(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         return _as_value(func(x, *get(data)))
 
-    def in_place(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
+    def in_place(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         return _as_value(func(x, grad, *get(data)))
 
-    def pair(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
+    def pair(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         returned, gradient = func(x, *get(data))
         _store_gradient(gradient, grad)
         return _as_value(returned)
 
-    def separate(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
+    def separate(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         if not gradient_only:
             return _as_value(func(x, *get(data)))
         _store_gradient(jac(x, *get(data)), grad)

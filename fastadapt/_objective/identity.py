@@ -27,9 +27,11 @@ from .values import probe_points, spread_over, vectors_at
 Identity = dict[str, list[list[float]]]
 Functions = Mapping[str, Callable[..., ArrayLike]]  # further ones of x and `args`, by name
 
-_POINTS, _GRADIENT_POINTS = 8, 2
-_DATA_ERROR, _COMPUTED_ERROR = 1e-13, 1e-8  # room for another machine's rounding
+_POINTS, _GRADIENT_POINTS = 8, 2  # a change shows almost anywhere, and each point costs calls
+# Room for another machine's rounding: in a sum of the data, and in a value computed from them.
+_DATA_ERROR, _COMPUTED_ERROR = 1e-13, 1e-8
 _DEEPEST, _MOST_PARTS = 6, 10_000  # levels of containers, and entries of one that is no array
+# Uneven, so that a change of order shows, and prime in number, so that no shape of array repeats them.
 _WEIGHTS = np.random.RandomState(3).uniform(1, 2, 1009)
 
 
@@ -39,6 +41,7 @@ def _sketch(values: ArrayLike, error: float) -> list[list[float]]:
     odd = np.flatnonzero(~np.isfinite(flat))
     marks = zlib.crc32(repr([*np.shape(values), odd.tolist(), flat[odd].tolist()]).encode())
     terms = np.where(np.isfinite(flat), flat, 0.0) / (2 * len(flat) + 1) * np.resize(_WEIGHTS, len(flat))
+    # Several sums, so that changes seldom cancel.
     parts = np.array_split(terms, min(max(len(flat), 1), 16))
     return [[float(marks), 0.0], *([float(p.sum()), error * float(np.abs(p).sum())] for p in parts)]
 

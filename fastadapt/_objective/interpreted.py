@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._compile.hints import Vector
 from .evaluator import Evaluator
 from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 
@@ -31,14 +32,14 @@ def _as_value(returned: Any) -> float:
     raise kind(f"{NOT_A_NUMBER} (it returned {returned!r:.80})")
 
 
-def _store_gradient(returned: Any, out: Any) -> None:
+def _store_gradient(returned: Any, out: Vector) -> None:
     gradient = np.asarray(unmasked(returned))
     if gradient.size != len(out) or gradient.dtype.kind not in "biuf":
         raise ValueError(f"{WRONG_GRADIENT} (expected {len(out)}, got {returned!r:.80})")
     out[:] = gradient.reshape(-1)
 
 
-def hooks(evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any) -> tuple[Hook, Hook, Hook]:
+def hooks(evaluator: Evaluator, func: Any, args: tuple[object, ...], jac: Any) -> tuple[Hook, Hook, Hook]:
     """For the value, the gradient and the forgiving value. Each call gets its own x, for the user to keep."""
     x, grad = evaluator.user_x, evaluator.user_grad
 

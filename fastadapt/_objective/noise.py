@@ -69,6 +69,7 @@ def _noise_across(gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream:
     for axis in range(evaluator.dim):
         if min(point.x[axis], 1 - point.x[axis]) < 2 * _POINTS * _COARSEST_SPACING:
             gauge.direction[axis] = math.copysign(gauge.direction[axis], 0.5 - point.x[axis])
+    # No whole multiple of the least step, so that the rounding of x differs among the points.
     spacing, quantum = max(_SPACING_ACROSS, 1.1 * evaluator.least_step), math.inf
     is_rounded = False
     while spacing < 1.5 * _COARSEST_SPACING:
@@ -78,6 +79,7 @@ def _noise_across(gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream:
         quantum = min(quantum, least)
         if 2 * changes > _POINTS:
             return min(_scatter(gauge.table), _QUANTA * quantum if is_rounded else math.inf)
+        # In longer strides while nothing changes at all.
         spacing, is_rounded = spacing * (10 if changes else 100), True
     return 0.0
 

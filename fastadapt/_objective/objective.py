@@ -18,7 +18,9 @@ from .._linalg.vectors import new_vectors
 from . import compiled, interpreted
 from .arity import check_arity
 from .box import Box
+from .compiled import EntryPoint
 from .evaluator import FENCE_BITS, Evaluator, Source
+from .interpreted import Hook
 
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
 Jac = Function | bool | str | None
@@ -40,7 +42,7 @@ class Objective:
     gain = 1.0  # the factor on residuals whose squares would leave the range of floats
     early_calls = 0  # that were needed to make it
 
-    def __init__(self, func: Any, box: Box, args: Any, jac: Any, ignored: Any = None) -> None:
+    def __init__(self, func: Function, box: Box, args: object, jac: Any, ignored: Any = None) -> None:
         jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")) else jac
         if not (
             jac is None
@@ -121,16 +123,16 @@ class Objective:
         form = self.form if self.form in (True, "inplace") else None
         return traced(getattr(self.func, "plain_twin", self.func), self.args, len(self.box.low), limits, form)
 
-    def _entry_point(self) -> tuple[Any, int, bool]:
+    def _entry_point(self) -> EntryPoint:
         return compiled.entry_point_for(self.func, self.form, self.args)
 
     def _bare_evaluator(self) -> Evaluator:
         return evaluator_for(self.box)
 
-    def _native_args(self, evaluator: Evaluator) -> tuple[Any, ...]:
+    def _native_args(self, evaluator: Evaluator) -> tuple[object, ...]:
         return self.args
 
-    def _hooks(self, evaluator: Evaluator) -> tuple[Any, ...]:
+    def _hooks(self, evaluator: Evaluator) -> tuple[Hook, Hook, Hook]:
         return interpreted.hooks(evaluator, self.func, self.args, self.form)
 
     def new_evaluator(self) -> Evaluator:
@@ -173,5 +175,6 @@ def evaluator_for(box: Box) -> Evaluator:
         box.is_log, 1 + np.abs(box.origin) + box.span, np.abs(box.bounds[box.axes]).max(axis=1)
     )
     resolution = np.spacing(largest) / box.width
+    # Capped, so that a stencil still fits into a box of a few floats.
     evaluator.least_step = min(_STEP_IN_FLOATS * resolution.max(initial=0.0), 0.1)
     return evaluator

@@ -36,9 +36,8 @@ class Residuals(Struct):
     jacobian: Matrix  # folded: a row for each variable of the cube
     tape: Tape  # this and the rest serve to set those two from a tape
     maps: tuple[LoopCode, ...]
-    map_shapes: (
-        IntegerMatrix  # for each, the range of its operands, and its numbers of scalars and of gathers
-    )
+    # For each, the range of its operands, and its numbers of scalars and of gathers.
+    map_shapes: IntegerMatrix
     map_slots: Integers
     places: IntegerMatrix  # for each gather of each map, its place among the operands in each lane
     operands: Vector

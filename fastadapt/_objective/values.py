@@ -11,9 +11,10 @@ from .._linalg.vectors import new_vectors
 from .evaluator import Evaluator, own_value_at
 from .objective import Objective
 
-_AT_ONCE = 256  # Ctrl-C gets through between these
+_AT_ONCE = 256  # points in one kernel call; Ctrl-C gets through between calls
 PROBES = 6  # stored minima, and as many other points, whose values an objective must reproduce
-_SHARE_OF_VALUE, _SHARE_OF_SPREAD = 1e-11, 1e-7  # room for another machine's rounding
+# Room for another machine's rounding. The second is for a value that has cancelled to nearly 0.
+_SHARE_OF_VALUE, _SHARE_OF_SPREAD = 1e-11, 1e-7
 
 
 @kernel

@@ -13,15 +13,17 @@ from .._ad.record import INSISTENT, USUAL, Limits, Traced
 from .._ad.recording import Recording, loop_codes
 from .._ad.tape import BLOCK
 from .._ad.tracer import Tracer
-from .._arrays import Array
+from .._arrays import Array, Mask
 from .._compile.callbacks import bound
 from .._compile.simd import WIDTH
 from . import compiled, vector_calls
 from .box import Box
+from .compiled import EntryPoint
 from .evaluator import Evaluator, Source
+from .interpreted import Hook
 from .jacobian import difference_jacobian, read_tape
 from .messages import CHANGING_MASK, NOT_A_PAIR
-from .objective import Objective
+from .objective import Function, Objective
 from .residuals import HUGE, Residuals
 from .values import probe_points
 
@@ -44,12 +46,12 @@ class VectorObjective(Objective):
 
     is_vector = True
 
-    def __init__(self, func: Any, box: Box, args: Any, jac: Any, is_ordered: bool = True) -> None:
+    def __init__(self, func: Function, box: Box, args: object, jac: Any, is_ordered: bool = True) -> None:
         if isinstance(jac, str) and jac == "inplace":
             raise ValueError('jac="inplace" is for solve; give a function that returns the Jacobian, or True')
         self.is_ordered, self.count = is_ordered, 0
         self._of_vector: Any = None
-        self._gaps: Any = None  # the entries that are masked at every x
+        self._gaps: Mask | None = None  # the entries that are masked at every x
         super().__init__(func, box, args, jac)
         vectors = self._first_vectors()
         count = len(vectors[0])
@@ -59,7 +61,7 @@ class VectorObjective(Objective):
         if not is_ordered:
             self.use_gain(_gain_for(vectors))
 
-    def _returned(self, x: Array) -> Any:
+    def _returned(self, x: Array) -> object:
         self.early_calls += 1
         with np.errstate(all="ignore"):
             returned = self.func(x, *self.args)
@@ -110,16 +112,16 @@ class VectorObjective(Objective):
             total += Tracer(graph, graph.add(Op.REDUCE, square, lanes) if lanes else square)
         return Recording(graph, [(total.node, 0)], limits.operands)
 
-    def _entry_point(self) -> tuple[Any, int, bool]:
+    def _entry_point(self) -> EntryPoint:
         buffers = (np.zeros(1), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
         compiled.args_type(self.args)  # its error counts from the user's first
         return vector_calls.entry_point(self.func, self.form, compiled.args_type((*buffers, *self.args)))
 
-    def _native_args(self, evaluator: Evaluator) -> tuple[Any, ...]:
+    def _native_args(self, evaluator: Evaluator) -> tuple[object, ...]:
         residuals = evaluator.residuals
         return residuals.raw, residuals.scaling, residuals.signs, residuals.given, *self.args
 
-    def _hooks(self, evaluator: Evaluator) -> tuple[Any, ...]:
+    def _hooks(self, evaluator: Evaluator) -> tuple[Hook, Hook, Hook]:
         return vector_calls.hooks(evaluator, self.func, self.args, self.form, self._gaps)
 
     def _bare_evaluator(self) -> Evaluator:

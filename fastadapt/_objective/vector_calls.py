@@ -2,15 +2,19 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.dispatcher import Dispatcher
 from numba.extending import overload
 
+from .._arrays import Array, Mask
+from .._compile.hints import Matrix, Vector
 from .._compile.jit import native_address
-from .compiled import args_getter, checked_signature, holds_reals
+from .compiled import KEPT, EntryPoint, args_getter, checked_signature, holds_reals
 from .evaluator import Evaluator
 from .interpreted import Hook, forgiving, unmasked
 from .messages import CHANGING_MASK, NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
@@ -19,23 +23,23 @@ from .residuals import FOLD, N_SIGNS, fold
 _VECTOR = types.float64[::1]
 
 
-def _as_array(returned: Any) -> Any:
+def _as_array(returned: Any) -> Array:
     raise NotImplementedError("compiled only")
 
 
 @overload(_as_array)
-def _compile_as_array(returned: Any) -> Any:
-    def same(returned: Any) -> Any:
+def _compile_as_array(returned: Any) -> Callable[..., object]:
+    def same(returned: Any) -> Array:
         return returned
 
-    def converted(returned: Any) -> Any:
+    def converted(returned: Any) -> Array:
         return np.array(returned, np.float64)
 
     return same if isinstance(returned, types.Array) else converted
 
 
 @numba.extending.register_jitable
-def _sum_of_squares(raw: Any, scaling: Any) -> float:
+def _sum_of_squares(raw: Vector, scaling: Vector) -> float:
     total = 0.0
     for entry in raw:
         total += entry * entry
@@ -47,18 +51,18 @@ def _sum_of_squares(raw: Any, scaling: Any) -> float:
     return scaling[1]
 
 
-def _store(returned: Any, raw: Any, scaling: Any) -> float:
+def _store(returned: Any, raw: Vector, scaling: Vector) -> float:
     raise NotImplementedError("compiled only")
 
 
 @overload(_store)
-def _compile_store(returned: Any, raw: Any, scaling: Any) -> Any:
-    def from_tuple(returned: Any, raw: Any, scaling: Any) -> float:
+def _compile_store(returned: Any, raw: Vector, scaling: Vector) -> Callable[..., object]:
+    def from_tuple(returned: Any, raw: Vector, scaling: Vector) -> float:
         for i in range(len(returned)):
             raw[i] = returned[i] * scaling[0]
         return _sum_of_squares(raw, scaling)
 
-    def from_other(returned: Any, raw: Any, scaling: Any) -> float:
+    def from_other(returned: Any, raw: Vector, scaling: Vector) -> float:
         array, gain = _as_array(returned), scaling[0]
         if array.size != len(raw):
             raise ValueError(NOT_A_VECTOR)
@@ -70,7 +74,9 @@ def _compile_store(returned: Any, raw: Any, scaling: Any) -> Any:
 
 
 @numba.extending.register_jitable
-def _store_jacobian(returned: Any, raw: Any, scaling: Any, signs: Any, given: Any, grad: Any) -> None:
+def _store_jacobian(
+    returned: Any, raw: Vector, scaling: Vector, signs: Vector, given: Matrix, grad: Vector
+) -> None:
     matrix, size = _as_array(returned), len(grad)
     if matrix.size != len(raw) * size or (matrix.ndim == 2 and matrix.shape[-1] != size):
         raise ValueError(WRONG_JACOBIAN)
@@ -81,8 +87,8 @@ def _store_jacobian(returned: Any, raw: Any, scaling: Any, signs: Any, given: An
         grad[column] += 2 * (entry * scaling[0]) * raw[row]
 
 
-@functools.lru_cache(256)
-def entry_point(func: Any, jac: Any, extra: Any) -> tuple[Any, int, bool]:
+@functools.lru_cache(KEPT)
+def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
     """As for a scalar function; `extra` starts with four arrays of the thread's `Residuals`."""
     returns = checked_signature(func, "func", (_VECTOR, *extra[4:])).return_type
     if jac is True and not (isinstance(returns, types.BaseTuple) and len(returns) == 2):
@@ -91,18 +97,18 @@ def entry_point(func: Any, jac: Any, extra: Any) -> tuple[Any, int, bool]:
         raise TypeError(f"{NOT_A_VECTOR} (it returns {returns})")
     get = args_getter(extra, owned=True)
 
-    def alone(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
+    def alone(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         args = get(data)
         return _store(func(x, *args[4:]), args[0], args[1])
 
-    def pair(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
+    def pair(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         args = get(data)
         returned, matrix = func(x, *args[4:])
         total = _store(returned, args[0], args[1])
         _store_jacobian(matrix, args[0], args[1], args[2], args[3], grad)
         return total
 
-    def separate(x: Any, grad: Any, gradient_only: bool, data: int) -> float:
+    def separate(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         args = get(data)
         if not gradient_only:
             return _store(func(x, *args[4:]), args[0], args[1])
@@ -115,7 +121,7 @@ def entry_point(func: Any, jac: Any, extra: Any) -> tuple[Any, int, bool]:
     return adapter, native_address(adapter.overloads[signature.args]), False
 
 
-def as_vector(returned: Any) -> Any:
+def as_vector(returned: Any) -> Vector:
     try:
         vector = np.asarray(returned)
         if vector.dtype.kind in "biuf" and vector.size:
@@ -132,7 +138,7 @@ def mask_of(returned: Any) -> Any:
     return np.ma.getmaskarray(returned).ravel() if isinstance(returned, np.ma.MaskedArray) else None
 
 
-def shown(returned: Any, gaps: Any) -> Any:
+def shown(returned: Any, gaps: Mask | None) -> Vector:
     """The vector without its gaps, which are masked at every x. Any other masked entry is undefined."""
     vector, mask = as_vector(returned), mask_of(returned)
     if mask is not None:
@@ -145,7 +151,7 @@ def shown(returned: Any, gaps: Any) -> Any:
 
 
 def hooks(
-    evaluator: Evaluator, func: Any, args: tuple[Any, ...], jac: Any, gaps: Any
+    evaluator: Evaluator, func: Callable[..., Any], args: tuple[object, ...], jac: Any, gaps: Mask | None
 ) -> tuple[Hook, Hook, Hook]:
     x, grad, residuals = evaluator.user_x, evaluator.user_grad, evaluator.residuals
     raw, given, count = residuals.raw, residuals.given, residuals.count

@@ -3,18 +3,16 @@
 import html
 import math
 import textwrap
-from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from .._objective.box import default_names
 from . import tables
 from .facts import Facts
 
-SHOWN = 5  # minima in a summary
-_SHOWN_IN_NOTEBOOK = 10
-_WIDTH = 100
-_SHOWN_VARIABLES = 10
+# A summary must fit on one screen: its rows in a terminal and in a notebook, its columns, and its variables.
+SHOWN, _SHOWN_IN_NOTEBOOK, _WIDTH, _SHOWN_VARIABLES = 5, 10, 100, 10
 
 
 def counted(count: int, one: str, many: str) -> str:
@@ -59,6 +57,7 @@ def _proof(result: Facts) -> list[str]:
         if len(boxes) == 1
         else f"{len(boxes):,} boxes of width up to {widest:.1g}"
     )
+    # The proof may have stopped short of a row's own error.
     room = 1e-4 * np.ptp(result.bounds, axis=1)
     inside = np.flatnonzero(
         ((boxes[0, :, 0] - room <= result.xl) & (result.xl <= boxes[0, :, 1] + room)).all(axis=1)
@@ -72,6 +71,7 @@ def _scale_hint(result: Facts) -> list[str]:
     for name, kind, (low, high), column in zip(
         result.names, result._setup["kinds"], result.bounds, result.xl.T, strict=True
     ):
+        # Over four decades, uniform starts all but miss the lowest.
         if kind == "plain" and 0 < 1e4 * low < high and not result.proven:
             if (
                 result.n_unconverged
@@ -132,11 +132,10 @@ def _best(result: Facts, count: int) -> tables.Columns:
     def listed(words: list[str]) -> str:
         return "[" + ", ".join(words[:_SHOWN_VARIABLES] + ["..."] * (len(words) > _SHOWN_VARIABLES)) + "]"
 
-    def point(x: Any) -> str:
+    def point(x: Array) -> str:
         width = np.ptp(result.bounds, axis=1)
-        x = np.where(
-            (np.abs(x) < 1e-9 * width) & (result.bounds[:, 0] <= 0), 0.0, x
-        )  # below the accuracy of any search
+        # Below the accuracy of any search.
+        x = np.where((np.abs(x) < 1e-9 * width) & (result.bounds[:, 0] <= 0), 0.0, x)
         digits = 7 if len(x) <= 5 else 4
         return listed([f"{entry:.{digits}g}" for entry in x[: _SHOWN_VARIABLES + 1]])
 

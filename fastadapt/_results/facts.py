@@ -5,23 +5,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._arrays import Array
+from .._arrays import Array, Header, Indices, Mask
 from .._kinds import KINDS, Minima, ProblemKind
 from .._objective.box import Box, default_names, described
 from .migrations import guessed_errors
 from .status import Status
+
+DERIVED: Any = None  # for a field that `_fill_in` derives from the others
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Facts:
     xl: Array
     funl: Array
-    hits: NDArray[np.int64]
-    on_boundary: NDArray[np.bool_]
-    isolated: NDArray[np.bool_]
-    found_at: NDArray[np.int64]
+    hits: Indices
+    on_boundary: Mask
+    isolated: Mask
+    found_at: Indices
     unexplored: float
     remaining: float
     nfev: int
@@ -42,12 +43,12 @@ class Facts:
     ncev: int = 0
     nkev: int = 0
     proven: bool = False
-    certified: Any = None  # these get their defaults from the other fields
-    unresolved: Any = None
-    names: Any = None
-    active: Any = None
-    _errors: Any = None  # how far off each row's value may be, where that was measured
-    _setup: Any = None  # how the rows are to be read: each variable's kind, and what was sought
+    certified: Mask = DERIVED
+    unresolved: Array = DERIVED
+    names: list[str] = DERIVED
+    active: Mask = DERIVED
+    _errors: Array = DERIVED  # how far off each row's value may be, where that was measured
+    _setup: Header = DERIVED  # how the rows are to be read: each variable's kind, and what was sought
 
     def _fill_in(self) -> None:
         defaults = {

@@ -13,7 +13,9 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
+from .._arrays import Arrays, Header
 from .migrations import bring_up_to_date
 
 FORMAT, FORMAT_VERSION = "fastadapt", 3
@@ -74,9 +76,15 @@ def check_version(path: Path, version: int) -> None:
         )
 
 
-def write_archive(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+def write_archive(path: Path, header: Header, arrays: Arrays) -> None:
     with atomic(path) as file:
-        np.savez(file, format=FORMAT, format_version=FORMAT_VERSION, header=json.dumps(header), **arrays)
+        entries: dict[str, Any] = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "header": json.dumps(header),
+        }
+        entries |= arrays
+        np.savez(file, **entries)
 
 
 @contextlib.contextmanager
@@ -90,7 +98,7 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"{path} is damaged, truncated or not a fastadapt file; use another path") from error
 
 
-def _read_entry(archive: zipfile.ZipFile, name: str) -> Any:
+def _read_entry(archive: zipfile.ZipFile, name: str) -> NDArray[np.generic]:
     """NumPy trusts an entry's header, and stops reading before the checksum would show it damaged."""
     content = archive.read(f"{name}.npy")
     stream = io.BytesIO(content)
@@ -102,7 +110,7 @@ def _read_entry(archive: zipfile.ZipFile, name: str) -> Any:
     return npy.read_array(stream, allow_pickle=False)
 
 
-def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def read_archive(path: Path) -> tuple[Header, Arrays]:
     with path.open("rb") as file:
         with reading(path):
             archive = zipfile.ZipFile(file)

@@ -3,15 +3,22 @@
 import dataclasses
 from dataclasses import InitVar, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._arrays import Array
+from .._arrays import Array, Arrays, Header, Indices, Mask
 from .._extras import require
 from .._kinds import ProblemKind
-from .._paths import as_path
+from .._objective.objective import Function
+from .._paths import PathName, as_path
+from .._problem import Problem
 from . import display, files, tables
 from .facts import Facts
 from .status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import FigureBase
+    from pandas import DataFrame
 
 PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at", "certified", "active", "_errors")
 _ARRAYS = (*PER_MINIMUM, "bounds", "unresolved")
@@ -68,7 +75,7 @@ class Result(Facts):
         vars(self)["_drawn"] = _drawn
         self._fill_in()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self._fill_in()
 
@@ -81,19 +88,25 @@ class Result(Facts):
     def _repr_html_(self) -> str:
         return display.as_html(self)
 
-    def save(self, path: Any) -> None:
+    def save(self, path: PathName) -> None:
         """Write a NumPy .npz file, at exactly this path, that `fastadapt.load` reads."""
         files.write_archive(as_path("path", path), *pack(self))
 
-    def to_csv(self, path: Any) -> None:
+    def to_csv(self, path: PathName) -> None:
         """Write one line for each minimum, to a path or an open text file."""
         tables.write_csv(path, display.columns(self))
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> "DataFrame":
         """A pandas DataFrame with one row for each minimum."""
         return require("pandas", "pandas").DataFrame(display.columns(self))
 
-    def plot(self, kind: str = "auto", *, ax: Any = None, func: Any = None) -> Any:
+    def plot(
+        self,
+        kind: str = "auto",
+        *,
+        ax: "Axes | FigureBase | None" = None,
+        func: Function | Problem | None = None,
+    ) -> Any:
         """Draw the result with matplotlib.
 
         Parameters
@@ -128,29 +141,29 @@ class LocalResult:
     message: str
 
 
-def pack(result: Result) -> tuple[dict[str, Any], dict[str, Any]]:
+def pack(result: Result) -> tuple[Header, Arrays]:
     """The header and the arrays of a result's file."""
     scalars = result.__getstate__()
     arrays = {name: scalars.pop(name) for name in _ARRAYS}
     return {"result": scalars | {"status": result.status.value}}, arrays
 
 
-def unpack(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> Result:
+def unpack(path: Path, header: Header, arrays: Arrays) -> Result:
     with files.reading(path):
         scalars = header["result"] | {"status": Status(header["result"]["status"])}
-        result = Result(**scalars, **{name: arrays[name] for name in _ARRAYS})
+        result = Result(**scalars | {name: arrays[name] for name in _ARRAYS})
         if any(len(arrays[name]) != len(result.xl) for name in PER_MINIMUM):
             raise ValueError("the columns differ in length")
     return result
 
 
-def with_rows(result: Result, rows: Any, **changes: Any) -> Result:
+def with_rows(result: Result, rows: Indices | Mask | slice, **changes: Any) -> Result:
     """These of its rows, in this order."""
     columns = {name: changes.pop(name, getattr(result, name))[rows] for name in PER_MINIMUM}
     return dataclasses.replace(result, **columns, **changes, _drawn=vars(result).get("_drawn"))
 
 
-def load(path: Any) -> Result:
+def load(path: PathName) -> Result:
     """Read a file that `Result.save` wrote, or the result so far from a checkpoint. Nothing is unpickled."""
     file = as_path("path", path)
     return unpack(file, *files.read_archive(file))

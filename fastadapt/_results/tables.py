@@ -4,10 +4,10 @@ import csv
 import html
 import io
 import types
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TextIO
 
-from .._paths import as_path
+from .._paths import PathName, as_path
 from .files import atomic
 
 Columns = dict[str, Any]
@@ -15,15 +15,15 @@ Columns = dict[str, Any]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def from_rows(rows: Sequence[dict[str, Any]]) -> Columns:
+def from_rows(rows: Sequence[Mapping[str, object]]) -> Columns:
     return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
 
 
-def _rows(columns: Columns) -> Any:
+def _rows(columns: Columns) -> Iterator[tuple[object, ...]]:
     return zip(*(c.tolist() if hasattr(c, "tolist") else c for c in columns.values()), strict=True)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         return "" if value != value else f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.6g}"
     return "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
@@ -56,7 +56,7 @@ def as_html(columns: Columns) -> str:
     return f"<table><thead>{line('th', head)}</thead><tbody>{lines}</tbody></table>"
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, str) and (
         value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
@@ -65,7 +65,7 @@ def _inert(value: Any) -> Any:
     return value
 
 
-def write_csv(target: Any, columns: Columns) -> None:
+def write_csv(target: PathName | TextIO, columns: Columns) -> None:
     """Write to a path, atomically, or to an open text file. Floats keep all their digits."""
     if not hasattr(target, "write"):
         with atomic(as_path("path", target)) as file:

@@ -52,6 +52,7 @@ def _check_periods(objective: Objective, searcher: Searcher) -> None:
         for place in (0.25, 0.75 - 1e-12, 0.37, 0.58):  # the two ends, and two points between
             x[axis] = place
             values.append(own_value(searcher.evaluator, x))
+        # The second term allows for the rounding of a function that hardly varies.
         allowed = (
             _PERIOD_ERROR * np.ptp(values) + 1e-9 * abs(values[0]) if np.isfinite(values).all() else math.inf
         )

@@ -5,7 +5,7 @@ import threading
 from typing import Any
 
 
-def attach_partial(error: BaseException, result: Any) -> None:
+def attach_partial(error: BaseException, result: object) -> None:
     vars(error)["partial_result"] = result  # also for an exception that is a frozen dataclass
 
 
@@ -18,7 +18,7 @@ class InterruptGuard:
     def __init__(self) -> None:
         self._handler: Any = None
         self._is_up = False
-        self._held: tuple[Any, ...] | None = None
+        self._held: tuple[object, ...] | None = None
 
     def install(self) -> None:
         if threading.current_thread() is threading.main_thread() and callable(
@@ -31,7 +31,7 @@ class InterruptGuard:
         if self._handler is not None and signal.getsignal(signal.SIGINT) == self._receive:
             signal.signal(signal.SIGINT, self._handler)
 
-    def _receive(self, *details: Any) -> None:
+    def _receive(self, *details: object) -> None:
         if self._is_up:
             self._held = details
         else:
@@ -40,7 +40,7 @@ class InterruptGuard:
     def __enter__(self) -> None:
         self._is_up = True
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         self._is_up = False
         held, self._held = self._held, None
         if held is not None:

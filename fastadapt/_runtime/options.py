@@ -3,11 +3,12 @@
 import math
 import numbers
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._archive.selection import KeyFunction, Selection
 from .._arrays import Header
@@ -22,6 +23,11 @@ from .workers import check_workers
 
 MAX_MINIMA = 100_000  # so that a function with endless minima ends a run before it fills the memory
 XTOL = 1e-6  # smooth minima are placed to 1e-9 of the box, so this merges no true pair and splits no minimum
+
+Seed = (
+    int | Sequence[int] | NDArray[np.integer]
+    | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | np.random.RandomState
+)  # fmt: skip
 
 
 def _limit(name: str, value: object) -> int | None:
@@ -76,7 +82,7 @@ class Options:
     rng: Any = None
     workers: Any = 1
     min_round: int = 1
-    callback: Callable[..., Any] | None = None
+    callback: Callable[..., object] | None = None
     progress: bool | None = None
     checkpoint: Any = None
     prove: bool | None = False  # `solve` passes None

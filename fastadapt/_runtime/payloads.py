@@ -7,6 +7,7 @@ import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 _KEPT = 2  # payloads that a process keeps unpacked
 _SHARED_BYTES = 2**16  # the threads of a process share arrays this large
@@ -15,9 +16,9 @@ _SHARED_BYTES = 2**16  # the threads of a process share arrays this large
 class _Packer:
     """Mixed into a pickler, it sets large arrays aside."""
 
-    arrays: list[Any]
+    arrays: list[NDArray[np.generic]]
 
-    def persistent_id(self, value: Any) -> int | None:
+    def persistent_id(self, value: object) -> int | None:
         if type(value) is not np.ndarray or value.nbytes < _SHARED_BYTES or value.dtype.hasobject:
             return None
         if not any(array is value for array in self.arrays):
@@ -28,7 +29,7 @@ class _Packer:
 class Payload:
     """Each thread that opens it gets objects of its own, around the same large arrays."""
 
-    def __init__(self, contents: Any) -> None:
+    def __init__(self, contents: object) -> None:
         import cloudpickle
 
         stream = io.BytesIO()
@@ -43,12 +44,12 @@ class Payload:
             ) from error
         self._pickled = stream.getvalue()
         self._writable = [array.flags.writeable for array in self._arrays]
-        self._opened: dict[int, Any] = {}
+        self._opened: dict[int, object] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_opened": {}}
 
-    def _array(self, place: int) -> Any:
+    def _array(self, place: int) -> NDArray[np.generic]:
         if self._writable[place] and not self._arrays[place].flags.writeable:  # as it came off the wire
             self._arrays[place] = self._arrays[place].copy("A")
         return self._arrays[place]

@@ -8,47 +8,50 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from .payloads import Payload, forget, receive
 from .serial import TICK
 from .workers import Mapper, capacity, is_dask
+
+Label = Any  # by which the caller knows a call
+Answer = TypeVar("Answer")
 
 
 class _Missing:
     """A worker's answer when it has not seen the payload."""
 
 
-def _same(value: Any) -> Any:
+def _same(value: object) -> object:
     return value
 
 
-def _deliver(function: Callable[..., Any], token: str, payload: Payload | None, *args: Any) -> Any:
+def _deliver(function: Callable[..., object], token: str, payload: Payload | None, *args: object) -> object:
     held = receive(token, payload)
     return _Missing() if held is None else function(held.open(), *args)
 
 
-def _deliver_one(call: tuple[Any, ...]) -> Any:
+def _deliver_one(call: tuple[Any, ...]) -> object:
     return _deliver(*call)
 
 
-class TaskQueue:
+class TaskQueue(Generic[Answer]):
     """Runs ``function(payload, *args)`` on the workers. The function must be importable there.
 
     An executor cannot address a worker. So a process gets the payload when it reports it missing, and
     calls are held back until a process is free, or it would report that for a whole queue of them.
     """
 
-    def __init__(self, workers: Any, function: Callable[..., Any], payload: Any) -> None:
+    def __init__(self, workers: Any, function: Callable[..., Answer], payload: object) -> None:
         self._workers, self._function, self._token = workers, function, secrets.token_hex(16)
         self._is_dask, self._is_local = is_dask(workers), isinstance(workers, ThreadPoolExecutor)
-        self._payload = payload if self._is_local else self.share(Payload(payload))
+        self._payload: Any = payload if self._is_local else self.share(Payload(payload))
         self._room = sys.maxsize if self._is_dask or self._is_local else capacity(workers)
-        self._waiting: collections.deque[tuple[Any, tuple[Any, ...]]] = collections.deque()
-        self._busy: dict[Any, tuple[Any, tuple[Any, ...]]] = {}
-        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._waiting: collections.deque[tuple[Label, tuple[object, ...]]] = collections.deque()
+        self._busy: dict[Future[Answer], tuple[Label, tuple[object, ...]]] = {}
+        self._done: queue.SimpleQueue[Future[Answer]] = queue.SimpleQueue()
 
-    def share(self, data: Any) -> Any:
+    def share(self, data: object) -> Any:
         """An argument for many calls. Dask moves it once a worker.
 
         It goes as a task, since scattered data is lost with the worker that holds it.
@@ -59,10 +62,10 @@ class TaskQueue:
             warnings.filterwarnings("ignore", "Sending large graph|Large object")
             return self._workers.submit(_same, data, pure=False)
 
-    def order(self, label: Any, *args: Any) -> None:
+    def order(self, label: Label, *args: object) -> None:
         self._waiting.append((label, args))
 
-    def _submit(self, label: Any, args: tuple[Any, ...], with_payload: bool) -> None:
+    def _submit(self, label: Label, args: tuple[object, ...], with_payload: bool) -> None:
         if self._is_local:
             future = self._workers.submit(self._function, self._payload, *args)
         else:
@@ -74,7 +77,7 @@ class TaskQueue:
         self._busy[future] = label, args
         future.add_done_callback(self._done.put)
 
-    def _mapped(self, tick: Callable[[], bool]) -> Iterator[tuple[Any, Any]]:
+    def _mapped(self, tick: Callable[[], bool | None]) -> Iterator[tuple[Label, Future[Answer]]]:
         """A map returns only when all its calls have, so it gets one for each worker at a time."""
         payload = None
         while self._waiting and not tick():
@@ -86,11 +89,11 @@ class TaskQueue:
                     self._waiting.appendleft(call)
                     payload = self._payload
                 else:
-                    future: Future[Any] = Future()
+                    future: Future[Answer] = Future()
                     future.set_result(answer)
                     yield call[0], future
 
-    def answers(self, tick: Callable[[], bool]) -> Iterator[tuple[Any, Any]]:
+    def answers(self, tick: Callable[[], bool | None]) -> Iterator[tuple[Label, Future[Answer]]]:
         """Each call's label and finished future, until none is left or `tick` returns True."""
         if isinstance(self._workers, Mapper):
             yield from self._mapped(tick)

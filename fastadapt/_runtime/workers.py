@@ -4,9 +4,9 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, Protocol, TypeGuard
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Protocol, TypeGuard
 
 from .._compile.foreign import own_threads
 from .._objective.objective import Objective
@@ -15,7 +15,7 @@ from .._objective.objective import Objective
 class Mapper:
     """SciPy's map-like `workers`, such as ``multiprocessing.Pool().map``."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Iterable[object]]) -> None:
         self.map = function
         self._max_workers = getattr(getattr(function, "__self__", None), "_processes", None)
 
@@ -26,12 +26,15 @@ class DaskClient(Protocol):
     status: str
 
     def nthreads(self) -> dict[str, int]: ...
-    def submit(self, function: Callable[..., object], /, *args: object, **options: object) -> Any: ...
+    def submit(
+        self, function: Callable[..., object], /, *args: object, **options: object
+    ) -> Future[object]: ...
     def run(self, function: Callable[..., object], /, *args: object) -> object: ...
 
 
 Pool = Executor | Mapper | DaskClient
 Workers = int | Pool
+GivenWorkers = Workers | Callable[..., Iterable[object]]  # the user may give a map
 
 
 def is_dask(workers: object) -> TypeGuard[DaskClient]:

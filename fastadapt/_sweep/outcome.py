@@ -2,18 +2,24 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._extras import require
 from .._names import check_name
+from .._paths import PathName
 from .._results import tables
 from .._results.plots.sweeps import plot_sweep
 from .._results.result import Result, load
 from .._results.status import Status
 from .plan import Cell, Plan
 from .union import Minima, union
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import FigureBase
+    from pandas import DataFrame
 
 _FIGURES = ("fun", "unexplored", "nfev", "njev", "nit", "nlocal", "elapsed")
 _AVERAGED = ("nfev", "njev", "nlocal", "elapsed", "unexplored")
@@ -63,11 +69,11 @@ class Table:
     def _repr_html_(self) -> str:
         return tables.as_html(tables.from_rows(self.rows))
 
-    def to_csv(self, path: Any) -> None:
+    def to_csv(self, path: PathName) -> None:
         """Write to a path or an open text file."""
         tables.write_csv(path, tables.from_rows(self.rows))
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> "DataFrame":
         """The rows as a pandas DataFrame."""
         return require("pandas", "pandas").DataFrame(self.rows)
 
@@ -112,12 +118,12 @@ class SweepResult(Table):
 
     def summary(self) -> Table:
         """Means over the seeds: a row for each problem, method and rule."""
-        groups: dict[Any, list[Row]] = {}
+        groups: dict[Hashable, list[Row]] = {}
         for row in self.rows:
             groups.setdefault((row["problem"], row["method"], row["stop"]), []).append(row)
         return Table([_summarise(rows) for rows in groups.values()])
 
-    def _select(self, **wanted: Any) -> list[Entry]:
+    def _select(self, **wanted: object) -> list[Entry]:
         if wanted["problem"] is not None:
             check_name("problem", wanted["problem"], self._bounds)
         return [
@@ -149,7 +155,7 @@ class SweepResult(Table):
         bounds = self._bounds[next(iter(self._bounds)) if problem is None else problem]
         return union(bounds, map(_opened, sources), self._xtol)
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: "Axes | FigureBase | None" = None) -> Any:
         """Draw the minima found beside the evaluations spent into a Figure, or the cost into an Axes."""
         require("matplotlib", "plot")
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import problems as built_in
 from .._archive.selection import Selection
+from .._arrays import Header
 from .._checks import whole_number
 from .._driver.driver import Driver
 from .._kinds import Minima
@@ -53,7 +54,7 @@ def _several(name: str, given: Any) -> list[Any]:
     return values
 
 
-def _as_problem(given: Any) -> Problem:
+def _as_problem(given: object) -> Problem:
     if not isinstance(given, str | Problem):
         raise TypeError(f"problems must be names or Problem(name, func, bounds), not {given!r:.80}")
     return built_in.get(given) if isinstance(given, str) else given
@@ -79,7 +80,7 @@ def _labelled(problems: list[Problem]) -> dict[str, Problem]:
 class Plan:
     """All that a worker needs for any run of a sweep."""
 
-    def __init__(self, problems: Any, seeds: Any, options: dict[str, Any]) -> None:
+    def __init__(self, problems: object, seeds: object, options: dict[str, Any]) -> None:
         for name in options:
             if name in _OWN_OPTIONS:
                 raise TypeError(f"sweep takes no {name}; {_OWN_OPTIONS[name]}")
@@ -108,7 +109,7 @@ class Plan:
         self._remarks: dict[str, str] = {}
         self.cancel: threading.Event | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Header:
         fingerprints = {label: Fingerprint(model) for label, model in self.own_models().items()}
         return vars(self) | {"cells": [], "_models": {}, "_fingerprints": fingerprints, "cancel": None}
 
@@ -122,12 +123,12 @@ class Plan:
         return models
 
     @functools.cached_property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Header:
         """The options that all runs share, in the form that JSON returns them."""
         settings = {name: np.asarray(getattr(self.options, name)).tolist() for name in _SHARED_OPTIONS}
         return settings | {"jac": _jac_form(self.jac), "key": self.options.selection.described()["key"]}
 
-    def jac_form(self, label: str) -> Any:
+    def jac_form(self, label: str) -> object:
         return _jac_form(self.problems[label].jac)
 
     def model(self, label: str) -> Minima:
@@ -150,5 +151,5 @@ class Plan:
         return result
 
 
-def _jac_form(jac: Any) -> Any:
+def _jac_form(jac: object) -> object:
     return "function" if callable(jac) else jac

@@ -8,13 +8,13 @@ from typing import Any
 
 from .._objective.identity import args_identity, sampled_identity, unchanged_part
 from .._objective.values import probe_points, values_at
-from .._paths import as_path
+from .._paths import PathName, as_path
 from .._problem import Problem
 from .._progress import Bar
 from .._results.files import check_writable
 from .._runtime.interrupts import attach_partial
 from .._runtime.task_queue import TaskQueue
-from .._runtime.workers import check_workers, fit_for
+from .._runtime.workers import GivenWorkers, Workers, check_workers, fit_for
 from .outcome import Entry, SweepResult, failed, succeeded
 from .plan import Cell, Plan
 from .store import Store
@@ -37,7 +37,9 @@ def _in_words(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _attempts(plan: Plan, cells: list[Cell], workers: Any, with_probes: bool, tick: Callable[[], Any]) -> Any:
+def _attempts(
+    plan: Plan, cells: list[Cell], workers: Workers, with_probes: bool, tick: Callable[[], None]
+) -> Any:
     """Each cell with its `_attempt`, as they finish."""
     for model in plan.own_models().values() if workers != 1 else ():
         workers = fit_for(workers, model.objective)
@@ -62,8 +64,8 @@ def sweep(
     problems: str | Problem | Iterable[str | Problem],
     seeds: int | Iterable[int] = 30,
     *,
-    workers: Any = 1,
-    store: Any = None,
+    workers: GivenWorkers = 1,
+    store: PathName | None = None,
     progress: bool | None = None,
     **options: Any,
 ) -> SweepResult:

@@ -1,13 +1,13 @@
 """The minima of several runs as one list."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._archive import matching
 from .._archive.matching import WIDEST_ERROR
-from .._arrays import Array
+from .._arrays import Array, Indices, Mask
 from .._objective.box import Box
 from .._results.result import Result
 
@@ -19,8 +19,8 @@ class Minima(NamedTuple):
 
     xl: Array
     funl: Array
-    isolated: Any
-    runs: Any
+    isolated: Mask
+    runs: Indices
 
 
 def _merge(box: Box, known: Minima, result: Result, xtol: float) -> Minima:
@@ -50,10 +50,10 @@ def _merge(box: Box, known: Minima, result: Result, xtol: float) -> Minima:
     return Minima(*(np.concatenate([old, new[matches < 0]]) for old, new in zip(known, theirs, strict=True)))
 
 
-def union(bounds: Any, results: Iterable[Result], xtol: float) -> Minima:
+def union(bounds: Array, results: Iterable[Result], xtol: float) -> Minima:
     box = Box(bounds)
     known = Minima(np.zeros((0, len(box.low))), np.zeros(0), np.zeros(0, bool), np.zeros(0, int))
     for result in results:
         known = _merge(box, known, result, xtol)
     order = np.argsort(known.funl, kind="stable")
-    return Minima(*(column[order] for column in known))
+    return Minima._make(column[order] for column in known)

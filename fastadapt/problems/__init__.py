@@ -11,6 +11,8 @@ from . import _catalogue, _plain  # noqa: F401
 
 __all__ = ["get", "names"]
 
+# Minima are counted on a grid, with hundreds of points to the shortest wave. A wider box is not counted, so
+# that making a problem stays quick.
 _GRID_PER_UNIT, _WIDEST_COUNTED = 1000, 200
 
 

@@ -1,20 +1,20 @@
 """The test functions that are written on packs, once more as a proof can trace them."""
 
 import math
-from typing import Any
 
+from .._compile.hints import Vector
 from . import _scalable as scalable
 
 
-def shubert(x: Any, grad: Any) -> float:
+def shubert(x: Vector, grad: Vector) -> float:
     return -sum(j * math.sin((j + 1) * value + j) for value in x for j in range(1, 6))
 
 
-def rastrigin(x: Any, grad: Any) -> float:
+def rastrigin(x: Vector, grad: Vector) -> float:
     return sum(value**2 - math.cos(18 * value) for value in x)
 
 
-def griewank(x: Any, grad: Any) -> float:
+def griewank(x: Vector, grad: Vector) -> float:
     waves = math.prod(math.cos(value * (1 / math.sqrt(i + 1))) for i, value in enumerate(x))
     return sum(value**2 for value in x) / 200 - waves + 1
 

@@ -55,6 +55,7 @@ def _steepest_direction(line: Line, model: Model, grad: Vector) -> bool:
     length = norm(direction)
     if length < TINY:
         return False
+    # A hair over the reach, so that the line search sees a step that the reach limits.
     scale(-line.reach * (1 + 1e-9) / length, direction, direction)
     return True
 

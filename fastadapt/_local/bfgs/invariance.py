@@ -17,13 +17,11 @@ from ..newton import DIFFERENCE_STEP, Check, Newton, accuracy_of, apply_inverse,
 from ..searcher import Searcher
 from .check import measure_free_hessian
 
-_EXACT_STEP = (
-    1e-8  # shorter than usual, as a straight step along a rotation shows a curvature of its own size
-)
+# Shorter than usual, as a straight step along a rotation shows a curvature of its own size.
+_EXACT_STEP = 1e-8
 _EXACT_NULL, _DIFFERENCE_NULL = 1e-5, 1e-3  # of the largest curvature: the error of a Hessian, by its source
-_FRAME_MOVE = (
-    5e-4  # of the box: short enough for the Hessian to hold, and long enough to show a false symmetry
-)
+# Of the box: short enough for the Hessian to hold, and long enough to show a false symmetry.
+_FRAME_MOVE = 5e-4
 _MAX_RETURNS = 25  # Newton steps with that Hessian, which converge only linearly in the moved frame
 
 
@@ -33,12 +31,14 @@ def _is_level_in_another_frame(searcher: Searcher, newton: Newton, size: int) ->
     point, other = searcher.point, searcher.beside
     copy(point.x, other.x)
     for axis in newton.axes[newton.size : size]:
+        # Random, so that no lattice matches it, and never near 0.
         move = _FRAME_MOVE * (0.2 + uniform(searcher.stream)) / math.sqrt(size - newton.size)
         other.x[axis] += math.copysign(move, 0.5 - point.x[axis])
     for _ in range(_MAX_RETURNS):
         if not evaluate_point(searcher.evaluator, other):
             return False
         apply_inverse(newton, other.grad, newton.step)
+        # The Hessian is that of another point, so full accuracy is not to be had.
         if norm(newton.step) <= 30 * accuracy_of(searcher.evaluator):
             return abs(other.value - point.value) <= searcher.finding.f_error
         move_within_cube(other.x, -1.0, newton.step, other.x)

@@ -43,6 +43,7 @@ def _first_bound(x: Vector, direction: Vector, dim: int) -> float:
         room = 1 - x[axis] if speed > 0 else x[axis]
         if speed != 0 and room > 0:
             first = min(first, room / abs(speed))
+    # A hair beyond, so that the step lands on the bound in spite of rounding.
     return first * (1 + 1e-9)
 
 
@@ -111,6 +112,7 @@ def line_search(line: Line, evaluator: Evaluator, point: Point, least_step: floa
         else:
             long = multiple
             vertex = -0.5 * slope / (rise - slope)  # of the parabola through what is known
+            # The usual safeguards (Dennis and Schnabel, 1983); their middle, if there is no value to fit.
             multiple *= min(max(vertex, 0.1), 0.5) if rise < math.inf else 0.3
             bound = _first_bound(x, line.direction, evaluator.dim)
             if 1.001 * bound < long:  # the bend may have spoilt the step; stop on the bound instead

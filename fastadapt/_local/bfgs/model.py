@@ -79,6 +79,7 @@ def learn(model: Model, point: Point, trial: Point) -> None:
     multiply(change, model.free, change)
     curvature, change_sq = dot(step, change), dot(change, change)
     if is_in_range(change_sq):
+        # A step and a change of gradient at a smaller cosine would make the update singular.
         least, typical = 1e-10 * math.sqrt(change_sq * dot(step, step)), curvature / change_sq
     else:
         size = norm(change)

@@ -15,7 +15,7 @@ from ..._objective.evaluator import Evaluator, user_coordinate
 from ..._objective.jacobian import read_jacobian
 from .linear import Linear, factorise
 
-NOISE_POINTS = 4  # for a third difference
+NOISE_POINTS = 4  # a third difference takes four, and cancels a smooth function
 SIZES_A_SCALE = 100  # so that a step can change a small variable by orders of magnitude
 _LEAST_SCALE = 1e-270  # its least step is still a normal float
 

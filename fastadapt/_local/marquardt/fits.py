@@ -27,10 +27,11 @@ _EXACT_RANK, _DIFFERENCE_RANK = 1e-12, 1e-8  # of the Jacobian's size: a smaller
 _VISIBLE = 1e-3  # of the box: a move this long must raise the value above its rounding, or the fit is flat
 _NOISE_SPACING = 1e-7  # over which third differences of a smooth residual vanish
 _NOISY_DESCENTS = 4  # each with longer differences; the noise then changes no more
-_LEAST_BLUR = 1e-7  # below this, noise is not what failed the check
-_WIDEST_BLUR = 0.05  # above this, the profiles must say whether the fit is flat
+_LEAST_UNCERTAINTY = 1e-7  # below this, noise is not what failed the check
+_WIDEST_UNCERTAINTY = 0.05  # above this, the profiles must say whether the fit is flat
 _LONGEST_DIFFERENCE = 3e-3  # beyond this, their own error outgrows the noise
-_CURVATURE_BLURS = 30  # the moves that measure curvature raise the value by this squared times the noise
+# The moves that measure curvature raise the value by this squared times the noise.
+_CURVATURE_MOVES = 30
 
 
 class _Fit(Struct):
@@ -77,6 +78,7 @@ def _merit_at(evaluator: Evaluator, point: Point) -> float:
 def _review(evaluator: Evaluator, progress: Progress) -> None:
     """A step is poor if it promised little, and the model was wrong even about that."""
     is_foreseen = abs(progress.fall - progress.expected) < 0.5 * progress.expected
+    # Under a hundredth is left to gain, so the residual is large, and Gauss-Newton is slow.
     is_poor = progress.expected < 0.01 * progress.merit and not is_foreseen
     progress.stalls = progress.stalls + 1 if is_poor else max(progress.stalls - 1, 0)
 
@@ -114,6 +116,7 @@ def _least_slope(searcher: Searcher, fit: _Fit) -> float:
 def _is_strict_minimum(searcher: Searcher, fit: _Fit) -> bool:
     evaluator, point, linear = searcher.evaluator, searcher.point, fit.marquardt.linear
     use_differences(evaluator, True, CENTRAL_STEP)
+    # A multiplier under a millionth of the gradient's terms may be the error of the Jacobian.
     return (
         (_VISIBLE * _least_slope(searcher, fit)) ** 2 > ROUNDING * point.value
         and bounds_hold(linear, 1e-6 * linear.size * math.sqrt(point.value))
@@ -132,6 +135,7 @@ def _value_noise(searcher: Searcher, fit: _Fit) -> float:
     for side in (1.0, -1.0):
         clear(fit.differences)
         for k, weight in enumerate((1.0, -3.0, 3.0, -1.0)):
+            # No whole multiple of the least step, so that the rounding of x differs among the points.
             length = side * (k + 1) * max(_NOISE_SPACING, 2.3 * evaluator.least_step)
             is_outside = (
                 axis_left(searcher.point.x, length, fit.direction, searcher.dim, searcher.beside.x) >= 0
@@ -139,6 +143,7 @@ def _value_noise(searcher: Searcher, fit: _Fit) -> float:
             if is_outside or value_at(evaluator, searcher.beside.x) == math.inf:
                 return 0.0
             read_values(evaluator)
+            # The squares of the weights sum to 20.
             add_scaled(fit.differences, weight / math.sqrt(20), residuals.values, fit.differences)
         own = dot(fit.differences, fit.differences)
         multiply(fit.differences, residuals.values, fit.differences)
@@ -150,10 +155,11 @@ def _value_noise(searcher: Searcher, fit: _Fit) -> float:
 def _is_minimum_in_noise(searcher: Searcher, fit: _Fit, least: float) -> bool:
     evaluator, linear, step = searcher.evaluator, fit.marquardt.linear, searcher.evaluator.step
     use_differences(evaluator, True, step / 2)  # a slope that is the error of differences changes
+    # That error goes with the step squared, so it changes by far more than a fifth.
     if evaluator.source == Source.DIFFERENCES and not abs(_least_slope(searcher, fit) / least - 1) < 0.2:
         return False
     use_differences(evaluator, True, step)
-    change = min(_CURVATURE_BLURS * math.sqrt(evaluator.noise), _WIDEST_BLUR * least)
+    change = min(_CURVATURE_MOVES * math.sqrt(evaluator.noise), _WIDEST_UNCERTAINTY * least)
     return (
         _least_slope(searcher, fit) != 0
         and bounds_hold(linear, evaluator.noise / (step if evaluator.has_differences else 1.0))
@@ -165,21 +171,21 @@ def _is_minimum_in_noise(searcher: Searcher, fit: _Fit, least: float) -> bool:
 def _settle_in_noise(searcher: Searcher, fit: _Fit) -> Stage:
     """Rounding, as of large dates, can hide the last of the way to a fit, so each search ends elsewhere.
 
-    Its *blur* is the way along the softest direction over which the value rises by its noise. Differences
-    are made that long, and the fit is reached when Newton's step promises less than the noise.
+    Its *uncertainty* is the way along the softest direction over which the value rises by its noise.
+    Differences are made that long, and the fit is reached when Newton's step promises less than the noise.
     """
     evaluator, linear, least = searcher.evaluator, fit.marquardt.linear, _least_slope(searcher, fit)
     evaluator.noise = _value_noise(searcher, fit) if least else 0.0
-    blur = math.sqrt(evaluator.noise) / least
-    if not _LEAST_BLUR < blur < _WIDEST_BLUR:
+    uncertainty = math.sqrt(evaluator.noise) / least
+    if not _LEAST_UNCERTAINTY < uncertainty < _WIDEST_UNCERTAINTY:
         return Stage.HAND_OVER
     is_near = expected_fall(linear, linear.step) <= evaluator.noise
-    if fit.noisy_descents and is_near and min(blur, _LONGEST_DIFFERENCE) < 3 * evaluator.step:
+    if fit.noisy_descents and is_near and min(uncertainty, _LONGEST_DIFFERENCE) < 3 * evaluator.step:
         if not _is_minimum_in_noise(searcher, fit, least):
             return Stage.HAND_OVER
-        searcher.finding.x_error, searcher.finding.f_error = 3 * blur, LEVEL * evaluator.noise
+        searcher.finding.x_error, searcher.finding.f_error = 3 * uncertainty, LEVEL * evaluator.noise
         return Stage.PASSED
-    use_differences(evaluator, True, min(max(blur, CENTRAL_STEP), _LONGEST_DIFFERENCE))
+    use_differences(evaluator, True, min(max(uncertainty, CENTRAL_STEP), _LONGEST_DIFFERENCE))
     evaluate_point(evaluator, searcher.point)
     fit.noisy_descents += 1
     return _begin_descent(searcher, fit.marquardt)

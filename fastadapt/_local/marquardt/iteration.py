@@ -17,9 +17,8 @@ from ..searcher import Searcher
 from ..solver import Stage
 from .linear import Linear, expected_fall, trust_region_step
 
-BOLDNESS = (
-    3  # steps may be this many times as long as those of BFGS, as the model has curvature from the start
-)
+# Steps may be this many times as long as those of BFGS, as the model has curvature from the start.
+BOLDNESS = 3
 _ACCEPTED = 1e-4  # the least share of the expected fall, as in Armijo's condition
 _KEPT_OFF = 0.1  # of the way to a bound on which the function is undefined: each step gains a digit
 
@@ -151,6 +150,7 @@ def iterate(searcher: Searcher, point: Point, marquardt: Marquardt) -> Stage:
             return Stage.KNOWN
         if stays_unwanted(lookup, point, linear.free, length):
             return Stage.UNWANTED
+    # The rounding of x spoils the ratio of shorter steps.
     if progress.is_accepted and length > 1e3 * evaluator.least_step:
         progress.contraction = length / progress.accepted_length
     if progress.stalls >= marquardt.max_stalls:

@@ -72,6 +72,7 @@ def _damped_step(linear: Linear, damping: float) -> None:
             linear.stacked[j, i] = linear.factor[i, j] if j == dim or linear.free[j] else 0.0
     for i in range(dim):
         clear(damped[i])
+        # The tiny term keeps a zero Jacobian from giving a zero pivot.
         damped[i, i] = math.sqrt(damping) if linear.free[i] else linear.size + 1e-150
     append_rows(damped, linear.stacked)
     for i in range(dim):

@@ -20,10 +20,11 @@ from .rounding import is_at_rounding, is_placed, is_worth_testing
 # hundreds. In the variables' own scales a step gains two digits.
 _ITERATIONS, _SCALED_ITERATIONS = 400, 60
 _REWEIGHED = 8  # iterations; after these, damped steps keep their weights, or they could go round in a circle
+# So many steps in a row that gain less than this share are at a minimum that is no root.
 _STALLS, _SLOW = (
     5,
     0.03,
-)  # so many steps in a row that gain less than this share are at a minimum that is no root
+)
 _CAPTURE_MISS = 0.25  # of a step; Newton's goal is that good near a simple root, and two roots may lie close
 _SNAP = 1e3  # least steps: a variable this near to 0 is tried there, where Newton's method has no more digits
 
@@ -37,6 +38,7 @@ class RootDescent(Struct):
         self.marquardt = marquardt = Marquardt(equations.linear)
         marquardt.linearise, marquardt.merit_at = bound(_linearise, equations), bound(_merit_at, equations)
         marquardt.review, marquardt.seeks_zero = bound(_review, equations), True
+        # A shorter step cannot change x.
         marquardt.tolerance, marquardt.max_stalls = 0.2 * evaluator.least_step, _STALLS
         marquardt.capture_miss = _CAPTURE_MISS
 
@@ -60,16 +62,16 @@ def _merit_at(evaluator: Evaluator, point: Point, equations: Equations) -> float
 @kernel
 def _review(evaluator: Evaluator, progress: Progress, equations: Equations) -> None:
     merit, is_accepted = progress.merit, progress.is_accepted
-    if progress.fall > _SLOW * merit or (
-        progress.is_shortened and is_accepted
-    ):  # a root may lie before a pole
+    # A root may lie before a pole.
+    if progress.fall > _SLOW * merit or (progress.is_shortened and is_accepted):
         progress.stalls = 0
     elif not progress.has_grown:
+        # A step that fails counts only if it promised little, or was as short as a difference.
         progress.stalls += is_accepted or progress.expected < 0.3 * merit or progress.length < 1e-6
-    if (
-        is_accepted and progress.fall < 0.99 * merit
-    ):  # differences must be shorter than the way to a multiple root
+    # Differences must be shorter than the way to a multiple root.
+    if is_accepted and progress.fall < 0.99 * merit:
         length = norm(equations.linear.step) if progress.is_shortened else progress.length
+        # A twentieth of the step is, and 16 least steps still give a digit.
         use_differences(evaluator, False, min(FORWARD_STEP, max(0.05 * length, 16 * evaluator.least_step)))
 
 

@@ -41,11 +41,12 @@ _SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
 _LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
 _ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
+# Along a set, as far as the widest profile; across the box.
 _STRIDE, _LEAST_STRIDE, _STRIDES = (
     0.03,
     0.003,
     100,
-)  # along a set, as far as the widest profile; across the box
+)
 _STEEP = 10  # a rounding error that falls by less than e to this power across the box hides nothing
 
 
@@ -93,6 +94,7 @@ def _has_root_ahead(searcher: Searcher, roots: _Roots, point: Point, radius: flo
         searcher.finding.soft,
     )
     move_within_cube(point.x, radius, soft, end.x)
+    # Differences stay far shorter than the move, and a move that the box cuts to a third shows nothing.
     use_differences(evaluator, False, min(FORWARD_STEP, 0.05 * abs(radius)))
     if distance(end.x, point.x) < 0.3 * abs(radius) or not evaluate_point(evaluator, end):
         return False
@@ -104,6 +106,7 @@ def _has_root_ahead(searcher: Searcher, roots: _Roots, point: Point, radius: flo
         is_root = reaches_root(searcher, end, roots.descent, 0.3 * abs(radius))
         clear(equations.pin)
     to_nearest_image(searcher.archive, end.x, point.x)
+    # A root much nearer is this one again; one much farther lies on another set.
     if not (is_root and 0.2 < distance(end.x, point.x) / abs(radius) < _ASLANT * math.sqrt(searcher.dim)):
         return False
     add_scaled(end.x, -1.0, point.x, soft)
@@ -142,6 +145,7 @@ def _ends_as_rounding_falls(searcher: Searcher, roots: _Roots) -> bool:
             if stride > _LEAST_STRIDE:
                 continue
             for axis in range(searcher.dim):
+                # The steps have shrunk to nothing. A face of the box explains that, if one lies just ahead.
                 if not 0 <= here.x[axis] + 10 * stride * soft[axis] <= 1 and abs(soft[axis]) > 1e-3:
                     return False
             return True
@@ -197,6 +201,8 @@ def _is_simple(searcher: Searcher, descent: RootDescent) -> bool:
     random_direction(searcher.stream, searcher.dim, soft)
     least = softest(linear, soft)
     doubt = math.sqrt(merit_of(equations, equations.errors)) / least
+    # At a multiple root Newton's steps shrink by half at best. Rounding must place the root well inside the
+    # first profile.
     is_regular = (
         least > _SINGULAR and descent.marquardt.progress.contraction < 0.2 and doubt < 0.1 * NEAREST_PROFILE
     )

@@ -76,6 +76,7 @@ def is_at_rounding(searcher: Searcher, equations: Equations, x: Vector) -> bool:
             )
     copy(equations.errors, equations.weighted)
     for axis in range(searcher.dim):
+        # Only a variable whose own scale lies below a step of differences needs such a move.
         equations.direction[axis] = (
             equations.linear.scales[axis] / SIZES_A_SCALE if equations.linear.scales[axis] < 1e-6 else 0.0
         )

@@ -149,9 +149,9 @@ def classify(profiler: Profiler, point: Point, finding: Finding) -> Verdict:
         return Verdict.WALLED
     if profiler.end.value < point.value - finding.f_error:
         verdict = Verdict.LOWER
-    elif (
-        profiler.evaluator.dim > 2 and rise > _RISING * finding.f_error
-    ):  # in a plane, the profile slides along a jump
+    # In a plane, the profile slides along a jump.
+    elif profiler.evaluator.dim > 2 and rise > _RISING * finding.f_error:
+        # A thousand times nearer, a slope has lost most of its rise, and a jump none.
         if _look_around(profiler, point, 1e-3 * NEAREST_PROFILE) > _JUMP * rise:
             return Verdict.WALLED
     finding.x_error = NEAREST_PROFILE / RUNG

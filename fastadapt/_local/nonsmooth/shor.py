@@ -32,10 +32,11 @@ _SHRINK = 1 / 3  # Shor's coefficient of dilation, in the range of 2 to 4 that h
 # point, all are shorter. The most steps stop a line that runs on.
 _EASY_STEPS, _GROWTH, _OVERSHOOT, _MAX_STEPS = 2, 1.3, 0.95, 60
 _LONGEST = 0.02  # of a basis vector, in the cube, so that the descent stays in its basin
+# Of a basis vector: a difference above rounding, and short of a kink.
 _FINEST_SHARE, _COARSEST_SHARE = (
     1e-7,
     0.3,
-)  # of a basis vector: a difference above rounding, and short of a kink
+)
 _QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise; one may be chance
 _SNAP = 30  # the iterates keep some steps away from a bound, so a coordinate within this many is tried on it
 
@@ -100,6 +101,7 @@ def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, directi
         return dot(point.grad, direction)
     share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
     share = min(max(share, _FINEST_SHARE, evaluator.least_step / norm(direction)), _COARSEST_SHARE)
+    # Both sides, at three lengths: an undefined region or a bound may be in the way.
     for _ in range(6):
         if axis_left(point.x, share, direction, dilation.dim, dilation.shifted) < 0:
             rise = value_at(evaluator, dilation.shifted) - point.value
@@ -144,11 +146,13 @@ def start(
     for axis in range(dim):
         here.x[axis] = min(abs(here.x[axis]), 2 - here.x[axis])
         if min(here.x[axis], 1 - here.x[axis]) == 0 and dilation.size:
+            # Just off a bound, where differences have room, and by far less than the first steps.
             here.x[axis] = abs(here.x[axis] - 1e-3 * pace)
     _evaluate(evaluator, here, lowest)
     if here.value == math.inf:
         copy(lowest.x, here.x)
         _evaluate(evaluator, here, lowest)
+    # Until a gain is measured, one is assumed that makes differences a five-hundredth of a step.
     dilation.gain, dilation.quiet = 1e6 * value_error(evaluator, here.value) + TINY, 0
     if here.value == math.inf or not dilation.size:
         dilation.size, dilation.gain, dilation.quiet = 0, 0.0, _QUIET_LINES
@@ -158,6 +162,7 @@ def start(
 @kernel
 def _bounce(dilation: Dilation, axis: int) -> None:
     """A bound is a kink whose normal is known: shrink across it, and aim away from it."""
+    # A few dilations turn the direction inward. The limit only ends a degenerate case.
     for _ in range(2 * dilation.dim + 20):
         clear(dilation.change)
         for j in range(dilation.size):
@@ -258,6 +263,7 @@ def snap(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> None:
         reach = 0.0
         for j in range(dilation.size):
             reach = max(reach, _SNAP * abs(dilation.basis[j, axis]))
+        # No farther than the default xtol, so that it stays the same minimum.
         if 0 < min(lowest.x[axis], 1 - lowest.x[axis]) <= min(reach, 1e-6):
             copy(lowest.x, x)
             x[axis] = 1.0 if x[axis] > 0.5 else 0.0

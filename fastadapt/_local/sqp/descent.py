@@ -22,11 +22,12 @@ from .subproblem import Sqp, forget, lagrangian_slope, learn, solve_subproblem
 _BOLDNESS = 3  # times the first step of BFGS, as a restored step is shorter than it was planned
 _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 300, 30  # as for BFGS, and some for changes of the active set
 _TOLERANCE = 1e-6  # the usual xtol, so that a known minimum is recognised before any check
+# The usual condition; these take any step below the tolerance.
 _ARMIJO, _BACKTRACK, _MAX_TRIALS = (
     1e-4,
     0.3,
     30,
-)  # the usual condition; these take any step below the tolerance
+)
 _CAPTURE_MISS = 0.3  # of a step; less than for BFGS, since the corners of a feasible set may lie close
 _CORNER = 0.1  # of the fall: a corner is a cone, which is at the very limit of a bowl, and may be concave
 
@@ -60,11 +61,13 @@ def _backtrack(searcher: Searcher, descent: Descent, length: float, slope: float
         move_within_cube(point.x, multiple, sqp.step, trial.x)
         snap(trial.x, searcher.dim)
         trial.value = value_at(evaluator, trial.x) if restore(sqp, trial.x, RETURNS) else math.inf
+        # A slope that is near the noise cannot promise a fall, so the noise is forgiven.
         is_lower = trial.value < point.value + _ARMIJO * multiple * slope + (
             error if -slope < 100 * error else 0.0
         )
         if is_lower and distance(trial.x, point.x) < 2 * multiple * length + NEARLY_MET:
             return multiple
+        # Well below the tolerance, a shorter step could not matter.
         if multiple * length < 0.1 * _TOLERANCE or evaluator.stopped:
             break
         multiple *= _BACKTRACK
@@ -79,6 +82,7 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
         return Stage.CHECK
     length, slope, error = norm(sqp.step), dot(point.grad, sqp.step), value_error(evaluator, point.value)
     is_first, miss = descent.iterations == 0, _CAPTURE_MISS * length + searcher.archive.xtol
+    # The first step has no curvature behind it, so it tells of a minimum only if it is tiny.
     if (
         length <= min(searcher.capture_reach, descent.reach)
         and (not is_first or length < 1e-3 * descent.reach)
@@ -87,6 +91,7 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
         )
     ):
         return Stage.KNOWN
+    # For the same reason, it ends the descent only if it is mere rounding.
     if not length > (1e-14 if is_first else _TOLERANCE):
         return Stage.CHECK
 

@@ -22,10 +22,11 @@ from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
 
 _FIRM = 1e-5  # the least share of the gradient with which a constraint holds a point; less may be its error
 _NEAR = 1e-4  # of the box: constraints this near, beyond where a descent ends, may turn out to hold the point
+# The gap to them that is only rounding; Newton's method closes it in a few steps.
 _LANDED, _LANDINGS = (
     1e-13,
     4,
-)  # the gap to them that is only rounding; Newton's method closes it in a few steps
+)
 _FEELERS = 4  # random directions, of which a kink spoils about half
 _FEELING, _SHORTFALL = 1e-7, 0.02  # values this near may be below the tangent plane by this share of its rise
 _EXACT_STEP, _DIFFERENCE_STEP = 1e-6, 2e-5  # longer than within bounds, as restoration adds its own error
@@ -60,6 +61,7 @@ def _find_tangents(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
         row = program.active[k]
         force = abs(sqp.multipliers[row]) * sqp.lengths[row] / sqp.root[0, 0]
         if force > _FIRM * steepness or program.low[row] == program.high[row]:
+            # A normal within the error of differences of those before it holds nothing more.
             held += split(program, program.normals[row], 1.0, held) > 1e-6
     for k in range(held, dim):
         random_direction(searcher.stream, dim, sqp.change)
@@ -88,6 +90,7 @@ def _land(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
 def _slope_holds_around(searcher: Searcher, sqp: Sqp) -> bool:
     """A kink, or a branch taken on a bound alone, gives a gradient that says nothing of the points beside."""
     point, other, evaluator = searcher.point, searcher.beside, searcher.evaluator
+    # A hundred least steps and ten errors, so that rounding decides nothing.
     reach = max(_FEELING, 100 * evaluator.least_step)
     allowed = _SHORTFALL * reach * norm(point.grad) + 10 * value_error(evaluator, point.value)
     for feeler in range(searcher.dim + _FEELERS):  # off each bound, then at random
@@ -116,6 +119,8 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     lagrangian_slope(sqp, point.grad, newton.slope)
     if not measure_hessian(newton, point, step, 0.0):
         return False
+    # The gradient's error: some tens of roundings, or that of a difference. Curvature must exceed ten times
+    # it.
     noise = 1e-14 * norm(point.grad) + (
         value_error(evaluator, point.value) / CENTRAL_STEP if has_differences else 0.0
     )

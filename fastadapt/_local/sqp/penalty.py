@@ -26,10 +26,11 @@ from ..solver import Solver, Stage
 from .restoration import NEARLY_MET, RETURNS, place, restore, step_off_bounds
 from .subproblem import Sqp
 
+# Points this far off give the objective's steepness, so that the penalty has its scale.
 _FEELERS, _FEELER = (
     4,
     0.01,
-)  # points this far off give the objective's steepness, so that the penalty has its scale
+)
 _PROFILED = 4  # errors of a place: the profiles of a point have gone this far
 
 

@@ -16,7 +16,7 @@ _MET, NEARLY_MET = 1e-14, 1e-11
 # double zero.
 RETURNS, _FIRST_RETURNS = 60, 80
 _SNAP = 1e-13  # a step along a bound leaves it by rounding, and by no more than this
-_OFF_BOUND = 2 * _SNAP
+_OFF_BOUND = 2 * _SNAP  # far enough from a bound not to be put back on it
 _SHORT, _KINK = 1e-2, 0.2  # a normal that turns by this share of itself over so short a step has a kink
 
 
@@ -28,6 +28,7 @@ def _violation(sqp: Sqp, reweighs: bool) -> tuple[float, bool]:
         if reweighs:
             sqp.weights[row] = 1 / max(norm(rows.normals[row]), TINY)
         excess = max(max(rows.low[row] - rows.values[row], rows.values[row] - rows.high[row]), 0.0)
+        # Capped, so that the square cannot overflow.
         total += min(excess * sqp.weights[row], 1e150) ** 2
         is_outside |= excess > 0 and rows.low[row] < rows.high[row]
     return math.sqrt(total), is_outside
@@ -78,6 +79,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
     for _ in range(most):
         violation, is_outside = _violation(sqp, True)
         is_near = violation <= max(NEARLY_MET, least_step)
+        # Newton's method at least halves the way, so a step that gains less has met rounding.
         polishes, last = polishes + (is_near and violation > 0.7 * last), violation
         if (violation <= _MET and not is_outside) or polishes > 1:
             return True
@@ -94,6 +96,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
         for row in range(rows.count):
             copy(rows.normals[row], sqp.kept_normals[row])
             sqp.kept_values[row] = rows.values[row]
+        # Backtracking; a step that fails after so many cuts is no way back.
         for _ in range(6):
             move_within_cube(x, length, back, sqp.landing)
             is_defined = _measure_near(rows, sqp.landing, least_step)

@@ -127,6 +127,7 @@ def learn(sqp: Sqp, multiple: float, is_first: bool) -> None:
     if is_first and curvature > 0:
         forget(sqp, sqp.root[0, 0] * math.sqrt(length_sq / curvature))
         return
+    # Powell's (1978) damping, with his constant, keeps the model positive definite.
     if curvature < 0.2 * length_sq:
         weight = 0.8 * length_sq / (length_sq - curvature)
         scale(weight, change, change)

@@ -54,9 +54,8 @@ def _update_least_gap(memory: Memory, searcher: Searcher) -> None:
     tree = searcher.archive.tree
     for row in range(memory.gap_rows, tree.count):
         bound = memory.least_gap if memory.least_gap > 0 else math.inf
-        if (
-            nearest(tree, tree.points[row], 2, bound, EVERY_LEAF, searcher.lookup.query) == 2
-        ):  # itself and another
+        # Itself and another.
+        if nearest(tree, tree.points[row], 2, bound, EVERY_LEAF, searcher.lookup.query) == 2:
             memory.least_gap = math.sqrt(searcher.lookup.query.distance_sq[1])
     memory.gap_rows = tree.count
 
@@ -90,6 +89,7 @@ def _select(run: Run, searcher: Searcher, memory: Memory) -> None:
             keep(run, place)
     if 2 * (run.queue.count - first_kept) < drawn:
         size = max(memory.generation_size, _FIRST_SIZE)
+        # By a tenth, as published.
         memory.generation_size = min(size + size // 10, _LARGEST_SIZE)
 
 

@@ -9,7 +9,7 @@ from ..schedule import Schedule
 
 # Over a handful of samples a variance is noise, so no published rule is asked before this many.
 WARM_UP = 100
-_COMPROMISE = 0.5  # Lagaris and Tsoulos's p
+_COMPROMISE = 0.5  # the factor p, at the value that Lagaris and Tsoulos (2008) advise
 
 # A method that skips most samples can halve a variance while each search still finds a new minimum. Such
 # a run goes on to this multiple of its last discovery. It cannot wait for a repeat: there may be none.

@@ -1,6 +1,6 @@
 """The objective over one or two variables, with the minima marked. Without an objective, the minima alone."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,9 +15,13 @@ from ..display import counted, nouns
 from ..facts import Facts
 from .panels import as_label
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _SECONDS = 3.0  # a slow objective gets a coarser grid
+# Of a grid: 20 a side still show a shape, and the other two are as fine as the pixels.
 _FEWEST_POINTS, _MOST_POINTS, _MOST_ON_CURVE = 400, 400**2, 4000
-_LEVELS = 24
+_LEVELS = 24  # contours; the eye tells no more shades apart
 _DARK = "#202020"
 
 
@@ -33,7 +37,7 @@ def _values(model: ProblemKind, unit: Array) -> Array:
     return model.objective.in_own_units(values_at(model.objective, unit))
 
 
-def _mark(result: Facts, ax: Any, xs: Array, ys: Array, **style: Any) -> Any:
+def _mark(result: Facts, ax: "Axes", xs: Array, ys: Array, **style: Any) -> Any:
     size = float(np.clip(4000 / max(len(xs), 1), 1, 30))
     dots = ax.scatter(xs, ys, s=size, linewidths=0.6 if size > 4 else 0, zorder=3, clip_on=False, **style)
     has_star = int(result._kind.ranks_by_value)
@@ -59,11 +63,11 @@ def _mark(result: Facts, ax: Any, xs: Array, ys: Array, **style: Any) -> Any:
     return dots
 
 
-def _shade_unresolved(result: Facts, ax: Any) -> None:
+def _shade_unresolved(result: Facts, ax: "Axes") -> None:
     """A box that is too small to see gets a ring."""
     if np.array_equal(result.unresolved, result.bounds[None]):
         return
-    style = {"color": "darkorange", "zorder": 2.5, "gid": "unresolved"}
+    style: dict[str, Any] = {"color": "darkorange", "zorder": 2.5, "gid": "unresolved"}
     for sides in result.unresolved[:, result._box.axes]:
         if len(sides) == 1:
             ax.axvspan(*sides[0], alpha=0.35, **style)
@@ -72,7 +76,7 @@ def _shade_unresolved(result: Facts, ax: Any) -> None:
             ax.plot(*sides.mean(axis=1), marker="o", markersize=13, fillstyle="none", **style)
 
 
-def curve(result: Facts, model: ProblemKind | None, ax: Any) -> None:
+def curve(result: Facts, model: ProblemKind | None, ax: "Axes") -> None:
     box = result._box
     if model is not None:
         unit, (xs,) = _grid(box, result.elapsed / max(result.nfev, 1), _MOST_ON_CURVE)
@@ -81,7 +85,7 @@ def curve(result: Facts, model: ProblemKind | None, ax: Any) -> None:
     ax.set_ylabel("value")
 
 
-def contours(result: Facts, model: ProblemKind | None, ax: Any) -> None:
+def contours(result: Facts, model: ProblemKind | None, ax: "Axes") -> None:
     box = result._box
     if model is None:
         ax.figure.colorbar(_mark(result, ax, *result.xl.T[box.axes], c=result.funl), ax=ax, label="value")
@@ -101,7 +105,7 @@ def contours(result: Facts, model: ProblemKind | None, ax: Any) -> None:
     _mark(result, ax, *result.xl.T[box.axes], color="white", edgecolors=_DARK)
 
 
-def basins(result: Facts, model: ProblemKind, ax: Any) -> None:
+def basins(result: Facts, model: ProblemKind, ax: "Axes") -> None:
     """Each pixel has the colour of the minimum that a search from there reaches; white if it reaches none."""
     box = result._box
     unit, (xs, ys) = _grid(box, result.elapsed / max(result.nlocal, 1), _MOST_POINTS)

@@ -1,11 +1,14 @@
 """Where to draw."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..._extras import require
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def panels(target: Any, count: int, size: tuple[float, float], **sharing: Any) -> list[Any]:
+
+def panels(target: object, count: int, size: tuple[float, float], **sharing: Any) -> list["Axes"]:
     """Axes side by side in a new or a given figure; or the one Axes that was given."""
     if isinstance(target, require("matplotlib.axes", "plot").Axes):
         return [target]

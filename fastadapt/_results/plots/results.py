@@ -1,6 +1,6 @@
 """Pictures of one result that need no objective, and the choice among all of them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -15,18 +15,21 @@ from ..facts import Facts
 from . import maps
 from .panels import as_label, panels
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 KINDS = ("auto", "landscape", "values", "parallel", "discovery", "basins")
-_MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15
+_MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15  # more of each would only hide one another
 
 
-def _values(result: Facts, ax: Any) -> None:
+def _values(result: Facts, ax: "Axes") -> None:
     marker = "o" if len(result.funl) <= _MOST_MARKERS else None
     ax.plot(np.arange(1, len(result.funl) + 1), result.funl, marker=marker, markersize=3)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.set(xlabel="rank", ylabel="value", title=counted(len(result.funl), *nouns(result)))
 
 
-def _parallel(result: Facts, ax: Any) -> None:
+def _parallel(result: Facts, ax: "Axes") -> None:
     box, count = result._box, len(result.xl)
     shown = np.linspace(count - 1, 0, min(count, _MOST_LINES)).astype(int)  # the lowest are drawn last
     unit = box.shares(result.xl[shown][:, box.axes])
@@ -38,7 +41,8 @@ def _parallel(result: Facts, ax: Any) -> None:
     ax.add_collection(lines)
     if count:
         ax.plot(box.axes, unit[-1], color="crimson", marker="o", markersize=4, label="lowest")
-        ax.figure.colorbar(lines, ax=ax, label="value").solids.set_alpha(1)
+        if solids := ax.figure.colorbar(lines, ax=ax, label="value").solids:
+            solids.set_alpha(1)
         ax.legend(loc="upper right")
     ticks = box.axes[:: 1 + box.dim // (_MOST_LABELS + 1)]
     ax.set_xticks(ticks, [as_label(result.names[axis]) for axis in ticks])
@@ -48,7 +52,7 @@ def _parallel(result: Facts, ax: Any) -> None:
     ax.set(ylim=(-0.04, 1.04), ylabel="place between the bounds", title=title)
 
 
-def _discovery(result: Facts, ax: Any) -> None:
+def _discovery(result: Facts, ax: "Axes") -> None:
     count = len(result.xl)
     ax.step([0, *np.sort(result.found_at), result.nfev], [*range(count + 1), count], where="post")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -58,7 +62,7 @@ def _discovery(result: Facts, ax: Any) -> None:
 
 
 def plot_result(
-    result: Facts, kind: str, target: Any, func: Function | Problem | None, model: ProblemKind | None
+    result: Facts, kind: str, target: object, func: Function | Problem | None, model: ProblemKind | None
 ) -> Any:
     """`model` is the one that was solved, or None; `func` takes its place."""
     check_name("kind", kind, KINDS)

@@ -1,15 +1,18 @@
 """A sweep's comparison: what each method found and what it spent, problem by problem."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .panels import panels
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MARKERS = "osD^v<>P"
 
 
-def _draw(ax: Any, groups: dict[Any, dict[str, list[Any]]], problems: list[str], figure: Any) -> None:
+def _draw(ax: "Axes", groups: dict[Any, dict[str, list[Any]]], problems: list[str], figure: Any) -> None:
     """A marker at the mean over the seeds, on a line from the least to the most."""
     for k, (label, by_problem) in enumerate(groups.items()):
         samples = [np.array([figure(row) for row in rows], float) for rows in by_problem.values()]
@@ -26,7 +29,7 @@ def _draw(ax: Any, groups: dict[Any, dict[str, list[Any]]], problems: list[str],
     ax.set_ylim(max(len(problems), 1) - 0.5, -0.5)
 
 
-def plot_sweep(rows: list[dict[str, Any]], target: Any) -> Any:
+def plot_sweep(rows: list[dict[str, Any]], target: object) -> Any:
     groups: dict[Any, dict[str, list[Any]]] = {}
     most: dict[str, int] = {}
     for row in rows:

@@ -16,24 +16,21 @@ from .memory import BESIDE, VACANCY, Memory, pattern_effort
 
 _CANDIDATES = 3  # rows, of which the least met is taken: a mild preference, so that every row gets its turn
 _WANTED_TRIES = 30  # to draw a row that still matters, of which there may be few
+# In spacings: beyond its own basin, and still in its neighbourhood.
 _NEAREST_GUESS, _FARTHEST_GUESS = (
     1.0,
     4.0,
-)  # in spacings: beyond its own basin, and still in its neighbourhood
+)
 _LONE_SPACING = 0.3  # of the box, while only one minimum is known
-_MOST_AROUND = (
-    11  # rows that a pattern draws on, its centre among them; a longer query costs more than it finds
-)
+# Rows that a pattern draws on, its centre among them; a longer query costs more than it finds.
+_MOST_AROUND = 11
 _PATTERN_TRIES = 4  # for one centre, since its query is the dear part
-_DIRECTION_STEPS = (
-    1.6  # rounds a unit vector's entries to so few values that the directions of a lattice agree
-)
-_RETRY = (
-    0.08  # the chance that a vacancy which was searched in vain is searched again, as two may share a bit
-)
-_OVERHANG = (
-    0.5  # of its shorter side: how far outside the box a parallelogram may end, for a minimum on a face
-)
+# Rounds a unit vector's entries to so few values that the directions of a lattice agree.
+_DIRECTION_STEPS = 1.6
+# The chance that a vacancy which was searched in vain is searched again, as two may share a bit.
+_RETRY = 0.08
+# Of its shorter side: how far outside the box a parallelogram may end, for a minimum on a face.
+_OVERHANG = 0.5
 _VACANT = 0.55  # of that side: the room around its last corner that must hold no minimum, about one basin
 
 
@@ -41,9 +38,8 @@ class Guesser(Struct):
     """One thread's means of drawing starts."""
 
     memory: Memory
-    hop: (
-        Callable[[Searcher, bool], bool] | None
-    )  # guesses instead, where the rows are only some of the minima
+    # Guesses instead, where the rows are only some of the minima.
+    hop: Callable[[Searcher, bool], bool] | None
     sobol: IntegerMatrix
     around: Query  # the minima near the centre of a pattern
     vacancy: Query
@@ -105,6 +101,7 @@ def _direction_bit(origin: Vector, target: Vector, dim: int) -> int:
     """A bit that nearly equal directions share."""
     code, scale = 0, _DIRECTION_STEPS / distance(origin, target)
     for axis in range(dim):
+        # Each rounded entry is a digit in base 7, and the hash picks one of a word's 64 bits.
         code = 7 * code + int((target[axis] - origin[axis]) * scale + _DIRECTION_STEPS + 0.5)
     return 1 << (mix(code, 0) & 63)
 

@@ -34,6 +34,8 @@ def hop(searcher: Searcher, is_pattern: bool, guesser: Guesser) -> bool:
         other = below(stream, searcher.archive.tree.count)
         row = other if values[other] < values[row] else row
     copy(points[row], x)
+    # No kind of hop suits every landscape, so each gets a fair share. Classes lack a lattice, and hop at
+    # random more.
     if not by_class and choice < 0.3:
         return False
     if is_pattern and by_class:
@@ -56,6 +58,7 @@ def hop(searcher: Searcher, is_pattern: bool, guesser: Guesser) -> bool:
             uniform(stream) < 0.5
             and nearest(searcher.archive.tree, x, 2, math.inf, NEAR_LEAVES, searcher.lookup.query) == 2
         ):
+            # About the spacing of the minima there, which need not be even.
             length = math.sqrt(searcher.lookup.query.distance_sq[1]) * _between(searcher, 0.6, 1.4)
         x[axis] = min(max(x[axis] + (length if uniform(stream) < 0.5 else -length), 0.0), 1.0)
     return True

@@ -96,6 +96,7 @@ def round_size(run: Run) -> int:
     if run.n_unconverged and not run.archive.tree.count:  # it may be hopeless, and failures are dear
         return 1 + run.nit // 8
     kind = int(run.is_interpreted)
+    # Early rounds grow geometrically, and faster where Python ends each one.
     return min(
         7 * run.nit + 16 if kind else 3 * run.nit + 1,
         max(_USUAL_ROUNDS[kind], run.nit // _ROUND_SHARES[kind]),
