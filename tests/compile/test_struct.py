@@ -1,0 +1,68 @@
+"""Records and their callbacks. What is assigned is checked, since a kernel would take it on trust."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pytest
+
+from fastadapt._compile.callbacks import bound
+from fastadapt._compile.hints import Vector
+from fastadapt._compile.jit import kernel
+from fastadapt._compile.struct import Struct
+
+
+class Factor(Struct):
+    value: float
+
+
+class Chain(Struct):
+    entries: Vector
+    factor: Factor
+    change: Callable[[float], float] | None
+
+
+@kernel
+def scaled(a: float, factor: Factor) -> float:
+    if a < 0:
+        raise ValueError("negative")
+    return a * factor.value
+
+
+@kernel
+def rounded(a: float) -> int:
+    return int(a)
+
+
+@kernel
+def total(chain: Chain) -> float:
+    found = 0.0
+    for entry in chain.entries:
+        found += entry if chain.change is None else chain.change(entry)
+    return found
+
+
+def test_a_callback_gets_its_record_and_passes_exceptions_on():
+    chain, factor = Chain(), Factor()
+    chain.entries, factor.value = np.array([1.0, 2.0]), 10.0
+    assert total(chain) == 3
+    chain.change = bound(scaled, factor)
+    assert total(chain) == 30
+    chain.entries[1] = -1
+    with pytest.raises(ValueError, match="negative"):
+        total(chain)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("entries", np.zeros(2, np.float32)),
+        ("entries", np.zeros(4)[::2]),
+        ("factor", Chain()),
+        ("change", rounded),
+        ("change", scaled),
+        ("change", bound(scaled, Chain())),
+    ],
+)
+def test_a_field_refuses_another_type(name, value):
+    with pytest.raises(TypeError, match="must"):
+        setattr(Chain(), name, value)
