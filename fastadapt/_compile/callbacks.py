@@ -41,7 +41,7 @@ def bound(
     function: Callable[[*Arguments, Record], Returned], record: Record
 ) -> Callable[[*Arguments], Returned]:
     """A kernel with its last argument given."""
-    return cast(Callable[[*Arguments], Returned], Bound(function, record))
+    return cast("Callable[[*Arguments], Returned]", Bound(function, record))
 
 
 class MachineCode(NamedTuple):
@@ -52,7 +52,7 @@ class MachineCode(NamedTuple):
 
 def machine_code(address: int, last_argument: int = 0, owner: object = None) -> Callable[..., float]:
     """A callback to code in numba's convention that is no kernel, such as the user's. It is not typed."""
-    return cast(Callable[..., float], MachineCode(address, last_argument, owner))
+    return cast("Callable[..., float]", MachineCode(address, last_argument, owner))
 
 
 class CallbackType(types.Callable):

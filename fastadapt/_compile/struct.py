@@ -10,8 +10,11 @@ object keeps alive all that they point to.
     a Struct                its address                assign its fields
     tuple[a Struct, ...]    as an array of addresses   index it
     Callable                see `callbacks`            call it, and ask whether it is None
+
+Python must not replace an array or a record while a kernel that reads it is running.
 """
 
+import ctypes
 import functools
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -36,8 +39,13 @@ from .jit import declared_signature, kernel_address
 Owner = TypeVar("Owner")
 Scalars = dict[str, int | float]
 
-_WORD = ir.IntType(64)
-_LINE_WORDS = 8  # a cache line; blocks are padded by one at each end so that no two threads share one
+_WORD, _read_word = ir.IntType(64), ctypes.c_ssize_t.from_address
+_LINE = 64  # bytes in a cache line; blocks are padded by one at each end so that no two threads share one
+
+
+def data_address(array: NDArray[np.generic]) -> int:
+    """``array.ctypes.data`` in a tenth of the time. NumPy's C interface puts it first after the header."""
+    return _read_word(id(array) + object.__basicsize__).value
 
 
 class _StructType(types.Type):
@@ -66,14 +74,16 @@ def _scalar_property(word: int, kind: types.Type) -> property:
 
 
 def _array_property(name: str, word: int, kind: types.Array) -> property:
-    dtype = numpy_support.as_dtype(kind.dtype)
+    dtype, ndim = numpy_support.as_dtype(kind.dtype), kind.ndim
+    if ndim > 2:
+        raise TypeError(f"{name} must be a vector or a matrix")
 
     def assign(self: "Struct", array: NDArray[np.generic]) -> None:
-        if array.dtype != dtype or array.ndim != kind.ndim or not array.flags.c_contiguous:
+        words, shape = self._words, array.shape
+        if array.dtype != dtype or len(shape) != ndim or not array.flags.c_contiguous:
             raise TypeError(f"{type(self).__name__}.{name} must be {kind}")
-        self._words[word], self._held[name] = array.ctypes.data, array
-        for axis, length in enumerate(array.shape, 1):
-            self._words[word + axis] = length
+        words[word], words[word + 1], words[word + ndim] = data_address(array), shape[0], shape[-1]
+        self._held[name] = array
 
     return property(lambda self: self._held[name], assign)
 
@@ -94,11 +104,8 @@ def _record_property(name: str, word: int, kind: _StructType) -> property:
 def _records_property(name: str, word: int, kind: types.Array) -> property:
     def assign(self: "Struct", records: tuple["Struct", ...]) -> None:
         addresses = self.keep(np.array([_address(record, kind.dtype) for record in records], np.int64))
-        self._words[word], self._words[word + 1], self._held[name] = (
-            addresses.ctypes.data,
-            len(records),
-            records,
-        )
+        self._words[word], self._words[word + 1] = data_address(addresses), len(records)
+        self._held[name] = records
 
     return property(lambda self: self._held[name], assign)
 
@@ -163,11 +170,10 @@ class Struct:
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         self = super().__new__(cls)
-        block = np.zeros(cls._size + 2 * _LINE_WORDS, np.int64)[_LINE_WORDS:]
-        self._words = block.data.cast("B").cast("q")
-        self._floats = block.data.cast("B").cast("d")
+        block = memoryview(bytearray(8 * cls._size + 2 * _LINE))[_LINE:]
+        self._words, self._floats = block.cast("q"), block.cast("d")
         self._held, self._owners = {}, []
-        self._address = block.ctypes.data
+        self._address = ctypes.addressof(ctypes.c_char.from_buffer(block))
         return self
 
     def keep(self, owner: Owner) -> Owner:
@@ -245,6 +251,13 @@ def _slot(builder: ir.IRBuilder, block: ir.Value, word: int, stored: ir.Type) ->
     return builder.bitcast(builder.gep(block, [_WORD(word)]), stored.as_pointer())
 
 
+def _load_fixed(builder: ir.IRBuilder, slot: ir.Value) -> ir.Value:
+    """A word that stays as it is while a kernel runs, so that no store to an array makes it load again."""
+    value = builder.load(slot)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
 @lower_getattr_generic(_StructType)
 def _read(
     context: BaseContext, builder: ir.IRBuilder, owner: _StructType, block: ir.Value, name: str
@@ -253,15 +266,16 @@ def _read(
     if not isinstance(kind, types.Array):
         if kind == types.boolean:
             return builder.icmp_unsigned("!=", builder.load(_slot(builder, block, word, _WORD)), _WORD(0))
-        return builder.load(_slot(builder, block, word, context.get_value_type(kind)))
+        slot = _slot(builder, block, word, context.get_value_type(kind))
+        return _load_fixed(builder, slot) if isinstance(kind, _StructType) else builder.load(slot)
     array = arrayobj.make_array(kind)(context, builder)
-    shape = [builder.load(_slot(builder, block, word + 1 + axis, _WORD)) for axis in range(kind.ndim)]
+    shape = [_load_fixed(builder, _slot(builder, block, word + 1 + axis, _WORD)) for axis in range(kind.ndim)]
     for length in shape:
         builder.assume(builder.icmp_signed(">=", length, _WORD(0)))
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
-    data = builder.load(_slot(builder, block, word, array.data.type))
+    data = _load_fixed(builder, _slot(builder, block, word, array.data.type))
     arrayobj.populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
     return array._getvalue()
 

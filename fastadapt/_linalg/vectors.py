@@ -7,6 +7,7 @@ import numpy as np
 from .._compile.hints import Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH, higher_of, load, lower_of, multiply_add, padded, splat, store, total
+from .._compile.struct import data_address
 
 TINY = 1e-300  # near the least number that has a reciprocal
 
@@ -15,7 +16,7 @@ def new_vectors(count: int, dim: int) -> Matrix:
     """Zeroed, padded rows that start on cache lines and share none with another thread's."""
     size = count * padded(dim)
     block = np.zeros(size + 2 * WIDTH)
-    first = -block.ctypes.data // block.itemsize % WIDTH
+    first = -data_address(block) // block.itemsize % WIDTH
     return block[first : first + size].reshape(count, padded(dim))
 
 

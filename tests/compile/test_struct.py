@@ -8,7 +8,7 @@ import pytest
 from fastadapt._compile.callbacks import bound
 from fastadapt._compile.hints import Vector
 from fastadapt._compile.jit import kernel
-from fastadapt._compile.struct import Struct
+from fastadapt._compile.struct import Struct, data_address
 
 
 class Factor(Struct):
@@ -66,3 +66,9 @@ def test_a_callback_gets_its_record_and_passes_exceptions_on():
 def test_a_field_refuses_another_type(name, value):
     with pytest.raises(TypeError, match="must"):
         setattr(Chain(), name, value)
+
+
+def test_an_array_lies_where_numpy_says():
+    block = np.zeros((5, 3))
+    for array in (block, block[2:], block[1, 1:], np.zeros(0, np.int64), block.view(np.matrix)):
+        assert data_address(array) == array.ctypes.data
