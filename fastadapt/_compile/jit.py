@@ -53,11 +53,11 @@ class _CacheFile(caching.IndexDataCacheFile):
 class _Cache(caching.FunctionCache):
     """Numba's cache, made stale by any source that the kernel can call and not just by its own file."""
 
-    def __init__(self, function: Callable[..., object]) -> None:
+    def __init__(self, function: Callable[..., object], variant: str) -> None:
         super().__init__(function)
         self._cache_file = _CacheFile(
             cache_path=self._cache_path,
-            filename_base=self._impl.filename_base + ("-checked" if config.BOUNDSCHECK else ""),
+            filename_base=self._impl.filename_base + variant + ("-checked" if config.BOUNDSCHECK else ""),
             source_stamp=(__version__, stamp(Path(inspect.getfile(function)))),
         )
 
@@ -77,8 +77,10 @@ class _Cache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-class _Inlined(CPUDispatcher):
+class _Declared(CPUDispatcher):
     """Compiles on first use, and for the annotated signature alone, whatever a caller passes."""
+
+    _variant = ""  # tells its files in the cache from those of a copy with other flags
 
     @functools.cached_property
     def declared(self) -> Signature:
@@ -98,7 +100,7 @@ class _Inlined(CPUDispatcher):
             if not self.overloads:
                 _link_callees(self.py_func)
                 with contextlib.suppress(RuntimeError, OSError):  # no writable folder: go without
-                    self._cache = _Cache(self.py_func)
+                    self._cache = _Cache(self.py_func, self._variant)
                 super().compile(self.declared)
                 self.disable_compile()
             return next(iter(self.overloads.values())).entry_point
@@ -119,11 +121,11 @@ def _link_callees(function: Callable[..., object]) -> None:
         callee = names.get(instruction.argval) if isinstance(instruction.argval, str) else None
         if isinstance(callee, _Kernel):
             kernel_address(callee)
-        elif isinstance(callee, _Inlined):
+        elif isinstance(callee, _Declared):
             _link_callees(callee.py_func)
 
 
-class _Kernel(_Inlined):
+class _Kernel(_Declared):
     """Is called through a symbol.
 
     Numba would copy a callee into each caller and optimise it again there, at every level of the call
@@ -144,6 +146,19 @@ class _Kernel(_Inlined):
         return types.Function(template)
 
 
+class _Inlined(_Declared):
+    """Has no entry for Python, which takes as long to compile as a short body. Python calls a copy."""
+
+    _variant = "-inlined"
+
+    @functools.cached_property
+    def _for_python(self) -> _Declared:
+        return _Declared(self.py_func, locals={}, targetoptions=dict(_FLAGS))
+
+    def __call__(self, *args: object, **kwargs: object) -> object:
+        return self._for_python(*args, **kwargs)
+
+
 def kernel(function: Function) -> Function:
     """``@njit(nogil=True)``, cached, with the signature that the annotations give."""
     return cast(Function, _Kernel(function, locals={}, targetoptions=dict(_FLAGS)))
@@ -151,12 +166,13 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A kernel that is copied into its callers: one so short that a call would cost more than its body."""
-    return cast(Function, _Inlined(function, locals={}, targetoptions=_FLAGS | {"forceinline": True}))
+    flags = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, _Inlined(function, locals={}, targetoptions=flags))
 
 
 def inlined_as(function: Function, name: str, takes: Sequence[object], gives: object) -> Function:
     """`inlined`, for a lambda, which has neither a name nor annotations. A kernel stays as it is."""
-    if isinstance(function, _Inlined):
+    if isinstance(function, _Declared):
         return function
     function.__name__ = function.__qualname__ = name
     function.__annotations__ = dict(zip(inspect.signature(function).parameters, takes, strict=True)) | {
@@ -167,7 +183,7 @@ def inlined_as(function: Function, name: str, takes: Sequence[object], gives: ob
 
 def link_into(library: CodeLibrary, function: Callable[..., object]) -> tuple[str, Signature]:
     """Make a kernel callable from other machine code. Returns the name to call, and its signature."""
-    dispatcher = cast(_Inlined, function)
+    dispatcher = cast(_Declared, function)
     kernel_address(dispatcher)
     if isinstance(dispatcher, _Kernel):
         return dispatcher.symbol, dispatcher.declared
@@ -177,7 +193,7 @@ def link_into(library: CodeLibrary, function: Callable[..., object]) -> tuple[st
 
 
 def declared_signature(function: Callable[..., object]) -> Signature:
-    return cast(_Inlined, function).declared
+    return cast(_Declared, function).declared
 
 
 def native_address(compiled: CompileResult) -> int:
