@@ -170,6 +170,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, _Inlined(function, locals={}, targetoptions=flags))
 
 
+def exported(function: Function) -> Function:
+    """A kernel that users get, so that it must serve wherever an ``@njit`` function does."""
+    return cast(Function, _Declared(function, locals={}, targetoptions=_FLAGS | {"forceinline": True}))
+
+
 def inlined_as(function: Function, name: str, takes: Sequence[object], gives: object) -> Function:
     """`inlined`, for a lambda, which has neither a name nor annotations. A kernel stays as it is."""
     if isinstance(function, _Declared):

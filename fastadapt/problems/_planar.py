@@ -5,10 +5,10 @@ from math import cos, cosh, exp, hypot, pi, sin, sinh
 import numpy as np
 
 from .._compile.hints import Vector
-from .._compile.jit import inlined
+from .._compile.jit import exported
 
 
-@inlined
+@exported
 def ackley(x: Vector, grad: Vector) -> float:
     radius = hypot(x[0], x[1]) * 0.5**0.5
     funnel = 20 * exp(-0.2 * radius)
@@ -18,7 +18,7 @@ def ackley(x: Vector, grad: Vector) -> float:
     return 20 - funnel + (exp(1) - ripple)
 
 
-@inlined
+@exported
 def bird(x: Vector, grad: Vector) -> float:
     sine, cosine, gap = sin(x[0]), cos(x[1]), x[0] - x[1]
     first, second = exp((1 - cosine) ** 2), exp((1 - sine) ** 2)
@@ -27,14 +27,14 @@ def bird(x: Vector, grad: Vector) -> float:
     return sine * first + cosine * second + gap**2
 
 
-@inlined
+@exported
 def bohachevsky(x: Vector, grad: Vector) -> float:
     grad[0] = 2 * x[0] + 0.9 * pi * sin(3 * pi * x[0])
     grad[1] = 4 * x[1] + 1.6 * pi * sin(4 * pi * x[1])
     return x[0] ** 2 + 2 * x[1] ** 2 - 0.3 * cos(3 * pi * x[0]) - 0.4 * cos(4 * pi * x[1]) + 0.7
 
 
-@inlined
+@exported
 def giunta(x: Vector, grad: Vector) -> float:
     value = 0.6
     for i in range(2):
@@ -44,7 +44,7 @@ def giunta(x: Vector, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def guilin(x: Vector, grad: Vector) -> float:
     value = 3.0
     for i in range(2):
@@ -54,7 +54,7 @@ def guilin(x: Vector, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def holder(x: Vector, grad: Vector) -> float:
     radius = hypot(x[0], x[1])
     envelope = exp(1 - radius / pi)
@@ -64,7 +64,7 @@ def holder(x: Vector, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def langermann(x: Vector, grad: Vector) -> float:
     value = grad[0] = grad[1] = 0.0
     for centre, weight in ((3.0, 1.0), (5.0, 2.0), (2.0, 5.0), (1.0, 2.0), (7.0, 3.0)):
@@ -77,7 +77,7 @@ def langermann(x: Vector, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def levy3(x: Vector, grad: Vector) -> float:
     first = second = first_slope = second_slope = 0.0
     for k in range(1, 6):
@@ -89,7 +89,7 @@ def levy3(x: Vector, grad: Vector) -> float:
     return first * second
 
 
-@inlined
+@exported
 def levy5(x: Vector, grad: Vector) -> float:
     value = levy3(x, grad)
     for i, shift in enumerate((1.42513, 0.80032)):
@@ -98,7 +98,7 @@ def levy5(x: Vector, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def liang(x: Vector, grad: Vector) -> float:
     u, v = x[0], x[1]
     first, first_swing = u * sin(20 * v) + v * sin(20 * u), u * sin(10 * u)
@@ -117,7 +117,7 @@ def liang(x: Vector, grad: Vector) -> float:
     return 0.5 * (first * by_first + second * by_second)
 
 
-@inlined
+@exported
 def piccioni(x: Vector, grad: Vector) -> float:
     wave = 1 + 10 * sin(pi * x[1])
     grad[0] = -10 * pi * sin(2 * pi * x[0]) - 2 * (x[0] - 1) * wave
@@ -125,7 +125,7 @@ def piccioni(x: Vector, grad: Vector) -> float:
     return -10 * sin(pi * x[0]) ** 2 - (x[0] - 1) ** 2 * wave - (x[1] - 1) ** 2
 
 
-@inlined
+@exported
 def schaffer(x: Vector, grad: Vector) -> float:
     radius_sq = x[0] ** 2 + x[1] ** 2
     wave, damping = sin(radius_sq) ** 2 - 0.5, 1 + 0.001 * radius_sq
@@ -135,7 +135,7 @@ def schaffer(x: Vector, grad: Vector) -> float:
     return 0.5 + wave / damping**2 + 0.1 * (sin(10 * x[0]) + sin(10 * x[1]))
 
 
-@inlined
+@exported
 def m0(x: Vector, grad: Vector) -> float:
     waves = cos(2.2 * pi * x[0]) + cos(pi / 2 * x[1] ** 2)
     weight = (2 - x[1]) * (3 - x[0]) / 4
@@ -144,7 +144,7 @@ def m0(x: Vector, grad: Vector) -> float:
     return waves * weight
 
 
-@inlined
+@exported
 def m3(x: Vector, grad: Vector) -> float:
     u, v = x[0], x[1]
     phase, wave = 3 * u - v**2 * (2 + u), 4.7 * sin(2.5 * pi * u)
@@ -154,7 +154,7 @@ def m3(x: Vector, grad: Vector) -> float:
     return 3.5 * u * v**3 - cos(phase) * wave + 0.09 * u**2
 
 
-@inlined
+@exported
 def borne(x: Vector, grad: Vector) -> float:
     u, v = x[0], x[1]
     shared = -10 * cos(10 * (u + v))
@@ -175,7 +175,7 @@ def _draw_wells() -> tuple[Vector, ...]:
 _WELLS = np.column_stack(_draw_wells())
 
 
-@inlined
+@exported
 def voglis(x: Vector, grad: Vector) -> float:
     value, grad[0], grad[1] = 0.01 * x[0] ** 2 + 0.015 * x[1] ** 2, 0.02 * x[0], 0.03 * x[1]
     for k in range(len(_WELLS)):

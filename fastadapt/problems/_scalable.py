@@ -3,7 +3,7 @@
 import math
 
 from .._compile.hints import Vector
-from .._compile.jit import inlined
+from .._compile.jit import exported, inlined
 from .._compile.simd import WIDTH, Pack, lane, multiply_add, splat
 from .._numerics.elementary import gather, sincos
 
@@ -22,7 +22,7 @@ def _collect(values: Pack, slopes: Pack, first: int, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def shubert(x: Vector, grad: Vector) -> float:
     value = 0.0
     for first in range(0, len(x), WIDTH):
@@ -36,7 +36,7 @@ def shubert(x: Vector, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def rastrigin(x: Vector, grad: Vector) -> float:
     value = 0.0
     for first in range(0, len(x), WIDTH):
@@ -46,7 +46,7 @@ def rastrigin(x: Vector, grad: Vector) -> float:
     return value
 
 
-@inlined
+@exported
 def griewank(x: Vector, grad: Vector) -> float:
     bowl, product = 0.0, 1.0
     for i in range(len(x)):
