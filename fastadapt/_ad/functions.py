@@ -22,12 +22,11 @@ def _on_anything(operation: Operation, plain: Callable[..., float] | None = None
     return lambda a, b: binary(op, a, b) if type(a) is Tracer or type(b) is Tracer else on_numbers(a, b)
 
 
-# The table's operations; and further down, what is made of them.
-FUNCTIONS = {
+_LISTED = {
     operation.name: _on_anything(operation) for operation in OPERATIONS.values() if not operation.is_internal
 }
 _log, _exp, _floor, _lower, _higher = (
-    FUNCTIONS[name] for name in ("log", "exp", "floor", "minimum", "maximum")
+    _LISTED[name] for name in ("log", "exp", "floor", "minimum", "maximum")
 )
 
 
@@ -51,12 +50,19 @@ def _trunc(a: Value) -> Value:
     return FUNCTIONS["sign"](a) * _floor(abs(a))
 
 
-FUNCTIONS |= {
+# Tracers have methods for these, which simplify, and keep track of truth values.
+_OPERATORS: dict[str, Callable[..., Value]] = {
     "add": _add,
     "subtract": operator.sub,
     "multiply": operator.mul,
     "divide": operator.truediv,
     "power": operator.pow,
+    "less": operator.lt,
+    "equal": operator.eq,
+    "less_equal": operator.le,
+}
+# These are made of the table's operations, unless the table has an entry of that name.
+_COMPOSED: dict[str, Callable[..., Value]] = {
     "float_power": operator.pow,
     "remainder": operator.mod,
     "floor_divide": operator.floordiv,
@@ -75,17 +81,14 @@ FUNCTIONS |= {
     "log2": lambda a: _log_to_base(a, 2.0),
     "log10": lambda a: _log_to_base(a, 10.0),
     "logaddexp": _log_add_exp,
-    "gammaln": FUNCTIONS["lgamma"],
+    "gammaln": _LISTED["lgamma"],
     "expit": lambda a: 1 / (1 + _exp(-a)),
     "radians": lambda a: a * (math.pi / 180),
     "deg2rad": lambda a: a * (math.pi / 180),
     "degrees": lambda a: a * (180 / math.pi),
     "rad2deg": lambda a: a * (180 / math.pi),
-    "less": operator.lt,
-    "less_equal": operator.le,
     "greater": operator.gt,
     "greater_equal": operator.ge,
-    "equal": operator.eq,
     "not_equal": operator.ne,
     "isnan": lambda a: a != a,
     "isinf": lambda a: abs(a) == math.inf,
@@ -99,6 +102,7 @@ FUNCTIONS |= {
     "bitwise_or": operator.or_,
     "bitwise_xor": operator.xor,
 }
+FUNCTIONS: dict[str, Callable[..., Value]] = _COMPOSED | _LISTED | _OPERATORS
 
 
 def elementwise(name: str) -> Callable[..., Value]:

@@ -19,7 +19,7 @@ _SEGMENT_POINTS = 7  # on a straight path; they leave no gap longer than a quart
 _CURVED_TRIES = 8  # the nearest rows that a path tries to reach; each failure costs hundreds of calls
 # Of the box: the move that shows the tangent; the longest step, which can still follow a ring a third of the
 # box wide; and the shortest, below which the set has ended.
-_FEELER, _STRIDE, _LEAST_STRIDE = 1e-3, 0.08, 4e-3
+_PROBE_RADIUS, _STRIDE, _LEAST_STRIDE = 1e-3, 0.08, 4e-3
 _SIDESTEPS, _SIDESTEP = 3, _STRIDE / 2  # new starts for a path that is stuck, and how far off they lie
 _MAX_STRIDES = 100  # of the longest step, enough to go twice round a square box
 _LEAST_HEADWAY = 0.02  # the cosine between the set and the way to the target, below which there is no tangent
@@ -82,19 +82,19 @@ def _follow(path: Continuation, index: int) -> bool:
     stride = _STRIDE
     for _ in range(_MAX_STRIDES):
         remaining = distance(here, target)
-        if remaining <= _FEELER:
+        if remaining <= _PROBE_RADIUS:
             return True
         add_scaled(target, -1.0, here, heading)
-        move_within_cube(here, _FEELER / remaining, heading, end)
-        is_level = _corrects(path, index, _FEELER)
+        move_within_cube(here, _PROBE_RADIUS / remaining, heading, end)
+        is_level = _corrects(path, index, _PROBE_RADIUS)
         add_scaled(end, -1.0, here, heading)
-        felt = norm(heading)
-        if not is_level or not _LEAST_HEADWAY < felt / _FEELER < 2:
+        probed = norm(heading)
+        if not is_level or not _LEAST_HEADWAY < probed / _PROBE_RADIUS < 2:
             return False
 
-        ahead = slope_towards(heading, here, target) / felt
+        ahead = slope_towards(heading, here, target) / probed
         length = min(stride, remaining if ahead > 0.5 * remaining else 2 * abs(ahead))
-        move_within_cube(here, length / felt, heading, end)
+        move_within_cube(here, length / probed, heading, end)
         copy(end, path.predicted)
         stayed = _corrects(path, index, length) and distance(end, path.predicted) < _MAX_SAG * length
         if stayed and distance(end, target) < remaining:

@@ -85,6 +85,20 @@ def is_known(lookup: Lookup, evaluator: Evaluator, point: Point, finding: Findin
 
 
 @inlined
+def aims_at_bowl(lookup: Lookup, x: Vector, step: Vector, miss: float) -> bool:
+    """Whether a step ends within `miss` of a smooth minimum. If so, that is `Lookup.row`."""
+    archive, goal = lookup.archive, lookup.x
+    points = archive.tree.points
+    move_within_cube(x, 1.0, step, goal)
+    if lookup.row == NO_ROW or distance(goal, points[lookup.row]) > miss:
+        if not nearest(archive.tree, goal, 1, miss, NEAR_LEAVES, lookup.query):
+            return False
+        lookup.row = lookup.query.index[0]
+    to_nearest_image(archive, x, points[lookup.row])
+    return not archive.rows[lookup.row]["x_error"]
+
+
+@inlined
 def is_captured(
     lookup: Lookup,
     x: Vector,
@@ -97,21 +111,13 @@ def is_captured(
 ) -> bool:
     """Whether both a descent's model and its values say that x lies in a known minimum's bowl.
 
-    The model's step must end within `miss` of that minimum. With `ends_at_zero`, the value and the gradient
-    are those of a merit function that is 0 at every row.
+    With `ends_at_zero`, the value and the gradient are those of a merit function that is 0 at every row.
     """
-    archive, goal = lookup.archive, lookup.x
-    points = archive.tree.points
-    move_within_cube(x, 1.0, step, goal)
-    if lookup.row == NO_ROW or distance(goal, points[lookup.row]) > miss:
-        if not nearest(archive.tree, goal, 1, miss, NEAR_LEAVES, lookup.query):
-            return False
-        lookup.row = lookup.query.index[0]
-    to_nearest_image(archive, x, points[lookup.row])
-    if archive.rows[lookup.row]["x_error"]:  # it has no bowl
+    if not aims_at_bowl(lookup, x, step, miss):
         return False
-    height = value if ends_at_zero else value - archive.tree.values[lookup.row]
-    bowl = -0.5 * slope_towards(grad, x, points[lookup.row])
+    tree = lookup.archive.tree
+    height = value if ends_at_zero else value - tree.values[lookup.row]
+    bowl = -0.5 * slope_towards(grad, x, tree.points[lookup.row])
     return bowl / _BOWL_FACTOR - error <= height <= bowl * _BOWL_FACTOR + error
 
 

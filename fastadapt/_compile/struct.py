@@ -181,6 +181,12 @@ class Struct:
         self._owners.append(owner)
         return owner
 
+    def check_whole(self) -> None:
+        """A kernel that met a missing array or record would crash the process."""
+        for name, (_, kind) in self._numba_type_.layout.items():
+            if name not in self._held and isinstance(kind, types.Array | _StructType):
+                raise TypeError(f"{type(self).__name__}.{name} has not been set")
+
     def arrays(self) -> dict[str, NDArray[np.generic]]:
         """The array fields, by name."""
         return {name: value for name, value in self._held.items() if isinstance(value, np.ndarray)}
@@ -225,7 +231,9 @@ class Struct:
             if name in self._scalars:
                 yield prefix + name, self.address_of(name), 1
             elif isinstance(held, np.ndarray):
-                yield prefix + name, held.ctypes.data, held.size
+                if held.itemsize % 8:
+                    raise TypeError(f"{type(self).__name__}.{name} must hold whole words, such as int64")
+                yield prefix + name, data_address(held), held.nbytes // 8
             elif isinstance(held, Struct):
                 yield from held.state_parts(f"{prefix}{name}.", seen)
             elif type(held) is tuple:

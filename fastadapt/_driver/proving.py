@@ -28,10 +28,7 @@ from .verdict import in_light_of, without_strays
 # Effort is counted in interval additions, of which the reference machine does one in about 2.5 ns.
 _LEAST_EFFORT = 120_000_000  # a third of a second, which no user minds
 # What a search spends around a call; a proof may cost this much more.
-_AN_EVALUATION, _TIMES_THE_SEARCH = (
-    200,
-    3,
-)
+_AN_EVALUATION, _TIMES_THE_SEARCH = 200, 3
 _TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
 _MOST_MEMBERS = 100_000  # of all classes together, as each may cost the user several calls
 _MIGHT = "No proof within the default effort; prove=True might give one."

@@ -19,7 +19,7 @@ from .._objective.point import Point
 # Of the box, where nothing is known of the spacing: a hundred minima a side would survive.
 _FIRST_STEP = 0.005
 _MAX_REACH = 0.07  # of the box's diagonal, so that even a straight descent looks at the function on its way
-HANDOVER = 2e-5  # Newton's method takes over from BFGS at steps this short, and then needs one or two
+NEWTON_RANGE = 2e-5  # Newton's method takes over from BFGS at steps this short, and then needs one or two
 
 
 class Searcher(Struct):
@@ -35,7 +35,7 @@ class Searcher(Struct):
     beside: Point  # work space
 
     first_step: float
-    caution: float  # the share of that which the very first step may take
+    first_share: float  # the share of that which the very first step may take
     capture_reach: float  # a known minimum may end a descent that is within this of its goal
     max_reach: float  # of any step
 
@@ -63,7 +63,7 @@ class Searcher(Struct):
 def prepare(searcher: Searcher) -> None:
     """Undo what the last search adapted, before a start is evaluated."""
     searcher.evaluator.noise, searcher.lookup.row = 0.0, NO_ROW
-    searcher.first_step, searcher.caution, searcher.capture_reach = _FIRST_STEP, 1.0, HANDOVER
+    searcher.first_step, searcher.first_share, searcher.capture_reach = _FIRST_STEP, 1.0, NEWTON_RANGE
     use_differences(searcher.evaluator, False, FORWARD_STEP)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import IntEnum
 
+from .._compile.callbacks import Bound
 from .._compile.struct import Struct
 from .searcher import Searcher
 
@@ -43,4 +44,7 @@ class Solver(Struct):
     check: Action
 
     def __init__(self, start: Action, step: Action, check: Action) -> None:
+        for action in (start, step, check):
+            if isinstance(action, Bound):
+                action.record.check_whole()
         self.start, self.step, self.check = start, step, check

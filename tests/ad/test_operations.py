@@ -16,17 +16,19 @@ from fastadapt._interval.blocks import whole
 from fastadapt._interval.program import program_for
 
 NAMED = {operation.name: operation for operation in OPERATIONS.values() if not operation.is_internal}
+ENCLOSED = [name for name, one in NAMED.items() if one.enclose or one.for_intervals]
 POINTS = np.array([[0.3, 0.8], [0.7, 0.2], [-0.6, 1.4], [1.7, -0.4], [2.2, 1.3]])
 ROOM, LANES = 10**6, 19  # two packs and a part of one
 
 
+def reference_for(name):
+    reference = getattr(np, name, None) or getattr(scipy.special, name, None) or getattr(math, name)
+    return lambda x: float(reference(*x[: NAMED[name].arity]))
+
+
 def cases(name):
     """Points at which it is defined, with the value and the gradient there."""
-    reference = getattr(np, name, None) or getattr(scipy.special, name, None) or getattr(math, name)
-
-    def func(x):
-        return float(reference(*x[: NAMED[name].arity]))
-
+    func = reference_for(name)
     with np.errstate(all="ignore"):
         found = [(x, func(x), differences(func, x, step=1e-4)) for x in POINTS if math.isfinite(func(x))]
     assert len(found) >= 2
@@ -69,12 +71,34 @@ def test_in_machine_code(name):
         assert slopes / LANES == pytest.approx(gradient, 1e-7, 1e-9)
 
 
-@pytest.mark.parametrize("name", [name for name, one in NAMED.items() if one.enclose or one.for_intervals])
-def test_in_intervals(name):
+def interval_program(name):
     graph = Graph(2)
     block = whole(graph, [(applied(name, graph, 0), 0)], {}, ROOM)
-    program = program_for(block.graph, block.roots, "minima")
+    return program_for(block.graph, block.roots, "minima")
+
+
+@pytest.mark.parametrize("name", ENCLOSED)
+def test_in_intervals(name):
+    program = interval_program(name)
     for x, value, gradient in cases(name):
         ends = program.over(x[None], x[None], np.concatenate([program.values, program.equations]))[0]
         assert ends[0, 0] <= value <= ends[0, 1] <= ends[0, 0] + 1e-10
         assert ends[1:] == pytest.approx(np.stack([gradient, gradient], 1), 1e-7, 1e-9)
+
+
+@pytest.mark.parametrize("name", ENCLOSED)
+def test_an_enclosure_holds_every_value_in_its_box(name):
+    """Wide boxes show a function that is not monotonic, and points show a formula that loses digits."""
+    rng, program, func = np.random.default_rng(0), interval_program(name), reference_for(name)
+    lows = rng.normal(size=(600, 2)) * 10 ** rng.uniform(-3, 1.5, (600, 1))
+    widths = 10 ** rng.uniform(-3, 1, (600, 2)) * (np.arange(600) % 3 > 0)[:, None]
+    checked = 0
+    for low, width, (ends,) in zip(
+        lows, widths, program.over(lows, lows + widths, program.values), strict=True
+    ):
+        with np.errstate(all="ignore"):
+            values = np.array([func(low + width * share) for share in rng.uniform(size=(12, 2))])
+        values = values[np.isfinite(values)]
+        assert not ((values < ends[0]) | (values > ends[1])).any(), (low, width)
+        checked += len(values) > 0 and np.isfinite(ends).all()
+    assert checked >= 20

@@ -1,14 +1,17 @@
 """Records and their callbacks. What is assigned is checked, since a kernel would take it on trust."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 import pytest
+from numba import types
 
 from fastadapt._compile.callbacks import bound
 from fastadapt._compile.hints import Vector
 from fastadapt._compile.jit import kernel
 from fastadapt._compile.struct import Struct, data_address
+from fastadapt._local.solver import Solver
 
 
 class Factor(Struct):
@@ -72,3 +75,20 @@ def test_an_array_lies_where_numpy_says():
     block = np.zeros((5, 3))
     for array in (block, block[2:], block[1, 1:], np.zeros(0, np.int64), block.view(np.matrix)):
         assert data_address(array) == array.ctypes.data
+
+
+def test_a_solver_refuses_a_record_that_lacks_a_part():
+    chain = Chain()
+    chain.entries = np.zeros(2)
+    with pytest.raises(TypeError, match=r"Chain\.factor has not been set"):
+        Solver(*[bound(total, chain)] * 3)
+
+
+def test_state_is_stored_in_whole_words():
+    class Mask(Struct):
+        flags: Annotated[np.ndarray, types.boolean[::1]]
+
+    mask = Mask()
+    mask.flags = np.zeros(100, bool)
+    with pytest.raises(TypeError, match=r"Mask\.flags must hold whole words"):
+        list(mask.state_parts())

@@ -40,7 +40,7 @@ def test_line_search_descends_within_the_limit_and_the_box(seed):
     rng = RNG(seed)
     searcher, reach = searcher_at(waves, rng.random(3)), rng.uniform(0.001, 0.1)
     line = Line(3, searcher.max_reach)
-    line.reach, line.caution = reach, 1.0
+    line.reach, line.share = reach, 1.0
     line.direction[:] = -searcher.point.grad * 10 ** rng.uniform(-6, 1)
     assert line_search(line, searcher.evaluator, searcher.point, 1e-12)
     x, trial = searcher.point.x[:3], line.trial.x[:3]

@@ -202,3 +202,22 @@ def test_threads_checkpoints_and_sweeps(tmp_path):
     assert_identical(whole, solve(problem, rng=0))
     assert_identical(whole, fastadapt.sweep(problem, 1).result())
     assert any(artist.get_gid() == "infeasible" for artist in whole.plot().collections)
+
+
+def test_a_known_minimum_on_a_curved_edge_ends_a_descent():
+    """Arora's tension spring. A search that went to the end each time would cost over 100 calls."""
+
+    def limits(x):
+        wire, coil, turns = x
+        shear = (4 * coil**2 - wire * coil) / (12566 * wire**3 * (coil - wire)) + 1 / (5108 * wire**2)
+        return coil**3 * turns / (71785 * wire**4), 2 - shear, 140.45 * wire / (coil**2 * turns)
+
+    result = solve(
+        lambda x: (x[2] + 2) * x[1] * x[0] ** 2,
+        [(0.05, 0.2), (0.25, 1.3), (2, 15)],
+        constraints=NonlinearConstraint(limits, 1, np.inf),
+        max_evals=60_000,
+        rng=0,
+    )
+    assert result.funl == pytest.approx([0.0126652], 1e-5)
+    assert result.nfev < 80 * result.nlocal

@@ -88,7 +88,7 @@ fastadapt.solve(problem, rng=1, checkpoint=sys.argv[1], callback=slow_down, work
 def test_a_killed_run_resumes_bit_for_bit(path):
     unbroken = solve(problems.get("shubert10"), rng=1)
     with subprocess.Popen([sys.executable, "-c", KILLED, path]) as process:
-        while not path.exists() and process.poll() is None:
+        while not (path.exists() and fastadapt.load(path).nfev) and process.poll() is None:
             time.sleep(0.02)
         process.kill()
     assert 0 < fastadapt.load(path).nfev < unbroken.nfev

@@ -12,7 +12,7 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import dot
 from ..._objective.evaluator import Source
 from ..newton import Check
-from ..searcher import HANDOVER, Searcher
+from ..searcher import NEWTON_RANGE, Searcher
 from ..solver import Solver, Stage
 from . import solver as usual
 from .descent import forget, resume, step
@@ -62,7 +62,7 @@ def _check(searcher: Searcher, classes: _Classes) -> Stage:
 
 @kernel
 def _start_usual_check(searcher: Searcher, bfgs: Bfgs) -> Stage:
-    resume(bfgs.descent, HANDOVER, searcher.capture_reach)
+    resume(bfgs.descent, NEWTON_RANGE, searcher.capture_reach)
     return Stage.CHECK
 
 

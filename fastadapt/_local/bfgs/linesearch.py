@@ -27,7 +27,7 @@ class Line(Struct):
     short_grad: Vector  # at the longest step that was acceptable
     reach: float  # the step limit
     max_reach: float
-    caution: float  # the share of the limit that the next step may take
+    share: float  # the share of the limit that the next step may take
 
     def __init__(self, dim: int, max_reach: float) -> None:
         self.trial, self.max_reach = Point(dim), max_reach
@@ -81,7 +81,7 @@ def line_search(line: Line, evaluator: Evaluator, point: Point, least_step: floa
     x, grad = point.x, point.grad
     trial_x, trial_grad = line.trial.x, line.trial.grad
     length, error = norm(line.direction), value_error(evaluator, point.value)
-    longest, line.caution = line.caution * line.reach / length, 1.0
+    longest, line.share = line.share * line.reach / length, 1.0
     multiple, short, long = min(1.0, longest), 0.0, math.inf
     short_value, end_slope = point.value, 0.0
     for _ in range(_MAX_TRIALS):

@@ -8,7 +8,7 @@ from ..._objective.differences import CENTRAL_STEP, use_differences
 from ..._objective.evaluator import Source
 from ..._objective.point import evaluate_point
 from ..newton import Check, Newton
-from ..searcher import HANDOVER, Searcher
+from ..searcher import NEWTON_RANGE, Searcher
 from ..solver import Solver, Stage
 from .check import adopt_hessian, check_within_bounds, newton_on_axes
 from .descent import Descent, forget, resume, step
@@ -30,8 +30,8 @@ class Bfgs(Struct):
 @kernel
 def start(searcher: Searcher, bfgs: Bfgs) -> Stage:
     forget(bfgs.descent, searcher.first_step)
-    bfgs.descent.line.caution, bfgs.checks = searcher.caution, 0
-    return resume(bfgs.descent, HANDOVER, searcher.capture_reach)
+    bfgs.descent.line.share, bfgs.checks = searcher.first_share, 0
+    return resume(bfgs.descent, NEWTON_RANGE, searcher.capture_reach)
 
 
 @inlined

@@ -17,7 +17,7 @@ from ..newton import accuracy_of, hessian_step, polish
 from ..searcher import Searcher, first_reach
 from ..solver import Solver, Stage
 from .fit_check import FitCheck, bounds_hold, curves_up
-from .iteration import BOLDNESS, Ending, Marquardt, Progress, begin, step
+from .iteration import RADIUS_FACTOR, Ending, Marquardt, Progress, begin, step
 from .linear import Linear, expected_fall, factorise, softest, trust_region_step
 
 _ITERATIONS = 300  # enough for a long, bent valley, which BFGS would follow far more slowly
@@ -85,7 +85,7 @@ def _review(evaluator: Evaluator, progress: Progress) -> None:
 
 @kernel
 def _begin_descent(searcher: Searcher, marquardt: Marquardt) -> Stage:
-    radius = BOLDNESS * first_reach(searcher) * searcher.caution
+    radius = RADIUS_FACTOR * first_reach(searcher) * searcher.first_share
     return begin(searcher.evaluator, searcher.point, marquardt, radius, searcher.capture_reach, _ITERATIONS)
 
 

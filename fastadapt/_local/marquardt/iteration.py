@@ -18,7 +18,7 @@ from ..solver import Stage
 from .linear import Linear, expected_fall, trust_region_step
 
 # Steps may be this many times as long as those of BFGS, as the model has curvature from the start.
-BOLDNESS = 3
+RADIUS_FACTOR = 3
 _ACCEPTED = 1e-4  # the least share of the expected fall, as in Armijo's condition
 _KEPT_OFF = 0.1  # of the way to a bound on which the function is undefined: each step gains a digit
 
@@ -160,7 +160,7 @@ def iterate(searcher: Searcher, point: Point, marquardt: Marquardt) -> Stage:
 
     _try_step(evaluator, point, marquardt)
     ratio = progress.fall / progress.expected if progress.expected > 0 else -1.0
-    radius = _next_radius(progress.radius, length, ratio, BOLDNESS * searcher.max_reach)
+    radius = _next_radius(progress.radius, length, ratio, RADIUS_FACTOR * searcher.max_reach)
     progress.radius, progress.has_grown, progress.is_accepted = (
         radius,
         radius > progress.radius,

@@ -21,10 +21,7 @@ from .rounding import is_at_rounding, is_placed, is_worth_testing
 _ITERATIONS, _SCALED_ITERATIONS = 400, 60
 _REWEIGHED = 8  # iterations; after these, damped steps keep their weights, or they could go round in a circle
 # So many steps in a row that gain less than this share are at a minimum that is no root.
-_STALLS, _SLOW = (
-    5,
-    0.03,
-)
+_STALLS, _SLOW = 5, 0.03
 _CAPTURE_MISS = 0.25  # of a step; Newton's goal is that good near a simple root, and two roots may lie close
 _SNAP = 1e3  # least steps: a variable this near to 0 is tried there, where Newton's method has no more digits
 

@@ -31,7 +31,7 @@ from ..nonsmooth.profiles import NEAREST_PROFILE, RUNG, RUNGS
 from ..searcher import Searcher, first_reach
 from ..solver import Solver, Stage
 from .equations import Equations, linearise, merit_of, unscale
-from .iteration import BOLDNESS, step
+from .iteration import RADIUS_FACTOR, step
 from .linear import softest, trust_region_step
 from .root_descent import RootDescent, begin_descent, reaches_root, settle
 from .rounding import MARGIN, is_at_rounding
@@ -42,11 +42,7 @@ _LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
 _ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
 # Along a set, as far as the widest profile; across the box.
-_STRIDE, _LEAST_STRIDE, _STRIDES = (
-    0.03,
-    0.003,
-    100,
-)
+_STRIDE, _LEAST_STRIDE, _STRIDES = 0.03, 0.003, 100
 _STEEP = 10  # a rounding error that falls by less than e to this power across the box hides nothing
 
 
@@ -95,6 +91,7 @@ def _has_root_ahead(searcher: Searcher, roots: _Roots, point: Point, radius: flo
     )
     move_within_cube(point.x, radius, soft, end.x)
     # Differences stay far shorter than the move, and a move that the box cuts to a third shows nothing.
+    # The first step towards a root is as short, so that it stays near the plane.
     use_differences(evaluator, False, min(FORWARD_STEP, 0.05 * abs(radius)))
     if distance(end.x, point.x) < 0.3 * abs(radius) or not evaluate_point(evaluator, end):
         return False
@@ -214,7 +211,9 @@ def _start(searcher: Searcher, descent: RootDescent) -> Stage:
     evaluator, point = searcher.evaluator, searcher.point
     if not evaluator.nfev:  # it was evaluated in an earlier round
         evaluate_point(evaluator, point)
-    return begin_descent(evaluator, point, descent, BOLDNESS * first_reach(searcher), searcher.capture_reach)
+    return begin_descent(
+        evaluator, point, descent, RADIUS_FACTOR * first_reach(searcher), searcher.capture_reach
+    )
 
 
 @kernel

@@ -22,7 +22,7 @@ from .shor import Dilation, advance, snap, start
 # The distances run from the usual xtol to 3% of the box, each this many times the last.
 NEAREST_PROFILE, RUNG, RUNGS = 1e-6, 8, 6
 _RISING = 8  # errors of a value: a smaller rise may be the profile's own failure to reach its floor
-_PACE = 0.1  # of a profile's distance: the first steps within its plane, as its floor is near
+_FIRST_STEP = 0.1  # of a profile's distance: the first steps within its plane, as its floor is near
 _SURE_OF_RISE, _SURE_OF_FALL = 1e-3, 3e-2  # steps that gain this share of the change cannot undo it
 MAX_ADVANCES = 60  # of a descent within a plane; one that needs more is left in doubt
 _LONGEST_STRIDE = 0.04  # along a valley, so as not to step over a minimum
@@ -82,7 +82,7 @@ def profile(profiler: Profiler, base: Point, radius: float) -> bool:
     end.value = value_at(profiler.evaluator, end.x)
     if abs(end.value - base.value) <= level and radius == NEAREST_PROFILE:
         return True
-    start(profiler.dilation, profiler.evaluator, end, profiler.stream, _PACE * abs(radius), normal)
+    start(profiler.dilation, profiler.evaluator, end, profiler.stream, _FIRST_STEP * abs(radius), normal)
     for _ in range(MAX_ADVANCES):
         is_done, change = advance(profiler.dilation, profiler.evaluator, end), end.value - base.value
         if is_done or profiler.dilation.gain < (

@@ -33,10 +33,7 @@ _SHRINK = 1 / 3  # Shor's coefficient of dilation, in the range of 2 to 4 that h
 _EASY_STEPS, _GROWTH, _OVERSHOOT, _MAX_STEPS = 2, 1.3, 0.95, 60
 _LONGEST = 0.02  # of a basis vector, in the cube, so that the descent stays in its basin
 # Of a basis vector: a difference above rounding, and short of a kink.
-_FINEST_SHARE, _COARSEST_SHARE = (
-    1e-7,
-    0.3,
-)
+_FINEST_SHARE, _COARSEST_SHARE = 1e-7, 0.3
 _QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise; one may be chance
 _SNAP = 30  # the iterates keep some steps away from a bound, so a coordinate within this many is tried on it
 
@@ -130,7 +127,7 @@ def _measure(dilation: Dilation, evaluator: Evaluator, point: Point, out: Vector
 
 @kernel
 def start(
-    dilation: Dilation, evaluator: Evaluator, lowest: Point, stream: Stream, pace: float, normal: Vector
+    dilation: Dilation, evaluator: Evaluator, lowest: Point, stream: Stream, first_step: float, normal: Vector
 ) -> None:
     """Begin beside `lowest`, with steps this long, in the plane across `normal` unless that is zero."""
     dim, basis, mirror, here = dilation.dim, dilation.basis, dilation.change, dilation.here
@@ -140,14 +137,14 @@ def start(
     _normalise(mirror)
     copy(lowest.x, here.x)
     for j in range(dilation.size):
-        scale(-2 * pace * mirror[j], mirror, basis[j])
-        basis[j, j] += pace
+        scale(-2 * first_step * mirror[j], mirror, basis[j])
+        basis[j, j] += first_step
         add_scaled(here.x, uniform(stream) - 0.5, basis[j], here.x)
     for axis in range(dim):
         here.x[axis] = min(abs(here.x[axis]), 2 - here.x[axis])
         if min(here.x[axis], 1 - here.x[axis]) == 0 and dilation.size:
             # Just off a bound, where differences have room, and by far less than the first steps.
-            here.x[axis] = abs(here.x[axis] - 1e-3 * pace)
+            here.x[axis] = abs(here.x[axis] - 1e-3 * first_step)
     _evaluate(evaluator, here, lowest)
     if here.value == math.inf:
         copy(lowest.x, here.x)

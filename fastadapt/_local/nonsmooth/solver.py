@@ -20,16 +20,16 @@ from . import shor
 from .dead_zones import fades
 from .profiles import MAX_ADVANCES, Profiler, Verdict, classify
 
-_FIRST_PACE = 1e-5  # about the last step of the solver that handed over
+_FIRST_STEP = 1e-5  # about the last step of the solver that handed over
 _SHORTEST = 1e-11  # a basis this short has placed the point as well as a smooth search does
 _MAX_STEPS = 40  # beyond these, the valley is long and bent, and profiles follow it faster
 _QUIETER = 0.01  # noise measured high on a steep wall would make all that lies far below it look flat
 _MOVED_ON = 0.02  # a descent that goes this far may have reached smooth ground again
 _MAX_CHECKS = 6  # that each find a lower point nearby; then the first solver gets another turn
-_DOUBTS = 4  # so many flat sets at one level have been found not to fade; the next will not either
+_FADE_TESTS = 4  # so many flat sets at one level have been found not to fade; the next will not either
 _CAPTURE_REACH = 1e-3  # of the box: from farther off, the test for convexity costs more than it saves
-_CORRECTOR_PACE = 0.01  # of a step along a flat set, which ends that near to it
-_HOPELESS = 1e-6  # of the way down to its level: steps that gain less will not get there
+_CORRECTOR_STEP = 0.01  # of a step along a flat set, which ends that near to it
+_LEAST_GAIN = 1e-6  # of the way down to its level: steps that gain less will not get there
 
 
 class Nonsmooth(Struct):
@@ -54,10 +54,10 @@ def _descend_to_level(point: Point, here: Vector, level: float, length: float, p
     if point.value <= level:
         return
     clear(profiler.normal)
-    shor.start(dilation, evaluator, point, profiler.stream, _CORRECTOR_PACE * length, profiler.normal)
+    shor.start(dilation, evaluator, point, profiler.stream, _CORRECTOR_STEP * length, profiler.normal)
     for _ in range(MAX_ADVANCES):
         is_done = shor.advance(dilation, evaluator, point)
-        if is_done or point.value <= level or dilation.gain < _HOPELESS * (point.value - level):
+        if is_done or point.value <= level or dilation.gain < _LEAST_GAIN * (point.value - level):
             break
     shor.snap(dilation, evaluator, point)
 
@@ -74,7 +74,7 @@ def _begin_descent(searcher: Searcher, own: Nonsmooth) -> Stage:
     _measure_noise(searcher)
     clear(profiler.normal)
     shor.start(
-        profiler.dilation, searcher.evaluator, searcher.point, searcher.stream, _FIRST_PACE, profiler.normal
+        profiler.dilation, searcher.evaluator, searcher.point, searcher.stream, _FIRST_STEP, profiler.normal
     )
     return Stage.DESCENT
 
@@ -133,7 +133,7 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
 
     verdict = classify(own.profiler, point, finding)
     finding.isolated = verdict == Verdict.ISOLATED
-    if verdict == Verdict.FLAT and 0 < rows_on_level(own.path, point.value) <= _DOUBTS:
+    if verdict == Verdict.FLAT and 0 < rows_on_level(own.path, point.value) <= _FADE_TESTS:
         finding.is_dead = fades(own.profiler, point, searcher.beside, finding)
     if verdict != Verdict.LOWER:
         return Stage.PASSED if verdict == Verdict.ISOLATED or verdict == Verdict.FLAT else Stage.FAILED

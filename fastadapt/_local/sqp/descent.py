@@ -6,7 +6,7 @@ sets it against a constraint, and it is not evaluated outside.
 
 import math
 
-from ..._archive.lookup import is_captured
+from ..._archive.lookup import aims_at_bowl
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, add_scaled, distance, dot, move_within_cube, norm
@@ -19,17 +19,16 @@ from ..solver import Stage
 from .restoration import NEARLY_MET, RETURNS, restore, snap
 from .subproblem import Sqp, forget, lagrangian_slope, learn, solve_subproblem
 
-_BOLDNESS = 3  # times the first step of BFGS, as a restored step is shorter than it was planned
+_RADIUS_FACTOR = 3  # times the first step of BFGS, as a restored step is shorter than it was planned
 _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 300, 30  # as for BFGS, and some for changes of the active set
 _TOLERANCE = 1e-6  # the usual xtol, so that a known minimum is recognised before any check
-# The usual condition; these take any step below the tolerance.
-_ARMIJO, _BACKTRACK, _MAX_TRIALS = (
-    1e-4,
-    0.3,
-    30,
-)
+_ARMIJO = 1e-4  # the usual share of the promised fall
+_BACKTRACK, _MAX_TRIALS = 0.3, 30  # so many cuts by this factor take any step down to rounding
 _CAPTURE_MISS = 0.3  # of a step; less than for BFGS, since the corners of a feasible set may lie close
-_CORNER = 0.1  # of the fall: a corner is a cone, which is at the very limit of a bowl, and may be concave
+# The height above a minimum, over the fall that the slope promises: 1/2 in a bowl and 1 in a corner, give or
+# take a tenth.
+_LEAST_HEIGHT, _MOST_HEIGHT = 0.4, 1.1
+_FIRST_CAPTURE = 1e-3  # of the reach: the first step has no curvature behind it, so only a tiny one tells
 
 
 class Descent(Struct):
@@ -47,7 +46,7 @@ def start(searcher: Searcher, descent: Descent) -> Stage:
     point = searcher.point
     if point.value == math.inf or not restore(descent.sqp, point.x, RETURNS):
         return Stage.FAILED
-    descent.reach, descent.iterations = _BOLDNESS * first_reach(searcher), 0
+    descent.reach, descent.iterations = _RADIUS_FACTOR * first_reach(searcher), 0
     forget(descent.sqp, math.sqrt(descent.reach / max(norm(point.grad), TINY)))
     return Stage.DESCENT
 
@@ -74,6 +73,16 @@ def _backtrack(searcher: Searcher, descent: Descent, length: float, slope: float
     return 0.0
 
 
+@inlined
+def _is_captured(searcher: Searcher, sqp: Sqp, length: float, fall: float, error: float) -> bool:
+    """By the fall along the step. The chord to the minimum would cut across a curved constraint."""
+    lookup, point, archive = searcher.lookup, searcher.point, searcher.archive
+    if not aims_at_bowl(lookup, point.x, sqp.step, _CAPTURE_MISS * length + archive.xtol):
+        return False
+    height = point.value - archive.tree.values[lookup.row]
+    return _LEAST_HEIGHT * fall - error <= height <= _MOST_HEIGHT * fall + error
+
+
 @kernel
 def step(searcher: Searcher, descent: Descent) -> Stage:
     """From a feasible point, at which the gradient and the constraints are measured."""
@@ -81,17 +90,11 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
     if not solve_subproblem(sqp, point):
         return Stage.CHECK
     length, slope, error = norm(sqp.step), dot(point.grad, sqp.step), value_error(evaluator, point.value)
-    is_first, miss = descent.iterations == 0, _CAPTURE_MISS * length + searcher.archive.xtol
-    # The first step has no curvature behind it, so it tells of a minimum only if it is tiny.
-    if (
-        length <= min(searcher.capture_reach, descent.reach)
-        and (not is_first or length < 1e-3 * descent.reach)
-        and is_captured(
-            searcher.lookup, point.x, point.grad, sqp.step, miss, point.value, error - _CORNER * slope, False
-        )
-    ):
+    is_first = descent.iterations == 0
+    reach = min(searcher.capture_reach, descent.reach * (_FIRST_CAPTURE if is_first else 1.0))
+    if length <= reach and _is_captured(searcher, sqp, length, -slope, error):
         return Stage.KNOWN
-    # For the same reason, it ends the descent only if it is mere rounding.
+    # Without curvature, a step ends the descent only if it is mere rounding.
     if not length > (1e-14 if is_first else _TOLERANCE):
         return Stage.CHECK
 

@@ -23,12 +23,10 @@ from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
 _FIRM = 1e-5  # the least share of the gradient with which a constraint holds a point; less may be its error
 _NEAR = 1e-4  # of the box: constraints this near, beyond where a descent ends, may turn out to hold the point
 # The gap to them that is only rounding; Newton's method closes it in a few steps.
-_LANDED, _LANDINGS = (
-    1e-13,
-    4,
-)
-_FEELERS = 4  # random directions, of which a kink spoils about half
-_FEELING, _SHORTFALL = 1e-7, 0.02  # values this near may be below the tangent plane by this share of its rise
+_LEAST_GAP, _PROJECTIONS = 1e-13, 4
+_PROBES = 4  # random directions, of which a kink spoils about half
+# Values this near may be below the tangent plane by this share of its rise.
+_PROBE_RADIUS, _SHORTFALL = 1e-7, 0.02
 _EXACT_STEP, _DIFFERENCE_STEP = 1e-6, 2e-5  # longer than within bounds, as restoration adds its own error
 _CANCELLED = 1e-4  # of the objective's own curvature: what is left of it may be the multipliers' error
 
@@ -71,13 +69,13 @@ def _find_tangents(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
 
 
 @kernel
-def _land(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
+def _project(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
     """Close the gap to the constraints that hold the point. Returns the number of tangents, or -1."""
-    for _ in range(_LANDINGS):
+    for _ in range(_PROJECTIONS):
         size = _find_tangents(searcher, sqp, newton)
         for k in range(size):
             add_scaled(sqp.step, -dot(sqp.step, newton.basis[k]), newton.basis[k], sqp.step)
-        if size < 0 or norm(sqp.step) <= max(_LANDED, searcher.evaluator.least_step):
+        if size < 0 or norm(sqp.step) <= max(_LEAST_GAP, searcher.evaluator.least_step):
             return size
         move_within_cube(searcher.point.x, 1.0, sqp.step, searcher.beside.x)
         if not place(searcher.beside, sqp):
@@ -91,13 +89,13 @@ def _slope_holds_around(searcher: Searcher, sqp: Sqp) -> bool:
     """A kink, or a branch taken on a bound alone, gives a gradient that says nothing of the points beside."""
     point, other, evaluator = searcher.point, searcher.beside, searcher.evaluator
     # A hundred least steps and ten errors, so that rounding decides nothing.
-    reach = max(_FEELING, 100 * evaluator.least_step)
+    reach = max(_PROBE_RADIUS, 100 * evaluator.least_step)
     allowed = _SHORTFALL * reach * norm(point.grad) + 10 * value_error(evaluator, point.value)
-    for feeler in range(searcher.dim + _FEELERS):  # off each bound, then at random
+    for probe in range(searcher.dim + _PROBES):  # off each bound, then at random
         random_direction(searcher.stream, searcher.dim, sqp.step)
         for axis in range(searcher.dim):
             is_on_bound = min(point.x[axis], 1 - point.x[axis]) < reach
-            size = sqp.step[axis] if feeler >= searcher.dim else 1.0 * (axis == feeler and is_on_bound)
+            size = sqp.step[axis] if probe >= searcher.dim else 1.0 * (axis == probe and is_on_bound)
             sqp.step[axis] = math.copysign(size, 0.5 - point.x[axis]) if is_on_bound else size
         move_within_cube(point.x, reach, sqp.step, other.x)
         if norm(sqp.step) and restore(sqp, other.x, RETURNS):
@@ -113,7 +111,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
     has_differences = evaluator.source == Source.DIFFERENCES
     step = max(_DIFFERENCE_STEP if has_differences else _EXACT_STEP, 4 * evaluator.least_step)
-    size = newton.size = _land(searcher, sqp, newton)
+    size = newton.size = _project(searcher, sqp, newton)
     if size <= 0:
         return size == 0
     lagrangian_slope(sqp, point.grad, newton.slope)
@@ -133,7 +131,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     return (
         holds_farther_out(newton, point, searcher.stream, dim, soft, find_softest(newton, soft), step)
         and place(point, sqp)
-        and _land(searcher, sqp, newton) == size
+        and _project(searcher, sqp, newton) == size
     )
 
 

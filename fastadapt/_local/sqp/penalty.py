@@ -27,10 +27,7 @@ from .restoration import NEARLY_MET, RETURNS, place, restore, step_off_bounds
 from .subproblem import Sqp
 
 # Points this far off give the objective's steepness, so that the penalty has its scale.
-_FEELERS, _FEELER = (
-    4,
-    0.01,
-)
+_PROBES, _PROBE_RADIUS = 4, 0.01
 _PROFILED = 4  # errors of a place: the profiles of a point have gone this far
 
 
@@ -84,9 +81,9 @@ def _penalised(x: Vector, grad: Vector, gradient_only: bool, function: _Function
 def _measure_steepness(searcher: Searcher, function: _Function) -> None:
     point, other = searcher.point, searcher.beside
     steepness = 2 * norm(point.grad)
-    for _ in range(_FEELERS):  # the slope at the point itself may be 0
+    for _ in range(_PROBES):  # the slope at the point itself may be 0
         random_direction(searcher.stream, searcher.dim, function.end)
-        move_within_cube(point.x, _FEELER, function.end, other.x)
+        move_within_cube(point.x, _PROBE_RADIUS, function.end, other.x)
         steepness = max(steepness, norm(other.grad) if place(other, function.sqp) else 0.0)
     function.steepness = steepness if steepness > TINY else max(abs(point.value), 1.0 * (point.value == 0))
 

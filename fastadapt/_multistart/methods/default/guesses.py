@@ -17,10 +17,7 @@ from .memory import BESIDE, VACANCY, Memory, pattern_effort
 _CANDIDATES = 3  # rows, of which the least met is taken: a mild preference, so that every row gets its turn
 _WANTED_TRIES = 30  # to draw a row that still matters, of which there may be few
 # In spacings: beyond its own basin, and still in its neighbourhood.
-_NEAREST_GUESS, _FARTHEST_GUESS = (
-    1.0,
-    4.0,
-)
+_NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0
 _LONE_SPACING = 0.3  # of the box, while only one minimum is known
 # Rows that a pattern draws on, its centre among them; a longer query costs more than it finds.
 _MOST_AROUND = 11
@@ -91,8 +88,8 @@ def guess_neighbour(searcher: Searcher, guesser: Guesser) -> None:
     random_direction(searcher.stream, searcher.dim, guesser.direction)
     length = spacing * (_NEAREST_GUESS + (_FARTHEST_GUESS - _NEAREST_GUESS) * uniform(searcher.stream))
     if x_error and uniform(searcher.stream) < 0.5:
-        searcher.caution = min(x_error / spacing, 1.0) ** uniform(searcher.stream)
-        length *= searcher.caution
+        searcher.first_share = min(x_error / spacing, 1.0) ** uniform(searcher.stream)
+        length *= searcher.first_share
     move_within_cube(centre, length, guesser.direction, searcher.point.x)
 
 

@@ -17,7 +17,7 @@ _WIDEST_MARGIN, _MARGINS_IN_ALL = 0.15, 0.4
 _LIFT = 1e-9  # of the box: far above rounding, and far below any step
 _LEAST_PROBABILITY = 0.04  # ADAPT's own falls to 0, and then hides a close neighbour for good
 _CAPTURE_REACH = 0.2  # of the box: in effect the step limit decides, since that follows the basin
-_PATTERN_CAUTION = 0.02  # a pattern lands beside its minimum, and a full step would leave a shallow one
+_PATTERN_FIRST_SHARE = 0.02  # a pattern lands beside its minimum, and a full step would leave a shallow one
 
 
 @inlined
@@ -55,7 +55,7 @@ def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcom
     elif origin != Source.PATTERN:
         _draw_uniform(run, searcher, guesser, origin, task["ticket"])
     elif guess_pattern(run, searcher, guesser, place):
-        searcher.caution = _PATTERN_CAUTION
+        searcher.first_share = _PATTERN_FIRST_SHARE
     else:
         return Outcome.VOID
     _lift_off_faces(searcher)
