@@ -1,5 +1,6 @@
 """Keep what a run has found when Ctrl-C or an exception ends it."""
 
+import contextlib
 import signal
 import threading
 from typing import Any
@@ -17,7 +18,7 @@ class InterruptGuard:
 
     def __init__(self) -> None:
         self._handler: Any = None
-        self._is_up = False
+        self._depth = 0
         self._held: tuple[object, ...] | None = None
 
     def install(self) -> None:
@@ -32,16 +33,24 @@ class InterruptGuard:
             signal.signal(signal.SIGINT, self._handler)
 
     def _receive(self, *details: object) -> None:
-        if self._is_up:
+        if self._depth:
             self._held = details
         else:
             self._handler(*details)
 
     def __enter__(self) -> None:
-        self._is_up = True
+        self._depth += 1
 
     def __exit__(self, *_: object) -> None:
-        self._is_up = False
-        held, self._held = self._held, None
-        if held is not None:
+        self._depth -= 1
+        if self._held is not None and not self._depth:
+            held, self._held = self._held, None
             self._handler(*held)
+
+
+def installed_guard() -> contextlib.AbstractContextManager[None]:
+    """For starting threads: an interrupt there would lose track of one, which then outlives the run."""
+    owner = getattr(signal.getsignal(signal.SIGINT), "__self__", None)
+    if isinstance(owner, InterruptGuard) and threading.current_thread() is threading.main_thread():
+        return owner
+    return contextlib.nullcontext()

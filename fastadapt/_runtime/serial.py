@@ -12,6 +12,7 @@ from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
 from .._multistart.work import NO_TASK, Worker, go_on, work
 from .._objective.evaluator import Evaluator
+from .interrupts import installed_guard
 
 TICK = 0.05  # seconds: Ctrl-C then seems to act at once
 
@@ -76,8 +77,9 @@ class Serial:
                 evaluator.poll_due = True
 
         thread = threading.Thread(target=keep_ticking, name="fastadapt-ticker", daemon=True)
-        thread.start()
-        self._ticker = thread, done
+        with installed_guard():
+            thread.start()
+            self._ticker = thread, done
 
     def stop_ticker(self) -> None:
         if self._ticker is not None:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
+from .interrupts import installed_guard
 from .payloads import Payload, forget, receive
 from .serial import TICK
 from .workers import Mapper, capacity, is_dask
@@ -67,7 +68,8 @@ class TaskQueue(Generic[Answer]):
 
     def _submit(self, label: Label, args: tuple[object, ...], with_payload: bool) -> None:
         if self._is_local:
-            future = self._workers.submit(self._function, self._payload, *args)
+            with installed_guard():
+                future = self._workers.submit(self._function, self._payload, *args)
         else:
             payload, keywords = (
                 self._payload if with_payload else None,

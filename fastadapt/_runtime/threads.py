@@ -9,6 +9,7 @@ from .._kinds import ProblemKind
 from .._multistart.methods.method import Method
 from .._multistart.run import Run
 from .._multistart.work import Worker, work
+from .interrupts import installed_guard
 from .serial import TICK, Serial
 from .workers import capacity
 
@@ -57,7 +58,8 @@ class Threads(Serial):
         whole = False
         try:
             helpers = self._helpers[joins_in:threads]
-            futures.extend(self._pool.submit(self._work_with, helper, claim) for helper in helpers)
+            with installed_guard():
+                futures.extend(self._pool.submit(self._work_with, helper, claim) for helper in helpers)
             if joins_in:
                 self.start_ticker()
                 self._work_with(self.worker, claim)

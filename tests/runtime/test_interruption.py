@@ -56,3 +56,26 @@ def test_ctrl_c_carries_the_result(workers, compiled):
     timer.join()
     assert raised.value.partial_result.status is Status.INTERRUPTED
     assert len(raised.value.partial_result.xl) >= 4
+
+
+@pytest.mark.parametrize("name", ["fastadapt-ticker", "fastadapt_0"])
+def test_ctrl_c_while_a_thread_starts_leaves_none_behind(monkeypatch, name):
+    start, interrupted, is_called = threading.Thread.start, [], threading.Event()
+
+    def start_and_interrupt(thread):
+        start(thread)
+        if thread.name == name and not interrupted:
+            interrupted.append(thread)
+            assert name == "fastadapt-ticker" or is_called.wait(60)
+            signal.raise_signal(signal.SIGINT)
+
+    def slow_in_that_thread(x):
+        if threading.current_thread().name == name:
+            is_called.set()
+            time.sleep(0.3)
+        return himmelblau(x)
+
+    monkeypatch.setattr(threading.Thread, "start", start_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        fastadapt.solve(slow_in_that_thread, HIMMELBLAU_BOX, jac="fd", workers=3, **ENDLESS)
+    assert not interrupted[0].is_alive()
