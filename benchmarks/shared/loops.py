@@ -94,7 +94,7 @@ def _line_searches(searcher: Any, line: Any, starts: Any) -> None:
         copy(starts[i], searcher.point.x)
         searcher.point.value = evaluate(searcher.evaluator, searcher.point.x, searcher.point.grad)
         scale(-1.0, searcher.point.grad, line.direction)
-        line.reach, line.caution = 0.05, 1.0
+        line.reach, line.share = 0.05, 1.0
         line_search(line, searcher.evaluator, searcher.point, 1e-6)
 
 
