@@ -24,7 +24,7 @@ from .shared.report import digits, medians, run_sections, seconds
 
 Rows = Iterator[dict[str, Any]]
 
-FIRST_RUN = "from benchmarks.shared.objectives import *; fastadapt.solve(shubert, SHUBERT_BOX, rng=0)"
+FIRST_RUN = "from testbed.objectives import *; fastadapt.solve(shubert, SHUBERT_BOX, rng=0)"
 _BARE_NUMBA = "import numba\n@numba.njit(cache=True)\ndef one(x):\n    return x + 1\none(1.0)\n"
 
 
