@@ -24,3 +24,13 @@ def positive(name: str, value: object, most: float, meaning: str) -> float:
     if not 0 < number <= most:
         raise ValueError(f"{name} must be {meaning}, not {value!r}")
     return number
+
+
+def noise_level(value: object) -> float | None:
+    if value is None:
+        return None
+    meaning = "None, or a finite standard deviation of 0 or more"
+    number = float(_real("noise", value, meaning))
+    if not 0 <= number < math.inf:
+        raise ValueError(f"noise must be {meaning}, not {value!r}")
+    return number

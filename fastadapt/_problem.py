@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ._archive.selection import KeyFunction, Selection
+from ._checks import noise_level
 from ._objective.box import Bounds, Box
 from ._objective.constraints import reusable
 from ._objective.objective import Function, Jac
@@ -16,7 +17,7 @@ class Problem:
     ----------
     name : str
         What tables call it.
-    func, bounds, args, jac, key, within, constraints
+    func, bounds, args, jac, key, within, constraints, noise
         As in `solve`. Plain `bounds` without names are kept as an ``(n, 2)`` array.
     n_minima : int or None
         The true number of minima, if known. Only reports use it.
@@ -31,6 +32,7 @@ class Problem:
     key: KeyFunction | str | None = None
     within: float | None = None
     constraints: object = ()
+    noise: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -39,6 +41,7 @@ class Problem:
             raise TypeError(f"func must be a function of x, not {self.func!r:.80}")
         object.__setattr__(self, "bounds", Box(self.bounds).described())
         object.__setattr__(self, "constraints", reusable(self.constraints))
+        object.__setattr__(self, "noise", noise_level(self.noise))
 
     @property
     def _selection(self) -> Selection:

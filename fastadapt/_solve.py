@@ -84,6 +84,7 @@ def solve(
     key: KeyFunction | str | None = None,
     within: float | None = None,
     constraints: object = (),
+    noise: float | None = None,
 ) -> Result:
     """Find all the local minima of a function in a box.
 
@@ -100,8 +101,8 @@ def solve(
         ``func(x, grad, *args)`` fills it in; automatic differentiation; finite differences. None means
         automatic differentiation for a numba function that allows it, and differences otherwise.
     method : "fastadapt", "adapt", "multistart", "minfinder" or "tml"
-    stop : "auto", "double-box", "observables", "expected-minimizers", "boender-kan" or None
-        The stopping rule. None runs until a limit is reached.
+    stop : "auto", "unexplored", "double-box", "observables", "expected-minimizers", "boender-kan" or None
+        The stopping rule. "unexplored" waits for `max_unexplored` alone. None runs to a limit.
     max_unexplored : float, optional
         Keep going until `Result.unexplored` is at most this.
     max_evals, max_time, max_minima : optional
@@ -130,6 +131,8 @@ def solve(
         Only minima at most this far above the lowest matter.
     constraints : LinearConstraint, NonlinearConstraint or dict, or any iterable of them
         As in `scipy.optimize.minimize`.
+    noise : float, optional
+        The standard deviation of the error in a value. None measures it; 0 says there is only rounding.
 
     Returns
     -------

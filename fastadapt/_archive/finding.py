@@ -13,6 +13,7 @@ class Finding(Struct):
     is_dead: bool  # it lies in a dead zone
     # It stands for a class, and the value is the same after the move that `soft` then holds.
     is_symmetric: bool
+    has_bowl: bool  # a quadratic describes it, in spite of an `x_error`
     x_error: float  # how far off its place may be; 0 for a smooth minimum
     f_error: float  # how far off its value may be
     label: int  # of its class, where a function gives those
@@ -25,7 +26,7 @@ class Finding(Struct):
 @inlined
 def reset(finding: Finding) -> None:
     """To that of a smooth, strict minimum."""
-    finding.isolated, finding.is_dead, finding.is_symmetric = True, False, False
+    finding.isolated, finding.is_dead, finding.is_symmetric, finding.has_bowl = True, False, False, False
     finding.x_error, finding.f_error, finding.label = 0.0, 0.0, 0
 
 

@@ -18,7 +18,7 @@ from .._linalg.vectors import (
 )
 from .._numerics.sampling import Stream, uniform
 from .._objective.evaluator import Evaluator, value_at, value_error
-from .._objective.noise import NoiseGauge, noise_along
+from .._objective.noise.bound import NoiseGauge, noise_along
 from .._objective.point import Point
 from .archive import NO_ROW, Archive, is_wanted, to_canonical, to_nearest_image
 from .finding import Finding, is_strict
@@ -95,7 +95,7 @@ def aims_at_bowl(lookup: Lookup, x: Vector, step: Vector, miss: float) -> bool:
             return False
         lookup.row = lookup.query.index[0]
     to_nearest_image(archive, x, points[lookup.row])
-    return not archive.rows[lookup.row]["x_error"]
+    return not archive.rows[lookup.row]["x_error"] or archive.rows[lookup.row]["has_bowl"] != 0
 
 
 @inlined
@@ -142,7 +142,7 @@ def is_convex_towards(lookup: Lookup, evaluator: Evaluator, point: Point, stream
     to_nearest_image(archive, x, bottom)
     add_scaled(x, -1.0, bottom, way)
     height, apart, share = point.value - lowest, distance(x, bottom), 1.0
-    while share * apart > archive.xtol:
+    while share * apart > max(archive.xtol, evaluator.noise_step):
         factor = SHRINKAGE ** (0.5 + uniform(stream))  # so that no hump is missed every time
         share /= factor
         move_within_cube(bottom, share, way, x)
@@ -170,11 +170,11 @@ def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: F
     copy(archive.shown[index] if row["moved"] else archive.tree.points[index], x)
     to_nearest_image(archive, x, point.x)
     add_scaled(x, -1.0, point.x, way)
-    noise = max(
-        noise_along(lookup.gauge, evaluator, point, way, _NOISE_SPACING), value_error(evaluator, point.value)
-    )
-    f_error, share = max(max(finding.f_error, row["f_error"]), _NOISES * noise), _FIRST_SHARE
-    while share * norm(way) > archive.xtol / 2:
+    noise = value_error(evaluator, point.value)
+    if not evaluator.least_noise:
+        noise = _NOISES * max(noise, noise_along(lookup.gauge, evaluator, point, way, _NOISE_SPACING))
+    f_error, share = max(finding.f_error, row["f_error"], noise), _FIRST_SHARE
+    while share * norm(way) > max(archive.xtol, evaluator.noise_step) / 2:
         move_within_cube(point.x, 1 - share if is_lower else share, way, x)
         if not value_at(evaluator, x) <= max(point.value, row["shown_value"]) + f_error:
             return False

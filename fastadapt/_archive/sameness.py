@@ -16,6 +16,7 @@ _SAME_POINT = 1e-7  # nearer than this, values differ by rounding alone
 # How far apart, in noise, the ends of two searches for one minimum may lie: if they passed Newton's check by
 # differences; and if they did not pass it, which is as far as the widest profile goes.
 _STRICT_REACH, _ROUGH_REACH = 1e-3, 0.03
+REACH_IN_NOISE = 0.3  # and in noise beyond rounding, which can level a whole valley
 _ALIKE = 1000  # errors of a value: noise may have stopped a search this far above its minimum
 
 
@@ -111,12 +112,15 @@ def admit(
     x: Vector,
     value: float,
     finding: Finding,
-    is_sharp: bool,
+    reach: float,
     first_new: int,
     has_room: bool,
     query: Query,
 ) -> tuple[int, Admission]:
-    """Enter a checked end point, whose search saw the rows before `first_new`. Returns its row, or NO_ROW."""
+    """Enter a checked end point, whose search saw the rows before `first_new`. Returns its row, or NO_ROW.
+
+    A later row within `reach` leaves it in doubt.
+    """
     index, is_better = same_minimum(
         archive, x, value, finding.x_error, finding.f_error, is_strict(finding), query
     )
@@ -140,7 +144,6 @@ def admit(
         row = archive.rows[index]
         row["is_dead"], row["f_error"] = True, row["f_error"] + abs(row["value"] - value)
         return index, Admission.JOINED
-    reach = doubtful_reach(finding, is_sharp)
     if reach and nearest(archive.tree, x, 1, reach, EVERY_LEAF, query) and query.index[0] >= first_new:
         row = archive.rows[query.index[0]]
         if is_strict(finding) or abs(row["value"] - value) <= _ALIKE * (finding.f_error + row["f_error"]):

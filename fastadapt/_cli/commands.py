@@ -32,6 +32,7 @@ _OPTIONS = (
     "progress",
     "prove",
     "within",
+    "noise",
 )
 _CONNECT_SECONDS = 10  # a wrong address should fail sooner than Dask's own 30
 
@@ -78,7 +79,8 @@ def _reported(work: Callable[[], Any], report: Callable[[Any], None]) -> Any:
         result = work()
     except BaseException as error:
         partial = getattr(error, "partial_result", ())
-        if len(getattr(partial, "xl", partial)) or (partial and isinstance(error, KeyboardInterrupt)):
+        has_points = len(getattr(partial, "xl", partial)) + len(getattr(partial, "candidates", ())) > 0
+        if has_points or (partial and isinstance(error, KeyboardInterrupt)):
             report(partial)
         raise
     report(result)
@@ -126,7 +128,7 @@ def _run(call: Callable[..., Any], arguments: Namespace) -> None:
     def report(result: Any) -> None:
         try:
             if out:
-                outputs.write_result(out, result)
+                outputs.write_result(out, result, arguments.unchecked)
         finally:
             print(display.as_text(result, arguments.top), flush=True)
 
@@ -199,7 +201,7 @@ def show(arguments: Namespace) -> None:
     """Print a saved result, or convert it."""
     out, result = _result_path(arguments, arguments.file), load(arguments.file)
     if out:
-        outputs.write_result(out, result)
+        outputs.write_result(out, result, arguments.unchecked)
     print(display.as_text(result, arguments.top))
 
 

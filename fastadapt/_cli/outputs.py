@@ -46,14 +46,17 @@ def _as_json(result: Result) -> str:
     fields = header["result"] | {"fun": result.fun, "success": result.success}
     fields["x"] = result.x.tolist() if len(result.xl) else None
     fields |= {name: array.tolist() for name, array in arrays.items()}
-    fields["funl"] = list(map(_or_null, fields["funl"]))
+    fields |= {name: list(map(_or_null, fields[name])) for name in ("funl", "candidate_values")}
     public = {name: _or_null(value) for name, value in fields.items() if name[0] != "_"}
     return json.dumps(public, allow_nan=False) + "\n"
 
 
-def write_result(path: Path, result: Result) -> None:
+def write_result(path: Path, result: Result, with_candidates: bool = False) -> None:
+    """Only CSV can go without the candidates."""
     if path.suffix.lower() == ".json":
         with files.atomic(path) as file:
             file.write(_as_json(result).encode())
+    elif path.suffix.lower() == ".csv":
+        result.to_csv(path, candidates=with_candidates)
     else:
-        (result.to_csv if path.suffix.lower() == ".csv" else result.save)(path)
+        result.save(path)

@@ -106,6 +106,7 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     box("--jac", **(jac := _one_of("jac", ("ad", "fd", "pair", "inplace"))) | {"help": jac["help"] + forms})
     box("--key", metavar="KEY", help="value, or FILE.py:FUNCTION: minima that agree in value and key are one")
     box("--within", type=_number, metavar="HEIGHT", help="only minima at most this far above the lowest")
+    box("--noise", type=_number, metavar="SIGMA", help="the error of a value; by default it is measured")
     box(
         "--prove",
         action=argparse.BooleanOptionalAction,
@@ -174,6 +175,9 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         parsers[name].add_argument("file", metavar="FILE", help="a saved result or a checkpoint")
     for name in (*_RUNS, "show"):
         parsers[name].add_argument("--out", metavar="FILE", help="write the result as .npz, .csv or .json")
+        parsers[name].add_argument(
+            "--unchecked", action="store_true", help="put the candidates in a .csv too"
+        )
         parsers[name].add_argument("--top", type=int, default=5, metavar="N", help="print this many minima")
     for name in (*_RUNS, "sweep"):
         parsers[name].add_argument("--plot", metavar="FILE", help="write a picture, such as p.png")

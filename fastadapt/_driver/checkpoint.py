@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import Array, Arrays, Header, Indices
+from .._arrays import Array, Arrays, Header, Indices, group
 from .._local.pausing import Paused
 from .._multistart.run import Outcome
 from .._objective.identity import Identity, args_identity, changed_since, sampled_identity, unchanged_part
@@ -36,10 +36,6 @@ def _settings(state: State) -> Header:
     return {name: getattr(options, name) for name in names} | {"rng": state.seed}
 
 
-def _group(arrays: Arrays, prefix: str) -> Arrays:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-
-
 class Checkpoint:
     def __init__(self, path: Path, state: State, prover: Prover | None) -> None:
         self.path, self._state, self._prover = path, state, prover
@@ -48,9 +44,8 @@ class Checkpoint:
         self._args = args_identity(state.model)
         self._samples: Identity = {}
 
-    def snapshot(self, in_hand: dict[int, Paused]) -> Snapshot:
+    def snapshot(self, paused: dict[int, Paused]) -> Snapshot:
         state, run, records = self._state, self._state.run, self._state.rule.records()
-        paused = state.paused | in_hand
         header: Header = {
             "settings": _settings(state),
             "run": run.scalars(),
@@ -75,10 +70,12 @@ class Checkpoint:
         groups |= {
             f"paused.{place}": {"state": one.state, "journal": one.journal} for place, one in paused.items()
         }
+        if state.ledger is not None:
+            header["ledger"], groups["ledger"] = state.ledger.snapshot()
         if self._prover is not None and (proof := self._prover.snapshot()) is not None:
             header["proof"], groups["proof"] = proof
         return header, {
-            f"{group}.{name}": a.copy() for group, arrays in groups.items() for name, a in arrays.items()
+            f"{part}.{name}": a.copy() for part, arrays in groups.items() for name, a in arrays.items()
         }
 
     def _refuse(self, what: str) -> ValueError:
@@ -136,18 +133,22 @@ class Checkpoint:
     def _restore(self, stored: Result, header: Header, arrays: Arrays) -> None:
         state, run, model = self._state, self._state.run, self._state.model
         state.use_gain(header["gain"])
-        run.assign(header["run"] | {"max_minima": run.max_minima, "is_interpreted": run.is_interpreted})
+        run.assign(header["run"] | {"max_minima": run.max_minima})
         run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
-        state.method.memory.refill(header["method"], _group(arrays, "method."))
-        run.archive.restore(**_group(arrays, "archive."))
-        run.batch.restore(_group(arrays, "batch."))
-        run.queue.restore(_group(arrays, "queue."))
+        state.method.memory.refill(header["method"], group(arrays, "method."))
+        run.archive.restore(**group(arrays, "archive."))
+        if "ledger" not in header:
+            state.give_up_ledger()
+        else:
+            state.become_frugal(state.new_law()).restore(header["ledger"], group(arrays, "ledger."))
+        run.batch.restore(group(arrays, "batch."))
+        run.queue.restore(group(arrays, "queue."))
         for name, record in state.rule.records().items():
-            record.refill(header["rule"][name], _group(arrays, f"rule.{name}."))
+            record.refill(header["rule"][name], group(arrays, f"rule.{name}."))
         state.make_room()
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         if self._prover is not None and "proof" in header:
-            self._prover.stored = header["proof"], _group(arrays, "proof.")
+            self._prover.stored = header["proof"], group(arrays, "proof.")
         state.warning, state.earlier_time = header["warning"], stored.elapsed
         if state.keys is not None:
             state.keys.calls = header["key_calls"]
@@ -155,8 +156,9 @@ class Checkpoint:
             self._restore_active(stored, model.constraints.as_given)
             model.constraints = model.constraints.without_jac(header["distrusted"])
         for place, layout in header["paused"]:
-            state.paused[place] = Paused(layout, **_group(arrays, f"paused.{place}."))
-        if state.round_is_open and state.budget - run.spent < run.allowance * run.n_chunks:
+            state.paused[place] = Paused(layout, **group(arrays, f"paused.{place}."))
+        is_shared_out = state.round_is_open and state.ledger is None
+        if is_shared_out and state.budget - run.spent < run.allowance * run.n_chunks:
             self._fit_lowered_budget()
 
     def _restore_active(self, stored: Result, as_given: Indices) -> None:
@@ -167,20 +169,19 @@ class Checkpoint:
             archive.active[row, as_given] = flags.get(x.tobytes(), False)
 
     def _fit_lowered_budget(self) -> None:
-        """A paused search may have spent more than is now left, so it starts again."""
         state, run = self._state, self._state.run
         tasks = run.batch.tasks[: run.batch.count]
         spent = np.maximum(tasks["nfev"], tasks["ncev"])[tasks["outcome"] != Outcome.PENDING]
         run.allowance = max(state.budget - run.spent - int(spent.sum()), 0) // run.n_chunks
-        state.paused.clear()
 
     def _probe(self) -> None:
         """These calls are not counted, so that a resumed run reports what an unbroken one would."""
         run = self._state.run
-        points, rows, _ = run.archive.snapshot().values()
+        points, rows, _ = run.guide.snapshot().values()
         chosen = spread_over(len(rows))
         tasks = run.batch.tasks[: run.batch.count]
         started = np.flatnonzero((tasks["outcome"] > Outcome.VOID) & (tasks["outcome"] < Outcome.TAPE_WRONG))
+        started = started[tasks["candidate"][started] == 0]
         started = started[np.isfinite(tasks["start_value"][started])][:PROBES]
         places = np.concatenate([points[chosen], run.batch.start[started, : points.shape[1]]])
         values = np.concatenate([rows["value"][chosen], tasks["start_value"][started]])
@@ -206,7 +207,7 @@ class Checkpoint:
     def write_if_due(self, backend: Serial) -> None:
         began = time.monotonic()
         if began >= self._due:
-            taken = self.snapshot(backend.paused(are_all_idle=False))
+            taken = self.snapshot(backend.searches_under_way())
             self.try_to_write(taken, result_of(self._state, Status.RUNNING))
             now = time.monotonic()
             self._due = now + max(_INTERVAL, (now - began) / _COST_SHARE)

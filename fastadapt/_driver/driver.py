@@ -1,10 +1,14 @@
 """Rounds and a proof until the run ends, and what happens however it does."""
 
 import contextlib
+import math
 import threading
 import time
 
+import numpy as np
+
 from .._multistart.stopping.unexplored import unexplored
+from .._multistart.work import NO_TASK
 from .._progress import Bar
 from .._results.display import counted, percent
 from .._results.result import Result
@@ -42,7 +46,22 @@ class Driver:
         run, proof = self.state.run, self.prover and self.prover.proof
         found = counted(run.archive.n_wanted, *self.state.model.nouns)
         proving = f", proof {proof.progress:.1%}" if proof else ""
-        return run.nfev, f"{found}, unexplored {percent(unexplored(run))}{proving}"
+        waiting = f", {self.state.n_waiting:,} unchecked" * bool(self.state.n_waiting)
+        lowest = self.state.model.objective.in_own_units(np.array(run.lowest_value))
+        best = f", best {lowest:.6g}" if lowest < math.inf else ""
+        seconds = self.state.time_left()
+        left = f", {max(seconds, 0):.0f} s left" if seconds < math.inf else ""
+        calls = run.nfev + self._calls_in_hand()
+        return calls, f"{found}{waiting}{best}, unexplored {percent(unexplored(run))}{proving}{left}"
+
+    def _calls_in_hand(self) -> int:
+        """Of the open round. With a dear function, the bar would otherwise stand still for all of it."""
+        state, batch = self.state, self.state.run.batch
+        if not state.round_is_open or state.ledger is None:
+            return 0
+        busy = [worker for worker in self.engine.backend.workers if worker.place != NO_TASK]
+        done = np.delete(batch.tasks["nfev"][: batch.count], [worker.place for worker in busy]).sum()
+        return int(done) + sum(worker.search.searcher.evaluator.nfev for worker in busy)
 
     def _tick(self) -> bool:
         self.bar.update()
@@ -95,7 +114,7 @@ class Driver:
             self.engine.check(state.budget - state.run.spent)
         while state.round_is_open or (status := self.ending()) is None:
             if self._tick() or not self.engine.step():
-                return Status.MAX_TIME
+                return Status.MAX_EVALS if self.engine.is_spent else Status.MAX_TIME
             if callback is not None:
                 so_far = result_of(state, Status.RUNNING)
                 try:
@@ -108,12 +127,14 @@ class Driver:
         """The result takes in an unfinished round; the checkpoint leaves that round open."""
         state, backend = self.state, self.engine.backend
         backend.close()
-        taken = self.checkpoint and self.checkpoint.snapshot(backend.paused(are_all_idle=True))
+        taken = self.checkpoint and self.checkpoint.snapshot(backend.searches_under_way())
         if state.round_is_open:
             with contextlib.suppress(Exception):  # the user's code there may be what ended the run
                 state.label_findings()
             state.close_round(backend.searcher)
         state.count(*backend.stray_counts())
+        for worker in backend.workers:
+            state.note_lowest(worker.search.searcher.evaluator)
         if self.prover is not None and self._conclusion is None and not self._has_concluded:
             self._has_concluded = True  # it calls the user's functions, and must not raise a second time
             with contextlib.suppress(*[Exception] * (status is Status.ERROR)):

@@ -41,6 +41,8 @@ def is_wanted(model: ProblemKind, options: Options) -> bool:
         if options.prove:
             raise ValueError("prove=True cannot be combined with constraints: there is no proof under them")
         return False
+    if options.noise:
+        return False
     if options.prove is not None or not model.box.dim:
         return bool(options.prove) and model.box.dim > 0
     may_trace = as_compiled(model.objective.func) is not None or model.objective.gradient == "ad"

@@ -10,6 +10,7 @@ from .._results.result import Result
 from .._results.status import Status
 from .._runtime.state import State
 from .ending import explained
+from .unchecked import unchecked
 
 _SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-10, 1e-7  # of a row's place, in the cube: this near, it is on a bound
 
@@ -62,5 +63,12 @@ def result_of(state: State, ending: Status, conclusion: Conclusion | None = None
     """Of the search alone, unless a conclusion is given."""
     result, remark, is_cut = conclusion or Conclusion(rows_of(state))
     ending = Status.MAX_MINIMA if is_cut and ending not in (Status.ERROR, Status.INTERRUPTED) else ending
+    if not result.proven:
+        result.candidates, result.candidate_values = unchecked(state, result)
+    if state.ledger is not None:
+        lowest = min([*state.run.archive.wanted()["shown_value"], state.run.lowest_value])
+        result.noise = state.ledger.noise_at(lowest) / state.model.objective.gain
+        result._is_rough = state.ledger.law.is_rough
+        result._blur = float(state.run.archive.wanted()["x_error"].max(initial=0.0))
     result.elapsed, remark = state.elapsed(), f"{remark} {state.warning}".strip()
     return explained(result, ending, state.run, state.model, state.options.max_unexplored, remark)

@@ -5,14 +5,19 @@ from typing import ClassVar, Self
 from .._archive.archive import Archive
 from .._archive.selection import Selection
 from .._interval.blocks import Claim
+from .._local.frugal.check import joins_in_noise
+from .._local.frugal.context import Context
+from .._local.frugal.solver import FrugalSearches, Parts, under_constraints
 from .._local.levels import describe_class_member, measure_value_error
 from .._local.search import Search, joins_on_objective
 from .._local.searcher import Searcher
 from .._local.solver import Solver
-from .._local.sqp.solver import constrained_search
+from .._local.sqp.solver import constrain, constrained_search
+from .._local.sqp.subproblem import Sqp
 from .._objective.box import Bounds, Box
 from .._objective.constraints import Constraints, constraints_of
 from .._objective.model import Model
+from .._objective.noise.level import NoiseLaw
 from .._objective.objective import Function, Jac, Objective
 from .._problem import Problem
 
@@ -27,6 +32,10 @@ class ProblemKind(Model):
     claim: ClassVar[Claim]  # what a proof is of
     # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two.
     ranks_by_value: ClassVar[bool] = True
+    quick_solvers: ClassVar[int] = (
+        1  # of a frugal search: so many take part in the first check of an end point
+    )
+    describe_class = staticmethod(describe_class_member)  # adds to the finding of a new class
 
     @classmethod
     def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
@@ -35,6 +44,10 @@ class ProblemKind(Model):
 
     def solvers(self, searcher: Searcher) -> list[Solver]:
         """Without constraints. Each takes over where the one before it hands over."""
+        raise NotImplementedError
+
+    def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
+        """Of the solver that comes before those, if the function is dear or noisy."""
         raise NotImplementedError
 
     @classmethod
@@ -79,12 +92,30 @@ class ProblemKind(Model):
     def new_search(self, archive: Archive) -> Search:
         """For one thread. It has the kernels that this run needs, and compiles no others."""
         searcher = Searcher(self.objective.new_evaluator(), archive)
-        if self.constraints is None:
-            search = Search(
-                searcher, self.solvers(searcher), joins_on_objective if self.ranks_by_value else None
-            )
+        return self._search(searcher, self._new_sqp(searcher), [])
+
+    def new_frugal_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> FrugalSearches:
+        """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
+        searcher = Searcher(self.objective.new_evaluator(), archive)
+        sqp, context = self._new_sqp(searcher), Context(searcher.evaluator, law, self.objective.is_ordered)
+        parts = self.frugal_parts(searcher, context) if sqp is None else under_constraints(sqp, context)
+        whole = descent = self._search(searcher, sqp, [parts.solver(checks=True)])
+        if guide is not archive:
+            descent = Search(Searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
+            if sqp is not None:
+                constrain(descent.searcher, sqp)
+        return FrugalSearches(whole, descent, context, self.quick_solvers)
+
+    def _new_sqp(self, searcher: Searcher) -> Sqp | None:
+        return None if self.constraints is None else Sqp(self.constraints.new_rows(searcher.evaluator))
+
+    def _search(self, searcher: Searcher, sqp: Sqp | None, first: list[Solver]) -> Search:
+        if sqp is None:
+            solvers = [*first, *self.solvers(searcher)]
+            joins = joins_in_noise if first else joins_on_objective
+            search = Search(searcher, solvers, joins if self.ranks_by_value else None)
         else:
-            search = constrained_search(searcher, self.constraints)
-        if archive.is_selective:
-            search.describe = describe_class_member if archive.has_classes else measure_value_error
+            search = constrained_search(searcher, sqp, first)
+        if searcher.archive.is_selective:
+            search.describe = self.describe_class if searcher.archive.has_classes else measure_value_error
         return search

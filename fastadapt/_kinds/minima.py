@@ -1,6 +1,8 @@
 """The local minima of a function of one value."""
 
 from .._interval.blocks import Claim
+from .._local.frugal.context import Context
+from .._local.frugal.solver import Parts, for_minima
 from .._local.minima import general_solvers
 from .._local.searcher import Searcher
 from .._local.solver import Solver
@@ -15,6 +17,9 @@ class Minima(ProblemKind):
     @classmethod
     def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
         return Objective(func, box, args, jac, ignored=own_jac)
+
+    def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
+        return for_minima(searcher, context)
 
     def solvers(self, searcher: Searcher) -> list[Solver]:
         return general_solvers(searcher)

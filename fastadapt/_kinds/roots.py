@@ -2,6 +2,8 @@
 
 from .._archive.selection import Selection
 from .._interval.blocks import Claim
+from .._local.frugal.context import Context
+from .._local.frugal.solver import Parts, for_roots
 from .._local.marquardt.roots import root_solver
 from .._local.searcher import Searcher
 from .._local.solver import Solver
@@ -15,11 +17,14 @@ from .kind import ProblemKind
 class Roots(ProblemKind):
     name, nouns, claim = "roots", ("root", "roots"), Claim(is_system=True)
     none_found = "No root was found: every search ended where some equation is not zero."
-    ranks_by_value = False
+    ranks_by_value, quick_solvers = False, 2
 
     @classmethod
     def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
         return VectorObjective(func, box, args, jac)
+
+    def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
+        return for_roots(searcher, context)
 
     def solvers(self, searcher: Searcher) -> list[Solver]:
         return [root_solver(searcher)]

@@ -6,8 +6,7 @@ from .._compile.jit import kernel
 from .._linalg.vectors import scale
 from .._numerics.sampling import uniform
 from .._objective.evaluator import value_at, value_error
-from .search import FINE_STEP
-from .searcher import Searcher
+from .searcher import FINE_STEP, Searcher
 
 _ROUNDINGS = 200  # the images of a minimum sum the same terms in other orders, and with cancellation
 _PLACEMENT = 1e-8  # of the box: how far off a minimum on a kink may be; a smooth one is given ten times that

@@ -56,17 +56,20 @@ def _keep_journal(evaluator: Evaluator, journal: Journal) -> None:
 
 
 class Pauser:
-    """Makes a search able to pause. That costs it a copy of its state at each step."""
+    """Makes the searches of one evaluator able to pause. That costs a copy of their state at each step."""
 
-    def __init__(self, search: Search) -> None:
-        parts, evaluator = list(search.state_parts()), search.searcher.evaluator
+    def __init__(self, *searches: Search) -> None:
+        seen: set[int] = set()
+        parts = [part for search in searches for part in search.state_parts(seen=seen)]
+        evaluator = searches[0].searcher.evaluator
         self._layout = hashlib.sha256(repr([(name, words) for name, _, words in parts]).encode()).hexdigest()
         self._commit = commit = _Commit()
         commit.regions, commit.journal = as_regions(part[1:] for part in parts), Journal()
         commit.words = np.zeros(commit.regions[:, 1].sum(), np.int64)
         for one in (evaluator, *evaluator.inner):
             _keep_journal(one, commit.journal)
-        search.commit = bound(_commit, commit)
+        for search in searches:
+            search.commit = bound(_commit, commit)
 
     def paused(self) -> Paused:
         """The search as it stands, at a refused call, after an exception, or from within the poll hook."""

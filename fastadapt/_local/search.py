@@ -6,17 +6,16 @@ from collections.abc import Callable, Sequence
 from .._archive.archive import to_canonical
 from .._archive.finding import reset
 from .._archive.lookup import is_known, lacks_barrier
-from .._archive.sameness import doubtful_reach
+from .._archive.sameness import REACH_IN_NOISE, doubtful_reach
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.vectors import move_within_cube
 from .._objective.evaluator import Source, own_value_at, value_error
 from .._objective.point import Point, evaluate_point
-from .searcher import Searcher, prepare
+from .searcher import FINE_STEP, Searcher, prepare
 from .solver import Solver, Stage
 
 _MAX_RESTARTS = 30  # from saddles and other false ends; beyond these the search is going round in circles
-FINE_STEP = 1e-4  # the first step after one, as the point may lie just beside a shallow minimum
 # A tape reorders nothing but may round differently, so it must match the function to within this share
 # of the value, plus the function's own rise this far from the minimum.
 _TAPE_ERROR, _TAPE_DISTANCE = 1e-11, 1e-6
@@ -30,6 +29,7 @@ class Search(Struct):
     start: Point  # where it began
     stage: Stage
     rank: int  # of the solver at work
+    last_rank: int  # that may work on this search
     restarts: int
 
     joins_a_row: Barrier | None  # whether a point that has passed is one with a row within this reach
@@ -38,7 +38,7 @@ class Search(Struct):
 
     def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: Barrier | None) -> None:
         self.searcher, self.solvers, self.joins_a_row = searcher, tuple(solvers), joins_a_row
-        self.start = Point(searcher.dim)
+        self.start, self.last_rank = Point(searcher.dim), len(solvers) - 1
 
 
 @kernel
@@ -68,7 +68,7 @@ def _confirm(search: Search) -> Stage:
         return Stage.KNOWN
     if not finding.is_symmetric:
         is_sharp = evaluator.source != Source.DIFFERENCES and searcher.archive.widest_error == 0
-        reach = doubtful_reach(finding, is_sharp)
+        reach = REACH_IN_NOISE if evaluator.least_noise else doubtful_reach(finding, is_sharp)
         if reach and search.joins_a_row is not None and search.joins_a_row(searcher, reach):
             return Stage.KNOWN
         if search.describe is not None:
@@ -80,10 +80,11 @@ def _confirm(search: Search) -> Stage:
 def _start_solver(search: Search) -> Stage:
     searcher = search.searcher
     if search.stage == Stage.HAND_OVER:
-        search.rank += 1
-        return (
-            search.solvers[search.rank].start(searcher) if search.rank < len(search.solvers) else Stage.FAILED
-        )
+        # Between the first solver and the last come those that need exact values.
+        search.rank = max(search.rank + 1, len(search.solvers) - 1 if searcher.evaluator.least_noise else 0)
+        if search.rank > search.last_rank:
+            return Stage.POSTPONED if search.rank < len(search.solvers) else Stage.FAILED
+        return search.solvers[search.rank].start(searcher)
     search.restarts = search.restarts + 1 if search.stage == Stage.RESTART else 0
     if search.restarts:
         prepare(searcher)

@@ -19,6 +19,7 @@ from .._objective.point import Point
 # Of the box, where nothing is known of the spacing: a hundred minima a side would survive.
 _FIRST_STEP = 0.005
 _MAX_REACH = 0.07  # of the box's diagonal, so that even a straight descent looks at the function on its way
+FINE_STEP = 1e-4  # the first step from a false end, which may lie just beside a shallow minimum
 NEWTON_RANGE = 2e-5  # Newton's method takes over from BFGS at steps this short, and then needs one or two
 
 
@@ -62,7 +63,7 @@ class Searcher(Struct):
 @inlined
 def prepare(searcher: Searcher) -> None:
     """Undo what the last search adapted, before a start is evaluated."""
-    searcher.evaluator.noise, searcher.lookup.row = 0.0, NO_ROW
+    searcher.evaluator.noise, searcher.lookup.row = searcher.evaluator.least_noise, NO_ROW
     searcher.first_step, searcher.first_share, searcher.capture_reach = _FIRST_STEP, 1.0, NEWTON_RANGE
     use_differences(searcher.evaluator, False, FORWARD_STEP)
 

@@ -28,6 +28,8 @@ class Stage(IntEnum):
     FOUND = 10
     TAPE_WRONG = 11
 
+    POSTPONED = 12  # `HAND_OVER` leads here if the next solver is too dear for now
+
 
 Action = Callable[[Searcher], Stage]
 

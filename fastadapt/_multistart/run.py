@@ -39,6 +39,7 @@ class Outcome(IntEnum):
     TAPE_WRONG = 8  # at a point where the derivative tape and the function disagree
     CUT_SHORT = 9  # by the budget
     UNWANTED = 10  # at a minimum that does not matter, or one that is no root
+    POSTPONED = 11  # a quick check could not settle its candidate
 
 
 _FIRST_CAPACITY = 256  # tasks: most runs never have to grow the tables
@@ -51,10 +52,24 @@ TASK = np.dtype(
         ("row", "i8"),
         ("is_new", "i8"),  # set by the merge: the row was made for it
         ("notes", "i8", (2,)),  # from the method's screen to its review
+        ("candidate", "i8"),  # the number, from 1, of the one that it checks; else 0
+        (
+            "allowance",
+            "i8",
+        ),  # where searches can pause: the calls that it may have made by the end of this pass
         ("start_value", "f8"),
         ("value", "f8"),
+        (
+            "lowest_value",
+            "f8",
+        ),  # that it saw, if below the run's; in the queue, of a start that was cut short
+        ("noise", "f8"),  # the deviation that it measured, or NaN. These four are set in a frugal run alone
+        ("is_rough", "i8"),
+        ("has_hunted", "i8"),
+        ("has_curvature", "i8"),
         ("x_error", "f8"),  # from here to "label", as in `Finding`
         ("f_error", "f8"),
+        ("has_bowl", "i8"),
         ("isolated", "i8"),
         ("is_dead", "i8"),
         ("is_symmetric", "i8"),  # the value is the same after the move in `Batch.grad`
@@ -76,13 +91,16 @@ class Batch(Struct):
     start: Matrix
     grad: Matrix  # at the start, for a task that was only evaluated
     end: Matrix  # where the search ended
+    lowest: Matrix  # where `lowest_value` was seen
     active: IntegerMatrix  # at a new minimum, for each constraint
+    curvature: Matrix  # at the end, with its rows side by side; only where end points wait for a check
 
-    COLUMNS = ("tasks", "start", "grad", "end", "active")
+    COLUMNS = ("tasks", "start", "grad", "end", "lowest", "active", "curvature")
 
     def __init__(self, dim: int, n_constraints: int = 0) -> None:
         self.tasks, self.active = np.zeros(1, TASK), np.zeros((1, n_constraints), np.int64)
-        self.start, self.grad, self.end = np.zeros((3, 1, padded(dim)))
+        self.start, self.grad, self.end, self.lowest = np.zeros((4, 1, padded(dim)))
+        self.curvature = np.zeros((1, 0))
 
     def reserve(self, capacity: int) -> None:
         if capacity > len(self.tasks):
@@ -104,6 +122,7 @@ class Batch(Struct):
 
 class Run(Struct):
     archive: Archive
+    guide: Archive  # from which the method takes its guesses: the archive, or else all the end points
     batch: Batch  # the round in hand
     queue: Batch  # starts that wait for a round, the next one last
     cursor: Integers  # the next task that no thread has claimed
@@ -114,7 +133,7 @@ class Run(Struct):
     allowance: int  # evaluations that each chunk of this round may spend
     cut_at: int  # the allowance that was too small for a search which now waits in the queue; else 0
     max_minima: int
-    is_interpreted: bool  # every evaluation calls Python
+    is_frugal: bool  # the function is dear or noisy
     audit_origins: int  # a bit for each origin whose searches count towards `unexplored`
 
     nit: int
@@ -126,14 +145,16 @@ class Run(Struct):
     n_unconverged: int
     n_audits: int
     n_failed_audits: int
+    n_waiting_audits: int  # that ended at a candidate which is still unchecked
+    backlog: float  # the calls that all the waiting checks are expected to take
     failed_level: float  # a failed search ended no higher than this, noise included
-    lowest: Vector  # the lowest point where a search ended without a row,
+    lowest: Vector  # the lowest feasible point seen,
     lowest_value: float  # and its value
     last_discovery: int  # nit at the time
     tape_wrong: bool
 
     def __init__(self, archive: Archive, stream_key: int, n_origins: int) -> None:
-        dim, self.archive = archive.tree.dim, archive
+        dim, self.archive, self.guide = archive.tree.dim, archive, archive
         self.batch, self.queue, self.finding = (
             Batch(dim, archive.settings.n_constraints),
             Batch(dim),
@@ -160,6 +181,7 @@ def issue(run: Run, batch: Batch, origin: int) -> int:
     """Append a task, for which there must be room, and return its place."""
     task = batch.tasks[batch.count]
     task["origin"], task["ticket"], task["outcome"] = origin, run.tickets[origin], 0
+    task["candidate"], task["lowest_value"] = 0, math.inf
     run.tickets[origin] += 1
     batch.count += 1
     return batch.count - 1

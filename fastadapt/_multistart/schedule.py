@@ -5,8 +5,8 @@ from collections.abc import Callable
 from .._archive.archive import n_wanted
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
+from .._linalg.nearest import Query
 from .._local.searcher import Searcher
-from .merge import merge
 from .run import Run
 from .work import Worker, work
 
@@ -22,6 +22,7 @@ class Schedule(Struct):
     lull_size: Callable[[Run], int] | None
     propose: Callable[[Run, int], None]
     select: Callable[[Run, Searcher], None] | None
+    merge: Callable[[Run, Query], None]
     review: Callable[[Run], None] | None
 
     observe: Callable[[Run], None] | None
@@ -35,7 +36,7 @@ def end_round(run: Run, searcher: Searcher, schedule: Schedule) -> None:
     """The one step that ends a round. There must be room for a row and a queued start for each task."""
     if schedule.select is not None:
         schedule.select(run, searcher)
-    merge(run, searcher.lookup.query)
+    schedule.merge(run, searcher.lookup.query)
     if schedule.review is not None:
         schedule.review(run)
     if schedule.observe is not None:

@@ -32,11 +32,15 @@ class Worker(Struct):
     """What one thread works with."""
 
     search: Search
+    descent: Search  # for tasks that check no candidate; the same, unless end points wait for their checks
     screen: Screen  # see `Method`
     place: int  # of the task in hand
+    # In a frugal run: these take the place of `draw_start`, and add to what is written down of a task.
+    draw: Callable[[Run, int], Outcome] | None
+    note: Callable[[Run, int, Outcome], None] | None
 
     def __init__(self, search: Search, screen: Screen) -> None:
-        self.search, self.screen, self.place = search, screen, NO_TASK
+        self.search, self.descent, self.screen, self.place = search, search, screen, NO_TASK
 
 
 @inlined
@@ -74,37 +78,52 @@ def _clear_counts(evaluator: Evaluator) -> None:
 
 
 @inlined
-def _draw_start(run: Run, worker: Worker, place: int) -> Outcome:
-    batch, searcher, task = run.batch, worker.search.searcher, run.batch.tasks[place]
+def seed_task(run: Run, searcher: Searcher, place: int) -> None:
+    task = run.batch.tasks[place]
     searcher.stream.state = mix(mix(run.stream_key, task["origin"]), task["ticket"])
     prepare(searcher)
-    if task["origin"] == Origin.GIVEN:
-        copy(batch.start[place], searcher.point.x)
-        outcome = evaluate_start(searcher)
-    else:
-        outcome = worker.screen(run, searcher, place)
-    copy_point(searcher.point, worker.search.start)
-    return outcome
+
+
+@inlined
+def draw_start(run: Run, searcher: Searcher, screen: Screen, place: int) -> Outcome:
+    if run.batch.tasks[place]["origin"] == Origin.GIVEN:
+        copy(run.batch.start[place], searcher.point.x)
+        return evaluate_start(searcher)
+    return screen(run, searcher, place)
 
 
 @inlined
 def _outcome_of(stage: Stage) -> Outcome:
     if stage == Stage.KNOWN or stage == Stage.FOUND:
         return Outcome.KNOWN if stage == Stage.KNOWN else Outcome.FOUND
-    if stage == Stage.UNWANTED:
-        return Outcome.UNWANTED
+    if stage == Stage.UNWANTED or stage == Stage.POSTPONED:
+        return Outcome.UNWANTED if stage == Stage.UNWANTED else Outcome.POSTPONED
     return Outcome.TAPE_WRONG if stage == Stage.TAPE_WRONG else Outcome.UNCONVERGED
 
 
 @inlined
-def _write_down(run: Run, search: Search, place: int, outcome: Outcome) -> None:
+def _search_for(run: Run, worker: Worker, place: int) -> Search:
+    return worker.search if run.batch.tasks[place]["candidate"] else worker.descent
+
+
+@inlined
+def _write_down(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
+    search, worker.place = _search_for(run, worker, place), NO_TASK
     batch, task, searcher = run.batch, run.batch.tasks[place], search.searcher
     evaluator, finding, task["start_value"] = searcher.evaluator, searcher.finding, search.start.value
     copy(search.start.x, batch.start[place])
     copy(searcher.point.x, batch.end[place])
     task["row"], task["value"], task["label"] = searcher.lookup.row, searcher.point.value, 0
     task["x_error"], task["f_error"], task["isolated"] = finding.x_error, finding.f_error, finding.isolated
-    task["is_dead"], task["is_symmetric"] = finding.is_dead, finding.is_symmetric
+    task["is_dead"], task["is_symmetric"], task["has_bowl"] = (
+        finding.is_dead,
+        finding.is_symmetric,
+        finding.has_bowl,
+    )
+    task["lowest_value"] = math.inf
+    if evaluator.lowest_value < run.lowest_value:
+        task["lowest_value"] = evaluator.lowest_value
+        copy(evaluator.lowest, batch.lowest[place])
     if outcome == Outcome.DEFERRED:
         copy(search.start.grad, batch.grad[place])
     if outcome == Outcome.FOUND and finding.is_symmetric:
@@ -114,24 +133,56 @@ def _write_down(run: Run, search: Search, place: int, outcome: Outcome) -> None:
     task["nfev"], task["njev"], task["ncev"] = evaluator.nfev, evaluator.njev, evaluator.ncev
     task["n_nonfinite"] = evaluator.n_nonfinite
     _clear_counts(evaluator)
+    if worker.note is not None:
+        worker.note(run, place, outcome)
     publish()
     task["outcome"] = outcome.value
 
 
 @kernel
+def set_aside(run: Run, worker: Worker) -> None:
+    """Write down the task in hand as far as it has come."""
+    _write_down(run, worker, worker.place, Outcome.CUT_SHORT)
+
+
+@inlined
+def _clear_desk(run: Run, worker: Worker) -> None:
+    """Before a new task."""
+    evaluator = worker.search.searcher.evaluator
+    _clear_counts(evaluator)
+    worker.search.stage = worker.descent.stage = Stage.IDLE
+    evaluator.lowest_value = run.lowest_value
+    if worker.search.commit is not None:
+        worker.search.commit()
+
+
+@kernel
 def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
     """Finish a task from wherever the worker's search stands. After a halt it stays pending, and in hand."""
-    search, evaluator = worker.search, worker.search.searcher.evaluator
+    search, evaluator = _search_for(run, worker, place), worker.search.searcher.evaluator
     worker.place, evaluator.allowance, evaluator.stopped = place, allowance, False
     outcome = Outcome.PENDING
     if search.stage == Stage.IDLE:
-        outcome, search.stage = _draw_start(run, worker, place), Stage.START
+        seed_task(run, search.searcher, place)
+        if worker.draw is None:
+            outcome = draw_start(run, search.searcher, worker.screen, place)
+        else:
+            outcome = worker.draw(run, place)
+        copy_point(search.searcher.point, search.start)
+        search.stage = Stage.START
     if outcome == Outcome.PENDING:
         advance(search)
         outcome = _outcome_of(search.stage)
     if not (evaluator.stopped and evaluator.halt):
-        _write_down(run, search, place, Outcome.CUT_SHORT if evaluator.stopped else outcome)
-        worker.place = NO_TASK
+        _write_down(run, worker, place, Outcome.CUT_SHORT if evaluator.stopped else outcome)
+
+
+@kernel
+def take_turn(run: Run, worker: Worker, place: int, is_new: bool) -> None:
+    """Work on a task within its own allowance: from its start, or from a search that has been taken up."""
+    if is_new:
+        _clear_desk(run, worker)
+    go_on(run, worker, place, run.batch.tasks[place]["allowance"])
 
 
 @kernel
@@ -140,7 +191,7 @@ def work(run: Run, worker: Worker, claim: int) -> None:
 
     After a halt or an exception, the evaluator's counts are those of the task that was left unfinished.
     """
-    batch, search, evaluator = run.batch, worker.search, worker.search.searcher.evaluator
+    batch, evaluator = run.batch, worker.search.searcher.evaluator
     claim *= run.chunk
     while True:
         first = fetch_add(run.cursor, claim)
@@ -153,10 +204,7 @@ def work(run: Run, worker: Worker, claim: int) -> None:
                 if task["outcome"] == Outcome.PENDING and left <= 0 and run.chunk > 1:
                     task["nfev"], task["ncev"], task["outcome"] = 0, 0, Outcome.VOID.value
                 elif task["outcome"] == Outcome.PENDING:
-                    _clear_counts(evaluator)
-                    search.stage = Stage.IDLE
-                    if search.commit is not None:
-                        search.commit()
+                    _clear_desk(run, worker)
                     go_on(run, worker, place, left)
                 left -= max(task["nfev"], task["ncev"])
         if first + claim >= batch.count:

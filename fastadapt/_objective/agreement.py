@@ -13,6 +13,7 @@ from .._arrays import Array
 from .._compile.hints import Vector
 from .._compile.jit import kernel
 from .._linalg.vectors import new_vectors
+from .._numerics.sampling import Stream, random_direction
 from .differences import use_differences
 from .evaluator import ROUNDING, Evaluator, Source, exact_gradient, value_at
 from .gradient import difference_gradient
@@ -23,7 +24,10 @@ from .values import own_value
 
 TAPE_POINTS = 8  # a tape that is wrong in half of the box passes them all once in 256 times
 _TAPE_SHARE_OF_VALUE, _TAPE_SHARE_OF_SPREAD = 1e-12, 1e-10  # a tape rounds differently, and no more
-_STEPS = (1e-5, 1e-4)  # differences count as evidence only where they agree at both
+_STEP, _LONGER = 1e-5, 10  # differences count as evidence only where they agree at two steps
+_LONGEST_STEP, _NOISE_SHARE = 0.01, 1e-3  # noise lengthens the first, until it is this share of the change
+_DEVIATIONS, _NOISY_ERROR = 10, 0.2  # in noise, the gradient itself may be off by this share
+_TRAPEZOID_ERROR = 1e-5  # of the sum of the changes that each variable makes; the rule errs by far less
 _GRADIENT_ERROR = 1e-3  # far above the error of differences, and far below that of a wrong formula
 
 
@@ -87,30 +91,62 @@ def given_slopes(objective: Objective, evaluator: Evaluator, x: Array) -> tuple[
 
 
 def _measured_slopes(
-    objective: Objective, evaluator: Evaluator, x: Array, values: Array, step: float
+    objective: Objective, evaluator: Evaluator, x: Array, values: Array, step: float, is_first: bool
 ) -> Array:
     (out,) = new_vectors(1, evaluator.dim)
     if not objective.is_vector:
         _differences(evaluator, x, values[0], step, out)
         return out[None, : evaluator.dim]
     residuals, evaluator.central, evaluator.step = evaluator.residuals, True, max(step, evaluator.least_step)
-    if step != _STEPS[0]:
+    if not is_first:
         residuals.raw[:] = residuals.base
     difference_jacobian(x, out, evaluator)
     return residuals.jacobian[:, : residuals.rows].T.copy()
 
 
-def derivative_fault(objective: Objective, evaluator: Evaluator, x: Array, name: str) -> str:
-    """Words for a difference between the user's derivative and differences, at a padded point; or nothing."""
+def _step_in(noise: float, slopes: Array) -> float:
+    steepest = np.abs(slopes).max(initial=0)
+    return min(max(_STEP, noise / _NOISE_SHARE / steepest), _LONGEST_STEP) if noise and steepest else _STEP
+
+
+def agrees_on_a_step(
+    objective: Objective, evaluator: Evaluator, x: Array, stream: Stream, noise: float
+) -> bool:
+    """Whether the trapezoid rule on the user's derivative gives the change over one random step."""
+    here, (move,) = given_slopes(objective, evaluator, x), new_vectors(1, evaluator.dim)
+    if here is None:
+        return True
+    random_direction(stream, evaluator.dim, move)
+    move[:] = np.copysign(_step_in(noise, here[1]) * move, 0.5 - x) * (move != 0)
+    there = given_slopes(objective, evaluator, x + move)
+    if there is None:
+        return False
+    changes = 0.5 * (here[1] + there[1]) * move[: evaluator.dim]
+    allowed = (_NOISY_ERROR if noise else _TRAPEZOID_ERROR) * np.abs(changes).sum(axis=1)
+    allowed += 100 * ROUNDING * np.abs(here[0]) + _DEVIATIONS * noise
+    return bool((np.abs(there[0] - here[0] - changes.sum(axis=1)) <= allowed).all())
+
+
+def derivative_fault(
+    objective: Objective, evaluator: Evaluator, x: Array, name: str, noise: float = 0.0
+) -> str:
+    """Words for a difference between the user's derivative and differences, at a padded point; or nothing.
+
+    `noise` is the standard deviation of each value.
+    """
     found = given_slopes(objective, evaluator, x)
     if found is None:
         return ""
     (values, given), box = found, objective.box
     # A warning must not be false, so both errors are taken generously.
-    rounding = 100 * ROUNDING * np.abs(values[:, None]) / _STEPS[0]
+    first = _step_in(noise, given)
+    rounding = (100 * ROUNDING * np.abs(values[:, None]) + _DEVIATIONS * noise) / first
+    rounding = rounding + (
+        _NOISY_ERROR * np.abs(given).max(axis=1, initial=0, keepdims=True) if noise else 0.0
+    )
     measured: Any = None
-    for step in _STEPS:
-        latest = _measured_slopes(objective, evaluator, x, values, step)
+    for step in (first, min(_LONGER * first, 2 * _LONGEST_STEP)):
+        latest = _measured_slopes(objective, evaluator, x, values, step, measured is None)
         doubt = 0.0 if measured is None else 10 * np.abs(latest - measured)
         measured = latest if measured is None else measured
         largest = np.abs(measured).max(axis=1, initial=0, keepdims=True)

@@ -6,18 +6,21 @@ from collections.abc import Callable
 import numpy as np
 
 from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import kernel
+from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
-from .._linalg.vectors import give_vectors, new_vectors, norm
-from .evaluator import Evaluator, axis_scale, is_refused, value_at, write_user_x
+from .._linalg.vectors import copy, distance, give_vectors, new_vectors, norm
+from .evaluator import Evaluator, Source, axis_scale, is_refused, value_at, write_user_x
 from .gradient import gradient_at
 from .jacobian import read_jacobian, read_values
 
 _ACTIVE = 1e-7  # of the box: as near as a row on a kink is placed, so a constraint this near holds it
+NEARLY_MET = 1e-11  # of the box: what must do for a constraint, once Newton's method gains no more
+_FORWARD_STEP = 1e-7
+_NEARBY = 1e-3  # of the box: this far, a constraint's slope is taken to no more than double
 
 
 class ConstraintRows(Struct):
-    STATE = ("values", "normals", "active")
+    STATE = ("values", "normals", "active", "x", "is_measured", "is_linearised")
 
     dim: int
     count: int
@@ -26,9 +29,13 @@ class ConstraintRows(Struct):
     values: Vector
     normals: Matrix
     active: Integers  # see `mark_active`
+    x: Vector  # where they were measured,
+    is_measured: bool  # if they were,
+    is_linearised: bool  # and whether the normals are known to belong there
 
     gate: Evaluator  # the objective's, which counts and limits the calls
     calls: int  # of the function that was called most, in this measurement
+    has_values: bool  # the function's evaluator holds them, so only differences are left to take
     mapper: Evaluator  # maps the cube to the user's x
     matrix: Matrix  # of the linear rows, which come first
     functions: tuple[Evaluator, ...]  # of the others
@@ -39,12 +46,12 @@ class ConstraintRows(Struct):
         self.dim, self.count, self.low, self.high = dim, len(low), low, high
         self.values, self.normals = np.zeros(len(low)), new_vectors(len(low), dim)
         self.active = np.zeros(len(low), np.int64)
-        give_vectors(self, dim, "grad")
+        give_vectors(self, dim, "grad", "x")
 
 
 @kernel
 def _fill_rows(evaluator: Evaluator, rows: ConstraintRows, x: Vector, first: int, with_normals: bool) -> int:
-    residuals, value = evaluator.residuals, value_at(evaluator, x)
+    residuals, value = evaluator.residuals, 0.0 if rows.has_values else value_at(evaluator, x)
     if value == math.inf:
         return -1
     if not with_normals:
@@ -84,10 +91,18 @@ def mark_active(rows: ConstraintRows) -> None:
         rows.active[row] = slack <= _ACTIVE * norm(rows.normals[row])
 
 
+@inlined
+def _fill_linear_normals(rows: ConstraintRows) -> None:
+    for i in range(len(rows.matrix)):
+        for axis in range(rows.dim):
+            rows.normals[i, axis] = rows.matrix[i, rows.mapper.axes[axis]] * axis_scale(rows.mapper, axis)
+
+
 @kernel
 def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
     """False where a constraint is undefined, or the call is refused."""
     mapper, row, rows.calls = rows.mapper, len(rows.matrix), 0
+    rows.is_measured = rows.is_linearised = False
     if len(rows.functions) and is_refused(rows.gate, rows.gate.ncev):
         return False
     write_user_x(mapper, x)
@@ -95,10 +110,45 @@ def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
         rows.values[i] = 0.0
         for j in range(len(mapper.user_x)):
             rows.values[i] += rows.matrix[i, j] * mapper.user_x[j]
-        for axis in range(rows.dim if with_normals else 0):
-            rows.normals[i, axis] = rows.matrix[i, mapper.axes[axis]] * axis_scale(mapper, axis)
+    if with_normals:
+        _fill_linear_normals(rows)
     for evaluator in rows.functions:
         row = rows.read_function(evaluator, x, row, with_normals)
         if row < 0:
+            return False
+    rows.is_measured, rows.is_linearised = True, with_normals
+    copy(x, rows.x)
+    return True
+
+
+@kernel
+def add_normals(rows: ConstraintRows, is_central: bool) -> bool:
+    """At the point that was just measured without them. Forward differences then take no call there."""
+    first, rows.calls = len(rows.matrix), 0
+    write_user_x(rows.mapper, rows.x)
+    _fill_linear_normals(rows)
+    for evaluator in rows.functions:
+        step, evaluator.central = evaluator.step, is_central
+        evaluator.step = step if is_central else max(_FORWARD_STEP, evaluator.least_step)
+        rows.has_values = evaluator.source == Source.DIFFERENCES
+        for i in range(evaluator.residuals.count if rows.has_values else 0):
+            evaluator.residuals.raw[i] = rows.values[first + i]
+        first = rows.read_function(evaluator, rows.x, first, True)
+        evaluator.step, evaluator.central, rows.has_values = step, True, False
+        if first < 0:
+            return False
+    rows.is_linearised = True
+    return True
+
+
+@kernel
+def is_surely_feasible(x: Vector, rows: ConstraintRows) -> bool:
+    """By the last measurement: at its own point, or so near that no constraint can have been reached."""
+    apart = distance(x, rows.x)
+    if not rows.is_measured or apart > _NEARBY * rows.is_linearised:
+        return False
+    for row in range(rows.count):
+        slack = min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
+        if not slack >= (2 * apart - max(NEARLY_MET, rows.gate.least_step)) * norm(rows.normals[row]):
             return False
     return True

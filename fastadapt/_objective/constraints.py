@@ -12,7 +12,7 @@ from .._compile.callbacks import bound
 from .._linalg.vectors import new_vectors
 from .agreement import TAPE_POINTS, tape_fault
 from .box import Box
-from .constraint_rows import ConstraintRows, measure, read_function
+from .constraint_rows import ConstraintRows, is_surely_feasible, measure, read_function
 from .differences import CENTRAL_STEP
 from .evaluator import UNLIMITED, Evaluator, Source
 from .objective import evaluator_for
@@ -127,6 +127,8 @@ class Constraints:
         rows = ConstraintRows(self._box.dim, self.low, self.high)
         rows.mapper = evaluator_for(self._box)
         rows.gate, rows.mapper.allowance = gate or rows.mapper, UNLIMITED
+        if gate is not None:
+            gate.is_feasible = bound(is_surely_feasible, rows)
         matrices = [part.source for part in self.parts if isinstance(part.source, np.ndarray)]
         rows.matrix = np.vstack([np.zeros((0, len(self._box.low))), *matrices])
         rows.functions = rows.gate.inner = tuple(f.new_evaluator() for f in self.functions.values())

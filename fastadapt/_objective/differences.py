@@ -15,7 +15,7 @@ CENTRE, ASIDE, SLOPE = range(3)  # the entries of `Evaluator.stencil`
 
 @inlined
 def use_differences(evaluator: Evaluator, central: bool, step: float) -> None:
-    evaluator.central, evaluator.step = central, max(step, evaluator.least_step)
+    evaluator.central, evaluator.step = central, max(step, evaluator.least_step, evaluator.noise_step)
 
 
 @kernel

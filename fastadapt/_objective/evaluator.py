@@ -13,7 +13,7 @@ from .._compile.jit import inlined, kernel
 from .._compile.native import call_python, float_bits
 from .._compile.simd import WIDTH, load, lower_of, store
 from .._compile.struct import Struct
-from .._linalg.vectors import clear, multiply
+from .._linalg.vectors import clear, copy, multiply
 from .journal import Journal, close_entry, open_entry, replays
 from .residuals import Residuals
 
@@ -49,7 +49,8 @@ class Evaluator(Struct):
     """One thread's way to the objective."""
 
     STATE = (
-        *("step", "central", "noise", "has_differences", "is_off_tape", "residuals"),
+        *("step", "central", "noise", "least_noise", "noise_step", "has_differences", "is_off_tape"),
+        *("residuals", "lowest", "lowest_value"),
         *("nfev", "njev", "ncev", "n_nonfinite"),
     )
     inner = cast("tuple[Evaluator, ...]", ())  # those of the constraints, whose calls this one counts
@@ -96,9 +97,15 @@ class Evaluator(Struct):
     step: float  # of finite differences
     least_step: float  # the finest that the user's floats resolve
     central: bool
-    noise: float  # of values, where it has been measured
+    noise: float  # a bound on that of values, where it has been measured
+    least_noise: float  # the part of it that is more than rounding, which no later measurement undercuts
+    noise_step: float  # the shortest difference that this leaves any meaning
     shifted: Vector  # work space for differences: a point,
     stencil: Vector  # and the value at its centre, the value at that point and the slope
+
+    lowest: Vector  # the feasible point with the lowest value that has come in below
+    lowest_value: float  # this, as it was last set
+    is_feasible: Callable[[Vector], bool] | None  # as far as can be told without a call
 
     nfev: int
     njev: int
@@ -218,6 +225,9 @@ def gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
             clear(evaluator.padded_grad)
         value = _call(evaluator, Request.VALUE)
     if math.isfinite(value):
+        if value < evaluator.lowest_value and (evaluator.is_feasible is None or evaluator.is_feasible(x)):
+            evaluator.lowest_value = value
+            copy(x, evaluator.lowest)
         return value
     if float_bits(value) & _SIGN_OFF == FENCE_BITS:
         raise IndexError(READS_PAST_END)

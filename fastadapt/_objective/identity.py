@@ -160,9 +160,10 @@ def first_change(stored: Identity, now: Identity) -> str:
 
 def _changed_identity(stored: Identity, model: Model, others: Functions) -> str:
     """Words for what has changed; or nothing."""
-    name = first_change(stored, args_identity(model)) or first_change(
-        stored, sampled_identity(model, others, stored)
-    )
+    name = first_change(stored, args_identity(model))
+    if not name and first_change(stored, now := sampled_identity(model, others, stored)):
+        # What has random noise does not even repeat itself.
+        name = first_change(stored, unchanged_part(now, sampled_identity(model, others, stored)))
     if "constraints" in name:
         return f"other constraints: there is a change in {name}"
     if name == "jac" or name in others:

@@ -1,5 +1,6 @@
 """The user's function, arguments and box, and the evaluators that call it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._arrays import Array
 from .._compile.callbacks import machine_code
 from .._compile.foreign import as_compiled
 from .._compile.frozen import check_cfunc, note_uncompiled
+from .._compile.prospects import may_compile
 from .._compile.simd import padded
 from .._linalg.vectors import new_vectors
 from . import compiled, interpreted
@@ -28,6 +30,7 @@ Jac = Function | bool | str | None
 _FENCE = 1024  # floats on each side of x and after the gradient: twice the most variables that a box may have
 _MARKED_NAN = float(np.int64(FENCE_BITS).view(np.float64))
 _STEP_IN_FLOATS = 16  # a difference step spans this many of the user's floats, so rounding moves it by 3%
+_COMPILE_IT = '; compile it with numba.njit or pass jac="ad"'
 _JAC_FORMS = 'None, a function, True, "inplace", "ad" or "fd"'
 
 
@@ -38,8 +41,10 @@ class Objective:
     """
 
     is_vector = False
+    count = 0  # the length of that vector
     is_ordered = False  # each entry of that vector matters by itself, and not only their sum of squares
     gain = 1.0  # the factor on residuals whose squares would leave the range of floats
+    has_inner_solver = False  # or may have: it is compiled, and could not be traced
     early_calls = 0  # that were needed to make it
 
     def __init__(self, func: Function, box: Box, args: object, jac: Any, ignored: Any = None) -> None:
@@ -98,7 +103,7 @@ class Objective:
         if self.jac == "fd":
             self.fd_reason = 'jac="fd" was given'
         elif self.jac is None and not self.is_compiled:
-            self.fd_reason = 'func is plain Python; compile it with numba.njit or pass jac="ad"'
+            self.fd_reason = "func is plain Python" + _COMPILE_IT * may_compile(self.func, self.args)
         elif self.form is not None:
             self.give_up_tape("func computes its own gradient")
         else:
@@ -107,6 +112,7 @@ class Objective:
                 self.recording.new_tape()  # making machine code is not on the run's clock
                 self.source = Source.TAPE
             except Untraceable as obstacle:
+                self.has_inner_solver = self.is_compiled
                 self.give_up_tape(str(obstacle))
 
     def _record(self) -> Recording:
@@ -162,6 +168,7 @@ def evaluator_for(box: Box) -> Evaluator:
     evaluator, size, dim = Evaluator(), len(box.low), box.dim
     evaluator.dim, evaluator.axes, evaluator.template = dim, box.axes.astype(np.int64), box.low
     evaluator.low, evaluator.high, evaluator.width, evaluator.shifted, evaluator.stencil = new_vectors(5, dim)
+    (evaluator.lowest,), evaluator.lowest_value = new_vectors(1, dim), -math.inf
     evaluator.low[:dim], evaluator.high[:dim] = box.low[box.axes], box.high[box.axes]
     evaluator.width[:dim] = box.width
     evaluator.fenced_x, evaluator.fenced_grad = new_vectors(2, size + 2 * _FENCE)

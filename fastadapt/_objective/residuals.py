@@ -20,7 +20,7 @@ HUGE = sys.float_info.max  # stands for a sum of squares that overflows, where o
 
 
 class Residuals(Struct):
-    STATE = ("scales", "values", "jacobian")
+    STATE = ("scales", "values", "deviations", "jacobian")
 
     count: int
     rows: int  # after folding
@@ -33,6 +33,7 @@ class Residuals(Struct):
     scales: Vector  # the share of the usual step that each variable takes
     given: Matrix  # the user's Jacobian, folded: a row for each of the user's variables
     values: Vector  # folded
+    deviations: Vector  # of their noise, where that is more than rounding
     jacobian: Matrix  # folded: a row for each variable of the cube
     tape: Tape  # this and the rest serve to set those two from a tape
     maps: tuple[LoopCode, ...]
@@ -49,7 +50,7 @@ class Residuals(Struct):
         self.signs = np.random.RandomState(0).choice([-1.0, 1.0], N_SIGNS) if count > FOLD else np.ones(count)
         self.raw, self.base, self.spare = np.zeros(count), np.zeros(count), np.zeros(count)
         self.given, self.jacobian = new_vectors(size, self.rows), new_vectors(dim, self.rows)
-        self.values, self.spare_grad = new_vectors(1, self.rows)[0], new_vectors(1, dim)[0]
+        (self.values, self.deviations), self.spare_grad = new_vectors(2, self.rows), new_vectors(1, dim)[0]
         self.scales = np.ones(dim)
 
 

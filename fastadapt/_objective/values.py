@@ -15,6 +15,7 @@ _AT_ONCE = 256  # points in one kernel call; Ctrl-C gets through between calls
 PROBES = 6  # stored minima, and as many other points, whose values an objective must reproduce
 # Room for another machine's rounding. The second is for a value that has cancelled to nearly 0.
 _SHARE_OF_VALUE, _SHARE_OF_SPREAD = 1e-11, 1e-7
+_REPEATS, _DEVIATIONS = 4, 20  # so few measure a spread poorly, and a false refusal would cost a whole run
 
 
 @kernel
@@ -51,6 +52,12 @@ def changed_value(objective: Objective, points: Array, stored: Array, slack: Arr
     allowed = slack + _SHARE_OF_SPREAD * (np.ptp(finite) if len(finite) else 0.0)
     values = values_at(objective, points)
     changed = np.flatnonzero(~np.isclose(values, stored, _SHARE_OF_VALUE, allowed))
+    if len(changed) and not np.array_equal(again := values_at(objective, points), values):
+        with np.errstate(invalid="ignore"):  # it has random noise, which may grow with the value
+            repeats = np.array([values, again, *(values_at(objective, points) for _ in range(_REPEATS - 2))])
+            spread = np.nan_to_num(repeats.std(axis=0, ddof=1))
+        allowed = allowed + _DEVIATIONS * np.maximum(spread, np.median(spread))
+        changed = np.flatnonzero(~np.isclose(values, stored, _SHARE_OF_VALUE, allowed))
     return (
         f"a value that was {stored[changed[0]]:.9g} is now {values[changed[0]]:.9g}" if len(changed) else ""
     )

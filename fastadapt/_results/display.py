@@ -7,12 +7,14 @@ import textwrap
 import numpy as np
 
 from .._arrays import Array
+from .._kinds import Minima
 from .._objective.box import default_names
 from . import tables
 from .facts import Facts
 
 # A summary must fit on one screen: its rows in a terminal and in a notebook, its columns, and its variables.
 SHOWN, _SHOWN_IN_NOTEBOOK, _WIDTH, _SHOWN_VARIABLES = 5, 10, 100, 10
+_LEAST_CANDIDATES = 3
 
 
 def counted(count: int, one: str, many: str) -> str:
@@ -27,11 +29,24 @@ def percent(share: float) -> str:
     return np.format_float_positional(math.ceil(100 * share / unit - 1e-9) * unit, 9, trim="-") + "%"
 
 
-def columns(result: Facts) -> tables.Columns:
-    """One row for each minimum."""
+def columns(result: Facts, with_candidates: bool = False) -> tables.Columns:
+    """One row for each minimum, and perhaps for each candidate."""
     coordinates = dict(zip(result.names, result.xl.T, strict=True))
     facts = {name: getattr(result, name) for name in ("hits", "on_boundary", "isolated", "found_at")}
-    return coordinates | {"fun": result.funl} | facts
+    table = coordinates | {"fun": result.funl} | facts
+    if not with_candidates:
+        return table
+    if "checked" in table:
+        raise ValueError("a variable is named checked, which is the column that marks candidates; rename it")
+    points, (low, high) = result.candidates, result.bounds.T
+    is_bounded = (low < high) & (np.array(result._setup["kinds"]) != "periodic")
+    more = dict(zip(result.names, points.T, strict=True)) | {"fun": result.candidate_values}
+    more["on_boundary"] = (((points == low) | (points == high)) & is_bounded).any(axis=1)
+    table["checked"] = np.ones(len(result.xl), bool)
+    return {
+        name: np.concatenate([column, more.get(name, np.zeros(len(points), column.dtype))])
+        for name, column in table.items()
+    }
 
 
 def nouns(result: Facts) -> tuple[str, str]:
@@ -90,9 +105,34 @@ def _headline(result: Facts) -> str:
         "standing for a flat set": (~result.isolated).sum(),
     }
     details = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    return f"{found} in {counted(len(result.bounds), 'variable', 'variables')}" + (
-        f" ({details})" if details else ""
+    return (
+        f"{found} in {counted(len(result.bounds), 'variable', 'variables')}"
+        + (f" ({details})" if details else "")
+        + (
+            f", and {counted(len(result.candidates), 'unchecked candidate', 'unchecked candidates')}"
+            if len(result.candidates)
+            else ""
+        )
     )
+
+
+def _noise(result: Facts) -> list[str]:
+    if not result.noise:
+        return []
+    source = "jumps, as of an adaptive solver" if result._is_rough else "measured"
+    size = (
+        f"about {result.noise:.1g} ({source})"
+        if result._setup.get("noise") is None
+        else f"{result.noise:g} (given)"
+    )
+    what = "value" if result._kind is Minima else "entry"
+    limit = (
+        f"A dip that it can explain is no {nouns(result)[0]}"
+        if result._kind.ranks_by_value
+        else "A miss that it can explain counts as a root"
+    )
+    place = f", and a row may be off by {result._blur:.1g} of the box" if result._blur else ""
+    return [f"Noise: {size} in each {what}. {limit}{place}."]
 
 
 def _remarks(result: Facts) -> list[str]:
@@ -116,6 +156,7 @@ def _remarks(result: Facts) -> list[str]:
     remarks = [
         *_proof(result),
         *[completeness] * (not result.proven),
+        *_noise(result),
         cost,
         f"Gradient: {gradient or 'finite differences, as ' + result.gradient_reason}.",
     ]
@@ -139,23 +180,42 @@ def _best(result: Facts, count: int) -> tables.Columns:
         digits = 7 if len(x) <= 5 else 4
         return listed([f"{entry:.{digits}g}" for entry in x[: _SHOWN_VARIABLES + 1]])
 
-    values = [f"{value: .8g}" for value in result.funl[:count]]
     is_named = result.names != default_names(len(result.names))
     title = listed(result.names) if is_named else "x"
-    return {"fun": values, "hits": result.hits[:count], title: [point(x) for x in result.xl[:count]]}
+    rows, candidates = result.xl[:count], result.candidates[: _n_candidates(result, count)]
+    values = [*result.funl[:count], *result.candidate_values[: len(candidates)]]
+    return {
+        "fun": [f"{value: .8g}" for value in values],
+        "hits": [*result.hits[:count].tolist(), *["unchecked"] * len(candidates)],
+        title: [point(x) for x in (*rows, *candidates)],
+    }
+
+
+def _n_candidates(result: Facts, count: int) -> int:
+    """As many as the rows leave room for, and always a few."""
+    return min(len(result.candidates), max(count - len(result.xl), min(count, _LEAST_CANDIDATES)))
 
 
 def _rest(result: Facts, count: int) -> list[str]:
-    return [f"... and {len(result.xl) - count:,} more"] if len(result.xl) > count else []
+    rest = {
+        "more": len(result.xl) - count,
+        "more unchecked": len(result.candidates) - _n_candidates(result, count),
+    }
+    words = [f"{number:,} {what}" for what, number in rest.items() if number > 0]
+    return [f"... and {', and '.join(words)}"] if words else []
+
+
+def _has_table(result: Facts) -> bool:
+    return len(result.xl) + len(result.candidates) > 0
 
 
 def as_text(result: Facts, count: int = SHOWN) -> str:
-    table = [tables.as_text(_best(result, count)), *_rest(result, count)] if len(result.xl) else []
+    table = [tables.as_text(_best(result, count)), *_rest(result, count)] if _has_table(result) else []
     remarks = (textwrap.fill(remark, _WIDTH) for remark in _remarks(result))
     return "\n".join([_headline(result), *(textwrap.indent(part, "  ") for part in table), *remarks])
 
 
 def as_html(result: Facts) -> str:
-    table = tables.as_html(_best(result, _SHOWN_IN_NOTEBOOK)) if len(result.xl) else ""
+    table = tables.as_html(_best(result, _SHOWN_IN_NOTEBOOK)) if _has_table(result) else ""
     remarks = "<br>".join(map(html.escape, _rest(result, _SHOWN_IN_NOTEBOOK) + _remarks(result)))
     return f"<div><p><strong>{html.escape(_headline(result))}</strong></p>{table}<p>{remarks}</p></div>"

@@ -42,16 +42,23 @@ class Facts:
     elapsed: float
     ncev: int = 0
     nkev: int = 0
+    noise: float = 0.0
+    candidates: Array = DERIVED
+    candidate_values: Array = DERIVED
     proven: bool = False
     certified: Mask = DERIVED
     unresolved: Array = DERIVED
     names: list[str] = DERIVED
     active: Mask = DERIVED
     _errors: Array = DERIVED  # how far off each row's value may be, where that was measured
+    _blur: float = 0.0  # of the box: how far noise may have moved a row
+    _is_rough: bool = False  # the noise consists of jumps
     _setup: Header = DERIVED  # how the rows are to be read: each variable's kind, and what was sought
 
     def _fill_in(self) -> None:
         defaults = {
+            "candidates": lambda: np.zeros((0, len(self.bounds))),
+            "candidate_values": lambda: np.zeros(0),
             "certified": lambda: np.zeros(len(self.xl), bool),
             "unresolved": lambda: self.bounds[None].copy(),
             "names": lambda: default_names(len(self.bounds)),
@@ -63,6 +70,7 @@ class Facts:
                 "key": None,
                 "within": None,
                 "constraints": 0,
+                "noise": None,
             },
         }
         vars(self).update({name: make() for name, make in defaults.items() if getattr(self, name) is None})

@@ -69,10 +69,13 @@ def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -
     checkpoint["run"]["ncev"], checkpoint["key_calls"], checkpoint["distrusted"] = 0, 0, []
     checkpoint["gain"], checkpoint["warning"], checkpoint["paused"] = 1.0, "", []
     checkpoint["run"] |= {"stream_key": checkpoint["run"]["key"], "chunk": checkpoint["run"]["strand"]}
+    checkpoint["run"] |= {"is_frugal": False, "n_waiting_audits": 0, "backlog": 0.0}
     arrays |= {f"archive.{name}": arrays.pop(f"registry.{name}") for name in ("points", "rows", "shown")}
     arrays["archive.rows"] = _recast(arrays["archive.rows"], ROW)
     for name, width in (("batch", n_constraints), ("queue", 0)):
         tasks = arrays[f"{name}.tasks"] = _recast(arrays[f"{name}.tasks"], TASK)
+        tasks["lowest_value"], arrays[f"{name}.lowest"] = math.inf, np.zeros_like(arrays[f"{name}.start"])
+        arrays[f"{name}.curvature"] = np.zeros((len(tasks), 0))
         arrays[f"{name}.active"] = np.zeros((len(tasks), width), np.int64)
         if width and checkpoint["round_is_open"]:  # they are searched again, for their active constraints
             tasks["outcome"][tasks["outcome"] == Outcome.FOUND] = Outcome.PENDING
@@ -84,6 +87,7 @@ def _from_2(header: Header, arrays: Arrays) -> None:
     """Version 2 knew constraints by their slacks, and did not count their calls."""
     setup, n_constraints = header["result"].get("_setup"), arrays["active"].shape[1]
     header["identity"], arrays["_errors"] = {}, guessed_errors(arrays["funl"])
+    arrays |= {"candidates": arrays["xl"][:0], "candidate_values": arrays["funl"][:0]}
     if setup is not None:
         header["slacks"], setup["constraints"] = setup.get("constraints"), n_constraints
     if "checkpoint" in header:

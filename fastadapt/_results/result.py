@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at", "certified", "active", "_errors")
-_ARRAYS = (*PER_MINIMUM, "bounds", "unresolved")
+_ARRAYS = (*PER_MINIMUM, "bounds", "unresolved", "candidates", "candidate_values")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -37,6 +37,11 @@ class Result(Facts):
     hits, on_boundary, isolated, found_at : ndarray
         For each minimum: the searches that ended there; whether it lies on a bound; False if it stands
         for a flat set; `nfev` when it was found.
+    candidates, candidate_values : ndarray
+        Points that are not checked, of shape ``(c, n)``, and their values, lowest first: end points that
+        wait, where searches were cut short, and the lowest feasible point seen if it is below every row.
+    noise : float
+        The standard deviation of a value, or of a residual, that the run assumed at its lowest point.
     proven : bool
         True only if the list is proved exact: each row encloses one minimum, and there is no other.
     certified : ndarray
@@ -92,13 +97,16 @@ class Result(Facts):
         """Write a NumPy .npz file, at exactly this path, that `fastadapt.load` reads."""
         files.write_archive(as_path("path", path), *pack(self))
 
-    def to_csv(self, path: PathName) -> None:
-        """Write one line for each minimum, to a path or an open text file."""
-        tables.write_csv(path, display.columns(self))
+    def to_csv(self, path: PathName, *, candidates: bool = False) -> None:
+        """Write one line for each minimum, to a path or an open text file.
 
-    def to_dataframe(self) -> "DataFrame":
-        """A pandas DataFrame with one row for each minimum."""
-        return require("pandas", "pandas").DataFrame(display.columns(self))
+        With `candidates`, those follow, and a column ``checked`` tells the two apart.
+        """
+        tables.write_csv(path, display.columns(self, candidates))
+
+    def to_dataframe(self, *, candidates: bool = False) -> "DataFrame":
+        """A pandas DataFrame with the rows and columns of `to_csv`."""
+        return require("pandas", "pandas").DataFrame(display.columns(self, candidates))
 
     def plot(
         self,
@@ -152,7 +160,8 @@ def unpack(path: Path, header: Header, arrays: Arrays) -> Result:
     with files.reading(path):
         scalars = header["result"] | {"status": Status(header["result"]["status"])}
         result = Result(**scalars | {name: arrays[name] for name in _ARRAYS})
-        if any(len(arrays[name]) != len(result.xl) for name in PER_MINIMUM):
+        is_ragged = len(result.candidates) != len(result.candidate_values)
+        if is_ragged or any(len(arrays[name]) != len(result.xl) for name in PER_MINIMUM):
             raise ValueError("the columns differ in length")
     return result
 

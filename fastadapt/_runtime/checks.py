@@ -1,6 +1,5 @@
 """Before the first round: does the function keep to x, and does each derivative agree with the values?"""
 
-import math
 import warnings
 from collections.abc import Iterator
 
@@ -9,17 +8,20 @@ import numpy as np
 from .._arrays import Array
 from .._local.searcher import Searcher
 from .._numerics.sampling import uniform_point
-from .._objective.agreement import TAPE_POINTS, derivative_fault, tape_fault
+from .._objective.agreement import TAPE_POINTS, agrees_on_a_step, derivative_fault, tape_fault
 from .._objective.constraints import Constraints
 from .._objective.evaluator import READS_PAST_END, Evaluator, Source
 from .._objective.model import Model
+from .._objective.noise.level import value_deviation
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
+from .survey import Survey
 
 _GRADIENT_POINTS = 3  # one alone may lie where a wrong term vanishes
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
 _FENCES = (-1e9, 1e9)  # on either side of anything that x is compared with
 _PERIOD_ERROR = 1e-4  # of the range of the values: a period typed with five digits passes
+_DEVIATIONS = 10  # of the noise, which one table may underestimate twice over
 _WRONG_JAC = "But jac disagrees with the values of func, so rows may be false; mend it, or leave it out."
 
 
@@ -44,19 +46,26 @@ def _check_fence(searcher: Searcher) -> None:
     set_fence(evaluator)
 
 
-def _check_periods(objective: Objective, searcher: Searcher) -> None:
+def _check_periods(survey: Survey) -> None:
+    objective, searcher = survey.objective, survey.searcher
     box, x = objective.box, searcher.point.x
-    for axis in np.flatnonzero(box.is_periodic):
+
+    def value_at(axis: int, place: float) -> float:
+        x[axis] = place
+        return own_value(searcher.evaluator, x)
+
+    for axis in np.flatnonzero(box.is_periodic).tolist():
         uniform_point(searcher.stream, searcher.dim, x)
-        values = []
-        for place in (0.25, 0.75 - 1e-12, 0.37, 0.58):  # the two ends, and two points between
-            x[axis] = place
-            values.append(own_value(searcher.evaluator, x))
-        # The second term allows for the rounding of a function that hardly varies.
-        allowed = (
-            _PERIOD_ERROR * np.ptp(values) + 1e-9 * abs(values[0]) if np.isfinite(values).all() else math.inf
-        )
-        if allowed < math.inf and abs(values[0] - values[1]) > allowed:
+        values = [value_at(axis, 0.25), value_at(axis, 0.75 - 1e-12)]
+        gap = abs(values[0] - values[1]) if np.isfinite(values).all() else 0.0
+        if gap <= 1e-9 * abs(values[0]):  # the rounding of a function that hardly varies
+            continue
+        values += [value_at(axis, 0.37), value_at(axis, 0.58)]
+        if not np.isfinite(values).all() or gap <= _PERIOD_ERROR * np.ptp(values):
+            continue
+        deviation = survey.deviation_at(x, values[-1])
+        noise = deviation and value_deviation(objective.count, deviation, max(values))
+        if gap > _DEVIATIONS * noise and not searcher.evaluator.stopped:
             raise ValueError(
                 f"bounds[{box.label(box.axes[axis])}] is Periodic, but func is {values[0]:.9g} at one end "
                 f"and {values[1]:.9g} at the other; give a whole period, or plain bounds"
@@ -72,6 +81,24 @@ def _derivative_fault(function: Objective, evaluator: Evaluator, searcher: Searc
     count = min(_GRADIENT_POINTS, evaluator.allowance // _BUDGET_SHARE // (2 * searcher.dim + 1))
     faults = (derivative_fault(function, evaluator, x, name) for x in _points(searcher, count))
     return next(filter(None, faults), "")
+
+
+def _gradient_fault(survey: Survey) -> str:
+    """A dear function is compared along one step, and variable by variable only if that fails."""
+    objective, searcher, evaluator = survey.objective, survey.searcher, survey.searcher.evaluator
+    price = 2 * searcher.dim + 1 if objective.is_compiled else 2
+    for x in _points(searcher, min(_GRADIENT_POINTS, evaluator.allowance // _BUDGET_SHARE // price)):
+        deviation = survey.law.high
+        if not objective.is_compiled and agrees_on_a_step(
+            objective, evaluator, x, searcher.stream, deviation
+        ):
+            continue
+        fault = derivative_fault(objective, evaluator, x, "func", deviation)
+        if fault and (louder := survey.deviation_at(x, own_value(evaluator, x))) > deviation:
+            fault = derivative_fault(objective, evaluator, x, "func", louder)
+        if fault:
+            return fault
+    return ""
 
 
 def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int]:
@@ -95,22 +122,23 @@ def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int
     return wrong
 
 
-def check_functions(model: Model, searcher: Searcher, stream_key: int, budget: int) -> str:
-    """Give up a wrong tape, refuse a box that is too short, and warn of a wrong derivative.
+def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> str:
+    """Give up a wrong tape, survey the noise, refuse a box that is too short, and warn of a wrong derivative.
 
     Returns what the result must say of that.
     """
-    searcher.stream.state, evaluator, objective = stream_key, searcher.evaluator, model.objective
-    evaluator.allowance = budget
-    if budget >= _BUDGET_SHARE * 4 * objective.box.is_periodic.sum():
-        _check_periods(objective, searcher)
+    searcher, evaluator, objective = survey.searcher, survey.searcher.evaluator, model.objective
+    searcher.stream.state, evaluator.allowance = stream_key, budget
+    if budget >= _BUDGET_SHARE * 2 * objective.box.is_periodic.sum():
+        _check_periods(survey)
     if objective.source == Source.TAPE:
         count = max(min(TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1)
         if fault := tape_fault(objective, evaluator, _points(searcher, count)):
             objective.give_up_tape(fault)
     if objective.is_compiled and objective.source != Source.TAPE and budget >= _BUDGET_SHARE * len(_FENCES):
         _check_fence(searcher)
-    fault = _derivative_fault(objective, evaluator, searcher, "func") if objective.gradient == "user" else ""
+    survey.take(stream_key)
+    fault = _gradient_fault(survey) if objective.gradient == "user" else ""
     if fault:
         warnings.warn(f"jac: {fault}; mend it, or leave jac out", RuntimeWarning, stacklevel=11)
     if model.constraints is not None and (wrong := _check_constraints(model.constraints, searcher)):

@@ -22,7 +22,7 @@ def descend_from(model: ProblemKind, starts: ArrayLike) -> tuple[State, Indices]
     try:
         if model.objective.source == Source.TAPE:
             engine.check(UNLIMITED)
-        elif "user" in (function.gradient for function in model.functions.values()):
+        else:
             engine.check(one_point_budget(model.box.dim))
         while run.queue.count:
             engine.step()

@@ -1,17 +1,21 @@
 """Taking a run through its rounds, on the backend that its workers call for."""
 
+import math
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from .._compile.jit import kernel_address
+from .._multistart.frugal.passes import allot, unfinished
 from .._multistart.schedule import end_round, plan_round, run_rounds
-from .._multistart.work import work
+from .._multistart.work import set_aside, take_turn, work
 from .._objective.evaluator import Source
 from .checks import check_functions
 from .interrupts import InterruptGuard
 from .remote import Remote
 from .serial import Serial
 from .state import State
+from .survey import Survey
 from .threads import Threads
 from .workers import fit_for
 
@@ -22,58 +26,72 @@ class Engine:
     def __init__(self, state: State, tick: Callable[[], bool] = lambda: False) -> None:
         self.state, self._tick, self.guard = state, tick, InterruptGuard()
         self.backend = self._new_backend()
-        for step in (work, end_round, plan_round, *[run_rounds] * self._stays_compiled):
-            kernel_address(step)  # compiling is not on the clock
+        self.is_spent = False  # the budget has run out within a round
 
     def _new_backend(self) -> Serial:
         state = self.state
-        workers = fit_for(state.options.workers, state.model.objective)
-        # A compiled search that is cut is simply made again, which costs less than being able to pause.
-        may_pause = state.options.checkpoint is not None and state.run.is_interpreted
+        workers, parts = (
+            fit_for(state.options.workers, state.model.objective),
+            (state.run, state.model, state.method),
+        )
         if workers == 1:
-            return Serial(state.run, state.model, state.method, self._tick, may_pause)
-        if isinstance(workers, int | ThreadPoolExecutor):
-            return Threads(workers, state.run, state.model, state.method, self._tick, may_pause)
-        return Remote(workers, state, self._tick)
+            backend = Serial(*parts, state.ledger, self._tick)
+        elif isinstance(workers, int | ThreadPoolExecutor):
+            backend = Threads(workers, *parts, state.ledger, self._tick)
+        else:
+            backend = Remote(workers, state, self._tick)
+        backend.paused, is_serial = state.paused, type(backend) is Serial
+        steps = (work, *[run_rounds] * (is_serial and not state.needs_python))
+        for step in (end_round, plan_round, *(steps if state.ledger is None else (take_turn, set_aside))):
+            kernel_address(step)  # compiling is not on the clock
+        return backend
 
     @property
     def _stays_compiled(self) -> bool:
         return type(self.backend) is Serial and not self.state.needs_python
 
-    def _follow_gradient(self) -> None:
-        """A backend's evaluators are made for one source of gradients."""
-        model, backend = self.state.model, self.backend
-        if (backend.searcher.evaluator.source, backend.constraints) != (
-            model.objective.source,
-            model.constraints,
-        ):
+    def _follow_state(self) -> None:
+        """A backend is made for one source of gradients, and is frugal or not."""
+        state, backend, began = self.state, self.backend, time.monotonic()
+        wanted = state.model.objective.source, state.model.constraints, state.ledger
+        if (backend.searcher.evaluator.source, backend.constraints, backend.ledger) != wanted:
             backend.close()
             self.backend = self._new_backend()
+            state.began += time.monotonic() - began
 
     def check(self, budget: int) -> None:
-        """Test the derivatives against the values, in at most this many evaluations."""
-        state = self.state
+        """Measure the noise, and test the derivatives against the values, in at most so many evaluations."""
+        state, searcher = self.state, self.backend.searcher
+        law = state.new_law() if state.ledger is None else state.ledger.law
+        searcher.evaluator.lowest_value = math.inf
 
         def test() -> None:
-            state.warning = check_functions(state.model, self.backend.searcher, state.run.stream_key, budget)
+            survey = Survey(state.model.objective, searcher, law, is_wanted=not state.options.prove)
+            state.warning = check_functions(state.model, survey, state.run.stream_key, budget)
 
         if self.backend.perform(test):
             with self.guard:
                 state.count(*self.backend.stray_counts())
+                state.note_lowest(searcher.evaluator)
                 state.is_checked = True
-                self._follow_gradient()
+                if law.is_noisy and state.ledger is None:
+                    state.become_frugal(law)
+                self._follow_state()
 
     def _work(self) -> bool:
         state, backend = self.state, self.backend
-        while state.paused:
-            if not backend.finish_search(*state.paused.popitem()):
-                return False
+        if state.ledger is not None:
+            while len(places := allot(state.run, state.budget)):
+                if not backend.work(places):
+                    return False
+            self.is_spent = len(unfinished(state.run)) > 0
+            return not self.is_spent
         if self._stays_compiled:
             return backend.perform(lambda: run_rounds(state.run, backend.worker, state.schedule))
         return backend.work()
 
     def step(self) -> bool:
-        """Do one round, or several where Python has nothing to decide; False if `tick` halted it."""
+        """Do one round, or several where Python has nothing to decide; False if it was left open."""
         state, objective = self.state, self.state.model.objective
         if not state.round_is_open:
             with self.guard:
@@ -85,5 +103,5 @@ class Engine:
             state.close_round(self.backend.searcher)
             if state.run.tape_wrong and objective.source == Source.TAPE:
                 objective.give_up_tape("the traced function and func disagree at a minimum")
-                self._follow_gradient()
+                self._follow_state()
         return True

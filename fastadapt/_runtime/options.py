@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._archive.selection import KeyFunction, Selection
 from .._arrays import Header
-from .._checks import positive, whole_number
+from .._checks import noise_level, positive, whole_number
 from .._kinds import ProblemKind
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
@@ -88,6 +88,7 @@ class Options:
     prove: bool | None = False  # `solve` passes None
     key: KeyFunction | str | None = None
     within: float | None = None
+    noise: float | None = None
 
     @property
     def selection(self) -> Selection:
@@ -95,12 +96,13 @@ class Options:
 
     def with_those_of(self, problem: Problem) -> "Options":
         """A `Problem` supplies what was not given."""
-        return replace(self, **self.selection.filled_from(problem._selection)._asdict())
+        noise = problem.noise if self.noise is None else self.noise
+        return replace(self, noise=noise, **self.selection.filled_from(problem._selection)._asdict())
 
     def setup(self, model: ProblemKind) -> Header:
         """What gives the rows their meaning, as a file keeps it."""
         setup: Header = {"kinds": model.box.kinds, "seeks": model.name, "constraints": model.n_constraints}
-        return setup | self.selection.described()
+        return setup | self.selection.described() | {"noise": self.noise}
 
     def __post_init__(self) -> None:
         check_name("method", self.method, METHODS)
@@ -110,6 +112,8 @@ class Options:
         if self.max_unexplored is not None:
             meaning = "a share of the box above 0 and at most 1, such as 1e-4"
             self.max_unexplored = positive("max_unexplored", self.max_unexplored, 1, meaning)
+        elif self.stop == "unexplored":
+            raise ValueError('stop="unexplored" needs max_unexplored, a share of the box such as 0.05')
         if self.max_time is not None:
             self.max_time = positive("max_time", self.max_time, math.inf, "a positive number of seconds")
         self.max_evals = _limit("max_evals", self.max_evals)
@@ -124,6 +128,9 @@ class Options:
             raise TypeError(f"progress must be None, True or False, not {self.progress!r:.80}")
         if self.prove is not None and not isinstance(self.prove, bool | np.bool_):
             raise TypeError(f"prove must be None, True or False, not {self.prove!r:.80}")
+        self.noise = noise_level(self.noise)
+        if self.prove and self.noise:
+            raise ValueError("prove=True cannot be combined with noise: a proof needs exact values")
         self.key, self.within = self.selection.checked()
         if self.stop in ("observables", "expected-minimizers"):
             self.selection.check_without_window(f"stop={self.stop!r}, which counts every minimum")

@@ -1,16 +1,18 @@
 """A round on the calling thread, which compiled code hands back to Python twenty times a second."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._arrays import Indices
 from .._kinds import ProblemKind
 from .._local.pausing import Paused, Pauser
+from .._multistart.frugal.briefing import frugal_worker
+from .._multistart.frugal.ledger import Ledger
 from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
-from .._multistart.work import NO_TASK, Worker, go_on, work
+from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
 from .._objective.evaluator import Evaluator
 from .interrupts import installed_guard
 
@@ -45,11 +47,13 @@ class Serial:
     """
 
     def __init__(
-        self, run: Run, model: ProblemKind, method: Method, tick: Callable[[], bool], may_pause: bool = False
+        self, run: Run, model: ProblemKind, method: Method, ledger: Ledger | None, tick: Callable[[], bool]
     ) -> None:
-        self.run, self.model, self.method, self.tick, self._may_pause = run, model, method, tick, may_pause
+        self.run, self.model, self.method, self.ledger, self.tick = run, model, method, ledger, tick
         self.workers: list[Worker] = []  # the first is this thread's
-        self._pausers: list[Pauser] = []
+        self.paused: dict[int, Paused] = {}  # in a frugal run: searches of the round, by their tasks' places
+        self._pausers: dict[Worker, Pauser] = {}
+        self._turns: Iterator[int] = iter(())
         self.worker, self.constraints = self.add_worker(), model.constraints
         self.searcher = self.worker.search.searcher
         evaluator = self.searcher.evaluator
@@ -61,10 +65,14 @@ class Serial:
         self._ticker: tuple[threading.Thread, threading.Event] | None = None
 
     def add_worker(self) -> Worker:
-        worker = Worker(self.model.new_search(self.run.archive), self.method.new_screen(self.run))
+        run, ledger, screen = self.run, self.ledger, self.method.new_screen(self.run)
+        if ledger is None:
+            worker = Worker(self.model.new_search(run.archive), screen)
+        else:
+            searches = self.model.new_frugal_searches(run.archive, run.guide, ledger.law)
+            worker = frugal_worker(searches, screen, ledger.candidates)
+            self._pausers[worker] = Pauser(worker.search, worker.descent)
         self.workers.append(worker)
-        if self._may_pause:
-            self._pausers.append(Pauser(worker.search))
         return worker
 
     def start_ticker(self) -> None:
@@ -100,28 +108,40 @@ class Serial:
         self.call(self.worker, action)
         return not self.searcher.evaluator.halt
 
-    def work(self) -> bool:
-        """Perform the round's pending tasks; False if it was halted."""
-        self.run.cursor[0] = 0
-        return self.perform(lambda: work(self.run, self.worker, max(self.run.batch.count, 1)))
+    def work(self, places: Indices | None = None) -> bool:
+        """Perform the round's pending tasks, or these of a frugal round; False if it was halted."""
+        self.offer(places)
+        return self.perform(lambda: self.take_tasks(self.worker, max(self.run.batch.count, 1)))
 
-    def paused(self, are_all_idle: bool) -> dict[int, Paused]:
-        """The searches in hand, by the places of their tasks. A thread's cannot be read while it works."""
-        pairs = zip(self.workers, self._pausers if are_all_idle else self._pausers[:1], strict=False)
-        outcomes = self.run.batch.tasks["outcome"]
-        return {
-            worker.place: pauser.paused()
-            for worker, pauser in pairs
-            if worker.place != NO_TASK and outcomes[worker.place] == Outcome.PENDING
-        }
+    def offer(self, places: Indices | None) -> None:
+        self.run.cursor[0], self._turns = 0, iter(() if places is None else places.tolist())
 
-    def finish_search(self, place: int, paused: Paused) -> bool:
-        """False if it was halted. A search that cannot be taken up is left to start again."""
-        if not (self._pausers and self._pausers[0].take_up(paused)):
-            return True
-        earlier = self.run.batch.tasks[place - place % self.run.chunk : place]
-        left = self.run.allowance - int(np.maximum(earlier["nfev"], earlier["ncev"]).sum())
-        return self.perform(lambda: go_on(self.run, self.worker, place, left))
+    def take_tasks(self, worker: Worker, claim: int) -> None:
+        """Until none is left on offer."""
+        if self.ledger is None:
+            work(self.run, worker, claim)
+            return
+        while not worker.search.searcher.evaluator.halt and (place := next(self._turns, NO_TASK)) != NO_TASK:
+            self._take_turn(worker, place)
+
+    def _take_turn(self, worker: Worker, place: int) -> None:
+        """However the search stops, it can go on."""
+        run, pauser, tasks = self.run, self._pausers[worker], self.run.batch.tasks
+        try:
+            is_new = place not in self.paused or not pauser.take_up(self.paused[place])
+            take_turn(run, worker, place, is_new)
+        finally:
+            if worker.place != NO_TASK:
+                set_aside(run, worker)
+            if tasks["outcome"][place] == Outcome.CUT_SHORT:
+                self.paused[place] = pauser.paused()
+            else:
+                self.paused.pop(place, None)
+
+    def searches_under_way(self) -> dict[int, Paused]:
+        """Those that have paused, and this thread's. Another thread's cannot be read while it works."""
+        is_busy = self.ledger is not None and self.worker.place != NO_TASK
+        return self.paused | ({self.worker.place: self._pausers[self.worker].paused()} if is_busy else {})
 
     def stray_counts(self) -> Indices:
         """Take the counts of evaluations that belong to no finished task."""

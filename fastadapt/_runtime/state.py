@@ -8,10 +8,17 @@ import numpy as np
 from .._archive.archive import Archive, Settings
 from .._archive.keys import Keys
 from .._arrays import Array
+from .._compile.callbacks import bound
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.searcher import Searcher
 from .._multistart.budget import affordable_size, chunk_count
+from .._multistart.frugal.agenda import due_checks, issue_checks, take_stock
+from .._multistart.frugal.candidates import Candidates
+from .._multistart.frugal.ledger import Ledger
+from .._multistart.frugal.merge import merge_candidates
+from .._multistart.frugal.passes import clear_counts
+from .._multistart.merge import merge
 from .._multistart.methods import METHODS
 from .._multistart.run import Origin, Outcome, Run
 from .._multistart.schedule import Schedule, end_round, plan_round
@@ -19,12 +26,14 @@ from .._multistart.stopping import RULES
 from .._multistart.stopping.rule import NoRule
 from .._multistart.stopping.unexplored import undiscovered, unexplored
 from .._multistart.work import take_from_queue
-from .._objective.evaluator import UNLIMITED
+from .._objective.evaluator import UNLIMITED, Evaluator
+from .._objective.noise.level import NoiseLaw
+from .._objective.residuals import FOLD
 from .options import Options, fresh_seed
 
 # A run without any minimum gives up after this many evaluations, where a failed search counts for more: about
 # what a run with one minimum spends. A dear search must still get a few starts.
-_HOPELESS, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 400, 12
+_HOPELESS, _HOPELESS_IF_DEAR, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 5000, 400, 12
 _INFEASIBLE = 2000  # starts in a row from which no feasible point is reached; they take no evaluation
 
 
@@ -32,9 +41,11 @@ class State:
     def __init__(self, model: ProblemKind, options: Options) -> None:
         self.model, self.options, objective, box = model, options, model.objective, model.box
         self.method = METHODS[options.method](box.dim)
-        is_interpreted = not objective.is_compiled and objective.gradient != "ad"
-        is_dear = objective.is_vector and is_interpreted and objective.gradient == "fd"
-        self.rule = (RULES[options.stop] if options.stop else NoRule)(is_dear, not self.method.judges_samples)
+        if options.noise and objective.gradient == "ad" and objective.jac is None:
+            objective.give_up_tape("noise was given, and a tape would follow its every ripple")
+        self.is_dear = is_dear = not objective.is_compiled and objective.gradient != "ad"
+        price = is_dear * (box.dim + 1 if objective.gradient == "fd" else 1)
+        self.rule = (RULES[options.stop] if options.stop else NoRule)(price, not self.method.judges_samples)
         self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
         self.seed = fresh_seed() if options.rng is None else options.rng
 
@@ -49,12 +60,15 @@ class State:
         self.run = Run(Archive(self._archive_settings()), stream_key, self.method.n_origins)
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
-        self.run.is_interpreted = is_interpreted
         self._limit = min(options.max_evals or UNLIMITED, UNLIMITED)
         self.keys = Keys.of(options.selection, objective, self._limit)
         early_ncev = model.constraints.early_calls if model.constraints else 0
         self.count(objective.early_calls, objective.early_calls * (objective.jac is True), early_ncev, 0)
 
+        self.ledger: Ledger | None = None
+        self.schedule.merge = merge
+        if is_dear or options.noise:
+            self.become_frugal(self.new_law())
         self.round_is_open = False
         self.paused: dict[int, Paused] = {}  # searches of that round which wait for a worker, by their places
         self.proof_calls = 0  # a resumed run makes these again, so `run` does not count them
@@ -62,6 +76,33 @@ class State:
         self.warning = ""  # if it failed
         self.earlier_time, self.began = 0.0, time.monotonic()
         self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
+
+    def new_law(self) -> NoiseLaw:
+        objective, given = self.model.objective, self.options.noise
+        law = NoiseLaw(min(objective.count, FOLD) or 1)
+        law.is_given = given is not None
+        law.high = (given or 0.0) * objective.gain
+        return law
+
+    def become_frugal(self, law: NoiseLaw) -> Ledger:
+        """Before the first round."""
+        self.ledger = Ledger(self.run, law, self.method.lets_checks_wait and self.rule.lets_checks_wait)
+        if self.ledger.candidates is not None:
+            self.schedule.merge = bound(merge_candidates, self.ledger.candidates)
+        return self.ledger
+
+    def give_up_ledger(self) -> None:
+        """For a stored run that began without one."""
+        run, self.ledger, self.schedule.merge = self.run, None, merge
+        run.guide, run.is_frugal, run.batch.curvature = run.archive, False, run.batch.curvature[:, :0].copy()
+
+    @property
+    def candidates(self) -> Candidates | None:
+        return None if self.ledger is None else self.ledger.candidates
+
+    @property
+    def n_waiting(self) -> int:
+        return 0 if self.candidates is None else len(self.candidates.waiting())
 
     def _archive_settings(self) -> Settings:
         return Settings.of(self.model, self.options.xtol, self.options.selection)
@@ -95,6 +136,7 @@ class State:
         is_planned = self.schedule.samples_ahead is not None and not self.method.generation_size()
         return (
             not is_planned
+            or self.ledger is not None
             or self.budget < UNLIMITED
             or self.options.callback is not None
             or self.keys is not None
@@ -105,23 +147,38 @@ class State:
         run, generation = self.run, self.method.generation_size()
         size, ahead = plan_round(run, self.schedule)
         size = generation if generation and not run.queue.count else size
-        if self.budget == UNLIMITED:
+        if self.budget == UNLIMITED or self.ledger is not None:
             return size
         if run.queue.count or generation:  # these tasks need an allowance each
             return min(size, chunk_count(run, self.budget))
         return affordable_size(run, self.budget, size, ahead)
 
+    def _issue_checks(self, most: int) -> bool:
+        """True if nothing but checks can end the run, so that they fill the round."""
+        run, candidates, waiting = self.run, self.candidates, self.n_waiting
+        if candidates is None or not waiting:
+            return False
+        is_forced = run.archive.n_wanted + waiting >= run.max_minima or self._has_searched_enough()
+        issue_checks(run, due_checks(run, candidates, self._has_differences, most, is_forced))
+        return is_forced
+
+    @property
+    def _has_differences(self) -> bool:
+        return self.model.objective.gradient == "fd"
+
     def open_round(self) -> None:
         run, size = self.run, self._round_size()
-        run.batch.reserve(size)
+        run.batch.reserve(2 * size if self.candidates else size)
         run.batch.count = 0
+        is_for_checks = self._issue_checks(size)
         if run.queue.count:
-            take_from_queue(run, size)
-        else:
+            take_from_queue(run, run.batch.count + size)
+        elif not is_for_checks:
             self.schedule.propose(run, size)
-        run.chunk = (
-            1 if self.budget == UNLIMITED else math.ceil(run.batch.count / chunk_count(run, self.budget))
-        )
+        if self.ledger is not None:
+            clear_counts(run.batch)
+        has_chunks = self.budget < UNLIMITED and self.ledger is None
+        run.chunk = math.ceil(run.batch.count / chunk_count(run, self.budget)) if has_chunks else 1
         run.allowance = (self.budget - run.spent) // run.n_chunks
         self.round_is_open = True
         self.make_room()
@@ -131,7 +188,9 @@ class State:
         run = self.run
         run.archive.reserve(len(run.archive) + run.batch.count)
         run.queue.reserve(run.queue.count + run.batch.count)
-        self.method.reserve(len(run.archive.rows))
+        if self.candidates is not None:
+            self.candidates.reserve(run.batch.count, len(run.archive.rows))
+        self.method.reserve(len(run.guide.rows))
         self.rule.reserve(len(run.archive.rows))
 
     def label_findings(self) -> None:
@@ -139,7 +198,9 @@ class State:
         if self.keys is None:
             return
         batch = self.run.batch
-        places = np.flatnonzero(batch.tasks["outcome"][: batch.count] == Outcome.FOUND)
+        tasks = batch.tasks[: batch.count]
+        is_checked = (tasks["candidate"] > 0) | (self.candidates is None)
+        places = np.flatnonzero((tasks["outcome"] == Outcome.FOUND) & is_checked)
         found = batch.tasks[places]
         try:
             if len(places):
@@ -148,7 +209,12 @@ class State:
             batch.tasks[places] = found
 
     def close_round(self, searcher: Searcher) -> None:
-        end_round(self.run, searcher, self.schedule)
+        run = self.run
+        end_round(run, searcher, self.schedule)
+        if self.ledger is not None:
+            self.ledger.learn(run.batch.tasks[: run.batch.count])
+        if self.candidates is not None:
+            take_stock(run, self.candidates, self._has_differences)
         self.round_is_open = False
 
     def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:
@@ -158,18 +224,27 @@ class State:
         self.run.ncev += ncev
         self.run.n_nonfinite += n_nonfinite
 
+    def note_lowest(self, evaluator: Evaluator) -> None:
+        """Take in what it has seen outside any finished task."""
+        if -math.inf < evaluator.lowest_value < self.run.lowest_value:
+            self.run.lowest_value, self.run.lowest[:] = evaluator.lowest_value, evaluator.lowest
+
     def is_complete(self) -> bool:
-        """Whether the rule and `max_unexplored` are met, whatever was found."""
-        run, bound = self.run, self.options.max_unexplored
+        """Whether the rule and `max_unexplored` are met and nothing waits, whatever was found."""
+        return self._has_searched_enough() and not self.n_waiting
+
+    def _has_searched_enough(self) -> bool:
+        run, most = self.run, self.options.max_unexplored
         if run.queue.count or self.model.box.dim == 0:
             return not run.queue.count
         if self.model.constraints is not None and not run.nlocal and run.nit >= _INFEASIBLE:
             return True
-        if self.options.stop is None and bound is None:
+        if self.options.stop is None and most is None:
             return False
-        if not len(run.archive):
-            return run.nfev + _FAILURE_COST * run.n_unconverged >= _HOPELESS and run.nit >= _LEAST_SAMPLES
-        if bound is None or not self.rule.is_met(run):
+        if not len(run.archive) and not self.n_waiting:
+            limit = _HOPELESS_IF_DEAR if self.is_dear else _HOPELESS
+            return run.nfev + _FAILURE_COST * run.n_unconverged >= limit and run.nit >= _LEAST_SAMPLES
+        if most is None or not self.rule.is_met(run):
             return self.rule.is_met(run)
-        is_out_of_reach = run.n_failed_audits >= bound * run.n_audits
-        return (undiscovered(run) if is_out_of_reach else unexplored(run)) <= bound
+        is_out_of_reach = run.n_failed_audits >= most * run.n_audits
+        return (undiscovered(run) if is_out_of_reach else unexplored(run, once_checked=True)) <= most

@@ -36,6 +36,7 @@ _SHARED_OPTIONS = (
     "xtol",
     "min_round",
     "prove",
+    "noise",
     *Selection._fields,
 )
 

@@ -25,6 +25,7 @@ class Line(Struct):
     direction: Vector
     trial: Point
     short_grad: Vector  # at the longest step that was acceptable
+    is_last: bool  # the trial is where the function was last called
     reach: float  # the step limit
     max_reach: float
     share: float  # the share of the limit that the next step may take

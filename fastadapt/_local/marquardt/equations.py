@@ -17,6 +17,7 @@ from .linear import Linear, factorise
 
 NOISE_POINTS = 4  # a third difference takes four, and cancels a smooth function
 SIZES_A_SCALE = 100  # so that a step can change a small variable by orders of magnitude
+_DEVIATIONS = 4.0  # a residual within this many of 0 may be noise alone
 _LEAST_SCALE = 1e-270  # its least step is still a normal float
 
 
@@ -24,7 +25,7 @@ class Equations(Struct):
     linear: Linear
     values: Vector  # the residuals at the point,
     slopes: Vector  # the sizes of their gradients,
-    placement: Vector  # their change over the least step,
+    placement: Vector  # their change over the least step, and any noise beyond rounding,
     errors: Vector  # and how far they may be from 0 at a root
     is_scaled: bool  # the variables have their own scales
     pin: Vector  # a step along this counts as a residual, unless it is zero
@@ -85,7 +86,7 @@ def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: b
     if not read_jacobian(evaluator, x):
         return False
     copy(residuals.values, equations.values)
-    clear(equations.placement)
+    scale(_DEVIATIONS, residuals.deviations, equations.placement)
     for axis in range(evaluator.dim):
         step = evaluator.least_step * own_scale(evaluator, axis, x[axis])
         for i in range(residuals.rows):

@@ -44,17 +44,18 @@ class _Fit(Struct):
     differences: Vector
 
     def __init__(self, evaluator: Evaluator) -> None:
-        linear = Linear(evaluator.dim, evaluator.residuals.rows)
-        self.marquardt = marquardt = Marquardt(linear)
-        marquardt.linearise, marquardt.merit_at, marquardt.review = (
-            bound(_linearise, linear),
-            _merit_at,
-            _review,
-        )
-        marquardt.tolerance, marquardt.max_stalls, marquardt.capture_miss = _TOLERANCE, _POOR_STEPS, 1.0
+        self.marquardt = fit_iteration(evaluator)
         self.check = FitCheck(evaluator)
         give_vectors(self, evaluator.dim, "direction")
         give_vectors(self, evaluator.residuals.rows, "differences")
+
+
+def fit_iteration(evaluator: Evaluator) -> Marquardt:
+    marquardt = Marquardt(Linear(evaluator.dim, evaluator.residuals.rows))
+    marquardt.linearise, marquardt.merit_at = bound(_linearise, marquardt.linear), _merit_at
+    marquardt.review, marquardt.tolerance = _review, _TOLERANCE
+    marquardt.max_stalls, marquardt.capture_miss = _POOR_STEPS, 1.0
+    return marquardt
 
 
 @kernel

@@ -20,6 +20,7 @@ from .linear import Linear, expected_fall, trust_region_step
 # Steps may be this many times as long as those of BFGS, as the model has curvature from the start.
 RADIUS_FACTOR = 3
 _ACCEPTED = 1e-4  # the least share of the expected fall, as in Armijo's condition
+_REFINED_RADIUS = 1.3  # of a step whose length has been searched for
 _KEPT_OFF = 0.1  # of the way to a bound on which the function is undefined: each step gains a digit
 
 
@@ -52,6 +53,11 @@ class Marquardt(Struct):
     linearise: Callable[[Evaluator, Point, Progress], float]
     merit_at: Callable[[Evaluator, Point], float]  # after a value
     review: Callable[[Evaluator, Progress], None]  # after a trial, and before any gradient there
+    refine: (
+        Callable[[Evaluator, Point], float] | None
+    )  # may move a trial along its step; returns the multiple
+    # Takes the place of the gradient at a trial that is accepted. It gets the point, and then the trial.
+    differentiate: Callable[[Evaluator, Point, Point], None] | None
     tolerance: float
     max_stalls: int
     capture_miss: float  # of a step: a known minimum this near to its goal may capture the descent
@@ -77,7 +83,7 @@ def _end(marquardt: Marquardt, ending: Ending) -> Stage:
 
 
 @kernel
-def _linearise(evaluator: Evaluator, point: Point, marquardt: Marquardt) -> Stage:
+def relinearise(evaluator: Evaluator, point: Point, marquardt: Marquardt) -> Stage:
     progress = marquardt.progress
     progress.merit = marquardt.linearise(evaluator, point, progress)
     return _end(marquardt, Ending.BROKEN) if math.isnan(progress.merit) else Stage.DESCENT
@@ -100,7 +106,7 @@ def begin(
     )
     progress.radius, progress.iterations, progress.stalls = radius, 0, 0
     progress.is_accepted, progress.accepted_length = True, math.inf
-    return _linearise(evaluator, point, marquardt)
+    return relinearise(evaluator, point, marquardt)
 
 
 @inlined
@@ -161,6 +167,10 @@ def iterate(searcher: Searcher, point: Point, marquardt: Marquardt) -> Stage:
     _try_step(evaluator, point, marquardt)
     ratio = progress.fall / progress.expected if progress.expected > 0 else -1.0
     radius = _next_radius(progress.radius, length, ratio, RADIUS_FACTOR * searcher.max_reach)
+    multiple = 1.0 if marquardt.refine is None else marquardt.refine(evaluator, point)
+    if multiple != 1:
+        length, ratio = multiple * length, 1.0
+        radius = min(_REFINED_RADIUS * length, RADIUS_FACTOR * searcher.max_reach)
     progress.radius, progress.has_grown, progress.is_accepted = (
         radius,
         radius > progress.radius,
@@ -169,12 +179,15 @@ def iterate(searcher: Searcher, point: Point, marquardt: Marquardt) -> Stage:
     marquardt.review(evaluator, progress)
     progress.iterations += 1
     if progress.is_accepted:
-        gradient_at(evaluator, marquardt.trial.x, marquardt.trial.value, marquardt.trial.grad)
+        if marquardt.differentiate is None:
+            gradient_at(evaluator, marquardt.trial.x, marquardt.trial.value, marquardt.trial.grad)
+        else:
+            marquardt.differentiate(evaluator, point, marquardt.trial)
         copy_point(marquardt.trial, point)
         progress.accepted_length = length
     if progress.iterations == marquardt.max_iterations:
         return _end(marquardt, Ending.BROKEN)
-    return _linearise(evaluator, point, marquardt) if progress.is_accepted else Stage.DESCENT
+    return relinearise(evaluator, point, marquardt) if progress.is_accepted else Stage.DESCENT
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 
 from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import kernel
+from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.qr import append_rows, solve_transposed, solve_upper
 from ..._linalg.vectors import clear, dot, give_vectors, multiply, new_vectors, norm, pushed_outward, scale
@@ -18,6 +18,7 @@ class Linear(Struct):
     STATE = (
         "weights",
         "scales",
+        "metric",
         "factor",
         "size",
         "grad",
@@ -31,6 +32,7 @@ class Linear(Struct):
     dim: int
     weights: Vector  # of the residuals
     scales: Vector  # of the variables, in which the model and its steps are measured
+    metric: Vector  # of the trust region: what a step along each variable counts for
     columns: Matrix  # work space: the weighted Jacobian, then the residuals
     factor: Matrix  # R, then Q'r
     size: float  # of R
@@ -47,8 +49,8 @@ class Linear(Struct):
         self.dim, self.weights, self.columns = dim, new_vectors(1, rows)[0], new_vectors(dim + 1, rows)
         self.factor, self.damped = new_vectors(dim, dim + 1), new_vectors(dim, dim + 1)
         self.stacked, self.weights[:rows] = new_vectors(dim + 1, dim), 1.0
-        give_vectors(self, dim, "scales", "grad", "free", "step", "work")
-        self.scales[:dim] = 1.0
+        give_vectors(self, dim, "scales", "metric", "grad", "free", "step", "work")
+        self.scales[:dim] = self.metric[:dim] = 1.0
 
 
 @kernel
@@ -73,7 +75,7 @@ def _damped_step(linear: Linear, damping: float) -> None:
     for i in range(dim):
         clear(damped[i])
         # The tiny term keeps a zero Jacobian from giving a zero pivot.
-        damped[i, i] = math.sqrt(damping) if linear.free[i] else linear.size + 1e-150
+        damped[i, i] = math.sqrt(damping) * linear.metric[i] if linear.free[i] else linear.size + 1e-150
     append_rows(damped, linear.stacked)
     for i in range(dim):
         step[i] = -0.5 * linear.grad[i] * linear.free[i] if linear.is_sketch else -damped[i, dim]
@@ -104,6 +106,12 @@ def _release(linear: Linear, x: Vector) -> bool:
     return is_released
 
 
+@inlined
+def _length(linear: Linear) -> float:
+    multiply(linear.step, linear.metric, linear.work)
+    return norm(linear.work)
+
+
 @kernel
 def trust_region_step(linear: Linear, x: Vector, radius: float) -> float:
     """Set `step`, which leaves no bound that x is on, and return its length."""
@@ -114,10 +122,11 @@ def trust_region_step(linear: Linear, x: Vector, radius: float) -> float:
         damping, linear.is_damped = (_LEAST_DAMPING * linear.size) ** 2 + 1e-300, False
         for _ in range(_MAX_DAMPINGS):
             _damped_step(linear, damping)
-            length = norm(step)
+            length = _length(linear)
             if not _SLACK * radius < length < math.inf:
                 break
-            scale(1 / length, step, linear.work)
+            multiply(linear.work, linear.metric, linear.work)
+            scale(1 / length, linear.work, linear.work)
             solve_transposed(linear.damped, linear.work)
             damping += (length / radius - 1) / dot(linear.work, linear.work)  # Hebden's iteration
             linear.is_damped = True
@@ -131,7 +140,7 @@ def trust_region_step(linear: Linear, x: Vector, radius: float) -> float:
             may_release = False
     if length > _SLACK * radius:
         scale(radius / length, step, step)
-    return norm(step)
+    return _length(linear)
 
 
 @kernel

@@ -43,11 +43,11 @@ class RootDescent(Struct):
 @kernel
 def _linearise(evaluator: Evaluator, point: Point, progress: Progress, equations: Equations) -> float:
     reweighs = progress.iterations < _REWEIGHED or not equations.linear.is_damped
-    return (
-        merit_of(equations, equations.values)
-        if linearise(evaluator, equations, point.x, reweighs)
-        else math.nan
-    )
+    if not linearise(evaluator, equations, point.x, reweighs):
+        return math.nan
+    if evaluator.least_noise and progress.iterations and is_placed(equations):
+        progress.stalls = _STALLS  # further steps would only follow the noise
+    return merit_of(equations, equations.values)
 
 
 @kernel
@@ -129,7 +129,11 @@ def settle(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
         return Stage.PASSED
     for axis in range(searcher.dim):
         least_scale = min(least_scale, own_scale(evaluator, axis, point.x[axis]))
-    if least_scale == 1 or not (descent.marquardt.progress.is_walled or is_worth_testing(equations)):
+    if (
+        least_scale == 1
+        or evaluator.least_noise
+        or not (descent.marquardt.progress.is_walled or is_worth_testing(equations))
+    ):
         is_root = is_worth_testing(equations) and is_at_rounding(searcher, equations, point.x)
         return Stage.PASSED if is_root else Stage.UNWANTED
     stage = _solve_in_scales(searcher, point, descent)

@@ -39,6 +39,7 @@ from .rounding import MARGIN, is_at_rounding
 _SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
 # At a simple root the linear model holds this far out, which is beyond the usual xtol, to within this share.
 _LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
+_DOUBTS, _LONGEST_REACH = 4, 0.2  # in noise it is tested this many times as far out as that blurs the root
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
 _ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
 # Along a set, as far as the widest profile; across the box.
@@ -170,11 +171,11 @@ def _is_hidden_miss(searcher: Searcher, roots: _Roots) -> bool:
 
 
 @kernel
-def _is_linear(searcher: Searcher, equations: Equations, least: float) -> bool:
+def _is_linear(searcher: Searcher, equations: Equations, least: float, reach: float) -> bool:
     """Whether the model holds along the softest direction. At a singular root, the slope there is noise."""
     residuals, soft, x = searcher.evaluator.residuals, searcher.finding.soft, searcher.beside.x
     multiply(soft, equations.linear.scales, equations.direction)
-    for length in (_LINEAR_REACH, -_LINEAR_REACH):
+    for length in (reach, -reach):
         add_scaled(searcher.point.x, length, equations.direction, x)
         move_within_cube(x, 0.0, soft, x)
         value_at(searcher.evaluator, x)
@@ -198,12 +199,16 @@ def _is_simple(searcher: Searcher, descent: RootDescent) -> bool:
     random_direction(searcher.stream, searcher.dim, soft)
     least = softest(linear, soft)
     doubt = math.sqrt(merit_of(equations, equations.errors)) / least
+    if searcher.evaluator.least_noise:
+        searcher.finding.x_error, searcher.finding.has_bowl = 2 * doubt, True
+        reach = max(_LINEAR_REACH, _DOUBTS * doubt)
+        return reach < _LONGEST_REACH and _is_linear(searcher, equations, least, reach)
     # At a multiple root Newton's steps shrink by half at best. Rounding must place the root well inside the
     # first profile.
     is_regular = (
         least > _SINGULAR and descent.marquardt.progress.contraction < 0.2 and doubt < 0.1 * NEAREST_PROFILE
     )
-    return is_regular and _is_linear(searcher, equations, least)
+    return is_regular and _is_linear(searcher, equations, least, _LINEAR_REACH)
 
 
 @kernel
@@ -228,6 +233,7 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
     if _is_simple(searcher, roots.descent):
         return Stage.PASSED
 
+    finding.has_bowl = False
     for rung in range(RUNGS):
         finding.x_error = NEAREST_PROFILE * RUNG**rung
         if not _has_root_around(searcher, roots, finding.x_error):

@@ -60,8 +60,8 @@ def _gather_noise(searcher: Searcher, equations: Equations, x: Vector, spacing: 
 @kernel
 def is_at_rounding(searcher: Searcher, equations: Equations, x: Vector) -> bool:
     """After `linearise`. Noise is taken on both sides, since one may hold a jump."""
-    if is_placed(equations):
-        return True
+    if is_placed(equations) or searcher.evaluator.least_noise:
+        return is_placed(equations)
     rows = searcher.evaluator.residuals.rows
     random_direction(searcher.stream, searcher.dim, equations.direction)
     multiply(equations.direction, equations.linear.scales, equations.direction)

@@ -11,7 +11,7 @@ from enum import IntEnum
 
 from ..._archive.finding import LEVEL, Finding
 from ..._compile.hints import Vector
-from ..._compile.jit import kernel
+from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm, scale
 from ..._numerics.sampling import Stream
@@ -22,6 +22,9 @@ from .shor import Dilation, advance, snap, start
 # The distances run from the usual xtol to 3% of the box, each this many times the last.
 NEAREST_PROFILE, RUNG, RUNGS = 1e-6, 8, 6
 _RISING = 8  # errors of a value: a smaller rise may be the profile's own failure to reach its floor
+# Noise beyond rounding is measured better, and is too large for such margins. Its distances start at its own
+# scale, lie closer together, and go further.
+_LEVEL_IN_NOISE, _RISING_IN_NOISE, _RUNG_IN_NOISE, _FARTHEST_IN_NOISE = 1.6, 2.0, 3.0, 0.2
 _FIRST_STEP = 0.1  # of a profile's distance: the first steps within its plane, as its floor is near
 _SURE_OF_RISE, _SURE_OF_FALL = 1e-3, 3e-2  # steps that gain this share of the change cannot undo it
 MAX_ADVANCES = 60  # of a descent within a plane; one that needs more is left in doubt
@@ -52,6 +55,17 @@ class Profiler(Struct):
         give_vectors(self, evaluator.dim, "normal", "heading")
 
 
+@inlined
+def level_width(evaluator: Evaluator, value: float) -> float:
+    """Values that differ by no more are level."""
+    return (_LEVEL_IN_NOISE if evaluator.least_noise else LEVEL) * value_error(evaluator, value)
+
+
+@inlined
+def _least_rise(evaluator: Evaluator, finding: Finding) -> float:
+    return (_RISING_IN_NOISE if evaluator.least_noise else _RISING) * finding.f_error
+
+
 @kernel
 def _look_around(profiler: Profiler, base: Point, radius: float) -> float:
     """The largest rise along the axes. The profiler's end is the lowest point met."""
@@ -71,7 +85,7 @@ def _look_around(profiler: Profiler, base: Point, radius: float) -> float:
 @kernel
 def profile(profiler: Profiler, base: Point, radius: float) -> bool:
     """Find the lowest point of the plane this far along the heading; False if that is left in doubt."""
-    end, normal, level = profiler.end, profiler.normal, LEVEL * value_error(profiler.evaluator, base.value)
+    end, normal, level = profiler.end, profiler.normal, level_width(profiler.evaluator, base.value)
     move_within_cube(base.x, radius, profiler.heading, end.x)
     add_scaled(end.x, -1.0, base.x, normal)
     end.value = math.inf
@@ -130,7 +144,7 @@ def _profiles_at(profiler: Profiler, point: Point, finding: Finding, radius: flo
         change = profiler.end.value - point.value
         if change < -finding.f_error:
             return Verdict.LOWER
-        if change <= _RISING * finding.f_error:
+        if change <= _least_rise(profiler.evaluator, finding):
             verdict = Verdict.FLAT
         elif not is_sure and verdict == Verdict.ISOLATED:
             verdict = Verdict.UNCLEAR
@@ -144,21 +158,27 @@ def _profiles_at(profiler: Profiler, point: Point, finding: Finding, radius: flo
 @kernel
 def classify(profiler: Profiler, point: Point, finding: Finding) -> Verdict:
     """Return the point's `Verdict`, and set `x_error` to match."""
-    rise, verdict = _look_around(profiler, point, NEAREST_PROFILE), Verdict.UNCLEAR
-    if rise == math.inf and profiler.evaluator.dim > 1:
+    evaluator, nearest, rung, rungs = profiler.evaluator, NEAREST_PROFILE, float(RUNG), RUNGS
+    if evaluator.least_noise:
+        rungs = 1 + max(
+            int(math.log(_FARTHEST_IN_NOISE / evaluator.noise_step) / math.log(_RUNG_IN_NOISE)), 0
+        )
+        nearest, rung = _FARTHEST_IN_NOISE / _RUNG_IN_NOISE ** (rungs - 1), _RUNG_IN_NOISE
+    rise, verdict = _look_around(profiler, point, nearest), Verdict.UNCLEAR
+    if rise == math.inf and evaluator.dim > 1:
         return Verdict.WALLED
     if profiler.end.value < point.value - finding.f_error:
         verdict = Verdict.LOWER
     # In a plane, the profile slides along a jump.
-    elif profiler.evaluator.dim > 2 and rise > _RISING * finding.f_error:
+    elif evaluator.dim > 2 and rise > _RISING * finding.f_error:
         # A thousand times nearer, a slope has lost most of its rise, and a jump none.
-        if _look_around(profiler, point, 1e-3 * NEAREST_PROFILE) > _JUMP * rise:
+        if _look_around(profiler, point, 1e-3 * nearest) > _JUMP * rise:
             return Verdict.WALLED
-    finding.x_error = NEAREST_PROFILE / RUNG
-    for _ in range(RUNGS):
-        if verdict == Verdict.ISOLATED or verdict == Verdict.LOWER or profiler.evaluator.stopped:
+    finding.x_error = nearest / rung
+    for _ in range(rungs):
+        if verdict == Verdict.ISOLATED or verdict == Verdict.LOWER or evaluator.stopped:
             break
-        finding.x_error *= RUNG
+        finding.x_error *= rung
         verdict = _profiles_at(profiler, point, finding, finding.x_error)
     if verdict == Verdict.LOWER:
         _stride_down(profiler, point)

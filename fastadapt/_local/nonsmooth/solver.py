@@ -3,7 +3,6 @@
 import math
 
 from ..._archive.archive import NO_ROW, to_nearest_image
-from ..._archive.finding import LEVEL
 from ..._archive.flat_sets import Continuation, rows_on_level, same_flat_set
 from ..._archive.lookup import SHRINKAGE, has_row_within, is_convex_towards
 from ..._compile.callbacks import bound
@@ -12,13 +11,13 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import clear, copy, distance, give_vectors
 from ..._objective.evaluator import value_at, value_error
-from ..._objective.noise import measure_noise
+from ..._objective.noise.bound import measure_noise
 from ..._objective.point import Point
 from ..searcher import Searcher
 from ..solver import Solver, Stage
 from . import shor
 from .dead_zones import fades
-from .profiles import MAX_ADVANCES, Profiler, Verdict, classify
+from .profiles import MAX_ADVANCES, Profiler, Verdict, classify, level_width
 
 _FIRST_STEP = 1e-5  # about the last step of the solver that handed over
 _SHORTEST = 1e-11  # a basis this short has placed the point as well as a smooth search does
@@ -35,7 +34,8 @@ _LEAST_GAIN = 1e-6  # of the way down to its level: steps that gain less will no
 class Nonsmooth(Struct):
     profiler: Profiler
     path: Continuation
-    origin: Vector  # where it took over
+    origin: Vector  # where it took over,
+    first_value: float  # and the value there
     capture_reach: float
     steps: int
     checks: int
@@ -65,7 +65,9 @@ def _descend_to_level(point: Point, here: Vector, level: float, length: float, p
 @inlined
 def _measure_noise(searcher: Searcher) -> None:
     evaluator, soft = searcher.evaluator, searcher.finding.soft
-    evaluator.noise = measure_noise(searcher.lookup.gauge, evaluator, searcher.point, searcher.stream, soft)
+    evaluator.noise = evaluator.least_noise or measure_noise(
+        searcher.lookup.gauge, evaluator, searcher.point, searcher.stream, soft
+    )
 
 
 @kernel
@@ -73,8 +75,9 @@ def _begin_descent(searcher: Searcher, own: Nonsmooth) -> Stage:
     profiler, own.steps, own.capture_reach = own.profiler, 0, _CAPTURE_REACH
     _measure_noise(searcher)
     clear(profiler.normal)
+    length = max(_FIRST_STEP, searcher.evaluator.noise_step)
     shor.start(
-        profiler.dilation, searcher.evaluator, searcher.point, searcher.stream, _FIRST_STEP, profiler.normal
+        profiler.dilation, searcher.evaluator, searcher.point, searcher.stream, length, profiler.normal
     )
     return Stage.DESCENT
 
@@ -82,7 +85,7 @@ def _begin_descent(searcher: Searcher, own: Nonsmooth) -> Stage:
 @kernel
 def start(searcher: Searcher, own: Nonsmooth) -> Stage:
     copy(searcher.point.x, own.origin)
-    own.checks = 0
+    own.first_value, own.checks = searcher.point.value, 0
     return _begin_descent(searcher, own)
 
 
@@ -117,15 +120,24 @@ def step(searcher: Searcher, own: Nonsmooth) -> Stage:
         return Stage.DESCENT
     else:
         _measure_noise(searcher)
-    searcher.finding.f_error = LEVEL * value_error(evaluator, point.value)
+    searcher.finding.f_error = level_width(evaluator, point.value)
     return Stage.CHECK
+
+
+@inlined
+def _has_moved_on(searcher: Searcher, own: Nonsmooth) -> bool:
+    """In noise, a point may wander far and gain nothing."""
+    is_lower = searcher.point.value < own.first_value - searcher.finding.f_error
+    return distance(searcher.point.x, own.origin) > _MOVED_ON and (
+        is_lower or not searcher.evaluator.least_noise
+    )
 
 
 @kernel
 def check(searcher: Searcher, own: Nonsmooth) -> Stage:
     point, finding = searcher.point, searcher.finding
     to_nearest_image(searcher.archive, own.origin, point.x)
-    if distance(point.x, own.origin) > _MOVED_ON:
+    if _has_moved_on(searcher, own):
         return Stage.RESTART
     searcher.lookup.row = same_flat_set(own.path, point)
     if searcher.lookup.row != NO_ROW:
@@ -138,7 +150,7 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
     if verdict != Verdict.LOWER:
         return Stage.PASSED if verdict == Verdict.ISOLATED or verdict == Verdict.FLAT else Stage.FAILED
     own.checks += 1
-    if distance(point.x, own.origin) > _MOVED_ON or own.checks == _MAX_CHECKS:
+    if _has_moved_on(searcher, own) or own.checks == _MAX_CHECKS:
         return Stage.RESTART
     return _begin_descent(searcher, own)
 

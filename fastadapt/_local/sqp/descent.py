@@ -10,13 +10,13 @@ from ..._archive.lookup import aims_at_bowl
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, add_scaled, distance, dot, move_within_cube, norm
-from ..._objective.constraint_rows import measure
+from ..._objective.constraint_rows import NEARLY_MET, measure
 from ..._objective.evaluator import value_at, value_error
 from ..._objective.gradient import gradient_at
 from ..._objective.point import Point, copy_point
 from ..searcher import Searcher, first_reach
 from ..solver import Stage
-from .restoration import NEARLY_MET, RETURNS, restore, snap
+from .restoration import RETURNS, restore, snap
 from .subproblem import Sqp, forget, lagrangian_slope, learn, solve_subproblem
 
 _RADIUS_FACTOR = 3  # times the first step of BFGS, as a restored step is shorter than it was planned
@@ -28,17 +28,19 @@ _CAPTURE_MISS = 0.3  # of a step; less than for BFGS, since the corners of a fea
 # The height above a minimum, over the fall that the slope promises: 1/2 in a bowl and 1 in a corner, give or
 # take a tenth.
 _LEAST_HEIGHT, _MOST_HEIGHT = 0.4, 1.1
+_NOISE_SHARE = 0.3  # of its bound: a step that promises less is not worth its gradient
 _FIRST_CAPTURE = 1e-3  # of the reach: the first step has no curvature behind it, so only a tiny one tells
 
 
 class Descent(Struct):
     sqp: Sqp
     trial: Point
+    tolerance: float  # it ends at steps this short
     reach: float
     iterations: int
 
     def __init__(self, sqp: Sqp) -> None:
-        self.sqp, self.trial = sqp, Point(sqp.rows.dim)
+        self.sqp, self.trial, self.tolerance = sqp, Point(sqp.rows.dim), _TOLERANCE
 
 
 @kernel
@@ -67,7 +69,7 @@ def _backtrack(searcher: Searcher, descent: Descent, length: float, slope: float
         if is_lower and distance(trial.x, point.x) < 2 * multiple * length + NEARLY_MET:
             return multiple
         # Well below the tolerance, a shorter step could not matter.
-        if multiple * length < 0.1 * _TOLERANCE or evaluator.stopped:
+        if multiple * length < 0.1 * descent.tolerance or evaluator.stopped:
             break
         multiple *= _BACKTRACK
     return 0.0
@@ -95,7 +97,9 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
     if length <= reach and _is_captured(searcher, sqp, length, -slope, error):
         return Stage.KNOWN
     # Without curvature, a step ends the descent only if it is mere rounding.
-    if not length > (1e-14 if is_first else _TOLERANCE):
+    if not length > (1e-14 if is_first else descent.tolerance):
+        return Stage.CHECK
+    if not is_first and abs(slope) < _NOISE_SHARE * evaluator.least_noise:
         return Stage.CHECK
 
     lagrangian_slope(sqp, point.grad, sqp.slope)

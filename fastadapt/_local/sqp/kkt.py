@@ -4,7 +4,7 @@ import math
 
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.cholesky import factorise
 from ..._linalg.quadratic_program import split
@@ -46,8 +46,8 @@ def _slope_at(point: Point, out: Vector, sqp: Sqp) -> bool:
     return is_placed
 
 
-@inlined
-def _find_tangents(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
+@kernel
+def find_tangents(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
     """Set the multipliers, and a basis of the directions that the firmly held constraints leave free."""
     point, program, dim = searcher.point, sqp.program, searcher.dim
     steepness = max(norm(point.grad), TINY)
@@ -69,10 +69,10 @@ def _find_tangents(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
 
 
 @kernel
-def _project(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
+def project_onto_active(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
     """Close the gap to the constraints that hold the point. Returns the number of tangents, or -1."""
     for _ in range(_PROJECTIONS):
-        size = _find_tangents(searcher, sqp, newton)
+        size = find_tangents(searcher, sqp, newton)
         for k in range(size):
             add_scaled(sqp.step, -dot(sqp.step, newton.basis[k]), newton.basis[k], sqp.step)
         if size < 0 or norm(sqp.step) <= max(_LEAST_GAP, searcher.evaluator.least_step):
@@ -111,7 +111,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
     has_differences = evaluator.source == Source.DIFFERENCES
     step = max(_DIFFERENCE_STEP if has_differences else _EXACT_STEP, 4 * evaluator.least_step)
-    size = newton.size = _project(searcher, sqp, newton)
+    size = newton.size = project_onto_active(searcher, sqp, newton)
     if size <= 0:
         return size == 0
     lagrangian_slope(sqp, point.grad, newton.slope)
@@ -131,7 +131,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     return (
         holds_farther_out(newton, point, searcher.stream, dim, soft, find_softest(newton, soft), step)
         and place(point, sqp)
-        and _project(searcher, sqp, newton) == size
+        and project_onto_active(searcher, sqp, newton) == size
     )
 
 

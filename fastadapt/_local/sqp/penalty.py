@@ -14,7 +14,7 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, copy, distance, give_vectors, move_within_cube, norm
 from ..._numerics.sampling import random_direction
 from ..._objective.box import Box
-from ..._objective.constraint_rows import mark_active
+from ..._objective.constraint_rows import NEARLY_MET, mark_active
 from ..._objective.differences import FORWARD_STEP
 from ..._objective.evaluator import UNLIMITED, Evaluator, Source, value_at
 from ..._objective.objective import evaluator_for
@@ -23,7 +23,7 @@ from ..nonsmooth import solver as nonsmooth
 from ..nonsmooth.solver import Nonsmooth
 from ..searcher import Searcher
 from ..solver import Solver, Stage
-from .restoration import NEARLY_MET, RETURNS, place, restore, step_off_bounds
+from .restoration import RETURNS, place, restore, step_off_bounds
 from .subproblem import Sqp
 
 # Points this far off give the objective's steepness, so that the penalty has its scale.
@@ -90,7 +90,9 @@ def _measure_steepness(searcher: Searcher, function: _Function) -> None:
 
 @inlined
 def _enter(penalty: Penalty) -> Searcher:
-    penalty.inner.evaluator.halt = penalty.inner.evaluator.stopped = False
+    inner, objective = penalty.inner.evaluator, penalty.function.sqp.rows.gate
+    inner.halt = inner.stopped = False
+    inner.least_noise, inner.noise_step = objective.least_noise, objective.noise_step
     return penalty.inner
 
 
@@ -141,7 +143,7 @@ def joins_on_penalty(searcher: Searcher, reach: float, penalty: Penalty) -> bool
         return False
     _measure_steepness(searcher, penalty.function)
     evaluator = _enter(penalty).evaluator
-    evaluator.noise = 0.0
+    evaluator.noise = evaluator.least_noise
     return lacks_barrier(searcher.lookup, evaluator, searcher.point, searcher.finding, reach)
 
 

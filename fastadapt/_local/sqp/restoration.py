@@ -6,12 +6,11 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, move_within_cube, norm, scale
-from ..._objective.constraint_rows import ConstraintRows, measure
+from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, measure
 from ..._objective.point import Point, evaluate_point
 from .subproblem import Sqp, linearise
 
-# Distances in the cube: the rounding of a constraint; and what must do once Newton's method gains no more.
-_MET, NEARLY_MET = 1e-14, 1e-11
+_MET = 1e-14  # the rounding of a constraint, as a distance in the cube
 # Newton steps, from near the feasible set and from anywhere. Each only halves the way to a cusp or a
 # double zero.
 RETURNS, _FIRST_RETURNS = 60, 80
@@ -21,7 +20,7 @@ _SHORT, _KINK = 1e-2, 0.2  # a normal that turns by this share of itself over so
 
 
 @kernel
-def _violation(sqp: Sqp, reweighs: bool) -> tuple[float, bool]:
+def violation_of(sqp: Sqp, reweighs: bool) -> tuple[float, bool]:
     """As a distance; and whether an inequality is among the violated."""
     rows, total, is_outside = sqp.rows, 0.0, False
     for row in range(rows.count):
@@ -72,12 +71,14 @@ def _measure_near(rows: ConstraintRows, x: Vector, least_step: float) -> bool:
 @kernel
 def restore(sqp: Sqp, x: Vector, most: int) -> bool:
     """Move x to the feasible set by Newton's method, and leave the constraints measured there."""
+    if sqp.shortcut is not None and sqp.shortcut(x):
+        return True
     least_step = sqp.rows.gate.least_step
     rows, back, polishes, blends, last = sqp.rows, sqp.back, 0, 0, math.inf
     if not _measure_near(rows, x, least_step):
         return False
     for _ in range(most):
-        violation, is_outside = _violation(sqp, True)
+        violation, is_outside = violation_of(sqp, True)
         is_near = violation <= max(NEARLY_MET, least_step)
         # Newton's method at least halves the way, so a step that gains less has met rounding.
         polishes, last = polishes + (is_near and violation > 0.7 * last), violation
@@ -100,7 +101,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
         for _ in range(6):
             move_within_cube(x, length, back, sqp.landing)
             is_defined = _measure_near(rows, sqp.landing, least_step)
-            if is_defined and (is_near or _violation(sqp, False)[0] < violation):
+            if is_defined and (is_near or violation_of(sqp, False)[0] < violation):
                 copy(sqp.landing, x)
                 blends = 0
                 break
@@ -111,7 +112,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
             length /= 3
         else:
             return False
-    return _violation(sqp, True)[0] <= max(NEARLY_MET, least_step)
+    return violation_of(sqp, True)[0] <= max(NEARLY_MET, least_step)
 
 
 @kernel

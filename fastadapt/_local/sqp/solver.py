@@ -1,7 +1,8 @@
 """A search under constraints, put together."""
 
+from collections.abc import Sequence
+
 from ..._compile.callbacks import bound
-from ..._objective.constraints import Constraints
 from ..search import Search
 from ..searcher import Searcher
 from ..solver import Solver
@@ -12,9 +13,15 @@ from .restoration import make_feasible
 from .subproblem import Sqp
 
 
-def constrained_search(searcher: Searcher, constraints: Constraints) -> Search:
-    sqp = Sqp(constraints.new_rows(searcher.evaluator))
+def constrain(searcher: Searcher, sqp: Sqp) -> None:
     searcher.make_feasible, searcher.active = bound(make_feasible, sqp), sqp.rows.active
-    descent, penalty = Descent(sqp), Penalty(searcher, sqp)
-    solver = Solver(bound(start, descent), bound(step, descent), bound(check, KktCheck(sqp)))
-    return Search(searcher, [solver, penalty_solver(penalty)], bound(joins_on_penalty, penalty))
+
+
+def constrained_search(searcher: Searcher, sqp: Sqp, first: Sequence[Solver] = ()) -> Search:
+    """Any solvers that come first take over the SQP's part."""
+    constrain(searcher, sqp)
+    if not first:
+        descent = Descent(sqp)
+        first = [Solver(bound(start, descent), bound(step, descent), bound(check, KktCheck(sqp)))]
+    penalty = Penalty(searcher, sqp)
+    return Search(searcher, [*first, penalty_solver(penalty)], bound(joins_on_penalty, penalty))

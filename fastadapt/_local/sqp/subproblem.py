@@ -4,6 +4,7 @@ Each constraint is divided by its own slope, so that its scale does not matter.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Sqp(Struct):
     change: Vector
 
     # These serve the restoration.
+    shortcut: Callable[[Vector], bool] | None  # is tried first, with fewer calls
     weights: Vector
     kept_values: Vector  # of the constraints, before a step back to the feasible set
     kept_normals: Matrix

@@ -28,6 +28,7 @@ class Method:
 
     default_rule = "double-box"
     judges_samples = True  # a sample that it skips has been traced to the basin of a known minimum
+    lets_checks_wait = False  # it can work with end points that are not yet rows
     n_origins = len(Origin)
     audit_origins: tuple[int, ...] = (Origin.UNIFORM, Origin.CHOSEN)
 

@@ -13,4 +13,5 @@ RULES: dict[str, type[Rule]] = {
     "observables": Observables,
     "expected-minimizers": ExpectedMinimizers,
     "boender-kan": BoenderKan,
+    "unexplored": Rule,  # it never objects, so `max_unexplored` alone decides
 }

@@ -16,28 +16,39 @@ _LEAST_WAIT = 400  # samples, which meet a basin of a hundredth of the box with 
 # A few minima say little about how small a basin can be, so such runs wait this many samples more, divided
 # by their minima plus a few. Where samples are dear, as with differences in 50 variables, cost caps that.
 _DOUBT, _FEW = 20_000, 3
-_DOUBT_EVALUATIONS, _DEAR_EVALUATIONS = 100_000, 12_000
+_DOUBT_EVALUATIONS = 100_000
+# For a dear function, calls cap both parts of the wait, as long as they buy a few samples: the least wait,
+# and the patience for each minimum. Differences in many variables raise the caps, though not in proportion.
+_DEAR_EVALUATIONS, _DEAR_SAMPLES = 3000, 30
+_PATIENT_EVALUATIONS, _PATIENT_SAMPLES = 100, 2
+_USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
 
 
-class _Doubt(Struct):
-    most_evaluations: int
+class _Caps(Struct):
+    scale: float  # 0 where there are none
 
 
 @kernel
-def _samples_ahead(run: Run, cap: _Doubt) -> float:
+def _samples_ahead(run: Run, caps: _Caps) -> float:
     archive, found = run.archive, n_wanted(run.archive)
-    doubt = min(_DOUBT / (found + _FEW), cap.most_evaluations * run.nit / max(run.nfev, 1))
+    doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * run.nit / max(run.nfev, 1))
     hops = max(archive.tree.dim, 1) if has_ceiling(archive) else 1  # one for each variable
-    patience = _PATIENCE * (_CLASSES if has_classes(archive) else 1)
-    wait = _LEAST_WAIT * hops + doubt + patience * max(run.last_discovery - found, 0)
-    return run.last_discovery + wait - run.nit
+    wait = _LEAST_WAIT * hops + doubt
+    patience = _PATIENCE * (_CLASSES if has_classes(archive) else 1) * max(run.last_discovery - found, 0)
+    if caps.scale:
+        samples_a_call = caps.scale * run.nit / max(max(run.nfev, run.ncev) + run.backlog, 1)
+        wait = min(wait, hops * max(_DEAR_EVALUATIONS * samples_a_call, _DEAR_SAMPLES))
+        patience = min(patience, found * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES))
+    return run.last_discovery + (wait + patience) - run.nit
 
 
 class Patience(Rule):
     def take_part(self, schedule: Schedule) -> None:
-        self._doubt = _Doubt()
-        self._doubt.most_evaluations = _DEAR_EVALUATIONS if self.is_dear else _DOUBT_EVALUATIONS
-        schedule.samples_ahead = bound(_samples_ahead, self._doubt)
+        self._caps = _Caps()
+        self._caps.scale = self.gradient_price and min(
+            max(self.gradient_price / _USUAL_GRADIENT, 1), _MOST_SCALE
+        )
+        schedule.samples_ahead = bound(_samples_ahead, self._caps)
 
     def is_met(self, run: Run) -> bool:
-        return _samples_ahead(run, self._doubt) <= 0
+        return _samples_ahead(run, self._caps) <= 0

@@ -19,8 +19,10 @@ _LONGER_WAIT = 4
 class Rule:
     """Sees each round after its merge, and says whether the run may end. This one never objects."""
 
-    def __init__(self, is_dear: bool, counts_searches: bool) -> None:
-        self.is_dear = is_dear  # the function is a model that cannot be traced, such as a simulation
+    lets_checks_wait = True  # it need not know at once which minimum a sample led to
+
+    def __init__(self, gradient_price: int, counts_searches: bool) -> None:
+        self.gradient_price = gradient_price  # in calls of a function that is not compiled; else 0
         self.counts_searches = counts_searches  # the method drops samples without judging their basins
 
     def take_part(self, schedule: Schedule) -> None:
@@ -88,8 +90,10 @@ def judge(test: VarianceTest, variance: float, is_new: bool) -> None:
 
 
 class VarianceRule(Rule):
-    def __init__(self, is_dear: bool, counts_searches: bool) -> None:
-        super().__init__(is_dear, counts_searches)
+    lets_checks_wait = False
+
+    def __init__(self, gradient_price: int, counts_searches: bool) -> None:
+        super().__init__(gradient_price, counts_searches)
         self.test = VarianceTest()
 
     def is_met(self, run: Run) -> bool:

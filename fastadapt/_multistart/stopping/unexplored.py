@@ -34,14 +34,15 @@ def undiscovered(run: Run) -> float:
     return bound
 
 
-def failing(run: Run) -> float:
-    """A bound on the share of the box from which a search fails. More searches do not lower it."""
-    return _poisson_limit(run.n_failed_audits) / run.n_audits if run.n_failed_audits else 0.0
+def _share(run: Run, audits: int) -> float:
+    """A bound on the share of the box that so many audits stand for."""
+    return _poisson_limit(audits) / run.n_audits if audits else 0.0
 
 
-def unexplored(run: Run) -> float:
-    """Where a search fails, anything may lie."""
-    return min(undiscovered(run) + failing(run), 1.0)
+def unexplored(run: Run, once_checked: bool = False) -> float:
+    """Where a search fails, anything may lie; and a candidate is not listed until it is checked."""
+    unsettled = run.n_failed_audits + (0 if once_checked else run.n_waiting_audits)
+    return min(undiscovered(run) + _share(run, unsettled), 1.0)
 
 
 def minima_remaining(run: Run) -> float:

@@ -13,7 +13,7 @@ from ..._objective.values import values_at
 from ..._runtime.descents import descend_from
 from ..display import counted, nouns
 from ..facts import Facts
-from .panels import as_label
+from .panels import UNCHECKED, as_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,6 +60,10 @@ def _mark(result: Facts, ax: "Axes", xs: Array, ys: Array, **style: Any) -> Any:
         ax.set(**{f"{letter}scale": "log"} if is_log else {})
         ax.set(**{f"{letter}label": as_label(result.names[axis]), f"{letter}lim": result.bounds[axis]})
     _shade_unresolved(result, ax)
+    if len(result.candidates):
+        places = [*result.candidates.T[box.axes], result.candidate_values][:2]
+        ax.plot(*places, **UNCHECKED, linestyle="none", marker="x", zorder=4, clip_on=False)
+        ax.legend(loc="upper right")
     return dots
 
 

@@ -7,6 +7,8 @@ from ..._extras import require
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+UNCHECKED: dict[str, Any] = {"color": "magenta", "label": "unchecked", "gid": "candidates"}  # their style
+
 
 def panels(target: object, count: int, size: tuple[float, float], **sharing: Any) -> list["Axes"]:
     """Axes side by side in a new or a given figure; or the one Axes that was given."""

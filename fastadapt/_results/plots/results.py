@@ -13,7 +13,7 @@ from ..._problem import Problem
 from ..display import counted, nouns
 from ..facts import Facts
 from . import maps
-from .panels import as_label, panels
+from .panels import UNCHECKED, as_label, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,12 @@ _MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15  # more of each would o
 
 def _values(result: Facts, ax: "Axes") -> None:
     marker = "o" if len(result.funl) <= _MOST_MARKERS else None
-    ax.plot(np.arange(1, len(result.funl) + 1), result.funl, marker=marker, markersize=3)
+    values, count = np.concatenate([result.funl, result.candidate_values]), len(result.funl)
+    ranks = 1 + np.argsort(np.argsort(values, kind="stable"))
+    ax.plot(ranks[:count], result.funl, marker=marker, markersize=3)
+    if len(values) > count:
+        ax.plot(ranks[count:], result.candidate_values, **UNCHECKED, linestyle="none", marker="x")
+        ax.legend(loc="upper left")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.set(xlabel="rank", ylabel="value", title=counted(len(result.funl), *nouns(result)))
 
@@ -43,6 +48,9 @@ def _parallel(result: Facts, ax: "Axes") -> None:
         ax.plot(box.axes, unit[-1], color="crimson", marker="o", markersize=4, label="lowest")
         if solids := ax.figure.colorbar(lines, ax=ax, label="value").solids:
             solids.set_alpha(1)
+    for k, x in enumerate(box.shares(result.candidates[:_MOST_LABELS, box.axes])):
+        ax.plot(box.axes, x, **UNCHECKED | ({"label": None} if k else {}), linestyle="--", linewidth=1)
+    if count or len(result.candidates):
         ax.legend(loc="upper right")
     ticks = box.axes[:: 1 + box.dim // (_MOST_LABELS + 1)]
     ax.set_xticks(ticks, [as_label(result.names[axis]) for axis in ticks])

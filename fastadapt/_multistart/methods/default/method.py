@@ -14,6 +14,7 @@ from .starts import screen
 
 class Default(Method):
     default_rule = "auto"
+    lets_checks_wait = True
     n_origins = N_ORIGINS
     audit_origins = (Source.AUDIT,)
     memory: Memory

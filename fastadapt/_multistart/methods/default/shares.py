@@ -8,6 +8,7 @@ from .memory import (
     BESIDE,
     DISCOVERIES,
     EVALUATIONS,
+    GOLDEN,
     TASKS,
     VACANCY,
     Memory,
@@ -25,9 +26,11 @@ _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since ev
 _VOIDS_A_MINIMUM, _FEW_VOIDS, _MANY_VOIDS = 10, 100, 5000
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
 # A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and
-# spare evaluations. Plain Python is what people spread over many workers, and these need large ones.
-_USUAL_ROUNDS, _ROUND_SHARES = (8, 192), (48, 4)
-_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples are spread as evenly as any number's
+# spare evaluations. A dear function is what people spread over many workers, so its rounds grow faster.
+_USUAL_ROUND, _ROUND_SHARE, _FRUGAL_SHARE = 8, 48, 4
+# Factors on the merit in a frugal run, which is short. It needs more audits to bound anything, and takes up
+# guesses only over so many searches, as a few minima suggest little.
+_FRUGAL_AUDITS, _GUESSES_AFTER = 1.4, 60
 
 
 @inlined
@@ -41,7 +44,7 @@ def _total(memory: Memory, column: int) -> float:
 @kernel
 def _rate(run: Run, memory: Memory, origin: int) -> float:
     """Tasks for this source, relative to the others."""
-    tally, minima = memory.tally, run.archive.tree.count
+    tally, minima = memory.tally, run.guide.tree.count
     if origin == Source.NEIGHBOUR and (minima < 1 or not uses(memory, Part.NEIGHBOURS.value)):
         return 0.0
     if origin == Source.PATTERN and (minima < 2 or not uses(memory, Part.PATTERNS.value)):
@@ -54,6 +57,8 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
     cost += _PATTERN_UPKEEP * audit_cost * tally[origin, TASKS] if origin == Source.PATTERN else 0.0
     expected = cost * _total(memory, DISCOVERIES) / (_total(memory, EVALUATIONS) + audit_cost)
     merit = (tally[origin, DISCOVERIES] + 1) / (expected + 1) if uses(memory, Part.STEERING.value) else 1.0
+    if run.is_frugal and origin != Source.SCOUT:
+        merit *= _FRUGAL_AUDITS if origin == Source.AUDIT else min(run.nlocal / _GUESSES_AFTER, 1.0)
     return _SHARES[origin - _FIRST] * merit**2 * (tally[origin, TASKS] + 1) / cost
 
 
@@ -67,7 +72,7 @@ def propose(run: Run, size: int, memory: Memory) -> None:
     for source in range(len(_SHARES)):
         issued += run.tickets[_FIRST + source]
     for task in range(issued, issued + size):
-        turn = task * _GOLDEN % 1 * everything  # spreads the sources evenly over any run of tasks
+        turn = task * GOLDEN % 1 * everything  # spreads the sources evenly over any run of tasks
         issue(run, run.batch, _FIRST + (turn >= audits) + (turn >= scouts) + (turn >= neighbours))
     fade = math.exp(-size / (_MEMORY + _MEMORY_SHARE * run.nit))
     for source in range(len(_SHARES)):
@@ -81,7 +86,7 @@ def review(run: Run, memory: Memory) -> None:
         tally = memory.tally[task["origin"]]
         tally[TASKS] += 1
         if task["origin"] == Source.PATTERN and task["outcome"] == Outcome.VOID:
-            memory.voids += pattern_effort(run.archive.tree.count)
+            memory.voids += pattern_effort(run.guide.tree.count)
         if task["outcome"] == Outcome.PENDING or task["outcome"] == Outcome.VOID:
             continue
         tally[EVALUATIONS] += task["nfev"]
@@ -95,15 +100,14 @@ def review(run: Run, memory: Memory) -> None:
 def round_size(run: Run) -> int:
     if run.n_unconverged and not run.archive.tree.count:  # it may be hopeless, and failures are dear
         return 1 + run.nit // 8
-    kind = int(run.is_interpreted)
-    # Early rounds grow geometrically, and faster where Python ends each one.
-    return min(
-        7 * run.nit + 16 if kind else 3 * run.nit + 1,
-        max(_USUAL_ROUNDS[kind], run.nit // _ROUND_SHARES[kind]),
-    )
+    if run.is_frugal:
+        return 1 + run.nit // _FRUGAL_SHARE
+    return min(3 * run.nit + 1, max(_USUAL_ROUND, run.nit // _ROUND_SHARE))  # early rounds grow geometrically
 
 
 @kernel
 def lull_size(run: Run) -> int:
     """While nothing is found, a round's archive does not go stale."""
+    if run.is_frugal:
+        return 0
     return run.nit - run.last_discovery if run.archive.tree.count or not run.n_unconverged else 0

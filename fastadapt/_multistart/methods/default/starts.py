@@ -9,11 +9,12 @@ from ...run import Outcome, Run
 from ...work import evaluate_start, locate_start
 from ..adapt import search_probability
 from .guesses import Guesser, guess_neighbour, guess_pattern
-from .memory import BESIDE, VACANCY, Part, Source, uses
+from .memory import BESIDE, GOLDEN, VACANCY, Part, Source, uses
 
 # Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
 # shrinks with the dimension, so that about half of them stay inside.
 _WIDEST_MARGIN, _MARGINS_IN_ALL = 0.15, 0.4
+_INNER_SEARCHES = 20  # a frugal run takes up the margin over so many, as the lowest minima tend to lie inside
 _LIFT = 1e-9  # of the box: far above rounding, and far below any step
 _LEAST_PROBABILITY = 0.04  # ADAPT's own falls to 0, and then hides a close neighbour for good
 _CAPTURE_REACH = 0.2  # of the box: in effect the step limit decides, since that follows the basin
@@ -27,10 +28,20 @@ def _draw_uniform(run: Run, searcher: Searcher, guesser: Guesser, origin: int, t
         sobol_point(guesser.sobol, mix(run.stream_key, -origin), ticket, x)
     else:
         uniform_point(searcher.stream, searcher.dim, x)
-    if origin == Source.SCOUT and uses(guesser.memory, Part.MARGIN.value):
+    tree, is_inside = (
+        searcher.archive.tree,
+        run.is_frugal and ticket * GOLDEN % 1 * _INNER_SEARCHES > run.nlocal,
+    )
+    if origin == Source.SCOUT and uses(guesser.memory, Part.MARGIN.value) and not is_inside:
         margin = min(_WIDEST_MARGIN, _MARGINS_IN_ALL / searcher.dim)
         for axis in range(searcher.dim):
-            x[axis] = min(max(x[axis] * (1 + 2 * margin) - margin, 0.0), 1.0)
+            x[axis] = (
+                x[axis] if tree.period[axis] else min(max(x[axis] * (1 + 2 * margin) - margin, 0.0), 1.0)
+            )
+    for axis in range(
+        searcher.dim if tree.wraps else 0
+    ):  # over two periods, Sobol points would come in pairs
+        x[axis] = tree.period[axis] * (0.5 + x[axis]) if tree.period[axis] else x[axis]
 
 
 @inlined

@@ -1,16 +1,16 @@
-"""How noisy the objective's values are near a point."""
+"""A bound on the rounding noise near a point, for the checks that go down to it."""
 
 import math
 
 import numpy as np
 
-from .._compile.hints import Vector
-from .._compile.jit import kernel
-from .._compile.struct import Struct
-from .._linalg.vectors import copy, give_vectors, move_within_cube
-from .._numerics.sampling import Stream, random_direction
-from .evaluator import Evaluator, value_at
-from .point import Point
+from ..._compile.hints import Vector
+from ..._compile.jit import kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import copy, give_vectors, move_within_cube
+from ..._numerics.sampling import Stream, random_direction
+from ..evaluator import Evaluator, value_at
+from ..point import Point
 
 _POINTS = 12  # eight differences remain, so their median survives a kink among the points
 _ORDER = 4  # differences of this order remove the smooth part of the values

@@ -1,0 +1,78 @@
+"""Whether an end point belongs to a row, by the values on the straight way there. That takes a few calls."""
+
+import math
+
+from .._compile.jit import inlined, kernel
+from .._linalg.nearest import EVERY_LEAF, nearest
+from .._linalg.vectors import add_scaled, copy, move_within_cube, norm
+from .._numerics.sampling import Stream
+from .._objective.evaluator import Evaluator, value_at, value_error
+from .._objective.point import Point
+from .archive import to_nearest_image
+from .lookup import SHRINKAGE, Lookup, has_row_within, is_convex_towards
+from .sameness import REACH_IN_NOISE
+
+_REACH, _FIRST_LOOK = 0.1, 2e-5  # of the box: the longest way that is tried, and the first step along it
+_ROWS = 3  # the nearest, which are tried in noise
+# Shares of the way at which a barrier is sought: the middle first, and then ever nearer to the end point.
+_SHARES, _NEARER = (0.45, 0.65, 0.85), 0.6
+_BARRIER = 1.6  # errors of a value: a lower one may be noise
+
+
+@inlined
+def _set_way(lookup: Lookup, point: Point, row: int) -> None:
+    archive = lookup.archive
+    copy(archive.shown[row] if archive.rows[row]["moved"] else archive.tree.points[row], lookup.x)
+    to_nearest_image(archive, lookup.x, point.x)
+    add_scaled(lookup.x, -1.0, point.x, lookup.way)
+
+
+@kernel
+def _value_on_way(lookup: Lookup, evaluator: Evaluator, point: Point, share: float) -> float:
+    move_within_cube(point.x, share, lookup.way, lookup.x)
+    return value_at(evaluator, lookup.x)
+
+
+@kernel
+def falls_to_row(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream) -> bool:
+    """Whether the way to the nearest row leads down from its start, and then is convex. That sets `row`."""
+    archive, error, last = lookup.archive, value_error(evaluator, point.value), point.value
+    if not has_row_within(lookup, point.x, _REACH):
+        return False
+    lookup.row, length = lookup.query.index[0], _FIRST_LOOK
+    if not archive.rows[lookup.row]["isolated"] or point.value < archive.tree.values[lookup.row]:
+        return False
+    _set_way(lookup, point, lookup.row)
+    while length < 0.5 * norm(lookup.way):
+        value = _value_on_way(lookup, evaluator, point, length / norm(lookup.way))
+        if not value <= last + error:
+            return False
+        last, length = value, length * SHRINKAGE
+    return is_convex_towards(lookup, evaluator, point, stream, lookup.row)
+
+
+@inlined
+def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: float) -> bool:
+    for share in _SHARES:
+        if not _value_on_way(lookup, evaluator, point, share) <= ceiling:
+            return False
+    share = _NEARER * _SHARES[0]
+    while share * norm(lookup.way) > evaluator.noise_step:
+        if not _value_on_way(lookup, evaluator, point, share) <= ceiling:
+            return False
+        share *= _NEARER
+    return True
+
+
+@kernel
+def is_dip_beside_row(lookup: Lookup, evaluator: Evaluator, point: Point) -> bool:
+    """Whether nothing but noise parts the point from a row that is no higher. That sets `row`."""
+    archive, query, own = lookup.archive, lookup.query, _BARRIER * value_error(evaluator, point.value)
+    for k in range(nearest(archive.tree, point.x, _ROWS, REACH_IN_NOISE, EVERY_LEAF, query)):
+        lookup.row = query.index[k]
+        barrier = max(own, archive.rows[lookup.row]["f_error"])
+        if archive.rows[lookup.row]["shown_value"] <= point.value + barrier < math.inf:
+            _set_way(lookup, point, lookup.row)
+            if _stays_below(lookup, evaluator, point, point.value + barrier):
+                return True
+    return False

@@ -1,0 +1,70 @@
+"""The points of a run that are worth showing, though they are no rows."""
+
+import math
+
+import numpy as np
+
+from .._arrays import Array
+from .._multistart.frugal.agenda import lowest_first, twins
+from .._multistart.run import Outcome
+from .._objective.evaluator import ROUNDING
+from .._results.result import Result
+from .._runtime.state import State
+
+_ROUNDINGS = 200  # of a row's value, by which a point beside it may be lower
+_BESIDE = 1e-4  # of the box: a search that stands this near to a row or to a candidate adds nothing
+
+
+def _waiting(state: State) -> tuple[Array, Array, Array]:
+    """Points, values, and how far each may be from its minimum."""
+    run, candidates = state.run, state.candidates
+    if candidates is None:
+        return np.zeros((0, state.model.box.dim)), np.zeros(0), np.zeros(0)
+    ends, (points, rows) = lowest_first(candidates), candidates.archive.best()
+    ends = ends[~twins(run, candidates, ends)]
+    return points[ends], rows["shown_value"][ends], rows["x_error"][ends]
+
+
+def _cut_short(state: State) -> list[tuple[float, Array]]:
+    """Where searches stood. Checks are left out, as their candidates still wait."""
+    run, dim = state.run, state.model.box.dim
+    if state.ledger is None:
+        values, points = run.queue.tasks["lowest_value"][: run.queue.count], run.queue.start
+    else:
+        tasks, points = run.batch.tasks[: run.batch.count], run.batch.end
+        is_cut = (tasks["outcome"] == Outcome.CUT_SHORT) & (tasks["candidate"] == 0)
+        values = np.where(is_cut, tasks["value"], math.inf)
+    return [(values[k], points[k, :dim]) for k in np.argsort(values, kind="stable") if values[k] < math.inf]
+
+
+def _is_below_rows(state: State, result: Result) -> bool:
+    """Whether the lowest point seen is so by more than the errors of their values."""
+    run = state.run
+    if not len(result.xl) or not state.model.ranks_by_value:
+        return not len(result.xl) and run.lowest_value < math.inf
+    lowest = state.model.objective.in_own_units(np.array(run.lowest_value))
+    level = (result.funl - result._errors - _ROUNDINGS * ROUNDING * np.abs(result.funl)).min()
+    is_placed = _gaps(state, state.model.box.to_unit(result.xl), run.lowest).min() > state.options.xtol
+    return bool(lowest < level and is_placed)
+
+
+def _gaps(state: State, points: Array, x: Array) -> Array:
+    box = state.model.box
+    moves = points - x[: box.dim]
+    return np.linalg.norm(np.where(box.is_periodic, (moves + 0.25) % 0.5 - 0.25, moves), axis=1)
+
+
+def unchecked(state: State, result: Result) -> tuple[Array, Array]:
+    """As `Result.candidates` and `Result.candidate_values`."""
+    run, box, (points, values, errors) = state.run, state.model.box, _waiting(state)
+    others = [(value, x) for value, x in _cut_short(state) if not value > run.archive.ceiling]
+    rows = box.to_unit(result.xl) if others else points[:0]
+    for value, x in others:
+        if (_gaps(state, np.vstack([rows, points]), x) > _BESIDE).all():
+            points, values, errors = np.vstack([points, x]), np.append(values, value), np.append(errors, 0.0)
+    if run.lowest_value < values.min(initial=math.inf) and _is_below_rows(state, result):
+        is_kept = _gaps(state, points, run.lowest) > np.maximum(3 * errors, 3 * _BESIDE)
+        points = np.vstack([points[is_kept], run.lowest[: box.dim]])
+        values = np.append(values[is_kept], run.lowest_value)
+    order = np.argsort(values, kind="stable")
+    return box.from_unit(points[order]), state.model.objective.in_own_units(values[order])

@@ -1,0 +1,169 @@
+"""The quick check of an end point for a minimum. It hands over what is no plain bowl."""
+
+import math
+from collections.abc import Callable
+
+from ..._archive.archive import NO_ROW
+from ..._archive.chords import falls_to_row, is_dip_beside_row
+from ..._archive.finding import LEVEL, reset
+from ..._archive.sameness import class_ahead
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import TINY
+from ..._objective.evaluator import ROUNDING, value_at
+from ..._objective.gradient import gradient_at
+from ..._objective.noise.level import TYPICAL_WIDTH
+from ..search import joins_on_objective
+from ..searcher import FINE_STEP, Searcher
+from ..solver import Action, Stage
+from .bowl import Bowl, Verdict, examine, softest_curvature
+from .context import Context, suit_noise
+from .curvature import make_isotropic
+from .inspection import inspect_noise
+
+_ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
+_FURTHER = 0.1  # a descent that was not near enough goes on to steps this much shorter
+_CLASS_TOLERANCE = 2e-6  # the value must be right before it can name a class
+_STRICT = 1e-6  # the usual xtol: where rounding blurs a minimum by less, it counts as placed
+_MOST_ERROR = 0.1  # of the box: no row stands for a wider region
+
+
+class Chart(Struct):
+    """How the box or the constraints enter the check by values."""
+
+    bowl: Bowl
+    reset: Callable[[], None] | None
+    find_directions: Callable[[Searcher], int]  # fills the bowl's basis; their number, or -1
+    # Whether what is not free holds the point, given the deviation and whether that is more than rounding.
+    test_holds: Callable[[Searcher, float, bool], Verdict]
+
+
+class Check(Struct):
+    context: Context
+    chart: Chart
+    descend: Action  # begins a descent
+    strict: (
+        Callable[[Searcher], Verdict] | None
+    )  # takes the place of the check by values if there is no noise
+    rounds: int
+    has_inspected: bool
+    has_failed: bool
+
+
+@kernel
+def start_check(check: Check) -> None:
+    check.rounds, check.has_inspected, check.has_failed = 0, False, False
+    if check.chart.reset is not None:
+        check.chart.reset()
+
+
+@kernel
+def _descend(searcher: Searcher, check: Check, tolerance: float) -> Stage:
+    context, point, evaluator = check.context, searcher.point, searcher.evaluator
+    context.tolerance, context.remedies, point.value = tolerance, 0, value_at(evaluator, point.x)
+    if point.value == math.inf:
+        return Stage.FAILED
+    context.is_central = evaluator.least_noise > 0 or tolerance < _STRICT
+    suit_noise(context, point.value)
+    gradient_at(evaluator, point.x, point.value, point.grad)
+    searcher.first_step, searcher.first_share = max(10 * FINE_STEP, 10 * evaluator.noise_step), 1.0
+    return check.descend(searcher)
+
+
+@inlined
+def _by_values(searcher: Searcher, check: Check, noise: float) -> Verdict:
+    chart, bowl, finding = check.chart, check.chart.bowl, searcher.finding
+    deviation, curvature = (
+        max(noise, 0.5 * ROUNDING * abs(searcher.point.value), TINY),
+        check.context.curvature,
+    )
+    if not curvature.exists:
+        make_isotropic(curvature, max(check.context.noise.law.fall, deviation) / TYPICAL_WIDTH**2)
+    bowl.size = chart.find_directions(searcher)
+    if bowl.size < 0:
+        return Verdict.FAILED
+    verdict = examine(searcher, bowl, deviation, noise > 0) if bowl.size else Verdict.PASSED
+    if verdict == Verdict.PASSED:
+        verdict = chart.test_holds(searcher, deviation, noise > 0)
+    least = softest_curvature(bowl, finding.soft)
+    if verdict == Verdict.PASSED:
+        reset(finding)
+        blur = math.sqrt(2 * LEVEL * deviation / least)
+        if noise or blur > _STRICT:
+            finding.x_error, finding.f_error = min(max(blur, _STRICT), _MOST_ERROR), LEVEL * deviation
+            finding.has_bowl = True
+    return verdict
+
+
+@kernel
+def joins_row(searcher: Searcher, context: Context) -> bool:
+    """By a straight way there, which is cheap beside any check."""
+    lookup, evaluator, point = searcher.lookup, searcher.evaluator, searcher.point
+    if searcher.make_feasible is not None:
+        return False  # the way may leave the feasible set
+    if evaluator.least_noise:
+        return is_dip_beside_row(lookup, evaluator, point)
+    return not context.is_settled and falls_to_row(lookup, evaluator, point, searcher.stream)
+
+
+@kernel
+def check_minimum(searcher: Searcher, check: Check) -> Stage:
+    """One round of it."""
+    context, point = check.context, searcher.point
+    noise = suit_noise(context, point.value)
+    if not check.rounds and not check.has_inspected:
+        searcher.lookup.row = class_ahead(searcher.archive, point.x, point.value, searcher.finding.f_error)
+        if searcher.lookup.row != NO_ROW and context.is_settled:
+            is_exact = noise > 0 or context.tolerance <= _CLASS_TOLERANCE
+            return Stage.KNOWN if is_exact else _descend(searcher, check, _CLASS_TOLERANCE)
+        if joins_row(searcher, context):
+            return Stage.KNOWN
+    if not check.has_inspected:
+        check.has_inspected = True
+        is_louder = inspect_noise(searcher, context, False)
+        suit_noise(context, point.value)
+        return Stage.KNOWN if is_louder and joins_row(searcher, context) else Stage.CHECK
+
+    check.rounds += 1
+    if noise or check.strict is None:
+        verdict = _by_values(searcher, check, noise)
+    else:
+        reset(searcher.finding)
+        verdict = check.strict(searcher)
+    if verdict == Verdict.PASSED:
+        return Stage.PASSED
+    if verdict != Verdict.FAILED and check.rounds < (_ROUNDS_IN_NOISE if noise else _ROUNDS):
+        return (
+            Stage.CHECK
+            if verdict == Verdict.AGAIN
+            else _descend(searcher, check, _FURTHER * context.tolerance)
+        )
+    if not check.has_failed:
+        check.has_failed = True
+        if inspect_noise(searcher, context, True):
+            check.rounds = 1
+            return _descend(searcher, check, context.tolerance)
+    context.is_settled = False
+    return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
+
+
+@kernel
+def hand_over(searcher: Searcher, context: Context) -> Stage:
+    """With the value and the gradient, as the next solver expects them."""
+    evaluator, point = searcher.evaluator, searcher.point
+    context.is_central, point.value = False, value_at(evaluator, point.x)
+    if point.value == math.inf:
+        return Stage.FAILED
+    suit_noise(context, point.value)
+    gradient_at(evaluator, point.x, point.value, point.grad)
+    searcher.first_step, searcher.first_share = FINE_STEP, 1.0
+    return Stage.HAND_OVER
+
+
+@kernel
+def joins_in_noise(searcher: Searcher, reach: float) -> bool:
+    """In place of `joins_on_objective`, as a check may have moved the point far."""
+    is_dip = searcher.evaluator.least_noise > 0 and is_dip_beside_row(
+        searcher.lookup, searcher.evaluator, searcher.point
+    )
+    return is_dip or joins_on_objective(searcher, reach)

@@ -1,0 +1,103 @@
+"""The check by values within bounds: which variables are free, and whether the others are firmly held."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from ..._compile.callbacks import bound
+from ..._compile.hints import Integers, Vector
+from ..._compile.jit import kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import clear, copy
+from ..._objective.evaluator import value_at
+from ..searcher import Searcher
+from .bowl import SHORTEST_ARM, Bowl, Verdict
+from .check import Chart
+from .context import Context
+
+_NEARER = 4  # the second step into the box is shorter by this. A slope keeps a quarter of its rise,
+_FIRM = 0.17  # and a parabola a sixteenth; above this share the slope is the larger part
+_RISE, _LEAST_RISE = 100, 40  # deviations: what the longer step aims for, and what will do
+_LONGEST, _TRIES = 0.25, 6
+
+
+class Hold(IntEnum):
+    """Of a variable on a bound."""
+
+    PRESUMED = 0
+    LOOSE = 1  # its slope is too slight to tell, so the quadratic must
+    CONFIRMED = 2  # that has its lowest point outside the box
+
+
+class _Faces(Struct):
+    bowl: Bowl
+    holds: Integers
+
+
+@kernel
+def _reset(faces: _Faces) -> None:
+    for axis in range(len(faces.holds)):
+        faces.holds[axis] = Hold.PRESUMED.value
+
+
+@kernel
+def _find_directions(searcher: Searcher, faces: _Faces) -> int:
+    basis, size, x = faces.bowl.basis, 0, searcher.point.x
+    for axis in range(searcher.dim):
+        if 0 < x[axis] < 1 or faces.holds[axis] == Hold.LOOSE:
+            clear(basis[size])
+            basis[size, axis], size = 1.0, size + 1
+    return size
+
+
+@kernel
+def _settle(x: Vector, deviation: float, faces: _Faces) -> Verdict:
+    """A goal that is outside by more than the noise explains gives the search a new bound."""
+    hessian, verdict = faces.bowl.context.curvature.hessian, Verdict.PASSED
+    for axis in range(len(hessian)):
+        excess, x[axis] = max(-x[axis], x[axis] - 1), min(max(x[axis], 0.0), 1.0)
+        if excess > 0 and 0.5 * hessian[axis, axis] * excess * excess > deviation:
+            verdict = Verdict.AGAIN
+            if faces.holds[axis] == Hold.LOOSE:
+                faces.holds[axis] = Hold.CONFIRMED.value
+    return verdict
+
+
+@kernel
+def _rise_inward(searcher: Searcher, axis: int, length: float) -> float:
+    x = searcher.beside.x
+    copy(searcher.point.x, x)
+    x[axis] = abs(x[axis] - length)
+    return value_at(searcher.evaluator, x) - searcher.point.value
+
+
+@kernel
+def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, faces: _Faces) -> Verdict:
+    verdict, shortest = Verdict.PASSED, max(SHORTEST_ARM, 16 * searcher.evaluator.least_step)
+    for axis in range(searcher.dim):
+        if 0 < searcher.point.x[axis] < 1 or faces.holds[axis] != Hold.PRESUMED:
+            continue
+        length = min(max(shortest, searcher.evaluator.noise_step), _LONGEST)
+        rise = _rise_inward(searcher, axis, length)
+        for _ in range(_TRIES):
+            if not abs(rise) < _LEAST_RISE * deviation or length == _LONGEST:
+                break
+            length = min(length * min(_RISE * deviation / max(abs(rise), deviation), 8.0), _LONGEST)
+            rise = _rise_inward(searcher, axis, length)
+        if _LEAST_RISE * deviation <= rise < math.inf:
+            if _FIRM * rise <= _rise_inward(searcher, axis, length / _NEARER) <= 0.6 * rise:
+                continue
+        if not is_noisy:
+            return Verdict.FAILED
+        faces.holds[axis], verdict = Hold.LOOSE.value, Verdict.AGAIN
+    return verdict
+
+
+def chart_of_box(context: Context) -> Chart:
+    faces, chart = _Faces(), Chart()
+    faces.holds = np.zeros(context.curvature.dim, np.int64)
+    faces.bowl = chart.bowl = Bowl(context)
+    chart.bowl.settle, chart.reset = bound(_settle, faces), bound(_reset, faces)
+    chart.find_directions, chart.test_holds = bound(_find_directions, faces), bound(_test_holds, faces)
+    return chart

@@ -1,0 +1,102 @@
+"""The way back to the feasible set during a descent, where each call of a constraint is dear too.
+
+Normals are measured only on a constraint, and only once there. In between, Broyden's update keeps them.
+"""
+
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.quadratic_program import project
+from ..._linalg.vectors import add_scaled, clear, copy, dot, give_vectors, move_within_cube, norm
+from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure
+from ..sqp.restoration import violation_of
+from ..sqp.subproblem import Sqp, linearise
+
+_STEPS = 10
+_INSIDE = 0.02  # of a violation: a step aims this far inside an inequality, which saves the last few
+_NEAR = 1e-3  # of the box: a constraint this near gets its true normal
+_LEAST_MOVE = 1e-10  # a secant over less would be rounding
+
+
+class Returns(Struct):
+    sqp: Sqp
+    is_on: bool  # a check needs better normals than these
+    has_normals: bool
+    x: Vector  # these two are work space
+    move: Vector
+
+    def __init__(self, sqp: Sqp) -> None:
+        self.sqp = sqp
+        give_vectors(self, sqp.rows.dim, "x", "move")
+
+
+@kernel
+def forget_normals(is_descent: bool, returns: Returns) -> None:
+    """Before a search."""
+    rows, returns.is_on, returns.has_normals = returns.sqp.rows, is_descent, False
+    rows.is_measured = rows.is_linearised = False
+    for row in range(rows.count):
+        clear(rows.normals[row])
+
+
+@kernel
+def _measure_by_secant(returns: Returns, x: Vector) -> bool:
+    rows, kept, move = returns.sqp.rows, returns.sqp.kept_values, returns.move
+    add_scaled(x, -1.0, rows.x, move)
+    if rows.is_measured and norm(move) == 0:
+        return True
+    may_update = rows.is_measured and returns.has_normals and norm(move) > _LEAST_MOVE
+    for row in range(rows.count):
+        kept[row] = rows.values[row]
+    if not measure(rows, x, False):
+        return False
+    for row in range(rows.count if may_update else 0):
+        miss = rows.values[row] - kept[row] - dot(rows.normals[row], move)
+        add_scaled(rows.normals[row], miss / dot(move, move), move, rows.normals[row])
+    return True
+
+
+@inlined
+def _least_slack(rows: ConstraintRows) -> float:
+    """As a distance. Without a normal it tells only whether a row is met."""
+    least = 1.0
+    for row in range(rows.count):
+        slack = min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
+        least = min(least, slack / max(norm(rows.normals[row]), 1e-300))
+    return least
+
+
+@inlined
+def _refresh(returns: Returns) -> bool:
+    returns.has_normals = returns.sqp.rows.is_linearised or add_normals(returns.sqp.rows, False)
+    return returns.has_normals
+
+
+@kernel
+def return_cheaply(x: Vector, returns: Returns) -> bool:
+    """As `restore`. False leaves x to that, at the best place so far."""
+    sqp, rows, tolerance = returns.sqp, returns.sqp.rows, max(NEARLY_MET, returns.sqp.rows.gate.least_step)
+    if not (returns.is_on and _measure_by_secant(returns, x)):
+        return False
+    if not returns.has_normals and _least_slack(rows) <= 0 and not _refresh(returns):
+        return False
+    for _ in range(_STEPS):
+        violation, is_outside = violation_of(sqp, True)
+        if violation <= tolerance and not is_outside:
+            return _least_slack(rows) > _NEAR or _refresh(returns)
+        was_linearised = rows.is_linearised
+        linearise(sqp, x, False, 1.0)
+        for row in range(rows.count):
+            margin = min(_INSIDE * violation, 1e-7, 0.5 * (sqp.program.high[row] - sqp.program.low[row]))
+            sqp.program.low[row] += margin
+            sqp.program.high[row] -= margin
+        clear(sqp.back)
+        is_nearer = project(sqp.program, sqp.back)
+        if is_nearer:
+            move_within_cube(x, min(1.0, 0.5 / norm(sqp.back)), sqp.back, returns.x)
+            is_nearer = _measure_by_secant(returns, returns.x) and violation_of(sqp, False)[0] < violation
+        if is_nearer:
+            copy(returns.x, x)
+        elif was_linearised or not (_measure_by_secant(returns, x) and _refresh(returns)):
+            break
+    return False

@@ -1,0 +1,73 @@
+"""The descent to a root. The usual solver checks it, once the noise is known."""
+
+import math
+
+from ..._compile.jit import kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import dot
+from ..._numerics.sampling import random_direction
+from ..._objective.evaluator import value_at
+from ..._objective.gradient import gradient_at
+from ..marquardt.iteration import RADIUS_FACTOR, Ending
+from ..marquardt.root_descent import RootDescent, begin_descent
+from ..marquardt.rounding import is_placed, is_worth_testing
+from ..searcher import FINE_STEP, Searcher
+from ..solver import Stage
+from .context import Context, remedy, suit_noise
+from .inspection import inspect_noise
+from .secant import Secant, keep_values, refresh, secant_step
+
+_MOST_ERROR = 0.01  # of the box: no end point stands for a wider region
+
+
+class RootSearch(Struct):
+    context: Context
+    descent: RootDescent
+    secant: Secant
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.descent = context, RootDescent(context.noise.evaluator)
+        self.secant = Secant(context, self.descent.marquardt)
+
+
+@kernel
+def begin(searcher: Searcher, own: RootSearch) -> Stage:
+    own.descent.marquardt.tolerance, radius = own.context.tolerance, RADIUS_FACTOR * searcher.first_step
+    stage = begin_descent(searcher.evaluator, searcher.point, own.descent, radius, searcher.capture_reach)
+    keep_values(own.secant)
+    return stage
+
+
+@kernel
+def step(searcher: Searcher, own: RootSearch) -> Stage:
+    context, marquardt, equations = own.context, own.descent.marquardt, own.descent.equations
+    progress, finding, point = marquardt.progress, searcher.finding, searcher.point
+    is_noisy, stage = suit_noise(context, point.value) > 0, secant_step(searcher, own.secant)
+    if stage != Stage.CHECK:
+        return stage
+    is_near = is_worth_testing(equations)
+    is_down = is_near and (marquardt.ending == Ending.CONVERGED or (is_noisy and is_placed(equations)))
+    if not (is_near or progress.is_walled or marquardt.ending == Ending.BROKEN):
+        return Stage.UNWANTED
+    if not is_down and is_near and remedy(searcher, context, True, equations.linear.step):
+        progress.radius, progress.stalls = max(progress.radius, searcher.first_step), 0
+        return refresh(searcher, own.secant)
+    context.is_settled = finding.has_bowl = is_down
+    finding.x_error = min(3 * progress.length, _MOST_ERROR) if is_down and is_noisy else 0.0
+    finding.x_error = max(finding.x_error, min(3 * progress.length, context.tolerance))
+    finding.f_error = 4 * point.value + dot(equations.placement, equations.placement)
+    return Stage.CHECK
+
+
+@kernel
+def check(searcher: Searcher, own: RootSearch) -> Stage:
+    point, finding = searcher.point, searcher.finding
+    random_direction(searcher.stream, searcher.dim, finding.soft)
+    inspect_noise(searcher, own.context, False)
+    own.context.is_central, point.value = False, value_at(searcher.evaluator, point.x)
+    if point.value == math.inf:
+        return Stage.FAILED
+    suit_noise(own.context, point.value)
+    searcher.first_step = max(FINE_STEP, finding.x_error, searcher.evaluator.noise_step)
+    gradient_at(searcher.evaluator, point.x, point.value, point.grad)
+    return Stage.HAND_OVER

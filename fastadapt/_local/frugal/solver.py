@@ -1,0 +1,116 @@
+"""The frugal solver of each kind of problem, put together."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..._compile.callbacks import bound
+from ..._compile.jit import kernel
+from ..._compile.struct import Struct
+from ..._objective.evaluator import Source
+from ..._objective.point import evaluate_point
+from ..bfgs.check import newton_on_axes
+from ..search import Search
+from ..searcher import Searcher
+from ..solver import Action, Solver, Stage
+from ..sqp.kkt import KktCheck
+from ..sqp.subproblem import Sqp
+from . import constrained, descent, fits, roots, strict
+from .bowl import Verdict
+from .check import Chart, Check, check_minimum, hand_over, joins_row, start_check
+from .context import TOLERANCE, Context, Entry, suit_noise
+from .faces import chart_of_box
+
+
+class _Frugal(Struct):
+    context: Context
+    begin: Action
+    start_check: Callable[[], None] | None
+
+
+@kernel
+def _start(searcher: Searcher, own: _Frugal) -> Stage:
+    context, entry = own.context, own.context.entry
+    context.entry, context.tolerance, context.remedies = Entry.DESCENT, TOLERANCE, 0
+    if own.start_check is not None:
+        own.start_check()
+    if entry == Entry.NEXT_SOLVER:
+        return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
+    if entry == Entry.CHECK:
+        return Stage.CHECK
+    step = searcher.evaluator.step
+    context.is_central, context.curvature.updates = False, 0
+    is_noisy = suit_noise(context, searcher.point.value) > 0
+    # A start may have been evaluated in an earlier round, or with differences that the noise has spoilt.
+    if not searcher.evaluator.nfev or (is_noisy and step < 0.1 * searcher.evaluator.step):
+        evaluate_point(searcher.evaluator, searcher.point)
+    return own.begin(searcher) if searcher.point.value < math.inf else Stage.FAILED
+
+
+@kernel
+def _pass(searcher: Searcher) -> Stage:
+    return Stage.PASSED
+
+
+class FrugalSearches(NamedTuple):
+    """One thread's. They share an evaluator, and only one is under way at a time."""
+
+    whole: Search
+    descent: Search  # it ends at a candidate; or it is the whole one, if nothing waits for a check
+    context: Context
+    quick_solvers: int
+
+
+class Parts(NamedTuple):
+    """A descent, and the check that goes with it."""
+
+    context: Context
+    begin: Action
+    step: Action
+    check: Action
+    start_check: Callable[[], None] | None = None
+
+    def solver(self, checks: bool) -> Solver:
+        """Without checks, every end point passes."""
+        own = _Frugal()
+        own.context, own.begin, own.start_check = self.context, self.begin, self.start_check
+        return Solver(bound(_start, own), self.step, self.check if checks else _pass)
+
+
+def _with_check(
+    context: Context, begin: Action, step: Action, chart: Chart, exact: Callable[[Searcher], Verdict] | None
+) -> Parts:
+    check = Check()
+    check.context, check.chart, check.descend, check.strict = context, chart, begin, exact
+    return Parts(context, begin, step, bound(check_minimum, check), bound(start_check, check))
+
+
+def _by_gradient(searcher: Searcher) -> Callable[[Searcher], Verdict] | None:
+    if searcher.evaluator.source == Source.DIFFERENCES:
+        return None
+    check = strict.by_gradient_in_class if searcher.archive.has_classes else strict.by_gradient
+    return bound(check, newton_on_axes(searcher.evaluator))
+
+
+def for_minima(searcher: Searcher, context: Context) -> Parts:
+    own = descent.Descent(context)
+    begin, step = bound(descent.begin, own), bound(descent.step, own)
+    return _with_check(context, begin, step, chart_of_box(context), _by_gradient(searcher))
+
+
+def for_fits(searcher: Searcher, context: Context) -> Parts:
+    own = fits.FitDescent(context)
+    begin, step = bound(fits.begin, own), bound(fits.step, own)
+    return _with_check(context, begin, step, chart_of_box(context), _by_gradient(searcher))
+
+
+def for_roots(searcher: Searcher, context: Context) -> Parts:
+    own = roots.RootSearch(context)
+    return Parts(context, bound(roots.begin, own), bound(roots.step, own), bound(roots.check, own))
+
+
+def under_constraints(sqp: Sqp, context: Context) -> Parts:
+    own, kkt = constrained.ConstrainedDescent(context, sqp), KktCheck(sqp)
+    begin, step = bound(constrained.begin, own), bound(constrained.step, own)
+    chart = constrained.chart_of_constraints(context, kkt)
+    return _with_check(context, begin, step, chart, bound(constrained.by_kkt, kkt))

@@ -1,0 +1,76 @@
+"""Which candidates are checked now: the lowest first, as far as that is worth its price."""
+
+import numpy as np
+
+from ..._archive.selection import Key
+from ..._arrays import Array, Indices, Mask
+from ..run import Origin, Outcome, Run
+from .candidates import QUICK, THOROUGH, Candidates, Fate
+from .merge import settle
+
+_TRIFLE = 300  # a check that costs less than one part in this many of the run so far is made at once
+_LEVERAGE = 1.5  # the best point of all may have its check when the credit covers one part in this many
+_THOROUGH = 15  # times the price of a quick check, until one has been made
+
+
+def _prices(run: Run, candidates: Candidates, has_differences: bool, waiting: Indices) -> Array:
+    """The mean so far, with a guess as the first of them."""
+    dim = run.archive.tree.dim
+    guess = 4 * dim + dim * (dim - 1) / 2 + 4 if has_differences else dim + 6
+    means = (candidates.check_calls + np.array([guess, _THOROUGH * guess])) / (candidates.checks + 1)
+    return np.where(candidates.ends["fate"][waiting] == Fate.HARD, means[THOROUGH], means[QUICK])
+
+
+def twins(run: Run, candidates: Candidates, waiting: Indices) -> Mask:
+    """Under key="value": which of these, given lowest first, have the value of a row or of one before."""
+    if run.archive.key != Key.VALUE:
+        return np.zeros(len(waiting), bool)
+    ends, rows = candidates.archive.rows[waiting], run.archive.rows[: len(run.archive)]
+    values, errors = ends["shown_value"], ends["f_error"]
+    is_twin = np.r_[False, np.diff(values) <= errors[1:] + errors[:-1]][: len(values)]
+    levels = np.r_[-np.inf, np.sort(rows["shown_value"]), np.inf]
+    above = np.searchsorted(levels, values)
+    gaps = np.minimum(levels[above] - values, values - levels[above - 1])
+    return is_twin | (gaps <= errors + rows["f_error"].min(initial=np.inf) if len(rows) else False)
+
+
+def lowest_first(candidates: Candidates) -> Indices:
+    waiting = candidates.waiting()
+    return waiting[np.argsort(candidates.archive.rows["shown_value"][waiting], kind="stable")]
+
+
+def take_stock(run: Run, candidates: Candidates, has_differences: bool) -> None:
+    """After a round: drop the bowls that lie above the window, and price the rest."""
+    waiting = candidates.waiting()
+    ends = candidates.archive.rows[waiting]
+    is_above = (ends["shown_value"] - 10 * ends["f_error"] > run.archive.ceiling) & (ends["has_bowl"] != 0)
+    for end in waiting[is_above]:
+        settle(run, end, Fate.UNWANTED.value, candidates)
+    prices = _prices(run, candidates, has_differences, waiting[~is_above])
+    run.backlog = prices.sum()
+
+
+def due_checks(
+    run: Run, candidates: Candidates, has_differences: bool, most: int, is_forced: bool
+) -> Indices:
+    waiting = lowest_first(candidates)
+    is_twin = twins(run, candidates, waiting)
+    if is_forced or not len(waiting):
+        return (waiting if is_twin.all() else waiting[~is_twin])[:most]
+    prices = _prices(run, candidates, has_differences, waiting)
+    is_due, credit = _TRIFLE * prices <= run.spent, candidates.credit
+    lowest_row = run.archive.rows["shown_value"][: len(run.archive)].min(initial=np.inf)
+    is_best = candidates.archive.rows["shown_value"][waiting[0]] < lowest_row and not is_twin[0]
+    if is_best and prices[0] <= _LEVERAGE * credit:
+        is_due[0], credit = True, credit - prices[0]
+    open_to_credit = np.flatnonzero(~is_due & ~is_twin & (prices <= credit))
+    is_due[open_to_credit[np.cumsum(prices[open_to_credit]) <= credit]] = True
+    return waiting[is_due][:most]
+
+
+def issue_checks(run: Run, ends: Indices) -> None:
+    """As the first tasks of a round, which must have room."""
+    tasks, run.batch.count = run.batch.tasks[: len(ends)], len(ends)
+    tasks["origin"], tasks["outcome"], tasks["candidate"] = Origin.GIVEN, Outcome.PENDING, ends + 1
+    tasks["ticket"] = run.tickets[Origin.GIVEN] + np.arange(len(ends))
+    run.tickets[Origin.GIVEN] += len(ends)

@@ -1,0 +1,140 @@
+"""What a frugal search is told before it starts, and what it reports besides its end point."""
+
+import math
+
+from ..._archive.archive import NO_ROW
+from ..._archive.finding import reset
+from ..._archive.lookup import survey
+from ..._compile.callbacks import bound
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.nearest import NEAR_LEAVES
+from ..._linalg.vectors import copy, scale
+from ..._local.frugal.context import Context, Entry, suit_noise
+from ..._local.frugal.descent import LONGEST_STEP
+from ..._local.frugal.solver import FrugalSearches
+from ..._local.search import Search
+from ..._numerics.sampling import random_direction
+from ..._objective.differences import FORWARD_STEP, use_differences
+from ..._objective.evaluator import value_at
+from ..._objective.noise.level import forget_noise
+from ..run import Outcome, Run
+from ..work import Screen, Worker, draw_start
+from .candidates import Candidates, Fate, slot_of
+
+# Until the minima are known to lie closer, a first step is this share of the box's diagonal.
+_BOLD_STEP = 0.1
+_SPACING_SHARE = 0.2  # and otherwise this share of the way to the second nearest end point
+_HESSIAN_REACH = 0.2  # of the box: at this distance, half of a known Hessian's cross terms are believed
+
+
+class _Briefing(Struct):
+    STATE = ()
+
+    whole: Search
+    descent: Search
+    context: Context
+    screen: Screen
+    quick_solvers: int
+    has_candidates: bool
+    candidates: Candidates
+
+
+@inlined
+def _recall_curvature(briefing: _Briefing, end: int) -> None:
+    curvature, slot = briefing.context.curvature, slot_of(briefing.candidates, end)
+    curvature.exists, width = slot >= 0, curvature.hessian.shape[1]
+    for axis in range(curvature.dim if slot >= 0 else 0):
+        copy(briefing.candidates.curvatures[slot, axis * width : (axis + 1) * width], curvature.hessian[axis])
+
+
+@inlined
+def _start_from_neighbours(briefing: _Briefing) -> None:
+    """Far from its minimum, a Hessian says little more than how the variables differ in scale."""
+    searcher, curvature = briefing.descent.searcher, briefing.context.curvature
+    apart, spacing = survey(searcher.lookup, searcher.point.x, NEAR_LEAVES)
+    searcher.first_step, end = (
+        min(_SPACING_SHARE * spacing, _BOLD_STEP * math.sqrt(searcher.dim)),
+        searcher.lookup.row,
+    )
+    _recall_curvature(briefing, end if end != NO_ROW and searcher.archive.rows[end]["has_bowl"] else NO_ROW)
+    for axis in range(curvature.dim if curvature.exists else 0):
+        own = curvature.hessian[axis, axis]
+        scale(1 / (1 + (apart / _HESSIAN_REACH) ** 2), curvature.hessian[axis], curvature.hessian[axis])
+        curvature.hessian[axis, axis] = own
+
+
+@inlined
+def _take_up_candidate(briefing: _Briefing, end: int) -> None:
+    search, context, archive = briefing.whole, briefing.context, briefing.candidates.archive
+    searcher, finding, noise = search.searcher, search.searcher.finding, context.noise
+    row, note = archive.rows[end], briefing.candidates.ends[end]
+    copy(archive.shown[end] if row["moved"] else archive.tree.points[end], searcher.point.x)
+    searcher.point.value, context.is_settled = row["shown_value"], row["has_bowl"] != 0
+    if not math.isnan(note["noise"]) and not noise.is_system:
+        noise.is_measured, noise.is_rough = True, note["is_rough"] != 0
+        noise.deviation, noise.measured_at = note["noise"], row["shown_value"]
+    _recall_curvature(briefing, end)
+    if suit_noise(context, searcher.point.value):  # a descent keeps the luckiest of its values
+        searcher.point.value = value_at(searcher.evaluator, searcher.point.x)
+    reset(finding)
+    finding.x_error, finding.f_error = row["x_error"], row["f_error"]
+    random_direction(searcher.stream, searcher.dim, finding.soft)
+    is_hard = note["fate"] == Fate.HARD
+    context.entry = Entry.NEXT_SOLVER if is_hard else Entry.CHECK
+    search.last_rank = (len(search.solvers) if is_hard else briefing.quick_solvers) - 1
+    searcher.capture_reach = briefing.descent.searcher.max_reach
+
+
+@kernel
+def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
+    context, searcher = briefing.context, briefing.descent.searcher
+    evaluator, end = searcher.evaluator, run.batch.tasks[place]["candidate"] - 1
+    forget_noise(context.noise)
+    context.entry, context.is_central, context.by_values = Entry.DESCENT, False, False
+    context.curvature.exists, context.curvature.updates, evaluator.lowest_value = False, 0, math.inf
+    if context.prepare is not None:
+        context.prepare(end < 0)
+    if end >= 0:
+        _take_up_candidate(briefing, end)
+        return Outcome.PENDING
+    if not suit_noise(context, math.inf):
+        use_differences(evaluator, False, FORWARD_STEP)
+    outcome = draw_start(run, searcher, briefing.screen, place)
+    if briefing.has_candidates and outcome == Outcome.PENDING:
+        _start_from_neighbours(briefing)
+    return outcome
+
+
+@kernel
+def _note(run: Run, place: int, outcome: Outcome, briefing: _Briefing) -> None:
+    batch, task, noise = run.batch, run.batch.tasks[place], briefing.context.noise
+    evaluator, curvature = noise.evaluator, briefing.context.curvature
+    task["noise"] = noise.deviation if noise.is_measured else math.nan
+    task["is_rough"], task["has_hunted"] = noise.is_rough, noise.has_hunted
+    has_ended = outcome == Outcome.FOUND or outcome == Outcome.POSTPONED
+    task["has_curvature"], width = (
+        has_ended and briefing.has_candidates and curvature.exists,
+        len(evaluator.lowest),
+    )
+    for axis in range(curvature.dim if task["has_curvature"] else 0):
+        copy(curvature.hessian[axis], batch.curvature[place, axis * width : (axis + 1) * width])
+    if outcome == Outcome.CUT_SHORT:
+        task["value"] = evaluator.lowest_value
+        copy(evaluator.lowest, batch.end[place])
+
+
+def frugal_worker(searches: FrugalSearches, screen: Screen, candidates: Candidates | None) -> Worker:
+    worker, briefing = Worker(searches.whole, screen), _Briefing()
+    briefing.whole, briefing.descent, briefing.context, briefing.quick_solvers = searches
+    briefing.screen, briefing.has_candidates = screen, candidates is not None
+    if candidates is not None:
+        briefing.candidates = candidates
+        searcher = searches.descent.searcher
+        searcher.max_reach = LONGEST_STEP * math.sqrt(searcher.dim) / 2
+    worker.descent, worker.draw, worker.note = (
+        searches.descent,
+        bound(_draw, briefing),
+        bound(_note, briefing),
+    )
+    return worker

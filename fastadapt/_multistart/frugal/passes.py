@@ -1,0 +1,46 @@
+"""How a frugal round keeps to `max_evals` and loses nothing, whatever the workers.
+
+It goes in passes. In each, the first unfinished tasks share what is left, and one that uses up its share
+pauses until the next. So the budget decides where a run stops, and nothing else about it.
+"""
+
+import numpy as np
+
+from ..._arrays import Indices, Table
+from ..._objective.evaluator import UNLIMITED
+from ..run import Batch, Outcome, Run
+
+_SEARCHES_A_SHARE = 4  # so that the tasks of a pass seldom pause, and the last calls all go to one
+_FIRST_GUESS = 10  # prices a search, in gradients, until one has been made
+
+
+def clear_counts(batch: Batch) -> None:
+    """Of a round that has just been filled."""
+    tasks = batch.tasks[: batch.count]
+    tasks["nfev"] = tasks["ncev"] = tasks["allowance"] = 0
+
+
+def _tasks(run: Run) -> Table:
+    return run.batch.tasks[: run.batch.count]
+
+
+def unfinished(run: Run) -> Indices:
+    outcomes = _tasks(run)["outcome"]
+    return np.flatnonzero((outcomes == Outcome.PENDING) | (outcomes == Outcome.CUT_SHORT))
+
+
+def allot(run: Run, budget: int) -> Indices:
+    """Set the allowances of the next pass, and return its tasks; none if all are done or nothing is left."""
+    tasks, places = _tasks(run), unfinished(run)
+    if budget == UNLIMITED:
+        tasks["allowance"][places] = UNLIMITED
+        return places
+    so_far = np.maximum(tasks["nfev"], tasks["ncev"])[places]
+    finished = (getattr(run, n) + int(tasks[n].sum() - tasks[n][places].sum()) for n in ("nfev", "ncev"))
+    left = budget - max(finished) - int(so_far.sum())
+    if left <= 0:
+        return places[:0]
+    price = run.spent / run.nlocal if run.nlocal else _FIRST_GUESS * (run.archive.tree.dim + 1)
+    places = places[: max(int(left / max(_SEARCHES_A_SHARE * price, 1)), 1)]
+    tasks["allowance"][places] = so_far[: len(places)] + left // max(len(places), 1)
+    return places

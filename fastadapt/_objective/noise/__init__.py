@@ -1,0 +1,1 @@
+"""Noise: the part of a function's values that says nothing of its shape."""

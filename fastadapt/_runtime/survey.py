@@ -1,0 +1,113 @@
+"""Before the first round: is the function noisy?"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import Array
+from .._linalg.vectors import new_vectors
+from .._local.searcher import Searcher
+from .._numerics.sampling import Stream, random_direction, uniform_point
+from .._objective.evaluator import ROUNDING, Source
+from .._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw, assume_noise, hunt, measure
+from .._objective.objective import Objective
+from .._objective.values import own_value
+
+_TRIES = 4  # to draw a point at which the function is defined
+_FINEST = 1e-11  # of the box: the spacing of a first glance
+_LINES = 3  # along which a compiled model is searched for jumps
+_LEAST_BUDGET = 40  # calls: fewer are better spent on a descent
+
+
+class Survey:
+    """It fills in the law. A function without noise pays four calls, and a compiled one no compiling."""
+
+    def __init__(self, objective: Objective, searcher: Searcher, law: NoiseLaw, is_wanted: bool) -> None:
+        self.objective, self.searcher, self.law, self._is_wanted = objective, searcher, law, is_wanted
+        self._stream, (self._x, self._way, self._other) = Stream(), new_vectors(3, searcher.dim)
+
+    @functools.cached_property
+    def _noise(self) -> Noise:
+        return Noise(self.searcher.evaluator, self.law, self.objective.is_ordered)
+
+    def _value_beside(self, length: float) -> float:
+        np.add(self._x, length * self._way, self._other)
+        return own_value(self.searcher.evaluator, self._other)
+
+    def _draw(self) -> float:
+        """A point, with a direction that leads into the box. Returns its value."""
+        dim, value = self.searcher.dim, math.inf
+        for _ in range(_TRIES):
+            uniform_point(self._stream, dim, self._x)
+            random_direction(self._stream, dim, self._way)
+            np.copysign(self._way, 0.5 - self._x, self._way)
+            if (value := self._value_beside(0.0)) < math.inf:
+                break
+        return value
+
+    def _looks_smooth(self, value: float) -> bool:
+        """Near values must differ, and lie on a line."""
+        spacing = max(_FINEST, 16 * self.searcher.evaluator.least_step)
+        near, middle, far = (self._value_beside(spacing * place) - value for place in (1.0, 2.3, 4.0))
+        allowed = 0.01 * abs(far) + 25 * ROUNDING * abs(value)
+        return far != 0 and max(abs(near - far / 4), abs(middle - 2.3 * far / 4)) <= allowed
+
+    def _take_scale(self, value: float) -> None:
+        change = abs(self._value_beside(FAR) - value) * TYPICAL_WIDTH / FAR
+        self.law.fall = max(self.law.fall, change if change < math.inf else 0.0)
+
+    def _keep(self, value: float) -> None:
+        noise, law = self._noise, self.law
+        if noise.is_measured and noise.deviation > law.high:
+            law.high_value, law.high, law.is_rough = value, noise.deviation, noise.is_rough
+            law.shape[:] = noise.shape[: len(law.shape)]
+
+    def take(self, stream_key: int) -> None:
+        objective, law, evaluator = self.objective, self.law, self.searcher.evaluator
+        is_exact = objective.source == Source.TAPE or is_built_in(objective.func) or not self._is_wanted
+        if not self.searcher.dim or (not law.high and (law.is_given or is_exact)):
+            return
+        self._stream.state = ~stream_key
+        if evaluator.allowance < _LEAST_BUDGET or (value := self._draw()) == math.inf:
+            return
+        with self._evaluator_as_it_was():
+            if not law.is_given and not self._looks_smooth(value):
+                measure(self._noise, self._x, value, self._stream)
+                self._keep(value)
+            for line in range(_LINES if objective.has_inner_solver and not law.is_given else 0):
+                value = self._draw() if line else value
+                if not law.is_noisy and value < math.inf:
+                    self._take_scale(value)
+                    hunt(self._noise, self._x, value, self._way, 2)
+                    self._keep(value)
+            if law.is_noisy and value < math.inf:
+                self._take_scale(value)
+                law.fall += 10 * assume_noise(self._noise, value)
+
+    @contextlib.contextmanager
+    def _evaluator_as_it_was(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self.searcher.evaluator.noise = self.searcher.evaluator.least_noise = 0.0
+
+    def deviation_at(self, x: Array, value: float) -> float:
+        """For a check that is about to complain: measured afresh, jumps too, unless it was given."""
+        noise, objective = self._noise, self.objective
+        if self.law.is_given or objective.source == Source.TAPE or is_built_in(objective.func):
+            return self.law.high
+        with self._evaluator_as_it_was():
+            self._x[:], noise.is_measured = x, False
+            np.copysign(self._way + 1e-3 * (x > 0), 0.5 - x, self._way)
+            measure(noise, self._x, value, self._stream)
+            if not noise.is_measured and (objective.has_inner_solver or not objective.is_compiled):
+                self._take_scale(value)
+                hunt(noise, self._x, value, self._way, 2)
+        return max(noise.deviation if noise.is_measured else 0.0, self.law.high)
+
+
+def is_built_in(func: object) -> bool:
+    return str(getattr(func, "__module__", "")).startswith("fastadapt.problems")
