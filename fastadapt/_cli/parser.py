@@ -170,7 +170,7 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         _add_single_flags(parsers[name])
     _add_grid_flags(parsers["sweep"], "+", (*RULES, "none"))
     parsers["sweep"].add_argument("--out", metavar="FILE", help="write a row for each run to a .csv file")
-    _add_grid_flags(parsers["compare"], "*", RULES)
+    _add_grid_flags(parsers["compare"], "*", [name for name in RULES if name != "unexplored"])
     for name in ("show", "plot"):
         parsers[name].add_argument("file", metavar="FILE", help="a saved result or a checkpoint")
     for name in (*_RUNS, "show"):

@@ -102,6 +102,7 @@ class ProblemKind(Model):
         whole = descent = self._search(searcher, sqp, [parts.solver(checks=True)])
         if guide is not archive:
             descent = Search(Searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
+            descent.looks_up = False
             if sqp is not None:
                 constrain(descent.searcher, sqp)
         return FrugalSearches(whole, descent, context, self.quick_solvers)

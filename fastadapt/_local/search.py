@@ -32,13 +32,14 @@ class Search(Struct):
     last_rank: int  # that may work on this search
     restarts: int
 
+    looks_up: bool  # whether its end point is known. A descent to a candidate leaves that to the merge
     joins_a_row: Barrier | None  # whether a point that has passed is one with a row within this reach
     describe: Callable[[Searcher], None] | None  # adds to the finding of a new minimum
     commit: Callable[[], None] | None  # see `pausing`
 
     def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: Barrier | None) -> None:
         self.searcher, self.solvers, self.joins_a_row = searcher, tuple(solvers), joins_a_row
-        self.start, self.last_rank = Point(searcher.dim), len(solvers) - 1
+        self.start, self.last_rank, self.looks_up = Point(searcher.dim), len(solvers) - 1, True
 
 
 @kernel
@@ -103,8 +104,10 @@ def _take_step(search: Search) -> Stage:
     if search.stage == Stage.DESCENT:
         to_canonical(searcher.archive, searcher.point.x)
         stage = search.solvers[search.rank].step(searcher)
-        if stage == Stage.CHECK and is_known(
-            searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False
+        if (
+            stage == Stage.CHECK
+            and search.looks_up
+            and is_known(searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False)
         ):
             return Stage.KNOWN
         return stage

@@ -27,7 +27,7 @@ _TAPE_SHARE_OF_VALUE, _TAPE_SHARE_OF_SPREAD = 1e-12, 1e-10  # a tape rounds diff
 _STEP, _LONGER = 1e-5, 10  # differences count as evidence only where they agree at two steps
 _LONGEST_STEP, _NOISE_SHARE = 0.01, 1e-3  # noise lengthens the first, until it is this share of the change
 _DEVIATIONS, _NOISY_ERROR = 10, 0.2  # in noise, the gradient itself may be off by this share
-_TRAPEZOID_ERROR = 1e-5  # of the sum of the changes that each variable makes; the rule errs by far less
+_TRAPEZOID_ERROR = 1e-4  # of the sum of the changes that each variable makes; the rule errs by far less
 _GRADIENT_ERROR = 1e-3  # far above the error of differences, and far below that of a wrong formula
 
 
@@ -117,7 +117,12 @@ def agrees_on_a_step(
     if here is None:
         return True
     random_direction(stream, evaluator.dim, move)
-    move[:] = np.copysign(_step_in(noise, here[1]) * move, 0.5 - x) * (move != 0)
+    # Each variable is to make a like change, so that a large slope does not hide an error in a small one.
+    step, sizes = _step_in(noise, here[1]), np.abs(here[1]).max(axis=0)
+    plain = np.max(1e3 * ROUNDING * np.abs(here[0]) / _TRAPEZOID_ERROR + noise / _NOISE_SHARE)
+    change = max(step * sizes.min(initial=math.inf, where=sizes > 0), plain)
+    lengths = np.divide(change, sizes, out=np.full(len(sizes), step), where=change < step * sizes)
+    move[: len(sizes)] = np.copysign((0.5 + np.abs(move[: len(sizes)])) * lengths, 0.5 - x[: len(sizes)])
     there = given_slopes(objective, evaluator, x + move)
     if there is None:
         return False

@@ -125,6 +125,8 @@ def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
 def add_normals(rows: ConstraintRows, is_central: bool) -> bool:
     """At the point that was just measured without them. Forward differences then take no call there."""
     first, rows.calls = len(rows.matrix), 0
+    if is_refused(rows.gate, rows.gate.ncev):
+        return False
     write_user_x(rows.mapper, rows.x)
     _fill_linear_normals(rows)
     for evaluator in rows.functions:

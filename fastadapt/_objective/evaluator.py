@@ -202,7 +202,7 @@ def is_refused(evaluator: Evaluator, count: int) -> bool:
     if evaluator.poll_due:
         evaluator.poll_due = False
         call_python(evaluator.poll_hook)
-    if evaluator.halt or count >= evaluator.allowance:
+    if evaluator.halt or evaluator.stopped or count >= evaluator.allowance:
         evaluator.stopped = True
         return True
     return False

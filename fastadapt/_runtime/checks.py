@@ -122,22 +122,22 @@ def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int
     return wrong
 
 
-def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> str:
-    """Give up a wrong tape, survey the noise, refuse a box that is too short, and warn of a wrong derivative.
+def check_tape(objective: Objective, searcher: Searcher, stream_key: int, budget: int) -> None:
+    """Give up a wrong one."""
+    searcher.stream.state, searcher.evaluator.allowance = stream_key, budget
+    count = max(min(TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1)
+    if fault := tape_fault(objective, searcher.evaluator, _points(searcher, count)):
+        objective.give_up_tape(fault)
 
-    Returns what the result must say of that.
-    """
+
+def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> str:
+    """Refuse a box that is too short, and warn of a wrong derivative. Returns what the result must say."""
     searcher, evaluator, objective = survey.searcher, survey.searcher.evaluator, model.objective
     searcher.stream.state, evaluator.allowance = stream_key, budget
     if budget >= _BUDGET_SHARE * 2 * objective.box.is_periodic.sum():
         _check_periods(survey)
-    if objective.source == Source.TAPE:
-        count = max(min(TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1)
-        if fault := tape_fault(objective, evaluator, _points(searcher, count)):
-            objective.give_up_tape(fault)
     if objective.is_compiled and objective.source != Source.TAPE and budget >= _BUDGET_SHARE * len(_FENCES):
         _check_fence(searcher)
-    survey.take(stream_key)
     fault = _gradient_fault(survey) if objective.gradient == "user" else ""
     if fault:
         warnings.warn(f"jac: {fault}; mend it, or leave jac out", RuntimeWarning, stacklevel=11)

@@ -10,12 +10,12 @@ from .._multistart.frugal.passes import allot, unfinished
 from .._multistart.schedule import end_round, plan_round, run_rounds
 from .._multistart.work import set_aside, take_turn, work
 from .._objective.evaluator import Source
-from .checks import check_functions
+from .checks import check_functions, check_tape
 from .interrupts import InterruptGuard
 from .remote import Remote
 from .serial import Serial
 from .state import State
-from .survey import Survey
+from .survey import Survey, needs_survey
 from .threads import Threads
 from .workers import fit_for
 
@@ -60,18 +60,32 @@ class Engine:
             state.began += time.monotonic() - began
 
     def check(self, budget: int) -> None:
-        """Measure the noise, and test the derivatives against the values, in at most so many evaluations."""
-        state, searcher = self.state, self.backend.searcher
-        law = state.new_law() if state.ledger is None else state.ledger.law
+        """Test the tape, survey the noise, and test any derivatives, in at most this many evaluations."""
+        state, backend, searcher, key = (
+            self.state,
+            self.backend,
+            self.backend.searcher,
+            self.state.run.stream_key,
+        )
+        objective, law = state.model.objective, state.new_law() if state.ledger is None else state.ledger.law
         searcher.evaluator.lowest_value = math.inf
 
         def test() -> None:
-            survey = Survey(state.model.objective, searcher, law, is_wanted=not state.options.prove)
-            state.warning = check_functions(state.model, survey, state.run.stream_key, budget)
+            state.warning = check_functions(state.model, Survey(objective, searcher, law), key, budget)
 
-        if self.backend.perform(test):
+        if objective.source == Source.TAPE and not backend.perform(
+            lambda: check_tape(objective, searcher, key, budget)
+        ):
+            return
+        if (
+            needs_survey(objective, law, budget)
+            and not state.options.prove
+            and not backend.survey(law, key, budget)
+        ):
+            return
+        if backend.perform(test):
             with self.guard:
-                state.count(*self.backend.stray_counts())
+                state.count(*backend.stray_counts())
                 state.note_lowest(searcher.evaluator)
                 state.is_checked = True
                 if law.is_noisy and state.ledger is None:

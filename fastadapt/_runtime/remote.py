@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._archive.archive import Archive, Settings
-from .._arrays import Arrays, Header, Indices
+from .._arrays import Array, Arrays, Header, Indices
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._multistart.frugal.ledger import Ledger
@@ -33,6 +33,8 @@ _PARTS_PER_WORKER = 4  # so that one slow part leaves the others something to do
 class _Answer(NamedTuple):
     columns: Arrays
     paused: dict[int, Paused]  # by their places in the part
+    law: tuple[Header, Arrays] | None  # these two serve a survey
+    lowest: tuple[float, Array]
     seconds: float
     stray_counts: Indices
     error: bytes | None
@@ -62,34 +64,47 @@ def _new_backend(replica: _Replica, notes: tuple[Header, Arrays] | None) -> Seri
     return Serial(run, replica.model, method, ledger, replica.is_late)
 
 
-def _work_on_part(
-    replica: _Replica, number: int, state: bytes, part: Arrays, paused: dict[int, Paused], time_left: float
+def _work_on_part(backend: Serial, part: Arrays, paused: dict[int, Paused]) -> None:
+    backend.run.batch.restore(part)
+    backend.paused = paused
+    backend.work(np.arange(backend.run.batch.count))
+
+
+def _survey(backend: Serial, stream_key: int, budget: int) -> None:
+    assert backend.ledger is not None
+    backend.searcher.evaluator.lowest_value = math.inf
+    backend.survey(backend.ledger.law, stream_key, budget)
+
+
+def _serve(
+    replica: _Replica, number: int, state: bytes, time_left: float, job: Callable[..., None], *args: object
 ) -> _Answer:
-    replica.deadline = time.monotonic() + time_left
-    remark = ""
+    """Bring the copy up to date, and do a job on it."""
+    replica.deadline, remark, error = time.monotonic() + time_left, "", None
     if replica.backend is None:
         remark = replica.fingerprint.check(replica.model)
         replica.backend = _new_backend(replica, pickle.loads(state)[3])
-    backend, run, error = replica.backend, replica.backend.run, None
+    backend, run, ledger = replica.backend, replica.backend.run, replica.backend.ledger
     if replica.round != number:
         scalars, archive, memory, notes = pickle.loads(state)
         run.assign(scalars)
         run.archive.restore(**archive)
         backend.method.memory.refill(*memory)
-        if backend.ledger is not None:
-            backend.ledger.restore(*notes)
+        if ledger is not None:
+            ledger.restore(*notes)
         replica.round = number
-    run.batch.restore(part)
-    backend.paused = paused
-    began = time.perf_counter()
+    began, evaluator = time.perf_counter(), backend.searcher.evaluator
     try:
-        backend.work(np.arange(run.batch.count))
+        job(backend, *args)
     except Exception as raised:
         error = pack_error(raised)
     finally:
         backend.stop_ticker()
-    seconds = time.perf_counter() - began
-    return _Answer(run.batch.snapshot(), backend.paused, seconds, backend.stray_counts(), error, remark)
+    seconds, lowest = time.perf_counter() - began, (evaluator.lowest_value, evaluator.lowest)
+    law = (ledger.law.scalars(), ledger.law.arrays()) if job is _survey and ledger is not None else None
+    return _Answer(
+        run.batch.snapshot(), backend.paused, law, lowest, seconds, backend.stray_counts(), error, remark
+    )
 
 
 class Remote(Serial):
@@ -99,7 +114,7 @@ class Remote(Serial):
         replica = _Replica(
             self.model, state.options.method, self.run.archive.settings, Fingerprint(self.model)
         )
-        self._calls = TaskQueue(workers, _work_on_part, replica)
+        self._calls = TaskQueue(workers, _serve, replica)
         self._round, self._task_time = 0, _LEAST_PART_TIME
         self._stray = np.zeros(4, np.int64)
 
@@ -114,32 +129,58 @@ class Remote(Serial):
         count = min(math.ceil(max(count, total / _MOST_PART_TIME)), len(pending))
         return [np.flatnonzero(np.isin(chunks, pending[first::count])) for first in range(count)]
 
-    def work(self, places: Indices | None = None) -> bool:
+    def _share_state(self) -> object:
         self.stop_ticker()  # a process pool may be about to fork
-        run, calls = self.run, self._calls
-        self._round += 1
-        memory = self.method.memory.scalars(), self.method.memory.arrays()
-        notes = self.ledger and self.ledger.snapshot()
-        state = calls.share(pickle.dumps((run.scalars(), run.archive.snapshot(), memory, notes)))
-        parts, times = self._parts(places), []
+        run, memory, self._round = self.run, self.method.memory, self._round + 1
+        notes = None if self.ledger is None else self.ledger.snapshot()
+        state = run.scalars(), run.archive.snapshot(), (memory.scalars(), memory.arrays()), notes
+        return self._calls.share(pickle.dumps(state))
+
+    def _pass_on(self, answer: _Answer) -> None:
+        if answer.remark:
+            warnings.warn(answer.remark, RuntimeWarning, stacklevel=3)
+        if answer.error is not None:
+            raise unpack_error(answer.error)
+
+    def survey(self, law: NoiseLaw, stream_key: int, budget: int) -> bool:
+        """A plain Python objective may be meant to run only on the workers."""
+        if self.ledger is None or self.model.objective.is_compiled:
+            return super().survey(law, stream_key, budget)
+        state, evaluator = self._share_state(), self.searcher.evaluator
+        self._calls.order(
+            None, self._round, state, self._time_left(), _survey, stream_key, budget - evaluator.nfev
+        )
+        for _, future in self._calls.answers(self.tick):
+            answer = future.result()
+            evaluator.nfev, evaluator.njev, evaluator.ncev, evaluator.n_nonfinite = (
+                answer.stray_counts + super().stray_counts()
+            )
+            evaluator.lowest_value, evaluator.lowest[:] = answer.lowest
+            self._pass_on(answer)
+            if answer.law is not None:
+                law.refill(*answer.law)
+            return self._time_left() > 0
+        return False
+
+    def work(self, places: Indices | None = None) -> bool:
+        run, state, parts, times = self.run, self._share_state(), self._parts(places), []
         for part in parts:
             waiting = {k: self.paused[place] for k, place in enumerate(part.tolist()) if place in self.paused}
-            calls.order(part, self._round, state, run.batch.snapshot(part), waiting, self._time_left())
-        for part, future in calls.answers(self.tick):
-            columns, paused, seconds, stray, error, remark = future.result()
-            self.paused.update({int(part[k]): search for k, search in paused.items()})
+            self._calls.order(
+                part, self._round, state, self._time_left(), _work_on_part, run.batch.snapshot(part), waiting
+            )
+        for part, future in self._calls.answers(self.tick):
+            answer = future.result()
+            self.paused.update({int(part[k]): search for k, search in answer.paused.items()})
             for name in reversed(run.batch.COLUMNS):  # outcomes last, in case of Ctrl-C
-                getattr(run.batch, name)[part] = columns[name]
+                getattr(run.batch, name)[part] = answer.columns[name]
             for place in (
-                part[columns["tasks"]["outcome"] != Outcome.CUT_SHORT].tolist() if self.paused else ()
+                self.paused.keys() & part[run.batch.tasks["outcome"][part] != Outcome.CUT_SHORT].tolist()
             ):
-                self.paused.pop(place, None)
-            self._stray += stray
-            if remark:
-                warnings.warn(remark, RuntimeWarning, stacklevel=2)
-            if error is not None:
-                raise unpack_error(error)
-            times.append(seconds / len(part))
+                del self.paused[place]
+            self._stray += answer.stray_counts
+            self._pass_on(answer)
+            times.append(answer.seconds / len(part))
         if times:
             self._task_time = max(float(np.median(times)), 1e-9)
         if places is not None:

@@ -14,7 +14,9 @@ from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
 from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
 from .._objective.evaluator import Evaluator
+from .._objective.noise.level import NoiseLaw
 from .interrupts import installed_guard
+from .survey import Survey
 
 TICK = 0.05  # seconds: Ctrl-C then seems to act at once
 
@@ -107,6 +109,11 @@ class Serial:
         self.start_ticker()
         self.call(self.worker, action)
         return not self.searcher.evaluator.halt
+
+    def survey(self, law: NoiseLaw, stream_key: int, budget: int) -> bool:
+        """Fill in what a run knows of the noise at first; False if it was halted."""
+        self.searcher.evaluator.allowance = budget
+        return self.perform(lambda: Survey(self.model.objective, self.searcher, law).take(stream_key))
 
     def work(self, places: Indices | None = None) -> bool:
         """Perform the round's pending tasks, or these of a frugal round; False if it was halted."""

@@ -25,8 +25,8 @@ _LEAST_BUDGET = 40  # calls: fewer are better spent on a descent
 class Survey:
     """It fills in the law. A function without noise pays four calls, and a compiled one no compiling."""
 
-    def __init__(self, objective: Objective, searcher: Searcher, law: NoiseLaw, is_wanted: bool) -> None:
-        self.objective, self.searcher, self.law, self._is_wanted = objective, searcher, law, is_wanted
+    def __init__(self, objective: Objective, searcher: Searcher, law: NoiseLaw) -> None:
+        self.objective, self.searcher, self.law = objective, searcher, law
         self._stream, (self._x, self._way, self._other) = Stream(), new_vectors(3, searcher.dim)
 
     @functools.cached_property
@@ -66,12 +66,9 @@ class Survey:
             law.shape[:] = noise.shape[: len(law.shape)]
 
     def take(self, stream_key: int) -> None:
-        objective, law, evaluator = self.objective, self.law, self.searcher.evaluator
-        is_exact = objective.source == Source.TAPE or is_built_in(objective.func) or not self._is_wanted
-        if not self.searcher.dim or (not law.high and (law.is_given or is_exact)):
-            return
+        objective, law = self.objective, self.law
         self._stream.state = ~stream_key
-        if evaluator.allowance < _LEAST_BUDGET or (value := self._draw()) == math.inf:
+        if (value := self._draw()) == math.inf:
             return
         with self._evaluator_as_it_was():
             if not law.is_given and not self._looks_smooth(value):
@@ -97,11 +94,12 @@ class Survey:
     def deviation_at(self, x: Array, value: float) -> float:
         """For a check that is about to complain: measured afresh, jumps too, unless it was given."""
         noise, objective = self._noise, self.objective
-        if self.law.is_given or objective.source == Source.TAPE or is_built_in(objective.func):
+        if self.law.is_given or _is_exact(objective):
             return self.law.high
         with self._evaluator_as_it_was():
             self._x[:], noise.is_measured = x, False
-            np.copysign(self._way + 1e-3 * (x > 0), 0.5 - x, self._way)
+            random_direction(self._stream, self.searcher.dim, self._way)
+            np.copysign(self._way, 0.5 - x, self._way)
             measure(noise, self._x, value, self._stream)
             if not noise.is_measured and (objective.has_inner_solver or not objective.is_compiled):
                 self._take_scale(value)
@@ -109,5 +107,12 @@ class Survey:
         return max(noise.deviation if noise.is_measured else 0.0, self.law.high)
 
 
-def is_built_in(func: object) -> bool:
-    return str(getattr(func, "__module__", "")).startswith("fastadapt.problems")
+def _is_exact(objective: Objective) -> bool:
+    is_built_in = str(getattr(objective.func, "__module__", "")).startswith("fastadapt.problems")
+    return is_built_in or objective.source == Source.TAPE
+
+
+def needs_survey(objective: Objective, law: NoiseLaw, budget: int) -> bool:
+    """Noise that was given still needs the function's scale beside it."""
+    is_open = law.is_noisy or not (law.is_given or _is_exact(objective))
+    return is_open and objective.box.dim > 0 and budget >= _LEAST_BUDGET

@@ -13,7 +13,7 @@ from ..problems._catalogue import CATALOGUE
 from .outcome import Row
 from .sweep import sweep
 
-PUBLISHED_RULES = [name for name in RULES if name != "auto"]
+PUBLISHED_RULES = [name for name in RULES if name not in ("auto", "unexplored")]
 _COUNTS = {"of": "n_minima", "FC": "nfev", "GC": "njev", "searches": "nlocal"}
 
 # TML searches only from a sample that is lower than its neighbours. It reaches high minima so seldom that

@@ -14,13 +14,32 @@ from .case import Case
 
 HIMMELBLAU_MINIMA = ((3, 2), (-2.805118, 3.131313), (-3.779310, -3.283186), (3.584428, -1.848127))
 
-# Thousands of hare and lynx pelts that the Hudson's Bay Company bought, from 1900 to 1920.
-_PELTS = np.array(
-    [
-        [300, 472, 702, 774, 363, 206, 181, 214, 220, 254, 271, 403, 570, 766, 523, 195, 112, 76, 146, 162, 247],
-        [40, 61, 98, 352, 594, 417, 190, 130, 83, 91, 74, 80, 123, 195, 457, 511, 297, 158, 97, 101, 86],
-    ]
-) / 10  # fmt: skip
+# Hundreds of hare and lynx pelts that the Hudson's Bay Company bought, from 1900 to 1920.
+_HARES = (
+    300,
+    472,
+    702,
+    774,
+    363,
+    206,
+    181,
+    214,
+    220,
+    254,
+    271,
+    403,
+    570,
+    766,
+    523,
+    195,
+    112,
+    76,
+    146,
+    162,
+    247,
+)
+_LYNXES = 40, 61, 98, 352, 594, 417, 190, 130, 83, 91, 74, 80, 123, 195, 457, 511, 297, 158, 97, 101, 86
+_PELTS = np.array([_HARES, _LYNXES]) / 10  # in thousands
 
 
 def hashed(x: Any) -> float:

@@ -82,6 +82,7 @@ def test_a_search_that_another_release_paused_starts_again(tmp_path):
     assert_identical(fastadapt.solve(**call, checkpoint=path), fastadapt.solve(**call))
 
 
-def test_a_lower_budget_holds_for_a_paused_search(tmp_path):
+def test_a_paused_search_does_not_go_on_under_a_budget_that_is_spent(tmp_path):
     interrupted(path := tmp_path / "run.npz")
-    assert fastadapt.solve(himmelblau, HIMMELBLAU_BOX, checkpoint=path, max_evals=10).nfev <= 10
+    spent = fastadapt.load(path).nfev
+    assert fastadapt.solve(himmelblau, HIMMELBLAU_BOX, checkpoint=path, max_evals=10).nfev == spent > 10

@@ -24,6 +24,7 @@ from .inspection import inspect_noise
 _ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
 _FURTHER = 0.1  # a descent that was not near enough goes on to steps this much shorter
 _CLASS_TOLERANCE = 2e-6  # the value must be right before it can name a class
+_STILL_TO_FALL = 100  # times the error that a first descent reckons with, which soft directions exceed
 _STRICT = 1e-6  # the usual xtol: where rounding blurs a minimum by less, it counts as placed
 _MOST_ERROR = 0.1  # of the box: no row stands for a wider region
 
@@ -112,10 +113,13 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
     context, point = check.context, searcher.point
     noise = suit_noise(context, point.value)
     if not check.rounds and not check.has_inspected:
-        searcher.lookup.row = class_ahead(searcher.archive, point.x, point.value, searcher.finding.f_error)
+        is_precise = noise > 0 or context.tolerance <= _CLASS_TOLERANCE
+        fall = searcher.finding.f_error * (1.0 if is_precise else _STILL_TO_FALL)
+        searcher.lookup.row = class_ahead(searcher.archive, point.x, point.value, fall)
+        if searcher.lookup.row != NO_ROW and not is_precise:
+            return _descend(searcher, check, _CLASS_TOLERANCE)
         if searcher.lookup.row != NO_ROW and context.is_settled:
-            is_exact = noise > 0 or context.tolerance <= _CLASS_TOLERANCE
-            return Stage.KNOWN if is_exact else _descend(searcher, check, _CLASS_TOLERANCE)
+            return Stage.KNOWN
         if joins_row(searcher, context):
             return Stage.KNOWN
     if not check.has_inspected:

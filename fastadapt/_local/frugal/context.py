@@ -63,6 +63,12 @@ def has_differences(context: Context) -> bool:
     return context.noise.evaluator.source == Source.DIFFERENCES or context.by_values
 
 
+@inlined
+def is_last_step(context: Context, length: float, tolerances: float) -> bool:
+    """Whether a first descent may end on a good step of this length. One that a check asks for may not."""
+    return context.tolerance == TOLERANCE and length < tolerances * TOLERANCE
+
+
 @kernel
 def difference_step(error: float, curvature: float, is_central: bool) -> float:
     """It balances the noise against the truncation (Gill, Murray and Wright, 1981, section 8.6)."""

@@ -11,7 +11,7 @@ from ..._objective.point import copy_point
 from ..bfgs.linesearch import Line, line_search
 from ..searcher import Searcher
 from ..solver import Stage
-from .context import Context, describe_end, differentiate, has_differences, remedy, suit_noise
+from .context import Context, describe_end, differentiate, has_differences, is_last_step, remedy, suit_noise
 from .curvature import learn, newton_step
 from .linesearch import search_by_values
 
@@ -86,7 +86,7 @@ def _accept(searcher: Searcher, descent: Descent, length: float, fall: float) ->
     descent.is_borne_out = 0.3 * length < moved < 2 * length
     descent.crawls = descent.crawls + 1 if moved < context.tolerance else 0
     is_foreseen = abs(point.value - trial.value - fall) < _FORESEEN * fall and moved < 1.5 * length
-    if was_borne_out and is_foreseen and length < _LAST_STEP * context.tolerance:
+    if was_borne_out and is_foreseen and is_last_step(context, length, _LAST_STEP):
         copy(trial.x, point.x)
         point.value = trial.value
         return _end(searcher, descent, True, _LEFT * length, _LEFT**2 * fall)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._compile.callbacks import bound
 from ..._compile.hints import Integers, Vector
-from ..._compile.jit import kernel
+from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import clear, copy
+from ..._linalg.vectors import clear, copy, give_vectors
 from ..._objective.evaluator import value_at
 from ..searcher import Searcher
 from .bowl import SHORTEST_ARM, Bowl, Verdict
@@ -17,7 +17,9 @@ from .check import Chart
 from .context import Context
 
 _NEARER = 4  # the second step into the box is shorter by this. A slope keeps a quarter of its rise,
-_FIRM = 0.17  # and a parabola a sixteenth; above this share the slope is the larger part
+_FIRM = 0.17  # and a parabola a sixteenth; above this share the slope is the larger part,
+_JUMP = 0.6  # and above this one the bound has a jump or a cusp
+_SHORTFALL = 0.9  # of one rise: such a kink takes two off their sum
 _RISE, _LEAST_RISE = 100, 40  # deviations: what the longer step aims for, and what will do
 _LONGEST, _TRIES = 0.25, 6
 
@@ -33,6 +35,7 @@ class Hold(IntEnum):
 class _Faces(Struct):
     bowl: Bowl
     holds: Integers
+    slopes: Vector  # of the variables that were found firm, inward; else 0
 
 
 @kernel
@@ -72,9 +75,22 @@ def _rise_inward(searcher: Searcher, axis: int, length: float) -> float:
     return value_at(searcher.evaluator, x) - searcher.point.value
 
 
+@inlined
+def _slopes_add_up(searcher: Searcher, slopes: Vector, rise: float) -> bool:
+    """A kink that runs from a corner into the box rises along each axis, though it may lead down."""
+    x, count = searcher.beside.x, 0
+    copy(searcher.point.x, x)
+    for axis in range(searcher.dim):
+        if slopes[axis]:
+            x[axis], count = abs(x[axis] - rise / slopes[axis]), count + 1
+    return count < 2 or value_at(searcher.evaluator, x) - searcher.point.value >= (count - _SHORTFALL) * rise
+
+
 @kernel
 def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, faces: _Faces) -> Verdict:
     verdict, shortest = Verdict.PASSED, max(SHORTEST_ARM, 16 * searcher.evaluator.least_step)
+    least_rise = math.inf
+    clear(faces.slopes)
     for axis in range(searcher.dim):
         if 0 < searcher.point.x[axis] < 1 or faces.holds[axis] != Hold.PRESUMED:
             continue
@@ -85,18 +101,26 @@ def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, faces: _Fa
                 break
             length = min(length * min(_RISE * deviation / max(abs(rise), deviation), 8.0), _LONGEST)
             rise = _rise_inward(searcher, axis, length)
-        if _LEAST_RISE * deviation <= rise < math.inf:
-            if _FIRM * rise <= _rise_inward(searcher, axis, length / _NEARER) <= 0.6 * rise:
-                continue
-        if not is_noisy:
+        is_clear = _LEAST_RISE * deviation <= rise < math.inf
+        nearer = _rise_inward(searcher, axis, length / _NEARER) if is_clear else 0.0
+        if is_clear and _FIRM * rise <= nearer <= _JUMP * rise:
+            faces.slopes[axis], least_rise = nearer * _NEARER / length, min(least_rise, nearer)
+        elif is_noisy:
+            faces.holds[axis], verdict = Hold.LOOSE.value, Verdict.AGAIN
+        else:
             return Verdict.FAILED
-        faces.holds[axis], verdict = Hold.LOOSE.value, Verdict.AGAIN
-    return verdict
+    rise = max(least_rise, _LEAST_RISE * deviation)
+    return (
+        Verdict.FAILED
+        if verdict == Verdict.PASSED and not _slopes_add_up(searcher, faces.slopes, rise)
+        else verdict
+    )
 
 
 def chart_of_box(context: Context) -> Chart:
     faces, chart = _Faces(), Chart()
     faces.holds = np.zeros(context.curvature.dim, np.int64)
+    give_vectors(faces, context.curvature.dim, "slopes")
     faces.bowl = chart.bowl = Bowl(context)
     chart.bowl.settle, chart.reset = bound(_settle, faces), bound(_reset, faces)
     chart.find_directions, chart.test_holds = bound(_find_directions, faces), bound(_test_holds, faces)

@@ -59,7 +59,7 @@ def begin(searcher: Searcher, own: FitDescent) -> Stage:
 
 @inlined
 def _shape_trust_region(own: FitDescent) -> None:
-    """Steps are shorter in the variables that matter more (Moré, 1978), by a fading memory of their slopes."""
+    """Steps are shorter in the variables whose slopes have lately been steeper (after Moré, 1978)."""
     linear, jacobian, mean = own.secant.marquardt.linear, own.context.noise.evaluator.residuals.jacobian, 0.0
     largest = TINY
     for axis in range(linear.dim):

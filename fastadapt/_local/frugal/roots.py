@@ -2,12 +2,13 @@
 
 import math
 
-from ..._compile.jit import kernel
+from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import dot
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.gradient import gradient_at
+from ..marquardt.equations import Equations
 from ..marquardt.iteration import RADIUS_FACTOR, Ending
 from ..marquardt.root_descent import RootDescent, begin_descent
 from ..marquardt.rounding import is_placed, is_worth_testing
@@ -17,6 +18,9 @@ from .context import Context, remedy, suit_noise
 from .inspection import inspect_noise
 from .secant import Secant, keep_values, refresh, secant_step
 
+# A descent that ends farther than this share of the box from any zero, and than so many times the noise
+# allows, is at a near miss.
+_NEAR, _IN_DOUBT = 5e-4, 3.0
 _MOST_ERROR = 0.01  # of the box: no end point stands for a wider region
 
 
@@ -38,6 +42,15 @@ def begin(searcher: Searcher, own: RootSearch) -> Stage:
     return stage
 
 
+@inlined
+def _is_within(equations: Equations, distance: float, errors: float) -> bool:
+    """Whether each equation is this near to its zero, but for so many times its noise."""
+    for i in range(len(equations.values)):
+        if not abs(equations.values[i]) <= distance * equations.slopes[i] + errors * equations.placement[i]:
+            return False
+    return True
+
+
 @kernel
 def step(searcher: Searcher, own: RootSearch) -> Stage:
     context, marquardt, equations = own.context, own.descent.marquardt, own.descent.equations
@@ -45,13 +58,13 @@ def step(searcher: Searcher, own: RootSearch) -> Stage:
     is_noisy, stage = suit_noise(context, point.value) > 0, secant_step(searcher, own.secant)
     if stage != Stage.CHECK:
         return stage
-    is_near = is_worth_testing(equations)
-    is_down = is_near and (marquardt.ending == Ending.CONVERGED or (is_noisy and is_placed(equations)))
-    if not (is_near or progress.is_walled or marquardt.ending == Ending.BROKEN):
-        return Stage.UNWANTED
-    if not is_down and is_near and remedy(searcher, context, True, equations.linear.step):
+    is_down = _is_within(equations, _NEAR, 1.0)
+    is_down &= marquardt.ending == Ending.CONVERGED or (is_noisy and is_placed(equations))
+    if not is_down and is_worth_testing(equations) and remedy(searcher, context, True, equations.linear.step):
         progress.radius, progress.stalls = max(progress.radius, searcher.first_step), 0
         return refresh(searcher, own.secant)
+    if not (_is_within(equations, _NEAR, _IN_DOUBT) or progress.is_walled or marquardt.ending == Ending.BROKEN):
+        return Stage.UNWANTED
     context.is_settled = finding.has_bowl = is_down
     finding.x_error = min(3 * progress.length, _MOST_ERROR) if is_down and is_noisy else 0.0
     finding.x_error = max(finding.x_error, min(3 * progress.length, context.tolerance))

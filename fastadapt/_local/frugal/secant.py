@@ -25,7 +25,7 @@ from ..._objective.point import Point
 from ..marquardt.iteration import Ending, Marquardt, iterate, relinearise
 from ..searcher import Searcher
 from ..solver import Stage
-from .context import Context, difference_step, suit_noise
+from .context import Context, difference_step, is_last_step, suit_noise
 
 # A step asks for a true Jacobian if it gains less than this share of the expected fall, or of the merit.
 _GOOD_RATIO, _GOOD_FALL = 0.3, 0.01
@@ -153,7 +153,7 @@ def _differentiate(evaluator: Evaluator, point: Point, trial: Point, secant: Sec
     is_foreseen = secant.is_refined or progress.fall > _GOOD_RATIO * progress.expected
     is_clear = marquardt.seeks_zero or progress.fall > 10 * evaluator.least_noise
     is_last = not (secant.is_stale or marquardt.linear.is_damped) and is_foreseen
-    secant.is_last = is_last and distance(trial.x, point.x) < _LAST_STEP * secant.context.tolerance
+    secant.is_last = is_last and is_last_step(secant.context, distance(trial.x, point.x), _LAST_STEP)
     if not (
         secant.may_update
         and (secant.is_last or (is_foreseen and is_clear and progress.fall > _GOOD_FALL * progress.merit))

@@ -49,7 +49,7 @@ def _start(searcher: Searcher, own: _Frugal) -> Stage:
 
 @kernel
 def _pass(searcher: Searcher) -> Stage:
-    return Stage.PASSED
+    return Stage.FOUND
 
 
 class FrugalSearches(NamedTuple):
@@ -71,7 +71,7 @@ class Parts(NamedTuple):
     start_check: Callable[[], None] | None = None
 
     def solver(self, checks: bool) -> Solver:
-        """Without checks, every end point passes."""
+        """Without checks, every end point counts as found."""
         own = _Frugal()
         own.context, own.begin, own.start_check = self.context, self.begin, self.start_check
         return Solver(bound(_start, own), self.step, self.check if checks else _pass)

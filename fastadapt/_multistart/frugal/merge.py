@@ -41,12 +41,16 @@ def _enter_end(run: Run, place: int, query: Query, candidates: Candidates) -> No
     archive, task, x = candidates.archive, run.batch.tasks[place], run.batch.end[place]
     read_finding(run, place)
     end, is_better = same_minimum(archive, x, task["value"], task["x_error"], task["f_error"], False, query)
-    if end != NO_ROW and is_better:
-        fate = candidates.ends[end]["fate"]
-        if is_waiting(fate):
-            _move(run, place, end, candidates)
-        elif fate < 0 or task["value"] + task["f_error"] < run.archive.rows[fate]["shown_value"]:
-            end = NO_ROW  # its check says nothing of a lower point
+    fate = Fate.FAILED.value if end == NO_ROW else candidates.ends[end]["fate"]
+    if is_waiting(fate) and is_better:
+        _move(run, place, end, candidates)
+    elif not is_waiting(fate) and end != NO_ROW:
+        # A check says nothing of a lower point, nor of what lies close beside anything but a bowl.
+        is_lower = is_better and (
+            fate < 0 or task["value"] + task["f_error"] < run.archive.rows[fate]["shown_value"]
+        )
+        is_beside = not archive.rows[end]["has_bowl"] and distance(x, archive.tree.points[end]) > archive.xtol
+        end = NO_ROW if is_lower or is_beside else end
     if end == NO_ROW:
         end, task["is_new"] = add(archive, x, task["value"], run.finding), True
         note = candidates.ends[end]

@@ -34,7 +34,9 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
     doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * run.nit / max(run.nfev, 1))
     hops = max(archive.tree.dim, 1) if has_ceiling(archive) else 1  # one for each variable
     wait = _LEAST_WAIT * hops + doubt
-    patience = _PATIENCE * (_CLASSES if has_classes(archive) else 1) * max(run.last_discovery - found, 0)
+    patience: float = (
+        _PATIENCE * (_CLASSES if has_classes(archive) else 1) * max(run.last_discovery - found, 0)
+    )
     if caps.scale:
         samples_a_call = caps.scale * run.nit / max(max(run.nfev, run.ncev) + run.backlog, 1)
         wait = min(wait, hops * max(_DEAR_EVALUATIONS * samples_a_call, _DEAR_SAMPLES))

@@ -12,7 +12,7 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, copy, give_vectors, norm, scale
 from ..._numerics.sampling import Stream, random_direction
-from ..evaluator import Evaluator
+from ..evaluator import ROUNDING, Evaluator
 from .jumps import Jumps, find_jumps, tabulate
 from .scatter import REACH, Fit, measure_scatter, scatter_about_polynomial
 from .transect import Transect, sample
@@ -187,6 +187,13 @@ def _lay_line(transect: Transect, x: Vector, direction: Vector, reach: float) ->
     return first, min(high, first + 2 * reach)
 
 
+@inlined
+def _rounding_at(noise: Noise, value: float) -> float:
+    """Along a flat set, a table holds nothing else, and that is no roughness."""
+    size = _NEGLIGIBLE * noise.law.fall + 100 * ROUNDING * abs(value)
+    return math.sqrt(_NEGLIGIBLE * size / noise.count) if noise.count else size
+
+
 @kernel
 def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> bool:
     """Look for jumps along a line, in this many ever shorter tables; True if they raise the noise."""
@@ -212,6 +219,8 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
             jump = abs(jumps.largest[entry])
             noise.found[entry] = max(0.5 * jump, min(noise.found[entry], _WIGGLES * jump))
         deviation = _root_mean_square(noise, noise.found)
+        if deviation <= _rounding_at(noise, value):
+            continue
         if not noise.is_system and value_deviation(noise.count, deviation, value) > _MOST_JUMP * law.fall:
             continue
         if deviation < 2 * deviation_at(noise, value) and not (law.is_rough and not noise.is_measured):
@@ -220,6 +229,6 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         _adopt(noise, noise.found, value)
         return is_louder
     if law.is_rough and ceiling < deviation_at(noise, value):  # it is quieter here than elsewhere
-        scale(_UNSEEN, noise.change, noise.change)
+        scale(_UNSEEN * (ceiling > _rounding_at(noise, value)), noise.change, noise.change)
         _adopt(noise, noise.change, value)
     return False

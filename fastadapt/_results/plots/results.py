@@ -49,7 +49,8 @@ def _parallel(result: Facts, ax: "Axes") -> None:
         if solids := ax.figure.colorbar(lines, ax=ax, label="value").solids:
             solids.set_alpha(1)
     for k, x in enumerate(box.shares(result.candidates[:_MOST_LABELS, box.axes])):
-        ax.plot(box.axes, x, **UNCHECKED | ({"label": None} if k else {}), linestyle="--", linewidth=1)
+        (line,) = ax.plot(box.axes, x, **UNCHECKED, linestyle="--", linewidth=1)
+        line.set_label("_" * k + UNCHECKED["label"])  # a legend leaves out all but the first
     if count or len(result.candidates):
         ax.legend(loc="upper right")
     ticks = box.axes[:: 1 + box.dim // (_MOST_LABELS + 1)]

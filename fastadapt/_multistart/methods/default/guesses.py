@@ -87,7 +87,7 @@ def guess_neighbour(searcher: Searcher, guesser: Guesser) -> None:
     spacing = math.sqrt(query.distance_sq[found - 1]) if found > 1 else _LONE_SPACING
     random_direction(searcher.stream, searcher.dim, guesser.direction)
     length = spacing * (_NEAREST_GUESS + (_FARTHEST_GUESS - _NEAREST_GUESS) * uniform(searcher.stream))
-    if x_error and uniform(searcher.stream) < 0.5:
+    if x_error and not searcher.archive.rows[row]["has_bowl"] and uniform(searcher.stream) < 0.5:
         searcher.first_share = min(x_error / spacing, 1.0) ** uniform(searcher.stream)
         length *= searcher.first_share
     move_within_cube(centre, length, guesser.direction, searcher.point.x)

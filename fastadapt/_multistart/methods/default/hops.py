@@ -2,16 +2,17 @@
 
 import math
 
-from ...._archive.archive import has_ceiling, has_classes
+from ...._archive.archive import has_ceiling, has_classes, to_canonical
 from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES, nearest
-from ...._linalg.vectors import copy, move_within_cube
+from ...._linalg.vectors import add_scaled, copy, move_within_cube
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import below, random_direction, uniform
 from .guesses import Guesser, rarely_met
 
 _LEAST_SHAKE, _MOST_SHAKE = 0.01, 0.06  # of the box, in each variable: about what leaves a basin of a cluster
 _SHORTEST_HOP, _LONGEST_HOP = 0.02, 0.6  # of one variable, at any scale between, as the spacing is unknown
+_MIRRORED = 0.1  # of the patterns among classes
 _TOURNAMENT = 40  # rows, of which the lowest is taken, since low minima tend to lie beside low ones
 
 
@@ -25,7 +26,7 @@ def hop(searcher: Searcher, is_pattern: bool, guesser: Guesser) -> bool:
     """From a row that is rarely met, or among the lowest. False leaves the guess to the usual means.
 
     A neighbour is shaken, or moved along one variable. A pattern has a few variables in a row drawn anew, as
-    if an atom were put elsewhere; or it takes some from other rows.
+    if an atom were put elsewhere; or it takes some from other rows, or mirrors one in another.
     """
     points, stream, x, dim = searcher.archive.tree.points, searcher.stream, searcher.point.x, searcher.dim
     by_class, choice = has_classes(searcher.archive), uniform(stream)
@@ -38,7 +39,14 @@ def hop(searcher: Searcher, is_pattern: bool, guesser: Guesser) -> bool:
     # random more.
     if not by_class and choice < 0.3:
         return False
-    if is_pattern and by_class:
+    if is_pattern and by_class and choice < _MIRRORED and searcher.archive.tree.count > 1:
+        # Families of minima run in a line, such as the windings of a ring.
+        other = (row + 1 + below(stream, searcher.archive.tree.count - 1)) % searcher.archive.tree.count
+        add_scaled(points[row], -1.0, points[other], guesser.direction)
+        add_scaled(x, 1.0, guesser.direction, x)
+        to_canonical(searcher.archive, x)
+        move_within_cube(x, 0.0, x, x)
+    elif is_pattern and by_class:
         group = 3 if dim % 3 == 0 and dim > 3 else 1 + below(stream, min(dim, 2))
         first = group * below(stream, dim // group)
         for axis in range(first, first + group):

@@ -108,6 +108,6 @@ def round_size(run: Run) -> int:
 @kernel
 def lull_size(run: Run) -> int:
     """While nothing is found, a round's archive does not go stale."""
-    if run.is_frugal:
-        return 0
+    if run.is_frugal:  # a waiting candidate may be a discovery
+        return 0 if run.backlog else (run.nit - run.last_discovery) // 2
     return run.nit - run.last_discovery if run.archive.tree.count or not run.n_unconverged else 0
