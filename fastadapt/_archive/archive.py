@@ -27,10 +27,11 @@ ROW = np.dtype(
         ("count", "i8"),  # ADAPT's l: samples that led here or were taken to
         ("hits", "i8"),  # searches that ended here
         ("audit_hits", "i8"),  # those of them that count towards `unexplored`
-        ("x_error", "f8"),  # these five and `label` are as in `Finding`
+        ("x_error", "f8"),  # these six and `label` are as in `Finding`
         ("f_error", "f8"),
         ("has_bowl", "i8"),
         ("isolated", "i8"),
+        ("is_symmetric", "i8"),
         ("is_dead", "i8"),  # it stands for every piece of a dead zone at its level
         ("found_at", "i8"),  # nfev when it was found
         ("found_by_audit", "i8"),  # the number, from 1, of the audit that found it; else 0
@@ -220,7 +221,7 @@ def add(archive: Archive, x: Vector, value: float, finding: Finding) -> int:
     row = archive.rows[index]
     row["value"], row["x_error"], row["f_error"] = value, finding.x_error, finding.f_error
     row["isolated"], row["has_bowl"], row["label"] = finding.isolated, finding.has_bowl, finding.label
-    row["shown_value"], row["is_exact"] = value, is_strict(finding)
+    row["shown_value"], row["is_exact"], row["is_symmetric"] = value, is_strict(finding), finding.is_symmetric
     _index_rows(archive, index + 1)
     return index
 

@@ -20,6 +20,7 @@ _CURVED_TRIES = 8  # the nearest rows that a path tries to reach; each failure c
 # Of the box: the move that shows the tangent; the longest step, which can still follow a ring a third of the
 # box wide; and the shortest, below which the set has ended.
 _PROBE_RADIUS, _STRIDE, _LEAST_STRIDE = 1e-3, 0.08, 4e-3
+_NOISE_STEPS = 10  # in noise, the move that shows the tangent is this many differences long
 _SIDESTEPS, _SIDESTEP = 3, _STRIDE / 2  # new starts for a path that is stuck, and how far off they lie
 _MAX_STRIDES = 100  # of the longest step, enough to go twice round a square box
 _LEAST_HEADWAY = 0.02  # the cosine between the set and the way to the target, below which there is no tangent
@@ -34,6 +35,7 @@ class Continuation(Struct):
     # set, the highest value that counts as level, and the length of the step.
     correct: Callable[[Point, Vector, float, float], None]
     goes_by_value: bool  # a level value alone shows that a point is in the set
+    target: Vector  # where it leads: the row's point, or another that is known to belong to the row
     here: Vector  # the last place on the set
     next: Point
     heading: Vector
@@ -47,7 +49,7 @@ class Continuation(Struct):
             goes_by_value,
         )
         self.next = Point(evaluator.dim)
-        give_vectors(self, evaluator.dim, "here", "heading", "predicted")
+        give_vectors(self, evaluator.dim, "target", "here", "heading", "predicted")
 
 
 @inlined
@@ -77,19 +79,19 @@ def _straight_path(path: Continuation, origin: Vector, index: int) -> bool:
 
 @kernel
 def _follow(path: Continuation, index: int) -> bool:
-    """From `here` to the row: find the tangent, step along it, and correct."""
-    target, here, heading, end = path.archive.tree.points[index], path.here, path.heading, path.next.x
-    stride = _STRIDE
+    """From `here` to the target: find the tangent, step along it, and correct."""
+    target, here, heading, end = path.target, path.here, path.heading, path.next.x
+    stride, probe = _STRIDE, min(max(_PROBE_RADIUS, _NOISE_STEPS * path.evaluator.noise_step), _SIDESTEP)
     for _ in range(_MAX_STRIDES):
         remaining = distance(here, target)
-        if remaining <= _PROBE_RADIUS:
+        if remaining <= probe:
             return True
         add_scaled(target, -1.0, here, heading)
-        move_within_cube(here, _PROBE_RADIUS / remaining, heading, end)
-        is_level = _corrects(path, index, _PROBE_RADIUS)
+        move_within_cube(here, probe / remaining, heading, end)
+        is_level = _corrects(path, index, probe)
         add_scaled(end, -1.0, here, heading)
         probed = norm(heading)
-        if not is_level or not _LEAST_HEADWAY < probed / _PROBE_RADIUS < 2:
+        if not is_level or not _LEAST_HEADWAY < probed / probe < 2:
             return False
 
         ahead = slope_towards(heading, here, target) / probed
@@ -107,8 +109,8 @@ def _follow(path: Continuation, index: int) -> bool:
     return False
 
 
-@inlined
-def _curved_path(path: Continuation, origin: Vector, index: int) -> bool:
+@kernel
+def has_path(path: Continuation, origin: Vector, index: int) -> bool:
     """A path gets stuck where the set runs across its way, as on the far side of a ring; so try aside too."""
     copy(origin, path.here)
     if _follow(path, index):
@@ -160,6 +162,7 @@ def same_flat_set(path: Continuation, point: Point) -> int:
         if index == NO_ROW:
             break
         to_nearest_image(archive, point.x, archive.tree.points[index])
-        if _curved_path(path, point.x, index):
+        copy(archive.tree.points[index], path.target)
+        if has_path(path, point.x, index):
             return index
     return NO_ROW

@@ -32,7 +32,7 @@ def rows_of(state: State) -> Result:
         funl=objective.in_own_units(rows["shown_value"][order]),
         hits=rows["hits"][order],
         on_boundary=np.count_nonzero(np.minimum(points, 1 - points) <= accuracy, axis=1) > 0,
-        isolated=rows["isolated"][order] != 0,
+        isolated=((rows["isolated"] != 0) & (model.has_frames | (rows["is_symmetric"] == 0)))[order],
         found_at=rows["found_at"][order],
         unexplored=0.0 if model.box.dim == 0 and len(rows) else unexplored(run),
         remaining=minima_remaining(run),

@@ -3,7 +3,6 @@
 from .._interval.blocks import Claim, sum_of_squares
 from .._local.frugal.context import Context
 from .._local.frugal.solver import Parts, for_fits
-from .._local.levels import measure_value_error
 from .._local.marquardt.fits import fit_solver
 from .._local.minima import general_solvers
 from .._local.searcher import Searcher
@@ -16,7 +15,7 @@ from .kind import ProblemKind
 
 class Fits(ProblemKind):
     name, nouns, claim = "fits", ("fit", "fits"), Claim(is_system=False, combine=sum_of_squares)
-    describe_class = staticmethod(measure_value_error)  # a direction that the data leave free is no symmetry
+    has_frames = False  # a direction that the data leave free is no symmetry
 
     @classmethod
     def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:

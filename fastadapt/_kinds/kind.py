@@ -35,7 +35,8 @@ class ProblemKind(Model):
     quick_solvers: ClassVar[int] = (
         1  # of a frugal search: so many take part in the first check of an end point
     )
-    describe_class = staticmethod(describe_class_member)  # adds to the finding of a new class
+    # Under a key, a flat direction is a choice of frame, and leaves a row isolated.
+    has_frames: ClassVar[bool] = True
 
     @classmethod
     def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
@@ -97,7 +98,7 @@ class ProblemKind(Model):
     def new_frugal_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> FrugalSearches:
         """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
         searcher = Searcher(self.objective.new_evaluator(), archive)
-        sqp, context = self._new_sqp(searcher), Context(searcher.evaluator, law, self.objective.is_ordered)
+        sqp, context = self._new_sqp(searcher), Context(searcher, law, self.objective.is_ordered)
         parts = self.frugal_parts(searcher, context) if sqp is None else under_constraints(sqp, context)
         whole = descent = self._search(searcher, sqp, [parts.solver(checks=True)])
         if guide is not archive:
@@ -118,5 +119,5 @@ class ProblemKind(Model):
         else:
             search = constrained_search(searcher, sqp, first)
         if searcher.archive.is_selective:
-            search.describe = self.describe_class if searcher.archive.has_classes else measure_value_error
+            search.describe = describe_class_member if searcher.archive.has_classes else measure_value_error
         return search

@@ -17,7 +17,7 @@ def read_finding(run: Run, place: int) -> None:
     finding, task = run.finding, run.batch.tasks[place]
     finding.x_error, finding.f_error, finding.label = task["x_error"], task["f_error"], task["label"]
     finding.isolated, finding.is_dead = task["isolated"] != 0, task["is_dead"] != 0
-    finding.has_bowl = task["has_bowl"] != 0
+    finding.has_bowl, finding.is_symmetric = task["has_bowl"] != 0, task["is_symmetric"] != 0
 
 
 @inlined

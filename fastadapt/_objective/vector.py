@@ -75,7 +75,7 @@ class VectorObjective(Objective):
         returns = [self._returned(first)]
         vector, mask = vector_calls.as_vector(returns[0]), vector_calls.mask_of(returns[0])
         is_masked = mask is not None and mask.any()
-        if is_masked or (not self.is_ordered and not 1 / _EXTREME < np.abs(vector).max() < _EXTREME):
+        if is_masked or (not self.is_ordered and not 1 / _EXTREME < float(np.abs(vector).max()) < _EXTREME):
             returns += map(self._returned, others)
         if is_masked:
             masks = [vector_calls.mask_of(returned) for returned in returns]

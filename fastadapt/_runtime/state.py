@@ -147,7 +147,10 @@ class State:
         run, generation = self.run, self.method.generation_size()
         size, ahead = plan_round(run, self.schedule)
         size = generation if generation and not run.queue.count else size
-        if self.budget == UNLIMITED or self.ledger is not None:
+        if self.ledger is not None:  # no more samples than the rule asks for
+            is_near_end = ahead > 0 and not (generation or run.queue.count)
+            return max(min(size, math.ceil(ahead)), self.options.min_round) if is_near_end else size
+        if self.budget == UNLIMITED:
             return size
         if run.queue.count or generation:  # these tasks need an allowance each
             return min(size, chunk_count(run, self.budget))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ..._archive.archive import NO_ROW
 from ..._archive.chords import falls_to_row, is_dip_beside_row
 from ..._archive.finding import LEVEL, reset
+from ..._archive.flat_sets import same_flat_set
 from ..._archive.sameness import class_ahead
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
@@ -20,8 +21,10 @@ from .bowl import Bowl, Verdict, examine, softest_curvature
 from .context import Context, suit_noise
 from .curvature import make_isotropic
 from .inspection import inspect_noise
+from .valleys import Floor, joins_flat_set, walk_floor
 
 _ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
+_WALKS = 6  # along a valley that keeps falling
 _FURTHER = 0.1  # a descent that was not near enough goes on to steps this much shorter
 _CLASS_TOLERANCE = 2e-6  # the value must be right before it can name a class
 _STILL_TO_FALL = 100  # times the error that a first descent reckons with, which soft directions exceed
@@ -47,13 +50,14 @@ class Check(Struct):
         Callable[[Searcher], Verdict] | None
     )  # takes the place of the check by values if there is no noise
     rounds: int
+    walks: int
     has_inspected: bool
     has_failed: bool
 
 
 @kernel
 def start_check(check: Check) -> None:
-    check.rounds, check.has_inspected, check.has_failed = 0, False, False
+    check.rounds, check.walks, check.has_inspected, check.has_failed = 0, 0, False, False
     if check.chart.reset is not None:
         check.chart.reset()
 
@@ -98,13 +102,37 @@ def _by_values(searcher: Searcher, check: Check, noise: float) -> Verdict:
 
 @kernel
 def joins_row(searcher: Searcher, context: Context) -> bool:
-    """By a straight way there, which is cheap beside any check."""
+    """By a way there, which is cheap beside any check."""
     lookup, evaluator, point = searcher.lookup, searcher.evaluator, searcher.point
     if searcher.make_feasible is not None:
         return False  # the way may leave the feasible set
+    if evaluator.least_noise and is_dip_beside_row(lookup, evaluator, point):
+        return True
+    if joins_flat_set(searcher, context.valleys):
+        return True
     if evaluator.least_noise:
-        return is_dip_beside_row(lookup, evaluator, point)
+        return False
     return not context.is_settled and falls_to_row(lookup, evaluator, point, searcher.stream)
+
+
+@kernel
+def _judge_floor(searcher: Searcher, check: Check, noise: float) -> Stage:
+    """Of the valley that a point which is no bowl may lie in."""
+    context, finding, check.walks = check.context, searcher.finding, check.walks + 1
+    if joins_row(searcher, context):
+        return Stage.KNOWN
+    context.is_central = True
+    suit_noise(context, searcher.point.value)
+    floor = walk_floor(searcher, context.valleys, noise)
+    if floor == Floor.FALLS:
+        check.rounds = 1
+        return _descend(searcher, check, context.tolerance)
+    if floor == Floor.RISES:
+        return hand_over(searcher, context)
+    searcher.lookup.row = same_flat_set(context.valleys.path, searcher.point)
+    reset(finding)
+    finding.isolated, finding.f_error = False, LEVEL * noise
+    return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
 
 
 @kernel
@@ -148,6 +176,8 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
             check.rounds = 1
             return _descend(searcher, check, context.tolerance)
     context.is_settled = False
+    if noise and searcher.make_feasible is None and searcher.dim > 1 and check.walks < _WALKS:
+        return _judge_floor(searcher, check, noise)
     return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
 
 

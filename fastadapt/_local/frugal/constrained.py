@@ -23,7 +23,7 @@ from .bowl import Bowl, Verdict
 from .check import Chart
 from .context import Context, describe_end, has_differences, remedy, suit_noise
 from .curvature import factorise_free, make_isotropic
-from .returns import Returns, forget_normals, return_cheaply
+from .returns import Returns, land_cheaply, prepare_returns, return_cheaply
 
 _FIRM = 4  # times the error of the gradient: the least force with which a constraint holds a point
 
@@ -36,9 +36,9 @@ class ConstrainedDescent(Struct):
     def __init__(self, context: Context, sqp: Sqp) -> None:
         self.context, self.descent = context, sqp_descent.Descent(sqp)
         self.returns = Returns(sqp)
-        context.prepare = bound(forget_normals, self.returns)
+        context.prepare = bound(prepare_returns, self.returns)
         if any(function.source == Source.DIFFERENCES for function in sqp.rows.functions):
-            sqp.shortcut = bound(return_cheaply, self.returns)
+            sqp.shortcut, sqp.land = bound(return_cheaply, self.returns), bound(land_cheaply, self.returns)
 
 
 @kernel

@@ -7,12 +7,13 @@ from enum import IntEnum
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY, copy
+from ..._linalg.vectors import TINY, add_scaled, copy, dot
 from ..._numerics.sampling import random_direction
 from ..._objective.differences import ASIDE, CENTRAL_STEP, CENTRE, SLOPE, partial_slopes, use_differences
-from ..._objective.evaluator import ROUNDING, Evaluator, Source, value_error
+from ..._objective.evaluator import ROUNDING, Source, value_error
 from ..._objective.gradient import gradient_at
 from ..._objective.noise.level import (
+    DEVIATIONS,
     TYPICAL_WIDTH,
     Noise,
     NoiseLaw,
@@ -24,9 +25,11 @@ from ..._objective.noise.level import (
 from ..._objective.point import Point
 from ..searcher import Searcher
 from .curvature import Curvature, least_curvature
+from .valleys import Valleys
 
 TOLERANCE = 2e-5  # of the box: a descent ends at steps this short, and a check then needs about two more
 _FORWARD_STEP, _LONGEST_STEP = 3e-7, 0.05  # of differences
+_LEAST_SOFTENING = 0.1  # of a curvature, at one gradient
 _MAX_REMEDIES = 12  # in one descent; noise in proportion to the value takes one for each factor of ten
 _MOVED = 10  # deviations: after such a fall, the noise may be another
 _FRUITLESS_HUNTS = 4  # after these, a descent that stalls is taken to be on a kink
@@ -47,6 +50,7 @@ class Context(Struct):
     prepare: (
         Callable[[bool], None] | None
     )  # before each search; it is told whether that begins with a descent
+    valleys: Valleys
     entry: Entry
     tolerance: float
     is_settled: bool  # the last descent ended because its model promised no more
@@ -54,8 +58,9 @@ class Context(Struct):
     by_values: bool  # the user's gradient does not describe the values on the scale of their noise
     remedies: int
 
-    def __init__(self, evaluator: Evaluator, law: NoiseLaw, is_system: bool = False) -> None:
-        self.noise, self.curvature = Noise(evaluator, law, is_system), Curvature(evaluator.dim)
+    def __init__(self, searcher: Searcher, law: NoiseLaw, is_system: bool) -> None:
+        self.noise, self.curvature = Noise(searcher.evaluator, law, is_system), Curvature(searcher.dim)
+        self.valleys = Valleys(searcher, self.curvature)
 
 
 @inlined
@@ -88,9 +93,14 @@ def suit_noise(context: Context, value: float) -> float:
     for axis in range(curvature.dim if curvature.exists else 0):
         typical += curvature.hessian[axis, axis] / curvature.dim
     typical = typical if typical > 0 else noise.law.fall / TYPICAL_WIDTH**2
-    error = deviation + (ROUNDING * abs(value) if value < math.inf and curvature.exists else 0.0)
+    error = noise_error = deviation
+    if noise.count and deviation:  # differences are taken of each residual, which bends over a typical width
+        error = noise_error = deviation_at(noise, value)
+        typical = math.sqrt(0.5 * typical / noise.count) / TYPICAL_WIDTH
+    elif value < math.inf and curvature.exists:
+        error += ROUNDING * abs(value)
     step = difference_step(error, typical, context.is_central)
-    evaluator.noise_step = difference_step(deviation, typical, False) if deviation else 0.0
+    evaluator.noise_step = difference_step(noise_error, typical, False) if deviation else 0.0
     use_differences(evaluator, context.is_central, step)
     return deviation
 
@@ -113,6 +123,38 @@ def differentiate(context: Context, point: Point) -> None:
             evaluator, axis, max(step, evaluator.least_step), False, centre, aside, slope
         )
         point.grad[axis] = slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
+        if context.is_central and step <= point.x[axis] <= 1 - step and aside[0] < math.inf:
+            _soften(curvature, axis, aside[0] - point.value + point.grad[axis] * step + 2 * deviation, step)
+
+
+@inlined
+def _soften(curvature: Curvature, axis: int, most_rise: float, step: float) -> None:
+    """A model that is too stiff would end the descent early. Central differences show that."""
+    hessian = curvature.hessian
+    share = math.sqrt(max(2 * most_rise / step / step / hessian[axis, axis], _LEAST_SOFTENING))
+    for other in range(curvature.dim if share < 1 else 0):
+        hessian[axis, other] *= share
+        hessian[other, axis] *= share
+
+
+@kernel
+def shows_curvature(context: Context, point: Point, trial: Point) -> bool:
+    """Whether the change of gradient differs from the model's by more than the noise of differences."""
+    curvature, deviation = context.curvature, context.noise.evaluator.least_noise / DEVIATIONS
+    if not (deviation and has_differences(context) and curvature.exists):
+        return True
+    surprise = error = 0.0
+    add_scaled(trial.x, -1.0, point.x, curvature.step)
+    for axis in range(curvature.dim):
+        move, step = (
+            curvature.step[axis],
+            difference_step(deviation, curvature.hessian[axis, axis], context.is_central),
+        )
+        surprise += move * (
+            trial.grad[axis] - point.grad[axis] - dot(curvature.hessian[axis], curvature.step)
+        )
+        error = math.hypot(error, (1.0 if context.is_central else 2.0) * deviation * move / step)
+    return abs(surprise) > error
 
 
 @kernel

@@ -11,9 +11,18 @@ from ..._objective.point import copy_point
 from ..bfgs.linesearch import Line, line_search
 from ..searcher import Searcher
 from ..solver import Stage
-from .context import Context, describe_end, differentiate, has_differences, is_last_step, remedy, suit_noise
+from .context import (
+    Context,
+    describe_end,
+    differentiate,
+    has_differences,
+    is_last_step,
+    remedy,
+    shows_curvature,
+    suit_noise,
+)
 from .curvature import learn, newton_step
-from .linesearch import search_by_values
+from .linesearch import recall_trial, search_by_values
 
 LONGEST_STEP = 0.25  # of the box's diagonal
 _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 60, 20
@@ -91,14 +100,11 @@ def _accept(searcher: Searcher, descent: Descent, length: float, fall: float) ->
         point.value = trial.value
         return _end(searcher, descent, True, _LEFT * length, _LEFT**2 * fall)
     if has_differences(context):
-        if (
-            evaluator.difference_jacobian is not None
-            and not evaluator.least_noise
-            and not descent.line.is_last
-        ):
-            value_at(evaluator, trial.x)  # for its residuals
+        if not (evaluator.least_noise and context.curvature.exists):
+            recall_trial(descent.line, evaluator)
         differentiate(context, trial)
-    learn(context.curvature, point, trial)
+    if shows_curvature(context, point, trial):
+        learn(context.curvature, point, trial)
     copy_point(trial, point)
     return Stage.DESCENT
 
@@ -128,7 +134,7 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
             return _end(searcher, descent, True, length, fall)
         is_forward = has_differences(context) and not context.is_central
         floor = deviation * (_FORWARD_FLOOR * searcher.dim if is_forward else _CENTRAL_FLOOR)
-        if fall < floor and (descent.is_borne_out or is_forward):
+        if fall < floor and (descent.is_borne_out or has_differences(context)):
             is_remedied = _is_remedied(searcher, descent, False)
             return Stage.DESCENT if is_remedied else _end(searcher, descent, True, length, fall)
     else:

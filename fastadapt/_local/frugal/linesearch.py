@@ -4,7 +4,7 @@ import math
 
 from ..._compile.jit import inlined, kernel
 from ..._linalg.vectors import distance, move_within_cube, norm, slope_towards
-from ..._objective.evaluator import Evaluator, value_at, value_error
+from ..._objective.evaluator import Evaluator, Source, value_at, value_error
 from ..._objective.point import Point
 from ..bfgs.linesearch import Line
 
@@ -88,3 +88,12 @@ def search_by_values(line: Line, evaluator: Evaluator, point: Point, least_step:
     trial.value, line.is_last = at_best, latest == best
     line.reach = min(max(_GROWTH * distance(trial.x, x), 0.5 * line.reach), line.max_reach)
     return best > 0
+
+
+@kernel
+def recall_trial(line: Line, evaluator: Evaluator) -> None:
+    """Before a gradient there that reads what the last call has left, if the search has looked further."""
+    if not line.is_last and (
+        evaluator.source != Source.DIFFERENCES or evaluator.difference_jacobian is not None
+    ):
+        value_at(evaluator, line.trial.x)

@@ -11,10 +11,13 @@ from ..._linalg.vectors import add_scaled, clear, copy, dot, give_vectors, move_
 from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure
 from ..sqp.restoration import violation_of
 from ..sqp.subproblem import Sqp, linearise
+from .cuts import Cuts, return_by_cuts
 
 _STEPS = 10
-_INSIDE = 0.02  # of a violation: a step aims this far inside an inequality, which saves the last few
+_INSIDE = 0.02  # of a violation: a step aims this far inside an inequality, which saves the last few,
+_MARGIN, _LEAST_MARGIN = 1e-7, 1e-13  # but no further than this: in a descent, and in a check
 _NEAR = 1e-3  # of the box: a constraint this near gets its true normal
+_CLOSE = 3e-3  # of the box
 _LEAST_MOVE = 1e-10  # a secant over less would be rounding
 
 
@@ -22,21 +25,30 @@ class Returns(Struct):
     sqp: Sqp
     is_on: bool  # a check needs better normals than these
     has_normals: bool
+    has_corners: bool  # this search has met one
+    may_cut: bool  # there is no equality
+    cuts: Cuts
     x: Vector  # these two are work space
     move: Vector
 
     def __init__(self, sqp: Sqp) -> None:
-        self.sqp = sqp
+        self.sqp, self.cuts, self.may_cut = sqp, Cuts(sqp.rows), bool((sqp.rows.low < sqp.rows.high).all())
         give_vectors(self, sqp.rows.dim, "x", "move")
 
 
-@kernel
-def forget_normals(is_descent: bool, returns: Returns) -> None:
-    """Before a search."""
-    rows, returns.is_on, returns.has_normals = returns.sqp.rows, is_descent, False
+@inlined
+def _forget_normals(returns: Returns) -> None:
+    rows, returns.has_normals = returns.sqp.rows, False
     rows.is_measured = rows.is_linearised = False
     for row in range(rows.count):
         clear(rows.normals[row])
+
+
+@kernel
+def prepare_returns(is_descent: bool, returns: Returns) -> None:
+    """Before a search."""
+    returns.is_on, returns.has_corners, returns.cuts.count = is_descent, False, 0
+    _forget_normals(returns)
 
 
 @kernel
@@ -73,21 +85,30 @@ def _refresh(returns: Returns) -> bool:
 
 
 @kernel
-def return_cheaply(x: Vector, returns: Returns) -> bool:
-    """As `restore`. False leaves x to that, at the best place so far."""
+def _return(returns: Returns, x: Vector, most_margin: float) -> bool:
+    """False leaves x to `restore`, at the best place so far."""
     sqp, rows, tolerance = returns.sqp, returns.sqp.rows, max(NEARLY_MET, returns.sqp.rows.gate.least_step)
-    if not (returns.is_on and _measure_by_secant(returns, x)):
+    if returns.has_corners and return_by_cuts(returns.cuts, x):
+        return True
+    if not _measure_by_secant(returns, x):
         return False
     if not returns.has_normals and _least_slack(rows) <= 0 and not _refresh(returns):
         return False
-    for _ in range(_STEPS):
+    first = _least_slack(rows)
+    for step in range(_STEPS):
         violation, is_outside = violation_of(sqp, True)
         if violation <= tolerance and not is_outside:
-            return _least_slack(rows) > _NEAR or _refresh(returns)
+            return True
+        # Secant steps gain several digits on a smooth constraint that is near.
+        returns.has_corners |= (
+            returns.may_cut and step > 1 and -_CLOSE < first and violation > 0.01 ** (step - 1) * -first
+        )
         was_linearised = rows.is_linearised
         linearise(sqp, x, False, 1.0)
         for row in range(rows.count):
-            margin = min(_INSIDE * violation, 1e-7, 0.5 * (sqp.program.high[row] - sqp.program.low[row]))
+            margin = min(
+                _INSIDE * violation, most_margin, 0.5 * (sqp.program.high[row] - sqp.program.low[row])
+            )
             sqp.program.low[row] += margin
             sqp.program.high[row] -= margin
         clear(sqp.back)
@@ -99,4 +120,19 @@ def return_cheaply(x: Vector, returns: Returns) -> bool:
             copy(returns.x, x)
         elif was_linearised or not (_measure_by_secant(returns, x) and _refresh(returns)):
             break
+    returns.has_corners = returns.may_cut
     return False
+
+
+@kernel
+def return_cheaply(x: Vector, returns: Returns) -> bool:
+    """As `restore`, during a descent."""
+    is_feasible = returns.is_on and _return(returns, x, _MARGIN)
+    return is_feasible and (_least_slack(returns.sqp.rows) > _NEAR or _refresh(returns))
+
+
+@kernel
+def land_cheaply(x: Vector, returns: Returns) -> bool:
+    """For the penalty function, whose value must not depend on where it was called before."""
+    _forget_normals(returns)
+    return _return(returns, x, _LEAST_MARGIN)

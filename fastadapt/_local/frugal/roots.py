@@ -8,6 +8,7 @@ from ..._linalg.vectors import dot
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.gradient import gradient_at
+from ..._objective.noise.level import measure
 from ..marquardt.equations import Equations
 from ..marquardt.iteration import RADIUS_FACTOR, Ending
 from ..marquardt.root_descent import RootDescent, begin_descent
@@ -63,7 +64,9 @@ def step(searcher: Searcher, own: RootSearch) -> Stage:
     if not is_down and is_worth_testing(equations) and remedy(searcher, context, True, equations.linear.step):
         progress.radius, progress.stalls = max(progress.radius, searcher.first_step), 0
         return refresh(searcher, own.secant)
-    if not (_is_within(equations, _NEAR, _IN_DOUBT) or progress.is_walled or marquardt.ending == Ending.BROKEN):
+    if not (
+        _is_within(equations, _NEAR, _IN_DOUBT) or progress.is_walled or marquardt.ending == Ending.BROKEN
+    ):
         return Stage.UNWANTED
     context.is_settled = finding.has_bowl = is_down
     finding.x_error = min(3 * progress.length, _MOST_ERROR) if is_down and is_noisy else 0.0
@@ -76,6 +79,10 @@ def step(searcher: Searcher, own: RootSearch) -> Stage:
 def check(searcher: Searcher, own: RootSearch) -> Stage:
     point, finding = searcher.point, searcher.finding
     random_direction(searcher.stream, searcher.dim, finding.soft)
+    if suit_noise(own.context, point.value) and not own.context.noise.law.is_rough:
+        measure(
+            own.context.noise, point.x, point.value, searcher.stream
+        )  # each equation's own differs by place
     inspect_noise(searcher, own.context, False)
     own.context.is_central, point.value = False, value_at(searcher.evaluator, point.x)
     if point.value == math.inf:

@@ -39,7 +39,8 @@ from .rounding import MARGIN, is_at_rounding
 _SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
 # At a simple root the linear model holds this far out, which is beyond the usual xtol, to within this share.
 _LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
-_DOUBTS, _LONGEST_REACH = 4, 0.2  # in noise it is tested this many times as far out as that blurs the root
+_DOUBTS, _LONGEST_REACH = 2, 0.2  # in noise it is tested this many times as far out as that blurs the root
+_RUNG_IN_NOISE, _FARTHEST_IN_NOISE = 3.0, 0.08  # and other roots are sought from beyond that blur, up to here
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
 _ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
 # Along a set, as far as the widest profile; across the box.
@@ -211,6 +212,15 @@ def _is_simple(searcher: Searcher, descent: RootDescent) -> bool:
     return is_regular and _is_linear(searcher, equations, least, _LINEAR_REACH)
 
 
+@inlined
+def _blur(equations: Equations) -> float:
+    """The way over which noise hides the steepest equation, or the usual xtol."""
+    least = math.inf
+    for i in range(len(equations.values)):
+        least = min(least, equations.errors[i] / equations.slopes[i]) if equations.slopes[i] else least
+    return min(max(least, NEAREST_PROFILE), _FARTHEST_IN_NOISE)
+
+
 @kernel
 def _start(searcher: Searcher, descent: RootDescent) -> Stage:
     evaluator, point = searcher.evaluator, searcher.point
@@ -234,15 +244,21 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
         return Stage.PASSED
 
     finding.has_bowl = False
-    for rung in range(RUNGS):
-        finding.x_error = NEAREST_PROFILE * RUNG**rung
+    nearest, factor, rungs = NEAREST_PROFILE, float(RUNG), RUNGS
+    if searcher.evaluator.least_noise:
+        rungs = max(
+            int(math.log(_FARTHEST_IN_NOISE / _blur(roots.descent.equations)) / math.log(_RUNG_IN_NOISE)), 1
+        )
+        nearest, factor = _FARTHEST_IN_NOISE / _RUNG_IN_NOISE ** (rungs - 1), _RUNG_IN_NOISE
+    for rung in range(rungs):
+        finding.x_error = nearest * factor**rung
         if not _has_root_around(searcher, roots, finding.x_error):
-            if rung == RUNGS - 1 and point.value == 0:  # so wide and so level a zone may be underflow
+            if rung == rungs - 1 and point.value == 0:  # so wide and so level a zone may be underflow
                 break
             finding.x_error *= 2
             return Stage.PASSED
     finding.isolated, finding.x_error, searcher.evaluator.noise = False, 0.0, finding.f_error
-    if _is_hidden_miss(searcher, roots):
+    if not searcher.evaluator.least_noise and _is_hidden_miss(searcher, roots):
         return Stage.UNWANTED
     searcher.lookup.row = same_flat_set(roots.path, point)
     return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN

@@ -23,8 +23,8 @@ from .shor import Dilation, advance, snap, start
 NEAREST_PROFILE, RUNG, RUNGS = 1e-6, 8, 6
 _RISING = 8  # errors of a value: a smaller rise may be the profile's own failure to reach its floor
 # Noise beyond rounding is measured better, and is too large for such margins. Its distances start at its own
-# scale, lie closer together, and go further.
-_LEVEL_IN_NOISE, _RISING_IN_NOISE, _RUNG_IN_NOISE, _FARTHEST_IN_NOISE = 1.6, 2.0, 3.0, 0.2
+# scale, and lie closer together. It can level a wide bowl, so a flat set must go on for so many more strides.
+_LEVEL_IN_NOISE, _RISING_IN_NOISE, _RUNG_IN_NOISE, _FARTHEST_IN_NOISE, _WALK = 1.6, 2.0, 3.0, 0.033, 12
 _FIRST_STEP = 0.1  # of a profile's distance: the first steps within its plane, as its floor is near
 _SURE_OF_RISE, _SURE_OF_FALL = 1e-3, 3e-2  # steps that gain this share of the change cannot undo it
 MAX_ADVANCES = 60  # of a descent within a plane; one that needs more is left in doubt
@@ -46,12 +46,13 @@ class Profiler(Struct):
     evaluator: Evaluator
     stream: Stream
     end: Point  # of the last profile
+    walker: Point
     normal: Vector
     heading: Vector
 
     def __init__(self, evaluator: Evaluator, stream: Stream) -> None:
         self.dilation, self.evaluator, self.stream = Dilation(evaluator.dim), evaluator, stream
-        self.end = Point(evaluator.dim)
+        self.end, self.walker = Point(evaluator.dim), Point(evaluator.dim)
         give_vectors(self, evaluator.dim, "normal", "heading")
 
 
@@ -59,11 +60,6 @@ class Profiler(Struct):
 def level_width(evaluator: Evaluator, value: float) -> float:
     """Values that differ by no more are level."""
     return (_LEVEL_IN_NOISE if evaluator.least_noise else LEVEL) * value_error(evaluator, value)
-
-
-@inlined
-def _least_rise(evaluator: Evaluator, finding: Finding) -> float:
-    return (_RISING_IN_NOISE if evaluator.least_noise else _RISING) * finding.f_error
 
 
 @kernel
@@ -144,7 +140,7 @@ def _profiles_at(profiler: Profiler, point: Point, finding: Finding, radius: flo
         change = profiler.end.value - point.value
         if change < -finding.f_error:
             return Verdict.LOWER
-        if change <= _least_rise(profiler.evaluator, finding):
+        if change <= _RISING * finding.f_error:
             verdict = Verdict.FLAT
         elif not is_sure and verdict == Verdict.ISOLATED:
             verdict = Verdict.UNCLEAR
@@ -153,6 +149,27 @@ def _profiles_at(profiler: Profiler, point: Point, finding: Finding, radius: flo
             add_scaled(profiler.end.x, -1.0, point.x, finding.soft)
             scale(1 / norm(finding.soft), finding.soft, finding.soft)
     return verdict
+
+
+@kernel
+def _walk_valley(profiler: Profiler, point: Point, finding: Finding) -> Verdict:
+    """Both ways along its floor, until that rises, falls, or has stayed level for long."""
+    walker, strides = profiler.walker, 0
+    for side in (1.0, -1.0):
+        copy(point.x, walker.x)
+        scale(side, finding.soft, profiler.heading)
+        for stride in range(1, _WALK + 1):
+            walker.value = point.value
+            profile(profiler, walker, _FARTHEST_IN_NOISE)
+            if profiler.end.value < point.value - finding.f_error:
+                return Verdict.LOWER
+            if profiler.end.value > point.value + _RISING_IN_NOISE * finding.f_error:
+                break
+            move_to_end(profiler, walker)
+            strides, finding.x_error = strides + 1, max(finding.x_error, stride * _FARTHEST_IN_NOISE)
+            if strides == _WALK:
+                return Verdict.FLAT
+    return Verdict.ISOLATED
 
 
 @kernel
@@ -180,6 +197,8 @@ def classify(profiler: Profiler, point: Point, finding: Finding) -> Verdict:
             break
         finding.x_error *= rung
         verdict = _profiles_at(profiler, point, finding, finding.x_error)
+    if verdict == Verdict.FLAT and evaluator.least_noise:
+        verdict = _walk_valley(profiler, point, finding)
     if verdict == Verdict.LOWER:
         _stride_down(profiler, point)
     if verdict != Verdict.ISOLATED:

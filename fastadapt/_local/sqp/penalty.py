@@ -66,7 +66,9 @@ def _penalised(x: Vector, grad: Vector, gradient_only: bool, function: _Function
     start, end, objective = function.start, function.end, function.sqp.rows.gate
     for axis in range(len(x)):
         start[axis] = end[axis] = x[axis]
-    is_feasible = restore(function.sqp, end, RETURNS)
+    is_feasible = (function.sqp.land is not None and function.sqp.land(end)) or restore(
+        function.sqp, end, RETURNS
+    )
     value = value_at(objective, end) if is_feasible else math.inf
     if is_feasible and value == math.inf and step_off_bounds(end, len(x), objective.least_step):
         value = value_at(objective, end)

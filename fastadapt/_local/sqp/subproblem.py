@@ -34,6 +34,7 @@ class Sqp(Struct):
 
     # These serve the restoration.
     shortcut: Callable[[Vector], bool] | None  # is tried first, with fewer calls
+    land: Callable[[Vector], bool] | None  # the same, where the normals are not needed afterwards
     weights: Vector
     kept_values: Vector  # of the constraints, before a step back to the feasible set
     kept_normals: Matrix

@@ -2,14 +2,14 @@
 
 import math
 
-from ..._archive.archive import NO_ROW
+from ..._archive.archive import NO_ROW, to_nearest_image
 from ..._archive.finding import reset
 from ..._archive.lookup import survey
 from ..._compile.callbacks import bound
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.nearest import NEAR_LEAVES
-from ..._linalg.vectors import copy, scale
+from ..._linalg.vectors import copy, distance, scale
 from ..._local.frugal.context import Context, Entry, suit_noise
 from ..._local.frugal.descent import LONGEST_STEP
 from ..._local.frugal.solver import FrugalSearches
@@ -25,6 +25,8 @@ from .candidates import Candidates, Fate, slot_of
 # Until the minima are known to lie closer, a first step is this share of the box's diagonal.
 _BOLD_STEP = 0.1
 _SPACING_SHARE = 0.2  # and otherwise this share of the way to the second nearest end point
+# A descent may end this many of its own errors above the floor of a valley, or this share of a typical fall.
+_ERRORS, _CLOSE = 3, 1e-6
 _HESSIAN_REACH = 0.2  # of the box: at this distance, half of a known Hessian's cross terms are believed
 
 
@@ -64,6 +66,24 @@ def _start_from_neighbours(briefing: _Briefing) -> None:
         curvature.hessian[axis, axis] = own
 
 
+@kernel
+def _find_member(briefing: _Briefing, f_error: float) -> None:
+    """The nearest end point that belongs to a flat row at the level of the point in hand."""
+    searcher, candidates, valleys = briefing.whole.searcher, briefing.candidates, briefing.context.valleys
+    archive, x, least = searcher.archive, searcher.beside.x, math.inf
+    for end in range(candidates.archive.tree.count if archive.n_flat else 0):
+        fate, own = candidates.ends[end]["fate"], candidates.archive.rows[end]
+        if fate < 0 or archive.rows[fate]["isolated"]:
+            continue
+        level, error = archive.rows[fate]["value"], archive.rows[fate]["f_error"] + _ERRORS * f_error
+        copy(candidates.archive.shown[end] if own["moved"] else candidates.archive.tree.points[end], x)
+        to_nearest_image(archive, x, searcher.point.x)
+        is_level = abs(searcher.point.value - level) <= error and abs(own["shown_value"] - level) <= error
+        if is_level and distance(x, searcher.point.x) < least:
+            valleys.row, least = fate, distance(x, searcher.point.x)
+            copy(x, valleys.path.target)
+
+
 @inlined
 def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     search, context, archive = briefing.whole, briefing.context, briefing.candidates.archive
@@ -80,6 +100,7 @@ def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     reset(finding)
     finding.x_error, finding.f_error = row["x_error"], row["f_error"]
     random_direction(searcher.stream, searcher.dim, finding.soft)
+    _find_member(briefing, max(row["f_error"], _CLOSE * context.noise.law.fall))
     is_hard = note["fate"] == Fate.HARD
     context.entry = Entry.NEXT_SOLVER if is_hard else Entry.CHECK
     search.last_rank = (len(search.solvers) if is_hard else briefing.quick_solvers) - 1
@@ -91,6 +112,7 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     context, searcher = briefing.context, briefing.descent.searcher
     evaluator, end = searcher.evaluator, run.batch.tasks[place]["candidate"] - 1
     forget_noise(context.noise)
+    context.valleys.row = NO_ROW
     context.entry, context.is_central, context.by_values = Entry.DESCENT, False, False
     context.curvature.exists, context.curvature.updates, evaluator.lowest_value = False, 0, math.inf
     if context.prepare is not None:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._archive.archive import NO_ROW, add, improve, is_wanted
+from ..._archive.archive import NO_ROW, add, has_classes, improve, is_wanted, to_nearest_image
 from ..._archive.sameness import Admission, same_minimum
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import Query
@@ -14,6 +14,7 @@ from .candidates import QUICK, THOROUGH, Candidates, Fate, is_waiting
 # A sample earns this share of its calls for checks, and as much again for each descent in a row that has
 # found no new bowl. While they do find some, more descents are worth more than checks.
 _LEAST_SHARE = 0.08
+_ERRORS, _NEAR = 10, 0.01  # a candidate may be so many of its errors from its minimum, up to this far
 
 
 @kernel
@@ -112,6 +113,19 @@ def _date_row(run: Run, end: int, index: int, is_new: bool, candidates: Candidat
 
 
 @inlined
+def _is_own_bowl(run: Run, place: int, x_error: float) -> bool:
+    """Whether a check has borne out its candidate, so that this may go on capturing descents."""
+    archive, task, x = run.archive, run.batch.tasks[place], run.batch.end[place]
+    if task["row"] == NO_ROW:
+        return False
+    if has_classes(archive):  # the row may show another member
+        return distance(run.batch.start[place], x) <= _ERRORS * x_error
+    to_nearest_image(archive, run.batch.start[place], archive.tree.points[task["row"]])
+    apart = distance(run.batch.start[place], archive.tree.points[task["row"]])
+    return apart <= max(min(_ERRORS * x_error, _NEAR), archive.rows[task["row"]]["x_error"])
+
+
+@inlined
 def _merge_check(run: Run, place: int, rows_before: int, query: Query, candidates: Candidates) -> None:
     task, end = run.batch.tasks[place], run.batch.tasks[place]["candidate"] - 1
     outcome, fate, own = task["outcome"], candidates.ends[end]["fate"], candidates.archive.rows[end]
@@ -133,10 +147,11 @@ def _merge_check(run: Run, place: int, rows_before: int, query: Query, candidate
         _date_row(run, end, fate, task["is_new"] != 0, candidates)
     if outcome == Outcome.POSTPONED and task["value"] < math.inf:
         _move(run, place, end, candidates)
+    elif fate >= 0 and not run.archive.rows[fate]["isolated"]:  # it marks the set for later checks
+        _move(run, place, end, candidates)
     elif outcome == Outcome.FOUND:
         _keep_notes(run, place, end, candidates)
-    is_near = distance(run.batch.start[place], run.batch.end[place]) <= 10 * own["x_error"]
-    if outcome != Outcome.CUT_SHORT and not (is_near and fate != Fate.HARD and fate != Fate.FAILED):
+    if outcome != Outcome.CUT_SHORT and fate != Fate.WAITING and not _is_own_bowl(run, place, own["x_error"]):
         own["has_bowl"] = False
     task["is_new"] = False
     settle(run, end, fate, candidates)

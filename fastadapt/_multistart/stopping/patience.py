@@ -19,7 +19,7 @@ _DOUBT, _FEW = 20_000, 3
 _DOUBT_EVALUATIONS = 100_000
 # For a dear function, calls cap both parts of the wait, as long as they buy a few samples: the least wait,
 # and the patience for each minimum. Differences in many variables raise the caps, though not in proportion.
-_DEAR_EVALUATIONS, _DEAR_SAMPLES = 3000, 30
+_DEAR_EVALUATIONS, _DEAR_SAMPLES, _MOST_FOR_SAMPLES = 3000, 50, 2
 _PATIENT_EVALUATIONS, _PATIENT_SAMPLES = 100, 2
 _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
 
@@ -39,7 +39,8 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
     )
     if caps.scale:
         samples_a_call = caps.scale * run.nit / max(max(run.nfev, run.ncev) + run.backlog, 1)
-        wait = min(wait, hops * max(_DEAR_EVALUATIONS * samples_a_call, _DEAR_SAMPLES))
+        bought = _DEAR_EVALUATIONS * samples_a_call
+        wait = min(wait, hops * min(max(bought, _DEAR_SAMPLES), _MOST_FOR_SAMPLES * bought))
         patience = min(patience, found * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES))
     return run.last_discovery + (wait + patience) - run.nit
 

@@ -1,0 +1,147 @@
+"""Following the floor of a valley: to a known member of a flat set, or to see whether it stays level.
+
+Every descent into a flat set ends at a new place. So the members soon lie close, and the paths are short.
+"""
+
+import math
+from enum import IntEnum
+
+from ..._archive.archive import NO_ROW, to_nearest_image
+from ..._archive.finding import LEVEL
+from ..._archive.flat_sets import Continuation, has_path
+from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
+from ..._compile.jit import kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import (
+    TINY,
+    add_scaled,
+    axis_left,
+    copy,
+    move_within_cube,
+    multiply,
+    norm,
+    scale,
+    slope_towards,
+)
+from ..._objective.evaluator import Evaluator, value_at, value_error
+from ..._objective.gradient import gradient_at
+from ..._objective.point import Point, copy_point
+from ..bfgs.linesearch import Line
+from ..searcher import Searcher
+from .curvature import Curvature, learn, newton_step
+from .linesearch import recall_trial, search_by_values
+
+_BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 4, 3
+_STIFFENING = 20  # times the curvature at which a stride along the valley would rise as far as it did
+# A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
+# follow a small ring.
+_FLAT_LENGTH, _STRIDE = 0.4, 0.04
+_MISSES, _HEADWAY = (
+    3,
+    0.4,
+)  # a way ends after so many strides that fail, or gain under this share of their length
+_LEFT = 1e-4  # of its height above the level: with no more left, a point is within 1% of its way to the set
+
+
+class Floor(IntEnum):
+    RISES = 0  # or could not be followed
+    LEVEL = 1
+    FALLS = 2  # the point has moved down it
+
+
+class _Corrector(Struct):
+    STATE = ()
+
+    evaluator: Evaluator
+    known: Curvature  # at the end point
+    curvature: Curvature
+    line: Line
+
+
+class Valleys(Struct):
+    path: Continuation  # its target is the member
+    row: int  # to which that belongs, or NO_ROW
+
+    def __init__(self, searcher: Searcher, known: Curvature) -> None:
+        corrector, self.row = _Corrector(), NO_ROW
+        corrector.known = known
+        corrector.evaluator, corrector.curvature = searcher.evaluator, Curvature(searcher.dim)
+        corrector.line = Line(searcher.dim, 1.0)
+        self.path = Continuation(searcher.archive, searcher.evaluator, searcher.stream, goes_by_value=True)
+        self.path.correct = bound(_return_to_level, corrector)
+
+
+@kernel
+def _return_to_level(point: Point, here: Vector, level: float, length: float, corrector: _Corrector) -> None:
+    """A few steps of BFGS. Without noise, a point that has all but arrived gets the value of the level."""
+    evaluator, curvature, line = corrector.evaluator, corrector.curvature, corrector.line
+    point.value, curvature.exists = value_at(evaluator, point.x), corrector.known.exists
+    goal = level + (0.0 if evaluator.least_noise else _LEFT * (point.value - level))
+    if not goal < point.value < math.inf:
+        return
+    floor = level - value_error(evaluator, level)
+    gradient_at(evaluator, point.x, point.value, point.grad)
+    line.max_reach = line.reach = length
+    for axis in range(
+        evaluator.dim if curvature.exists else 0
+    ):  # stiffened, so that it goes across the valley
+        copy(corrector.known.hessian[axis], curvature.hessian[axis])
+        curvature.hessian[axis, axis] += _STIFFENING * (point.value - level) / length / length
+    for _ in range(_BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * evaluator.dim):
+        if not newton_step(curvature, point, line.direction):
+            multiply(point.grad, curvature.free, line.direction)
+            slope = max(norm(line.direction), TINY)
+            scale(
+                -2 * (point.value - floor) / slope / slope, line.direction, line.direction
+            )  # as on a parabola
+        line.share = 1.0
+        if not (norm(line.direction) > 0 and search_by_values(line, evaluator, point, _LEFT * length)):
+            return
+        if line.trial.value <= goal:
+            line.trial.value = min(line.trial.value, level)
+            copy_point(line.trial, point)
+            return
+        recall_trial(line, evaluator)
+        gradient_at(evaluator, line.trial.x, line.trial.value, line.trial.grad)
+        learn(curvature, point, line.trial)
+        copy_point(line.trial, point)
+
+
+@kernel
+def joins_flat_set(searcher: Searcher, valleys: Valleys) -> bool:
+    """It tries once. Success sets the lookup's row."""
+    searcher.lookup.row, valleys.row = valleys.row, NO_ROW
+    if searcher.lookup.row == NO_ROW:
+        return False
+    to_nearest_image(searcher.archive, valleys.path.target, searcher.point.x)
+    return has_path(valleys.path, searcher.point.x, searcher.lookup.row)
+
+
+@kernel
+def walk_floor(searcher: Searcher, valleys: Valleys, deviation: float) -> Floor:
+    """Both ways from the point along `soft`, in noise. Straight arms cannot tell where a valley bends."""
+    path, point, walked, width = valleys.path, searcher.point, 0.0, LEVEL * deviation
+    bounds_met = 0
+    for side in (1.0, -1.0):
+        copy(point.x, path.here)
+        scale(side, searcher.finding.soft, path.heading)
+        stride, misses = _STRIDE, 0
+        while misses < _MISSES and not searcher.evaluator.stopped:
+            move_within_cube(path.here, stride, path.heading, path.next.x)
+            path.correct(path.next, path.here, point.value + width, stride)
+            if path.next.value < point.value - width:
+                copy_point(path.next, point)
+                return Floor.FALLS
+            headway = slope_towards(path.heading, path.here, path.next.x)
+            if path.next.value > point.value + width or headway < _HEADWAY * stride:
+                stride, misses = stride / 3, misses + 1
+                continue
+            add_scaled(path.next.x, -1.0, path.here, path.heading)
+            scale(1 / norm(path.heading), path.heading, path.heading)
+            walked += headway
+            copy(path.next.x, path.here)
+            if walked > _FLAT_LENGTH:
+                return Floor.LEVEL
+        bounds_met += axis_left(path.here, _STRIDE / 2, path.heading, searcher.dim, path.next.x) >= 0
+    return Floor.LEVEL if bounds_met == 2 and walked > _STRIDE else Floor.RISES
