@@ -43,7 +43,8 @@ def falls_to_row(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Str
     if not archive.rows[lookup.row]["isolated"] or point.value < archive.tree.values[lookup.row]:
         return False
     _set_way(lookup, point, lookup.row)
-    while length < 0.5 * norm(lookup.way):
+    length = min(length, norm(lookup.way) / SHRINKAGE)
+    while 0 < length < 0.5 * norm(lookup.way):
         value = _value_on_way(lookup, evaluator, point, length / norm(lookup.way))
         if not value <= last + error:
             return False

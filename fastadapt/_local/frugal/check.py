@@ -10,20 +10,22 @@ from ..._archive.flat_sets import same_flat_set
 from ..._archive.sameness import class_ahead
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY
+from ..._linalg.vectors import TINY, distance
 from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.gradient import gradient_at
 from ..._objective.noise.level import TYPICAL_WIDTH
+from ..._objective.point import Point, copy_point
 from ..search import joins_on_objective
 from ..searcher import FINE_STEP, Searcher
 from ..solver import Action, Stage
-from .bowl import Bowl, Verdict, examine, softest_curvature
+from .bowl import SHORTEST_ARM, Bowl, Verdict, examine, softest_curvature
 from .context import Context, suit_noise
 from .curvature import make_isotropic
 from .inspection import inspect_noise
 from .valleys import Floor, joins_flat_set, walk_floor
 
 _ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
+_BLURRED = 0.5  # of an arm
 _WALKS = 6  # along a valley that keeps falling
 _FURTHER = 0.1  # a descent that was not near enough goes on to steps this much shorter
 _CLASS_TOLERANCE = 2e-6  # the value must be right before it can name a class
@@ -50,6 +52,7 @@ class Check(Struct):
         Callable[[Searcher], Verdict] | None
     )  # takes the place of the check by values if there is no noise
     rounds: int
+    origin: Point  # where it began
     walks: int
     has_inspected: bool
     has_failed: bool
@@ -152,6 +155,7 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
             return Stage.KNOWN
     if not check.has_inspected:
         check.has_inspected = True
+        copy_point(point, check.origin)
         is_louder = inspect_noise(searcher, context, False)
         suit_noise(context, point.value)
         return Stage.KNOWN if is_louder and joins_row(searcher, context) else Stage.CHECK
@@ -176,6 +180,8 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
             check.rounds = 1
             return _descend(searcher, check, context.tolerance)
     context.is_settled = False
+    if not noise and distance(point.x, check.origin.x) < _BLURRED * SHORTEST_ARM:
+        copy_point(check.origin, point)  # the stencils may have blurred finer detail, such as a close pair
     if noise and searcher.make_feasible is None and searcher.dim > 1 and check.walks < _WALKS:
         return _judge_floor(searcher, check, noise)
     return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)

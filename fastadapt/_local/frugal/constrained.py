@@ -3,6 +3,7 @@ Lagrangian, along the directions that the active constraints leave free.
 """
 
 import math
+from collections.abc import Callable
 
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
@@ -21,7 +22,7 @@ from ..sqp.restoration import RETURNS, place, restore
 from ..sqp.subproblem import Sqp
 from .bowl import Bowl, Verdict
 from .check import Chart
-from .context import Context, describe_end, has_differences, remedy, suit_noise
+from .context import TOLERANCE, Context, describe_end, has_differences, remedy, suit_noise
 from .curvature import factorise_free, make_isotropic
 from .returns import Returns, land_cheaply, prepare_returns, return_cheaply
 
@@ -44,6 +45,7 @@ class ConstrainedDescent(Struct):
 @kernel
 def begin(searcher: Searcher, own: ConstrainedDescent) -> Stage:
     own.descent.tolerance, own.returns.is_on = own.context.tolerance, True
+    own.returns.is_fine = own.context.tolerance < TOLERANCE
     return sqp_descent.start(searcher, own.descent)
 
 
@@ -138,14 +140,18 @@ def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tang
 
 
 @kernel
-def by_kkt(searcher: Searcher, check: KktCheck) -> Verdict:
-    return Verdict.PASSED if kkt.check(searcher, check) == Stage.PASSED else Verdict.FAILED
+def _by_kkt(searcher: Searcher, own: _Tangents) -> Verdict:
+    """A first descent may have ended too far off for this."""
+    if kkt.check(searcher, own.kkt) == Stage.PASSED:
+        return Verdict.PASSED
+    return Verdict.DESCEND if own.context.tolerance == TOLERANCE else Verdict.FAILED
 
 
-def chart_of_constraints(context: Context, check: KktCheck) -> Chart:
+def chart_of_constraints(context: Context, check: KktCheck) -> tuple[Chart, Callable[[Searcher], Verdict]]:
+    """And the check that takes its place where there is no noise."""
     own, chart = _Tangents(), Chart()
     own.context, own.kkt, own.held = context, check, check.sqp.rows.values.copy()
     own.bowl = chart.bowl = Bowl(context)
     chart.bowl.offset, chart.bowl.settle = bound(_offset, own), bound(_settle, own)
     chart.find_directions, chart.test_holds = bound(_find_directions, own), bound(_test_holds, own)
-    return chart
+    return chart, bound(_by_kkt, own)

@@ -15,7 +15,7 @@ from .cuts import Cuts, return_by_cuts
 
 _STEPS = 10
 _INSIDE = 0.02  # of a violation: a step aims this far inside an inequality, which saves the last few,
-_MARGIN, _LEAST_MARGIN = 1e-7, 1e-13  # but no further than this: in a descent, and in a check
+_MARGIN, _LEAST_MARGIN = 1e-9, 1e-13  # but no further than this: in a descent, and in a check
 _NEAR = 1e-3  # of the box: a constraint this near gets its true normal
 _CLOSE = 3e-3  # of the box
 _LEAST_MOVE = 1e-10  # a secant over less would be rounding
@@ -24,6 +24,7 @@ _LEAST_MOVE = 1e-10  # a secant over less would be rounding
 class Returns(Struct):
     sqp: Sqp
     is_on: bool  # a check needs better normals than these
+    is_fine: bool  # it serves a descent that a check has asked for
     has_normals: bool
     has_corners: bool  # this search has met one
     may_cut: bool  # there is no equality
@@ -48,6 +49,7 @@ def _forget_normals(returns: Returns) -> None:
 def prepare_returns(is_descent: bool, returns: Returns) -> None:
     """Before a search."""
     returns.is_on, returns.has_corners, returns.cuts.count = is_descent, False, 0
+    returns.is_fine = False
     _forget_normals(returns)
 
 
@@ -127,7 +129,7 @@ def _return(returns: Returns, x: Vector, most_margin: float) -> bool:
 @kernel
 def return_cheaply(x: Vector, returns: Returns) -> bool:
     """As `restore`, during a descent."""
-    is_feasible = returns.is_on and _return(returns, x, _MARGIN)
+    is_feasible = returns.is_on and _return(returns, x, _LEAST_MARGIN if returns.is_fine else _MARGIN)
     return is_feasible and (_least_slack(returns.sqp.rows) > _NEAR or _refresh(returns))
 
 

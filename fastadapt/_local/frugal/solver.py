@@ -8,7 +8,7 @@ from ..._compile.callbacks import bound
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._objective.evaluator import Source
-from ..._objective.point import evaluate_point
+from ..._objective.point import Point, evaluate_point
 from ..bfgs.check import newton_on_axes
 from ..search import Search
 from ..searcher import Searcher
@@ -81,6 +81,7 @@ def _with_check(
     context: Context, begin: Action, step: Action, chart: Chart, exact: Callable[[Searcher], Verdict] | None
 ) -> Parts:
     check = Check()
+    check.origin = Point(context.curvature.dim)
     check.context, check.chart, check.descend, check.strict = context, chart, begin, exact
     return Parts(context, begin, step, bound(check_minimum, check), bound(start_check, check))
 
@@ -112,5 +113,4 @@ def for_roots(searcher: Searcher, context: Context) -> Parts:
 def under_constraints(sqp: Sqp, context: Context) -> Parts:
     own, kkt = constrained.ConstrainedDescent(context, sqp), KktCheck(sqp)
     begin, step = bound(constrained.begin, own), bound(constrained.step, own)
-    chart = constrained.chart_of_constraints(context, kkt)
-    return _with_check(context, begin, step, chart, bound(constrained.by_kkt, kkt))
+    return _with_check(context, begin, step, *constrained.chart_of_constraints(context, kkt))

@@ -39,7 +39,7 @@ from .rounding import MARGIN, is_at_rounding
 _SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
 # At a simple root the linear model holds this far out, which is beyond the usual xtol, to within this share.
 _LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
-_DOUBTS, _LONGEST_REACH = 2, 0.2  # in noise it is tested this many times as far out as that blurs the root
+_DOUBTS, _LONGEST_REACH = 4, 0.2  # in noise it is tested this many times as far out as that blurs the root
 _RUNG_IN_NOISE, _FARTHEST_IN_NOISE = 3.0, 0.08  # and other roots are sought from beyond that blur, up to here
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
 _ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
@@ -214,11 +214,11 @@ def _is_simple(searcher: Searcher, descent: RootDescent) -> bool:
 
 @inlined
 def _blur(equations: Equations) -> float:
-    """The way over which noise hides the steepest equation, or the usual xtol."""
-    least = math.inf
+    """The way over which noise hides the flattest equation, within limits."""
+    most = NEAREST_PROFILE
     for i in range(len(equations.values)):
-        least = min(least, equations.errors[i] / equations.slopes[i]) if equations.slopes[i] else least
-    return min(max(least, NEAREST_PROFILE), _FARTHEST_IN_NOISE)
+        most = max(most, equations.errors[i] / equations.slopes[i]) if equations.slopes[i] else most
+    return min(most, _FARTHEST_IN_NOISE / _RUNG_IN_NOISE**3)
 
 
 @kernel
