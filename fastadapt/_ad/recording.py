@@ -18,6 +18,8 @@ from .rolling import Roller
 from .routine import Tables
 from .tape import END, Flow, LoopCode, Tape
 
+_ROUNDINGS = frozenset({Op.FLOOR, Op.RINT})
+
 
 def _schedule(steps: Steps, outputs: list[int]) -> list[tuple[int, int, int, Step]]:
     """The steps that the outputs need, as (depth, operation, number, step), in the order of their slots."""
@@ -48,6 +50,7 @@ class Recording:
         self, graph: Graph, outputs: list[tuple[int, int]], room: int, may_reorder: bool = False
     ) -> None:
         graph.room = np.inf
+        self.rounds = any(node[0] in _ROUNDINGS for node in graph.nodes)  # its derivative misses that
         roller = Roller(graph, [node for node, _ in outputs])
         scalars = [(1, node) for node, lanes in outputs if not lanes]
         groups, scalars = roller.groups(scalars) if may_reorder else ([], scalars)

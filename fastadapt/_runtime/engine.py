@@ -89,6 +89,8 @@ class Engine:
                 state.note_lowest(searcher.evaluator)
                 state.is_checked = True
                 if law.is_noisy and state.ledger is None:
+                    if objective.source == Source.TAPE:
+                        objective.give_up_tape("func rounds its values, and a tape would find them level")
                     state.become_frugal(law)
                 self._follow_state()
 

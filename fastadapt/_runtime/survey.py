@@ -11,7 +11,7 @@ from .._arrays import Array
 from .._linalg.vectors import new_vectors
 from .._local.searcher import Searcher
 from .._numerics.sampling import Stream, random_direction, uniform_point
-from .._objective.evaluator import ROUNDING, Source
+from .._objective.evaluator import ROUNDING
 from .._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw, assume_noise, hunt, measure
 from .._objective.objective import Objective
 from .._objective.values import own_value
@@ -109,7 +109,8 @@ class Survey:
 
 def _is_exact(objective: Objective) -> bool:
     is_built_in = str(getattr(objective.func, "__module__", "")).startswith("fastadapt.problems")
-    return is_built_in or objective.source == Source.TAPE
+    tape = objective.recording
+    return is_built_in or (tape is not None and (objective.jac == "ad" or not tape.rounds))
 
 
 def needs_survey(objective: Objective, law: NoiseLaw, budget: int) -> bool:

@@ -12,6 +12,7 @@ from .._objective.box import Box
 from .._results.result import Result
 
 _SAME_LEVEL, _ERRORS = 1e-7, 100  # values agree to this share of their range, plus this many of their errors
+_ERRORS_IN_NOISE = 2  # one for each of two rows, as these errors were measured and are no guess
 
 
 class Minima(NamedTuple):
@@ -23,21 +24,22 @@ class Minima(NamedTuple):
     runs: Indices
 
 
-def _merge(box: Box, known: Minima, result: Result, xtol: float) -> Minima:
+def _merge(box: Box, known: Minima, result: Result, radius: float) -> Minima:
     def place(points: Array) -> Array:
         return box.to_unit(points) if box.dim else points
 
     by_place = result.isolated & (result._setup["key"] is None)  # any member may stand for a class
     matches, rows = np.full(len(result.xl), -1), np.flatnonzero(known.isolated)
     if len(rows):
-        points, radius = place(result.xl[by_place]), max(xtol, WIDEST_ERROR)
+        points = place(result.xl[by_place])
         found = (
             matching.matches(place(known.xl[rows]), points, radius, box)[0]
             if box.dim
             else np.zeros(len(points), int)
         )
         matches[by_place] = np.where(found >= 0, rows[found], -1)
-    errors = _SAME_LEVEL * np.ptp(result.funl if len(result.xl) else 0.0) + _ERRORS * result._errors
+    errors = (_ERRORS_IN_NOISE if result.noise else _ERRORS) * result._errors
+    errors += _SAME_LEVEL * np.ptp(result.funl if len(result.xl) else 0.0)
     for i in np.flatnonzero(~by_place):  # any point may stand for a flat set, so go by its level
         level = np.abs(known.funl - result.funl[i]) <= errors[i]
         free = np.setdiff1d(np.flatnonzero(level & (known.isolated == result.isolated[i])), matches)
@@ -53,7 +55,9 @@ def _merge(box: Box, known: Minima, result: Result, xtol: float) -> Minima:
 def union(bounds: Array, results: Iterable[Result], xtol: float) -> Minima:
     box = Box(bounds)
     known = Minima(np.zeros((0, len(box.low))), np.zeros(0), np.zeros(0, bool), np.zeros(0, int))
+    radius = max(xtol, WIDEST_ERROR)
     for result in results:
-        known = _merge(box, known, result, xtol)
+        radius = max(radius, _ERRORS_IN_NOISE * result._blur)
+        known = _merge(box, known, result, radius)
     order = np.argsort(known.funl, kind="stable")
     return Minima._make(column[order] for column in known)

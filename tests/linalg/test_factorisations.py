@@ -1,4 +1,4 @@
-"""Cholesky and QR factors, against SciPy's."""
+"""Cholesky and QR factors and eigenvalues, against SciPy's."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from kernels import padded, positive_definite
 from scipy import linalg, stats
 
 from fastadapt._linalg.cholesky import factorise, factorise_pivoted, solve_factored
+from fastadapt._linalg.eigen import diagonalise
 from fastadapt._linalg.qr import append_rows, solve_transposed, solve_upper
 from fastadapt._linalg.vectors import new_vectors
 
@@ -69,3 +70,13 @@ def test_qr_squares_no_condition_number():
     solve_upper(triangle, solved := triangle[:, 5].copy())
     assert solved == pytest.approx(linalg.lstsq(matrix, matrix @ x)[0], abs=1e-4)
     assert solved == pytest.approx(x, abs=1e-4)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 9])
+def test_jacobi_diagonalises(dim):
+    matrix = positive_definite(dim, 0) - np.eye(dim) * np.trace(positive_definite(dim, 0)) / dim / 2
+    turned, basis = padded(matrix), padded(np.eye(dim))
+    diagonalise(turned, dim, basis)
+    values, vectors = np.diag(turned[:dim, :dim]), basis[:dim, :dim]
+    assert np.sort(values) == pytest.approx(linalg.eigvalsh(matrix))
+    assert vectors.T * values @ vectors == pytest.approx(matrix)

@@ -18,10 +18,11 @@ from ..._objective.point import Point, copy_point
 from ..search import joins_on_objective
 from ..searcher import FINE_STEP, Searcher
 from ..solver import Action, Stage
-from .bowl import SHORTEST_ARM, Bowl, Verdict, examine, softest_curvature
+from .bowl import examine, softest_curvature
 from .context import Context, suit_noise
 from .curvature import make_isotropic
 from .inspection import inspect_noise
+from .stencils import SHORTEST_ARM, Bowl, Verdict
 from .valleys import Floor, joins_flat_set, walk_floor
 
 _ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms

@@ -20,11 +20,11 @@ from ..sqp import kkt
 from ..sqp.kkt import KktCheck
 from ..sqp.restoration import RETURNS, place, restore
 from ..sqp.subproblem import Sqp
-from .bowl import Bowl, Verdict
 from .check import Chart
 from .context import TOLERANCE, Context, describe_end, has_differences, remedy, suit_noise
 from .curvature import factorise_free, make_isotropic
 from .returns import Returns, land_cheaply, prepare_returns, return_cheaply
+from .stencils import Bowl, Verdict
 
 _FIRM = 4  # times the error of the gradient: the least force with which a constraint holds a point
 

@@ -12,9 +12,9 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import clear, copy, give_vectors
 from ..._objective.evaluator import value_at
 from ..searcher import Searcher
-from .bowl import SHORTEST_ARM, Bowl, Verdict
 from .check import Chart
 from .context import Context
+from .stencils import SHORTEST_ARM, Bowl, Verdict
 
 _NEARER = 4  # the second step into the box is shorter by this. A slope keeps a quarter of its rise,
 _FIRM = 0.17  # and a parabola a sixteenth; above this share the slope is the larger part,

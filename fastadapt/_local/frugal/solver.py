@@ -16,10 +16,10 @@ from ..solver import Action, Solver, Stage
 from ..sqp.kkt import KktCheck
 from ..sqp.subproblem import Sqp
 from . import constrained, descent, fits, roots, strict
-from .bowl import Verdict
 from .check import Chart, Check, check_minimum, hand_over, joins_row, start_check
 from .context import TOLERANCE, Context, Entry, suit_noise
 from .faces import chart_of_box
+from .stencils import Verdict
 
 
 class _Frugal(Struct):

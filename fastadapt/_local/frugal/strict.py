@@ -6,7 +6,7 @@ from ..bfgs.check import check_within_bounds
 from ..bfgs.invariance import check_with_symmetry
 from ..newton import Check, Newton
 from ..searcher import Searcher
-from .bowl import Verdict
+from .stencils import Verdict
 
 
 @kernel

@@ -1,0 +1,117 @@
+"""The rows of a noisy function are those of the function without its noise."""
+
+import math
+
+import numpy as np
+import pytest
+from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_rows, himmelblau
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
+
+import fastadapt
+from fastadapt import Periodic, Status
+
+
+def noisy(func, deviation):
+    rng = np.random.default_rng(0)
+    return lambda x: (exact := np.asarray(func(x))) + rng.normal(0, deviation, exact.shape)
+
+
+def equations(x):
+    return np.array([x[0] ** 2 + x[1] - 11, x[0] + x[1] ** 2 - 7])
+
+
+def jacobian(x):
+    return np.array([[2 * x[0], 1], [1, 2 * x[1]]])
+
+
+def gradient(x):
+    return 2 * equations(x) @ jacobian(x)
+
+
+@pytest.mark.parametrize("given", [False, True], ids=["measured", "given"])
+@pytest.mark.parametrize("has_jac", [False, True], ids=["differences", "jac"])
+@pytest.mark.parametrize("call", [fastadapt.solve, fastadapt.least_squares, fastadapt.roots])
+def test_every_kind_of_problem(call, has_jac, given, recwarn):
+    func, jac = (himmelblau, gradient) if call is fastadapt.solve else (equations, jacobian)
+    options = {"jac": jac if has_jac else None, "noise": 1e-3 if given else None}
+    result = call(noisy(func, 1e-3), HIMMELBLAU_BOX, rng=0, **options)
+    assert result.success
+    assert result.isolated.all()
+    assert result.noise == pytest.approx(1e-3, rel=0.8)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.02)
+    assert not recwarn.list
+
+
+def test_a_noisy_gradient_too():
+    result = fastadapt.solve(noisy(himmelblau, 0.01), HIMMELBLAU_BOX, jac=noisy(gradient, 0.1), rng=0)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.05)
+
+
+def test_a_wrong_gradient_is_still_noticed():
+    with pytest.warns(RuntimeWarning, match="jac"):
+        fastadapt.solve(
+            noisy(himmelblau, 1e-3), HIMMELBLAU_BOX, jac=lambda x: gradient(x)[::-1], max_evals=500, rng=0
+        )
+
+
+LANDSCAPES = {  # the function, its box and noise, the minima, and how well they must be placed
+    "dips that the noise explains": (
+        lambda x: 0.01 * x @ x + 0.002 * math.sin(9 * x[0]), HIMMELBLAU_BOX, 0.003, [(0, 0)], 0.8,
+    ),
+    "a corner": (lambda x: x[0] + 0.5 * x[1], HIMMELBLAU_BOX, 0.01, [(-5, -5)], 0.05),
+    "a bent valley": (rosen, [(-2, 2)] * 2, 1e-4, [(1, 1)], 0.1),
+    "a kink": (lambda x: abs(x[0] - 1) + 2 * abs(x[1] + x[0]), HIMMELBLAU_BOX, 1e-4, [(1, -1)], 0.01),
+    "ten variables": (lambda x: np.arange(1, 11) @ (x - 0.3) ** 2, [(-2, 2)] * 10, 1e-3, [[0.3] * 10], 0.1),
+    "an angle": (
+        lambda x: math.cos(2 * x[0]) + x[1] ** 2, [Periodic(-math.pi, math.pi), (-1, 1)], 0.01,
+        [(-math.pi / 2, 0), (math.pi / 2, 0)], 0.15,
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", LANDSCAPES)
+def test_landscapes(name):
+    func, bounds, deviation, minima, tolerance = LANDSCAPES[name]
+    result = fastadapt.solve(noisy(func, deviation), bounds, rng=0)
+    assert result.success
+    assert_rows(result.xl, minima, tolerance)
+
+
+@pytest.mark.parametrize("func", [lambda x: 0.0, lambda x: (x[0] - x[1]) ** 2, lambda x: (x @ x - 4) ** 2])
+def test_a_flat_set_is_one_row(func):
+    result = fastadapt.solve(noisy(func, 1e-4), HIMMELBLAU_BOX, rng=0)
+    assert result.isolated.tolist() == [False]
+    assert func(result.x) < 1e-3
+
+
+def test_a_miss_beyond_the_noise_is_no_root():
+    result = fastadapt.roots(noisy(lambda x: (x @ x + 0.05, x[0] - x[1]), 1e-3), HIMMELBLAU_BOX, rng=0)
+    assert (len(result.xl), result.status) == (0, Status.NO_MINIMUM)
+
+
+def test_each_equation_has_its_own_noise():
+    scales = np.float32([1e6, 1e-3])
+    result = fastadapt.roots(lambda x: equations(x.astype(np.float32)) * scales, HIMMELBLAU_BOX, rng=0)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 1e-4)
+
+
+@pytest.mark.parametrize("low", [-np.inf, 16], ids=["a disc", "a circle"])
+@pytest.mark.parametrize("call", [fastadapt.solve, fastadapt.least_squares])
+def test_under_a_constraint(call, low):
+    angles = np.linspace(0, 2 * math.pi, 100_000, endpoint=False)
+    rim = 4 * np.array([np.cos(angles), np.sin(angles)])
+    values = himmelblau(rim)
+    minima = rim.T[(values < np.roll(values, 1)) & (values < np.roll(values, -1))]
+    if low < 0:  # (3, 2) lies inside, and takes the place of the point of the rim beside it
+        minima = [(3, 2), *(x for x in minima if gradient(x) @ x < 0)]
+    func = noisy(himmelblau if call is fastadapt.solve else equations, 1e-3)
+    result = call(func, HIMMELBLAU_BOX, constraints=NonlinearConstraint(lambda x: x @ x, low, 16), rng=0)
+    assert result.success
+    assert_rows(result.xl, minima, 0.02)
+
+
+def test_at_a_vertex():
+    limits = LinearConstraint([[1, 2], [2, 1]], -np.inf, 3)
+    result = fastadapt.solve(noisy(lambda x: -x.sum(), 1e-3), HIMMELBLAU_BOX, constraints=limits, rng=0)
+    assert_rows(result.xl, [(1, 1)], 1e-6)
+    assert result.active.all()
