@@ -71,7 +71,7 @@ def alone() -> Rows:
     for make in MODELS + LIBRARIES:
         right, false, rows, calls, noise = _each(functools.partial(_run_alone, make), _SEEDS_ALONE).T
         means.append(calls.mean())
-        yield {
+        row = {
             "case": make.__name__,
             f"success with all answers, of {len(_SEEDS_ALONE)}": int(right.sum()),
             "false rows": int(false.sum()),
@@ -80,7 +80,11 @@ def alone() -> Rows:
             "most calls": int(calls.max()),
             "mean calls": round(means[-1]),
         }
-    yield {"case": "geometric mean", "mean calls": round(statistics.geometric_mean(means))}
+        yield row
+    yield dict.fromkeys(row, "") | {
+        "case": "geometric mean",
+        "mean calls": round(statistics.geometric_mean(means)),
+    }
 
 
 def _as_plain_python(name: str, jac: bool, ends: Any, shares: Any, seed: int) -> tuple[float, ...]:

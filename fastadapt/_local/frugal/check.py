@@ -49,9 +49,8 @@ class Check(Struct):
     context: Context
     chart: Chart
     descend: Action  # begins a descent
-    strict: (
-        Callable[[Searcher], Verdict] | None
-    )  # takes the place of the check by values if there is no noise
+    # Takes the place of the check by values if there is no noise.
+    strict: Callable[[Searcher], Verdict] | None
     rounds: int
     origin: Point  # where it began
     walks: int

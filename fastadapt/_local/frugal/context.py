@@ -47,9 +47,7 @@ class Entry(IntEnum):
 class Context(Struct):
     noise: Noise
     curvature: Curvature
-    prepare: (
-        Callable[[bool], None] | None
-    )  # before each search; it is told whether that begins with a descent
+    prepare: Callable[[bool], None] | None  # before each search, with whether that begins with a descent
     valleys: Valleys
     entry: Entry
     tolerance: float

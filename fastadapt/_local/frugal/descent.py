@@ -156,9 +156,7 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
         if has_model and not is_down and not curvature.updates:  # the model was another minimum's
             curvature.exists = False
             return Stage.DESCENT
-        is_level = (
-            4 * searcher.evaluator.noise_step * _free_slope(searcher, descent) < error
-        )  # as on a saddle
+        is_level = 4 * searcher.evaluator.noise_step * _free_slope(searcher, descent) < error  # a saddle, say
         if _is_remedied(searcher, descent, not (is_down or is_level)):
             return Stage.DESCENT
     if not is_down:

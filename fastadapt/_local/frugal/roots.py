@@ -80,9 +80,8 @@ def check(searcher: Searcher, own: RootSearch) -> Stage:
     point, finding = searcher.point, searcher.finding
     random_direction(searcher.stream, searcher.dim, finding.soft)
     if suit_noise(own.context, point.value) and not own.context.noise.law.is_rough:
-        measure(
-            own.context.noise, point.x, point.value, searcher.stream
-        )  # each equation's own differs by place
+        # Each equation's own differs by place.
+        measure(own.context.noise, point.x, point.value, searcher.stream)
     inspect_noise(searcher, own.context, False)
     own.context.is_central, point.value = False, value_at(searcher.evaluator, point.x)
     if point.value == math.inf:

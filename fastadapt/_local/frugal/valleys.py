@@ -37,10 +37,8 @@ _STIFFENING = 20  # times the curvature at which a stride along the valley would
 # A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
 # follow a small ring.
 _FLAT_LENGTH, _STRIDE = 0.4, 0.04
-_MISSES, _HEADWAY = (
-    3,
-    0.4,
-)  # a way ends after so many strides that fail, or gain under this share of their length
+# A way ends after so many strides that fail, or gain under this share of their length.
+_MISSES, _HEADWAY = 3, 0.4
 _LEFT = 1e-4  # of its height above the level: with no more left, a point is within 1% of its way to the set
 
 
@@ -92,9 +90,8 @@ def _return_to_level(point: Point, here: Vector, level: float, length: float, co
         if not newton_step(curvature, point, line.direction):
             multiply(point.grad, curvature.free, line.direction)
             slope = max(norm(line.direction), TINY)
-            scale(
-                -2 * (point.value - floor) / slope / slope, line.direction, line.direction
-            )  # as on a parabola
+            # As on a parabola.
+            scale(-2 * (point.value - floor) / slope / slope, line.direction, line.direction)
         line.share = 1.0
         if not (norm(line.direction) > 0 and search_by_values(line, evaluator, point, _LEFT * length)):
             return

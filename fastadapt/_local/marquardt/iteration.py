@@ -53,9 +53,7 @@ class Marquardt(Struct):
     linearise: Callable[[Evaluator, Point, Progress], float]
     merit_at: Callable[[Evaluator, Point], float]  # after a value
     review: Callable[[Evaluator, Progress], None]  # after a trial, and before any gradient there
-    refine: (
-        Callable[[Evaluator, Point], float] | None
-    )  # may move a trial along its step; returns the multiple
+    refine: Callable[[Evaluator, Point], float] | None  # may move a trial along its step, by this multiple
     # Takes the place of the gradient at a trial that is accepted. It gets the point, and then the trial.
     differentiate: Callable[[Evaluator, Point, Point], None] | None
     tolerance: float

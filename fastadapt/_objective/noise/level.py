@@ -152,7 +152,7 @@ def _exceeds_negligible(noise: Noise) -> bool:
 
 @kernel
 def measure(noise: Noise, x: Vector, value: float, stream: Stream) -> None:
-    """The scatter near a point. Where none shows, what was known before stays."""
+    """The scatter near a point. Where none shows, what was known stays, unless equations prove smooth."""
     transect, dim = noise.transect, noise.evaluator.dim
     if noise.law.is_given or not dim:
         return
@@ -161,9 +161,12 @@ def measure(noise: Noise, x: Vector, value: float, stream: Stream) -> None:
     for axis in range(dim):
         if min(x[axis], 1 - x[axis]) < 2 * REACH:
             transect.direction[axis] = math.copysign(transect.direction[axis], 0.5 - x[axis])
+    noise.found[0] = math.nan
     if measure_scatter(noise.fit, transect, noise.found) and _exceeds_negligible(noise):
         if not (noise.is_rough and _root_mean_square(noise, noise.found) < noise.deviation):
             _adopt(noise, noise.found, value)
+    elif noise.is_system and noise.found[0] == 0 and not (noise.is_rough or noise.law.is_rough):
+        _adopt(noise, noise.found, value)  # noise from elsewhere could swamp an equation that is small here
     noise.measured_at = value
 
 

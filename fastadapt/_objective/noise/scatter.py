@@ -118,7 +118,7 @@ def _of_rounded(fit: Fit, transect: Transect, finest: float, out: Vector) -> boo
 
 @kernel
 def measure_scatter(fit: Fit, transect: Transect, out: Vector) -> bool:
-    """Set the standard deviation of each output; False if none shows but rounding."""
+    """Set the standard deviation of each output, if they vary; False if none shows but rounding."""
     finest, transect.count = max(_FINEST, 1.1 * transect.evaluator.least_step), 0
     changes = _tabulate(transect, _OFFSET, finest, _GLANCE)
     if changes > 1:
