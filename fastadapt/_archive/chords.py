@@ -34,16 +34,26 @@ def _value_on_way(lookup: Lookup, evaluator: Evaluator, point: Point, share: flo
 
 
 @kernel
-def falls_to_row(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream) -> bool:
-    """Whether the way to the nearest row leads down from its start, and then is convex. That sets `row`."""
-    archive, error, last = lookup.archive, value_error(evaluator, point.value), point.value
+def aims_at_row(lookup: Lookup, point: Point, is_settled: bool) -> bool:
+    """Set `row` and `way` for the nearest row, if the point may be a descent that stopped short of it.
+
+    A descent that has settled does so only beside a kink.
+    """
+    archive = lookup.archive
     if not has_row_within(lookup, point.x, _REACH):
         return False
-    lookup.row, length = lookup.query.index[0], _FIRST_LOOK
-    if not archive.rows[lookup.row]["isolated"] or point.value < archive.tree.values[lookup.row]:
-        return False
+    lookup.row = lookup.query.index[0]
+    row = archive.rows[lookup.row]
     _set_way(lookup, point, lookup.row)
-    length = min(length, norm(lookup.way) / SHRINKAGE)
+    is_above = point.value >= archive.tree.values[lookup.row]
+    return is_above and row["isolated"] != 0 and not (is_settled and row["has_bowl"])
+
+
+@kernel
+def falls_to_row(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream) -> bool:
+    """After `aims_at_row`: whether the way leads down from its start, and then is convex."""
+    error, last = value_error(evaluator, point.value), point.value
+    length = min(_FIRST_LOOK, norm(lookup.way) / SHRINKAGE)
     while 0 < length < 0.5 * norm(lookup.way):
         value = _value_on_way(lookup, evaluator, point, length / norm(lookup.way))
         if not value <= last + error:

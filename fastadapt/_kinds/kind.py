@@ -12,6 +12,7 @@ from .._local.levels import describe_class_member, measure_value_error
 from .._local.search import Search, joins_on_objective
 from .._local.searcher import Searcher
 from .._local.solver import Solver
+from .._local.sqp.penalty import Penalty
 from .._local.sqp.solver import constrain, constrained_search
 from .._local.sqp.subproblem import Sqp
 from .._objective.box import Bounds, Box
@@ -93,31 +94,36 @@ class ProblemKind(Model):
     def new_search(self, archive: Archive) -> Search:
         """For one thread. It has the kernels that this run needs, and compiles no others."""
         searcher = Searcher(self.objective.new_evaluator(), archive)
-        return self._search(searcher, self._new_sqp(searcher), [])
+        return self._search(searcher, self._new_penalty(searcher), [])
 
     def new_frugal_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> FrugalSearches:
         """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
         searcher = Searcher(self.objective.new_evaluator(), archive)
-        sqp, context = self._new_sqp(searcher), Context(searcher, law, self.objective.is_ordered)
-        parts = self.frugal_parts(searcher, context) if sqp is None else under_constraints(sqp, context)
-        whole = descent = self._search(searcher, sqp, [parts.solver(checks=True)])
+        penalty, context = self._new_penalty(searcher), Context(searcher, law, self.objective.is_ordered)
+        parts = (
+            self.frugal_parts(searcher, context) if penalty is None else under_constraints(penalty, context)
+        )
+        whole = descent = self._search(searcher, penalty, [parts.solver(checks=True)])
         if guide is not archive:
             descent = Search(Searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
             descent.looks_up = False
-            if sqp is not None:
-                constrain(descent.searcher, sqp)
+            if penalty is not None:
+                constrain(descent.searcher, penalty.function.sqp)
         return FrugalSearches(whole, descent, context, self.quick_solvers)
 
-    def _new_sqp(self, searcher: Searcher) -> Sqp | None:
-        return None if self.constraints is None else Sqp(self.constraints.new_rows(searcher.evaluator))
+    def _new_penalty(self, searcher: Searcher) -> Penalty | None:
+        """All that the solvers under constraints share."""
+        if self.constraints is None:
+            return None
+        return Penalty(searcher, Sqp(self.constraints.new_rows(searcher.evaluator)))
 
-    def _search(self, searcher: Searcher, sqp: Sqp | None, first: list[Solver]) -> Search:
-        if sqp is None:
+    def _search(self, searcher: Searcher, penalty: Penalty | None, first: list[Solver]) -> Search:
+        if penalty is None:
             solvers = [*first, *self.solvers(searcher)]
             joins = joins_in_noise if first else joins_on_objective
             search = Search(searcher, solvers, joins if self.ranks_by_value else None)
         else:
-            search = constrained_search(searcher, sqp, first)
+            search = constrained_search(searcher, penalty, first)
         if searcher.archive.is_selective:
             search.describe = describe_class_member if searcher.archive.has_classes else measure_value_error
         return search

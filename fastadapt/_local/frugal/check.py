@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from ..._archive.archive import NO_ROW
-from ..._archive.chords import falls_to_row, is_dip_beside_row
+from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
 from ..._archive.finding import LEVEL, reset
 from ..._archive.flat_sets import same_flat_set
 from ..._archive.sameness import class_ahead
@@ -107,15 +107,15 @@ def _by_values(searcher: Searcher, check: Check, noise: float) -> Verdict:
 def joins_row(searcher: Searcher, context: Context) -> bool:
     """By a way there, which is cheap beside any check."""
     lookup, evaluator, point = searcher.lookup, searcher.evaluator, searcher.point
-    if searcher.make_feasible is not None:
-        return False  # the way may leave the feasible set
+    if context.falls_within_constraints is not None:  # the way may leave the feasible set
+        is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
+        return is_aimed and context.falls_within_constraints(searcher)
     if evaluator.least_noise and is_dip_beside_row(lookup, evaluator, point):
         return True
     if joins_flat_set(searcher, context.valleys):
         return True
-    if evaluator.least_noise:
-        return False
-    return not context.is_settled and falls_to_row(lookup, evaluator, point, searcher.stream)
+    is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
+    return is_aimed and falls_to_row(lookup, evaluator, point, searcher.stream)
 
 
 @kernel

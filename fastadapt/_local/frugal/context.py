@@ -48,6 +48,7 @@ class Context(Struct):
     noise: Noise
     curvature: Curvature
     prepare: Callable[[bool], None] | None  # before each search, with whether that begins with a descent
+    falls_within_constraints: Callable[[Searcher], bool] | None  # takes the place of `falls_to_row`
     valleys: Valleys
     entry: Entry
     tolerance: float

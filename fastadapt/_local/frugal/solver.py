@@ -14,7 +14,7 @@ from ..search import Search
 from ..searcher import Searcher
 from ..solver import Action, Solver, Stage
 from ..sqp.kkt import KktCheck
-from ..sqp.subproblem import Sqp
+from ..sqp.penalty import Penalty, falls_on_penalty
 from . import constrained, descent, fits, roots, strict
 from .check import Chart, Check, check_minimum, hand_over, joins_row, start_check
 from .context import TOLERANCE, Context, Entry, suit_noise
@@ -110,7 +110,8 @@ def for_roots(searcher: Searcher, context: Context) -> Parts:
     return Parts(context, bound(roots.begin, own), bound(roots.step, own), bound(roots.check, own))
 
 
-def under_constraints(sqp: Sqp, context: Context) -> Parts:
+def under_constraints(penalty: Penalty, context: Context) -> Parts:
+    sqp, context.falls_within_constraints = penalty.function.sqp, bound(falls_on_penalty, penalty)
     own, kkt = constrained.ConstrainedDescent(context, sqp), KktCheck(sqp)
     begin, step = bound(constrained.begin, own), bound(constrained.step, own)
     return _with_check(context, begin, step, *constrained.chart_of_constraints(context, kkt))

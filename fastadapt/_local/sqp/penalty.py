@@ -6,6 +6,7 @@ exactly the constrained ones, for any positive multiple.
 
 import math
 
+from ..._archive.chords import falls_to_row
 from ..._archive.lookup import has_row_within, lacks_barrier
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
@@ -28,6 +29,7 @@ from .subproblem import Sqp
 
 # Points this far off give the objective's steepness, so that the penalty has its scale.
 _PROBES, _PROBE_RADIUS = 4, 0.01
+_SLOPES = 10  # times the mean slope of a way: a gap in the feasible set then shows as a hump
 _PROFILED = 4  # errors of a place: the profiles of a point have gone this far
 
 
@@ -147,6 +149,17 @@ def joins_on_penalty(searcher: Searcher, reach: float, penalty: Penalty) -> bool
     evaluator = _enter(penalty).evaluator
     evaluator.noise = evaluator.least_noise
     return lacks_barrier(searcher.lookup, evaluator, searcher.point, searcher.finding, reach)
+
+
+@kernel
+def falls_on_penalty(searcher: Searcher, penalty: Penalty) -> bool:
+    """As `falls_to_row`. The mean slope of the way gives the penalty its scale."""
+    lookup, point = searcher.lookup, searcher.point
+    fall = point.value - searcher.archive.tree.values[lookup.row]
+    penalty.function.steepness = _SLOPES * fall / max(norm(lookup.way), TINY)
+    evaluator = _enter(penalty).evaluator
+    evaluator.noise = evaluator.least_noise
+    return fall > 0 and falls_to_row(lookup, evaluator, point, searcher.stream)
 
 
 def penalty_solver(penalty: Penalty) -> Solver:

@@ -17,11 +17,10 @@ def constrain(searcher: Searcher, sqp: Sqp) -> None:
     searcher.make_feasible, searcher.active = bound(make_feasible, sqp), sqp.rows.active
 
 
-def constrained_search(searcher: Searcher, sqp: Sqp, first: Sequence[Solver] = ()) -> Search:
+def constrained_search(searcher: Searcher, penalty: Penalty, first: Sequence[Solver] = ()) -> Search:
     """Any solvers that come first take over the SQP's part."""
-    constrain(searcher, sqp)
+    constrain(searcher, sqp := penalty.function.sqp)
     if not first:
         descent = Descent(sqp)
         first = [Solver(bound(start, descent), bound(step, descent), bound(check, KktCheck(sqp)))]
-    penalty = Penalty(searcher, sqp)
     return Search(searcher, [*first, penalty_solver(penalty)], bound(joins_on_penalty, penalty))
