@@ -122,7 +122,7 @@ def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
 
 
 @kernel
-def add_normals(rows: ConstraintRows, is_central: bool) -> bool:
+def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> bool:
     """At the point that was just measured without them. Forward differences then take no call there."""
     first, rows.calls = len(rows.matrix), 0
     if is_refused(rows.gate, rows.gate.ncev):
@@ -131,7 +131,7 @@ def add_normals(rows: ConstraintRows, is_central: bool) -> bool:
     _fill_linear_normals(rows)
     for evaluator in rows.functions:
         step, evaluator.central = evaluator.step, is_central
-        evaluator.step = step if is_central else max(_FORWARD_STEP, evaluator.least_step)
+        evaluator.step = step if is_central else max(min(_FORWARD_STEP, most_step), evaluator.least_step)
         rows.has_values = evaluator.source == Source.DIFFERENCES
         for i in range(evaluator.residuals.count if rows.has_values else 0):
             evaluator.residuals.raw[i] = rows.values[first + i]

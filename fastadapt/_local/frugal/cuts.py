@@ -28,6 +28,8 @@ from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normal
 
 _SPARE = 6  # planes beyond two for each variable, and new ones beyond one for each in a single return
 _INSIDE = 1e-13  # of the box: each plane lies this far inside, so that rounding leaves a point feasible
+# Of the way to the set. Longer differences would straddle the corner that is near, and blend its faces.
+_STEP_SHARE, _LEAST_STEP = 0.1, 1e-12
 _TIGHT = 1e-8  # a point farther than this from every limit was put there by a plane that does not hold
 
 
@@ -74,8 +76,10 @@ def _is_tight(cuts: Cuts) -> bool:
 @kernel
 def _cut_off(cuts: Cuts) -> bool:
     """The point that was last measured, by a plane for each constraint that it violates."""
-    rows = cuts.rows
-    if not (rows.is_linearised or add_normals(rows, False)):
+    rows, outside = cuts.rows, 0.0
+    for row in range(rows.count):
+        outside = max(outside, _excess(rows, row) / max(cuts.slopes[row], TINY))
+    if not (rows.is_linearised or add_normals(rows, False, max(_STEP_SHARE * outside, _LEAST_STEP))):
         return False
     for row in range(rows.count):
         if _excess(rows, row) > 0:

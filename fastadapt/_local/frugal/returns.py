@@ -50,6 +50,8 @@ def prepare_returns(is_descent: bool, returns: Returns) -> None:
     """Before a search."""
     returns.is_on, returns.has_corners, returns.cuts.count = is_descent, False, 0
     returns.is_fine = False
+    for row in range(returns.sqp.rows.count):
+        returns.cuts.slopes[row] = 0.0
     _forget_normals(returns)
 
 
@@ -82,7 +84,7 @@ def _least_slack(rows: ConstraintRows) -> float:
 
 @inlined
 def _refresh(returns: Returns) -> bool:
-    returns.has_normals = returns.sqp.rows.is_linearised or add_normals(returns.sqp.rows, False)
+    returns.has_normals = returns.sqp.rows.is_linearised or add_normals(returns.sqp.rows, False, 1.0)
     return returns.has_normals
 
 
