@@ -63,19 +63,27 @@ def _run_alone(make: Maker, seed: int) -> tuple[float, ...]:
     case = make()
     result = case.run(seed, max_evals=MOST_CALLS)
     is_right = result.success and case.reached(result.xl) == case.count
-    return is_right, sum(map(case.is_false, result.xl)), len(result.xl), result.nfev, result.noise
+    return (
+        is_right,
+        case.false_rows(result),
+        len(result.xl),
+        (~result.isolated).sum(),
+        result.nfev,
+        result.noise,
+    )
 
 
 def alone() -> Rows:
     means = []
     for make in MODELS + LIBRARIES:
-        right, false, rows, calls, noise = _each(functools.partial(_run_alone, make), _SEEDS_ALONE).T
+        right, false, rows, flat, calls, noise = _each(functools.partial(_run_alone, make), _SEEDS_ALONE).T
         means.append(calls.mean())
         row = {
             "case": make.__name__,
             f"success with all answers, of {len(_SEEDS_ALONE)}": int(right.sum()),
             "false rows": int(false.sum()),
             "rows": digits(rows.mean()),
+            "of which flat": digits(flat.mean()),
             "noise": digits(np.median(noise), 1),
             "most calls": int(calls.max()),
             "mean calls": round(means[-1]),

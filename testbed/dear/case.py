@@ -16,6 +16,8 @@ from fastadapt import Log, Periodic, Result
 _TIGHT = {"L-BFGS-B": {"ftol": 1e-15, "gtol": 1e-9}, "SLSQP": {"ftol": 1e-12, "maxiter": 500}}
 _SAME_PLACE = 0.02  # of the box: a row from which a tight search stays this near is true,
 _LEAST_GAIN = 1e-9  # and so is one from which it gains no more than this share
+_SAME_END = 1e-3  # of the box: tight searches that end this near have reached one minimum
+_DEVIATIONS = 10  # of the noise: two values that differ by more are plainly not level
 
 
 @dataclass
@@ -92,10 +94,8 @@ class Case:
         }
         return optimize.minimize(scaled, start, method=method, bounds=free, **more).x
 
-    def is_false(self, x: Any) -> bool:
-        """Whether a tight search on the exact function, in a small box about this row, runs into a side."""
-        if self.rival == "hybr":
-            return not self.reached([x])
+    def _settle(self, x: Any) -> tuple[Any, bool]:
+        """A tight search on the exact function in a small box. Returns its end, and whether it goes on."""
         start, room = self.to_scaled(x), _SAME_PLACE * (self.high - self.low)
         near = copy.copy(self)
         near.low = np.where(self.is_periodic, start - room, np.maximum(start - room, self.low))
@@ -103,9 +103,35 @@ class Case:
         near.is_periodic = np.zeros(len(start), bool)
         end = near.search(self.exact or self.func, start.clip(near.low, near.high), is_tight=True)
         gain = self.true_value(x) - self.true_value(self.from_scaled(end))
-        return bool(
-            (np.abs(end - start) > 0.99 * room).any() and gain > _LEAST_GAIN * abs(self.true_value(x))
+        has_gained = gain > _LEAST_GAIN * abs(self.true_value(x))
+        return self.from_scaled(end), bool((np.abs(end - start) > 0.99 * room).any() and has_gained)
+
+    def _error_near(self, x: Any) -> float:
+        """The root mean square of the true error of the values, in that small box."""
+        shares = np.random.default_rng(0).uniform(-_SAME_PLACE, _SAME_PLACE, (50, len(x)))
+        points = self.from_scaled(
+            (self.to_scaled(x) + shares * (self.high - self.low)).clip(self.low, self.high)
         )
+        return float(
+            np.sqrt(np.mean([(self.value_of(self.func(y)) - self.true_value(y)) ** 2 for y in points]))
+        )
+
+    def false_rows(self, result: Result) -> int:
+        """Those that descend, on the exact function, to the minimum of another or to one plainly lower."""
+        if self.rival == "hybr":
+            return sum(not self.reached([x]) for x in result.xl)
+        false, ends = 0, np.zeros((0, len(self.low)))
+        for x in result.xl:
+            end, is_far = self._settle(x)
+            goes_on = is_far
+            while goes_on:
+                end, goes_on = self._settle(end)
+            fall = self.true_value(x) - self.true_value(end)
+            is_lower = is_far and (self.exact is None or fall > _DEVIATIONS * self._error_near(x))
+            gaps = np.abs(ends - self.to_scaled(end)) / (self.high - self.low)
+            false += is_lower or bool((gaps.max(axis=1) < _SAME_END).any())
+            ends = np.vstack([ends, self.to_scaled(end)])
+        return false
 
     def is_feasible(self, x: Any) -> bool:
         return all(np.all(limit["fun"](x) >= -1e-4) for limit in self.options.get("constraints", ()))

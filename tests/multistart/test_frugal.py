@@ -189,4 +189,4 @@ def test_a_model_left_alone_ends_with_its_answers_and_no_other_row(make):
     case = make()
     result = case.run(0, max_evals=40_000)
     assert (result.success, case.reached(result.xl)) == (True, case.count)
-    assert not any(map(case.is_false, result.xl))
+    assert case.false_rows(result) == 0

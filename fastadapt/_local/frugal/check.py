@@ -179,7 +179,7 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
         if inspect_noise(searcher, context, True):
             check.rounds = 1
             return _descend(searcher, check, context.tolerance)
-    context.is_settled = False
+    context.is_settled, noise = False, suit_noise(context, point.value)
     if not noise and distance(point.x, check.origin.x) < _BLURRED * SHORTEST_ARM:
         copy_point(check.origin, point)  # the stencils may have blurred finer detail, such as a close pair
     if noise and searcher.make_feasible is None and searcher.dim > 1 and check.walks < _WALKS:

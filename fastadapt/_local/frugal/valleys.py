@@ -81,9 +81,7 @@ def _return_to_level(point: Point, here: Vector, level: float, length: float, co
     floor = level - value_error(evaluator, level)
     gradient_at(evaluator, point.x, point.value, point.grad)
     line.max_reach = line.reach = length
-    for axis in range(
-        evaluator.dim if curvature.exists else 0
-    ):  # stiffened, so that it goes across the valley
+    for axis in range(evaluator.dim if curvature.exists else 0):  # stiffened, so as to go across the valley
         copy(corrector.known.hessian[axis], curvature.hessian[axis])
         curvature.hessian[axis, axis] += _STIFFENING * (point.value - level) / length / length
     for _ in range(_BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * evaluator.dim):
@@ -123,10 +121,11 @@ def walk_floor(searcher: Searcher, valleys: Valleys, deviation: float) -> Floor:
     for side in (1.0, -1.0):
         copy(point.x, path.here)
         scale(side, searcher.finding.soft, path.heading)
-        stride, misses = _STRIDE, 0
-        while misses < _MISSES and not searcher.evaluator.stopped:
+        stride, misses, end = _STRIDE, 0, walked + _FLAT_LENGTH
+        while misses < _MISSES and walked <= end and not searcher.evaluator.stopped:
             move_within_cube(path.here, stride, path.heading, path.next.x)
-            path.correct(path.next, path.here, point.value + width, stride)
+            # It aims below the level, as a path that only keeps to it may be a contour on any slope.
+            path.correct(path.next, path.here, point.value - width, stride)
             if path.next.value < point.value - width:
                 copy_point(path.next, point)
                 return Floor.FALLS
@@ -138,7 +137,5 @@ def walk_floor(searcher: Searcher, valleys: Valleys, deviation: float) -> Floor:
             scale(1 / norm(path.heading), path.heading, path.heading)
             walked += headway
             copy(path.next.x, path.here)
-            if walked > _FLAT_LENGTH:
-                return Floor.LEVEL
         bounds_met += axis_left(path.here, _STRIDE / 2, path.heading, searcher.dim, path.next.x) >= 0
-    return Floor.LEVEL if bounds_met == 2 and walked > _STRIDE else Floor.RISES
+    return Floor.LEVEL if walked > (_STRIDE if bounds_met == 2 else _FLAT_LENGTH) else Floor.RISES

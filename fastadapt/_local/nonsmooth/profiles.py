@@ -167,9 +167,7 @@ def _walk_valley(profiler: Profiler, point: Point, finding: Finding) -> Verdict:
                 break
             move_to_end(profiler, walker)
             strides, finding.x_error = strides + 1, max(finding.x_error, stride * _FARTHEST_IN_NOISE)
-            if strides == _WALK:
-                return Verdict.FLAT
-    return Verdict.ISOLATED
+    return Verdict.FLAT if strides >= _WALK else Verdict.ISOLATED
 
 
 @kernel

@@ -38,9 +38,8 @@ def _draw_uniform(run: Run, searcher: Searcher, guesser: Guesser, origin: int, t
             x[axis] = (
                 x[axis] if tree.period[axis] else min(max(x[axis] * (1 + 2 * margin) - margin, 0.0), 1.0)
             )
-    for axis in range(
-        searcher.dim if tree.wraps else 0
-    ):  # over two periods, Sobol points would come in pairs
+    # Over two periods, Sobol points would come in pairs.
+    for axis in range(searcher.dim if tree.wraps else 0):
         x[axis] = tree.period[axis] * (0.5 + x[axis]) if tree.period[axis] else x[axis]
 
 
