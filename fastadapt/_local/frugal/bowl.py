@@ -48,7 +48,7 @@ _MISMATCH = 1.45  # between the scales. A kink gives 2 or more, and a quartic 4
 _SKEW = 0.25  # the least eigenvalue, at a unit diagonal, of a Hessian whose basis was a good one
 _FARTHEST, _FARTHEST_IN_NOISE = 8, 2  # arms: a longer Newton step is the descent's job
 # So uneven a bowl may be a valley, whose floor must rise by so many deviations.
-_ELONGATED, _LEAST_FLOOR = 30, 8
+_ELONGATED, _LEAST_FLOOR = 4, 8
 _POLISHES, _CONTRACTION = 4, 0.2
 _PLACED = 1e-7  # after a step this short the error is far smaller, as the Hessian is good to two digits
 

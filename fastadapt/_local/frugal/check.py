@@ -13,7 +13,7 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, distance
 from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.gradient import gradient_at
-from ..._objective.noise.level import TYPICAL_WIDTH
+from ..._objective.noise.level import TYPICAL_WIDTH, lower_noise
 from ..._objective.point import Point, copy_point
 from ..search import joins_on_objective
 from ..searcher import FINE_STEP, Searcher
@@ -21,9 +21,10 @@ from ..solver import Action, Stage
 from .bowl import examine, softest_curvature
 from .context import Context, suit_noise
 from .curvature import make_isotropic
+from .floors import Floor, Walk, walk_floor
 from .inspection import inspect_noise
 from .stencils import SHORTEST_ARM, Bowl, Verdict
-from .valleys import Floor, joins_flat_set, walk_floor
+from .valleys import joins_flat_set
 
 _ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
 _BLURRED = 0.5  # of an arm
@@ -53,6 +54,7 @@ class Check(Struct):
     strict: Callable[[Searcher], Verdict] | None
     rounds: int
     origin: Point  # where it began
+    walk: Walk
     walks: int
     has_inspected: bool
     has_failed: bool
@@ -126,15 +128,21 @@ def _judge_floor(searcher: Searcher, check: Check, noise: float) -> Stage:
         return Stage.KNOWN
     context.is_central = True
     suit_noise(context, searcher.point.value)
-    floor = walk_floor(searcher, context.valleys, noise)
-    if floor == Floor.FALLS:
+    value = searcher.point.value
+    floor = walk_floor(searcher, check.walk, noise)
+    is_quieter = lower_noise(context.noise, value, check.walk.deviation / noise)
+    if floor == Floor.FALLS or is_quieter:
         check.rounds = 1
         return _descend(searcher, check, context.tolerance)
+    searcher.lookup.row = check.walk.row
+    if searcher.lookup.row != NO_ROW:
+        return Stage.KNOWN
     if floor == Floor.RISES:
         return hand_over(searcher, context)
     searcher.lookup.row = same_flat_set(context.valleys.path, searcher.point)
     reset(finding)
-    finding.isolated, finding.f_error = False, LEVEL * noise
+    finding.isolated, finding.f_error = floor == Floor.SAGS, LEVEL * noise
+    finding.x_error = finding.isolated * 0.5 * check.walk.bottom_share * check.walk.length
     return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
 
 

@@ -19,6 +19,7 @@ from . import constrained, descent, fits, roots, strict
 from .check import Chart, Check, check_minimum, hand_over, joins_row, start_check
 from .context import TOLERANCE, Context, Entry, suit_noise
 from .faces import chart_of_box
+from .floors import Walk
 from .stencils import Verdict
 
 
@@ -81,7 +82,7 @@ def _with_check(
     context: Context, begin: Action, step: Action, chart: Chart, exact: Callable[[Searcher], Verdict] | None
 ) -> Parts:
     check = Check()
-    check.origin = Point(context.curvature.dim)
+    check.origin, check.walk = Point(context.curvature.dim), Walk(context.valleys.path, context.curvature.dim)
     check.context, check.chart, check.descend, check.strict = context, chart, begin, exact
     return Parts(context, begin, step, bound(check_minimum, check), bound(start_check, check))
 

@@ -1,13 +1,11 @@
-"""Following the floor of a valley: to a known member of a flat set, or to see whether it stays level.
+"""Following the floor of a valley to a known member of a flat set.
 
 Every descent into a flat set ends at a new place. So the members soon lie close, and the paths are short.
 """
 
 import math
-from enum import IntEnum
 
 from ..._archive.archive import NO_ROW, to_nearest_image
-from ..._archive.finding import LEVEL
 from ..._archive.flat_sets import Continuation, has_path
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
@@ -15,14 +13,10 @@ from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import (
     TINY,
-    add_scaled,
-    axis_left,
     copy,
-    move_within_cube,
     multiply,
     norm,
     scale,
-    slope_towards,
 )
 from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.gradient import gradient_at
@@ -34,18 +28,7 @@ from .linesearch import recall_trial, search_by_values
 
 _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 4, 3
 _STIFFENING = 20  # times the curvature at which a stride along the valley would rise as far as it did
-# A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
-# follow a small ring.
-_FLAT_LENGTH, _STRIDE = 0.4, 0.04
-# A way ends after so many strides that fail, or gain under this share of their length.
-_MISSES, _HEADWAY = 3, 0.4
 _LEFT = 1e-4  # of its height above the level: with no more left, a point is within 1% of its way to the set
-
-
-class Floor(IntEnum):
-    RISES = 0  # or could not be followed
-    LEVEL = 1
-    FALLS = 2  # the point has moved down it
 
 
 class _Corrector(Struct):
@@ -111,31 +94,3 @@ def joins_flat_set(searcher: Searcher, valleys: Valleys) -> bool:
         return False
     to_nearest_image(searcher.archive, valleys.path.target, searcher.point.x)
     return has_path(valleys.path, searcher.point.x, searcher.lookup.row)
-
-
-@kernel
-def walk_floor(searcher: Searcher, valleys: Valleys, deviation: float) -> Floor:
-    """Both ways from the point along `soft`, in noise. Straight arms cannot tell where a valley bends."""
-    path, point, walked, width = valleys.path, searcher.point, 0.0, LEVEL * deviation
-    bounds_met = 0
-    for side in (1.0, -1.0):
-        copy(point.x, path.here)
-        scale(side, searcher.finding.soft, path.heading)
-        stride, misses, end = _STRIDE, 0, walked + _FLAT_LENGTH
-        while misses < _MISSES and walked <= end and not searcher.evaluator.stopped:
-            move_within_cube(path.here, stride, path.heading, path.next.x)
-            # It aims below the level, as a path that only keeps to it may be a contour on any slope.
-            path.correct(path.next, path.here, point.value - width, stride)
-            if path.next.value < point.value - width:
-                copy_point(path.next, point)
-                return Floor.FALLS
-            headway = slope_towards(path.heading, path.here, path.next.x)
-            if path.next.value > point.value + width or headway < _HEADWAY * stride:
-                stride, misses = stride / 3, misses + 1
-                continue
-            add_scaled(path.next.x, -1.0, path.here, path.heading)
-            scale(1 / norm(path.heading), path.heading, path.heading)
-            walked += headway
-            copy(path.next.x, path.here)
-        bounds_met += axis_left(path.here, _STRIDE / 2, path.heading, searcher.dim, path.next.x) >= 0
-    return Floor.LEVEL if walked > (_STRIDE if bounds_met == 2 else _FLAT_LENGTH) else Floor.RISES

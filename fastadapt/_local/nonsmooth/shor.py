@@ -34,6 +34,7 @@ _EASY_STEPS, _GROWTH, _OVERSHOOT, _MAX_STEPS = 2, 1.3, 0.95, 60
 _LONGEST = 0.02  # of a basis vector, in the cube, so that the descent stays in its basin
 # Of a basis vector: a difference above rounding, and short of a kink.
 _FINEST_SHARE, _COARSEST_SHARE = 1e-7, 0.3
+_MOST_SHARE_IN_NOISE = 2.0  # where a shorter one would show nothing but noise
 _QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise; one may be chance
 _SNAP = 30  # the iterates keep some steps away from a bound, so a coordinate within this many is tried on it
 
@@ -98,6 +99,7 @@ def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, directi
         return dot(point.grad, direction)
     share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
     share = min(max(share, _FINEST_SHARE, evaluator.least_step / norm(direction)), _COARSEST_SHARE)
+    share = max(share, min(evaluator.noise_step / norm(direction), _MOST_SHARE_IN_NOISE))
     # Both sides, at three lengths: an undefined region or a bound may be in the way.
     for _ in range(6):
         if axis_left(point.x, share, direction, dilation.dim, dilation.shifted) < 0:

@@ -17,7 +17,7 @@ from ..._local.search import Search
 from ..._numerics.sampling import random_direction
 from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import value_at
-from ..._objective.noise.level import forget_noise
+from ..._objective.noise.level import forget_noise, is_outdated
 from ..run import Outcome, Run
 from ..work import Screen, Worker, draw_start
 from .candidates import Candidates, Fate, slot_of
@@ -93,7 +93,8 @@ def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     searcher.point.value, context.is_settled = row["shown_value"], row["has_bowl"] != 0
     if not math.isnan(note["noise"]) and not noise.is_system:
         noise.is_measured, noise.is_rough = True, note["is_rough"] != 0
-        noise.deviation, noise.measured_at = note["noise"], row["shown_value"]
+        noise.deviation = note["noise"]
+        noise.measured_at = noise.adopted_at = row["shown_value"]
     _recall_curvature(briefing, end)
     if suit_noise(context, searcher.point.value):  # a descent keeps the luckiest of its values
         searcher.point.value = value_at(searcher.evaluator, searcher.point.x)
@@ -132,7 +133,8 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
 def _note(run: Run, place: int, outcome: Outcome, briefing: _Briefing) -> None:
     batch, task, noise = run.batch, run.batch.tasks[place], briefing.context.noise
     evaluator, curvature = noise.evaluator, briefing.context.curvature
-    task["noise"] = noise.deviation if noise.is_measured else math.nan
+    is_known = noise.is_measured and not (noise.law.is_rough and is_outdated(noise, task["value"]))
+    task["noise"] = noise.deviation if is_known else math.nan
     task["is_rough"], task["has_hunted"] = noise.is_rough, noise.has_hunted
     has_ended = outcome == Outcome.FOUND or outcome == Outcome.POSTPONED
     task["has_curvature"], width = (

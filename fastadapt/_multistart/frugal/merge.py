@@ -3,6 +3,7 @@
 import math
 
 from ..._archive.archive import NO_ROW, add, has_classes, improve, is_wanted, to_nearest_image
+from ..._archive.finding import LEVEL
 from ..._archive.sameness import Admission, same_minimum
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import Query
@@ -126,6 +127,16 @@ def _is_own_bowl(run: Run, place: int, x_error: float) -> bool:
 
 
 @inlined
+def _show_if_lower(run: Run, place: int) -> None:
+    """In noise, a flat set may slope a little. Its lowest member is the best guess at a minimum."""
+    archive, task = run.archive, run.batch.tasks[place]
+    row = archive.rows[task["row"]]
+    is_lower = task["value"] < row["shown_value"] - row["f_error"] / LEVEL
+    if is_lower and not has_classes(archive) and not archive.active.shape[1]:
+        improve(archive, task["row"], run.batch.end[place], task["value"], run.finding)
+
+
+@inlined
 def _merge_check(run: Run, place: int, rows_before: int, query: Query, candidates: Candidates) -> None:
     task, end = run.batch.tasks[place], run.batch.tasks[place]["candidate"] - 1
     outcome, fate, own = task["outcome"], candidates.ends[end]["fate"], candidates.archive.rows[end]
@@ -149,6 +160,7 @@ def _merge_check(run: Run, place: int, rows_before: int, query: Query, candidate
         _move(run, place, end, candidates)
     elif fate >= 0 and not run.archive.rows[fate]["isolated"]:  # it marks the set for later checks
         _move(run, place, end, candidates)
+        _show_if_lower(run, place)
     elif outcome == Outcome.FOUND:
         _keep_notes(run, place, end, candidates)
     if outcome != Outcome.CUT_SHORT and fate != Fate.WAITING and not _is_own_bowl(run, place, own["x_error"]):

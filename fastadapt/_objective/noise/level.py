@@ -29,6 +29,8 @@ _SLIGHT = 1e-3  # of the range of the widest table: a lone jump that is larger m
 _MOST_JUMP = 0.2  # of the fall of a descent: larger jumps are the function's shape, however many there are
 _UNSEEN = 2.0  # times the scatter of the widest table: the most noise that it can have missed
 _WIGGLES = 3  # jumps: between them a solver's error swings by no more than this
+_QUIETER = 0.5  # a scatter of a dozen values is seldom this far off
+_FAR_ABOVE = 30  # deviations
 TYPICAL_WIDTH = 0.1  # of a basin, where nothing is known of the curvature
 
 
@@ -67,7 +69,9 @@ class Noise(Struct):
     deviation: float
     shape: Vector
     measured_at: float  # the value there
+    adopted_at: float  # and where it last changed
     is_rough: bool
+    is_of_floor: bool  # it was measured where it matters, and no table across the walls overrules it
     has_hunted: bool
 
     transect: Transect
@@ -95,7 +99,7 @@ def by_law(law: NoiseLaw, value: float) -> float:
 
 @inlined
 def forget_noise(noise: Noise) -> None:
-    noise.is_measured = noise.is_rough = noise.has_hunted = False
+    noise.is_measured = noise.is_rough = noise.is_of_floor = noise.has_hunted = False
     noise.measured_at = math.nan
 
 
@@ -133,8 +137,26 @@ def _root_mean_square(noise: Noise, deviations: Vector) -> float:
 @kernel
 def _adopt(noise: Noise, deviations: Vector, value: float) -> None:
     noise.is_measured, noise.measured_at, noise.deviation = True, value, _root_mean_square(noise, deviations)
+    noise.adopted_at, noise.is_of_floor = value, False
     if noise.deviation > 0:
         scale(1 / noise.deviation, deviations, noise.shape)
+
+
+@kernel
+def lower_noise(noise: Noise, value: float, share: float) -> bool:
+    """To this share, as seen on a valley's floor. That overrules only jumps, which vary by place."""
+    if share > _QUIETER or not (noise.is_rough or noise.law.is_rough):
+        return False
+    noise.deviation, noise.measured_at, noise.adopted_at = share * deviation_at(noise, value), value, value
+    noise.is_measured = noise.is_rough = noise.is_of_floor = True
+    return True
+
+
+@kernel
+def is_outdated(noise: Noise, value: float) -> bool:
+    """Whether the jumps that it knows of were met far above this value."""
+    is_far = noise.adopted_at - value > _FAR_ABOVE * value_deviation(noise.count, noise.deviation, value)
+    return noise.is_measured and noise.is_rough and is_far
 
 
 @kernel
@@ -201,6 +223,10 @@ def _rounding_at(noise: Noise, value: float) -> float:
 def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> bool:
     """Look for jumps along a line, in this many ever shorter tables; True if they raise the noise."""
     transect, jumps, law, widest = noise.transect, noise.jumps, noise.law, 0.0
+    if is_outdated(noise, value) and law.is_rough:
+        noise.is_measured = noise.is_of_floor = False
+    if noise.is_of_floor:
+        return False
     noise.has_hunted, ceiling = True, math.inf
     for reach in _REACHES[0], _REACHES[1], _REACHES[2]:
         if law.is_given or not tables or not transect.evaluator.dim:
