@@ -32,7 +32,7 @@ ROW = np.dtype(
         ("has_bowl", "i8"),
         ("isolated", "i8"),
         ("is_symmetric", "i8"),
-        ("is_dead", "i8"),  # it stands for every piece of a dead zone at its level
+        ("is_dead", "i8"),  # it stands for every piece of a dead zone at its level; or is a refuted candidate
         ("found_at", "i8"),  # nfev when it was found
         ("found_by_audit", "i8"),  # the number, from 1, of the audit that found it; else 0
         ("moved", "i8"),  # a better point of this minimum has turned up, and is in `Archive.shown`

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -58,5 +59,7 @@ def write_result(path: Path, result: Result, with_candidates: bool = False) -> N
             file.write(_as_json(result).encode())
     elif path.suffix.lower() == ".csv":
         result.to_csv(path, candidates=with_candidates)
+        if len(result.candidates) and not with_candidates:
+            print(f"{path.name} leaves out the candidates; --unchecked puts them in", file=sys.stderr)
     else:
         result.save(path)

@@ -12,7 +12,7 @@ from numba.core.registry import cpu_target
 
 from .reads import nested
 
-_FOREIGN = frozenset({"IMPORT_NAME", "STORE_GLOBAL", "BEFORE_WITH", "DICT_MERGE", "YIELD_VALUE"})  # to numba
+_FOREIGN = ("IMPORT_NAME", "STORE_GLOBAL", "BEFORE_WITH", "DICT_MERGE", "YIELD_VALUE", "FORMAT_")  # to numba
 _UNKNOWN = object()
 
 
@@ -47,7 +47,10 @@ def _outer_values(function: types.FunctionType) -> Iterator[object]:
             elif step.opname == "LOAD_DEREF" and step.argval in cells:
                 held = cells[step.argval].cell_contents
             else:
-                held = _UNKNOWN if step.opname in _FOREIGN else None
+                is_format = (
+                    step.opname == "LOAD_CONST" and isinstance(step.argval, str) and "%" in step.argval
+                )
+                held = _UNKNOWN if is_format or step.opname.startswith(_FOREIGN) else None
             if not isinstance(held, types.ModuleType):
                 yield held
 

@@ -164,7 +164,8 @@ def _merge_check(run: Run, place: int, rows_before: int, query: Query, candidate
     elif outcome == Outcome.FOUND:
         _keep_notes(run, place, end, candidates)
     if outcome != Outcome.CUT_SHORT and fate != Fate.WAITING and not _is_own_bowl(run, place, own["x_error"]):
-        own["has_bowl"] = False
+        # Guesses beside a place where descents stall would only add more such places.
+        own["has_bowl"], own["is_dead"] = False, not (is_waiting(fate) or task["is_new"])
     task["is_new"] = False
     settle(run, end, fate, candidates)
 

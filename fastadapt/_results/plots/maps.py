@@ -18,11 +18,16 @@ from .panels import UNCHECKED, as_label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SECONDS = 3.0  # a slow objective gets a coarser grid
+_SECONDS, _MOST_SECONDS = 3.0, 20.0  # a slow objective gets a coarser grid, and a slower one none
 # Of a grid: 20 a side still show a shape, and the other two are as fine as the pixels.
 _FEWEST_POINTS, _MOST_POINTS, _MOST_ON_CURVE = 400, 400**2, 4000
 _LEVELS = 24  # contours; the eye tells no more shades apart
 _DARK = "#202020"
+
+
+def is_too_dear(result: Facts) -> bool:
+    """For even the coarsest grid to be drawn unasked."""
+    return result.nfev > 0 and _FEWEST_POINTS * result.elapsed / result.nfev > _MOST_SECONDS
 
 
 def _grid(box: Box, seconds_each: float, most: int) -> tuple[Array, list[Array]]:

@@ -67,7 +67,9 @@ def _discovery(result: Facts, ax: "Axes") -> None:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="evaluations", ylabel=f"{nouns(result)[1]} found", xlim=(0, None), ylim=(0, None))
-    ax.set_title(f"{counted(count, *nouns(result))}; a long level end suggests a complete list")
+    waiting = len(result.candidates)
+    hint = f", and {waiting:,} unchecked" if waiting else "; a long level end suggests a complete list"
+    ax.set_title(counted(count, *nouns(result)) + hint)
 
 
 def plot_result(
@@ -82,6 +84,8 @@ def plot_result(
         for ax in left:
             _values(result, ax)
         return right.figure if left else right
+    if kind == "auto" and maps.is_too_dear(result):
+        model = None
     if func is not None:
         model = result._kind.of(func, result._box.described())
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):

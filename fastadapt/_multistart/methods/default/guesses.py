@@ -58,7 +58,7 @@ def _wanted_row(searcher: Searcher) -> int:
     archive, values = searcher.archive, searcher.archive.tree.values
     row = below(searcher.stream, archive.tree.count)
     for _ in range(_WANTED_TRIES):
-        if is_wanted(archive, values[row]):
+        if is_wanted(archive, values[row]) and not archive.rows[row]["is_dead"]:
             return row
         row = below(searcher.stream, archive.tree.count)
     return row if is_wanted(archive, values[row]) else archive.tree.count - 1

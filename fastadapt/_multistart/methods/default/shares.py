@@ -31,6 +31,9 @@ _USUAL_ROUND, _ROUND_SHARE, _FRUGAL_SHARE = 8, 48, 4
 # Factors on the merit in a frugal run, which is short. It needs more audits to bound anything, and takes up
 # guesses only over so many searches, as a few minima suggest little.
 _FRUGAL_AUDITS, _GUESSES_AFTER = 1.4, 60
+_LEAST_AUDITS = (
+    0.4  # for each scout, there. One dear audit, such as the first in noise, would starve the rest
+)
 
 
 @inlined
@@ -65,7 +68,9 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
 @kernel
 def propose(run: Run, size: int, memory: Memory) -> None:
     audits = _rate(run, memory, Source.AUDIT.value)
-    scouts = audits + _rate(run, memory, Source.SCOUT.value)  # each is a running sum
+    scouts = _rate(run, memory, Source.SCOUT.value)
+    audits = max(audits, _LEAST_AUDITS * scouts * run.is_frugal)
+    scouts += audits  # each is a running sum
     neighbours = scouts + _rate(run, memory, Source.NEIGHBOUR.value)
     everything = neighbours + _rate(run, memory, Source.PATTERN.value)
     issued = 0
