@@ -78,21 +78,24 @@ def _note_place(searcher: Searcher, walk: Walk, rank: int, width: float) -> None
         walk.row = lookup.query.index[0] if is_level else NO_ROW
 
 
+@inlined
+def _may_meet_row(searcher: Searcher, walk: Walk, width: float) -> bool:
+    """Then a walk that is long enough goes on, since one valley must not get two rows."""
+    for row in searcher.archive.rows[: searcher.archive.tree.count if walk.row == NO_ROW else 0]:
+        if abs(row["shown_value"] - searcher.point.value) <= width:
+            return True
+    return False
+
+
 @kernel
 def _falls_on_side(searcher: Searcher, walk: Walk, side: int, width: float) -> bool:
-    path, point, stride, misses, strides, end = (
-        walk.path,
-        searcher.point,
-        _STRIDE,
-        0,
-        0,
-        walk.length + _FLAT_LENGTH,
-    )
+    path, point, end = walk.path, searcher.point, walk.length + _FLAT_LENGTH
+    stride, misses, strides = _STRIDE, 0, 0
     copy(point.x, path.here)
     scale(float(side), searcher.finding.soft, path.heading)
-    while (
-        misses < _MISSES and walk.length <= end and strides < _MOST_STRIDES and not searcher.evaluator.stopped
-    ):
+    while misses < _MISSES and strides < _MOST_STRIDES and not searcher.evaluator.stopped:
+        if walk.length > end and not _may_meet_row(searcher, walk, width):
+            break
         move_within_cube(path.here, stride, path.heading, path.next.x)
         # It aims below the level, as a path that only keeps to it may be a contour on any slope.
         path.correct(path.next, path.here, point.value - width, stride)
@@ -106,6 +109,7 @@ def _falls_on_side(searcher: Searcher, walk: Walk, side: int, width: float) -> b
         add_scaled(path.next.x, -1.0, path.here, path.heading)
         scale(1 / norm(path.heading), path.heading, path.heading)
         walk.length, strides = walk.length + headway, strides + 1
+        stride, misses = min(2 * stride, _STRIDE), misses * (stride < _STRIDE)  # a spike is soon forgiven
         copy(path.next.x, path.here)
         _note_place(searcher, walk, _MOST_STRIDES + side * strides, width)
     walk.bounds_met += axis_left(path.here, _STRIDE / 2, path.heading, searcher.dim, path.next.x) >= 0
@@ -138,6 +142,12 @@ def _falls_gently(searcher: Searcher, walk: Walk) -> bool:
     return True
 
 
+@inlined
+def _rises_at_both_ends(walk: Walk) -> bool:
+    ends = min(_mean_about(walk, walk.first), _mean_about(walk, walk.last))
+    return ends > _mean_about(walk, _MOST_STRIDES) + _BOTTOM * walk.deviation
+
+
 @kernel
 def _falls_along_axis(searcher: Searcher, beside: Point, width: float) -> bool:
     """On a plateau, a stride may show a slope that differences did not."""
@@ -167,4 +177,4 @@ def walk_floor(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
         return Floor.RISES
     if _falls_along_axis(searcher, walk.path.next, LEVEL * deviation):
         return Floor.FALLS
-    return Floor.LEVEL if walk.bottom_share > _LEVEL_SHARE else Floor.SAGS
+    return Floor.SAGS if walk.bottom_share < _LEVEL_SHARE and _rises_at_both_ends(walk) else Floor.LEVEL
