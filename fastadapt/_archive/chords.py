@@ -2,6 +2,7 @@
 
 import math
 
+from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._linalg.nearest import EVERY_LEAF, nearest
 from .._linalg.vectors import add_scaled, copy, move_within_cube, norm
@@ -73,6 +74,17 @@ def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: fl
             return False
         share *= _NEARER
     return True
+
+
+@kernel
+def is_dip_beside(lookup: Lookup, evaluator: Evaluator, point: Point, x: Vector) -> bool:
+    """Whether nothing but noise parts the point from x."""
+    copy(x, lookup.x)
+    to_nearest_image(lookup.archive, lookup.x, point.x)
+    add_scaled(lookup.x, -1.0, point.x, lookup.way)
+    return _stays_below(
+        lookup, evaluator, point, point.value + _BARRIER * value_error(evaluator, point.value)
+    )
 
 
 @kernel

@@ -13,7 +13,7 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, distance
 from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.gradient import gradient_at
-from ..._objective.noise.level import TYPICAL_WIDTH, lower_noise
+from ..._objective.noise.level import TYPICAL_WIDTH, is_outdated, lower_noise
 from ..._objective.point import Point, copy_point
 from ..search import joins_on_objective
 from ..searcher import FINE_STEP, Searcher
@@ -24,7 +24,7 @@ from .curvature import make_isotropic
 from .floors import Floor, Walk, walk_floor
 from .inspection import inspect_noise
 from .stencils import SHORTEST_ARM, Bowl, Verdict
-from .valleys import joins_flat_set
+from .valleys import joins_by_stone, joins_flat_set
 
 _ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
 _BLURRED = 0.5  # of an arm
@@ -114,6 +114,8 @@ def joins_row(searcher: Searcher, context: Context) -> bool:
         return is_aimed and context.falls_within_constraints(searcher)
     if evaluator.least_noise and is_dip_beside_row(lookup, evaluator, point):
         return True
+    if evaluator.least_noise and joins_by_stone(searcher, context.valleys):
+        return True
     if joins_flat_set(searcher, context.valleys):
         return True
     is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
@@ -182,7 +184,7 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
             if verdict == Verdict.AGAIN
             else _descend(searcher, check, _FURTHER * context.tolerance)
         )
-    if not check.has_failed:
+    if not check.has_failed or (context.noise.law.is_rough and is_outdated(context.noise, point.value)):
         check.has_failed = True
         if inspect_noise(searcher, context, True):
             check.rounds = 1

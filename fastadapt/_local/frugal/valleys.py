@@ -1,20 +1,24 @@
-"""Following the floor of a valley to a known member of a flat set.
+"""Following the floor of a valley to an end point whose row is known.
 
 Every descent into a flat set ends at a new place. So the members soon lie close, and the paths are short.
 """
 
 import math
 
+import numpy as np
+
 from ..._archive.archive import NO_ROW, to_nearest_image
+from ..._archive.chords import is_dip_beside
 from ..._archive.flat_sets import Continuation, has_path
 from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
+from ..._compile.hints import Integers, Matrix, Vector
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import (
     TINY,
     copy,
     multiply,
+    new_vectors,
     norm,
     scale,
 )
@@ -26,6 +30,7 @@ from ..searcher import Searcher
 from .curvature import Curvature, learn, newton_step
 from .linesearch import recall_trial, search_by_values
 
+STONES = 3  # one way may meet a spike of the noise
 _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 4, 3
 _STIFFENING = 20  # times the curvature at which a stride along the valley would rise as far as it did
 _LEFT = 1e-4  # of its height above the level: with no more left, a point is within 1% of its way to the set
@@ -43,10 +48,15 @@ class _Corrector(Struct):
 class Valleys(Struct):
     path: Continuation  # its target is the member
     row: int  # to which that belongs, or NO_ROW
+    # Stepping stones: end points nearby that are known to lead to these rows, or NO_ROW.
+    stones: Matrix
+    stone_values: Vector
+    stone_rows: Integers
 
     def __init__(self, searcher: Searcher, known: Curvature) -> None:
         corrector, self.row = _Corrector(), NO_ROW
-        corrector.known = known
+        corrector.known, self.stones = known, new_vectors(STONES, searcher.dim)
+        self.stone_values, self.stone_rows = np.zeros(STONES), np.full(STONES, NO_ROW)
         corrector.evaluator, corrector.curvature = searcher.evaluator, Curvature(searcher.dim)
         corrector.line = Line(searcher.dim, 1.0)
         self.path = Continuation(searcher.archive, searcher.evaluator, searcher.stream, goes_by_value=True)
@@ -94,3 +104,14 @@ def joins_flat_set(searcher: Searcher, valleys: Valleys) -> bool:
         return False
     to_nearest_image(searcher.archive, valleys.path.target, searcher.point.x)
     return has_path(valleys.path, searcher.point.x, searcher.lookup.row)
+
+
+@kernel
+def joins_by_stone(searcher: Searcher, valleys: Valleys) -> bool:
+    """In noise. A long or bent valley has no straight way to its row, but one to an end point lower down."""
+    for k in range(STONES):
+        if valleys.stone_rows[k] != NO_ROW and valleys.stone_values[k] <= searcher.point.value:
+            searcher.lookup.row = valleys.stone_rows[k]
+            if is_dip_beside(searcher.lookup, searcher.evaluator, searcher.point, valleys.stones[k]):
+                return True
+    return False

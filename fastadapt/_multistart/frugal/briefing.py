@@ -5,14 +5,16 @@ import math
 from ..._archive.archive import NO_ROW, to_nearest_image
 from ..._archive.finding import reset
 from ..._archive.lookup import survey
+from ..._archive.sameness import REACH_IN_NOISE
 from ..._compile.callbacks import bound
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.nearest import NEAR_LEAVES
+from ..._linalg.nearest import EVERY_LEAF, NEAR_LEAVES, nearest
 from ..._linalg.vectors import copy, distance, scale
 from ..._local.frugal.context import Context, Entry, suit_noise
 from ..._local.frugal.descent import LONGEST_STEP
 from ..._local.frugal.solver import FrugalSearches
+from ..._local.frugal.valleys import STONES
 from ..._local.search import Search
 from ..._numerics.sampling import random_direction
 from ..._objective.differences import FORWARD_STEP, use_differences
@@ -27,6 +29,7 @@ _BOLD_STEP = 0.1
 _SPACING_SHARE = 0.2  # and otherwise this share of the way to the second nearest end point
 # A descent may end this many of its own errors above the floor of a valley, or this share of a typical fall.
 _ERRORS, _CLOSE = 3, 1e-6
+_AROUND = 11  # end points, among which stepping stones are sought
 _HESSIAN_REACH = 0.2  # of the box: at this distance, half of a known Hessian's cross terms are believed
 
 
@@ -84,6 +87,25 @@ def _find_member(briefing: _Briefing, f_error: float) -> None:
             copy(x, valleys.path.target)
 
 
+@kernel
+def _find_stones(briefing: _Briefing, value: float) -> None:
+    """The nearest end points that have a row and are no higher."""
+    searcher, candidates, valleys, count = (
+        briefing.whole.searcher,
+        briefing.candidates,
+        briefing.context.valleys,
+        0,
+    )
+    ends, query = candidates.archive, searcher.lookup.query
+    for k in range(nearest(ends.tree, searcher.point.x, _AROUND, REACH_IN_NOISE, EVERY_LEAF, query)):
+        end = query.index[k]
+        own, fate = ends.rows[end], candidates.ends[end]["fate"]
+        if count < STONES and fate >= 0 and own["shown_value"] <= value:
+            copy(ends.shown[end] if own["moved"] else ends.tree.points[end], valleys.stones[count])
+            valleys.stone_values[count], valleys.stone_rows[count] = own["shown_value"], fate
+            count += 1
+
+
 @inlined
 def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     search, context, archive = briefing.whole, briefing.context, briefing.candidates.archive
@@ -102,6 +124,7 @@ def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     finding.x_error, finding.f_error = row["x_error"], row["f_error"]
     random_direction(searcher.stream, searcher.dim, finding.soft)
     _find_member(briefing, max(row["f_error"], _CLOSE * context.noise.law.fall))
+    _find_stones(briefing, searcher.point.value)
     is_hard = note["fate"] == Fate.HARD
     context.entry = Entry.NEXT_SOLVER if is_hard else Entry.CHECK
     search.last_rank = (len(search.solvers) if is_hard else briefing.quick_solvers) - 1
@@ -114,6 +137,8 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     evaluator, end = searcher.evaluator, run.batch.tasks[place]["candidate"] - 1
     forget_noise(context.noise)
     context.valleys.row = NO_ROW
+    for k in range(STONES):
+        context.valleys.stone_rows[k] = NO_ROW
     context.entry, context.is_central, context.by_values = Entry.DESCENT, False, False
     context.curvature.exists, context.curvature.updates, evaluator.lowest_value = False, 0, math.inf
     if context.prepare is not None:

@@ -3,7 +3,6 @@
 import math
 
 from ..._archive.archive import NO_ROW, add, has_classes, improve, is_wanted, to_nearest_image
-from ..._archive.finding import LEVEL
 from ..._archive.sameness import Admission, same_minimum
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import Query
@@ -15,6 +14,7 @@ from .candidates import QUICK, THOROUGH, Candidates, Fate, is_waiting
 # A sample earns this share of its calls for checks, and as much again for each descent in a row that has
 # found no new bowl. While they do find some, more descents are worth more than checks.
 _LEAST_SHARE = 0.08
+_VAGUE, _SLIGHT = 0.04, 0.03  # of the box, beyond any profile of a kink; and of the error of a value
 _ERRORS, _NEAR = 10, 0.01  # a candidate may be so many of its errors from its minimum, up to this far
 
 
@@ -128,11 +128,13 @@ def _is_own_bowl(run: Run, place: int, x_error: float) -> bool:
 
 @inlined
 def _show_if_lower(run: Run, place: int) -> None:
-    """In noise, a flat set may slope a little. Its lowest member is the best guess at a minimum."""
+    """Noise leaves a flat set or a shallow valley ill placed. Its lowest member is the best guess."""
     archive, task = run.archive, run.batch.tasks[place]
     row = archive.rows[task["row"]]
-    is_lower = task["value"] < row["shown_value"] - row["f_error"] / LEVEL
-    if is_lower and not has_classes(archive) and not archive.active.shape[1]:
+    is_vague = not row["isolated"] or (row["x_error"] > _VAGUE and not row["has_bowl"])
+    is_lower = task["value"] < row["shown_value"] - _SLIGHT * row["f_error"]
+    if is_vague and is_lower and not has_classes(archive) and not archive.active.shape[1]:
+        run.finding.x_error = max(row["x_error"], _VAGUE)
         improve(archive, task["row"], run.batch.end[place], task["value"], run.finding)
 
 
@@ -160,9 +162,10 @@ def _merge_check(run: Run, place: int, rows_before: int, query: Query, candidate
         _move(run, place, end, candidates)
     elif fate >= 0 and not run.archive.rows[fate]["isolated"]:  # it marks the set for later checks
         _move(run, place, end, candidates)
-        _show_if_lower(run, place)
     elif outcome == Outcome.FOUND:
         _keep_notes(run, place, end, candidates)
+    if task["row"] != NO_ROW:
+        _show_if_lower(run, place)
     if outcome != Outcome.CUT_SHORT and fate != Fate.WAITING and not _is_own_bowl(run, place, own["x_error"]):
         # Guesses beside a place where descents stall would only add more such places.
         own["has_bowl"], own["is_dead"] = False, not (is_waiting(fate) or task["is_new"])
