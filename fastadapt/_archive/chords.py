@@ -14,6 +14,9 @@ from .lookup import SHRINKAGE, Lookup, has_row_within, is_convex_towards
 from .sameness import REACH_IN_NOISE
 
 _REACH, _FIRST_LOOK = 0.1, 2e-5  # of the box: the longest way that is tried, and the first step along it
+# A descent that settled short of a row may have met a close pair, which looks like one flat bottom from afar.
+# Between its minima, convexity fails over a factor of 3 in the distance, so this puts two points there.
+_FINE_SHRINKAGE = 1.45
 _ROWS = 3  # the nearest, which are tried in noise
 # Shares of the way at which a barrier is sought: the middle first, and then ever nearer to the end point.
 _SHARES, _NEARER = (0.45, 0.65, 0.85), 0.6
@@ -38,7 +41,7 @@ def _value_on_way(lookup: Lookup, evaluator: Evaluator, point: Point, share: flo
 def aims_at_row(lookup: Lookup, point: Point, is_settled: bool) -> bool:
     """Set `row` and `way` for the nearest row, if the point may be a descent that stopped short of it.
 
-    A descent that has settled does so only beside a kink.
+    A descent that has settled does so only beside a kink or a flat bottom.
     """
     archive = lookup.archive
     if not has_row_within(lookup, point.x, _REACH):
@@ -51,7 +54,9 @@ def aims_at_row(lookup: Lookup, point: Point, is_settled: bool) -> bool:
 
 
 @kernel
-def falls_to_row(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream) -> bool:
+def falls_to_row(
+    lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream, is_settled: bool
+) -> bool:
     """After `aims_at_row`: whether the way leads down from its start, and then is convex."""
     error, last = value_error(evaluator, point.value), point.value
     length = min(_FIRST_LOOK, norm(lookup.way) / SHRINKAGE)
@@ -60,7 +65,7 @@ def falls_to_row(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Str
         if not value <= last + error:
             return False
         last, length = value, length * SHRINKAGE
-    return is_convex_towards(lookup, evaluator, point, stream, lookup.row)
+    return is_convex_towards(lookup, evaluator, point, stream, _FINE_SHRINKAGE if is_settled else SHRINKAGE)
 
 
 @inlined

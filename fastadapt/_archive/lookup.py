@@ -134,16 +134,18 @@ def stays_unwanted(lookup: Lookup, point: Point, free: Vector, length: float) ->
 
 
 @kernel
-def is_convex_towards(lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream, row: int) -> bool:
-    """Capture by values alone, where there is no bowl: convexity on the way, at each scale down to `xtol`."""
-    archive, x, way = lookup.archive, lookup.x, lookup.way
+def is_convex_towards(
+    lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream, shrinkage: float
+) -> bool:
+    """Capture by values alone, where there is no bowl: convexity on the way to `row`, down to `xtol`."""
+    archive, x, way, row = lookup.archive, lookup.x, lookup.way, lookup.row
     bottom, lowest, f_error = archive.tree.points[row], archive.tree.values[row], archive.rows[row]["f_error"]
     copy(point.x, x)
     to_nearest_image(archive, x, bottom)
     add_scaled(x, -1.0, bottom, way)
     height, apart, share = point.value - lowest, distance(x, bottom), 1.0
     while share * apart > max(archive.xtol, evaluator.noise_step):
-        factor = SHRINKAGE ** (0.5 + uniform(stream))  # so that no hump is missed every time
+        factor = shrinkage ** (0.5 + uniform(stream))  # so that no hump is missed every time
         share /= factor
         move_within_cube(bottom, share, way, x)
         most, height = _CONCAVITY * height / factor, value_at(evaluator, x) - lowest

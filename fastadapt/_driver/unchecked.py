@@ -43,7 +43,8 @@ def _is_below_rows(state: State, result: Result) -> bool:
     if not len(result.xl) or not state.model.ranks_by_value:
         return not len(result.xl) and run.lowest_value < math.inf
     lowest = state.model.objective.in_own_units(np.array(run.lowest_value))
-    level = (result.funl - result._errors - _ROUNDINGS * ROUNDING * np.abs(result.funl)).min()
+    with np.errstate(invalid="ignore"):  # a sum of squares may overflow in the user's units
+        level = (result.funl - result._errors - _ROUNDINGS * ROUNDING * np.abs(result.funl)).min()
     is_placed = _gaps(state, state.model.box.to_unit(result.xl), run.lowest).min() > state.options.xtol
     return bool(lowest < level and is_placed)
 

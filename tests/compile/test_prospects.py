@@ -18,6 +18,10 @@ class Model:
         return x @ x
 
 
+def plain(x):
+    return x[0] ** 2
+
+
 def importing(x):
     import statistics
 
@@ -36,12 +40,16 @@ def test_it_is_suggested_where_it_works(func):
 
 @pytest.mark.parametrize(
     "func",
-    [lambda x: quad(math.cos, *x)[0], lambda x: x[0] - TABLE["centre"], lambda x: himmelblau(x), importing],
+    [lambda x: quad(math.cos, *x)[0], lambda x: x[0] - TABLE["centre"], lambda x: plain(x), importing],
 )
 def test_and_not_where_it_fails(func):
     assert "numba" not in advice(func)
     with pytest.raises(Exception, match=r"(?i)typ|opcode"):
         numba.njit(func)(np.ones(2))
+
+
+def test_nor_for_printed_digits():
+    assert "numba" not in advice(lambda x: float(f"{x[0]:.3g}"))
 
 
 def test_nor_for_objects():

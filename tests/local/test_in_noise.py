@@ -77,6 +77,15 @@ def test_landscapes(name):
     assert_rows(result.xl, minima, tolerance)
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("is_printed", [False, True], ids=["fresh", "printed"])
+def test_a_long_shallow_valley_is_one_row(is_printed, seed):
+    func = (lambda x: round(10 + rosen(x), 2)) if is_printed else noisy(rosen, 0.01)
+    result = fastadapt.solve(func, [(-2, 2)] * 2, rng=seed)
+    assert (result.success, len(result.xl)) == (True, 1)
+    assert rosen(result.x) < 0.05
+
+
 @pytest.mark.parametrize("func", [lambda x: 0.0, lambda x: (x[0] - x[1]) ** 2, lambda x: (x @ x - 4) ** 2])
 def test_a_flat_set_is_one_row(func):
     result = fastadapt.solve(noisy(func, 1e-4), HIMMELBLAU_BOX, rng=0)

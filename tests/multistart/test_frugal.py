@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_identical, assert_rows, compiled, himmelblau
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import NonlinearConstraint, rosen
 from scipy.spatial import cKDTree
 
 import fastadapt
@@ -135,6 +135,20 @@ def test_stop_unexplored_ends_at_the_first_round_that_meets_it(func):
     assert result.success
     assert result.unexplored <= 0.3 < min(bounds[:-1])
     assert result.nfev < fastadapt.solve(func, HIMMELBLAU_BOX, **options).nfev
+
+
+def test_a_tight_target_is_met_where_descents_stall():
+    result = fastadapt.solve(
+        lambda x: round(10 + rosen(x), 2), [(-2, 2)] * 2, max_unexplored=0.02, max_evals=60_000, rng=0
+    )
+    assert (result.success, len(result.xl)) == (True, 1)
+    assert result.unexplored <= 0.02
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_close_pair_is_not_taken_for_one_flat_bottom(seed):
+    result = fastadapt.solve(lambda x: ((x[0] - 0.5) * (x[0] - 0.501)) ** 2, [(-4, 6)], rng=seed)
+    assert_rows(result.xl, [0.5, 0.501])
 
 
 def test_stop_unexplored_needs_its_target():

@@ -1,6 +1,7 @@
 """Unchecked points and noise show in the summary, the bar, the plots and the files."""
 
 import csv
+import dataclasses
 import json
 
 import matplotlib.pyplot as plt
@@ -57,6 +58,16 @@ def test_plots(cut, kind):
     plt.close(ax.figure)
 
 
+def test_a_dear_function_is_drawn_only_when_asked():
+    calls = []
+    result = fastadapt.solve(lambda x: calls.append(x) or himmelblau(x), HIMMELBLAU_BOX, rng=0, max_evals=200)
+    dear = dataclasses.replace(result, elapsed=200.0)
+    plt.close(dear.plot().figure)
+    assert len(calls) == 200
+    plt.close(dear.plot("landscape").figure)
+    assert len(calls) >= 600
+
+
 def test_the_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "dear.py").write_text("def f(x):\n    return (x[0] ** 2 - 1) ** 2 + x[1] ** 2\n")
@@ -65,6 +76,8 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     assert "unchecked" in capsys.readouterr().out
     written = json.loads((tmp_path / "r.json").read_text())
     assert (written["xl"], written["noise"]) == ([], 1e-6)
+    assert main([*line.split(), "rows.csv"]) == 0
+    assert "--unchecked" in capsys.readouterr().err
     assert main([*line.split(), "r.csv", "--unchecked"]) == 0
     with open("r.csv") as file:
         assert [float(row["fun"]) for row in csv.DictReader(file)] == written["candidate_values"] != []

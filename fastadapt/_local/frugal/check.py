@@ -119,7 +119,7 @@ def joins_row(searcher: Searcher, context: Context) -> bool:
     if joins_flat_set(searcher, context.valleys):
         return True
     is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
-    return is_aimed and falls_to_row(lookup, evaluator, point, searcher.stream)
+    return is_aimed and falls_to_row(lookup, evaluator, point, searcher.stream, context.is_settled)
 
 
 @kernel

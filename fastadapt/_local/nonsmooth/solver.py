@@ -104,7 +104,7 @@ def step(searcher: Searcher, own: Nonsmooth) -> Stage:
             math.sqrt(lookup.query.distance_sq[0]) / SHRINKAGE,
         )
         is_isolated = searcher.archive.rows[lookup.row]["isolated"]
-        if is_isolated and is_convex_towards(lookup, evaluator, point, searcher.stream, lookup.row):
+        if is_isolated and is_convex_towards(lookup, evaluator, point, searcher.stream, SHRINKAGE):
             return Stage.KNOWN
     is_done = shor.advance(dilation, evaluator, point)
     is_done |= shor.longest_vector(dilation, searcher.finding.soft) < _SHORTEST

@@ -159,7 +159,7 @@ def falls_on_penalty(searcher: Searcher, penalty: Penalty) -> bool:
     penalty.function.steepness = _SLOPES * fall / max(norm(lookup.way), TINY)
     evaluator = _enter(penalty).evaluator
     evaluator.noise = evaluator.least_noise
-    return fall > 0 and falls_to_row(lookup, evaluator, point, searcher.stream)
+    return fall > 0 and falls_to_row(lookup, evaluator, point, searcher.stream, False)
 
 
 def penalty_solver(penalty: Penalty) -> Solver:
