@@ -21,6 +21,10 @@ from .tape import END, Flow, LoopCode, Tape
 _ROUNDINGS = frozenset({Op.FLOOR, Op.RINT})
 
 
+def rounds(graph: Graph) -> bool:
+    return any(node[0] in _ROUNDINGS for node in graph.nodes)
+
+
 def _schedule(steps: Steps, outputs: list[int]) -> list[tuple[int, int, int, Step]]:
     """The steps that the outputs need, as (depth, operation, number, step), in the order of their slots."""
     needed, kept = set(outputs), []
@@ -50,7 +54,7 @@ class Recording:
         self, graph: Graph, outputs: list[tuple[int, int]], room: int, may_reorder: bool = False
     ) -> None:
         graph.room = np.inf
-        self.rounds = any(node[0] in _ROUNDINGS for node in graph.nodes)  # its derivative misses that
+        self.rounds = rounds(graph)  # its derivative misses that
         roller = Roller(graph, [node for node, _ in outputs])
         scalars = [(1, node) for node, lanes in outputs if not lanes]
         groups, scalars = roller.groups(scalars) if may_reorder else ([], scalars)

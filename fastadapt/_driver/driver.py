@@ -111,7 +111,8 @@ class Driver:
     def _loop(self) -> Status:
         state, callback = self.state, self.options.callback
         if not state.is_checked:
-            self.engine.check(state.budget - state.run.spent)
+            is_exact = self.prover is not None and self.prover.shows_no_noise
+            self.engine.check(state.budget - state.run.spent, is_exact)
         while state.round_is_open or (status := self.ending()) is None:
             if self._tick() or not self.engine.step():
                 return Status.MAX_EVALS if self.engine.is_spent else Status.MAX_TIME

@@ -32,6 +32,7 @@ _AN_EVALUATION, _TIMES_THE_SEARCH = 200, 3
 _TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
 _MOST_MEMBERS = 100_000  # of all classes together, as each may cost the user several calls
 _MIGHT = "No proof within the default effort; prove=True might give one."
+_NOISY = "No proof, as func rounds its values, and there is none in noise."
 _UNRESOLVED = "The proof could not decide the boxes in unresolved."
 _UNSURE_TIES = "No proof, as rounding cannot tell whether the minima of a class have one value."
 
@@ -59,8 +60,19 @@ class Prover:
 
     def begin(self) -> bool:
         """Set the proof up, if that is still to do; False if there can be none."""
-        if self.proof is not None or self.remark:
-            return self.proof is not None
+        if self.proof is None and not self.remark:
+            self._set_up()
+        ledger = self._state.ledger
+        if self.proof is not None and self.proof.rounds and ledger is not None and ledger.law.is_noisy:
+            self.proof, self.stored, self.remark = None, None, _NOISY  # it would list the steps
+        return self.proof is not None
+
+    @property
+    def shows_no_noise(self) -> bool:
+        """Whether the function is known to be a formula that does not round."""
+        return self.proof is not None and not self.proof.rounds
+
+    def _set_up(self) -> None:
         state, objective = self._state, self._objective
         try:
             proof = Proof(objective, state.model.claim, is_unbounded=bool(self.options.prove))
@@ -73,13 +85,13 @@ class Prover:
                 raise Unmodelled(proof.staleness)
         except (Untraceable, InvalidProof) as obstacle:
             if self.options.prove and not isinstance(obstacle, Unmodelled):
-                raise ValueError(f"prove=True cannot be met: {obstacle}") from None
+                hint = ". If func is noisy, leave prove out" * isinstance(obstacle, InvalidProof)
+                raise ValueError(f"prove=True cannot be met: {obstacle}{hint}") from None
             self.remark = _MIGHT if isinstance(obstacle, TooLarge) else f"No proof was tried, as {obstacle}."
-            return False
+            return
         if self.stored is not None:
             proof.restore(*self.stored)
         self.proof = proof
-        return True
 
     def snapshot(self) -> tuple[Header, Arrays] | None:
         return self.stored if self.proof is None else self.proof.snapshot()

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._ad.graph import TooLarge, Unmodelled, Untraceable
 from .._ad.record import Limits
+from .._ad.recording import rounds
 from .._arrays import Array, Arrays, Header, Indices
 from .._compile.jit import kernel_address
 from .._objective.box import Box
@@ -73,6 +74,7 @@ class Proof:
         if graph.doubt or graph.caveat or objective.gain != 1:
             raise Unmodelled(graph.doubt or graph.caveat or "the squares of func leave the range of floats")
         function, self.staleness = whole(graph, outputs, fixed, limits.nodes), graph.staleness
+        self.rounds = rounds(graph)
         function = function if claim.combine is None else claim.combine(function)
         if self.is_system and len(function.roots) != box.dim:
             raise Untraceable(

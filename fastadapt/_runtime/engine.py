@@ -59,7 +59,7 @@ class Engine:
             self.backend = self._new_backend()
             state.began += time.monotonic() - began
 
-    def check(self, budget: int) -> None:
+    def check(self, budget: int, is_exact: bool = False) -> None:
         """Test the tape, survey the noise, and test any derivatives, in at most this many evaluations."""
         state, backend, searcher, key = (
             self.state,
@@ -77,11 +77,7 @@ class Engine:
             lambda: check_tape(objective, searcher, key, budget)
         ):
             return
-        if (
-            needs_survey(objective, law, budget)
-            and not state.options.prove
-            and not backend.survey(law, key, budget)
-        ):
+        if needs_survey(objective, law, budget) and not is_exact and not backend.survey(law, key, budget):
             return
         if backend.perform(test):
             with self.guard:

@@ -112,7 +112,18 @@ def test_a_noise_that_is_no_deviation_is_refused(call, noise):
         call(lambda x: pytest.fail("called"), HIMMELBLAU_BOX, noise=noise)
 
 
+@pytest.mark.parametrize("form", [lambda func: func, numba.njit], ids=["python", "numba"])
+def test_nobody_waits_for_a_proof_of_printed_digits(form):
+    func = form(lambda x: round((x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2, 2))
+    result = fastadapt.solve(func, HIMMELBLAU_BOX, prove=True, max_time=60, rng=0)
+    assert (result.success, result.proven, "none in noise" in result.message) == (True, False, True)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.05)
+
+
 def test_there_is_no_proof_in_noise():
     with pytest.raises(ValueError, match=r"prove=True.*noise"):
         fastadapt.solve(himmelblau, HIMMELBLAU_BOX, noise=1e-3, prove=True)
+    rng = np.random.default_rng(0)
+    with pytest.raises(ValueError, match=r"prove=True.*noisy"):
+        fastadapt.solve(lambda x: himmelblau(x) + rng.normal(0, 1e-3), HIMMELBLAU_BOX, prove=True)
     assert fastadapt.solve(himmelblau, HIMMELBLAU_BOX, noise=0, prove=True, rng=0).proven
