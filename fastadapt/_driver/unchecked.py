@@ -28,6 +28,8 @@ def _waiting(state: State) -> tuple[Array, Array, Array]:
 def _cut_short(state: State) -> list[tuple[float, Array]]:
     """Where searches stood. Checks are left out, as their candidates still wait."""
     run, dim = state.run, state.model.box.dim
+    if state.ledger is None and not run.queue.count:
+        return []
     if state.ledger is None:
         values, points = run.queue.tasks["lowest_value"][: run.queue.count], run.queue.start
     else:
@@ -45,8 +47,9 @@ def _is_below_rows(state: State, result: Result) -> bool:
     lowest = state.model.objective.in_own_units(np.array(run.lowest_value))
     with np.errstate(invalid="ignore"):  # a sum of squares may overflow in the user's units
         level = (result.funl - result._errors - _ROUNDINGS * ROUNDING * np.abs(result.funl)).min()
-    is_placed = _gaps(state, state.model.box.to_unit(result.xl), run.lowest).min() > state.options.xtol
-    return bool(lowest < level and is_placed)
+    if not lowest < level:
+        return False
+    return bool(_gaps(state, state.model.box.to_unit(result.xl), run.lowest).min() > state.options.xtol)
 
 
 def _gaps(state: State, points: Array, x: Array) -> Array:
@@ -67,5 +70,7 @@ def unchecked(state: State, result: Result) -> tuple[Array, Array]:
         is_kept = _gaps(state, points, run.lowest) > np.maximum(3 * errors, 3 * _BESIDE)
         points = np.vstack([points[is_kept], run.lowest[: box.dim]])
         values = np.append(values[is_kept], run.lowest_value)
+    if not len(values):
+        return np.zeros((0, result.xl.shape[1])), values
     order = np.argsort(values, kind="stable")
     return box.from_unit(points[order]), state.model.objective.in_own_units(values[order])
