@@ -5,7 +5,7 @@ import math
 from ...._archive.archive import has_ceiling, has_classes, to_canonical
 from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES, nearest
-from ...._linalg.vectors import add_scaled, copy, move_within_cube
+from ...._linalg.vectors import add_scaled, copy, move_within_cube, norm
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import below, random_direction, uniform
 from .guesses import Guesser, rarely_met
@@ -39,8 +39,9 @@ def hop(searcher: Searcher, is_pattern: bool, guesser: Guesser) -> bool:
     # random more.
     if not by_class and choice < 0.3:
         return False
-    if is_pattern and by_class and choice < _MIRRORED and searcher.archive.tree.count > 1:
-        # Families of minima run in a line, such as the windings of a ring.
+    has_angles = norm(searcher.archive.tree.period) > 0
+    if is_pattern and by_class and has_angles and choice < _MIRRORED and searcher.archive.tree.count > 1:
+        # In angles, families of minima run in a line, such as the windings of a ring.
         other = (row + 1 + below(stream, searcher.archive.tree.count - 1)) % searcher.archive.tree.count
         add_scaled(points[row], -1.0, points[other], guesser.direction)
         add_scaled(x, 1.0, guesser.direction, x)
