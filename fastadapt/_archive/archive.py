@@ -226,6 +226,12 @@ def add(archive: Archive, x: Vector, value: float, finding: Finding) -> int:
     return index
 
 
+@inlined
+def copy_shown(archive: Archive, index: int, out: Vector) -> None:
+    """The point by which a row is shown."""
+    copy(archive.shown[index] if archive.rows[index]["moved"] else archive.tree.points[index], out)
+
+
 @kernel
 def improve(archive: Archive, index: int, x: Vector, value: float, finding: Finding) -> None:
     """Show a row by a better point."""

@@ -5,12 +5,12 @@ import math
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._linalg.nearest import EVERY_LEAF, nearest
-from .._linalg.vectors import add_scaled, copy, move_within_cube, norm
+from .._linalg.vectors import copy, move_within_cube, norm
 from .._numerics.sampling import Stream
 from .._objective.evaluator import Evaluator, value_at, value_error
 from .._objective.point import Point
-from .archive import to_nearest_image
-from .lookup import SHRINKAGE, Lookup, has_row_within, is_convex_towards
+from .archive import copy_shown
+from .lookup import SHRINKAGE, Lookup, has_row_within, is_convex_towards, set_way
 from .sameness import REACH_IN_NOISE
 
 _REACH, _FIRST_LOOK = 0.1, 2e-5  # of the box: the longest way that is tried, and the first step along it
@@ -21,14 +21,6 @@ _ROWS = 3  # the nearest, which are tried in noise
 # Shares of the way at which a barrier is sought: the middle first, and then ever nearer to the end point.
 _SHARES, _NEARER = (0.45, 0.65, 0.85), 0.6
 _BARRIER = 1.6  # errors of a value: a lower one may be noise
-
-
-@inlined
-def _set_way(lookup: Lookup, point: Point, row: int) -> None:
-    archive = lookup.archive
-    copy(archive.shown[row] if archive.rows[row]["moved"] else archive.tree.points[row], lookup.x)
-    to_nearest_image(archive, lookup.x, point.x)
-    add_scaled(lookup.x, -1.0, point.x, lookup.way)
 
 
 @kernel
@@ -48,7 +40,8 @@ def aims_at_row(lookup: Lookup, point: Point, is_settled: bool) -> bool:
         return False
     lookup.row = lookup.query.index[0]
     row = archive.rows[lookup.row]
-    _set_way(lookup, point, lookup.row)
+    copy_shown(archive, lookup.row, lookup.x)
+    set_way(lookup, point)
     is_above = point.value >= archive.tree.values[lookup.row]
     return is_above and row["isolated"] != 0 and not (is_settled and row["has_bowl"])
 
@@ -85,8 +78,7 @@ def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: fl
 def is_dip_beside(lookup: Lookup, evaluator: Evaluator, point: Point, x: Vector) -> bool:
     """Whether nothing but noise parts the point from x."""
     copy(x, lookup.x)
-    to_nearest_image(lookup.archive, lookup.x, point.x)
-    add_scaled(lookup.x, -1.0, point.x, lookup.way)
+    set_way(lookup, point)
     return _stays_below(
         lookup, evaluator, point, point.value + _BARRIER * value_error(evaluator, point.value)
     )
@@ -100,7 +92,8 @@ def is_dip_beside_row(lookup: Lookup, evaluator: Evaluator, point: Point) -> boo
         lookup.row = query.index[k]
         barrier = max(own, archive.rows[lookup.row]["f_error"])
         if archive.rows[lookup.row]["shown_value"] <= point.value + barrier < math.inf:
-            _set_way(lookup, point, lookup.row)
+            copy_shown(archive, lookup.row, lookup.x)
+            set_way(lookup, point)
             if _stays_below(lookup, evaluator, point, point.value + barrier):
                 return True
     return False

@@ -20,7 +20,7 @@ from .._numerics.sampling import Stream, uniform
 from .._objective.evaluator import Evaluator, value_at, value_error
 from .._objective.noise.bound import NoiseGauge, noise_along
 from .._objective.point import Point
-from .archive import NO_ROW, Archive, is_wanted, to_canonical, to_nearest_image
+from .archive import NO_ROW, Archive, copy_shown, is_wanted, to_canonical, to_nearest_image
 from .finding import Finding, is_strict
 from .sameness import same_minimum
 
@@ -69,6 +69,13 @@ def survey(lookup: Lookup, x: Vector, max_leaves: int) -> tuple[float, float]:
 def has_row_within(lookup: Lookup, x: Vector, reach: float) -> bool:
     """If so, the query holds the nearest."""
     return nearest(lookup.archive.tree, x, 1, reach, EVERY_LEAF, lookup.query) > 0
+
+
+@inlined
+def set_way(lookup: Lookup, point: Point) -> None:
+    """From the point to the nearest image of the lookup's `x`."""
+    to_nearest_image(lookup.archive, lookup.x, point.x)
+    add_scaled(lookup.x, -1.0, point.x, lookup.way)
 
 
 @inlined
@@ -169,9 +176,8 @@ def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: F
     is_lower = point.value < row["shown_value"]
     if not row["isolated"] or (is_lower and not finding.isolated):
         return False
-    copy(archive.shown[index] if row["moved"] else archive.tree.points[index], x)
-    to_nearest_image(archive, x, point.x)
-    add_scaled(x, -1.0, point.x, way)
+    copy_shown(archive, index, lookup.x)
+    set_way(lookup, point)
     noise = value_error(evaluator, point.value)
     if not evaluator.least_noise:
         noise = _NOISES * max(noise, noise_along(lookup.gauge, evaluator, point, way, _NOISE_SPACING))

@@ -66,9 +66,10 @@ def result_of(state: State, ending: Status, conclusion: Conclusion | None = None
     if not result.proven:
         result.candidates, result.candidate_values = unchecked(state, result)
     if state.ledger is not None:
-        lowest = min([*state.run.archive.wanted()["shown_value"], state.run.lowest_value])
+        rows = state.run.archive.wanted()
+        lowest = rows["shown_value"].min(initial=state.run.lowest_value)
         result.noise = state.ledger.noise_at(lowest) / state.model.objective.gain
         result._is_rough = state.ledger.law.is_rough
-        result._blur = float(state.run.archive.wanted()["x_error"].max(initial=0.0))
+        result._blur = float(rows["x_error"].max(initial=0.0))
     result.elapsed, remark = state.elapsed(), f"{remark} {state.warning}".strip()
     return explained(result, ending, state.run, state.model, state.options.max_unexplored, remark)

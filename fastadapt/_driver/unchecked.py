@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._arrays import Array
+from .._linalg.kdtree import PERIOD
 from .._multistart.frugal.agenda import lowest_first, twins
 from .._multistart.run import Outcome
 from .._objective.evaluator import ROUNDING
@@ -55,7 +56,9 @@ def _is_below_rows(state: State, result: Result) -> bool:
 def _gaps(state: State, points: Array, x: Array) -> Array:
     box = state.model.box
     moves = points - x[: box.dim]
-    return np.linalg.norm(np.where(box.is_periodic, (moves + 0.25) % 0.5 - 0.25, moves), axis=1)
+    return np.linalg.norm(
+        np.where(box.is_periodic, (moves + PERIOD / 2) % PERIOD - PERIOD / 2, moves), axis=1
+    )
 
 
 def unchecked(state: State, result: Result) -> tuple[Array, Array]:

@@ -33,9 +33,7 @@ class ProblemKind(Model):
     claim: ClassVar[Claim]  # what a proof is of
     # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two.
     ranks_by_value: ClassVar[bool] = True
-    quick_solvers: ClassVar[int] = (
-        1  # of a frugal search: so many take part in the first check of an end point
-    )
+    quick_solvers: ClassVar[int] = 1  # of a frugal search: so many take part in an end point's first check
     # Under a key, a flat direction is a choice of frame, and leaves a row isolated.
     has_frames: ClassVar[bool] = True
 

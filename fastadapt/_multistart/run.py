@@ -53,16 +53,10 @@ TASK = np.dtype(
         ("is_new", "i8"),  # set by the merge: the row was made for it
         ("notes", "i8", (2,)),  # from the method's screen to its review
         ("candidate", "i8"),  # the number, from 1, of the one that it checks; else 0
-        (
-            "allowance",
-            "i8",
-        ),  # where searches can pause: the calls that it may have made by the end of this pass
+        ("allowance", "i8"),  # in a frugal run: the calls that it may have made by the end of this pass
         ("start_value", "f8"),
         ("value", "f8"),
-        (
-            "lowest_value",
-            "f8",
-        ),  # that it saw, if below the run's; in the queue, of a start that was cut short
+        ("lowest_value", "f8"),  # that it saw, if below the run's; in the queue, of a start that was cut
         ("noise", "f8"),  # the deviation that it measured, or NaN. These four are set in a frugal run alone
         ("is_rough", "i8"),
         ("has_hunted", "i8"),

@@ -13,9 +13,10 @@ from .._compile.native import lowest_bit
 from .._compile.struct import Struct
 from .._linalg.vectors import norm, scale
 
+GOLDEN = (5**0.5 - 1) / 2  # its multiples are spread as evenly as any number's
 _SOBOL_BITS = 48  # more points than any run draws, and each is exact in a float
 # The constants of SplitMix64 (Steele, Lea and Flood, 2014).
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX_A, _MIX_B = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
@@ -28,7 +29,7 @@ class Stream(Struct):
 @inlined
 def mix(key: int, counter: int) -> int:
     """The counter-th number of the stream with this key."""
-    z = np.uint64(key) + np.uint64(counter + 1) * _GOLDEN
+    z = np.uint64(key) + np.uint64(counter + 1) * _GAMMA
     z = (z ^ (z >> np.uint64(30))) * _MIX_A
     z = (z ^ (z >> np.uint64(27))) * _MIX_B
     return int(np.int64(z ^ (z >> np.uint64(31))))

@@ -49,6 +49,12 @@ class ConstraintRows(Struct):
         give_vectors(self, dim, "grad", "x")
 
 
+@inlined
+def slack(rows: ConstraintRows, row: int) -> float:
+    """How far a value lies inside its limits; negative if it is outside."""
+    return min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
+
+
 @kernel
 def _fill_rows(evaluator: Evaluator, rows: ConstraintRows, x: Vector, first: int, with_normals: bool) -> int:
     residuals, value = evaluator.residuals, 0.0 if rows.has_values else value_at(evaluator, x)
@@ -87,8 +93,7 @@ def read_function(
 def mark_active(rows: ConstraintRows) -> None:
     """Note which rows hold the point that was last measured with its normals."""
     for row in range(rows.count):
-        slack = min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
-        rows.active[row] = slack <= _ACTIVE * norm(rows.normals[row])
+        rows.active[row] = slack(rows, row) <= _ACTIVE * norm(rows.normals[row])
 
 
 @inlined
@@ -150,7 +155,8 @@ def is_surely_feasible(x: Vector, rows: ConstraintRows) -> bool:
     if not rows.is_measured or apart > _NEARBY * rows.is_linearised:
         return False
     for row in range(rows.count):
-        slack = min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
-        if not slack >= (2 * apart - max(NEARLY_MET, rows.gate.least_step)) * norm(rows.normals[row]):
+        if not slack(rows, row) >= (2 * apart - max(NEARLY_MET, rows.gate.least_step)) * norm(
+            rows.normals[row]
+        ):
             return False
     return True

@@ -24,7 +24,7 @@ from ..._linalg.vectors import (
     norm,
     scale,
 )
-from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure
+from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure, slack
 
 _SPARE = 6  # planes beyond two for each variable, and new ones beyond one for each in a single return
 _INSIDE = 1e-13  # of the box: each plane lies this far inside, so that rounding leaves a point feasible
@@ -53,14 +53,9 @@ class Cuts(Struct):
 
 
 @inlined
-def _excess(rows: ConstraintRows, row: int) -> float:
-    return max(rows.values[row] - rows.high[row], rows.low[row] - rows.values[row])
-
-
-@inlined
 def _is_feasible(rows: ConstraintRows) -> bool:
     for row in range(rows.count):
-        if _excess(rows, row) > 0:
+        if slack(rows, row) < 0:
             return False
     return True
 
@@ -68,7 +63,7 @@ def _is_feasible(rows: ConstraintRows) -> bool:
 @inlined
 def _is_tight(cuts: Cuts) -> bool:
     for row in range(cuts.rows.count):
-        if -_excess(cuts.rows, row) <= _TIGHT * cuts.slopes[row]:
+        if slack(cuts.rows, row) <= _TIGHT * cuts.slopes[row]:
             return True
     return False
 
@@ -78,11 +73,11 @@ def _cut_off(cuts: Cuts) -> bool:
     """The point that was last measured, by a plane for each constraint that it violates."""
     rows, outside = cuts.rows, 0.0
     for row in range(rows.count):
-        outside = max(outside, _excess(rows, row) / max(cuts.slopes[row], TINY))
+        outside = max(outside, -slack(rows, row) / max(cuts.slopes[row], TINY))
     if not (rows.is_linearised or add_normals(rows, False, max(_STEP_SHARE * outside, _LEAST_STEP))):
         return False
     for row in range(rows.count):
-        if _excess(rows, row) > 0:
+        if slack(rows, row) < 0:
             slope = cuts.slopes[row] = max(norm(rows.normals[row]), TINY)
             k, cuts.count = cuts.count % len(cuts.offsets), cuts.count + 1
             scale(
@@ -90,7 +85,7 @@ def _cut_off(cuts: Cuts) -> bool:
                 rows.normals[row],
                 cuts.normals[k],
             )
-            cuts.offsets[k] = dot(cuts.normals[k], rows.x) - _excess(rows, row) / slope - _INSIDE
+            cuts.offsets[k] = dot(cuts.normals[k], rows.x) + slack(rows, row) / slope - _INSIDE
     return True
 
 

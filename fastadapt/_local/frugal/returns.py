@@ -8,7 +8,7 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import add_scaled, clear, copy, dot, give_vectors, move_within_cube, norm
-from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure
+from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure, slack
 from ..sqp.restoration import violation_of
 from ..sqp.subproblem import Sqp, linearise
 from .cuts import Cuts, return_by_cuts
@@ -77,8 +77,7 @@ def _least_slack(rows: ConstraintRows) -> float:
     """As a distance. Without a normal it tells only whether a row is met."""
     least = 1.0
     for row in range(rows.count):
-        slack = min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
-        least = min(least, slack / max(norm(rows.normals[row]), 1e-300))
+        least = min(least, slack(rows, row) / max(norm(rows.normals[row]), 1e-300))
     return least
 
 

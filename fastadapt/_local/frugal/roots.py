@@ -1,13 +1,9 @@
 """The descent to a root. The usual solver checks it, once the noise is known."""
 
-import math
-
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import dot
 from ..._numerics.sampling import random_direction
-from ..._objective.evaluator import value_at
-from ..._objective.gradient import gradient_at
 from ..._objective.noise.level import measure
 from ..marquardt.equations import Equations
 from ..marquardt.iteration import RADIUS_FACTOR, Ending
@@ -15,6 +11,7 @@ from ..marquardt.root_descent import RootDescent, begin_descent
 from ..marquardt.rounding import is_placed, is_worth_testing
 from ..searcher import FINE_STEP, Searcher
 from ..solver import Stage
+from .check import hand_over
 from .context import Context, remedy, suit_noise
 from .inspection import inspect_noise
 from .secant import Secant, keep_values, refresh, secant_step
@@ -83,10 +80,6 @@ def check(searcher: Searcher, own: RootSearch) -> Stage:
         # Each equation's own differs by place.
         measure(own.context.noise, point.x, point.value, searcher.stream)
     inspect_noise(searcher, own.context, False)
-    own.context.is_central, point.value = False, value_at(searcher.evaluator, point.x)
-    if point.value == math.inf:
-        return Stage.FAILED
-    suit_noise(own.context, point.value)
+    stage = hand_over(searcher, own.context)
     searcher.first_step = max(FINE_STEP, finding.x_error, searcher.evaluator.noise_step)
-    gradient_at(searcher.evaluator, point.x, point.value, point.grad)
-    return Stage.HAND_OVER
+    return stage

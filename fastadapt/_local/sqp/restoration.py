@@ -6,7 +6,7 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, move_within_cube, norm, scale
-from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, measure
+from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, measure, slack
 from ..._objective.point import Point, evaluate_point
 from .subproblem import Sqp, linearise
 
@@ -26,7 +26,7 @@ def violation_of(sqp: Sqp, reweighs: bool) -> tuple[float, bool]:
     for row in range(rows.count):
         if reweighs:
             sqp.weights[row] = 1 / max(norm(rows.normals[row]), TINY)
-        excess = max(max(rows.low[row] - rows.values[row], rows.values[row] - rows.high[row]), 0.0)
+        excess = max(-slack(rows, row), 0.0)
         # Capped, so that the square cannot overflow.
         total += min(excess * sqp.weights[row], 1e150) ** 2
         is_outside |= excess > 0 and rows.low[row] < rows.high[row]

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._archive.archive import NO_ROW, to_nearest_image
+from ..._archive.archive import NO_ROW, copy_shown, to_nearest_image
 from ..._archive.finding import reset
 from ..._archive.lookup import survey
 from ..._archive.sameness import REACH_IN_NOISE
@@ -79,7 +79,7 @@ def _find_member(briefing: _Briefing, f_error: float) -> None:
         if fate < 0 or archive.rows[fate]["isolated"]:
             continue
         level, error = archive.rows[fate]["value"], archive.rows[fate]["f_error"] + _ERRORS * f_error
-        copy(candidates.archive.shown[end] if own["moved"] else candidates.archive.tree.points[end], x)
+        copy_shown(candidates.archive, end, x)
         to_nearest_image(archive, x, searcher.point.x)
         is_level = abs(searcher.point.value - level) <= error and abs(own["shown_value"] - level) <= error
         if is_level and distance(x, searcher.point.x) < least:
@@ -101,7 +101,7 @@ def _find_stones(briefing: _Briefing, value: float) -> None:
         end = query.index[k]
         own, fate = ends.rows[end], candidates.ends[end]["fate"]
         if count < STONES and fate >= 0 and own["shown_value"] <= value:
-            copy(ends.shown[end] if own["moved"] else ends.tree.points[end], valleys.stones[count])
+            copy_shown(ends, end, valleys.stones[count])
             valleys.stone_values[count], valleys.stone_rows[count] = own["shown_value"], fate
             count += 1
 
@@ -111,7 +111,7 @@ def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     search, context, archive = briefing.whole, briefing.context, briefing.candidates.archive
     searcher, finding, noise = search.searcher, search.searcher.finding, context.noise
     row, note = archive.rows[end], briefing.candidates.ends[end]
-    copy(archive.shown[end] if row["moved"] else archive.tree.points[end], searcher.point.x)
+    copy_shown(archive, end, searcher.point.x)
     searcher.point.value, context.is_settled = row["shown_value"], row["has_bowl"] != 0
     if not math.isnan(note["noise"]) and not noise.is_system:
         noise.is_measured, noise.is_rough = True, note["is_rough"] != 0

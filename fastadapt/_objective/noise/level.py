@@ -220,13 +220,13 @@ def _rounding_at(noise: Noise, value: float) -> float:
 
 
 @kernel
-def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> bool:
-    """Look for jumps along a line, in this many ever shorter tables; True if they raise the noise."""
+def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> None:
+    """Look for jumps along a line, in this many ever shorter tables."""
     transect, jumps, law, widest = noise.transect, noise.jumps, noise.law, 0.0
     if is_outdated(noise, value) and law.is_rough:
         noise.is_measured = noise.is_of_floor = False
     if noise.is_of_floor:
-        return False
+        return
     noise.has_hunted, ceiling = True, math.inf
     for reach in _REACHES[0], _REACHES[1], _REACHES[2]:
         if law.is_given or not tables or not transect.evaluator.dim:
@@ -253,11 +253,10 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         if not noise.is_system and value_deviation(noise.count, deviation, value) > _MOST_JUMP * law.fall:
             continue
         if deviation < 2 * deviation_at(noise, value) and not (law.is_rough and not noise.is_measured):
-            return False
-        is_louder, noise.is_rough = deviation > deviation_at(noise, value), True
+            return
+        noise.is_rough = True
         _adopt(noise, noise.found, value)
-        return is_louder
+        return
     if law.is_rough and ceiling < deviation_at(noise, value):  # it is quieter here than elsewhere
         scale(_UNSEEN * (ceiling > _rounding_at(noise, value)), noise.change, noise.change)
         _adopt(noise, noise.change, value)
-    return False

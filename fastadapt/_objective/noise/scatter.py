@@ -10,6 +10,7 @@ from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, dot, new_vectors, norm, scale
+from ..._numerics.sampling import GOLDEN
 from ..evaluator import ROUNDING
 from .transect import Transect, output, sample, span
 
@@ -20,7 +21,6 @@ _FIRST_STRETCH, _STRETCH = 1e3, 8  # single precision first shows at about 1e-8
 _ROUNDINGS = 25  # a sum of many terms is off by this many times the least error
 _SMOOTH_SHARE = 0.01  # of the range of a table: a scatter below this leaves its slope plain to see
 REACH = _COARSEST * _POINTS  # the line must have this much room
-_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples keep the places out of step with any grid of rounded values
 
 
 class Fit(Struct):
@@ -57,7 +57,7 @@ def scatter_about_polynomial(fit: Fit, transect: Transect, degree: int, out: Vec
 def _tabulate(transect: Transect, start: float, spacing: float, count: int) -> int:
     """Extend the table to this many samples. Returns how many differ from the one before, or -1."""
     for k in range(transect.count, count):
-        if not sample(transect, start + spacing * (k + 0.6 * (k * _GOLDEN % 1))):
+        if not sample(transect, start + spacing * (k + 0.6 * (k * GOLDEN % 1))):  # out of step with any grid
             return -1
     changes = 0
     for k in range(1, count):

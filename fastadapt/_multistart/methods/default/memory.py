@@ -32,7 +32,6 @@ class Part(IntEnum):
 
 # With more minima the tree outgrows the processor's cache, and a lookup costs several times as much.
 _CACHED_MINIMA, _GREAT_EFFORT = 30_000, 8
-GOLDEN = (5**0.5 - 1) / 2  # its multiples are spread as evenly as any number's
 N_ORIGINS = max(Source) + 1
 TASKS, EVALUATIONS, DISCOVERIES = range(3)  # the columns of the tally
 BESIDE, VACANCY = range(2)  # a pattern's notes: the row nearest to its vacancy, and that vacancy's bit there

@@ -3,12 +3,12 @@
 import math
 
 from ...._compile.jit import inlined, kernel
+from ...._numerics.sampling import GOLDEN
 from ...run import Outcome, Run, issue
 from .memory import (
     BESIDE,
     DISCOVERIES,
     EVALUATIONS,
-    GOLDEN,
     TASKS,
     VACANCY,
     Memory,
@@ -31,9 +31,8 @@ _USUAL_ROUND, _ROUND_SHARE, _FRUGAL_SHARE = 8, 48, 4
 # Factors on the merit in a frugal run, which is short. It needs more audits to bound anything, and takes up
 # guesses only over so many searches, as a few minima suggest little.
 _FRUGAL_AUDITS, _GUESSES_AFTER = 1.4, 60
-_LEAST_AUDITS = (
-    0.4  # for each scout, there. One dear audit, such as the first in noise, would starve the rest
-)
+# For each scout, in such a run. One dear audit, such as the first in noise, would starve the rest.
+_LEAST_AUDITS = 0.4
 
 
 @inlined

@@ -4,12 +4,12 @@ from ...._archive.archive import NO_ROW
 from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES
 from ...._local.searcher import Searcher
-from ...._numerics.sampling import mix, sobol_point, uniform, uniform_point
+from ...._numerics.sampling import GOLDEN, mix, sobol_point, uniform, uniform_point
 from ...run import Outcome, Run
 from ...work import evaluate_start, locate_start
 from ..adapt import search_probability
 from .guesses import Guesser, guess_neighbour, guess_pattern
-from .memory import BESIDE, GOLDEN, VACANCY, Part, Source, uses
+from .memory import BESIDE, VACANCY, Part, Source, uses
 
 # Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
 # shrinks with the dimension, so that about half of them stay inside.
