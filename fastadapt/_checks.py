@@ -4,6 +4,8 @@ import math
 import numbers
 from typing import cast
 
+import numpy as np
+
 
 def _real(name: str, value: object, meaning: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -34,3 +36,9 @@ def noise_level(value: object) -> float | None:
     if not 0 <= number < math.inf:
         raise ValueError(f"noise must be {meaning}, not {value!r}")
     return number
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r:.80}")
+    return bool(value)

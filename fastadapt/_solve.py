@@ -44,13 +44,14 @@ def run(
     options = Options(**given).with_those_of(func) if isinstance(func, Problem) else Options(**given)
     kind.check_selection(options.selection)
     try:
-        model, x0 = kind.of(func, bounds, args, jac, constraints), options.x0
+        model = kind.of(func, bounds, args, jac, constraints, options.vectorized, options.max_evals)
     except BaseException as error:  # vector functions and constraints get their first call here
         with contextlib.suppress(TypeError, ValueError):  # there is no box
             attach_partial(
                 error, _empty_result(getattr(func, "bounds", None) if bounds is None else bounds, error)
             )
         raise
+    x0 = options.x0
     if hasattr(bounds, "lb") and len(model.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
         warnings.warn(
             f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
@@ -85,6 +86,7 @@ def solve(
     within: float | None = None,
     constraints: object = (),
     noise: float | None = None,
+    vectorized: bool = False,
 ) -> Result:
     """Find all the local minima of a function in a box.
 
@@ -133,6 +135,9 @@ def solve(
         As in `scipy.optimize.minimize`.
     noise : float, optional
         The standard deviation of the error in a value. None measures it; 0 says there is only rounding.
+    vectorized : bool
+        Whether `func`, `jac` and the constraints take k points at once, as the columns of an ``(n, k)``
+        array. All that they return then has a last axis of length k. Many searches share each call.
 
     Returns
     -------

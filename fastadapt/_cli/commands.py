@@ -33,6 +33,7 @@ _OPTIONS = (
     "prove",
     "within",
     "noise",
+    "vectorized",
 )
 _CONNECT_SECONDS = 10  # a wrong address should fail sooner than Dask's own 30
 

@@ -108,6 +108,12 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     box("--within", type=_number, metavar="HEIGHT", help="only minima at most this far above the lowest")
     box("--noise", type=_number, metavar="SIGMA", help="the error of a value; by default it is measured")
     box(
+        "--vectorized",
+        action="store_true",
+        default=None,
+        help="the function takes many points, as the columns of x",
+    )
+    box(
         "--prove",
         action=argparse.BooleanOptionalAction,
         help="prove the list complete; by default solve tries briefly",

@@ -61,6 +61,7 @@ class Driver:
             return 0
         busy = [worker for worker in self.engine.backend.workers if worker.place != NO_TASK]
         done = np.delete(batch.tasks["nfev"][: batch.count], [worker.place for worker in busy]).sum()
+        done += 0 if self.engine.backend.lockstep is None else self.engine.backend.lockstep.calls_in_hand
         return int(done) + sum(worker.search.searcher.evaluator.nfev for worker in busy)
 
     def _tick(self) -> bool:

@@ -10,6 +10,7 @@ from .._local.solver import Solver
 from .._objective.box import Box
 from .._objective.objective import Function, Jac, Objective
 from .._objective.vector import VectorObjective
+from .._objective.vectorized import Calls
 from .kind import ProblemKind
 
 
@@ -18,8 +19,10 @@ class Fits(ProblemKind):
     has_frames = False  # a direction that the data leave free is no symmetry
 
     @classmethod
-    def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
-        return VectorObjective(func, box, args, jac, is_ordered=False)
+    def new_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
+    ) -> Objective:
+        return VectorObjective(func, box, args, jac, calls, is_ordered=False)
 
     def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
         return for_fits(searcher, context)

@@ -19,7 +19,8 @@ from .._objective.box import Bounds, Box
 from .._objective.constraints import Constraints, constraints_of
 from .._objective.model import Model
 from .._objective.noise.level import NoiseLaw
-from .._objective.objective import Function, Jac, Objective
+from .._objective.objective import Function, Jac, Objective, is_built_in
+from .._objective.vectorized import Calls
 from .._problem import Problem
 
 
@@ -38,7 +39,9 @@ class ProblemKind(Model):
     has_frames: ClassVar[bool] = True
 
     @classmethod
-    def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
+    def new_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
+    ) -> Objective:
         """`own_jac` is the form of a gradient that a `Problem`'s function gives, used or not."""
         raise NotImplementedError
 
@@ -66,6 +69,8 @@ class ProblemKind(Model):
         args: object = (),
         jac: Jac = None,
         constraints: object = (),
+        vectorized: bool = False,
+        max_evals: int | None = None,
     ) -> Self:
         """From a function or a `Problem`, whose settings the other arguments override."""
         own_jac = None
@@ -76,6 +81,7 @@ class ProblemKind(Model):
             constraints = (
                 func.constraints if isinstance(constraints, tuple) and not constraints else constraints
             )
+            vectorized |= func.vectorized
             jac, func = func.jac if jac is None else jac, func.func
         if not callable(func):
             raise TypeError(f"func must be a function of x or a fastadapt.Problem, not {func!r:.80}")
@@ -84,10 +90,13 @@ class ProblemKind(Model):
                 "bounds is missing; give one (low, high) pair for each variable, such as [(-5, 5)] * 2"
             )
         box = Box(bounds)
-        checked = constraints_of(constraints, box)
+        if vectorized and is_built_in(func):
+            raise ValueError("vectorized=True cannot be combined with a built-in problem, which is compiled")
+        calls = Calls.POINTWISE if not vectorized else Calls.PADDED if max_evals is None else Calls.EXACT
+        checked = constraints_of(constraints, box, calls)
         if checked is not None:
             cls.check_constraints(checked)
-        return cls(cls.new_objective(func, box, args, jac, own_jac), checked)
+        return cls(cls.new_objective(func, box, args, jac, own_jac, calls), checked)
 
     def new_search(self, archive: Archive) -> Search:
         """For one thread. It has the kernels that this run needs, and compiles no others."""

@@ -8,6 +8,7 @@ from .._local.searcher import Searcher
 from .._local.solver import Solver
 from .._objective.box import Box
 from .._objective.objective import Function, Jac, Objective
+from .._objective.vectorized import Calls
 from .kind import ProblemKind
 
 
@@ -15,8 +16,10 @@ class Minima(ProblemKind):
     name, nouns, claim = "minima", ("minimum", "minima"), Claim(is_system=False)
 
     @classmethod
-    def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
-        return Objective(func, box, args, jac, ignored=own_jac)
+    def new_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
+    ) -> Objective:
+        return Objective(func, box, args, jac, calls, ignored=own_jac)
 
     def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
         return for_minima(searcher, context)

@@ -11,6 +11,7 @@ from .._objective.box import Box
 from .._objective.constraints import Constraints
 from .._objective.objective import Function, Jac, Objective
 from .._objective.vector import VectorObjective
+from .._objective.vectorized import Calls
 from .kind import ProblemKind
 
 
@@ -20,8 +21,10 @@ class Roots(ProblemKind):
     ranks_by_value, quick_solvers = False, 2
 
     @classmethod
-    def new_objective(cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac) -> Objective:
-        return VectorObjective(func, box, args, jac)
+    def new_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
+    ) -> Objective:
+        return VectorObjective(func, box, args, jac, calls)
 
     def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
         return for_roots(searcher, context)

@@ -158,7 +158,7 @@ def _evaluate_beside(newton: Newton, point: Point, direction: Vector, length: fl
 @kernel
 def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: float) -> bool:
     """By differences of the gradient, this far along each direction; False if that cannot be evaluated."""
-    direction, change = newton.direction, newton.step
+    direction, change, is_measured = newton.direction, newton.step, True
     for k in range(newton.size):
         if newton.on_axes:
             clear(direction)
@@ -168,14 +168,15 @@ def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: f
             copy(newton.basis[k], direction)
             multiple = max(step / norm(direction), least_multiple)
         multiple = _evaluate_beside(newton, point, direction, multiple)
-        if not multiple:
-            return False
+        is_measured &= multiple != 0
+        if not (is_measured or newton.on_axes):  # along the axes it is one stencil
+            break
         add_scaled(newton.trial.grad, -1.0, point.grad, change)
         newton.changes[k] = norm(change)
         add_scaled(newton.trial_slope, -1.0, newton.slope, change)
         scale(1 / multiple, change, change)
         _reduce(newton, change, newton.factor[k])
-    return True
+    return is_measured
 
 
 @kernel

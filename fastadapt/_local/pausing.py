@@ -17,7 +17,8 @@ from .._compile.hints import IntegerMatrix, Integers
 from .._compile.jit import kernel
 from .._compile.regions import as_regions, pack, unpack
 from .._compile.struct import Struct
-from .._objective.evaluator import Evaluator, Source, call_through_journal
+from .._objective.answers import note_outputs
+from .._objective.evaluator import call_through_journal
 from .._objective.journal import Journal
 from .search import Search
 
@@ -30,29 +31,19 @@ class Paused(NamedTuple):
     journal: Indices
 
 
-class _Commit(Struct):
+class Commit(Struct):
     STATE = ()
 
     regions: IntegerMatrix
     words: Integers
     journal: Journal
+    is_fresh: bool  # set by each commit
 
 
 @kernel
-def _commit(commit: _Commit) -> None:
+def _commit(commit: Commit) -> None:
     pack(commit.regions, commit.words, 0)
-    commit.journal.length = commit.journal.cursor = 0
-
-
-def _keep_journal(evaluator: Evaluator, journal: Journal) -> None:
-    is_vector, has_slopes = evaluator.difference_jacobian is not None, evaluator.source <= Source.SEPARATE
-    arrays = [evaluator.user_grad] * has_slopes
-    if is_vector:
-        arrays += [evaluator.residuals.raw] + [evaluator.residuals.given] * has_slopes
-    evaluator.outputs = as_regions(
-        [(evaluator.address_of("returned"), 1), *((a.ctypes.data, a.size) for a in arrays)]
-    )
-    evaluator.journal, evaluator.journalled = journal, bound(call_through_journal, evaluator)
+    commit.journal.length, commit.journal.cursor, commit.is_fresh = 0, 0, True
 
 
 class Pauser:
@@ -62,24 +53,29 @@ class Pauser:
         seen: set[int] = set()
         parts = [part for search in searches for part in search.state_parts(seen=seen)]
         evaluator = searches[0].searcher.evaluator
-        self._layout = hashlib.sha256(repr([(name, words) for name, _, words in parts]).encode()).hexdigest()
-        self._commit = commit = _Commit()
+        self.layout = hashlib.sha256(repr([(name, words) for name, _, words in parts]).encode()).hexdigest()
+        self.commit = commit = Commit()
         commit.regions, commit.journal = as_regions(part[1:] for part in parts), Journal()
         commit.words = np.zeros(commit.regions[:, 1].sum(), np.int64)
-        for one in (evaluator, *evaluator.inner):
-            _keep_journal(one, commit.journal)
+        for rank, one in enumerate((evaluator, *evaluator.inner)):
+            note_outputs(one)
+            one.rank, one.journal, one.journalled = rank, commit.journal, bound(call_through_journal, one)
         for search in searches:
             search.commit = bound(_commit, commit)
 
     def paused(self) -> Paused:
         """The search as it stands, at a refused call, after an exception, or from within the poll hook."""
-        journal = self._commit.journal
-        return Paused(self._layout, self._commit.words.copy(), journal.words[: journal.length].copy())
+        journal = self.commit.journal
+        return Paused(self.layout, self.commit.words.copy(), journal.words[: journal.length].copy())
+
+    def fits(self, paused: Paused) -> bool:
+        """False if it is of other solvers, such as those of another release."""
+        return paused.layout == self.layout and len(paused.journal) <= len(self.commit.journal.words)
 
     def take_up(self, paused: Paused) -> bool:
-        """Make it the search in hand; False if it is of other solvers, such as those of another release."""
-        commit = self._commit
-        if paused.layout != self._layout or len(paused.journal) > len(commit.journal.words):
+        """Make it the search in hand, if it fits."""
+        commit = self.commit
+        if not self.fits(paused):
             return False
         commit.words[:], commit.journal.words[: len(paused.journal)] = paused.state, paused.journal
         commit.journal.length, commit.journal.cursor = len(paused.journal), 0

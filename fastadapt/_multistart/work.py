@@ -158,7 +158,7 @@ def _clear_desk(run: Run, worker: Worker) -> None:
 
 @kernel
 def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
-    """Finish a task from wherever the worker's search stands. After a halt it stays pending, and in hand."""
+    """Finish a task from wherever the worker's search stands. One that halts or waits stays in hand."""
     search, evaluator = _search_for(run, worker, place), worker.search.searcher.evaluator
     worker.place, evaluator.allowance, evaluator.stopped = place, allowance, False
     outcome = Outcome.PENDING
@@ -173,7 +173,7 @@ def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
     if outcome == Outcome.PENDING:
         advance(search)
         outcome = _outcome_of(search.stage)
-    if not (evaluator.stopped and evaluator.halt):
+    if not (evaluator.stopped and (evaluator.halt or evaluator.is_waiting)):
         _write_down(run, worker, place, Outcome.CUT_SHORT if evaluator.stopped else outcome)
 
 

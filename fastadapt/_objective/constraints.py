@@ -19,6 +19,7 @@ from .objective import evaluator_for
 from .residuals import FOLD
 from .values import probe_points
 from .vector import VectorObjective
+from .vectorized import Calls
 
 _FORMS = "a LinearConstraint, a NonlinearConstraint, or a dict with type and fun"
 
@@ -29,10 +30,10 @@ class _Part(NamedTuple):
     high: Array
 
 
-def _function(func: object, jac: object, args: Iterable[object], box: Box) -> VectorObjective:
+def _function(func: object, jac: object, args: Iterable[object], box: Box, calls: Calls) -> VectorObjective:
     if not callable(func) or not (jac is None or callable(jac) or isinstance(jac, str)):
         raise TypeError(f"its fun and jac must be functions of x, not {func!r:.40} and {jac!r:.40}")
-    function = VectorObjective(func, box, tuple(args), jac if callable(jac) else None)
+    function = VectorObjective(func, box, tuple(args), jac if callable(jac) else None, calls)
     if function.source == Source.TAPE:
         evaluator, points = function.new_evaluator(), new_vectors(TAPE_POINTS, box.dim)
         evaluator.allowance, points[:, : box.dim] = UNLIMITED, probe_points(box.dim, TAPE_POINTS)
@@ -44,13 +45,13 @@ def _function(func: object, jac: object, args: Iterable[object], box: Box) -> Ve
     return function
 
 
-def _part(given: Any, box: Box) -> _Part:
+def _part(given: Any, box: Box, calls: Calls) -> _Part:
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
         if kind not in ("eq", "ineq") or "fun" not in given:
             raise ValueError('it needs "type", as "eq" or "ineq", and "fun"; and may have "jac" and "args"')
         source: Array | VectorObjective = _function(
-            given.get("fun"), given.get("jac"), given.get("args", ()), box
+            given.get("fun"), given.get("jac"), given.get("args", ()), box, calls
         )
         ends = 0.0, 0.0 if kind == "eq" else math.inf
     elif hasattr(given, "A"):
@@ -63,7 +64,7 @@ def _part(given: Any, box: Box) -> _Part:
             raise ValueError("it is linear in a Periodic variable")
         ends = given.lb, given.ub
     elif hasattr(given, "fun"):
-        source, ends = _function(given.fun, given.jac, (), box), (given.lb, given.ub)
+        source, ends = _function(given.fun, given.jac, (), box, calls), (given.lb, given.ub)
     else:
         raise TypeError(f"it must be {_FORMS}, not {given!r:.60}")
     count = source.count if isinstance(source, VectorObjective) else len(source)
@@ -84,11 +85,11 @@ def reusable(given: object) -> object:
     return () if given is None else given
 
 
-def constraints_of(given: object, box: Box) -> "Constraints | None":
+def constraints_of(given: object, box: Box, calls: Calls) -> "Constraints | None":
     parts, given = [], reusable(given)
     for index, constraint in enumerate(given if isinstance(given, list | tuple) else [given]):
         try:
-            parts.append(_part(constraint, box))
+            parts.append(_part(constraint, box, calls))
         except (TypeError, ValueError, IndexError) as error:
             raise (TypeError if isinstance(error, TypeError) else ValueError)(
                 f"constraints[{index}]: {error}"

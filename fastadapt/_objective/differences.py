@@ -11,6 +11,7 @@ from .evaluator import Evaluator, gated_value, user_coordinate
 FORWARD_STEP = 1e-6
 CENTRAL_STEP = 4e-6
 CENTRE, ASIDE, SLOPE = range(3)  # the entries of `Evaluator.stencil`
+MOST_CALLS = 3  # for one axis
 
 
 @inlined
@@ -56,8 +57,9 @@ def partial_slopes(
     for i in range(len(out)):
         out[i] = (aside[i] - centre[i]) / step
     if evaluator.central:
-        other = math.nan if is_one_sided else _step_aside(evaluator, axis, -step, from_tape)
-        other = _step_aside(evaluator, axis, 2 * step, from_tape) if math.isnan(other) else other
+        other = math.nan if is_one_sided else _step_aside(evaluator, axis, -length, from_tape)
+        if math.isnan(other) and not evaluator.has_stand_in:
+            other = _step_aside(evaluator, axis, 2 * step, from_tape)
         for i in range(0 if math.isnan(other) else len(out)):  # of the parabola through the three points
             out[i] = (out[i] * other - (aside[i] - centre[i]) / other * step) / (other - step)
     return True

@@ -45,6 +45,9 @@ class Request(IntEnum):
     VALUE_OR_NAN = 2  # where the tape has no value; an arithmetic error then means that there is none
 
 
+N_REQUESTS = len(Request)
+
+
 class Evaluator(Struct):
     """One thread's way to the objective."""
 
@@ -83,6 +86,12 @@ class Evaluator(Struct):
     journalled: Callable[[Request], float] | None  # takes the place of a call, in a search that can pause
     journal: Journal
     outputs: IntegerMatrix  # the regions that a call writes
+    rank: int  # of its function in that journal: 0, or a constraint's from 1
+
+    # Where searches wait for their calls; see `open_stencil`.
+    is_waiting: bool  # for an answer, so the step in hand is void
+    in_stencil: bool
+    has_stand_in: bool  # the last value was one
 
     tape: Tape
     forward: Callable[[Tape, Vector], float]
@@ -166,7 +175,7 @@ def write_user_x(evaluator: Evaluator, x: Vector) -> None:
 
 
 @inlined
-def _call_function(evaluator: Evaluator, request: Request) -> float:
+def call_function(evaluator: Evaluator, request: Request) -> float:
     x, grad = evaluator.user_x, evaluator.user_grad
     if evaluator.direct is not None:
         return evaluator.direct(x, grad)
@@ -178,12 +187,18 @@ def _call_function(evaluator: Evaluator, request: Request) -> float:
     return evaluator.adapter(x, grad, request == Request.GRADIENT)
 
 
+@inlined
+def journal_key(evaluator: Evaluator, request: Request) -> int:
+    return N_REQUESTS * evaluator.rank + request.value
+
+
 @kernel
 def call_through_journal(request: Request, evaluator: Evaluator) -> float:
     journal, x, outputs = evaluator.journal, evaluator.user_x, evaluator.outputs
-    if not replays(journal, request.value, x, outputs):
-        has_room = open_entry(journal, request.value, x, outputs)
-        evaluator.returned = _call_function(evaluator, request)
+    if not replays(journal, journal_key(evaluator, request), x, outputs):
+        journal.length = journal.cursor  # the search has taken another way, so the rest goes
+        has_room = open_entry(journal, journal_key(evaluator, request), x, outputs)
+        evaluator.returned = call_function(evaluator, request)
         if has_room:
             close_entry(journal, x, outputs)
     return evaluator.returned
@@ -193,7 +208,7 @@ def call_through_journal(request: Request, evaluator: Evaluator) -> float:
 def _call(evaluator: Evaluator, request: Request) -> float:
     if evaluator.journalled is not None:
         return evaluator.journalled(request)
-    return _call_function(evaluator, request)
+    return call_function(evaluator, request)
 
 
 @inlined
@@ -206,6 +221,24 @@ def is_refused(evaluator: Evaluator, count: int) -> bool:
         evaluator.stopped = True
         return True
     return False
+
+
+@inlined
+def open_stencil(evaluator: Evaluator, most_calls: int) -> bool:
+    """Until `close_stencil`, which takes what this returns, the points do not depend on the values.
+
+    A search that has to wait for one then goes on with a stand-in, and so asks for all of them at once. None
+    may go to waste. So a stencil never ends early, and skips what depends on a value while `has_stand_in`.
+    """
+    was_open = evaluator.in_stencil
+    evaluator.in_stencil = was_open or most_calls <= evaluator.allowance - evaluator.nfev
+    return was_open
+
+
+@inlined
+def close_stencil(evaluator: Evaluator, was_open: bool) -> None:
+    evaluator.in_stencil = was_open
+    evaluator.stopped |= evaluator.is_waiting and not was_open
 
 
 @kernel

@@ -5,8 +5,8 @@ import math
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._linalg.vectors import copy, dot
-from .differences import ASIDE, CENTRE, SLOPE, partial_slopes
-from .evaluator import Evaluator, Source, exact_gradient, value_at
+from .differences import ASIDE, CENTRE, MOST_CALLS, SLOPE, partial_slopes
+from .evaluator import Evaluator, Source, close_stencil, exact_gradient, open_stencil, value_at
 
 
 @kernel
@@ -14,16 +14,19 @@ def difference_gradient(evaluator: Evaluator, x: Vector, value: float, out: Vect
     stencil, from_tape = evaluator.stencil, evaluator.source == Source.TAPE
     centre, aside, slope = stencil[CENTRE:], stencil[ASIDE:], stencil[SLOPE : SLOPE + 1]
     copy(x, evaluator.shifted)
-    centre[0] = value
+    centre[0], was_open = value, open_stencil(evaluator, MOST_CALLS * evaluator.dim)
     for axis in range(evaluator.dim):
         has_slope = partial_slopes(evaluator, axis, evaluator.step, from_tape, centre, aside, slope)
         out[axis] = slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
+    close_stencil(evaluator, was_open)
 
 
 @kernel
 def gradient_at(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
     """The gradient at the point of the last `value_at`. It is always finite."""
     evaluator.has_differences = False
+    if evaluator.has_stand_in:
+        return
     if evaluator.source != Source.DIFFERENCES and not evaluator.is_off_tape:
         exact_gradient(evaluator, x, out)
         if math.isfinite(dot(out, evaluator.width) * 0.0):

@@ -10,8 +10,8 @@ from .._compile.jit import inlined, kernel
 from .._compile.native import address_of
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
 from .._linalg.vectors import clear, copy, norm, scale
-from .differences import partial_slopes
-from .evaluator import Evaluator, Source, axis_scale, own_value_at, write_user_x
+from .differences import MOST_CALLS, partial_slopes
+from .evaluator import Evaluator, Source, axis_scale, close_stencil, open_stencil, own_value_at, write_user_x
 from .residuals import Residuals, fold
 
 
@@ -33,6 +33,7 @@ def difference_jacobian(x: Vector, out: Vector, evaluator: Evaluator) -> None:
         base[i] = raw[i]
     _fold_all(residuals, base)
     copy(x, evaluator.shifted)
+    was_open = open_stencil(evaluator, MOST_CALLS * evaluator.dim)
     for axis in range(evaluator.dim):
         length = evaluator.step * residuals.scales[axis]
         has_slopes = partial_slopes(evaluator, axis, length, False, base, raw, slopes)
@@ -42,6 +43,7 @@ def difference_jacobian(x: Vector, out: Vector, evaluator: Evaluator) -> None:
             fold(residuals.signs, i, slopes[i], residuals.jacobian[axis])
             out[axis] += 2 * slopes[i] * base[i]
         out[axis] = out[axis] if math.isfinite(out[axis]) else 0.0
+    close_stencil(evaluator, was_open)
 
 
 @inlined

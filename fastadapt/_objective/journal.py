@@ -14,7 +14,7 @@ _CAPACITY = 2**22  # words, or 32 MiB. Pages that stay empty cost nothing; later
 
 
 class Journal(Struct):
-    """An entry is what was asked, the user's x, and then all that the call wrote."""
+    """An entry is a key for what was asked, the user's x, and then all that the call wrote."""
 
     STATE = ()
 
@@ -27,7 +27,7 @@ class Journal(Struct):
 
 
 @inlined
-def _entry_words(x: Vector, outputs: IntegerMatrix) -> int:
+def entry_words(x: Vector, outputs: IntegerMatrix) -> int:
     words = 1 + len(x)
     for k in range(len(outputs)):
         words += outputs[k, 1]
@@ -35,26 +35,30 @@ def _entry_words(x: Vector, outputs: IntegerMatrix) -> int:
 
 
 @inlined
-def replays(journal: Journal, request: int, x: Vector, outputs: IntegerMatrix) -> bool:
-    """Write the outputs of the next entry, if it is this very call. If not, the rest of the journal goes."""
+def is_next(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> bool:
     at, words = journal.cursor, journal.words
-    is_same = at + _entry_words(x, outputs) <= journal.length and words[at] == request
+    is_same = at + entry_words(x, outputs) <= journal.length and words[at] == key
     for i in range(len(x) if is_same else 0):
         is_same &= words[at + 1 + i] == float_bits(x[i])
-    if is_same:
-        unpack(outputs, words, at + 1 + len(x))
-        journal.cursor += _entry_words(x, outputs)
-    else:
-        journal.length = at
     return is_same
 
 
 @inlined
-def open_entry(journal: Journal, request: int, x: Vector, outputs: IntegerMatrix) -> bool:
-    """Before the call, which may change x. False if there is no room."""
-    if journal.length + _entry_words(x, outputs) > len(journal.words):
+def replays(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> bool:
+    """Write the outputs of the next entry, if it is this very call."""
+    if not is_next(journal, key, x, outputs):
         return False
-    journal.words[journal.length] = request
+    unpack(outputs, journal.words, journal.cursor + 1 + len(x))
+    journal.cursor += entry_words(x, outputs)
+    return True
+
+
+@inlined
+def open_entry(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> bool:
+    """Before the call, which may change x. False if there is no room."""
+    if journal.length + entry_words(x, outputs) > len(journal.words):
+        return False
+    journal.words[journal.length] = key
     for i in range(len(x)):
         journal.words[journal.length + 1 + i] = float_bits(x[i])
     return True
@@ -64,4 +68,4 @@ def open_entry(journal: Journal, request: int, x: Vector, outputs: IntegerMatrix
 def close_entry(journal: Journal, x: Vector, outputs: IntegerMatrix) -> None:
     """After the call, so that one which raises leaves no entry."""
     pack(outputs, journal.words, journal.length + 1 + len(x))
-    journal.cursor = journal.length = journal.length + _entry_words(x, outputs)
+    journal.cursor = journal.length = journal.length + entry_words(x, outputs)

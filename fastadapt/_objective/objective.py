@@ -23,6 +23,7 @@ from .box import Box
 from .compiled import EntryPoint
 from .evaluator import FENCE_BITS, Evaluator, Source
 from .interpreted import Hook
+from .vectorized import Calls, Vectorized, for_tracing
 
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
 Jac = Function | bool | str | None
@@ -47,7 +48,9 @@ class Objective:
     has_inner_solver = False  # or may have: it is compiled, and could not be traced
     early_calls = 0  # that were needed to make it
 
-    def __init__(self, func: Function, box: Box, args: object, jac: Any, ignored: Any = None) -> None:
+    def __init__(
+        self, func: Function, box: Box, args: object, jac: Any, calls: Calls, ignored: Any = None
+    ) -> None:
         jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")) else jac
         if not (
             jac is None
@@ -61,11 +64,17 @@ class Objective:
             check_cfunc(given)
         self.func = as_compiled(func) or func
         self.jac = as_compiled(jac) or jac
-        self.is_compiled = all(as_compiled(f) for f in (self.func, self.jac) if callable(f))
+        is_pointwise = calls is Calls.POINTWISE
+        self.is_compiled = is_pointwise and all(as_compiled(f) for f in (self.func, self.jac) if callable(f))
         self.form = ignored if jac in (None, "ad", "fd") else self.jac  # how `func` is called
         if self.is_compiled:
             self.args = tuple(self.args)  # numba types a namedtuple as one value
         check_arity(self.func, self.args, len(box.low), self.form == "inplace")
+        self.vectorized = (
+            None
+            if is_pointwise
+            else Vectorized(self.func, self.form, self.args, len(box.low), self.is_vector, calls)
+        )
         self.recording: Recording | None = None
         self.fd_reason = ""
         if callable(jac):
@@ -102,6 +111,8 @@ class Objective:
         """Trace the function, or note why not."""
         if self.jac == "fd":
             self.fd_reason = 'jac="fd" was given'
+        elif self.jac is None and self.vectorized is not None:
+            self.fd_reason = "func is vectorized, and has no jac"
         elif self.jac is None and not self.is_compiled:
             self.fd_reason = "func is plain Python" + _COMPILE_IT * may_compile(self.func, self.args)
         elif self.form is not None:
@@ -116,7 +127,8 @@ class Objective:
                 self.give_up_tape(str(obstacle))
 
     def _record(self) -> Recording:
-        return record(self.func, self.args, len(self.box.low), insist=self.jac == "ad")
+        func = self.func if self.vectorized is None else for_tracing(self.func, None, False)
+        return record(func, self.args, len(self.box.low), insist=self.jac == "ad")
 
     def give_up_tape(self, reason: str) -> None:
         """Go on with differences, unless the user insisted on the tape."""
@@ -127,7 +139,16 @@ class Objective:
     def graph(self, limits: Limits) -> Traced:
         """Of the value alone, whatever the gradient."""
         form = self.form if self.form in (True, "inplace") else None
-        return traced(getattr(self.func, "plain_twin", self.func), self.args, len(self.box.low), limits, form)
+        func = getattr(self.func, "plain_twin", self.func)
+        if self.vectorized is not None:
+            func, form = for_tracing(func, form, self.is_vector), None
+        return traced(func, self.args, len(self.box.low), limits, form)
+
+    def _at_one_point(self) -> tuple[Function, tuple[object, ...], Any]:
+        """A function to call from Python, its `args` and its form."""
+        return (
+            (self.func, self.args, self.form) if self.vectorized is None else self.vectorized.at_one_point()
+        )
 
     def _entry_point(self) -> EntryPoint:
         return compiled.entry_point_for(self.func, self.form, self.args)
@@ -139,7 +160,7 @@ class Objective:
         return self.args
 
     def _hooks(self, evaluator: Evaluator) -> tuple[Hook, Hook, Hook]:
-        return interpreted.hooks(evaluator, self.func, self.args, self.form)
+        return interpreted.hooks(evaluator, *self._at_one_point())
 
     def new_evaluator(self) -> Evaluator:
         """An evaluator for one thread."""
@@ -157,6 +178,10 @@ class Objective:
             evaluator.tape = self.recording.new_tape()
             evaluator.forward, evaluator.backward = interpreter.forward, interpreter.backward
         return evaluator
+
+
+def is_built_in(func: object) -> bool:
+    return str(getattr(func, "__module__", "")).startswith("fastadapt.problems")
 
 
 def set_fence(evaluator: Evaluator, value: float = _MARKED_NAN) -> None:

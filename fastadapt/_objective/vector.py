@@ -26,6 +26,7 @@ from .messages import CHANGING_MASK, NOT_A_PAIR
 from .objective import Function, Objective
 from .residuals import HUGE, Residuals
 from .values import probe_points
+from .vectorized import Calls
 
 _EXTREME = 1e60  # the fourth powers of residuals between this and its reciprocal are still floats
 _SURVEYED = 12  # points: enough to meet an ordinary value, and cheap beside a run
@@ -46,13 +47,15 @@ class VectorObjective(Objective):
 
     is_vector = True
 
-    def __init__(self, func: Function, box: Box, args: object, jac: Any, is_ordered: bool = True) -> None:
+    def __init__(
+        self, func: Function, box: Box, args: object, jac: Any, calls: Calls, is_ordered: bool = True
+    ) -> None:
         if isinstance(jac, str) and jac == "inplace":
             raise ValueError('jac="inplace" is for solve; give a function that returns the Jacobian, or True')
         self.is_ordered, self.count = is_ordered, 0
         self._of_vector: Any = None
-        self._gaps: Mask | None = None  # the entries that are masked at every x
-        super().__init__(func, box, args, jac)
+        self.gaps: Mask | None = None  # the entries that are masked at every x
+        super().__init__(func, box, args, jac, calls)
         vectors = self._first_vectors()
         count = len(vectors[0])
         if self.source == Source.TAPE and self.count != count:
@@ -63,8 +66,9 @@ class VectorObjective(Objective):
 
     def _returned(self, x: Array) -> object:
         self.early_calls += 1
+        func, args, _ = self._at_one_point()
         with np.errstate(all="ignore"):
-            returned = self.func(x, *self.args)
+            returned = func(x, *args)
         if self.jac is True and not (isinstance(returned, tuple | list) and len(returned) == 2):
             raise TypeError(NOT_A_PAIR)
         return copy.copy(returned[0] if self.jac is True else returned)
@@ -81,10 +85,10 @@ class VectorObjective(Objective):
             masks = [vector_calls.mask_of(returned) for returned in returns]
             if any(other is None or len(other) != len(mask) for other in masks):
                 raise ValueError(CHANGING_MASK)
-            self._gaps = np.all(masks, axis=0)
-            if self._gaps.all():
+            self.gaps = np.all(masks, axis=0)
+            if self.gaps.all():
                 raise ValueError("func returns a masked array in which every entry is masked")
-        return [vector_calls.shown(returned, self._gaps) for returned in returns]
+        return [vector_calls.shown(returned, self.gaps) for returned in returns]
 
     def graph(self, limits: Limits) -> Traced:
         graph, outputs = super().graph(limits)
@@ -122,7 +126,7 @@ class VectorObjective(Objective):
         return residuals.raw, residuals.scaling, residuals.signs, residuals.given, *self.args
 
     def _hooks(self, evaluator: Evaluator) -> tuple[Hook, Hook, Hook]:
-        return vector_calls.hooks(evaluator, self.func, self.args, self.form, self._gaps)
+        return vector_calls.hooks(evaluator, *self._at_one_point(), self.gaps)
 
     def _bare_evaluator(self) -> Evaluator:
         evaluator = super()._bare_evaluator()

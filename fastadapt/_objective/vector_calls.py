@@ -18,7 +18,7 @@ from .compiled import KEPT, EntryPoint, args_getter, checked_signature, holds_re
 from .evaluator import Evaluator
 from .interpreted import Hook, forgiving, unmasked
 from .messages import CHANGING_MASK, NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
-from .residuals import FOLD, N_SIGNS, fold
+from .residuals import FOLD, N_SIGNS, Residuals, fold
 
 _VECTOR = types.float64[::1]
 
@@ -150,6 +150,13 @@ def shown(returned: Any, gaps: Mask | None) -> Vector:
     return vector[~gaps]
 
 
+def _fold_jacobian(columns: Array, signs: Vector, out: Array) -> None:
+    """Along the last axis, which has an entry for each residual."""
+    for first in range(0, columns.shape[-1], FOLD):
+        rows = np.arange(first, min(first + FOLD, columns.shape[-1]))
+        out[..., : len(rows)] += columns[..., first : first + FOLD] * signs[rows % N_SIGNS]
+
+
 def hooks(
     evaluator: Evaluator, func: Callable[..., Any], args: tuple[object, ...], jac: Any, gaps: Mask | None
 ) -> tuple[Hook, Hook, Hook]:
@@ -176,9 +183,7 @@ def hooks(
         with np.errstate(over="ignore", invalid="ignore"):
             matrix = gain * matrix.reshape(count, len(x))
             grad[:], given[:] = 2 * raw @ matrix, 0.0
-        for first in range(0, count, FOLD):
-            rows = np.arange(first, min(first + FOLD, count))
-            given[:, : len(rows)] += matrix[first : first + FOLD].T * residuals.signs[rows % N_SIGNS]
+        _fold_jacobian(matrix.T, residuals.signs, given)
 
     def value() -> None:
         store(func(x.copy(), *args))
@@ -193,3 +198,33 @@ def hooks(
         lambda: store_jacobian(jac(x.copy(), *args)),
         forgiving(evaluator, value),
     )
+
+
+def fill_columns(
+    residuals: Residuals,
+    gaps: Mask | None,
+    returned: Array | None,
+    matrices: Array | None,
+    values: Array,
+    grads: Array,
+    rest: Array,
+) -> None:
+    """As the hooks, for a batch. What was returned has the points along its last axis.
+
+    The last three are to be written, and have a row for each point. `rest` holds `raw` and then `given`.
+    """
+    count, (gain, overflow) = residuals.count, residuals.scaling.tolist()
+    raw, kept = rest[:, :count], slice(None) if gaps is None else ~gaps
+    with np.errstate(over="ignore", invalid="ignore"):
+        if returned is not None:
+            np.multiply(returned[kept].T, gain, raw, dtype=float)
+            values[:] = np.einsum("ki,ki->k", raw, raw)
+            if (is_huge := values == math.inf).any():
+                values[is_huge & np.isfinite(raw).all(axis=1)] = overflow
+        if matrices is None:
+            return
+        scaled = np.multiply(matrices[kept].T, gain, dtype=float, order="C")
+        grads[:] = 2 * np.einsum("kji,ki->kj", scaled, raw)
+        given = np.zeros((len(raw), *residuals.given.shape))
+        _fold_jacobian(scaled, residuals.signs, given)
+        rest[:, count:] = given.reshape(len(raw), -1)

@@ -1,7 +1,7 @@
 """Before the first round: does the function keep to x, and does each derivative agree with the values?"""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,16 +9,20 @@ from .._arrays import Array
 from .._local.searcher import Searcher
 from .._numerics.sampling import uniform_point
 from .._objective.agreement import TAPE_POINTS, agrees_on_a_step, derivative_fault, tape_fault
+from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
 from .._objective.evaluator import READS_PAST_END, Evaluator, Source
+from .._objective.mixing import MOST_POINTS, Mixing, mixing
 from .._objective.model import Model
 from .._objective.noise.level import value_deviation
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
+from .servers import Server
 from .survey import Survey
 
 _GRADIENT_POINTS = 3  # one alone may lie where a wrong term vanishes
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
+_LEAST_FOR_COLUMNS = 5 * MOST_POINTS  # of a budget
 _FENCES = (-1e9, 1e9)  # on either side of anything that x is compared with
 _PERIOD_ERROR = 1e-4  # of the range of the values: a period typed with five digits passes
 _DEVIATIONS = 10  # of the noise, which one table may underestimate twice over
@@ -128,6 +132,32 @@ def check_tape(objective: Objective, searcher: Searcher, stream_key: int, budget
     count = max(min(TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1)
     if fault := tape_fault(objective, searcher.evaluator, _points(searcher, count)):
         objective.give_up_tape(fault)
+
+
+def _mixing(answerer: Answerer, rank: int, noise: float) -> Mixing:
+    return mixing(answerer.functions[rank], noise)
+
+
+def check_columns(
+    model: Model, server: Server, gate: Evaluator, noise: float | None, budget: int, tick: Callable[[], bool]
+) -> str | None:
+    """Refuse a vectorized function that mixes its points. Returns what the result must say; None if halted."""
+    names, remarks, before = list(model.functions) * (budget >= _LEAST_FOR_COLUMNS), [], gate.ncev
+    for rank, name in enumerate(names):
+        server.order(name, _mixing, rank, noise if noise and not rank else 0.0)
+        if not (done := list(server.answers(tick))):
+            server.cancel()
+            return None
+        points, words, is_gross = done[0][1]
+        gate.nfev += points * (not rank)
+        gate.njev += points * (not rank and gate.source == Source.WITH_VALUE)
+        gate.ncev = max(gate.ncev, before + points * bool(rank))
+        if is_gross:
+            raise ValueError(f"vectorized=True: {name} {words}")
+        if words:
+            warnings.warn(f"vectorized=True: {name} {words}", RuntimeWarning, stacklevel=8)
+            remarks.append(f"But {name} mixes the columns of x, so rows may be false.")
+    return " ".join(remarks)
 
 
 def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> str:

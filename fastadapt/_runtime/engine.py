@@ -10,7 +10,7 @@ from .._multistart.frugal.passes import allot, unfinished
 from .._multistart.schedule import end_round, plan_round, run_rounds
 from .._multistart.work import set_aside, take_turn, work
 from .._objective.evaluator import Source
-from .checks import check_functions, check_tape
+from .checks import check_columns, check_functions, check_tape
 from .interrupts import InterruptGuard
 from .remote import Remote
 from .serial import Serial
@@ -27,6 +27,7 @@ class Engine:
         self.state, self._tick, self.guard = state, tick, InterruptGuard()
         self.backend = self._new_backend()
         self.is_spent = False  # the budget has run out within a round
+        self._remark = ""
 
     def _new_backend(self) -> Serial:
         state = self.state
@@ -71,11 +72,14 @@ class Engine:
         searcher.evaluator.lowest_value = math.inf
 
         def test() -> None:
-            state.warning = check_functions(state.model, Survey(objective, searcher, law), key, budget)
+            fault = check_functions(state.model, Survey(objective, searcher, law), key, budget)
+            state.warning = " ".join(filter(None, (self._remark, fault)))
 
         if objective.source == Source.TAPE and not backend.perform(
             lambda: check_tape(objective, searcher, key, budget)
         ):
+            return
+        if objective.vectorized is not None and not self._check_columns(budget):
             return
         if needs_survey(objective, law, budget) and not is_exact and not backend.survey(law, key, budget):
             return
@@ -89,6 +93,15 @@ class Engine:
                         objective.give_up_tape("func rounds its values, and a tape would find them level")
                     state.become_frugal(law)
                 self._follow_state()
+
+    def _check_columns(self, budget: int) -> bool:
+        """False if it was halted."""
+        state, backend = self.state, self.backend
+        remark = check_columns(
+            state.model, backend.server, backend.searcher.evaluator, state.options.noise, budget, self._tick
+        )
+        self._remark = remark or ""
+        return remark is not None
 
     def _work(self) -> bool:
         state, backend = self.state, self.backend

@@ -5,6 +5,8 @@ import signal
 import threading
 from typing import Any
 
+TICK = 0.05  # seconds between two looks at the clock: Ctrl-C then seems to act at once
+
 
 def attach_partial(error: BaseException, result: object) -> None:
     vars(error)["partial_result"] = result  # also for an exception that is a frozen dataclass

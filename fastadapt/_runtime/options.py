@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._archive.selection import KeyFunction, Selection
 from .._arrays import Header
-from .._checks import noise_level, positive, whole_number
+from .._checks import flag, noise_level, positive, whole_number
 from .._kinds import ProblemKind
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
@@ -89,6 +89,7 @@ class Options:
     key: KeyFunction | str | None = None
     within: float | None = None
     noise: float | None = None
+    vectorized: bool = False
 
     @property
     def selection(self) -> Selection:
@@ -128,7 +129,7 @@ class Options:
             raise TypeError(f"progress must be None, True or False, not {self.progress!r:.80}")
         if self.prove is not None and not isinstance(self.prove, bool | np.bool_):
             raise TypeError(f"prove must be None, True or False, not {self.prove!r:.80}")
-        self.noise = noise_level(self.noise)
+        self.noise, self.vectorized = noise_level(self.noise), flag("vectorized", self.vectorized)
         if self.prove and self.noise:
             raise ValueError("prove=True cannot be combined with noise: a proof needs exact values")
         self.key, self.within = self.selection.checked()

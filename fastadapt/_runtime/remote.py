@@ -1,9 +1,9 @@
 """A round in other processes, each of which keeps a copy of the run and is sent parts of the task table."""
 
+import functools
 import math
 import pickle
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,16 +17,19 @@ from .._local.pausing import Paused
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.methods import METHODS
 from .._multistart.run import Outcome, Run
+from .._objective.answers import Answerer
 from .._objective.fingerprint import Fingerprint
 from .._objective.noise.level import NoiseLaw
-from .errors import pack_error, unpack_error
+from .errors import pack_error
 from .serial import Serial
+from .servers import RemoteServer, Server, pass_on
 from .state import State
 from .task_queue import TaskQueue
-from .workers import Pool, capacity
+from .workers import Pool, capacity, is_dask
 
 # A part should take long beside the cost of sending it, and be short beside a user's patience.
 _LEAST_PART_TIME, _MOST_PART_TIME = 0.01, 0.5
+_SENDING_TIME, _DASK_TIME = 5e-4, 0.01  # of one call
 _PARTS_PER_WORKER = 4  # so that one slow part leaves the others something to do
 
 
@@ -67,7 +70,7 @@ def _new_backend(replica: _Replica, notes: tuple[Header, Arrays] | None) -> Seri
 def _work_on_part(backend: Serial, part: Arrays, paused: dict[int, Paused]) -> None:
     backend.run.batch.restore(part)
     backend.paused = paused
-    backend.work(np.arange(backend.run.batch.count))
+    backend.work_on_tasks(np.arange(backend.run.batch.count))
 
 
 def _survey(backend: Serial, stream_key: int, budget: int) -> None:
@@ -111,9 +114,12 @@ class Remote(Serial):
     def __init__(self, workers: Pool, state: State, tick: Callable[[], bool]) -> None:
         super().__init__(state.run, state.model, state.method, state.ledger, tick)
         self._pool, self._time_left = workers, state.time_left
-        replica = _Replica(
-            self.model, state.options.method, self.run.archive.settings, Fingerprint(self.model)
+        self.capacity, self.sending_time = (
+            capacity(workers),
+            _DASK_TIME if is_dask(workers) else _SENDING_TIME,
         )
+        self._fingerprint = Fingerprint(self.model)
+        replica = _Replica(self.model, state.options.method, self.run.archive.settings, self._fingerprint)
         self._calls = TaskQueue(workers, _serve, replica)
         self._round, self._task_time = 0, _LEAST_PART_TIME
         self._stray = np.zeros(4, np.int64)
@@ -136,11 +142,10 @@ class Remote(Serial):
         state = run.scalars(), run.archive.snapshot(), (memory.scalars(), memory.arrays()), notes
         return self._calls.share(pickle.dumps(state))
 
-    def _pass_on(self, answer: _Answer) -> None:
-        if answer.remark:
-            warnings.warn(answer.remark, RuntimeWarning, stacklevel=3)
-        if answer.error is not None:
-            raise unpack_error(answer.error)
+    @functools.cached_property
+    def server(self) -> Server:
+        self.stop_ticker()
+        return RemoteServer(Answerer(self.model, self._fingerprint), self._pool)
 
     def survey(self, law: NoiseLaw, stream_key: int, budget: int) -> bool:
         """A plain Python objective may be meant to run only on the workers."""
@@ -156,13 +161,15 @@ class Remote(Serial):
                 answer.stray_counts + super().stray_counts()
             )
             evaluator.lowest_value, evaluator.lowest[:] = answer.lowest
-            self._pass_on(answer)
+            pass_on(answer.remark, answer.error)
+            self.call_time = answer.seconds / max(evaluator.nfev, 1)
             if answer.law is not None:
                 law.refill(*answer.law)
             return self._time_left() > 0
         return False
 
-    def work(self, places: Indices | None = None) -> bool:
+    def work_on_tasks(self, places: Indices | None) -> bool:
+        calls, seconds = 0 if places is None else self.calls_of(places), 0.0
         run, state, parts, times = self.run, self._share_state(), self._parts(places), []
         for part in parts:
             waiting = {k: self.paused[place] for k, place in enumerate(part.tolist()) if place in self.paused}
@@ -179,11 +186,13 @@ class Remote(Serial):
             ):
                 del self.paused[place]
             self._stray += answer.stray_counts
-            self._pass_on(answer)
+            pass_on(answer.remark, answer.error)
             times.append(answer.seconds / len(part))
+            seconds += answer.seconds
         if times:
             self._task_time = max(float(np.median(times)), 1e-9)
         if places is not None:
+            self.call_time = seconds / max(self.calls_of(places) - calls, 1)
             return len(times) == len(parts) and self._time_left() > 0
         return bool(np.all(run.batch.tasks["outcome"][: run.batch.count] != Outcome.PENDING))
 
@@ -194,3 +203,5 @@ class Remote(Serial):
     def close(self) -> None:
         super().close()
         self._calls.close()
+        if "server" in vars(self):
+            self.server.close()

@@ -1,6 +1,9 @@
 """A round on the calling thread, which compiled code hands back to Python twenty times a second."""
 
+import functools
+import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,19 +16,22 @@ from .._multistart.frugal.ledger import Ledger
 from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
 from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
+from .._objective.answers import Answerer, where_called
 from .._objective.evaluator import Evaluator
 from .._objective.noise.level import NoiseLaw
-from .interrupts import installed_guard
+from .interrupts import TICK, installed_guard
+from .lockstep import Lockstep
+from .servers import Server
 from .survey import Survey
 
-TICK = 0.05  # seconds: Ctrl-C then seems to act at once
+_LEAST_WORKERS = 10  # a call must take this many times as long as sending it, or once for each worker
 
 
 def note_point(error: BaseException, evaluator: Evaluator) -> None:
     busy = [inner for inner in evaluator.inner if inner.nfev]
-    who, evaluator = ("a constraint", busy[0]) if busy else ("the objective", evaluator)
+    evaluator = busy[0] if busy else evaluator
     if isinstance(error, Exception):
-        error.add_note(f"fastadapt: {who} was last called at x = {evaluator.user_x.tolist()}")
+        error.add_note(where_called(bool(busy), evaluator.user_x[None]))
     if isinstance(error, ZeroDivisionError) and (evaluator.direct or evaluator.adapter):
         error.args = (
             f'{error}; under numba.njit(error_model="numpy") it would give inf or NaN, which is allowed',
@@ -48,6 +54,11 @@ class Serial:
     Python, it also lets Ctrl-C through.
     """
 
+    capacity, sending_time = (
+        1,
+        math.inf,
+    )  # of its workers: calls at once, and the seconds that one costs to send
+
     def __init__(
         self, run: Run, model: ProblemKind, method: Method, ledger: Ledger | None, tick: Callable[[], bool]
     ) -> None:
@@ -64,6 +75,8 @@ class Serial:
             evaluator.halt |= tick()
 
         self._poll, evaluator.poll_hook = poll, id(poll)
+        self.call_time = 0.0  # seconds, as far as it is known
+        self.lockstep: Lockstep | None = None
         self._ticker: tuple[threading.Thread, threading.Event] | None = None
 
     def add_worker(self) -> Worker:
@@ -112,13 +125,47 @@ class Serial:
 
     def survey(self, law: NoiseLaw, stream_key: int, budget: int) -> bool:
         """Fill in what a run knows of the noise at first; False if it was halted."""
-        self.searcher.evaluator.allowance = budget
-        return self.perform(lambda: Survey(self.model.objective, self.searcher, law).take(stream_key))
+        evaluator, began = self.searcher.evaluator, time.perf_counter()
+        evaluator.allowance = budget
+        whole = self.perform(lambda: Survey(self.model.objective, self.searcher, law).take(stream_key))
+        self.call_time = (time.perf_counter() - began) / max(evaluator.nfev, 1)
+        return whole
+
+    @functools.cached_property
+    def server(self) -> Server:
+        return Server(Answerer(self.model))
+
+    def _deals_out_calls(self) -> bool:
+        """Rather than whole tasks. That keeps a pool busier, as a stencil's calls go side by side."""
+        objective = self.model.objective
+        is_slow = self.call_time > self.sending_time * max(self.capacity, _LEAST_WORKERS)
+        return objective.vectorized is not None or (is_slow and not objective.is_compiled)
+
+    def _work_in_step(self, places: Indices) -> bool:
+        self.stop_ticker()
+        self.searcher.evaluator.poll_due = False
+        if self.lockstep is None:
+            self.lockstep = Lockstep(self.run, self.model, self.worker, self._pausers[self.worker], self.tick)
+        if misfits := [place for place, one in self.paused.items() if not self.lockstep.can_take_up(one)]:
+            if (is_misfit := np.isin(places, misfits)).any():
+                return self.work_on_tasks(places[is_misfit]) and self._work_in_step(places[~is_misfit])
+        whole = self.lockstep.work(places, self.paused, self.server)
+        self.call_time = self.lockstep.call_time or self.call_time
+        return whole
 
     def work(self, places: Indices | None = None) -> bool:
         """Perform the round's pending tasks, or these of a frugal round; False if it was halted."""
+        if places is not None and self.ledger is not None and self._deals_out_calls():
+            return self._work_in_step(places)
+        return self.work_on_tasks(places)
+
+    def work_on_tasks(self, places: Indices | None) -> bool:
         self.offer(places)
         return self.perform(lambda: self.take_tasks(self.worker, max(self.run.batch.count, 1)))
+
+    def calls_of(self, places: Indices) -> int:
+        """That these tasks of a frugal round have made."""
+        return int(self.run.batch.tasks["nfev"][places].sum())
 
     def offer(self, places: Indices | None) -> None:
         self.run.cursor[0], self._turns = 0, iter(() if places is None else places.tolist())
@@ -147,6 +194,8 @@ class Serial:
 
     def searches_under_way(self) -> dict[int, Paused]:
         """Those that have paused, and this thread's. Another thread's cannot be read while it works."""
+        if self.lockstep is not None and (waiting := self.lockstep.under_way()) is not None:
+            return self.paused | waiting
         is_busy = self.ledger is not None and self.worker.place != NO_TASK
         return self.paused | ({self.worker.place: self._pausers[self.worker].paused()} if is_busy else {})
 

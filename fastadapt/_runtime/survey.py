@@ -13,7 +13,7 @@ from .._local.searcher import Searcher
 from .._numerics.sampling import Stream, random_direction, uniform_point
 from .._objective.evaluator import ROUNDING
 from .._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw, assume_noise, hunt, measure
-from .._objective.objective import Objective
+from .._objective.objective import Objective, is_built_in
 from .._objective.values import own_value
 
 _TRIES = 4  # to draw a point at which the function is defined
@@ -108,9 +108,8 @@ class Survey:
 
 
 def _is_exact(objective: Objective) -> bool:
-    is_built_in = str(getattr(objective.func, "__module__", "")).startswith("fastadapt.problems")
     tape = objective.recording
-    return is_built_in or (tape is not None and (objective.jac == "ad" or not tape.rounds))
+    return is_built_in(objective.func) or (tape is not None and (objective.jac == "ad" or not tape.rounds))
 
 
 def needs_survey(objective: Objective, law: NoiseLaw, budget: int) -> bool:

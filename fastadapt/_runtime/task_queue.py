@@ -10,9 +10,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
-from .interrupts import installed_guard
+from .interrupts import TICK, installed_guard
 from .payloads import Payload, forget, receive
-from .serial import TICK
 from .workers import Mapper, capacity, is_dask
 
 Label = Any  # by which the caller knows a call
@@ -117,12 +116,17 @@ class TaskQueue(Generic[Answer]):
             else:
                 yield label, future
 
-    def close(self) -> None:
-        """Drop the calls and the payload. The workers may be gone, which must not hide the result."""
+    def cancel(self) -> None:
+        """Drop the calls. The workers may be gone, which must not hide the result."""
         self._waiting.clear()
         while self._busy:
             with contextlib.suppress(Exception):
                 self._busy.popitem()[0].cancel()
+        self._done = queue.SimpleQueue()
+
+    def close(self) -> None:
+        """Drop the payload too."""
+        self.cancel()
         if self._is_dask and self._payload is not None:
             with contextlib.suppress(Exception):
                 self._payload.release()

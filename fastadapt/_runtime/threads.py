@@ -1,5 +1,6 @@
 """A round on several threads, which claim its tasks from one shared table."""
 
+import functools
 import math
 import time
 from collections.abc import Callable
@@ -11,8 +12,10 @@ from .._multistart.frugal.ledger import Ledger
 from .._multistart.methods.method import Method
 from .._multistart.run import Run
 from .._multistart.work import Worker
-from .interrupts import installed_guard
-from .serial import TICK, Serial
+from .._objective.answers import Answerer
+from .interrupts import TICK, installed_guard
+from .serial import Serial
+from .servers import Server, ThreadServer
 from .workers import capacity
 
 _WORTH_WAKING = 5e-4  # seconds; a shorter round is done before a thread would join in
@@ -20,6 +23,8 @@ _CLAIM_TIME = 2e-5  # of the tasks claimed at once: long beside an atomic add, s
 
 
 class Threads(Serial):
+    sending_time = 6e-5
+
     def __init__(
         self,
         workers: int | ThreadPoolExecutor,
@@ -32,19 +37,33 @@ class Threads(Serial):
         super().__init__(run, model, method, ledger, tick)
         self._owns_pool = isinstance(workers, int)
         self._pool = ThreadPoolExecutor(workers, "fastadapt") if isinstance(workers, int) else workers
-        self._helpers = [self.add_worker() for _ in range(capacity(workers))]
-        self._task_time = math.inf
+        self.capacity, self._task_time = capacity(workers), math.inf
+        if ledger is None or model.objective.is_compiled:  # else it may need none
+            self._helpers(self.capacity)
 
-    def work(self, places: Indices | None = None) -> bool:
+    def _helpers(self, count: int) -> list[Worker]:
+        while len(self.workers) <= count:
+            self.add_worker()
+        return self.workers[1 : 1 + count]
+
+    @functools.cached_property
+    def server(self) -> Server:
+        in_batches = self.model.objective.vectorized is not None
+        return ThreadServer(Answerer(self.model), self._pool, in_batches and self._owns_pool)
+
+    def work_on_tasks(self, places: Indices | None) -> bool:
+        calls = 0 if places is None else self.calls_of(places)
         count, began = self.run.batch.count if places is None else len(places), time.perf_counter()
         expected = count * self._task_time if self._owns_pool else math.inf
         if expected < _WORTH_WAKING:
-            threads, whole = 1, super().work(places)
+            threads, whole = 1, super().work_on_tasks(places)
         else:
-            threads = min(len(self._helpers), self.run.n_chunks, count)
+            threads = min(self.capacity, self.run.n_chunks, count)
             self.offer(places)
             whole = self._share(threads, joins_in=expected < TICK)
         self._task_time = max(time.perf_counter() - began, 1e-9) * threads / count
+        if places is not None and (calls := self.calls_of(places) - calls) > 0:
+            self.call_time = self._task_time * count / calls
         return whole
 
     def _work_with(self, worker: Worker, claim: int) -> None:
@@ -59,7 +78,7 @@ class Threads(Serial):
         futures: list[Future[None]] = []
         whole = False
         try:
-            helpers = self._helpers[joins_in:threads]
+            helpers = self._helpers(threads)[joins_in:]
             with installed_guard():
                 futures.extend(self._pool.submit(self._work_with, helper, claim) for helper in helpers)
             if joins_in:
@@ -75,7 +94,7 @@ class Threads(Serial):
                     break
         finally:
             if not whole:
-                for helper in self._helpers:
+                for helper in self.workers[1:]:
                     helper.search.searcher.evaluator.halt = True
                 wait([future for future in futures if not future.cancel()])
         return whole

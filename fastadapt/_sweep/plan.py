@@ -21,6 +21,7 @@ from .._names import check_name
 from .._objective.box import Box
 from .._objective.constraints import reusable
 from .._objective.fingerprint import Fingerprint
+from .._objective.objective import is_built_in
 from .._problem import Problem
 from .._results.result import Result
 from .._runtime.options import Options
@@ -37,6 +38,7 @@ _SHARED_OPTIONS = (
     "min_round",
     "prove",
     "noise",
+    "vectorized",
     *Selection._fields,
 )
 
@@ -118,7 +120,7 @@ class Plan:
         """Those that the user wrote. One that cannot be made fails later, in its own runs."""
         models = {}
         for label, problem in self.problems.items():
-            if not str(getattr(problem.func, "__module__", "")).startswith(built_in.__name__):
+            if not is_built_in(problem.func):
                 with contextlib.suppress(Exception):
                     models[label] = self.model(label)
         return models
@@ -134,7 +136,16 @@ class Plan:
 
     def model(self, label: str) -> Minima:
         if label not in self._models:
-            model = Minima.of(self.problems[label], jac=self.jac, constraints=self._constraints)
+            options = self.options
+            model = Minima.of(
+                self.problems[label],
+                None,
+                (),
+                self.jac,
+                self._constraints,
+                options.vectorized,
+                options.max_evals,
+            )
             if label in self._fingerprints:
                 self._remarks[label] = self._fingerprints[label].check(model)
             self._models[label] = model

@@ -6,7 +6,8 @@ from ..._compile.jit import inlined, kernel
 from ..._linalg.cholesky import factorise
 from ..._linalg.vectors import clear, copy, norm, pushed_outward
 from ..._numerics.sampling import random_direction
-from ..._objective.evaluator import Evaluator, Source, value_at
+from ..._objective.differences import MOST_CALLS
+from ..._objective.evaluator import Evaluator, Source, close_stencil, open_stencil, value_at
 from ..._objective.gradient import difference_gradient
 from ..._objective.point import Point, evaluate_point
 from ..newton import (
@@ -48,14 +49,17 @@ def _is_held(newton: Newton, point: Point, axis: int) -> bool:
 
 
 @kernel
-def measure_free_hessian(newton: Newton, point: Point, dim: int, step: float) -> bool:
+def measure_free_hessian(newton: Newton, evaluator: Evaluator, point: Point, step: float) -> bool:
     """Measure it along every axis, and keep those that no bound holds firmly."""
-    axes, hessian, size = newton.axes, newton.factor, 0
+    axes, hessian, size, dim = newton.axes, newton.factor, 0, evaluator.dim
     for axis in range(dim):
         axes[axis] = axis
     newton.size = dim
     copy(point.grad, newton.slope)
-    if not measure_hessian(newton, point, step, 0.0):
+    was_open = open_stencil(evaluator, dim * (1 + MOST_CALLS * dim))
+    is_measured = measure_hessian(newton, point, step, 0.0)
+    close_stencil(evaluator, was_open)
+    if not is_measured:
         return False
     for axis in range(dim):
         if not _is_held(newton, point, axis):
@@ -124,7 +128,7 @@ def check_within_bounds(searcher: Searcher, newton: Newton) -> Check:
     """Polish the point, test it for a strict minimum, and set its direction of least curvature."""
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
     step, has_differences = hessian_step(evaluator), evaluator.source == Source.DIFFERENCES
-    is_measured = measure_free_hessian(newton, point, dim, step)
+    is_measured = measure_free_hessian(newton, evaluator, point, step)
     random_direction(searcher.stream, dim, soft)
     if is_measured and not newton.size:
         return Check.PASSED

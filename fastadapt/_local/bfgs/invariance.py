@@ -51,7 +51,7 @@ def check_with_symmetry(searcher: Searcher, newton: Newton) -> Check:
     evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
     is_exact = evaluator.source != Source.DIFFERENCES
     step = max(_EXACT_STEP if is_exact else DIFFERENCE_STEP, 4 * evaluator.least_step)
-    if not measure_free_hessian(newton, point, searcher.dim, step):
+    if not measure_free_hessian(newton, evaluator, point, step):
         return Check.FAILED
     size, null_share = newton.size, _EXACT_NULL if is_exact else _DIFFERENCE_NULL
     newton.size = factorise_pivoted(newton.factor, newton.axes, size, null_share) if size else -1

@@ -9,8 +9,16 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, add_scaled, copy, dot
 from ..._numerics.sampling import random_direction
-from ..._objective.differences import ASIDE, CENTRAL_STEP, CENTRE, SLOPE, partial_slopes, use_differences
-from ..._objective.evaluator import ROUNDING, Source, value_error
+from ..._objective.differences import (
+    ASIDE,
+    CENTRAL_STEP,
+    CENTRE,
+    MOST_CALLS,
+    SLOPE,
+    partial_slopes,
+    use_differences,
+)
+from ..._objective.evaluator import ROUNDING, Source, close_stencil, open_stencil, value_error
 from ..._objective.gradient import gradient_at
 from ..._objective.noise.level import (
     DEVIATIONS,
@@ -115,7 +123,7 @@ def differentiate(context: Context, point: Point) -> None:
     stencil = evaluator.stencil
     centre, aside, slope = stencil[CENTRE:], stencil[ASIDE:], stencil[SLOPE : SLOPE + 1]
     copy(point.x, evaluator.shifted)
-    centre[0] = point.value
+    centre[0], was_open = point.value, open_stencil(evaluator, MOST_CALLS * evaluator.dim)
     for axis in range(evaluator.dim):
         step = difference_step(deviation, curvature.hessian[axis, axis], context.is_central)
         has_slope = partial_slopes(
@@ -124,6 +132,7 @@ def differentiate(context: Context, point: Point) -> None:
         point.grad[axis] = slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
         if context.is_central and step <= point.x[axis] <= 1 - step and aside[0] < math.inf:
             _soften(curvature, axis, aside[0] - point.value + point.grad[axis] * step + 2 * deviation, step)
+    close_stencil(evaluator, was_open)
 
 
 @inlined

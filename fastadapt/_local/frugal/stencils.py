@@ -22,7 +22,8 @@ from ..._linalg.vectors import (
     move_within_cube,
     new_vectors,
 )
-from ..._objective.evaluator import value_at
+from ..._objective.differences import MOST_CALLS
+from ..._objective.evaluator import close_stencil, open_stencil, value_at
 from ..._objective.gradient import gradient_at
 from ..._objective.point import Point
 from .context import Context, has_differences
@@ -135,7 +136,8 @@ def place_centre(bowl: Bowl, point: Point, spread: float) -> bool:
 @kernel
 def measure_arms(bowl: Bowl, with_gradients: bool) -> bool:
     """Set `rises` and `grad`; and, with gradients, the rows of `hessian`."""
-    evaluator, sample = bowl.context.noise.evaluator, bowl.sample
+    evaluator, sample, is_defined = bowl.context.noise.evaluator, bowl.sample, True
+    was_open = open_stencil(evaluator, 2 * bowl.size * (1 + with_gradients * MOST_CALLS * evaluator.dim))
     clear(bowl.grad)
     for k in range(bowl.size):
         total = difference = 0.0
@@ -143,10 +145,9 @@ def measure_arms(bowl: Bowl, with_gradients: bool) -> bool:
             copy(sample.grad, bowl.other_grad)
             move_within_cube(bowl.centre, side * bowl.arms[k], bowl.basis[k], sample.x)
             rise = level_at(bowl, sample.x) - bowl.level
-            if not abs(rise) < math.inf:
-                return False
+            is_defined &= abs(rise) < math.inf
             total, difference = total + rise, difference + side * rise
-            if with_gradients:
+            if with_gradients and abs(rise) < math.inf:
                 gradient_at(evaluator, sample.x, bowl.level + rise, sample.grad)
         bowl.rises[k] = total / 2
         add_scaled(bowl.grad, difference / (2 * bowl.arms[k]), bowl.basis[k], bowl.grad)
@@ -155,7 +156,8 @@ def measure_arms(bowl: Bowl, with_gradients: bool) -> bool:
             bowl.hessian[k, j] = (
                 dot(sample.grad, bowl.basis[j]) / (2 * bowl.arms[k]) if with_gradients else 0.0
             )
-    return True
+    close_stencil(evaluator, was_open)
+    return is_defined
 
 
 @inlined
@@ -182,6 +184,8 @@ def gradients_agree(bowl: Bowl) -> bool:
 def measure_cross_terms(bowl: Bowl) -> bool:
     """Over long arms both sides are taken, as the cubic terms then cancel."""
     arms, basis, x = bowl.arms, bowl.basis, bowl.sample.x
+    evaluator, is_defined = bowl.context.noise.evaluator, True
+    was_open = open_stencil(evaluator, bowl.size**2)
     for k in range(bowl.size):
         bowl.hessian[k, k] = measured_curvature(bowl, k)
         for j in range(k):
@@ -192,7 +196,7 @@ def measure_cross_terms(bowl: Bowl) -> bool:
                 move_within_cube(x, share * arms[j], basis[j], x)
                 slope = share * (arms[k] * dot(bowl.grad, basis[k]) + arms[j] * dot(bowl.grad, basis[j]))
                 excess += level_at(bowl, x) - bowl.level - slope - 0.5 * (bowl.rises[k] + bowl.rises[j])
-            if not abs(excess) < math.inf:
-                return False
+            is_defined &= abs(excess) < math.inf
             bowl.hessian[k, j] = bowl.hessian[j, k] = 2 * excess / sides / arms[k] / arms[j]
-    return True
+    close_stencil(evaluator, was_open)
+    return is_defined

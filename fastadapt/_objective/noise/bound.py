@@ -9,7 +9,7 @@ from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import copy, give_vectors, move_within_cube
 from ..._numerics.sampling import Stream, random_direction
-from ..evaluator import Evaluator, value_at
+from ..evaluator import Evaluator, close_stencil, open_stencil, value_at
 from ..point import Point
 
 _POINTS = 12  # eight differences remain, so their median survives a kink among the points
@@ -36,9 +36,12 @@ class NoiseGauge(Struct):
 def _tabulate(gauge: NoiseGauge, evaluator: Evaluator, point: Point, spacing: float) -> tuple[int, float]:
     """Take values on a line that starts off the point: how many differ from the last, and by how little."""
     table, changes, least = gauge.table, 0, math.inf
+    was_open = open_stencil(evaluator, _POINTS)
     for k in range(_POINTS):
         move_within_cube(point.x, (_POINTS // 2 + k) * spacing, gauge.direction, gauge.x)
         table[k] = value_at(evaluator, gauge.x)
+    close_stencil(evaluator, was_open)
+    for k in range(_POINTS):
         if table[k] == math.inf:
             return -1, 0.0
         if k and table[k] != table[k - 1]:

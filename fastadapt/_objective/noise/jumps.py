@@ -10,6 +10,7 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, copy, give_vectors, multiply, norm
+from ..evaluator import close_stencil, open_stencil
 from .transect import Transect, sample, span
 
 POINTS = 9  # of a table
@@ -88,10 +89,12 @@ def _bisect(jumps: Jumps, transect: Transect, rank: int, least: float) -> float:
 @kernel
 def tabulate(jumps: Jumps, transect: Transect, low: float, high: float, is_weighted: bool) -> float:
     """Returns the range of the outputs, or 0 if there is no table. Weights give each equation the same."""
-    transect.count = 0
+    transect.count, was_open = 0, open_stencil(transect.evaluator, POINTS)
     for k in range(POINTS):
-        if not sample(transect, low + (high - low) * k / (POINTS - 1)):
-            return 0.0
+        sample(transect, low + (high - low) * k / (POINTS - 1))
+    close_stencil(transect.evaluator, was_open)
+    if transect.count < POINTS:
+        return 0.0
     for entry in range(transect.size):
         jumps.left[entry] = width = span(transect, entry)
         jumps.weights[entry] = 1 / width if is_weighted and width > 0 else 1.0

@@ -11,7 +11,7 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, dot, new_vectors, norm, scale
 from ..._numerics.sampling import GOLDEN
-from ..evaluator import ROUNDING
+from ..evaluator import ROUNDING, close_stencil, open_stencil
 from .transect import Transect, output, sample, span
 
 _GLANCE, _POINTS = 4, 11  # samples: enough to tell a smooth line, and to measure a scatter to about a quarter
@@ -56,9 +56,12 @@ def scatter_about_polynomial(fit: Fit, transect: Transect, degree: int, out: Vec
 @kernel
 def _tabulate(transect: Transect, start: float, spacing: float, count: int) -> int:
     """Extend the table to this many samples. Returns how many differ from the one before, or -1."""
+    was_open = open_stencil(transect.evaluator, count)
     for k in range(transect.count, count):
-        if not sample(transect, start + spacing * (k + 0.6 * (k * GOLDEN % 1))):  # out of step with any grid
-            return -1
+        sample(transect, start + spacing * (k + 0.6 * (k * GOLDEN % 1)))  # out of step with any grid
+    close_stencil(transect.evaluator, was_open)
+    if transect.count < count:
+        return -1
     changes = 0
     for k in range(1, count):
         changes += _differ(transect, k - 1, k)

@@ -1,0 +1,249 @@
+"""Many searches under way on one worker, each in a slot, where it waits for the calls that it has asked for.
+
+A search that needs a call leaves a blank entry in its journal and a copy in a queue, and stops. Once that is
+answered it takes its step again, as after any pause (see `_local.pausing`), and gets further.
+"""
+
+import math
+
+import numpy as np
+
+from .._compile.callbacks import bound
+from .._compile.hints import IntegerMatrix, Integers
+from .._compile.jit import inlined, kernel
+from .._compile.native import address_of, call_python, copy_words, float_bits
+from .._compile.regions import pack, unpack
+from .._compile.struct import Struct
+from .._linalg.vectors import clear
+from .._local.pausing import Commit
+from .._objective.evaluator import (
+    N_REQUESTS,
+    Evaluator,
+    Request,
+    Source,
+    call_through_journal,
+    journal_key,
+)
+from .._objective.journal import Journal, is_next, replays
+from .run import Outcome, Run
+from .work import NO_TASK, Worker, take_turn
+
+NO_SLOT = -1
+SLOT, OFFSET = range(2)  # the columns of `Queue.owners`
+
+
+class Queue(Struct):
+    """The calls of one key that wait, oldest first."""
+
+    count: int
+    entries: IntegerMatrix
+    owners: IntegerMatrix  # where each belongs: a slot, and a place in its journal
+
+
+class Slots(Struct):
+    commit: Commit  # the worker's
+    evaluators: tuple[Evaluator, ...]  # the worker's, by rank
+    queues: tuple[Queue, ...]  # by key
+
+    count: int  # that may be used
+    places: Integers  # of their tasks, or NO_TASK
+    unanswered: Integers
+    states: IntegerMatrix
+    journals: IntegerMatrix
+    lengths: Integers  # of those
+    widest_entry: int
+    longest_journal: int  # beyond this a search makes its calls itself, until its step ends
+
+    new_places: Integers  # of the tasks that are to start
+    n_started: int
+    in_hand: int  # the slot whose search the worker holds
+    wants_room: bool  # for longer journals
+    is_open: bool  # else the worker makes its calls itself
+    is_closing: bool  # no more calls will be answered, so a search that lacks one is cut short
+    poll_hook: int
+
+
+class _Asker(Struct):
+    STATE = ()
+
+    slots: Slots
+    evaluator: Evaluator
+
+
+@inlined
+def _open_gap(journal: Journal, words: int) -> None:
+    for at in range(journal.length - 1, journal.cursor - 1, -1):
+        journal.words[at + words] = journal.words[at]
+    journal.length += words
+
+
+@inlined
+def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
+    """A blank entry bears the complement of its key. False if the queue is full."""
+    queue, journal, x = slots.queues[key], evaluator.journal, evaluator.user_x
+    if queue.count == len(queue.entries):
+        return False
+    entry = queue.entries[queue.count]
+    if not is_next(journal, ~key, x, evaluator.outputs):  # as a checkpoint may have left it
+        _open_gap(journal, len(entry))
+    entry[0], journal.words[journal.cursor] = key, ~key
+    for i in range(len(x)):
+        entry[1 + i] = journal.words[journal.cursor + 1 + i] = float_bits(x[i])
+    pack(evaluator.outputs, entry, 1 + len(x))  # a call may read what the last has left
+    queue.owners[queue.count, SLOT], queue.owners[queue.count, OFFSET] = slots.in_hand, journal.cursor
+    queue.count, journal.cursor = queue.count + 1, journal.cursor + len(entry)
+    slots.unanswered[slots.in_hand] += 1
+    return True
+
+
+@inlined
+def _take_back(evaluator: Evaluator, request: Request) -> None:
+    """What the gate counts for a call that has not been made."""
+    evaluator.njev -= request == Request.GRADIENT or evaluator.source == Source.WITH_VALUE
+    evaluator.nfev -= request != Request.GRADIENT
+    evaluator.n_nonfinite -= request != Request.GRADIENT
+
+
+@kernel
+def _ask(request: Request, asker: _Asker) -> float:
+    slots, evaluator = asker.slots, asker.evaluator
+    journal, gate, key = evaluator.journal, slots.evaluators[0], journal_key(evaluator, request)
+    if not slots.is_open:
+        return call_through_journal(request, evaluator)
+    evaluator.has_stand_in = False
+    if replays(journal, key, evaluator.user_x, evaluator.outputs):
+        return evaluator.returned
+    if slots.is_closing:
+        _take_back(evaluator, request)
+        evaluator.stopped = True
+        return math.inf
+    length = journal.length + slots.widest_entry
+    if length > slots.longest_journal and not gate.is_waiting:
+        call_python(slots.poll_hook)
+        return call_through_journal(request, evaluator)
+    has_room = length <= slots.journals.shape[1]
+    slots.wants_room |= not has_room and length <= slots.longest_journal
+    is_astray = gate.is_waiting and (gate.stopped or evaluator.stopped)  # and about to drop the step
+    is_asked = has_room and not is_astray and _enqueue(slots, evaluator, key)
+    gate.is_waiting = evaluator.is_waiting = True
+    evaluator.stopped |= not (is_asked and evaluator.in_stencil)
+    evaluator.has_stand_in = request != Request.GRADIENT
+    clear(evaluator.padded_grad)
+    return math.inf if evaluator.stopped else 0.0
+
+
+@inlined
+def _take_up(slots: Slots, slot: int) -> None:
+    commit, journal = slots.commit, slots.commit.journal
+    unpack(commit.regions, slots.states[slot], 0)
+    commit.is_fresh, journal.length, journal.cursor = False, slots.lengths[slot], 0
+    copy_words(address_of(slots.journals[slot], 0), address_of(journal.words, 0), journal.length)
+
+
+@inlined
+def _put_away(slots: Slots, slot: int) -> None:
+    commit, journal = slots.commit, slots.commit.journal
+    if commit.is_fresh:
+        copy_words(address_of(commit.words, 0), address_of(slots.states[slot], 0), len(commit.words))
+    slots.lengths[slot] = journal.length
+    copy_words(address_of(journal.words, 0), address_of(slots.journals[slot], 0), journal.length)
+
+
+@kernel
+def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
+    """Move on each search whose calls are answered, and start tasks in the free slots.
+
+    It returns early, with the search in hand, if one is cut short or halted.
+    """
+    gate = slots.evaluators[0]
+    for slot in range(slots.count):
+        while not slots.unanswered[slot]:
+            is_new = slots.places[slot] == NO_TASK
+            if is_new and slots.n_started == len(slots.new_places):
+                break
+            if is_new:
+                slots.places[slot], slots.n_started = slots.new_places[slots.n_started], slots.n_started + 1
+            else:
+                _take_up(slots, slot)
+            for evaluator in slots.evaluators:
+                evaluator.is_waiting = evaluator.in_stencil = evaluator.has_stand_in = False
+            slots.in_hand, place = slot, slots.places[slot]
+            take_turn(run, worker, place, is_new)
+            if gate.is_waiting:
+                _put_away(slots, slot)
+                slots.in_hand, worker.place = NO_SLOT, NO_TASK
+                break
+            if worker.place != NO_TASK or run.batch.tasks[place]["outcome"] == Outcome.CUT_SHORT:
+                return
+            slots.in_hand, slots.places[slot] = NO_SLOT, NO_TASK
+
+
+@kernel
+def deliver(slots: Slots, owners: IntegerMatrix, entries: IntegerMatrix) -> None:
+    for k in range(len(entries)):
+        slot = owners[k, SLOT]
+        target = address_of(slots.journals[slot], owners[k, OFFSET])
+        copy_words(address_of(entries[k], 0), target, entries.shape[1])
+        slots.unanswered[slot] -= 1
+
+
+_MOST_SLOTS = 1024
+_MOST_WORDS = 2**25  # 256 MiB, for the states and the journals of all slots
+_QUEUE_ENTRIES, _QUEUE_WORDS = 4096, 2**23  # a queue's limits
+# Entries. A step is taken again for each call that it waits for, so a very long one would take too long.
+_LONGEST_STEP = 1000
+
+
+def _new_queue(words: int, is_used: bool) -> Queue:
+    queue, room = Queue(), max(min(_QUEUE_ENTRIES, _QUEUE_WORDS // words), 1) * is_used
+    queue.entries, queue.owners = np.zeros((room, words), np.int64), np.zeros((room, 2), np.int64)
+    return queue
+
+
+def new_slots(commit: Commit, gate: Evaluator) -> tuple[Slots, int]:
+    """For a worker that can pause. Also returns how many the memory allows; `reserve` makes them."""
+    slots, evaluators, dim = Slots(), (gate, *gate.inner), gate.dim
+    widths = [1 + len(one.user_x) + int(one.outputs[:, 1].sum()) for one in evaluators]
+    slots.commit, slots.evaluators, slots.in_hand, slots.widest_entry = (
+        commit,
+        evaluators,
+        NO_SLOT,
+        max(widths),
+    )
+    slots.queues = tuple(
+        _new_queue(words, is_used)
+        for one, words in zip(evaluators, widths, strict=True)
+        for is_used in (True, one.source == Source.SEPARATE, one.source == Source.TAPE)
+    )
+    assert len(slots.queues) == N_REQUESTS * len(evaluators)
+    usual_step = max(widths) * (4 * dim + 16)
+    most = max(min(_MOST_SLOTS, _MOST_WORDS // (len(commit.words) + usual_step)), 1)
+    slots.longest_journal = min(
+        max(widths) * (_LONGEST_STEP + 2 * dim**2),
+        max(_MOST_WORDS // most - len(commit.words), 0),
+        len(commit.journal.words),
+    )
+    slots.places, slots.unanswered, slots.lengths, slots.new_places = np.zeros((4, 0), np.int64)
+    slots.states = np.zeros((0, len(commit.words)), np.int64)
+    slots.journals = np.zeros((0, min(usual_step, slots.longest_journal)), np.int64)
+    for one in evaluators:
+        asker = _Asker()
+        asker.slots, asker.evaluator = slots, one
+        one.journalled = bound(_ask, asker)
+    return slots, most
+
+
+def reserve(slots: Slots, count: int) -> None:
+    """While all are free."""
+    slots.grow(count, "places", "unanswered", "lengths", "states", "journals")
+    slots.count, slots.places[:], slots.unanswered[:] = count, NO_TASK, 0
+    for queue in slots.queues:
+        queue.count = 0
+
+
+def lengthen_journals(slots: Slots, words: int) -> None:
+    old = slots.journals
+    if words > old.shape[1]:
+        new = np.zeros((len(old), min(max(words, 2 * old.shape[1]), slots.longest_journal)), np.int64)
+        new[:, : old.shape[1]] = old
+        slots.journals = new

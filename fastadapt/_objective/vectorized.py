@@ -1,0 +1,167 @@
+"""A function that takes many points at once, as the columns of x: the sizes and the shapes of its calls."""
+
+from collections.abc import Callable, Iterator
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .messages import NOT_A_PAIR
+
+# JAX compiles for each size, which takes as long as thousands of calls. So there are few.
+_PADDED_SIZES, _EXACT_SIZES = (8, 32, 128), (1, 2, 8, 32, 128)
+_MOST_FLOATS = 2**23  # 64 MiB, for the points of a batch and all that the function returns for them
+_CURE = "x has a column for each point, so work along axis 0, as in np.sum(x**2, axis=0) or vmap(f, 1, -1)"
+
+
+class Calls(Enum):
+    """How the user's functions are called."""
+
+    POINTWISE = 0
+    PADDED = 1
+    EXACT = 2  # in batches without padding, as every point counts against a budget
+
+
+def _plain(returned: Any) -> Any:
+    """A tensor that takes part in autograd gives NumPy nothing until it is detached."""
+    if isinstance(returned, list | tuple):
+        parts = [_plain(part) for part in returned]
+        return np.ma.array(parts) if any(isinstance(part, np.ma.MaskedArray) for part in parts) else parts
+    return returned.detach().double().numpy() if hasattr(returned, "detach") else returned
+
+
+def _as_array(returned: Any, name: str) -> Array:
+    plain = returned if type(returned) is np.ndarray else _plain(returned)
+    try:
+        array = plain if isinstance(plain, np.ma.MaskedArray) else np.asarray(plain)
+    except ValueError:
+        shapes = [np.asarray(part, object).shape for part in plain]
+        raise ValueError(
+            f"vectorized=True: the parts of {name} must have one shape, with an entry for each point, but "
+            f"have {shapes!r:.80}; write a constant as 1 + 0 * x[0]"
+        ) from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"vectorized=True: {name} must be an array of real numbers, not {returned!r:.80}")
+    return array
+
+
+class Vectorized:
+    """`form` is as in `Objective`. A vector's length is taken from its first call."""
+
+    def __init__(
+        self, func: Any, form: Any, args: tuple[object, ...], size: int, is_vector: bool, calls: Calls
+    ) -> None:
+        self._func, self._form, self._args, self._size = func, form, args, size
+        self._is_vector, self.pads, self._count = is_vector, calls is Calls.PADDED, 0
+        self._choose_sizes()
+
+    def _unmistakable(self, k: int) -> int:
+        """No batch is as long as another axis, or a transposed result would pass for a right one."""
+        while k > 1 and k in (self._size, self._count):
+            k += 1
+        return k
+
+    def _choose_sizes(self) -> None:
+        floats = self._size + max(self._count, 1) * (1 + self._size * (self._form is not None))
+        fitting = (
+            [k for k in map(self._unmistakable, ladder) if k * floats <= _MOST_FLOATS]
+            for ladder in (_PADDED_SIZES * self.pads, _EXACT_SIZES)
+        )
+        self.sizes = next(filter(None, fitting), [1])
+        self.fewest_mixed = min(self._unmistakable(2), self.sizes[-1])  # points that may affect each other
+
+    def next_batch(self, waiting: int) -> int:
+        """How many of so many points the next call should take."""
+        if self.pads:
+            return min(waiting, self.sizes[-1])
+        return max(k for k in self.sizes if k <= waiting)
+
+    def batches(self, count: int) -> Iterator[slice]:
+        first = 0
+        while first < count:
+            yield slice(first, first := first + self.next_batch(count - first))
+
+    def _checked(self, returned: Any, name: str, *shape: int) -> Array:
+        array = _as_array(returned, name)
+        if array.shape == shape:
+            return array
+        # One equation needs no axis of its own, and for one point `squeeze` may have dropped the last.
+        short = shape[1:] if self._is_vector and shape[0] == 1 else shape
+        if array.shape == short or (shape[-1] == 1 and array.shape in (shape[:-1], short[:-1])):
+            return array.reshape(shape)
+        raise self._misfit(name, str(shape), array, shape[-1])
+
+    def _misfit(self, name: str, wanted: str, array: Array, k: int) -> ValueError:
+        return ValueError(
+            f"vectorized=True: for x of shape {(self._size, k)}, {name} must have shape {wanted}, "
+            f"but has {array.shape}; {_CURE}"
+        )
+
+    def _outputs(self, returned: Any, k: int) -> Array:
+        if not self._is_vector:
+            if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(_plain(returned[1])) == 2:
+                raise TypeError(f"func returns a pair; pass jac=True if that is {(k,)} values and a gradient")
+            return self._checked(returned, "the value of func", k)
+        if not self._count:
+            first = _as_array(returned, "what func returns")
+            if not first.size or first.ndim > 2 or (first.shape[-1:] != (k,) and (k > 1 or first.ndim == 2)):
+                raise self._misfit("what func returns", f"(m, {k}) for m entries", first, k)
+            self._count = first.size // k
+            self._choose_sizes()
+        return self._checked(returned, "what func returns", self._count, k)
+
+    def _slopes(self, returned: Any, k: int) -> Array:
+        if self._is_vector:
+            return self._checked(returned, "the Jacobian", self._count, self._size, k)
+        return self._checked(returned, "the gradient", self._size, k)
+
+    def _columns(self, points: Array) -> Array:
+        """A new array, for the user to keep. The last point is repeated as padding."""
+        x = np.empty((self._size, next(k for k in self.sizes if k >= len(points))))
+        x[:, : len(points)], x[:, len(points) :] = points.T, points[-1, :, None]
+        return x
+
+    def values(self, points: Array) -> tuple[Array, Array | None]:
+        """At the rows of `points`, which must fit one batch; and the slopes, if they come with them.
+
+        The points lie along the last axis of each.
+        """
+        x, count = self._columns(points), len(points)
+        k, slopes = x.shape[1], np.zeros(x.shape) if self._form == "inplace" else None
+        returned = self._func(x, *self._args) if slopes is None else self._func(x, slopes, *self._args)
+        if self._form is True:
+            if not isinstance(returned, tuple | list) or len(returned) != 2:
+                raise TypeError(NOT_A_PAIR)
+            returned, slopes = returned
+        outputs = self._outputs(returned, k)[..., :count]
+        return outputs, None if slopes is None else self._slopes(slopes, k)[..., :count]
+
+    def slopes(self, points: Array) -> Array:
+        """From a `jac` of its own."""
+        x = self._columns(points)
+        return self._slopes(self._form(x, *self._args), x.shape[1])[..., : len(points)]
+
+    def at_one_point(self) -> tuple[Callable[..., Any], tuple[()], Any]:
+        """As a function, its `args` and its form, for the few calls that have no company."""
+
+        def func(x: Array) -> Any:
+            outputs, slopes = self.values(x[None])
+            return outputs[..., 0] if slopes is None else (outputs[..., 0], slopes[..., 0])
+
+        def jac(x: Array) -> Array:
+            return self.slopes(x[None])[..., 0]
+
+        return func, (), jac if callable(self._form) else None if self._form is None else True
+
+
+def for_tracing(func: Any, form: Any, is_vector: bool) -> Callable[..., Any]:
+    """The value alone, at one point. The tracer follows this code too."""
+
+    def at_one_point(x: Any, *args: object) -> Any:
+        column = x[:, None]
+        returned = func(column, 0 * column, *args) if form == "inplace" else func(column, *args)
+        returned = returned[0] if form is True else returned
+        return returned if is_vector else returned[0]
+
+    return at_one_point

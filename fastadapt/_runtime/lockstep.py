@@ -1,0 +1,172 @@
+"""A pass in which the searches advance together, and their calls are dealt out: in batches, or to a pool."""
+
+import collections
+import statistics
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Indices
+from .._compile.jit import kernel_address
+from .._local.pausing import Paused, Pauser
+from .._multistart.run import Outcome, Run
+from .._multistart.slots import NO_SLOT, deliver, lengthen_journals, new_slots, reserve, take_turns
+from .._multistart.work import NO_TASK, Worker, set_aside
+from .._objective.answers import Answerer
+from .._objective.evaluator import N_REQUESTS
+from .._objective.model import Model
+from .interrupts import installed_guard
+from .servers import Server
+
+_RECENT = 32  # calls, whose times stand for the next
+
+
+class Lockstep:
+    """It shares `paused` with the backend. Searches get the same answers as they would one by one."""
+
+    def __init__(
+        self, run: Run, model: Model, worker: Worker, pauser: Pauser, tick: Callable[[], bool]
+    ) -> None:
+        self._run, self._worker, self._pauser, self._tick = run, worker, pauser, tick
+        self._gate = gate = worker.search.searcher.evaluator
+        self._slots, self._most = new_slots(pauser.commit, gate)
+        self._slots.poll_hook, self._in_batches = gate.poll_hook, model.objective.vectorized is not None
+        functions = [function.vectorized for function in model.functions.values()]
+        self._queues = [
+            (queue, functions[key // N_REQUESTS])
+            for key, queue in enumerate(self._slots.queues)
+            if len(queue.entries)
+        ]
+        self._paused: dict[int, Paused] = {}
+        self._resumed: collections.deque[int] = collections.deque()
+        self._times: collections.deque[float] = collections.deque(maxlen=_RECENT)
+        self.calls_in_hand = 0  # of the objective, that the tasks do not show yet
+        for step in (take_turns, deliver):
+            kernel_address(step)
+
+    @property
+    def call_time(self) -> float | None:
+        return statistics.median(self._times) if self._times else None
+
+    def can_take_up(self, paused: Paused) -> bool:
+        return len(paused.journal) <= self._slots.longest_journal and self._pauser.fits(paused)
+
+    def _search_in(self, slot: int, journal: Indices) -> Paused:
+        return Paused(self._pauser.layout, self._slots.states[slot].copy(), journal.copy())
+
+    def under_way(self) -> dict[int, Paused] | None:
+        """The searches that wait; None between passes."""
+        slots = self._slots
+        if not slots.is_open:
+            return None
+        return {
+            place: self._search_in(slot, slots.journals[slot, : slots.lengths[slot]])
+            for slot, place in enumerate(slots.places.tolist())
+            if place != NO_TASK and slot != slots.in_hand
+        }
+
+    def _resume(self) -> None:
+        slots = self._slots
+        for slot in np.flatnonzero(slots.places[: slots.count] == NO_TASK)[: len(self._resumed)]:
+            state, journal = self._paused[self._resumed[0]][1:]
+            lengthen_journals(slots, len(journal))
+            slots.states[slot], slots.journals[slot, : len(journal)] = state, journal
+            slots.lengths[slot], slots.places[slot] = len(journal), self._resumed.popleft()
+
+    def _pause_search_in_hand(self) -> None:
+        slots, run, commit, slot = self._slots, self._run, self._pauser.commit, self._slots.in_hand
+        with installed_guard():
+            if self._worker.place != NO_TASK:
+                set_aside(run, self._worker)
+            if commit.is_fresh:
+                slots.states[slot] = commit.words
+            place, journal = int(slots.places[slot]), commit.journal.words[: commit.journal.length]
+            task = run.batch.tasks[place]
+            if task["nfev"] or task["ncev"] or not slots.is_closing:
+                self._paused[place] = self._search_in(slot, journal)
+            else:
+                task["outcome"] = Outcome.PENDING
+            slots.in_hand, slots.places[slot], slots.unanswered[slot] = NO_SLOT, NO_TASK, 0
+
+    def _take_turns(self) -> None:
+        slots = self._slots
+        while not self._gate.halt:
+            if self._resumed:
+                self._resume()
+            take_turns(self._run, self._worker, slots)
+            if slots.in_hand != NO_SLOT:
+                self._pause_search_in_hand()
+            elif slots.wants_room:
+                lengthen_journals(slots, slots.journals.shape[1] + slots.widest_entry)
+                slots.wants_room = False
+            elif not self._resumed or (slots.places[: slots.count] != NO_TASK).all():
+                return
+
+    def _order(self, server: Server) -> int:
+        """Returns the number of calls. Points that would not fill a further batch wait for company."""
+        calls = 0
+        for queue, vectorized in self._queues:
+            if count := queue.count:
+                size = 1 if vectorized is None else vectorized.next_batch(count)
+                end = count - count % size if vectorized is None or size == vectorized.sizes[-1] else size
+                owners, entries = queue.owners[:end].copy(), queue.entries[:end].copy()
+                for first in range(0, end, size):
+                    server.order(owners[first : first + size], Answerer.answer, entries[first : first + size])
+                if end < count:
+                    queue.owners[: count - end] = queue.owners[end:count]
+                    queue.entries[: count - end] = queue.entries[end:count]
+                queue.count, calls = count - end, calls + end // size
+        return calls
+
+    def _deliver(self, owners: Indices, answer: tuple[Indices, float]) -> None:
+        entries, seconds = answer
+        deliver(self._slots, owners, entries if entries.flags.writeable else entries.copy())
+        self._times.append(seconds)
+        self.calls_in_hand += len(entries) * (entries[0, 0] == 0)
+
+    def _serve(self, server: Server) -> bool:
+        """Batches go in waves, so that the clock has no say in which points share one."""
+        self._take_turns()
+        unanswered = self._order(server)
+        for owners, answer in server.answers(lambda: self._gate.halt or self._tick()):
+            self._deliver(owners, answer)
+            unanswered -= 1
+            if not (self._in_batches and unanswered):
+                self._take_turns()
+                unanswered += self._order(server)
+        return not unanswered and not self._gate.halt
+
+    def _close(self, server: Server) -> None:
+        """Write down each search as far as its calls were answered."""
+        slots, gate = self._slots, self._gate
+        if slots.in_hand != NO_SLOT:
+            self._pause_search_in_hand()
+        for owners, answer in server.cancel():
+            self._deliver(owners, answer)
+        self._resumed.clear()
+        slots.is_closing, slots.n_started, slots.unanswered[:] = True, len(slots.new_places), 0
+        gate.halt = False
+        self._take_turns()
+
+    def work(self, places: Indices, paused: dict[int, Paused], server: Server) -> bool:
+        """Perform these tasks, within their allowances; False if it was halted.
+
+        A pool gets few more searches than keep it busy, so that a run which is stopped has finished most.
+        """
+        slots, self._paused, whole = self._slots, paused, False
+        reserve(slots, min(len(places), self._most, len(places) if self._in_batches else 3 * server.capacity))
+        is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
+        self._resumed.extend(places[is_resumed].tolist())
+        slots.new_places, slots.n_started = places[~is_resumed].astype(np.int64), 0
+        slots.is_open, slots.is_closing = True, False
+        try:
+            whole = self._serve(server)
+        finally:
+            with installed_guard():
+                if not whole:
+                    self._close(server)
+                slots.is_open, self.calls_in_hand = False, 0
+                for place in [p for p in paused if self._run.batch.tasks["outcome"][p] > Outcome.PENDING]:
+                    if self._run.batch.tasks["outcome"][place] != Outcome.CUT_SHORT:
+                        del paused[place]
+        return whole
