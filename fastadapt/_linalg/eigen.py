@@ -29,8 +29,10 @@ def diagonalise(matrix: Matrix, size: int, basis: Matrix) -> None:
                 if not abs(off) > _NEGLIGIBLE * math.sqrt(abs(first)) * math.sqrt(abs(second)):
                     continue
                 is_diagonal, slant = False, 0.5 * (second - first) / off
-                tangent = math.copysign(1.0, slant) / (abs(slant) + math.hypot(slant, 1.0))
-                cosine = 1 / math.hypot(tangent, 1.0)
+                tangent = math.copysign(1.0, slant) / (
+                    abs(slant) + math.sqrt(slant * slant + 1)
+                )  # 0 on overflow
+                cosine = 1 / math.sqrt(tangent * tangent + 1)
                 _rotate(basis[j], basis[i], cosine, tangent * cosine)
                 _rotate(matrix[j], matrix[i], cosine, tangent * cosine)
                 for k in range(size):

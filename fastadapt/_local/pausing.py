@@ -36,32 +36,48 @@ class Commit(Struct):
 
     regions: IntegerMatrix
     words: Integers
+    ends: IntegerMatrix  # for each search, how many of those regions and words it needs
     journal: Journal
     is_fresh: bool  # set by each commit
 
 
+class _Share(Struct):
+    STATE = ()
+
+    commit: Commit
+    n_regions: int
+
+
 @kernel
-def _commit(commit: Commit) -> None:
-    pack(commit.regions, commit.words, 0)
+def _commit(share: _Share) -> None:
+    commit = share.commit
+    pack(commit.regions[: share.n_regions], commit.words, 0)
     commit.journal.length, commit.journal.cursor, commit.is_fresh = 0, 0, True
 
 
 class Pauser:
-    """Makes the searches of one evaluator able to pause. That costs a copy of their state at each step."""
+    """Makes the searches of one evaluator able to pause. That costs a copy of their state at each step.
+
+    Each copies the records of those before it too, so the one with the fewest should come first.
+    """
 
     def __init__(self, *searches: Search) -> None:
         seen: set[int] = set()
-        parts = [part for search in searches for part in search.state_parts(seen=seen)]
+        parts = [list(search.state_parts(seen=seen)) for search in searches]
+        names = [(name, words) for own in parts for name, _, words in own]
+        self.layout, self.commit = hashlib.sha256(repr(names).encode()).hexdigest(), Commit()
+        commit, regions = self.commit, [as_regions(part[1:] for part in own) for own in parts]
+        commit.regions, commit.journal = np.vstack(regions), Journal()
+        commit.ends = np.cumsum([(len(own), own[:, 1].sum()) for own in regions], axis=0)
+        commit.words = np.zeros(commit.ends[-1, 1], np.int64)
+        pack(commit.regions, commit.words, 0)
         evaluator = searches[0].searcher.evaluator
-        self.layout = hashlib.sha256(repr([(name, words) for name, _, words in parts]).encode()).hexdigest()
-        self.commit = commit = Commit()
-        commit.regions, commit.journal = as_regions(part[1:] for part in parts), Journal()
-        commit.words = np.zeros(commit.regions[:, 1].sum(), np.int64)
         for rank, one in enumerate((evaluator, *evaluator.inner)):
             note_outputs(one)
             one.rank, one.journal, one.journalled = rank, commit.journal, bound(call_through_journal, one)
-        for search in searches:
-            search.commit = bound(_commit, commit)
+        for search, n_regions in zip(searches, commit.ends[:, 0], strict=True):
+            share = _Share()
+            share.commit, share.n_regions, search.commit = commit, n_regions, bound(_commit, share)
 
     def paused(self) -> Paused:
         """The search as it stands, at a refused call, after an exception, or from within the poll hook."""

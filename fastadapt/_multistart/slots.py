@@ -24,24 +24,22 @@ from .._objective.evaluator import (
     call_through_journal,
     journal_key,
 )
-from .._objective.journal import Journal, is_next, replays
+from .._objective.journal import ENTRY, OFFSET, SLOT, Journal, is_next, replays
 from .run import Outcome, Run
 from .work import NO_TASK, Worker, take_turn
 
 NO_SLOT = -1
-SLOT, OFFSET = range(2)  # the columns of `Queue.owners`
 
 
 class Queue(Struct):
     """The calls of one key that wait, oldest first."""
 
     count: int
-    entries: IntegerMatrix
-    owners: IntegerMatrix  # where each belongs: a slot, and a place in its journal
+    calls: IntegerMatrix
 
 
 class Slots(Struct):
-    commit: Commit  # the worker's
+    commit: Commit  # the worker's, of a descent and then of a check
     evaluators: tuple[Evaluator, ...]  # the worker's, by rank
     queues: tuple[Queue, ...]  # by key
 
@@ -81,16 +79,17 @@ def _open_gap(journal: Journal, words: int) -> None:
 def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
     """A blank entry bears the complement of its key. False if the queue is full."""
     queue, journal, x = slots.queues[key], evaluator.journal, evaluator.user_x
-    if queue.count == len(queue.entries):
+    if queue.count == len(queue.calls):
         return False
-    entry = queue.entries[queue.count]
+    call = queue.calls[queue.count]
+    entry = call[ENTRY:]
     if not is_next(journal, ~key, x, evaluator.outputs):  # as a checkpoint may have left it
         _open_gap(journal, len(entry))
     entry[0], journal.words[journal.cursor] = key, ~key
     for i in range(len(x)):
         entry[1 + i] = journal.words[journal.cursor + 1 + i] = float_bits(x[i])
     pack(evaluator.outputs, entry, 1 + len(x))  # a call may read what the last has left
-    queue.owners[queue.count, SLOT], queue.owners[queue.count, OFFSET] = slots.in_hand, journal.cursor
+    call[SLOT], call[OFFSET] = slots.in_hand, journal.cursor
     queue.count, journal.cursor = queue.count + 1, journal.cursor + len(entry)
     slots.unanswered[slots.in_hand] += 1
     return True
@@ -133,18 +132,18 @@ def _ask(request: Request, asker: _Asker) -> float:
 
 
 @inlined
-def _take_up(slots: Slots, slot: int) -> None:
+def _take_up(slots: Slots, slot: int, n_regions: int) -> None:
     commit, journal = slots.commit, slots.commit.journal
-    unpack(commit.regions, slots.states[slot], 0)
+    unpack(commit.regions[:n_regions], slots.states[slot], 0)
     commit.is_fresh, journal.length, journal.cursor = False, slots.lengths[slot], 0
     copy_words(address_of(slots.journals[slot], 0), address_of(journal.words, 0), journal.length)
 
 
 @inlined
-def _put_away(slots: Slots, slot: int) -> None:
+def _put_away(slots: Slots, slot: int, n_words: int) -> None:
     commit, journal = slots.commit, slots.commit.journal
     if commit.is_fresh:
-        copy_words(address_of(commit.words, 0), address_of(slots.states[slot], 0), len(commit.words))
+        copy_words(address_of(commit.words, 0), address_of(slots.states[slot], 0), n_words)
     slots.lengths[slot] = journal.length
     copy_words(address_of(journal.words, 0), address_of(slots.journals[slot], 0), journal.length)
 
@@ -163,14 +162,15 @@ def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
                 break
             if is_new:
                 slots.places[slot], slots.n_started = slots.new_places[slots.n_started], slots.n_started + 1
-            else:
-                _take_up(slots, slot)
+            slots.in_hand, place = slot, slots.places[slot]
+            n_regions, n_words = slots.commit.ends[min(run.batch.tasks[place]["candidate"], 1)]
+            if not is_new:
+                _take_up(slots, slot, n_regions)
             for evaluator in slots.evaluators:
                 evaluator.is_waiting = evaluator.in_stencil = evaluator.has_stand_in = False
-            slots.in_hand, place = slot, slots.places[slot]
             take_turn(run, worker, place, is_new)
             if gate.is_waiting:
-                _put_away(slots, slot)
+                _put_away(slots, slot, n_words)
                 slots.in_hand, worker.place = NO_SLOT, NO_TASK
                 break
             if worker.place != NO_TASK or run.batch.tasks[place]["outcome"] == Outcome.CUT_SHORT:
@@ -179,15 +179,15 @@ def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
 
 
 @kernel
-def deliver(slots: Slots, owners: IntegerMatrix, entries: IntegerMatrix) -> None:
-    for k in range(len(entries)):
-        slot = owners[k, SLOT]
-        target = address_of(slots.journals[slot], owners[k, OFFSET])
-        copy_words(address_of(entries[k], 0), target, entries.shape[1])
+def deliver(slots: Slots, calls: IntegerMatrix) -> None:
+    for k in range(len(calls)):
+        slot = calls[k, SLOT]
+        target = address_of(slots.journals[slot], calls[k, OFFSET])
+        copy_words(address_of(calls[k], ENTRY), target, calls.shape[1] - ENTRY)
         slots.unanswered[slot] -= 1
 
 
-_MOST_SLOTS = 1024
+_MOST_SLOTS = 512
 _MOST_WORDS = 2**25  # 256 MiB, for the states and the journals of all slots
 _QUEUE_ENTRIES, _QUEUE_WORDS = 4096, 2**23  # a queue's limits
 # Entries. A step is taken again for each call that it waits for, so a very long one would take too long.
@@ -196,7 +196,7 @@ _LONGEST_STEP = 1000
 
 def _new_queue(words: int, is_used: bool) -> Queue:
     queue, room = Queue(), max(min(_QUEUE_ENTRIES, _QUEUE_WORDS // words), 1) * is_used
-    queue.entries, queue.owners = np.zeros((room, words), np.int64), np.zeros((room, 2), np.int64)
+    queue.calls = np.zeros((room, ENTRY + words), np.int64)
     return queue
 
 

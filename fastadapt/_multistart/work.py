@@ -146,14 +146,13 @@ def set_aside(run: Run, worker: Worker) -> None:
 
 
 @inlined
-def _clear_desk(run: Run, worker: Worker) -> None:
+def _clear_desk(run: Run, worker: Worker, place: int) -> None:
     """Before a new task."""
-    evaluator = worker.search.searcher.evaluator
+    search, evaluator = _search_for(run, worker, place), worker.search.searcher.evaluator
     _clear_counts(evaluator)
-    worker.search.stage = worker.descent.stage = Stage.IDLE
-    evaluator.lowest_value = run.lowest_value
-    if worker.search.commit is not None:
-        worker.search.commit()
+    search.stage, evaluator.lowest_value = Stage.IDLE, run.lowest_value
+    if search.commit is not None:
+        search.commit()
 
 
 @kernel
@@ -181,7 +180,7 @@ def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
 def take_turn(run: Run, worker: Worker, place: int, is_new: bool) -> None:
     """Work on a task within its own allowance: from its start, or from a search that has been taken up."""
     if is_new:
-        _clear_desk(run, worker)
+        _clear_desk(run, worker, place)
     go_on(run, worker, place, run.batch.tasks[place]["allowance"])
 
 
@@ -204,7 +203,7 @@ def work(run: Run, worker: Worker, claim: int) -> None:
                 if task["outcome"] == Outcome.PENDING and left <= 0 and run.chunk > 1:
                     task["nfev"], task["ncev"], task["outcome"] = 0, 0, Outcome.VOID.value
                 elif task["outcome"] == Outcome.PENDING:
-                    _clear_desk(run, worker)
+                    _clear_desk(run, worker, place)
                     go_on(run, worker, place, left)
                 left -= max(task["nfev"], task["ncev"])
         if first + claim >= batch.count:

@@ -1,7 +1,8 @@
-"""Answering calls that searches wait for. Each is a row that holds a journal's entry, to be filled in."""
+"""Answering calls that searches wait for. Each is a row with a journal's entry, to be filled in."""
 
 import threading
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,14 +14,18 @@ from .._compile.regions import as_regions, pack, unpack
 from .evaluator import N_REQUESTS, Evaluator, Request, Source, call_function
 from .fingerprint import Fingerprint
 from .interpreted import unmasked
+from .journal import ENTRY
 from .model import Model
 from .objective import Objective
 from .vector import VectorObjective
 from .vector_calls import fill_columns
+from .vectorized import Vectorized
+
+Filler = Callable[[Indices], None]
 
 
 def note_outputs(evaluator: Evaluator) -> None:
-    """Tell it what a call writes: the value, the gradient, the residuals and their Jacobian, if it has them."""
+    """Tell it what a call writes: the value, and any gradient, residuals and Jacobian."""
     is_vector, has_slopes = evaluator.difference_jacobian is not None, evaluator.source <= Source.SEPARATE
     arrays = [evaluator.user_grad] * has_slopes
     if is_vector:
@@ -31,31 +36,51 @@ def note_outputs(evaluator: Evaluator) -> None:
 
 
 @kernel
-def _answer_one(evaluator: Evaluator, request: Request, entry: Integers) -> None:
+def _answer_one(evaluator: Evaluator, number: int, entry: Integers) -> None:
     size = len(evaluator.user_x)
+    request = (
+        Request.GRADIENT if number == Request.GRADIENT else Request.VALUE_OR_NAN if number else Request.VALUE
+    )
     copy_words(address_of(entry, 1), address_of(evaluator.user_x, 0), size)
     unpack(evaluator.outputs, entry, 1 + size)
     evaluator.returned = call_function(evaluator, request)
     pack(evaluator.outputs, entry, 1 + size)
 
 
-def _answer_batch(function: Objective, evaluator: Evaluator, request: Request, entries: Array) -> None:
-    size, vectorized = len(function.box.low), function.vectorized
-    assert vectorized is not None
-    points, values, rest = entries[:, 1 : 1 + size], entries[:, 1 + size], entries[:, 2 + size :]
-    outputs, slopes = (
-        (None, vectorized.slopes(points)) if request == Request.GRADIENT else vectorized.values(points)
-    )
-    has_slopes = evaluator.source <= Source.SEPARATE
-    outputs, slopes = unmasked(outputs), unmasked(slopes) if has_slopes else None
-    grads, rest = rest[:, : size * has_slopes], rest[:, size * has_slopes :]
-    if isinstance(function, VectorObjective):
-        fill_columns(evaluator.residuals, function.gaps, outputs, slopes, values, grads, rest)
-        return
-    if outputs is not None:
-        values[:] = outputs
-    if slopes is not None:
-        grads[:] = slopes.T
+def _batch_filler(function: Objective, vectorized: Vectorized, request: Request) -> Filler:
+    evaluator, size = function.new_evaluator(), len(function.box.low)
+    value = ENTRY + 1 + size  # the columns, as in `note_outputs`
+    rest = value + 1 + size * (function.source <= Source.SEPARATE)
+    gives_slopes, is_vector = function.source == Source.WITH_VALUE, function.is_vector
+    gaps = function.gaps if isinstance(function, VectorObjective) else None
+
+    def fill(calls: Indices) -> None:
+        rows = calls.view(np.float64)
+        points = rows[:, ENTRY + 1 : value]
+        if request == Request.GRADIENT:
+            outputs, slopes = None, unmasked(vectorized.slopes(points))
+        else:
+            outputs, slopes = vectorized.values(points)
+            outputs, slopes = unmasked(outputs), unmasked(slopes) if gives_slopes else None
+        if is_vector:
+            columns = rows[:, value], rows[:, value + 1 : rest], rows[:, rest:]
+            fill_columns(evaluator.residuals, gaps, outputs, slopes, *columns)
+            return
+        if outputs is not None:
+            rows[:, value] = outputs
+        if slopes is not None:
+            rows[:, value + 1 : rest] = slopes.T
+
+    return fill
+
+
+def _filler(function: Objective, request: Request) -> Filler:
+    """For one thread."""
+    if function.vectorized is not None:
+        return _batch_filler(function, function.vectorized, request)
+    evaluator, number = function.new_evaluator(), request.value
+    note_outputs(evaluator)
+    return lambda calls: _answer_one(evaluator, number, calls[0, ENTRY:])
 
 
 class Answerer:
@@ -64,7 +89,7 @@ class Answerer:
     def __init__(self, model: Model, fingerprint: Fingerprint | None = None) -> None:
         self._model, self._fingerprint = model, fingerprint
         self.functions = list(model.functions.values())  # by rank
-        self._evaluators: dict[tuple[int, int], Evaluator] = {}
+        self._fillers: dict[tuple[int, int], Filler] = {}  # by thread and key
 
     def first_remark(self) -> str:
         fingerprint, self._fingerprint = self._fingerprint, None
@@ -74,28 +99,20 @@ class Answerer:
             self._fingerprint = fingerprint
             raise
 
-    def _evaluator(self, rank: int) -> Evaluator:
-        key = threading.get_ident(), rank
-        if key not in self._evaluators:
-            self._evaluators[key] = self.functions[rank].new_evaluator()
-            note_outputs(self._evaluators[key])
-        return self._evaluators[key]
-
-    def answer(self, entries: Indices) -> tuple[Indices, float]:
-        """They must have one key, and fit one call. Returns them, and the seconds that this took."""
-        rank, request = divmod(int(entries[0, 0]), N_REQUESTS)
-        function, evaluator, began = self.functions[rank], self._evaluator(rank), time.perf_counter()
-        entries = entries if entries.flags.writeable else entries.copy()  # as they came off the wire
+    def answer(self, calls: Indices) -> tuple[Indices, float]:
+        """They must have one key, and fit one batch. Returns them, and the seconds that this took."""
+        key = calls.item(ENTRY)
+        rank, request = divmod(key, N_REQUESTS)
+        if (fill := self._fillers.get((threading.get_ident(), key))) is None:
+            fill = self._fillers[threading.get_ident(), key] = _filler(self.functions[rank], Request(request))
+        began = time.perf_counter()
         try:
-            if function.vectorized is None:
-                _answer_one(evaluator, Request(request), entries[0])
-            else:
-                _answer_batch(function, evaluator, Request(request), entries.view(np.float64))
+            fill(calls)
         except Exception as error:
-            points = entries.view(np.float64)[:, 1 : 1 + len(function.box.low)]
+            points = calls.view(np.float64)[:, ENTRY + 1 : ENTRY + 1 + len(self._model.box.low)]
             error.add_note(where_called(rank > 0, points))
             raise
-        return entries, time.perf_counter() - began
+        return calls, time.perf_counter() - began
 
 
 def where_called(is_constraint: bool, points: Array) -> str:

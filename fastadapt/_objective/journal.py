@@ -12,6 +12,9 @@ from .._compile.struct import Struct
 
 _CAPACITY = 2**22  # words, or 32 MiB. Pages that stay empty cost nothing; later calls are simply made again
 
+# A call that waits is a row of words: a slot, a place in its journal, and from there on the entry for that.
+SLOT, OFFSET, ENTRY = range(3)
+
 
 class Journal(Struct):
     """An entry is a key for what was asked, the user's x, and then all that the call wrote."""

@@ -150,6 +150,17 @@ class Objective:
             (self.func, self.args, self.form) if self.vectorized is None else self.vectorized.at_one_point()
         )
 
+    def batch_values(self, points: Array) -> Array:
+        """Of a vectorized function, as the kernels see them, at as many rows of the cube as fit a batch."""
+        assert self.vectorized is not None
+        with np.errstate(over="ignore"):
+            outputs = self.vectorized.values(self.box.from_unit(points))[0]
+            values = self._values_of(np.asarray(interpreted.unmasked(outputs), float))
+        return np.where(np.isfinite(values), values, math.inf)
+
+    def _values_of(self, outputs: Array) -> Array:
+        return outputs
+
     def _entry_point(self) -> EntryPoint:
         return compiled.entry_point_for(self.func, self.form, self.args)
 

@@ -31,6 +31,9 @@ def _own_values(evaluator: Evaluator, points: Matrix, out: Vector) -> None:
 
 def values_at(objective: Objective, points: Array) -> Array:
     """At rows of the unit cube; infinite where the function is undefined."""
+    if objective.vectorized is not None and len(points) > 1:
+        batches = objective.vectorized.batches(len(points))
+        return np.concatenate([objective.batch_values(points[batch]) for batch in batches])
     evaluator, values = objective.new_evaluator(), np.empty(len(points))
     evaluator.allowance = len(points)
     rows = new_vectors(min(_AT_ONCE, len(points)), evaluator.dim)

@@ -116,6 +116,9 @@ class VectorObjective(Objective):
             total += Tracer(graph, graph.add(Op.REDUCE, square, lanes) if lanes else square)
         return Recording(graph, [(total.node, 0)], limits.operands)
 
+    def _values_of(self, outputs: Array) -> Array:
+        return np.square(self.gain * (outputs if self.gaps is None else outputs[~self.gaps])).sum(axis=0)
+
     def _entry_point(self) -> EntryPoint:
         buffers = (np.zeros(1), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
         compiled.args_type(self.args)  # its error counts from the user's first

@@ -1,5 +1,6 @@
 """A function that takes many points at once, as the columns of x: the sizes and the shapes of its calls."""
 
+import bisect
 from collections.abc import Callable, Iterator
 from enum import Enum
 from typing import Any
@@ -65,7 +66,7 @@ class Vectorized:
     def _choose_sizes(self) -> None:
         floats = self._size + max(self._count, 1) * (1 + self._size * (self._form is not None))
         fitting = (
-            [k for k in map(self._unmistakable, ladder) if k * floats <= _MOST_FLOATS]
+            sorted({k for k in map(self._unmistakable, ladder) if k * floats <= _MOST_FLOATS})
             for ladder in (_PADDED_SIZES * self.pads, _EXACT_SIZES)
         )
         self.sizes = next(filter(None, fitting), [1])
@@ -118,8 +119,11 @@ class Vectorized:
 
     def _columns(self, points: Array) -> Array:
         """A new array, for the user to keep. The last point is repeated as padding."""
-        x = np.empty((self._size, next(k for k in self.sizes if k >= len(points))))
-        x[:, : len(points)], x[:, len(points) :] = points.T, points[-1, :, None]
+        count = len(points)
+        if count in self.sizes:
+            return points.T.copy()
+        x = np.empty((self._size, self.sizes[bisect.bisect(self.sizes, count)]))
+        x[:, :count], x[:, count:] = points.T, points[-1, :, None]
         return x
 
     def values(self, points: Array) -> tuple[Array, Array | None]:

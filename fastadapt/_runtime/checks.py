@@ -141,14 +141,17 @@ def _mixing(answerer: Answerer, rank: int, noise: float) -> Mixing:
 def check_columns(
     model: Model, server: Server, gate: Evaluator, noise: float | None, budget: int, tick: Callable[[], bool]
 ) -> str | None:
-    """Refuse a vectorized function that mixes its points. Returns what the result must say; None if halted."""
+    """Refuse a function that mixes its points. Returns what the result must say; None if it was halted."""
     names, remarks, before = list(model.functions) * (budget >= _LEAST_FOR_COLUMNS), [], gate.ncev
     for rank, name in enumerate(names):
-        server.order(name, _mixing, rank, noise if noise and not rank else 0.0)
-        if not (done := list(server.answers(tick))):
-            server.cancel()
+        server.order(_mixing, rank, noise if noise and not rank else 0.0)
+        try:
+            done = list(server.answers(tick))
+        finally:
+            server.rest()
+        if not done:
             return None
-        points, words, is_gross = done[0][1]
+        points, words, is_gross = done[0]
         gate.nfev += points * (not rank)
         gate.njev += points * (not rank and gate.source == Source.WITH_VALUE)
         gate.ncev = max(gate.ncev, before + points * bool(rank))

@@ -120,7 +120,7 @@ class Engine:
         state, objective = self.state, self.state.model.objective
         if not state.round_is_open:
             with self.guard:
-                state.open_round()
+                state.open_round(self.backend.worker.descent.searcher)
         if state.run.batch.count and not self._work():
             return False
         state.label_findings()

@@ -14,10 +14,12 @@ from .._multistart.slots import NO_SLOT, deliver, lengthen_journals, new_slots, 
 from .._multistart.work import NO_TASK, Worker, set_aside
 from .._objective.answers import Answerer
 from .._objective.evaluator import N_REQUESTS
+from .._objective.journal import ENTRY
 from .._objective.model import Model
 from .interrupts import installed_guard
 from .servers import Server
 
+_SEARCHES_A_WORKER = 6
 _RECENT = 32  # calls, whose times stand for the next
 
 
@@ -33,9 +35,9 @@ class Lockstep:
         self._slots.poll_hook, self._in_batches = gate.poll_hook, model.objective.vectorized is not None
         functions = [function.vectorized for function in model.functions.values()]
         self._queues = [
-            (queue, functions[key // N_REQUESTS])
+            (queue, queue.calls, functions[key // N_REQUESTS])
             for key, queue in enumerate(self._slots.queues)
-            if len(queue.entries)
+            if len(queue.calls)
         ]
         self._paused: dict[int, Paused] = {}
         self._resumed: collections.deque[int] = collections.deque()
@@ -52,7 +54,11 @@ class Lockstep:
         return len(paused.journal) <= self._slots.longest_journal and self._pauser.fits(paused)
 
     def _search_in(self, slot: int, journal: Indices) -> Paused:
-        return Paused(self._pauser.layout, self._slots.states[slot].copy(), journal.copy())
+        slots, state = self._slots, self._pauser.commit.words.copy()
+        is_check = self._run.batch.tasks["candidate"][slots.places[slot]] > 0
+        words = self._pauser.commit.ends[int(is_check), 1]
+        state[:words] = slots.states[slot, :words]
+        return Paused(self._pauser.layout, state, journal.copy())
 
     def under_way(self) -> dict[int, Paused] | None:
         """The searches that wait; None between passes."""
@@ -104,45 +110,40 @@ class Lockstep:
 
     def _order(self, server: Server) -> int:
         """Returns the number of calls. Points that would not fill a further batch wait for company."""
-        calls = 0
-        for queue, vectorized in self._queues:
+        jobs = 0
+        for queue, calls, vectorized in self._queues:
             if count := queue.count:
                 size = 1 if vectorized is None else vectorized.next_batch(count)
                 end = count - count % size if vectorized is None or size == vectorized.sizes[-1] else size
-                owners, entries = queue.owners[:end].copy(), queue.entries[:end].copy()
                 for first in range(0, end, size):
-                    server.order(owners[first : first + size], Answerer.answer, entries[first : first + size])
+                    server.order(Answerer.answer, calls[first : first + size].copy())
                 if end < count:
-                    queue.owners[: count - end] = queue.owners[end:count]
-                    queue.entries[: count - end] = queue.entries[end:count]
-                queue.count, calls = count - end, calls + end // size
-        return calls
+                    calls[: count - end] = calls[end:count]
+                queue.count, jobs = count - end, jobs + end // size
+        return jobs
 
-    def _deliver(self, owners: Indices, answer: tuple[Indices, float]) -> None:
-        entries, seconds = answer
-        deliver(self._slots, owners, entries if entries.flags.writeable else entries.copy())
+    def _deliver(self, calls: Indices, seconds: float) -> None:
+        deliver(self._slots, calls)
         self._times.append(seconds)
-        self.calls_in_hand += len(entries) * (entries[0, 0] == 0)
+        self.calls_in_hand += 0 if calls.item(ENTRY) else len(calls)
 
     def _serve(self, server: Server) -> bool:
         """Batches go in waves, so that the clock has no say in which points share one."""
         self._take_turns()
         unanswered = self._order(server)
-        for owners, answer in server.answers(lambda: self._gate.halt or self._tick()):
-            self._deliver(owners, answer)
+        for answer in server.answers(lambda: self._gate.halt or self._tick()):
+            self._deliver(*answer)
             unanswered -= 1
-            if not (self._in_batches and unanswered):
+            if not (unanswered and (self._in_batches or server.has_answers)):
                 self._take_turns()
                 unanswered += self._order(server)
         return not unanswered and not self._gate.halt
 
-    def _close(self, server: Server) -> None:
+    def _close(self) -> None:
         """Write down each search as far as its calls were answered."""
         slots, gate = self._slots, self._gate
         if slots.in_hand != NO_SLOT:
             self._pause_search_in_hand()
-        for owners, answer in server.cancel():
-            self._deliver(owners, answer)
         self._resumed.clear()
         slots.is_closing, slots.n_started, slots.unanswered[:] = True, len(slots.new_places), 0
         gate.halt = False
@@ -154,7 +155,15 @@ class Lockstep:
         A pool gets few more searches than keep it busy, so that a run which is stopped has finished most.
         """
         slots, self._paused, whole = self._slots, paused, False
-        reserve(slots, min(len(places), self._most, len(places) if self._in_batches else 3 * server.capacity))
+        reserve(
+            slots,
+            min(
+                len(places),
+                self._most,
+                len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity,
+            ),
+        )
+        places = places[np.argsort(self._run.batch.tasks["origin"][places], kind="stable")]  # long ones first
         is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
         self._resumed.extend(places[is_resumed].tolist())
         slots.new_places, slots.n_started = places[~is_resumed].astype(np.int64), 0
@@ -163,8 +172,10 @@ class Lockstep:
             whole = self._serve(server)
         finally:
             with installed_guard():
+                for answer in server.rest():
+                    self._deliver(*answer)
                 if not whole:
-                    self._close(server)
+                    self._close()
                 slots.is_open, self.calls_in_hand = False, 0
                 for place in [p for p in paused if self._run.batch.tasks["outcome"][p] > Outcome.PENDING]:
                     if self._run.batch.tasks["outcome"][place] != Outcome.CUT_SHORT:

@@ -86,7 +86,7 @@ class Serial:
         else:
             searches = self.model.new_frugal_searches(run.archive, run.guide, ledger.law)
             worker = frugal_worker(searches, screen, ledger.candidates)
-            self._pausers[worker] = Pauser(worker.search, worker.descent)
+            self._pausers[worker] = Pauser(worker.descent, worker.search)
         self.workers.append(worker)
         return worker
 

@@ -1,20 +1,23 @@
 """Who makes the calls that searches wait for: this thread, a pool of threads, or other processes."""
 
 import collections
+import contextlib
 import queue
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
+
+import numpy as np
 
 from .._objective.answers import Answerer
 from .errors import pack_error, unpack_error
 from .interrupts import TICK, installed_guard
-from .task_queue import Label, TaskQueue
+from .task_queue import TaskQueue
 from .workers import Pool, capacity
 
-Job = Callable[..., object]  # takes an `Answerer` first
-Done = Iterator[tuple[Label, Any]]
+Returned = tuple[Any, ...]
+Job = Callable[..., Returned]  # takes an `Answerer` first
 
 
 class Server:
@@ -24,69 +27,110 @@ class Server:
 
     def __init__(self, answerer: Answerer) -> None:
         self._answerer = answerer
-        self._waiting: collections.deque[tuple[Label, Job, tuple[object, ...]]] = collections.deque()
+        self._waiting: collections.deque[tuple[Job, tuple[object, ...]]] = collections.deque()
 
-    def order(self, label: Label, job: Job, *args: object) -> None:
-        self._waiting.append((label, job, args))
+    def order(self, job: Job, *args: object) -> None:
+        self._waiting.append((job, args))
 
-    def _do_next(self) -> tuple[Label, object]:
-        label, job, args = self._waiting.popleft()
-        return label, job(self._answerer, *args)
+    def _do_next(self) -> Returned:
+        job, args = self._waiting.popleft()
+        return job(self._answerer, *args)
 
-    def answers(self, tick: Callable[[], bool]) -> Done:
-        """Each job's label and result, until none is left or `tick` returns True. More may be ordered."""
+    def answers(self, tick: Callable[[], bool]) -> Iterator[Returned]:
+        """What each job returns, until none is left or `tick` returns True. More may be ordered meanwhile."""
         while self._waiting and not tick():
             yield self._do_next()
 
-    def cancel(self) -> Done:
-        """Drop the jobs, but for any that cannot be stopped."""
+    @property
+    def has_answers(self) -> bool:
+        """That need no waiting."""
+        return False
+
+    def rest(self) -> list[Returned]:
+        """Drop the jobs and free the workers. Returns the answers of any that could not be stopped."""
         self._waiting.clear()
-        return iter(())
+        return []
 
     def close(self) -> None:
         pass
 
 
 class ThreadServer(Server):
-    """`takes_lone_jobs`: this thread does a job that has no other beside it, rather than wake one."""
+    """The pool's threads take jobs from one queue until it runs dry, as a future for each costs too much.
+
+    `takes_lone_jobs`: this thread does a job that has no other beside it, rather than wake one.
+    """
 
     def __init__(self, answerer: Answerer, pool: ThreadPoolExecutor, takes_lone_jobs: bool) -> None:
         super().__init__(answerer)
         self._pool, self.capacity, self._takes_lone_jobs = pool, capacity(pool), takes_lone_jobs
-        self._busy: dict[Future[object], Label] = {}
-        self._done: queue.SimpleQueue[Future[object]] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[tuple[Job, tuple[object, ...]] | None] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[Returned | BaseException] = queue.SimpleQueue()
+        self._loops: list[Future[None]] = []
+        self._n_busy = 0
 
-    def answers(self, tick: Callable[[], bool]) -> Done:
-        guard = installed_guard()
-        while (self._waiting or self._busy) and not tick():
-            if self._takes_lone_jobs and len(self._waiting) == 1 and not self._busy:
+    def _loop(self) -> None:
+        for job, args in iter(self._jobs.get, None):
+            try:
+                self._done.put(job(self._answerer, *args))
+            except BaseException as error:
+                self._done.put(error)
+
+    @property
+    def has_answers(self) -> bool:
+        return not self._done.empty()
+
+    def answers(self, tick: Callable[[], bool]) -> Iterator[Returned]:
+        while (self._waiting or self._n_busy) and not tick():
+            if self._takes_lone_jobs and len(self._waiting) == 1 and not self._n_busy:
                 yield self._do_next()
                 continue
-            with guard:
-                while self._waiting:
-                    label, job, args = self._waiting.popleft()
-                    future = self._pool.submit(job, self._answerer, *args)
-                    self._busy[future] = label
-                    future.add_done_callback(self._done.put)
+            while self._waiting:
+                self._n_busy += 1
+                self._jobs.put(self._waiting.popleft())
+            while len(self._loops) < min(self._n_busy, self.capacity):
+                with installed_guard():
+                    self._loops.append(self._pool.submit(self._loop))
             try:
-                future = self._done.get(timeout=TICK)
+                returned = self._done.get(timeout=TICK)
             except queue.Empty:
+                if all(loop.done() for loop in self._loops):
+                    raise ConnectionError("workers: they were shut down during the run") from None
                 continue
-            yield self._busy.pop(future), future.result()
+            self._n_busy -= 1
+            if isinstance(returned, BaseException):
+                raise returned
+            yield returned
 
-    def cancel(self) -> Done:
-        super().cancel()
-        busy, self._busy, self._done = self._busy, {}, queue.SimpleQueue()
-        begun = [future for future in busy if not future.cancel()]
-        return ((busy[future], future.result()) for future in begun if future.exception() is None)
+    def rest(self) -> list[Returned]:
+        super().rest()
+        _emptied(self._jobs)
+        loops, self._loops, self._n_busy = [loop for loop in self._loops if not loop.cancel()], [], 0
+        for _ in loops:
+            self._jobs.put(None)
+        wait(loops)
+        return [returned for returned in _emptied(self._done) if not isinstance(returned, BaseException)]
 
 
-def _serve(answerer: Answerer, job: Job, *args: object) -> tuple[object, bytes | None, str]:
+def _emptied(items: "queue.SimpleQueue[Any]") -> list[Any]:
+    taken = []
+    with contextlib.suppress(queue.Empty):
+        while True:
+            taken.append(items.get_nowait())
+    return taken
+
+
+def _writable(parts: tuple[object, ...]) -> tuple[object, ...]:
+    """Arrays may come off the wire read-only."""
+    return tuple(part.copy() if isinstance(part, np.ndarray) else part for part in parts)
+
+
+def _serve(answerer: Answerer, job: Job, *args: object) -> tuple[Returned, bytes | None, str]:
     remark = answerer.first_remark()
     try:
-        return job(answerer, *args), None, remark
+        return job(answerer, *_writable(args)), None, remark
     except Exception as error:
-        return None, pack_error(error), remark
+        return (), pack_error(error), remark
 
 
 def pass_on(remark: str, error: bytes | None) -> None:
@@ -101,18 +145,18 @@ class RemoteServer(Server):
     def __init__(self, answerer: Answerer, workers: Pool) -> None:
         self._calls, self.capacity = TaskQueue(workers, _serve, answerer), capacity(workers)
 
-    def order(self, label: Label, job: Job, *args: object) -> None:
-        self._calls.order(label, job, *args)
+    def order(self, job: Job, *args: object) -> None:
+        self._calls.order(None, job, *args)
 
-    def answers(self, tick: Callable[[], bool]) -> Done:
-        for label, future in self._calls.answers(tick):
+    def answers(self, tick: Callable[[], bool]) -> Iterator[Returned]:
+        for _, future in self._calls.answers(tick):
             returned, error, remark = future.result()
             pass_on(remark, error)
-            yield label, returned
+            yield _writable(returned)
 
-    def cancel(self) -> Done:
+    def rest(self) -> list[Returned]:
         self._calls.cancel()
-        return iter(())
+        return []
 
     def close(self) -> None:
         self._calls.close()

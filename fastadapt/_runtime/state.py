@@ -18,13 +18,14 @@ from .._multistart.frugal.candidates import Candidates
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.merge import merge_candidates
 from .._multistart.frugal.passes import clear_counts
+from .._multistart.frugal.rounds import latest_price, pace_for, round_size
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
 from .._multistart.run import Origin, Outcome, Run
 from .._multistart.schedule import Schedule, end_round, plan_round
 from .._multistart.stopping import RULES
 from .._multistart.stopping.rule import NoRule
-from .._multistart.stopping.unexplored import undiscovered, unexplored
+from .._multistart.stopping.unexplored import audits_ahead, undiscovered, unexplored
 from .._multistart.work import take_from_queue
 from .._objective.evaluator import UNLIMITED, Evaluator
 from .._objective.noise.level import NoiseLaw
@@ -46,6 +47,7 @@ class State:
         self.is_dear = is_dear = not objective.is_compiled and objective.gradient != "ad"
         price = is_dear * (box.dim + 1 if objective.gradient == "fd" else 1)
         self.rule = (RULES[options.stop] if options.stop else NoRule)(price, not self.method.judges_samples)
+        self._pace = pace_for(objective.vectorized is not None, price)
         self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
         self.seed = fresh_seed() if options.rng is None else options.rng
 
@@ -147,31 +149,47 @@ class State:
         run, generation = self.run, self.method.generation_size()
         size, ahead = plan_round(run, self.schedule)
         size = generation if generation and not run.queue.count else size
-        if self.ledger is not None:  # no more samples than the rule asks for
-            is_near_end = ahead > 0 and not (generation or run.queue.count)
-            return max(min(size, math.ceil(ahead)), self.options.min_round) if is_near_end else size
+        if self.ledger is not None:
+            return size if generation and not run.queue.count else self._frugal_round_size(size)
         if self.budget == UNLIMITED:
             return size
         if run.queue.count or generation:  # these tasks need an allowance each
             return min(size, chunk_count(run, self.budget))
         return affordable_size(run, self.budget, size, ahead)
 
-    def _issue_checks(self, most: int) -> bool:
+    def _frugal_round_size(self, least: int) -> int:
+        run, pace, most = self.run, self._pace, self.options.max_unexplored
+        if run.queue.count:
+            return max(least, min(pace.first + int(pace.growth * run.nit), int(pace.searches)))
+        ahead = self.rule.least_samples(run, latest_price(run))
+        if most is not None:
+            ahead = max(ahead if self.options.stop else 0.0, audits_ahead(run, most))
+        size = round_size(run, pace, self.method.outlook(run), least, ahead)
+        return max(size, self.options.min_round)
+
+    def _issue_checks(self, size: int) -> bool:
         """True if nothing but checks can end the run, so that they fill the round."""
         run, candidates, waiting = self.run, self.candidates, self.n_waiting
         if candidates is None or not waiting:
             return False
-        is_forced = run.archive.n_wanted + waiting >= run.max_minima or self._has_searched_enough()
-        issue_checks(run, due_checks(run, candidates, self._has_differences, most, is_forced))
+        has_enough = run.archive.n_wanted + waiting >= run.max_minima
+        is_forced = has_enough or self._has_searched_enough()
+        calls = size * run.spent / max(int(run.tickets.sum()), 1)
+        due = due_checks(run, candidates, self._has_differences, calls, is_forced)[
+            : size if has_enough else None
+        ]
+        run.batch.reserve(len(due) + size)
+        issue_checks(run, due)
         return is_forced
 
     @property
     def _has_differences(self) -> bool:
         return self.model.objective.gradient == "fd"
 
-    def open_round(self) -> None:
+    def open_round(self, searcher: Searcher) -> None:
+        """`searcher` is one that draws starts."""
         run, size = self.run, self._round_size()
-        run.batch.reserve(2 * size if self.candidates else size)
+        run.batch.reserve(size)
         run.batch.count = 0
         is_for_checks = self._issue_checks(size)
         if run.queue.count:
@@ -180,6 +198,7 @@ class State:
             self.schedule.propose(run, size)
         if self.ledger is not None:
             clear_counts(run.batch)
+            self.method.thin_out(run, searcher)
         has_chunks = self.budget < UNLIMITED and self.ledger is None
         run.chunk = math.ceil(run.batch.count / chunk_count(run, self.budget)) if has_chunks else 1
         run.allowance = (self.budget - run.spent) // run.n_chunks
@@ -188,11 +207,13 @@ class State:
 
     def make_room(self) -> None:
         """For all that the round in hand may add. Threads share these arrays, so it precedes their work."""
-        run = self.run
-        run.archive.reserve(len(run.archive) + run.batch.count)
-        run.queue.reserve(run.queue.count + run.batch.count)
+        run, count = self.run, self.run.batch.count
+        if self.ledger is not None:
+            count = int(np.count_nonzero(run.batch.tasks["outcome"][:count] != Outcome.VOID))
+        run.archive.reserve(len(run.archive) + count)
+        run.queue.reserve(run.queue.count + count)
         if self.candidates is not None:
-            self.candidates.reserve(run.batch.count, len(run.archive.rows))
+            self.candidates.reserve(count, len(run.archive.rows))
         self.method.reserve(len(run.guide.rows))
         self.rule.reserve(len(run.archive.rows))
 

@@ -6,7 +6,7 @@ from ..._archive.selection import Key
 from ..._arrays import Array, Indices, Mask
 from ..run import Origin, Outcome, Run
 from .candidates import QUICK, THOROUGH, Candidates, Fate
-from .merge import settle
+from .merge import LEAST_SHARE, settle
 
 _TRIFLE = 300  # a check that costs less than one part in this many of the run so far is made at once
 _LEVERAGE = 1.5  # the best point of all may have its check when the credit covers one part in this many
@@ -51,21 +51,22 @@ def take_stock(run: Run, candidates: Candidates, has_differences: bool) -> None:
 
 
 def due_checks(
-    run: Run, candidates: Candidates, has_differences: bool, most: int, is_forced: bool
+    run: Run, candidates: Candidates, has_differences: bool, calls_ahead: float, is_forced: bool
 ) -> Indices:
+    """The best point of all does not wait for the round, but draws on what its calls will earn."""
     waiting = lowest_first(candidates)
     is_twin = twins(run, candidates, waiting)
     if is_forced or not len(waiting):
-        return (waiting if is_twin.all() else waiting[~is_twin])[:most]
+        return waiting if is_twin.all() else waiting[~is_twin]
     prices = _prices(run, candidates, has_differences, waiting)
     is_due, credit = _TRIFLE * prices <= run.spent, candidates.credit
     lowest_row = run.archive.rows["shown_value"][: len(run.archive)].min(initial=np.inf)
     is_best = candidates.archive.rows["shown_value"][waiting[0]] < lowest_row and not is_twin[0]
-    if is_best and prices[0] <= _LEVERAGE * credit:
+    if is_best and prices[0] <= _LEVERAGE * (credit + LEAST_SHARE * calls_ahead):
         is_due[0], credit = True, credit - prices[0]
     open_to_credit = np.flatnonzero(~is_due & ~is_twin & (prices <= credit))
     is_due[open_to_credit[np.cumsum(prices[open_to_credit]) <= credit]] = True
-    return waiting[is_due][:most]
+    return waiting[is_due]
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

@@ -149,7 +149,7 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     if not suit_noise(context, math.inf):
         use_differences(evaluator, False, FORWARD_STEP)
     outcome = draw_start(run, searcher, briefing.screen, place)
-    if briefing.has_candidates and outcome == Outcome.PENDING:
+    if briefing.has_candidates and outcome == Outcome.PENDING and not evaluator.stopped:
         _start_from_neighbours(briefing)
     return outcome
 

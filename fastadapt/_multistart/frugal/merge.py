@@ -13,7 +13,7 @@ from .candidates import QUICK, THOROUGH, Candidates, Fate, is_waiting
 
 # A sample earns this share of its calls for checks, and as much again for each descent in a row that has
 # found no new bowl. While they do find some, more descents are worth more than checks.
-_LEAST_SHARE = 0.08
+LEAST_SHARE = 0.08
 _VAGUE, _SLIGHT = 0.04, 0.03  # of the box, beyond any profile of a kink; and of the error of a value
 _ERRORS, _NEAR = 10, 0.01  # a candidate may be so many of its errors from its minimum, up to this far
 
@@ -94,7 +94,7 @@ def _merge_descent(run: Run, place: int, is_whole: bool, query: Query, candidate
     task["is_new"] = task["is_new"] and task["has_bowl"]  # the method is not to seek out places to stall
     if task["outcome"] >= Outcome.KNOWN:
         candidates.drought = 0 if task["is_new"] else candidates.drought + 1
-    share = min(_LEAST_SHARE * (1 + candidates.drought), 1.0)
+    share = min(LEAST_SHARE * (1 + candidates.drought), 1.0)
     candidates.credit += share * max(task["nfev"], task["ncev"])
 
 

@@ -2,6 +2,8 @@
 
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
+from ..._local.searcher import Searcher
+from ..frugal.rounds import Outlook
 from ..run import Origin, Run, issue
 from ..schedule import Schedule
 from ..work import Screen
@@ -58,6 +60,13 @@ class Method:
     def generation_size(self) -> int:
         """How many samples to draw, for a method that judges them together; else 0."""
         return 0
+
+    def outlook(self, run: Run) -> Outlook | None:
+        """In a frugal run, if its rounds may grow beyond `round_size`."""
+        return None
+
+    def thin_out(self, run: Run, searcher: Searcher) -> None:
+        """In a frugal run: make void those proposed tasks that would repeat others. It calls nothing."""
 
     def reserve(self, capacity: int) -> None:
         """Make room in the memory for this many rows."""

@@ -22,23 +22,28 @@ _DOUBT_EVALUATIONS = 100_000
 _DEAR_EVALUATIONS, _DEAR_SAMPLES, _MOST_FOR_SAMPLES = 3000, 50, 2
 _PATIENT_EVALUATIONS, _PATIENT_SAMPLES = 100, 2
 _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
+_FORESIGHT = 6  # steps of a fixed-point iteration, as the samples ahead change the mean price
+_SLACK = 0.15  # of such a wait. Prices drift, and a last round for a few samples would leave workers idle
 
 
 class _Caps(Struct):
     scale: float  # 0 where there are none
+    more_samples: float  # these two are supposed to have been taken, while `least_samples` looks ahead
+    more_calls: float
 
 
 @kernel
 def _samples_ahead(run: Run, caps: _Caps) -> float:
     archive, found = run.archive, n_wanted(run.archive)
-    doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * run.nit / max(run.nfev, 1))
+    nit = run.nit + caps.more_samples
+    doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * nit / max(run.nfev + caps.more_calls, 1))
     hops = max(archive.tree.dim, 1) if has_ceiling(archive) else 1  # one for each variable
     wait = _LEAST_WAIT * hops + doubt
     patience: float = (
         _PATIENCE * (_CLASSES if has_classes(archive) else 1) * max(run.last_discovery - found, 0)
     )
     if caps.scale:
-        samples_a_call = caps.scale * run.nit / max(max(run.nfev, run.ncev) + run.backlog, 1)
+        samples_a_call = caps.scale * nit / max(max(run.nfev, run.ncev) + caps.more_calls + run.backlog, 1)
         bought = _DEAR_EVALUATIONS * samples_a_call
         wait = min(wait, hops * min(max(bought, _DEAR_SAMPLES), _MOST_FOR_SAMPLES * bought))
         patience = min(patience, found * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES))
@@ -54,4 +59,14 @@ class Patience(Rule):
         schedule.samples_ahead = bound(_samples_ahead, self._caps)
 
     def is_met(self, run: Run) -> bool:
-        return _samples_ahead(run, self._caps) <= 0
+        slack = _SLACK * (run.nit - run.last_discovery) if self._caps.scale else 0.0
+        return _samples_ahead(run, self._caps) <= slack
+
+    def least_samples(self, run: Run, price: float) -> float:
+        caps = self._caps
+        ahead = _samples_ahead(run, caps)
+        for _ in range(_FORESIGHT if ahead > 0 else 0):
+            caps.more_samples, caps.more_calls = ahead, ahead * price
+            ahead = max(_samples_ahead(run, caps), 1.0)
+        caps.more_samples = caps.more_calls = 0.0
+        return ahead

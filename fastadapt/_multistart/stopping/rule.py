@@ -35,6 +35,10 @@ class Rule:
     def is_met(self, run: Run) -> bool:
         return True
 
+    def least_samples(self, run: Run, price: float) -> float:
+        """As `samples_ahead`, if each of them takes this many calls."""
+        return 0.0
+
     def reserve(self, capacity: int) -> None:
         """Make room in its records for this many rows."""
 
@@ -53,6 +57,9 @@ class NoRule(Rule):
 
     def take_part(self, schedule: Schedule) -> None:
         schedule.samples_ahead = _endless
+
+    def least_samples(self, run: Run, price: float) -> float:
+        return math.inf
 
 
 class VarianceTest(Struct):

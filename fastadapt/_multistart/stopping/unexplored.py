@@ -34,6 +34,11 @@ def undiscovered(run: Run) -> float:
     return bound
 
 
+def audits_ahead(run: Run, share: float) -> float:
+    """It takes at least so many more to bring `undiscovered` down to this."""
+    return _poisson_limit(0) / _LAST_PARTS[0] / share - run.n_audits
+
+
 def _share(run: Run, audits: int) -> float:
     """A bound on the share of the box that so many audits stand for."""
     return _poisson_limit(audits) / run.n_audits if audits else 0.0

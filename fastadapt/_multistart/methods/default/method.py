@@ -1,6 +1,10 @@
 """The default method's steps, put together."""
 
+import functools
+
 from ...._compile.callbacks import bound
+from ...._local.searcher import Searcher
+from ...frugal.rounds import Outlook
 from ...run import Run
 from ...schedule import Schedule
 from ...work import Screen
@@ -8,7 +12,8 @@ from ..method import Method
 from .guesses import Guesser
 from .hops import hop
 from .memory import N_ORIGINS, Memory, Source
-from .shares import lull_size, propose, review, round_size
+from .repeats import drop_repeats
+from .shares import lull_size, outlook, propose, review, round_size
 from .starts import screen
 
 
@@ -31,6 +36,17 @@ class Default(Method):
     def take_part(self, schedule: Schedule) -> None:
         schedule.round_size, schedule.lull_size = round_size, lull_size
         schedule.propose, schedule.review = bound(propose, self.memory), bound(review, self.memory)
+
+    def outlook(self, run: Run) -> Outlook:
+        return outlook(run, self.memory)
+
+    @functools.cached_property
+    def _guesser(self) -> Guesser:
+        return Guesser(self.dim, self.memory)
+
+    def thin_out(self, run: Run, searcher: Searcher) -> None:
+        if not run.archive.is_selective:  # else hops take the place of patterns
+            drop_repeats(run, searcher, self._guesser)
 
     def reserve(self, capacity: int) -> None:
         self.memory.grow(capacity, "tried")

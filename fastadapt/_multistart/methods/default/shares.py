@@ -4,6 +4,7 @@ import math
 
 from ...._compile.jit import inlined, kernel
 from ...._numerics.sampling import GOLDEN
+from ...frugal.rounds import Outlook
 from ...run import Outcome, Run, issue
 from .memory import (
     BESIDE,
@@ -26,7 +27,7 @@ _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since ev
 _VOIDS_A_MINIMUM, _FEW_VOIDS, _MANY_VOIDS = 10, 100, 5000
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
 # A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and
-# spare evaluations. A dear function is what people spread over many workers, so its rounds grow faster.
+# spare evaluations. For a frugal run this is only the floor: see `frugal.rounds`.
 _USUAL_ROUND, _ROUND_SHARE, _FRUGAL_SHARE = 8, 48, 4
 # Factors on the merit in a frugal run, which is short. It needs more audits to bound anything, and takes up
 # guesses only over so many searches, as a few minima suggest little.
@@ -62,6 +63,19 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
     if run.is_frugal and origin != Source.SCOUT:
         merit *= _FRUGAL_AUDITS if origin == Source.AUDIT else min(run.nlocal / _GUESSES_AFTER, 1.0)
     return _SHARES[origin - _FIRST] * merit**2 * (tally[origin, TASKS] + 1) / cost
+
+
+def outlook(run: Run, memory: Memory) -> Outlook:
+    """From the tally. A source without a task so far is taken to cost as an audit, and to find little."""
+    rates = [_rate(run, memory, source.value) for source in Source]
+    rates[0] = max(rates[0], _LEAST_AUDITS * rates[1])
+    tally, samples = memory.tally[_FIRST:].tolist(), sum(rates[:-1])
+    audit_cost = (tally[0][EVALUATIONS] + 1) / (tally[0][TASKS] + 1)
+    calls, discoveries = (
+        sum(rate * (row[column] + guess) / (row[TASKS] + 1) for rate, row in zip(rates, tally, strict=True))
+        for column, guess in ((EVALUATIONS, audit_cost), (DISCOVERIES, 0.1))
+    )
+    return Outlook(sum(rates) / samples, calls / samples, discoveries / samples)
 
 
 @kernel

@@ -70,6 +70,8 @@ def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcom
         return Outcome.VOID
     _lift_off_faces(searcher)
     outcome = evaluate_start(searcher)
+    if searcher.evaluator.stopped:
+        return outcome
     apart = locate_start(searcher, NEAR_LEAVES)
     if uses(guesser.memory, Part.CAPTURE.value):
         searcher.capture_reach = _CAPTURE_REACH
