@@ -1,6 +1,7 @@
 """The examples, with their answers, and the code and links of the manual."""
 
 import inspect
+import json
 import math
 import re
 import runpy
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 from common import ROOT, assert_rows, run_python
 from scipy.optimize import brentq
+from scipy.special import softmax
 
 import fastadapt
 from fastadapt._cli.parser import parse
@@ -52,6 +54,25 @@ def test_the_arm_has_the_four_poses_of_the_cosine_rule():
 def test_the_mixture_has_a_phase_rich_in_each_liquid():
     poor = brentq(lambda t: math.log(t / (1 - 2 * t)) + 3 * (1 - 3 * t), 0.01, 0.2)
     assert_rows(example("mixture_phases")["phases"]().xl, poor + np.eye(3) * (1 - 3 * poor), 1e-8)
+
+
+def test_the_surface_in_jax_has_its_three_published_states():
+    pytest.importorskip("jax")
+    # In a process of its own, as JAX starts threads that a later fork would not survive.
+    script = "import runpy, sys; print(runpy.run_path(sys.argv[1])['states']().xl.tolist())"
+    rows = np.array(json.loads(run_python("-c", script, ROOT / "examples" / "jax_surface.py")))
+    assert_rows(rows, [(-0.558, 1.442), (0.623, 0.028), (-0.050, 0.467)], 1e-3)
+
+
+def test_the_network_in_pytorch_recalls_the_fixed_points_of_its_update():
+    pytest.importorskip("torch")
+    script = "import runpy, sys; e = runpy.run_path(sys.argv[1]); "
+    script += "print([e['PATTERNS'].tolist(), e['SHARPNESS'], e['memories']().xl.tolist()])"
+    patterns, sharpness, rows = json.loads(run_python("-c", script, ROOT / "examples" / "torch_memories.py"))
+    states = np.random.default_rng(0).uniform(-1.5, 1.5, (3000, 6))
+    for _ in range(300):
+        states = softmax(sharpness * states @ np.transpose(patterns), axis=1) @ patterns
+    assert_rows(np.array(rows), np.unique(states.round(4) + 0.0, axis=0), 2e-3)
 
 
 def blocks(page, language):

@@ -24,7 +24,7 @@ from .._objective.evaluator import (
     call_through_journal,
     journal_key,
 )
-from .._objective.journal import ENTRY, OFFSET, SLOT, Journal, is_next, replays
+from .._objective.journal import ENTRY, OFFSET, SLOT, open_entry, replays
 from .run import Outcome, Run
 from .work import NO_TASK, Worker, take_turn
 
@@ -69,25 +69,16 @@ class _Asker(Struct):
 
 
 @inlined
-def _open_gap(journal: Journal, words: int) -> None:
-    for at in range(journal.length - 1, journal.cursor - 1, -1):
-        journal.words[at + words] = journal.words[at]
-    journal.length += words
-
-
-@inlined
 def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
-    """A blank entry bears the complement of its key. False if the queue is full."""
+    """False if the queue is full."""
     queue, journal, x = slots.queues[key], evaluator.journal, evaluator.user_x
-    if queue.count == len(queue.calls):
+    if queue.count == len(queue.calls) or not open_entry(journal, key, x, evaluator.outputs):
         return False
     call = queue.calls[queue.count]
     entry = call[ENTRY:]
-    if not is_next(journal, ~key, x, evaluator.outputs):  # as a checkpoint may have left it
-        _open_gap(journal, len(entry))
-    entry[0], journal.words[journal.cursor] = key, ~key
+    entry[0] = key
     for i in range(len(x)):
-        entry[1 + i] = journal.words[journal.cursor + 1 + i] = float_bits(x[i])
+        entry[1 + i] = float_bits(x[i])
     pack(evaluator.outputs, entry, 1 + len(x))  # a call may read what the last has left
     call[SLOT], call[OFFSET] = slots.in_hand, journal.cursor
     queue.count, journal.cursor = queue.count + 1, journal.cursor + len(entry)

@@ -195,12 +195,12 @@ def journal_key(evaluator: Evaluator, request: Request) -> int:
 @kernel
 def call_through_journal(request: Request, evaluator: Evaluator) -> float:
     journal, x, outputs = evaluator.journal, evaluator.user_x, evaluator.outputs
-    if not replays(journal, journal_key(evaluator, request), x, outputs):
-        journal.length = journal.cursor  # the search has taken another way, so the rest goes
-        has_room = open_entry(journal, journal_key(evaluator, request), x, outputs)
+    key = journal_key(evaluator, request)
+    if not replays(journal, key, x, outputs):
+        has_room = open_entry(journal, key, x, outputs)
         evaluator.returned = call_function(evaluator, request)
         if has_room:
-            close_entry(journal, x, outputs)
+            close_entry(journal, key, x, outputs)
     return evaluator.returned
 
 

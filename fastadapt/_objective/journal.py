@@ -17,7 +17,10 @@ SLOT, OFFSET, ENTRY = range(3)
 
 
 class Journal(Struct):
-    """An entry is a key for what was asked, the user's x, and then all that the call wrote."""
+    """An entry is a key for what was asked, the user's x, and then all that the call wrote.
+
+    A blank, for a call that has no answer yet, bears the complement of its key.
+    """
 
     STATE = ()
 
@@ -58,17 +61,23 @@ def replays(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> bo
 
 @inlined
 def open_entry(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> bool:
-    """Before the call, which may change x. False if there is no room."""
-    if journal.length + entry_words(x, outputs) > len(journal.words):
+    """Put a blank next, unless it is there. It comes before the call, which may change x. False if full."""
+    if is_next(journal, ~key, x, outputs):
+        return True
+    words, size = journal.words, entry_words(x, outputs)
+    if journal.length + size > len(words):
         return False
-    journal.words[journal.length] = key
+    for at in range(journal.length - 1, journal.cursor - 1, -1):  # calls that were asked for ahead
+        words[at + size] = words[at]
+    words[journal.cursor], journal.length = ~key, journal.length + size
     for i in range(len(x)):
-        journal.words[journal.length + 1 + i] = float_bits(x[i])
+        words[journal.cursor + 1 + i] = float_bits(x[i])
     return True
 
 
 @inlined
-def close_entry(journal: Journal, x: Vector, outputs: IntegerMatrix) -> None:
-    """After the call, so that one which raises leaves no entry."""
-    pack(outputs, journal.words, journal.length + 1 + len(x))
-    journal.cursor = journal.length = journal.length + entry_words(x, outputs)
+def close_entry(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> None:
+    """After the call, so that one which raises leaves a blank."""
+    pack(outputs, journal.words, journal.cursor + 1 + len(x))
+    journal.words[journal.cursor] = key
+    journal.cursor += entry_words(x, outputs)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from .._compile.jit import kernel_address
-from .._multistart.frugal.passes import allot, unfinished
+from .._multistart.frugal.passes import unfinished
 from .._multistart.schedule import end_round, plan_round, run_rounds
 from .._multistart.work import set_aside, take_turn, work
 from .._objective.evaluator import Source
@@ -106,7 +106,7 @@ class Engine:
     def _work(self) -> bool:
         state, backend = self.state, self.backend
         if state.ledger is not None:
-            while len(places := allot(state.run, state.budget)):
+            while len(places := state.next_pass()):
                 if not backend.work(places):
                     return False
             self.is_spent = len(unfinished(state.run)) > 0

@@ -7,18 +7,18 @@ import numpy as np
 
 from .._archive.archive import Archive, Settings
 from .._archive.keys import Keys
-from .._arrays import Array
+from .._arrays import Array, Indices
 from .._compile.callbacks import bound
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.searcher import Searcher
 from .._multistart.budget import affordable_size, chunk_count
-from .._multistart.frugal.agenda import due_checks, issue_checks, take_stock
+from .._multistart.frugal.agenda import are_independent, due_checks, issue_checks, take_stock
 from .._multistart.frugal.candidates import Candidates
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.merge import merge_candidates
-from .._multistart.frugal.passes import clear_counts
-from .._multistart.frugal.rounds import latest_price, pace_for, round_size
+from .._multistart.frugal.passes import allot, clear_counts
+from .._multistart.frugal.rounds import Pace, brisk_size, is_plain_sailing, latest_price, pace_for
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
 from .._multistart.run import Origin, Outcome, Run
@@ -47,7 +47,7 @@ class State:
         self.is_dear = is_dear = not objective.is_compiled and objective.gradient != "ad"
         price = is_dear * (box.dim + 1 if objective.gradient == "fd" else 1)
         self.rule = (RULES[options.stop] if options.stop else NoRule)(price, not self.method.judges_samples)
-        self._pace = pace_for(objective.vectorized is not None, price)
+        self._pace = pace_for(objective.vectorized is not None, options.max_evals)
         self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
         self.seed = fresh_seed() if options.rng is None else options.rng
 
@@ -150,35 +150,46 @@ class State:
         size, ahead = plan_round(run, self.schedule)
         size = generation if generation and not run.queue.count else size
         if self.ledger is not None:
-            return size if generation and not run.queue.count else self._frugal_round_size(size)
+            return size if generation and not run.queue.count else self._frugal_size(size, ahead)
         if self.budget == UNLIMITED:
             return size
         if run.queue.count or generation:  # these tasks need an allowance each
             return min(size, chunk_count(run, self.budget))
         return affordable_size(run, self.budget, size, ahead)
 
-    def _frugal_round_size(self, least: int) -> int:
-        run, pace, most = self.run, self._pace, self.options.max_unexplored
+    def _frugal_size(self, size: int, ahead: float) -> int:
+        """No more samples than the rule asks for."""
+        run, pace = self.run, self._pace
+        size = size if pace is None else max(size, min(pace.first + run.nit, pace.floor))
+        is_near_end = ahead > 0 and not run.queue.count
+        return max(min(size, math.ceil(ahead)), self.options.min_round) if is_near_end else size
+
+    def _brisk_size(self, pace: Pace, least: int) -> int:
+        run, most = self.run, self.options.max_unexplored
         if run.queue.count:
-            return max(least, min(pace.first + int(pace.growth * run.nit), int(pace.searches)))
-        ahead = self.rule.least_samples(run, latest_price(run))
+            return max(least, min(pace.first + int(pace.growth * run.nit), pace.searches))
+        outlook, ahead = self.method.outlook(run), self.rule.least_samples(run, latest_price(run))
         if most is not None:
             ahead = max(ahead if self.options.stop else 0.0, audits_ahead(run, most))
-        size = round_size(run, pace, self.method.outlook(run), least, ahead)
-        return max(size, self.options.min_round)
+        return least if outlook is None else max(least, brisk_size(run, pace, outlook, least, ahead))
 
-    def _issue_checks(self, size: int) -> bool:
-        """True if nothing but checks can end the run, so that they fill the round."""
+    def next_pass(self) -> Indices:
+        """Of a frugal round: the tasks that go on now, with their allowances set."""
+        return allot(self.run, self.budget, self.options.min_round, self._pace.width if self._pace else 0)
+
+    def _issue_checks(self, most: int, tasks_ahead: int) -> bool:
+        """True if nothing but checks can end the run, so that they fill the round.
+
+        In a brisk round, of so many tasks, there may be more plain ones than `most`.
+        """
         run, candidates, waiting = self.run, self.candidates, self.n_waiting
         if candidates is None or not waiting:
             return False
-        has_enough = run.archive.n_wanted + waiting >= run.max_minima
-        is_forced = has_enough or self._has_searched_enough()
-        calls = size * run.spent / max(int(run.tickets.sum()), 1)
-        due = due_checks(run, candidates, self._has_differences, calls, is_forced)[
-            : size if has_enough else None
-        ]
-        run.batch.reserve(len(due) + size)
+        is_forced = run.archive.n_wanted + waiting >= run.max_minima or self._has_searched_enough()
+        calls_ahead = tasks_ahead * run.spent / max(int(run.tickets.sum()), 1)
+        due = due_checks(run, candidates, self._has_differences, calls_ahead, is_forced)
+        due = due if tasks_ahead and are_independent(run, candidates, due) else due[:most]
+        run.batch.reserve(len(due) + max(most, tasks_ahead))
         issue_checks(run, due)
         return is_forced
 
@@ -188,10 +199,14 @@ class State:
 
     def open_round(self, searcher: Searcher) -> None:
         """`searcher` is one that draws starts."""
-        run, size = self.run, self._round_size()
+        run, least, pace = self.run, self._round_size(), self._pace
+        is_brisk = (
+            self.ledger is not None and pace is not None and is_plain_sailing(run, pace, self.n_waiting)
+        )
+        size = self._brisk_size(pace, least) if pace is not None and is_brisk else least
         run.batch.reserve(size)
         run.batch.count = 0
-        is_for_checks = self._issue_checks(size)
+        is_for_checks = self._issue_checks(least, size * is_brisk)
         if run.queue.count:
             take_from_queue(run, run.batch.count + size)
         elif not is_for_checks:

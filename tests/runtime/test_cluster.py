@@ -16,6 +16,7 @@ from common import HIMMELBLAU_BOX, assert_identical, run_python
 import fastadapt
 from fastadapt import Problem, Status, problems, solve, sweep
 from fastadapt._runtime import payloads as payloads
+from fastadapt._runtime.remote import Remote
 from testbed import constrained, systems
 
 
@@ -43,6 +44,25 @@ def test_results_equal_the_one_thread_run(workers, method):
     assert_identical(
         solve(problems.get("m0"), workers=workers, **options), solve(problems.get("m0"), **options)
     )
+
+
+def test_batches_go_to_the_workers(workers):
+    caller = os.getpid()
+
+    def ripples(x, at_home):
+        assert at_home == (os.getpid() == caller)
+        return np.sum(x * x - 10 * np.cos(2 * np.pi * x), axis=0)
+
+    call = {"func": ripples, "bounds": [(-1.4, 1.4)] * 3, "vectorized": True, "rng": 0}
+    assert_identical(solve(args=(False,), workers=workers, **call), solve(args=(True,), **call))
+    with pytest.raises(ValueError, match="must have shape"):
+        solve(lambda x: x, HIMMELBLAU_BOX, vectorized=True, workers=workers)
+
+
+def test_slow_calls_go_to_the_workers_one_by_one(workers, monkeypatch):
+    monkeypatch.setattr(Remote, "_deals_out_calls", lambda _: True)
+    call = {"func": lambda x: np.sum(np.cos(3 * x)), "bounds": HIMMELBLAU_BOX, "max_evals": 200, "rng": 0}
+    assert_identical(solve(workers=workers, **call), solve(**call))
 
 
 def test_a_tape_and_its_args_travel(workers):

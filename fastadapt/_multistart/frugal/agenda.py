@@ -53,20 +53,26 @@ def take_stock(run: Run, candidates: Candidates, has_differences: bool) -> None:
 def due_checks(
     run: Run, candidates: Candidates, has_differences: bool, calls_ahead: float, is_forced: bool
 ) -> Indices:
-    """The best point of all does not wait for the round, but draws on what its calls will earn."""
+    """They come first in their round, and draw on what so many of its calls are sure to earn."""
     waiting = lowest_first(candidates)
     is_twin = twins(run, candidates, waiting)
     if is_forced or not len(waiting):
         return waiting if is_twin.all() else waiting[~is_twin]
     prices = _prices(run, candidates, has_differences, waiting)
-    is_due, credit = _TRIFLE * prices <= run.spent, candidates.credit
+    is_due, credit = _TRIFLE * prices <= run.spent, candidates.credit + LEAST_SHARE * calls_ahead
     lowest_row = run.archive.rows["shown_value"][: len(run.archive)].min(initial=np.inf)
     is_best = candidates.archive.rows["shown_value"][waiting[0]] < lowest_row and not is_twin[0]
-    if is_best and prices[0] <= _LEVERAGE * (credit + LEAST_SHARE * calls_ahead):
+    if is_best and prices[0] <= _LEVERAGE * credit:
         is_due[0], credit = True, credit - prices[0]
     open_to_credit = np.flatnonzero(~is_due & ~is_twin & (prices <= credit))
     is_due[open_to_credit[np.cumsum(prices[open_to_credit]) <= credit]] = True
     return waiting[is_due]
+
+
+def are_independent(run: Run, candidates: Candidates, ends: Indices) -> bool:
+    """Members of a class or of a flat set are not: the row that one check gives makes the others cheap."""
+    is_hard = candidates.ends["fate"][ends] == Fate.HARD
+    return run.archive.key == Key.NONE and int(is_hard.sum()) <= 1
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

@@ -1,7 +1,7 @@
 """How a frugal round keeps to `max_evals` and loses nothing, whatever the workers.
 
 It goes in passes. In each, the first unfinished tasks share what is left, and one that uses up its share
-pauses until the next. So the budget decides where a run stops, and nothing else about it.
+pauses until the next. So passes decide where a run stops, and nothing else about it.
 """
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..._objective.evaluator import UNLIMITED
 from ..run import Batch, Outcome, Run
 
 _SEARCHES_A_SHARE = 4  # so that the tasks of a pass seldom pause, and the last calls all go to one
+_SEARCHES_A_WIDE_SHARE = 1.5  # so that passes are few
+_MOST_UNFINISHED = 0.2  # of the budget: what the searches that it cuts short would have taken in all
 _FIRST_GUESS = 10  # prices a search, in gradients, until one has been made
 
 
@@ -29,8 +31,11 @@ def unfinished(run: Run) -> Indices:
     return np.flatnonzero((outcomes == Outcome.PENDING) | (outcomes == Outcome.CUT_SHORT))
 
 
-def allot(run: Run, budget: int) -> Indices:
-    """Set the allowances of the next pass, and return its tasks; none if all are done or nothing is left."""
+def allot(run: Run, budget: int, fewest: int, width: int) -> Indices:
+    """Set the allowances of the next pass, and return its tasks; none if all are done or nothing is left.
+
+    With a `width`, passes stay wide to the end of the budget, which may cut so many searches short.
+    """
     tasks, places = _tasks(run), unfinished(run)
     if budget == UNLIMITED:
         tasks["allowance"][places] = UNLIMITED
@@ -41,6 +46,8 @@ def allot(run: Run, budget: int) -> Indices:
     if left <= 0:
         return places[:0]
     price = run.spent / run.nlocal if run.nlocal else _FIRST_GUESS * (run.archive.tree.dim + 1)
-    places = places[: max(int(left / max(_SEARCHES_A_SHARE * price, 1)), 1)]
+    count = left / max((_SEARCHES_A_WIDE_SHARE if width else _SEARCHES_A_SHARE) * price, 1)
+    count = max(count, min(width, _MOST_UNFINISHED * budget / max(price, 1)))
+    places = places[: min(max(int(count), fewest), left)]
     tasks["allowance"][places] = so_far[: len(places)] + left // max(len(places), 1)
     return places

@@ -1,7 +1,7 @@
 """How large a frugal round is. Small ones learn sooner; large ones fill batches and keep a pool busy.
 
-A run must not depend on its workers or its budget, so every run strikes the same balance. It starts small,
-and grows fast through the samples that its rule is sure to ask for, unless discoveries are many.
+A run must not depend on its workers, so one thread strikes the same balance as a pool. A run starts small,
+and grows fast through the samples that it is sure to need, unless discoveries are many or searches are hard.
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays import Table
 from ..run import Outcome, Run
 
 
@@ -23,26 +24,32 @@ class Outlook(NamedTuple):
 class Pace(NamedTuple):
     first: int  # samples
     growth: float  # a round may have this many times the searches so far,
-    searches: float  # up to this many,
-    discoveries: float  # and should make no more than this many, or this share of those so far
-    share: float
-    floor: int  # rounds soon have so many samples, with any method and rule
+    price: float  # or less in proportion, where each takes more calls than this;
+    searches: int  # and this many at most, until that is a small share
+    discoveries: float  # it should make no more than this many,
+    share: float  # or this share of those so far
+    floor: int  # rounds soon have so many tasks, with any method and rule
+    width: int  # so many searches may be under way when a budget ends
 
 
-POINTWISE, IN_BATCHES = Pace(2, 10, 256, 14, 0.4, 1), Pace(8, 8, 512, 24, 0.6, 32)
-_USUAL_GRADIENT = 3  # calls. With more, a stencil occupies several workers, and fewer searches will do
+_POINTWISE = Pace(first=3, growth=9, price=30, searches=256, discoveries=14, share=0.4, floor=1, width=32)
+_IN_BATCHES = Pace(
+    first=8, growth=8, price=math.inf, searches=512, discoveries=24, share=0.6, floor=64, width=64
+)
+_TIGHT_BUDGET = 3000  # calls: about what the default rule waits for
 _LEAST_SHARE = 0.25  # of the searches so far
-_SKIPPED = 1.5  # samples for each search, at most, while it is too early to tell
-_FEW_SEARCHES = 20
+_MOST_STALLS = 0.25  # of those too
+_ENDS_A_ROW = 2  # with more, end points often repeat a row, as in a valley or a class
+_FEW_SEARCHES, _SKIPPED = 20, 1.5  # until there have been so many, at most so many samples go to a search
 _MARGIN, _STRETCH = 1.05, 1.5  # on what the rule asks for; and on a round, if that makes it the last
 _LARGEST = 4096  # tasks
 
 
-def pace_for(is_vectorized: bool, gradient_price: int) -> Pace:
+def pace_for(is_vectorized: bool, max_evals: int | None) -> Pace | None:
+    """None keeps to the method's own sizes, as a tight budget is best spent one search after another."""
     if is_vectorized:
-        return IN_BATCHES
-    share = _USUAL_GRADIENT / max(gradient_price, _USUAL_GRADIENT)
-    return POINTWISE._replace(growth=POINTWISE.growth * math.sqrt(share))
+        return _IN_BATCHES
+    return None if max_evals is not None and max_evals <= _TIGHT_BUDGET else _POINTWISE
 
 
 def latest_price(run: Run) -> float:
@@ -53,28 +60,39 @@ def latest_price(run: Run) -> float:
     return float(calls.mean()) if len(calls) else run.spent / max(run.nit, 1)
 
 
+def _ends(run: Run) -> Table:
+    return run.guide.rows[: len(run.guide)]
+
+
+def is_plain_sailing(run: Run, pace: Pace, n_waiting: int) -> bool:
+    """Whether descents end in bowls, of which checks make rows; and the next discovery cannot end the run."""
+    ends = _ends(run)
+    stalls = ends["hits"][ends["has_bowl"] == 0].sum() if run.guide is not run.archive else 0
+    return bool(
+        (len(run.archive) or run.nlocal <= pace.first)
+        and len(ends) - n_waiting <= _ENDS_A_ROW * (len(run.archive) + 1)
+        and stalls + run.n_unconverged <= _MOST_STALLS * run.nlocal
+        and run.max_minima - len(ends) > pace.discoveries
+    )
+
+
 def _samples(run: Run, pace: Pace, outlook: Outlook) -> float:
     if not run.nlocal:
         return pace.first
-    searches = max(_LEAST_SHARE * run.nlocal, min(pace.growth * run.nlocal, pace.searches))
-    samples = searches * run.spent / run.nlocal / outlook.calls
+    price = max(run.spent / run.nlocal, 1)
+    growth = pace.growth * min(pace.price / price, 1.0)
+    samples = max(_LEAST_SHARE * run.nlocal, min(growth * run.nlocal, pace.searches)) * price / outlook.calls
     if run.nlocal < _FEW_SEARCHES:
-        samples = min(samples, _SKIPPED * pace.growth * run.nit)
+        samples = min(samples, _SKIPPED * growth * run.nit)
     if run.nlocal <= pace.first:
         return samples
     # Discoveries go on at their past rate only as far as minima have been met just once (after Good, 1953).
-    met_once = np.count_nonzero(run.guide.rows["hits"][: len(run.guide)] <= 1)
+    met_once = np.count_nonzero(_ends(run)["hits"] <= 1)
     discoveries = outlook.discoveries * (met_once + 0.5) / (len(run.guide) + 0.5)
     return min(samples, max(pace.discoveries, pace.share * len(run.guide)) / discoveries)
 
 
-def round_size(run: Run, pace: Pace, outlook: Outlook | None, least: int, ahead: float) -> int:
-    """In tasks. `least` is the method's own size, and the rule is sure to ask for `ahead` more samples."""
-    least = max(least, min(pace.first + run.nit, pace.floor))
-    if ahead <= 0 and run.nit:
-        return least
-    is_hopeless = run.n_unconverged and not len(run.archive)
-    if outlook is None or is_hopeless or run.max_minima - len(run.guide) <= pace.discoveries:
-        return math.ceil(min(least, ahead)) if run.nit else least
+def brisk_size(run: Run, pace: Pace, outlook: Outlook, least: int, ahead: float) -> int:
+    """In tasks. `least` is the method's own size, and the run is sure to need `ahead` more samples."""
     size, last = max(least, _samples(run, pace, outlook) * outlook.tasks), _MARGIN * ahead * outlook.tasks
     return math.ceil(min(last if run.nit and last < _STRETCH * size else size, max(_LARGEST, least)))

@@ -1,0 +1,349 @@
+"""Functions that take many points at once."""
+
+import json
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_identical, assert_rows, himmelblau, run_python
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import fastadapt
+from fastadapt import Log, Periodic, Problem, Status, least_squares, roots, solve, sweep
+from fastadapt._cli.main import main
+from fastadapt._objective import vectorized
+
+BATCHES = {"vectorized": True, "rng": 0}
+TIMES = np.linspace(0, 3, 20)[:, None]
+FIT_BOX = [(0.1, 5), (1, 9)]
+
+
+def equations(x):
+    return np.array([x[0] ** 2 + x[1] - 11, x[0] + x[1] ** 2 - 7])
+
+
+def jacobian(x):
+    return np.array([[2 * x[0], 1 + 0 * x[0]], [1 + 0 * x[0], 2 * x[1]]])
+
+
+def gradient(x):
+    return 2 * np.einsum("ijk,ik->jk", jacobian(x), equations(x))
+
+
+def in_place(x, grad):
+    grad[:] = gradient(x)
+    return himmelblau(x)
+
+
+def ripples(x):
+    return np.sum(x * x - 10 * np.cos(2 * np.pi * x), axis=0)
+
+
+def misfit(x):
+    return x[0] * np.cos(x[1] * TIMES) - 2 * np.cos(4 * TIMES)
+
+
+class Logged:
+    def __init__(self, func):
+        self.func, self.batches = func, []
+
+    def __call__(self, x, *rest):
+        self.batches.append(x)
+        return self.func(x, *rest)
+
+    @property
+    def sizes(self):
+        return [x.shape[1] for x in self.batches]
+
+
+class Tensor:
+    """Gives NumPy nothing until it is detached, as PyTorch's does."""
+
+    def __init__(self, array, is_attached=True):
+        self._array, self._is_attached = array, is_attached
+
+    def detach(self):
+        return Tensor(self._array, False)
+
+    def double(self):
+        return self
+
+    def numpy(self):
+        assert not self._is_attached
+        return self._array
+
+
+FORMS = {
+    "differences": (solve, himmelblau, None),
+    "a pair": (solve, lambda x: (himmelblau(x), gradient(x)), True),
+    "a jac": (solve, himmelblau, gradient),
+    "in place": (solve, in_place, "inplace"),
+    "lists": (solve, lambda x: (himmelblau(x).tolist(), list(gradient(x))), True),
+    "tensors": (solve, lambda x: (Tensor(himmelblau(x)), [Tensor(row) for row in gradient(x)]), True),
+    "compiled": (solve, numba.njit(himmelblau), None),
+    "roots": (roots, equations, None),
+    "roots with a jac": (roots, lambda x: tuple(equations(x)), jacobian),
+    "a fit": (least_squares, equations, None),
+    "a fit with a pair": (least_squares, lambda x: (equations(x), jacobian(x)), True),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_each_form_finds_all_in_few_calls_of_few_sizes(name):
+    call, func, jac = FORMS[name]
+    result = call(logged := Logged(func), HIMMELBLAU_BOX, jac=jac, **BATCHES)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA)
+    assert result.success
+    assert len(logged.sizes) < result.nfev / 12
+    assert set(logged.sizes) == {8, 32, 128}
+    assert all(x.dtype == float and np.abs(x).max() <= 5 for x in logged.batches)
+
+
+@pytest.mark.parametrize("max_evals", [1, 7, 61, 333, 2001])
+@pytest.mark.parametrize("name", ["differences", "a jac", "roots"])
+def test_a_budget_is_exact_and_takes_no_padding(name, max_evals):
+    call, func, jac = FORMS[name]
+    result = call(logged := Logged(func), HIMMELBLAU_BOX, jac=jac, max_evals=max_evals, stop=None, **BATCHES)
+    assert sum(logged.sizes) == result.nfev == max_evals
+    assert len(set(logged.sizes)) <= 5
+
+
+def test_padding_repeats_the_last_point_and_is_not_counted():
+    padded = solve(logged := Logged(ripples), [(-2.4, 2.4)] * 3, **BATCHES)
+    fresh = [np.flatnonzero(np.any(x != x[:, -1:], axis=0)).max(initial=-1) + 2 for x in logged.batches]
+    assert sum(fresh) == pytest.approx(padded.nfev, rel=0.002)  # two searches may end a batch at one point
+    assert len(padded.xl) == 125
+    assert_identical(solve(ripples, [(-2.4, 2.4)] * 3, max_evals=10**6, **BATCHES), padded)
+
+
+def test_a_batch_keeps_to_its_memory(monkeypatch):
+    monkeypatch.setattr(vectorized, "_MOST_FLOATS", 40 * (2 + len(TIMES)))
+    result = least_squares(logged := Logged(misfit), FIT_BOX, **BATCHES)
+    assert max(logged.sizes) == 32
+    assert_rows(result.xl, least_squares(lambda x: misfit(x)[:, 0], FIT_BOX, rng=0).xl, 1e-4)
+
+
+def test_a_long_vector_with_gaps_and_a_jacobian():
+    times = np.linspace(0, 3, 5000)[:, None]
+    data = np.ma.masked_where(times > 2.9, 2 * np.cos(4 * times) + 9 * (times > 2.9))
+
+    def slopes(x):
+        return np.stack([np.cos(x[1] * times), -x[0] * times * np.sin(x[1] * times)], axis=1)
+
+    result = least_squares(
+        lambda x: x[0] * np.cos(x[1] * times) - data, FIT_BOX, jac=slopes, max_evals=700, **BATCHES
+    )
+    assert result.x == pytest.approx([2, 4])
+
+
+def test_single_precision_is_noise():
+    result = solve(lambda x: himmelblau(x.astype(np.float32)) + 1, HIMMELBLAU_BOX, **BATCHES)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 1e-3)
+    assert 1e-9 < result.noise < 1e-5
+
+
+def test_random_noise_is_not_taken_for_mixing():
+    rng = np.random.default_rng(0)
+    result = solve(lambda x: himmelblau(x) + rng.normal(0, 1e-2, x.shape[1]), HIMMELBLAU_BOX, **BATCHES)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.05)
+
+
+@pytest.mark.parametrize("hide", [lambda bad, v: np.where(bad, np.nan, v), np.ma.masked_where])
+def test_an_undefined_column_harms_no_other(hide):
+    result = solve(lambda x: hide(x[0] < 0, himmelblau(x)), HIMMELBLAU_BOX, **BATCHES)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA[HIMMELBLAU_MINIMA[:, 0] > 0])
+    assert result.n_nonfinite > 0
+
+
+@pytest.mark.parametrize("n", [2, 8])
+@pytest.mark.parametrize("max_evals", [None, 500])
+@pytest.mark.parametrize(
+    ("call", "func", "jac", "wanted", "got"),
+    [
+        (solve, lambda x: np.sum(x**2), None, "({k},)", "()"),
+        (solve, lambda x: np.sum(x**2, axis=1), None, "({k},)", "({n},)"),
+        (solve, lambda x: ripples(x)[:, None], None, "({k},)", "({k}, 1)"),
+        (solve, ripples, lambda x: 2 * x.T, "({n}, {k})", "({k}, {n})"),
+        (roots, lambda x: x.T, None, "(m, {k})", "({k}, {n})"),
+        (
+            roots,
+            lambda x: x,
+            lambda x: np.array([np.eye(len(x))] * x.shape[1]),
+            "({n}, {n}, {k})",
+            "({k}, {n}, {n})",
+        ),
+    ],
+)
+def test_a_wrong_shape_is_named_beside_the_right_one(call, func, jac, wanted, got, n, max_evals):
+    logged = Logged(jac or func)
+    with pytest.raises(ValueError, match="vectorized=True") as caught:
+        call(func if jac else logged, [(-1, 1)] * n, jac=jac and logged, max_evals=max_evals, **BATCHES)
+    k, words = logged.sizes[-1], str(caught.value)
+    assert f"but has {got.format(n=n, k=k)}" in words
+    assert wanted.format(n=n, k=k) in words or (call is roots and len(logged.sizes) > 1)
+    assert caught.value.partial_result.status is Status.ERROR
+
+
+@pytest.mark.parametrize(
+    ("func", "options", "error", "words"),
+    [
+        (lambda x: np.cos(9 * x[0]) + np.sum(x**2), {}, ValueError, "other columns"),
+        (
+            ripples,
+            {"constraints": NonlinearConstraint(lambda x: x[0] - x.mean(), 0, 1)},
+            ValueError,
+            r"\[0\] gave",
+        ),
+        (lambda x: (ripples(x), 2 * x), {}, TypeError, "jac=True"),
+        (ripples, {"jac": True}, TypeError, r"\(value, gradient\)"),
+        (ripples, {"jac": lambda x: [2 * x[0], 1.0]}, ValueError, "constant"),
+        (lambda x: 1j * ripples(x), {}, TypeError, "real numbers"),
+        (lambda x: None, {}, TypeError, "None"),
+        (ripples, {"vectorized": "yes"}, TypeError, "True or False"),
+        (fastadapt.problems.get("bird"), {}, ValueError, "built-in"),
+    ],
+)
+def test_mistakes(func, options, error, words):
+    with pytest.raises(error, match=words):
+        solve(func, [(-1, 1)] * 2, **BATCHES | options)
+
+
+def test_slight_mixing_gets_a_warning_unless_it_is_given_as_noise():
+    def leaky(x):
+        return himmelblau(x) + 1e-2 * x.mean()
+
+    with pytest.warns(RuntimeWarning, match="other columns"):
+        assert "mixes" in solve(leaky, HIMMELBLAU_BOX, max_evals=100, **BATCHES).message
+    assert_rows(solve(leaky, HIMMELBLAU_BOX, noise=0.02, **BATCHES).xl, HIMMELBLAU_MINIMA, 0.1)
+
+
+@pytest.mark.parametrize("jac", [None, lambda x: 2 * x])
+def test_constraints_go_in_batches_too(jac):
+    def rows(radius, **options):
+        limits = [NonlinearConstraint(radius, -np.inf, 9, jac or "2-point"), LinearConstraint([1, 1], -3, 9)]
+        return solve(himmelblau, HIMMELBLAU_BOX, constraints=limits, **options)
+
+    result = rows(logged := Logged(lambda x: np.sum(x**2, axis=0)), **BATCHES)
+    assert_rows(result.xl, rows(lambda x: x @ x, rng=0).xl)
+    assert len(logged.sizes) < result.ncev / 5
+
+
+def test_fixed_periodic_and_logarithmic_variables_with_args():
+    bounds = {"turn": Periodic(0, 2 * math.pi), "fixed": (3, 3), "rate": Log(1e-3, 1e3)}
+    result = solve(lambda x, at: np.cos(x[1] * x[0]) + np.log(x[2] / at) ** 2, bounds, args=(5.0,), **BATCHES)
+    assert_rows(result.xl, [(turn * math.pi / 3, 3, 5) for turn in (1, 3, 5)], 1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"method": method} for method in ("adapt", "multistart", "minfinder", "tml")),
+        {"stop": "unexplored", "max_unexplored": 0.01},
+        {"x0": np.random.default_rng(0).uniform(-5, 5, (300, 2))},
+        {"within": 1.0},
+    ],
+    ids=lambda options: str(options)[:25],
+)
+def test_other_options_fill_batches_too(options):
+    result = solve(logged := Logged(himmelblau), HIMMELBLAU_BOX, **BATCHES, **options)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA)
+    assert len(logged.sizes) < result.nfev / 5
+
+
+@pytest.mark.parametrize(("call", "func"), [(solve, himmelblau), (solve, ripples), (roots, equations)])
+def test_it_can_be_traced_and_proved(call, func):
+    box = [(-1.4, 1.4)] * 2 if func is ripples else HIMMELBLAU_BOX
+    traced, proved = call(func, box, jac="ad", **BATCHES), call(func, box, prove=True, **BATCHES)
+    assert (traced.gradient, proved.proven) == ("ad", True)
+    assert_rows(traced.xl, proved.xl)
+
+
+def sensitive(x):
+    """Its last bits depend on the batch, as those of a matrix product may."""
+    return ripples(x) * (1 + 2e-16 * (np.arange(x.shape[1]) % 3 + x.shape[1] % 5))
+
+
+def test_workers_get_the_very_same_batches():
+    box, alone = [(-2.4, 2.4)] * 3, Logged(sensitive)
+    expected = solve(alone, box, **BATCHES)
+    with ThreadPoolExecutor(2) as pool:
+        for workers in (3, pool):
+            assert_identical(solve(shared := Logged(sensitive), box, workers=workers, **BATCHES), expected)
+            assert sorted(x.tobytes() for x in shared.batches) == sorted(x.tobytes() for x in alone.batches)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+@pytest.mark.parametrize("fails_at", [1, 20, 55, 90])
+def test_a_run_that_is_broken_off_keeps_its_finds_and_goes_on(error, fails_at, tmp_path):
+    def fragile(x):
+        if len(logged.batches) == fails_at:
+            raise error
+        return ripples(x)
+
+    call, logged = {"bounds": [(-2.4, 2.4)] * 2, **BATCHES}, Logged(fragile)
+    with pytest.raises(error) as caught:
+        solve(logged, checkpoint=tmp_path / "run.npz", **call)
+    partial = caught.value.partial_result
+    assert partial.nfev <= sum(logged.sizes[:-1])
+    assert ripples(partial.candidates.T) == pytest.approx(partial.candidate_values)
+    assert len(partial.xl) + len(partial.candidates) > 0 or fails_at == 1
+    assert_identical(solve(ripples, checkpoint=tmp_path / "run.npz", **call), solve(ripples, **call))
+
+
+def test_a_checkpoint_taken_between_two_batches_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastadapt._driver.checkpoint._INTERVAL", 0.0)
+    monkeypatch.setattr("fastadapt._driver.checkpoint._COST_SHARE", math.inf)
+    path, copies, call = tmp_path / "run.npz", [], {"bounds": HIMMELBLAU_BOX, **BATCHES}
+
+    def watched(x):
+        copies.append(path.read_bytes() if path.exists() else b"")
+        return himmelblau(x)
+
+    whole = solve(watched, checkpoint=path, **call)
+    for stored in copies[12::17]:
+        path.write_bytes(stored)
+        assert_identical(solve(himmelblau, checkpoint=path, **call), whole)
+
+
+def test_a_larger_budget_goes_on_without_repeating_a_point(tmp_path):
+    call, logged = {"bounds": HIMMELBLAU_BOX, **BATCHES}, Logged(himmelblau)
+    for max_evals in (150, 700, 2000):
+        result = solve(logged, checkpoint=tmp_path / "run.npz", max_evals=max_evals, **call)
+    assert_identical(result, solve(himmelblau, max_evals=2000, **call))
+    assert sum(logged.sizes) <= 2000 + 2 * 12  # those that recognise the function
+
+
+def test_problems_sweeps_and_plots(tmp_path):
+    problem = Problem("bowls", logged := Logged(himmelblau), HIMMELBLAU_BOX, vectorized=True)
+    assert_identical(result := solve(problem, rng=0), solve(himmelblau, HIMMELBLAU_BOX, **BATCHES))
+    assert fastadapt.local_search(problem, [2, 2]).x == pytest.approx([3, 2])
+    logged.batches.clear()
+    result.plot()
+    assert 128 * len(logged.sizes) < 1.1 * sum(logged.sizes)
+    plain = Problem("bowls", logged, HIMMELBLAU_BOX)
+    for _ in range(2):
+        assert_identical(sweep([plain], 2, vectorized=True, store=tmp_path).result(seed=0), result)
+    assert_identical(sweep([problem], 2).result(seed=0), result)
+
+
+def test_the_command_line(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "columns.py").write_text("def f(x):\n    return (x[0, :] ** 2 - 1) ** 2\n")
+    for command in ("solve", "roots", "least-squares"):
+        assert main(f"{command} columns.py:f --bounds -2:2 --vectorized --seed 0 --out r.json".split()) == 0
+        assert_rows(np.array(json.loads((tmp_path / "r.json").read_text())["xl"]), [-1, 1], 1e-2)
+    assert main("sweep columns.py:f --bounds -2:2 --vectorized --seeds 2".split()) == 0
+
+
+def test_a_run_without_batches_loads_none_of_their_kernels():
+    script = """
+import sys, fastadapt
+from fastadapt._multistart import slots
+fastadapt.solve(lambda x: x @ x, [(-1, 1)] * 2, rng=0)
+print(bool(slots.take_turns.overloads or slots._ask.overloads))
+fastadapt.solve(lambda x: x[0] ** 2, [(-1, 1)], rng=0, vectorized=True)
+print(bool(slots.take_turns.overloads), {"jax", "torch"} & set(sys.modules))
+"""
+    assert run_python("-c", script).split() == ["False", "True", "set()"]
