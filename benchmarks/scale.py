@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fastadapt import problems, sweep
-from testbed.objectives import large_shubert, sleepy
+from testbed.objectives import large_shubert
 from testbed.sampling import solve
 from testbed.truth import SHUBERT_AXIS
 
-from .shared.report import digits, medians, run_sections, seconds
+from .shared.report import digits, medians, run_sections
 
 Rows = Iterator[dict[str, Any]]
 
@@ -75,12 +75,5 @@ def threads() -> Rows:
     )
 
 
-def sleeping() -> Rows:
-    run = partial(solve, sleepy, [(-3, 3), (-2, 2)], args=(0.002,), stop=None, max_evals=20_000, rng=0)
-    run(max_evals=100)
-    alone = seconds(run)
-    yield _speed_up("sleeps 2 ms, 20,000 evaluations", 16, alone, seconds(partial(run, workers=16)))
-
-
 if __name__ == "__main__":
-    run_sections(shubert, griewank, threads, sleeping)
+    run_sections(shubert, griewank, threads)

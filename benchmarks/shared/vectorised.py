@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from fastadapt import problems
+from testbed import columns
 
 from .rivals import Measured, Referee, best
 
@@ -17,26 +18,30 @@ _SCALES = (0.5, 10.0)  # of the variable that it searches, in widths of the box
 COMPILING: dict[str, float] = {}  # seconds, for one scale of each problem
 
 
+def import_jax() -> Any:
+    """In double precision, and on one thread."""
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1")
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    return jax
+
+
 @functools.cache
 def _searches(name: str, scale: float) -> Any:
     """From shares of the box to the end points and their steps. A sine keeps them in the box."""
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1")
-    import jax
+    jax = import_jax()
     import optimistix
-    from jax import numpy as jnp
 
-    jax.config.update("jax_enable_x64", True)
+    jnp = jax.numpy
     low, high = problems.get(name).bounds.T
-    stretch, j = scale * (high - low), jnp.arange(1.0, 6.0)
+    stretch = scale * (high - low)
 
     def inside(u: Any) -> Any:
         return low + (high - low) * (1 + jnp.sin(u / stretch)) / 2
 
     def value(u: Any, _: Any) -> Any:
-        x = inside(u)
-        if name.startswith("shubert"):
-            return -jnp.sum(j * jnp.sin((j + 1) * x[:, None] + j))
-        return jnp.sum(x**2) / 200 - jnp.prod(jnp.cos(x / jnp.sqrt(jnp.arange(1.0, len(x) + 1)))) + 1
+        return (columns.shubert if name.startswith("shubert") else columns.griewank)(jnp, inside(u))
 
     def search(share: Any) -> Any:
         solver, start = optimistix.BFGS(_TOLERANCE, _TOLERANCE), stretch * jnp.arcsin(2 * share - 1)

@@ -4,9 +4,10 @@ from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
 
 import fastadapt
-from testbed import constrained, objectives, real, systems
+from testbed import columns, constrained, objectives, real, systems
 
 
 def _runs() -> dict[str, Any]:
@@ -20,6 +21,7 @@ def _runs() -> dict[str, Any]:
         "proof in 10-D": partial(solve, fastadapt.problems.get("griewank10"), prove=True),
         "roots": partial(fastadapt.roots, systems.SYSTEMS[5], rng=0, prove=False),
         "constraints": partial(solve, constrained.CASES[3]),
+        "batches": partial(solve, partial(columns.shubert, np), [(-10, 10)] * 2, vectorized=True),
     }
 
 

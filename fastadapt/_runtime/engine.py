@@ -105,8 +105,8 @@ class Engine:
 
     def _work(self) -> bool:
         state, backend = self.state, self.backend
-        if state.ledger is not None:
-            while len(places := state.next_pass()):
+        if state.planner is not None:
+            while len(places := state.planner.next_pass(state.budget)):
                 if not backend.work(places):
                     return False
             self.is_spent = len(unfinished(state.run)) > 0

@@ -7,30 +7,30 @@ import numpy as np
 
 from .._archive.archive import Archive, Settings
 from .._archive.keys import Keys
-from .._arrays import Array, Indices
+from .._arrays import Array
 from .._compile.callbacks import bound
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.searcher import Searcher
 from .._multistart.budget import affordable_size, chunk_count
-from .._multistart.frugal.agenda import are_independent, due_checks, issue_checks, take_stock
+from .._multistart.frugal.agenda import take_stock
 from .._multistart.frugal.candidates import Candidates
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.merge import merge_candidates
-from .._multistart.frugal.passes import allot, clear_counts
-from .._multistart.frugal.rounds import Pace, brisk_size, is_plain_sailing, latest_price, pace_for
+from .._multistart.frugal.passes import clear_counts
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
 from .._multistart.run import Origin, Outcome, Run
 from .._multistart.schedule import Schedule, end_round, plan_round
 from .._multistart.stopping import RULES
 from .._multistart.stopping.rule import NoRule
-from .._multistart.stopping.unexplored import audits_ahead, undiscovered, unexplored
+from .._multistart.stopping.unexplored import undiscovered, unexplored
 from .._multistart.work import take_from_queue
 from .._objective.evaluator import UNLIMITED, Evaluator
 from .._objective.noise.level import NoiseLaw
 from .._objective.residuals import FOLD
 from .options import Options, fresh_seed
+from .planner import Planner
 
 # A run without any minimum gives up after this many evaluations, where a failed search counts for more: about
 # what a run with one minimum spends. A dear search must still get a few starts.
@@ -47,7 +47,6 @@ class State:
         self.is_dear = is_dear = not objective.is_compiled and objective.gradient != "ad"
         price = is_dear * (box.dim + 1 if objective.gradient == "fd" else 1)
         self.rule = (RULES[options.stop] if options.stop else NoRule)(price, not self.method.judges_samples)
-        self._pace = pace_for(objective.vectorized is not None, options.max_evals)
         self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
         self.seed = fresh_seed() if options.rng is None else options.rng
 
@@ -68,6 +67,7 @@ class State:
         self.count(objective.early_calls, objective.early_calls * (objective.jac is True), early_ncev, 0)
 
         self.ledger: Ledger | None = None
+        self.planner: Planner | None = None  # with a ledger
         self.schedule.merge = merge
         if is_dear or options.noise:
             self.become_frugal(self.new_law())
@@ -91,11 +91,14 @@ class State:
         self.ledger = Ledger(self.run, law, self.method.lets_checks_wait and self.rule.lets_checks_wait)
         if self.ledger.candidates is not None:
             self.schedule.merge = bound(merge_candidates, self.ledger.candidates)
+        self.planner = Planner(
+            self.run, self.ledger.candidates, self.method, self.rule, self.model.objective, self.options
+        )
         return self.ledger
 
     def give_up_ledger(self) -> None:
         """For a stored run that began without one."""
-        run, self.ledger, self.schedule.merge = self.run, None, merge
+        run, self.ledger, self.planner, self.schedule.merge = self.run, None, None, merge
         run.guide, run.is_frugal, run.batch.curvature = run.archive, False, run.batch.curvature[:, :0].copy()
 
     @property
@@ -104,7 +107,7 @@ class State:
 
     @property
     def n_waiting(self) -> int:
-        return 0 if self.candidates is None else len(self.candidates.waiting())
+        return 0 if self.planner is None else self.planner.n_waiting
 
     def _archive_settings(self) -> Settings:
         return Settings.of(self.model, self.options.xtol, self.options.selection)
@@ -149,64 +152,29 @@ class State:
         run, generation = self.run, self.method.generation_size()
         size, ahead = plan_round(run, self.schedule)
         size = generation if generation and not run.queue.count else size
-        if self.ledger is not None:
-            return size if generation and not run.queue.count else self._frugal_size(size, ahead)
+        if self.planner is not None:
+            return size if generation and not run.queue.count else self.planner.least_size(size, ahead)
         if self.budget == UNLIMITED:
             return size
         if run.queue.count or generation:  # these tasks need an allowance each
             return min(size, chunk_count(run, self.budget))
         return affordable_size(run, self.budget, size, ahead)
 
-    def _frugal_size(self, size: int, ahead: float) -> int:
-        """No more samples than the rule asks for."""
-        run, pace = self.run, self._pace
-        size = size if pace is None else max(size, min(pace.first + run.nit, pace.floor))
-        is_near_end = ahead > 0 and not run.queue.count
-        return max(min(size, math.ceil(ahead)), self.options.min_round) if is_near_end else size
-
-    def _brisk_size(self, pace: Pace, least: int) -> int:
-        run, most = self.run, self.options.max_unexplored
-        if run.queue.count:
-            return max(least, min(pace.first + int(pace.growth * run.nit), pace.searches))
-        outlook, ahead = self.method.outlook(run), self.rule.least_samples(run, latest_price(run))
-        if most is not None:
-            ahead = max(ahead if self.options.stop else 0.0, audits_ahead(run, most))
-        return least if outlook is None else max(least, brisk_size(run, pace, outlook, least, ahead))
-
-    def next_pass(self) -> Indices:
-        """Of a frugal round: the tasks that go on now, with their allowances set."""
-        return allot(self.run, self.budget, self.options.min_round, self._pace.width if self._pace else 0)
-
-    def _issue_checks(self, most: int, tasks_ahead: int) -> bool:
-        """True if nothing but checks can end the run, so that they fill the round.
-
-        In a brisk round, of so many tasks, there may be more plain ones than `most`.
-        """
-        run, candidates, waiting = self.run, self.candidates, self.n_waiting
-        if candidates is None or not waiting:
-            return False
-        is_forced = run.archive.n_wanted + waiting >= run.max_minima or self._has_searched_enough()
-        calls_ahead = tasks_ahead * run.spent / max(int(run.tickets.sum()), 1)
-        due = due_checks(run, candidates, self._has_differences, calls_ahead, is_forced)
-        due = due if tasks_ahead and are_independent(run, candidates, due) else due[:most]
-        run.batch.reserve(len(due) + max(most, tasks_ahead))
-        issue_checks(run, due)
-        return is_forced
-
-    @property
-    def _has_differences(self) -> bool:
-        return self.model.objective.gradient == "fd"
+    def _needs_only_checks(self) -> bool:
+        """To end the run, so that they fill the round."""
+        run, waiting = self.run, self.n_waiting
+        return waiting > 0 and (
+            run.archive.n_wanted + waiting >= run.max_minima or self._has_searched_enough()
+        )
 
     def open_round(self, searcher: Searcher) -> None:
         """`searcher` is one that draws starts."""
-        run, least, pace = self.run, self._round_size(), self._pace
-        is_brisk = (
-            self.ledger is not None and pace is not None and is_plain_sailing(run, pace, self.n_waiting)
-        )
-        size = self._brisk_size(pace, least) if pace is not None and is_brisk else least
-        run.batch.reserve(size)
-        run.batch.count = 0
-        is_for_checks = self._issue_checks(least, size * is_brisk)
+        run, size, is_for_checks = self.run, self._round_size(), self._needs_only_checks()
+        if self.planner is None:
+            run.batch.reserve(size)
+            run.batch.count = 0
+        else:
+            size = self.planner.begin_round(size, is_for_checks)
         if run.queue.count:
             take_from_queue(run, run.batch.count + size)
         elif not is_for_checks:
@@ -253,7 +221,7 @@ class State:
         if self.ledger is not None:
             self.ledger.learn(run.batch.tasks[: run.batch.count])
         if self.candidates is not None:
-            take_stock(run, self.candidates, self._has_differences)
+            take_stock(run, self.candidates, self.model.objective.gradient == "fd")
         self.round_is_open = False
 
     def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:
@@ -283,7 +251,10 @@ class State:
         if not len(run.archive) and not self.n_waiting:
             limit = _HOPELESS_IF_DEAR if self.is_dear else _HOPELESS
             return run.nfev + _FAILURE_COST * run.n_unconverged >= limit and run.nit >= _LEAST_SAMPLES
-        if most is None or not self.rule.is_met(run):
-            return self.rule.is_met(run)
+        is_met = self.rule.is_met(run)
+        if not is_met and self.planner is not None and self.rule.is_nearly_met(run):
+            is_met = self.planner.brisk_pace() is not None
+        if most is None or not is_met:
+            return is_met
         is_out_of_reach = run.n_failed_audits >= most * run.n_audits
         return (undiscovered(run) if is_out_of_reach else unexplored(run, once_checked=True)) <= most

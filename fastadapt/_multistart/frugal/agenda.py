@@ -69,10 +69,9 @@ def due_checks(
     return waiting[is_due]
 
 
-def are_independent(run: Run, candidates: Candidates, ends: Indices) -> bool:
-    """Members of a class or of a flat set are not: the row that one check gives makes the others cheap."""
-    is_hard = candidates.ends["fate"][ends] == Fate.HARD
-    return run.archive.key == Key.NONE and int(is_hard.sum()) <= 1
+def are_plain(candidates: Candidates, ends: Indices) -> bool:
+    """Hard ones may lie in one flat set, where the row that one check gives makes the others cheap."""
+    return int((candidates.ends["fate"][ends] == Fate.HARD).sum()) <= 1
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

@@ -39,7 +39,7 @@ _IN_BATCHES = Pace(
 _TIGHT_BUDGET = 3000  # calls: about what the default rule waits for
 _LEAST_SHARE = 0.25  # of the searches so far
 _MOST_STALLS = 0.25  # of those too
-_ENDS_A_ROW = 2  # with more, end points often repeat a row, as in a valley or a class
+_ENDS_A_ROW = 2  # with more, end points often repeat a row, as in a valley
 _FEW_SEARCHES, _SKIPPED = 20, 1.5  # until there have been so many, at most so many samples go to a search
 _MARGIN, _STRETCH = 1.05, 1.5  # on what the rule asks for; and on a round, if that makes it the last
 _LARGEST = 4096  # tasks
@@ -65,11 +65,12 @@ def _ends(run: Run) -> Table:
 
 
 def is_plain_sailing(run: Run, pace: Pace, n_waiting: int) -> bool:
-    """Whether descents end in bowls, of which checks make rows; and the next discovery cannot end the run."""
+    """Whether descents end in bowls, that each make a row; and the next discovery cannot end the run."""
     ends = _ends(run)
     stalls = ends["hits"][ends["has_bowl"] == 0].sum() if run.guide is not run.archive else 0
     return bool(
-        (len(run.archive) or run.nlocal <= pace.first)
+        not run.archive.has_classes
+        and (len(run.archive) or run.nlocal <= pace.first)
         and len(ends) - n_waiting <= _ENDS_A_ROW * (len(run.archive) + 1)
         and stalls + run.n_unconverged <= _MOST_STALLS * run.nlocal
         and run.max_minima - len(ends) > pace.discoveries

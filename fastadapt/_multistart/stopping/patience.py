@@ -59,6 +59,9 @@ class Patience(Rule):
         schedule.samples_ahead = bound(_samples_ahead, self._caps)
 
     def is_met(self, run: Run) -> bool:
+        return _samples_ahead(run, self._caps) <= 0
+
+    def is_nearly_met(self, run: Run) -> bool:
         slack = _SLACK * (run.nit - run.last_discovery) if self._caps.scale else 0.0
         return _samples_ahead(run, self._caps) <= slack
 

@@ -35,6 +35,10 @@ class Rule:
     def is_met(self, run: Run) -> bool:
         return True
 
+    def is_nearly_met(self, run: Run) -> bool:
+        """This will do after a large round, which was planned to be the last."""
+        return self.is_met(run)
+
     def least_samples(self, run: Run, price: float) -> float:
         """As `samples_ahead`, if each of them takes this many calls."""
         return 0.0

@@ -1,0 +1,136 @@
+"""Vectorized functions, and a busy pool: ``python -m benchmarks.batches [TABLE ...]``.
+
+The tables of JAX need the `peers` extra.
+"""
+
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+import fastadapt
+from fastadapt import problems
+from testbed import columns
+from testbed.truth import score, true_minima
+
+from .shared import vectorised
+from .shared.report import digits, medians, run_sections, seconds
+
+Rows = Iterator[dict[str, Any]]
+SEEDS = range(5)
+WORKERS = 16
+
+
+def _same_minima(one: fastadapt.Result, other: fastadapt.Result) -> bool:
+    return len(one.xl) == len(other.xl) and cKDTree(one.xl).query(other.xl)[0].max() < 1e-4
+
+
+def _side_by_side(name: str, pointwise: Any, batched: Any, bounds: Any, **options: Any) -> dict[str, Any]:
+    """Means over the seeds, of the median of five runs that take turns."""
+    calls, rows = [], []
+
+    def counted(x: Any) -> Any:
+        calls.append(1)
+        return batched(x)
+
+    for seed in SEEDS:
+        solve = partial(fastadapt.solve, bounds=bounds, rng=seed, progress=False, **options)
+        alone, together = solve(pointwise), solve(counted, vectorized=True)
+        times = medians(partial(solve, pointwise), partial(solve, batched, vectorized=True), repeats=5)
+        rows.append((len(together.xl), alone.nfev, together.nfev, *times, _same_minima(alone, together)))
+    minima, points, batched_points, slow, fast, same = np.mean(rows, axis=0)
+    return {
+        "function": name,
+        "minima": digits(minima, 4),
+        "seeds with the same minima": round(same * len(SEEDS)),
+        "points": round(points),
+        "ms": digits(1e3 * slow),
+        "points in batches": round(batched_points),
+        "calls": round(len(calls) / len(SEEDS)),
+        "ms in batches": digits(1e3 * fast),
+        "speed-up": digits(slow / fast, 2),
+    }
+
+
+def numpy() -> Rows:
+    for name, (formula, bounds) in columns.CASES.items():
+        yield _side_by_side(name, partial(formula, np), partial(formula, np), bounds)
+
+
+def _in_jax(formula: Callable[..., Any]) -> tuple[Any, Any]:
+    """With its gradient: for one point, and for many."""
+    jax = vectorised.import_jax()
+    pair = jax.value_and_grad(partial(formula, jax.numpy))
+    return jax.jit(pair), jax.jit(jax.vmap(pair, 1, -1))
+
+
+def jax() -> Rows:
+    for name, (formula, bounds) in columns.CASES.items():
+        row = _side_by_side(name, *_in_jax(formula), bounds, jac=True)
+        solve, (pointwise, batched) = partial(fastadapt.solve, jac=True, rng=0), _in_jax(formula)
+        cold = seconds(partial(solve, pointwise, bounds)) / seconds(
+            partial(solve, batched, bounds, vectorized=True)
+        )
+        yield row | {"with JAX's compiling": digits(cold, 2)}
+
+
+def optimistix() -> Rows:
+    """It is told the true minima, and stops once it has them all. fastadapt stops by its rule."""
+    for name, formula in (("shubert", columns.shubert), ("griewank", columns.griewank)):
+        bounds, batched, rows = problems.get(name).bounds, _in_jax(formula)[1], []
+        solve = partial(fastadapt.solve, batched, bounds, jac=True, vectorized=True)
+        for seed in SEEDS:
+            result, peer = solve(rng=seed), vectorised.optimistix_bfgs(name, seed)
+            found = score(result.xl, true_minima(name))[0]
+            rows.append((found, medians(partial(solve, rng=seed), repeats=3)[0], peer.found, peer.seconds))
+        found, ours, peer_found, peers = np.mean(rows, axis=0)
+        yield {
+            "function": name,
+            "minima": problems.get(name).n_minima,
+            "fastadapt finds": digits(found, 4),
+            "ms": digits(1e3 * ours),
+            "optimistix finds": digits(peer_found, 4),
+            "its ms": digits(1e3 * peers),
+            "its compiling, s": digits(vectorised.COMPILING[name], 2),
+        }
+
+
+def _sleeping(x: Any, formula: Callable[..., Any], pause: float) -> Any:
+    time.sleep(pause)
+    return formula(np, x)
+
+
+def _pool_speed_up(name: str, pause: float, workers: Any, seeds: range, **options: Any) -> dict[str, Any]:
+    formula, bounds = (columns.CASES | columns.SMALL)[name]
+    solve = partial(fastadapt.solve, _sleeping, bounds, args=(formula, pause), progress=False, **options)
+    solve(workers=workers, max_evals=200)
+    ratios = [seconds(partial(solve, rng=s)) / seconds(partial(solve, rng=s, workers=workers)) for s in seeds]
+    return {
+        "function": name,
+        "sleeps, ms": 1e3 * pause,
+        "workers": "threads" if isinstance(workers, int) else "processes",
+        "options": ", ".join(f"{option}={value}" for option, value in options.items()),
+        "seeds": len(seeds),
+        "speed-up": digits(statistics.median(ratios)),
+        "least": digits(min(ratios)),
+    }
+
+
+def pool() -> Rows:
+    for name in ("camel", "himmelblau", "rastrigin"):
+        yield _pool_speed_up(name, 0.005, WORKERS, range(3))
+    yield _pool_speed_up("camel", 0.002, WORKERS, range(3))
+    yield _pool_speed_up("camel", 0.002, WORKERS, range(1), stop=None, max_evals=20_000)
+    yield _pool_speed_up("camel", 0.005, WORKERS, range(1), max_evals=2000)
+    yield _pool_speed_up("rosenbrock", 0.005, WORKERS, range(3))
+    with ProcessPoolExecutor(WORKERS) as processes:
+        yield _pool_speed_up("camel", 0.02, processes, range(1))
+
+
+if __name__ == "__main__":
+    run_sections(pool, numpy, jax, optimistix)
