@@ -187,12 +187,12 @@ _LONGEST_STEP = 1000
 
 def _new_queue(words: int, is_used: bool) -> Queue:
     queue, room = Queue(), max(min(_QUEUE_ENTRIES, _QUEUE_WORDS // words), 1) * is_used
-    queue.calls = np.zeros((room, ENTRY + words), np.int64)
+    queue.calls = np.empty((room, ENTRY + words), np.int64)
     return queue
 
 
-def new_slots(commit: Commit, gate: Evaluator) -> tuple[Slots, int]:
-    """For a worker that can pause. Also returns how many the memory allows; `reserve` makes them."""
+def new_slots(commit: Commit, gate: Evaluator) -> Slots:
+    """For a worker that can pause. There are as many as the memory allows."""
     slots, evaluators, dim = Slots(), (gate, *gate.inner), gate.dim
     widths = [1 + len(one.user_x) + int(one.outputs[:, 1].sum()) for one in evaluators]
     slots.commit, slots.evaluators, slots.in_hand, slots.widest_entry = (
@@ -214,19 +214,19 @@ def new_slots(commit: Commit, gate: Evaluator) -> tuple[Slots, int]:
         max(_MOST_WORDS // most - len(commit.words), 0),
         len(commit.journal.words),
     )
-    slots.places, slots.unanswered, slots.lengths, slots.new_places = np.zeros((4, 0), np.int64)
-    slots.states = np.zeros((0, len(commit.words)), np.int64)
-    slots.journals = np.zeros((0, min(usual_step, slots.longest_journal)), np.int64)
+    slots.places, slots.unanswered, slots.lengths, slots.new_places = np.zeros((4, most), np.int64)
+    slots.states = np.empty((most, len(commit.words)), np.int64)
+    slots.journals = np.empty((most, min(usual_step, slots.longest_journal)), np.int64)
     for one in evaluators:
         asker = _Asker()
         asker.slots, asker.evaluator = slots, one
         one.journalled = bound(_ask, asker)
-    return slots, most
+    return slots
 
 
-def reserve(slots: Slots, count: int) -> None:
-    """While all are free."""
-    slots.grow(count, "places", "unanswered", "lengths", "states", "journals")
+def clear_slots(slots: Slots, count: int) -> None:
+    """To use this many, or all that there are."""
+    count = min(count, len(slots.places))
     slots.count, slots.places[:], slots.unanswered[:] = count, NO_TASK, 0
     for queue in slots.queues:
         queue.count = 0
@@ -235,6 +235,6 @@ def reserve(slots: Slots, count: int) -> None:
 def lengthen_journals(slots: Slots, words: int) -> None:
     old = slots.journals
     if words > old.shape[1]:
-        new = np.zeros((len(old), min(max(words, 2 * old.shape[1]), slots.longest_journal)), np.int64)
+        new = np.empty((len(old), min(max(words, 2 * old.shape[1]), slots.longest_journal)), np.int64)
         new[:, : old.shape[1]] = old
         slots.journals = new

@@ -9,8 +9,9 @@ import numpy as np
 from .._arrays import Indices
 from .._compile.jit import kernel_address
 from .._local.pausing import Paused, Pauser
+from .._multistart.frugal.passes import unfinished
 from .._multistart.run import Outcome, Run
-from .._multistart.slots import NO_SLOT, deliver, lengthen_journals, new_slots, reserve, take_turns
+from .._multistart.slots import NO_SLOT, clear_slots, deliver, lengthen_journals, new_slots, take_turns
 from .._multistart.work import NO_TASK, Worker, set_aside
 from .._objective.answers import Answerer
 from .._objective.evaluator import N_REQUESTS
@@ -31,7 +32,7 @@ class Lockstep:
     ) -> None:
         self._run, self._worker, self._pauser, self._tick = run, worker, pauser, tick
         self._gate = gate = worker.search.searcher.evaluator
-        self._slots, self._most = new_slots(pauser.commit, gate)
+        self._slots = new_slots(pauser.commit, gate)
         self._slots.poll_hook, self._in_batches = gate.poll_hook, model.objective.vectorized is not None
         functions = [function.vectorized for function in model.functions.values()]
         self._queues = [
@@ -155,14 +156,7 @@ class Lockstep:
         A pool gets few more searches than keep it busy, so that a run which is stopped has finished most.
         """
         slots, self._paused, whole = self._slots, paused, False
-        reserve(
-            slots,
-            min(
-                len(places),
-                self._most,
-                len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity,
-            ),
-        )
+        clear_slots(slots, len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity)
         places = places[np.argsort(self._run.batch.tasks["origin"][places], kind="stable")]  # long ones first
         is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
         self._resumed.extend(places[is_resumed].tolist())
@@ -177,7 +171,13 @@ class Lockstep:
                 if not whole:
                     self._close()
                 slots.is_open, self.calls_in_hand = False, 0
-                for place in [p for p in paused if self._run.batch.tasks["outcome"][p] > Outcome.PENDING]:
-                    if self._run.batch.tasks["outcome"][place] != Outcome.CUT_SHORT:
-                        del paused[place]
+                for place in paused.keys() - set(unfinished(self._run).tolist() if paused else ()):
+                    del paused[place]
         return whole
+
+    def close(self) -> None:
+        """The slots and the worker refer to each other, so this would wait for a garbage collection."""
+        for queue, _, _ in self._queues:
+            queue.calls = queue.calls[:0].copy()
+        self._queues, self._slots.states = [], self._slots.states[:0].copy()
+        self._slots.journals = self._slots.journals[:0].copy()

@@ -205,3 +205,5 @@ class Serial:
 
     def close(self) -> None:
         self.stop_ticker()
+        if self.lockstep is not None:
+            self.lockstep.close()

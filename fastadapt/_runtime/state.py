@@ -179,20 +179,19 @@ class State:
             take_from_queue(run, run.batch.count + size)
         elif not is_for_checks:
             self.schedule.propose(run, size)
+            if self.ledger is not None:
+                self.method.thin_out(run, searcher)
         if self.ledger is not None:
             clear_counts(run.batch)
-            self.method.thin_out(run, searcher)
         has_chunks = self.budget < UNLIMITED and self.ledger is None
         run.chunk = math.ceil(run.batch.count / chunk_count(run, self.budget)) if has_chunks else 1
-        run.allowance = (self.budget - run.spent) // run.n_chunks
+        run.allowance = (self.budget - run.spent) // max(run.n_chunks, 1)
         self.round_is_open = True
         self.make_room()
 
     def make_room(self) -> None:
         """For all that the round in hand may add. Threads share these arrays, so it precedes their work."""
         run, count = self.run, self.run.batch.count
-        if self.ledger is not None:
-            count = int(np.count_nonzero(run.batch.tasks["outcome"][:count] != Outcome.VOID))
         run.archive.reserve(len(run.archive) + count)
         run.queue.reserve(run.queue.count + count)
         if self.candidates is not None:

@@ -18,7 +18,7 @@ def _prices(run: Run, candidates: Candidates, has_differences: bool, waiting: In
     dim = run.archive.tree.dim
     guess = 4 * dim + dim * (dim - 1) / 2 + 4 if has_differences else dim + 6
     means = (candidates.check_calls + np.array([guess, _THOROUGH * guess])) / (candidates.checks + 1)
-    return np.where(candidates.ends["fate"][waiting] == Fate.HARD, means[THOROUGH], means[QUICK])
+    return np.where(candidates.ends["fate"][waiting] == Fate.HARD.value, means[THOROUGH], means[QUICK])
 
 
 def twins(run: Run, candidates: Candidates, waiting: Indices) -> Mask:
@@ -71,7 +71,7 @@ def due_checks(
 
 def are_plain(candidates: Candidates, ends: Indices) -> bool:
     """Hard ones may lie in one flat set, where the row that one check gives makes the others cheap."""
-    return int((candidates.ends["fate"][ends] == Fate.HARD).sum()) <= 1
+    return int((candidates.ends["fate"][ends] == Fate.HARD.value).sum()) <= 1
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

@@ -75,7 +75,7 @@ class Candidates(Struct):
 
     def waiting(self) -> Indices:
         fates = self.ends["fate"][: len(self.archive)]
-        return np.flatnonzero((fates == Fate.WAITING) | (fates == Fate.HARD))
+        return np.flatnonzero((fates == Fate.WAITING.value) | (fates == Fate.HARD.value))
 
 
 @inlined

@@ -36,19 +36,17 @@ class Ledger:
 
     def learn(self, tasks: Table) -> None:
         """From the tasks of a round that has been merged."""
-        law, ended = (
-            self.law,
-            tasks[(tasks["outcome"] >= Outcome.KNOWN) & (tasks["outcome"] != Outcome.CUT_SHORT)],
-        )
-        law.hunts += int(ended["has_hunted"].sum())
-        law.is_rough |= bool(ended["is_rough"].any())
+        law, values, noises = self.law, tasks["value"], tasks["noise"]
+        has_ended = (tasks["outcome"] >= Outcome.KNOWN.value) & (tasks["outcome"] != Outcome.CUT_SHORT.value)
+        law.hunts += int(tasks["has_hunted"][has_ended].sum())
+        law.is_rough |= bool(tasks["is_rough"][has_ended].any())
         law.wants_hunt = law.hunts < min(self._run.spent // _CALLS_A_HUNT, _MOST_HUNTS)
-        measured = ended[np.isfinite(ended["noise"]) & np.isfinite(ended["value"])]
-        for value, deviation in zip(measured["value"].tolist(), measured["noise"].tolist(), strict=True):
+        measured = has_ended & np.isfinite(noises) & np.isfinite(values)
+        for value, deviation in zip(values[measured].tolist(), noises[measured].tolist(), strict=True):
             _learn_deviation(law, value, deviation)
-        descents = ended[ended["candidate"] == 0]
+        descents = has_ended & (tasks["candidate"] == 0)
         with np.errstate(over="ignore", invalid="ignore"):
-            falls = descents["start_value"] - descents["value"]
+            falls = tasks["start_value"][descents] - values[descents]
         falls = falls[(falls > 0) & (falls < math.inf)]
         if len(falls):
             weight = 1 - (1 - _FADING) ** len(falls) if law.fall else 1.0

@@ -55,7 +55,7 @@ def pace_for(is_vectorized: bool, max_evals: int | None) -> Pace | None:
 def latest_price(run: Run) -> float:
     """The calls for each sample of the last round."""
     tasks = run.batch.tasks[: run.batch.count]
-    is_sample = (tasks["candidate"] == 0) & (tasks["outcome"] > Outcome.VOID)
+    is_sample = (tasks["candidate"] == 0) & (tasks["outcome"] > Outcome.VOID.value)
     calls = np.maximum(tasks["nfev"], tasks["ncev"])[is_sample]
     return float(calls.mean()) if len(calls) else run.spent / max(run.nit, 1)
 

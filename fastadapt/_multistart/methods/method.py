@@ -66,7 +66,7 @@ class Method:
         return None
 
     def thin_out(self, run: Run, searcher: Searcher) -> None:
-        """In a frugal run: make void those proposed tasks that would repeat others. It calls nothing."""
+        """In a frugal run: remove those proposed tasks that would come to nothing. It calls nothing."""
 
     def reserve(self, capacity: int) -> None:
         """Make room in the memory for this many rows."""
