@@ -24,30 +24,33 @@ from .shared.report import digits, medians, run_sections, seconds
 Rows = Iterator[dict[str, Any]]
 SEEDS = range(5)
 WORKERS = 16
+RUNS = [(name, {}) for name in columns.CASES] + [("camel", {"max_unexplored": 1e-3})]
 
 
 def _same_minima(one: fastadapt.Result, other: fastadapt.Result) -> bool:
     return len(one.xl) == len(other.xl) and cKDTree(one.xl).query(other.xl)[0].max() < 1e-4
 
 
-def _side_by_side(name: str, pointwise: Any, batched: Any, bounds: Any, **options: Any) -> dict[str, Any]:
-    """Means over the seeds, of the median of five runs that take turns."""
-    calls, rows = [], []
+def _side_by_side(
+    name: str, pointwise: Any, batched: Any, jac: Any, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Means over the seeds, of the median of three runs that take turns."""
+    calls, rows, bounds = [], [], columns.CASES[name][1]
 
     def counted(x: Any) -> Any:
         calls.append(1)
         return batched(x)
 
     for seed in SEEDS:
-        solve = partial(fastadapt.solve, bounds=bounds, rng=seed, progress=False, **options)
+        solve = partial(fastadapt.solve, bounds=bounds, jac=jac, rng=seed, progress=False, **options)
         alone, together = solve(pointwise), solve(counted, vectorized=True)
-        times = medians(partial(solve, pointwise), partial(solve, batched, vectorized=True), repeats=5)
+        times = medians(partial(solve, pointwise), partial(solve, batched, vectorized=True), repeats=3)
         rows.append((len(together.xl), alone.nfev, together.nfev, *times, _same_minima(alone, together)))
     minima, points, batched_points, slow, fast, same = np.mean(rows, axis=0)
     return {
-        "function": name,
+        "function": ", ".join([name, *(f"`{option}={value}`" for option, value in options.items())]),
         "minima": digits(minima, 4),
-        "seeds with the same minima": round(same * len(SEEDS)),
+        "same, of 5": round(same * len(SEEDS)),
         "points": round(points),
         "ms": digits(1e3 * slow),
         "points in batches": round(batched_points),
@@ -58,8 +61,9 @@ def _side_by_side(name: str, pointwise: Any, batched: Any, bounds: Any, **option
 
 
 def numpy() -> Rows:
-    for name, (formula, bounds) in columns.CASES.items():
-        yield _side_by_side(name, partial(formula, np), partial(formula, np), bounds)
+    for name, options in RUNS:
+        formula = partial(columns.CASES[name][0], np)
+        yield _side_by_side(name, formula, formula, None, options)
 
 
 def _in_jax(formula: Callable[..., Any]) -> tuple[Any, Any]:
@@ -69,14 +73,23 @@ def _in_jax(formula: Callable[..., Any]) -> tuple[Any, Any]:
     return jax.jit(pair), jax.jit(jax.vmap(pair, 1, -1))
 
 
+def _with_conversions(function: Any) -> Any:
+    """As many write it, though a compiled function takes and gives NumPy's arrays as they are."""
+    as_jax = vectorised.import_jax().numpy.asarray
+    return lambda x: tuple(np.asarray(part) for part in function(as_jax(x)))
+
+
 def jax() -> Rows:
-    for name, (formula, bounds) in columns.CASES.items():
-        row = _side_by_side(name, *_in_jax(formula), bounds, jac=True)
-        solve, (pointwise, batched) = partial(fastadapt.solve, jac=True, rng=0), _in_jax(formula)
+    for name, options in RUNS:
+        formula, bounds = columns.CASES[name]
+        functions, solve = _in_jax(formula), partial(fastadapt.solve, jac=True, rng=0, **options)
+        row = _side_by_side(name, *functions, True, options)
+        converted = _side_by_side(name, *map(_with_conversions, functions), True, options)["speed-up"]
+        pointwise, batched = _in_jax(formula)
         cold = seconds(partial(solve, pointwise, bounds)) / seconds(
             partial(solve, batched, bounds, vectorized=True)
         )
-        yield row | {"with JAX's compiling": digits(cold, 2)}
+        yield row | {"with jnp.asarray": converted, "with JAX's compiling": digits(cold, 2)}
 
 
 def optimistix() -> Rows:

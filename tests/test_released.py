@@ -428,3 +428,23 @@ def test_every_added_command_and_flag(tmp_path, monkeypatch):
     for command, flag in (("sweep", "--prove"), ("compare", "--no-prove")):
         line = f"{command} m3 --seeds 1 --methods fastadapt --stops auto --key value --within 9 {flag}"
         assert main(line.split()) == 0, line
+
+
+def test_noise_candidates_and_batches(tmp_path, monkeypatch):
+    options = {"noise": 0, "vectorized": True}
+    result = fastadapt.solve(himmelblau, HIMMELBLAU_BOX, rng=0, **options)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA)
+    assert (result.noise, result.ncev, result.candidates.shape, result.candidate_values.shape) == (
+        0,
+        0,
+        (0, 2),
+        (0,),
+    )
+    problem = Problem("bowls", himmelblau, HIMMELBLAU_BOX, (), None, 4, None, None, (), 0, True)
+    assert_identical(fastadapt.sweep([problem], 1, **options).result(), result)
+    for call in (fastadapt.roots, fastadapt.least_squares):
+        assert_rows(call(lambda x: x - 1, HIMMELBLAU_BOX, rng=0, **options).xl, [1, 1])
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bowl.py").write_text("def f(x):\n    return x[0] ** 2\n")
+    line = "solve bowl.py:f --bounds -1:1 --noise 0 --vectorized --unchecked --out r.csv --stop unexplored"
+    assert main([*line.split(), "--max-unexplored", "0.1"]) == 0

@@ -178,7 +178,7 @@ def deliver(slots: Slots, calls: IntegerMatrix) -> None:
         slots.unanswered[slot] -= 1
 
 
-_MOST_SLOTS = 512
+_MOST_SLOTS = 256  # two batches; more would outgrow the cache
 _MOST_WORDS = 2**25  # 256 MiB, for the states and the journals of all slots
 _QUEUE_ENTRIES, _QUEUE_WORDS = 4096, 2**23  # a queue's limits
 # Entries. A step is taken again for each call that it waits for, so a very long one would take too long.
