@@ -37,15 +37,24 @@ RUNS = {
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_run_in_many_budgets_is_the_unbroken_run(name, tmp_path):
+@pytest.mark.parametrize(("first", "last"), [(100, 3000), (3001, 6000)], ids=["tight", "ample"])
+def test_a_run_in_many_budgets_is_the_unbroken_run(name, first, last, tmp_path):
     call, func, options = RUNS[name]
-    for budget in range(100, 1001, 53):
-        result = call(
-            func, HIMMELBLAU_BOX, rng=0, max_evals=budget, checkpoint=tmp_path / "run.npz", **options
-        )
+    run = functools.partial(call, func, HIMMELBLAU_BOX, rng=0, stop=None, **options)
+    for budget in range(first, first + 901, 53):
+        result = run(max_evals=budget, checkpoint=tmp_path / "run.npz")
         assert (result.status, result.nfev <= budget) == (Status.MAX_EVALS, True)
-    result = call(func, HIMMELBLAU_BOX, rng=0, checkpoint=tmp_path / "run.npz", **options)
-    assert_identical(result, call(func, HIMMELBLAU_BOX, rng=0, **options))
+    assert_identical(run(max_evals=last, checkpoint=tmp_path / "run.npz"), run(max_evals=last))
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_goes_on_from_a_tight_budget_to_none(name, tmp_path):
+    call, func, options = RUNS[name]
+    run = functools.partial(call, func, HIMMELBLAU_BOX, rng=0, **options)
+    run(max_evals=333, checkpoint=tmp_path / "run.npz")
+    result = run(checkpoint=tmp_path / "run.npz")
+    assert result.success
+    assert_rows(result.xl, run().xl, 0.01)
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -1,0 +1,55 @@
+"""How frugal rounds grow, in counts of calls."""
+
+import numpy as np
+import pytest
+from common import HIMMELBLAU_BOX, himmelblau
+
+import fastadapt
+from fastadapt._runtime import serial, servers
+
+
+def ripples(x):
+    return np.sum(x * x - 10 * np.cos(2 * np.pi * x))
+
+
+@pytest.mark.parametrize(
+    ("func", "bounds", "options"),
+    [
+        (himmelblau, HIMMELBLAU_BOX, {}),
+        (ripples, [(-2.4, 2.4)] * 2, {}),
+        (himmelblau, HIMMELBLAU_BOX, {"stop": None, "max_evals": 10_000}),
+    ],
+)
+def test_sixteen_workers_would_be_busy_three_quarters_of_the_time(func, bounds, options, monkeypatch):
+    widths = []
+
+    class Pool(servers.Server):
+        """Every call takes one beat."""
+
+        capacity = 16
+
+        def answers(self, tick):
+            while self._waiting:
+                widths.append(min(len(self._waiting), self.capacity))
+                yield from [self._do_next() for _ in range(widths[-1])]
+
+    monkeypatch.setattr(serial, "Server", Pool)
+    monkeypatch.setattr(serial.Serial, "_deals_out_calls", lambda _: True)
+    calls = sum(fastadapt.solve(func, bounds, rng=seed, **options).nfev for seed in range(5))
+    assert calls / (len(widths) + calls - sum(widths)) >= 12
+
+
+def test_a_large_round_searches_each_vacancy_once(monkeypatch):
+    def calls():
+        results = [fastadapt.solve(ripples, [(-10.4, 10.4)] * 2, rng=seed) for seed in range(3)]
+        assert [len(result.xl) for result in results] == [441] * 3
+        return sum(result.nfev for result in results)
+
+    thinned = calls()
+    monkeypatch.setattr("fastadapt._multistart.methods.default.method.Default.thin_out", lambda *_: None)
+    assert thinned < 0.9 * calls()
+
+
+def test_a_run_that_wants_few_minima_does_not_overshoot():
+    calls = [fastadapt.solve(himmelblau, HIMMELBLAU_BOX, max_minima=4, rng=seed).nfev for seed in range(5)]
+    assert max(calls) < 300
