@@ -1,5 +1,7 @@
 """Runs on plain Python: any prefix is a good run, checks wait, and waiting has a price."""
 
+import functools
+
 import numpy as np
 import pytest
 from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_identical, assert_rows, compiled, himmelblau
