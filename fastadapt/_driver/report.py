@@ -54,7 +54,7 @@ def rows_of(state: State) -> Result:
         else DERIVED,
         names=list(model.box.names),
         _errors=objective.in_own_units(rows["f_error"][order]),
-        _setup=state.options.setup(model),
+        _setup=state.options.setup(model) | ({} if objective.vectorized is None else {"vectorized": True}),
         _drawn=model,
     )
 

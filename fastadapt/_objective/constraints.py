@@ -105,6 +105,9 @@ class Constraints:
         self.functions = {
             k: part.source for k, part in enumerate(parts) if isinstance(part.source, VectorObjective)
         }
+        for k, function in self.functions.items():
+            if function.vectorized is not None:
+                function.vectorized.name = f"constraints[{k}]"
         is_function = [k in self.functions for k in range(len(parts))]
         rows = np.argsort(np.repeat(is_function, [len(part.low) for part in parts]), kind="stable")
         self.as_given = np.argsort(rows)

@@ -1,6 +1,7 @@
 """What the caller knows of its functions, for another process to check that it has the same ones."""
 
 import contextlib
+import sys
 
 import numpy as np
 
@@ -25,6 +26,11 @@ def _globals(model: Model) -> Identity:
     return found
 
 
+def _has_jax_doubles() -> bool | None:
+    """A setting of the process, which no function carries along. None without JAX."""
+    return getattr(getattr(sys.modules.get("jax"), "config", None), "jax_enable_x64", None)
+
+
 class Fingerprint:
     """A plain Python objective may be meant to run only on the workers, so the caller does not call it."""
 
@@ -40,6 +46,7 @@ class Fingerprint:
             with contextlib.suppress(Exception):  # the run will meet it, and report it with its point
                 self._values = values_at(model.objective, probe_points(model.box.dim))
         self._globals, self._stale = _globals(model), model.stale_part()
+        self._has_jax_doubles = _has_jax_doubles()
 
     def check(self, model: Model) -> str:
         """Raise if a function is another one here. Returns a warning if it may be."""
@@ -54,6 +61,10 @@ class Fingerprint:
         if name:
             raise ValueError(
                 f"workers: {name} is another function on a worker ({change}). {_CURE}, or compile it anew"
+            )
+        if self._has_jax_doubles and _has_jax_doubles() is False:
+            return (
+                "workers: JAX has double precision here, but not on a worker; set JAX_ENABLE_X64=1 for them"
             )
         if name := first_change(self._globals, _globals(model)):
             return f"workers: {name} has another value on a worker, so a function may differ there. {_CURE}"

@@ -9,7 +9,6 @@ from .interpreted import unmasked
 from .objective import Objective
 from .values import probe_points
 
-MOST_POINTS = 12  # that the test takes
 # Shares of the differences between points. Less than the first is rounding. Up to the second it may be an
 # adaptive solver that shares its steps among the columns, which a run can take as noise.
 _SLIGHT, _GROSS = 1e-6, 1e-2
@@ -22,31 +21,45 @@ class Mixing(NamedTuple):
     is_gross: bool = False
 
 
-def mixing(function: Objective, noise: float) -> Mixing:
-    """Evaluate one point twice, in other company."""
+def _shares(one: Array, other: Array, rest: Array, noise: float) -> Array:
+    """For each output: its change beyond the noise, as a share of its spread over the other points."""
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        change = np.where(np.isfinite(other), np.abs(other - one) - _DEVIATIONS * noise, np.inf)
+        spread = np.where(np.isfinite(rest), np.abs(rest - one[:, None]), 0.0).max(axis=1)
+        shares = change / np.where(spread > 0, spread, np.abs(one))
+    return np.where(np.isfinite(one) & (change > 0), shares, 0.0)
+
+
+def mixing(function: Objective, noise: float, tries: int) -> Mixing:
+    """Evaluate one point twice, in other company. So many batches may be tried for a point with a value."""
     vectorized = function.vectorized
     if vectorized is None or vectorized.fewest_mixed < 2:
         return Mixing(0)
-    k = vectorized.fewest_mixed
-    points = function.box.from_unit(probe_points(function.box.dim, 2 * k - 1))
+    k, box = vectorized.fewest_mixed, function.box
+    others, *batches = box.from_unit(probe_points(box.dim, k * (tries + 1))).reshape(tries + 1, k, -1)
+    counts = []
 
-    def beside(others: Array) -> Array:
-        return np.array(unmasked(vectorized.values(np.vstack([points[0], others]))[0]), float, ndmin=2)
+    def values(points: Array) -> Array:
+        counts.append(len(points))
+        return np.array(unmasked(vectorized.values(points)[0]), float, ndmin=2)
 
-    one, other = beside(points[1:k]), beside(points[k:])
-    both = np.hstack([one, other])
-    with np.errstate(invalid="ignore", over="ignore"):
-        change = np.abs(one[:, 0] - other[:, 0]) - _DEVIATIONS * noise
-        spread = np.where(np.isfinite(both), np.abs(both - one[:, :1]), 0.0).max(axis=1)
-        shares = np.where(np.isfinite(change) & (change > 0), change / np.maximum(spread, 1e-300), 0.0)
-    worst = int(shares.argmax())
-    if shares[worst] <= _SLIGHT:
-        return Mixing(2 * k)
-    if beside(points[1:k])[worst, 0] != one[worst, 0]:  # it has random noise
-        return Mixing(3 * k)
-    words = (
-        f"gave {one[worst, 0]:.9g} and then {other[worst, 0]:.9g} at one point, as the other columns of x "
-        "changed. Give every sum, mean and norm its axis; or, if a solver shares its steps among the "
-        "columns, tighten its tolerance or give noise"
+    for first in batches:
+        if np.isfinite(one := values(first)).any():
+            break
+    else:
+        return Mixing(sum(counts))
+    kept = int(np.isfinite(one).sum(axis=0).argmax())
+    others[kept] = first[kept]
+    other = values(others)
+    shares = _shares(
+        one[:, kept], other[:, kept], np.delete(np.hstack([one, other]), [kept, k + kept], 1), noise
     )
-    return Mixing(3 * k, words, bool(shares[worst] > _GROSS))
+    worst = int(shares.argmax())
+    if shares[worst] <= _SLIGHT or values(first)[worst, kept] != one[worst, kept]:  # or it has random noise
+        return Mixing(sum(counts))
+    words = (
+        f"gave {one[worst, kept]:.9g} and then {other[worst, kept]:.9g} at one point, as the other columns "
+        "of x changed. Give every sum, mean and norm its axis, and put a network in eval mode. If a solver "
+        "shares its steps among the columns, tighten its tolerance, or pass its error as noise=..."
+    )
+    return Mixing(sum(counts), words, bool(shares[worst] > _GROSS))

@@ -13,6 +13,7 @@ from .messages import NOT_A_PAIR
 # JAX compiles for each size, which takes as long as thousands of calls. So there are few.
 _PADDED_SIZES, _EXACT_SIZES = (8, 32, 128), (1, 2, 8, 32, 128)
 _MOST_FLOATS = 2**23  # 64 MiB, for the points of a batch and all that the function returns for them
+_SUSPECT, _RETRIES = 8, 3  # so many points without a value are tried apart, so many times
 _CURE = "x has a column for each point, so work along axis 0, as in np.sum(x**2, axis=0) or vmap(f, 1, -1)"
 
 
@@ -42,6 +43,8 @@ def _as_array(returned: Any, name: str) -> Array:
             f"vectorized=True: the parts of {name} must have one shape, with an entry for each point, but "
             f"have {shapes!r:.80}; write a constant as 1 + 0 * x[0]"
         ) from None
+    if array.dtype.kind == "V" and np.can_cast(array.dtype, float):  # such as JAX's bfloat16
+        return array.astype(float)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"vectorized=True: {name} must be an array of real numbers, not {returned!r:.80}")
     return array
@@ -50,11 +53,14 @@ def _as_array(returned: Any, name: str) -> Array:
 class Vectorized:
     """`form` is as in `Objective`. A vector's length is taken from its first call."""
 
+    name = "func"  # in messages
+
     def __init__(
         self, func: Any, form: Any, args: tuple[object, ...], size: int, is_vector: bool, calls: Calls
     ) -> None:
         self._func, self._form, self._args, self._size = func, form, args, size
         self._is_vector, self.pads, self._count = is_vector, calls is Calls.PADDED, 0
+        self._has_returned, self._retries = False, _RETRIES
         self._choose_sizes()
 
     def _unmistakable(self, k: int) -> int:
@@ -94,27 +100,29 @@ class Vectorized:
         raise self._misfit(name, str(shape), array, shape[-1])
 
     def _misfit(self, name: str, wanted: str, array: Array, k: int) -> ValueError:
+        has_spare_axis = str(tuple(size for size in array.shape if size != 1)) == wanted
+        cure = "drop its axis of length 1" if has_spare_axis else _CURE
         return ValueError(
             f"vectorized=True: for x of shape {(self._size, k)}, {name} must have shape {wanted}, "
-            f"but has {array.shape}; {_CURE}"
+            f"but has {array.shape}; {cure}"
         )
 
     def _outputs(self, returned: Any, k: int) -> Array:
         if not self._is_vector:
             if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(_plain(returned[1])) == 2:
                 raise TypeError(f"func returns a pair; pass jac=True if that is {(k,)} values and a gradient")
-            return self._checked(returned, "the value of func", k)
+            return self._checked(returned, f"the value of {self.name}", k)
         if not self._count:
-            first = _as_array(returned, "what func returns")
+            first = _as_array(returned, f"what {self.name} returns")
             if not first.size or first.ndim > 2 or (first.shape[-1:] != (k,) and (k > 1 or first.ndim == 2)):
-                raise self._misfit("what func returns", f"(m, {k}) for m entries", first, k)
+                raise self._misfit(f"what {self.name} returns", f"(m, {k}) for m entries", first, k)
             self._count = first.size // k
             self._choose_sizes()
-        return self._checked(returned, "what func returns", self._count, k)
+        return self._checked(returned, f"what {self.name} returns", self._count, k)
 
     def _slopes(self, returned: Any, k: int) -> Array:
         if self._is_vector:
-            return self._checked(returned, "the Jacobian", self._count, self._size, k)
+            return self._checked(returned, f"the Jacobian of {self.name}", self._count, self._size, k)
         return self._checked(returned, "the gradient", self._size, k)
 
     def _columns(self, points: Array) -> Array:
@@ -126,6 +134,33 @@ class Vectorized:
         x[:, :count], x[:, count:] = points.T, points[-1, :, None]
         return x
 
+    def _call(self, x: Array, *rest: Array) -> Any:
+        try:
+            returned = self._func(x, *rest, *self._args)
+        except Exception as error:
+            if not self._has_returned:
+                error.add_note(
+                    f"fastadapt: with vectorized=True, x has shape {x.shape}, with a column for each point; "
+                    "give data a last axis too, as in t[:, None], and write np.where in place of if"
+                )
+            raise
+        self._has_returned = True
+        return returned
+
+    def _try_apart(self, points: Array, outputs: Array) -> None:
+        """Where a whole batch has no value, one bad point may have spoilt the others."""
+        is_spoilt = ~np.isfinite(np.asarray(outputs)).any(axis=-1)
+        if is_spoilt.any():
+            self._retries -= 1
+            point = points[self._retries * len(points) // _RETRIES]
+            alone = np.ma.filled(self.values(point[None])[0].astype(float), np.nan)[..., 0]
+            if (is_spoilt & np.isfinite(alone)).any():
+                raise ValueError(
+                    f"vectorized=True: {self.name} gave no value for a whole batch, but gives one at its "
+                    f"point {point.tolist()} alone. Return NaN only in the columns where it is undefined, "
+                    "and give every sum its axis"
+                )
+
     def values(self, points: Array) -> tuple[Array, Array | None]:
         """At the rows of `points`, which must fit one batch; and the slopes, if they come with them.
 
@@ -133,12 +168,14 @@ class Vectorized:
         """
         x, count = self._columns(points), len(points)
         k, slopes = x.shape[1], np.zeros(x.shape) if self._form == "inplace" else None
-        returned = self._func(x, *self._args) if slopes is None else self._func(x, slopes, *self._args)
+        returned = self._call(x) if slopes is None else self._call(x, slopes)
         if self._form is True:
             if not isinstance(returned, tuple | list) or len(returned) != 2:
                 raise TypeError(NOT_A_PAIR)
             returned, slopes = returned
         outputs = self._outputs(returned, k)[..., :count]
+        if count >= _SUSPECT and self._retries and not np.isfinite(np.asarray(outputs)[..., 0]).all():
+            self._try_apart(points, outputs)
         return outputs, None if slopes is None else self._slopes(slopes, k)[..., :count]
 
     def slopes(self, points: Array) -> Array:

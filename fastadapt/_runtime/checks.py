@@ -12,7 +12,7 @@ from .._objective.agreement import TAPE_POINTS, agrees_on_a_step, derivative_fau
 from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
 from .._objective.evaluator import READS_PAST_END, Evaluator, Source
-from .._objective.mixing import MOST_POINTS, Mixing, mixing
+from .._objective.mixing import Mixing, mixing
 from .._objective.model import Model
 from .._objective.noise.level import value_deviation
 from .._objective.objective import Objective, set_fence
@@ -22,7 +22,7 @@ from .survey import Survey
 
 _GRADIENT_POINTS = 3  # one alone may lie where a wrong term vanishes
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
-_LEAST_FOR_COLUMNS = 5 * MOST_POINTS  # of a budget
+_LEAST_FOR_COLUMNS, _LEAST_FOR_TRIES, _TRIES = 60, 100, 8  # budgets, and batches of two to four points
 _FENCES = (-1e9, 1e9)  # on either side of anything that x is compared with
 _PERIOD_ERROR = 1e-4  # of the range of the values: a period typed with five digits passes
 _DEVIATIONS = 10  # of the noise, which one table may underestimate twice over
@@ -134,8 +134,8 @@ def check_tape(objective: Objective, searcher: Searcher, stream_key: int, budget
         objective.give_up_tape(fault)
 
 
-def _mixing(answerer: Answerer, rank: int, noise: float) -> Mixing:
-    return mixing(answerer.functions[rank], noise)
+def _mixing(answerer: Answerer, rank: int, noise: float, tries: int) -> Mixing:
+    return mixing(answerer.functions[rank], noise, tries)
 
 
 def check_columns(
@@ -144,9 +144,11 @@ def check_columns(
     """Refuse a function that mixes its points. Returns what the result must say; None if it was halted."""
     names, remarks, before = list(model.functions) * (budget >= _LEAST_FOR_COLUMNS), [], gate.ncev
     for rank, name in enumerate(names):
-        server.order(_mixing, rank, noise if noise and not rank else 0.0)
+        server.order(
+            _mixing, rank, noise if noise and not rank else 0.0, _TRIES if budget >= _LEAST_FOR_TRIES else 1
+        )
         try:
-            done = list(server.answers(tick))
+            done = [answer() for answer in server.answers(tick)]
         finally:
             server.rest()
         if not done:

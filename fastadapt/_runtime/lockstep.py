@@ -133,7 +133,7 @@ class Lockstep:
         self._take_turns()
         unanswered = self._order(server)
         for answer in server.answers(lambda: self._gate.halt or self._tick()):
-            self._deliver(*answer)
+            self._deliver(*answer())
             unanswered -= 1
             if not (unanswered and (self._in_batches or server.has_answers)):
                 self._take_turns()

@@ -3,7 +3,7 @@
 import math
 
 from .._arrays import Indices
-from .._multistart.frugal.agenda import are_plain, due_checks, issue_checks
+from .._multistart.frugal.agenda import due_checks, issue_checks, with_few_hard
 from .._multistart.frugal.candidates import Candidates
 from .._multistart.frugal.passes import allot
 from .._multistart.frugal.rounds import Pace, brisk_size, is_plain_sailing, latest_price, pace_for
@@ -69,7 +69,8 @@ class Planner:
             due = due_checks(
                 run, candidates, self._objective.gradient == "fd", calls_ahead, checks_are_forced
             )
-            due = due if pace is not None and are_plain(candidates, due) else due[:least]
+            due = due if self._pace is None else with_few_hard(candidates, due)
+            due = due[:least] if pace is None else due
             run.batch.reserve(len(due) + size)
             issue_checks(run, due)
         return size

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import queue
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,6 +19,8 @@ from .workers import Pool, capacity
 
 Returned = tuple[Any, ...]
 Job = Callable[..., Returned]  # takes an `Answerer` first
+# Gives what a job returned, or raises its error. In a generator, a StopIteration would lose its type.
+Answer = Callable[[], Returned]
 
 
 class Server:
@@ -36,10 +39,10 @@ class Server:
         job, args = self._waiting.popleft()
         return job(self._answerer, *args)
 
-    def answers(self, tick: Callable[[], bool]) -> Iterator[Returned]:
-        """What each job returns, until none is left or `tick` returns True. More may be ordered meanwhile."""
+    def answers(self, tick: Callable[[], bool]) -> Iterator[Answer]:
+        """Until none is left or `tick` returns True. Each must be called, and more may then be ordered."""
         while self._waiting and not tick():
-            yield self._do_next()
+            yield self._do_next
 
     @property
     def has_answers(self) -> bool:
@@ -80,10 +83,10 @@ class ThreadServer(Server):
     def has_answers(self) -> bool:
         return not self._done.empty()
 
-    def answers(self, tick: Callable[[], bool]) -> Iterator[Returned]:
+    def answers(self, tick: Callable[[], bool]) -> Iterator[Answer]:
         while (self._waiting or self._n_busy) and not tick():
             if self._takes_lone_jobs and len(self._waiting) == 1 and not self._n_busy:
-                yield self._do_next()
+                yield self._do_next
                 continue
             while self._waiting:
                 self._n_busy += 1
@@ -98,9 +101,7 @@ class ThreadServer(Server):
                     raise ConnectionError("workers: they were shut down during the run") from None
                 continue
             self._n_busy -= 1
-            if isinstance(returned, BaseException):
-                raise returned
-            yield returned
+            yield functools.partial(_outcome, returned)
 
     def rest(self) -> list[Returned]:
         super().rest()
@@ -110,6 +111,12 @@ class ThreadServer(Server):
             self._jobs.put(None)
         wait(loops)
         return [returned for returned in _emptied(self._done) if not isinstance(returned, BaseException)]
+
+
+def _outcome(returned: Returned | BaseException) -> Returned:
+    if isinstance(returned, BaseException):
+        raise returned
+    return returned
 
 
 def _emptied(items: "queue.SimpleQueue[Any]") -> list[Any]:
@@ -141,6 +148,11 @@ def pass_on(remark: str, error: bytes | None) -> None:
         raise unpack_error(error)
 
 
+def _received(returned: Returned, error: bytes | None, remark: str) -> Returned:
+    pass_on(remark, error)
+    return _writable(returned)
+
+
 class RemoteServer(Server):
     def __init__(self, answerer: Answerer, workers: Pool) -> None:
         self._calls, self.capacity = TaskQueue(workers, _serve, answerer), capacity(workers)
@@ -148,11 +160,9 @@ class RemoteServer(Server):
     def order(self, job: Job, *args: object) -> None:
         self._calls.order(None, job, *args)
 
-    def answers(self, tick: Callable[[], bool]) -> Iterator[Returned]:
+    def answers(self, tick: Callable[[], bool]) -> Iterator[Answer]:
         for _, future in self._calls.answers(tick):
-            returned, error, remark = future.result()
-            pass_on(remark, error)
-            yield _writable(returned)
+            yield functools.partial(_received, *future.result())
 
     def rest(self) -> list[Returned]:
         self._calls.cancel()

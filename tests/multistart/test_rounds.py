@@ -1,5 +1,7 @@
 """How frugal rounds grow, in counts of calls."""
 
+import functools
+
 import numpy as np
 import pytest
 from common import HIMMELBLAU_BOX, himmelblau
@@ -31,7 +33,8 @@ def test_sixteen_workers_would_be_busy_three_quarters_of_the_time(func, bounds, 
         def answers(self, tick):
             while self._waiting:
                 widths.append(min(len(self._waiting), self.capacity))
-                yield from [self._do_next() for _ in range(widths[-1])]
+                done = [self._do_next() for _ in range(widths[-1])]
+                yield from (functools.partial(tuple, returned) for returned in done)
 
     monkeypatch.setattr(serial, "Server", Pool)
     monkeypatch.setattr(serial.Serial, "_deals_out_calls", lambda _: True)

@@ -2,7 +2,9 @@
 
 import json
 import math
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -13,7 +15,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import fastadapt
 from fastadapt import Log, Periodic, Problem, Status, least_squares, roots, solve, sweep
 from fastadapt._cli.main import main
+from fastadapt._kinds import Minima
 from fastadapt._objective import vectorized
+from fastadapt._objective.fingerprint import Fingerprint
 
 BATCHES = {"vectorized": True, "rng": 0}
 TIMES = np.linspace(0, 3, 20)[:, None]
@@ -196,6 +200,20 @@ def test_a_wrong_shape_is_named_beside_the_right_one(call, func, jac, wanted, go
             ValueError,
             r"\[0\] gave",
         ),
+        (
+            lambda x: np.where(x[0] > -0.5, np.nan, ripples(x)) + np.linalg.norm(x),
+            {},
+            ValueError,
+            "other columns",
+        ),
+        (lambda x: ripples(x) + (0 if np.all(x[0] < 0.97) else np.nan), {}, ValueError, "whole batch"),
+        (lambda x: ripples(x - [1, 2]), {}, ValueError, r"t\[:, None\]"),
+        (
+            ripples,
+            {"constraints": NonlinearConstraint(lambda x: x[0], 0, 1, lambda x: [1, 0])},
+            ValueError,
+            r"of constraints\[0\]",
+        ),
         (lambda x: (ripples(x), 2 * x), {}, TypeError, "jac=True"),
         (ripples, {"jac": True}, TypeError, r"\(value, gradient\)"),
         (ripples, {"jac": lambda x: [2 * x[0], 1.0]}, ValueError, "constant"),
@@ -274,7 +292,7 @@ def test_workers_get_the_very_same_batches():
             assert sorted(x.tobytes() for x in shared.batches) == sorted(x.tobytes() for x in alone.batches)
 
 
-@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+@pytest.mark.parametrize("error", [KeyboardInterrupt, StopIteration])
 @pytest.mark.parametrize("fails_at", [1, 20, 55, 90])
 def test_a_run_that_is_broken_off_keeps_its_finds_and_goes_on(error, fails_at, tmp_path):
     def fragile(x):
@@ -315,6 +333,15 @@ def test_a_larger_budget_goes_on_without_repeating_a_point(tmp_path):
     assert sum(logged.sizes) <= 2000 + 2 * 12  # those that recognise the function
 
 
+def test_a_worker_without_the_doubles_of_jax_is_noticed(monkeypatch):
+    config = SimpleNamespace(jax_enable_x64=True)
+    monkeypatch.setitem(sys.modules, "jax", SimpleNamespace(config=config))
+    fingerprint = Fingerprint(model := Minima.of(himmelblau, HIMMELBLAU_BOX, vectorized=True))
+    assert not fingerprint.check(model)
+    config.jax_enable_x64 = False
+    assert "JAX_ENABLE_X64" in fingerprint.check(model)
+
+
 def test_problems_sweeps_and_plots(tmp_path):
     problem = Problem("bowls", logged := Logged(himmelblau), HIMMELBLAU_BOX, vectorized=True)
     assert_identical(result := solve(problem, rng=0), solve(himmelblau, HIMMELBLAU_BOX, **BATCHES))
@@ -322,9 +349,11 @@ def test_problems_sweeps_and_plots(tmp_path):
     logged.batches.clear()
     result.plot()
     assert 128 * len(logged.sizes) < 1.1 * sum(logged.sizes)
+    result.save(tmp_path / "r.npz")
+    assert fastadapt.load(tmp_path / "r.npz").plot("basins", func=lambda x: himmelblau(x[:, :])).has_data()
     plain = Problem("bowls", logged, HIMMELBLAU_BOX)
     for _ in range(2):
-        assert_identical(sweep([plain], 2, vectorized=True, store=tmp_path).result(seed=0), result)
+        assert_identical(sweep([plain], 2, vectorized=True, store=tmp_path / "runs").result(seed=0), result)
     assert_identical(sweep([problem], 2).result(seed=0), result)
 
 

@@ -69,9 +69,10 @@ def due_checks(
     return waiting[is_due]
 
 
-def are_plain(candidates: Candidates, ends: Indices) -> bool:
-    """Hard ones may lie in one flat set, where the row that one check gives makes the others cheap."""
-    return int((candidates.ends["fate"][ends] == Fate.HARD.value).sum()) <= 1
+def with_few_hard(candidates: Candidates, ends: Indices) -> Indices:
+    """Hard ones may lie in one flat set, where a first row makes the others cheap. So they start few."""
+    is_hard = candidates.ends["fate"][ends] == Fate.HARD.value
+    return ends[~is_hard | (np.cumsum(is_hard) <= 2 + candidates.checks[THOROUGH])]
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

@@ -87,7 +87,7 @@ def plot_result(
     if kind == "auto" and maps.is_too_dear(result):
         model = None
     if func is not None:
-        model = result._kind.of(func, result._box.described())
+        model = result._kind.of(func, result._box.described(), vectorized="vectorized" in result._setup)
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):
         raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable", "variables")}; use "parallel"')
     if kind == "basins" and model is None:
