@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 _TERMS = np.arange(1.0, 6.0)
+_RANDOM = np.random.RandomState(0)
+_LAYERS = [(_RANDOM.normal(0, 2 / np.sqrt(m), (m, 64)), _RANDOM.normal(0, 1, 64)) for m in (4, 64, 64)]
 
 
 def camel(xp: Any, x: Any) -> Any:
@@ -45,6 +47,14 @@ def torsions(xp: Any, x: Any) -> Any:
     return xp.sum(own, axis=0) + xp.sum(0.6 * xp.cos(x[1:] - x[:-1]) + 0.2 * xp.sin(x[1:] + x[:-1]), axis=0)
 
 
+def network(xp: Any, x: Any) -> Any:
+    """Three layers of 64 units with random weights, in a bowl."""
+    units = x.T
+    for weights, biases in _LAYERS:
+        units = xp.tanh(units @ weights + biases)
+    return xp.sum(units, axis=-1) + xp.sum(x**2, axis=0)
+
+
 CASES = {
     "camel": (camel, [(-3, 3), (-2, 2)]),
     "rastrigin": (rastrigin, [(-5.12, 5.12)] * 2),
@@ -52,5 +62,6 @@ CASES = {
     "ackley, 3-D": (ackley, [(-3.3, 3.3)] * 3),
     "griewank, 5-D": (griewank, [(-5, 5)] * 5),
     "torsions, 6-D": (torsions, [(0.3, 6.0)] * 6),
+    "network, 4-D": (network, [(-2, 2)] * 4),
 }
 SMALL = {"himmelblau": (himmelblau, [(-5, 5)] * 2), "rosenbrock": (rosenbrock, [(-2, 2)] * 2)}

@@ -34,9 +34,10 @@ class Pace(NamedTuple):
 
 _POINTWISE = Pace(first=3, growth=9, price=30, searches=256, discoveries=14, share=0.4, floor=1, width=32)
 _IN_BATCHES = Pace(
-    first=8, growth=8, price=math.inf, searches=512, discoveries=24, share=0.6, floor=64, width=64
+    first=32, growth=8, price=math.inf, searches=512, discoveries=24, share=0.6, floor=64, width=64
 )
 _TIGHT_BUDGET = 3000  # calls: about what the default rule waits for
+_FIRST_IF_TIGHT = 8  # so that some checks are made
 _LEAST_SHARE = 0.25  # of the searches so far
 _MOST_STALLS = 0.25  # of those too
 _ENDS_A_ROW = 2  # with more, end points often repeat a row, as in a valley
@@ -47,9 +48,10 @@ _LARGEST = 4096  # tasks
 
 def pace_for(is_vectorized: bool, max_evals: int | None) -> Pace | None:
     """None keeps to the method's own sizes, as a tight budget is best spent one search after another."""
+    is_tight = max_evals is not None and max_evals <= _TIGHT_BUDGET
     if is_vectorized:
-        return _IN_BATCHES
-    return None if max_evals is not None and max_evals <= _TIGHT_BUDGET else _POINTWISE
+        return _IN_BATCHES._replace(first=_FIRST_IF_TIGHT) if is_tight else _IN_BATCHES
+    return None if is_tight else _POINTWISE
 
 
 def latest_price(run: Run) -> float:
@@ -85,7 +87,7 @@ def _samples(run: Run, pace: Pace, outlook: Outlook) -> float:
     samples = max(_LEAST_SHARE * run.nlocal, min(growth * run.nlocal, pace.searches)) * price / outlook.calls
     if run.nlocal < _FEW_SEARCHES:
         samples = min(samples, _SKIPPED * growth * run.nit)
-    if run.nlocal <= pace.first:
+    if run.nlocal <= _FIRST_IF_TIGHT:  # each of so few is a discovery, which says nothing
         return samples
     # Discoveries go on at their past rate only as far as minima have been met just once (after Good, 1953).
     met_once = np.count_nonzero(_ends(run)["hits"] <= 1)
