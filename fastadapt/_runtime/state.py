@@ -68,9 +68,10 @@ class State:
 
         self.ledger: Ledger | None = None
         self.planner: Planner | None = None  # with a ledger
-        self.schedule.merge = merge
         if is_dear or options.noise:
             self.become_frugal(self.new_law())
+        else:
+            self.schedule.merge = merge  # which compiles it
         self.round_is_open = False
         self.paused: dict[int, Paused] = {}  # searches of that round which wait for a worker, by their places
         self.proof_calls = 0  # a resumed run makes these again, so `run` does not count them
@@ -89,10 +90,10 @@ class State:
     def become_frugal(self, law: NoiseLaw) -> Ledger:
         """Before the first round."""
         self.ledger = Ledger(self.run, law, self.method.lets_checks_wait and self.rule.lets_checks_wait)
-        if self.ledger.candidates is not None:
-            self.schedule.merge = bound(merge_candidates, self.ledger.candidates)
+        candidates = self.ledger.candidates
+        self.schedule.merge = merge if candidates is None else bound(merge_candidates, candidates)
         self.planner = Planner(
-            self.run, self.ledger.candidates, self.method, self.rule, self.model.objective, self.options
+            self.run, candidates, self.method, self.rule, self.model.objective, self.options
         )
         return self.ledger
 
