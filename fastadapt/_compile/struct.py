@@ -17,7 +17,7 @@ Python must not replace an array or a record while a kernel that reads it is run
 import ctypes
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -219,26 +219,39 @@ class Struct:
         """Where a scalar field lies."""
         return self._address + 8 * self._numba_type_.layout[name][0]
 
-    def state_parts(self, prefix: str = "", seen: set[int] | None = None) -> Iterator[tuple[str, int, int]]:
+    def state_parts(self, prefix: str = "", seen: set[int] | None = None) -> list[tuple[str, int, int]]:
         """The name, the address and the words of each part of its `STATE`, and of the records in that."""
         seen = set() if seen is None else seen
         if self._address in seen:
-            return
+            return []
         seen.add(self._address)
-        for name in self._numba_type_.layout if self.STATE is None else self.STATE:
+        runs, others = self._state_fields()
+        parts = [(prefix + names, self._address + 8 * word, words) for names, word, words in runs]
+        for name in others:
             held = self._held.get(name)
-            held = held.record if isinstance(held, Bound) else held
-            if name in self._scalars:
-                yield prefix + name, self.address_of(name), 1
-            elif isinstance(held, np.ndarray):
+            held = held.record if type(held) is Bound else held
+            if isinstance(held, np.ndarray):
                 if held.itemsize % 8:
                     raise TypeError(f"{type(self).__name__}.{name} must hold whole words, such as int64")
-                yield prefix + name, data_address(held), held.nbytes // 8
+                parts.append((prefix + name, data_address(held), held.nbytes // 8))
             elif isinstance(held, Struct):
-                yield from held.state_parts(f"{prefix}{name}.", seen)
+                parts += held.state_parts(f"{prefix}{name}.", seen)
             elif type(held) is tuple:
                 for place, record in enumerate(held):
-                    yield from record.state_parts(f"{prefix}{name}.{place}.", seen)
+                    parts += record.state_parts(f"{prefix}{name}.{place}.", seen)
+        return parts
+
+    @classmethod
+    @functools.cache
+    def _state_fields(cls) -> tuple[list[tuple[str, int, int]], list[str]]:
+        """Of its `STATE`: each run of scalars, by names, first word and length; and the other fields."""
+        runs: list[tuple[str, int, int]] = []
+        fields = [name for name in cls._numba_type_.layout if cls.STATE is None or name in cls.STATE]
+        for name in filter(cls._scalars.__contains__, fields):
+            word = cls._numba_type_.layout[name][0]
+            names, first, count = runs.pop() if runs and sum(runs[-1][1:]) == word else ("", word, 0)
+            runs.append((f"{names} {name}".lstrip(), first, count + 1))
+        return runs, [name for name in fields if name not in cls._scalars]
 
 
 @register_model(_StructType)

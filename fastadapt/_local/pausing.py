@@ -6,6 +6,7 @@ taken again, with the journal answering for as long as it can. So no call is los
 ends just as it would have. This is redo logging, as databases do it.
 """
 
+import functools
 import hashlib
 from typing import NamedTuple
 
@@ -63,10 +64,8 @@ class Pauser:
 
     def __init__(self, *searches: Search) -> None:
         seen: set[int] = set()
-        parts = [list(search.state_parts(seen=seen)) for search in searches]
-        names = [(name, words) for own in parts for name, _, words in own]
-        self.layout, self.commit = hashlib.sha256(repr(names).encode()).hexdigest(), Commit()
-        commit, regions = self.commit, [as_regions(part[1:] for part in own) for own in parts]
+        self._parts, self.commit = [search.state_parts(seen=seen) for search in searches], Commit()
+        commit, regions = self.commit, [as_regions(part[1:] for part in own) for own in self._parts]
         commit.regions, commit.journal = np.vstack(regions), Journal()
         commit.ends = np.cumsum([(len(own), own[:, 1].sum()) for own in regions], axis=0)
         commit.words = np.zeros(commit.ends[-1, 1], np.int64)
@@ -78,6 +77,11 @@ class Pauser:
         for search, n_regions in zip(searches, commit.ends[:, 0], strict=True):
             share = _Share()
             share.commit, share.n_regions, search.commit = commit, n_regions, bound(_commit, share)
+
+    @functools.cached_property
+    def layout(self) -> str:
+        names = [(name, words) for own in self._parts for name, _, words in own]
+        return hashlib.sha256(repr(names).encode()).hexdigest()
 
     def paused(self) -> Paused:
         """The search as it stands, at a refused call, after an exception, or from within the poll hook."""

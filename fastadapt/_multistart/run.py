@@ -100,6 +100,15 @@ class Batch(Struct):
         if capacity > len(self.tasks):
             self.grow(max(capacity, _FIRST_CAPACITY), *self.COLUMNS)
 
+    def empty(self, capacity: int) -> None:
+        """With room for this many. Nothing is copied, so the pages of a large table stay untouched."""
+        self.count = 0
+        if capacity > len(self.tasks):
+            capacity = max(capacity, 2 * len(self.tasks), _FIRST_CAPACITY)
+            for name in self.COLUMNS:
+                old = getattr(self, name)
+                setattr(self, name, np.zeros((capacity, *old.shape[1:]), old.dtype))
+
     def snapshot(self, part: Indices | slice = slice(None)) -> Arrays:
         """Copies of the columns. Outcomes are read first, so this is safe while threads fill the table."""
         outcomes = self.tasks["outcome"][: self.count][part].copy()

@@ -35,6 +35,7 @@ class Queue(Struct):
     """The calls of one key that wait, oldest first."""
 
     count: int
+    n_answered: int  # so many have been answered where they lie
     calls: IntegerMatrix
 
 
@@ -140,12 +141,32 @@ def _put_away(slots: Slots, slot: int, n_words: int) -> None:
 
 
 @kernel
+def deliver(slots: Slots, calls: IntegerMatrix) -> None:
+    for k in range(len(calls)):
+        slot = calls[k, SLOT]
+        target = address_of(slots.journals[slot], calls[k, OFFSET])
+        copy_words(address_of(calls[k], ENTRY), target, calls.shape[1] - ENTRY)
+        slots.unanswered[slot] -= 1
+
+
+@inlined
+def _deliver_from(slots: Slots, queue: Queue) -> None:
+    calls, done = queue.calls, queue.n_answered
+    deliver(slots, calls[:done])
+    for k in range(done, queue.count if done else 0):
+        copy_words(address_of(calls[k], 0), address_of(calls[k - done], 0), calls.shape[1])
+    queue.count, queue.n_answered = queue.count - done, 0
+
+
+@kernel
 def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
     """Move on each search whose calls are answered, and start tasks in the free slots.
 
     It returns early, with the search in hand, if one is cut short or halted.
     """
     gate = slots.evaluators[0]
+    for queue in slots.queues:
+        _deliver_from(slots, queue)
     for slot in range(slots.count):
         while not slots.unanswered[slot]:
             is_new = slots.places[slot] == NO_TASK
@@ -167,15 +188,6 @@ def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
             if worker.place != NO_TASK or run.batch.tasks[place]["outcome"] == Outcome.CUT_SHORT:
                 return
             slots.in_hand, slots.places[slot] = NO_SLOT, NO_TASK
-
-
-@kernel
-def deliver(slots: Slots, calls: IntegerMatrix) -> None:
-    for k in range(len(calls)):
-        slot = calls[k, SLOT]
-        target = address_of(slots.journals[slot], calls[k, OFFSET])
-        copy_words(address_of(calls[k], ENTRY), target, calls.shape[1] - ENTRY)
-        slots.unanswered[slot] -= 1
 
 
 _MOST_SLOTS = 256  # two batches; more would outgrow the cache
@@ -229,7 +241,7 @@ def clear_slots(slots: Slots, count: int) -> None:
     count = min(count, len(slots.places))
     slots.count, slots.places[:], slots.unanswered[:] = count, NO_TASK, 0
     for queue in slots.queues:
-        queue.count = 0
+        queue.count = queue.n_answered = 0
 
 
 def lengthen_journals(slots: Slots, words: int) -> None:

@@ -48,23 +48,26 @@ def _answer_one(evaluator: Evaluator, number: int, entry: Integers) -> None:
 
 
 def _batch_filler(function: Objective, vectorized: Vectorized, request: Request) -> Filler:
-    evaluator, size = function.new_evaluator(), len(function.box.low)
+    size, wants_slopes_alone = len(function.box.low), request == Request.GRADIENT
     value = ENTRY + 1 + size  # the columns, as in `note_outputs`
     rest = value + 1 + size * (function.source <= Source.SEPARATE)
-    gives_slopes, is_vector = function.source == Source.WITH_VALUE, function.is_vector
-    gaps = function.gaps if isinstance(function, VectorObjective) else None
+    gives_slopes = function.source == Source.WITH_VALUE
+    of_vector = (
+        (function.new_evaluator().residuals, function.gaps) if isinstance(function, VectorObjective) else None
+    )
 
     def fill(calls: Indices) -> None:
         rows = calls.view(np.float64)
         points = rows[:, ENTRY + 1 : value]
-        if request == Request.GRADIENT:
+        if wants_slopes_alone:
             outputs, slopes = None, unmasked(vectorized.slopes(points))
         else:
             outputs, slopes = vectorized.values(points)
             outputs, slopes = unmasked(outputs), unmasked(slopes) if gives_slopes else None
-        if is_vector:
-            columns = rows[:, value], rows[:, value + 1 : rest], rows[:, rest:]
-            fill_columns(evaluator.residuals, gaps, outputs, slopes, *columns)
+        if of_vector is not None:
+            fill_columns(
+                *of_vector, outputs, slopes, rows[:, value], rows[:, value + 1 : rest], rows[:, rest:]
+            )
             return
         if outputs is not None:
             rows[:, value] = outputs
@@ -99,19 +102,23 @@ class Answerer:
             self._fingerprint = fingerprint
             raise
 
-    def answer(self, calls: Indices) -> tuple[Indices, float]:
-        """They must have one key, and fit one batch. Returns them, and the seconds that this took."""
-        key = calls.item(ENTRY)
-        rank, request = divmod(key, N_REQUESTS)
-        if (fill := self._fillers.get((threading.get_ident(), key))) is None:
-            fill = self._fillers[threading.get_ident(), key] = _filler(self.functions[rank], Request(request))
-        began = time.perf_counter()
+    def fill(self, calls: Indices) -> None:
+        """They must have one key, and fit one batch."""
+        user = threading.get_ident(), calls.item(ENTRY)
+        if user not in self._fillers:
+            rank, request = divmod(user[1], N_REQUESTS)
+            self._fillers[user] = _filler(self.functions[rank], Request(request))
         try:
-            fill(calls)
+            self._fillers[user](calls)
         except Exception as error:
             points = calls.view(np.float64)[:, ENTRY + 1 : ENTRY + 1 + len(self._model.box.low)]
-            error.add_note(where_called(rank > 0, points))
+            error.add_note(where_called(user[1] >= N_REQUESTS, points))
             raise
+
+    def answer(self, calls: Indices) -> tuple[Indices, float]:
+        """Returns them filled, and the seconds that this took."""
+        began = time.perf_counter()
+        self.fill(calls)
         return calls, time.perf_counter() - began
 
 

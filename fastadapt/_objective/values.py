@@ -1,5 +1,6 @@
 """Values of the user's own function outside a run: for plots, and to recognise a stored run's objective."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -66,9 +67,15 @@ def changed_value(objective: Objective, points: Array, stored: Array, slack: Arr
     )
 
 
+@functools.lru_cache(16)
+def _frozen_stream(length: int) -> Array:
+    """Seeding it takes as long as dozens of cheap calls."""
+    return np.random.RandomState(1).random_sample(length)
+
+
 def probe_points(dim: int, count: int = 3) -> Array:
     """Where an objective is sampled to be recognised. The stream is frozen, so later releases agree."""
-    return np.random.RandomState(1).random_sample((count, dim))
+    return _frozen_stream(count * dim).reshape(count, dim).copy()
 
 
 def vectors_at(objective: Any, points: Array) -> Array:

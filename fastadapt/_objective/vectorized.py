@@ -1,6 +1,7 @@
 """A function that takes many points at once, as the columns of x: the sizes and the shapes of its calls."""
 
 import bisect
+import math
 from collections.abc import Callable, Iterator
 from enum import Enum
 from typing import Any
@@ -14,6 +15,7 @@ from .messages import NOT_A_PAIR
 _PADDED_SIZES, _EXACT_SIZES = (8, 32, 128), (1, 2, 8, 32, 128)
 _MOST_FLOATS = 2**23  # 64 MiB, for the points of a batch and all that the function returns for them
 _SUSPECT, _RETRIES = 8, 3  # so many points without a value are tried apart, so many times
+_SEQUENCES = (list, tuple)
 _CURE = "x has a column for each point, so work along axis 0, as in np.sum(x**2, axis=0) or vmap(f, 1, -1)"
 
 
@@ -27,7 +29,7 @@ class Calls(Enum):
 
 def _plain(returned: Any) -> Any:
     """A tensor that takes part in autograd gives NumPy nothing until it is detached."""
-    if isinstance(returned, list | tuple):
+    if isinstance(returned, _SEQUENCES):
         parts = [_plain(part) for part in returned]
         return np.ma.array(parts) if any(isinstance(part, np.ma.MaskedArray) for part in parts) else parts
     return returned.detach().double().numpy() if hasattr(returned, "detach") else returned
@@ -43,11 +45,11 @@ def _as_array(returned: Any, name: str) -> Array:
             f"vectorized=True: the parts of {name} must have one shape, with an entry for each point, but "
             f"have {shapes!r:.80}; write a constant as 1 + 0 * x[0]"
         ) from None
+    if array.dtype.kind in "biuf":
+        return array
     if array.dtype.kind == "V" and np.can_cast(array.dtype, float):  # such as JAX's bfloat16
         return array.astype(float)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"vectorized=True: {name} must be an array of real numbers, not {returned!r:.80}")
-    return array
+    raise TypeError(f"vectorized=True: {name} must be an array of real numbers, not {returned!r:.80}")
 
 
 class Vectorized:
@@ -76,18 +78,24 @@ class Vectorized:
             for ladder in (_PADDED_SIZES * self.pads, _EXACT_SIZES)
         )
         self.sizes = next(filter(None, fitting), [1])
+        self._ranges = [np.arange(k) for k in self.sizes]
         self.fewest_mixed = min(self._unmistakable(2), self.sizes[-1])  # points that may affect each other
 
-    def next_batch(self, waiting: int) -> int:
+    def _next_batch(self, waiting: int) -> int:
         """How many of so many points the next call should take."""
         if self.pads:
             return min(waiting, self.sizes[-1])
-        return max(k for k in self.sizes if k <= waiting)
+        return self.sizes[bisect.bisect(self.sizes, waiting) - 1]
+
+    def wave(self, waiting: int) -> tuple[int, int]:
+        """How many points go into each call now, and into all. The rest wait for company."""
+        size = self._next_batch(waiting)
+        return size, waiting - waiting % size if size == self.sizes[-1] else size
 
     def batches(self, count: int) -> Iterator[slice]:
         first = 0
         while first < count:
-            yield slice(first, first := first + self.next_batch(count - first))
+            yield slice(first, first := first + self._next_batch(count - first))
 
     def _checked(self, returned: Any, name: str, *shape: int) -> Array:
         array = _as_array(returned, name)
@@ -127,12 +135,7 @@ class Vectorized:
 
     def _columns(self, points: Array) -> Array:
         """A new array, for the user to keep. The last point is repeated as padding."""
-        count = len(points)
-        if count in self.sizes:
-            return points.T.copy()
-        x = np.empty((self._size, self.sizes[bisect.bisect(self.sizes, count)]))
-        x[:, :count], x[:, count:] = points.T, points[-1, :, None]
-        return x
+        return points.T.take(self._ranges[bisect.bisect_left(self.sizes, len(points))], 1, mode="clip")
 
     def _call(self, x: Array, *rest: Array) -> Any:
         try:
@@ -146,6 +149,11 @@ class Vectorized:
             raise
         self._has_returned = True
         return returned
+
+    def _has_first_value(self, outputs: Array) -> bool:
+        if self._is_vector:
+            return bool(np.isfinite(np.asarray(outputs)[:, 0]).all())
+        return math.isfinite(np.ndarray.item(outputs, 0))
 
     def _try_apart(self, points: Array, outputs: Array) -> None:
         """Where a whole batch has no value, one bad point may have spoilt the others."""
@@ -170,11 +178,11 @@ class Vectorized:
         k, slopes = x.shape[1], np.zeros(x.shape) if self._form == "inplace" else None
         returned = self._call(x) if slopes is None else self._call(x, slopes)
         if self._form is True:
-            if not isinstance(returned, tuple | list) or len(returned) != 2:
+            if not isinstance(returned, _SEQUENCES) or len(returned) != 2:
                 raise TypeError(NOT_A_PAIR)
             returned, slopes = returned
         outputs = self._outputs(returned, k)[..., :count]
-        if count >= _SUSPECT and self._retries and not np.isfinite(np.asarray(outputs)[..., 0]).all():
+        if count >= _SUSPECT and self._retries and not self._has_first_value(outputs):
             self._try_apart(points, outputs)
         return outputs, None if slopes is None else self._slopes(slopes, k)[..., :count]
 

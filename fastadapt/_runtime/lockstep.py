@@ -110,12 +110,11 @@ class Lockstep:
                 return
 
     def _order(self, server: Server) -> int:
-        """Returns the number of calls. Points that would not fill a further batch wait for company."""
+        """Returns the number of calls."""
         jobs = 0
         for queue, calls, vectorized in self._queues:
             if count := queue.count:
-                size = 1 if vectorized is None else vectorized.next_batch(count)
-                end = count - count % size if vectorized is None or size == vectorized.sizes[-1] else size
+                size, end = (1, count) if vectorized is None else vectorized.wave(count)
                 for first in range(0, end, size):
                     server.order(Answerer.answer, calls[first : first + size].copy())
                 if end < count:
@@ -140,12 +139,33 @@ class Lockstep:
                 unanswered += self._order(server)
         return not unanswered and not self._gate.halt
 
+    def _serve_in_place(self, answerer: Answerer) -> bool:
+        """The same waves, where this thread makes all calls. A server would cost more than a cheap batch."""
+        gate, tick, is_busy = self._gate, self._tick, True
+        while is_busy and not gate.halt:
+            self._take_turns()
+            is_busy = False
+            for queue, calls, vectorized in self._queues:
+                if vectorized is None or not (count := queue.count):
+                    continue
+                (size, end), is_busy = vectorized.wave(count), True
+                for first in range(0, end, size):
+                    if gate.halt or tick():
+                        return False
+                    answerer.fill(batch := calls[first : first + size])
+                    queue.n_answered = first + size
+                    self.calls_in_hand += 0 if batch.item(ENTRY) else size
+        return not gate.halt
+
     def _close(self) -> None:
         """Write down each search as far as its calls were answered."""
         slots, gate = self._slots, self._gate
         if slots.in_hand != NO_SLOT:
             self._pause_search_in_hand()
         self._resumed.clear()
+        for queue, calls, _ in self._queues:
+            deliver(slots, calls[: queue.n_answered])
+            queue.count = queue.n_answered = 0
         slots.is_closing, slots.n_started, slots.unanswered[:] = True, len(slots.new_places), 0
         gate.halt = False
         self._take_turns()
@@ -163,7 +183,8 @@ class Lockstep:
         slots.new_places, slots.n_started = places[~is_resumed].astype(np.int64), 0
         slots.is_open, slots.is_closing = True, False
         try:
-            whole = self._serve(server)
+            is_alone = self._in_batches and type(server) is Server
+            whole = self._serve_in_place(server.answerer) if is_alone else self._serve(server)
         finally:
             with installed_guard():
                 for answer in server.rest():

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._arrays import Indices
 from .._multistart.frugal.agenda import due_checks, issue_checks, with_few_hard
 from .._multistart.frugal.candidates import Candidates
@@ -62,8 +64,7 @@ class Planner:
         """Empty the table and issue the checks that are due. Returns the number of other tasks."""
         run, candidates, pace = self._run, self._candidates, self.brisk_pace()
         size = least if pace is None else self._brisk_size(pace, least)
-        run.batch.reserve(size)
-        run.batch.count = 0
+        due = np.zeros(0, np.int64)
         if candidates is not None and self.n_waiting:
             calls_ahead = 0.0 if pace is None else size * run.spent / max(int(run.tickets.sum()), 1)
             due = due_checks(
@@ -71,7 +72,8 @@ class Planner:
             )
             due = due if self._pace is None else with_few_hard(candidates, due)
             due = due[:least] if pace is None else due
-            run.batch.reserve(len(due) + size)
+        run.batch.empty(len(due) + size)
+        if len(due):
             issue_checks(run, due)
         return size
 

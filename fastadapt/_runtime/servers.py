@@ -29,7 +29,7 @@ class Server:
     capacity = 1  # calls at once
 
     def __init__(self, answerer: Answerer) -> None:
-        self._answerer = answerer
+        self.answerer = answerer
         self._waiting: collections.deque[tuple[Job, tuple[object, ...]]] = collections.deque()
 
     def order(self, job: Job, *args: object) -> None:
@@ -37,7 +37,7 @@ class Server:
 
     def _do_next(self) -> Returned:
         job, args = self._waiting.popleft()
-        return job(self._answerer, *args)
+        return job(self.answerer, *args)
 
     def answers(self, tick: Callable[[], bool]) -> Iterator[Answer]:
         """Until none is left or `tick` returns True. Each must be called, and more may then be ordered."""
@@ -75,7 +75,7 @@ class ThreadServer(Server):
     def _loop(self) -> None:
         for job, args in iter(self._jobs.get, None):
             try:
-                self._done.put(job(self._answerer, *args))
+                self._done.put(job(self.answerer, *args))
             except BaseException as error:
                 self._done.put(error)
 

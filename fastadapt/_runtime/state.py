@@ -172,8 +172,7 @@ class State:
         """`searcher` is one that draws starts."""
         run, size, is_for_checks = self.run, self._round_size(), self._needs_only_checks()
         if self.planner is None:
-            run.batch.reserve(size)
-            run.batch.count = 0
+            run.batch.empty(size)
         else:
             size = self.planner.begin_round(size, is_for_checks)
         if run.queue.count:

@@ -91,4 +91,4 @@ def test_state_is_stored_in_whole_words():
     mask = Mask()
     mask.flags = np.zeros(100, bool)
     with pytest.raises(TypeError, match=r"Mask\.flags must hold whole words"):
-        list(mask.state_parts())
+        mask.state_parts()

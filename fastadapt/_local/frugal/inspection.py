@@ -18,6 +18,6 @@ def inspect_noise(searcher: Searcher, context: Context, has_failed: bool) -> boo
     if has_failed or (before > 0 and not law.is_rough and not is_noise_known(noise, point.value)):
         measure(noise, point.x, point.value, searcher.stream)
     is_suspect = has_failed and (law.hunts < _FRUITLESS_HUNTS or law.is_rough or noise.is_rough)
-    if is_suspect or law.is_rough or (law.wants_hunt and not noise.has_hunted):
+    if is_suspect or law.is_rough or (noise.owes_hunt and not noise.has_hunted):
         hunt(noise, point.x, point.value, searcher.finding.soft, 3 if is_suspect else 1)
     return deviation_at(noise, point.value) > 1.5 * before

@@ -42,12 +42,15 @@ def lowest_first(candidates: Candidates) -> Indices:
 def take_stock(run: Run, candidates: Candidates, has_differences: bool) -> None:
     """After a round: drop the bowls that lie above the window, and price the rest."""
     waiting = candidates.waiting()
-    ends = candidates.archive.rows[waiting]
-    is_above = (ends["shown_value"] - 10 * ends["f_error"] > run.archive.ceiling) & (ends["has_bowl"] != 0)
-    for end in waiting[is_above]:
-        settle(run, end, Fate.UNWANTED.value, candidates)
-    prices = _prices(run, candidates, has_differences, waiting[~is_above])
-    run.backlog = prices.sum()
+    if run.archive.ceiling < np.inf:
+        ends = candidates.archive.rows[waiting]
+        is_above = (ends["shown_value"] - 10 * ends["f_error"] > run.archive.ceiling) & (
+            ends["has_bowl"] != 0
+        )
+        for end in waiting[is_above]:
+            settle(run, end, Fate.UNWANTED.value, candidates)
+        waiting = waiting[~is_above]
+    run.backlog = _prices(run, candidates, has_differences, waiting).sum() if len(waiting) else 0.0
 
 
 def due_checks(

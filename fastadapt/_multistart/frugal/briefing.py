@@ -23,6 +23,7 @@ from ..._objective.noise.level import forget_noise, is_outdated
 from ..run import Outcome, Run
 from ..work import Screen, Worker, draw_start
 from .candidates import Candidates, Fate, slot_of
+from .ledger import MOST_HUNTS
 
 # Until the minima are known to lie closer, a first step is this share of the box's diagonal.
 _BOLD_STEP = 0.1
@@ -136,6 +137,7 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     context, searcher = briefing.context, briefing.descent.searcher
     evaluator, end = searcher.evaluator, run.batch.tasks[place]["candidate"] - 1
     forget_noise(context.noise)
+    context.noise.owes_hunt = context.noise.law.wants_hunt and (end < 0 or place < MOST_HUNTS)
     context.valleys.row = NO_ROW
     for k in range(STONES):
         context.valleys.stone_rows[k] = NO_ROW

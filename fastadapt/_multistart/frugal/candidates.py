@@ -75,7 +75,7 @@ class Candidates(Struct):
 
     def waiting(self) -> Indices:
         fates = self.ends["fate"][: len(self.archive)]
-        return np.flatnonzero((fates == Fate.WAITING.value) | (fates == Fate.HARD.value))
+        return ((fates == Fate.WAITING.value) | (fates == Fate.HARD.value)).nonzero()[0]
 
 
 @inlined

@@ -9,8 +9,9 @@ from ..._objective.noise.level import NoiseLaw, by_law
 from ..run import Outcome, Run
 from .candidates import Candidates
 
-# A run looks for jumps unprompted once for so many calls, up to so many times.
-_CALLS_A_HUNT, _MOST_HUNTS = 500, 4
+# A run looks for jumps unprompted once for so many calls, until it has done so this often. No more checks
+# than that look in one round.
+_CALLS_A_HUNT, MOST_HUNTS = 500, 4
 _FADING = 0.2  # the weight of one descent in the typical fall
 
 
@@ -40,7 +41,7 @@ class Ledger:
         has_ended = (tasks["outcome"] >= Outcome.KNOWN.value) & (tasks["outcome"] != Outcome.CUT_SHORT.value)
         law.hunts += int(tasks["has_hunted"][has_ended].sum())
         law.is_rough |= bool(tasks["is_rough"][has_ended].any())
-        law.wants_hunt = law.hunts < min(self._run.spent // _CALLS_A_HUNT, _MOST_HUNTS)
+        law.wants_hunt = law.hunts < min(self._run.spent // _CALLS_A_HUNT, MOST_HUNTS)
         measured = has_ended & np.isfinite(noises) & np.isfinite(values)
         for value, deviation in zip(values[measured].tolist(), noises[measured].tolist(), strict=True):
             _learn_deviation(law, value, deviation)

@@ -28,7 +28,7 @@ def _tasks(run: Run) -> Table:
 
 def unfinished(run: Run) -> Indices:
     outcomes = _tasks(run)["outcome"]
-    return np.flatnonzero((outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value))
+    return ((outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)).nonzero()[0]
 
 
 def allot(run: Run, budget: int, fewest: int, width: int) -> Indices:

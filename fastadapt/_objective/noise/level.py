@@ -46,7 +46,7 @@ class NoiseLaw(Struct):
     high: float
     is_rough: bool  # jumps have been found
     hunts: int  # for them, so far
-    wants_hunt: bool  # the next check should make one, even without a sign of any
+    wants_hunt: bool  # the next checks should make one, even without a sign of any
     fall: float  # of a typical descent
     shape: Vector  # each equation's deviation over their root mean square
 
@@ -73,6 +73,7 @@ class Noise(Struct):
     is_rough: bool
     is_of_floor: bool  # it was measured where it matters, and no table across the walls overrules it
     has_hunted: bool
+    owes_hunt: bool  # it is among those that the run wants one of
 
     transect: Transect
     fit: Fit
