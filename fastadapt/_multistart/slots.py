@@ -18,6 +18,7 @@ from .._linalg.vectors import clear
 from .._local.pausing import Commit
 from .._objective.evaluator import (
     N_REQUESTS,
+    UNLIMITED,
     Evaluator,
     Request,
     Source,
@@ -55,6 +56,7 @@ class Slots(Struct):
 
     new_places: Integers  # of the tasks that are to start
     n_started: int
+    left_over: int  # of the allowances of finished tasks; see `frugal.passes`
     in_hand: int  # the slot whose search the worker holds
     wants_room: bool  # for longer journals
     is_open: bool  # else the worker makes its calls itself
@@ -158,6 +160,21 @@ def _deliver_from(slots: Slots, queue: Queue) -> None:
     queue.count, queue.n_answered = queue.count - done, 0
 
 
+@inlined
+def _starts_next(run: Run, slots: Slots, slot: int) -> bool:
+    """Give a free slot to the next task, if there is one and it can have its allowance."""
+    if slots.n_started == len(slots.new_places):
+        return False
+    place = slots.new_places[slots.n_started]
+    task = run.batch.tasks[place]
+    wanted = max(-task["allowance"], 0)
+    if wanted > slots.left_over:
+        return False
+    task["allowance"], slots.left_over = abs(task["allowance"]), slots.left_over - wanted
+    slots.places[slot], slots.n_started = place, slots.n_started + 1
+    return True
+
+
 @kernel
 def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
     """Move on each search whose calls are answered, and start tasks in the free slots.
@@ -170,12 +187,11 @@ def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
     for slot in range(slots.count):
         while not slots.unanswered[slot]:
             is_new = slots.places[slot] == NO_TASK
-            if is_new and slots.n_started == len(slots.new_places):
+            if is_new and not _starts_next(run, slots, slot):
                 break
-            if is_new:
-                slots.places[slot], slots.n_started = slots.new_places[slots.n_started], slots.n_started + 1
             slots.in_hand, place = slot, slots.places[slot]
-            n_regions, n_words = slots.commit.ends[min(run.batch.tasks[place]["candidate"], 1)]
+            task = run.batch.tasks[place]
+            n_regions, n_words = slots.commit.ends[min(task["candidate"], 1)]
             if not is_new:
                 _take_up(slots, slot, n_regions)
             for evaluator in slots.evaluators:
@@ -185,9 +201,11 @@ def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
                 _put_away(slots, slot, n_words)
                 slots.in_hand, worker.place = NO_SLOT, NO_TASK
                 break
-            if worker.place != NO_TASK or run.batch.tasks[place]["outcome"] == Outcome.CUT_SHORT:
+            if worker.place != NO_TASK or task["outcome"] == Outcome.CUT_SHORT:
                 return
             slots.in_hand, slots.places[slot] = NO_SLOT, NO_TASK
+            if task["allowance"] < UNLIMITED:
+                slots.left_over += max(task["allowance"] - max(task["nfev"], task["ncev"]), 0)
 
 
 _MOST_SLOTS = 256  # two batches; more would outgrow the cache
@@ -239,7 +257,7 @@ def new_slots(commit: Commit, gate: Evaluator) -> Slots:
 def clear_slots(slots: Slots, count: int) -> None:
     """To use this many, or all that there are."""
     count = min(count, len(slots.places))
-    slots.count, slots.places[:], slots.unanswered[:] = count, NO_TASK, 0
+    slots.count, slots.places[:], slots.unanswered[:], slots.left_over = count, NO_TASK, 0, 0
     for queue in slots.queues:
         queue.count = queue.n_answered = 0
 

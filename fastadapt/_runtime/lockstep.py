@@ -177,7 +177,10 @@ class Lockstep:
         """
         slots, self._paused, whole = self._slots, paused, False
         clear_slots(slots, len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity)
-        places = places[np.argsort(self._run.batch.tasks["origin"][places], kind="stable")]  # long ones first
+        tasks = self._run.batch.tasks
+        places = places[
+            np.lexsort((tasks["origin"][places], tasks["allowance"][places] < 0))
+        ]  # long ones first
         is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
         self._resumed.extend(places[is_resumed].tolist())
         slots.new_places, slots.n_started = places[~is_resumed].astype(np.int64), 0

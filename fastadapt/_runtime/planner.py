@@ -79,6 +79,8 @@ class Planner:
 
     def next_pass(self, budget: int) -> Indices:
         """The tasks of the round that go on now, with their allowances set."""
-        return allot(
-            self._run, budget, self._options.min_round, 0 if self._pace is None else self._pace.width
+        width, in_batches = (
+            0 if self._pace is None else self._pace.width,
+            self._objective.vectorized is not None,
         )
+        return allot(self._run, budget, self._options.min_round, width, in_batches)

@@ -325,6 +325,29 @@ def test_a_checkpoint_taken_between_two_batches_goes_on(tmp_path, monkeypatch):
         assert_identical(solve(himmelblau, checkpoint=path, **call), whole)
 
 
+def test_a_budget_stays_exact_after_a_kill_between_two_batches(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastadapt._driver.checkpoint._INTERVAL", 0.0)
+    monkeypatch.setattr("fastadapt._driver.checkpoint._COST_SHARE", math.inf)
+    path, copies = tmp_path / "run.npz", []
+    call = {"bounds": [(-3, 3)] * 6, "max_evals": 3500, "stop": None, "checkpoint": path, **BATCHES}
+
+    def watched(x):
+        copies.append(path.read_bytes() if path.exists() else b"")
+        return ripples(x)
+
+    solve(watched, **call)
+    monkeypatch.undo()
+    for stored in copies[-60::2]:
+        path.write_bytes(stored)
+        assert solve(ripples, **call).nfev == 3500
+
+
+def test_the_end_of_a_budget_keeps_batches_full():
+    solve(logged := Logged(himmelblau), HIMMELBLAU_BOX, max_evals=20_000, stop=None, **BATCHES)
+    assert sum(logged.sizes) == 20_000
+    assert np.mean(logged.sizes) > 35
+
+
 def test_a_larger_budget_goes_on_without_repeating_a_point(tmp_path):
     call, logged = {"bounds": HIMMELBLAU_BOX, **BATCHES}, Logged(himmelblau)
     for max_evals in (150, 700, 2000):

@@ -2,7 +2,12 @@
 
 It goes in passes. In each, the first unfinished tasks share what is left, and one that uses up its share
 pauses until the next. So passes decide where a run stops, and nothing else about it.
+
+Most tasks leave most of their share, and every pass ends in thin batches. So a pass in batches has further
+tasks, with a negative allowance. Each starts only once finished tasks have left that much over.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -13,6 +18,7 @@ from ..run import Batch, Outcome, Run
 _SEARCHES_A_SHARE = 4  # so that the tasks of a pass seldom pause, and the last calls all go to one
 _SEARCHES_A_WIDE_SHARE = 1.5  # so that passes are few
 _MOST_UNFINISHED = 0.2  # of the budget: what the searches that it cuts short would have taken in all
+_PLANNED = 0.85  # of what is left, for a pass in batches; the rest is for the searches that pause in it
 _FIRST_GUESS = 10  # prices a search, in gradients, until one has been made
 
 
@@ -31,7 +37,14 @@ def unfinished(run: Run) -> Indices:
     return ((outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)).nonzero()[0]
 
 
-def allot(run: Run, budget: int, fewest: int, width: int) -> Indices:
+def recount(run: Run, paused: Iterable[int]) -> Indices:
+    """A pass that makes no call. A search that was stored while under way has calls that its task lacks."""
+    tasks, places = _tasks(run), np.array(sorted(paused), np.int64)
+    tasks["allowance"][places] = np.maximum(tasks["nfev"], tasks["ncev"])[places]
+    return places
+
+
+def allot(run: Run, budget: int, fewest: int, width: int, in_batches: bool) -> Indices:
     """Set the allowances of the next pass, and return its tasks; none if all are done or nothing is left.
 
     With a `width`, passes stay wide to the end of the budget, which may cut so many searches short.
@@ -48,6 +61,9 @@ def allot(run: Run, budget: int, fewest: int, width: int) -> Indices:
     price = run.spent / run.nlocal if run.nlocal else _FIRST_GUESS * (run.archive.tree.dim + 1)
     count = left / max((_SEARCHES_A_WIDE_SHARE if width else _SEARCHES_A_SHARE) * price, 1)
     count = max(count, min(width, _MOST_UNFINISHED * budget / max(price, 1)))
-    places = places[: min(max(int(count), fewest), left)]
-    tasks["allowance"][places] = so_far[: len(places)] + left // max(len(places), 1)
-    return places
+    count = min(max(int(count), fewest), left, len(places))
+    most = int(_PLANNED * left * run.nit / max(run.spent, 1)) if in_batches else 0
+    share, further = left // max(count, 1), places[count:most]
+    further = further[tasks["outcome"][further] == Outcome.PENDING.value]
+    tasks["allowance"][places[:count]], tasks["allowance"][further] = so_far[:count] + share, -share
+    return np.concatenate([places[:count], further])
