@@ -106,11 +106,8 @@ class Engine:
     def _work(self) -> bool:
         state, backend = self.state, self.backend
         if state.planner is not None:
-            if (
-                state.paused
-                and state.budget < UNLIMITED
-                and not backend.work(recount(state.run, state.paused))
-            ):
+            is_in_doubt = bool(state.paused) and state.budget < UNLIMITED
+            if is_in_doubt and not backend.work(recount(state.run, state.paused)):
                 return False
             while len(places := state.planner.next_pass(state.budget)):
                 if not backend.work(places):

@@ -1,6 +1,7 @@
 """A pass in which the searches advance together, and their calls are dealt out: in batches, or to a pool."""
 
 import collections
+import math
 import statistics
 from collections.abc import Callable
 
@@ -178,9 +179,8 @@ class Lockstep:
         slots, self._paused, whole = self._slots, paused, False
         clear_slots(slots, len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity)
         tasks = self._run.batch.tasks
-        places = places[
-            np.lexsort((tasks["origin"][places], tasks["allowance"][places] < 0))
-        ]  # long ones first
+        turns = np.where(tasks["allowance"][places] < 0, math.inf, tasks["origin"][places])
+        places = places[np.argsort(turns, kind="stable")]  # long ones first, and further ones in their order
         is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
         self._resumed.extend(places[is_resumed].tolist())
         slots.new_places, slots.n_started = places[~is_resumed].astype(np.int64), 0

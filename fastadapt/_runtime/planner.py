@@ -31,7 +31,8 @@ class Planner:
     ) -> None:
         self._run, self._candidates, self._method, self._rule = run, candidates, method, rule
         self._objective, self._options = objective, options
-        self._pace = pace_for(objective.vectorized is not None, options.max_evals)
+        price = objective.box.dim + 1 if objective.gradient == "fd" else 1
+        self._pace = pace_for(objective.vectorized is not None, options.max_evals, price)
 
     @property
     def n_waiting(self) -> int:
@@ -79,8 +80,6 @@ class Planner:
 
     def next_pass(self, budget: int) -> Indices:
         """The tasks of the round that go on now, with their allowances set."""
-        width, in_batches = (
-            0 if self._pace is None else self._pace.width,
-            self._objective.vectorized is not None,
+        return allot(
+            self._run, budget, self._options.min_round, 0 if self._pace is None else self._pace.width
         )
-        return allot(self._run, budget, self._options.min_round, width, in_batches)

@@ -13,6 +13,7 @@ from .._kinds import ProblemKind
 from .._local.pausing import Paused, Pauser
 from .._multistart.frugal.briefing import frugal_worker
 from .._multistart.frugal.ledger import Ledger
+from .._multistart.frugal.passes import funded_parts
 from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
 from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
@@ -155,9 +156,11 @@ class Serial:
 
     def work(self, places: Indices | None = None) -> bool:
         """Perform the round's pending tasks, or these of a frugal round; False if it was halted."""
-        if places is not None and self.ledger is not None and self._deals_out_calls():
+        if places is None:
+            return self.work_on_tasks(None)
+        if self._deals_out_calls():
             return self._work_in_step(places)
-        return self.work_on_tasks(places)
+        return all(map(self.work_on_tasks, funded_parts(self.run, places)))
 
     def work_on_tasks(self, places: Indices | None) -> bool:
         self.offer(places)

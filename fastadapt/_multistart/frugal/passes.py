@@ -3,11 +3,12 @@
 It goes in passes. In each, the first unfinished tasks share what is left, and one that uses up its share
 pauses until the next. So passes decide where a run stops, and nothing else about it.
 
-Most tasks leave most of their share, and every pass ends in thin batches. So a pass in batches has further
-tasks, with a negative allowance. Each starts only once finished tasks have left that much over.
+Most tasks leave most of their share, and every pass ends with few searches under way. So a wide pass has
+further tasks, with a negative allowance. They start in order, each once finished tasks have left that much
+over. Which of them start does not depend on when the others finish.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from ..run import Batch, Outcome, Run
 _SEARCHES_A_SHARE = 4  # so that the tasks of a pass seldom pause, and the last calls all go to one
 _SEARCHES_A_WIDE_SHARE = 1.5  # so that passes are few
 _MOST_UNFINISHED = 0.2  # of the budget: what the searches that it cuts short would have taken in all
-_PLANNED = 0.85  # of what is left, for a pass in batches; the rest is for the searches that pause in it
-_FIRST_GUESS = 10  # prices a search, in gradients, until one has been made
+_PLANNED = 0.85  # of what is left, for a wide pass; the rest is for the searches that pause in it
+FIRST_GUESS = 10  # prices a search, in gradients, until one has been made
 
 
 def clear_counts(batch: Batch) -> None:
@@ -37,6 +38,23 @@ def unfinished(run: Run) -> Indices:
     return ((outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)).nonzero()[0]
 
 
+def funded_parts(run: Run, places: Indices) -> Iterator[Indices]:
+    """Of a pass, for a backend that finishes each part before it asks for the next."""
+    tasks, left_over = _tasks(run), 0
+    is_further = tasks["allowance"][places] < 0
+    part, further = places[~is_further], places[is_further]
+    while len(part):
+        yield part
+        if not len(further):
+            return
+        done = part[tasks["outcome"][part] != Outcome.CUT_SHORT.value]
+        spare = tasks["allowance"][done] - np.maximum(tasks["nfev"][done], tasks["ncev"][done])
+        share = -int(tasks["allowance"][further[0]])
+        count, left_over = divmod(left_over + int(spare.clip(0).sum()), share)
+        part, further = further[:count], further[count:]
+        tasks["allowance"][part] = share
+
+
 def recount(run: Run, paused: Iterable[int]) -> Indices:
     """A pass that makes no call. A search that was stored while under way has calls that its task lacks."""
     tasks, places = _tasks(run), np.array(sorted(paused), np.int64)
@@ -44,7 +62,7 @@ def recount(run: Run, paused: Iterable[int]) -> Indices:
     return places
 
 
-def allot(run: Run, budget: int, fewest: int, width: int, in_batches: bool) -> Indices:
+def allot(run: Run, budget: int, fewest: int, width: int) -> Indices:
     """Set the allowances of the next pass, and return its tasks; none if all are done or nothing is left.
 
     With a `width`, passes stay wide to the end of the budget, which may cut so many searches short.
@@ -58,11 +76,11 @@ def allot(run: Run, budget: int, fewest: int, width: int, in_batches: bool) -> I
     left = budget - max(finished) - int(so_far.sum())
     if left <= 0:
         return places[:0]
-    price = run.spent / run.nlocal if run.nlocal else _FIRST_GUESS * (run.archive.tree.dim + 1)
+    price = run.spent / run.nlocal if run.nlocal else FIRST_GUESS * (run.archive.tree.dim + 1)
     count = left / max((_SEARCHES_A_WIDE_SHARE if width else _SEARCHES_A_SHARE) * price, 1)
     count = max(count, min(width, _MOST_UNFINISHED * budget / max(price, 1)))
     count = min(max(int(count), fewest), left, len(places))
-    most = int(_PLANNED * left * run.nit / max(run.spent, 1)) if in_batches else 0
+    most = int(_PLANNED * left * run.nit / max(run.spent, 1)) if width else 0
     share, further = left // max(count, 1), places[count:most]
     further = further[tasks["outcome"][further] == Outcome.PENDING.value]
     tasks["allowance"][places[:count]], tasks["allowance"][further] = so_far[:count] + share, -share

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._arrays import Table
 from ..run import Outcome, Run
+from .passes import FIRST_GUESS
 
 
 class Outlook(NamedTuple):
@@ -32,12 +33,15 @@ class Pace(NamedTuple):
     width: int  # so many searches may be under way when a budget ends
 
 
-_POINTWISE = Pace(first=3, growth=9, price=30, searches=256, discoveries=14, share=0.4, floor=1, width=32)
+_POINTWISE = Pace(first=12, growth=9, price=30, searches=256, discoveries=14, share=0.4, floor=1, width=32)
 _IN_BATCHES = Pace(
     first=32, growth=8, price=math.inf, searches=512, discoveries=24, share=0.6, floor=64, width=64
 )
-_TIGHT_BUDGET = 3000  # calls: about what the default rule waits for
-_FIRST_IF_TIGHT = 8  # so that some checks are made
+_TIGHT_BUDGET = 1000  # calls: too few for a first round, a brisk one and its checks
+# A first round learns nothing from itself, so it gets one part in so many of a budget. A point at a time it
+# also gets no more calls than a few searches take, as a wide stencil keeps a pool busy by itself.
+_FIRST_SHARE, _FIRST_CALLS = 8, 360
+_FEWEST, _FEWEST_IN_BATCHES = 3, 8  # samples in that round
 _LEAST_SHARE = 0.25  # of the searches so far
 _MOST_STALLS = 0.25  # of those too
 _ENDS_A_ROW = 2  # with more, end points often repeat a row, as in a valley
@@ -46,12 +50,16 @@ _MARGIN, _STRETCH = 1.05, 1.5  # on what the rule asks for; and on a round, if t
 _LARGEST = 4096  # tasks
 
 
-def pace_for(is_vectorized: bool, max_evals: int | None) -> Pace | None:
+def pace_for(is_vectorized: bool, max_evals: int | None, gradient_price: int) -> Pace | None:
     """None keeps to the method's own sizes, as a tight budget is best spent one search after another."""
-    is_tight = max_evals is not None and max_evals <= _TIGHT_BUDGET
+    budget = max_evals or math.inf
     if is_vectorized:
-        return _IN_BATCHES._replace(first=_FIRST_IF_TIGHT) if is_tight else _IN_BATCHES
-    return None if is_tight else _POINTWISE
+        pace, fewest, calls = _IN_BATCHES, _FEWEST_IN_BATCHES, budget / _FIRST_SHARE
+    elif budget > _TIGHT_BUDGET:
+        pace, fewest, calls = _POINTWISE, _FEWEST, min(budget / _FIRST_SHARE, _FIRST_CALLS)
+    else:
+        return None
+    return pace._replace(first=int(min(max(calls / (FIRST_GUESS * gradient_price), fewest), pace.first)))
 
 
 def latest_price(run: Run) -> float:
@@ -87,7 +95,7 @@ def _samples(run: Run, pace: Pace, outlook: Outlook) -> float:
     samples = max(_LEAST_SHARE * run.nlocal, min(growth * run.nlocal, pace.searches)) * price / outlook.calls
     if run.nlocal < _FEW_SEARCHES:
         samples = min(samples, _SKIPPED * growth * run.nit)
-    if run.nlocal <= _FIRST_IF_TIGHT:  # each of so few is a discovery, which says nothing
+    if run.nlocal <= _FEWEST_IN_BATCHES:  # each of so few is a discovery, which says nothing
         return samples
     # Discoveries go on at their past rate only as far as minima have been met just once (after Good, 1953).
     met_once = np.count_nonzero(_ends(run)["hits"] <= 1)
