@@ -3,6 +3,7 @@
 Within a round nothing changes but the task table, so a checkpoint can be taken while threads work.
 """
 
+import math
 import time
 import warnings
 from pathlib import Path
@@ -186,7 +187,9 @@ class Checkpoint:
         places = np.concatenate([points[chosen], run.batch.start[started, : points.shape[1]]])
         values = np.concatenate([rows["value"][chosen], tasks["start_value"][started]])
         slack = np.concatenate([rows["f_error"][chosen], np.zeros(len(started))])
-        if change := changed_value(self._state.model.objective, places, values, slack):
+        ledger = self._state.ledger
+        noise = 0.0 if ledger is None else ledger.noise_at(math.inf)
+        if change := changed_value(self._state.model.objective, places, values, slack, noise):
             raise self._refuse(f"was made with another objective or other args: {change}")
 
     def write(self, taken: Snapshot, result: Result) -> None:

@@ -133,7 +133,7 @@ class Run(Struct):
     finding: Finding  # work space for the merge
     stream_key: int  # of all random numbers
     chunk: int  # this many tasks in a row share an allowance, and so are done by one worker in order
-    allowance: int  # evaluations that each chunk of this round may spend
+    allowance: int  # evaluations that each chunk of this round may spend; in a frugal run, the whole round
     cut_at: int  # the allowance that was too small for a search which now waits in the queue; else 0
     max_minima: int
     is_frugal: bool  # the function is dear or noisy

@@ -56,7 +56,7 @@ class Slots(Struct):
 
     new_places: Integers  # of the tasks that are to start
     n_started: int
-    left_over: int  # of the allowances of finished tasks; see `frugal.passes`
+    left_over: int  # as in `frugal.passes`
     in_hand: int  # the slot whose search the worker holds
     wants_room: bool  # for longer journals
     is_open: bool  # else the worker makes its calls itself
@@ -168,7 +168,7 @@ def _starts_next(run: Run, slots: Slots, slot: int) -> bool:
     place = slots.new_places[slots.n_started]
     task = run.batch.tasks[place]
     wanted = max(-task["allowance"], 0)
-    if wanted > slots.left_over:
+    if wanted and wanted > slots.left_over:
         return False
     task["allowance"], slots.left_over = abs(task["allowance"]), slots.left_over - wanted
     slots.places[slot], slots.n_started = place, slots.n_started + 1
@@ -257,7 +257,7 @@ def new_slots(commit: Commit, gate: Evaluator) -> Slots:
 def clear_slots(slots: Slots, count: int) -> None:
     """To use this many, or all that there are."""
     count = min(count, len(slots.places))
-    slots.count, slots.places[:], slots.unanswered[:], slots.left_over = count, NO_TASK, 0, 0
+    slots.count, slots.places[:], slots.unanswered[:] = count, NO_TASK, 0
     for queue in slots.queues:
         queue.count = queue.n_answered = 0
 

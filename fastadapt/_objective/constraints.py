@@ -91,9 +91,9 @@ def constraints_of(given: object, box: Box, calls: Calls) -> "Constraints | None
         try:
             parts.append(_part(constraint, box, calls))
         except (TypeError, ValueError, IndexError) as error:
-            raise (TypeError if isinstance(error, TypeError) else ValueError)(
-                f"constraints[{index}]: {error}"
-            ) from error
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            words = [f"constraints[{index}]: {error}", *getattr(error, "__notes__", ())]
+            raise kind("\n".join(words)) from error
     return Constraints(parts, box) if parts else None
 
 

@@ -22,7 +22,7 @@ from .._linalg.vectors import new_vectors
 from .agreement import given_slopes
 from .model import Model
 from .objective import Objective
-from .values import probe_points, spread_over, vectors_at
+from .values import SINGLE_ERROR, probe_points, spread_over, vectors_at
 
 Identity = dict[str, list[list[float]]]
 Functions = Mapping[str, Callable[..., ArrayLike]]  # further ones of x and `args`, by name
@@ -134,11 +134,11 @@ def _samplers(model: Model, others: Functions) -> Iterator[tuple[str, Callable[[
 
 def sampled_identity(model: Model, others: Functions, names: Container[str] | None = None) -> Identity:
     """Of all the functions but the objective itself, or of those named. One that raises is left out."""
-    found = {}
+    found, error = {}, _COMPUTED_ERROR if model.objective.vectorized is None else SINGLE_ERROR
     for name, sample in _samplers(model, others):
         if names is None or name in names:
             with contextlib.suppress(Exception), np.errstate(all="ignore"):
-                found[name] = _sketch(sample(), _COMPUTED_ERROR)
+                found[name] = _sketch(sample(), error)
     return found
 
 

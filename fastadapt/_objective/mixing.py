@@ -13,6 +13,7 @@ from .values import probe_points
 # adaptive solver that shares its steps among the columns, which a run can take as noise.
 _SLIGHT, _GROSS = 1e-6, 1e-2
 _DEVIATIONS = 10
+_OUTWARD = 0.49  # of the box, from its centre: on a face itself, a function may have no value
 
 
 class Mixing(NamedTuple):
@@ -30,18 +31,26 @@ def _shares(one: Array, other: Array, rest: Array, noise: float) -> Array:
     return np.where(np.isfinite(one) & (change > 0), shares, 0.0)
 
 
-def mixing(function: Objective, noise: float, tries: int) -> Mixing:
-    """Evaluate one point twice, in other company. So many batches may be tried for a point with a value."""
+def _near_corners(dim: int) -> Array:
+    """A penalty is often zero but near the walls."""
+    signs = np.array([np.ones(dim), -np.ones(dim), (-1.0) ** np.arange(dim), -((-1.0) ** np.arange(dim))])
+    return 0.5 + _OUTWARD * signs
+
+
+def mixing(function: Objective, noise: float, tries: int, most: int) -> Mixing:
+    """Evaluate one point twice, in other company and in another column.
+
+    So many batches, of about `most` points, may be tried for a point with a value.
+    """
     vectorized = function.vectorized
-    if vectorized is None or vectorized.fewest_mixed < 2:
+    if vectorized is None or (k := vectorized.size_near(most)) < 2:
         return Mixing(0)
-    k, box = vectorized.fewest_mixed, function.box
-    others, *batches = box.from_unit(probe_points(box.dim, k * (tries + 1))).reshape(tries + 1, k, -1)
-    counts = []
+    box, counts = function.box, []
+    others, *batches = probe_points(box.dim, k * (tries + 1)).reshape(tries + 1, k, -1)
 
     def values(points: Array) -> Array:
         counts.append(len(points))
-        return np.array(unmasked(vectorized.values(points)[0]), float, ndmin=2)
+        return np.array(unmasked(vectorized.values(box.from_unit(points))[0]), float, ndmin=2)
 
     for first in batches:
         if np.isfinite(one := values(first)).any():
@@ -49,16 +58,15 @@ def mixing(function: Objective, noise: float, tries: int) -> Mixing:
     else:
         return Mixing(sum(counts))
     kept = int(np.isfinite(one).sum(axis=0).argmax())
-    others[kept] = first[kept]
-    other = values(others)
-    shares = _shares(
-        one[:, kept], other[:, kept], np.delete(np.hstack([one, other]), [kept, k + kept], 1), noise
-    )
+    moved, corners = k - 1 if kept < k - 1 else 0, _near_corners(box.dim)[: k - 1]
+    others[: len(corners)] = corners
+    other = values(np.insert(others[:-1], moved, first[kept], axis=0))
+    shares = _shares(one[:, kept], other[:, moved], np.delete(one, kept, 1), noise)
     worst = int(shares.argmax())
     if shares[worst] <= _SLIGHT or values(first)[worst, kept] != one[worst, kept]:  # or it has random noise
         return Mixing(sum(counts))
     words = (
-        f"gave {one[worst, kept]:.9g} and then {other[worst, kept]:.9g} at one point, as the other columns "
+        f"gave {one[worst, kept]:.9g} and then {other[worst, moved]:.9g} at one point, as the other columns "
         "of x changed. Give every sum, mean and norm its axis, and put a network in eval mode. If a solver "
         "shares its steps among the columns, tighten its tolerance, or pass its error as noise=..."
     )

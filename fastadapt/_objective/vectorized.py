@@ -62,7 +62,8 @@ class Vectorized:
     ) -> None:
         self._func, self._form, self._args, self._size = func, form, args, size
         self._is_vector, self.pads, self._count = is_vector, calls is Calls.PADDED, 0
-        self._has_returned, self._retries = False, _RETRIES
+        self._retries = _RETRIES
+        self._sound_sizes: set[int] = set()  # of the calls that have returned
         self._choose_sizes()
 
     def _unmistakable(self, k: int) -> int:
@@ -79,7 +80,10 @@ class Vectorized:
         )
         self.sizes = next(filter(None, fitting), [1])
         self._ranges = [np.arange(k) for k in self.sizes]
-        self.fewest_mixed = min(self._unmistakable(2), self.sizes[-1])  # points that may affect each other
+
+    def size_near(self, count: int) -> int:
+        """A number of points for one call, where the count is one of the exact sizes."""
+        return min(self._unmistakable(count), self.sizes[-1])
 
     def _next_batch(self, waiting: int) -> int:
         """How many of so many points the next call should take."""
@@ -110,6 +114,8 @@ class Vectorized:
     def _misfit(self, name: str, wanted: str, array: Array, k: int) -> ValueError:
         has_spare_axis = str(tuple(size for size in array.shape if size != 1)) == wanted
         cure = "drop its axis of length 1" if has_spare_axis else _CURE
+        if array.ndim > 1 and array.shape[0] == k != array.shape[-1] and not has_spare_axis:
+            cure = "the points must lie along the last axis, so transpose it, or give vmap out_axes=-1"
         return ValueError(
             f"vectorized=True: for x of shape {(self._size, k)}, {name} must have shape {wanted}, "
             f"but has {array.shape}; {cure}"
@@ -141,13 +147,13 @@ class Vectorized:
         try:
             returned = self._func(x, *rest, *self._args)
         except Exception as error:
-            if not self._has_returned:
+            if x.shape[1] not in self._sound_sizes:
                 error.add_note(
                     f"fastadapt: with vectorized=True, x has shape {x.shape}, with a column for each point; "
                     "give data a last axis too, as in t[:, None], and write np.where in place of if"
                 )
             raise
-        self._has_returned = True
+        self._sound_sizes.add(x.shape[1])
         return returned
 
     def _has_first_value(self, outputs: Array) -> bool:

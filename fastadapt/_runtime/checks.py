@@ -22,7 +22,8 @@ from .survey import Survey
 
 _GRADIENT_POINTS = 3  # one alone may lie where a wrong term vanishes
 _BUDGET_SHARE = 10  # the checks take one part in this many at most
-_LEAST_FOR_COLUMNS, _LEAST_FOR_TRIES, _TRIES = 60, 100, 8  # budgets, and batches of two to four points
+# Budgets for the test of columns; for trying it so many times; and for batches of eight points, and not two.
+_LEAST_FOR_COLUMNS, _LEAST_FOR_TRIES, _TRIES, _LEAST_FOR_EIGHT = 60, 100, 8, 800
 _FENCES = (-1e9, 1e9)  # on either side of anything that x is compared with
 _PERIOD_ERROR = 1e-4  # of the range of the values: a period typed with five digits passes
 _DEVIATIONS = 10  # of the noise, which one table may underestimate twice over
@@ -111,6 +112,7 @@ def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int
     Returns the places of those constraints.
     """
     gate, stream, wrong = searcher.evaluator, searcher.stream.state, []
+    before = gate.ncev
     for index, function in constraints.functions.items():
         if function.gradient == "user":
             evaluator, searcher.stream.state = function.new_evaluator(), stream
@@ -118,7 +120,7 @@ def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int
             try:
                 fault = _derivative_fault(function, evaluator, searcher, "its fun")
             finally:
-                gate.ncev = max(gate.ncev, evaluator.nfev)
+                gate.ncev = max(gate.ncev, before + evaluator.nfev)
             if fault:
                 words = f"constraints[{index}], jac: {fault}; differences are used instead"
                 warnings.warn(words, RuntimeWarning, stacklevel=12)
@@ -134,8 +136,9 @@ def check_tape(objective: Objective, searcher: Searcher, stream_key: int, budget
         objective.give_up_tape(fault)
 
 
-def _mixing(answerer: Answerer, rank: int, noise: float, tries: int) -> Mixing:
-    return mixing(answerer.functions[rank], noise, tries)
+def _mixing(answerer: Answerer, rank: int, noise: float, budget: int) -> Mixing:
+    tries, most = _TRIES if budget >= _LEAST_FOR_TRIES else 1, 8 if budget >= _LEAST_FOR_EIGHT else 2
+    return mixing(answerer.functions[rank], noise, tries, most)
 
 
 def check_columns(
@@ -144,9 +147,7 @@ def check_columns(
     """Refuse a function that mixes its points. Returns what the result must say; None if it was halted."""
     names, remarks, before = list(model.functions) * (budget >= _LEAST_FOR_COLUMNS), [], gate.ncev
     for rank, name in enumerate(names):
-        server.order(
-            _mixing, rank, noise if noise and not rank else 0.0, _TRIES if budget >= _LEAST_FOR_TRIES else 1
-        )
+        server.order(_mixing, rank, noise if noise and not rank else 0.0, budget)
         try:
             done = [answer() for answer in server.answers(tick)]
         finally:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from .._compile.jit import kernel_address
-from .._multistart.frugal.passes import recount, unfinished
+from .._multistart.frugal.passes import unfinished
 from .._multistart.schedule import end_round, plan_round, run_rounds
 from .._multistart.work import set_aside, take_turn, work
-from .._objective.evaluator import UNLIMITED, Source
+from .._objective.evaluator import Source
 from .checks import check_columns, check_functions, check_tape
 from .interrupts import InterruptGuard
 from .remote import Remote
@@ -106,10 +106,7 @@ class Engine:
     def _work(self) -> bool:
         state, backend = self.state, self.backend
         if state.planner is not None:
-            is_in_doubt = bool(state.paused) and state.budget < UNLIMITED
-            if is_in_doubt and not backend.work(recount(state.run, state.paused)):
-                return False
-            while len(places := state.planner.next_pass(state.budget)):
+            for places in state.planner.passes(state.budget, state.paused):
                 if not backend.work(places):
                     return False
             self.is_spent = len(unfinished(state.run)) > 0

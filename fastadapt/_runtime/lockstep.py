@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Indices
 from .._compile.jit import kernel_address
 from .._local.pausing import Paused, Pauser
-from .._multistart.frugal.passes import unfinished
+from .._multistart.frugal.passes import left_over, unfinished
 from .._multistart.run import Outcome, Run
 from .._multistart.slots import NO_SLOT, clear_slots, deliver, lengthen_journals, new_slots, take_turns
 from .._multistart.work import NO_TASK, Worker, set_aside
@@ -179,7 +179,9 @@ class Lockstep:
         slots, self._paused, whole = self._slots, paused, False
         clear_slots(slots, len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity)
         tasks = self._run.batch.tasks
-        turns = np.where(tasks["allowance"][places] < 0, math.inf, tasks["origin"][places])
+        is_further = tasks["allowance"][places] < 0
+        slots.left_over = left_over(self._run) if is_further.any() else 0
+        turns = np.where(is_further, math.inf, tasks["origin"][places])
         places = places[np.argsort(turns, kind="stable")]  # long ones first, and further ones in their order
         is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
         self._resumed.extend(places[is_resumed].tolist())

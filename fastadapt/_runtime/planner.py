@@ -1,18 +1,20 @@
 """What goes into a frugal round: how many samples, and which checks."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from .._arrays import Indices
 from .._multistart.frugal.agenda import due_checks, issue_checks, with_few_hard
 from .._multistart.frugal.candidates import Candidates
-from .._multistart.frugal.passes import allot
+from .._multistart.frugal.passes import allot, interrupted_pass
 from .._multistart.frugal.rounds import Pace, brisk_size, is_plain_sailing, latest_price, pace_for
 from .._multistart.methods.method import Method
 from .._multistart.run import Run
 from .._multistart.stopping.rule import Rule
 from .._multistart.stopping.unexplored import audits_ahead
+from .._objective.evaluator import UNLIMITED
 from .._objective.objective import Objective
 from .options import Options
 
@@ -30,7 +32,7 @@ class Planner:
         options: Options,
     ) -> None:
         self._run, self._candidates, self._method, self._rule = run, candidates, method, rule
-        self._objective, self._options = objective, options
+        self._objective, self._options, self._is_new = objective, options, True
         price = objective.box.dim + 1 if objective.gradient == "fd" else 1
         self._pace = pace_for(objective.vectorized is not None, options.max_evals, price)
 
@@ -78,8 +80,11 @@ class Planner:
             issue_checks(run, due)
         return size
 
-    def next_pass(self, budget: int) -> Indices:
-        """The tasks of the round that go on now, with their allowances set."""
-        return allot(
-            self._run, budget, self._options.min_round, 0 if self._pace is None else self._pace.width
-        )
+    def passes(self, budget: int, paused: Iterable[int]) -> Iterator[Indices]:
+        """Of the open round: the tasks of each, with their allowances set."""
+        run, width = self._run, 0 if self._pace is None else self._pace.width
+        run.allowance, may_be_stored, self._is_new = budget - run.spent, self._is_new, False
+        if may_be_stored and budget < UNLIMITED and len(places := interrupted_pass(run, budget, paused)):
+            yield places
+        while len(places := allot(run, budget, self._options.min_round, width)):
+            yield places

@@ -49,9 +49,8 @@ class Store:
             raise self._refuse(f"another jac for {label!r}")
         model, chosen = self._plan.model(label), spread_over(len(result.xl))
         points = np.concatenate([probe_points(model.box.dim), model.box.to_unit(result.xl[chosen])])
-        if change := changed_value(
-            model.objective, points, np.concatenate([note["probes"], result.funl[chosen]])
-        ):
+        values = np.concatenate([note["probes"], result.funl[chosen]])
+        if change := changed_value(model.objective, points, values, noise=result.noise):
             raise self._refuse(f"another objective or other args for {label!r}: {change}")
         others = self._plan.options_for(label).selection.functions
         if change := changed_since(header, result.xl, result.active, model, others):

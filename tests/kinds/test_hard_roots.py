@@ -64,12 +64,19 @@ def test_a_tiny_factor_before_a_large_exponential(solve):
     )
 
 
-def test_huge_terms_that_cancel_leave_no_curve_of_roots(solve):
-    def transistor(v):
-        current = 1e-14 * (np.exp(v[0] / THERMAL) - np.exp(v[1] / THERMAL))
-        return current - (5 - v[0]) / 1e3, current - (v[1] - 6) / 2e3
+def transistor(v):
+    current = 1e-14 * (np.exp(v[0] / THERMAL) - np.exp(v[1] / THERMAL))
+    return current - (5 - v[0]) / 1e3, current - (v[1] - 6) / 2e3
 
+
+def test_huge_terms_that_cancel_leave_no_curve_of_roots(solve):
     assert len(solve(transistor, [(0, 5)] * 2, call=roots).xl) == 0
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_their_rounding_is_not_taken_for_a_rough_solver(vectorized):
+    results = [roots(transistor, [(0, 5)] * 2, rng=seed, vectorized=vectorized) for seed in range(12)]
+    assert [(len(result.xl), result.noise) for result in results] == [(0, 0)] * 12
 
 
 NEAR_ZERO = {

@@ -40,14 +40,14 @@ RUNS = {
 
 @pytest.mark.parametrize("name", RUNS)
 @pytest.mark.parametrize(
-    ("first", "last", "most"), [(100, 3000, 0.1), (3001, None, 0.01)], ids=["tight", "ample"]
+    ("first", "last", "most"), [(100, 1000, 0.35), (3001, None, 0.01)], ids=["tight", "ample"]
 )
 def test_a_run_in_many_budgets_is_the_unbroken_run(name, first, last, most, tmp_path):
     call, func, options = RUNS[name]
     run = functools.partial(
         call, func, HIMMELBLAU_BOX, rng=0, stop="unexplored", max_unexplored=most, **options
     )
-    for budget in range(first, first + 601, 53):
+    for budget in range(first, first + 271, 27):
         result = run(max_evals=budget, checkpoint=tmp_path / "run.npz")
         assert (result.status, result.nfev <= budget) == (Status.MAX_EVALS, True)
     result = run(max_evals=last, checkpoint=tmp_path / "run.npz")

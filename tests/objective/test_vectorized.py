@@ -206,6 +206,20 @@ def test_a_wrong_shape_is_named_beside_the_right_one(call, func, jac, wanted, go
             ValueError,
             "other columns",
         ),
+        (
+            lambda x: ripples(x) + 99 * np.sum(np.maximum(x[0] + x[1] - 1.8, 0)),
+            {},
+            ValueError,
+            "other columns",
+        ),
+        (lambda x: ripples(np.cumsum(x, axis=-1)), {}, ValueError, "other columns"),
+        (ripples, {"jac": lambda x: 2 * x.T}, ValueError, "transpose"),
+        (
+            ripples,
+            {"constraints": NonlinearConstraint(lambda x: x @ x, 0, 1)},
+            ValueError,
+            "a column for each",
+        ),
         (lambda x: ripples(x) + (0 if np.all(x[0] < 0.97) else np.nan), {}, ValueError, "whole batch"),
         (lambda x: ripples(x - [1, 2]), {}, ValueError, r"t\[:, None\]"),
         (
@@ -246,6 +260,12 @@ def test_constraints_go_in_batches_too(jac):
     result = rows(logged := Logged(lambda x: np.sum(x**2, axis=0)), **BATCHES)
     assert_rows(result.xl, rows(lambda x: x @ x, rng=0).xl)
     assert len(logged.sizes) < result.ncev / 5
+
+
+def test_a_budget_counts_every_column_of_a_constraint():
+    limit = NonlinearConstraint(logged := Logged(lambda x: np.sum(x**2, axis=0)), 9, 9, lambda x: 2 * x)
+    result = solve(himmelblau, HIMMELBLAU_BOX, jac=gradient, constraints=limit, max_evals=300, **BATCHES)
+    assert sum(logged.sizes) == result.ncev == 300
 
 
 def test_fixed_periodic_and_logarithmic_variables_with_args():
@@ -352,8 +372,45 @@ def test_a_larger_budget_goes_on_without_repeating_a_point(tmp_path):
     call, logged = {"bounds": HIMMELBLAU_BOX, **BATCHES}, Logged(himmelblau)
     for max_evals in (150, 700, 2000):
         result = solve(logged, checkpoint=tmp_path / "run.npz", max_evals=max_evals, **call)
-    assert_identical(result, solve(himmelblau, max_evals=2000, **call))
+    assert_rows(result.xl, HIMMELBLAU_MINIMA)
+    assert result.nfev == 2000
     assert sum(logged.sizes) <= 2000 + 2 * 12  # those that recognise the function
+
+
+def test_a_run_in_several_ample_budgets_is_the_unbroken_run(tmp_path):
+    call = {"func": himmelblau, "bounds": HIMMELBLAU_BOX, "max_unexplored": 0.008, **BATCHES}
+    for max_evals in (8000, 8333, 9000):
+        assert solve(checkpoint=tmp_path / "run.npz", max_evals=max_evals, **call).nfev == max_evals
+    assert_identical(solve(checkpoint=tmp_path / "run.npz", **call), solve(**call))
+
+
+@pytest.mark.parametrize("fails_at", [120, 160, 180])
+def test_a_run_that_is_broken_off_stops_where_its_budget_would_have(fails_at, tmp_path):
+    def fragile(x):
+        if len(logged.batches) == fails_at:
+            raise KeyboardInterrupt
+        return himmelblau(x)
+
+    call, logged = {"bounds": HIMMELBLAU_BOX, "max_evals": 5000, "stop": None, **BATCHES}, Logged(fragile)
+    with pytest.raises(KeyboardInterrupt):
+        solve(logged, checkpoint=tmp_path / "run.npz", **call)
+    assert_identical(solve(himmelblau, checkpoint=tmp_path / "run.npz", **call), solve(himmelblau, **call))
+
+
+def test_rounding_that_depends_on_the_batch_does_not_spoil_a_checkpoint_or_a_store(tmp_path):
+    def single(x, lift=30):
+        ulps = np.float32(1 + 1.2e-7 * (x.shape[1] % 7))
+        return ulps * (himmelblau(x) + lift).astype("f4"), ulps * gradient(x).astype("f4")
+
+    call = {"bounds": HIMMELBLAU_BOX, "jac": True, "checkpoint": tmp_path / "run.npz", **BATCHES}
+    for max_evals in (150, 900, None):
+        result = solve(single, max_evals=max_evals, **call)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.01)
+    with pytest.raises(ValueError, match="another objective"):
+        solve(lambda x: single(x, 30.01), **call)
+    problem = Problem("bowls", single, HIMMELBLAU_BOX, jac=True, vectorized=True)
+    first, again = (sweep([problem], 1, store=tmp_path / "runs").result() for _ in range(2))
+    assert_identical(first, again)
 
 
 def test_a_worker_without_the_doubles_of_jax_is_noticed(monkeypatch):

@@ -65,6 +65,19 @@ def test_slow_calls_go_to_the_workers_one_by_one(workers, monkeypatch):
     assert_identical(solve(workers=workers, **call), solve(**call))
 
 
+@pytest.mark.parametrize("max_evals", [1200, 2500, None])
+def test_large_rounds_of_plain_python_equal_the_one_thread_run(pool, max_evals, monkeypatch):
+    monkeypatch.setattr(Remote, "_deals_out_calls", lambda _: False)
+    monkeypatch.setattr("fastadapt._runtime.remote._LEAST_PART_TIME", 1e-9)
+    call = {
+        "func": lambda x: np.sum(np.cos(3 * x)),
+        "bounds": HIMMELBLAU_BOX,
+        "max_evals": max_evals,
+        "rng": 0,
+    }
+    assert_identical(solve(workers=pool, **call), solve(**call))
+
+
 def test_a_tape_and_its_args_travel(workers):
     func = numba.njit(lambda x, centre: np.sum(np.cos(4 * (x - centre))))
     call = {"func": func, "bounds": [(0, 3)] * 2, "args": (np.array([0.1, 0.2]),), "rng": 0, "min_round": 300}

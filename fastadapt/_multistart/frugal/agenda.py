@@ -5,7 +5,7 @@ import numpy as np
 from ..._archive.selection import Key
 from ..._arrays import Array, Indices, Mask
 from ..run import Origin, Outcome, Run
-from .candidates import QUICK, THOROUGH, Candidates, Fate
+from .candidates import QUICK, THOROUGH, TURN, Candidates, Fate
 from .merge import LEAST_SHARE, settle
 
 _TRIFLE = 300  # a check that costs less than one part in this many of the run so far is made at once
@@ -82,5 +82,6 @@ def issue_checks(run: Run, ends: Indices) -> None:
     """As the first tasks of a round, which must have room."""
     tasks, run.batch.count = run.batch.tasks[: len(ends)], len(ends)
     tasks["origin"], tasks["outcome"], tasks["candidate"] = Origin.GIVEN, Outcome.PENDING, ends + 1
-    tasks["ticket"] = run.tickets[Origin.GIVEN] + np.arange(len(ends))
+    tasks["notes"][:, TURN] = turns = np.arange(len(ends))
+    tasks["ticket"] = run.tickets[Origin.GIVEN] + turns
     run.tickets[Origin.GIVEN] += len(ends)

@@ -22,7 +22,7 @@ from ..._objective.evaluator import value_at
 from ..._objective.noise.level import forget_noise, is_outdated
 from ..run import Outcome, Run
 from ..work import Screen, Worker, draw_start
-from .candidates import Candidates, Fate, slot_of
+from .candidates import TURN, Candidates, Fate, slot_of
 from .ledger import MOST_HUNTS
 
 # Until the minima are known to lie closer, a first step is this share of the box's diagonal.
@@ -137,7 +137,8 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     context, searcher = briefing.context, briefing.descent.searcher
     evaluator, end = searcher.evaluator, run.batch.tasks[place]["candidate"] - 1
     forget_noise(context.noise)
-    context.noise.owes_hunt = context.noise.law.wants_hunt and (end < 0 or place < MOST_HUNTS)
+    is_early = end < 0 or run.batch.tasks[place]["notes"][TURN] < MOST_HUNTS
+    context.noise.owes_hunt = context.noise.law.wants_hunt and is_early
     context.valleys.row = NO_ROW
     for k in range(STONES):
         context.valleys.stone_rows[k] = NO_ROW

@@ -38,28 +38,49 @@ def unfinished(run: Run) -> Indices:
     return ((outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)).nonzero()[0]
 
 
+def _calls(tasks: Table) -> Indices:
+    return np.maximum(tasks["nfev"], tasks["ncev"])
+
+
+def _left(run: Run, budget: int, places: Indices, calls: Indices) -> int:
+    """Of the budget, if the unfinished tasks, at these places, have made so many calls."""
+    tasks = _tasks(run)
+    finished = (getattr(run, n) + int(tasks[n].sum() - tasks[n][places].sum()) for n in ("nfev", "ncev"))
+    return budget - max(finished) - sum(calls.tolist())
+
+
+def left_over(run: Run) -> int:
+    """Of the round's allowance: what has neither been spent nor been promised to a task."""
+    tasks, places = _tasks(run), unfinished(run)
+    calls = _calls(tasks)
+    calls[places] = np.maximum(calls[places], tasks["allowance"][places])
+    return run.allowance - int(calls.sum())
+
+
 def funded_parts(run: Run, places: Indices) -> Iterator[Indices]:
     """Of a pass, for a backend that finishes each part before it asks for the next."""
-    tasks, left_over = _tasks(run), 0
-    is_further = tasks["allowance"][places] < 0
-    part, further = places[~is_further], places[is_further]
-    while len(part):
-        yield part
-        if not len(further):
-            return
-        done = part[tasks["outcome"][part] != Outcome.CUT_SHORT.value]
-        spare = tasks["allowance"][done] - np.maximum(tasks["nfev"][done], tasks["ncev"][done])
-        share = -int(tasks["allowance"][further[0]])
-        count, left_over = divmod(left_over + int(spare.clip(0).sum()), share)
+    allowances = _tasks(run)["allowance"]
+    further = places[is_further := allowances[places] < 0]
+    if len(further) < len(places):
+        yield places[~is_further]
+    while len(further) and (count := left_over(run) // -allowances[further[0]]) > 0:
         part, further = further[:count], further[count:]
-        tasks["allowance"][part] = share
+        allowances[part] *= -1
+        yield part
 
 
-def recount(run: Run, paused: Iterable[int]) -> Indices:
-    """A pass that makes no call. A search that was stored while under way has calls that its task lacks."""
-    tasks, places = _tasks(run), np.array(sorted(paused), np.int64)
-    tasks["allowance"][places] = np.maximum(tasks["nfev"], tasks["ncev"])[places]
-    return places
+def interrupted_pass(run: Run, budget: int, paused: Iterable[int]) -> Indices:
+    """What is left of a stored pass, so that the run stops where an unbroken one would.
+
+    If the budget no longer covers it, the pass makes no call. It then only brings the counts of the paused
+    searches up to date, as one that was stored while under way has made calls that its task lacks.
+    """
+    tasks, places = _tasks(run), unfinished(run)
+    so_far, allowances = _calls(tasks)[places], tasks["allowance"][places]
+    if _left(run, budget, places, np.maximum(so_far, allowances)) >= 0:
+        return places[allowances != 0]
+    tasks["allowance"][places] = so_far
+    return places[np.isin(places, list(paused))]
 
 
 def allot(run: Run, budget: int, fewest: int, width: int) -> Indices:
@@ -71,9 +92,8 @@ def allot(run: Run, budget: int, fewest: int, width: int) -> Indices:
     if budget == UNLIMITED:
         tasks["allowance"][places] = UNLIMITED
         return places
-    so_far = np.maximum(tasks["nfev"], tasks["ncev"])[places]
-    finished = (getattr(run, n) + int(tasks[n].sum() - tasks[n][places].sum()) for n in ("nfev", "ncev"))
-    left = budget - max(finished) - int(so_far.sum())
+    tasks["allowance"][places] = so_far = _calls(tasks)[places]
+    left = _left(run, budget, places, so_far)
     if left <= 0:
         return places[:0]
     price = run.spent / run.nlocal if run.nlocal else FIRST_GUESS * (run.archive.tree.dim + 1)

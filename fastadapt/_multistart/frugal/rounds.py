@@ -33,15 +33,13 @@ class Pace(NamedTuple):
     width: int  # so many searches may be under way when a budget ends
 
 
-_POINTWISE = Pace(first=12, growth=9, price=30, searches=256, discoveries=14, share=0.4, floor=1, width=32)
+_POINTWISE = Pace(first=3, growth=9, price=30, searches=256, discoveries=14, share=0.4, floor=1, width=32)
 _IN_BATCHES = Pace(
     first=32, growth=8, price=math.inf, searches=512, discoveries=24, share=0.6, floor=64, width=64
 )
 _TIGHT_BUDGET = 1000  # calls: too few for a first round, a brisk one and its checks
-# A first round learns nothing from itself, so it gets one part in so many of a budget. A point at a time it
-# also gets no more calls than a few searches take, as a wide stencil keeps a pool busy by itself.
-_FIRST_SHARE, _FIRST_CALLS = 8, 360
-_FEWEST, _FEWEST_IN_BATCHES = 3, 8  # samples in that round
+# A first round is blind. In batches it gets one part in so many of a budget, or at least a few samples.
+_FIRST_SHARE, _FEW_SAMPLES = 8, 8
 _LEAST_SHARE = 0.25  # of the searches so far
 _MOST_STALLS = 0.25  # of those too
 _ENDS_A_ROW = 2  # with more, end points often repeat a row, as in a valley
@@ -53,13 +51,10 @@ _LARGEST = 4096  # tasks
 def pace_for(is_vectorized: bool, max_evals: int | None, gradient_price: int) -> Pace | None:
     """None keeps to the method's own sizes, as a tight budget is best spent one search after another."""
     budget = max_evals or math.inf
-    if is_vectorized:
-        pace, fewest, calls = _IN_BATCHES, _FEWEST_IN_BATCHES, budget / _FIRST_SHARE
-    elif budget > _TIGHT_BUDGET:
-        pace, fewest, calls = _POINTWISE, _FEWEST, min(budget / _FIRST_SHARE, _FIRST_CALLS)
-    else:
-        return None
-    return pace._replace(first=int(min(max(calls / (FIRST_GUESS * gradient_price), fewest), pace.first)))
+    if not is_vectorized:
+        return _POINTWISE if budget > _TIGHT_BUDGET else None
+    samples = budget / _FIRST_SHARE / (FIRST_GUESS * gradient_price)
+    return _IN_BATCHES._replace(first=int(min(max(samples, _FEW_SAMPLES), _IN_BATCHES.first)))
 
 
 def latest_price(run: Run) -> float:
@@ -95,7 +90,7 @@ def _samples(run: Run, pace: Pace, outlook: Outlook) -> float:
     samples = max(_LEAST_SHARE * run.nlocal, min(growth * run.nlocal, pace.searches)) * price / outlook.calls
     if run.nlocal < _FEW_SEARCHES:
         samples = min(samples, _SKIPPED * growth * run.nit)
-    if run.nlocal <= _FEWEST_IN_BATCHES:  # each of so few is a discovery, which says nothing
+    if run.nlocal <= _FEW_SAMPLES:  # each of so few is a discovery, which says nothing
         return samples
     # Discoveries go on at their past rate only as far as minima have been met just once (after Good, 1953).
     met_once = np.count_nonzero(_ends(run)["hits"] <= 1)

@@ -28,11 +28,13 @@ class Jumps(Struct):
     suspects: Vector  # the misfit of each interval of the table,
     lefts: Vector  # and where it starts
     largest: Vector  # the largest jump that was found, by output
+    largest_at: Vector  # and a point just beside it
     left: Vector  # these three are work space
     right: Vector
     weighted: Vector
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, dim: int) -> None:
+        give_vectors(self, dim, "largest_at")
         give_vectors(self, size, "weights", "largest", "left", "right", "weighted")
         give_vectors(self, POINTS, "suspects", "lefts")
 
@@ -124,4 +126,30 @@ def find_jumps(jumps: Jumps, transect: Transect, least: float) -> tuple[int, flo
         if size > largest:
             largest = size
             copy(jumps.left, jumps.largest)
+            copy(transect.x, jumps.largest_at)
     return found, largest
+
+
+@inlined
+def is_rounding(jumps: Jumps, transect: Transect) -> bool:
+    """Whether the least steps of the variables change each output by more than the largest jump does.
+
+    Along a valley where huge terms cancel, a table holds nothing but their rounding. This spoils the table.
+    """
+    dim, way, excess = transect.evaluator.dim, transect.direction, jumps.left
+    copy(jumps.largest_at, transect.origin)
+    transect.count = 0
+    if not sample(transect, 0.0):
+        return False
+    for entry in range(transect.size):
+        excess[entry] = abs(jumps.largest[entry])
+    for axis in range(dim):
+        clear(way)
+        way[axis], transect.count = math.copysign(1.0, 0.5 - transect.origin[axis]), 1
+        is_defined = sample(transect, transect.evaluator.least_step)
+        for entry in range(transect.size if is_defined else 0):
+            excess[entry] -= abs(transect.outputs[1, entry] - transect.outputs[0, entry])
+    for entry in range(transect.size):
+        if excess[entry] > 0:
+            return False
+    return True

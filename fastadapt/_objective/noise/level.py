@@ -13,7 +13,7 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, copy, give_vectors, norm, scale
 from ..._numerics.sampling import Stream, random_direction
 from ..evaluator import ROUNDING, Evaluator
-from .jumps import Jumps, find_jumps, tabulate
+from .jumps import Jumps, find_jumps, is_rounding, tabulate
 from .scatter import REACH, Fit, measure_scatter, scatter_about_polynomial
 from .transect import Transect, sample
 
@@ -85,7 +85,7 @@ class Noise(Struct):
         self.law, self.evaluator, self.is_system = law, evaluator, is_system
         self.transect, self.fit = Transect(evaluator), Fit()
         self.count = evaluator.residuals.count if self.transect.is_vector else 0
-        self.jumps = Jumps(self.transect.size)
+        self.jumps = Jumps(self.transect.size, evaluator.dim)
         give_vectors(self, self.transect.size, "shape", "found", "change")
         self.measured_at = math.nan
 
@@ -250,6 +250,8 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
             noise.found[entry] = max(0.5 * jump, min(noise.found[entry], _WIGGLES * jump))
         deviation = _root_mean_square(noise, noise.found)
         if deviation <= _rounding_at(noise, value):
+            continue
+        if noise.is_system and not (law.is_rough or noise.is_rough) and is_rounding(jumps, transect):
             continue
         if not noise.is_system and value_deviation(noise.count, deviation, value) > _MOST_JUMP * law.fall:
             continue
