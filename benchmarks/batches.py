@@ -24,7 +24,7 @@ from .shared.report import digits, medians, run_sections, seconds
 Rows = Iterator[dict[str, Any]]
 SEEDS = range(5)
 WORKERS = 16
-RUNS = [(name, {}) for name in columns.CASES] + [("camel", {"max_unexplored": 1e-3})]
+RUNS = [(name, {}) for name in columns.CASES] + [("shubert", {"stop": None, "max_evals": 20_000})]
 
 
 def _same_minima(one: fastadapt.Result, other: fastadapt.Result) -> bool:
@@ -139,7 +139,8 @@ def pool() -> Rows:
         yield _pool_speed_up(name, 0.005, WORKERS, range(3))
     yield _pool_speed_up("camel", 0.002, WORKERS, range(3))
     yield _pool_speed_up("camel", 0.002, WORKERS, range(1), stop=None, max_evals=20_000)
-    yield _pool_speed_up("camel", 0.005, WORKERS, range(1), max_evals=2000)
+    for max_evals in (2000, 1000):
+        yield _pool_speed_up("camel", 0.005, WORKERS, range(1), max_evals=max_evals)
     yield _pool_speed_up("rosenbrock", 0.005, WORKERS, range(3))
     with ProcessPoolExecutor(WORKERS) as processes:
         yield _pool_speed_up("camel", 0.02, processes, range(1))
