@@ -38,7 +38,7 @@ def _near_corners(dim: int) -> Array:
 
 
 def mixing(function: Objective, noise: float, tries: int, most: int) -> Mixing:
-    """Evaluate one point twice, in other company and in another column.
+    """Evaluate one point twice, in other company. It keeps its column, as rounding may depend on that.
 
     So many batches, of about `most` points, may be tried for a point with a value.
     """
@@ -57,16 +57,17 @@ def mixing(function: Objective, noise: float, tries: int, most: int) -> Mixing:
             break
     else:
         return Mixing(sum(counts))
-    kept = int(np.isfinite(one).sum(axis=0).argmax())
-    moved, corners = k - 1 if kept < k - 1 else 0, _near_corners(box.dim)[: k - 1]
+    # Near the middle, so that a running sum from either end reaches it.
+    kept = int((k * np.isfinite(one).sum(axis=0) - np.abs(np.arange(k) - k // 2)).argmax())
+    corners = _near_corners(box.dim)[: k - 1]
     others[: len(corners)] = corners
-    other = values(np.insert(others[:-1], moved, first[kept], axis=0))
-    shares = _shares(one[:, kept], other[:, moved], np.delete(one, kept, 1), noise)
+    other = values(np.insert(others[:-1], kept, first[kept], axis=0))
+    shares = _shares(one[:, kept], other[:, kept], np.delete(one, kept, 1), noise)
     worst = int(shares.argmax())
     if shares[worst] <= _SLIGHT or values(first)[worst, kept] != one[worst, kept]:  # or it has random noise
         return Mixing(sum(counts))
     words = (
-        f"gave {one[worst, kept]:.9g} and then {other[worst, moved]:.9g} at one point, as the other columns "
+        f"gave {one[worst, kept]:.9g} and then {other[worst, kept]:.9g} at one point, as the other columns "
         "of x changed. Give every sum, mean and norm its axis, and put a network in eval mode. If a solver "
         "shares its steps among the columns, tighten its tolerance, or pass its error as noise=..."
     )

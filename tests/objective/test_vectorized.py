@@ -148,6 +148,14 @@ def test_single_precision_is_noise():
     assert 1e-9 < result.noise < 1e-5
 
 
+@pytest.mark.filterwarnings("error")
+def test_rounding_that_depends_on_the_column_is_not_taken_for_mixing():
+    def single(x):
+        return (himmelblau(x) + 1e5) * (1 + 1e-7 * (np.arange(x.shape[1]) % 3))
+
+    assert "mixes" not in solve(single, HIMMELBLAU_BOX, max_evals=900, **BATCHES).message
+
+
 def test_random_noise_is_not_taken_for_mixing():
     rng = np.random.default_rng(0)
     result = solve(lambda x: himmelblau(x) + rng.normal(0, 1e-2, x.shape[1]), HIMMELBLAU_BOX, **BATCHES)
