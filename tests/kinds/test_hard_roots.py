@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from common import assert_rows
+from numba import njit
 from scipy import optimize
 
 from fastadapt import Periodic, least_squares, roots
@@ -77,6 +78,11 @@ def test_huge_terms_that_cancel_leave_no_curve_of_roots(solve):
 def test_their_rounding_is_not_taken_for_a_rough_solver(vectorized):
     results = [roots(transistor, [(0, 5)] * 2, rng=seed, vectorized=vectorized) for seed in range(12)]
     assert [(len(result.xl), result.noise) for result in results] == [(0, 0)] * 12
+
+
+def test_the_end_of_that_false_curve_is_no_isolated_root():
+    compiled = njit(transistor)
+    assert not any(len(roots(compiled, [(0, 1.6)] * 2, rng=seed, prove=False).xl) for seed in range(120))
 
 
 NEAR_ZERO = {

@@ -10,7 +10,18 @@ from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.qr import append_rows
-from ..._linalg.vectors import TINY, clear, copy, dot, give_vectors, multiply, new_vectors, norm, scale
+from ..._linalg.vectors import (
+    TINY,
+    add_scaled,
+    clear,
+    copy,
+    dot,
+    give_vectors,
+    multiply,
+    new_vectors,
+    norm,
+    scale,
+)
 from ..._objective.evaluator import Evaluator, user_coordinate
 from ..._objective.jacobian import read_jacobian
 from .linear import Linear, factorise
@@ -27,6 +38,7 @@ class Equations(Struct):
     slopes: Vector  # the sizes of their gradients,
     placement: Vector  # their change over the least step, and any noise beyond rounding,
     errors: Vector  # and how far they may be from 0 at a root
+    granted: Vector  # counts as noise: the `errors` of a root, while others are sought beside it
     is_scaled: bool  # the variables have their own scales
     pin: Vector  # a step along this counts as a residual, unless it is zero
     weighted: Vector  # these three are work space
@@ -35,7 +47,7 @@ class Equations(Struct):
 
     def __init__(self, dim: int, rows: int) -> None:
         self.linear, self.table = Linear(dim, rows), new_vectors(NOISE_POINTS, rows)
-        give_vectors(self, rows, "values", "slopes", "placement", "errors", "weighted")
+        give_vectors(self, rows, "values", "slopes", "placement", "errors", "granted", "weighted")
         give_vectors(self, dim, "pin", "direction")
 
 
@@ -86,7 +98,7 @@ def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: b
     if not read_jacobian(evaluator, x):
         return False
     copy(residuals.values, equations.values)
-    scale(_DEVIATIONS, residuals.deviations, equations.placement)
+    add_scaled(equations.granted, _DEVIATIONS, residuals.deviations, equations.placement)
     for axis in range(evaluator.dim):
         step = evaluator.least_step * own_scale(evaluator, axis, x[axis])
         for i in range(residuals.rows):

@@ -221,6 +221,28 @@ def _blur(equations: Equations) -> float:
     return min(most, _FARTHEST_IN_NOISE / _RUNG_IN_NOISE**3)
 
 
+@inlined
+def _is_isolated(searcher: Searcher, roots: _Roots) -> bool:
+    """Whether the roots around a singular one end somewhere. That sets `x_error`.
+
+    Rounding is measured roughly, and a point may have passed by luck. Its neighbours are granted as much, or
+    it would stand alone among points that are as good.
+    """
+    finding, equations = searcher.finding, roots.descent.equations
+    nearest, factor, rungs = NEAREST_PROFILE, float(RUNG), RUNGS
+    if searcher.evaluator.least_noise:
+        rungs = max(int(math.log(_FARTHEST_IN_NOISE / _blur(equations)) / math.log(_RUNG_IN_NOISE)), 1)
+        nearest, factor = _FARTHEST_IN_NOISE / _RUNG_IN_NOISE ** (rungs - 1), _RUNG_IN_NOISE
+    else:
+        copy(equations.errors, equations.granted)
+    for rung in range(rungs):
+        finding.x_error = nearest * factor**rung
+        if not _has_root_around(searcher, roots, finding.x_error):
+            finding.x_error *= 2
+            return rung < rungs - 1 or searcher.point.value != 0  # so wide a zone of zeros may be underflow
+    return False
+
+
 @kernel
 def _start(searcher: Searcher, descent: RootDescent) -> Stage:
     evaluator, point = searcher.evaluator, searcher.point
@@ -244,19 +266,10 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
         return Stage.PASSED
 
     finding.has_bowl = False
-    nearest, factor, rungs = NEAREST_PROFILE, float(RUNG), RUNGS
-    if searcher.evaluator.least_noise:
-        rungs = max(
-            int(math.log(_FARTHEST_IN_NOISE / _blur(roots.descent.equations)) / math.log(_RUNG_IN_NOISE)), 1
-        )
-        nearest, factor = _FARTHEST_IN_NOISE / _RUNG_IN_NOISE ** (rungs - 1), _RUNG_IN_NOISE
-    for rung in range(rungs):
-        finding.x_error = nearest * factor**rung
-        if not _has_root_around(searcher, roots, finding.x_error):
-            if rung == rungs - 1 and point.value == 0:  # so wide and so level a zone may be underflow
-                break
-            finding.x_error *= 2
-            return Stage.PASSED
+    is_isolated = _is_isolated(searcher, roots)
+    clear(roots.descent.equations.granted)
+    if is_isolated:
+        return Stage.PASSED
     finding.isolated, finding.x_error, searcher.evaluator.noise = False, 0.0, finding.f_error
     if not searcher.evaluator.least_noise and _is_hidden_miss(searcher, roots):
         return Stage.UNWANTED
