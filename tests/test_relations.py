@@ -25,6 +25,11 @@ def test_every_kind(seed):
     assert trial(puzzle_of(seed), variation_of(seed), seed).faults == []
 
 
+def test_an_idle_constraint_hides_no_narrow_basin():
+    variation = Variation(form="plain", has_idle_constraint=True)
+    assert [len(trial(puzzle_of(4417), variation, seed).result.xl) for seed in range(10)] == [4] * 10
+
+
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 10_000), VARIATIONS)
 def test_no_variation_changes_the_answers(seed, variation):

@@ -85,6 +85,15 @@ def _is_captured(searcher: Searcher, sqp: Sqp, length: float, fall: float, error
     return _LEAST_HEIGHT * fall - error <= height <= _MOST_HEIGHT * fall + error
 
 
+@inlined
+def _meets_constraint(sqp: Sqp) -> bool:
+    """Whether the planned step does; bounds do not count."""
+    meets = False
+    for k in range(sqp.program.size):
+        meets |= sqp.program.active[k] < sqp.rows.count
+    return meets
+
+
 @kernel
 def step(searcher: Searcher, descent: Descent) -> Stage:
     """From a feasible point, at which the gradient and the constraints are measured."""
@@ -102,6 +111,8 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
     if not is_first and abs(slope) < _NOISE_SHARE * evaluator.least_noise:
         return Stage.CHECK
 
+    if is_first and not _meets_constraint(sqp):
+        descent.reach /= _RADIUS_FACTOR  # it will not be shortened, and would jump over narrow basins
     lagrangian_slope(sqp, point.grad, sqp.slope)
     multiple = _backtrack(searcher, descent, length, slope, error)
     if not multiple:
