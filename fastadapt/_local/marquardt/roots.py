@@ -223,18 +223,12 @@ def _blur(equations: Equations) -> float:
 
 @inlined
 def _is_isolated(searcher: Searcher, roots: _Roots) -> bool:
-    """Whether the roots around a singular one end somewhere. That sets `x_error`.
-
-    Rounding is measured roughly, and a point may have passed by luck. Its neighbours are granted as much, or
-    it would stand alone among points that are as good.
-    """
+    """Whether the roots around a singular one end somewhere. That sets `x_error`."""
     finding, equations = searcher.finding, roots.descent.equations
     nearest, factor, rungs = NEAREST_PROFILE, float(RUNG), RUNGS
     if searcher.evaluator.least_noise:
         rungs = max(int(math.log(_FARTHEST_IN_NOISE / _blur(equations)) / math.log(_RUNG_IN_NOISE)), 1)
         nearest, factor = _FARTHEST_IN_NOISE / _RUNG_IN_NOISE ** (rungs - 1), _RUNG_IN_NOISE
-    else:
-        copy(equations.errors, equations.granted)
     for rung in range(rungs):
         finding.x_error = nearest * factor**rung
         if not _has_root_around(searcher, roots, finding.x_error):
@@ -266,8 +260,13 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
         return Stage.PASSED
 
     finding.has_bowl = False
+    # Rounding is measured roughly, and a point may have passed by luck. Its neighbours are granted as much,
+    # or it would stand alone among points that are as good.
+    granted = roots.descent.equations.granted
+    if not searcher.evaluator.least_noise:
+        copy(errors, granted)
     is_isolated = _is_isolated(searcher, roots)
-    clear(roots.descent.equations.granted)
+    clear(granted)
     if is_isolated:
         return Stage.PASSED
     finding.isolated, finding.x_error, searcher.evaluator.noise = False, 0.0, finding.f_error

@@ -40,7 +40,7 @@ END = np.dtype(
 )
 Ends = Annotated[Table, numba.from_dtype(END)[::1]]
 QUICK, THOROUGH = range(2)  # the kinds of check
-TURN = 0  # in the notes of a check: its number in its round. Its place is another in another process
+TURN = 0  # in the notes of a check: its number in its round. Unlike its place, no worker changes that
 
 
 class Candidates(Struct):
