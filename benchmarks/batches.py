@@ -24,7 +24,10 @@ from .shared.report import digits, medians, run_sections, seconds
 Rows = Iterator[dict[str, Any]]
 SEEDS = range(5)
 WORKERS = 16
-RUNS = [(name, {}) for name in columns.CASES] + [("shubert", {"stop": None, "max_evals": 20_000})]
+RUNS = [(name, {}) for name in columns.CASES] + [
+    ("camel", {"max_unexplored": 1e-3}),
+    ("shubert", {"stop": None, "max_evals": 20_000}),
+]
 
 
 def _same_minima(one: fastadapt.Result, other: fastadapt.Result) -> bool:
