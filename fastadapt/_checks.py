@@ -42,3 +42,10 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r:.80}")
     return bool(value)
+
+
+def choice(name: str, value: object) -> bool | None:
+    """None leaves it to the run."""
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be None, True or False, not {value!r:.80}")
+    return None if value is None else bool(value)

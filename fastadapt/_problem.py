@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ._archive.selection import KeyFunction, Selection
-from ._checks import flag, noise_level
+from ._checks import choice, flag, noise_level
 from ._objective.box import Bounds, Box
 from ._objective.constraints import reusable
 from ._objective.objective import Function, Jac
@@ -17,7 +17,7 @@ class Problem:
     ----------
     name : str
         What tables call it.
-    func, bounds, args, jac, key, within, constraints, noise, vectorized
+    func, bounds, args, jac, key, within, constraints, noise, vectorized, symmetry
         As in `solve`. Plain `bounds` without names are kept as an ``(n, 2)`` array.
     n_minima : int or None
         The true number of minima, if known. Only reports use it.
@@ -34,6 +34,7 @@ class Problem:
     constraints: object = ()
     noise: float | None = None
     vectorized: bool = False
+    symmetry: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -44,6 +45,7 @@ class Problem:
         object.__setattr__(self, "constraints", reusable(self.constraints))
         object.__setattr__(self, "noise", noise_level(self.noise))
         object.__setattr__(self, "vectorized", flag("vectorized", self.vectorized))
+        object.__setattr__(self, "symmetry", choice("symmetry", self.symmetry))
 
     @property
     def _selection(self) -> Selection:

@@ -27,7 +27,7 @@ from ._runtime.workers import GivenWorkers
 
 
 def _empty_result(bounds: Bounds, error: BaseException) -> Result:
-    state = State(Minima.of(np.sum, bounds, jac="fd"), Options())
+    state = State(Minima.of(np.sum, bounds, jac="fd"), Options(symmetry=False))
     return result_of(state, Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
 
 
@@ -87,6 +87,7 @@ def solve(
     constraints: object = (),
     noise: float | None = None,
     vectorized: bool = False,
+    symmetry: bool | None = None,
 ) -> Result:
     """Find all the local minima of a function in a box.
 
@@ -138,6 +139,9 @@ def solve(
     vectorized : bool
         Whether `func`, `jac` and the constraints take k points at once, as the columns of an ``(n, k)``
         array. All that they return then has a last axis of length k. Many searches share each call.
+    symmetry : None or False
+        None looks for mirrors and swaps of variables that leave `func` as it is, and then checks the images
+        of each minimum rather than searching for them. False does not.
 
     Returns
     -------

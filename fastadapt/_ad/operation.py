@@ -68,8 +68,9 @@ class Operation:
     exact: Callable[..., Fraction] | Mapping[int, int] | None = None  # in rational numbers, or at a few
 
     has_exponent: bool = False  # b is a constant of the node itself, and no operand
+    parity: int = 0  # 1 if it is even and -1 if it is odd, which lets a proof use a mirror
     is_step: bool = False  # constant between jumps
-    is_choice: bool = False  # it takes one operand and ignores the other, which may be NaN
+    is_choice: bool = False  # it takes one operand and ignores the other, which may be NaN; in either order
     hides_nan: bool = False  # it may have a value where an operand has none
     needs_positive: bool = False  # it is undefined below 0
     is_internal: bool = False  # no function of NumPy or of math has its name

@@ -57,7 +57,7 @@ WEIGH = Operation(
 )  # fmt: skip
 ABSOLUTE = Operation(
     Op.ABSOLUTE, lambda a: abs(a), lambda y, a: SIGN(a),
-    enclose=intervals.absolute, exact=abs,
+    enclose=intervals.absolute, exact=abs, parity=1,
     vector=lambda code, a: code.intrinsic("fabs", a),
 )  # fmt: skip
 
@@ -109,13 +109,13 @@ def _exp_and_slope(a: Pack) -> tuple[Pack, Pack]:
 
 SIN = Operation(
     Op.SIN, lambda a: math.sin(a), lambda y, a: COS(a),
-    enclose=intervals.sincos, cost=25, exact={0: 0},
+    enclose=intervals.sincos, cost=25, exact={0: 0}, parity=-1,
     packed=elementary.sincos,
     vector=lambda code, a: code.call_for_part(elementary.sincos, a, 0),
 )  # fmt: skip
 COS: Operation = Operation(
     Op.COS, lambda a: math.cos(a), lambda y, a: -SIN(a),
-    enclose=intervals.sincos, cost=25, exact={0: 1},
+    enclose=intervals.sincos, cost=25, exact={0: 1}, parity=1,
     packed=_cos_and_slope,
     vector=lambda code, a: code.call_for_part(elementary.sincos, a, 1),
 )  # fmt: skip
@@ -141,26 +141,37 @@ def library(
     slope: Formula,
     exact: Mapping[int, int] | None = None,
     enclose: Formula = enclosures.monotonic,
+    parity: int = 0,
 ) -> Operation:
     """A function of one operand, within `intervals.LIBRARY_ERROR`. Without `enclose` it must be monotonic."""
-    return Operation(op, value, slope, enclose=enclose, cost=150, exact=exact)
+    return Operation(op, value, slope, enclose=enclose, cost=150, exact=exact, parity=parity)
 
 
 LOG1P = library(Op.LOG1P, lambda a: math.log1p(a), lambda y, a: 1.0 / (1.0 + a), {0: 0})
 EXPM1 = library(Op.EXPM1, lambda a: math.expm1(a), lambda y, a: EXP(a), {0: 0})
-TAN = library(Op.TAN, lambda a: math.tan(a), lambda y: 1.0 + y * y, {0: 0}, enclosures.between_poles)
-SINH = library(Op.SINH, lambda a: math.sinh(a), lambda y, a: COSH(a), {0: 0})
-COSH: Operation = library(Op.COSH, lambda a: math.cosh(a), lambda y, a: SINH(a), {0: 1}, enclosures.even)
-TANH = library(Op.TANH, lambda a: math.tanh(a), lambda y, a: SQUARE(1.0 / COSH(a)), {0: 0})
-ARCSIN = library(Op.ARCSIN, lambda a: math.asin(a), lambda y, a: 1.0 / SQRT(1.0 - a * a), {0: 0})
+TAN = library(
+    Op.TAN, lambda a: math.tan(a), lambda y: 1.0 + y * y, {0: 0}, enclosures.between_poles, parity=-1
+)
+SINH = library(Op.SINH, lambda a: math.sinh(a), lambda y, a: COSH(a), {0: 0}, parity=-1)
+COSH: Operation = library(
+    Op.COSH, lambda a: math.cosh(a), lambda y, a: SINH(a), {0: 1}, enclosures.even, parity=1
+)
+TANH = library(Op.TANH, lambda a: math.tanh(a), lambda y, a: SQUARE(1.0 / COSH(a)), {0: 0}, parity=-1)
+ARCSIN = library(Op.ARCSIN, lambda a: math.asin(a), lambda y, a: 1.0 / SQRT(1.0 - a * a), {0: 0}, parity=-1)
 ARCCOS = library(Op.ARCCOS, lambda a: math.acos(a), lambda y, a: -1.0 / SQRT(1.0 - a * a))
-ARCTAN = library(Op.ARCTAN, lambda a: math.atan(a), lambda y, a: 1.0 / (1.0 + a * a), {0: 0})
-ARCSINH = library(Op.ARCSINH, lambda a: math.asinh(a), lambda y, a: 1.0 / SQRT(a * a + 1.0))
+ARCTAN = library(Op.ARCTAN, lambda a: math.atan(a), lambda y, a: 1.0 / (1.0 + a * a), {0: 0}, parity=-1)
+ARCSINH = library(Op.ARCSINH, lambda a: math.asinh(a), lambda y, a: 1.0 / SQRT(a * a + 1.0), parity=-1)
 ARCCOSH = library(Op.ARCCOSH, lambda a: math.acosh(a), lambda y, a: 1.0 / SQRT(a * a - 1.0))
-ARCTANH = library(Op.ARCTANH, lambda a: math.atanh(a), lambda y, a: 1.0 / (1.0 - a * a))
-CBRT = library(Op.CBRT, lambda a: math.copysign(abs(a) ** (1 / 3), a), lambda y: 1.0 / (3.0 * (y * y)))
+ARCTANH = library(Op.ARCTANH, lambda a: math.atanh(a), lambda y, a: 1.0 / (1.0 - a * a), parity=-1)
+CBRT = library(
+    Op.CBRT, lambda a: math.copysign(abs(a) ** (1 / 3), a), lambda y: 1.0 / (3.0 * (y * y)), parity=-1
+)
 ERF = library(
-    Op.ERF, lambda a: math.erf(a), lambda y, a: 2.0 / SQRT(4.0 * ARCTAN(1.0)) * EXP(-(a * a)), {0: 0}
+    Op.ERF,
+    lambda a: math.erf(a),
+    lambda y, a: 2.0 / SQRT(4.0 * ARCTAN(1.0)) * EXP(-(a * a)),
+    {0: 0},
+    parity=-1,
 )
 ERFC = library(Op.ERFC, lambda a: math.erfc(a), lambda y, a: -(2.0 / SQRT(4.0 * ARCTAN(1.0)) * EXP(-(a * a))))
 ARCTAN2 = Operation(
@@ -238,7 +249,7 @@ RINT = Operation(
     vector=lambda code, a: code.intrinsic("rint", a),
 )  # fmt: skip
 SIGN: Operation = Operation(
-    Op.SIGN, lambda a: np.sign(a), enclose=enclosures.sign, is_step=True,
+    Op.SIGN, lambda a: np.sign(a), enclose=enclosures.sign, is_step=True, parity=-1,
     vector=lambda code, a: code.where(a, "<", 0, -1, code.where(0, "<", a, 1, a)),
 )  # fmt: skip
 # Its operand, taken as a constant, as an eigenvector may be in the derivative of its eigenvalue.

@@ -39,6 +39,10 @@ ROW = np.dtype(
         ("shown_value", "f8"),
         ("label", "i8"),
         ("is_exact", "i8"),  # the point shown passed the strict check
+        ("to_leader", "i8"),  # how many rows back an earlier member of its orbit is; see `orbits`
+        ("n_images", "i8"),  # of a leader: the other members
+        ("sample", "i8"),  # nit when it was discovered; 0 if that was no discovery
+        ("end", "i8"),  # in a run with candidates: the earliest end point that belongs to it
     ]
 )
 Rows = Annotated[Table, numba.from_dtype(ROW)[::1]]
@@ -70,6 +74,9 @@ class Archive(Struct):
     active: IntegerMatrix  # for each row, which constraints hold it
     flat_rows: Integers  # the rows that stand for flat sets
     n_flat: int
+    leaders: Integers  # of the orbits, in order
+    n_orbits: int
+    listed_to: int  # no row before this has ceased to lead since they were listed
     xtol: float
     widest_error: float  # the largest `x_error`
     key: Key
@@ -79,7 +86,7 @@ class Archive(Struct):
 
     def __init__(self, settings: Settings) -> None:
         self.tree = Tree(len(settings.is_periodic), settings.is_periodic)
-        self.rows, self.flat_rows = np.zeros(1, ROW), np.zeros(1, np.int64)
+        self.rows, (self.flat_rows, self.leaders) = np.zeros(1, ROW), np.zeros((2, 1), np.int64)
         self.shown, self.active = (
             np.zeros_like(self.tree.points),
             np.zeros((1, settings.n_constraints), np.int64),
@@ -126,7 +133,7 @@ class Archive(Struct):
     def reserve(self, capacity: int) -> None:
         """Make room for this many minima in all."""
         if capacity > len(self.rows):
-            self.grow(max(capacity, _FIRST_CAPACITY), "rows", "flat_rows", "active")
+            self.grow(max(capacity, _FIRST_CAPACITY), "rows", "flat_rows", "leaders", "active")
             self.tree.reserve(len(self.rows))
             moved, shown = np.flatnonzero(self.rows["moved"][: len(self)]), self.shown
             self.shown = np.zeros((len(self.rows), shown.shape[1]))  # pages that stay zero cost no memory
@@ -153,6 +160,8 @@ class Archive(Struct):
         self.tree.points[: len(rows), : self.tree.dim] = points
         self.shown[np.flatnonzero(rows["moved"]), : self.tree.dim] = shown
         _index_rows(self, len(rows))
+        leaders = np.flatnonzero(rows["to_leader"] == 0)
+        self.leaders[: len(leaders)], self.n_orbits = leaders, len(leaders)
 
 
 @inlined
@@ -200,7 +209,8 @@ def _index_rows(archive: Archive, count: int) -> None:
     """Take in the points and rows that have been written, up to `count`."""
     for index in range(archive.tree.count, count):
         row = archive.rows[index]
-        archive.tree.values[index] = row["value"]
+        archive.tree.values[index], archive.leaders[archive.n_orbits] = row["value"], index
+        archive.n_orbits += 1
         archive.widest_error = max(archive.widest_error, row["x_error"])
         if not row["isolated"]:
             archive.flat_rows[archive.n_flat] = index

@@ -15,7 +15,7 @@ from .selection import Key
 _SAME_POINT = 1e-7  # nearer than this, values differ by rounding alone
 # How far apart, in noise, the ends of two searches for one minimum may lie: if they passed Newton's check by
 # differences; and if they did not pass it, which is as far as the widest profile goes.
-_STRICT_REACH, _ROUGH_REACH = 1e-3, 0.03
+_STRICT_REACH, ROUGH_REACH = 1e-3, 0.03
 REACH_IN_NOISE = 0.3  # and in noise beyond rounding, which can level a whole valley
 _ALIKE = 1000  # errors of a value: noise may have stopped a search this far above its minimum
 
@@ -33,7 +33,7 @@ class Admission(IntEnum):
 @inlined
 def doubtful_reach(finding: Finding, is_sharp: bool) -> float:
     """`is_sharp` says that neither differences nor a row with an error leave a doubt."""
-    return _ROUGH_REACH if not is_strict(finding) else 0.0 if is_sharp else _STRICT_REACH
+    return ROUGH_REACH if not is_strict(finding) else 0.0 if is_sharp else _STRICT_REACH
 
 
 @kernel

@@ -34,6 +34,7 @@ _OPTIONS = (
     "within",
     "noise",
     "vectorized",
+    "symmetry",
 )
 _CONNECT_SECONDS = 10  # a wrong address should fail sooner than Dask's own 30
 

@@ -114,6 +114,11 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
         help="the function takes many points, as the columns of x",
     )
     box(
+        "--symmetry",
+        action=argparse.BooleanOptionalAction,
+        help="look for symmetry and use it, as the default method does by itself",
+    )
+    box(
         "--prove",
         action=argparse.BooleanOptionalAction,
         help="prove the list complete; by default solve tries briefly",

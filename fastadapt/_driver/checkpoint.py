@@ -48,7 +48,7 @@ class Checkpoint:
     def snapshot(self, paused: dict[int, Paused]) -> Snapshot:
         state, run, records = self._state, self._state.run, self._state.rule.records()
         header: Header = {
-            "settings": _settings(state),
+            "settings": _settings(state) | {"symmetry": False if state.options.symmetry is False else None},
             "run": run.scalars(),
             "rule": {name: record.scalars() for name, record in records.items()},
             "method": state.method.memory.scalars(),
@@ -73,6 +73,11 @@ class Checkpoint:
         }
         if state.ledger is not None:
             header["ledger"], groups["ledger"] = state.ledger.snapshot()
+        if state.symmetries is not None:
+            header["group"], groups["group"] = (
+                state.symmetries.group.scalars(),
+                state.symmetries.group.arrays(),
+            )
         if self._prover is not None and (proof := self._prover.snapshot()) is not None:
             header["proof"], groups["proof"] = proof
         return header, {
@@ -123,6 +128,9 @@ class Checkpoint:
         for name, value in _settings(state).items():
             if settings[name] != value:
                 return f"other options: {name}={settings[name]!r}, not {value!r}"
+        if settings["symmetry"] is None and state.options.symmetry is False:
+            return "other options: symmetry=None, not False"
+        state.options.symmetry = settings["symmetry"]
         if (stored.gradient, objective.gradient, objective.jac) == ("fd", "ad", None):
             objective.give_up_tape(stored.gradient_reason)
         if stored.gradient != objective.gradient:
@@ -134,6 +142,10 @@ class Checkpoint:
     def _restore(self, stored: Result, header: Header, arrays: Arrays) -> None:
         state, run, model = self._state, self._state.run, self._state.model
         state.use_gain(header["gain"])
+        if "group" not in header:
+            state.give_up_symmetry()
+        elif state.symmetries is not None:
+            state.symmetries.group.refill(header["group"], group(arrays, "group."))
         run.assign(header["run"] | {"max_minima": run.max_minima})
         run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
         state.method.memory.refill(header["method"], group(arrays, "method."))

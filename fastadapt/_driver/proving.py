@@ -75,7 +75,9 @@ class Prover:
     def _set_up(self) -> None:
         state, objective = self._state, self._objective
         try:
-            proof = Proof(objective, state.model.claim, is_unbounded=bool(self.options.prove))
+            proof = Proof(
+                objective, state.model.claim, bool(self.options.prove), self.options.symmetry is not False
+            )
             budget = state.budget - state.run.spent
             points = probe_points(objective.box.dim)[: max(budget, 0)]
             state.proof_calls += len(points)
@@ -171,9 +173,8 @@ class Prover:
         remark = _UNSURE_TIES if not is_sure else "" if proof.is_done or self.options.prove else _MIGHT
         if self.options.prove and not remark and not is_cut and len(findings.unresolved):
             remark = _UNRESOLVED
-        return Conclusion(
-            with_rows(result, np.argsort(result.funl, kind="stable")[:most], **claim), remark, is_cut
-        )
+        result = with_rows(result, np.argsort(result.funl, kind="stable")[:most], **claim)
+        return Conclusion(result, remark, is_cut, proof.symmetries if proof.is_done else ())
 
     def conclude(self, result: Result) -> Conclusion:
         """The result, with all that has been proved. This may call the user's functions."""

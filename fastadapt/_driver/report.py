@@ -1,5 +1,6 @@
 """The rows of a run as a `Result`."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from .._results.facts import DERIVED
 from .._results.result import Result
 from .._results.status import Status
 from .._runtime.state import State
+from .._symmetry.maps import Map
+from .._symmetry.words import names_of
 from .ending import explained
 from .unchecked import unchecked
 
@@ -19,6 +22,7 @@ class Conclusion(NamedTuple):
     result: Result  # its status and message are yet to be derived
     remark: str = ""
     is_cut: bool = False  # by `max_minima`
+    symmetries: Sequence[Map] = ()  # that the proof rests on
 
 
 def rows_of(state: State) -> Result:
@@ -61,7 +65,10 @@ def rows_of(state: State) -> Result:
 
 def result_of(state: State, ending: Status, conclusion: Conclusion | None = None) -> Result:
     """Of the search alone, unless a conclusion is given."""
-    result, remark, is_cut = conclusion or Conclusion(rows_of(state))
+    result, remark, is_cut, maps = conclusion or Conclusion(rows_of(state))
+    result.symmetries = names_of(
+        [*(state.symmetries.used() if state.symmetries else ()), *maps], state.model.box
+    )
     ending = Status.MAX_MINIMA if is_cut and ending not in (Status.ERROR, Status.INTERRUPTED) else ending
     if not result.proven:
         result.candidates, result.candidate_values = unchecked(state, result)

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array
 from .._linalg.kdtree import PERIOD
 from .._multistart.frugal.agenda import lowest_first, twins
-from .._multistart.run import Outcome
+from .._multistart.run import Origin, Outcome
 from .._objective.evaluator import ROUNDING
 from .._results.result import Result
 from .._runtime.state import State
@@ -36,6 +36,7 @@ def _cut_short(state: State) -> list[tuple[float, Array]]:
     else:
         tasks, points = run.batch.tasks[: run.batch.count], run.batch.end
         is_cut = (tasks["outcome"] == Outcome.CUT_SHORT) & (tasks["candidate"] == 0)
+        is_cut &= tasks["origin"] != Origin.IMAGE
         values = np.where(is_cut, tasks["value"], math.inf)
     return [(values[k], points[k, :dim]) for k in np.argsort(values, kind="stable") if values[k] < math.inf]
 

@@ -11,15 +11,18 @@ import numpy as np
 from .._arrays import Array, Indices, Mask
 from .._objective.box import Box
 from .blocks import Block
+from .certificates import CENTRE, distinct
 from .clusters import hulls, labels_of, merged
 from .exact import is_exact_root, is_level_across
 from .frontier import Frontier
 from .program import Program
 from .proof import Proof
+from .unfolding import Shown, unfolded
 
 _MOST_BOXES = 100  # that a result lists as unresolved; nobody reads more, so the nearest are merged
 _NEWTON_STEPS = 3  # each doubles the digits, and a certified root starts with six
 _SEAM = 1e-8  # of a period: a root this near its end is moved to its start; ten times the proof's overlap
+_SPARE = 2  # images are listed to this multiple of the points that are asked for, as some repeat on a seam
 _FEW_DIGITS = 1e-10  # of a coordinate: one with a wider certificate is polished
 
 
@@ -29,22 +32,6 @@ class Findings(NamedTuple):
     points: Array  # each is proved to lie beside exactly one
     unresolved: Array  # of shape (k, 2, n)
     is_cut: bool  # there are more points than were asked for
-
-
-def _distinct(certificates: Array) -> tuple[Array, Array]:
-    """One centre for each solution; and boxes where it is not clear whether two certificates are of one."""
-    low, high, centre, reach = certificates.transpose(1, 0, 2)
-    reach = np.where(reach > 0, reach + 4 * np.spacing(np.abs(centre)), 0.0)
-    tight = np.stack([np.maximum(centre - reach, low), np.minimum(centre + reach, high)], 1)
-    labels = labels_of(tight)
-    order = np.lexsort((reach.sum(axis=1), labels))
-    best = order[np.flatnonzero(np.diff(labels[order], prepend=-1))]
-    mine, its = np.arange(len(labels)), best[labels]
-    is_same = np.zeros(len(labels), bool)
-    for inner, outer in ((mine, its), (its, mine)):
-        is_same |= np.all((low[outer] <= tight[inner, 0]) & (tight[inner, 1] <= high[outer]), axis=1)
-    is_clear = np.bincount(labels, ~is_same) == 0
-    return certificates[best[is_clear]], hulls(tight, labels)[~is_clear]
 
 
 def _falls_off_faces(block: Block, frontier: Frontier, boxes: Array) -> Mask:
@@ -82,13 +69,27 @@ def _polished(program: Program, roots: Array, reach: Array) -> Array:
     return roots
 
 
-def _of_block(
-    proof: Proof, block: Block, frontier: Frontier, box: Box, axes: Indices, xtol: float
-) -> tuple[Array, Array]:
+def _shown(proof: Proof, k: int, box: Box, most: int) -> Shown:
+    """Of a block, with all images. If these are too many, the lowest minima get theirs."""
+    frontier, folding = proof.frontiers[k], proof.foldings[k]
+    certificates, boxes = frontier.certificates.copy(), frontier.unresolved()
+    if not folding.used:
+        return Shown(certificates, boxes)
+    certificates, unclear = distinct(certificates)
+    if not proof.is_system:
+        levels = proof.block_levels(k, certificates[:, CENTRE])[:, 0]
+        order = np.argsort(levels)
+        certificates = certificates[order[~(levels[order] > frontier.highest)]]
+    bounds, has_faces = box.bounds[box.axes[proof.axes[k]]].T, np.isfinite(frontier.task.floor)
+    return unfolded(Shown(certificates, np.concatenate([boxes, unclear])), folding, bounds, has_faces, most)
+
+
+def _of_block(proof: Proof, place: int, shown: Shown, box: Box, xtol: float) -> tuple[Array, Array]:
+    block, frontier, axes = proof.blocks[place], proof.frontiers[place], proof.axes[place]
     low, high = box.bounds[box.axes[axes]].T
-    width, wraps, certificates = high - low, box.is_periodic[axes], frontier.certificates.copy()
+    width, wraps, certificates = high - low, box.is_periodic[axes], shown.certificates
     certificates[:, :3] -= (wraps & (certificates[:, 2:3] > high - _SEAM * width)) * width
-    certificates, unclear = _distinct(certificates)
+    certificates, unclear = distinct(certificates)
     centres, reach = certificates[:, 2], certificates[:, 3]
     tight = np.stack([centres - reach, centres + reach], 1)
     whole = np.tile(box.low[box.axes], (len(centres), 1))
@@ -107,7 +108,7 @@ def _of_block(
                 (certificates[k, 0] <= x) & (x <= certificates[k, 1]) & (low <= x) & (x <= high)
             ).all()
             is_sure[k] = is_enclosed and is_exact_root(proof.function, x)
-    boxes = np.concatenate([frontier.unresolved(), unclear, tight[~is_sure]])
+    boxes = np.concatenate([shown.boxes, unclear, tight[~is_sure]])
     boxes = boxes[(wraps | ((low <= boxes[:, 1]) & (boxes[:, 0] <= high))).all(axis=1)].clip(low, high)
     boxes = merged(boxes, width, _MOST_BOXES)
     points, program = whole[is_sure][:, axes], frontier.task.program
@@ -159,13 +160,11 @@ def _unresolved(proof: Proof, blocks: list[tuple[Array, Array]], dim: int) -> Ar
 
 def findings_of(proof: Proof, box: Box, xtol: float, most: int, height: float) -> Findings:
     """Of the minima that are at most this height above the lowest."""
-    blocks = [
-        _of_block(proof, block, frontier, box, axes, xtol)
-        for block, frontier, axes in zip(proof.blocks, proof.frontiers, proof.axes, strict=True)
-    ]
+    shown = [_shown(proof, k, box, _SPARE * most) for k in range(len(proof.blocks))]
+    blocks = [_of_block(proof, k, own, box, xtol) for k, own in enumerate(shown)]
     points, is_cut = _combinations(proof, [b[0] for b in blocks], most, proof.window(height))
     bounds = box.bounds[box.axes].T
-    if is_cut:
+    if is_cut or any(own.is_cut for own in shown):
         return Findings(points, bounds[None], True)
     return Findings(
         points, merged(_unresolved(proof, blocks, box.dim), bounds[1] - bounds[0], _MOST_BOXES), False

@@ -16,6 +16,7 @@ from .shaving import SHAVED_FROM
 # The first stage only spreads the work, in shuffled parts, so that its progress predicts its end. Each later
 # one refines what the last has parked. Around a point that stays a few boxes; along a curve it multiplies.
 _FIRST_WEIGHT = 2.0**-6
+_FACE_WEIGHT = 0.5  # of a face, beside the box that it bounds
 _FINEST = (2.0**-8, 2.0**-8, 2.0**-12, 2.0**-16, 2.0**-22, 2.0**-30, 2.0**-38)
 _FIRST_RETIRING_STAGE = 2  # at the coarser ones, separate minima still share a cluster
 _MOST_PARKED = 2**22  # floats, so that a block waits on 32 MiB at most
@@ -36,6 +37,7 @@ class Task(NamedTuple):
     ceiling: Array
     span: Array
     is_system: bool
+    walls: Array  # see `Folding`
 
     @property
     def cost(self) -> int:
@@ -55,10 +57,14 @@ def work_on(pruner: Pruner, boxes: Array, settings: tuple[float, float, float], 
 class Frontier:
     ARRAYS = ("waiting", "parked", "retired", "certificates")
 
-    def __init__(self, task: Task, low: Array, high: Array, crowd: int) -> None:
-        """A cluster of more than `crowd` boxes is not refined."""
-        self.task, self.dim, self._width, self.crowd = task, len(low), high - low, crowd
-        self.waiting = np.concatenate([low, high, low + (high - low) / 2, [1.0, 0.0]])[None]
+    def __init__(self, task: Task, boxes: Array, width: Array, crowd: int) -> None:
+        """Of these boxes, in a whole of this width. A cluster of more than `crowd` boxes is not refined."""
+        self.task, self.dim, self._width, self.crowd = task, len(width), width, crowd
+        low, high = boxes[:, 0], boxes[:, 1]
+        weights = _FACE_WEIGHT ** np.count_nonzero(low == high, axis=1)
+        self.waiting = np.column_stack(
+            [low, high, low + (high - low) / 2, weights / weights.sum(), 0 * weights]
+        )
         self.parked, self.retired = self.waiting[:0], np.zeros((0, 2, self.dim))
         self.certificates = np.zeros((0, 4, self.dim))  # a box with one solution; a centre; its reach
         self.stage, self.highest = 0, math.inf

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import threading
+import weakref
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from .._arrays import Array, Arrays, Header, Indices
 from .._compile.jit import kernel_address
 from .._objective.box import Box
 from .._objective.objective import Objective
-from .blocks import Claim, is_periodic, separated, unscaled, unscaled_equations, whole
+from .._symmetry.maps import Map, on_axes
+from .._symmetry.usual import Range
+from .blocks import Block, Claim, is_periodic, separated, unscaled, unscaled_equations, whole
+from .folds import Folding, folding_of
 from .frontier import Answer, Frontier, Task, work_on
 from .program import Program, program_for
 from .pruning import LOOSEST, Pruner, prune
@@ -31,6 +35,8 @@ _FIRST_ROUND, _LARGEST_PART = 2_000_000, 20_000_000
 _OVERLAP = 1e-9  # of a period, at each end, so that a minimum on the seam lies inside the box
 
 Part = tuple[Array, tuple[float, float, float], int]  # the arguments of `work_on`
+
+_foldings = weakref.WeakKeyDictionary[Program, tuple[tuple[Range, ...], Folding]]()  # the latest of each
 
 
 class PrunerPool:
@@ -50,22 +56,33 @@ class PrunerPool:
         return work_on(self._pruners[thread][1], boxes, settings, quota)
 
 
-def _frontier(box: Box, axes: Indices, program: Program, is_system: bool, is_unbounded: bool) -> Frontier:
+def _folding(box: Box, block: Block, program: Program, is_system: bool) -> Folding:
+    """A program stands for its graph, and outlives one run."""
+    ranges = tuple(Range(box.kinds[axis], *box.bounds[axis].tolist()) for axis in box.axes[block.axes])
+    before, folding = _foldings.get(program, ((), Folding()))
+    if ranges != before and len(ranges) > 1:  # one variable is soon searched
+        _foldings[program] = ranges, (folding := folding_of(block, program, ranges, is_system))
+    return folding
+
+
+def _frontier(
+    box: Box, axes: Indices, program: Program, folding: Folding, is_system: bool, crowd: int
+) -> Frontier:
     low, high = box.bounds[box.axes[axes]].T.copy()
     wraps, span = box.is_periodic[axes], np.where(box.is_log[axes], -box.span[axes], high - low)
     has_faces = ~wraps & (not is_system)
-    task = Task(
-        program, np.where(has_faces, low, -np.inf), np.where(has_faces, high, np.inf), span, is_system
-    )
-    return Frontier(
-        task, low - _OVERLAP * span * wraps, high + _OVERLAP * span * wraps, _CROWDS[is_unbounded]
-    )
+    floor, ceiling = np.where(has_faces, low, -np.inf), np.where(has_faces, high, np.inf)
+    low, high = low - _OVERLAP * span * wraps, high + _OVERLAP * span * wraps
+    task = Task(program, floor, ceiling, span, is_system, folding.walls(len(axes)))
+    return Frontier(task, folding.parts(low, high, has_faces), high - low, crowd)
 
 
 class Proof:
     """Raises `Untraceable` if there can be none; or, unless `is_unbounded`, if it costs much to begin."""
 
-    def __init__(self, objective: Objective, claim: Claim, is_unbounded: bool) -> None:
+    def __init__(
+        self, objective: Objective, claim: Claim, is_unbounded: bool, uses_symmetry: bool = False
+    ) -> None:
         box, self.is_system = objective.box, claim.is_system
         allowance = _FEW_ALLOWANCE if box.dim <= _FEW else 1
         limits = _UNBOUNDED if is_unbounded else Limits(*(allowance * limit for limit in _BOUNDED))
@@ -95,19 +112,30 @@ class Proof:
         self.work = _SETUP_A_NODE * sum(len(block.graph.nodes) * len(block.axes) for block in blocks)
         if self.work > allowance * _MOST_SETUP and not is_unbounded:
             raise TooLarge("func is too large")
+        self.axes = [np.array(block.axes) for block in blocks]
+        programs = [program_for(b.graph, b.roots, "roots" if self.is_system else "minima") for b in blocks]
+        self.foldings = [
+            _folding(box, block, program, self.is_system) if uses_symmetry else Folding()
+            for block, program in zip(blocks, programs, strict=True)
+        ]
+        self.frontiers = [
+            _frontier(box, axes, program, folding, self.is_system, _CROWDS[is_unbounded])
+            for axes, program, folding in zip(self.axes, programs, self.foldings, strict=True)
+        ]
+        described += "".join(map(repr, self.symmetries))
         self._digest = hashlib.sha256(
             described.encode() + np.array(function.graph.tables).tobytes()
         ).hexdigest()
-        self.axes = [np.array(block.axes) for block in blocks]
-        programs = [program_for(b.graph, b.roots, "roots" if self.is_system else "minima") for b in blocks]
-        self.frontiers = [
-            _frontier(box, axes, program, self.is_system, is_unbounded)
-            for axes, program in zip(self.axes, programs, strict=True)
-        ]
         self.pruners, self.setup = PrunerPool([frontier.task for frontier in self.frontiers]), self.work
         kernel_address(prune)  # compiling is not on the clock
         for program in programs:
             program.new_enclosure()
+
+    @property
+    def symmetries(self) -> list[Map]:
+        """Those that it rests on."""
+        pairs = zip(self.blocks, self.foldings, strict=True)
+        return [on_axes(moves, block.axes) for block, folding in pairs for moves in folding.used]
 
     @property
     def is_done(self) -> bool:

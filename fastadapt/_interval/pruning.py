@@ -17,6 +17,7 @@ from .newton import gauss_seidel, mean_value_form
 from .program import Program
 from .shaving import SHAVED_FROM, shave
 from .systems import hc4_revise, krawczyk
+from .walls import wall_test
 
 _CUT = 0.4813  # off centre, since minima like round numbers
 # Of a side, on average: a box that keeps less gained about as much as by a split, so it goes on.
@@ -49,6 +50,7 @@ class Pruner(Struct):
     hc4_revise: Callable[[Enclosure, int, int, Integers, Integers], int]
     krawczyk: Callable[[Cell], tuple[bool, bool]]
     shave: Callable[[Enclosure, Cell, Integers, Integers, Integers], None] | None
+    is_walled_off: Callable[[], bool] | None  # the cell's images are searched in its place
     finest: float  # a box is parked when no side is this share of the whole,
     lightest: float  # or when its weight is less than this
     highest: float  # no minimum above this matters
@@ -59,8 +61,11 @@ class Pruner(Struct):
     store: Matrix  # a box, then why it is here, then the reach of a certificate
     n_stored: int
 
-    def __init__(self, program: Program, floor: Array, ceiling: Array, span: Array, is_system: bool) -> None:
+    def __init__(
+        self, program: Program, floor: Array, ceiling: Array, span: Array, is_system: bool, walls: Array
+    ) -> None:
         self.cell, self.enclosure = Cell(floor, ceiling, span), program.new_enclosure()
+        self.is_walled_off = wall_test(self.cell, walls) if len(walls) else None
         self.starts, self.values = np.array(program.starts), program.values
         self.equations, self.slopes, width = program.equations, program.slopes, ENDS * program.dim + 2
         self.varies = np.zeros(len(self.enclosure.ends) // SLOT + 1, np.int64)
@@ -120,9 +125,10 @@ def _split(pruner: Pruner, weight: float, is_smooth: bool) -> None:
     low, high = cell.low[best], cell.high[best]
     cut = low + _CUT * (high - low) if cell.span[best] > 0 else low * (high / low) ** _CUT
     cell.low[best] = cut = min(max(cut, low), high)
-    _push(pruner, weight / 2, 0.0)
-    cell.low[best], cell.high[best] = low, cut
-    _push(pruner, weight / 2, 0.0)
+    for _ in range(2):
+        if pruner.is_walled_off is None or not pruner.is_walled_off():
+            _push(pruner, weight / 2, 0.0)
+        cell.low[best], cell.high[best] = low, cut
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 
 from .._archive.archive import NO_ROW, Archive, is_wanted, n_wanted, to_nearest_image
+from .._archive.orbits import leader_of
 from .._archive.sameness import REACH_IN_NOISE, Admission, admit, doubtful_reach
 from .._compile.jit import inlined, kernel
 from .._linalg.nearest import Query
@@ -59,8 +60,8 @@ def credit(run: Run, archive: Archive, place: int, is_audit: bool) -> None:
     row = archive.rows[task["row"]]
     to_nearest_image(archive, run.batch.start[place], archive.tree.points[task["row"]])
     apart = distance(run.batch.start[place], archive.tree.points[task["row"]])
-    row["radius"] = max(row["radius"], apart)
-    row["count"] += 1
+    leader = archive.rows[leader_of(archive, task["row"])]
+    leader["radius"], leader["count"] = max(leader["radius"], apart), leader["count"] + 1
     if task["outcome"] != Outcome.SKIPPED:
         row["hits"] += 1
         row["audit_hits"] += is_audit
@@ -70,7 +71,7 @@ def credit(run: Run, archive: Archive, place: int, is_audit: bool) -> None:
 
 @inlined
 def count_calls(run: Run, place: int) -> bool:
-    """False if the task came to nothing."""
+    """False if the task came to nothing, or is an image, which has a merge of its own."""
     task = run.batch.tasks[place]
     task["is_new"], outcome = False, task["outcome"]
     if outcome != Outcome.KNOWN and outcome != Outcome.SKIPPED:
@@ -87,7 +88,7 @@ def count_calls(run: Run, place: int) -> bool:
     if task["lowest_value"] < run.lowest_value:
         run.lowest_value = task["lowest_value"]
         copy(run.batch.lowest[place], run.lowest)
-    return True
+    return task["origin"] != Origin.IMAGE
 
 
 @inlined
@@ -146,4 +147,4 @@ def merge(run: Run, query: Query) -> None:
         if task["row"] != NO_ROW:
             credit(run, run.archive, place, is_audit)
         if task["is_new"] and is_discovery(run.archive, task["row"]):
-            run.last_discovery = run.nit
+            run.last_discovery = run.archive.rows[task["row"]]["sample"] = run.nit

@@ -23,6 +23,7 @@ class Origin(IntEnum):
     GIVEN = 0  # by the user, or by an earlier search that must be finished; always searched
     UNIFORM = 1
     CHOSEN = 2  # evaluated in an earlier round, and kept by the method
+    IMAGE = 15  # of a row, under a symmetry; it is checked, and is no sample. No method numbers this far
 
 
 class Outcome(IntEnum):
@@ -40,6 +41,8 @@ class Outcome(IntEnum):
     CUT_SHORT = 9  # by the budget
     UNWANTED = 10  # at a minimum that does not matter, or one that is no root
     POSTPONED = 11  # a quick check could not settle its candidate
+    REFUTED = 12  # an image whose value is not its parent's
+    UNLIKE = 13  # an image around which the function is not seen to be as around its parent
 
 
 _FIRST_CAPACITY = 256  # tasks: most runs never have to grow the tables
@@ -54,6 +57,8 @@ TASK = np.dtype(
         ("notes", "i8", (2,)),  # from the method's screen to its review
         ("candidate", "i8"),  # the number, from 1, of the one that it checks; else 0
         ("allowance", "i8"),  # in a frugal run: the calls that it may have made by the end of this pass
+        ("is_trial", "i8"),  # of an image: its map is on trial
+        ("map_error", "f8"),  # of an image: how far off the map that led to it may be
         ("start_value", "f8"),
         ("value", "f8"),
         ("lowest_value", "f8"),  # that it saw, if below the run's; in the queue, of a start that was cut
@@ -156,6 +161,13 @@ class Run(Struct):
     last_discovery: int  # nit at the time
     tape_wrong: bool
 
+    has_images: bool  # it looks for symmetry. The rest serves that alone
+    fall: float  # of a typical audit
+    orbit_size: float  # the mean, while no symmetry is known to be broken; else 1
+    unevenness: float  # of the basins, from 0 to 1
+    n_singletons: int  # orbits that one sample alone has met
+    is_dated: bool  # else `last_discovery` may have turned out to be an image of an earlier one
+
     def __init__(self, archive: Archive, stream_key: int, n_origins: int) -> None:
         dim, self.archive, self.guide = archive.tree.dim, archive, archive
         self.batch, self.queue, self.finding = (
@@ -167,6 +179,7 @@ class Run(Struct):
         self.tickets = np.zeros(n_origins, np.int64)
         self.stream_key, self.lowest = stream_key, np.zeros(padded(dim))
         self.failed_level = self.lowest_value = math.inf
+        self.orbit_size, self.is_dated = 1.0, True
 
     @property
     def spent(self) -> int:

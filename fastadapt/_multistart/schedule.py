@@ -28,6 +28,11 @@ class Schedule(Struct):
     observe: Callable[[Run], None] | None
     samples_ahead: Callable[[Run], float] | None
 
+    # Those of `images`, if the run looks for symmetry.
+    image_quota: Callable[[Run, bool], int] | None
+    propose_images: Callable[[Run, int], None]
+    review_images: Callable[[Run], None] | None
+
     min_round: int
 
 
@@ -39,6 +44,8 @@ def end_round(run: Run, searcher: Searcher, schedule: Schedule) -> None:
     schedule.merge(run, searcher.lookup.query)
     if schedule.review is not None:
         schedule.review(run)
+    if schedule.review_images is not None:
+        schedule.review_images(run)
     if schedule.observe is not None:
         schedule.observe(run)
 
@@ -74,6 +81,9 @@ def run_rounds(run: Run, worker: Worker, schedule: Schedule) -> None:
         end_round(run, searcher, schedule)
         batch.count, (size, ahead) = 0, plan_round(run, schedule)
         is_plain = 0 < n_wanted(run.archive) < run.max_minima and not run.queue.count and not run.tape_wrong
-        if ahead <= 0 or run.nit > horizon or not is_plain or not _has_room(run, size):
+        quota = 0 if schedule.image_quota is None else schedule.image_quota(run, False)
+        if ahead <= 0 or run.nit > horizon or not is_plain or not _has_room(run, size + quota):
             return
+        if quota:
+            schedule.propose_images(run, quota)
         schedule.propose(run, size)

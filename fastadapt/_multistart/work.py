@@ -38,6 +38,7 @@ class Worker(Struct):
     # In a frugal run: these take the place of `draw_start`, and add to what is written down of a task.
     draw: Callable[[Run, int], Outcome] | None
     note: Callable[[Run, int, Outcome], None] | None
+    check_image: Callable[[Run, int], Outcome] | None
 
     def __init__(self, search: Search, screen: Screen) -> None:
         self.search, self.descent, self.screen, self.place = search, search, screen, NO_TASK
@@ -163,7 +164,9 @@ def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
     outcome = Outcome.PENDING
     if search.stage == Stage.IDLE:
         seed_task(run, search.searcher, place)
-        if worker.draw is None:
+        if run.batch.tasks[place]["origin"] == Origin.IMAGE and worker.check_image is not None:
+            outcome = worker.check_image(run, place)
+        elif worker.draw is None:
             outcome = draw_start(run, search.searcher, worker.screen, place)
         else:
             outcome = worker.draw(run, place)

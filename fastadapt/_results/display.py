@@ -14,7 +14,7 @@ from .facts import Facts
 
 # A summary must fit on one screen: its rows in a terminal and in a notebook, its columns, and its variables.
 SHOWN, _SHOWN_IN_NOTEBOOK, _WIDTH, _SHOWN_VARIABLES = 5, 10, 100, 10
-_LEAST_CANDIDATES = 3
+_LEAST_CANDIDATES, _SHOWN_SYMMETRIES = 3, 3
 
 
 def counted(count: int, one: str, many: str) -> str:
@@ -135,6 +135,11 @@ def _noise(result: Facts) -> list[str]:
     return [f"Noise: {size} in each {what}. {limit}{place}."]
 
 
+def _symmetries(result: Facts) -> list[str]:
+    shown, rest = result.symmetries[:_SHOWN_SYMMETRIES], len(result.symmetries) - _SHOWN_SYMMETRIES
+    return [f"Symmetry used: {'; '.join(shown)}{f'; and {rest} more' * (rest > 0)}."] if shown else []
+
+
 def _remarks(result: Facts) -> list[str]:
     if result.unexplored >= 1:
         completeness = "Too few searches have been made to bound the unexplored share of the box."
@@ -157,6 +162,7 @@ def _remarks(result: Facts) -> list[str]:
         *_proof(result),
         *[completeness] * (not result.proven),
         *_noise(result),
+        *_symmetries(result),
         cost,
         f"Gradient: {gradient or 'finite differences, as ' + result.gradient_reason}.",
     ]

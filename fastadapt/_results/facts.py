@@ -45,6 +45,7 @@ class Facts:
     noise: float = 0.0
     candidates: Array = DERIVED
     candidate_values: Array = DERIVED
+    symmetries: list[str] = DERIVED
     proven: bool = False
     certified: Mask = DERIVED
     unresolved: Array = DERIVED
@@ -59,6 +60,7 @@ class Facts:
         defaults = {
             "candidates": lambda: np.zeros((0, len(self.bounds))),
             "candidate_values": lambda: np.zeros(0),
+            "symmetries": list,
             "certified": lambda: np.zeros(len(self.xl), bool),
             "unresolved": lambda: self.bounds[None].copy(),
             "names": lambda: default_names(len(self.bounds)),

@@ -42,6 +42,8 @@ class Result(Facts):
         wait, where searches were cut short, and the lowest feasible point seen if it is below every row.
     noise : float
         The standard deviation of a value, or of a residual, that the run assumed at its lowest point.
+    symmetries : list of str
+        The mirrors and swaps that the run has used, such as "mirror of x0 about 0".
     proven : bool
         True only if the list is proved exact: each row encloses one minimum, and there is no other.
     certified : ndarray

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._archive.selection import KeyFunction, Selection
+from .._archive.selection import Key, KeyFunction, Selection
 from .._arrays import Header
-from .._checks import flag, noise_level, positive, whole_number
+from .._checks import choice, flag, noise_level, positive, whole_number
 from .._kinds import ProblemKind
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
@@ -90,15 +90,27 @@ class Options:
     within: float | None = None
     noise: float | None = None
     vectorized: bool = False
+    symmetry: bool | None = None
 
     @property
     def selection(self) -> Selection:
         return Selection(self.key, self.within)
 
+    @property
+    def _takes_images(self) -> bool:
+        return METHODS[self.method].takes_images and (self.stop is None or RULES[self.stop].takes_images)
+
+    @property
+    def looks_for_symmetry(self) -> bool:
+        """In its search. Under key="value" the images of a minimum are its own class."""
+        return self.symmetry is not False and self._takes_images and self.selection.kind != Key.VALUE
+
     def with_those_of(self, problem: Problem) -> "Options":
         """A `Problem` supplies what was not given."""
         noise = problem.noise if self.noise is None else self.noise
-        return replace(self, noise=noise, **self.selection.filled_from(problem._selection)._asdict())
+        symmetry = problem.symmetry if self.symmetry is None else self.symmetry
+        selection = self.selection.filled_from(problem._selection)
+        return replace(self, noise=noise, symmetry=symmetry, **selection._asdict())
 
     def setup(self, model: ProblemKind) -> Header:
         """What gives the rows their meaning, as a file keeps it."""
@@ -125,10 +137,11 @@ class Options:
         self.min_round = whole_number("min_round", self.min_round)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function of the result so far, not {self.callback!r:.80}")
-        if self.progress is not None and not isinstance(self.progress, bool | np.bool_):
-            raise TypeError(f"progress must be None, True or False, not {self.progress!r:.80}")
-        if self.prove is not None and not isinstance(self.prove, bool | np.bool_):
-            raise TypeError(f"prove must be None, True or False, not {self.prove!r:.80}")
+        self.progress, self.prove = choice("progress", self.progress), choice("prove", self.prove)
+        self.symmetry = choice("symmetry", self.symmetry)
+        if self.symmetry and not self._takes_images:
+            other = f"stop={self.stop!r}" if METHODS[self.method].takes_images else f"method={self.method!r}"
+            raise ValueError(f"symmetry=True cannot be combined with {other}, which runs as published")
         self.noise, self.vectorized = noise_level(self.noise), flag("vectorized", self.vectorized)
         if self.prove and self.noise:
             raise ValueError("prove=True cannot be combined with noise: a proof needs exact values")

@@ -60,9 +60,10 @@ class _Replica:
         return time.monotonic() >= self.deadline
 
 
-def _new_backend(replica: _Replica, notes: tuple[Header, Arrays] | None) -> Serial:
-    method = METHODS[replica.method](replica.model.box.dim)
+def _new_backend(replica: _Replica, state: bytes) -> Serial:
+    method, (scalars, _, _, notes) = METHODS[replica.method](replica.model.box.dim), pickle.loads(state)
     run = Run(Archive(replica.settings), 0, method.n_origins)
+    run.assign(scalars)
     ledger = None if notes is None else Ledger(run, NoiseLaw(), notes[0]["lets_checks_wait"])
     return Serial(run, replica.model, method, ledger, replica.is_late)
 
@@ -86,7 +87,7 @@ def _serve(
     replica.deadline, remark, error = time.monotonic() + time_left, "", None
     if replica.backend is None:
         remark = replica.fingerprint.check(replica.model)
-        replica.backend = _new_backend(replica, pickle.loads(state)[3])
+        replica.backend = _new_backend(replica, state)
     backend, run, ledger = replica.backend, replica.backend.run, replica.backend.ledger
     if replica.round != number:
         scalars, archive, memory, notes = pickle.loads(state)

@@ -14,6 +14,7 @@ from .._local.pausing import Paused, Pauser
 from .._multistart.frugal.briefing import frugal_worker
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.passes import funded_parts
+from .._multistart.images.symmetries import give_image_check
 from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
 from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
@@ -83,11 +84,13 @@ class Serial:
     def add_worker(self) -> Worker:
         run, ledger, screen = self.run, self.ledger, self.method.new_screen(self.run)
         if ledger is None:
-            worker = Worker(self.model.new_search(run.archive), screen)
+            worker, context = Worker(self.model.new_search(run.archive), screen), None
         else:
             searches = self.model.new_frugal_searches(run.archive, run.guide, ledger.law)
-            worker = frugal_worker(searches, screen, ledger.candidates)
+            worker, context = frugal_worker(searches, screen, ledger.candidates), searches.context
             self._pausers[worker] = Pauser(worker.descent, worker.search)
+        if run.has_images:
+            give_image_check(worker, self.model.objective, context)
         self.workers.append(worker)
         return worker
 

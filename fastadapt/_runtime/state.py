@@ -18,6 +18,7 @@ from .._multistart.frugal.candidates import Candidates
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.merge import merge_candidates
 from .._multistart.frugal.passes import clear_counts
+from .._multistart.images.symmetries import Symmetries
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
 from .._multistart.run import Origin, Outcome, Run
@@ -66,6 +67,7 @@ class State:
         early_ncev = model.constraints.early_calls if model.constraints else 0
         self.count(objective.early_calls, objective.early_calls * (objective.jac is True), early_ncev, 0)
 
+        self.symmetries = self._new_symmetries()
         self.ledger: Ledger | None = None
         self.planner: Planner | None = None  # with a ledger
         if is_dear or options.noise:
@@ -80,6 +82,19 @@ class State:
         self.earlier_time, self.began = 0.0, time.monotonic()
         self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
 
+    def _new_symmetries(self) -> Symmetries | None:
+        options, model = self.options, self.model
+        if not options.looks_for_symmetry or not model.box.dim:
+            return None
+        symmetries = Symmetries(self.run, model.box, model.ranks_by_value, options.max_evals)
+        symmetries.take_part(self.schedule)
+        return symmetries
+
+    def give_up_symmetry(self) -> None:
+        """For a stored run that began without it."""
+        self.symmetries, self.run.has_images = None, False
+        self.schedule.image_quota = self.schedule.review_images = None
+
     def new_law(self) -> NoiseLaw:
         objective, given = self.model.objective, self.options.noise
         law = NoiseLaw(min(objective.count, FOLD) or 1)
@@ -92,6 +107,8 @@ class State:
         self.ledger = Ledger(self.run, law, self.method.lets_checks_wait and self.rule.lets_checks_wait)
         candidates = self.ledger.candidates
         self.schedule.merge = merge if candidates is None else bound(merge_candidates, candidates)
+        if self.symmetries is not None:
+            self.symmetries.guide(candidates)
         self.planner = Planner(
             self.run, candidates, self.method, self.rule, self.model.objective, self.options
         )
@@ -109,6 +126,10 @@ class State:
     @property
     def n_waiting(self) -> int:
         return 0 if self.planner is None else self.planner.n_waiting
+
+    @property
+    def has_unchecked_images(self) -> bool:
+        return self.symmetries is not None and self.symmetries.has_unchecked_images
 
     def _archive_settings(self) -> Settings:
         return Settings.of(self.model, self.options.xtol, self.options.selection)
@@ -164,17 +185,25 @@ class State:
     def _needs_only_checks(self) -> bool:
         """To end the run, so that they fill the round."""
         run, waiting = self.run, self.n_waiting
-        return waiting > 0 and (
+        return (waiting > 0 or self.has_unchecked_images) and (
             run.archive.n_wanted + waiting >= run.max_minima or self._has_searched_enough()
         )
+
+    def _image_quota(self, is_forced: bool) -> int:
+        quota = self.schedule.image_quota
+        return 0 if quota is None else min(quota(self.run, is_forced), self.budget - self.run.spent)
 
     def open_round(self, searcher: Searcher) -> None:
         """`searcher` is one that draws starts."""
         run, size, is_for_checks = self.run, self._round_size(), self._needs_only_checks()
+        n_images = self._image_quota(is_for_checks)
         if self.planner is None:
-            run.batch.empty(size)
+            run.batch.empty(n_images + size)
         else:
-            size = self.planner.begin_round(size, is_for_checks)
+            first_unused = None if self.symmetries is None else self.symmetries.first_unused_row()
+            size = self.planner.begin_round(size, is_for_checks, n_images, first_unused)
+        if n_images:
+            self.schedule.propose_images(run, n_images)
         if run.queue.count:
             take_from_queue(run, run.batch.count + size)
         elif not is_for_checks:
@@ -195,7 +224,7 @@ class State:
         run.archive.reserve(len(run.archive) + count)
         run.queue.reserve(run.queue.count + count)
         if self.candidates is not None:
-            self.candidates.reserve(count, len(run.archive.rows))
+            self.candidates.reserve(count)
         self.method.reserve(len(run.guide.rows))
         self.rule.reserve(len(run.archive.rows))
 
@@ -205,7 +234,7 @@ class State:
             return
         batch = self.run.batch
         tasks = batch.tasks[: batch.count]
-        is_checked = (tasks["candidate"] > 0) | (self.candidates is None)
+        is_checked = (tasks["candidate"] > 0) | (tasks["origin"] == Origin.IMAGE) | (self.candidates is None)
         places = np.flatnonzero((tasks["outcome"] == Outcome.FOUND) & is_checked)
         found = batch.tasks[places]
         try:
@@ -237,7 +266,7 @@ class State:
 
     def is_complete(self) -> bool:
         """Whether the rule and `max_unexplored` are met and nothing waits, whatever was found."""
-        return self._has_searched_enough() and not self.n_waiting
+        return self._has_searched_enough() and not self.n_waiting and not self.has_unchecked_images
 
     def _has_searched_enough(self) -> bool:
         run, most = self.run, self.options.max_unexplored

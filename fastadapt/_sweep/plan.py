@@ -39,6 +39,7 @@ _SHARED_OPTIONS = (
     "prove",
     "noise",
     "vectorized",
+    "symmetry",
     *Selection._fields,
 )
 

@@ -10,6 +10,7 @@ from .merge import LEAST_SHARE, settle
 
 _TRIFLE = 300  # a check that costs less than one part in this many of the run so far is made at once
 _LEVERAGE = 1.5  # the best point of all may have its check when the credit covers one part in this many
+_LEVEL = 1e-6  # of a typical fall: how far above its minimum a descent may end
 _THOROUGH = 15  # times the price of a quick check, until one has been made
 
 
@@ -76,6 +77,24 @@ def with_few_hard(candidates: Candidates, ends: Indices) -> Indices:
     """Hard ones may lie in one flat set, where a first row makes the others cheap. So they start few."""
     is_hard = candidates.ends["fate"][ends] == Fate.HARD.value
     return ends[~is_hard | (np.cumsum(is_hard) <= 2 + candidates.checks[THOROUGH])]
+
+
+def without_likely_images(run: Run, candidates: Candidates, ends: Indices, first_unused: int) -> Indices:
+    """Under a symmetry, end points of one value are likely images, which one check and a few calls will settle.
+
+    So none is checked while a row of that value, from `first_unused` on, awaits its images. Otherwise one is, and
+    one more for each orbit of that value, which shows that they need not be images.
+    """
+    values, rows = candidates.archive.rows["shown_value"][ends], run.archive.rows[: len(run.archive)]
+    error = candidates.archive.rows["f_error"][ends] + _LEVEL * run.fall
+
+    def count_level(others: Array) -> Indices:
+        others = np.sort(others)
+        return np.searchsorted(others, values + error, "right") - np.searchsorted(others, values - error)
+
+    earlier = np.arange(len(ends)) - np.searchsorted(values, values - error)
+    is_due = earlier <= count_level(rows["shown_value"][rows["to_leader"] == 0])
+    return ends[is_due & (count_level(rows["shown_value"][first_unused:]) == 0)]
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

@@ -158,6 +158,14 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
 
 
 @kernel
+def suit_image(value: float, context: Context) -> None:
+    """In place of `_draw`, for the check of an image with this value."""
+    forget_noise(context.noise)
+    context.curvature.exists, context.noise.evaluator.lowest_value = False, math.inf
+    suit_noise(context, value)
+
+
+@kernel
 def _note(run: Run, place: int, outcome: Outcome, briefing: _Briefing) -> None:
     batch, task, noise = run.batch, run.batch.tasks[place], briefing.context.noise
     evaluator, curvature = noise.evaluator, briefing.context.curvature

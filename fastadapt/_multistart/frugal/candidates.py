@@ -51,7 +51,6 @@ class Candidates(Struct):
     curvatures: Matrix  # a ring: each end point has the slot of its number, modulo `most_slots`
     owners: Integers  # for each slot, that number from 1
     most_slots: int
-    first_ends: Integers  # for each row of the run, the earliest end point that belongs to it
     credit: float  # calls that checks may spend
     drought: int  # descents since one reached a new bowl
     checks: Vector  # so far, by kind,
@@ -62,17 +61,16 @@ class Candidates(Struct):
         within = _NO_CEILING if settings.within < np.inf else np.inf
         self.archive = Archive(settings._replace(within=within, n_constraints=0))
         self.ends, self.curvatures = np.zeros(1, END), np.zeros((1, dim * padded(dim)))
-        self.owners, self.first_ends = np.zeros((2, 1), np.int64)
+        self.owners = np.zeros(1, np.int64)
         self.checks, self.check_calls = np.zeros((2, 2))
         self.most_slots = max(_CURVATURE_WORDS // max(self.curvatures.shape[1], 1), 4)
 
-    def reserve(self, more: int, n_rows: int) -> None:
-        """For this many more end points, in a run with room for so many rows."""
+    def reserve(self, more: int) -> None:
+        """For this many more end points."""
         count = len(self.archive) + more
         self.archive.reserve(count)
         self.grow(count, "ends")
         self.grow(min(count, self.most_slots), "curvatures", "owners")
-        self.grow(n_rows, "first_ends")
 
     def waiting(self) -> Indices:
         fates = self.ends["fate"][: len(self.archive)]

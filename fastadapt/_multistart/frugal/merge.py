@@ -102,15 +102,13 @@ def _merge_descent(run: Run, place: int, is_whole: bool, query: Query, candidate
 def _date_row(run: Run, end: int, index: int, is_new: bool, candidates: Candidates) -> None:
     """A row was discovered when the first descent reached it, whichever candidate was checked first."""
     row = run.archive.rows[index]
-    if is_new or end < candidates.first_ends[index]:
-        candidates.first_ends[index], row["found_by_audit"] = (
-            end,
-            candidates.archive.rows[end]["found_by_audit"],
-        )
+    if is_new or end < row["end"]:
+        row["end"], row["found_by_audit"] = end, candidates.archive.rows[end]["found_by_audit"]
     if is_new:
         row["found_at"] = run.nfev
         if is_discovery(run.archive, index):
-            run.last_discovery = max(run.last_discovery, candidates.ends[end]["sample"])
+            row["sample"] = candidates.ends[end]["sample"]
+            run.last_discovery = max(run.last_discovery, row["sample"])
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Table
-from ..run import Outcome, Run
+from ..run import Origin, Outcome, Run
 from .passes import FIRST_GUESS
 
 
@@ -61,6 +61,7 @@ def latest_price(run: Run) -> float:
     """The calls for each sample of the last round."""
     tasks = run.batch.tasks[: run.batch.count]
     is_sample = (tasks["candidate"] == 0) & (tasks["outcome"] > Outcome.VOID.value)
+    is_sample &= tasks["origin"] != Origin.IMAGE.value
     calls = np.maximum(tasks["nfev"], tasks["ncev"])[is_sample]
     return float(calls.mean()) if len(calls) else run.spent / max(run.nit, 1)
 

@@ -3,6 +3,7 @@
 import math
 
 from ..._archive.archive import NO_ROW
+from ..._archive.orbits import leader_of
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF
 from ..._linalg.vectors import norm, slope_towards
@@ -24,7 +25,7 @@ def search_probability(searcher: Searcher, apart: float) -> float:
     """Equation 7, for an evaluated point this far from the minimum in `searcher.lookup.row`."""
     if searcher.lookup.row == NO_ROW:
         return 1.0
-    row = searcher.archive.rows[searcher.lookup.row]
+    row = searcher.archive.rows[leader_of(searcher.archive, searcher.lookup.row)]
     slope = slope_towards(
         searcher.point.grad, searcher.point.x, searcher.archive.tree.points[searcher.lookup.row]
     )

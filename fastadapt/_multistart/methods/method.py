@@ -31,7 +31,8 @@ class Method:
     default_rule = "double-box"
     judges_samples = True  # a sample that it skips has been traced to the basin of a known minimum
     lets_checks_wait = False  # it can work with end points that are not yet rows
-    n_origins = len(Origin)
+    takes_images = False  # it can work with rows that no search has reached
+    n_origins = Origin.CHOSEN + 1
     audit_origins: tuple[int, ...] = (Origin.UNIFORM, Origin.CHOSEN)
 
     def __init__(self, dim: int) -> None:

@@ -5,6 +5,8 @@ from .rule import WARM_UP, Rule
 
 
 class BoenderKan(Rule):
+    takes_images = False
+
     def is_met(self, run: Run) -> bool:
         found = run.archive.n_wanted
         trials = run.nlocal if self.counts_searches else run.nit

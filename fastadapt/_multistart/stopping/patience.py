@@ -22,6 +22,11 @@ _DOUBT_EVALUATIONS = 100_000
 _DEAR_EVALUATIONS, _DEAR_SAMPLES, _MOST_FOR_SAMPLES = 3000, 50, 2
 _PATIENT_EVALUATIONS, _PATIENT_SAMPLES = 100, 2
 _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
+# A sample stands for all its images, so the wait is divided by the size of an orbit. That is held to this, since
+# only a sample can find a minimum that breaks the symmetry.
+_MOST_IMAGES = 8
+# Among uneven basins, an orbit that was met only once suggests others that were not met (Good, 1953).
+_A_SINGLETON = 100  # samples
 _FORESIGHT = 6  # steps of a fixed-point iteration, as the samples ahead change the mean price
 _SLACK = 0.15  # of such a wait. Prices drift, and a last round for a few samples would leave workers idle
 
@@ -39,15 +44,20 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
     doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * nit / max(run.nfev + caps.more_calls, 1))
     hops = max(archive.tree.dim, 1) if has_ceiling(archive) else 1  # one for each variable
     wait = _LEAST_WAIT * hops + doubt
-    patience: float = (
-        _PATIENCE * (_CLASSES if has_classes(archive) else 1) * max(run.last_discovery - found, 0)
+    orbits = found * archive.n_orbits / max(archive.tree.count, 1)
+    factor = _PATIENCE * (_CLASSES if has_classes(archive) else 1 + (_CLASSES - 1) * run.unevenness)
+    patience = (
+        factor * max(run.last_discovery - orbits, 0.0) + _A_SINGLETON * run.unevenness * run.n_singletons
     )
     if caps.scale:
         samples_a_call = caps.scale * nit / max(max(run.nfev, run.ncev) + caps.more_calls + run.backlog, 1)
         bought = _DEAR_EVALUATIONS * samples_a_call
         wait = min(wait, hops * min(max(bought, _DEAR_SAMPLES), _MOST_FOR_SAMPLES * bought))
-        patience = min(patience, found * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES))
-    return run.last_discovery + (wait + patience) - run.nit
+        patience = min(
+            patience,
+            orbits * (1 + 2 * run.unevenness) * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES),
+        )
+    return run.last_discovery + (wait / min(run.orbit_size, _MOST_IMAGES) + patience) - run.nit
 
 
 class Patience(Rule):

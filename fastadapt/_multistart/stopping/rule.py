@@ -20,6 +20,7 @@ class Rule:
     """Sees each round after its merge, and says whether the run may end. This one never objects."""
 
     lets_checks_wait = True  # it need not know at once which minimum a sample led to
+    takes_images = True  # it does not count on a search for every row
 
     def __init__(self, gradient_price: int, counts_searches: bool) -> None:
         self.gradient_price = gradient_price  # in calls of a function that is not compiled; else 0
@@ -101,7 +102,7 @@ def judge(test: VarianceTest, variance: float, is_new: bool) -> None:
 
 
 class VarianceRule(Rule):
-    lets_checks_wait = False
+    lets_checks_wait = takes_images = False
 
     def __init__(self, gradient_price: int, counts_searches: bool) -> None:
         super().__init__(gradient_price, counts_searches)

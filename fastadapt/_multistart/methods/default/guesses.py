@@ -54,13 +54,13 @@ class Guesser(Struct):
 
 @inlined
 def _wanted_row(searcher: Searcher) -> int:
-    """A random row of those that matter. The latest one always does."""
+    """The leader of a random orbit, of those that matter. The latest row always does."""
     archive, values = searcher.archive, searcher.archive.tree.values
-    row = below(searcher.stream, archive.tree.count)
+    row = archive.leaders[below(searcher.stream, archive.n_orbits)]
     for _ in range(_WANTED_TRIES):
         if is_wanted(archive, values[row]) and not archive.rows[row]["is_dead"]:
             return row
-        row = below(searcher.stream, archive.tree.count)
+        row = archive.leaders[below(searcher.stream, archive.n_orbits)]
     return row if is_wanted(archive, values[row]) else archive.tree.count - 1
 
 

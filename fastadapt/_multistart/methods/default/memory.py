@@ -16,6 +16,7 @@ class Source(IntEnum):
     SCOUT = 4
     NEIGHBOUR = 5
     PATTERN = 6
+    HYBRID = 7
 
 
 class Part(IntEnum):

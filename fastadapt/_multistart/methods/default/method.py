@@ -19,7 +19,7 @@ from .starts import screen
 
 class Default(Method):
     default_rule = "auto"
-    lets_checks_wait = True
+    lets_checks_wait = takes_images = True
     n_origins = N_ORIGINS
     audit_origins = (Source.AUDIT,)
     memory: Memory

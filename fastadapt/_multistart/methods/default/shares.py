@@ -5,7 +5,7 @@ import math
 from ...._compile.jit import inlined, kernel
 from ...._numerics.sampling import GOLDEN
 from ...frugal.rounds import Outlook
-from ...run import Outcome, Run, issue
+from ...run import Origin, Outcome, Run, issue
 from .memory import (
     BESIDE,
     DISCOVERIES,
@@ -20,7 +20,8 @@ from .memory import (
 )
 
 _FIRST = Source.AUDIT.value
-_SHARES = (0.2, 0.42, 0.2, 0.7)  # of the evaluations while nothing is found: audit, scout, neighbour, pattern
+# Of the evaluations while nothing is found: audit, scout, neighbour, pattern, hybrid.
+_SHARES = (0.2, 0.42, 0.2, 0.7, 0.8)
 _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since even a void one takes time
 # Patterns rest until the next discovery once so many have found no vacancy: ten a minimum and a few more.
 # Among many minima one each is enough, as a gap there has many parallelograms that end in it.
@@ -52,12 +53,15 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
         return 0.0
     if origin == Source.PATTERN and (minima < 2 or not uses(memory, Part.PATTERNS.value)):
         return 0.0
-    most_voids = min(_VOIDS_A_MINIMUM * minima + _FEW_VOIDS, minima + _MANY_VOIDS)
+    orbits = run.guide.n_orbits
+    if origin == Source.HYBRID and (orbits == minima or orbits < 2):
+        return 0.0
+    most_voids = min(_VOIDS_A_MINIMUM * orbits + _FEW_VOIDS, orbits + _MANY_VOIDS)
     if origin == Source.PATTERN and memory.voids > most_voids:
         return 0.0
     audit_cost = (tally[_FIRST, EVALUATIONS] + 1) / (tally[_FIRST, TASKS] + 1)  # stands in for missing data
     cost = tally[origin, EVALUATIONS] + audit_cost
-    cost += _PATTERN_UPKEEP * audit_cost * tally[origin, TASKS] if origin == Source.PATTERN else 0.0
+    cost += _PATTERN_UPKEEP * audit_cost * tally[origin, TASKS] if origin >= Source.PATTERN else 0.0
     expected = cost * _total(memory, DISCOVERIES) / (_total(memory, EVALUATIONS) + audit_cost)
     merit = (tally[origin, DISCOVERIES] + 1) / (expected + 1) if uses(memory, Part.STEERING.value) else 1.0
     if run.is_frugal and origin != Source.SCOUT:
@@ -69,7 +73,7 @@ def outlook(run: Run, memory: Memory) -> Outlook:
     """From the tally. A source without a task so far is taken to cost as an audit, and to find little."""
     rates = [_rate(run, memory, source.value) for source in Source]
     rates[0] = max(rates[0], _LEAST_AUDITS * rates[1])
-    tally, samples = memory.tally[_FIRST:].tolist(), sum(rates[:-1])
+    tally, samples = memory.tally[_FIRST:].tolist(), sum(rates) - rates[Source.PATTERN - _FIRST]
     audit_cost = (tally[0][EVALUATIONS] + 1) / (tally[0][TASKS] + 1)
     calls, discoveries = (
         sum(rate * (row[column] + guess) / (row[TASKS] + 1) for rate, row in zip(rates, tally, strict=True))
@@ -85,13 +89,15 @@ def propose(run: Run, size: int, memory: Memory) -> None:
     audits = max(audits, _LEAST_AUDITS * scouts * run.is_frugal)
     scouts += audits  # each is a running sum
     neighbours = scouts + _rate(run, memory, Source.NEIGHBOUR.value)
-    everything = neighbours + _rate(run, memory, Source.PATTERN.value)
+    patterns = neighbours + _rate(run, memory, Source.PATTERN.value)
+    everything = patterns + _rate(run, memory, Source.HYBRID.value)
     issued = 0
     for source in range(len(_SHARES)):
         issued += run.tickets[_FIRST + source]
     for task in range(issued, issued + size):
         turn = task * GOLDEN % 1 * everything  # spreads the sources evenly over any run of tasks
-        issue(run, run.batch, _FIRST + (turn >= audits) + (turn >= scouts) + (turn >= neighbours))
+        source = (turn >= audits) + (turn >= scouts) + (turn >= neighbours) + (turn >= patterns)
+        issue(run, run.batch, _FIRST + source)
     fade = math.exp(-size / (_MEMORY + _MEMORY_SHARE * run.nit))
     for source in range(len(_SHARES)):
         for column in (TASKS, EVALUATIONS, DISCOVERIES):
@@ -101,6 +107,8 @@ def propose(run: Run, size: int, memory: Memory) -> None:
 @kernel
 def review(run: Run, memory: Memory) -> None:
     for task in run.batch.tasks[: run.batch.count]:
+        if task["origin"] == Origin.IMAGE:
+            continue
         tally = memory.tally[task["origin"]]
         tally[TASKS] += 1
         if task["origin"] == Source.PATTERN and task["outcome"] == Outcome.VOID:

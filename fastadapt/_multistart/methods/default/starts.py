@@ -9,6 +9,7 @@ from ...run import Outcome, Run
 from ...work import evaluate_start, locate_start
 from ..adapt import search_probability
 from .guesses import Guesser, guess_neighbour, guess_pattern
+from .hybrids import guess_hybrid
 from .memory import BESIDE, VACANCY, Part, Source, uses
 
 # Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
@@ -62,6 +63,9 @@ def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcom
         pass
     elif origin == Source.NEIGHBOUR:
         guess_neighbour(searcher, guesser)
+    elif origin == Source.HYBRID:
+        if not guess_hybrid(searcher, guesser):
+            return Outcome.VOID
     elif origin != Source.PATTERN:
         _draw_uniform(run, searcher, guesser, origin, task["ticket"])
     elif guess_pattern(run, searcher, guesser, place):

@@ -1,0 +1,95 @@
+"""From what a proof has shown in the part that it searched, to all that follows for the whole box."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._symmetry.maps import Map, dense
+from .certificates import CENTRE, HIGH, LOW, REACH, are_of_one, clustered, tight_boxes
+from .clusters import merged
+from .folds import Fold, Folding
+
+_MOST_BOXES = 100  # on the way, as each map may double them
+
+
+class Shown(NamedTuple):
+    certificates: Array
+    boxes: Array  # that are unresolved
+    is_cut: bool = False  # the last certificates lack some of their images
+
+
+def _images(rows: Array, maps: tuple[Map, ...]) -> Array:
+    """Of boxes or of certificates."""
+    images = []
+    for sources, signs, _ in (dense(moves, rows.shape[2]) for moves in maps):
+        image = rows[:, :, sources]
+        image[:, :REACH] *= signs
+        image[:, :CENTRE].sort(axis=1)
+        images.append(image)
+    return np.concatenate(images)
+
+
+def _closed_boxes(boxes: Array, maps: tuple[Map, ...], width: Array) -> Array:
+    """They only grow, among finitely many coordinates, so this ends."""
+    while True:
+        images = _images(boxes := merged(boxes, width, _MOST_BOXES), maps)[:, None]
+        is_inside = ((boxes[:, LOW] <= images[:, :, LOW]) & (images[:, :, HIGH] <= boxes[:, HIGH])).all(
+            axis=2
+        )
+        if is_inside.any(axis=1).all():
+            return boxes
+        boxes = np.concatenate([boxes, images[:, 0]])
+
+
+def _under_maps(shown: Shown, maps: tuple[Map, ...], width: Array, most: int) -> Shown:
+    known, boxes, _ = shown
+    new = known
+    while len(new) and len(known) <= most:
+        both = np.concatenate([known, _images(new[: most + 1], maps)])
+        is_image = np.arange(len(both)) >= len(known)
+        _, best, is_same = clustered(both, is_image.astype(float))
+        boxes = np.concatenate([boxes, tight_boxes(both[is_image & ~is_same])])
+        new = both[np.sort(best[is_image[best]])]
+        known = np.concatenate([known, new])
+    return Shown(known, _closed_boxes(boxes, maps, width), len(new) > 0)
+
+
+def _mirrored(rows: Array, fold: Fold, ends: Array) -> Array:
+    """Of boxes, rounded outward; or of certificates, whose claims are weakened as much."""
+    images, old = rows.copy(), rows[:, :REACH, fold.axis]
+    new, error = 2 * fold.plane - old, bool(fold.plane) * np.spacing(np.abs([*ends, 2 * fold.plane]).max())
+    outward = error if rows.shape[1] <= CENTRE else -error
+    new[:, LOW], new[:, HIGH] = new[:, HIGH] - outward, new[:, LOW] + outward
+    if fold.is_even:  # a bound goes to the other bound
+        old = old[:, [HIGH, LOW, CENTRE][: old.shape[1]]]
+        new = np.where(old == ends[0], ends[1], np.where(old == ends[1], ends[0], new))
+    images[:, :REACH, fold.axis] = new
+    images[:, REACH:, fold.axis] += error * (rows[:, REACH:, fold.axis] > 0)
+    return images
+
+
+def _under_fold(shown: Shown, fold: Fold, bounds: Array, has_faces: bool, most: int) -> Shown:
+    certificates, ends = shown.certificates[: most + 1], bounds[:, fold.axis]
+    images = _mirrored(certificates, fold, ends)
+    low, high = _mirrored(tight_boxes(certificates), fold, ends)[:, :, fold.axis].T
+    is_kept, is_unclear = (ends[0] <= high) & (low <= ends[1]), np.zeros(len(images), bool)
+    if has_faces and not fold.is_even:  # what a bound holds has no image, and one beside a bound may be held
+        is_kept &= certificates[:, REACH, fold.axis] > 0
+        is_unclear = is_kept & ((low <= ends[0]) | (ends[1] <= high))
+    is_kept &= ~is_unclear & ~are_of_one(certificates, images)
+    boxes = [shown.boxes, _mirrored(shown.boxes, fold, ends), tight_boxes(images[is_unclear])]
+    return Shown(
+        np.concatenate([shown.certificates, images[is_kept]]),
+        merged(np.concatenate(boxes), bounds[1] - bounds[0], _MOST_BOXES),
+        shown.is_cut or len(shown.certificates) > len(certificates),
+    )
+
+
+def unfolded(shown: Shown, folding: Folding, bounds: Array, has_faces: Array, most: int) -> Shown:
+    """`bounds` are the lows and the highs. Of too many certificates, the first get their images."""
+    if folding.maps:
+        shown = _under_maps(shown, folding.maps, bounds[1] - bounds[0], most)
+    for fold in folding.folds:
+        shown = _under_fold(shown, fold, bounds, has_faces[fold.axis], most)
+    return shown

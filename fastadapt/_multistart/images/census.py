@@ -1,0 +1,59 @@
+"""What the stopping rule needs to know of the orbits."""
+
+import math
+
+from ..._archive.archive import Archive, is_wanted
+from ..._archive.orbits import leader_of, list_leaders, unite
+from ..._compile.jit import inlined, kernel
+from ..run import Run
+from .group import Group
+
+_COUNTED = 256  # orbits: the first, which have the large basins, and the latest, which have the small ones
+# Two samples meet one minimum so many times as often as they would among equal basins: from where basins count
+# as uneven at all, to where they wholly do.
+_EVEN, _UNEVEN = 2.0, 8.0
+
+
+@kernel
+def link(run: Run, one: int, other: int) -> None:
+    """Two rows are images of each other, so the later was no discovery."""
+    run.is_dated &= not unite(run.archive, one, other)
+    if run.is_frugal:
+        unite(run.guide, run.archive.rows[one]["end"], run.archive.rows[other]["end"])
+
+
+@inlined
+def _samples_in(run: Run, archive: Archive, index: int) -> int:
+    if run.is_frugal and not archive.rows[index]["count"]:  # its end points count them
+        return run.guide.rows[leader_of(run.guide, archive.rows[index]["end"])]["count"]
+    return archive.rows[index]["count"]
+
+
+@inlined
+def _unevenness(run: Run, archive: Archive) -> float:
+    """By Simpson's index, with the samples of an orbit shared among its members."""
+    samples = members = pairs = 0.0
+    for index in archive.leaders[: min(archive.n_orbits, _COUNTED)]:
+        count, size = _samples_in(run, archive, index), archive.rows[index]["n_images"] + 1
+        samples, members, pairs = samples + count, members + size, pairs + count * (count - 1) / size
+    excess = pairs * members / max(samples * (samples - 1), 1.0)
+    return min(math.log(max(excess / _EVEN, 1.0)) / math.log(_UNEVEN / _EVEN), 1.0)
+
+
+@kernel
+def take_census(run: Run, group: Group) -> None:
+    """After any links, and after a round."""
+    archive = run.archive
+    list_leaders(archive)
+    list_leaders(run.guide)
+    if not run.is_dated:
+        run.is_dated, run.last_discovery = True, 0
+        for index in archive.leaders[: archive.n_orbits]:
+            run.last_discovery = max(run.last_discovery, archive.rows[index]["sample"])
+    is_symmetric = group.n_trusted > 0 and not group.is_broken
+    run.orbit_size = archive.tree.count / archive.n_orbits if is_symmetric else 1.0
+    run.unevenness, run.n_singletons = _unevenness(run, archive), 0
+    for index in archive.leaders[max(archive.n_orbits - _COUNTED, 0) : archive.n_orbits]:
+        row = archive.rows[index]
+        is_counted = row["sample"] > 0 and is_wanted(archive, row["value"])
+        run.n_singletons += is_counted and _samples_in(run, archive, index) == 1

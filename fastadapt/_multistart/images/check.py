@@ -1,0 +1,178 @@
+"""The check of an image: is the function there what it is around the parent, which is a checked row?
+
+The values at both must agree, and so must those at a random point beside the parent and at that point's image.
+A term that breaks the symmetry shows in one of the two, whether it lifts the minimum, tilts it or bends it over.
+Equations and constraints may differ in scale and may change places, so each is compared by itself too.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._archive.archive import NO_ROW, copy_shown
+from ..._archive.finding import reset
+from ..._archive.sameness import REACH_IN_NOISE, ROUGH_REACH, same_minimum
+from ..._compile.hints import Matrix, Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.nearest import EVERY_LEAF, nearest
+from ..._linalg.vectors import copy, give_vectors, scale
+from ..._local.searcher import Searcher
+from ..._numerics.sampling import random_direction
+from ..._objective.evaluator import ROUNDING, own_value_at, value_error
+from ..._objective.noise.bound import noise_along
+from ..._objective.point import Point
+from ..run import Outcome, Run
+from .imager import PARENT
+
+CALLS = 3  # as a rule
+_PROBE = 2e-4  # of the box: the rise over it is far above rounding, and few basins are smaller
+_FAR_PROBE = 0.03  # for a map that is on trial
+_PROBES_IN_NOISE = 3  # there one direction shows only a large change
+_ERRORS_OUT = 2  # a probe lies this many of the row's errors away, if that is farther
+_ROUNDINGS = 8  # of a value, as an image sums the same terms in another order
+_PLACEMENT = 4e-16  # of the box: the rounding of a map, and of the way from the cube to the user's x
+_GROSS = 1e-5  # of a typical fall: a larger gap needs no second call to be told from rounding
+_CLEAR = 3  # tolerances: a probe that rises by less shows nothing
+_NOISE_SPACING = 1e-3  # of the probe's way
+_ERRORS_APART = 8  # as in the merge
+
+AT_PARENT, BESIDE_PARENT, AT_IMAGE, BESIDE_IMAGE = range(4)
+
+
+class ImageCheck(Struct):
+    """One thread's. It keeps nothing from call to call, so a task that pauses just begins again."""
+
+    STATE = ()
+
+    searcher: Searcher
+    prepare: Callable[[float], None] | None  # in a frugal run: assume the noise at this value
+    parent: Point
+    step: Vector  # from the parent to its probe
+    places: Matrix  # those two, the image and its probe
+    # With equations or constraints: whether these allow the image to be a row; else the task's outcome.
+    compare: Callable[[float], Outcome] | None
+    entries: Matrix  # the residuals at those places, for equations
+
+    def __init__(self, searcher: Searcher) -> None:
+        self.searcher, self.parent = searcher, Point(searcher.dim)
+        give_vectors(self, searcher.dim, "step")
+        self.places, self.entries = np.zeros((4, len(self.step))), np.zeros((4, 0))
+
+
+@kernel
+def _value_at(check: ImageCheck, where: int) -> float:
+    evaluator = check.searcher.evaluator
+    value = own_value_at(evaluator, check.places[where])
+    for k in range(check.entries.shape[1]):
+        check.entries[where, k] = evaluator.residuals.raw[k]
+    return value
+
+
+@inlined
+def _lay_probes(check: ImageCheck, layout: Vector, length: float) -> bool:
+    """False if the box has no room for both."""
+    searcher, step, places, width = check.searcher, check.step, check.places, check.searcher.evaluator.width
+    random_direction(searcher.stream, searcher.dim, step)
+    scale(length, step, step)
+    for axis in range(searcher.dim):
+        source = int(abs(layout[axis])) - 1
+        factor = math.copysign(width[source] / width[axis], layout[axis])
+        for attempt in range(3):
+            own, other = (
+                places[AT_PARENT, source] + step[source],
+                places[AT_IMAGE, axis] + factor * step[source],
+            )
+            if 0 <= own <= 1 and 0 <= other <= 1:
+                break
+            if attempt:
+                return False
+            step[source] = -step[source]
+        places[BESIDE_PARENT, source], places[BESIDE_IMAGE, axis] = own, other
+    return True
+
+
+@kernel
+def _is_alike(check: ImageCheck, gap: float, error: float, drift: float, is_smooth: bool) -> bool:
+    """`gap` is between the two values, `error` is theirs, and a map may be off by `drift` of the probe's way."""
+    evaluator, parent = check.searcher.evaluator, check.parent
+    own, other = _value_at(check, BESIDE_PARENT), _value_at(check, BESIDE_IMAGE)
+    if own == math.inf or other == math.inf:
+        return False
+    rise = abs(own - parent.value)
+    error = max(error, _ROUNDINGS * ROUNDING * abs(own))
+    # At a smooth minimum a drift counts only in the second order, unless a bound holds it.
+    excess = max(abs(own - other) - 4 * drift * rise, gap - 4 * drift * rise * (1e-3 if is_smooth else 1.0))
+    if error < excess < _GROSS * rise + 1e3 * error and not evaluator.least_noise:  # terms may have cancelled
+        error += noise_along(check.searcher.lookup.gauge, evaluator, parent, check.step, _NOISE_SPACING)
+    return excess <= error and rise > _CLEAR * error
+
+
+@inlined
+def _differs_far_off(check: ImageCheck, layout: Vector, error: float) -> bool:
+    """Two minima may be alike close by, though the map between them is no symmetry."""
+    if not _lay_probes(check, layout, _FAR_PROBE):
+        return False
+    own, other = _value_at(check, BESIDE_PARENT), _value_at(check, BESIDE_IMAGE)
+    return own != other and not abs(own - other) <= 2 * error + _GROSS * abs(
+        min(own, other) - check.parent.value
+    )
+
+
+@inlined
+def _is_in_doubt(run: Run, searcher: Searcher, parent: int) -> bool:
+    """Whether only a search can tell the image from a row."""
+    archive, row, point, query = run.archive, run.archive.rows[parent], searcher.point, searcher.lookup.query
+    if not row["isolated"]:
+        return True
+    reach = _ERRORS_APART * row["x_error"]
+    reach = min(reach if row["has_bowl"] or not reach else max(reach, ROUGH_REACH), REACH_IN_NOISE)
+    if not reach or not nearest(archive.tree, point.x, 1, reach, EVERY_LEAF, query):
+        return False
+    return (
+        same_minimum(archive, point.x, point.value, row["x_error"], row["f_error"], False, query)[0] == NO_ROW
+    )
+
+
+@kernel
+def check_image(run: Run, place: int, check: ImageCheck) -> Outcome:
+    """FOUND, with the searcher's point and finding set; or why not."""
+    searcher, task, places = check.searcher, run.batch.tasks[place], check.places
+    evaluator, point, finding, parent = (
+        searcher.evaluator,
+        searcher.point,
+        searcher.finding,
+        task["notes"][PARENT],
+    )
+    row = run.archive.rows[parent]
+    copy_shown(run.archive, parent, check.parent.x)
+    copy(check.parent.x, places[AT_PARENT])
+    copy(run.batch.start[place], places[AT_IMAGE])
+    copy(places[AT_IMAGE], point.x)
+    check.parent.value = row["shown_value"]
+    if check.prepare is not None:
+        check.prepare(check.parent.value)
+    reset(finding)
+    finding.isolated, finding.has_bowl = row["isolated"] != 0, row["has_bowl"] != 0
+    finding.x_error, finding.f_error = row["x_error"], row["f_error"]
+
+    point.value = _value_at(check, AT_IMAGE)
+    gap, error = abs(point.value - check.parent.value), value_error(evaluator, check.parent.value)
+    error = max(error, row["f_error"]) if evaluator.least_noise else _ROUNDINGS * error
+    if not gap <= error + _GROSS * run.fall:
+        return Outcome.REFUTED
+    length = max(_PROBE, _ERRORS_OUT * row["x_error"], 100 * evaluator.least_step)
+    drift = (task["map_error"] + max(_PLACEMENT, evaluator.least_step / 4)) / length
+    is_smooth = row["is_exact"] != 0 and searcher.make_feasible is None
+    if task["is_trial"] and _differs_far_off(check, run.batch.grad[place], error):
+        return Outcome.UNLIKE
+    for _ in range(_PROBES_IN_NOISE if evaluator.least_noise else 1):
+        if not _lay_probes(check, run.batch.grad[place], length):
+            return Outcome.UNLIKE
+        if not _is_alike(check, gap, error, drift, is_smooth):
+            return Outcome.UNLIKE
+    if check.entries.shape[1]:
+        _value_at(check, AT_PARENT)
+    outcome = Outcome.FOUND if check.compare is None else check.compare(drift)
+    return Outcome.POSTPONED if outcome == Outcome.FOUND and _is_in_doubt(run, searcher, parent) else outcome

@@ -1,0 +1,46 @@
+"""The group of a run, with the work space of the kernels that use it between rounds."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._archive.sameness import Admission
+from ..._compile.hints import Integers, Vector
+from ..._compile.struct import Struct
+from ..._linalg.nearest import Query
+from ..._linalg.vectors import give_vectors
+from ..._objective.box import Box
+from ..._symmetry.maps import cube_origin
+from ..run import Run
+from .group import Group
+
+MOST_IMAGES = 4096  # in a round
+PARENT, MAP_PLACE = range(2)  # the notes of an image's task
+
+
+class Imager(Struct):
+    group: Group
+    advance: float  # calls that images may take while samples still find new minima
+    has_values: bool  # that tell minima apart, unlike those of roots
+    # In a run with candidates: makes a task's row known there.
+    enter: Callable[[Run, int, Admission], None] | None
+
+    origin: Vector  # these three describe the box, as in `cube_origin`
+    width: Vector
+    kinds: Integers
+
+    query: Query
+    seen: Integers  # a hash table of the images in the round
+    image: Vector
+    parent: Vector
+    parts: Integers
+    planes: Vector
+
+    def __init__(self, box: Box, has_values: bool) -> None:
+        self.group, self.has_values, self.advance = Group(box), has_values, math.inf
+        self.origin, self.width = cube_origin(box), box.width
+        self.kinds = box.is_log + 2 * box.is_periodic.astype(np.int64)
+        self.query, self.seen = Query(), np.empty(2 * MOST_IMAGES, np.int64)
+        self.parts = np.zeros(box.dim, np.int64)
+        give_vectors(self, box.dim, "image", "parent", "planes")

@@ -1,0 +1,197 @@
+"""Which images a round checks, and how many it can afford."""
+
+import math
+
+from ..._archive.archive import NO_ROW, copy_shown, has_classes, is_wanted, n_wanted, to_nearest_image
+from ..._archive.sameness import same_minimum
+from ..._compile.jit import inlined, kernel
+from ..._linalg.vectors import copy, distance
+from ..._numerics.sampling import GOLDEN, mix
+from ..run import Origin, Outcome, Run
+from .check import CALLS
+from .group import Standing, apply_map
+from .imager import MAP_PLACE, MOST_IMAGES, PARENT, Imager
+from .census import link, take_census
+
+# Calls for maps that the function does not bear out: some at once, and one in so many of the run's, up to a
+# limit. A learnt map may go beyond that by a few, and each trusted one pays for more trials.
+_FIRST_LOOK, _LOOK_SHARE, _LONGEST_LOOK, _LEARNT_LOOK, _REWARD = 12, 100, 36, 12, 6
+# While samples find new minima, images get this share of their calls, or the run's advance. They also get a
+# share of the calls of samples that find nothing. An orbit may be too large to list, so they never get more
+# than a multiple of all.
+_SHARE, _REPEATS_SHARE, _MOST_SHARE = 0.1, 0.5, 2.0
+_LEVEL = 1e-6  # of a typical fall: two rows that differ by more are no images of each other
+_MOVED = 1e-3  # of the box: a row that a map moves by less says nothing of it
+_BINS = 2.0**26  # to a side of the box: far wider than the error of a row, and far narrower than xtol
+
+
+@inlined
+def trials_left(run: Run, imager: Imager, is_learnt: bool) -> int:
+    group, earned = imager.group, run.nfev // _LOOK_SHARE
+    allowed = min(_FIRST_LOOK + earned, _LONGEST_LOOK) + _LEARNT_LOOK * is_learnt
+    return allowed + (_REWARD * group.n_trusted + earned if group.n_trusted else 0) - group.wasted
+
+
+@kernel
+def first_unused_row(run: Run, imager: Imager) -> int:
+    """Whose images are still to be tried; or the number of rows."""
+    group, first = imager.group, run.archive.tree.count
+    for k in group.trusted[: group.n_trusted]:
+        first = min(first, group.maps[k]["cursor"])
+    return first
+
+
+@kernel
+def _due_trials(run: Run, imager: Imager, is_learnt: bool) -> int:
+    group, count, most = imager.group, 0, trials_left(run, imager, is_learnt)
+    if most <= 0 or not run.fall:
+        return 0
+    for entry in group.maps[group.n_usual :] if is_learnt else group.maps[: group.n_usual]:
+        count += entry["standing"] == Standing.ON_TRIAL and entry["cursor"] < run.archive.tree.count
+    return min(count, most)
+
+
+@inlined
+def has_usual_trials(run: Run, imager: Imager) -> bool:
+    return _due_trials(run, imager, False) > 0
+
+
+@inlined
+def _n_trials(run: Run, imager: Imager) -> int:
+    return _due_trials(run, imager, False) + _due_trials(run, imager, True)
+
+
+@kernel
+def image_quota(run: Run, is_forced: bool, imager: Imager) -> int:
+    """The most tasks that `propose_images` adds. It is forced once the samples have ended."""
+    group, affordable = imager.group, float(MOST_IMAGES)
+    unused = run.archive.tree.count - first_unused_row(run, imager)
+    if not is_forced:
+        own = run.nfev - group.calls
+        allowed = min(max(_SHARE * own, imager.advance) + _REPEATS_SHARE * group.repeats, _MOST_SHARE * own)
+        affordable = max(allowed - (group.calls - group.wasted), 0.0) / CALLS
+    count = int(min(affordable, MOST_IMAGES, run.max_minima - n_wanted(run.archive))) if unused else 0
+    return min(max(count, 0) + _n_trials(run, imager), MOST_IMAGES)
+
+
+@inlined
+def _has_images(run: Run, index: int) -> bool:
+    """A row that stands for a continuous symmetry under a key stands for its images too."""
+    row = run.archive.rows[index]
+    return is_wanted(run.archive, row["value"]) and not (row["is_dead"] or row["is_symmetric"])
+
+
+@inlined
+def _is_repeat(imager: Imager, dim: int, mask: int) -> bool:
+    """Whether the round has the image already. If not, it is noted."""
+    code = 0
+    for axis in range(dim):
+        code = mix(code, int(imager.image[axis] * _BINS + GOLDEN))
+    code |= 1 << 62
+    while imager.seen[code & mask]:
+        if imager.seen[code & mask] == code:
+            return True
+        code += 1
+    imager.seen[code & mask] = code
+    return False
+
+
+@kernel
+def _is_listed(run: Run, imager: Imager, parent: int) -> bool:
+    """Whether the image is a row. Both then join one orbit, if they have one value."""
+    archive, row = run.archive, run.archive.rows[parent]
+    index, _ = same_minimum(archive, imager.image, -math.inf, row["x_error"], 0.0, False, imager.query)
+    if index == NO_ROW:
+        return False
+    other = archive.rows[index]
+    gap = abs(row["shown_value"] - other["shown_value"]) - row["f_error"] - other["f_error"]
+    if gap <= _LEVEL * (run.fall + abs(row["shown_value"])):
+        link(run, parent, index)
+    else:
+        imager.group.is_broken = True
+    return True
+
+
+@kernel
+def _issue(run: Run, imager: Imager, parent: int, k: int, after: int) -> None:
+    """The check of the image under map k, which may come after the maps of another task.
+
+    The task's `grad` says how the parent's axes are laid out there: the source, from 1, with the sign.
+    """
+    batch, group, task = run.batch, imager.group, run.batch.tasks[run.batch.count]
+    task["origin"], task["ticket"], task["outcome"] = Origin.IMAGE.value, group.issued, Outcome.PENDING.value
+    task["candidate"], task["lowest_value"] = 0, math.inf
+    task["notes"][PARENT], task["notes"][MAP_PLACE] = parent, k
+    task["is_trial"] = group.maps[k]["standing"] == Standing.ON_TRIAL
+    task["map_error"] = group.maps[k]["error"] + (batch.tasks[after]["map_error"] if after >= 0 else 0.0)
+    copy(imager.image, batch.start[batch.count])
+    for axis in range(run.archive.tree.dim):
+        source = group.sources[k, axis]
+        earlier = batch.grad[after, source] if after >= 0 else source + 1.0
+        batch.grad[batch.count, axis] = earlier if group.factors[k, axis] > 0 else -earlier
+    batch.count, group.issued = batch.count + 1, group.issued + 1
+
+
+@inlined
+def _propose_trial(run: Run, imager: Imager, k: int) -> None:
+    """On the next row that the map moves, whether or not the image is a row."""
+    archive, entry, batch, before = run.archive, imager.group.maps[k], run.batch, run.batch.count
+    while entry["cursor"] < archive.tree.count and batch.count == before:
+        index, entry["cursor"] = entry["cursor"], entry["cursor"] + 1
+        copy_shown(archive, index, imager.parent)
+        if _has_images(run, index) and apply_map(imager.group, k, archive, imager.parent, imager.image):
+            to_nearest_image(archive, imager.parent, imager.image)
+            if distance(imager.parent, imager.image) > _MOVED + 2 * archive.rows[index]["x_error"]:
+                _issue(run, imager, index, k, -1)
+
+
+@kernel
+def _propose_image(run: Run, imager: Imager, parent: int, k: int, after: int, mask: int) -> None:
+    archive = run.archive
+    x = run.batch.start[after] if after >= 0 else imager.parent
+    if apply_map(imager.group, k, archive, x, imager.image):
+        if not _is_listed(run, imager, parent) and not _is_repeat(imager, archive.tree.dim, mask):
+            _issue(run, imager, parent, k, after)
+
+
+@inlined
+def _propose_orbits(run: Run, imager: Imager, end: int) -> None:
+    """The images of rows, oldest first. With room to spare, theirs follow, so that an orbit takes one round."""
+    archive, group, batch, size = run.archive, imager.group, run.batch, 2
+    while size < 2 * (end - batch.count):
+        size *= 2
+    for slot in range(size):
+        imager.seen[slot] = 0
+    after = batch.count
+    for index in range(first_unused_row(run, imager), archive.tree.count):
+        copy_shown(archive, index, imager.parent)
+        for k in group.trusted[: group.n_trusted]:
+            if group.maps[k]["cursor"] == index and batch.count < end:
+                group.maps[k]["cursor"] += 1
+                if _has_images(run, index):
+                    _propose_image(run, imager, index, k, -1, size - 1)
+        if batch.count == end:
+            return
+    while after < batch.count < end and not has_classes(archive):  # under a key, most images are no new rows
+        parent = batch.tasks[after]["notes"][PARENT]
+        for k in group.trusted[: group.n_trusted if archive.rows[parent]["isolated"] else 0]:
+            if batch.count < end:
+                _propose_image(run, imager, parent, k, after, size - 1)
+        after += 1
+
+
+@kernel
+def propose_images(run: Run, quota: int, imager: Imager) -> None:
+    """Add up to this many tasks to the round."""
+    group, batch, first = imager.group, run.batch, run.batch.count
+    orbits = quota - _n_trials(run, imager)
+    for turn in range(len(group.maps) if orbits < quota else 0):
+        k = (turn + group.n_usual) % len(group.maps)  # the learnt ones first
+        is_affordable = batch.count - first < min(
+            trials_left(run, imager, k >= group.n_usual), quota - orbits
+        )
+        if group.maps[k]["standing"] == Standing.ON_TRIAL and is_affordable:
+            _propose_trial(run, imager, k)
+    if orbits > 0:
+        _propose_orbits(run, imager, batch.count + orbits)
+        take_census(run, imager.group)
