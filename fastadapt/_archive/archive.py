@@ -40,6 +40,7 @@ ROW = np.dtype(
         ("label", "i8"),
         ("is_exact", "i8"),  # the point shown passed the strict check
         ("to_leader", "i8"),  # how many rows back an earlier member of its orbit is; see `orbits`
+        ("to_next", "i8"),  # how many rows on the next member is, in a ring through the orbit
         ("n_images", "i8"),  # of a leader: the other members
         ("sample", "i8"),  # nit when it was discovered; 0 if that was no discovery
         ("end", "i8"),  # in a run with candidates: the earliest end point that belongs to it

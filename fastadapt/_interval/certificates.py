@@ -24,7 +24,7 @@ def are_of_one(some: Array, others: Array) -> Mask:
 
 
 def clustered(certificates: Array, ranks: Array) -> tuple[Indices, Indices, Mask]:
-    """The cluster of each; the one of least rank in each cluster; and whether each is surely of that solution."""
+    """The cluster of each; the one of least rank in each cluster; and whether each has that solution."""
     labels = labels_of(tight_boxes(certificates))
     order = np.lexsort((ranks, labels))
     best = order[np.flatnonzero(np.diff(labels[order], prepend=-1))]

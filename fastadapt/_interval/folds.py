@@ -1,8 +1,9 @@
 """The symmetries of a block that follow from its graph, and the part of its box that they leave to search.
 
-A mirror of one variable *folds* the box: one side of its plane is left, and the face on the other side if that has
-no image in the box. Other maps must take the box onto itself. Of each orbit under those, one point makes w.x
-largest, for fixed weights w. So only points with w.x >= w.g(x) are left, which is Dirichlet's domain.
+A mirror of one variable *folds* the box: one side of its plane is left, and the face on the other side if
+that has no image in the box. Other maps must take the box onto itself. Of each orbit under those, one point
+makes w.x largest, for fixed weights w. So only points with w.x >= w.g(x) are left, which is Dirichlet's
+domain.
 """
 
 import itertools
@@ -64,7 +65,7 @@ class Folding(NamedTuple):
 
 def _suggested_mirrors(block: Block) -> list[Map]:
     """About c, where the graph holds x - c."""
-    nodes, planes = block.graph.nodes, {}
+    nodes, planes = block.graph.nodes, dict[int, dict[float, None]]()
     for op, left, right in nodes:
         for variable, other in ((left, right), (right, left)) if op in (Op.ADD, Op.SUBTRACT) else ():
             if nodes[variable][0] == Op.INPUT and nodes[other][0] == Op.CONSTANT:

@@ -37,7 +37,7 @@ def _closed_boxes(boxes: Array, maps: tuple[Map, ...], width: Array) -> Array:
         is_inside = ((boxes[:, LOW] <= images[:, :, LOW]) & (images[:, :, HIGH] <= boxes[:, HIGH])).all(
             axis=2
         )
-        if is_inside.any(axis=1).all():
+        if np.any(is_inside, axis=1).all():
             return boxes
         boxes = np.concatenate([boxes, images[:, 0]])
 

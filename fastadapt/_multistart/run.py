@@ -164,7 +164,7 @@ class Run(Struct):
     has_images: bool  # it looks for symmetry. The rest serves that alone
     fall: float  # of a typical audit
     orbit_size: float  # the mean, while no symmetry is known to be broken; else 1
-    unevenness: float  # of the basins, from 0 to 1
+    unevenness: float  # of the basins; see `images.census`
     n_singletons: int  # orbits that one sample alone has met
     is_dated: bool  # else `last_discovery` may have turned out to be an image of an earlier one
 

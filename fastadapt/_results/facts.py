@@ -60,7 +60,7 @@ class Facts:
         defaults = {
             "candidates": lambda: np.zeros((0, len(self.bounds))),
             "candidate_values": lambda: np.zeros(0),
-            "symmetries": list,
+            "symmetries": lambda: list[str](),
             "certified": lambda: np.zeros(len(self.xl), bool),
             "unresolved": lambda: self.bounds[None].copy(),
             "names": lambda: default_names(len(self.bounds)),

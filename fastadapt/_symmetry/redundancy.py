@@ -1,4 +1,4 @@
-"""Leaving out the maps that follow from others, by listing the images of a point that no map leaves in place."""
+"""Leaving out the maps that follow from others, by listing the images of a random point."""
 
 import functools
 from collections.abc import Sequence

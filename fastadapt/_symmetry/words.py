@@ -41,7 +41,8 @@ def _in_words(moves: Map, box: Box) -> str:
         return f"cyclic shift of {moved} by {step}"
     if is_permutation and all(sources[source] == axis for axis, source in sources.items()):
         firsts = [axis for axis, source in sources.items() if axis < source]
-        return f"swap of {_listed([names[k] for k in firsts])} and {_listed([names[sources[k]] for k in firsts])}"
+        one, other = (_listed([names[k] for k in some]) for some in (firsts, [sources[k] for k in firsts]))
+        return f"swap of {one} and {other}"
     return (
         f"{moved} -> {_listed([_formula(move, names[move.source], box.is_log[move.axis]) for move in moves])}"
     )

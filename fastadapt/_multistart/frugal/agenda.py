@@ -80,10 +80,10 @@ def with_few_hard(candidates: Candidates, ends: Indices) -> Indices:
 
 
 def without_likely_images(run: Run, candidates: Candidates, ends: Indices, first_unused: int) -> Indices:
-    """Under a symmetry, end points of one value are likely images, which one check and a few calls will settle.
+    """Under a symmetry, end points of one value are likely images, and one check will settle them.
 
-    So none is checked while a row of that value, from `first_unused` on, awaits its images. Otherwise one is, and
-    one more for each orbit of that value, which shows that they need not be images.
+    So none is checked while a row of that value, from `first_unused` on, awaits its images. Otherwise one is,
+    and one more for each orbit of that value, which shows that they need not be images.
     """
     values, rows = candidates.archive.rows["shown_value"][ends], run.archive.rows[: len(run.archive)]
     error = candidates.archive.rows["f_error"][ends] + _LEVEL * run.fall

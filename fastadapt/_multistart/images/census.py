@@ -9,9 +9,9 @@ from ..run import Run
 from .group import Group
 
 _COUNTED = 256  # orbits: the first, which have the large basins, and the latest, which have the small ones
-# Two samples meet one minimum so many times as often as they would among equal basins: from where basins count
-# as uneven at all, to where they wholly do.
-_EVEN, _UNEVEN = 2.0, 8.0
+# Two samples meet one minimum so many times as often as they would among equal basins. Up to the first,
+# basins count as even. Each further factor of the second adds 1 to the unevenness, up to the third.
+_EVEN, _STEP, _MOST_UNEVENNESS = 2.0, 4.0, 1.5
 
 
 @kernel
@@ -37,7 +37,7 @@ def _unevenness(run: Run, archive: Archive) -> float:
         count, size = _samples_in(run, archive, index), archive.rows[index]["n_images"] + 1
         samples, members, pairs = samples + count, members + size, pairs + count * (count - 1) / size
     excess = pairs * members / max(samples * (samples - 1), 1.0)
-    return min(math.log(max(excess / _EVEN, 1.0)) / math.log(_UNEVEN / _EVEN), 1.0)
+    return min(math.log(max(excess / _EVEN, 1.0)) / math.log(_STEP), _MOST_UNEVENNESS)
 
 
 @kernel

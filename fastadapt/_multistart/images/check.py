@@ -1,8 +1,9 @@
 """The check of an image: is the function there what it is around the parent, which is a checked row?
 
-The values at both must agree, and so must those at a random point beside the parent and at that point's image.
-A term that breaks the symmetry shows in one of the two, whether it lifts the minimum, tilts it or bends it over.
-Equations and constraints may differ in scale and may change places, so each is compared by itself too.
+The values at both must agree, and so must those at a random point beside the parent and at that point's
+image. A term that breaks the symmetry shows in one of the two, whether it lifts the minimum, tilts it or
+bends it over. Equations and constraints may differ in scale and may change places, so each is compared by
+itself too.
 """
 
 import math
@@ -95,7 +96,7 @@ def _lay_probes(check: ImageCheck, layout: Vector, length: float) -> bool:
 
 @kernel
 def _is_alike(check: ImageCheck, gap: float, error: float, drift: float, is_smooth: bool) -> bool:
-    """`gap` is between the two values, `error` is theirs, and a map may be off by `drift` of the probe's way."""
+    """`gap` is between the two values, and `error` is theirs. A map is off by `drift` of the probe's way."""
     evaluator, parent = check.searcher.evaluator, check.parent
     own, other = _value_at(check, BESIDE_PARENT), _value_at(check, BESIDE_IMAGE)
     if own == math.inf or other == math.inf:

@@ -1,4 +1,4 @@
-"""The part of an image's check that compares equations, or the constraints that hold the parent, one by one."""
+"""The part of an image's check that compares equations, or the constraints that may hold, one by one."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ..._objective.noise.level import DEVIATIONS
 from ..run import Outcome
 from .check import AT_IMAGE, AT_PARENT, BESIDE_IMAGE, BESIDE_PARENT, ImageCheck
 
-# An entry is a difference of terms, which are taken to be up to so many times its change over the probe's way.
+# An entry is a difference of terms, which are taken to be up to so many times its change over the probe's
+# way.
 _TERMS = 1e6
 _NEAR = 0.1  # of that change: a constraint with less slack may hold the point
 _INFEASIBLE = 1e-3  # and one that is broken by more rules it out

@@ -43,7 +43,7 @@ Maps = Annotated[Table, numba.from_dtype(MAP)[::1]]
 
 
 class Group(Struct):
-    """All that a checkpoint keeps. Map k takes x to ``offsets[k] + factors[k] * x[sources[k]]``, in the cube."""
+    """A checkpoint keeps it. Map k takes x to ``offsets[k] + factors[k] * x[sources[k]]``, in the cube."""
 
     maps: Maps
     sources: IntegerMatrix
@@ -65,7 +65,7 @@ class Group(Struct):
         for name, array in _usual_table(_Hashed(box)).items():
             setattr(self, name, array.copy())
         self.n_usual, self.trusted = (
-            np.count_nonzero(self.maps["standing"]),
+            int(np.count_nonzero(self.maps["standing"])),
             np.zeros(len(self.maps), np.int64),
         )
 

@@ -8,10 +8,10 @@ from ..._compile.jit import inlined, kernel
 from ..._linalg.vectors import copy, distance
 from ..._numerics.sampling import GOLDEN, mix
 from ..run import Origin, Outcome, Run
+from .census import link, take_census
 from .check import CALLS
 from .group import Standing, apply_map
 from .imager import MAP_PLACE, MOST_IMAGES, PARENT, Imager
-from .census import link, take_census
 
 # Calls for maps that the function does not bear out: some at once, and one in so many of the run's, up to a
 # limit. A learnt map may go beyond that by a few, and each trusted one pays for more trials.
@@ -156,7 +156,7 @@ def _propose_image(run: Run, imager: Imager, parent: int, k: int, after: int, ma
 
 @inlined
 def _propose_orbits(run: Run, imager: Imager, end: int) -> None:
-    """The images of rows, oldest first. With room to spare, theirs follow, so that an orbit takes one round."""
+    """The images of rows, oldest first. With room to spare theirs follow, and an orbit takes one round."""
     archive, group, batch, size = run.archive, imager.group, run.batch, 2
     while size < 2 * (end - batch.count):
         size *= 2

@@ -22,11 +22,11 @@ _DOUBT_EVALUATIONS = 100_000
 _DEAR_EVALUATIONS, _DEAR_SAMPLES, _MOST_FOR_SAMPLES = 3000, 50, 2
 _PATIENT_EVALUATIONS, _PATIENT_SAMPLES = 100, 2
 _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
-# A sample stands for all its images, so the wait is divided by the size of an orbit. That is held to this, since
-# only a sample can find a minimum that breaks the symmetry.
+# A sample stands for all its images, so the wait is divided by the size of an orbit. That is held to this,
+# since only a sample can find a minimum that breaks the symmetry.
 _MOST_IMAGES = 8
 # Among uneven basins, an orbit that was met only once suggests others that were not met (Good, 1953).
-_A_SINGLETON = 100  # samples
+_A_SINGLETON = 200  # samples
 _FORESIGHT = 6  # steps of a fixed-point iteration, as the samples ahead change the mean price
 _SLACK = 0.15  # of such a wait. Prices drift, and a last round for a few samples would leave workers idle
 
@@ -45,7 +45,7 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
     hops = max(archive.tree.dim, 1) if has_ceiling(archive) else 1  # one for each variable
     wait = _LEAST_WAIT * hops + doubt
     orbits = found * archive.n_orbits / max(archive.tree.count, 1)
-    factor = _PATIENCE * (_CLASSES if has_classes(archive) else 1 + (_CLASSES - 1) * run.unevenness)
+    factor = _PATIENCE * max(_CLASSES if has_classes(archive) else 1, 1 + run.unevenness)
     patience = (
         factor * max(run.last_discovery - orbits, 0.0) + _A_SINGLETON * run.unevenness * run.n_singletons
     )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from ...._archive.archive import is_wanted, to_canonical, to_nearest_image
+from ...._archive.orbits import some_member
 from ...._compile.hints import IntegerMatrix, Vector
 from ...._compile.jit import inlined, kernel
 from ...._compile.struct import Struct
@@ -72,7 +73,7 @@ def rarely_met(searcher: Searcher) -> int:
         other = _wanted_row(searcher)
         if rows[other]["count"] < rows[best]["count"]:
             best = other
-    return best
+    return some_member(searcher.archive, best, searcher.stream)
 
 
 @kernel

@@ -64,7 +64,7 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
     cost += _PATTERN_UPKEEP * audit_cost * tally[origin, TASKS] if origin >= Source.PATTERN else 0.0
     expected = cost * _total(memory, DISCOVERIES) / (_total(memory, EVALUATIONS) + audit_cost)
     merit = (tally[origin, DISCOVERIES] + 1) / (expected + 1) if uses(memory, Part.STEERING.value) else 1.0
-    if run.is_frugal and origin != Source.SCOUT:
+    if run.is_frugal and origin != Source.SCOUT and origin != Source.HYBRID:
         merit *= _FRUGAL_AUDITS if origin == Source.AUDIT else min(run.nlocal / _GUESSES_AFTER, 1.0)
     return _SHARES[origin - _FIRST] * merit**2 * (tally[origin, TASKS] + 1) / cost
 
