@@ -112,7 +112,8 @@ def _write_down(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
     search, worker.place = _search_for(run, worker, place), NO_TASK
     batch, task, searcher = run.batch, run.batch.tasks[place], search.searcher
     evaluator, finding, task["start_value"] = searcher.evaluator, searcher.finding, search.start.value
-    copy(search.start.x, batch.start[place])
+    if search.stage != Stage.IDLE:  # else func has raised before there was a start
+        copy(search.start.x, batch.start[place])
     copy(searcher.point.x, batch.end[place])
     task["row"], task["value"], task["label"] = searcher.lookup.row, searcher.point.value, 0
     task["x_error"], task["f_error"], task["isolated"] = finding.x_error, finding.f_error, finding.isolated
