@@ -126,7 +126,7 @@ def _combinations(proof: Proof, blocks: list[Array], most: int, highest: float) 
     heights, is_cut = np.zeros(1), False
     for k, points in enumerate(blocks):
         own = np.zeros(len(points))
-        if highest < math.inf or math.prod(map(len, blocks)) > most:
+        if not proof.is_system and (highest < math.inf or math.prod(map(len, blocks)) > most):
             low, high = np.nan_to_num(proof.block_levels(k, points), nan=0.0).T
             own = np.maximum(low - high.min(initial=math.inf), 0.0)
         heights = np.add.outer(heights, own).ravel()

@@ -132,12 +132,15 @@ def _split(pruner: Pruner, weight: float, is_smooth: bool) -> None:
 
 
 @kernel
-def _inflate(cell: Cell) -> None:
-    """Around the centre and over all that the box held, so that a solution on a cut comes to lie inside."""
+def _inflate(cell: Cell, least: float) -> None:
+    """Around the centre and over all that the box held, so that a solution on a cut comes to lie inside.
+
+    Each side gets at least this share of the whole box.
+    """
     for i in range(cell.dim):
         if cell.reach[i]:
             # The last term is some tens of floats, for a box that is narrow and far from 0.
-            room = max(_INFLATION * cell.reach[i], _LEAST_ROOM * unit(cell, i), 1e-14 * abs(cell.centre[i]))
+            room = max(_INFLATION * cell.reach[i], least * unit(cell, i), 1e-14 * abs(cell.centre[i]))
             cell.low[i] = max(min(cell.low[i], cell.centre[i] - room), cell.floor[i])
             cell.high[i] = min(max(cell.high[i], cell.centre[i] + room), cell.ceiling[i])
 
@@ -167,7 +170,8 @@ def _certify(pruner: Pruner, size: int, tries: float) -> int:
         return Fate.CERTIFIED.value
     if tries >= _MAX_TRIES:
         return Fate.HOPELESS.value
-    _inflate(cell)
+    # To show that a swap leaves a solution where it is, the box must hold the swapped reaches too.
+    _inflate(cell, max(_LEAST_ROOM, 0.0 if pruner.is_walled_off is None else _INFLATION * farthest))
     return Fate.AGAIN.value
 
 

@@ -212,7 +212,7 @@ class State:
                 self.method.thin_out(run, searcher)
         if self.ledger is not None:
             clear_counts(run.batch)
-        has_chunks = self.budget < UNLIMITED and self.ledger is None
+        has_chunks = self.budget < UNLIMITED and self.ledger is None and run.batch.count > 0
         run.chunk = math.ceil(run.batch.count / chunk_count(run, self.budget)) if has_chunks else 1
         run.allowance = (self.budget - run.spent) // max(run.n_chunks, 1)
         self.round_is_open = True
