@@ -166,6 +166,7 @@ class Run(Struct):
     orbit_size: float  # the mean, while no symmetry is known to be broken; else 1
     unevenness: float  # of the basins; see `images.census`
     n_singletons: int  # orbits that one sample alone has met
+    awaits_audits: bool  # `max_unexplored` alone keeps the run going
     is_dated: bool  # else `last_discovery` may have turned out to be an image of an earlier one
 
     def __init__(self, archive: Archive, stream_key: int, n_origins: int) -> None:

@@ -31,6 +31,7 @@ class Schedule(Struct):
     # Those of `images`, if the run looks for symmetry.
     image_quota: Callable[[Run, bool], int] | None
     propose_images: Callable[[Run, int], None]
+    draw_fixed_points: Callable[[Run], None] | None
     review_images: Callable[[Run], None] | None
 
     min_round: int
@@ -60,6 +61,13 @@ def plan_round(run: Run, schedule: Schedule) -> tuple[int, float]:
     return max(size, schedule.min_round), min(ahead, largest)
 
 
+@kernel
+def propose_samples(run: Run, size: int, schedule: Schedule) -> None:
+    schedule.propose(run, size)
+    if schedule.draw_fixed_points is not None:
+        schedule.draw_fixed_points(run)
+
+
 @inlined
 def _has_room(run: Run, size: int) -> bool:
     spare_rows = len(run.archive.rows) - run.archive.tree.count
@@ -86,4 +94,4 @@ def run_rounds(run: Run, worker: Worker, schedule: Schedule) -> None:
             return
         if quota:
             schedule.propose_images(run, quota)
-        schedule.propose(run, size)
+        propose_samples(run, size, schedule)

@@ -22,7 +22,7 @@ from .._multistart.images.symmetries import Symmetries
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
 from .._multistart.run import Origin, Outcome, Run
-from .._multistart.schedule import Schedule, end_round, plan_round
+from .._multistart.schedule import Schedule, end_round, plan_round, propose_samples
 from .._multistart.stopping import RULES
 from .._multistart.stopping.rule import NoRule
 from .._multistart.stopping.unexplored import undiscovered, unexplored
@@ -93,7 +93,7 @@ class State:
     def give_up_symmetry(self) -> None:
         """For a stored run that began without it."""
         self.symmetries, self.run.has_images = None, False
-        self.schedule.image_quota = self.schedule.review_images = None
+        self.schedule.image_quota = self.schedule.draw_fixed_points = self.schedule.review_images = None
 
     def new_law(self) -> NoiseLaw:
         objective, given = self.model.objective, self.options.noise
@@ -207,7 +207,9 @@ class State:
         if run.queue.count:
             take_from_queue(run, run.batch.count + size)
         elif not is_for_checks:
-            self.schedule.propose(run, size)
+            if self.options.max_unexplored is not None:
+                run.awaits_audits = self.rule.is_met(run)
+            propose_samples(run, size, self.schedule)
             if self.ledger is not None:
                 self.method.thin_out(run, searcher)
         if self.ledger is not None:

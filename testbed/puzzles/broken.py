@@ -35,7 +35,9 @@ def system(u: Any, planes: Any, rates: Any, coupling: float, twist: float, flaw:
 
 
 def _answers(call: Any, model: Any, dim: int, args: tuple[Any, ...]) -> fastadapt.Result:
-    return call(model, [(0, 1)] * dim, args=args, jac="ad", prove=True, symmetry=False, rng=0, max_evals=50_000)
+    return call(
+        model, [(0, 1)] * dim, args=args, jac="ad", prove=True, symmetry=False, rng=0, max_evals=50_000
+    )
 
 
 def broken_puzzle(seed: int) -> Puzzle:

@@ -16,6 +16,7 @@ from ..work import Worker
 from .check import ImageCheck, check_image
 from .ends import Ends, enter_end
 from .entries import compare_constraints, compare_equations
+from .fixed_points import FixedPoints, draw_fixed_points
 from .imager import Imager
 from .proposals import first_unused_row, image_quota, propose_images
 from .review import review_images
@@ -48,6 +49,7 @@ class Symmetries:
             bound(image_quota, imager),
             bound(propose_images, imager),
         )
+        schedule.draw_fixed_points = bound(draw_fixed_points, FixedPoints(imager))
         schedule.review_images = bound(_review, imager)
 
     def guide(self, candidates: Candidates | None) -> None:

@@ -36,5 +36,6 @@ def drop_repeats(run: Run, searcher: Searcher, guesser: Guesser) -> None:
                 continue
             copy(x, batch.end[vacancies])
             vacancies, in_vain = vacancies + 1, 0
+        copy(batch.start[place], batch.start[kept])
         batch.tasks[kept], kept = batch.tasks[place], kept + 1
     batch.count = kept

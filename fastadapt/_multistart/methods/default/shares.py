@@ -20,8 +20,8 @@ from .memory import (
 )
 
 _FIRST = Source.AUDIT.value
-# Of the evaluations while nothing is found: audit, scout, neighbour, pattern, hybrid.
-_SHARES = (0.2, 0.42, 0.2, 0.7, 0.8)
+# Of the evaluations while nothing is found: audit, scout, neighbour, pattern, hybrid, fixed point.
+_SHARES = (0.2, 0.42, 0.2, 0.7, 0.8, 0.6)
 _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since even a void one takes time
 # Patterns rest until the next discovery once so many have found no vacancy: ten a minimum and a few more.
 # Among many minima one each is enough, as a gap there has many parallelograms that end in it.
@@ -35,6 +35,7 @@ _USUAL_ROUND, _ROUND_SHARE, _FRUGAL_SHARE = 8, 48, 4
 _FRUGAL_AUDITS, _GUESSES_AFTER = 1.4, 60
 # For each scout, in such a run. One dear audit, such as the first in noise, would starve the rest.
 _LEAST_AUDITS = 0.4
+_EARLY_AUDITS = 100  # a symmetric run may be very short, so about this many come sooner
 
 
 @inlined
@@ -54,7 +55,8 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
     if origin == Source.PATTERN and (minima < 2 or not uses(memory, Part.PATTERNS.value)):
         return 0.0
     orbits = run.guide.n_orbits
-    if origin == Source.HYBRID and (orbits == minima or orbits < 2):
+    is_symmetric = orbits < minima and not run.awaits_audits
+    if origin >= Source.HYBRID and not (is_symmetric and orbits > (origin == Source.HYBRID)):
         return 0.0
     most_voids = min(_VOIDS_A_MINIMUM * orbits + _FEW_VOIDS, orbits + _MANY_VOIDS)
     if origin == Source.PATTERN and memory.voids > most_voids:
@@ -64,8 +66,10 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
     cost += _PATTERN_UPKEEP * audit_cost * tally[origin, TASKS] if origin >= Source.PATTERN else 0.0
     expected = cost * _total(memory, DISCOVERIES) / (_total(memory, EVALUATIONS) + audit_cost)
     merit = (tally[origin, DISCOVERIES] + 1) / (expected + 1) if uses(memory, Part.STEERING.value) else 1.0
-    if run.is_frugal and origin != Source.SCOUT and origin != Source.HYBRID:
+    if run.is_frugal and origin != Source.SCOUT and origin < Source.HYBRID:
         merit *= _FRUGAL_AUDITS if origin == Source.AUDIT else min(run.nlocal / _GUESSES_AFTER, 1.0)
+    if is_symmetric and origin == Source.AUDIT and not run.is_frugal:
+        merit *= 1 + _EARLY_AUDITS / (_EARLY_AUDITS + run.n_audits)
     return _SHARES[origin - _FIRST] * merit**2 * (tally[origin, TASKS] + 1) / cost
 
 
@@ -90,13 +94,15 @@ def propose(run: Run, size: int, memory: Memory) -> None:
     scouts += audits  # each is a running sum
     neighbours = scouts + _rate(run, memory, Source.NEIGHBOUR.value)
     patterns = neighbours + _rate(run, memory, Source.PATTERN.value)
-    everything = patterns + _rate(run, memory, Source.HYBRID.value)
+    hybrids = patterns + _rate(run, memory, Source.HYBRID.value)
+    everything = hybrids + _rate(run, memory, Source.FIXED_POINT.value)
     issued = 0
     for source in range(len(_SHARES)):
         issued += run.tickets[_FIRST + source]
     for task in range(issued, issued + size):
         turn = task * GOLDEN % 1 * everything  # spreads the sources evenly over any run of tasks
-        source = (turn >= audits) + (turn >= scouts) + (turn >= neighbours) + (turn >= patterns)
+        source = (turn >= audits) + (turn >= scouts) + (turn >= neighbours)
+        source += (turn >= patterns) + (turn >= hybrids)
         issue(run, run.batch, _FIRST + source)
     fade = math.exp(-size / (_MEMORY + _MEMORY_SHARE * run.nit))
     for source in range(len(_SHARES)):

@@ -3,6 +3,7 @@
 from ...._archive.archive import NO_ROW
 from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES
+from ...._linalg.vectors import copy
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import GOLDEN, mix, sobol_point, uniform, uniform_point
 from ...run import Outcome, Run
@@ -63,6 +64,8 @@ def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcom
         pass
     elif origin == Source.NEIGHBOUR:
         guess_neighbour(searcher, guesser)
+    elif origin == Source.FIXED_POINT:
+        copy(run.batch.start[place], searcher.point.x)
     elif origin == Source.HYBRID:
         if not guess_hybrid(searcher, guesser):
             return Outcome.VOID

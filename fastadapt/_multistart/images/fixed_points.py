@@ -1,0 +1,103 @@
+"""Starts that a symmetry leaves in place.
+
+A minimum with few images is no easier to meet by chance than it would be without symmetry. But many products
+of the maps leave it in place, and among the points that one of them leaves in place its basin is large. A
+descent stays among those (Palais, 1979).
+"""
+
+import math
+
+from ..._archive.archive import to_canonical
+from ..._compile.hints import Integers, Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import give_vectors
+from ..._numerics.sampling import Stream, below, mix, uniform
+from ..methods.default.memory import Source
+from ..run import Run
+from .group import Group
+from .imager import Imager
+
+_LONGEST_PRODUCT = 4  # maps, for each that is trusted
+_TRIES = 8  # as a product may leave all points in place, or none
+_MARGIN = 0.1  # on each side of the range of a free variable, so that some lie on a face
+_SAME = 1e-6  # of the box: above the errors of learnt planes
+_JITTER = 1e-3  # of the box. Without it a descent could not leave a saddle
+
+
+class FixedPoints(Struct):
+    group: Group
+    stream: Stream
+    sources: Integers  # these three are the product in hand, as in `Group`
+    factors: Vector
+    offsets: Vector
+
+    def __init__(self, imager: Imager) -> None:
+        self.group, self.stream, self.sources = imager.group, Stream(), imager.parts.copy()
+        give_vectors(self, len(self.sources), "factors", "offsets")
+
+
+@inlined
+def _draw_product(own: FixedPoints) -> None:
+    group = own.group
+    for axis in range(len(own.sources)):
+        own.sources[axis], own.factors[axis], own.offsets[axis] = axis, 1.0, 0.0
+    for _ in range(1 + below(own.stream, _LONGEST_PRODUCT * group.n_trusted) if group.n_trusted else 0):
+        k = group.trusted[below(own.stream, group.n_trusted)]
+        for axis in range(len(own.sources)):
+            source = own.sources[axis]
+            own.offsets[axis] += own.factors[axis] * group.offsets[k, source]
+            own.factors[axis] *= group.factors[k, source]
+            own.sources[axis] = group.sources[k, source]
+
+
+@inlined
+def _fix_cycle(own: FixedPoints, first: int, period: float, x: Vector) -> int:
+    """Set the variables that pass their values round to this one.
+
+    Returns the degrees of freedom that this takes; or a large negative number, if no values stay in place.
+    """
+    factor, offset, axis, length = own.factors[first], own.offsets[first], own.sources[first], 1
+    while axis != first:
+        factor, offset = factor * own.factors[axis], offset + factor * own.offsets[axis]
+        axis, length = own.sources[axis], length + 1
+    share = uniform(own.stream)
+    if factor < 0:
+        x[first] = offset / 2 + period / 2 * (share < 0.5)
+    else:
+        x[first] = share * period if period else min(max(share * (1 + 2 * _MARGIN) - _MARGIN, 0.0), 1.0)
+    while own.sources[axis] != first:
+        x[own.sources[axis]], axis = (x[axis] - own.offsets[axis]) / own.factors[axis], own.sources[axis]
+    shift = (offset + period / 2) % period - period / 2 if period else offset
+    return length if factor < 0 else length - 1 if abs(shift) < _SAME else -len(own.sources)
+
+
+@kernel
+def _draw_fixed_point(run: Run, own: FixedPoints, x: Vector) -> bool:
+    """False if the product leaves all points in place, or none; x is a start all the same."""
+    periods, dim, n_bound = run.archive.tree.period, len(own.sources), 0
+    _draw_product(own)
+    for axis in range(dim):
+        x[axis] = math.nan
+    for axis in range(dim):
+        if math.isnan(x[axis]):
+            n_bound += _fix_cycle(own, axis, periods[axis], x)
+    for axis in range(dim):
+        x[axis] += _JITTER * (uniform(own.stream) - 0.5)
+        x[axis] = x[axis] if periods[axis] else abs(1 - abs(1 - min(max(x[axis], -1.0), 2.0)))
+    to_canonical(run.archive, x)
+    return n_bound > 0
+
+
+@kernel
+def draw_fixed_points(run: Run, own: FixedPoints) -> None:
+    """For the tasks of the round that ask for one."""
+    batch = run.batch
+    for place in range(batch.count):
+        if batch.tasks[place]["origin"] == Source.FIXED_POINT:
+            own.stream.state = mix(
+                mix(run.stream_key, -Source.FIXED_POINT.value), batch.tasks[place]["ticket"]
+            )
+            for _ in range(_TRIES):
+                if _draw_fixed_point(run, own, batch.start[place]):
+                    break
