@@ -11,8 +11,16 @@ import fastadapt
 
 from .truth import DATA
 
-# The minima of 10-D Griewank in [-side, side]. Up to 6 they are proved; those of 10 are as in `griewank_minima`.
-GRIEWANK_COUNTS = {3: 13, 5: 911, 10: 192_073}
+# The minima of 10-D Griewank in these boxes. The last count is that of `griewank_minima`; the rest are proved.
+GRIEWANK_COUNTS = {
+    (-3, 3): 13,
+    (-4, 4): 117,
+    (-5, 5): 911,
+    (-4, 6): 1199,
+    (-6, 6): 8407,
+    (-7, 7): 33_293,
+    (-10, 10): 192_073,
+}
 
 
 @numba.njit(cache=True)

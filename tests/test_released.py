@@ -448,3 +448,19 @@ def test_noise_candidates_and_batches(tmp_path, monkeypatch):
     (tmp_path / "bowl.py").write_text("def f(x):\n    return x[0] ** 2\n")
     line = "solve bowl.py:f --bounds -1:1 --noise 0 --vectorized --unchecked --out r.csv --stop unexplored"
     assert main([*line.split(), "--max-unexplored", "0.1"]) == 0
+
+
+def test_symmetry(tmp_path):
+    def wells(x):
+        return (x[0] ** 2 - 1) ** 2
+
+    assert inspect.signature(fastadapt.solve).parameters["symmetry"].default is None
+    for symmetry, names in ((None, ["mirror of x0 about 0"]), (False, [])):
+        problem = Problem("wells", wells, [(-2, 2)], symmetry=symmetry)
+        assert fastadapt.solve(problem, rng=0).symmetries == names
+        assert fastadapt.sweep([problem], 1, symmetry=symmetry).result().symmetries == names
+        for call in (fastadapt.roots, fastadapt.least_squares):
+            assert call(lambda x: x**2 - 1, [(-2, 2)], rng=0, symmetry=symmetry).symmetries == names
+    for flag in ("--symmetry", "--no-symmetry"):
+        assert main(["solve", "m3", flag, "--out", str(tmp_path / "r.json")]) == 0
+        assert bool(json.loads((tmp_path / "r.json").read_text())["symmetries"]) == (flag == "--symmetry")

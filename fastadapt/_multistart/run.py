@@ -163,9 +163,10 @@ class Run(Struct):
 
     has_images: bool  # it looks for symmetry. The rest serves that alone
     fall: float  # of a typical audit
-    orbit_size: float  # the mean, while no symmetry is known to be broken; else 1
+    orbit_size: float  # a typical one, while no symmetry is known to be broken; else 1
     unevenness: float  # of the basins; see `images.census`
     n_singletons: int  # orbits that one sample alone has met
+    has_whole_orbits: bool  # every image of every row has been tried
     awaits_audits: bool  # `max_unexplored` alone keeps the run going
     is_dated: bool  # else `last_discovery` may have turned out to be an image of an earlier one
 

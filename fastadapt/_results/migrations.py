@@ -71,12 +71,12 @@ def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -
     checkpoint["run"] |= {"stream_key": checkpoint["run"]["key"], "chunk": checkpoint["run"]["strand"]}
     checkpoint["run"] |= {"is_frugal": False, "n_waiting_audits": 0, "backlog": 0.0}
     checkpoint["run"] |= {"has_images": False, "fall": 0.0, "orbit_size": 1.0, "is_dated": True}
-    checkpoint["run"] |= {"unevenness": 0.0, "n_singletons": 0, "awaits_audits": False}
+    checkpoint["run"] |= {"unevenness": 0.0, "n_singletons": 0}
+    checkpoint["run"] |= {"awaits_audits": False, "has_whole_orbits": False}
     checkpoint["settings"]["symmetry"] = False
-    for name in (
-        ("run.tickets", "method.tally") if "method.tally" in arrays else ()
-    ):  # it has two more sources
-        arrays[name] = np.concatenate([arrays[name], np.zeros_like(arrays[name][:2])])
+    if "method.tally" in arrays:  # the default method has two more sources of starts
+        for name in ("run.tickets", "method.tally"):
+            arrays[name] = np.concatenate([arrays[name], np.zeros_like(arrays[name][:2])])
     arrays |= {f"archive.{name}": arrays.pop(f"registry.{name}") for name in ("points", "rows", "shown")}
     arrays["archive.rows"] = _recast(arrays["archive.rows"], ROW)
     for name, width in (("batch", n_constraints), ("queue", 0)):

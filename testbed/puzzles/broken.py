@@ -9,8 +9,8 @@ import fastadapt
 
 from .puzzle import Puzzle
 
-# The first is none. The next three sit exactly on an answer: a lift, a tilt that keeps its value, and a bend that
-# keeps its slope too. The last is a well in any place.
+# The first is none. The next three sit exactly on an answer: a lift, a tilt that keeps its value, and a bend
+# that keeps its slope too. The last is a well in any place.
 FLAWS = ("none", "lift", "tilt", "bend", "well")
 
 

@@ -177,9 +177,10 @@ def test_what_prevents_a_proof_is_named():
         solve(lambda x: -(x[0] ** 2), [Periodic(-1, 1)], prove=True)
 
 
-def test_a_proof_that_gives_up_leaves_true_boxes():
-    problem = problems.get("griewank", 8, (-5, 5))
-    result = solve(problem, rng=0)
+@pytest.mark.parametrize(("dim", "symmetry"), [(8, False), (10, None)])
+def test_a_proof_that_gives_up_leaves_true_boxes(dim, symmetry):
+    problem = problems.get("griewank", dim, (-5, 5))
+    result = solve(problem, rng=0, symmetry=symmetry)
     assert (result.success, result.proven, "prove=True might" in result.message) == (True, False, True)
     assert covers(result, solve(problem, rng=1, prove=False).xl, 1e-6)
 
@@ -191,8 +192,9 @@ def test_blocks_multiply_up_to_max_minima():
     assert cut.funl == pytest.approx(whole.funl[:500])
 
 
-def test_a_long_proof_is_the_same_on_threads_and_when_resumed(tmp_path, monkeypatch):
-    call = {"func": problems.get("griewank", 6, (-5, 5)), "prove": True, "rng": 0}
+@pytest.mark.parametrize(("dim", "symmetry"), [(6, False), (9, None)])
+def test_a_long_proof_is_the_same_on_threads_and_when_resumed(tmp_path, monkeypatch, dim, symmetry):
+    call = {"func": problems.get("griewank", dim, (-5, 5)), "prove": True, "rng": 0, "symmetry": symmetry}
     unbroken, take_in, rounds = solve(**call), Proof.take_in, []
     assert unbroken.proven
     assert_identical(solve(**call, workers=2), unbroken)

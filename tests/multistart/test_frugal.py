@@ -123,7 +123,7 @@ def test_checks_wait_and_the_lowest_goes_first():
     def waves(x):
         return np.sum(0.1 * x**2 - np.cos(4 * x))
 
-    result = fastadapt.solve(waves, [(-3, 3)] * 4, rng=0, max_evals=1000)
+    result = fastadapt.solve(waves, [(-3, 3)] * 4, rng=0, max_evals=1000, symmetry=False)
     assert len(result.candidates) > len(result.xl) > 0
     assert np.median(result.funl) < np.median(result.candidate_values)
     assert np.abs(0.2 * result.xl + 4 * np.sin(4 * result.xl))[~result.on_boundary].max() < 1e-5

@@ -9,6 +9,7 @@ from ..run import Run
 from .group import Group
 
 _COUNTED = 256  # orbits: the first, which have the large basins, and the latest, which have the small ones
+_COUNTED_ROWS = 1024  # the first, for the same reason
 # Two samples meet one minimum so many times as often as they would among equal basins. Up to the first,
 # basins count as even. Each further factor of the second adds 1 to the unevenness, up to the third.
 _EVEN, _STEP, _MOST_UNEVENNESS = 2.0, 4.0, 1.5
@@ -40,6 +41,20 @@ def _unevenness(run: Run, archive: Archive) -> float:
     return min(math.log(max(excess / _EVEN, 1.0)) / math.log(_STEP), _MOST_UNEVENNESS)
 
 
+@inlined
+def _typical_size(archive: Archive) -> float:
+    """The harmonic mean over the audits, of the orbits that they met. Among even basins it is the mean size."""
+    audits, orbits = 1.0, archive.n_orbits / archive.tree.count
+    for index in range(min(archive.tree.count, _COUNTED_ROWS)):
+        if archive.rows[index]["audit_hits"]:
+            hits, size = (
+                archive.rows[index]["audit_hits"],
+                archive.rows[leader_of(archive, index)]["n_images"] + 1,
+            )
+            audits, orbits = audits + hits, orbits + hits / size
+    return audits / orbits
+
+
 @kernel
 def take_census(run: Run, group: Group) -> None:
     """After any links, and after a round."""
@@ -51,7 +66,7 @@ def take_census(run: Run, group: Group) -> None:
         for index in archive.leaders[: archive.n_orbits]:
             run.last_discovery = max(run.last_discovery, archive.rows[index]["sample"])
     is_symmetric = group.n_trusted > 0 and not group.is_broken
-    run.orbit_size = archive.tree.count / archive.n_orbits if is_symmetric else 1.0
+    run.orbit_size = _typical_size(archive) if is_symmetric else 1.0
     run.unevenness, run.n_singletons = _unevenness(run, archive), 0
     for index in archive.leaders[max(archive.n_orbits - _COUNTED, 0) : archive.n_orbits]:
         row = archive.rows[index]

@@ -93,3 +93,7 @@ def review_images(run: Run, imager: Imager) -> None:
         list_trusted(imager)
     if has_changed or group.n_trusted:
         take_census(run, group)
+        run.has_whole_orbits = group.n_trusted > 0 and not run.queue.count
+        for entry in group.maps:
+            if entry["passes"] and entry["standing"] != Standing.IMPLIED:
+                run.has_whole_orbits &= entry["cursor"] == run.archive.tree.count and not entry["failures"]

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..._arrays import Indices
 from ..run import Run
 
 # The unexplored share only ever shrinks, so the rate of discovery over any last part of the audits bounds
@@ -22,10 +23,22 @@ def _poisson_limit(count: int) -> float:
     return shape * (1 - 1 / (9 * shape) + _Z / (3 * math.sqrt(shape))) ** 3
 
 
+def _discoveries(run: Run) -> Indices:
+    """The numbers of the audits that met a new row; or a new orbit, once each row has brought its images."""
+    if not run.has_whole_orbits:
+        return run.archive.wanted()["found_by_audit"]
+    rows = run.archive.rows[: len(run.archive)]
+    leaders = np.flatnonzero((rows["found_by_audit"] > 0) & (rows["value"] <= run.archive.ceiling))
+    audits = rows["found_by_audit"][leaders]
+    while (steps := rows["to_leader"][leaders]).any():
+        leaders -= steps
+    order = np.argsort(audits)
+    return audits[order][np.unique(leaders[order], return_index=True)[1]]
+
+
 def undiscovered(run: Run) -> float:
     """A 95% upper bound on the share of the box from which a search would reach an unknown minimum."""
-    found_by = run.archive.wanted()["found_by_audit"]
-    bound = 1.0
+    found_by, bound = _discoveries(run), 1.0
     for part in _LAST_PARTS:
         if audits := int(part * run.n_audits):
             bound = min(
@@ -56,8 +69,7 @@ def minima_remaining(run: Run) -> float:
     It supposes independent draws. Audits are spread more evenly than that, and other starts find what they
     miss, so it is believed only while the audits themselves still find new minima.
     """
-    found_by = run.archive.wanted()["found_by_audit"]
-    if np.count_nonzero(found_by > (1 - _LAST_PARTS[-1]) * run.n_audits) < _LEAST_LATE_FINDS:
+    if np.count_nonzero(_discoveries(run) > (1 - _LAST_PARTS[-1]) * run.n_audits) < _LEAST_LATE_FINDS:
         return math.nan
     hits = run.archive.wanted()["audit_hits"]
     once, twice = (int(np.count_nonzero(hits == times)) for times in (1, 2))
