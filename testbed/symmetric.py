@@ -11,7 +11,7 @@ import fastadapt
 
 from .truth import DATA
 
-# The minima of 10-D Griewank in these boxes. The last count is that of `griewank_minima`; the rest are proved.
+# The minima of 10-D Griewank in these boxes. The last is from `griewank_minima`; the rest are proved.
 GRIEWANK_COUNTS = {
     (-3, 3): 13,
     (-4, 4): 117,

@@ -98,7 +98,7 @@ def test_the_unexplored_bound_holds_and_is_not_idle(name):
     pairs = [unexplored.bounds_and_truths(problem, budget, range(20), reference) for budget in (1000, 3000)]
     bound, truth, _ = np.concatenate(pairs).T
     assert np.mean(bound >= truth) >= 0.9
-    assert np.median(bound / truth) <= 30
+    assert np.median(bound[truth > 0] / truth[truth > 0]) <= 30
 
 
 def test_a_budget_without_a_rule_goes_on_finding_rarer_minima():

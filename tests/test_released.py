@@ -462,5 +462,5 @@ def test_symmetry(tmp_path):
         for call in (fastadapt.roots, fastadapt.least_squares):
             assert call(lambda x: x**2 - 1, [(-2, 2)], rng=0, symmetry=symmetry).symmetries == names
     for flag in ("--symmetry", "--no-symmetry"):
-        assert main(["solve", "m3", flag, "--out", str(tmp_path / "r.json")]) == 0
+        assert main(["solve", "rastrigin", flag, "--out", str(tmp_path / "r.json")]) == 0
         assert bool(json.loads((tmp_path / "r.json").read_text())["symmetries"]) == (flag == "--symmetry")

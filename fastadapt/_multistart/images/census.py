@@ -43,7 +43,7 @@ def _unevenness(run: Run, archive: Archive) -> float:
 
 @inlined
 def _typical_size(archive: Archive) -> float:
-    """The harmonic mean over the audits, of the orbits that they met. Among even basins it is the mean size."""
+    """The harmonic mean of the orbits that audits met. Among even basins that is the mean of all."""
     audits, orbits = 1.0, archive.n_orbits / archive.tree.count
     for index in range(min(archive.tree.count, _COUNTED_ROWS)):
         if archive.rows[index]["audit_hits"]:
@@ -67,7 +67,7 @@ def take_census(run: Run, group: Group) -> None:
             run.last_discovery = max(run.last_discovery, archive.rows[index]["sample"])
     is_symmetric = group.n_trusted > 0 and not group.is_broken
     run.orbit_size = _typical_size(archive) if is_symmetric else 1.0
-    run.unevenness, run.n_singletons = _unevenness(run, archive), 0
+    run.unevenness, run.n_singletons = _unevenness(run, archive) if group.n_trusted else 0.0, 0
     for index in archive.leaders[max(archive.n_orbits - _COUNTED, 0) : archive.n_orbits]:
         row = archive.rows[index]
         is_counted = row["sample"] > 0 and is_wanted(archive, row["value"])

@@ -22,6 +22,7 @@ PARENT, MAP_PLACE = range(2)  # the notes of an image's task
 class Imager(Struct):
     group: Group
     advance: float  # calls that images may take while samples still find new minima
+    is_tight: bool  # the budget is, so they take hardly any
     has_values: bool  # that tell minima apart, unlike those of roots
     # In a run with candidates: makes a task's row known there.
     enter: Callable[[Run, int, Admission], None] | None
@@ -31,7 +32,7 @@ class Imager(Struct):
     kinds: Integers
 
     query: Query
-    seen: Integers  # a hash table of the images in the round
+    seen: Integers  # a hash table of the images in the round: their places, from 1
     image: Vector
     parent: Vector
     parts: Integers

@@ -16,20 +16,29 @@ from .imager import MAP_PLACE, MOST_IMAGES, PARENT, Imager
 # Calls for maps that the function does not bear out: some at once, and one in so many of the run's, up to a
 # limit. A learnt map may go beyond that by a few, and each trusted one pays for more trials.
 _FIRST_LOOK, _LOOK_SHARE, _LONGEST_LOOK, _LEARNT_LOOK, _REWARD = 12, 100, 36, 12, 6
-# While samples find new minima, images get this share of their calls, or the run's advance. They also get a
-# share of the calls of samples that find nothing. An orbit may be too large to list, so they never get more
-# than a multiple of all.
-_SHARE, _REPEATS_SHARE, _MOST_SHARE = 0.1, 0.5, 2.0
+# While samples find new minima, images get the first share of their calls, or the run's advance; on a tight
+# budget, the second. They also get what the samples that find nothing take beyond the others. An orbit may be
+# too large to list, so they never get more than a multiple of all.
+_SHARE, _TIGHT_SHARE, _MOST_SHARE = 0.1, 0.04, 2.0
 _LEVEL = 1e-6  # of a typical fall: two rows that differ by more are no images of each other
 _MOVED = 1e-3  # of the box: a row that a map moves by less says nothing of it
-_BINS = 2.0**26  # to a side of the box: far wider than the error of a row, and far narrower than xtol
+_BINS = 128  # to a side of the box: far wider than the error of a row
 
 
 @inlined
+def _calls_left(run: Run, imager: Imager) -> float:
+    group, own = imager.group, run.nfev - imager.group.calls
+    allowed = _TIGHT_SHARE * own if imager.is_tight else max(_SHARE * own, imager.advance)
+    allowed += max(2 * group.repeats - own, 0)
+    return min(allowed, _MOST_SHARE * own) - (group.calls - group.wasted)
+
+
+@kernel
 def trials_left(run: Run, imager: Imager, is_learnt: bool) -> int:
     group, earned = imager.group, run.nfev // _LOOK_SHARE
     allowed = min(_FIRST_LOOK + earned, _LONGEST_LOOK) + _LEARNT_LOOK * is_learnt
-    return allowed + (_REWARD * group.n_trusted + earned if group.n_trusted else 0) - group.wasted
+    left = allowed + (_REWARD * group.n_trusted + earned if group.n_trusted else 0) - group.wasted
+    return min(left, math.ceil(_calls_left(run, imager) / CALLS)) if imager.is_tight else left
 
 
 @kernel
@@ -64,12 +73,8 @@ def _n_trials(run: Run, imager: Imager) -> int:
 @kernel
 def image_quota(run: Run, is_forced: bool, imager: Imager) -> int:
     """The most tasks that `propose_images` adds. It is forced once the samples have ended."""
-    group, affordable = imager.group, float(MOST_IMAGES)
+    affordable = MOST_IMAGES if is_forced else max(_calls_left(run, imager), 0.0) / CALLS
     unused = run.archive.tree.count - first_unused_row(run, imager)
-    if not is_forced:
-        own = run.nfev - group.calls
-        allowed = min(max(_SHARE * own, imager.advance) + _REPEATS_SHARE * group.repeats, _MOST_SHARE * own)
-        affordable = max(allowed - (group.calls - group.wasted), 0.0) / CALLS
     count = int(min(affordable, MOST_IMAGES, run.max_minima - n_wanted(run.archive))) if unused else 0
     return min(max(count, 0) + _n_trials(run, imager), MOST_IMAGES)
 
@@ -82,17 +87,17 @@ def _has_images(run: Run, index: int) -> bool:
 
 
 @inlined
-def _is_repeat(imager: Imager, dim: int, mask: int) -> bool:
-    """Whether the round has the image already. If not, it is noted."""
-    code = 0
-    for axis in range(dim):
+def _is_repeat(run: Run, imager: Imager, parent: int, mask: int) -> bool:
+    """Whether the round has the image already. If not, it is noted as the next task."""
+    archive, code = run.archive, 0
+    for axis in range(archive.tree.dim):
         code = mix(code, int(imager.image[axis] * _BINS + GOLDEN))
-    code |= 1 << 62
+    reach = archive.xtol + archive.rows[parent]["x_error"]
     while imager.seen[code & mask]:
-        if imager.seen[code & mask] == code:
+        if distance(imager.image, run.batch.start[imager.seen[code & mask] - 1]) <= reach:
             return True
-        code += 1
-    imager.seen[code & mask] = code
+        code = (code & mask) + 1
+    imager.seen[code & mask] = run.batch.count + 1
     return False
 
 
@@ -150,7 +155,7 @@ def _propose_image(run: Run, imager: Imager, parent: int, k: int, after: int, ma
     archive = run.archive
     x = run.batch.start[after] if after >= 0 else imager.parent
     if apply_map(imager.group, k, archive, x, imager.image):
-        if not _is_listed(run, imager, parent) and not _is_repeat(imager, archive.tree.dim, mask):
+        if not _is_listed(run, imager, parent) and not _is_repeat(run, imager, parent, mask):
             _issue(run, imager, parent, k, after)
 
 

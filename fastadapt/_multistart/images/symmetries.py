@@ -37,10 +37,9 @@ class Symmetries:
     def __init__(self, run: Run, box: Box, has_values: bool, max_evals: int | None) -> None:
         self._run, self._box, self._imager = run, box, Imager(box, has_values)
         self.group, budget = self._imager.group, max_evals or math.inf
+        self._imager.is_tight = budget <= _TIGHT_BUDGET
         # Under a window, the lowest minimum so far may have a great many images that will not matter.
-        self._imager.advance = (
-            0.0 if budget <= _TIGHT_BUDGET or run.archive.is_selective else _ADVANCE * budget
-        )
+        self._imager.advance = 0.0 if run.archive.is_selective else _ADVANCE * budget
         run.has_images = True
 
     def take_part(self, schedule: Schedule) -> None:
