@@ -28,6 +28,7 @@ RUNS = [(name, {}) for name in columns.CASES] + [
     ("camel", {"max_unexplored": 1e-3}),
     ("shubert", {"stop": None, "max_evals": 20_000}),
 ]
+_SOLVE = partial(fastadapt.solve, symmetry=False)
 
 
 def _same_minima(one: fastadapt.Result, other: fastadapt.Result) -> bool:
@@ -45,7 +46,7 @@ def _side_by_side(
         return batched(x)
 
     for seed in SEEDS:
-        solve = partial(fastadapt.solve, bounds=bounds, jac=jac, rng=seed, progress=False, **options)
+        solve = partial(_SOLVE, bounds=bounds, jac=jac, rng=seed, progress=False, **options)
         alone, together = solve(pointwise), solve(counted, vectorized=True)
         times = medians(partial(solve, pointwise), partial(solve, batched, vectorized=True), repeats=3)
         rows.append((len(together.xl), alone.nfev, together.nfev, *times, _same_minima(alone, together)))
@@ -85,7 +86,7 @@ def _with_conversions(function: Any) -> Any:
 def jax() -> Rows:
     for name, options in RUNS:
         formula, bounds = columns.CASES[name]
-        functions, solve = _in_jax(formula), partial(fastadapt.solve, jac=True, rng=0, **options)
+        functions, solve = _in_jax(formula), partial(_SOLVE, jac=True, rng=0, **options)
         row = _side_by_side(name, *functions, True, options)
         converted = _side_by_side(name, *map(_with_conversions, functions), True, options)["speed-up"]
         pointwise, batched = _in_jax(formula)
@@ -99,7 +100,7 @@ def optimistix() -> Rows:
     """It is told the true minima, and stops once it has them all. fastadapt stops by its rule."""
     for name, formula in (("shubert", columns.shubert), ("griewank", columns.griewank)):
         bounds, batched, rows = problems.get(name).bounds, _in_jax(formula)[1], []
-        solve = partial(fastadapt.solve, batched, bounds, jac=True, vectorized=True)
+        solve = partial(_SOLVE, batched, bounds, jac=True, vectorized=True)
         for seed in SEEDS:
             result, peer = solve(rng=seed), vectorised.optimistix_bfgs(name, seed)
             found = score(result.xl, true_minima(name))[0]
@@ -123,7 +124,7 @@ def _sleeping(x: Any, formula: Callable[..., Any], pause: float) -> Any:
 
 def _pool_speed_up(name: str, pause: float, workers: Any, seeds: range, **options: Any) -> dict[str, Any]:
     formula, bounds = (columns.CASES | columns.SMALL)[name]
-    solve = partial(fastadapt.solve, _sleeping, bounds, args=(formula, pause), progress=False, **options)
+    solve = partial(_SOLVE, _sleeping, bounds, args=(formula, pause), progress=False, **options)
     solve(workers=workers, max_evals=200)
     ratios = [seconds(partial(solve, rng=s)) / seconds(partial(solve, rng=s, workers=workers)) for s in seeds]
     return {

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastadapt import problems
-from testbed.sampling import solve
+from testbed.sampling import solve_by_searches as solve
 from testbed.truth import score, true_minima
 
 from .shared import rivals, vectorised

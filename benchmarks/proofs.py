@@ -63,12 +63,5 @@ def insisting() -> Rows:
         }
 
 
-def unknown() -> Rows:
-    """10-D Griewank on [-5, 5], for five minutes at most."""
-    result = solve(problems.get("griewank", 10, (-5, 5)), prove=True, rng=0, workers=-1, max_time=300)
-    row = {"minima": len(result.xl), "certified": int(result.certified.sum()), "outcome": outcome(result)}
-    yield row | {"s": digits(result.elapsed)}
-
-
 if __name__ == "__main__":
-    run_sections(suite, landscapes, insisting, unknown)
+    run_sections(suite, landscapes, insisting)

@@ -3,19 +3,27 @@
 import resource
 import statistics
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fastadapt import problems, sweep
+from fastadapt import Problem, problems, sweep
+from fastadapt.problems._catalogue import GRIEWANK_COUNTS
+from testbed import objectives
 from testbed.objectives import large_shubert
-from testbed.sampling import solve
-from testbed.truth import SHUBERT_AXIS
+from testbed.sampling import solve_by_searches as solve
+from testbed.symmetric import count_griewank_minima, griewank
+from testbed.truth import count_shubert_minima
 
 from .shared.report import digits, medians, run_sections
 
 Rows = Iterator[dict[str, Any]]
+
+
+def _peak_memory() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def shubert() -> Rows:
@@ -26,10 +34,7 @@ def shubert() -> Rows:
         for seed in range(repeats):
             result = solve(problem, rng=seed, max_minima=None)
             times.append(result.elapsed)
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        places = np.searchsorted((SHUBERT_AXIS[1:] + SHUBERT_AXIS[:-1]) / 2, result.xl)
-        is_true = np.abs(result.xl - SHUBERT_AXIS[places]).max(axis=1) < 1e-5
-        found = len(np.unique(places[is_true] @ 4 ** np.arange(10)))
+        memory, found = _peak_memory(), count_shubert_minima(result.xl)
         yield {
             "box": f"[-1, {high}]",
             "minima": problem.n_minima,
@@ -42,23 +47,39 @@ def shubert() -> Rows:
         }
 
 
-def griewank() -> Rows:
-    for side, seeds in ((3, 30), (5, 30), (10, 2)):
-        runs = sweep(
-            problems.get("griewank", 10, (-side, side)), seeds, workers=2, max_minima=None, max_evals=10**8
+def _swept(name: str, side: tuple[int, int], seeds: int) -> dict[str, Any]:
+    """In a new process, whose peak is taken after the first run."""
+    listed = problems.get(name, 10, side)
+    problem = Problem(name, griewank if name == "griewank" else objectives.shubert, listed.bounds)
+    sweep([problem], 1, max_evals=2000)
+    runs, memory = [], 0.0
+    for seed in range(seeds):
+        result = sweep([problem], [seed], max_minima=None, progress=False).result()
+        memory = memory or _peak_memory()
+        found = (
+            count_griewank_minima(result.xl, *side) if name == "griewank" else count_shubert_minima(result.xl)
         )
-        row, union = runs.summary()[0], runs.union()
-        yield {
-            "box": f"[-{side}, {side}]",
-            "seeds": seeds,
-            "stopped by the rule": sum(run["success"] for run in runs),
-            "found": f"{row['fewest']:,} to {row['most']:,}",
-            "union": len(union.xl),
-            "found by every seed": int(np.count_nonzero(union.runs == seeds)),
-            "unexplored": digits(row["unexplored"], 2),
-            "evaluations": round(row["nfev"]),
-            "seconds a run": digits(row["elapsed"]),
-        }
+        runs.append((found, len(result.xl) - found, result.nfev, result.elapsed))
+    found, false, evaluations, times = np.transpose(runs)
+    return {
+        "function": name,
+        "box": str(list(side)),
+        "minima": listed.n_minima,
+        "complete runs": f"{np.count_nonzero(found == listed.n_minima)} of {seeds}",
+        "fewest found": int(found.min()),
+        "false rows": int(false.sum()),
+        "evaluations": round(evaluations.mean()),
+        "most": int(evaluations.max()),
+        "seconds": digits(np.median(times), 2),
+        "peak MiB": round(memory),
+    }
+
+
+def boxes() -> Rows:
+    cases = [("griewank", side, 30 if count < 10_000 else 10) for side, count in GRIEWANK_COUNTS.items()]
+    cases += [("shubert", (-1, high), seeds) for high, seeds in ((1, 30), (2, 10), (3, 1))]
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        yield from pool.map(_swept, *zip(*cases, strict=True))
 
 
 def _speed_up(name: str, workers: int, alone: float, together: float) -> dict[str, Any]:
@@ -69,11 +90,11 @@ def _speed_up(name: str, workers: int, alone: float, together: float) -> dict[st
 def threads() -> Rows:
     run = partial(solve, large_shubert(2), rng=0)
     yield _speed_up("one run, 59,049 minima", 2, *medians(run, partial(run, workers=2), repeats=5))
-    runs = partial(sweep, ["griewank10", "shubert10"], 30)
+    runs = partial(sweep, ["griewank10", "shubert10"], 30, symmetry=False)
     yield _speed_up(
         "a sweep of 10-D griewank and shubert, 30 seeds", 2, *medians(runs, partial(runs, workers=2))
     )
 
 
 if __name__ == "__main__":
-    run_sections(shubert, griewank, threads)
+    run_sections(boxes, shubert, threads)

@@ -17,7 +17,7 @@ from scipy.spatial import cKDTree
 from fastadapt import problems
 from testbed import objectives
 from testbed.objectives import SHUBERT_BOX, WARM_RUN
-from testbed.sampling import solve
+from testbed.sampling import solve_by_searches as solve
 
 from .shared import loops
 from .shared.report import digits, medians, run_sections, seconds

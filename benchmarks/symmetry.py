@@ -10,12 +10,13 @@ from typing import Any
 import numba
 import numpy as np
 
+from fastadapt.problems._catalogue import GRIEWANK_COUNTS
 from testbed import landscapes
 from testbed.puzzles.broken import FLAWS, broken_puzzle
 from testbed.puzzles.puzzle import Variation
 from testbed.puzzles.trial import trial, variation_of
 from testbed.sampling import solve
-from testbed.symmetric import CASES, GRIEWANK_COUNTS, griewank
+from testbed.symmetric import CASES, griewank
 
 from .shared.report import digits, run_sections
 
@@ -70,11 +71,18 @@ def looking() -> Rows:
 
 def _faults(seed: int) -> collections.Counter[str]:
     puzzle, counts = broken_puzzle(seed), collections.Counter[str]()
-    for variation in (Variation(prove=False), Variation(form="plain"), Variation(prove=True), variation_of(seed)):
+    for variation in (
+        Variation(prove=False),
+        Variation(form="plain"),
+        Variation(prove=True),
+        variation_of(seed),
+    ):
         faults, result, missed = trial(puzzle, variation, seed)
         unused = trial(puzzle, variation, seed, functools.partial(puzzle.call, symmetry=False))
         counts.update(runs=1, proven=int(result.proven), wrong=int(bool(faults)))
-        counts.update({"with a miss": int(bool(missed)), "with a miss, without symmetry": int(bool(unused.missed))})
+        counts.update(
+            {"with a miss": int(bool(missed)), "with a miss, without symmetry": int(bool(unused.missed))}
+        )
         if faults:
             print(f"seed {seed}, {variation}: {faults}", flush=True)
     return counts
@@ -92,7 +100,12 @@ def proofs() -> Rows:
     solve(griewank, [(-3, 3)] * 10, prove=True)
     for side in [*GRIEWANK_COUNTS][:-1]:
         result = solve(griewank, [side] * 10, prove=True, rng=0)
-        yield {"box": str(list(side)), "minima": len(result.xl), "proven": result.proven, "s": digits(result.elapsed)}
+        yield {
+            "box": str(list(side)),
+            "minima": len(result.xl),
+            "proven": result.proven,
+            "s": digits(result.elapsed),
+        }
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from fastadapt._ad.interpreter import backward, forward
 from fastadapt._ad.record import record
 from fastadapt._compile.jit import kernel_address
 from testbed import real
-from testbed.sampling import solve
+from testbed.sampling import solve_by_searches as solve
 
 from .shared.report import digits, medians, run_sections
 

@@ -5,3 +5,4 @@ import functools
 import fastadapt
 
 solve = functools.partial(fastadapt.solve, prove=False)
+solve_by_searches = functools.partial(solve, symmetry=False)  # for throughput: each row has its own search

@@ -11,17 +11,6 @@ import fastadapt
 
 from .truth import DATA
 
-# The minima of 10-D Griewank in these boxes. The last is from `griewank_minima`; the rest are proved.
-GRIEWANK_COUNTS = {
-    (-3, 3): 13,
-    (-4, 4): 117,
-    (-5, 5): 911,
-    (-4, 6): 1199,
-    (-6, 6): 8407,
-    (-7, 7): 33_293,
-    (-10, 10): 192_073,
-}
-
 
 @numba.njit(cache=True)
 def griewank(x: Any) -> float:
@@ -40,6 +29,25 @@ def griewank_minima(side: int) -> Any:
     """
     listed = np.loadtxt(DATA / "minima" / f"griewank10_to_{side}.csv", delimiter=",", skiprows=1)
     return np.array([y for x in listed for y in itertools.product(*({entry, -entry} for entry in x))])
+
+
+def count_griewank_minima(points: Any, low: float, high: float) -> int:
+    """How many distinct points pass the conditions of first and second order, derived by hand."""
+    dim, count = points.shape[1], 0
+    rates, distinct = (
+        1 / np.sqrt(np.arange(1, dim + 1)),
+        np.unique(points.round(4) + 0.0, axis=0, return_index=True)[1],
+    )
+    for x in np.array_split(points[distinct], len(points) // 10_000 + 1):
+        waves, tangents = np.cos(rates * x).prod(axis=1, keepdims=True), rates * np.tan(rates * x)
+        slopes = x / 100 + waves * tangents
+        hessians = -waves[:, None] * tangents[:, None] * tangents[:, :, None]
+        hessians[:, range(dim), range(dim)] = 1 / 100 + waves * rates**2
+        is_free = ~(((x == low) & (slopes > 0)) | ((x == high) & (slopes < 0)))
+        hessians = np.where(is_free[:, None] & is_free[:, :, None], hessians, np.eye(dim))
+        steps = np.linalg.solve(hessians, (slopes * is_free)[:, :, None])
+        count += np.sum((np.linalg.eigvalsh(hessians)[:, 0] > 0) & (np.abs(steps).max(axis=(1, 2)) < 1e-5))
+    return int(count)
 
 
 _GRID = np.linspace(0, 10, 60)

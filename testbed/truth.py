@@ -28,6 +28,13 @@ def true_minima(name: str) -> Any:
     return np.loadtxt(DATA / "minima" / f"{name}.csv", delimiter=",", skiprows=1)[:, :-1]
 
 
+def count_shubert_minima(points: Any) -> int:
+    """The distinct true ones among these, within [-1, 3]."""
+    places = np.searchsorted((SHUBERT_AXIS[1:] + SHUBERT_AXIS[:-1]) / 2, points)
+    is_true = np.abs(points - SHUBERT_AXIS[places]).max(axis=1) < 1e-5
+    return len(np.unique(places[is_true] @ 4 ** np.arange(points.shape[1])))
+
+
 def score(points: Any, truth: Any, tolerance: float = 1e-5) -> tuple[int, int]:
     """How many true minima are among the points, and how many points are false or repeated."""
     apart, nearest = cKDTree(truth).query(np.reshape(points, (-1, truth.shape[1])))

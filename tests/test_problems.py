@@ -58,7 +58,8 @@ def test_scalable_problems_are_their_formulas(dim):
 
 def test_counts_follow_the_box():
     assert problems.get("shubert", 10, (-1, 2)).n_minima == 3**10
-    assert problems.get("griewank", 10, (-5, 5)).n_minima is None
+    assert problems.get("griewank", 10, (-5, 5)).n_minima == 911
+    assert problems.get("griewank", 10, (-5, 8)).n_minima is None
     assert len(problems.names()) == 24
 
 

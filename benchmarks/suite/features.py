@@ -21,7 +21,9 @@ def _runs() -> dict[str, Any]:
         "proof in 10-D": partial(solve, fastadapt.problems.get("griewank10"), prove=True),
         "roots": partial(fastadapt.roots, systems.SYSTEMS[5], rng=0, prove=False),
         "constraints": partial(solve, constrained.CASES[3]),
-        "batches": partial(solve, partial(columns.shubert, np), [(-10, 10)] * 2, vectorized=True),
+        "batches": partial(
+            solve, partial(columns.shubert, np), [(-10, 10)] * 2, vectorized=True, symmetry=False
+        ),
     }
 
 

@@ -1,11 +1,11 @@
-"""Whole runs. Lower is better on an asv dashboard, so throughput is tracked as time for an evaluation."""
+"""Whole runs, without symmetry. Lower is better on a dashboard, so throughput is time for an evaluation."""
 
 from functools import partial
 
 from fastadapt import problems, sweep
 from testbed import objectives
 from testbed.objectives import SHUBERT_BOX, large_shubert
-from testbed.sampling import solve
+from testbed.sampling import solve_by_searches as solve
 
 _COMPILING = 600  # seconds: the first benchmark of a commit compiles the core
 
@@ -65,13 +65,13 @@ class Threads:
     timeout = _COMPILING
 
     def setup(self, workers: int) -> None:
-        sweep(["griewank10", "shubert10"], 1)
+        sweep(["griewank10", "shubert10"], 1, symmetry=False)
 
     def time_solve(self, workers: int) -> None:
         solve(problems.get("shubert", 8, (-1, 2)), rng=0, workers=workers)
 
     def time_sweep(self, workers: int) -> None:
-        sweep(["griewank10", "shubert10"], 10, workers=workers)
+        sweep(["griewank10", "shubert10"], 10, workers=workers, symmetry=False)
 
     def peakmem_solve(self, workers: int) -> None:
         self.time_solve(workers)

@@ -58,12 +58,14 @@ def get(name: str, dim: int | None = None, bounds: _Any = None) -> _problem.Prob
     box = usual if bounds is None else bounds
     count: int | None = entry.n_minima
     if size != entry.dim or not _np.array_equal(box, usual):
-        count = (
-            _count_separable(entry.func, box)
-            if family in ("rastrigin", "shubert") and isinstance(box, _np.ndarray)
-            else None
-        )
+        count = _count(entry.func, box) if isinstance(box, _np.ndarray) else None
     return _problem.Problem(family if size == 2 else f"{family}{size}", entry.func, box, (), "inplace", count)
+
+
+def _count(func: _Any, box: _Any) -> int | None:
+    if func.__name__ == "griewank" and len(box) == 10 and _np.all(box == box[0]):
+        return _catalogue.GRIEWANK_COUNTS.get(tuple(box[0]))
+    return _count_separable(func, box) if func.__name__ in ("rastrigin", "shubert") else None
 
 
 def _count_separable(func: _Any, box: _Any) -> int | None:

@@ -44,6 +44,11 @@ def test_all_of_griewank_in_ten_variables(seed):
     assert result.symmetries[:9] == [f"mirror of x{axis} about 0" for axis in range(9)]  # x9 is always 0
 
 
+def test_the_check_by_hand_knows_the_listed_minima_and_no_others():
+    listed = symmetric.griewank_minima(5)
+    assert symmetric.count_griewank_minima(np.vstack([listed, listed[:9], 0.99 * listed]), -5, 5) == 911
+
+
 def test_all_of_griewank_in_the_wide_box():
     result = solve(griewank, [(-10, 10)] * 10, rng=0, max_minima=None, max_evals=20_000_000)
     assert (result.success, score(result.xl, symmetric.griewank_minima(10))) == (True, (192_073, 0))
