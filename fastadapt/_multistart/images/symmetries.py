@@ -18,7 +18,8 @@ from .ends import Ends, enter_end
 from .entries import compare_constraints, compare_equations
 from .fixed_points import FixedPoints, draw_fixed_points
 from .imager import Imager
-from .proposals import first_unused_row, image_quota, propose_images
+from .proposals import propose_images
+from .quota import first_unused_row, image_quota
 from .review import review_images
 from .twins import learn_maps
 

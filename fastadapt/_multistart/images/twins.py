@@ -15,7 +15,7 @@ from ..run import Run
 from .group import Standing
 from .imager import Imager
 from .implied import list_trusted
-from .proposals import first_unused_row, has_usual_trials, trials_left
+from .quota import first_unused_row, has_usual_trials, trials_left
 
 _COMPARED = 64  # earlier orbits. Twins are soon met where there are few, and a longer look would cost time
 _LEVEL = 1e-11  # of a typical fall: the values of smooth minima are known far better
