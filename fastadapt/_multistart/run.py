@@ -58,6 +58,8 @@ TASK = np.dtype(
         ("candidate", "i8"),  # the number, from 1, of the one that it checks; else 0
         ("allowance", "i8"),  # in a frugal run: the calls that it may have made by the end of this pass
         ("is_trial", "i8"),  # of an image: its map is on trial
+        ("n_spots", "i8"),  # of an image: its map is tried at this many random points too,
+        ("is_off", "i8"),  # and has failed at one
         ("map_error", "f8"),  # of an image: how far off the map that led to it may be
         ("start_value", "f8"),
         ("value", "f8"),
@@ -163,7 +165,7 @@ class Run(Struct):
 
     has_images: bool  # it looks for symmetry. The rest serves that alone
     fall: float  # of a typical audit
-    orbit_size: float  # a typical one, while no symmetry is known to be broken; else 1
+    orbit_size: float  # a typical one; 1 under a key, or once a symmetry is known to be broken
     unevenness: float  # of the basins; see `images.census`
     n_singletons: int  # orbits that one sample alone has met
     has_whole_orbits: bool  # every image of every row has been tried

@@ -33,6 +33,11 @@ def _in_words(moves: Map, box: Box) -> str:
             f"{math.exp(move.shift / 2) if box.is_log[move.axis] else move.shift / 2:.7g}" for move in moves
         ]
         return f"mirror of {moved} about {_listed(planes[:1] if len(set(planes)) == 1 else planes)}"
+    halves = [
+        math.isclose(move.shift, box.span[move.axis] / 2) and box.is_periodic[move.axis] for move in moves
+    ]
+    if all(halves) and all(move.sign > 0 and move.axis == move.source for move in moves):
+        return f"half a turn of {moved}"
     axes, order = list(sources), list(sources.values())
     is_permutation, step = all(move.sign > 0 and not move.shift for move in moves), axes.index(order[0])
     if is_permutation and order == axes[::-1] and len(axes) > 2:

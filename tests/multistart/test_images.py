@@ -137,6 +137,35 @@ def test_a_flaw_on_one_image_shows(flaw, solve):
     assert np.abs(result.xl - [-place, place]).max(axis=1).min() > 0.01
 
 
+@pytest.mark.parametrize(
+    "blurred",
+    [
+        lambda value, x: value + 1e8,
+        lambda value, x: float(np.float32(value + 300 * (x[0] ** 2 - 1) ** 2 + 1)),
+        lambda value, x: round(value + 30 * (x[0] ** 2 - 1) ** 2, 4),
+    ],
+    ids=["large constant", "single precision", "printed"],
+)
+def test_a_saddle_does_not_hide_in_the_error_of_the_values(blurred):
+    def bent(x):
+        near = max(1 - 4 * np.sum((x - 1) ** 2), 0) ** 3
+        return blurred(np.sum((x**2 - 1) ** 2) - 8 * (x[1] - 1) ** 2 * near, x)
+
+    for seed in range(6):
+        assert np.abs(solve(bent, [(-2, 2)] * 4, rng=seed).xl - 1).max(axis=1).min() > 0.02
+
+
+def test_a_flaw_between_the_minima_makes_the_run_wait():
+    def func(x, height):
+        return np.sum((x**2 - 1) ** 2) + height * max(1 - 2 * np.sum((x - 0.2) ** 2), 0) ** 3
+
+    whole, flawed = (
+        sum(solve(compiled(func), [(-2, 2)] * 2, args=(height,), rng=seed).nit for seed in range(10))
+        for height in (0.0, 0.01)
+    )
+    assert flawed > 2 * whole
+
+
 @pytest.mark.parametrize("seed", range(3 * len(FLAWS)))
 def test_generated_flaws(seed):
     puzzle = broken_puzzle(seed)

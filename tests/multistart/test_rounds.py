@@ -44,7 +44,9 @@ def test_sixteen_workers_would_be_busy_three_quarters_of_the_time(func, bounds, 
 
 def test_a_large_round_searches_each_vacancy_once(monkeypatch):
     def calls():
-        results = [fastadapt.solve(ripples, [(-10.4, 10.4)] * 2, rng=seed) for seed in range(3)]
+        results = [
+            fastadapt.solve(ripples, [(-10.4, 10.4)] * 2, rng=seed, symmetry=False) for seed in range(3)
+        ]
         assert [len(result.xl) for result in results] == [441] * 3
         return sum(result.nfev for result in results)
 

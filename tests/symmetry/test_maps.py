@@ -65,6 +65,10 @@ def test_names(moves, name):
     assert names_of([moves], box) == [name]
 
 
+def test_the_name_of_a_turn():
+    assert names_of([(Move(0, 0, 1, 180),)], Box({"phi": Periodic(0, 360)})) == ["half a turn of phi"]
+
+
 def test_a_product_of_others_gets_no_name():
     maps = [permutation([0, 1, 2], [1, 2, 0]), permutation([0, 1], [1, 0]), permutation([1, 2], [2, 1])]
     assert names_of(maps, Box([(-1, 1)] * 3)) == ["swap of x0 and x1", "swap of x1 and x2"]

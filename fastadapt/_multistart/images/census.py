@@ -2,7 +2,7 @@
 
 import math
 
-from ..._archive.archive import Archive, is_wanted
+from ..._archive.archive import Archive, has_classes, is_wanted
 from ..._archive.orbits import leader_of, list_leaders, unite
 from ..._compile.jit import inlined, kernel
 from ..run import Run
@@ -65,7 +65,7 @@ def take_census(run: Run, group: Group) -> None:
         run.is_dated, run.last_discovery = True, 0
         for index in archive.leaders[: archive.n_orbits]:
             run.last_discovery = max(run.last_discovery, archive.rows[index]["sample"])
-    is_symmetric = group.n_trusted > 0 and not group.is_broken
+    is_symmetric = group.n_trusted > 0 and not group.is_broken and not has_classes(archive)
     run.orbit_size = _typical_size(archive) if is_symmetric else 1.0
     run.unevenness, run.n_singletons = _unevenness(run, archive) if group.n_trusted else 0.0, 0
     for index in archive.leaders[max(archive.n_orbits - _COUNTED, 0) : archive.n_orbits]:

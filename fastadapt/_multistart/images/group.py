@@ -58,8 +58,9 @@ class Group(Struct):
     calls: int  # of all those tasks,
     wasted: int  # and of those that bore out no map
     repeats: int  # the calls of samples that found nothing
+    n_spots: int  # random points at which maps have been tried
     twins_cursor: int  # the next row that is compared with those before it
-    is_broken: bool  # the function has refuted an image under a trusted map
+    is_broken: bool  # the function has refuted a trusted map, at an image or at such a point
 
     def __init__(self, box: Box) -> None:
         for name, array in _usual_table(_Hashed(box)).items():

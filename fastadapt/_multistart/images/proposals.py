@@ -15,6 +15,9 @@ from .quota import first_unused_row, n_trials, trials_left
 
 _LEVEL = 1e-6  # of a typical fall: two rows that differ by more are no images of each other
 _MOVED = 1e-3  # of the box: a row that a map moves by less says nothing of it
+# Random points at which a map is tried, with one image and with all. A flaw changes the values over far more
+# of the box than leads to any minimum that it makes, and a point costs two calls.
+_SPOTS, _ALL_SPOTS = 3, 24
 _BINS = 128  # to a side of the box: far wider than the error of a row
 
 
@@ -67,6 +70,8 @@ def _issue(run: Run, imager: Imager, parent: int, k: int, after: int) -> None:
     task["candidate"], task["lowest_value"] = 0, math.inf
     task["notes"][PARENT], task["notes"][MAP_PLACE] = parent, k
     task["is_trial"] = group.maps[k]["standing"] == Standing.ON_TRIAL
+    task["n_spots"], task["is_off"] = _SPOTS * (group.n_spots < _ALL_SPOTS and not imager.is_tight), False
+    group.n_spots += 0 if task["is_trial"] else task["n_spots"]  # most trials end before their spots
     task["map_error"] = group.maps[k]["error"] + (batch.tasks[after]["map_error"] if after >= 0 else 0.0)
     copy(imager.image, batch.start[batch.count])
     for axis in range(run.archive.tree.dim):

@@ -71,7 +71,8 @@ def _review_image(run: Run, place: int, imager: Imager) -> bool:
     if has_classes(archive) and not task["is_new"]:  # the key knows this symmetry already
         is_borne_out = is_open = False
     is_refuted = outcome == Outcome.REFUTED or outcome == Outcome.UNLIKE
-    group.is_broken |= is_trusted and is_refuted
+    group.is_broken |= (is_trusted and is_refuted) or (is_borne_out and task["is_off"] != 0)
+    group.n_spots += task["n_spots"] * (is_borne_out and task["is_trial"] != 0)
     if is_open or (is_trusted and is_refuted and task["value"] < math.inf):  # a minimum may well lie near
         enqueue(run, Origin.GIVEN.value, run.batch.start[place])
     return _judge_map(imager, k, is_borne_out, task["nfev"])

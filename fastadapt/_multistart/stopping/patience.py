@@ -27,6 +27,7 @@ _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
 _MOST_IMAGES = 8
 # Among uneven basins, an orbit that was met only once suggests others that were not met (Good, 1953).
 _A_SINGLETON = 200  # samples
+_UNEVEN_CAP = 4  # for a dear function, each unit of unevenness adds this many times its cap on the patience
 _FORESIGHT = 6  # steps of a fixed-point iteration, as the samples ahead change the mean price
 _SLACK = 0.15  # of such a wait. Prices drift, and a last round for a few samples would leave workers idle
 
@@ -55,7 +56,9 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
         wait = min(wait, hops * min(max(bought, _DEAR_SAMPLES), _MOST_FOR_SAMPLES * bought))
         patience = min(
             patience,
-            orbits * (1 + 2 * run.unevenness) * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES),
+            orbits
+            * (1 + _UNEVEN_CAP * run.unevenness)
+            * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES),
         )
     return run.last_discovery + (wait / min(run.orbit_size, _MOST_IMAGES) + patience) - run.nit
 

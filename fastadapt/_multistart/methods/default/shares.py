@@ -35,6 +35,7 @@ _USUAL_ROUND, _ROUND_SHARE, _FRUGAL_SHARE = 8, 48, 4
 _FRUGAL_AUDITS, _GUESSES_AFTER = 1.4, 60
 # For each scout, in such a run. One dear audit, such as the first in noise, would starve the rest.
 _LEAST_AUDITS = 0.4
+_IF_BROKEN = 0.4  # on the merit of guesses from a symmetry, as they miss what breaks it
 _EARLY_AUDITS = 100  # a symmetric run may be very short, so about this many come sooner
 
 
@@ -70,6 +71,8 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
         merit *= _FRUGAL_AUDITS if origin == Source.AUDIT else min(run.nlocal / _GUESSES_AFTER, 1.0)
     if is_symmetric and origin == Source.AUDIT and not run.is_frugal:
         merit *= 1 + _EARLY_AUDITS / (_EARLY_AUDITS + run.n_audits)
+    if origin >= Source.HYBRID and run.orbit_size == 1:
+        merit *= _IF_BROKEN
     return _SHARES[origin - _FIRST] * merit**2 * (tally[origin, TASKS] + 1) / cost
 
 
