@@ -39,7 +39,7 @@ class Schedule(Struct):
 
 @kernel
 def end_round(run: Run, searcher: Searcher, schedule: Schedule) -> None:
-    """The one step that ends a round. There must be room for a row and a queued start for each task."""
+    """The one step that ends a round. There must be room for a row and two queued starts for each task."""
     if schedule.select is not None:
         schedule.select(run, searcher)
     schedule.merge(run, searcher.lookup.query)
@@ -71,7 +71,7 @@ def propose_samples(run: Run, size: int, schedule: Schedule) -> None:
 @inlined
 def _has_room(run: Run, size: int) -> bool:
     spare_rows = len(run.archive.rows) - run.archive.tree.count
-    return size <= spare_rows and size <= len(run.batch.tasks) and size <= len(run.queue.tasks)
+    return size <= spare_rows and size <= len(run.batch.tasks) and 2 * size <= len(run.queue.tasks)
 
 
 @kernel

@@ -224,7 +224,7 @@ class State:
         """For all that the round in hand may add. Threads share these arrays, so it precedes their work."""
         run, count = self.run, self.run.batch.count
         run.archive.reserve(len(run.archive) + count)
-        run.queue.reserve(run.queue.count + count)
+        run.queue.reserve(run.queue.count + 2 * count)
         if self.candidates is not None:
             self.candidates.reserve(count)
         self.method.reserve(len(run.guide.rows))

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._archive.archive import n_wanted
+from ..._archive.archive import has_ceiling, n_wanted
 from ..._compile.jit import inlined, kernel
 from ..run import Run
 from .check import CALLS
@@ -68,5 +68,7 @@ def image_quota(run: Run, is_forced: bool, imager: Imager) -> int:
     """The most tasks that `propose_images` adds. It is forced once the samples have ended."""
     affordable = MOST_IMAGES if is_forced else max(_calls_left(run, imager), 0.0) / CALLS
     unused = run.archive.tree.count - first_unused_row(run, imager)
-    count = int(min(affordable, MOST_IMAGES, run.max_minima - n_wanted(run.archive))) if unused else 0
+    # A window may yet move down, so images must not end the run by filling it.
+    most_rows = run.max_minima // 4 if has_ceiling(run.archive) and not is_forced else run.max_minima
+    count = int(min(affordable, MOST_IMAGES, most_rows - n_wanted(run.archive))) if unused else 0
     return min(max(count, 0) + n_trials(run, imager), MOST_IMAGES)

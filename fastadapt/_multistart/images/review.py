@@ -5,6 +5,7 @@ import math
 from ..._archive.archive import NO_ROW, has_classes, is_wanted
 from ..._archive.sameness import Admission
 from ..._compile.jit import inlined, kernel
+from ..._numerics.sampling import mix
 from ..merge import register
 from ..run import Origin, Outcome, Run, enqueue
 from .census import link, take_census
@@ -13,6 +14,7 @@ from .imager import MAP_PLACE, PARENT, Imager
 from .implied import list_trusted
 
 _FAILURES = 4  # more than its passes: then a trusted map costs more than it saves
+_BESIDE = 1e-3  # of the box
 _FADING = 0.1  # the weight of one descent in the typical fall
 
 
@@ -51,6 +53,17 @@ def _judge_map(imager: Imager, k: int, is_borne_out: bool, calls: int) -> bool:
     return entry["standing"] != before
 
 
+@kernel
+def _search_beside(run: Run, place: int) -> None:
+    """On both sides of an image, since a flaw may have moved its minimum, or split it in two."""
+    ticket, archive = run.batch.tasks[place]["ticket"], run.archive
+    for side in (-_BESIDE, _BESIDE):
+        x = run.queue.start[enqueue(run, Origin.GIVEN.value, run.batch.start[place])]
+        for axis in range(archive.tree.dim):
+            share = mix(mix(run.stream_key, ticket), axis) / 2.0**63
+            x[axis] = min(max(x[axis] + side * share, 0.0), 1.0)
+
+
 @inlined
 def _review_image(run: Run, place: int, imager: Imager) -> bool:
     """Returns whether a map's standing has changed."""
@@ -73,8 +86,10 @@ def _review_image(run: Run, place: int, imager: Imager) -> bool:
     is_refuted = outcome == Outcome.REFUTED or outcome == Outcome.UNLIKE
     group.is_broken |= (is_trusted and is_refuted) or (is_borne_out and task["is_off"] != 0)
     group.n_spots += task["n_spots"] * (is_borne_out and task["is_trial"] != 0)
-    if is_open or (is_trusted and is_refuted and task["value"] < math.inf):  # a minimum may well lie near
+    if is_open:
         enqueue(run, Origin.GIVEN.value, run.batch.start[place])
+    elif is_trusted and is_refuted and task["value"] < math.inf:
+        _search_beside(run, place)
     return _judge_map(imager, k, is_borne_out, task["nfev"])
 
 
