@@ -57,10 +57,11 @@ def _extra_calls(name: str, is_compiled: bool) -> tuple[float, float]:
 
 
 def looking() -> Rows:
+    names = [name for name in landscapes.NAMES if "chirp" not in name]  # those have swaps
     for is_compiled in (True, False):
         with ProcessPoolExecutor() as pool:
             work = functools.partial(_extra_calls, is_compiled=is_compiled)
-            calls, shares = np.array([*pool.map(work, landscapes.NAMES)]).T
+            calls, shares = np.array([*pool.map(work, names)]).T
         yield {
             "function": "compiled" if is_compiled else "plain",
             "more calls, median": round(np.median(calls)),

@@ -98,6 +98,8 @@ class Case(NamedTuple):
 CASES = {
     "three peaks": Case(fastadapt.least_squares, three_peaks, [(0.1, 2), (0, 10), (0.2, 2)] * 3),
     "three lines": Case(fastadapt.least_squares, three_lines, [(0, 10)] * 3),
+    "six planar spins": Case(fastadapt.solve, spin_ring, [fastadapt.Periodic(-math.pi, math.pi)] * 6),
+    "six soft spins": Case(fastadapt.solve, soft_spin_ring, [(-2, 2)] * 6),
     "eight planar spins": Case(fastadapt.solve, spin_ring, [fastadapt.Periodic(-math.pi, math.pi)] * 8),
     "eight soft spins": Case(fastadapt.solve, soft_spin_ring, [(-2, 2)] * 8),
 }
