@@ -11,7 +11,6 @@ import numpy as np
 
 from fastadapt._ad.interpreter import backward, forward
 from fastadapt._ad.record import record
-from fastadapt._compile.jit import kernel_address
 from testbed import real
 from testbed.sampling import solve_by_searches as solve
 
@@ -37,7 +36,6 @@ def compared(func: Any, by_hand: Any, x: Any, args: tuple[Any, ...], terms: int)
     began = time.perf_counter()
     tape, grad = record(func, args, len(x), insist=False).new_tape(), np.zeros(len(x))
     set_up, repeats = time.perf_counter() - began, max(2_000_000 // terms, 1)
-    kernel_address(forward), kernel_address(backward)
     ours, theirs = medians(
         functools.partial(_by_tape, repeats, tape, x, grad),
         functools.partial(_by_hand, repeats, by_hand, x, grad, *args),

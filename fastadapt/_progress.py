@@ -23,10 +23,10 @@ class Bar:
     """
 
     def __init__(
-        self, wanted: bool | None, unit: str, total: int | None, describe: Callable[[], Any]
+        self, wanted: bool | None, unit: str, total: int | None, describe: Callable[[], Any], title: str = ""
     ) -> None:
         self._is_on = _is_watched() if wanted is None else wanted
-        self._unit, self._total, self._describe = unit, total, describe
+        self._unit, self._total, self._describe, self._title = unit, total, describe, title
         self._began, self._initial = time.monotonic(), describe()[0] if self._is_on else 0
         self._due = self._began + (0.0 if wanted else _DELAY)
         self._bar: Any = None
@@ -38,7 +38,9 @@ class Bar:
 
         unmonitored = type("Bar", (tqdm,), {"monitor_interval": 0})  # the monitor would outlive the run
         scaled = self._total is None or self._total > 9999
-        bar = unmonitored(total=self._total, initial=self._initial, unit=self._unit, unit_scale=scaled)
+        bar = unmonitored(
+            desc=self._title, total=self._total, initial=self._initial, unit=self._unit, unit_scale=scaled
+        )
         if not bar.disable:
             bar.start_t -= time.monotonic() - self._began
         return bar

@@ -9,7 +9,6 @@ import numpy as np
 
 import fastadapt
 from fastadapt._archive.archive import Archive, Settings
-from fastadapt._compile.jit import kernel_address
 from fastadapt._kinds import Minima
 from fastadapt._linalg.kdtree import Tree, extend
 from fastadapt._linalg.nearest import EVERY_LEAF, Query, nearest
@@ -18,7 +17,7 @@ from fastadapt._local.bfgs.linesearch import Line, line_search
 from fastadapt._local.bfgs.model import update_inverse
 from fastadapt._local.searcher import Searcher, prepare
 from fastadapt._multistart.methods.adapt import phi
-from fastadapt._objective.gradient import evaluate, gradient_at
+from fastadapt._objective.gradient import evaluate
 from testbed.truth import lattice
 
 COUNT = 20_000  # calls in a loop
@@ -60,7 +59,6 @@ def nearest_loop(points: Any, places: Any) -> Loop:
     tree.reserve(len(points))
     tree.points[: len(points), : tree.dim] = points
     extend(tree, len(points))
-    kernel_address(nearest)
     return _warmed(_queries, tree, places, Query())
 
 
@@ -103,8 +101,6 @@ def line_search_loop(dim: int) -> Loop:
     searcher = Searcher(model.objective.new_evaluator(), Archive(Settings(model.box.is_periodic, 1e-6)))
     searcher.evaluator.allowance = 2**62
     prepare(searcher)
-    kernel_address(line_search)
-    kernel_address(gradient_at)
     return _warmed(_line_searches, searcher, Line(dim, searcher.max_reach), random_points(COUNT, dim))
 
 

@@ -95,6 +95,11 @@ class Operation:
         formula = getattr(self, part)
         return inlined_as(formula, f"{self.name}_{part}", takes[: _count(formula)], gives)
 
+    def declare_kernels(self) -> None:
+        for part in _SIGNATURES:
+            if getattr(self, part) is not None:
+                self.kernel(part)
+
     def _new_routine(self, tables: Tables, *parts: str) -> Routine:
         routine = Routine()
         routine.arity, routine.is_step, routine.needs_positive = self.arity, self.is_step, self.needs_positive

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Arrays
 from .._compile.callbacks import machine_code
 from .._compile.simd import WIDTH
+from .._compile.slots import Slot
 from .fusion import Form, Step, Steps
 from .graph import Graph
 from .interpreter import INLINED
@@ -153,6 +154,6 @@ class Recording:
 def loop_codes(loops: list[Loop], is_map: bool) -> tuple[LoopCode, ...]:
     codes = tuple(LoopCode() for _ in loops)
     for code, loop in zip(codes, loops, strict=True):
-        code.run, code.lanes = machine_code(loop_address(loop.body, is_map), owner=loop), loop.lanes
+        code.run, code.lanes = machine_code(Slot(loop_address(loop.body, is_map)), owner=loop), loop.lanes
         code.columns = np.array([column.ctypes.data for column in loop.columns], np.int64)
     return codes

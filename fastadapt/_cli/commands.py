@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import _solve, _vectors
 from .._checks import whole_number
+from .._compile.cache import own_folder
 from .._extras import require
 from .._paths import as_path
 from .._problem import Problem
@@ -18,6 +19,7 @@ from .._sweep import compare as _compare
 from .._sweep import sweep as _sweep
 from ..problems._catalogue import CATALOGUE, SCALABLE, SUITE
 from . import outputs
+from .preparing import compile_all
 from .targets import load_key, load_problem
 
 FORMATS = ("text", "markdown", "csv")
@@ -108,6 +110,13 @@ def _result_path(arguments: Namespace, source: str | None) -> Path | None:
 def solve(arguments: Namespace) -> None:
     """Find all the minima of a problem."""
     _run(_solve.solve, arguments)
+
+
+def compile(arguments: Namespace) -> None:
+    """Compile every feature now, as for a container or a cluster, so that no run has to."""
+    if (folder := own_folder()) is None:
+        raise PermissionError("there is no folder that can be written; set NUMBA_CACHE_DIR to one")
+    print(f"{compile_all()} kernels are ready in {folder}")
 
 
 def roots(arguments: Namespace) -> None:

@@ -33,6 +33,7 @@ _EXAMPLES = {
     ],
     "compare": ["--seeds 30 --workers -1", "rastrigin --methods adapt multistart --format markdown"],
     "problems": [""],
+    "compile": [""],
     "show": ["r.npz", "r.npz --top 20 --out r.csv"],
     "plot": ["r.npz --out p.png", "r.npz --kind basins --func mine.py:f"],
 }

@@ -3,8 +3,8 @@
 The callee is no part of the caller's machine code. So the caller is compiled once for all callees, and a
 callee is compiled only when a run assigns it. Exceptions propagate.
 
-A callback is two words: where the code starts, and a record that is passed after the other arguments. The
-caller clears its own arguments away, so code that takes no record, or fewer arguments, ignores the rest.
+A callback is two words: the slot that says where the code starts, and a record that is passed after the other
+arguments. The caller clears its own arguments away, so code that takes no record, or fewer, ignores the rest.
 """
 
 import math
@@ -20,6 +20,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from .intrinsics import Intrinsic
+from .slots import Slot, code_in
 
 Arguments = TypeVarTuple("Arguments")
 Record = TypeVar("Record")
@@ -45,14 +46,14 @@ def bound(
 
 
 class MachineCode(NamedTuple):
-    address: int
+    slot: Slot
     last_argument: int
     owner: object  # keeps both alive
 
 
-def machine_code(address: int, last_argument: int = 0, owner: object = None) -> Callable[..., float]:
+def machine_code(slot: Slot, last_argument: int = 0, owner: object = None) -> Callable[..., float]:
     """A callback to code in numba's convention that is no kernel, such as the user's. It is not typed."""
-    return cast("Callable[..., float]", MachineCode(address, last_argument, owner))
+    return cast("Callable[..., float]", MachineCode(slot, last_argument, owner))
 
 
 class CallbackType(types.Callable):
@@ -107,8 +108,9 @@ def _unpacked(
 ) -> tuple[ir.Value, Signature, list[ir.Value]]:
     """The code, its whole signature, and all its arguments."""
     signature = kind.signature.return_type(*kind.signature.args, types.int64)
-    pointer = context.call_conv.get_function_type(signature.return_type, signature.args).as_pointer()
-    function = builder.inttoptr(builder.extract_value(callback, 0), pointer)
+    slot = builder.inttoptr(builder.extract_value(callback, 0), _WORD.as_pointer())
+    function_type = context.call_conv.get_function_type(signature.return_type, signature.args)
+    function = code_in(context, builder, slot, function_type)
     return function, signature, [*values, builder.extract_value(callback, 1)]
 
 

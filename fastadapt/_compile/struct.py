@@ -29,23 +29,20 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing import Signature
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
-from numba.np import arrayobj, numpy_support
+from numba.np import numpy_support
 from numpy.typing import NDArray
 
 from .callbacks import Bound, CallbackType, MachineCode
+from .entries import data_address
 from .hints import numba_type
-from .jit import declared_signature, kernel_address
+from .jit import as_kernel
+from .linker import wish
 
 Owner = TypeVar("Owner")
 Scalars = dict[str, int | float]
 
-_WORD, _read_word = ir.IntType(64), ctypes.c_ssize_t.from_address
+_WORD = ir.IntType(64)
 _LINE = 64  # bytes in a cache line; blocks are padded by one at each end so that no two threads share one
-
-
-def data_address(array: NDArray[np.generic]) -> int:
-    """``array.ctypes.data`` in a tenth of the time. NumPy's C interface puts it first after the header."""
-    return _read_word(id(array) + object.__basicsize__).value
 
 
 class _StructType(types.Type):
@@ -55,10 +52,12 @@ class _StructType(types.Type):
 
     @property
     def key(self) -> object:
-        return self.name, tuple(self.layout.items())
+        return self.name, id(self.layout)
 
-    def __hash__(self) -> int:
-        return hash(self.name)  # the key runs through every nested record
+    def address_of(self, record: "Struct") -> int:
+        if getattr(record, "_numba_type_", None) is not self:
+            raise TypeError(f"a {type(record).__name__} stands where a {self} must")
+        return record._address
 
 
 def _scalar_property(word: int, kind: types.Type) -> property:
@@ -88,22 +87,16 @@ def _array_property(name: str, word: int, kind: types.Array) -> property:
     return property(lambda self: self._held[name], assign)
 
 
-def _address(record: "Struct", kind: _StructType) -> int:
-    if record._numba_type_ is not kind:
-        raise TypeError(f"a {type(record).__name__} stands where a {kind} must")
-    return record._address
-
-
 def _record_property(name: str, word: int, kind: _StructType) -> property:
     def assign(self: "Struct", record: "Struct") -> None:
-        self._words[word], self._held[name] = _address(record, kind), record
+        self._words[word], self._held[name] = kind.address_of(record), record
 
     return property(lambda self: self._held[name], assign)
 
 
 def _records_property(name: str, word: int, kind: types.Array) -> property:
     def assign(self: "Struct", records: tuple["Struct", ...]) -> None:
-        addresses = self.keep(np.array([_address(record, kind.dtype) for record in records], np.int64))
+        addresses = self.keep(np.array([kind.dtype.address_of(record) for record in records], np.int64))
         self._words[word], self._words[word + 1] = data_address(addresses), len(records)
         self._held[name] = records
 
@@ -112,22 +105,23 @@ def _records_property(name: str, word: int, kind: types.Array) -> property:
 
 def _callback_property(name: str, word: int, kind: CallbackType) -> property:
     @functools.cache
-    def checked_address(function: Callable[..., object], *bound: _StructType) -> int:
+    def checked_slot(function: Callable[..., object], *bound: _StructType) -> int:
         wanted = kind.signature.return_type(*kind.signature.args, *bound)
-        declared = declared_signature(function)  # it may leave out the last arguments, unless it is bound
+        callee = as_kernel(function)
+        declared = callee.signature  # it may leave out the last arguments, unless it is bound
         if declared != wanted.return_type(*wanted.args[: None if bound else len(declared.args)]):
             raise TypeError(f"{name} must be a kernel of {wanted}, which {function.__name__} is not")
-        return kernel_address(function)
+        return wish(callee).address
 
     def assign(self: "Struct", callback: Callable[..., object] | None) -> None:
         if isinstance(callback, MachineCode):
-            words = callback.address, callback.last_argument
+            words = callback.slot.address, callback.last_argument
         elif isinstance(callback, Bound):
-            words = checked_address(callback.function, callback.record._numba_type_), callback.record._address
+            words = checked_slot(callback.function, callback.record._numba_type_), callback.record._address
             if callback.record is self:  # a cycle would keep its arrays until a garbage collection
                 callback = callback.function
         else:
-            words = (0 if callback is None else checked_address(callback)), 0
+            words = (0 if callback is None else checked_slot(callback)), 0
         (self._words[word], self._words[word + 1]), self._held[name] = words, callback
 
     return property(lambda self: self._held.get(name), assign)
@@ -289,16 +283,25 @@ def _read(
             return builder.icmp_unsigned("!=", builder.load(_slot(builder, block, word, _WORD)), _WORD(0))
         slot = _slot(builder, block, word, context.get_value_type(kind))
         return _load_fixed(builder, slot) if isinstance(kind, _StructType) else builder.load(slot)
-    array = arrayobj.make_array(kind)(context, builder)
     shape = [_load_fixed(builder, _slot(builder, block, word + 1 + axis, _WORD)) for axis in range(kind.ndim)]
     for length in shape:
         builder.assume(builder.icmp_signed(">=", length, _WORD(0)))
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
-    data = _load_fixed(builder, _slot(builder, block, word, array.data.type))
-    arrayobj.populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    model = context.data_model_manager[kind]
+    data = _load_fixed(builder, _slot(builder, block, word, context.get_data_type(kind.dtype).as_pointer()))
+    parts = {
+        "nitems": functools.reduce(builder.mul, shape),
+        "itemsize": strides[-1],
+        "data": data,
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    array = model.get_value_type()(None)
+    for part, value in parts.items():
+        array = model.set(builder, array, value, part)
+    return array
 
 
 @lower_setattr_generic(_StructType)

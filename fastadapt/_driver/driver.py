@@ -3,10 +3,10 @@
 import contextlib
 import math
 import threading
-import time
 
 import numpy as np
 
+from .._compile.linker import clock
 from .._multistart.stopping.unexplored import unexplored
 from .._multistart.work import NO_TASK
 from .._progress import Bar
@@ -40,7 +40,7 @@ class Driver:
             self.prover.begin()
         self.engine = Engine(state, self._tick)
         self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe)
-        state.began = time.monotonic()
+        state.began = clock()
 
     def _describe(self) -> tuple[int, str]:
         run, proof = self.state.run, self.prover and self.prover.proof
@@ -65,6 +65,7 @@ class Driver:
         return int(done) + sum(worker.search.searcher.evaluator.nfev for worker in busy)
 
     def _tick(self) -> bool:
+        self.engine.guard.release()
         self.bar.update()
         if self.checkpoint is not None:
             self.checkpoint.write_if_due(self.engine.backend)
@@ -85,12 +86,12 @@ class Driver:
 
     def _prove(self, is_bounded: bool) -> bool:
         """False if time ran out first."""
-        state, prover, began = self.state, self.prover, time.monotonic()
+        state, prover, began = self.state, self.prover, clock()
         self.engine.backend.stop_ticker()
         is_too_late = state.budget - state.run.spent < _PROOF_CHECKS
         if prover is None or (prover.proof is None and is_too_late) or not prover.begin():
             return True
-        state.began += time.monotonic() - began  # tracing and compiling are not on the clock
+        state.began += clock() - began  # tracing and compiling are not on the clock
         return prover.work(self._tick, self.engine.guard, is_bounded)
 
     def _search_and_prove(self) -> Status:

@@ -11,7 +11,7 @@ from .._ad.graph import TooLarge, Unmodelled, Untraceable
 from .._ad.record import Limits
 from .._ad.recording import rounds
 from .._arrays import Array, Arrays, Header, Indices
-from .._compile.jit import kernel_address
+from .._compile.jit import wish_for
 from .._objective.box import Box
 from .._objective.objective import Objective
 from .._symmetry.maps import Map, on_axes
@@ -127,7 +127,7 @@ class Proof:
             described.encode() + np.array(function.graph.tables).tobytes()
         ).hexdigest()
         self.pruners, self.setup = PrunerPool([frontier.task for frontier in self.frontiers]), self.work
-        kernel_address(prune)  # compiling is not on the clock
+        wish_for(prune)
         for program in programs:
             program.new_enclosure()
 

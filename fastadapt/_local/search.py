@@ -7,7 +7,7 @@ from .._archive.archive import to_canonical
 from .._archive.finding import reset
 from .._archive.lookup import is_known, lacks_barrier
 from .._archive.sameness import REACH_IN_NOISE, doubtful_reach
-from .._compile.jit import inlined, kernel
+from .._compile.jit import inlined, kernel, rare
 from .._compile.struct import Struct
 from .._linalg.vectors import move_within_cube
 from .._objective.evaluator import Source, own_value_at, value_error
@@ -42,7 +42,7 @@ class Search(Struct):
         self.start, self.last_rank, self.looks_up = Point(searcher.dim), len(solvers) - 1, True
 
 
-@kernel
+@rare
 def joins_on_objective(searcher: Searcher, reach: float) -> bool:
     return lacks_barrier(searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, reach)
 

@@ -14,17 +14,20 @@ from numba.core.errors import ForceLiteralArg, NumbaError
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload
 
+from .._compile.exported import Exported
 from .._compile.hints import Vector
 from .._compile.intrinsics import Intrinsic
-from .._compile.jit import native_address
+from .._compile.jit import native_slot
+from .._compile.linker import wish
+from .._compile.slots import Slot
 from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 
 _VECTOR = types.float64[::1]
 _REAL = (types.Float, types.Integer, types.Boolean)
 KEPT = 256  # compiled adapters: more than a sweep has problems, yet a bound on their memory
 
-# What owns the code to call, its address, and whether that is `func` itself and not an adapter.
-EntryPoint = tuple[Dispatcher, int, bool]
+# What owns the code to call, its slot, and whether that takes x and the gradient alone, as no adapter does.
+EntryPoint = tuple[Dispatcher, Slot, bool]
 
 
 def _is_real(kind: types.Type) -> bool:
@@ -189,6 +192,8 @@ def _with_literals(
 def entry_point_for(
     func: Dispatcher, jac: Dispatcher | bool | str | None, args: tuple[object, ...]
 ) -> EntryPoint:
+    if isinstance(func, Exported) and jac == "inplace" and not args:
+        return func, wish(func.kernel), True
     try:
         return entry_point(func, jac, args_type(args))
     except ForceLiteralArg:
@@ -202,8 +207,9 @@ def entry_point_for(
 def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
     """`jac` is a compiled function, True, "inplace" or None; `extra` is the numba type of `args`."""
     takes = (_VECTOR, _VECTOR, *extra) if jac == "inplace" else (_VECTOR, *extra)
-    if _check_returns(func, jac, takes, extra) == types.float64(_VECTOR, _VECTOR) and not len(extra):
-        return func, native_address(func.overloads[takes]), True
+    signature = _check_returns(func, jac, takes, extra)
+    if signature == types.float64(*takes) and jac in (None, "inplace") and not len(extra):
+        return func, native_slot(func.overloads[takes]), jac == "inplace"  # f(x) serves as its own adapter
     get = args_getter(extra, owned=True) if len(extra) else numba.njit(inline="always")(lambda data: ())
 
     def value(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
@@ -226,4 +232,4 @@ def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
     body = separate if callable(jac) else {None: value, True: pair, "inplace": in_place}[jac]
     signature = types.float64(_VECTOR, _VECTOR, types.boolean, types.int64)
     adapter = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True)(body)
-    return adapter, native_address(adapter.overloads[signature.args]), False
+    return adapter, native_slot(adapter.overloads[signature.args]), False

@@ -178,10 +178,10 @@ class Objective:
         evaluator = self._bare_evaluator()
         evaluator.source = self.source
         if self.is_compiled:
-            owner, address, is_direct = self._entry_point()
+            owner, slot, is_direct = self._entry_point()
             args = self._native_args(evaluator)
             data = compiled.NativeArgs(args, compiled.args_type(args)) if args else None
-            code = machine_code(address, data.address if data else 0, (owner, data))
+            code = machine_code(slot, data.address if data else 0, (owner, data))
             evaluator.direct, evaluator.adapter = (code, None) if is_direct else (None, code)
         else:
             evaluator.hooks = np.array([*map(id, evaluator.keep(self._hooks(evaluator)))], np.int64)

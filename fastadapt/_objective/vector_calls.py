@@ -13,7 +13,7 @@ from numba.extending import overload
 
 from .._arrays import Array, Mask
 from .._compile.hints import Matrix, Vector
-from .._compile.jit import native_address
+from .._compile.jit import native_slot
 from .compiled import KEPT, EntryPoint, args_getter, checked_signature, holds_reals
 from .evaluator import Evaluator
 from .interpreted import Hook, forgiving, unmasked
@@ -118,7 +118,7 @@ def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
     signature = types.float64(_VECTOR, _VECTOR, types.boolean, types.int64)
     body = separate if callable(jac) else pair if jac is True else alone
     adapter = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True)(body)
-    return adapter, native_address(adapter.overloads[signature.args]), False
+    return adapter, native_slot(adapter.overloads[signature.args]), False
 
 
 def as_vector(returned: Any) -> Vector:

@@ -1,11 +1,11 @@
 """Taking a run through its rounds, on the backend that its workers call for."""
 
 import math
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from .._compile.jit import kernel_address
+from .._compile.jit import wish_for
+from .._compile.linker import clock
 from .._multistart.frugal.passes import unfinished
 from .._multistart.schedule import end_round, plan_round, run_rounds
 from .._multistart.work import set_aside, take_turn, work
@@ -42,9 +42,11 @@ class Engine:
         else:
             backend = Remote(workers, state, self._tick)
         backend.paused, is_serial = state.paused, type(backend) is Serial
-        steps = (work, *[run_rounds] * (is_serial and not state.needs_python))
-        for step in (end_round, plan_round, *(steps if state.ledger is None else (take_turn, set_aside))):
-            kernel_address(step)  # compiling is not on the clock
+        steps: tuple[Callable[..., None], ...] = (
+            work,
+            *[run_rounds] * (is_serial and not state.needs_python),
+        )
+        wish_for(end_round, plan_round, *(steps if state.ledger is None else (take_turn, set_aside)))
         return backend
 
     @property
@@ -53,12 +55,12 @@ class Engine:
 
     def _follow_state(self) -> None:
         """A backend is made for one source of gradients, and is frugal or not."""
-        state, backend, began = self.state, self.backend, time.monotonic()
+        state, backend, began = self.state, self.backend, clock()
         wanted = state.model.objective.source, state.model.constraints, state.ledger
         if (backend.searcher.evaluator.source, backend.constraints, backend.ledger) != wanted:
             backend.close()
             self.backend = self._new_backend()
-            state.began += time.monotonic() - began
+            state.began += clock() - began
 
     def check(self, budget: int, is_exact: bool = False) -> None:
         """Test the tape, survey the noise, and test any derivatives, in at most this many evaluations."""

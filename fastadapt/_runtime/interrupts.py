@@ -3,7 +3,10 @@
 import contextlib
 import signal
 import threading
+from types import FrameType
 from typing import Any
+
+from .._compile.linker import is_filling
 
 TICK = 0.05  # seconds between two looks at the clock: Ctrl-C then seems to act at once
 
@@ -15,7 +18,8 @@ def attach_partial(error: BaseException, result: object) -> None:
 class InterruptGuard:
     """Between `install` and `remove`, SIGINT waits for the end of each ``with guard:`` block.
 
-    The state of a run changes inside such blocks only, so an interrupt never finds it half changed.
+    The state of a run changes inside such blocks only, so an interrupt never finds it half changed. It also
+    waits while a kernel stands still for a callee to be compiled, until the next `release`.
     """
 
     def __init__(self) -> None:
@@ -34,20 +38,24 @@ class InterruptGuard:
         if self._handler is not None and signal.getsignal(signal.SIGINT) == self._receive:
             signal.signal(signal.SIGINT, self._handler)
 
-    def _receive(self, *details: object) -> None:
-        if self._depth:
-            self._held = details
+    def _receive(self, number: int, frame: FrameType | None) -> None:
+        if self._depth or is_filling(frame):
+            self._held = number, frame
         else:
-            self._handler(*details)
+            self._handler(number, frame)
+
+    def release(self) -> None:
+        """Let an interrupt through that waits, unless this is within a block."""
+        if self._held is not None and not self._depth:
+            held, self._held = self._held, None
+            self._handler(*held)
 
     def __enter__(self) -> None:
         self._depth += 1
 
     def __exit__(self, *_: object) -> None:
         self._depth -= 1
-        if self._held is not None and not self._depth:
-            held, self._held = self._held, None
-            self._handler(*held)
+        self.release()
 
 
 def installed_guard() -> contextlib.AbstractContextManager[None]:

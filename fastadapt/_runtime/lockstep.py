@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Indices
-from .._compile.jit import kernel_address
+from .._compile.jit import wish_for
 from .._local.pausing import Paused, Pauser
 from .._multistart.frugal.passes import left_over, unfinished
 from .._multistart.run import Outcome, Run
@@ -45,8 +45,7 @@ class Lockstep:
         self._resumed: collections.deque[int] = collections.deque()
         self._times: collections.deque[float] = collections.deque(maxlen=_RECENT)
         self.calls_in_hand = 0  # of the objective, that the tasks do not show yet
-        for step in (take_turns, deliver):
-            kernel_address(step)
+        wish_for(take_turns, deliver)
 
     @property
     def call_time(self) -> float | None:

@@ -1,7 +1,6 @@
 """A run with its method and rule, and the two steps that move it on: opening a round and closing it."""
 
 import math
-import time
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from .._archive.archive import Archive, Settings
 from .._archive.keys import Keys
 from .._arrays import Array
 from .._compile.callbacks import bound
+from .._compile.linker import clock
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.searcher import Searcher
@@ -79,7 +79,7 @@ class State:
         self.proof_calls = 0  # a resumed run makes these again, so `run` does not count them
         self.is_checked = False  # the gradient, against the values
         self.warning = ""  # if it failed
-        self.earlier_time, self.began = 0.0, time.monotonic()
+        self.earlier_time, self.began = 0.0, clock()
         self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
 
     def _new_symmetries(self) -> Symmetries | None:
@@ -152,10 +152,10 @@ class State:
         return self._limit - (self.proof_calls if self._limit < UNLIMITED else 0)
 
     def time_left(self) -> float:
-        return (self.options.max_time or math.inf) - (time.monotonic() - self.began)
+        return (self.options.max_time or math.inf) - (clock() - self.began)
 
     def elapsed(self) -> float:
-        return self.earlier_time + time.monotonic() - self.began
+        return self.earlier_time + clock() - self.began
 
     @property
     def needs_python(self) -> bool:

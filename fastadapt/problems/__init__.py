@@ -76,7 +76,7 @@ def _count_separable(func: _Any, box: _Any) -> int | None:
             return None
         grid = _np.linspace(low, high, 2 + int(_GRID_PER_UNIT * (high - low)))
         slope = _np.empty_like(grid)
-        func(grid, slope)
+        func.kernel(grid, slope)
         rising = _np.concatenate([[False], slope > 0, [True]])
         count *= int(_np.count_nonzero(rising[1:] & ~rising[:-1])) ** int(repeats)
     return count

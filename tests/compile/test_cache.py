@@ -1,4 +1,4 @@
-"""The disk cache and the bounds-checked build, in new processes."""
+"""The disk cache, compiling late and side by side, and the bounds-checked build, in new processes."""
 
 import os
 import pty
@@ -12,27 +12,40 @@ from common import run_python
 
 import fastadapt
 
+# What this process itself compiles.
 COUNT_COMPILES = """
-from numba.core import event
-with event.install_recorder("numba:run_pass") as passes:
+from fastadapt._compile import cache
+compiled, write = [], cache.write
+cache.write = lambda kernel, *rest: (compiled.append(kernel.__name__), write(kernel, *rest))
 {}
-print(sorted({{e.data["module"] for _, e in passes.buffer if e.data["module"].startswith("fastadapt")}}))
+print(*compiled)
 """
 NEW_OBJECTIVE = """
-    import numba, numpy as np, fastadapt
-    func = numba.njit(lambda x, centre: np.sum(np.cos(x - centre)))
-    assert len(fastadapt.solve(func, [(0, 7)] * 2, args=(np.ones(2),), rng=0).xl) == 4
+import numba, numpy as np, fastadapt
+func = numba.njit(lambda x, centre: np.sum(np.cos(x - centre)))
+assert len(fastadapt.solve(func, [(0, 7)] * 2, args=(np.ones(2),), rng=0).xl) == 4
 """
 ONE_KERNEL = """
-    import numpy as np
-    from fastadapt._numerics.sampling import Stream, random_direction
-    random_direction(Stream(), 2, np.zeros(8))
+import numpy as np
+from fastadapt._numerics.sampling import Stream, random_direction
+random_direction(Stream(), 2, np.zeros(8))
 """
+A_TREE = """
+import numpy as np
+from fastadapt._archive.archive import _index_rows
+from fastadapt._archive.sameness import admit
+from fastadapt._compile.linker import link
+link(admit, _index_rows)
+"""
+
+
+def compiled_by(script, **options):
+    return run_python("-c", COUNT_COMPILES.format(script), **options).split()
 
 
 def test_a_new_process_and_a_new_objective_do_not_compile_the_core():
-    run_python("-c", COUNT_COMPILES.format(NEW_OBJECTIVE))
-    assert run_python("-c", COUNT_COMPILES.format(NEW_OBJECTIVE)) == "['fastadapt._objective.compiled']\n"
+    compiled_by(NEW_OBJECTIVE)
+    assert compiled_by(NEW_OBJECTIVE) == []
 
 
 @pytest.fixture
@@ -41,14 +54,14 @@ def copy(tmp_path):
     source = Path(fastadapt.__file__).parent
     package = shutil.copytree(source, tmp_path / "fastadapt", ignore=shutil.ignore_patterns("__pycache__"))
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    return package, {"cwd": tmp_path, "env": environment}
+    return package, {"cwd": tmp_path, "env": environment | {"XDG_CACHE_HOME": str(tmp_path / "home")}}
 
 
 def test_a_change_to_a_callee_compiles_again_and_a_damaged_cache_is_survived(copy):
     package, options = copy
 
     def compiles():
-        return "sampling" in run_python("-c", COUNT_COMPILES.format(ONE_KERNEL), **options)
+        return "random_direction" in compiled_by(ONE_KERNEL, **options)
 
     assert [compiles(), compiles()] == [True, False]
     with (package / "_linalg" / "vectors.py").open("a") as file:
@@ -57,20 +70,106 @@ def test_a_change_to_a_callee_compiles_again_and_a_damaged_cache_is_survived(cop
     with (package / "_linalg" / "cholesky.py").open("a") as file:
         file.write("# no caller of this is compiled here\n")
     assert not compiles()
-    for path in package.rglob("*.nb?"):
-        path.write_bytes(b"damaged")
+    for path in package.rglob("*.o"):
+        path.write_bytes(path.read_bytes()[:-100] + bytes(100))
     assert [compiles(), compiles()] == [True, False]
 
 
-def test_the_first_run_says_on_a_terminal_that_it_compiles(copy):
+def test_code_of_a_file_that_changed_after_its_import_is_not_kept(copy):
+    package, options = copy
+    edit = "import fastadapt\nopen('fastadapt/_numerics/sampling.py', 'a').write('# an upgrade')"
+    assert "random_direction" in compiled_by(edit + ONE_KERNEL, **options)
+    assert not list(package.rglob("*random_direction.o"))
+
+
+def test_without_a_folder_in_the_package_the_cache_goes_to_the_users(copy):
+    package, options = copy
+    (package / "__pycache__").touch()
+    assert [bool(compiled_by(ONE_KERNEL, **options)) for _ in range(2)] == [True, False]
+    (home := package.parent / "file").touch()
+    options["env"] |= {"XDG_CACHE_HOME": str(home), "HOME": str(home)}
+    assert "random_direction" in compiled_by(ONE_KERNEL, **options)
+
+
+def test_processes_that_start_at_once_share_the_work(copy):
+    alone = "from fastadapt._compile import crew\ncrew._MOST_HELPERS = 0"
+    command = [sys.executable, "-c", COUNT_COMPILES.format(alone + A_TREE)]
+    started = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **copy[1]) for _ in range(3)]
+    shares = [process.communicate()[0].split() for process in started]
+    assert [process.returncode for process in started] == [0] * 3
+    assert [name for share in shares for name in share].count("admit") == 1
+    assert compiled_by(A_TREE, **copy[1]) == []
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_a_helper_takes_a_share_and_one_that_fails_costs_nothing(copy, is_broken):
+    script = f"""
+import time
+from fastadapt._compile import crew
+crew._cores, crew._WORTH_A_HELPER, send = lambda: 2, 0, crew._send
+if {is_broken}:
+    crew._START = "raise SystemExit(1)"
+
+def send_and_wait(pipe, products):
+    send(pipe, products)
+    while crew._helpers[0].poll() is None and crew.stored(products[0]) is None:
+        time.sleep(0.05)
+    print("helped" if crew.stored(products[0]) else "alone")
+
+crew._send = send_and_wait
+"""
+    assert compiled_by(script + ONE_KERNEL, **copy[1])[0] == ("alone" if is_broken else "helped")
+
+
+def test_a_smooth_function_leaves_the_kernels_for_kinks_alone():
+    script = """
+import numba, fastadapt
+from fastadapt._compile.linker import slot_of
+from fastadapt._local.nonsmooth.solver import step
+for func in (lambda x: x[0] ** 2 + x[1] ** 2, lambda x: abs(x[0] - x[1]) + x[1] ** 2):
+    print(len(fastadapt.solve(numba.njit(func), [(-1, 2)] * 2, rng=0).xl), bool(slot_of(step).value))
+"""
+    assert run_python("-c", script).split() == ["1", "False", "1", "True"]
+
+
+def test_ctrl_c_and_the_clock_wait_for_a_kernel_that_is_linked_within_a_run():
+    script = """
+import signal, time, numba, fastadapt
+from fastadapt._compile import linker
+from fastadapt._local.nonsmooth.solver import start
+signal.signal(signal.SIGINT, signal.default_int_handler)
+stored = linker.stored
+
+def slow(product):
+    if product.kernel is start:
+        signal.raise_signal(signal.SIGINT)
+        before, _ = linker.clock(), time.sleep(0.01)
+        print(linker.clock() - before)
+    return stored(product)
+
+linker.stored = slow
+try:
+    fastadapt.solve(numba.njit(lambda x: abs(x[0] - x[1]) + x[1] ** 2), [(-1, 2)] * 2, stop=None, max_time=60)
+except KeyboardInterrupt as error:
+    print(bool(linker.slot_of(start).value), error.partial_result.status)
+"""
+    words = run_python("-c", script).split()
+    assert set(words[:-2]) == {"0.0"}
+    assert words[-2:] == ["True", "interrupted"]
+
+
+def test_the_first_run_shows_on_a_terminal_how_far_it_has_compiled(copy):
     def said():
         reader, terminal = pty.openpty()
-        subprocess.run([sys.executable, "-c", "if 1:" + ONE_KERNEL], stderr=terminal, check=True, **copy[1])
+        script = "from fastadapt import _progress\n_progress._DELAY = 0" + ONE_KERNEL
+        subprocess.run([sys.executable, "-c", script], stderr=terminal, check=True, **copy[1])
         os.write(terminal, b"end\n")
-        with open(reader) as screen, open(terminal):
+        with open(reader, newline="\n") as screen, open(terminal):
             return screen.readline()
 
-    assert ["compiling" in said(), "compiling" in said()] == [True, False]
+    first, second = said(), said()
+    assert "compiling: 100%" in first
+    assert "compiling" not in second
 
 
 CHECKED = """

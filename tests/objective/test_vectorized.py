@@ -333,10 +333,11 @@ def test_the_command_line(tmp_path, monkeypatch):
 def test_a_run_without_batches_loads_none_of_their_kernels():
     script = """
 import sys, fastadapt
+from fastadapt._compile.linker import slot_of
 from fastadapt._multistart import slots
 fastadapt.solve(lambda x: x @ x, [(-1, 1)] * 2, rng=0)
-print(bool(slots.take_turns.overloads or slots._ask.overloads))
+print(bool(slot_of(slots.take_turns).value or slot_of(slots._ask).value))
 fastadapt.solve(lambda x: x[0] ** 2, [(-1, 1)], rng=0, vectorized=True)
-print(bool(slots.take_turns.overloads), {"jax", "torch"} & set(sys.modules))
+print(bool(slot_of(slots.take_turns).value), {"jax", "torch"} & set(sys.modules))
 """
     assert run_python("-c", script).split() == ["False", "True", "set()"]

@@ -7,7 +7,7 @@ from ..._archive.flat_sets import Continuation, rows_on_level, same_flat_set
 from ..._archive.lookup import SHRINKAGE, has_row_within, is_convex_towards
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import clear, copy, distance, give_vectors
 from ..._objective.evaluator import value_at, value_error
@@ -47,7 +47,7 @@ class Nonsmooth(Struct):
         give_vectors(self, searcher.dim, "origin")
 
 
-@kernel
+@rare
 def _descend_to_level(point: Point, here: Vector, level: float, length: float, profiler: Profiler) -> None:
     dilation, evaluator = profiler.dilation, profiler.evaluator
     point.value = value_at(evaluator, point.x)
@@ -82,14 +82,14 @@ def _begin_descent(searcher: Searcher, own: Nonsmooth) -> Stage:
     return Stage.DESCENT
 
 
-@kernel
+@rare
 def start(searcher: Searcher, own: Nonsmooth) -> Stage:
     copy(searcher.point.x, own.origin)
     own.first_value, own.checks = searcher.point.value, 0
     return _begin_descent(searcher, own)
 
 
-@kernel
+@rare
 def step(searcher: Searcher, own: Nonsmooth) -> Stage:
     """A few lines. The noise is measured again at the end, and the descent goes on if it has fallen."""
     dilation, evaluator, point, lookup = (
@@ -133,7 +133,7 @@ def _has_moved_on(searcher: Searcher, own: Nonsmooth) -> bool:
     )
 
 
-@kernel
+@rare
 def check(searcher: Searcher, own: Nonsmooth) -> Stage:
     point, finding = searcher.point, searcher.finding
     to_nearest_image(searcher.archive, own.origin, point.x)

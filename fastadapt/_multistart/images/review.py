@@ -4,7 +4,7 @@ import math
 
 from ..._archive.archive import NO_ROW, has_classes, is_wanted
 from ..._archive.sameness import Admission
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import inlined, kernel, rare
 from ..._numerics.sampling import mix
 from ..merge import register
 from ..run import Origin, Outcome, Run, enqueue
@@ -53,7 +53,7 @@ def _judge_map(imager: Imager, k: int, is_borne_out: bool, calls: int) -> bool:
     return entry["standing"] != before
 
 
-@kernel
+@rare
 def _search_beside(run: Run, place: int) -> None:
     """On both sides of an image, since a flaw may have moved its minimum, or split it in two."""
     ticket, archive = run.batch.tasks[place]["ticket"], run.archive

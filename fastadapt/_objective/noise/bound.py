@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._compile.hints import Vector
-from ..._compile.jit import kernel
+from ..._compile.jit import kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import copy, give_vectors, move_within_cube
 from ..._numerics.sampling import Stream, random_direction
@@ -87,7 +87,7 @@ def _noise_across(gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream:
     return 0.0
 
 
-@kernel
+@rare
 def noise_along(gauge: NoiseGauge, evaluator: Evaluator, point: Point, way: Vector, spacing: float) -> float:
     """A bound on the noise at points that are this multiple of `way` apart."""
     copy(way, gauge.direction)
