@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._archive.selection import KeyFunction
-from ._driver.driver import Driver
 from ._driver.report import result_of
+from ._driver.spares import drive
 from ._kinds import Minima, ProblemKind
 from ._objective.box import Bounds
 from ._objective.objective import Function, Jac
@@ -58,7 +58,7 @@ def run(
             "variables; give bounds for each variable, or x0 as a column",
             stacklevel=3,
         )
-    return Driver(State(model, options)).drive()
+    return drive(model, options)
 
 
 def solve(

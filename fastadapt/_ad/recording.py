@@ -1,5 +1,6 @@
 """From a graph to the arrays of a tape."""
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
@@ -137,15 +138,28 @@ class Recording:
         }
         return slots
 
-    def new_tape(self) -> Tape:
-        """A tape with work space for one thread."""
+    def compile_loops(self) -> None:
+        for loop in self.loops:
+            loop_address(loop.body, False)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_bare_tape"}
+
+    @functools.cached_property
+    def _bare_tape(self) -> Tape:
         tape = Tape()
         for name, array in self._arrays.items():
             setattr(tape, name, array)
-        tape.value, tape.by_left, tape.by_right, tape.adjoint = np.zeros((4, len(tape.left) + WIDTH))
-        tape.output, tape.value[self._one] = tape.outputs[0] if len(tape.outputs) else self._one, 1.0
+        tape.output = tape.outputs[0] if len(tape.outputs) else self._one
         tape.tables, tape.loops = Tables(self._tables), loop_codes(self.loops, is_map=False)
         tape.routines = tuple(OPERATIONS[op].tape_routine(tape.tables) for op in self._called)
+        return tape
+
+    def new_tape(self) -> Tape:
+        """A tape with work space for one thread."""
+        tape = self._bare_tape.twin()
+        tape.value, tape.by_left, tape.by_right, tape.adjoint = np.zeros((4, len(tape.left) + WIDTH))
+        tape.value[self._one] = 1.0
         if self.loops:
             tape.term_weight, tape.term_value = tape.term_weight.copy(), tape.term_weight.copy()
         return tape

@@ -95,6 +95,13 @@ class Archive(Struct):
         self.ceiling = math.inf
         self.configure(settings)
 
+    def empty(self) -> None:
+        """It keeps its room."""
+        self.rows.view(np.int64)[: len(self) * len(ROW)] = self.active[: len(self)] = 0
+        self.n_flat = self.n_orbits = self.listed_to = self.n_above = 0
+        self.widest_error, self.ceiling = 0.0, math.inf
+        self.tree.empty()
+
     def configure(self, settings: Settings) -> None:
         """Before there are any rows."""
         self.settings, self.xtol, self.key, self.within = (
@@ -148,10 +155,10 @@ class Archive(Struct):
 
     def best(self) -> tuple[Array, Table]:
         """The best point of each row, and the rows."""
-        points, rows, shown = self.snapshot().values()
-        if len(shown):
+        points, rows = self.tree.points[: len(self), : self.tree.dim], self.rows[: len(self)]
+        if np.count_nonzero(rows["moved"]):
             points = points.copy()
-            points[rows["moved"] != 0] = shown
+            points[rows["moved"] != 0] = self.snapshot()["shown"]
         return points, rows
 
     def restore(self, points: Array, rows: Table, shown: Array) -> None:

@@ -43,7 +43,7 @@ def _parts(kind: types.Type) -> tuple[list[Any], _Unpack]:
         dtype, ndim = numpy_support.as_dtype(kind.dtype), kind.ndim
 
         def of_array(array: Any) -> Sequence[object]:
-            if not isinstance(array, np.ndarray) or (array.dtype, array.ndim) != (dtype, ndim):
+            if not isinstance(array, np.ndarray) or array.dtype != dtype or array.ndim != ndim:
                 raise TypeError(f"a kernel takes {kind}, not {array!r}")
             if not array.flags.c_contiguous:
                 raise TypeError("a kernel takes contiguous arrays alone")

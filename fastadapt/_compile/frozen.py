@@ -76,7 +76,7 @@ def _mark(value: object) -> object:
     return repr(value) if isinstance(value, int | float | complex | str | np.generic | None) else id(value)
 
 
-def _state(dispatcher: Dispatcher) -> list[object]:
+def state_of(dispatcher: Dispatcher) -> list[object]:
     """Everything that would go into its code now."""
     state, waiting, seen = [], [dispatcher], set()
     for value in waiting:
@@ -97,7 +97,7 @@ def note_uncompiled(root: object) -> None:
         return
     for dispatcher in _dispatchers(root):
         if not dispatcher.overloads and isinstance(getattr(dispatcher, "_cache", None), NullCache):
-            _settled[dispatcher] = _state(dispatcher)
+            _settled[dispatcher] = state_of(dispatcher)
 
 
 def _code(library: CodeLibrary) -> str:
@@ -147,7 +147,7 @@ def stale_function(root: object) -> str:
         if not (is_cfunc or (hasattr(value, "py_func") and getattr(value, "overloads", None))):
             continue
         source = value._pyfunc if is_cfunc else value.py_func
-        if reads(source) and _settled.get(value) != (state := _state(value)):
+        if reads(source) and _settled.get(value) != (state := state_of(value)):
             if (_cfunc_compiles_otherwise if is_cfunc else _compiles_otherwise)(value):
                 return source.__name__
             _settled[value] = state

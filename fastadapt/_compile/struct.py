@@ -96,9 +96,10 @@ def _record_property(name: str, word: int, kind: _StructType) -> property:
 
 def _records_property(name: str, word: int, kind: types.Array) -> property:
     def assign(self: "Struct", records: tuple["Struct", ...]) -> None:
-        addresses = self.keep(np.array([kind.dtype.address_of(record) for record in records], np.int64))
+        addresses = np.array([kind.dtype.address_of(record) for record in records], np.int64)
         self._words[word], self._words[word + 1] = data_address(addresses), len(records)
         self._held[name] = records
+        self.keep(name, addresses)
 
     return property(lambda self: self._held[name], assign)
 
@@ -139,7 +140,6 @@ class Struct:
     _words: memoryview
     _floats: "memoryview[float]"
     _held: dict[str, Any]
-    _owners: list[object]
     _address: int
 
     def __init_subclass__(cls) -> None:
@@ -166,14 +166,30 @@ class Struct:
         self = super().__new__(cls)
         block = memoryview(bytearray(8 * cls._size + 2 * _LINE))[_LINE:]
         self._words, self._floats = block.cast("q"), block.cast("d")
-        self._held, self._owners = {}, []
+        self._held = {}
         self._address = ctypes.addressof(ctypes.c_char.from_buffer(block))
         return self
 
-    def keep(self, owner: Owner) -> Owner:
-        """Keep alive, and return, something whose address a field holds."""
-        self._owners.append(owner)
+    def twin(self) -> Self:
+        """It has the same scalars, and shares all else."""
+        other = Struct.__new__(type(self))
+        other._words[:], other._held = self._words, self._held.copy()
+        return other
+
+    def keep(self, name: str, owner: Owner) -> Owner:
+        """Keep alive, and return, something whose address this field holds."""
+        self._held[f"owner of {name}"] = (owner,)
         return owner
+
+    def clear(self, *names: str) -> None:
+        """Let go of these records or callbacks. No kernel may meet such a record before it is set again."""
+        for name in names:
+            self._held.pop(name, None)
+            self._words[self._numba_type_.layout[name][0]] = 0
+
+    def contents(self) -> tuple[tuple[int, int], dict[str, Any]]:
+        """Where its fields lie, and their words; and all that those point to."""
+        return (self._address, self._size), self._held
 
     def check_whole(self) -> None:
         """A kernel that met a missing array or record would crash the process."""

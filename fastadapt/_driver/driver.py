@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compile.linker import clock
 from .._multistart.stopping.unexplored import unexplored
-from .._multistart.work import NO_TASK
+from .._multistart.work import NO_TASK, Worker
 from .._progress import Bar
 from .._results.display import counted, percent
 from .._results.result import Result
@@ -26,7 +26,9 @@ _PROOF_CHECKS = 3  # evaluations that a proof needs before it begins
 class Driver:
     """Another thread may set `cancel` to end the run as if its time were up."""
 
-    def __init__(self, state: State, cancel: threading.Event | None = None) -> None:
+    def __init__(
+        self, state: State, cancel: threading.Event | None = None, worker: Worker | None = None
+    ) -> None:
         self.state, self.options, self._cancel = state, state.options, cancel
         self.prover = Prover(state) if is_wanted(state.model, self.options) else None
         self._conclusion: Conclusion | None = None  # of a proof that has made the search needless
@@ -38,7 +40,7 @@ class Driver:
             self.checkpoint.resume()
         if self.options.prove and self.prover is not None:
             self.prover.begin()
-        self.engine = Engine(state, self._tick)
+        self.engine = Engine(state, self._tick, worker)
         self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe)
         state.began = clock()
 
@@ -87,7 +89,7 @@ class Driver:
     def _prove(self, is_bounded: bool) -> bool:
         """False if time ran out first."""
         state, prover, began = self.state, self.prover, clock()
-        self.engine.backend.stop_ticker()
+        self.engine.backend.ticker.stop()
         is_too_late = state.budget - state.run.spent < _PROOF_CHECKS
         if prover is None or (prover.proof is None and is_too_late) or not prover.begin():
             return True

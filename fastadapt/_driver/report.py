@@ -30,12 +30,12 @@ def rows_of(state: State) -> Result:
     run, model, objective = state.run, state.model, state.model.objective
     (points, rows), order = run.archive.best(), run.archive.ranking()
     points = points[order]
-    accuracy = np.where(rows["is_exact"], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)[order, None]
+    accuracy = np.where(rows["is_exact"][order], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)
     return Result(
         xl=model.box.from_unit(points),
         funl=objective.in_own_units(rows["shown_value"][order]),
         hits=rows["hits"][order],
-        on_boundary=np.count_nonzero(np.minimum(points, 1 - points) <= accuracy, axis=1) > 0,
+        on_boundary=np.minimum(points, 1 - points).min(axis=1, initial=1.0) <= accuracy,
         isolated=((rows["isolated"] != 0) & (model.has_frames | (rows["is_symmetric"] == 0)))[order],
         found_at=rows["found_at"][order],
         unexplored=0.0 if model.box.dim == 0 and len(rows) else unexplored(run),

@@ -57,9 +57,9 @@ def _is_below_rows(state: State, result: Result) -> bool:
 def _gaps(state: State, points: Array, x: Array) -> Array:
     box = state.model.box
     moves = points - x[: box.dim]
-    return np.linalg.norm(
-        np.where(box.is_periodic, (moves + PERIOD / 2) % PERIOD - PERIOD / 2, moves), axis=1
-    )
+    if box.is_mapped:
+        moves = np.where(box.is_periodic, (moves + PERIOD / 2) % PERIOD - PERIOD / 2, moves)
+    return np.linalg.norm(moves, axis=1)
 
 
 def unchecked(state: State, result: Result) -> tuple[Array, Array]:
@@ -71,6 +71,10 @@ def unchecked(state: State, result: Result) -> tuple[Array, Array]:
         if (_gaps(state, np.vstack([rows, points]), x) > _BESIDE).all():
             points, values, errors = np.vstack([points, x]), np.append(values, value), np.append(errors, 0.0)
     if run.lowest_value < values.min(initial=math.inf) and _is_below_rows(state, result):
+        if not len(values):
+            return box.from_unit(run.lowest[None]), state.model.objective.in_own_units(
+                np.array([run.lowest_value])
+            )
         is_kept = _gaps(state, points, run.lowest) > np.maximum(3 * errors, 3 * _BESIDE)
         points = np.vstack([points[is_kept], run.lowest[: box.dim]])
         values = np.append(values[is_kept], run.lowest_value)

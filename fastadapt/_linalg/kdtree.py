@@ -68,11 +68,15 @@ class Tree(Struct):
             self.wraps, self.period[:dim] = True, PERIOD * wraps
         self.values, self.sample = np.zeros(1), np.zeros(_CUT_SAMPLE)
         self.nodes = np.zeros(1, _NODE)
-        self.nodes["children"] = NO_CHILDREN
         self.columns = np.zeros((1, max(dim, 1) * LEAF_SIZE))
         self.members, self.stack = np.zeros(LEAF_SIZE, np.int64), np.zeros(MAX_DEPTH, np.int64)
         self.spare_pairs, self.spare_leaves, self.order = (np.zeros(1, np.int64) for _ in range(3))
-        self.n_nodes = self.n_leaves = 1
+        self.empty()
+
+    def empty(self) -> None:
+        """It keeps its room."""
+        self.nodes[0] = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0)
+        self.count, self.n_nodes, self.n_leaves, self.n_spare_pairs, self.n_spare_leaves = 0, 1, 1, 0, 0
 
     def reserve(self, capacity: int) -> None:
         """Make room for this many points in all. Pages that are never written cost no memory."""

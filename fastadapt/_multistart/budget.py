@@ -35,7 +35,7 @@ def affordable_size(run: Run, budget: int, size: int, idle_size: float) -> int:
     To spend all, it may grow from `size` up to `idle_size`.
     """
     left = budget - run.spent
-    tasks_left = left * (max(sum(run.tickets), 1) / max(run.spent, 1))
+    tasks_left = left * (max(sum(run.tickets.tolist()), 1) / max(run.spent, 1))
     if not run.nlocal or size <= tasks_left / 2:
         return size
     if left > budget // _LAST_ROUND_SHARE:

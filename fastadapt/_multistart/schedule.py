@@ -7,7 +7,7 @@ from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.nearest import Query
 from .._local.searcher import Searcher
-from .run import Run
+from .run import Origin, Outcome, Run
 from .work import Worker, work
 
 # Tasks; or, if more, one for this many minima. A larger round would search for many of them twice.
@@ -68,10 +68,22 @@ def propose_samples(run: Run, size: int, schedule: Schedule) -> None:
         schedule.draw_fixed_points(run)
 
 
+@kernel
+def most_additions(run: Run) -> int:
+    """The tasks of the round that may add a row, or two starts to the queue. Most have met what is known."""
+    count = 0
+    for task in run.batch.tasks[: run.batch.count]:
+        outcome = task["outcome"]
+        is_idle = outcome == Outcome.KNOWN or outcome == Outcome.SKIPPED or outcome == Outcome.VOID
+        count += not is_idle or task["origin"] == Origin.IMAGE
+    return count
+
+
 @inlined
-def _has_room(run: Run, size: int) -> bool:
-    spare_rows = len(run.archive.rows) - run.archive.tree.count
-    return size <= spare_rows and size <= len(run.batch.tasks) and 2 * size <= len(run.queue.tasks)
+def _has_room(run: Run, additions: int) -> bool:
+    return run.archive.tree.count + additions <= len(run.archive.rows) and 2 * additions <= len(
+        run.queue.tasks
+    )
 
 
 @kernel
@@ -84,13 +96,13 @@ def run_rounds(run: Run, worker: Worker, schedule: Schedule) -> None:
     while True:
         run.cursor[0] = 0
         work(run, worker, max(batch.count, 1))
-        if searcher.evaluator.halt or run.queue.count or not _has_room(run, batch.count):
+        if searcher.evaluator.halt or run.queue.count or not _has_room(run, most_additions(run)):
             return
         end_round(run, searcher, schedule)
         batch.count, (size, ahead) = 0, plan_round(run, schedule)
         is_plain = 0 < n_wanted(run.archive) < run.max_minima and not run.queue.count and not run.tape_wrong
         quota = 0 if schedule.image_quota is None else schedule.image_quota(run, False)
-        if ahead <= 0 or run.nit > horizon or not is_plain or not _has_room(run, size + quota):
+        if ahead <= 0 or run.nit > horizon or not is_plain or size + quota > len(batch.tasks):
             return
         if quota:
             schedule.propose_images(run, quota)

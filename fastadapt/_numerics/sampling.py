@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from .._compile.hints import IntegerMatrix, Vector
+from .._compile.hints import IntegerMatrix, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import lowest_bit
 from .._compile.struct import Struct
@@ -52,6 +52,12 @@ def below(stream: Stream, limit: int) -> int:
 def uniform_point(stream: Stream, dim: int, out: Vector) -> None:
     for axis in range(dim):
         out[axis] = uniform(stream)
+
+
+@kernel
+def uniform_points(stream: Stream, dim: int, out: Matrix) -> None:
+    for k in range(len(out)):
+        uniform_point(stream, dim, out[k])
 
 
 @kernel

@@ -4,18 +4,17 @@ A vector is compared entry by entry, since a sum of squares would hide all but t
 """
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .._compile.hints import Vector
+from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
 from .._linalg.vectors import new_vectors
 from .._numerics.sampling import Stream, random_direction
 from .differences import use_differences
-from .evaluator import ROUNDING, Evaluator, Source, exact_gradient, value_at
+from .evaluator import ROUNDING, Evaluator, Source, exact_gradient, own_value_at, value_at
 from .gradient import difference_gradient
 from .jacobian import difference_jacobian, read_exact_jacobian, read_values
 from .messages import WRONG_GRADIENT
@@ -45,33 +44,50 @@ def _differences(evaluator: Evaluator, x: Vector, value: float, step: float, out
     difference_gradient(evaluator, x, value, out)
 
 
-def _taped_and_own(objective: Objective, evaluator: Evaluator, x: Array) -> Array:
-    """Two rows. The tape of a fit may reorder the residuals, and only their sum of squares matters."""
-    taped = _evaluate(evaluator, x, evaluator.shifted)
-    if not objective.is_ordered or taped == math.inf:
-        return np.array([[taped], [own_value(evaluator, x)]])
-    residuals, pair = evaluator.residuals, np.empty((2, evaluator.residuals.rows))
-    read_values(evaluator)
-    pair[0], evaluator.is_off_tape = residuals.values[: residuals.rows], True
-    is_defined = own_value(evaluator, x) < math.inf
-    read_values(evaluator)
-    pair[1] = residuals.values[: residuals.rows] if is_defined else math.inf
-    return pair
+@kernel
+def _value_pairs(evaluator: Evaluator, points: Matrix, taped: Vector, own: Vector) -> int:
+    """Returns the number of points that were evaluated."""
+    for k in range(len(points)):
+        taped[k], own[k] = value_at(evaluator, points[k]), own_value_at(evaluator, points[k])
+        if evaluator.stopped:
+            return k
+    return len(points)
 
 
-def tape_fault(objective: Objective, evaluator: Evaluator, points: Iterable[Array]) -> str:
+def _taped_and_own(objective: Objective, evaluator: Evaluator, points: Array) -> tuple[Array, Array]:
+    """A row for each point. The tape of a fit may reorder the residuals, so it gives their sum of squares."""
+    if not objective.is_ordered:
+        taped, own = np.empty(len(points)), np.empty(len(points))
+        count = _value_pairs(evaluator, points, taped, own)
+        return taped[:count, None], own[:count, None]
+    residuals = evaluator.residuals
+    taped, own = np.full((2, len(points), residuals.rows), math.inf)
+    for k, x in enumerate(points):
+        if has_tape := _evaluate(evaluator, x, evaluator.shifted) < math.inf:
+            read_values(evaluator)
+            taped[k], evaluator.is_off_tape = residuals.values[: residuals.rows], True
+        if (value := own_value(evaluator, x)) < math.inf and has_tape:
+            read_values(evaluator)
+            own[k] = residuals.values[: residuals.rows]
+        elif not has_tape:
+            own[k] = value
+        if evaluator.stopped:
+            return taped[:k], own[:k]
+    return taped, own
+
+
+def tape_fault(objective: Objective, evaluator: Evaluator, points: Array) -> str:
     """Words for a difference between the tape and the function at these padded points; or nothing."""
-    pairs = [
-        pair for x in points for pair in [_taped_and_own(objective, evaluator, x)] if not evaluator.stopped
-    ]
-    finite = np.sort([own for _, own in pairs if np.isfinite(own).all()], axis=0)
+    taped, own = _taped_and_own(objective, evaluator, points)
+    if (taped == own).all():
+        return ""
+    finite = np.sort(own[np.isfinite(own).all(axis=1)], axis=0)
     with np.errstate(all="ignore"):
         spread = finite[len(finite) // 2] - finite[0] if len(finite) else 0.0
-        for taped, own in pairs:
-            allowed = _TAPE_SHARE_OF_VALUE * np.abs(own) + _TAPE_SHARE_OF_SPREAD * spread
-            is_close = (taped == own) | ((np.abs(taped - own) <= allowed) & (allowed < math.inf))
-            for k in np.flatnonzero(~is_close)[:1]:
-                return f"the traced function gives {float(taped[k])!r} where func gives {float(own[k])!r}"
+        allowed = _TAPE_SHARE_OF_VALUE * np.abs(own) + _TAPE_SHARE_OF_SPREAD * spread
+        is_off = (taped != own) & ~((np.abs(taped - own) <= allowed) & (allowed < math.inf))
+    for one, other in zip(taped[is_off].tolist(), own[is_off].tolist(), strict=True):
+        return f"the traced function gives {one!r} where func gives {other!r}"
     return ""
 
 

@@ -7,10 +7,11 @@ from collections.abc import Callable
 def check_arity(
     func: Callable[..., object], args: tuple[object, ...], size: int, fills_gradient: bool
 ) -> None:
+    func = getattr(func, "py_func", func)
+    if inspect.isfunction(func) and func.__code__.co_argcount == 1 + fills_gradient + len(args):
+        return
     try:
-        parameters = inspect.signature(
-            getattr(func, "py_func", func), follow_wrapped=False
-        ).parameters.values()
+        parameters = inspect.signature(func, follow_wrapped=False).parameters.values()
     except (TypeError, ValueError):
         return
     needed = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]

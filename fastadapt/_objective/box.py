@@ -1,5 +1,6 @@
 """The user's box, and the map between it and the unit cube of its free variables."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,7 @@ from .._arrays import Array
 from .variables import KINDS, kind_of
 
 Bounds = Any  # in any of the forms that `solve` lists, which `Box` tells apart
+_Key = tuple[bytes, Any, Any]  # the pairs, and the kinds and the names if they were given
 
 _TAKEN_NAMES = ("fun", "hits", "on_boundary", "isolated", "found_at")  # by the other columns of a table
 MAX_DIM = 500  # each search keeps two dense matrices, and each new minimum costs a Hessian
@@ -37,38 +39,59 @@ def described(bounds: Array, kinds: list[str], names: list[str]) -> Bounds:
     return dict(zip(names, entries, strict=True)) if has_names else entries
 
 
+def _key_of(bounds: Bounds) -> _Key:
+    form = "one (low, high) pair for each variable, such as [(-5, 5), (0, 1)]"
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds, without its import
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    elif hasattr(bounds, "__next__"):
+        bounds = list(bounds)
+    names = list(bounds) if isinstance(bounds, Mapping) else None
+    bounds = list(bounds.values()) if names is not None else bounds
+    kinds = list(map(kind_of, bounds)) if isinstance(bounds, list | tuple) else None
+    if kinds is not None and set(kinds) - {"plain"}:
+        bounds = [
+            entry if kind == "plain" else tuple(entry) for entry, kind in zip(bounds, kinds, strict=True)
+        ]
+    for name in names or ():
+        if not isinstance(name, str) or not name or name in _TAKEN_NAMES:
+            raise ValueError(
+                f"bounds: {name!r:.80} cannot name a variable; use text that heads no other column"
+            )
+    pairs = real_array(bounds, "bounds", form)
+    if pairs.size == 0:
+        raise ValueError(f"bounds is empty; give {form}")
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"bounds has shape {pairs.shape}; give {form}")
+    if len(pairs) > MAX_DIM:
+        raise ValueError(f"bounds has {len(pairs)} variables and the limit is {MAX_DIM}; use fewer")
+    return pairs.tobytes(), kinds and tuple(kinds), names and tuple(names)
+
+
+@functools.lru_cache(64)
+def _box_with(key: _Key) -> "Box":
+    box, (pairs, kinds, names) = Box.__new__(Box), key
+    box._set_up(np.frombuffer(pairs).reshape(-1, 2), kinds and list(kinds), names and list(names))
+    for array in vars(box).values():
+        if isinstance(array, np.ndarray):
+            array.flags.writeable = False
+    return box
+
+
 class Box:
     """A *share* runs from 0 to 1 between a variable's bounds, in its own scale.
 
     The cube holds the shares. For a periodic variable it holds two periods, with the reported one in its
     middle, so that a search meets no bound.
+
+    Equal boxes share their arrays, which cannot be changed.
     """
 
     def __init__(self, bounds: Bounds) -> None:
-        form = "one (low, high) pair for each variable, such as [(-5, 5), (0, 1)]"
-        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds, without its import
-            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        elif hasattr(bounds, "__next__"):
-            bounds = list(bounds)
-        names = list(bounds) if isinstance(bounds, Mapping) else None
-        bounds = list(bounds.values()) if names is not None else bounds
-        kinds = list(map(kind_of, bounds)) if isinstance(bounds, list | tuple) else None
-        if kinds is not None and set(kinds) - {"plain"}:
-            bounds = [
-                entry if kind == "plain" else tuple(entry) for entry, kind in zip(bounds, kinds, strict=True)
-            ]
-        for name in names or ():
-            if not isinstance(name, str) or not name or name in _TAKEN_NAMES:
-                raise ValueError(
-                    f"bounds: {name!r:.80} cannot name a variable; use text that heads no other column"
-                )
-        self.bounds = pairs = real_array(bounds, "bounds", form)
-        if pairs.size == 0:
-            raise ValueError(f"bounds is empty; give {form}")
-        if pairs.ndim != 2 or pairs.shape[1] != 2:
-            raise ValueError(f"bounds has shape {pairs.shape}; give {form}")
-        if len(pairs) > MAX_DIM:
-            raise ValueError(f"bounds has {len(pairs)} variables and the limit is {MAX_DIM}; use fewer")
+        self.key = _key_of(bounds)  # equal for equal boxes
+        vars(self).update(vars(_box_with(self.key)))
+
+    def _set_up(self, pairs: Array, kinds: list[str] | None, names: list[str] | None) -> None:
+        self.bounds = pairs
         self.low, self.high = pairs.T.copy()
         self.has_names, self.names = names is not None, names or default_names(len(pairs))
         self.kinds = kinds or ["plain"] * len(pairs)
@@ -101,11 +124,14 @@ class Box:
 
     def described(self) -> Bounds:
         """As the `bounds` that make this box; an array if that says all."""
-        return described(self.bounds, self.kinds, self.names)
+        return described(self.bounds.copy(), self.kinds, self.names)
 
     def from_unit(self, points: Array) -> Array:
         """Rows of the cube as the user's points, bit for bit as the objective saw them."""
-        full, unit = np.tile(self.low, (len(points), 1)), points[:, : self.dim]
+        unit = points[:, : self.dim]
+        if self.dim == len(self.low) and not self.is_mapped:
+            return np.minimum(self.low + unit * self.width, self.high)
+        full = np.tile(self.low, (len(points), 1))
         low, high = self.bounds[self.axes].T
         free = self.origin + unit * self.width
         for axis in np.flatnonzero(self.is_log):  # NumPy's exponential may round differently

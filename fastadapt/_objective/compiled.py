@@ -135,15 +135,21 @@ class NativeArgs:
 
 
 def args_type(args: tuple[object, ...]) -> types.Type:
+    kinds = []
     for i, value in enumerate(args):
         try:
-            numba.typeof(value)
+            kinds.append(numba.typeof(value))
         except (ValueError, NumbaError):
             raise TypeError(
                 f"args[{i}] is a {type(value).__name__}, which a numba function cannot take; "
                 "pass numbers, arrays or tuples, or use a plain Python func"
             ) from None
-    return numba.typeof(args)
+    return _tuple_type(*kinds)
+
+
+@functools.lru_cache(KEPT)
+def _tuple_type(*kinds: types.Type) -> types.Type:
+    return types.BaseTuple.from_types(kinds)
 
 
 def checked_signature(function: Dispatcher, name: str, takes: tuple[types.Type, ...]) -> Signature:

@@ -123,7 +123,7 @@ class Evaluator(Struct):
     allowance: int  # neither nfev nor ncev may pass this
     stopped: bool  # a call was refused, so the step in hand is void
     halt: bool  # set from another thread: refuse all calls
-    poll_due: bool  # set from another thread: call `poll_hook` before the next call
+    poll_in: int  # calls until `poll_hook` is called; another thread may set it. Never, from 0 down
     poll_hook: int
 
 
@@ -214,8 +214,8 @@ def _call(evaluator: Evaluator, request: Request) -> float:
 @inlined
 def is_refused(evaluator: Evaluator, count: int) -> bool:
     """Whether a function that has been called this often may not be called again."""
-    if evaluator.poll_due:
-        evaluator.poll_due = False
+    evaluator.poll_in -= 1
+    if not evaluator.poll_in:
         call_python(evaluator.poll_hook)
     if evaluator.halt or evaluator.stopped or count >= evaluator.allowance:
         evaluator.stopped = True

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._ad import interpreter
 from .._ad.graph import Untraceable
+from .._ad.memo import remembered
 from .._ad.record import Limits, Traced, record, traced
 from .._ad.recording import Recording
 from .._arrays import Array
@@ -93,6 +94,11 @@ class Objective:
         """As `Result.gradient`."""
         return {Source.TAPE: "ad", Source.DIFFERENCES: "fd"}.get(self.source, "user")
 
+    @property
+    def takes_even_time(self) -> bool:
+        """Whether no call can take much longer than any other."""
+        return self.source == Source.TAPE or is_built_in(self.func)
+
     def use_gain(self, gain: float) -> None:
         """A stored run brings its own."""
         if gain != self.gain:
@@ -120,7 +126,7 @@ class Objective:
         else:
             try:
                 self.recording = self._record()
-                self.recording.new_tape()  # making machine code is not on the run's clock
+                self.recording.compile_loops()  # this is not on the run's clock
                 self.source = Source.TAPE
             except Untraceable as obstacle:
                 self.has_inner_solver = self.is_compiled
@@ -128,7 +134,8 @@ class Objective:
 
     def _record(self) -> Recording:
         func = self.func if self.vectorized is None else for_tracing(self.func, None, False)
-        return record(func, self.args, len(self.box.low), insist=self.jac == "ad")
+        size, insists = len(self.box.low), self.jac == "ad"
+        return remembered(lambda: record(func, self.args, size, insists), func, self.args, size, insists)
 
     def give_up_tape(self, reason: str) -> None:
         """Go on with differences, unless the user insisted on the tape."""
@@ -176,6 +183,19 @@ class Objective:
     def new_evaluator(self) -> Evaluator:
         """An evaluator for one thread."""
         evaluator = self._bare_evaluator()
+        self.attach(evaluator)
+        return evaluator
+
+    @property
+    def setup(self) -> tuple[object, ...]:
+        """Two compiled objectives that agree in this and in their box can use each other's records."""
+        return type(self), self.source, self.count, self.is_ordered, self.gain
+
+    def detach(self, evaluator: Evaluator) -> None:
+        """Leave nothing of a compiled function in it."""
+        evaluator.clear("direct", "adapter", "tape")
+
+    def attach(self, evaluator: Evaluator) -> None:
         evaluator.source = self.source
         if self.is_compiled:
             owner, slot, is_direct = self._entry_point()
@@ -184,11 +204,10 @@ class Objective:
             code = machine_code(slot, data.address if data else 0, (owner, data))
             evaluator.direct, evaluator.adapter = (code, None) if is_direct else (None, code)
         else:
-            evaluator.hooks = np.array([*map(id, evaluator.keep(self._hooks(evaluator)))], np.int64)
+            evaluator.hooks = np.array([*map(id, evaluator.keep("hooks", self._hooks(evaluator)))], np.int64)
         if self.recording is not None:
             evaluator.tape = self.recording.new_tape()
             evaluator.forward, evaluator.backward = interpreter.forward, interpreter.backward
-        return evaluator
 
 
 def is_built_in(func: object) -> bool:

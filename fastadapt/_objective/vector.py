@@ -8,6 +8,7 @@ import numpy as np
 
 from .._ad.graph import Untraceable
 from .._ad.lanes import unrolled
+from .._ad.memo import remembered
 from .._ad.ops import Op
 from .._ad.record import INSISTENT, USUAL, Limits, Traced
 from .._ad.recording import Recording, loop_codes
@@ -97,10 +98,17 @@ class VectorObjective(Objective):
         return Traced(graph, outputs)
 
     def _record(self) -> Recording:
+        func = self.func if self.vectorized is None else None
+        facts = len(self.box.low), self.jac, self.is_ordered, self.gain
+        self.count, self._of_vector, of_squares = remembered(self._recordings, func, self.args, *facts)
+        return of_squares
+
+    def _recordings(self) -> tuple[int, Recording, Recording]:
+        """The length of the vector, its tape, and that of its sum of squares."""
         limits = INSISTENT if self.jac == "ad" else USUAL
         graph, outputs = self.graph(limits)
         graph.check_for_tape(insist=self.jac == "ad")
-        self.count = sum(lanes or 1 for _, lanes in outputs)
+        count = sum(lanes or 1 for _, lanes in outputs)
         if self.is_ordered and len(outputs) > 1:
             outputs = [
                 (n, 0)
@@ -110,11 +118,11 @@ class VectorObjective(Objective):
         if not outputs:
             raise Untraceable("func returns nothing")
         graph.room, total = np.inf, Tracer(graph, graph.constant(0.0))
-        self._of_vector = Recording(graph, outputs, limits.operands, may_reorder=not self.is_ordered)
+        of_vector = Recording(graph, outputs, limits.operands, may_reorder=not self.is_ordered)
         for node, lanes in outputs:
             square = graph.add(Op.SQUARE, node)
             total += Tracer(graph, graph.add(Op.REDUCE, square, lanes) if lanes else square)
-        return Recording(graph, [(total.node, 0)], limits.operands)
+        return count, of_vector, Recording(graph, [(total.node, 0)], limits.operands)
 
     def _values_of(self, outputs: Array) -> Array:
         return np.square(self.gain * (outputs if self.gaps is None else outputs[~self.gaps])).sum(axis=0)
@@ -137,10 +145,17 @@ class VectorObjective(Objective):
         # Only a fit needs the sum of squares, so only a fit is undefined where that overflows.
         evaluator.residuals.scaling = np.array([self.gain, HUGE if self.is_ordered else math.inf])
         evaluator.difference_jacobian = bound(difference_jacobian, evaluator)
+        return evaluator
+
+    def detach(self, evaluator: Evaluator) -> None:
+        super().detach(evaluator)
+        evaluator.residuals.clear("tape", "maps")
+
+    def attach(self, evaluator: Evaluator) -> None:
+        super().attach(evaluator)
         if self.source == Source.TAPE:
             _give_tape(evaluator.residuals, self._of_vector)
             evaluator.read_tape = bound(read_tape, evaluator)
-        return evaluator
 
 
 def _give_tape(residuals: Residuals, recording: Recording) -> None:

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._arrays import Array
+from .._linalg.vectors import new_vectors
 from .._local.searcher import Searcher
-from .._numerics.sampling import uniform_point
+from .._numerics.sampling import uniform_point, uniform_points
 from .._objective.agreement import TAPE_POINTS, agrees_on_a_step, derivative_fault, tape_fault
 from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
@@ -132,7 +133,9 @@ def check_tape(objective: Objective, searcher: Searcher, stream_key: int, budget
     """Give up a wrong one."""
     searcher.stream.state, searcher.evaluator.allowance = stream_key, budget
     count = max(min(TAPE_POINTS, budget // _BUDGET_SHARE // 2), 1)
-    if fault := tape_fault(objective, searcher.evaluator, _points(searcher, count)):
+    points = new_vectors(count, searcher.dim)
+    uniform_points(searcher.stream, searcher.dim, points)
+    if fault := tape_fault(objective, searcher.evaluator, points):
         objective.give_up_tape(fault)
 
 
@@ -170,7 +173,7 @@ def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) 
     """Refuse a box that is too short, and warn of a wrong derivative. Returns what the result must say."""
     searcher, evaluator, objective = survey.searcher, survey.searcher.evaluator, model.objective
     searcher.stream.state, evaluator.allowance = stream_key, budget
-    if budget >= _BUDGET_SHARE * 2 * objective.box.is_periodic.sum():
+    if objective.box.is_mapped and budget >= _BUDGET_SHARE * 2 * objective.box.is_periodic.sum():
         _check_periods(survey)
     if objective.is_compiled and objective.source != Source.TAPE and budget >= _BUDGET_SHARE * len(_FENCES):
         _check_fence(searcher)

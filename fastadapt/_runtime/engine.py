@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from .._compile.jit import wish_for
 from .._compile.linker import clock
 from .._multistart.frugal.passes import unfinished
-from .._multistart.schedule import end_round, plan_round, run_rounds
-from .._multistart.work import set_aside, take_turn, work
+from .._multistart.schedule import end_round, most_additions, plan_round, run_rounds
+from .._multistart.work import Worker, set_aside, take_turn, work
 from .._objective.evaluator import Source
 from .checks import check_columns, check_functions, check_tape
 from .interrupts import InterruptGuard
@@ -21,22 +21,24 @@ from .workers import fit_for
 
 
 class Engine:
-    """`tick` is as in `Serial`."""
+    """`tick` is as in `Serial`. A run on one thread may bring its `worker`."""
 
-    def __init__(self, state: State, tick: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self, state: State, tick: Callable[[], bool] = lambda: False, worker: Worker | None = None
+    ) -> None:
         self.state, self._tick, self.guard = state, tick, InterruptGuard()
-        self.backend = self._new_backend()
+        self.backend = self._new_backend(worker)
         self.is_spent = False  # the budget has run out within a round
         self._remark = ""
 
-    def _new_backend(self) -> Serial:
+    def _new_backend(self, worker: Worker | None = None) -> Serial:
         state = self.state
         workers, parts = (
             fit_for(state.options.workers, state.model.objective),
             (state.run, state.model, state.method),
         )
         if workers == 1:
-            backend = Serial(*parts, state.ledger, self._tick)
+            backend = Serial(*parts, state.ledger, self._tick, worker)
         elif isinstance(workers, int | ThreadPoolExecutor):
             backend = Threads(workers, *parts, state.ledger, self._tick)
         else:
@@ -46,7 +48,12 @@ class Engine:
             work,
             *[run_rounds] * (is_serial and not state.needs_python),
         )
-        wish_for(end_round, plan_round, *(steps if state.ledger is None else (take_turn, set_aside)))
+        wish_for(
+            end_round,
+            plan_round,
+            most_additions,
+            *(steps if state.ledger is None else (take_turn, set_aside)),
+        )
         return backend
 
     @property

@@ -1,7 +1,7 @@
 """Keep what a run has found when Ctrl-C or an exception ends it."""
 
+import _signal as signal  # type: ignore[import-not-found]  # its wrapper takes 20 times as long, for its enums
 import contextlib
-import signal
 import threading
 from types import FrameType
 from typing import Any

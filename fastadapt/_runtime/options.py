@@ -107,6 +107,8 @@ class Options:
 
     def with_those_of(self, problem: Problem) -> "Options":
         """A `Problem` supplies what was not given."""
+        if all(part is None for part in (problem.noise, problem.symmetry, problem.key, problem.within)):
+            return self
         noise = problem.noise if self.noise is None else self.noise
         symmetry = problem.symmetry if self.symmetry is None else self.symmetry
         selection = self.selection.filled_from(problem._selection)

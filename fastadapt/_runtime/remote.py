@@ -103,7 +103,7 @@ def _serve(
     except Exception as raised:
         error = pack_error(raised)
     finally:
-        backend.stop_ticker()
+        backend.ticker.stop()
     seconds, lowest = time.perf_counter() - began, (evaluator.lowest_value, evaluator.lowest)
     law = (ledger.law.scalars(), ledger.law.arrays()) if job is _survey and ledger is not None else None
     return _Answer(
@@ -137,7 +137,7 @@ class Remote(Serial):
         return [np.flatnonzero(np.isin(chunks, pending[first::count])) for first in range(count)]
 
     def _share_state(self) -> object:
-        self.stop_ticker()  # a process pool may be about to fork
+        self.ticker.stop()  # a process pool may be about to fork
         run, memory, self._round = self.run, self.method.memory, self._round + 1
         notes = None if self.ledger is None else self.ledger.snapshot()
         state = run.scalars(), run.archive.snapshot(), (memory.scalars(), memory.arrays()), notes
@@ -145,7 +145,7 @@ class Remote(Serial):
 
     @functools.cached_property
     def server(self) -> Server:
-        self.stop_ticker()
+        self.ticker.stop()
         return RemoteServer(Answerer(self.model, self._fingerprint), self._pool)
 
     def survey(self, law: NoiseLaw, stream_key: int, budget: int) -> bool:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
 
@@ -21,10 +20,10 @@ from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
 from .._objective.answers import Answerer, where_called
 from .._objective.evaluator import Evaluator
 from .._objective.noise.level import NoiseLaw
-from .interrupts import TICK, installed_guard
 from .lockstep import Lockstep
 from .servers import Server
 from .survey import Survey
+from .ticker import CallCounter, Ticker
 
 _LEAST_WORKERS = 10  # a call must take this many times as long as sending it, or once for each worker
 
@@ -40,13 +39,21 @@ def note_point(error: BaseException, evaluator: Evaluator) -> None:
         )
 
 
-def _take_counts(evaluator: Evaluator) -> Indices:
+def _take_counts(evaluator: Evaluator) -> list[int]:
     """The evaluator's nfev, njev, ncev and n_nonfinite, which start again from zero."""
-    counts = np.array([evaluator.nfev, evaluator.njev, evaluator.ncev, evaluator.n_nonfinite])
+    counts = [evaluator.nfev, evaluator.njev, evaluator.ncev, evaluator.n_nonfinite]
     evaluator.nfev = evaluator.njev = evaluator.ncev = evaluator.n_nonfinite = 0
     for rank, inner in enumerate(evaluator.inner):  # an exception has kept these from the count
         counts[2], inner.nfev = counts[2] + inner.nfev * (rank == 0), 0
     return counts
+
+
+def new_worker(run: Run, model: ProblemKind, method: Method) -> Worker:
+    """For a run that is not frugal."""
+    worker = Worker(model.new_search(run.archive), method.new_screen(run))
+    if run.has_images:
+        give_image_check(worker, model.objective, None)
+    return worker
 
 
 class Serial:
@@ -62,57 +69,37 @@ class Serial:
     )  # of its workers: calls at once, and the seconds that one costs to send
 
     def __init__(
-        self, run: Run, model: ProblemKind, method: Method, ledger: Ledger | None, tick: Callable[[], bool]
+        self,
+        run: Run,
+        model: ProblemKind,
+        method: Method,
+        ledger: Ledger | None,
+        tick: Callable[[], bool],
+        worker: Worker | None = None,
     ) -> None:
         self.run, self.model, self.method, self.ledger, self.tick = run, model, method, ledger, tick
         self.workers: list[Worker] = []  # the first is this thread's
         self.paused: dict[int, Paused] = {}  # in a frugal run: searches of the round, by their tasks' places
         self._pausers: dict[Worker, Pauser] = {}
         self._turns: Iterator[int] = iter(())
-        self.worker, self.constraints = self.add_worker(), model.constraints
+        self.worker, self.constraints = self.add_worker(worker), model.constraints
         self.searcher = self.worker.search.searcher
-        evaluator = self.searcher.evaluator
-
-        def poll() -> None:
-            evaluator.halt |= tick()
-
-        self._poll, evaluator.poll_hook = poll, id(poll)
+        is_even = model.objective.takes_even_time and model.constraints is None and ledger is None
+        self.ticker = (CallCounter if is_even else Ticker)(self.searcher.evaluator, tick)
         self.call_time = 0.0  # seconds, as far as it is known
         self.lockstep: Lockstep | None = None
-        self._ticker: tuple[threading.Thread, threading.Event] | None = None
 
-    def add_worker(self) -> Worker:
-        run, ledger, screen = self.run, self.ledger, self.method.new_screen(self.run)
-        if ledger is None:
-            worker, context = Worker(self.model.new_search(run.archive), screen), None
-        else:
+    def add_worker(self, worker: Worker | None = None) -> Worker:
+        """A new one, unless it is given."""
+        run, ledger = self.run, self.ledger
+        if ledger is not None:
             searches = self.model.new_frugal_searches(run.archive, run.guide, ledger.law)
-            worker, context = frugal_worker(searches, screen, ledger.candidates), searches.context
+            worker = frugal_worker(searches, self.method.new_screen(run), ledger.candidates)
             self._pausers[worker] = Pauser(worker.descent, worker.search)
-        if run.has_images:
-            give_image_check(worker, self.model.objective, context)
-        self.workers.append(worker)
-        return worker
-
-    def start_ticker(self) -> None:
-        if self._ticker is not None:
-            return
-        evaluator, done = self.searcher.evaluator, threading.Event()
-
-        def keep_ticking() -> None:
-            while not done.wait(TICK):
-                evaluator.poll_due = True
-
-        thread = threading.Thread(target=keep_ticking, name="fastadapt-ticker", daemon=True)
-        with installed_guard():
-            thread.start()
-            self._ticker = thread, done
-
-    def stop_ticker(self) -> None:
-        if self._ticker is not None:
-            (thread, done), self._ticker = self._ticker, None
-            done.set()
-            thread.join()
+            if run.has_images:
+                give_image_check(worker, self.model.objective, searches.context)
+        self.workers.append(worker or new_worker(run, self.model, self.method))
+        return self.workers[-1]
 
     def call(self, worker: Worker, action: Callable[[], None]) -> None:
         try:
@@ -123,7 +110,7 @@ class Serial:
 
     def perform(self, action: Callable[[], None]) -> bool:
         """Anything that uses this thread's worker; False if it was halted."""
-        self.start_ticker()
+        self.ticker.start()
         self.call(self.worker, action)
         return not self.searcher.evaluator.halt
 
@@ -146,8 +133,7 @@ class Serial:
         return objective.vectorized is not None or (is_slow and not objective.is_compiled)
 
     def _work_in_step(self, places: Indices) -> bool:
-        self.stop_ticker()
-        self.searcher.evaluator.poll_due = False
+        self.ticker.stop()
         if self.lockstep is None:
             self.lockstep = Lockstep(self.run, self.model, self.worker, self._pausers[self.worker], self.tick)
         if misfits := [place for place, one in self.paused.items() if not self.lockstep.can_take_up(one)]:
@@ -207,9 +193,10 @@ class Serial:
 
     def stray_counts(self) -> Indices:
         """Take the counts of evaluations that belong to no finished task."""
-        return np.sum([_take_counts(worker.search.searcher.evaluator) for worker in self.workers], axis=0)
+        counts = [_take_counts(worker.search.searcher.evaluator) for worker in self.workers]
+        return np.array([*map(sum, zip(*counts, strict=True))])
 
     def close(self) -> None:
-        self.stop_ticker()
+        self.ticker.stop()
         if self.lockstep is not None:
             self.lockstep.close()

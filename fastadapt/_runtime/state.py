@@ -22,7 +22,7 @@ from .._multistart.images.symmetries import Symmetries
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
 from .._multistart.run import Origin, Outcome, Run
-from .._multistart.schedule import Schedule, end_round, plan_round, propose_samples
+from .._multistart.schedule import Schedule, end_round, most_additions, plan_round, propose_samples
 from .._multistart.stopping import RULES
 from .._multistart.stopping.rule import NoRule
 from .._multistart.stopping.unexplored import undiscovered, unexplored
@@ -48,8 +48,6 @@ class State:
         self.is_dear = is_dear = not objective.is_compiled and objective.gradient != "ad"
         price = is_dear * (box.dim + 1 if objective.gradient == "fd" else 1)
         self.rule = (RULES[options.stop] if options.stop else NoRule)(price, not self.method.judges_samples)
-        self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
-        self.seed = fresh_seed() if options.rng is None else options.rng
 
         self.schedule = Schedule()
         self.method.take_part(self.schedule)
@@ -58,14 +56,11 @@ class State:
         if options.max_unexplored is not None:  # the run may end later than the rule, but at any round
             self.schedule.samples_ahead = None
 
-        stream_key = int(np.random.SeedSequence(self.seed).generate_state(1, np.uint64).view(np.int64)[0])
-        self.run = Run(Archive(self._archive_settings()), stream_key, self.method.n_origins)
+        self.run = Run(Archive(self._archive_settings()), 0, self.method.n_origins)
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
         self._limit = min(options.max_evals or UNLIMITED, UNLIMITED)
         self.keys = Keys.of(options.selection, objective, self._limit)
-        early_ncev = model.constraints.early_calls if model.constraints else 0
-        self.count(objective.early_calls, objective.early_calls * (objective.jac is True), early_ncev, 0)
 
         self.symmetries = self._new_symmetries()
         self.ledger: Ledger | None = None
@@ -79,8 +74,19 @@ class State:
         self.proof_calls = 0  # a resumed run makes these again, so `run` does not count them
         self.is_checked = False  # the gradient, against the values
         self.warning = ""  # if it failed
+        self.begin(model, options)
+
+    def begin(self, model: ProblemKind, options: Options) -> None:
+        """Until it has starts or has moved on, it can begin again: with another seed, or a like objective."""
+        self.model, self.options, objective, box = model, options, model.objective, model.box
+        self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
+        self.seed, run = fresh_seed() if options.rng is None else options.rng, self.run
+        run.stream_key = np.random.SeedSequence(self.seed).generate_state(2).view(np.int64)[0]
+        run.nfev, run.njev = objective.early_calls, objective.early_calls * (objective.jac is True)
+        run.ncev = model.constraints.early_calls if model.constraints else 0
         self.earlier_time, self.began = 0.0, clock()
-        self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
+        if len(self.starts) or not box.dim:
+            self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
 
     def _new_symmetries(self) -> Symmetries | None:
         options, model = self.options, self.model
@@ -218,11 +224,13 @@ class State:
         run.chunk = math.ceil(run.batch.count / chunk_count(run, self.budget)) if has_chunks else 1
         run.allowance = (self.budget - run.spent) // max(run.n_chunks, 1)
         self.round_is_open = True
-        self.make_room()
+        if self.ledger is not None:
+            self.make_room()
 
     def make_room(self) -> None:
-        """For all that the round in hand may add. Threads share these arrays, so it precedes their work."""
-        run, count = self.run, self.run.batch.count
+        """For all that the round in hand may add. No thread may be at work, as all share these arrays."""
+        run = self.run
+        count = run.batch.count if self.ledger is not None else most_additions(run)
         run.archive.reserve(len(run.archive) + count)
         run.queue.reserve(run.queue.count + 2 * count)
         if self.candidates is not None:
@@ -247,6 +255,8 @@ class State:
 
     def close_round(self, searcher: Searcher) -> None:
         run = self.run
+        if self.ledger is None:
+            self.make_room()
         end_round(run, searcher, self.schedule)
         if self.ledger is not None:
             self.ledger.learn(run.batch.tasks[: run.batch.count])

@@ -27,15 +27,25 @@ class Survey:
 
     def __init__(self, objective: Objective, searcher: Searcher, law: NoiseLaw) -> None:
         self.objective, self.searcher, self.law = objective, searcher, law
-        self._stream, (self._x, self._way, self._other) = Stream(), new_vectors(3, searcher.dim)
+
+    @functools.cached_property
+    def _stream(self) -> Stream:
+        return Stream()
+
+    @functools.cached_property
+    def _x(self) -> Array:
+        return new_vectors(1, self.searcher.dim)[0]
+
+    @functools.cached_property
+    def _way(self) -> Array:
+        return np.zeros_like(self._x)
 
     @functools.cached_property
     def _noise(self) -> Noise:
         return Noise(self.searcher.evaluator, self.law, self.objective.is_ordered)
 
     def _value_beside(self, length: float) -> float:
-        np.add(self._x, length * self._way, self._other)
-        return own_value(self.searcher.evaluator, self._other)
+        return own_value(self.searcher.evaluator, self._x + length * self._way)
 
     def _draw(self) -> float:
         """A point, with a direction that leads into the box. Returns its value."""

@@ -82,7 +82,7 @@ class Threads(Serial):
             with installed_guard():
                 futures.extend(self._pool.submit(self._work_with, helper, claim) for helper in helpers)
             if joins_in:
-                self.start_ticker()
+                self.ticker.start()
                 self._work_with(self.worker, claim)
                 futures = [future for future in futures if not future.cancel()]
             while not whole and not self.searcher.evaluator.halt:

@@ -15,7 +15,7 @@ from .. import problems as built_in
 from .._archive.selection import Selection
 from .._arrays import Header
 from .._checks import whole_number
-from .._driver.driver import Driver
+from .._driver.spares import drive
 from .._kinds import Minima
 from .._names import check_name
 from .._objective.box import Box
@@ -25,7 +25,6 @@ from .._objective.objective import is_built_in
 from .._problem import Problem
 from .._results.result import Result
 from .._runtime.options import Options
-from .._runtime.state import State
 
 _OWN_OPTIONS = {"rng": "give seeds", "checkpoint": "give store", "callback": "call solve in a loop"}
 _SHARED_OPTIONS = (
@@ -159,7 +158,7 @@ class Plan:
         options = dataclasses.replace(
             self.options_for(cell.problem), method=cell.method, stop=cell.stop, rng=cell.seed
         )
-        result = Driver(State(self.model(cell.problem), options), self.cancel).drive()
+        result = drive(self.model(cell.problem), options, self.cancel)
         result.message = f"{result.message} {self._remarks.get(cell.problem, '')}".strip()
         return result
 

@@ -69,7 +69,7 @@ class Symmetries:
         return self.first_unused_row() not in (None, len(self._run.archive))
 
     def used(self) -> list[Map]:
-        return self.group.used(self._box)
+        return self.group.used(self._box) if self.group.issued else []
 
 
 def give_image_check(worker: Worker, objective: Objective, context: Context | None) -> None:

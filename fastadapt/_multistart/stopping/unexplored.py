@@ -38,6 +38,8 @@ def _discoveries(run: Run) -> Indices:
 
 def undiscovered(run: Run) -> float:
     """A 95% upper bound on the share of the box from which a search would reach an unknown minimum."""
+    if not run.n_audits:
+        return 1.0
     found_by, bound = _discoveries(run), 1.0
     for part in _LAST_PARTS:
         if audits := int(part * run.n_audits):
@@ -69,6 +71,8 @@ def minima_remaining(run: Run) -> float:
     It supposes independent draws. Audits are spread more evenly than that, and other starts find what they
     miss, so it is believed only while the audits themselves still find new minima.
     """
+    if len(run.archive) < _LEAST_DOUBLETONS:
+        return math.nan
     if np.count_nonzero(_discoveries(run) > (1 - _LAST_PARTS[-1]) * run.n_audits) < _LEAST_LATE_FINDS:
         return math.nan
     hits = run.archive.wanted()["audit_hits"]
