@@ -9,6 +9,7 @@ from .._arrays import Arrays
 from .._compile.callbacks import machine_code
 from .._compile.simd import WIDTH
 from .._compile.slots import Slot
+from .._linalg.vectors import new_vectors
 from .fusion import Form, Step, Steps
 from .graph import Graph
 from .interpreter import INLINED
@@ -21,6 +22,7 @@ from .routine import Tables
 from .tape import END, Flow, LoopCode, Tape
 
 _ROUNDINGS = frozenset({Op.FLOOR, Op.RINT})
+_MOST_SLOTS_IN_LANES = 4000  # their work space is then a megabyte
 
 
 def rounds(graph: Graph) -> bool:
@@ -155,11 +157,20 @@ class Recording:
         tape.routines = tuple(OPERATIONS[op].tape_routine(tape.tables) for op in self._called)
         return tape
 
-    def new_tape(self) -> Tape:
+    @property
+    def suits_lanes(self) -> bool:
+        """A loop fills its packs by itself, and a long tape would no longer fit the cache."""
+        return not self.loops and len(self._arrays["left"]) <= _MOST_SLOTS_IN_LANES
+
+    def new_tape(self, with_lanes: bool = False) -> Tape:
         """A tape with work space for one thread."""
         tape = self._bare_tape.twin()
         tape.value, tape.by_left, tape.by_right, tape.adjoint = np.zeros((4, len(tape.left) + WIDTH))
         tape.value[self._one] = 1.0
+        if with_lanes:
+            work = new_vectors(4, WIDTH * len(tape.left))
+            tape.lane_value, tape.lane_by_left, tape.lane_by_right, tape.lane_adjoint = work
+            work[0, WIDTH * self._one : WIDTH * (self._one + 1)] = 1.0
         if self.loops:
             tape.term_weight, tape.term_value = tape.term_weight.copy(), tape.term_weight.copy()
         return tape

@@ -51,3 +51,7 @@ class Tape(Struct):
     by_left: Vector
     by_right: Vector
     adjoint: Vector
+    lane_value: Vector  # the same for `lane_sweeps`, with a pack for each slot
+    lane_by_left: Vector
+    lane_by_right: Vector
+    lane_adjoint: Vector

@@ -25,7 +25,7 @@ from .finding import Finding, is_strict
 from .sameness import same_minimum
 
 # A quadratic bowl rises by g.(x - y) / 2 from its bottom y. A cone rises twice as much, a quartic half.
-_BOWL_FACTOR = 2.0
+BOWL_FACTOR = 2.0
 # A descent whose steps are shorter than the first is near its bottom. Its slope cannot then hold for more
 # than the second, a quarter of the box.
 _NEAR_BOTTOM, _BOWL_WIDTH = 1e-3, 0.25
@@ -125,7 +125,7 @@ def is_captured(
     tree = lookup.archive.tree
     height = value if ends_at_zero else value - tree.values[lookup.row]
     bowl = -0.5 * slope_towards(grad, x, tree.points[lookup.row])
-    return bowl / _BOWL_FACTOR - error <= height <= bowl * _BOWL_FACTOR + error
+    return bowl / BOWL_FACTOR - error <= height <= bowl * BOWL_FACTOR + error
 
 
 @inlined

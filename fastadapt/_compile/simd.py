@@ -32,7 +32,7 @@ _PACK = _PackType("fastadapt.Pack")
 
 
 class Pack:
-    """The annotation for a pack. Packs exist inside kernels only."""
+    """The annotation for a pack. Packs exist inside kernels and records only."""
 
     _numba_type_ = _PACK
     __add__: Callable[["Pack", "Pack | float"], "Pack"]
@@ -40,6 +40,8 @@ class Pack:
     __rsub__: Callable[["Pack", "Pack | float"], "Pack"]
     __mul__: Callable[["Pack", "Pack | float"], "Pack"]
     __truediv__: Callable[["Pack", "Pack | float"], "Pack"]
+    __rtruediv__: Callable[["Pack", "Pack | float"], "Pack"]
+    __getitem__: Callable[["Pack", int], float]  # in Python, of a record's field
 
 
 @register_model(_PackType)
@@ -193,14 +195,42 @@ def exponent_of(typing: Context, pack: types.Type) -> Intrinsic:
     return _lanewise(emit)(pack)
 
 
+def _mask(comparison: str) -> Callable[..., Intrinsic]:
+    def emit(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
+        return builder.zext(builder.bitcast(builder.fcmp_ordered(comparison, x, y), ir.IntType(WIDTH)), _WORD)
+
+    return _lanewise(emit, types.int64)
+
+
 @intrinsic
 def lanes_below(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
-    """An integer with bit i set where ``a[i] < b[i]``."""
+    """A mask: an integer with bit i set where ``a[i] < b[i]``."""
+    return _mask("<")(a, b)
 
-    def emit(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-        return builder.zext(builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH)), _WORD)
 
-    return _lanewise(emit, types.int64)(a, b)
+@intrinsic
+def lanes_at_most(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
+    return _mask("<=")(a, b)
+
+
+@intrinsic
+def lanes_equal(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
+    return _mask("==")(a, b)
+
+
+@intrinsic
+def blend(typing: Context, mask: types.Type, then: types.Type, otherwise: types.Type) -> Intrinsic:
+    """`then` in the lanes of the mask, and `otherwise` in the rest."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        bits = builder.bitcast(
+            builder.trunc(values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
+        )
+        return builder.select(bits, *(_widen(context, builder, values[k], signature.args[k]) for k in (1, 2)))
+
+    return _PACK(types.int64, types.unliteral(then), types.unliteral(otherwise)), emit
 
 
 @intrinsic

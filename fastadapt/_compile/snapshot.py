@@ -37,6 +37,7 @@ class Snapshot:
             elif isinstance(part, Struct):
                 block, held = part.contents()
                 pieces.append(block)
+                seen.update(id(held[name]) for name in part.SCRATCH)
                 waiting.append(held)
             elif type(part).__module__.startswith(_PACKAGE) and not callable(part):
                 waiting.append(vars(part))

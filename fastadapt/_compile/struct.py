@@ -6,6 +6,7 @@ object keeps alive all that they point to.
 
     annotation              words                      a kernel may
     int, float, bool, enum  the value                  assign it
+    Pack                    its lanes, on a cache line assign it
     an array                its address and its shape  assign its entries
     a Struct                its address                assign its fields
     tuple[a Struct, ...]    as an array of addresses   index it
@@ -37,12 +38,13 @@ from .entries import data_address
 from .hints import numba_type
 from .jit import as_kernel
 from .linker import wish
+from .simd import WIDTH, Pack
 
 Owner = TypeVar("Owner")
 Scalars = dict[str, int | float]
 
 _WORD = ir.IntType(64)
-_LINE = 64  # bytes in a cache line; blocks are padded by one at each end so that no two threads share one
+_LINE = 64  # bytes in a cache line; a block has its own, so that no two threads share one
 
 
 class _StructType(types.Type):
@@ -70,6 +72,10 @@ def _scalar_property(word: int, kind: types.Type) -> property:
     if kind == types.boolean:
         return property(lambda self: self._words[word] != 0, write)
     return property(lambda self: self._words[word], write)
+
+
+def _pack_property(word: int) -> property:
+    return property(lambda self: self._floats[word : word + WIDTH])
 
 
 def _array_property(name: str, word: int, kind: types.Array) -> property:
@@ -133,6 +139,7 @@ class Struct:
 
     # The fields that a paused search needs in order to go on, or None for all.
     STATE: ClassVar[tuple[str, ...] | None] = None
+    SCRATCH: ClassVar[tuple[str, ...]] = ()  # large arrays whose contents a `Snapshot` need not put back
 
     _numba_type_: ClassVar[_StructType]
     _size: ClassVar[int]
@@ -146,8 +153,11 @@ class Struct:
         layout, scalars, word = {}, [], 0
         for name, hint in inspect.get_annotations(cls).items():
             kind = numba_type(hint)
+            word += -word % WIDTH if hint is Pack else 0
             layout[name] = (word, kind)
-            if isinstance(kind, types.Array):
+            if hint is Pack:
+                field, size = _pack_property(word), WIDTH
+            elif isinstance(kind, types.Array):
                 make = _records_property if isinstance(kind.dtype, _StructType) else _array_property
                 field, size = make(name, word, kind), 1 + kind.ndim
             elif isinstance(kind, CallbackType):
@@ -164,10 +174,11 @@ class Struct:
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         self = super().__new__(cls)
-        block = memoryview(bytearray(8 * cls._size + 2 * _LINE))[_LINE:]
+        memory = bytearray(8 * cls._size + 2 * _LINE)
+        address = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+        block = memoryview(memory)[-address % _LINE :][: 8 * cls._size]
         self._words, self._floats = block.cast("q"), block.cast("d")
-        self._held = {}
-        self._address = ctypes.addressof(ctypes.c_char.from_buffer(block))
+        self._held, self._address = {}, address + -address % _LINE
         return self
 
     def twin(self) -> Self:

@@ -41,6 +41,7 @@ Nodes = Annotated[Table, numba.from_dtype(_NODE)[::1]]
 class Tree(Struct):
     dim: int
     count: int
+    version: int  # it grows with every change
     wraps: bool
     period: Vector  # of each axis, or 0
     points: Matrix  # (capacity, padded dim), in order of arrival
@@ -234,4 +235,4 @@ def extend(tree: Tree, count: int) -> None:
                 _place(tree, node["leaf"], node["size"] - 1, newcomer)
                 break
             index = node["children"] + (point[node["axis"]] >= node["cut"])
-    tree.count = count
+    tree.count, tree.version = count, tree.version + 1

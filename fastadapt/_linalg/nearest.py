@@ -40,7 +40,7 @@ class Query(Struct):
     found: int
     bound_sq: float  # only points nearer than this can still get in
     ceiling: float  # only points whose value is lower count
-    takes_any: bool  # it only asks whether there is a point within the radius
+    takes_any: bool  # any one point within the radius will do, and its distance is not set
     stack: Integers
     stack_sq: Vector
 
@@ -109,8 +109,14 @@ def _scan_leaf(tree: Tree, leaf: int, x: Vector, wanted: int, query: Query) -> N
         c, d = multiply_add(gap_c, gap_c, c), multiply_add(gap_d, gap_d, d)
     index, distance_sq, found, bound_sq = query.index, query.distance_sq, query.found, query.bound_sq
     if query.takes_any:
-        query.found = int(least(lower_of(lower_of(a, b), lower_of(c, d))) < bound_sq)
-        query.bound_sq = 0.0 if query.found else bound_sq
+        within = lanes_below(a, bound_sq) | lanes_below(b, bound_sq) << WIDTH
+        within |= lanes_below(c, bound_sq) << 2 * WIDTH | lanes_below(d, bound_sq) << 3 * WIDTH
+        if within:
+            query.found, query.bound_sq, index[0] = (
+                1,
+                0.0,
+                tree.members[leaf * LEAF_SIZE + lowest_bit(within)],
+            )
         return
     while True:  # nearest first, so that few points get in only to be pushed out again
         apart_sq = least(lower_of(lower_of(a, b), lower_of(c, d)))

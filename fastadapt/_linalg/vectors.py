@@ -10,6 +10,7 @@ from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH, higher_of, load, lower_of, multiply_add, padded, splat, store, total
 
 TINY = 1e-300  # near the least number that has a reciprocal
+LEAST_SQUARE, MOST_SQUARE = 1e-200, 1e200
 
 
 def new_vectors(count: int, dim: int) -> Matrix:
@@ -49,7 +50,7 @@ def _scaled_norm(a: Vector) -> float:
 @inlined
 def is_in_range(square: float) -> bool:
     """Whether a sum of squares has lost nothing to underflow or overflow, with room for a further product."""
-    return 1e-200 < square < 1e200
+    return LEAST_SQUARE < square < MOST_SQUARE
 
 
 @inlined
@@ -60,12 +61,17 @@ def norm(a: Vector) -> float:
 
 
 @inlined
-def distance(a: Vector, b: Vector) -> float:
+def distance_sq(a: Vector, b: Vector) -> float:
     sums = splat(0.0)
     for at in range(0, len(a), WIDTH):
         gap = load(a, at) - load(b, at)
         sums = multiply_add(gap, gap, sums)
-    return math.sqrt(total(sums))
+    return total(sums)
+
+
+@inlined
+def distance(a: Vector, b: Vector) -> float:
+    return math.sqrt(distance_sq(a, b))
 
 
 @inlined

@@ -65,6 +65,9 @@ class Newton(Struct):
     slope_at: Slope
     slope: Vector  # that gradient at the point; the solver sets it
 
+    # Does the work of `measure_hessian` along every axis, if it can.
+    measure_at_once: Callable[[Vector, Matrix, Point, float], bool] | None
+
     size: int  # the free directions:
     on_axes: bool
     axes: Integers  # these variables,

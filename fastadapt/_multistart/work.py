@@ -39,6 +39,9 @@ class Worker(Struct):
     draw: Callable[[Run, int], Outcome] | None
     note: Callable[[Run, int, Outcome], None] | None
     check_image: Callable[[Run, int], Outcome] | None
+    # With `lanes`: takes over the task in hand, if it can; and works until a lane is free, or all are.
+    board: Callable[[Run, int], bool] | None
+    make_way: Callable[[Run, bool], None] | None
 
     def __init__(self, search: Search, screen: Screen) -> None:
         self.search, self.descent, self.screen, self.place = search, search, screen, NO_TASK
@@ -173,8 +176,12 @@ def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
             outcome = worker.draw(run, place)
         copy_point(search.searcher.point, search.start)
         search.stage = Stage.START
+        if outcome == Outcome.PENDING and worker.board is not None and worker.board(run, place):
+            worker.place = NO_TASK
+            return
     if outcome == Outcome.PENDING:
-        advance(search)
+        if search.stage != Stage.KNOWN:
+            advance(search)
         outcome = _outcome_of(search.stage)
     if not (evaluator.stopped and (evaluator.halt or evaluator.is_waiting)):
         _write_down(run, worker, place, Outcome.CUT_SHORT if evaluator.stopped else outcome)
@@ -209,6 +216,10 @@ def work(run: Run, worker: Worker, claim: int) -> None:
                 elif task["outcome"] == Outcome.PENDING:
                     _clear_desk(run, worker, place)
                     go_on(run, worker, place, left)
+                    if worker.make_way is not None:
+                        worker.make_way(run, False)
                 left -= max(task["nfev"], task["ncev"])
         if first + claim >= batch.count:
-            return
+            break
+    if worker.make_way is not None:
+        worker.make_way(run, True)

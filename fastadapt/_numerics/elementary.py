@@ -1,4 +1,7 @@
-"""Sine, cosine, exponential and logarithm of a whole pack, to about one unit in the last place."""
+"""Sine, cosine, exponential and logarithm of a whole pack, to about one unit in the last place.
+
+No lane depends on another.
+"""
 
 import math
 
@@ -41,18 +44,16 @@ def _nearest_whole(x: Pack) -> Pack:
 
 
 @inlined
-def _libm_sincos(x: Pack) -> tuple[Pack, Pack]:
-    sine = cosine = x
+def _libm_sincos(x: Pack, done: int, sine: Pack, cosine: Pack) -> tuple[Pack, Pack]:
     for i in range(WIDTH):
-        sine = with_lane(sine, i, math.sin(lane(x, i)))
-        cosine = with_lane(cosine, i, math.cos(lane(x, i)))
+        if not done >> i & 1:
+            sine = with_lane(sine, i, math.sin(lane(x, i)))
+            cosine = with_lane(cosine, i, math.cos(lane(x, i)))
     return sine, cosine
 
 
 @inlined
 def sincos(x: Pack) -> tuple[Pack, Pack]:
-    if lanes_below(magnitude(x), _LARGEST_ANGLE) != ALL_LANES:
-        return _libm_sincos(x)
     quarters = _nearest_whole(x * (2 / math.pi))
     rest = x
     for part in _HALF_PI:
@@ -67,32 +68,28 @@ def sincos(x: Pack) -> tuple[Pack, Pack]:
     # Turn back by the quarters taken off. With them counted from -2 to 2, their cosine and sine are:
     turn = multiply_add(_nearest_whole(quarters * 0.25), -4.0, quarters)
     turn_cosine, turn_sine = 1.0 - magnitude(turn), turn * (2.0 - magnitude(turn))
-    return sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
+    sine, cosine = sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
+    done = lanes_below(magnitude(x), _LARGEST_ANGLE)
+    return (sine, cosine) if done == ALL_LANES else _libm_sincos(x, done, sine, cosine)
 
 
 @inlined
 def exp(x: Pack) -> Pack:
     is_alive = if_below(x, _UNDERFLOW, 0.0, 1.0)  # as the tails of a peak often are not
     x = if_below(x, _UNDERFLOW, 0.0, x)
-    if lanes_below(magnitude(x), _LARGEST_EXPONENT) != ALL_LANES:
-        for i in range(WIDTH):
-            x = with_lane(x, i, math.exp(lane(x, i)))
-        return x * is_alive
     doublings = _nearest_whole(x * (1 / math.log(2)))
     rest = multiply_add(doublings, -_LN_2[1], multiply_add(doublings, -_LN_2[0], x))
     series = splat(0.0)
     for k in range(len(_EXP)):
         series = multiply_add(series, rest, _EXP[k])
-    return series * (power_of_two(doublings) * is_alive)
+    y, done = series * (power_of_two(doublings) * is_alive), lanes_below(magnitude(x), _LARGEST_EXPONENT)
+    for i in range(0 if done == ALL_LANES else WIDTH):
+        y = y if done >> i & 1 else with_lane(y, i, math.exp(lane(x, i)))
+    return y
 
 
 @inlined
 def log(x: Pack) -> Pack:
-    # Subnormal numbers, 0, infinity and NaN are left to the C library.
-    if lanes_below(1e-300, x) & lanes_below(x, 1e300) != ALL_LANES:
-        for i in range(WIDTH):
-            x = with_lane(x, i, math.log(lane(x, i)))
-        return x
     doublings = exponent_of(x * math.sqrt(2.0))
     excess = x * power_of_two(0.0 - doublings) - 1.0
     ratio = excess / (excess + 2.0)  # log(1 + excess) = 2 artanh(ratio), and 2 ratio = excess (1 - ratio)
@@ -100,7 +97,11 @@ def log(x: Pack) -> Pack:
     for k in range(len(_ARTANH)):
         series = multiply_add(series, ratio_sq, _ARTANH[k])
     small = multiply_add(ratio, multiply_add(series, ratio_sq, 0.0 - excess), doublings * _LN_2[1])
-    return multiply_add(doublings, _LN_2[0], excess + small)
+    y = multiply_add(doublings, _LN_2[0], excess + small)
+    done = lanes_below(1e-300, x) & lanes_below(x, 1e300)  # not subnormal numbers, 0, infinity or NaN
+    for i in range(0 if done == ALL_LANES else WIDTH):
+        y = y if done >> i & 1 else with_lane(y, i, math.log(lane(x, i)))
+    return y
 
 
 @inlined

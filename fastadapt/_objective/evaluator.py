@@ -212,12 +212,18 @@ def _call(evaluator: Evaluator, request: Request) -> float:
 
 
 @inlined
-def is_refused(evaluator: Evaluator, count: int) -> bool:
-    """Whether a function that has been called this often may not be called again."""
+def is_halted(evaluator: Evaluator) -> bool:
+    """Ask before each call, since this is where Python gets its turn."""
     evaluator.poll_in -= 1
     if not evaluator.poll_in:
         call_python(evaluator.poll_hook)
-    if evaluator.halt or evaluator.stopped or count >= evaluator.allowance:
+    return evaluator.halt
+
+
+@inlined
+def is_refused(evaluator: Evaluator, count: int) -> bool:
+    """Whether a function that has been called this often may not be called again."""
+    if is_halted(evaluator) or evaluator.stopped or count >= evaluator.allowance:
         evaluator.stopped = True
         return True
     return False

@@ -32,6 +32,7 @@ Jac = Function | bool | str | None
 _FENCE = 1024  # floats on each side of x and after the gradient: twice the most variables that a box may have
 _MARKED_NAN = float(np.int64(FENCE_BITS).view(np.float64))
 _STEP_IN_FLOATS = 16  # a difference step spans this many of the user's floats, so rounding moves it by 3%
+_MOST_FOR_LANES = 32  # variables: one search in more fills the packs by itself
 _COMPILE_IT = '; compile it with numba.njit or pass jac="ad"'
 _JAC_FORMS = 'None, a function, True, "inplace", "ad" or "fd"'
 
@@ -98,6 +99,12 @@ class Objective:
     def takes_even_time(self) -> bool:
         """Whether no call can take much longer than any other."""
         return self.source == Source.TAPE or is_built_in(self.func)
+
+    @property
+    def suits_lanes(self) -> bool:
+        """Whether several searches can go through its tape at once."""
+        is_plain = not self.is_vector and not self.box.is_mapped and 0 < self.box.dim <= _MOST_FOR_LANES
+        return is_plain and self.recording is not None and self.recording.suits_lanes
 
     def use_gain(self, gain: float) -> None:
         """A stored run brings its own."""
@@ -189,7 +196,7 @@ class Objective:
     @property
     def setup(self) -> tuple[object, ...]:
         """Two compiled objectives that agree in this and in their box can use each other's records."""
-        return type(self), self.source, self.count, self.is_ordered, self.gain
+        return type(self), self.source, self.suits_lanes, self.count, self.is_ordered, self.gain
 
     def detach(self, evaluator: Evaluator) -> None:
         """Leave nothing of a compiled function in it."""
@@ -206,7 +213,7 @@ class Objective:
         else:
             evaluator.hooks = np.array([*map(id, evaluator.keep("hooks", self._hooks(evaluator)))], np.int64)
         if self.recording is not None:
-            evaluator.tape = self.recording.new_tape()
+            evaluator.tape = self.recording.new_tape(self.suits_lanes)
             evaluator.forward, evaluator.backward = interpreter.forward, interpreter.backward
 
 

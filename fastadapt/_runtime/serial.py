@@ -14,6 +14,7 @@ from .._multistart.frugal.briefing import frugal_worker
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.passes import funded_parts
 from .._multistart.images.symmetries import give_image_check
+from .._multistart.lanes import abandon_lanes, use_lanes
 from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
 from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
@@ -39,9 +40,10 @@ def note_point(error: BaseException, evaluator: Evaluator) -> None:
         )
 
 
-def _take_counts(evaluator: Evaluator) -> list[int]:
-    """The evaluator's nfev, njev, ncev and n_nonfinite, which start again from zero."""
-    counts = [evaluator.nfev, evaluator.njev, evaluator.ncev, evaluator.n_nonfinite]
+def _take_counts(worker: Worker) -> list[int]:
+    """Its nfev, njev, ncev and n_nonfinite, which start again from zero."""
+    evaluator, (nfev, njev) = worker.search.searcher.evaluator, abandon_lanes(worker)
+    counts = [evaluator.nfev + nfev, evaluator.njev + njev, evaluator.ncev, evaluator.n_nonfinite]
     evaluator.nfev = evaluator.njev = evaluator.ncev = evaluator.n_nonfinite = 0
     for rank, inner in enumerate(evaluator.inner):  # an exception has kept these from the count
         counts[2], inner.nfev = counts[2] + inner.nfev * (rank == 0), 0
@@ -53,6 +55,7 @@ def new_worker(run: Run, model: ProblemKind, method: Method) -> Worker:
     worker = Worker(model.new_search(run.archive), method.new_screen(run))
     if run.has_images:
         give_image_check(worker, model.objective, None)
+    use_lanes(worker, model)
     return worker
 
 
@@ -193,7 +196,7 @@ class Serial:
 
     def stray_counts(self) -> Indices:
         """Take the counts of evaluations that belong to no finished task."""
-        counts = [_take_counts(worker.search.searcher.evaluator) for worker in self.workers]
+        counts = map(_take_counts, self.workers)
         return np.array([*map(sum, zip(*counts, strict=True))])
 
     def close(self) -> None:

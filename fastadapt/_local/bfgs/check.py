@@ -57,7 +57,10 @@ def measure_free_hessian(newton: Newton, evaluator: Evaluator, point: Point, ste
     newton.size = dim
     copy(point.grad, newton.slope)
     was_open = open_stencil(evaluator, dim * (1 + MOST_CALLS * dim))
-    is_measured = measure_hessian(newton, point, step, 0.0)
+    is_measured = newton.measure_at_once is not None and newton.measure_at_once(
+        newton.changes, hessian, point, step
+    )
+    is_measured = is_measured or measure_hessian(newton, point, step, 0.0)
     close_stencil(evaluator, was_open)
     if not is_measured:
         return False

@@ -16,7 +16,7 @@ from .model import Model, learn, symmetric_product, update_held
 
 # A smooth descent needs a small part of these. One that uses them up is on a kink, for the next solver.
 _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 200, 30
-_IDLE_ITERATIONS = 20  # in a row without a measurable gain; the slopes may still lead on for a few
+IDLE_ITERATIONS = 20  # in a row without a measurable gain; the slopes may still lead on for a few
 
 
 class Descent(Struct):
@@ -93,7 +93,7 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
         model.exists, line.reach = False, min(line.reach, max(length, descent.tolerance))
     else:
         return Stage.CHECK
-    if descent.idle > _IDLE_ITERATIONS:
+    if descent.idle > IDLE_ITERATIONS:
         return Stage.CHECK
     descent.iterations_left -= 1
     return Stage.DESCENT if descent.iterations_left else Stage.CHECK

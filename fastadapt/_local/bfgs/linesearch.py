@@ -11,14 +11,14 @@ from ..._objective.gradient import gradient_at
 from ..._objective.point import Point
 
 # Armijo's condition and Wolfe's weak one, with the usual constants (Nocedal and Wright, 2006, section 3.1).
-_ARMIJO, _WOLFE = 1e-4, 0.9
-_MAX_TRIALS = 40  # halvings that take any step below the accuracy of a search
-_EXTRAPOLATION = 4.0  # a step that is still steep grows by this, so that a few reach the limit
-_DIP = 0.5  # the share of its slope that a step must lose, and then regain, to be suspect
+ARMIJO, WOLFE = 1e-4, 0.9
+MAX_TRIALS = 40  # halvings that take any step below the accuracy of a search
+EXTRAPOLATION = 4.0  # a step that is still steep grows by this, so that a few reach the limit
+DIP = 0.5  # the share of its slope that a step must lose, and then regain, to be suspect
 # The step limit follows the error of the trapezoid rule along a step, relative to the gradients. On a
 # wave that error is about (phase advanced)^2 / 12, so this target keeps steps near a sixth of a period.
-_TARGET_ERROR = 0.06
-_MAX_GROWTH = 2.0  # as one lucky step says little of the next
+TARGET_ERROR = 0.06
+MAX_GROWTH = 2.0  # as one lucky step says little of the next
 
 
 class Line(Struct):
@@ -51,9 +51,9 @@ def _first_bound(x: Vector, direction: Vector, dim: int) -> float:
 @inlined
 def _adapt_reach(line: Line, grad: Vector, length: float, error: float) -> None:
     size = 0.5 * length * (norm(grad) + norm(line.trial.grad))
-    growth = math.sqrt(_TARGET_ERROR * size / error) if error > 0 else _MAX_GROWTH
+    growth = math.sqrt(TARGET_ERROR * size / error) if error > 0 else MAX_GROWTH
     if growth >= 1:
-        line.reach = min(max(line.reach, length * min(growth, _MAX_GROWTH)), line.max_reach)
+        line.reach = min(max(line.reach, length * min(growth, MAX_GROWTH)), line.max_reach)
     elif length > 0.5 * line.reach:
         line.reach *= max(growth, 0.5)
 
@@ -68,7 +68,7 @@ def _hidden_dip(slope: float, end_slope: float, rise: float, error: float) -> fl
     linear = end_slope - slope + bulge  # the cubic's slope at t is slope + linear t - bulge t^2
     if end_slope >= 0 or not 0 < linear < 2 * bulge:
         return 0.0
-    fall = -_DIP * slope / linear
+    fall = -DIP * slope / linear
     discriminant = 1 - 4 * fall * (bulge / linear)
     return 2 * fall / (1 + math.sqrt(discriminant)) if discriminant > 0 else 0.0
 
@@ -85,29 +85,29 @@ def line_search(line: Line, evaluator: Evaluator, point: Point, least_step: floa
     longest, line.share = line.share * line.reach / length, 1.0
     multiple, short, long = min(1.0, longest), 0.0, math.inf
     short_value, end_slope = point.value, 0.0
-    for _ in range(_MAX_TRIALS):
+    for _ in range(MAX_TRIALS):
         move_within_cube(x, multiple, line.direction, trial_x)
         slope = slope_towards(grad, x, trial_x)
         value = value_at(evaluator, trial_x) if slope < 0 else math.inf
         rise = value - point.value
-        acceptable = rise <= _ARMIJO * slope + error
+        acceptable = rise <= ARMIJO * slope + error
         if acceptable:
             gradient_at(evaluator, trial_x, value, trial_grad)
             end_slope = slope_towards(trial_grad, x, trial_x)
             # Where values are too close to compare, the slopes must show a gain.
-            acceptable = rise < -error or end_slope < -_WOLFE * slope
+            acceptable = rise < -error or end_slope < -WOLFE * slope
         dip = _hidden_dip(slope, end_slope, rise, error) if acceptable and long == math.inf else 0.0
         if dip * multiple > short:
             long, multiple = multiple, dip * multiple
         elif acceptable:
-            if end_slope >= _WOLFE * slope or multiple >= longest:
+            if end_slope >= WOLFE * slope or multiple >= longest:
                 line.trial.value = value
                 mismatch = abs(rise - 0.5 * (slope + end_slope)) - error
                 _adapt_reach(line, grad, multiple * length, max(mismatch, 0.0))
                 return True
             short, short_value = multiple, value
             copy(trial_grad, line.short_grad)
-            multiple = min(_EXTRAPOLATION * multiple, longest) if long == math.inf else 0.5 * (short + long)
+            multiple = min(EXTRAPOLATION * multiple, longest) if long == math.inf else 0.5 * (short + long)
         elif short > 0:
             long, multiple = multiple, 0.5 * (short + multiple)
         else:

@@ -23,7 +23,7 @@ from ..._objective.point import Point
 
 _FEW = 10  # variables; in no more, the updates mend a wrong scale soon enough by themselves
 
-_LEAST_COSINE = 1e-10  # of a step and its change of gradient; less would make the update singular
+LEAST_COSINE = 1e-10  # of a step and its change of gradient; less would make the update singular
 
 
 class Model(Struct):
@@ -81,10 +81,10 @@ def learn(model: Model, point: Point, trial: Point) -> None:
     multiply(change, model.free, change)
     curvature, change_sq = dot(step, change), dot(change, change)
     if is_in_range(change_sq):
-        least, typical = _LEAST_COSINE * math.sqrt(change_sq * dot(step, step)), curvature / change_sq
+        least, typical = LEAST_COSINE * math.sqrt(change_sq * dot(step, step)), curvature / change_sq
     else:
         size = norm(change)
-        least, typical = _LEAST_COSINE * size * norm(step), curvature / size / size
+        least, typical = LEAST_COSINE * size * norm(step), curvature / size / size
     if not (curvature > least and 0 < typical < math.inf and 1 / curvature < math.inf):
         return
     model.typical_inverse = typical

@@ -20,6 +20,8 @@ PARENT, MAP_PLACE = range(2)  # the notes of an image's task
 
 
 class Imager(Struct):
+    SCRATCH = ("seen",)
+
     group: Group
     advance: float  # calls that images may take while samples still find new minima
     is_tight: bool  # the budget is, so they take hardly any

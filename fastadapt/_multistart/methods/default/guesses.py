@@ -7,9 +7,19 @@ from ...._archive.archive import is_wanted, to_canonical, to_nearest_image
 from ...._archive.orbits import some_member
 from ...._compile.hints import IntegerMatrix, Vector
 from ...._compile.jit import inlined, kernel
+from ...._compile.simd import WIDTH, load, store
 from ...._compile.struct import Struct
-from ...._linalg.nearest import NEAR_LEAVES, Query, nearest
-from ...._linalg.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm
+from ...._linalg.nearest import NEAR_LEAVES, nearest
+from ...._linalg.neighbourhoods import (
+    FOUND,
+    MOST_AROUND,
+    NEAREST,
+    NOTES,
+    Neighbourhoods,
+    is_occupied,
+    look_around,
+)
+from ...._linalg.vectors import copy, distance, distance_sq, give_vectors, move_within_cube
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import below, mix, random_direction, sobol_directions, uniform
 from ...run import Run
@@ -20,8 +30,6 @@ _WANTED_TRIES = 30  # to draw a row that still matters, of which there may be fe
 # In spacings: beyond its own basin, and still in its neighbourhood.
 _NEAREST_GUESS, _FARTHEST_GUESS = 1.0, 4.0
 _LONE_SPACING = 0.3  # of the box, while only one minimum is known
-# Rows that a pattern draws on, its centre among them; a longer query costs more than it finds.
-_MOST_AROUND = 11
 _PATTERN_TRIES = 4  # for one centre, since its query is the dear part
 # Rounds a unit vector's entries to so few values that the directions of a lattice agree.
 _DIRECTION_STEPS = 1.6
@@ -39,17 +47,14 @@ class Guesser(Struct):
     # Guesses instead, where the rows are only some of the minima.
     hop: Callable[[Searcher, bool], bool] | None
     sobol: IntegerMatrix
-    around: Query  # the minima near the centre of a pattern
-    vacancy: Query
+    neighbourhoods: Neighbourhoods  # their notes have a bit for each pair that is known to leave no vacancy
     direction: Vector
     corner: Vector
     one: Vector  # the nearest images of two corners
     other: Vector
 
     def __init__(self, dim: int, memory: Memory) -> None:
-        self.memory, self.sobol, self.around = memory, sobol_directions(dim), Query()
-        self.vacancy = Query()
-        self.vacancy.takes_any = True
+        self.memory, self.sobol, self.neighbourhoods = memory, sobol_directions(dim), Neighbourhoods(dim)
         give_vectors(self, dim, "direction", "corner", "one", "other")
 
 
@@ -104,6 +109,26 @@ def _direction_bit(origin: Vector, target: Vector, dim: int) -> int:
     return 1 << (mix(code, 0) & 63)
 
 
+@inlined
+def _is_vacant(searcher: Searcher, guesser: Guesser, centre: Vector, one: Vector, other: Vector) -> bool:
+    """Move the point to the last corner of this parallelogram."""
+    archive, corner, x = searcher.archive, guesser.corner, searcher.point.x
+    if archive.tree.wraps:
+        copy(one, guesser.one)
+        copy(other, guesser.other)
+        one, other = guesser.one, guesser.other
+        to_nearest_image(archive, one, centre)
+        to_nearest_image(archive, other, centre)
+    side_sq = min(distance_sq(one, centre), distance_sq(other, centre))
+    for at in range(0, len(x), WIDTH):
+        store(load(one, at) + (load(other, at) - load(centre, at)), corner, at)
+    to_canonical(archive, corner)
+    move_within_cube(corner, 0.0, corner, x)
+    if distance_sq(corner, x) > _OVERHANG**2 * side_sq:
+        return False
+    return not is_occupied(guesser.neighbourhoods, archive.tree, x, _VACANT**2 * side_sq)
+
+
 @kernel
 def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) -> bool:
     """The vacant corner of a parallelogram, or the next point of a line, that near minima suggest.
@@ -111,22 +136,18 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     Minima often repeat: by period, by symmetry, or because variables hardly interact. Where they do not,
     the corner is still a gap among them. False if no try finds a vacancy, which costs no evaluation.
     """
-    tree, around, corner = searcher.archive.tree, guesser.around, guesser.corner
-    centre, one, other = tree.points[rarely_met(searcher)], guesser.one, guesser.other
-    found = nearest(tree, centre, min(3 + 2 * searcher.dim, _MOST_AROUND), math.inf, NEAR_LEAVES, around)
-    tries = _PATTERN_TRIES * pattern_effort(tree.count)
-    for _ in range(tries if found > 1 else 0):  # the nearest is the centre itself
-        for image in (one, other):
-            copy(tree.points[around.index[1 + below(searcher.stream, found - 1)]], image)
-            to_nearest_image(searcher.archive, image, centre)
-        add_scaled(other, -1.0, centre, guesser.direction)
-        side = min(norm(guesser.direction), distance(one, centre))
-        add_scaled(one, 1.0, guesser.direction, corner)
-        to_canonical(searcher.archive, corner)
-        move_within_cube(corner, 0.0, corner, searcher.point.x)
-        if distance(corner, searcher.point.x) > _OVERHANG * side:
+    tree, known, centre = searcher.archive.tree, guesser.neighbourhoods, rarely_met(searcher)
+    around = known.of_centres[look_around(known, tree, centre, min(3 + 2 * searcher.dim, MOST_AROUND))]
+    others, points = around[FOUND] - 1, tree.points  # the nearest is the centre itself
+    for _ in range(_PATTERN_TRIES * pattern_effort(tree.count) if others else 0):
+        first, second = below(searcher.stream, others), below(searcher.stream, others)
+        first, second = min(first, second), max(first, second)
+        pair = 1 << (second * (second + 1) >> 1) + first
+        if around[NOTES] & pair:
             continue
-        if nearest(tree, searcher.point.x, 1, _VACANT * side, NEAR_LEAVES, guesser.vacancy):
+        one, other = around[NEAREST + 1 + first], around[NEAREST + 1 + second]
+        if not _is_vacant(searcher, guesser, points[centre], points[one], points[other]):
+            around[NOTES] |= pair
             continue
         nearest(tree, searcher.point.x, 1, math.inf, NEAR_LEAVES, searcher.lookup.query)
         beside, notes = searcher.lookup.query.index[0], run.batch.tasks[place]["notes"]

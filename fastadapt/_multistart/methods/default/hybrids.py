@@ -10,6 +10,7 @@ from ...._archive.archive import to_canonical
 from ...._archive.orbits import leader_of
 from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES, nearest
+from ...._linalg.neighbourhoods import is_occupied
 from ...._linalg.vectors import copy, move_within_cube
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import below, random_direction, uniform
@@ -72,15 +73,15 @@ def guess_hybrid(searcher: Searcher, guesser: Guesser) -> bool:
     tree, stream, x = searcher.archive.tree, searcher.stream, searcher.point.x
     is_mutant = uniform(stream) < _MUTANTS
     parent = tree.points[_on_many_planes(searcher) if is_mutant else rarely_met(searcher)]
-    found = nearest(tree, parent, 2, math.inf, NEAR_LEAVES, guesser.around)
-    reach = _VACANT * math.sqrt(guesser.around.distance_sq[found - 1])
+    found = nearest(tree, parent, 2, math.inf, NEAR_LEAVES, searcher.lookup.query)
+    reach = _VACANT * math.sqrt(searcher.lookup.query.distance_sq[found - 1])
     for _ in range(_TRIES):
         copy(parent, x)
         _cross(searcher, below(stream, _MOST_CHANGES) + (not is_mutant), reach)
         if is_mutant:
             _mutate(searcher, reach)
         to_canonical(searcher.archive, x)
-        if not nearest(tree, x, 1, reach, NEAR_LEAVES, guesser.vacancy):
+        if not is_occupied(guesser.neighbourhoods, tree, x, reach**2):
             random_direction(stream, searcher.dim, guesser.direction)
             move_within_cube(x, _JITTER, guesser.direction, x)
             return True

@@ -1,0 +1,117 @@
+"""The tasks of a round whose descents wait in vector lanes, so that eight of them step at once.
+
+A task draws its start and ends its search on the worker's scalar search, like any other.
+"""
+
+import numpy as np
+
+from .._archive.finding import reset
+from .._archive.lookup import is_known
+from .._compile.callbacks import bound
+from .._compile.hints import Integers, Matrix, Vector
+from .._compile.jit import kernel
+from .._compile.native import lowest_bit
+from .._compile.simd import ALL_LANES, WIDTH
+from .._compile.struct import Struct
+from .._linalg.vectors import copy, new_vectors
+from .._local.bfgs.lanes.descent import descend
+from .._local.bfgs.lanes.hessian import Stencil, measure_in_lanes
+from .._local.bfgs.lanes.state import Lanes, enter, in_use, leave
+from .._local.bfgs.solver import Bfgs, start
+from .._local.searcher import prepare
+from .._local.solver import Stage
+from .._objective.model import Model
+from .run import Run
+from .work import Worker, go_on
+
+_LEAST_FOR_STENCIL = 3  # variables; fewer gradients are quicker one by one
+
+
+class Passengers(Struct):
+    """What each lane's task needs, besides its descent."""
+
+    worker: Worker  # a twin of the one that they belong to, since a cycle would keep the archive alive
+    lanes: Lanes
+    bfgs: Bfgs
+    places: Integers
+    streams: Integers
+    starts: Matrix
+    start_values: Vector
+    first_steps: Vector
+
+    def __init__(self, bfgs: Bfgs, dim: int) -> None:
+        self.lanes, self.bfgs, self.starts = Lanes(dim, bfgs.descent), bfgs, new_vectors(WIDTH, dim)
+        self.places, self.streams = np.zeros((2, WIDTH), np.int64)
+        self.start_values, self.first_steps = np.zeros((2, WIDTH))
+
+
+@kernel
+def _board(run: Run, place: int, passengers: Passengers) -> bool:
+    searcher, k = passengers.worker.search.searcher, lowest_bit(~in_use(passengers.lanes))
+    evaluator = searcher.evaluator
+    if (
+        run.chunk > 1
+        or evaluator.stopped
+        or evaluator.has_differences
+        or evaluator.n_nonfinite
+        or evaluator.noise
+    ):
+        return False
+    passengers.places[k], passengers.streams[k] = place, searcher.stream.state
+    passengers.start_values[k], passengers.first_steps[k] = searcher.point.value, searcher.first_step
+    copy(searcher.point.x, passengers.starts[k])
+    start(searcher, passengers.bfgs)
+    enter(passengers.lanes, k, searcher, passengers.bfgs.descent)
+    evaluator.nfev = evaluator.njev = 0
+    return True
+
+
+@kernel
+def _alight(run: Run, k: int, passengers: Passengers) -> None:
+    worker = passengers.worker
+    search, searcher = worker.search, worker.search.searcher
+    prepare(searcher)
+    reset(searcher.finding)
+    searcher.stream.state, searcher.first_step = passengers.streams[k], passengers.first_steps[k]
+    copy(passengers.starts[k], search.start.x)
+    search.start.value, search.rank, search.restarts = passengers.start_values[k], 0, 0
+    start(searcher, passengers.bfgs)
+    search.stage = leave(passengers.lanes, k, searcher, passengers.bfgs.descent)
+    if search.stage == Stage.CHECK and is_known(
+        searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False
+    ):
+        search.stage = Stage.KNOWN
+    go_on(run, worker, passengers.places[k], passengers.lanes.allowance)
+
+
+@kernel
+def _make_way(run: Run, for_all: bool, passengers: Passengers) -> None:
+    lanes, searcher = passengers.lanes, passengers.worker.search.searcher
+    while not searcher.evaluator.halt and (in_use(lanes) if for_all else in_use(lanes) == ALL_LANES):
+        descend(lanes, searcher)
+        while lanes.ended and not searcher.evaluator.halt:
+            _alight(run, lowest_bit(lanes.ended), passengers)
+
+
+def abandon_lanes(worker: Worker) -> tuple[int, int]:
+    """After a halt or an exception. Returns the evaluations and the gradients of the tasks that are left."""
+    passengers = getattr(worker.board, "record", None)
+    return (0, 0) if passengers is None else passengers.lanes.abandon()
+
+
+def use_lanes(worker: Worker, model: Model) -> None:
+    """If its searches can use them."""
+    search, searcher = worker.search, worker.search.searcher
+    bfgs = getattr(search.solvers[0].start, "record", None)
+    if (
+        not model.objective.suits_lanes
+        or model.constraints
+        or searcher.archive.is_selective
+        or type(bfgs) is not Bfgs
+    ):
+        return
+    passengers = Passengers(bfgs, searcher.dim)
+    passengers.worker = worker.twin()
+    worker.board, worker.make_way = bound(_board, passengers), bound(_make_way, passengers)
+    if searcher.dim >= _LEAST_FOR_STENCIL:
+        bfgs.newton.measure_at_once = bound(measure_in_lanes, Stencil(searcher.evaluator))
