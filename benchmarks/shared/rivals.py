@@ -7,7 +7,8 @@ import contextlib
 import itertools
 import multiprocessing
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,11 @@ from scipy.spatial import cKDTree
 from scipy.stats import qmc
 
 from fastadapt import problems, solve
+from testbed import objectives, symmetric
 from testbed.truth import score, true_minima
 
 NEAR = 1e-3
-TIME_LIMIT = 30.0
+TIME_LIMIT, _SHORT_LIMIT = 30.0, 4.0
 _TALLY_EVERY = 2000  # points
 
 
@@ -29,24 +31,35 @@ class Measured(NamedTuple):
     found: int
 
 
-def best(runs: Iterable[Measured]) -> Measured:
-    return min(runs, key=lambda run: (run.seconds, -run.found))
+def formula(name: str) -> Any:
+    """Plain loops under ``@njit``, without a gradient."""
+    return objectives.shubert if name.startswith("shubert") else symmetric.griewank
+
+
+def best(run: Callable[[Any, float], Measured], settings: Sequence[Any]) -> Measured:
+    """All get a short time first, and none gets longer than the best before it took."""
+    runs: list[Measured] = []
+    for limit in (_SHORT_LIMIT, TIME_LIMIT):
+        if all(one.seconds >= TIME_LIMIT for one in runs):
+            for setting in settings:
+                runs.append(run(setting, min([limit, *(one.seconds for one in runs)])))
+    return min(runs, key=lambda one: (one.seconds, -one.found))
 
 
 class Referee:
     """Notes points with their times, and compares them with the truth while the clock stands still."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, limit: float = TIME_LIMIT) -> None:
         self.problem, self._truth = problems.get(name), cKDTree(true_minima(name))
         self.evaluations, self._noted, self.is_finished = 0, [], False
         self._first_seen: dict[int, tuple[float, int]] = {}
-        self._grad = np.zeros(len(self.problem.bounds))
-        self.both(self.problem.bounds[:, 0].copy())
+        self._formula, self._limit = formula(name), limit
+        self.value(self.problem.bounds[:, 0].copy())
         self._began = time.perf_counter()
 
-    def both(self, x: Any, scale: float = 1.0) -> tuple[float, Any]:
+    def value(self, x: Any, scale: float = 1.0) -> float:
         self.evaluations += 1
-        return scale * self.problem.func(x, self._grad), scale * self._grad
+        return scale * self._formula(x)
 
     def note(self, *points: Any, every: int = _TALLY_EVERY) -> None:
         paused = time.perf_counter()
@@ -56,7 +69,7 @@ class Referee:
             for i in np.flatnonzero(apart < NEAR):
                 self._first_seen.setdefault(nearest[i], self._noted[i][1:])
             self._noted.clear()
-            self.is_finished = len(self._first_seen) == self._truth.n or paused - self._began > TIME_LIMIT
+            self.is_finished = len(self._first_seen) == self._truth.n or paused - self._began > self._limit
         self._began += time.perf_counter() - paused
 
     def measured(self) -> Measured:
@@ -65,34 +78,31 @@ class Referee:
         return Measured(*max(self._first_seen.values()), self._truth.n)
 
 
-def _lbfgsb_loop(name: str, seed: int, scale: float) -> Measured:
+def _lbfgsb_loop(name: str, seed: int, scale: float, limit: float) -> Measured:
     box = problems.get(name).bounds
     starts = qmc.scale(qmc.Sobol(len(box), seed=seed).random(2**18), *box.T)
-    referee, options = Referee(name), {"gtol": 1e-4 * scale, "ftol": 0}
+    referee, options = Referee(name, limit), {"gtol": 1e-4 * scale, "ftol": 0}
     for start in itertools.takewhile(lambda _: not referee.is_finished, itertools.cycle(starts)):
-        end = optimize.minimize(
-            referee.both, start, (scale,), "L-BFGS-B", jac=True, bounds=box, options=options
-        )
+        end = optimize.minimize(referee.value, start, (scale,), "L-BFGS-B", bounds=box, options=options)
         referee.note(end.x, every=50)
     return referee.measured()
 
 
 def lbfgsb(name: str, seed: int) -> Measured:
     """From Sobol points. The better of two scales: a small one shortens the first step, so it jumps less."""
-    return best(_lbfgsb_loop(name, seed, scale) for scale in (1.0, 0.003))
+    return best(partial(_lbfgsb_loop, name, seed), (1.0, 0.003))
 
 
-def _mlsl_runs(name: str, seed: int, local_method: str) -> Measured:
+def _mlsl_runs(name: str, seed: int, local_method: str, limit: float) -> Measured:
     import nlopt
 
-    referee = Referee(name)
+    referee = Referee(name, limit)
 
-    def objective(x: Any, grad: Any) -> float:
+    def objective(x: Any, _: Any) -> float:
         referee.note(x)
         if referee.is_finished:
             solver.force_stop()
-        referee.evaluations += 1
-        return referee.problem.func(x.copy(), grad if grad.size else np.empty(len(x)))
+        return referee.value(x)
 
     nlopt.srand(seed)
     box, rng = referee.problem.bounds, np.random.default_rng(seed)
@@ -110,8 +120,8 @@ def _mlsl_runs(name: str, seed: int, local_method: str) -> Measured:
 
 
 def mlsl(name: str, seed: int) -> Measured:
-    """NLopt's MLSL, with the best of three local methods. Every point that it evaluates counts."""
-    return best(_mlsl_runs(name, seed, method) for method in ("LD_LBFGS", "LD_SLSQP", "LD_MMA"))
+    """NLopt's MLSL, with the better of two local methods that need no gradient. Every point that it evaluates counts."""
+    return best(partial(_mlsl_runs, name, seed), ("LN_BOBYQA", "LN_SBPLX"))
 
 
 def _shgo_runs(name: str, pipe: Any) -> None:
@@ -120,11 +130,11 @@ def _shgo_runs(name: str, pipe: Any) -> None:
     for power in itertools.count(6):
         referee.evaluations, began = 0, time.perf_counter()
         result = optimize.shgo(
-            lambda x: referee.both(x)[0],
+            referee.value,
             referee.problem.bounds,
             n=2**power,
             sampling_method="sobol",
-            minimizer_kwargs={"method": "L-BFGS-B", "jac": lambda x: referee.both(x)[1]},
+            minimizer_kwargs={"method": "L-BFGS-B"},
         )
         spent = time.perf_counter() - began
         pipe.send(Measured(spent, referee.evaluations, score(result.get("xl", []), truth, NEAR)[0]))
@@ -152,5 +162,5 @@ def shgo(name: str, seed: int) -> Measured:
 def compiled_multistart(name: str, seed: int) -> Measured:
     problem = problems.get(name)
     limits = {"stop": None, "max_minima": problem.n_minima, "max_time": TIME_LIMIT}
-    result = solve(problem, method="multistart", rng=seed, **limits)
+    result = solve(formula(name), problem.bounds, method="multistart", prove=False, rng=seed, **limits)
     return Measured(result.elapsed, result.nfev, score(result.xl, true_minima(name))[0])

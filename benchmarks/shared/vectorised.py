@@ -54,9 +54,9 @@ def _searches(name: str, scale: float) -> Any:
     return compiled
 
 
-def _batches(name: str, seed: int, scale: float) -> Measured:
+def _batches(name: str, seed: int, scale: float, limit: float) -> Measured:
     searches, sobol = _searches(name, scale), qmc.Sobol(len(problems.get(name).bounds), seed=seed)
-    starts, referee = sobol.random(2**20), Referee(name)
+    starts, referee = sobol.random(2**20), Referee(name, limit)
     for first in range(0, len(starts), _BATCH):
         ends, steps = map(np.asarray, searches(starts[first : first + _BATCH]))
         referee.evaluations += int(steps.sum())
@@ -67,4 +67,4 @@ def _batches(name: str, seed: int, scale: float) -> Measured:
 
 
 def optimistix_bfgs(name: str, seed: int) -> Measured:
-    return best(_batches(name, seed, scale) for scale in _SCALES)
+    return best(functools.partial(_batches, name, seed), _SCALES)

@@ -42,6 +42,7 @@ class Tree(Struct):
     dim: int
     count: int
     version: int  # it grows with every change
+    emptied_at: int  # the version at that time; since then, points have only been added
     wraps: bool
     period: Vector  # of each axis, or 0
     points: Matrix  # (capacity, padded dim), in order of arrival
@@ -76,7 +77,7 @@ class Tree(Struct):
 
     def empty(self) -> None:
         """It keeps its room."""
-        self.nodes[0] = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0)
+        self.nodes[0], self.emptied_at = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0), self.version
         self.count, self.n_nodes, self.n_leaves, self.n_spare_pairs, self.n_spare_leaves = 0, 1, 1, 0, 0
 
     def reserve(self, capacity: int) -> None:

@@ -13,7 +13,7 @@ from .kdtree import Tree
 from .nearest import EVERY_LEAF, NEAR_LEAVES, Query, nearest
 from .vectors import distance_sq, new_vectors
 
-# The columns of a neighbourhood. NOTES is for the caller, and is cleared along with the rest.
+# The columns of a neighbourhood. NOTES is for the caller, and is cleared when its points change.
 _VERSION, _CENTRE, FOUND, NOTES, NEAREST = range(5)
 MOST_AROUND = 11  # points in one, its centre among them; they fill two cache lines
 
@@ -50,10 +50,13 @@ def look_around(memory: Neighbourhoods, tree: Tree, centre: int, wanted: int) ->
     around = memory.of_centres[place]
     if around[_VERSION] != tree.version or around[_CENTRE] != centre:
         query.takes_any = False
-        around[FOUND] = nearest(tree, tree.points[centre], wanted, math.inf, NEAR_LEAVES, query)
-        around[_VERSION], around[_CENTRE], around[NOTES] = tree.version, centre, 0
-        for rank in range(query.found):
+        found = nearest(tree, tree.points[centre], wanted, math.inf, NEAR_LEAVES, query)
+        is_same = around[_VERSION] > tree.emptied_at and around[_CENTRE] == centre and around[FOUND] == found
+        for rank in range(found):
+            is_same &= around[NEAREST + rank] == query.index[rank]
             around[NEAREST + rank] = query.index[rank]
+        around[_VERSION], around[_CENTRE], around[FOUND] = tree.version, centre, found
+        around[NOTES] *= is_same
     return place
 
 

@@ -54,7 +54,7 @@ TASK = np.dtype(
         ("outcome", "i8"),
         ("row", "i8"),
         ("is_new", "i8"),  # set by the merge: the row was made for it
-        ("notes", "i8", (2,)),  # from the method's screen to its review
+        ("notes", "i8", (3,)),  # from the method's screen to its review
         ("candidate", "i8"),  # the number, from 1, of the one that it checks; else 0
         ("allowance", "i8"),  # in a frugal run: the calls that it may have made by the end of this pass
         ("is_trial", "i8"),  # of an image: its map is on trial
@@ -202,6 +202,8 @@ def issue(run: Run, batch: Batch, origin: int) -> int:
     task = batch.tasks[batch.count]
     task["origin"], task["ticket"], task["outcome"] = origin, run.tickets[origin], 0
     task["candidate"], task["lowest_value"] = 0, math.inf
+    for k in range(len(task["notes"])):
+        task["notes"][k] = 0
     run.tickets[origin] += 1
     batch.count += 1
     return batch.count - 1

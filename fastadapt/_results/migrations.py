@@ -23,6 +23,10 @@ def _recast(table: Table, dtype: np.dtype[np.void], **columns: ArrayLike) -> Tab
     return new
 
 
+def _notes(first: Array, second: Array) -> Array:
+    return np.column_stack([first, second, np.zeros_like(first)])
+
+
 def _checkpoint_from_1(checkpoint: Header, arrays: Arrays) -> None:
     """Version 1 kept what any method remembers in the run, the tasks and the rows."""
     run, method = checkpoint["run"], checkpoint["settings"]["method"]
@@ -47,7 +51,7 @@ def _checkpoint_from_1(checkpoint: Header, arrays: Arrays) -> None:
     run |= {"n_failed_audits": failed, "failed_level": math.inf, "lowest_value": math.inf}
     for name in ("batch.tasks", "queue.tasks"):
         tasks = arrays[name]
-        arrays[name] = _recast(tasks, TASK, notes=np.column_stack([tasks["beside"], tasks["vacancy"]]))
+        arrays[name] = _recast(tasks, TASK, notes=_notes(tasks["beside"], tasks["vacancy"]))
 
 
 def _from_1(header: Header, arrays: Arrays) -> None:
@@ -75,12 +79,14 @@ def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -
     checkpoint["run"] |= {"awaits_audits": False, "has_whole_orbits": False}
     checkpoint["settings"]["symmetry"] = False
     if "method.tally" in arrays:  # the default method has two more sources of starts
+        checkpoint["method"]["extra_patterns"] = 0.0
         for name in ("run.tickets", "method.tally"):
             arrays[name] = np.concatenate([arrays[name], np.zeros_like(arrays[name][:2])])
     arrays |= {f"archive.{name}": arrays.pop(f"registry.{name}") for name in ("points", "rows", "shown")}
     arrays["archive.rows"] = _recast(arrays["archive.rows"], ROW)
     for name, width in (("batch", n_constraints), ("queue", 0)):
-        tasks = arrays[f"{name}.tasks"] = _recast(arrays[f"{name}.tasks"], TASK)
+        tasks = arrays[f"{name}.tasks"]
+        tasks = arrays[f"{name}.tasks"] = _recast(tasks, TASK, notes=_notes(*tasks["notes"].T[:2]))
         tasks["lowest_value"], arrays[f"{name}.lowest"] = math.inf, np.zeros_like(arrays[f"{name}.start"])
         arrays[f"{name}.curvature"] = np.zeros((len(tasks), 0))
         arrays[f"{name}.active"] = np.zeros((len(tasks), width), np.int64)

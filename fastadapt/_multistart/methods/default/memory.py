@@ -36,13 +36,15 @@ class Part(IntEnum):
 _CACHED_MINIMA, _GREAT_EFFORT = 30_000, 8
 N_ORIGINS = max(Source) + 1
 TASKS, EVALUATIONS, DISCOVERIES = range(3)  # the columns of the tally
-BESIDE, VACANCY = range(2)  # a pattern's notes: the row nearest to its vacancy, and that vacancy's bit there
+# A pattern's notes: the row nearest to its vacancy; that vacancy's bit there; the further voids it stood for.
+BESIDE, VACANCY, EXTRA = range(3)
 
 
 class Memory(Struct):
     tally: Matrix  # by origin; it fades
     tried: Integers  # for each row, a bit for each direction in which a vacancy was searched in vain
     voids: int  # patterns that found no vacancy, since the last discovery
+    extra_patterns: float  # that sweeps stood for; it fades with the tally
     left_out: int  # a sum of `Part`s
 
     def __init__(self) -> None:

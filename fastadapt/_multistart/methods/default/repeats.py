@@ -7,8 +7,9 @@ from ...._linalg.vectors import copy, distance
 from ...._local.searcher import Searcher
 from ...run import Run
 from ...work import seed_task
-from .guesses import Guesser, guess_pattern
+from .guesses import Guesser
 from .memory import TASKS, Source, pattern_effort
+from .patterns import guess_pattern
 
 _SAME = 0.4  # of the way to the nearest minimum
 _IN_VAIN, _FEW = 4, 100  # after so many draws in a row for each minimum, and a few, no vacancy is left

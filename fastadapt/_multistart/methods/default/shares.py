@@ -10,6 +10,7 @@ from .memory import (
     BESIDE,
     DISCOVERIES,
     EVALUATIONS,
+    EXTRA,
     TASKS,
     VACANCY,
     Memory,
@@ -64,7 +65,8 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
         return 0.0
     audit_cost = (tally[_FIRST, EVALUATIONS] + 1) / (tally[_FIRST, TASKS] + 1)  # stands in for missing data
     cost = tally[origin, EVALUATIONS] + audit_cost
-    cost += _PATTERN_UPKEEP * audit_cost * tally[origin, TASKS] if origin >= Source.PATTERN else 0.0
+    tasks = tally[origin, TASKS] + memory.extra_patterns * (origin == Source.PATTERN)
+    cost += _PATTERN_UPKEEP * audit_cost * tasks if origin >= Source.PATTERN else 0.0
     expected = cost * _total(memory, DISCOVERIES) / (_total(memory, EVALUATIONS) + audit_cost)
     merit = (tally[origin, DISCOVERIES] + 1) / (expected + 1) if uses(memory, Part.STEERING.value) else 1.0
     if run.is_frugal and origin != Source.SCOUT and origin < Source.HYBRID:
@@ -111,6 +113,7 @@ def propose(run: Run, size: int, memory: Memory) -> None:
     for source in range(len(_SHARES)):
         for column in (TASKS, EVALUATIONS, DISCOVERIES):
             memory.tally[_FIRST + source, column] *= fade
+    memory.extra_patterns *= fade
 
 
 @kernel
@@ -120,8 +123,10 @@ def review(run: Run, memory: Memory) -> None:
             continue
         tally = memory.tally[task["origin"]]
         tally[TASKS] += 1
-        if task["origin"] == Source.PATTERN and task["outcome"] == Outcome.VOID:
-            memory.voids += pattern_effort(run.guide.tree.count)
+        if task["origin"] == Source.PATTERN and task["outcome"] != Outcome.PENDING:
+            is_void, extra = task["outcome"] == Outcome.VOID, task["notes"][EXTRA]
+            memory.voids += extra + is_void * pattern_effort(run.guide.tree.count)
+            memory.extra_patterns += extra
         if task["outcome"] == Outcome.PENDING or task["outcome"] == Outcome.VOID:
             continue
         tally[EVALUATIONS] += task["nfev"]

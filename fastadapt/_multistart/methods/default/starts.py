@@ -9,9 +9,10 @@ from ...._numerics.sampling import GOLDEN, mix, sobol_point, uniform, uniform_po
 from ...run import Outcome, Run
 from ...work import evaluate_start, locate_start
 from ..adapt import search_probability
-from .guesses import Guesser, guess_neighbour, guess_pattern
+from .guesses import Guesser, guess_neighbour
 from .hybrids import guess_hybrid
-from .memory import BESIDE, VACANCY, Part, Source, uses
+from .memory import Part, Source, uses
+from .patterns import guess_pattern
 
 # Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
 # shrinks with the dimension, so that about half of them stay inside.
@@ -58,7 +59,6 @@ def _lift_off_faces(searcher: Searcher) -> None:
 def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcome:
     task = run.batch.tasks[place]
     origin = task["origin"]
-    task["notes"][BESIDE] = task["notes"][VACANCY] = 0
     is_guess = origin == Source.NEIGHBOUR or origin == Source.PATTERN
     if is_guess and guesser.hop is not None and guesser.hop(searcher, origin == Source.PATTERN):
         pass
