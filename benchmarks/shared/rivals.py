@@ -120,7 +120,7 @@ def _mlsl_runs(name: str, seed: int, local_method: str, limit: float) -> Measure
 
 
 def mlsl(name: str, seed: int) -> Measured:
-    """NLopt's MLSL, with the better of two local methods that need no gradient. Every point that it evaluates counts."""
+    """NLopt's MLSL, with the better of two local methods without gradients. Every point of it counts."""
     return best(partial(_mlsl_runs, name, seed), ("LN_BOBYQA", "LN_SBPLX"))
 
 

@@ -1,11 +1,9 @@
 """Running a tape: one sweep forward for the value, one back for the gradient."""
 
-import numpy as np
-
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import address_of
-from .._compile.simd import WIDTH, load, splat, store
+from .._compile.simd import splat, store
 from .operations import ABSOLUTE, DIVIDE, MULTIPLY, SQRT, SQUARE, WHOLE_POWER
 from .ops import Op
 from .routine import Routine
@@ -22,8 +20,8 @@ _root_slope, _absolute_slope = SQRT.kernel("by_left"), ABSOLUTE.kernel("by_left"
 @inlined
 def _run_loop(tape: Tape, slot: int) -> float:
     first, loop = tape.left[slot], tape.loops[int(tape.exponent[slot])]
-    for term in range(np.uint64(first), np.uint64(tape.right[slot])):
-        tape.term_value[term], tape.term_weight[term] = tape.value[np.uint64(tape.term_slot[term])], 0.0
+    for term in range(first, tape.right[slot]):
+        tape.term_value[term], tape.term_weight[term] = tape.value[tape.term_slot[term]], 0.0
     operands, weights = address_of(tape.term_value, first), address_of(tape.term_weight, first)
     return loop.run(tape.tables, operands, weights, address_of(loop.columns, 0), 0, loop.lanes)
 
@@ -31,8 +29,8 @@ def _run_loop(tape: Tape, slot: int) -> float:
 @kernel
 def _run_routine(tape: Tape, routine: Routine, first: int, end: int) -> None:
     value = tape.value
-    for k in range(np.uint64(first), np.uint64(end)):  # unsigned indices skip the test for negative ones
-        a, b = value[np.uint64(tape.left[k])], value[np.uint64(tape.right[k])]
+    for k in range(first, end):
+        a, b = value[tape.left[k]], value[tape.right[k]]
         if routine.arity == 1:
             a, b = tape.scale[k] * a + tape.offset[k], tape.exponent[k]
         value[k] = y = routine.value(a, b)
@@ -51,19 +49,19 @@ def forward(tape: Tape, x: Vector) -> float:
         value[i] = x[i]
     for group in range(len(groups)):
         op, first, end = groups[group, OP], groups[group, FIRST], groups[group, END]
-        slots = range(np.uint64(first), np.uint64(end))
+        slots = range(first, end)
         if op == Op.SUM:
             for k in slots:
                 total = 0.0
-                for term in range(np.uint64(left[k]), np.uint64(right[k])):
-                    total += term_weight[term] * value[np.uint64(term_slot[term])]
+                for term in range(left[k], right[k]):
+                    total += term_weight[term] * value[term_slot[term]]
                 value[k] = total
         elif op == Op.LOOP:
             for k in slots:
                 value[k] = _run_loop(tape, k)
         elif op == Op.MULTIPLY or op == Op.DIVIDE:
             for k in slots:
-                a, b = value[np.uint64(left[k])], value[np.uint64(right[k])]
+                a, b = value[left[k]], value[right[k]]
                 if op == Op.MULTIPLY:
                     value[k] = y = MULTIPLY(a, b)
                     by_left[k], by_right[k] = _product_by_left(y, a, b), _product_by_right(y, a, b)
@@ -72,7 +70,7 @@ def forward(tape: Tape, x: Vector) -> float:
                     by_left[k], by_right[k] = _quotient_by_left(y, a, b), _quotient_by_right(y, a, b)
         elif groups[group, ROUTINE] < 0:
             for k in slots:
-                a = scale[k] * value[np.uint64(left[k])] + offset[k]
+                a = scale[k] * value[left[k]] + offset[k]
                 if op == Op.SQUARE:
                     value[k] = y = SQUARE(a)
                     by_left[k] = _square_slope(y, a)
@@ -92,11 +90,8 @@ def forward(tape: Tape, x: Vector) -> float:
                 continue
             store(splat(1.0), value, end)  # stale lanes must not send a pack down the libm path
             for k in slots:
-                value[k] = scale[k] * value[np.uint64(left[k])] + offset[k]
-            for at in range(first, end, WIDTH):  # what spills over is written later
-                results, slopes = routine.packed(load(value, at))
-                store(results, value, at)
-                store(slopes, by_left, at)
+                value[k] = scale[k] * value[left[k]] + offset[k]
+            routine.packed(value, by_left, first, end)  # what spills over is written later
     return value[tape.output]
 
 
@@ -113,17 +108,17 @@ def backward(tape: Tape, out: Vector) -> None:
         flow, first, end = tape.groups[group, FLOW], tape.groups[group, FIRST], tape.groups[group, END]
         if flow == Flow.NONE:
             continue
-        for k in range(np.uint64(first), np.uint64(end)):
+        for k in range(first, end):
             weight = adjoint[k]
             if weight == 0:  # an unused node may have an infinite slope
                 continue
             if flow == Flow.TERMS:
-                for term in range(np.uint64(left[k]), np.uint64(right[k])):
-                    adjoint[np.uint64(term_slot[term])] += weight * term_weight[term]
+                for term in range(left[k], right[k]):
+                    adjoint[term_slot[term]] += weight * term_weight[term]
             elif flow == Flow.BINARY:
-                adjoint[np.uint64(left[k])] += weight * by_left[k]
-                adjoint[np.uint64(right[k])] += weight * by_right[k]
+                adjoint[left[k]] += weight * by_left[k]
+                adjoint[right[k]] += weight * by_right[k]
             else:
-                adjoint[np.uint64(left[k])] += weight * by_left[k] * scale[k]
+                adjoint[left[k]] += weight * by_left[k] * scale[k]
     for i in range(len(out)):
         out[i] = adjoint[i]

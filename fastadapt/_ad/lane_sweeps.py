@@ -3,8 +3,6 @@
 Each lane gets the very bits that `interpreter` would give it.
 """
 
-import numpy as np
-
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.native import lowest_bit
@@ -27,8 +25,7 @@ from .tape import END, FIRST, FLOW, OP, ROUTINE, Flow, Tape
 
 @inlined
 def _operand(tape: Tape, slot: int) -> Pack:
-    k = np.uint64(slot)
-    return load(tape.lane_value, WIDTH * tape.left[k]) * tape.scale[k] + tape.offset[k]
+    return load(tape.lane_value, WIDTH * tape.left[slot]) * tape.scale[slot] + tape.offset[slot]
 
 
 @inlined
@@ -81,7 +78,7 @@ def forward_in_lanes(tape: Tape, lanes: int) -> Pack:
         if op == Op.SUM:
             for k in range(first, end):
                 total = splat(0.0)
-                for term in range(np.uint64(left[k]), np.uint64(right[k])):
+                for term in range(left[k], right[k]):
                     total = total + load(value, WIDTH * tape.term_slot[term]) * tape.term_weight[term]
                 store(total, value, WIDTH * k)
         elif op == Op.MULTIPLY or op == Op.DIVIDE:
@@ -91,16 +88,19 @@ def forward_in_lanes(tape: Tape, lanes: int) -> Pack:
                 store(y, value, WIDTH * k)
                 store(b, by_left, WIDTH * k)
                 store(a, by_right, WIDTH * k)
-        elif groups[group, ROUTINE] >= 0 and tape.routines[groups[group, ROUTINE]].packed is None:
-            _run_by_lane(tape, tape.routines[groups[group, ROUTINE]], first, end, lanes)
-        else:
-            place = groups[group, ROUTINE]
+        elif groups[group, ROUTINE] < 0:
             for k in range(first, end):
-                y, slope = (
-                    _unary(tape, op, k) if place < 0 else tape.routines[place].packed(_operand(tape, k))
-                )  # type: ignore[misc]
+                y, slope = _unary(tape, op, k)
                 store(y, value, WIDTH * k)
                 store(slope, by_left, WIDTH * k)
+        else:
+            routine = tape.routines[groups[group, ROUTINE]]
+            if routine.packed is None:
+                _run_by_lane(tape, routine, first, end, lanes)
+                continue
+            for k in range(first, end):
+                store(_operand(tape, k), value, WIDTH * k)
+            routine.packed(value, by_left, WIDTH * first, WIDTH * end)
     return load(value, WIDTH * tape.output)
 
 
@@ -120,11 +120,11 @@ def backward_in_lanes(tape: Tape) -> None:
     store(splat(1.0), adjoint, WIDTH * tape.output)
     for group in range(len(tape.groups) - 1, -1, -1):
         flow, first, end = tape.groups[group, FLOW], tape.groups[group, FIRST], tape.groups[group, END]
-        for k in range(np.uint64(first), np.uint64(first if flow == Flow.NONE else end)):
-            at = WIDTH * np.int64(k)
+        for k in range(first, first if flow == Flow.NONE else end):
+            at = WIDTH * k
             weight = load(adjoint, at)
             if flow == Flow.TERMS:
-                for term in range(np.uint64(left[k]), np.uint64(right[k])):
+                for term in range(left[k], right[k]):
                     _add_to(adjoint, tape.term_slot[term], weight, weight * tape.term_weight[term])
             elif flow == Flow.BINARY:
                 _add_to(adjoint, left[k], weight, weight * load(tape.lane_by_left, at))

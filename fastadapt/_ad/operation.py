@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba import types
 
 from .._compile.callbacks import Bound
+from .._compile.hints import Vector
 from .._compile.jit import inlined_as
 from .._compile.simd import Pack
 from .ops import Op
@@ -64,7 +65,8 @@ class Operation:
     # Of the enclosure, in additions. This measures a proof's effort, which must not use the clock.
     cost: int = 6
     vector: Callable[..., ir.Value] | None = None  # (`VectorCode`, a, b); or else `value` runs in each lane
-    packed: Formula | None = None  # (a): value and derivative of a whole pack, if that is faster than by lane
+    # (values, slopes, first, end): replaces operands by values, pack by pack, if that is faster than by lane.
+    packed: Formula | None = None
     exact: Callable[..., Fraction] | Mapping[int, int] | None = None  # in rational numbers, or at a few
 
     has_exponent: bool = False  # b is a constant of the node itself, and no operand
@@ -129,6 +131,6 @@ _SIGNATURES: dict[str, tuple[tuple[object, ...], object]] = {
     "value": ((float, float, Tables), float),
     "by_left": ((float,) * 3, float),
     "by_right": ((float,) * 3, float),
-    "packed": ((Pack,), tuple[Pack, Pack]),
+    "packed": ((Vector, Vector, int, int), None),
     "enclose": ((*(Pack,) * 4, Routine), tuple[Pack, Pack]),
 }

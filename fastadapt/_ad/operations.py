@@ -10,8 +10,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._compile.jit import inlined
-from .._compile.simd import Pack
+from .._compile.hints import Vector
+from .._compile.jit import inlined, kernel
+from .._compile.simd import WIDTH, load, store
 from .._numerics import elementary, intervals
 from .._numerics.special import digamma, sinc, sinc_slope
 from . import enclosures
@@ -95,40 +96,59 @@ HYPOT = Operation(
 # The elementary functions that have vector code
 
 
-@inlined
-def _cos_and_slope(a: Pack) -> tuple[Pack, Pack]:
-    sine, cosine = elementary.sincos(a)
-    return cosine, sine * -1.0
+@kernel
+def _sines(values: Vector, slopes: Vector, first: int, end: int) -> None:
+    for at in range(first, end, WIDTH):
+        sine, cosine = elementary.sincos(load(values, at))
+        store(sine, values, at)
+        store(cosine, slopes, at)
 
 
-@inlined
-def _exp_and_slope(a: Pack) -> tuple[Pack, Pack]:
-    y = elementary.exp(a)
-    return y, y
+@kernel
+def _cosines(values: Vector, slopes: Vector, first: int, end: int) -> None:
+    for at in range(first, end, WIDTH):
+        sine, cosine = elementary.sincos(load(values, at))
+        store(cosine, values, at)
+        store(sine * -1.0, slopes, at)
+
+
+@kernel
+def _exponentials(values: Vector, slopes: Vector, first: int, end: int) -> None:
+    for at in range(first, end, WIDTH):
+        y = elementary.exp(load(values, at))
+        store(y, values, at)
+        store(y, slopes, at)
+
+
+@kernel
+def _logarithms(values: Vector, slopes: Vector, first: int, end: int) -> None:
+    for at in range(first, end, WIDTH):
+        store(1.0 / load(values, at), slopes, at)
+        store(elementary.log(load(values, at)), values, at)
 
 
 SIN = Operation(
     Op.SIN, lambda a: math.sin(a), lambda y, a: COS(a),
     enclose=intervals.sincos, cost=25, exact={0: 0}, parity=-1,
-    packed=elementary.sincos,
+    packed=_sines,
     vector=lambda code, a: code.call_for_part(elementary.sincos, a, 0),
 )  # fmt: skip
 COS: Operation = Operation(
     Op.COS, lambda a: math.cos(a), lambda y, a: -SIN(a),
     enclose=intervals.sincos, cost=25, exact={0: 1}, parity=1,
-    packed=_cos_and_slope,
+    packed=_cosines,
     vector=lambda code, a: code.call_for_part(elementary.sincos, a, 1),
 )  # fmt: skip
 EXP = Operation(
     Op.EXP, lambda a: math.exp(a), lambda y: y,
     enclose=intervals.exp, cost=12, exact={0: 1},
-    packed=_exp_and_slope,
+    packed=_exponentials,
     vector=lambda code, a: code.call(elementary.exp, a),
 )  # fmt: skip
 LOG: Operation = Operation(
     Op.LOG, lambda a: math.log(a), lambda y, a: 1.0 / a,
     enclose=intervals.log, cost=16, exact={1: 0}, needs_positive=True,
-    packed=lambda a: (elementary.log(a), 1.0 / a),
+    packed=_logarithms,
     vector=lambda code, a: code.call(elementary.log, a),
 )  # fmt: skip
 

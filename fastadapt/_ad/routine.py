@@ -22,7 +22,7 @@ class Routine(Struct):
     value: Callable[[float, float], float]
     by_left: Callable[[float, float, float], float] | None
     by_right: Callable[[float, float, float], float] | None
-    packed: Callable[[Pack], tuple[Pack, Pack]] | None
+    packed: Callable[[Vector, Vector, int, int], None] | None
     enclose: Callable[[Pack, Pack, Pack, Pack], tuple[Pack, Pack]]
 
     arity: int

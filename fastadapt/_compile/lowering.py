@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import bytecode, callconv, funcdesc, interpreter, ir_utils, postproc, rewrites, ssa, types
 from numba.core.codegen import CodeLibrary
 from numba.core.compiler import Flags, StateDict
-from numba.core.ir import FunctionIR
+from numba.core.ir import Expr, FunctionIR, Inst, SetItem
 from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
@@ -75,6 +75,22 @@ def _untyped(kernel: Declaration) -> FunctionIR:
     return code
 
 
+def _unsigned(index: types.Type) -> types.Type:
+    if isinstance(index, types.BaseTuple):
+        return types.BaseTuple.from_types([*map(_unsigned, index)])
+    return types.uint64 if isinstance(index, types.Integer) else index
+
+
+def _forbid_indices_from_the_end(calls: dict[Inst, Signature]) -> None:
+    """Numba tests each signed index for them, and that lengthens every step through a tree or a tape."""
+    for step, signature in list(calls.items()):
+        is_indexing = isinstance(step, SetItem) or (isinstance(step, Expr) and step.op == "getitem")
+        if is_indexing and isinstance(signature.args[0], types.Array):
+            array, index, *rest = signature.args
+            del calls[step]
+            calls[step] = signature.replace(args=(array, _unsigned(index), *rest))
+
+
 def lower(kernel: Declaration) -> Lowered:
     """The code defines the kernel's symbol, in numba's calling convention."""
     target, signature = cpu_target.target_context, kernel.signature
@@ -87,6 +103,7 @@ def lower(kernel: Declaration) -> Lowered:
         kinds, gives, calls, _ = type_inference_stage(
             _typing(), target, code, signature.args, signature.return_type
         )
+        _forbid_indices_from_the_end(calls)
         code = PreLowerStripPhis()._strip_phi_nodes(code)
         code._definitions = ir_utils.build_definitions(code.blocks)
         descriptor = funcdesc.PythonFunctionDescriptor.from_specialized_function(

@@ -33,6 +33,7 @@ _NODE = np.dtype(
         ("axis", "i8"),
         ("cut", "f8"),
         ("first", "i8"),  # where the node's points start in `Tree.order` while it is being built
+        ("padding", "i8"),  # to a power of two, which makes each step down quicker
     ]
 )
 Nodes = Annotated[Table, numba.from_dtype(_NODE)[::1]]
@@ -77,7 +78,7 @@ class Tree(Struct):
 
     def empty(self) -> None:
         """It keeps its room."""
-        self.nodes[0], self.emptied_at = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0), self.version
+        self.nodes[0], self.emptied_at = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0, 0), self.version
         self.count, self.n_nodes, self.n_leaves, self.n_spare_pairs, self.n_spare_leaves = 0, 1, 1, 0, 0
 
     def reserve(self, capacity: int) -> None:

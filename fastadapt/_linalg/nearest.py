@@ -153,17 +153,21 @@ def nearest(tree: Tree, x: Vector, wanted: int, radius: float, max_leaves: int, 
     if tree.count == 0:
         return 0
     nodes, stack, stack_sq = tree.nodes, query.stack, query.stack_sq
-    # The first leaf is found by the cuts alone. The boxes passed on the way are measured off that path.
-    node, depth = np.int64(0), 0
+    # The first leaf is found by the cuts alone. Of the boxes beyond those, the near ones are measured later.
+    node, depth, bound_sq = np.int64(0), 0, query.bound_sq
     while nodes[node]["children"] != NO_CHILDREN:
-        child = nodes[node]["children"]
-        is_second = int(x[nodes[node]["axis"]] >= nodes[node]["cut"])
-        node, stack[depth] = child + is_second, child + 1 - is_second
-        depth += 1
+        child, here, cut = nodes[node]["children"], x[nodes[node]["axis"]], nodes[node]["cut"]
+        is_second, gap_sq = int(here >= cut), 0.0 if tree.wraps else (here - cut) ** 2
+        node, stack[depth], stack_sq[depth] = child + is_second, child + 1 - is_second, gap_sq
+        depth += gap_sq < bound_sq
     _scan_leaf(tree, nodes[node]["leaf"], x, wanted, query)
     if max_leaves == 1 or (query.takes_any and query.found):
         return query.found
-    max_leaves, passed, depth = max_leaves - 1, depth, 0
+    max_leaves, passed, bound_sq = max_leaves - 1, 0, query.bound_sq
+    for level in range(depth):
+        stack[passed] = stack[level]
+        passed += stack_sq[level] < bound_sq
+    depth = 0
     for level in range(passed):
         stack[depth], stack_sq[depth] = stack[level], _box_distance_sq(tree, stack[level], x)
         depth += stack_sq[depth] < query.bound_sq

@@ -1,4 +1,4 @@
-"""A traced function at eight points at once. Its callers do what the gate would: count, and keep the budget."""
+"""A traced function at eight points at once. Its callers count the calls, and keep the budget."""
 
 from .._ad.lane_sweeps import backward_in_lanes, forward_in_lanes
 from .._compile.hints import Matrix
