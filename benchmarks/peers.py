@@ -2,69 +2,88 @@
 
 import statistics
 import sys
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from fastadapt import problems
-from testbed.sampling import solve_by_searches as solve
+from fastadapt import problems, solve
 from testbed.truth import score, true_minima
 
 from .shared import rivals, vectorised
 from .shared.report import digits, seconds, show
-from .shared.rivals import TIME_LIMIT, Measured
+from .shared.rivals import TIME_LIMIT, Measured, formula
 
 PROBLEMS = ("shubert", "griewank", "griewank10", "shubert10")
-PEERS = {"optimistix BFGS, vmap": vectorised.optimistix_bfgs} | {
+OURS = {
+    "fastadapt, search alone": {"symmetry": False, "prove": False},
+    "fastadapt, with symmetry": {"prove": False},
+    "fastadapt, with its proof": {"symmetry": False, "prove": True},
+    "fastadapt, with both": {"prove": True},
+}
+FASTEST = "optimistix BFGS, vmap"
+OTHERS = {
+    "fastadapt's multistart": rivals.compiled_multistart,
     "SciPy L-BFGS-B loop": rivals.lbfgsb,
     "NLopt MLSL": rivals.mlsl,
     "SciPy shgo": rivals.shgo,
 }
-OURS, OURS_ON_TWO, MULTISTART = "fastadapt", "fastadapt, 2 threads", "fastadapt's multistart"
-_QUICK, _SEEDS = 2.0, 5  # a tool that takes fewer seconds than this gets the median of more seeds
+_QUICK, _SEEDS = 2.0, 5  # another tool that takes fewer seconds than this gets more seeds
+_TURNS, _SEEDS_A_TURN = 9, 5
+
+Table = dict[str, dict[str, Measured]]
 
 
-def _ours(name: str, seeds: range, workers: int) -> list[Measured]:
-    problem, truth, runs, results = problems.get(name), true_minima(name), [], []
-    for seed in seeds:
-        spent = seconds(lambda seed=seed: results.append(solve(problem, rng=seed, workers=workers)))
-        runs.append(Measured(spent, results[-1].nfev, score(results[-1].xl, truth)[0]))
-    return runs
+def ours(tool: str, name: str, seed: int) -> Measured:
+    run, results = partial(solve, formula(name), problems.get(name).bounds, rng=seed, **OURS[tool]), []
+    spent = seconds(lambda: results.append(run()))
+    if OURS[tool]["prove"] and not results[0].proven:
+        raise RuntimeError(f"{name} was not proven")
+    return Measured(spent, results[0].nfev, score(results[0].xl, true_minima(name))[0])
 
 
-def measure(name: str) -> dict[str, Measured]:
-    """Our runs are spread between the peers', so that both see the same machine."""
-    measured, alone, paired = {}, [], []
-    for turn, (tool, run) in enumerate(({MULTISTART: rivals.compiled_multistart} | PEERS).items()):
-        alone += _ours(name, range(8 * turn, 8 * turn + 8), 1)
-        paired += _ours(name, range(8 * turn, 8 * turn + 8), 2)
-        runs = [run(name, 0)]
-        runs += [run(name, seed) for seed in range(1, _SEEDS if runs[0].seconds < _QUICK else 0)]
-        measured[tool] = sorted(runs)[len(runs) // 2]
-    return {
-        OURS: Measured(*np.mean(alone, axis=0)),
-        OURS_ON_TWO: Measured(*np.mean(paired, axis=0)),
-    } | measured
+def _mean(runs: list[Measured]) -> Measured:
+    return Measured(*np.mean(runs, axis=0))
 
 
-def _ratios(table: dict[str, dict[str, Measured]], ours: str, threads: int) -> dict[str, Any]:
-    """The peers hold the GIL, so on two threads they are credited with a perfect speed-up."""
-    ratios = {
-        name: min(row[p].seconds for p in PEERS) / threads / row[ours].seconds for name, row in table.items()
-    }
-    ratios["geometric mean"] = statistics.geometric_mean(ratios.values())
-    return {"threads": threads} | {name: digits(ratio) for name, ratio in ratios.items()}
+def beside_the_fastest(name: str) -> dict[str, Measured]:
+    """They take turns, so that both see the same machine. A first pass compiles all that any seed needs."""
+    runs: dict[str, list[Measured]] = {tool: [] for tool in (*OURS, FASTEST)}
+    seeds = np.arange(_TURNS * _SEEDS_A_TURN).reshape(_TURNS, -1).tolist()
+    for tool, options in OURS.items():
+        for seed in range(2 if options["prove"] else _TURNS * _SEEDS_A_TURN):
+            ours(tool, name, seed)
+    for turn in range(_TURNS):
+        runs[FASTEST].append(vectorised.optimistix_bfgs(name, turn))
+        for tool, options in OURS.items():
+            runs[tool] += [ours(tool, name, seed) for seed in seeds[turn][: 1 if options["prove"] else None]]
+    return {tool: _mean(measured) for tool, measured in runs.items()}
 
 
-def _chart(table: dict[str, dict[str, Measured]], path: str) -> None:
+def _other(run: Callable[[str, int], Measured], name: str) -> Measured:
+    runs = [run(name, 0)]
+    runs += [run(name, seed) for seed in range(1, _SEEDS if runs[0].seconds < _QUICK else 0)]
+    return sorted(runs)[len(runs) // 2]
+
+
+def _show_ratios(table: Table) -> None:
+    rows = []
+    for tool in OURS:
+        ratios = {name: row[FASTEST].seconds / row[tool].seconds for name, row in table.items()}
+        ratios["geometric mean"] = statistics.geometric_mean(ratios.values())
+        rows.append({"optimistix over": tool} | {name: digits(ratio) for name, ratio in ratios.items()})
+    show(rows)
+    show([{"compiling, s": "optimistix"} | {name: digits(s, 2) for name, s in vectorised.COMPILING.items()}])
+
+
+def _chart(table: Table, path: str) -> None:
     from matplotlib.figure import Figure
 
-    figure, tools = Figure((8, 4), layout="constrained"), [OURS, MULTISTART, *PEERS]
-    ax = figure.subplots()
+    figure, tools = Figure((8, 5.5), layout="constrained"), [*OURS, FASTEST, *OTHERS]
+    ax, height = figure.subplots(), 1 / (len(tools) + 1)
     for k, tool in enumerate(tools):
         times = [row[tool].seconds for row in table.values()]
-        bars = ax.barh(np.arange(len(table)) + (k - 2.5) / 7, times, 1 / 7, label=tool)
+        bars = ax.barh(np.arange(len(table)) + (k + 1) * height - 0.5, times, height, label=tool)
         ax.bar_label(
             bars, ["unfinished" if t >= TIME_LIMIT else f"{t:.2g} s" for t in times], padding=2, size=7
         )
@@ -80,13 +99,10 @@ def _chart(table: dict[str, dict[str, Measured]], path: str) -> None:
 
 
 def main() -> None:
-    warm_up = [
-        partial(solve, problems.get(n), method=m, max_evals=999)
-        for n in PROBLEMS
-        for m in (OURS, "multistart")
-    ]
-    print(f"Compiling or loading, not counted below: {sum(map(seconds, warm_up)):.1f} s\n")
-    table = {name: measure(name) for name in PROBLEMS}
+    table = {name: beside_the_fastest(name) for name in PROBLEMS}
+    _show_ratios(table)
+    for name in PROBLEMS:
+        table[name] |= {tool: _other(run, name) for tool, run in OTHERS.items()}
     show(
         {
             "problem": name,
@@ -98,8 +114,6 @@ def main() -> None:
         for name, row in table.items()
         for tool, m in row.items()
     )
-    show([{"compiling, s": "optimistix"} | {name: digits(s, 2) for name, s in vectorised.COMPILING.items()}])
-    show([_ratios(table, OURS, 1), _ratios(table, OURS_ON_TWO, 2)])
     if len(sys.argv) > 1:
         _chart(table, sys.argv[1])
 

@@ -29,13 +29,13 @@ def rows_of(state: State) -> Result:
     """A result that is yet to be explained."""
     run, model, objective = state.run, state.model, state.model.objective
     (points, rows), order = run.archive.best(), run.archive.ranking()
-    points = points[order]
+    points = points.take(order, axis=0)
     accuracy = np.where(rows["is_exact"][order], _SMOOTH_ACCURACY, _ROUGH_ACCURACY)
     return Result(
         xl=model.box.from_unit(points),
         funl=objective.in_own_units(rows["shown_value"][order]),
         hits=rows["hits"][order],
-        on_boundary=np.minimum(points, 1 - points).min(axis=1, initial=1.0) <= accuracy,
+        on_boundary=np.minimum(points.T, 1 - points.T, order="C").min(axis=0, initial=1.0) <= accuracy,
         isolated=((rows["isolated"] != 0) & (model.has_frames | (rows["is_symmetric"] == 0)))[order],
         found_at=rows["found_at"][order],
         unexplored=0.0 if model.box.dim == 0 and len(rows) else unexplored(run),

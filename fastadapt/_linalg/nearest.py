@@ -38,9 +38,10 @@ class Query(Struct):
     index: Integers  # the points found, nearest first
     distance_sq: Vector
     found: int
+    leaf: int  # in whose part of space the place lies
     bound_sq: float  # only points nearer than this can still get in
     ceiling: float  # only points whose value is lower count
-    takes_any: bool  # any one point within the radius will do, and its distance is not set
+    takes_any: bool  # it only asks whether there is a point within the radius
     stack: Integers
     stack_sq: Vector
 
@@ -92,7 +93,7 @@ def _box_distance_sq(tree: Tree, node: int, x: Vector) -> float:
 
 
 @inlined
-def _scan_leaf(tree: Tree, leaf: int, x: Vector, wanted: int, query: Query) -> None:
+def _distances_sq(tree: Tree, leaf: int, x: Vector) -> tuple[Pack, Pack, Pack, Pack]:
     column = tree.columns[leaf]
     a = b = c = d = splat(0.0)
     if tree.wraps:
@@ -107,16 +108,22 @@ def _scan_leaf(tree: Tree, leaf: int, x: Vector, wanted: int, query: Query) -> N
         gap_c, gap_d = load(column, at + 2 * WIDTH) - here, load(column, at + 3 * WIDTH) - here
         a, b = multiply_add(gap_a, gap_a, a), multiply_add(gap_b, gap_b, b)
         c, d = multiply_add(gap_c, gap_c, c), multiply_add(gap_d, gap_d, d)
+    return a, b, c, d
+
+
+@inlined
+def leaf_holds_any(tree: Tree, leaf: int, x: Vector, radius_sq: float) -> bool:
+    a, b, c, d = _distances_sq(tree, leaf, x)
+    return lanes_below(lower_of(lower_of(a, b), lower_of(c, d)), radius_sq) != 0
+
+
+@inlined
+def _scan_leaf(tree: Tree, leaf: int, x: Vector, wanted: int, query: Query) -> None:
     index, distance_sq, found, bound_sq = query.index, query.distance_sq, query.found, query.bound_sq
+    a, b, c, d = _distances_sq(tree, leaf, x)
     if query.takes_any:
-        within = lanes_below(a, bound_sq) | lanes_below(b, bound_sq) << WIDTH
-        within |= lanes_below(c, bound_sq) << 2 * WIDTH | lanes_below(d, bound_sq) << 3 * WIDTH
-        if within:
-            query.found, query.bound_sq, index[0] = (
-                1,
-                0.0,
-                tree.members[leaf * LEAF_SIZE + lowest_bit(within)],
-            )
+        query.found = int(lanes_below(lower_of(lower_of(a, b), lower_of(c, d)), bound_sq) != 0)
+        query.bound_sq = 0.0 if query.found else bound_sq
         return
     while True:  # nearest first, so that few points get in only to be pushed out again
         apart_sq = least(lower_of(lower_of(a, b), lower_of(c, d)))
@@ -160,7 +167,8 @@ def nearest(tree: Tree, x: Vector, wanted: int, radius: float, max_leaves: int, 
         is_second, gap_sq = int(here >= cut), 0.0 if tree.wraps else (here - cut) ** 2
         node, stack[depth], stack_sq[depth] = child + is_second, child + 1 - is_second, gap_sq
         depth += gap_sq < bound_sq
-    _scan_leaf(tree, nodes[node]["leaf"], x, wanted, query)
+    query.leaf = nodes[node]["leaf"]
+    _scan_leaf(tree, query.leaf, x, wanted, query)
     if max_leaves == 1 or (query.takes_any and query.found):
         return query.found
     max_leaves, passed, bound_sq = max_leaves - 1, 0, query.bound_sq

@@ -79,8 +79,11 @@ def _taped_and_own(objective: Objective, evaluator: Evaluator, points: Array) ->
 def tape_fault(objective: Objective, evaluator: Evaluator, points: Array) -> str:
     """Words for a difference between the tape and the function at these padded points; or nothing."""
     taped, own = _taped_and_own(objective, evaluator, points)
-    if (taped == own).all():
-        return ""
+    pairs = zip(map(float, taped.flat), map(float, own.flat), strict=True)
+    if own.size <= TAPE_POINTS and all(
+        abs(a - b) <= _TAPE_SHARE_OF_VALUE * abs(b) < math.inf for a, b in pairs
+    ):
+        return ""  # the usual case, and NumPy is slow on so few
     finite = np.sort(own[np.isfinite(own).all(axis=1)], axis=0)
     with np.errstate(all="ignore"):
         spread = finite[len(finite) // 2] - finite[0] if len(finite) else 0.0

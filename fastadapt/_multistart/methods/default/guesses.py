@@ -38,7 +38,7 @@ class Guesser(Struct):
     other: Vector
 
     def __init__(self, dim: int, memory: Memory) -> None:
-        self.memory, self.sobol, self.neighbourhoods = memory, sobol_directions(dim), Neighbourhoods(dim)
+        self.memory, self.sobol, self.neighbourhoods = memory, sobol_directions(dim), Neighbourhoods()
         give_vectors(self, dim, "direction", "corner", "one", "other")
 
 

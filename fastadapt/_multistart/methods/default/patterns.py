@@ -14,7 +14,7 @@ from ...._compile.jit import inlined, kernel
 from ...._compile.native import lowest_bit
 from ...._compile.simd import WIDTH, load, store
 from ...._linalg.nearest import NEAR_LEAVES, nearest
-from ...._linalg.neighbourhoods import FOUND, MOST_AROUND, NEAREST, NOTES, is_occupied, look_around
+from ...._linalg.neighbourhoods import MOST_AROUND, is_occupied, look_around
 from ...._linalg.vectors import copy, distance, distance_sq, move_within_cube
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import below, mix, uniform
@@ -33,7 +33,7 @@ _RETRY = 0.08
 # Of its shorter side: how far outside the box a parallelogram may end, for a minimum on a face.
 _OVERHANG = 0.5
 _VACANT = 0.55  # of that side: the room around its last corner that must hold no minimum, about one basin
-_PAIRS = NEAREST + 1 + np.column_stack(np.tril_indices(MOST_AROUND - 1))  # as columns of a neighbourhood
+_PAIRS = 1 + np.column_stack(np.tril_indices(MOST_AROUND - 1))  # of ranks in a neighbourhood
 
 
 @inlined
@@ -52,8 +52,10 @@ def _direction_bit(origin: Vector, target: Vector, dim: int) -> int:
 
 
 @inlined
-def _is_vacant(searcher: Searcher, guesser: Guesser, centre: Vector, one: Vector, other: Vector) -> bool:
-    """Move the point to the last corner of this parallelogram."""
+def _move_to_corner(
+    searcher: Searcher, guesser: Guesser, centre: Vector, one: Vector, other: Vector
+) -> float:
+    """The last of this parallelogram, or the nearest point of the box. Returns their distance, squared."""
     archive, corner, x = searcher.archive, guesser.corner, searcher.point.x
     if archive.tree.wraps:
         copy(one, guesser.one)
@@ -61,14 +63,11 @@ def _is_vacant(searcher: Searcher, guesser: Guesser, centre: Vector, one: Vector
         one, other = guesser.one, guesser.other
         to_nearest_image(archive, one, centre)
         to_nearest_image(archive, other, centre)
-    side_sq = min(distance_sq(one, centre), distance_sq(other, centre))
     for at in range(0, len(x), WIDTH):
         store(load(one, at) + (load(other, at) - load(centre, at)), corner, at)
     to_canonical(archive, corner)
     move_within_cube(corner, 0.0, corner, x)
-    if distance_sq(corner, x) > _OVERHANG**2 * side_sq:
-        return False
-    return not is_occupied(guesser.neighbourhoods, archive.tree, x, _VACANT**2 * side_sq)
+    return distance_sq(corner, x)
 
 
 @inlined
@@ -87,13 +86,13 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     """False if no try finds a vacancy, which costs no evaluation."""
     tree, known, centre = searcher.archive.tree, guesser.neighbourhoods, rarely_met(searcher)
     around = known.of_centres[look_around(known, tree, centre, min(3 + 2 * searcher.dim, MOST_AROUND))]
-    others, points, notes = around[FOUND] - 1, tree.points, run.batch.tasks[place]["notes"][:]
+    others, points, notes = around["found"] - 1, tree.points, run.batch.tasks[place]["notes"][:]
     effort, n_pairs = pattern_effort(tree.count), _n_pairs(others)
     sweeps = guesser.memory.voids > _SWEEP_AFTER and not run.is_frugal and n_pairs > _TRIES * effort
     tries = (1 << (n_pairs if sweeps else _TRIES * effort * (others > 0))) - 1  # a bit for each
     first = below(searcher.stream, n_pairs) if sweeps else 0
     if sweeps:
-        tries &= ~(around[NOTES] >> first | around[NOTES] << n_pairs - first)
+        tries &= ~(around["notes"] >> first | around["notes"] << n_pairs - first)
     while tries:
         turn, tries = lowest_bit(tries), tries & tries - 1
         if sweeps:
@@ -101,11 +100,15 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
         else:
             one, other = below(searcher.stream, others), below(searcher.stream, others)
             pair = _n_pairs(max(one, other)) + min(one, other)
-        if around[NOTES] >> pair & 1:
+        if around["notes"] >> pair & 1:
             continue
-        one, other = around[_PAIRS[pair, 1]], around[_PAIRS[pair, 0]]
-        if not _is_vacant(searcher, guesser, points[centre], points[one], points[other]):
-            around[NOTES] |= 1 << pair
+        far, near = _PAIRS[pair, 0], _PAIRS[pair, 1]
+        one, other, side_sq = around["index"][near], around["index"][far], around["distance_sq"][near]
+        overhang_sq = _move_to_corner(searcher, guesser, points[centre], points[one], points[other])
+        if overhang_sq > _OVERHANG**2 * side_sq or is_occupied(
+            known, tree, searcher.point.x, _VACANT**2 * side_sq, around["leaf"]
+        ):
+            around["notes"] |= 1 << pair
         elif _is_worth_a_search(searcher, guesser, notes):
             notes[EXTRA] = turn // _TRIES * sweeps
             return True
