@@ -39,9 +39,38 @@ def fetch_add(typing: Context, counter: types.Type, amount: types.Type) -> Intri
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
     ) -> ir.Value:
         array = context.make_array(counter)(context, builder, values[0])
-        return builder.atomic_rmw("add", array.data, values[1], "monotonic")
+        return builder.atomic_rmw("add", array.data, values[1], "seq_cst")
 
     return types.int64(counter, types.int64), emit
+
+
+@intrinsic
+def peek(typing: Context, counter: types.Type) -> Intrinsic:
+    """Read ``counter[0]`` atomically. All threads agree on the order of these reads and of `fetch_add`."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        return builder.load_atomic(
+            context.make_array(counter)(context, builder, values[0]).data, "seq_cst", 8
+        )
+
+    return types.int64(counter), emit
+
+
+@intrinsic
+def pause(typing: Context) -> Intrinsic:
+    """On x86, idle for some tens of cycles in a loop that spins, so that the core's other thread can work."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        if builder.module.triple.startswith("x86_64"):
+            kind = ir.FunctionType(ir.VoidType(), [])
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause"), [])
+        return context.get_dummy_value()
+
+    return types.none(), emit
 
 
 @intrinsic

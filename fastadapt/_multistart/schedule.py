@@ -12,7 +12,7 @@ from .work import Worker, work
 
 # Tasks; or, if more, one for this many minima. A larger round would search for many of them twice.
 _LARGEST_ROUND, _LARGEST_ROUND_SHARE = 4096, 8
-_MOST_SAMPLES = 50_000  # so that Python gets its turn even where nothing is evaluated
+MOST_SAMPLES = 50_000  # so that Python gets its turn even where nothing is evaluated
 
 
 class Schedule(Struct):
@@ -86,24 +86,39 @@ def _has_room(run: Run, additions: int) -> bool:
     )
 
 
+@inlined
+def close_round(run: Run, searcher: Searcher, schedule: Schedule) -> bool:
+    """Leave an empty round in place of one that is done; False if that is for Python to do."""
+    if searcher.evaluator.halt or run.queue.count or not _has_room(run, most_additions(run)):
+        return False
+    end_round(run, searcher, schedule)
+    run.batch.count = 0
+    return True
+
+
+@inlined
+def open_round(run: Run, schedule: Schedule, horizon: int, largest: int) -> bool:
+    """False if Python must decide or make room."""
+    size, ahead = plan_round(run, schedule)
+    is_plain = 0 < n_wanted(run.archive) < run.max_minima and not run.queue.count and not run.tape_wrong
+    quota = 0 if schedule.image_quota is None else schedule.image_quota(run, False)
+    if ahead <= 0 or run.nit > horizon or not is_plain or size + quota > min(len(run.batch.tasks), largest):
+        return False
+    if quota:
+        schedule.propose_images(run, quota)
+    propose_samples(run, size, schedule)
+    return True
+
+
 @kernel
 def run_rounds(run: Run, worker: Worker, schedule: Schedule) -> None:
-    """Work on the open round, and on further ones until Python must decide or make room.
+    """Work on the open round, and on further ones until Python is needed.
 
     It always leaves a round open, though that may be empty, so that an interrupt finds the state it expects.
     """
-    batch, searcher, horizon = run.batch, worker.search.searcher, run.nit + _MOST_SAMPLES
+    searcher, horizon, room = worker.search.searcher, run.nit + MOST_SAMPLES, len(run.batch.tasks)
     while True:
         run.cursor[0] = 0
-        work(run, worker, max(batch.count, 1))
-        if searcher.evaluator.halt or run.queue.count or not _has_room(run, most_additions(run)):
+        work(run, worker, max(run.batch.count, 1))
+        if not close_round(run, searcher, schedule) or not open_round(run, schedule, horizon, room):
             return
-        end_round(run, searcher, schedule)
-        batch.count, (size, ahead) = 0, plan_round(run, schedule)
-        is_plain = 0 < n_wanted(run.archive) < run.max_minima and not run.queue.count and not run.tape_wrong
-        quota = 0 if schedule.image_quota is None else schedule.image_quota(run, False)
-        if ahead <= 0 or run.nit > horizon or not is_plain or size + quota > len(batch.tasks):
-            return
-        if quota:
-            schedule.propose_images(run, quota)
-        propose_samples(run, size, schedule)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from .._compile.jit import wish_for
 from .._compile.linker import clock
 from .._multistart.frugal.passes import unfinished
-from .._multistart.schedule import end_round, most_additions, plan_round, run_rounds
+from .._multistart.schedule import end_round, most_additions, plan_round
 from .._multistart.work import Worker, set_aside, take_turn, work
 from .._objective.evaluator import Source
 from .checks import check_columns, check_functions, check_tape
@@ -43,22 +43,10 @@ class Engine:
             backend = Threads(workers, *parts, state.ledger, self._tick)
         else:
             backend = Remote(workers, state, self._tick)
-        backend.paused, is_serial = state.paused, type(backend) is Serial
-        steps: tuple[Callable[..., None], ...] = (
-            work,
-            *[run_rounds] * (is_serial and not state.needs_python),
-        )
-        wish_for(
-            end_round,
-            plan_round,
-            most_additions,
-            *(steps if state.ledger is None else (take_turn, set_aside)),
-        )
+        backend.paused = state.paused
+        wish_for(end_round, plan_round, most_additions, *backend.loops * (not state.needs_python))
+        wish_for(*[work] if state.ledger is None else [take_turn, set_aside])
         return backend
-
-    @property
-    def _stays_compiled(self) -> bool:
-        return type(self.backend) is Serial and not self.state.needs_python
 
     def _follow_state(self) -> None:
         """A backend is made for one source of gradients, and is frugal or not."""
@@ -120,8 +108,8 @@ class Engine:
                     return False
             self.is_spent = len(unfinished(state.run)) > 0
             return not self.is_spent
-        if self._stays_compiled:
-            return backend.perform(lambda: run_rounds(state.run, backend.worker, state.schedule))
+        if backend.loops and not state.needs_python:
+            return backend.work_on_rounds(state.schedule)
         return backend.work()
 
     def step(self) -> bool:

@@ -112,6 +112,8 @@ def _serve(
 
 
 class Remote(Serial):
+    loops = ()
+
     def __init__(self, workers: Pool, state: State, tick: Callable[[], bool]) -> None:
         super().__init__(state.run, state.model, state.method, state.ledger, tick)
         self._pool, self._time_left = workers, state.time_left

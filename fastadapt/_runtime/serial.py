@@ -17,6 +17,7 @@ from .._multistart.images.symmetries import give_image_check
 from .._multistart.lanes import abandon_lanes, use_lanes
 from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
+from .._multistart.schedule import Schedule, run_rounds
 from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
 from .._objective.answers import Answerer, where_called
 from .._objective.evaluator import Evaluator
@@ -66,10 +67,9 @@ class Serial:
     Python, it also lets Ctrl-C through.
     """
 
-    capacity, sending_time = (
-        1,
-        math.inf,
-    )  # of its workers: calls at once, and the seconds that one costs to send
+    # Of its workers: calls at once, and the seconds that one costs to send.
+    capacity, sending_time = 1, math.inf
+    loops: tuple[Callable[..., None], ...] = (run_rounds,)  # the kernels of `work_on_rounds`, if it has one
 
     def __init__(
         self,
@@ -153,6 +153,10 @@ class Serial:
         if self._deals_out_calls():
             return self._work_in_step(places)
         return all(map(self.work_on_tasks, funded_parts(self.run, places)))
+
+    def work_on_rounds(self, schedule: Schedule) -> bool:
+        """The open one, and any further ones that need no Python."""
+        return self.perform(lambda: run_rounds(self.run, self.worker, schedule))
 
     def work_on_tasks(self, places: Indices | None) -> bool:
         self.offer(places)

@@ -11,6 +11,8 @@ from .._kinds import ProblemKind
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.methods.method import Method
 from .._multistart.run import Run
+from .._multistart.schedule import Schedule
+from .._multistart.team import Team, assist, lead
 from .._multistart.work import Worker
 from .._objective.answers import Answerer
 from .interrupts import TICK, installed_guard
@@ -20,6 +22,8 @@ from .workers import capacity
 
 _WORTH_WAKING = 5e-4  # seconds; a shorter round is done before a thread would join in
 _CLAIM_TIME = 2e-5  # of the tasks claimed at once: long beside an atomic add, short beside a round
+
+_Job = Callable[[Worker], None]
 
 
 class Threads(Serial):
@@ -38,6 +42,7 @@ class Threads(Serial):
         self._owns_pool = isinstance(workers, int)
         self._pool = ThreadPoolExecutor(workers, "fastadapt") if isinstance(workers, int) else workers
         self.capacity, self._task_time = capacity(workers), math.inf
+        self.loops = (lead, assist) * self._owns_pool
         if ledger is None or model.objective.is_compiled:  # else it may need none
             self._helpers(self.capacity)
 
@@ -51,6 +56,29 @@ class Threads(Serial):
         in_batches = self.model.objective.vectorized is not None
         return ThreadServer(Answerer(self.model), self._pool, in_batches and self._owns_pool)
 
+    def _claim(self) -> int:
+        return 1 + int(_CLAIM_TIME / (self._task_time * self.run.chunk))
+
+    def _note_time(self, began: float, threads: int, count: int) -> None:
+        self._task_time = max(time.perf_counter() - began, 1e-9) * threads / count
+
+    def work_on_rounds(self, schedule: Schedule) -> bool:
+        run, began = self.run, time.perf_counter()
+        if (expected := run.batch.count * self._task_time) >= TICK:
+            return self.work()
+        threads, longest = (1, _WORTH_WAKING) if expected < _WORTH_WAKING else (self.capacity, TICK)
+        team = Team(self._claim(), int(longest / self._task_time))
+
+        def lead_team(worker: Worker) -> None:
+            try:
+                lead(run, worker, schedule, team)
+            finally:
+                team.dismiss()
+
+        whole = self._share(threads, lambda worker: assist(run, worker, team), lead_team)
+        self._note_time(began, threads, max(team.n_tasks, 1))
+        return whole
+
     def work_on_tasks(self, places: Indices | None) -> bool:
         calls = 0 if places is None else self.calls_of(places)
         count, began = self.run.batch.count if places is None else len(places), time.perf_counter()
@@ -60,30 +88,30 @@ class Threads(Serial):
         else:
             threads = min(self.capacity, self.run.n_chunks, count)
             self.offer(places)
-            whole = self._share(threads, joins_in=expected < TICK)
-        self._task_time = max(time.perf_counter() - began, 1e-9) * threads / count
+            take_tasks = functools.partial(self.take_tasks, claim=self._claim())
+            whole = self._share(threads, take_tasks, take_tasks if expected < TICK else None)
+        self._note_time(began, threads, count)
         if places is not None and (calls := self.calls_of(places) - calls) > 0:
             self.call_time = self._task_time * count / calls
         return whole
 
-    def _work_with(self, worker: Worker, claim: int) -> None:
-        self.call(worker, lambda: self.take_tasks(worker, claim))
+    def _do(self, job: _Job, worker: Worker) -> None:
+        self.call(worker, lambda: job(worker))
 
-    def _share(self, threads: int, joins_in: bool) -> bool:
+    def _share(self, threads: int, job: _Job, own_job: _Job | None) -> bool:
         """The calling thread joins in a short round, which would otherwise be spent waking threads.
 
         In a long one it only watches, so that no slow call keeps it from halting the others.
         """
-        claim = 1 + int(_CLAIM_TIME / (self._task_time * self.run.chunk))
         futures: list[Future[None]] = []
         whole = False
         try:
-            helpers = self._helpers(threads)[joins_in:]
-            with installed_guard():
-                futures.extend(self._pool.submit(self._work_with, helper, claim) for helper in helpers)
-            if joins_in:
+            if helpers := self._helpers(threads)[own_job is not None :]:
+                with installed_guard():
+                    futures.extend(self._pool.submit(self._do, job, helper) for helper in helpers)
+            if own_job is not None:
                 self.ticker.start()
-                self._work_with(self.worker, claim)
+                self._do(own_job, self.worker)
                 futures = [future for future in futures if not future.cancel()]
             while not whole and not self.searcher.evaluator.halt:
                 done, busy = wait(futures, TICK, FIRST_EXCEPTION)
