@@ -1,31 +1,23 @@
 """Ratios of times on one thread: ``python -m benchmarks.speed [TABLE ...]``."""
 
-import os
 import signal
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from scipy.spatial import cKDTree
 
 from fastadapt import problems
 from testbed import objectives
-from testbed.objectives import SHUBERT_BOX, WARM_RUN
+from testbed.objectives import SHUBERT_BOX
 from testbed.sampling import solve_by_searches as solve
 
 from .shared import loops
 from .shared.report import digits, medians, run_sections, seconds
 
 Rows = Iterator[dict[str, Any]]
-
-FIRST_RUN = "from testbed.objectives import *; fastadapt.solve(shubert, SHUBERT_BOX, rng=0)"
-_BARE_NUMBA = "import numba\n@numba.njit(cache=True)\ndef one(x):\n    return x + 1\none(1.0)\n"
 
 
 def _ratio(name: str, one: Any, other: Any, repeats: int = 9) -> dict[str, Any]:
@@ -67,30 +59,6 @@ def nearest() -> Rows:
             }
 
 
-def _python(*arguments: str, **environment: str) -> None:
-    subprocess.run(
-        [sys.executable, *arguments],
-        check=True,
-        env=os.environ | environment,
-        cwd=Path(__file__).parent.parent,
-    )
-
-
-def start() -> Rows:
-    with tempfile.TemporaryDirectory() as folder:
-        script = Path(folder, "bare.py")
-        script.write_text(_BARE_NUMBA)
-        warm, bare = medians(partial(_python, "-c", WARM_RUN), partial(_python, str(script)))
-        cold = seconds(partial(_python, "-c", FIRST_RUN, NUMBA_CACHE_DIR=folder))
-    yield {
-        "process": "first run after install: a user's 10-D Shubert",
-        "seconds": digits(cold),
-        "ratio": None,
-    }
-    yield {"process": "imports numba and calls one cached function", "seconds": digits(bare), "ratio": 1}
-    yield {"process": "solves 2-D rastrigin, warm", "seconds": digits(warm), "ratio": digits(warm / bare)}
-
-
 def stopping() -> Rows:
     """How long a run goes on after it should have ended."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
@@ -118,4 +86,4 @@ def stopping() -> Rows:
 
 
 if __name__ == "__main__":
-    run_sections(objective, nearest, start, stopping)
+    run_sections(objective, nearest, stopping)

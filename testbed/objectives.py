@@ -63,6 +63,3 @@ def sleepy(x: Any, seconds: float) -> float:
 def large_shubert(high: int) -> fastadapt.Problem:
     """10-D Shubert on [-1, high], which has (high + 1) ** 10 minima."""
     return fastadapt.problems.get("shubert", 10, (-1, high))
-
-
-WARM_RUN = "import fastadapt; fastadapt.solve(fastadapt.problems.get('rastrigin'), rng=0)"

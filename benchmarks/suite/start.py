@@ -1,7 +1,7 @@
 """New processes."""
 
 from fastadapt import problems, solve
-from testbed.objectives import WARM_RUN
+from testbed.first_calls import WARM_RUN
 
 
 class Start:

@@ -36,9 +36,9 @@ def solve_factored(factor: Matrix, size: int, vector: Vector) -> None:
         rest = vector[i]
         for k in range(i):
             rest -= factor[i, k] * vector[k]
-        vector[i] = rest / factor[i, i]
+        vector[i] = rest * (1 / factor[i, i])  # this division need not wait for the entries before
     for i in range(size - 1, -1, -1):
-        vector[i] /= factor[i, i]
+        vector[i] *= 1 / factor[i, i]
         solved = vector[i]
         for k in range(i):
             vector[k] -= factor[i, k] * solved

@@ -38,7 +38,6 @@ class Query(Struct):
     index: Integers  # the points found, nearest first
     distance_sq: Vector
     found: int
-    leaf: int  # in whose part of space the place lies
     bound_sq: float  # only points nearer than this can still get in
     ceiling: float  # only points whose value is lower count
     takes_any: bool  # it only asks whether there is a point within the radius
@@ -112,8 +111,12 @@ def _distances_sq(tree: Tree, leaf: int, x: Vector) -> tuple[Pack, Pack, Pack, P
 
 
 @inlined
-def leaf_holds_any(tree: Tree, leaf: int, x: Vector, radius_sq: float) -> bool:
-    a, b, c, d = _distances_sq(tree, leaf, x)
+def own_leaf_holds_any(tree: Tree, x: Vector, radius_sq: float) -> bool:
+    """Of the leaf in whose part of space x lies."""
+    nodes, node = tree.nodes, np.int64(0)
+    while nodes[node]["children"] != NO_CHILDREN:
+        node = nodes[node]["children"] + (x[nodes[node]["axis"]] >= nodes[node]["cut"])
+    a, b, c, d = _distances_sq(tree, nodes[node]["leaf"], x)
     return lanes_below(lower_of(lower_of(a, b), lower_of(c, d)), radius_sq) != 0
 
 
@@ -167,8 +170,7 @@ def nearest(tree: Tree, x: Vector, wanted: int, radius: float, max_leaves: int, 
         is_second, gap_sq = int(here >= cut), 0.0 if tree.wraps else (here - cut) ** 2
         node, stack[depth], stack_sq[depth] = child + is_second, child + 1 - is_second, gap_sq
         depth += gap_sq < bound_sq
-    query.leaf = nodes[node]["leaf"]
-    _scan_leaf(tree, query.leaf, x, wanted, query)
+    _scan_leaf(tree, nodes[node]["leaf"], x, wanted, query)
     if max_leaves == 1 or (query.takes_any and query.found):
         return query.found
     max_leaves, passed, bound_sq = max_leaves - 1, 0, query.bound_sq

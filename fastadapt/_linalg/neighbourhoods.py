@@ -11,7 +11,7 @@ from .._compile.hints import Vector
 from .._compile.jit import inlined
 from .._compile.struct import Struct
 from .kdtree import Tree
-from .nearest import EVERY_LEAF, NEAR_LEAVES, Query, leaf_holds_any, nearest
+from .nearest import EVERY_LEAF, NEAR_LEAVES, Query, nearest, own_leaf_holds_any
 
 MOST_AROUND = 11  # points in a neighbourhood, its centre among them
 _CENTRES = 1024  # that are remembered: together they fit a processor's second cache
@@ -20,7 +20,6 @@ _NEIGHBOURHOOD = np.dtype(
     [
         ("version", "i8"),  # of the tree
         ("centre", "i8"),
-        ("leaf", "i8"),
         ("notes", "i8"),  # for the caller. They are cleared when its points change
         ("found", "i8"),
         ("index", "i8", (MOST_AROUND,)),
@@ -53,14 +52,14 @@ def look_around(memory: Neighbourhoods, tree: Tree, centre: int, wanted: int) ->
             is_same &= row["index"][rank] == query.index[rank]
             row["index"][rank], row["distance_sq"][rank] = query.index[rank], query.distance_sq[rank]
         row["version"], row["centre"], row["found"] = tree.version, centre, found
-        row["leaf"], row["notes"] = query.leaf, row["notes"] * is_same
+        row["notes"] *= is_same
     return place
 
 
 @inlined
-def is_occupied(memory: Neighbourhoods, tree: Tree, x: Vector, radius_sq: float, leaf: int) -> bool:
-    """Whether any point is that near. `leaf` is likely to hold one."""
+def is_occupied(memory: Neighbourhoods, tree: Tree, x: Vector, radius_sq: float) -> bool:
+    """Whether any point is that near, as is expected."""
     return (
-        leaf_holds_any(tree, leaf, x, radius_sq)
+        own_leaf_holds_any(tree, x, radius_sq)
         or nearest(tree, x, 1, math.sqrt(radius_sq), EVERY_LEAF, memory.vacancy) > 0
     )

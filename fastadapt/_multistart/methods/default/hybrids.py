@@ -81,7 +81,7 @@ def guess_hybrid(searcher: Searcher, guesser: Guesser) -> bool:
         if is_mutant:
             _mutate(searcher, reach)
         to_canonical(searcher.archive, x)
-        if not is_occupied(guesser.neighbourhoods, tree, x, reach**2, searcher.lookup.query.leaf):
+        if not is_occupied(guesser.neighbourhoods, tree, x, reach**2):
             random_direction(stream, searcher.dim, guesser.direction)
             move_within_cube(x, _JITTER, guesser.direction, x)
             return True

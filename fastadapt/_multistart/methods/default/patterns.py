@@ -106,7 +106,7 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
         one, other, side_sq = around["index"][near], around["index"][far], around["distance_sq"][near]
         overhang_sq = _move_to_corner(searcher, guesser, points[centre], points[one], points[other])
         if overhang_sq > _OVERHANG**2 * side_sq or is_occupied(
-            known, tree, searcher.point.x, _VACANT**2 * side_sq, around["leaf"]
+            known, tree, searcher.point.x, _VACANT**2 * side_sq
         ):
             around["notes"] |= 1 << pair
         elif _is_worth_a_search(searcher, guesser, notes):
