@@ -2,6 +2,7 @@
 
 import builtins
 import dis
+import functools
 import types
 from collections.abc import Iterator
 from typing import Any
@@ -24,14 +25,25 @@ def _is_data(value: object) -> bool:
     return value is None or isinstance(value, int | float | complex | str)
 
 
-def _is_known(value: object) -> bool:
-    if _is_data(value) or not callable(value):
-        return _is_data(value)
+def _has_type(function: object) -> bool:
     try:
-        cpu_target.typing_context.resolve_value_type(value)
+        cpu_target.typing_context.resolve_value_type(function)
     except (ValueError, NumbaError):
         return False
     return True
+
+
+def _is_known(value: object) -> bool:
+    if _is_data(value) or not callable(value):
+        return _is_data(value)
+    if not _has_type(value):
+        cpu_target.target_context.refresh()  # numba then takes in what has been registered with it
+    return _has_type(value)
+
+
+@functools.lru_cache(maxsize=64)
+def _steps(code: types.CodeType) -> list[dis.Instruction]:
+    return list(dis.get_instructions(code))
 
 
 def _outer_values(function: types.FunctionType) -> Iterator[object]:
@@ -39,7 +51,7 @@ def _outer_values(function: types.FunctionType) -> Iterator[object]:
     cells: dict[str, Any] = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
     for code in nested(function.__code__):
         held: object = None
-        for step in dis.get_instructions(code):
+        for step in _steps(code):
             if isinstance(held, types.ModuleType) and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
                 held = vars(held).get(step.argval, _UNKNOWN)
             elif step.opname == "LOAD_GLOBAL":
@@ -59,7 +71,6 @@ def may_compile(function: object, args: tuple[object, ...]) -> bool:
     """It must be a function that uses only numbers, arrays, and functions that numba knows."""
     if not isinstance(function, types.FunctionType) or not _is_data(args + (function.__defaults__ or ())):
         return False
-    cpu_target.target_context.refresh()
     try:
         return all(map(_is_known, _outer_values(function)))
     except ValueError:  # a cell is empty

@@ -35,15 +35,17 @@ class Neighbourhoods(Struct):
     vacancy: Query
     of_centres: Annotated[Table, numba.from_dtype(_NEIGHBOURHOOD)[::1]]
 
-    def __init__(self) -> None:
-        self.around, self.vacancy, self.of_centres = Query(), Query(), np.zeros(_CENTRES, _NEIGHBOURHOOD)
+    def __init__(self, is_brief: bool) -> None:
+        """A brief memory holds only the last one, and is quick to set up."""
+        self.around, self.vacancy = Query(), Query()
+        self.of_centres = np.zeros(1 if is_brief else _CENTRES, _NEIGHBOURHOOD)
         self.vacancy.takes_any = True
 
 
 @inlined
 def look_around(memory: Neighbourhoods, tree: Tree, centre: int, wanted: int) -> int:
     """Returns the row of `of_centres` that holds the points near this one. `wanted` must never change."""
-    place, query = centre & _CENTRES - 1, memory.around
+    place, query = centre & len(memory.of_centres) - 1, memory.around
     row = memory.of_centres[place]
     if row["version"] != tree.version or row["centre"] != centre:
         found = nearest(tree, tree.points[centre], wanted, math.inf, NEAR_LEAVES, query)

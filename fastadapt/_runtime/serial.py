@@ -33,7 +33,7 @@ _LEAST_WORKERS = 10  # a call must take this many times as long as sending it, o
 def note_point(error: BaseException, evaluator: Evaluator) -> None:
     busy = [inner for inner in evaluator.inner if inner.nfev]
     evaluator = busy[0] if busy else evaluator
-    if isinstance(error, Exception):
+    if isinstance(error, Exception) and not np.isnan(evaluator.user_x).all():  # else there was no call
         error.add_note(where_called(bool(busy), evaluator.user_x[None]))
     if isinstance(error, ZeroDivisionError) and (evaluator.direct or evaluator.adapter):
         error.args = (

@@ -9,9 +9,7 @@ from ...._compile.hints import IntegerMatrix, Vector
 from ...._compile.jit import inlined, kernel
 from ...._compile.struct import Struct
 from ...._linalg.nearest import NEAR_LEAVES, nearest
-from ...._linalg.neighbourhoods import (
-    Neighbourhoods,
-)
+from ...._linalg.neighbourhoods import Neighbourhoods
 from ...._linalg.vectors import give_vectors, move_within_cube
 from ...._local.searcher import Searcher
 from ...._numerics.sampling import below, random_direction, sobol_directions, uniform
@@ -37,8 +35,9 @@ class Guesser(Struct):
     one: Vector  # the nearest images of two corners
     other: Vector
 
-    def __init__(self, dim: int, memory: Memory) -> None:
-        self.memory, self.sobol, self.neighbourhoods = memory, sobol_directions(dim), Neighbourhoods()
+    def __init__(self, dim: int, memory: Memory, is_frugal: bool) -> None:
+        self.memory, self.sobol = memory, sobol_directions(dim)
+        self.neighbourhoods = Neighbourhoods(is_brief=is_frugal)
         give_vectors(self, dim, "direction", "corner", "one", "other")
 
 

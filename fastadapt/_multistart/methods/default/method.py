@@ -28,7 +28,7 @@ class Default(Method):
         self.dim, self.memory = dim, Memory()
 
     def new_screen(self, run: Run) -> Screen:
-        guesser = Guesser(self.dim, self.memory)
+        guesser = Guesser(self.dim, self.memory, run.is_frugal)
         if run.archive.is_selective:
             guesser.hop = bound(hop, guesser)
         return bound(screen, guesser)
@@ -42,7 +42,7 @@ class Default(Method):
 
     @functools.cached_property
     def _guesser(self) -> Guesser:
-        return Guesser(self.dim, self.memory)
+        return Guesser(self.dim, self.memory, is_frugal=True)
 
     def thin_out(self, run: Run, searcher: Searcher) -> None:
         if not run.archive.is_selective:  # else hops take the place of patterns
