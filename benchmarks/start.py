@@ -1,4 +1,4 @@
-"""Starting, beside an earlier release: ``python -m benchmarks.start [TABLE ...]``. It needs the git history."""
+"""Starting, beside an earlier release in the git history: ``python -m benchmarks.start [TABLE ...]``."""
 
 import statistics
 import tempfile

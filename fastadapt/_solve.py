@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -24,6 +23,7 @@ from ._runtime.interrupts import attach_partial
 from ._runtime.options import MAX_MINIMA, XTOL, Options, Seed
 from ._runtime.state import State
 from ._runtime.workers import GivenWorkers
+from ._warn import warn
 
 
 def _empty_result(bounds: Bounds, error: BaseException) -> Result:
@@ -53,10 +53,10 @@ def run(
         raise
     x0 = options.x0
     if hasattr(bounds, "lb") and len(model.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
-        warnings.warn(
+        warn(
             f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
             "variables; give bounds for each variable, or x0 as a column",
-            stacklevel=3,
+            UserWarning,
         )
     return drive(model, options)
 

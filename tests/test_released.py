@@ -464,3 +464,7 @@ def test_symmetry(tmp_path):
     for flag in ("--symmetry", "--no-symmetry"):
         assert main(["solve", "rastrigin", flag, "--out", str(tmp_path / "r.json")]) == 0
         assert bool(json.loads((tmp_path / "r.json").read_text())["symmetries"]) == (flag == "--symmetry")
+
+
+def test_compile():
+    assert main(["compile"]) == 0

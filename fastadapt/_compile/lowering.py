@@ -21,6 +21,8 @@ from numba.core.typing import Context, Signature
 
 from .declarations import Declaration
 
+_WITHOUT_NEGATIVE_INDICES = ("fastadapt._linalg.", "fastadapt._ad.")
+
 
 class Lowered:
     """Stands in for numba's library, which would optimise and assemble each module that it is given."""
@@ -103,7 +105,8 @@ def lower(kernel: Declaration) -> Lowered:
         kinds, gives, calls, _ = type_inference_stage(
             _typing(), target, code, signature.args, signature.return_type
         )
-        _forbid_indices_from_the_end(calls)
+        if kernel.symbol.startswith(_WITHOUT_NEGATIVE_INDICES):
+            _forbid_indices_from_the_end(calls)
         code = PreLowerStripPhis()._strip_phi_nodes(code)
         code._definitions = ir_utils.build_definitions(code.blocks)
         descriptor = funcdesc.PythonFunctionDescriptor.from_specialized_function(

@@ -5,7 +5,6 @@ Within a round nothing changes but the task table, so a checkpoint can be taken 
 
 import math
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +20,7 @@ from .._results.status import Status
 from .._runtime.options import changed_setting
 from .._runtime.serial import Serial
 from .._runtime.state import State
+from .._warn import warn
 from .proving import Prover
 from .report import result_of
 
@@ -216,7 +216,7 @@ class Checkpoint:
             self.write(taken, result)
         except OSError as error:
             if not self._has_warned:
-                warnings.warn(f"the checkpoint could not be written: {error}", RuntimeWarning, stacklevel=2)
+                warn(f"the checkpoint could not be written: {error}")
             self._has_warned = True
 
     def write_if_due(self, backend: Serial) -> None:

@@ -33,7 +33,7 @@ _NODE = np.dtype(
         ("axis", "i8"),
         ("cut", "f8"),
         ("first", "i8"),  # where the node's points start in `Tree.order` while it is being built
-        ("padding", "i8"),  # to a power of two, which makes each step down quicker
+        ("parts", "f8"),  # 1 if the cut lies between the points of the two children; else 0
     ]
 )
 Nodes = Annotated[Table, numba.from_dtype(_NODE)[::1]]
@@ -78,7 +78,7 @@ class Tree(Struct):
 
     def empty(self) -> None:
         """It keeps its room."""
-        self.nodes[0], self.emptied_at = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0, 0), self.version
+        self.nodes[0], self.emptied_at = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0, 0.0), self.version
         self.count, self.n_nodes, self.n_leaves, self.n_spare_pairs, self.n_spare_leaves = 0, 1, 1, 0, 0
 
     def reserve(self, capacity: int) -> None:
@@ -164,9 +164,11 @@ def _partition(tree: Tree, index: int) -> int:
         if tree.points[order[k], axis] < cut:
             order[first + below], order[k] = order[k], order[first + below]
             below += 1
-    # Ties can leave one side nearly empty. Queries trust the boxes and not the cut, so even it out.
+    # Ties can leave one side nearly empty. They are then evened out, and queries trust the boxes alone.
     least = (size + 7) // 8
-    return below if least <= below <= size - least else size // 2
+    is_even = least <= below <= size - least
+    node["parts"] = 1.0 if is_even and not tree.wraps else 0.0
+    return below if is_even else size // 2
 
 
 @kernel

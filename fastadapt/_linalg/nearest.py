@@ -167,7 +167,7 @@ def nearest(tree: Tree, x: Vector, wanted: int, radius: float, max_leaves: int, 
     node, depth, bound_sq = np.int64(0), 0, query.bound_sq
     while nodes[node]["children"] != NO_CHILDREN:
         child, here, cut = nodes[node]["children"], x[nodes[node]["axis"]], nodes[node]["cut"]
-        is_second, gap_sq = int(here >= cut), 0.0 if tree.wraps else (here - cut) ** 2
+        is_second, gap_sq = int(here >= cut), nodes[node]["parts"] * (here - cut) ** 2
         node, stack[depth], stack_sq[depth] = child + is_second, child + 1 - is_second, gap_sq
         depth += gap_sq < bound_sq
     _scan_leaf(tree, nodes[node]["leaf"], x, wanted, query)

@@ -1,6 +1,5 @@
 """Before the first round: does the function keep to x, and does each derivative agree with the values?"""
 
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -18,6 +17,7 @@ from .._objective.model import Model
 from .._objective.noise.level import value_deviation
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
+from .._warn import warn
 from .servers import Server
 from .survey import Survey
 
@@ -124,7 +124,7 @@ def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int
                 gate.ncev = max(gate.ncev, before + evaluator.nfev)
             if fault:
                 words = f"constraints[{index}], jac: {fault}; differences are used instead"
-                warnings.warn(words, RuntimeWarning, stacklevel=12)
+                warn(words)
                 wrong.append(index)
     return wrong
 
@@ -164,7 +164,7 @@ def check_columns(
         if is_gross:
             raise ValueError(f"vectorized=True: {name} {words}")
         if words:
-            warnings.warn(f"vectorized=True: {name} {words}", RuntimeWarning, stacklevel=8)
+            warn(f"vectorized=True: {name} {words}")
             remarks.append(f"But {name} mixes the columns of x, so rows may be false.")
     return " ".join(remarks)
 
@@ -179,7 +179,7 @@ def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) 
         _check_fence(searcher)
     fault = _gradient_fault(survey) if objective.gradient == "user" else ""
     if fault:
-        warnings.warn(f"jac: {fault}; mend it, or leave jac out", RuntimeWarning, stacklevel=11)
+        warn(f"jac: {fault}; mend it, or leave jac out")
     if model.constraints is not None and (wrong := _check_constraints(model.constraints, searcher)):
         model.constraints = model.constraints.without_jac(wrong)
     return fault and _WRONG_JAC

@@ -4,7 +4,6 @@ import collections
 import contextlib
 import functools
 import queue
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._objective.answers import Answerer
+from .._warn import warn
 from .errors import pack_error, unpack_error
 from .interrupts import TICK, installed_guard
 from .task_queue import TaskQueue
@@ -143,7 +143,7 @@ def _serve(answerer: Answerer, job: Job, *args: object) -> tuple[Returned, bytes
 def pass_on(remark: str, error: bytes | None) -> None:
     """What another process has to say."""
     if remark:
-        warnings.warn(remark, RuntimeWarning, stacklevel=4)
+        warn(remark)
     if error is not None:
         raise unpack_error(error)
 

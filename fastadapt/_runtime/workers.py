@@ -3,13 +3,13 @@
 import numbers
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Protocol, TypeGuard
 
 from .._compile.foreign import own_threads
 from .._objective.objective import Objective
+from .._warn import warn
 
 
 class Mapper:
@@ -91,10 +91,8 @@ def fit_for(workers: Workers, objective: Objective) -> Workers:
         fault = "does not survive a fork"
     else:
         return workers
-    warnings.warn(
+    warn(
         f"workers is ignored: func has parallel=True, and numba's {layer} layer {fault}; "
-        "drop parallel=True, or use a pool of spawned processes",
-        RuntimeWarning,
-        stacklevel=6,
+        "drop parallel=True, or use a pool of spawned processes"
     )
     return 1

@@ -9,9 +9,13 @@ from test_autodiff import differences
 
 from fastadapt._ad.graph import Graph
 from fastadapt._ad.interpreter import backward, forward
+from fastadapt._ad.lane_sweeps import backward_in_lanes, forward_in_lanes
 from fastadapt._ad.operations import OPERATIONS
 from fastadapt._ad.ops import Op
 from fastadapt._ad.recording import Recording
+from fastadapt._ad.tape import Tape
+from fastadapt._compile.jit import kernel
+from fastadapt._compile.simd import ALL_LANES, WIDTH
 from fastadapt._interval.blocks import whole
 from fastadapt._interval.program import program_for
 
@@ -46,6 +50,12 @@ def run_tape(recording, x):
     return value, grad
 
 
+@kernel
+def sweep_lanes(tape: Tape) -> None:
+    forward_in_lanes(tape, ALL_LANES)
+    backward_in_lanes(tape)
+
+
 def test_every_number_is_an_operation_or_part_of_the_structure():
     structure = {Op.INPUT, Op.CONSTANT, Op.DATA, Op.GATHER, Op.REDUCE, Op.SUM, Op.LOOP}
     assert set(Op) - set(OPERATIONS) == structure
@@ -57,6 +67,19 @@ def test_on_a_tape(name):
     recording = Recording(graph, [(applied(name, graph, 0), 0)], ROOM)
     for x, value, gradient in cases(name):
         assert run_tape(recording, x) == (pytest.approx(value, 1e-13), pytest.approx(gradient, 1e-7, 1e-9))
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_each_lane_gets_the_bits_of_the_tape(name):
+    graph, points = Graph(2), np.vstack([POINTS, [(0.0, 0.0), (1e9, -2.0), (-1.0, 3.0)]])
+    recording = Recording(graph, [(applied(name, graph, 0), 0)], ROOM)
+    tape = recording.new_tape(with_lanes=True)
+    tape.lane_value[: points.size] = points.T.ravel()
+    sweep_lanes(tape)
+    for lane, x in enumerate(points):
+        value, grad = run_tape(recording, x)
+        np.testing.assert_equal(tape.lane_value[WIDTH * tape.output + lane], value)
+        np.testing.assert_equal(tape.lane_adjoint[lane : 2 * WIDTH : WIDTH], grad)
 
 
 @pytest.mark.parametrize("name", NAMED)

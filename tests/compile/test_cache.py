@@ -5,10 +5,11 @@ import pty
 import shutil
 import subprocess
 import sys
+import termios
 from pathlib import Path
 
 import pytest
-from common import run_python
+from common import ROOT, run_python
 
 import fastadapt
 
@@ -151,7 +152,7 @@ linker.stored = slow
 try:
     fastadapt.solve(numba.njit(lambda x: abs(x[0] - x[1]) + x[1] ** 2), [(-1, 2)] * 2, stop=None, max_time=60)
 except KeyboardInterrupt as error:
-    print(bool(linker.slot_of(start).value), error.partial_result.status)
+    print(bool(linker.slot_of(start).value), error.partial_result.status.value)
 """
     words = run_python("-c", script).split()
     assert set(words[:-2]) == {"0.0"}
@@ -161,6 +162,7 @@ except KeyboardInterrupt as error:
 def test_the_first_run_shows_on_a_terminal_how_far_it_has_compiled(copy):
     def said():
         reader, terminal = pty.openpty()
+        termios.tcsetwinsize(terminal, (24, 100))
         script = "from fastadapt import _progress\n_progress._DELAY = 0" + ONE_KERNEL
         subprocess.run([sys.executable, "-c", script], stderr=terminal, check=True, **copy[1])
         os.write(terminal, b"end\n")
@@ -170,6 +172,43 @@ def test_the_first_run_shows_on_a_terminal_how_far_it_has_compiled(copy):
     first, second = said(), said()
     assert "compiling: 100%" in first
     assert "compiling" not in second
+
+
+EVERY_FEATURE = """
+import numba, numpy as np, fastadapt
+box, waves = [(-2, 2)] * 3, lambda x: np.sum(np.cos(3 * x) + np.tanh(x) + np.abs(x - 1))
+for func in (waves, numba.njit(waves)):
+    fastadapt.solve(func, box, workers=2, prove=True, rng=0, max_time=1)
+    fastadapt.solve(func, box, constraints={"type": "ineq", "fun": lambda x: x[0]}, max_evals=2000, rng=0)
+    fastadapt.solve(func, box, method="tml", key="value", max_evals=2000, rng=0)
+for call in (fastadapt.roots, fastadapt.least_squares):
+    call(numba.njit(lambda x: np.sin(2 * x)), box, rng=0)
+fastadapt.solve(fastadapt.problems.get("griewank"), rng=0)
+"""
+
+
+def test_after_the_command_no_feature_compiles_a_kernel():
+    command = [sys.executable, "-m", "fastadapt", "compile"]
+    started = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(2)]
+    assert all("kernels are ready" in process.communicate()[0] for process in started)
+    assert compiled_by(EVERY_FEATURE) == []
+
+
+WITHOUT_AVX = """
+import fastadapt
+from numba.core.registry import cpu_target
+from testbed.objectives import shubert
+from testbed.truth import score, true_minima
+assert "avx" not in cpu_target.target_context.codegen().magic_tuple()[2]
+box = fastadapt.problems.get("shubert10").bounds
+result = fastadapt.solve(shubert, box, symmetry=False, prove=False, workers=2, rng=0)
+print(result.gradient, *score(result.xl, true_minima("shubert10")))
+"""
+
+
+def test_lanes_and_threads_on_a_processor_without_avx():
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    assert run_python("-c", WITHOUT_AVX, env=plain, cwd=ROOT) == "ad 1024 0\n"
 
 
 CHECKED = """

@@ -50,6 +50,14 @@ def test_queries_match_brute_force(dim, count, levels, is_sorted, wanted, radius
         assert np.sqrt(query.distance_sq[:found]) == pytest.approx(expected)
 
 
+def test_every_point_is_found_though_ties_have_put_it_beyond_a_cut():
+    rng = np.random.default_rng(0)
+    points = (rng.random((600, 6)) < 0.04) + 1e-12 * rng.integers(3, size=(600, 6))
+    tree, query = grown(points), Query()
+    assert (tree.nodes["parts"] == 0)[: tree.n_nodes][tree.nodes["children"][: tree.n_nodes] > 0].any()
+    assert all(nearest(tree, x, 1, 1e-13, EVERY_LEAF, query) for x in tree.points[: len(points)])
+
+
 @pytest.mark.parametrize(
     "points",
     [

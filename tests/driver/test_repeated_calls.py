@@ -1,0 +1,101 @@
+"""What is kept from one call for the next leaves no trace in its result."""
+
+import gc
+import math
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+from common import assert_identical, assert_rows, compiled, himmelblau
+
+import fastadapt
+from fastadapt import solve
+from fastadapt._ad import memo
+from fastadapt._driver import spares
+from testbed.objectives import shubert
+from testbed.symmetric import griewank
+
+BOX = [(-6, 6)] * 2
+
+
+@numba.njit
+def kinked(x):
+    return abs(x[0] - x[1]) + math.cos(3 * x[1])
+
+
+@numba.njit
+def rounded(x):
+    return round(math.cos(x[0]) + math.cos(x[1]), 4)
+
+
+@numba.njit
+def waves(x, rates):
+    return np.sin(rates * x)
+
+
+@numba.njit
+def bowl(x, centre):
+    return np.sum((x - centre) ** 2)
+
+
+@pytest.fixture
+def afresh(monkeypatch):
+    def call(function, *arguments, **options):
+        with monkeypatch.context() as patch:
+            patch.setattr(spares, "_spares", {})
+            patch.setattr(memo, "_made", {})
+            return function(*arguments, **options)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"max_evals": 300}, {"jac": "fd"}, {"within": 1.0}, {"method": "tml"}, {"stop": "observables"}],
+    ids=str,
+)
+def test_a_run_on_used_records_is_as_the_first(options, afresh):
+    functions = [shubert, griewank, kinked, shubert, rounded, compiled(himmelblau), griewank, shubert]
+    for seed, func in enumerate(functions):
+        own = options | {"rng": seed, "x0": [[1, 2]] if seed == 3 else None, "prove": False}
+        assert_identical(solve(func, BOX, **own), afresh(solve, func, BOX, **own))
+    assert spares._spares[next(reversed(spares._spares))]
+
+
+@pytest.mark.parametrize("call", [fastadapt.roots, fastadapt.least_squares])
+def test_so_is_one_for_roots_or_fits(call, afresh):
+    for rate in (1.0, 2.0, 0.7, 2.0):
+        options = {"args": (np.array([rate, 1.3]),), "rng": 0}
+        assert_identical(call(waves, BOX, **options), afresh(call, waves, BOX, **options))
+
+
+def test_threads_do_not_share_records(afresh):
+    def run(seed):
+        return solve(shubert, BOX, rng=seed, prove=False)
+
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(run, range(24)))
+    for seed, result in enumerate(results):
+        assert_identical(result, afresh(run, seed))
+
+
+def test_an_array_that_changes_between_calls_is_traced_again():
+    centre = np.zeros(2)
+    for place in (1.0, 1.0, 1.0, 2.5):
+        centre[:] = place
+        result = solve(bowl, BOX, args=(centre,), rng=0)
+        assert result.gradient == "ad"
+        assert_rows(result.xl, [place, place])
+
+
+def test_large_args_are_not_kept():
+    func = numba.njit(lambda x, data: np.sum((x[0] - data) ** 2) + x[1] ** 2)
+    for _ in range(3):
+        data = np.linspace(0, 1, 50_000)
+        solve(func, BOX, args=(data,), rng=0, prove=False)
+    kept = weakref.ref(data)
+    del data
+    gc.collect()
+    assert kept() is None
