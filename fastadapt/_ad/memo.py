@@ -12,9 +12,8 @@ from .._compile.frozen import state_of
 Made = TypeVar("Made")
 
 _KEPT = 8
-_MOST_BYTES = (
-    2**16
-)  # of an array in args. Tracing a larger one is no slower than comparing it, and takes memory
+# Of an array in args. Tracing a larger one is no slower than comparing it, and takes memory.
+_MOST_BYTES = 2**16
 
 _made: dict[Hashable, Any] = {}
 _lock = threading.Lock()
@@ -24,7 +23,7 @@ class _Opaque(Exception):
     """A value may change without our seeing it, or is large."""
 
 
-def _by_value(value: object) -> Hashable:
+def _by_value(value: object) -> object:
     if type(value) is tuple:
         return tuple(map(_by_value, value))
     if type(value) is np.ndarray or isinstance(value, np.generic):

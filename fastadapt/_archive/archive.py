@@ -97,7 +97,7 @@ class Archive(Struct):
 
     def empty(self) -> None:
         """It keeps its room."""
-        self.rows.view(np.int64)[: len(self) * len(ROW)] = self.active[: len(self)] = 0
+        self.rows[: len(self)].view(np.int64)[:] = self.active[: len(self)] = 0
         self.n_flat = self.n_orbits = self.listed_to = self.n_above = 0
         self.widest_error, self.ceiling = 0.0, math.inf
         self.tree.empty()

@@ -19,14 +19,7 @@ from .driver import Driver
 
 # These bound the memory that is kept, to some 10 MB a spare. A larger run far outlasts its set-up.
 _MOST_SETUPS, _MOST_VARIABLES, _MOST_ROOM = 8, 50, 2**17
-_OF_ONE_RUN = (
-    "rng",
-    "x0",
-    "max_time",
-    "callback",
-    "progress",
-    "prove",
-)  # options that leave the set-up alone
+_OF_ONE_RUN = ("rng", "x0", "max_time", "callback", "progress", "prove")  # these leave the set-up alone
 _OF_SETUP = [field.name for field in dataclasses.fields(Options) if field.name not in _OF_ONE_RUN]
 
 

@@ -148,6 +148,7 @@ class State:
     def _queue_starts(self, starts: Array) -> None:
         queue, count = self.run.queue, len(starts)
         queue.reserve(count)
+        queue.tasks[:count] = 0  # an earlier run may have used them
         queue.start[:count, : starts.shape[1]] = starts[::-1]
         queue.tasks["ticket"][:count] = np.arange(count)[::-1]
         queue.count = self.run.tickets[Origin.GIVEN] = count

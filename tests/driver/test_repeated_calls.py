@@ -59,7 +59,7 @@ def afresh(monkeypatch):
 def test_a_run_on_used_records_is_as_the_first(options, afresh):
     functions = [shubert, griewank, kinked, shubert, rounded, compiled(himmelblau), griewank, shubert]
     for seed, func in enumerate(functions):
-        own = options | {"rng": seed, "x0": [[1, 2]] if seed == 3 else None, "prove": False}
+        own = options | {"rng": seed, "x0": [[1, 2]] if seed in (3, 6) else None, "prove": False}
         assert_identical(solve(func, BOX, **own), afresh(solve, func, BOX, **own))
     assert spares._spares[next(reversed(spares._spares))]
 

@@ -9,6 +9,7 @@ from common import assert_identical, compiled, himmelblau
 
 from fastadapt import solve
 from fastadapt._multistart import lanes
+from fastadapt._multistart.team import Team
 from fastadapt._objective import objective
 from fastadapt._runtime import serial, threads
 from testbed.objectives import shubert
@@ -70,9 +71,18 @@ def test_a_team_gives_the_result_of_one_thread(workers, symmetry, monkeypatch):
     assert_identical(solve(*case, workers=workers, **options), solve(*case, **options))
 
 
+@pytest.mark.parametrize("name", ["shubert", "one variable", "kinks"])
+def test_it_does_not_matter_at_which_rounds_python_takes_over(name, monkeypatch):
+    options = {"prove": False, "rng": 1}
+    expected = solve(*CASES[name], **options)
+    assert_identical(solve(*CASES[name], callback=lambda _: None, **options), expected)
+    monkeypatch.setattr(threads, "Team", lambda claim, _: Team(claim, 0))
+    assert_identical(solve(*CASES[name], workers=2, **options), expected)
+
+
 @numba.njit
 def fails_in_a_speck(x, grad):
-    if abs(x[0] - 0.123) < 1e-5:
+    if abs(x[0] - 0.123) < 1e-4:
         raise ArithmeticError("a speck")
     grad[:] = -3 * np.sin(3 * x)
     return np.sum(np.cos(3 * x))
@@ -81,7 +91,7 @@ def fails_in_a_speck(x, grad):
 @pytest.mark.parametrize("seed", range(4))
 def test_an_exception_on_any_thread_of_a_team_keeps_the_rows(seed, monkeypatch):
     monkeypatch.setattr(threads, "_WORTH_WAKING", 0.0)
-    options = {"jac": "inplace", "method": "multistart", "min_round": 64}
+    options = {"jac": "inplace", "method": "multistart", "min_round": 64, "max_unexplored": 1e-7}
     with pytest.raises(ArithmeticError, match="a speck") as caught:
         solve(fails_in_a_speck, [(-8, 8)] * 4, workers=3, rng=seed, **options)
     rows = caught.value.partial_result.xl

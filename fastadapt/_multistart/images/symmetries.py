@@ -30,7 +30,10 @@ _TIGHT_BUDGET = 1000  # calls: up to here, a larger budget only extends the run 
 @kernel
 def _review(run: Run, imager: Imager) -> None:
     review_images(run, imager)
-    learn_maps(run, imager)
+    if (
+        run.batch.count
+    ):  # the compiled loop leaves an empty round wherever it stops, which must change nothing
+        learn_maps(run, imager)
     imager.group.rows_before = run.archive.tree.count
 
 
