@@ -12,7 +12,7 @@ import numpy as np
 
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
-from .._compile.simd import WIDTH, load, store
+from .._compile.simd import ALL_LANES, WIDTH, Pack, load, store
 from .._numerics import elementary, intervals
 from .._numerics.special import digamma, sinc, sinc_slope
 from . import enclosures
@@ -96,20 +96,37 @@ HYPOT = Operation(
 # The elementary functions that have vector code
 
 
+@inlined
+def _store_wave(sine: Pack, cosine: Pack, is_sine: bool, values: Vector, slopes: Vector, at: int) -> None:
+    store(sine if is_sine else cosine, values, at)
+    store(cosine if is_sine else sine * -1.0, slopes, at)
+
+
 @kernel
-def _sines(values: Vector, slopes: Vector, first: int, end: int) -> None:
+def _waves_of_any_angles(is_sine: bool, values: Vector, slopes: Vector, first: int, end: int) -> None:
     for at in range(first, end, WIDTH):
         sine, cosine = elementary.sincos(load(values, at))
-        store(sine, values, at)
-        store(cosine, slopes, at)
+        _store_wave(sine, cosine, is_sine, values, slopes, at)
+
+
+@inlined
+def _waves(is_sine: bool, values: Vector, slopes: Vector, at: int, end: int) -> None:
+    while at < end and elementary.moderate_lanes(load(values, at)) == ALL_LANES:
+        sine, cosine = elementary.moderate_sincos(load(values, at))
+        _store_wave(sine, cosine, is_sine, values, slopes, at)
+        at += WIDTH
+    if at < end:
+        _waves_of_any_angles(is_sine, values, slopes, at, end)
+
+
+@kernel
+def _sines(values: Vector, slopes: Vector, first: int, end: int) -> None:
+    _waves(True, values, slopes, first, end)
 
 
 @kernel
 def _cosines(values: Vector, slopes: Vector, first: int, end: int) -> None:
-    for at in range(first, end, WIDTH):
-        sine, cosine = elementary.sincos(load(values, at))
-        store(cosine, values, at)
-        store(sine * -1.0, slopes, at)
+    _waves(False, values, slopes, first, end)
 
 
 @kernel

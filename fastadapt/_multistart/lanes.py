@@ -24,8 +24,6 @@ from .._objective.model import Model
 from .run import Run
 from .work import Worker, go_on
 
-_LEAST_FOR_STENCIL = 3  # variables; fewer gradients are quicker one by one
-
 
 class Passengers(Struct):
     """What each lane's task needs, besides its descent."""
@@ -113,5 +111,5 @@ def use_lanes(worker: Worker, model: Model) -> None:
     passengers = Passengers(bfgs, searcher.dim)
     passengers.worker = worker.twin()
     worker.board, worker.make_way = bound(_board, passengers), bound(_make_way, passengers)
-    if searcher.dim >= _LEAST_FOR_STENCIL:
+    if searcher.dim > 1:
         bfgs.newton.measure_at_once = bound(measure_in_lanes, Stencil(searcher.evaluator))

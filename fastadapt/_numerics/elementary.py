@@ -53,7 +53,13 @@ def _libm_sincos(x: Pack, done: int, sine: Pack, cosine: Pack) -> tuple[Pack, Pa
 
 
 @inlined
-def sincos(x: Pack) -> tuple[Pack, Pack]:
+def moderate_lanes(angles: Pack) -> int:
+    return lanes_below(magnitude(angles), _LARGEST_ANGLE)
+
+
+@inlined
+def moderate_sincos(x: Pack) -> tuple[Pack, Pack]:
+    """Right in the `moderate_lanes`. It calls nothing, so a loop keeps its constants in registers."""
     quarters = _nearest_whole(x * (2 / math.pi))
     rest = x
     for part in _HALF_PI:
@@ -68,8 +74,12 @@ def sincos(x: Pack) -> tuple[Pack, Pack]:
     # Turn back by the quarters taken off. With them counted from -2 to 2, their cosine and sine are:
     turn = multiply_add(_nearest_whole(quarters * 0.25), -4.0, quarters)
     turn_cosine, turn_sine = 1.0 - magnitude(turn), turn * (2.0 - magnitude(turn))
-    sine, cosine = sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
-    done = lanes_below(magnitude(x), _LARGEST_ANGLE)
+    return sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
+
+
+@inlined
+def sincos(x: Pack) -> tuple[Pack, Pack]:
+    (sine, cosine), done = moderate_sincos(x), moderate_lanes(x)
     return (sine, cosine) if done == ALL_LANES else _libm_sincos(x, done, sine, cosine)
 
 

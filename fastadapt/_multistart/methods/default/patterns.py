@@ -23,9 +23,8 @@ from .guesses import Guesser, rarely_met
 from .memory import BESIDE, EXTRA, VACANCY, pattern_effort
 
 _TRIES = 4  # for one centre, since its query is the dear part
-# After so many voids vacancies are rare. A task then sweeps all the pairs around its centre, and so stands
-# for several.
-_SWEEP_AFTER = 50
+# After so many voids a task sweeps all the pairs around its centre, and so stands for several.
+_SWEEP_AFTER = 8
 # Rounds a unit vector's entries to so few values that the directions of a lattice agree.
 _DIRECTION_STEPS = 1.6
 # The chance that a vacancy which was searched in vain is searched again, as two may share a bit.
