@@ -12,9 +12,8 @@ from testbed.truth import score, true_minima
 
 from .shared import rivals, vectorised
 from .shared.report import digits, seconds, show
-from .shared.rivals import TIME_LIMIT, Measured, formula
+from .shared.rivals import FORMULAS, TIME_LIMIT, Measured, formula
 
-PROBLEMS = ("shubert", "griewank", "griewank10", "shubert10")
 OURS = {
     "fastadapt, search alone": {"symmetry": False, "prove": False},
     "fastadapt, with symmetry": {"prove": False},
@@ -99,9 +98,9 @@ def _chart(table: Table, path: str) -> None:
 
 
 def main() -> None:
-    table = {name: beside_the_fastest(name) for name in PROBLEMS}
+    table = {name: beside_the_fastest(name) for name in FORMULAS}
     _show_ratios(table)
-    for name in PROBLEMS:
+    for name in FORMULAS:
         table[name] |= {tool: _other(run, name) for tool, run in OTHERS.items()}
     show(
         {

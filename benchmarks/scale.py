@@ -1,9 +1,10 @@
 """Large runs and parallel runs: ``python -m benchmarks.scale [TABLE ...]``."""
 
+import operator
 import resource
 import statistics
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -88,6 +89,13 @@ def _speed_up(name: str, workers: int, alone: float, together: float) -> dict[st
 
 
 def threads() -> Rows:
+    run = partial(solve, griewank, [(-5, 5)] * 10, rng=0)
+    with ThreadPoolExecutor(2) as pool:
+        alone, shared, apart = medians(
+            run, partial(run, workers=2), lambda: list(pool.map(operator.call, [run, run])), repeats=7
+        )
+    yield _speed_up("one run of 10-D griewank in [-5, 5]", 2, alone, shared)
+    yield _speed_up("two such runs that share nothing", 2, 2 * alone, apart)
     run = partial(solve, large_shubert(2), rng=0)
     yield _speed_up("one run, 59,049 minima", 2, *medians(run, partial(run, workers=2), repeats=5))
     runs = partial(sweep, ["griewank10", "shubert10"], 30, symmetry=False)

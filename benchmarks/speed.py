@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
+from unittest import mock
 
 from scipy.spatial import cKDTree
 
@@ -16,6 +17,7 @@ from testbed.sampling import solve_by_searches as solve
 
 from .shared import loops
 from .shared.report import digits, medians, run_sections, seconds
+from .shared.rivals import FORMULAS, formula
 
 Rows = Iterator[dict[str, Any]]
 
@@ -42,6 +44,18 @@ def objective() -> Rows:
     yield _ratio("20,000 calls of the libm function, over the built-in", *calls, 25)
     runs = (partial(solve, objectives.shubert, SHUBERT_BOX, jac=jac, rng=0) for jac in ("fd", None))
     yield _ratio('a run with `jac="fd"`, over `jac=None`', *runs)
+
+
+def lanes() -> Rows:
+    """Both runs take the same steps."""
+    for name in FORMULAS:
+        run = partial(solve, formula(name), problems.get(name).bounds, rng=0)
+
+        def scalar(run: Any = run) -> None:
+            with mock.patch("fastadapt._objective.objective._MOST_FOR_LANES", 0):
+                run()
+
+        yield _ratio(f"{name}, in scalar code over lanes", scalar, run, 41)
 
 
 def nearest() -> Rows:
@@ -86,4 +100,4 @@ def stopping() -> Rows:
 
 
 if __name__ == "__main__":
-    run_sections(objective, nearest, stopping)
+    run_sections(objective, lanes, nearest, stopping)

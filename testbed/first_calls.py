@@ -32,4 +32,7 @@ SMALL_CALLS = {
     "a user's `@njit`, `max_evals=1`": "fastadapt.solve(waves, box, max_evals=1, prove=False, rng=0)",
     "the same, `max_minima=1`": "fastadapt.solve(waves, box, max_minima=1, prove=False, rng=0)",
     "the same, `max_evals=50`": "fastadapt.solve(waves, box, max_evals=50, prove=False, rng=0)",
+    "roots, `max_evals=1`": "fastadapt.roots(crossing, box, max_evals=1, prove=False, rng=0)",
+    "compiled without a tape, `max_evals=1`": "fastadapt.solve(waves, box, jac='fd', max_evals=1, rng=0)",
+    "plain Python, `max_evals=1`": "fastadapt.solve(waves.py_func, box, max_evals=1, rng=0)",
 }

@@ -20,6 +20,7 @@ from fastadapt import problems, solve
 from testbed import objectives, symmetric
 from testbed.truth import score, true_minima
 
+FORMULAS = ("shubert", "griewank", "griewank10", "shubert10")
 NEAR = 1e-3
 TIME_LIMIT, _SHORT_LIMIT = 30.0, 4.0
 _TALLY_EVERY = 2000  # points

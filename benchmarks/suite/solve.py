@@ -7,6 +7,10 @@ from testbed import objectives
 from testbed.objectives import SHUBERT_BOX, large_shubert
 from testbed.sampling import solve_by_searches as solve
 
+from ..shared.loops import call_loop
+from ..shared.report import medians
+from ..shared.rivals import FORMULAS, formula
+
 _COMPILING = 600  # seconds: the first benchmark of a commit compiles the core
 
 
@@ -27,6 +31,32 @@ class Solve:
         return 1e6 * sum(result.elapsed for result in results) / sum(result.nfev for result in results)
 
     track_seconds_per_million_evaluations.unit = "seconds"
+
+
+class Formula:
+    """As a user writes it, and as the peers get it."""
+
+    params = FORMULAS
+    param_names = ("problem",)
+    timeout = _COMPILING
+
+    def setup(self, name: str) -> None:
+        self.runs = lambda: [solve(formula(name), problems.get(name).bounds, rng=seed) for seed in range(5)]
+        self.runs()
+
+    def time_five_seeds(self, name: str) -> None:
+        self.runs()
+
+
+class Overhead:
+    timeout = _COMPILING
+
+    def track_a_run_over_its_bare_calls(self) -> float:
+        run = partial(solve, objectives.shubert_with_gradient, SHUBERT_BOX, jac="inplace", rng=0)
+        whole, bare = medians(run, call_loop(objectives.shubert_with_gradient, SHUBERT_BOX, run().nfev))
+        return whole / bare
+
+    track_a_run_over_its_bare_calls.unit = "ratio"
 
 
 class Method:
@@ -75,6 +105,17 @@ class Threads:
 
     def peakmem_solve(self, workers: int) -> None:
         self.time_solve(workers)
+
+
+class SlowTeam:
+    timeout = _COMPILING
+
+    def track_two_threads_over_one(self) -> float:
+        run = partial(solve, formula("griewank"), [(-5, 5)] * 10, rng=0)
+        shared, alone = medians(partial(run, workers=2), run, repeats=3)
+        return shared / alone
+
+    track_two_threads_over_one.unit = "ratio"
 
 
 class SlowLarge:

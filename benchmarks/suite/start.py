@@ -1,7 +1,10 @@
-"""New processes."""
+"""New processes, and calls that end at once."""
 
 from fastadapt import problems, solve
-from testbed.first_calls import WARM_RUN
+from testbed.first_calls import CALLS, COMMAND, SET_UP, SMALL_CALLS, WARM_RUN
+
+_FIRST_CALLS = {"command": f"import fastadapt._cli.main as cli; cli.main({list(COMMAND[2:])})"}
+_FIRST_CALLS |= {name: SET_UP + call for name, call in CALLS.items()}
 
 
 class Start:
@@ -17,11 +20,26 @@ class Start:
         return WARM_RUN
 
 
+class FixedCost:
+    params = tuple(SMALL_CALLS)
+    param_names = ("call",)
+    timeout = 600
+
+    def setup(self, name: str) -> None:
+        self.code, self.names = compile(SMALL_CALLS[name], name, "exec"), {}
+        exec("\n".join([SET_UP, *[SMALL_CALLS[name]] * 2]), self.names)
+
+    def time_repeated_call(self, name: str) -> None:
+        exec(self.code, self.names)
+
+
 class SlowStart:
+    params = tuple(_FIRST_CALLS)
+    param_names = ("call",)
     timeout, number, repeat, rounds, warmup_time = 600, 1, 1, 1, 0
 
-    def timeraw_cold(self) -> str:
+    def timeraw_cold(self, name: str) -> str:
         return (
             "import os, tempfile\nwith tempfile.TemporaryDirectory() as folder:\n"
-            f"    os.environ['NUMBA_CACHE_DIR'] = folder; {WARM_RUN}"
+            f"    os.environ['NUMBA_CACHE_DIR'] = folder; exec({_FIRST_CALLS[name]!r}, {{}})"
         )
