@@ -3,7 +3,7 @@
 import math
 
 from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
+from .._compile.jit import inlined, kernel, rare
 from .._compile.struct import Struct
 from .._linalg.nearest import EVERY_LEAF, NEAR_LEAVES, Query, nearest
 from .._linalg.vectors import (
@@ -161,7 +161,7 @@ def is_convex_towards(
     return point.value >= lowest - f_error
 
 
-@kernel
+@rare
 def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: Finding, reach: float) -> bool:
     """Whether the way to a row within reach never rises above the noise, so that the two are one minimum.
 

@@ -6,7 +6,7 @@ from .._ad.interpreter import forward
 from .._ad.ops import Op
 from .._ad.tape import BLOCK, END, FIRST, FLOW, OP, Flow, Tape
 from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
+from .._compile.jit import inlined, kernel, rare
 from .._compile.native import address_of
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
 from .._linalg.vectors import clear, copy, norm, scale
@@ -22,7 +22,7 @@ def _fold_all(residuals: Residuals, raw: Vector) -> None:
         fold(residuals.signs, i, raw[i], residuals.values)
 
 
-@kernel
+@rare
 def difference_jacobian(x: Vector, out: Vector, evaluator: Evaluator) -> None:
     """Also the gradient of the sum of squares, which this way has no bias where the residuals are small."""
     residuals = evaluator.residuals
@@ -77,7 +77,7 @@ def _enter(residuals: Residuals, row: int, value: float, slopes: Pack, first: in
         fold(residuals.signs, row, lane(slopes, axis - first), residuals.jacobian[axis])
 
 
-@kernel
+@rare
 def _enter_maps(residuals: Residuals, first: int, end: int) -> None:
     tape, block, row, gather = residuals.tape, residuals.block, len(residuals.tape.outputs), 0
     for index in range(len(residuals.maps)):
@@ -116,7 +116,8 @@ def read_tape(with_jacobian: bool, evaluator: Evaluator) -> None:
             _push_forward(tape, tangents)
         for row, slot in enumerate(tape.outputs):
             _enter(residuals, row, tape.value[slot], load(tangents, WIDTH * slot), first, end)
-        _enter_maps(residuals, first, end)
+        if len(residuals.maps):
+            _enter_maps(residuals, first, end)
 
 
 @kernel

@@ -7,7 +7,7 @@ variable that is that near is measured by its own size: that is its *scale*, and
 import math
 
 from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.qr import append_rows
 from ..._linalg.vectors import (
@@ -80,7 +80,7 @@ def unscale(equations: Equations) -> None:
         equations.linear.scales[axis] = 1.0
 
 
-@kernel
+@rare
 def _append_pin(equations: Equations) -> None:
     linear = equations.linear
     multiply(equations.pin, equations.linear.scales, linear.work)

@@ -7,7 +7,7 @@ from ..._archive.flat_sets import Continuation, same_flat_set
 from ..._archive.lookup import is_known
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import (
     add_scaled,
@@ -71,7 +71,7 @@ class _Roots(Struct):
         give_vectors(self, searcher.evaluator.residuals.rows, "earlier")
 
 
-@kernel
+@rare
 def _return_to_roots(point: Point, here: Vector, level: float, length: float, corrector: _Corrector) -> None:
     searcher = corrector.searcher
     use_differences(searcher.evaluator, False, FORWARD_STEP)
@@ -247,18 +247,9 @@ def _start(searcher: Searcher, descent: RootDescent) -> Stage:
     )
 
 
-@kernel
-def _check(searcher: Searcher, roots: _Roots) -> Stage:
+@rare
+def _check_singular(searcher: Searcher, roots: _Roots) -> Stage:
     point, finding, errors = searcher.point, searcher.finding, roots.descent.equations.errors
-    stage = settle(searcher, point, roots.descent)
-    if stage != Stage.PASSED:
-        return stage
-    finding.f_error = min(MARGIN**2 * dot(errors, errors), HUGE)
-    if is_known(searcher.lookup, searcher.evaluator, point, finding, False):
-        return Stage.KNOWN
-    if _is_simple(searcher, roots.descent):
-        return Stage.PASSED
-
     finding.has_bowl = False
     # Rounding is measured roughly, and a point may have passed by luck. Its neighbours are granted as much,
     # or it would stand alone among points that are as good.
@@ -274,6 +265,18 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
         return Stage.UNWANTED
     searcher.lookup.row = same_flat_set(roots.path, point)
     return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
+
+
+@kernel
+def _check(searcher: Searcher, roots: _Roots) -> Stage:
+    point, finding, errors = searcher.point, searcher.finding, roots.descent.equations.errors
+    stage = settle(searcher, point, roots.descent)
+    if stage != Stage.PASSED:
+        return stage
+    finding.f_error = min(MARGIN**2 * dot(errors, errors), HUGE)
+    if is_known(searcher.lookup, searcher.evaluator, point, finding, False):
+        return Stage.KNOWN
+    return Stage.PASSED if _is_simple(searcher, roots.descent) else _check_singular(searcher, roots)
 
 
 def root_solver(searcher: Searcher) -> Solver:

@@ -10,7 +10,7 @@ from ..._archive.chords import falls_to_row
 from ..._archive.lookup import has_row_within, lacks_barrier
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, copy, distance, give_vectors, move_within_cube, norm
 from ..._numerics.sampling import random_direction
@@ -63,7 +63,7 @@ class Penalty(Struct):
         self.nonsmooth = Nonsmooth(self.inner)
 
 
-@kernel
+@rare
 def _penalised(x: Vector, grad: Vector, gradient_only: bool, function: _Function) -> float:
     start, end, objective = function.start, function.end, function.sqp.rows.gate
     for axis in range(len(x)):
@@ -81,7 +81,7 @@ def _penalised(x: Vector, grad: Vector, gradient_only: bool, function: _Function
     return value + function.steepness * distance(start, end)
 
 
-@kernel
+@rare
 def _measure_steepness(searcher: Searcher, function: _Function) -> None:
     point, other = searcher.point, searcher.beside
     steepness = 2 * norm(point.grad)
@@ -109,7 +109,7 @@ def _leave(searcher: Searcher, penalty: Penalty, stage: Stage) -> Stage:
     return stage
 
 
-@kernel
+@rare
 def _start(searcher: Searcher, penalty: Penalty) -> Stage:
     _measure_steepness(searcher, penalty.function)
     penalty.function.lowest.value = math.inf
@@ -117,12 +117,12 @@ def _start(searcher: Searcher, penalty: Penalty) -> Stage:
     return _leave(searcher, penalty, nonsmooth.start(_enter(penalty), penalty.nonsmooth))
 
 
-@kernel
+@rare
 def _step(searcher: Searcher, penalty: Penalty) -> Stage:
     return _leave(searcher, penalty, nonsmooth.step(_enter(penalty), penalty.nonsmooth))
 
 
-@kernel
+@rare
 def _check(searcher: Searcher, penalty: Penalty) -> Stage:
     point, finding, lowest, sqp = (
         searcher.point,
