@@ -24,6 +24,7 @@ from .memory import BESIDE, EXTRA, VACANCY, pattern_effort
 
 _TRIES = 4  # for one centre, since its query is the dear part
 # After so many voids a task sweeps all the pairs around its centre, and so stands for several.
+# Not among very many minima, where a large round would find each vacancy many times.
 _SWEEP_AFTER = 8
 # Rounds a unit vector's entries to so few values that the directions of a lattice agree.
 _DIRECTION_STEPS = 1.6
@@ -87,7 +88,7 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     around = known.of_centres[look_around(known, tree, centre, min(3 + 2 * searcher.dim, MOST_AROUND))]
     others, points, notes = around["found"] - 1, tree.points, run.batch.tasks[place]["notes"][:]
     effort, n_pairs = pattern_effort(tree.count), _n_pairs(others)
-    sweeps = guesser.memory.voids > _SWEEP_AFTER and not run.is_frugal and n_pairs > _TRIES * effort
+    sweeps = guesser.memory.voids > _SWEEP_AFTER and not run.is_frugal and effort == 1 and n_pairs > _TRIES
     tries = (1 << (n_pairs if sweeps else _TRIES * effort * (others > 0))) - 1  # a bit for each
     first = below(searcher.stream, n_pairs) if sweeps else 0
     if sweeps:
@@ -111,5 +112,5 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
         elif _is_worth_a_search(searcher, guesser, notes):
             notes[EXTRA] = turn // _TRIES * sweeps
             return True
-    notes[EXTRA] = (n_pairs // _TRIES - effort) * sweeps
+    notes[EXTRA] = (n_pairs // _TRIES - 1) * sweeps
     return False
