@@ -23,11 +23,18 @@ class Bar:
     """
 
     def __init__(
-        self, wanted: bool | None, unit: str, total: int | None, describe: Callable[[], Any], title: str = ""
+        self,
+        wanted: bool | None,
+        unit: str,
+        total: int | None,
+        describe: Callable[[], Any],
+        title: str = "",
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
+        self._clock = clock
         self._is_on = _is_watched() if wanted is None else wanted
         self._unit, self._total, self._describe, self._title = unit, total, describe, title
-        self._began, self._initial = time.monotonic(), describe()[0] if self._is_on else 0
+        self._began, self._initial = self._clock(), describe()[0] if self._is_on else 0
         self._due = self._began + (0.0 if wanted else _DELAY)
         self._bar: Any = None
 
@@ -42,7 +49,7 @@ class Bar:
             desc=self._title, total=self._total, initial=self._initial, unit=self._unit, unit_scale=scaled
         )
         if not bar.disable:
-            bar.start_t -= time.monotonic() - self._began
+            bar.start_t -= self._clock() - self._began
         return bar
 
     def _draw(self) -> None:
@@ -50,10 +57,10 @@ class Bar:
         self._bar.set_postfix_str(words)
 
     def update(self) -> None:
-        if self._is_on and time.monotonic() >= self._due:
+        if self._is_on and self._clock() >= self._due:
             self._bar = self._open() if self._bar is None else self._bar
             self._draw()
-            self._due = time.monotonic() + _INTERVAL
+            self._due = self._clock() + _INTERVAL
 
     def close(self, is_done: bool = False) -> None:
         """A notebook paints a bar red that stops short, so work that `is_done` fills it."""

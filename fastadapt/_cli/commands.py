@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import _solve, _vectors
 from .._checks import whole_number
-from .._compile.cache import own_folder
+from .._compile.cache import first_folder
 from .._extras import require
 from .._paths import as_path
 from .._problem import Problem
@@ -114,9 +114,7 @@ def solve(arguments: Namespace) -> None:
 
 def compile(arguments: Namespace) -> None:
     """Compile every feature now, as for a container or a cluster, so that no run has to."""
-    if (folder := own_folder()) is None:
-        raise PermissionError("there is no folder that can be written; set NUMBA_CACHE_DIR to one")
-    print(f"{compile_all()} kernels are ready in {folder}")
+    print(f"{compile_all()} kernels are ready in {first_folder()}")
 
 
 def roots(arguments: Namespace) -> None:

@@ -4,6 +4,8 @@ import importlib
 import pkgutil
 
 from .._ad.operation import OPERATIONS
+from .._compile.building import OBJECT, Product, stored
+from .._compile.cache import is_writable_as_asked
 from .._compile.crew import compile_together
 from .._compile.declarations import DECLARED
 from .._compile.sources import PACKAGE
@@ -20,6 +22,8 @@ def compile_all() -> int:
     for operation in OPERATIONS.values():
         operation.declare_kernels()
     kernels = [kernel for symbol, kernel in DECLARED.items() if symbol.startswith("fastadapt.")]
+    if not is_writable_as_asked() and any(stored(Product(kernel, OBJECT)) is None for kernel in kernels):
+        raise PermissionError("the cache cannot be written; set NUMBA_CACHE_DIR to a folder that can")
     compile_together(kernels)
     for entry in CATALOGUE.values():
         entry.func.compile()  # type: ignore[attr-defined]  # for calls by users

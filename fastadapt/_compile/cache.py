@@ -60,6 +60,16 @@ def own_folder() -> str | None:
     return None
 
 
+def is_writable_as_asked() -> bool:
+    """The folder in NUMBA_CACHE_DIR, if that is set; else any."""
+    return own_folder() == _folders()[0] if config.CACHE_DIR else own_folder() is not None
+
+
+def first_folder() -> str | None:
+    """Of those that exist."""
+    return next(filter(os.path.isdir, _readable()), None)
+
+
 def _readable() -> Iterator[str]:
     """A folder that cannot be written, as in a container, still serves."""
     for folder in _folders():

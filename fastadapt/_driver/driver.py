@@ -41,7 +41,7 @@ class Driver:
         if self.options.prove and self.prover is not None:
             self.prover.begin()
         self.engine = Engine(state, self._tick, worker)
-        self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe)
+        self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe, clock=clock)
         state.began = clock()
 
     def _describe(self) -> tuple[int, str]:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -22,12 +22,36 @@ from .._compile.linker import wish
 from .._compile.slots import Slot
 from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 
+Made = TypeVar("Made")
+
 _VECTOR = types.float64[::1]
 _REAL = (types.Float, types.Integer, types.Boolean)
 KEPT = 256  # compiled adapters: more than a sweep has problems, yet a bound on their memory
 
 # What owns the code to call, its slot, and whether that takes x and the gradient alone, as no adapter does.
 EntryPoint = tuple[Dispatcher, Slot, bool]
+
+
+def _generations(values: tuple[object, ...]) -> list[object]:
+    """Of each compiled function, something that only `recompile` replaces."""
+    versions = (
+        next(iter(value.overloads.values()), None) for value in values if isinstance(value, Dispatcher)
+    )
+    return [version and version.library for version in versions]
+
+
+def kept_until_recompiled(make: Callable[..., Made]) -> Callable[..., Made]:
+    """Keep what is made of the user's compiled functions, for as long as their machine code stays."""
+    shelf_for: Callable[..., list[Any]] = functools.lru_cache(KEPT)(lambda *_: [None, None])
+
+    @functools.wraps(make)
+    def kept(*arguments: object) -> Made:
+        shelf = shelf_for(*arguments)
+        if shelf[1] != _generations(arguments):
+            shelf[:] = make(*arguments), _generations(arguments)
+        return shelf[0]
+
+    return kept
 
 
 def _is_real(kind: types.Type) -> bool:
@@ -184,7 +208,7 @@ def _check_returns(
     return signature
 
 
-@functools.lru_cache(KEPT)
+@kept_until_recompiled
 def _with_literals(
     function: Dispatcher, n_leading: int, literals: tuple[tuple[int, object], ...], n_args: int
 ) -> Dispatcher:
@@ -209,7 +233,7 @@ def entry_point_for(
     return entry_point(func, jac, args_type(args))
 
 
-@functools.lru_cache(KEPT)
+@kept_until_recompiled
 def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
     """`jac` is a compiled function, True, "inplace" or None; `extra` is the numba type of `args`."""
     takes = (_VECTOR, _VECTOR, *extra) if jac == "inplace" else (_VECTOR, *extra)

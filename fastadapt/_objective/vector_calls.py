@@ -1,6 +1,5 @@
 """Calling a function that returns a vector, compiled or not. Its value is the sum of squares."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +13,7 @@ from numba.extending import overload
 from .._arrays import Array, Mask
 from .._compile.hints import Matrix, Vector
 from .._compile.jit import native_slot
-from .compiled import KEPT, EntryPoint, args_getter, checked_signature, holds_reals
+from .compiled import EntryPoint, args_getter, checked_signature, holds_reals, kept_until_recompiled
 from .evaluator import Evaluator
 from .interpreted import Hook, forgiving, unmasked
 from .messages import CHANGING_MASK, NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
@@ -87,7 +86,7 @@ def _store_jacobian(
         grad[column] += 2 * (entry * scaling[0]) * raw[row]
 
 
-@functools.lru_cache(KEPT)
+@kept_until_recompiled
 def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
     """As for a scalar function; `extra` starts with four arrays of the thread's `Residuals`."""
     returns = checked_signature(func, "func", (_VECTOR, *extra[4:])).return_type

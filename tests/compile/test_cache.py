@@ -12,6 +12,7 @@ import pytest
 from common import ROOT, run_python
 
 import fastadapt
+from fastadapt._cli import preparing
 
 # What this process itself compiles.
 COUNT_COMPILES = """
@@ -192,6 +193,20 @@ def test_after_the_command_no_feature_compiles_a_kernel():
     started = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(2)]
     assert all("kernels are ready" in process.communicate()[0] for process in started)
     assert compiled_by(EVERY_FEATURE) == []
+
+
+def test_the_command_refuses_a_folder_that_it_cannot_fill(copy):
+    package, options = copy
+    (package.parent / "file").touch()
+    options["env"] |= {"NUMBA_CACHE_DIR": str(package.parent / "file" / "cache")}
+    done = subprocess.run([sys.executable, "-m", "fastadapt", "compile"], capture_output=True, **options)
+    assert (done.returncode, b"cannot be written" in done.stderr) == (2, True)
+
+
+def test_the_command_needs_no_writing_once_all_is_compiled(monkeypatch):
+    count = preparing.compile_all()
+    monkeypatch.setattr(preparing, "is_writable_as_asked", lambda: False)
+    assert preparing.compile_all() == count
 
 
 WITHOUT_AVX = """

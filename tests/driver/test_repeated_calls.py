@@ -90,6 +90,23 @@ def test_an_array_that_changes_between_calls_is_traced_again():
         assert_rows(result.xl, [place, place])
 
 
+@pytest.mark.parametrize("jac", [None, "fd"])
+def test_a_function_that_is_compiled_anew_is_called_anew(jac):
+    centre = 1.0
+    direct = numba.njit(lambda x: (x[0] - centre) ** 2 + x[1] ** 2)
+    adapted = numba.njit(lambda x, rest: (x[0] - centre) ** 2 + (x[1] - rest) ** 2)
+    equations = numba.njit(lambda x: (x[0] - centre, x[1]))
+    fence = numba.njit(lambda x: x[0] - centre)
+    for centre in (1.0, 2.0):
+        for func in (direct, adapted, equations, fence):
+            func.recompile()
+        options, limit = {"jac": jac, "rng": 0}, {"type": "ineq", "fun": fence}
+        assert_rows(solve(direct, BOX, **options).xl, [centre, 0])
+        assert_rows(solve(adapted, BOX, args=(0.0,), **options).xl, [centre, 0])
+        assert_rows(fastadapt.roots(equations, BOX, **options).xl, [centre, 0])
+        assert_rows(solve(bowl, BOX, args=(np.zeros(2),), constraints=limit, **options).xl, [centre, 0])
+
+
 def test_large_args_are_not_kept():
     func = numba.njit(lambda x, data: np.sum((x[0] - data) ** 2) + x[1] ** 2)
     for _ in range(3):
