@@ -10,12 +10,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
-from .._compile.simd import ALL_LANES, WIDTH, Pack, load, store
+from .._compile.jit import inlined
 from .._numerics import elementary, intervals
 from .._numerics.special import digamma, sinc, sinc_slope
-from . import enclosures
+from . import enclosures, packed
 from .operation import ARITY, OPERATIONS, STEPS, Formula, Operation
 from .ops import Op
 from .routine import Tables
@@ -95,77 +93,28 @@ HYPOT = Operation(
 
 # The elementary functions that have vector code
 
-
-@inlined
-def _store_wave(sine: Pack, cosine: Pack, is_sine: bool, values: Vector, slopes: Vector, at: int) -> None:
-    store(sine if is_sine else cosine, values, at)
-    store(cosine if is_sine else sine * -1.0, slopes, at)
-
-
-@kernel
-def _waves_of_any_angles(is_sine: bool, values: Vector, slopes: Vector, first: int, end: int) -> None:
-    for at in range(first, end, WIDTH):
-        sine, cosine = elementary.sincos(load(values, at))
-        _store_wave(sine, cosine, is_sine, values, slopes, at)
-
-
-@inlined
-def _waves(is_sine: bool, values: Vector, slopes: Vector, at: int, end: int) -> None:
-    while at < end and elementary.moderate_lanes(load(values, at)) == ALL_LANES:
-        sine, cosine = elementary.moderate_sincos(load(values, at))
-        _store_wave(sine, cosine, is_sine, values, slopes, at)
-        at += WIDTH
-    if at < end:
-        _waves_of_any_angles(is_sine, values, slopes, at, end)
-
-
-@kernel
-def _sines(values: Vector, slopes: Vector, first: int, end: int) -> None:
-    _waves(True, values, slopes, first, end)
-
-
-@kernel
-def _cosines(values: Vector, slopes: Vector, first: int, end: int) -> None:
-    _waves(False, values, slopes, first, end)
-
-
-@kernel
-def _exponentials(values: Vector, slopes: Vector, first: int, end: int) -> None:
-    for at in range(first, end, WIDTH):
-        y = elementary.exp(load(values, at))
-        store(y, values, at)
-        store(y, slopes, at)
-
-
-@kernel
-def _logarithms(values: Vector, slopes: Vector, first: int, end: int) -> None:
-    for at in range(first, end, WIDTH):
-        store(1.0 / load(values, at), slopes, at)
-        store(elementary.log(load(values, at)), values, at)
-
-
 SIN = Operation(
     Op.SIN, lambda a: math.sin(a), lambda y, a: COS(a),
     enclose=intervals.sincos, cost=25, exact={0: 0}, parity=-1,
-    packed=_sines,
+    packed=packed.sines,
     vector=lambda code, a: code.call_for_part(elementary.sincos, a, 0),
 )  # fmt: skip
 COS: Operation = Operation(
     Op.COS, lambda a: math.cos(a), lambda y, a: -SIN(a),
     enclose=intervals.sincos, cost=25, exact={0: 1}, parity=1,
-    packed=_cosines,
+    packed=packed.cosines,
     vector=lambda code, a: code.call_for_part(elementary.sincos, a, 1),
 )  # fmt: skip
 EXP = Operation(
     Op.EXP, lambda a: math.exp(a), lambda y: y,
     enclose=intervals.exp, cost=12, exact={0: 1},
-    packed=_exponentials,
+    packed=packed.exponentials,
     vector=lambda code, a: code.call(elementary.exp, a),
 )  # fmt: skip
 LOG: Operation = Operation(
     Op.LOG, lambda a: math.log(a), lambda y, a: 1.0 / a,
     enclose=intervals.log, cost=16, exact={1: 0}, needs_positive=True,
-    packed=_logarithms,
+    packed=packed.logarithms,
     vector=lambda code, a: code.call(elementary.log, a),
 )  # fmt: skip
 

@@ -32,10 +32,8 @@ CALLS = 3  # as a rule
 _PROBE = 2e-4  # of the box: the rise over it is far above rounding, and few basins are smaller
 _FAR_PROBE = 0.03  # for a map that is on trial
 _RISK = 1e-3  # that all probes miss a bend which makes a saddle
-_MOST_PROBES, _LONGEST_PROBE = (
-    8,
-    0.1,
-)  # each is twice as long as the last. If they fall short, a search decides
+# Each is twice as long as the last. If they fall short, a search decides.
+_MOST_PROBES, _LONGEST_PROBE = 8, 0.1
 _ERRORS_OUT = 4  # the first lies this many of the row's errors away, if that is farther
 _ROUNDINGS = 8  # of a value, as an image sums the same terms in another order
 _PLACEMENT = 4e-16  # of the box: the rounding of a map, and of the way from the cube to the user's x
