@@ -104,9 +104,8 @@ def test_the_unexplored_bound_holds_and_is_not_idle(name):
 
 def test_a_budget_without_a_rule_goes_on_finding_rarer_minima():
     problem = problems.get("griewank", 10, (-5, 5))
-    counts = [
-        len(fastadapt.solve(problem, stop=None, max_evals=n, rng=0).xl) for n in (3000, 30_000, 300_000)
-    ]
+    options = {"stop": None, "symmetry": False, "rng": 0}
+    counts = [len(fastadapt.solve(problem, max_evals=n, **options).xl) for n in (3000, 30_000, 300_000)]
     assert counts[0] < counts[1] < counts[2]
 
 

@@ -13,8 +13,8 @@ import pytest
 import scipy.optimize
 from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_identical, assert_rows, himmelblau
 
-import fastadapt
 from fastadapt import Status, problems, solve
+from fastadapt._driver import spares
 from fastadapt._multistart.methods import METHODS
 
 value = numba.extending.register_jitable(himmelblau)
@@ -144,10 +144,8 @@ def test_progress_goes_to_stderr_and_only_when_wanted(capsys):
 
 
 def test_a_finished_run_frees_its_archive_at_once(monkeypatch):
-    made, original = [], fastadapt._solve.State
-    monkeypatch.setattr(
-        fastadapt._solve, "State", lambda *a: made.append(weakref.ref(s := original(*a))) or s
-    )
+    made, original = [], spares.State
+    monkeypatch.setattr(spares, "State", lambda *a: made.append(weakref.ref(s := original(*a))) or s)
     gc.disable()
     try:
         solve(problems.get("m3"), rng=0, workers=2)
