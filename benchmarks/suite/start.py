@@ -1,9 +1,17 @@
 """New processes, and calls that end at once."""
 
+import textwrap
+
 from fastadapt import problems, solve
 from testbed.first_calls import CALLS, COMMAND, SET_UP, SMALL_CALLS, WARM_RUN
 
-_FIRST_CALLS = {"command": f"import fastadapt._cli.main as cli; cli.main({list(COMMAND[2:])})"}
+_QUIET_COMMAND = f"""
+import contextlib, io
+from fastadapt._cli.main import main
+with contextlib.redirect_stdout(io.StringIO()):  # asv reads the time from there
+    main({list(COMMAND[2:])})
+"""
+_FIRST_CALLS = {"command": _QUIET_COMMAND}
 _FIRST_CALLS |= {name: SET_UP + call for name, call in CALLS.items()}
 
 
@@ -41,5 +49,5 @@ class SlowStart:
     def timeraw_cold(self, name: str) -> str:
         return (
             "import os, tempfile\nwith tempfile.TemporaryDirectory() as folder:\n"
-            f"    os.environ['NUMBA_CACHE_DIR'] = folder; exec({_FIRST_CALLS[name]!r}, {{}})"
+            f"    os.environ['NUMBA_CACHE_DIR'] = folder\n{textwrap.indent(_FIRST_CALLS[name], '    ')}"
         )
