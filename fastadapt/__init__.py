@@ -1,6 +1,7 @@
 """Find all the local minima of a function in a box. Start with `solve`."""
 
 from . import problems
+from ._curve_fit import curve_fit
 from ._objective.variables import Log, Periodic
 from ._problem import Problem
 from ._results.result import LocalResult, Result, load
@@ -20,6 +21,7 @@ __all__ = [
     "Status",
     "SweepResult",
     "__version__",
+    "curve_fit",
     "least_squares",
     "load",
     "local_search",

@@ -6,6 +6,7 @@ from ._archive.selection import KeyFunction, Selection
 from ._checks import choice, flag, noise_level
 from ._objective.box import Bounds, Box
 from ._objective.constraints import reusable
+from ._objective.losses import Loss, checked_loss
 from ._objective.objective import Function, Jac
 
 
@@ -19,6 +20,8 @@ class Problem:
         What tables call it.
     func, bounds, args, jac, key, within, constraints, noise, vectorized, symmetry
         As in `solve`. Plain `bounds` without names are kept as an ``(n, 2)`` array.
+    loss, f_scale
+        As in `least_squares`, which alone takes a robust loss.
     n_minima : int or None
         The true number of minima, if known. Only reports use it.
     """
@@ -35,6 +38,8 @@ class Problem:
     noise: float | None = None
     vectorized: bool = False
     symmetry: bool | None = None
+    loss: str = "linear"
+    f_scale: float = 1.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -46,6 +51,11 @@ class Problem:
         object.__setattr__(self, "noise", noise_level(self.noise))
         object.__setattr__(self, "vectorized", flag("vectorized", self.vectorized))
         object.__setattr__(self, "symmetry", choice("symmetry", self.symmetry))
+        checked_loss(self.loss, self.f_scale)
+
+    @property
+    def _loss(self) -> Loss:
+        return checked_loss(self.loss, self.f_scale)
 
     @property
     def _selection(self) -> Selection:

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from ._archive.selection import KeyFunction
 from ._driver.report import result_of
 from ._driver.spares import drive
-from ._kinds import Minima, ProblemKind
+from ._fitting.curve import Curve
+from ._kinds import Fits, Minima, ProblemKind
 from ._objective.box import Bounds
+from ._objective.losses import Loss
 from ._objective.objective import Function, Jac
 from ._paths import PathName
 from ._problem import Problem
@@ -38,19 +40,23 @@ def run(
     args: object,
     jac: Jac,
     constraints: object,
+    loss: Loss | None = None,
+    curve: Curve | None = None,
     **given: Any,
 ) -> Result:
-    """What `solve`, `roots` and `least_squares` share."""
+    """What all the entry points share."""
     options = Options(**given).with_those_of(func) if isinstance(func, Problem) else Options(**given)
     kind.check_selection(options.selection)
     try:
-        model = kind.of(func, bounds, args, jac, constraints, options.vectorized, options.max_evals)
+        model = kind.of(func, bounds, args, jac, constraints, options.vectorized, options.max_evals, loss)
     except BaseException as error:  # vector functions and constraints get their first call here
         with contextlib.suppress(TypeError, ValueError):  # there is no box
             attach_partial(
                 error, _empty_result(getattr(func, "bounds", None) if bounds is None else bounds, error)
             )
         raise
+    if isinstance(model, Fits):
+        model.curve = curve
     x0 = options.x0
     if hasattr(bounds, "lb") and len(model.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
         warn(

@@ -3,9 +3,11 @@
 import inspect
 from typing import Any
 
+from ._fitting.curve import Curve
 from ._kinds import Fits, ProblemKind, Roots
 from ._names import check_name
 from ._objective.box import Bounds
+from ._objective.losses import checked_loss
 from ._objective.objective import Function
 from ._problem import Problem
 from ._results.result import Result
@@ -13,17 +15,36 @@ from ._solve import run, solve
 
 _SIGNATURE = inspect.signature(solve)
 _DEFAULTS = {p.name: p.default for p in _SIGNATURE.parameters.values() if p.kind is p.KEYWORD_ONLY}
+_OF_LOSS = {"loss": "linear", "f_scale": 1.0}
+LEAST_SQUARES_SIGNATURE = _SIGNATURE.replace(
+    parameters=[
+        *_SIGNATURE.parameters.values(),
+        *(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value, annotation=type(value))
+            for name, value in _OF_LOSS.items()
+        ),
+    ]
+)
 
 
-def _run(
-    kind: type[ProblemKind], func: Function | Problem, bounds: Bounds, options: dict[str, Any]
+def run_with(
+    kind: type[ProblemKind],
+    func: Function | Problem,
+    bounds: Bounds,
+    options: dict[str, Any],
+    curve: Curve | None = None,
 ) -> Result:
-    for name in options.keys() - _DEFAULTS.keys():
+    """The options that the user gave, and defaults for the rest."""
+    known = _DEFAULTS | _OF_LOSS if issubclass(kind, Fits) else _DEFAULTS
+    for name in options.keys() - known.keys():
         try:
-            check_name("option", name, _DEFAULTS)
+            check_name("option", name, known)
         except ValueError as error:
             raise TypeError(str(error)) from None
-    return run(kind, func, bounds, **_DEFAULTS | options)
+    own = {name: getattr(func, name) for name in _OF_LOSS} if isinstance(func, Problem) else _OF_LOSS
+    options = _DEFAULTS | own | options
+    options["loss"] = checked_loss(options["loss"], options.pop("f_scale"))
+    return run(kind, func, bounds, curve=curve, **options)
 
 
 def roots(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Result:
@@ -32,7 +53,7 @@ def roots(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Re
     Parameters
     ----------
     func : callable or Problem
-        ``func(x, *args)`` returns an array or a tuple, of any length.
+        ``func(x, *args)`` returns an array or a tuple, of any length. A complex entry is two equations.
     bounds, **options
         As in `solve`. `jac` gives the Jacobian, with a row for each equation.
 
@@ -41,7 +62,7 @@ def roots(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Re
     Result
         A row for each root; `funl` is the sum of squares.
     """
-    return _run(Roots, func, bounds, options)
+    return run_with(Roots, func, bounds, options)
 
 
 def least_squares(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Result:
@@ -50,17 +71,21 @@ def least_squares(func: Function | Problem, bounds: Bounds = None, **options: An
     Parameters
     ----------
     func : callable or Problem
-        ``func(x, *args)`` returns the residuals, as an array or a tuple of any length.
+        ``func(x, *args)`` returns the residuals, as an array or a tuple of any length. A complex one counts
+        as two.
+    loss : "linear", "soft_l1", "huber", "cauchy" or "arctan"
+        As in `scipy.optimize.least_squares`. All but the first give outliers less weight.
+    f_scale : float
+        The size of residual at which that begins.
     bounds, **options
         As in `solve`. `jac` gives the Jacobian, with a row for each residual.
 
     Returns
     -------
     Result
-        A row for each fit; `funl` is the sum of squares.
+        A row for each fit, with `stderr` and `cov`. `funl` is the sum of squares, or twice SciPy's ``cost``.
     """
-    return _run(Fits, func, bounds, options)
+    return run_with(Fits, func, bounds, options)
 
 
-for _function in (roots, least_squares):
-    vars(_function)["__signature__"] = _SIGNATURE
+vars(roots)["__signature__"], vars(least_squares)["__signature__"] = _SIGNATURE, LEAST_SQUARES_SIGNATURE

@@ -12,6 +12,7 @@ from .._compile.foreign import as_compiled
 from .._compile.frozen import stale_function
 from .arrays import apply_ufunc, lift
 from .branches import along_every_path
+from .complexes import is_complex
 from .graph import Graph, TooLarge, Unmodelled, Untraceable, Value, trace
 from .lanes import rearranged
 from .namespace import Namespace
@@ -63,8 +64,12 @@ def _outputs(graph: Graph, value: Value) -> list[tuple[int, int]]:
         flat = rearranged(graph, content.node, lambda array: np.broadcast_to(array, value.shape).ravel())
         return [(flat, value.size)]
     if isinstance(value, tuple | list | np.ndarray):
-        parts = value.flat if isinstance(value, np.ndarray) else value
+        parts = list(value.flat if isinstance(value, np.ndarray) else value)
+        if any(map(is_complex, parts)):
+            parts = [half for part in parts for half in (part.real, part.imag)]
         return [output for part in parts for output in _outputs(graph, part)]
+    if is_complex(value):
+        return _outputs(graph, [value])
     return [(node_of(graph, value), 0)]
 
 

@@ -1,6 +1,7 @@
 """What each command does. Their docstrings are their help."""
 
 import contextlib
+import functools
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -124,7 +125,8 @@ def roots(arguments: Namespace) -> None:
 
 def least_squares(arguments: Namespace) -> None:
     """Find all the least-squares fits of a function that returns residuals."""
-    _run(_vectors.least_squares, arguments)
+    given = {name: value for name in ("loss", "f_scale") if (value := getattr(arguments, name)) is not None}
+    _run(functools.partial(_vectors.least_squares, **given), arguments)
 
 
 def _run(call: Callable[..., Any], arguments: Namespace) -> None:

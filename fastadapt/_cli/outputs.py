@@ -39,6 +39,8 @@ def write_picture(path: Path, drawn: Any) -> None:
 
 def _or_null(value: object) -> object:
     """JSON has no NaN and no infinity."""
+    if isinstance(value, list):
+        return list(map(_or_null, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -47,7 +49,6 @@ def _as_json(result: Result) -> str:
     fields = header["result"] | {"fun": result.fun, "success": result.success}
     fields["x"] = result.x.tolist() if len(result.xl) else None
     fields |= {name: array.tolist() for name, array in arrays.items()}
-    fields |= {name: list(map(_or_null, fields[name])) for name in ("funl", "candidate_values")}
     public = {name: _or_null(value) for name, value in fields.items() if name[0] != "_"}
     return json.dumps(public, allow_nan=False) + "\n"
 

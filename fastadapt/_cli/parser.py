@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
 from .._names import check_name, suggestion
+from .._objective import losses
 from .._objective.variables import KINDS
 from .._version import __version__
 from . import commands
@@ -180,6 +181,9 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
 
     for name in _RUNS:
         _add_single_flags(parsers[name])
+    add = parsers["least-squares"].add_argument
+    add("--loss", **_one_of("loss", losses.NAMES))
+    add("--f-scale", type=_number, metavar="SIZE", help="the residual at which a robust loss sets in")
     _add_grid_flags(parsers["sweep"], "+", (*RULES, "none"))
     parsers["sweep"].add_argument("--out", metavar="FILE", help="write a row for each run to a .csv file")
     _add_grid_flags(parsers["compare"], "*", [name for name in RULES if name != "unexplored"])
@@ -197,7 +201,7 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         _add_run_flags(parsers[name])
     add = parsers["plot"].add_argument
     add("--out", "--plot", metavar="FILE", help="default: the result's name with .png")
-    add("--kind", default="auto", help="auto, landscape, values, parallel, discovery, basins")
+    add("--kind", default="auto", help="auto, landscape, values, parallel, discovery, basins, fit")
     add("--func", metavar="PROBLEM", help=f"the objective, for contours and basins: {_TARGET}")
     return main, parsers
 

@@ -73,6 +73,8 @@ class Checkpoint:
         }
         if state.ledger is not None:
             header["ledger"], groups["ledger"] = state.ledger.snapshot()
+        if state.errors is not None:
+            groups["errors"] = state.errors.snapshot()
         if state.symmetries is not None:
             header["group"], groups["group"] = (
                 state.symmetries.group.scalars(),
@@ -158,6 +160,8 @@ class Checkpoint:
         run.queue.restore(group(arrays, "queue."))
         for name, record in state.rule.records().items():
             record.refill(header["rule"][name], group(arrays, f"rule.{name}."))
+        if state.errors is not None and (errors := group(arrays, "errors.")):
+            state.errors.restore(**errors)
         state.make_room()
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         if self._prover is not None and "proof" in header:

@@ -16,6 +16,7 @@ from .._results.status import Status
 from .._runtime.engine import Engine
 from .._runtime.interrupts import attach_partial
 from .._runtime.state import State
+from . import fit_errors
 from .checkpoint import Checkpoint
 from .proving import Prover, is_wanted
 from .report import Conclusion, result_of, rows_of
@@ -53,7 +54,11 @@ class Driver:
         best = f", best {lowest:.6g}" if lowest < math.inf else ""
         seconds = self.state.time_left()
         left = f", {max(seconds, 0):.0f} s left" if seconds < math.inf else ""
-        calls = run.nfev + self._calls_in_hand()
+        calls = (
+            run.nfev
+            + self._calls_in_hand()
+            + (0 if self.state.errors is None else self.state.errors.counts[0])
+        )
         return calls, f"{found}{waiting}{best}, unexplored {percent(unexplored(run))}{proving}{left}"
 
     def _calls_in_hand(self) -> int:
@@ -112,14 +117,20 @@ class Driver:
             return Status.MAX_TIME if self.options.prove else status
         return status
 
+    def _measure_errors(self) -> None:
+        if fit_errors.are_due(self.state):
+            fit_errors.measure(self.state, rows_of(self.state))
+
     def _loop(self) -> Status:
         state, callback = self.state, self.options.callback
         if not state.is_checked:
             is_exact = self.prover is not None and self.prover.shows_no_noise
             self.engine.check(state.budget - state.run.spent, is_exact)
+        self._measure_errors()  # a stored run may have stopped among them
         while state.round_is_open or (status := self.ending()) is None:
             if self._tick() or not self.engine.step():
                 return Status.MAX_EVALS if self.engine.is_spent else Status.MAX_TIME
+            self._measure_errors()
             if callback is not None:
                 so_far = result_of(state, Status.RUNNING)
                 try:
@@ -144,7 +155,9 @@ class Driver:
             self._has_concluded = True  # it calls the user's functions, and must not raise a second time
             with contextlib.suppress(*[Exception] * (status is Status.ERROR)):
                 self._conclusion = self.prover.conclude(rows_of(state))
-        result = result_of(state, status, self._conclusion)
+        conclusion = self._conclusion or Conclusion(rows_of(state))
+        fit_errors.measure(state, conclusion.result, status not in (Status.ERROR, Status.INTERRUPTED))
+        result = result_of(state, status, conclusion)
         if self.checkpoint and taken:
             self.checkpoint.try_to_write(taken, result)
         self.bar.close(is_done=status not in (Status.ERROR, Status.INTERRUPTED))

@@ -12,6 +12,7 @@ from .._results.status import Status
 from .._runtime.state import State
 from .._symmetry.maps import Map
 from .._symmetry.words import names_of
+from . import fit_errors
 from .ending import explained
 from .unchecked import unchecked
 
@@ -70,6 +71,8 @@ def result_of(state: State, ending: Status, conclusion: Conclusion | None = None
         [*(state.symmetries.used() if state.symmetries else ()), *maps], state.model.box
     )
     ending = Status.MAX_MINIMA if is_cut and ending not in (Status.ERROR, Status.INTERRUPTED) else ending
+    if state.errors is not None:
+        fit_errors.enter(state, state.errors, result)
     if not result.proven:
         result.candidates, result.candidate_values = unchecked(state, result)
     if state.ledger is not None:

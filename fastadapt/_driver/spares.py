@@ -61,7 +61,7 @@ def _new_spare(model: ProblemKind, options: Options) -> _Spare:
     state = State(model, dataclasses.replace(options, x0=None))
     run, worker = state.run, new_worker(state.run, model, state.method)
     model.objective.detach(worker.search.searcher.evaluator)
-    del state.model, state.options
+    del state.model, state.options, state.errors
     return _Spare(
         state, worker, Snapshot((state, worker), others=(run.archive, run.archive.tree, run.batch, run.queue))
     )

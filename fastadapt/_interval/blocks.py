@@ -79,8 +79,8 @@ def whole(graph: Graph, outputs: list[tuple[int, int]], fixed: dict[int, float],
     return Block(list(range(len(free))), new, roots)
 
 
-def sum_of_squares(block: Block) -> Block:
-    first, *rest = (Tracer(block.graph, root).unary(Op.SQUARE) for root in block.roots)
+def sum_of(term: Callable[[Tracer], Tracer], block: Block) -> Block:
+    first, *rest = (term(Tracer(block.graph, root)) for root in block.roots)
     return block._replace(roots=[sum(rest, first).node])
 
 

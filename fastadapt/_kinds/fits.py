@@ -1,6 +1,9 @@
 """The local minima of a sum of squared residuals."""
 
-from .._interval.blocks import Claim, sum_of_squares
+import functools
+
+from .._fitting.curve import Curve
+from .._interval.blocks import Claim, sum_of
 from .._local.frugal.context import Context
 from .._local.frugal.solver import Parts, for_fits
 from .._local.marquardt.fits import fit_solver
@@ -8,6 +11,8 @@ from .._local.minima import general_solvers
 from .._local.searcher import Searcher
 from .._local.solver import Solver
 from .._objective.box import Box
+from .._objective.constraints import Constraints
+from .._objective.losses import Loss
 from .._objective.objective import Function, Jac, Objective
 from .._objective.vector import VectorObjective
 from .._objective.vectorized import Calls
@@ -15,14 +20,26 @@ from .kind import ProblemKind
 
 
 class Fits(ProblemKind):
-    name, nouns, claim = "fits", ("fit", "fits"), Claim(is_system=False, combine=sum_of_squares)
+    name, nouns, has_errors = "fits", ("fit", "fits"), True
     has_frames = False  # a direction that the data leave free is no symmetry
+    objective: VectorObjective
+    curve: Curve | None = None  # the data, if the residuals are those of `curve_fit`
+
+    def __init__(self, objective: Objective, constraints: Constraints | None) -> None:
+        super().__init__(objective, constraints)
+        self.claim = Claim(is_system=False, combine=functools.partial(sum_of, objective.loss.term))
 
     @classmethod
     def new_objective(
         cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
     ) -> Objective:
         return VectorObjective(func, box, args, jac, calls, is_ordered=False)
+
+    @classmethod
+    def new_robust_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, calls: Calls, loss: Loss
+    ) -> Objective:
+        return VectorObjective(func, box, args, jac, calls, is_ordered=False, loss=loss)
 
     def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
         return for_fits(searcher, context)

@@ -17,6 +17,7 @@ from .._local.sqp.solver import constrain, constrained_search
 from .._local.sqp.subproblem import Sqp
 from .._objective.box import Bounds, Box
 from .._objective.constraints import Constraints, constraints_of
+from .._objective.losses import Loss
 from .._objective.model import Model
 from .._objective.noise.level import NoiseLaw
 from .._objective.objective import Function, Jac, Objective, is_built_in
@@ -31,12 +32,13 @@ class ProblemKind(Model):
         "No minimum was found, as no search converged; check the gradient, and use bounds or constraints "
         "where func has an undefined region."
     )
-    claim: ClassVar[Claim]  # what a proof is of
+    claim: Claim  # what a proof is of
     # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two.
     ranks_by_value: ClassVar[bool] = True
     quick_solvers: ClassVar[int] = 1  # of a frugal search: so many take part in an end point's first check
     # Under a key, a flat direction is a choice of frame, and leaves a row isolated.
     has_frames: ClassVar[bool] = True
+    has_errors: ClassVar[bool] = False  # its rows have standard errors
 
     @classmethod
     def new_objective(
@@ -44,6 +46,14 @@ class ProblemKind(Model):
     ) -> Objective:
         """`own_jac` is the form of a gradient that a `Problem`'s function gives, used or not."""
         raise NotImplementedError
+
+    @classmethod
+    def new_robust_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, calls: Calls, loss: Loss
+    ) -> Objective:
+        raise ValueError(
+            f"loss={loss.name!r} is for least_squares and curve_fit; {cls.name} have no residuals"
+        )
 
     def solvers(self, searcher: Searcher) -> list[Solver]:
         """Without constraints. Each takes over where the one before it hands over."""
@@ -71,6 +81,7 @@ class ProblemKind(Model):
         constraints: object = (),
         vectorized: bool = False,
         max_evals: int | None = None,
+        loss: Loss | None = None,
     ) -> Self:
         """From a function or a `Problem`, whose settings the other arguments override."""
         own_jac = None
@@ -81,7 +92,7 @@ class ProblemKind(Model):
             constraints = (
                 func.constraints if isinstance(constraints, tuple) and not constraints else constraints
             )
-            vectorized |= func.vectorized
+            vectorized, loss = vectorized | func.vectorized, loss or func._loss
             jac, func = func.jac if jac is None else jac, func.func
         if not callable(func):
             raise TypeError(f"func must be a function of x or a fastadapt.Problem, not {func!r:.80}")
@@ -96,6 +107,8 @@ class ProblemKind(Model):
         checked = constraints_of(constraints, box, calls)
         if checked is not None:
             cls.check_constraints(checked)
+        if loss is not None and loss.is_robust:
+            return cls(cls.new_robust_objective(func, box, args, jac, calls, loss), checked)
         return cls(cls.new_objective(func, box, args, jac, own_jac, calls), checked)
 
     def new_search(self, archive: Archive) -> Search:

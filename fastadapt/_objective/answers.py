@@ -18,7 +18,7 @@ from .journal import ENTRY
 from .model import Model
 from .objective import Objective
 from .vector import VectorObjective
-from .vector_calls import fill_columns
+from .vector_interpreted import fill_columns
 from .vectorized import Vectorized
 
 Filler = Callable[[Indices], None]
@@ -53,7 +53,9 @@ def _batch_filler(function: Objective, vectorized: Vectorized, request: Request)
     rest = value + 1 + size * (function.source <= Source.SEPARATE)
     gives_slopes = function.source == Source.WITH_VALUE
     of_vector = (
-        (function.new_evaluator().residuals, function.gaps) if isinstance(function, VectorObjective) else None
+        (function.new_evaluator().residuals, function.reading)
+        if isinstance(function, VectorObjective)
+        else None
     )
 
     def fill(calls: Indices) -> None:

@@ -25,6 +25,8 @@ def check_arity(
             "if these are the variables, write lambda x, *args: func(*x, *args), "
             "or sympy.lambdify([[x, y]], ...); if they are data, check args and jac"
         )
+    elif missing == size and not args:
+        cure = "if it is a model, f(xdata, *parameters), call curve_fit; else check bounds, args and jac"
     else:
         cure = "check args and jac"
     raise TypeError(

@@ -60,6 +60,11 @@ def _key_of(bounds: Bounds) -> _Key:
     pairs = real_array(bounds, "bounds", form)
     if pairs.size == 0:
         raise ValueError(f"bounds is empty; give {form}")
+    if pairs.ndim < 2:
+        raise ValueError(
+            f"bounds has shape {pairs.shape}, like a first guess, and none is needed; give {form}. "
+            "A guess can go in x0"
+        )
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise ValueError(f"bounds has shape {pairs.shape}; give {form}")
     if len(pairs) > MAX_DIM:

@@ -34,6 +34,8 @@ def _function(func: object, jac: object, args: Iterable[object], box: Box, calls
     if not callable(func) or not (jac is None or callable(jac) or isinstance(jac, str)):
         raise TypeError(f"its fun and jac must be functions of x, not {func!r:.40} and {jac!r:.40}")
     function = VectorObjective(func, box, tuple(args), jac if callable(jac) else None, calls)
+    if function.is_complex:
+        raise TypeError("it must return real numbers; give its real and imaginary parts, or its abs")
     if function.source == Source.TAPE:
         evaluator, points = function.new_evaluator(), new_vectors(TAPE_POINTS, box.dim)
         evaluator.allowance, points[:, : box.dim] = UNLIMITED, probe_points(box.dim, TAPE_POINTS)

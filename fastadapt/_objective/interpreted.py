@@ -14,9 +14,9 @@ Hook = Callable[[], None]
 
 def unmasked(returned: Any) -> Any:
     """What lies under a mask is no value."""
-    return (
-        np.ma.filled(returned.astype(float), np.nan) if isinstance(returned, np.ma.MaskedArray) else returned
-    )
+    if not isinstance(returned, np.ma.MaskedArray):
+        return returned
+    return np.ma.filled(returned.astype(complex if returned.dtype.kind == "c" else float), np.nan)
 
 
 def _as_value(returned: Any) -> float:

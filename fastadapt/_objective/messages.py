@@ -6,7 +6,11 @@ NOT_A_NUMBER = (
 )
 NOT_A_PAIR = "with jac=True, func must return (value, gradient); leave jac out if it returns the value alone"
 WRONG_GRADIENT = "jac: the gradient must have the length of x, with one real number for each pair in bounds"
-NOT_A_VECTOR = "func must return a vector of real numbers, of one length at every x"
+NOT_A_VECTOR = "func must return a vector of numbers, of one length at every x"
+TURNS_COMPLEX = (
+    "func returns real numbers at one x and complex ones at another; return complex ones at every x if they "
+    "are meant, and else NaN where func is undefined"
+)
 CHANGING_MASK = (
     "func returns a masked array whose mask changes with x; drop the masked data first, and return NaN "
     "where func is undefined"

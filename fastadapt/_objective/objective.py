@@ -24,6 +24,7 @@ from .box import Box
 from .compiled import EntryPoint
 from .evaluator import FENCE_BITS, Evaluator, Source
 from .interpreted import Hook
+from .losses import LINEAR
 from .vectorized import Calls, Vectorized, for_tracing
 
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
@@ -46,6 +47,7 @@ class Objective:
     is_vector = False
     count = 0  # the length of that vector
     is_ordered = False  # each entry of that vector matters by itself, and not only their sum of squares
+    loss = LINEAR  # by which they are softened
     gain = 1.0  # the factor on residuals whose squares would leave the range of floats
     has_inner_solver = False  # or may have: it is compiled, and could not be traced
     early_calls = 0  # that were needed to make it
@@ -178,9 +180,6 @@ class Objective:
     def _entry_point(self) -> EntryPoint:
         return compiled.entry_point_for(self.func, self.form, self.args)
 
-    def _bare_evaluator(self) -> Evaluator:
-        return evaluator_for(self.box)
-
     def _native_args(self, evaluator: Evaluator) -> tuple[object, ...]:
         return self.args
 
@@ -189,14 +188,14 @@ class Objective:
 
     def new_evaluator(self) -> Evaluator:
         """An evaluator for one thread."""
-        evaluator = self._bare_evaluator()
+        evaluator = evaluator_for(self.box)
         self.attach(evaluator)
         return evaluator
 
     @property
     def setup(self) -> tuple[object, ...]:
         """Two compiled objectives that agree in this and in their box can use each other's records."""
-        return type(self), self.source, self.suits_lanes, self.count, self.is_ordered, self.gain
+        return type(self), self.source, self.suits_lanes, self.count, self.is_ordered, self.gain, self.loss
 
     def detach(self, evaluator: Evaluator) -> None:
         """Leave nothing of a compiled function in it."""

@@ -23,9 +23,10 @@ class Residuals(Struct):
     STATE = ("scales", "values", "deviations", "jacobian")
 
     count: int
-    rows: int  # after folding
+    rows: int  # after folding, and with any that are kept for the constraints of a system
     signs: Vector
-    scaling: Vector  # the factor on what the function returns; the value of a sum of squares that overflows
+    # The factor on what the function returns; the value of a sum of squares that overflows; a loss's scale.
+    scaling: Vector
     raw: Vector  # what the last call returned
     base: Vector  # these two serve differences, and cost no memory until then
     spare: Vector
@@ -45,8 +46,9 @@ class Residuals(Struct):
     tangents: Vector  # a pack for each slot
     block: Vector
 
-    def __init__(self, count: int, dim: int, size: int) -> None:
-        self.count, self.rows = count, min(count, FOLD)
+    def __init__(self, count: int, dim: int, size: int, rows: int) -> None:
+        """With a row for each residual, none are folded."""
+        self.count, self.rows = count, rows
         self.signs = np.random.RandomState(0).choice([-1.0, 1.0], N_SIGNS) if count > FOLD else np.ones(count)
         self.raw, self.base, self.spare = np.zeros(count), np.zeros(count), np.zeros(count)
         self.given, self.jacobian = new_vectors(size, self.rows), new_vectors(dim, self.rows)
@@ -56,4 +58,5 @@ class Residuals(Struct):
 
 @inlined
 def fold(signs: Vector, row: int, value: float, out: Vector) -> None:
-    out[np.uint64(row) % np.uint64(FOLD)] += signs[np.uint64(row) % np.uint64(N_SIGNS)] * value
+    place = np.uint64(row) if row < len(out) else np.uint64(row) % np.uint64(FOLD)
+    out[place] += signs[np.uint64(row) % np.uint64(N_SIGNS)] * value

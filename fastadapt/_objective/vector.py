@@ -14,19 +14,21 @@ from .._ad.record import INSISTENT, USUAL, Limits, Traced
 from .._ad.recording import Recording, loop_codes
 from .._ad.tape import BLOCK
 from .._ad.tracer import Tracer
-from .._arrays import Array, Mask
+from .._arrays import Array
 from .._compile.callbacks import bound
 from .._compile.simd import WIDTH
-from . import compiled, vector_calls
+from . import compiled, vector_compiled, vector_interpreted
 from .box import Box
 from .compiled import EntryPoint
 from .evaluator import Evaluator, Source
-from .interpreted import Hook
+from .interpreted import Hook, unmasked
 from .jacobian import difference_jacobian, read_tape
+from .losses import LINEAR, Loss
 from .messages import CHANGING_MASK, NOT_A_PAIR
-from .objective import Function, Objective
-from .residuals import HUGE, Residuals
+from .objective import Function, Objective, evaluator_for
+from .residuals import FOLD, HUGE, Residuals
 from .values import probe_points
+from .vector_interpreted import Reading, as_vector, mask_of, shown
 from .vectorized import Calls
 
 _EXTREME = 1e60  # the fourth powers of residuals between this and its reciprocal are still floats
@@ -49,13 +51,20 @@ class VectorObjective(Objective):
     is_vector = True
 
     def __init__(
-        self, func: Function, box: Box, args: object, jac: Any, calls: Calls, is_ordered: bool = True
+        self,
+        func: Function,
+        box: Box,
+        args: object,
+        jac: Any,
+        calls: Calls,
+        is_ordered: bool = True,
+        loss: Loss = LINEAR,
     ) -> None:
         if isinstance(jac, str) and jac == "inplace":
             raise ValueError('jac="inplace" is for solve; give a function that returns the Jacobian, or True')
-        self.is_ordered, self.count = is_ordered, 0
+        self.is_ordered, self.count, self.loss = is_ordered, 0, loss
         self._of_vector: Any = None
-        self.gaps: Mask | None = None  # the entries that are masked at every x
+        self.reading = Reading(loss=loss)
         super().__init__(func, box, args, jac, calls)
         vectors = self._first_vectors()
         count = len(vectors[0])
@@ -64,6 +73,18 @@ class VectorObjective(Objective):
         self.count = count
         if not is_ordered:
             self.use_gain(_gain_for(vectors))
+
+    @property
+    def is_complex(self) -> bool:
+        return (self.vectorized or self.reading).is_complex
+
+    def without_loss(self) -> "VectorObjective":
+        if not self.loss.is_robust:
+            return self
+        plain = copy.copy(self)
+        plain.loss, plain.reading = LINEAR, self.reading._replace(loss=LINEAR)
+        plain.recording = self.recording and plain._record()
+        return plain
 
     def _returned(self, x: Array) -> object:
         self.early_calls += 1
@@ -78,20 +99,23 @@ class VectorObjective(Objective):
         """One call gives the length. It takes more to tell gaps in the data, or an extreme scale."""
         first, *others = self.box.from_unit(probe_points(self.box.dim, _SURVEYED))
         returns = [self._returned(first)]
-        vector, mask = vector_calls.as_vector(returns[0]), vector_calls.mask_of(returns[0])
+        vector, mask = as_vector(returns[0]), mask_of(returns[0])
+        self.reading = self.reading._replace(is_complex=vector.dtype.kind == "c")
         is_masked = mask is not None and mask.any()
         if is_masked or (not self.is_ordered and not 1 / _EXTREME < float(np.abs(vector).max()) < _EXTREME):
             returns += map(self._returned, others)
         if is_masked:
-            masks = [vector_calls.mask_of(returned) for returned in returns]
+            masks = [mask_of(returned) for returned in returns]
             if any(other is None or len(other) != len(mask) for other in masks):
                 raise ValueError(CHANGING_MASK)
-            self.gaps = np.all(masks, axis=0)
-            if self.gaps.all():
+            gaps = np.all(masks, axis=0).repeat(1 + self.reading.is_complex)
+            if gaps.all():
                 raise ValueError("func returns a masked array in which every entry is masked")
-        return [vector_calls.shown(returned, self.gaps) for returned in returns]
+            self.reading = self.reading._replace(gaps=gaps)
+        return [shown(returned, self.reading) for returned in returns]
 
     def graph(self, limits: Limits) -> Traced:
+        """Of the residuals before any loss."""
         graph, outputs = super().graph(limits)
         if self.gain != 1:
             outputs = [((Tracer(graph, node) * self.gain).node, lanes) for node, lanes in outputs]
@@ -99,7 +123,7 @@ class VectorObjective(Objective):
 
     def _record(self) -> Recording:
         func = self.func if self.vectorized is None else None
-        facts = len(self.box.low), self.jac, self.is_ordered, self.gain
+        facts = len(self.box.low), self.jac, self.is_ordered, self.gain, self.loss
         self.count, self._of_vector, of_squares = remembered(self._recordings, func, self.args, *facts)
         return of_squares
 
@@ -118,6 +142,8 @@ class VectorObjective(Objective):
         if not outputs:
             raise Untraceable("func returns nothing")
         graph.room, total = np.inf, Tracer(graph, graph.constant(0.0))
+        loss = self.loss.times(self.gain)
+        outputs = [(loss.softened(Tracer(graph, node)).node, lanes) for node, lanes in outputs]
         of_vector = Recording(graph, outputs, limits.operands, may_reorder=not self.is_ordered)
         for node, lanes in outputs:
             square = graph.add(Op.SQUARE, node)
@@ -125,26 +151,40 @@ class VectorObjective(Objective):
         return count, of_vector, Recording(graph, [(total.node, 0)], limits.operands)
 
     def _values_of(self, outputs: Array) -> Array:
-        return np.square(self.gain * (outputs if self.gaps is None else outputs[~self.gaps])).sum(axis=0)
+        return np.square(self.loss.times(self.gain).softened(self._shown_columns(outputs))).sum(axis=0)
+
+    def _shown_columns(self, outputs: Array) -> Array:
+        return self.gain * (outputs if self.reading.gaps is None else outputs[~self.reading.gaps])
+
+    def batch_vectors(self, points: Array) -> Array:
+        """As `batch_values`, with a row of residuals before any loss for each point."""
+        assert self.vectorized is not None
+        outputs = self.vectorized.values(self.box.from_unit(points))[0]
+        return self._shown_columns(np.asarray(unmasked(outputs), float)).T
 
     def _entry_point(self) -> EntryPoint:
         buffers = (np.zeros(1), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
         compiled.args_type(self.args)  # its error counts from the user's first
-        return vector_calls.entry_point(self.func, self.form, compiled.args_type((*buffers, *self.args)))
+        extra = compiled.args_type((*buffers, *self.args))
+        return vector_compiled.entry_point(self.func, self.form, extra, self.loss.name)
 
     def _native_args(self, evaluator: Evaluator) -> tuple[object, ...]:
         residuals = evaluator.residuals
         return residuals.raw, residuals.scaling, residuals.signs, residuals.given, *self.args
 
     def _hooks(self, evaluator: Evaluator) -> tuple[Hook, Hook, Hook]:
-        return vector_calls.hooks(evaluator, *self._at_one_point(), self.gaps)
+        return vector_interpreted.hooks(evaluator, *self._at_one_point(), self.reading)
 
-    def _bare_evaluator(self) -> Evaluator:
-        evaluator = super()._bare_evaluator()
-        evaluator.residuals = Residuals(self.count, self.box.dim, len(self.box.low))
+    def new_evaluator(self, rows: int | None = None) -> Evaluator:
+        """`rows` is as in `Residuals`."""
+        evaluator = evaluator_for(self.box)
+        rows = rows or min(self.count, FOLD)
+        evaluator.residuals = Residuals(self.count, self.box.dim, len(self.box.low), rows)
         # Only a fit needs the sum of squares, so only a fit is undefined where that overflows.
-        evaluator.residuals.scaling = np.array([self.gain, HUGE if self.is_ordered else math.inf])
+        overflow = HUGE if self.is_ordered else math.inf
+        evaluator.residuals.scaling = np.array([self.gain, overflow, self.loss.times(self.gain).scale])
         evaluator.difference_jacobian = bound(difference_jacobian, evaluator)
+        self.attach(evaluator)
         return evaluator
 
     def detach(self, evaluator: Evaluator) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .messages import NOT_A_PAIR
+from .complex_parts import real_parts
+from .messages import NOT_A_PAIR, TURNS_COMPLEX
 
 # JAX compiles for each size, which takes as long as thousands of calls. So there are few.
 _PADDED_SIZES, _EXACT_SIZES = (8, 32, 128), (1, 2, 8, 32, 128)
@@ -32,10 +33,13 @@ def _plain(returned: Any) -> Any:
     if isinstance(returned, _SEQUENCES):
         parts = [_plain(part) for part in returned]
         return np.ma.array(parts) if any(isinstance(part, np.ma.MaskedArray) for part in parts) else parts
-    return returned.detach().double().numpy() if hasattr(returned, "detach") else returned
+    if not hasattr(returned, "detach"):
+        return returned
+    tensor = returned.detach()
+    return (tensor.resolve_conj() if getattr(tensor, "is_complex", bool)() else tensor.double()).numpy()
 
 
-def _as_array(returned: Any, name: str) -> Array:
+def _as_array(returned: Any, name: str, may_be_complex: bool) -> Array:
     plain = returned if type(returned) is np.ndarray else _plain(returned)
     try:
         array = plain if isinstance(plain, np.ma.MaskedArray) else np.asarray(plain)
@@ -45,7 +49,7 @@ def _as_array(returned: Any, name: str) -> Array:
             f"vectorized=True: the parts of {name} must have one shape, with an entry for each point, but "
             f"have {shapes!r:.80}; write a constant as 1 + 0 * x[0]"
         ) from None
-    if array.dtype.kind in "biuf":
+    if array.dtype.kind in "biuf" + "c" * may_be_complex:
         return array
     if array.dtype.kind == "V" and np.can_cast(array.dtype, float):  # such as JAX's bfloat16
         return array.astype(float)
@@ -56,6 +60,7 @@ class Vectorized:
     """`form` is as in `Objective`. A vector's length is taken from its first call."""
 
     name = "func"  # in messages
+    is_complex = False  # then `values` and `slopes` give the parts of each entry
 
     def __init__(
         self, func: Any, form: Any, args: tuple[object, ...], size: int, is_vector: bool, calls: Calls
@@ -102,7 +107,7 @@ class Vectorized:
             yield slice(first, first := first + self._next_batch(count - first))
 
     def _checked(self, returned: Any, name: str, *shape: int) -> Array:
-        array = _as_array(returned, name)
+        array = _as_array(returned, name, self._is_vector)
         if array.shape == shape:
             return array
         # One equation needs no axis of its own, and for one point `squeeze` may have dropped the last.
@@ -127,16 +132,23 @@ class Vectorized:
                 raise TypeError(f"func returns a pair; pass jac=True if that is {(k,)} values and a gradient")
             return self._checked(returned, f"the value of {self.name}", k)
         if not self._count:
-            first = _as_array(returned, f"what {self.name} returns")
+            first = _as_array(returned, f"what {self.name} returns", True)
             if not first.size or first.ndim > 2 or (first.shape[-1:] != (k,) and (k > 1 or first.ndim == 2)):
                 raise self._misfit(f"what {self.name} returns", f"(m, {k}) for m entries", first, k)
-            self._count = first.size // k
+            self._count, self.is_complex = first.size // k, first.dtype.kind == "c"
             self._choose_sizes()
-        return self._checked(returned, f"what {self.name} returns", self._count, k)
+        return self._real(self._checked(returned, f"what {self.name} returns", self._count, k))
+
+    def _real(self, array: Array) -> Array:
+        if array.dtype.kind == "c" and not self.is_complex:
+            raise TypeError(TURNS_COMPLEX)
+        return real_parts(array) if self.is_complex else array
 
     def _slopes(self, returned: Any, k: int) -> Array:
         if self._is_vector:
-            return self._checked(returned, f"the Jacobian of {self.name}", self._count, self._size, k)
+            return self._real(
+                self._checked(returned, f"the Jacobian of {self.name}", self._count, self._size, k)
+            )
         return self._checked(returned, "the gradient", self._size, k)
 
     def _columns(self, points: Array) -> Array:

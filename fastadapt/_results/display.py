@@ -9,12 +9,12 @@ import numpy as np
 from .._arrays import Array
 from .._kinds import Minima
 from .._objective.box import default_names
-from . import tables
+from . import fit_words, tables
 from .facts import Facts
 
 # A summary must fit on one screen: its rows in a terminal and in a notebook, its columns, and its variables.
 SHOWN, _SHOWN_IN_NOTEBOOK, _WIDTH, _SHOWN_VARIABLES = 5, 10, 100, 10
-_LEAST_CANDIDATES, _SHOWN_SYMMETRIES = 3, 3
+_LEAST_CANDIDATES, _SHOWN_SYMMETRIES, _SHOWN_PARAMETERS = 3, 3, 30
 
 
 def counted(count: int, one: str, many: str) -> str:
@@ -34,6 +34,11 @@ def columns(result: Facts, with_candidates: bool = False) -> tables.Columns:
     coordinates = dict(zip(result.names, result.xl.T, strict=True))
     facts = {name: getattr(result, name) for name in ("hits", "on_boundary", "isolated", "found_at")}
     table = coordinates | {"fun": result.funl} | facts
+    for name, errors in zip(result.names, () if result.stderr is None else result.stderr.T, strict=False):
+        # A variable may have that name itself.
+        table[next(title for k in range(len(table)) if (title := f"{name}_stderr{'_' * k}") not in table)] = (
+            errors
+        )
     if not with_candidates:
         return table
     if "checked" in table:
@@ -42,6 +47,7 @@ def columns(result: Facts, with_candidates: bool = False) -> tables.Columns:
     is_bounded = (low < high) & (np.array(result._setup["kinds"]) != "periodic")
     more = dict(zip(result.names, points.T, strict=True)) | {"fun": result.candidate_values}
     more["on_boundary"] = (((points == low) | (points == high)) & is_bounded).any(axis=1)
+    more |= {name: np.full(len(points), math.nan) for name in table.keys() - more.keys() - facts.keys()}
     table["checked"] = np.ones(len(result.xl), bool)
     return {
         name: np.concatenate([column, more.get(name, np.zeros(len(points), column.dtype))])
@@ -197,6 +203,39 @@ def _best(result: Facts, count: int) -> tables.Columns:
     }
 
 
+def _best_fits(result: Facts, count: int) -> tables.Columns:
+    """A column for each variable."""
+    table, rows = _best(result, count), range(min(count, len(result.xl)))
+    candidates = result.candidates[: _n_candidates(result, count)]
+    cells = [*(fit_words.cells(result, row) for row in rows), *([f"{e:.7g}" for e in x] for x in candidates)]
+    labels = {
+        "": [f"row {row}" for row in rows] + [""] * len(candidates),
+        "fun": table["fun"],
+        "hits": table["hits"],
+    }
+    return labels | dict(zip(result.names[:_SHOWN_PARAMETERS], zip(*cells, strict=True), strict=False))
+
+
+def _on_its_side(table: tables.Columns, places: range) -> tables.Columns:
+    (_, labels), *rest = table.items()
+    # The headings must differ.
+    titled = {labels[k] or "candidate" + " " * k: [str(c[k]).strip() for _, c in rest] for k in places}
+    return {"": [name for name, _ in rest]} | titled
+
+
+def _text_of_fits(result: Facts, count: int) -> tuple[list[str], int]:
+    """The parts of their table, and the number of its rows. A wide one has a column for each fit."""
+    table = _best_fits(result, count)
+    if max(map(len, (text := tables.as_text(table)).splitlines())) + 2 <= _WIDTH:
+        return [text], count
+    widest = max(len(str(cell)) for column in table.values() for cell in column)
+    across = max((_WIDTH - 2 - max(map(len, table))) // (widest + 2), 1)
+    if count == SHOWN:  # nobody has asked for more than fit beside each other
+        table = _best_fits(result, count := min(count, across))
+    places = range(len(table["fun"]))
+    return [tables.as_text(_on_its_side(table, places[k : k + across])) for k in places[::across]], count
+
+
 def _n_candidates(result: Facts, count: int) -> int:
     """As many as the rows leave room for, and always a few."""
     return min(len(result.candidates), max(count - len(result.xl), min(count, _LEAST_CANDIDATES)))
@@ -215,13 +254,27 @@ def _has_table(result: Facts) -> bool:
     return len(result.xl) + len(result.candidates) > 0
 
 
+def _shows_errors(result: Facts, count: int) -> bool:
+    return bool(result._statistics) and min(len(result.xl), count) > 0
+
+
 def as_text(result: Facts, count: int = SHOWN) -> str:
-    table = [tables.as_text(_best(result, count)), *_rest(result, count)] if _has_table(result) else []
-    remarks = (textwrap.fill(remark, _WIDTH) for remark in _remarks(result))
-    return "\n".join([_headline(result), *(textwrap.indent(part, "  ") for part in table), *remarks])
+    if _shows_errors(result, count):
+        table, count = _text_of_fits(result, count)
+    else:
+        table = [tables.as_text(_best(result, count))] if _has_table(result) else []
+    parts = (textwrap.indent(part, "  ") for part in (*table, *_rest(result, count)))
+    remarks = (
+        textwrap.fill(remark, _WIDTH) for remark in fit_words.remarks(result, count) + _remarks(result)
+    )
+    return "\n".join([_headline(result), *parts, *remarks])
 
 
 def as_html(result: Facts) -> str:
-    table = tables.as_html(_best(result, _SHOWN_IN_NOTEBOOK)) if _has_table(result) else ""
-    remarks = "<br>".join(map(html.escape, _rest(result, _SHOWN_IN_NOTEBOOK) + _remarks(result)))
+    count = _SHOWN_IN_NOTEBOOK
+    best = _best_fits if _shows_errors(result, count) else _best
+    table = tables.as_html(best(result, count)) if _has_table(result) else ""
+    remarks = "<br>".join(
+        map(html.escape, _rest(result, count) + fit_words.remarks(result, count) + _remarks(result))
+    )
     return f"<div><p><strong>{html.escape(_headline(result))}</strong></p>{table}<p>{remarks}</p></div>"

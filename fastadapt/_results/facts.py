@@ -51,6 +51,11 @@ class Facts:
     unresolved: Array = DERIVED
     names: list[str] = DERIVED
     active: Mask = DERIVED
+    stderr: Array = DERIVED  # these two stay None but for fits
+    cov: Array = DERIVED
+    _statistics: Header = (
+        DERIVED  # of the best fit: its residuals and degrees of freedom, and the kind of sigma
+    )
     _errors: Array = DERIVED  # how far off each row's value may be, where that was measured
     _blur: float = 0.0  # of the box: how far noise may have moved a row
     _is_rough: bool = False  # the noise consists of jumps
@@ -76,6 +81,9 @@ class Facts:
             },
         }
         vars(self).update({name: make() for name, make in defaults.items() if getattr(self, name) is None})
+        if self._kind.has_errors and self.cov is None:  # they have not been measured
+            self.stderr = np.broadcast_to(math.nan, self.xl.shape)
+            self.cov = np.broadcast_to(math.nan, (*self.xl.shape, len(self.bounds)))
 
     @property
     def _kind(self) -> type[ProblemKind]:

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import InitVar, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from .._arrays import Array, Arrays, Header, Indices, Mask
 from .._extras import require
@@ -12,7 +12,7 @@ from .._objective.objective import Function
 from .._paths import PathName, as_path
 from .._problem import Problem
 from . import display, files, tables
-from .facts import Facts
+from .facts import DERIVED, Facts
 from .status import Status
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 PER_MINIMUM = ("xl", "funl", "hits", "on_boundary", "isolated", "found_at", "certified", "active", "_errors")
 _ARRAYS = (*PER_MINIMUM, "bounds", "unresolved", "candidates", "candidate_values")
+_OF_FITS = ("stderr", "cov")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -40,6 +41,9 @@ class Result(Facts):
     candidates, candidate_values : ndarray
         Points that are not checked, of shape ``(c, n)``, and their values, lowest first: end points that
         wait, where searches were cut short, and the lowest feasible point seen if it is below every row.
+    stderr, cov : ndarray or None
+        For fits, the standard errors, of shape ``(w, n)``, and the covariances, ``(w, n, n)``. They are 0 for
+        a variable that is held, infinite for one that the data do not fix, and NaN where not measured.
     noise : float
         The standard deviation of a value, or of a residual, that the run assumed at its lowest point.
     symmetries : list of str
@@ -89,6 +93,12 @@ class Result(Facts):
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
+    def __getitem__(self, index: object) -> NoReturn:
+        raise TypeError(
+            "a Result is no tuple; use result.x and result.xl, and for SciPy's popt and pcov, result.x and "
+            "result.cov[0]"
+        )
+
     def __repr__(self) -> str:
         return display.as_text(self)
 
@@ -122,8 +132,9 @@ class Result(Facts):
         Parameters
         ----------
         kind : str
-            "landscape" (one or two variables), "values", "parallel", "discovery" or "basins" (two
-            variables). "auto" is the landscape, or else the values beside the parallel coordinates.
+            "landscape" (one or two variables), "values", "parallel", "discovery", "basins" (two
+            variables) or "fit". "auto" is the fit after `curve_fit`; else the landscape, or else the values
+            beside the parallel coordinates.
         ax : Axes or Figure, optional
             Where to draw.
         func : callable or Problem, optional
@@ -155,23 +166,25 @@ def pack(result: Result) -> tuple[Header, Arrays]:
     """The header and the arrays of a result's file."""
     scalars = result.__getstate__()
     arrays = {name: scalars.pop(name) for name in _ARRAYS}
+    arrays |= {name: array for name in _OF_FITS if (array := scalars.pop(name)) is not None}
     return {"result": scalars | {"status": result.status.value}}, arrays
 
 
 def unpack(path: Path, header: Header, arrays: Arrays) -> Result:
     with files.reading(path):
         scalars = header["result"] | {"status": Status(header["result"]["status"])}
-        result = Result(**scalars | {name: arrays[name] for name in _ARRAYS})
+        of_fits = _OF_FITS * ("cov" in arrays)
+        result = Result(**scalars | {name: arrays[name] for name in _ARRAYS + of_fits})
         is_ragged = len(result.candidates) != len(result.candidate_values)
-        if is_ragged or any(len(arrays[name]) != len(result.xl) for name in PER_MINIMUM):
+        if is_ragged or any(len(arrays[name]) != len(result.xl) for name in PER_MINIMUM + of_fits):
             raise ValueError("the columns differ in length")
     return result
 
 
 def with_rows(result: Result, rows: Indices | Mask | slice, **changes: Any) -> Result:
-    """These of its rows, in this order."""
+    """These of its rows, in this order. It comes before any errors are measured."""
     columns = {name: changes.pop(name, getattr(result, name))[rows] for name in PER_MINIMUM}
-    return dataclasses.replace(result, **columns, **changes, _drawn=vars(result).get("_drawn"))
+    return dataclasses.replace(result, **columns, **changes, cov=DERIVED, _drawn=vars(result).get("_drawn"))
 
 
 def load(path: PathName) -> Result:

@@ -103,7 +103,7 @@ class Engine:
     def _work(self) -> bool:
         state, backend = self.state, self.backend
         if state.planner is not None:
-            for places in state.planner.passes(state.budget, state.paused):
+            for places in state.planner.passes(lambda: state.budget, state.paused):
                 if not backend.work(places):
                     return False
             self.is_spent = len(unfinished(state.run)) > 0

@@ -1,7 +1,7 @@
 """What goes into a frugal round: how many samples, and which checks."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -86,11 +86,12 @@ class Planner:
             issue_checks(run, due)
         return size
 
-    def passes(self, budget: int, paused: Iterable[int]) -> Iterator[Indices]:
+    def passes(self, budget: Callable[[], int], paused: Iterable[int]) -> Iterator[Indices]:
         """Of the open round: the tasks of each, with their allowances set."""
         run, width = self._run, 0 if self._pace is None else self._pace.width
-        run.allowance, may_be_stored, self._is_new = budget - run.spent, self._is_new, False
-        if may_be_stored and budget < UNLIMITED and len(places := interrupted_pass(run, budget, paused)):
+        run.allowance, may_be_stored, self._is_new = (limit := budget()) - run.spent, self._is_new, False
+        if may_be_stored and limit < UNLIMITED and len(places := interrupted_pass(run, limit, paused)):
             yield places
-        while len(places := allot(run, budget, self._options.min_round, width)):
+        while len(places := allot(run, limit := budget(), self._options.min_round, width)):
+            run.allowance = limit - run.spent
             yield places

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._archive.archive import Archive, Settings
 from .._archive.keys import Keys
-from .._arrays import Array
+from .._arrays import Array, Mask, Table
 from .._compile.callbacks import bound
 from .._compile.linker import clock
+from .._fitting.errors import Errors
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.searcher import Searcher
@@ -59,8 +60,8 @@ class State:
         self.run = Run(Archive(self._archive_settings()), 0, self.method.n_origins)
         self.run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
         self.run.max_minima = min(options.max_minima or UNLIMITED, UNLIMITED)
-        self._limit = min(options.max_evals or UNLIMITED, UNLIMITED)
-        self.keys = Keys.of(options.selection, objective, self._limit)
+        self.limit = min(options.max_evals or UNLIMITED, UNLIMITED)
+        self.keys = Keys.of(options.selection, objective, self.limit)
 
         self.symmetries = self._new_symmetries()
         self.ledger: Ledger | None = None
@@ -84,6 +85,7 @@ class State:
         run.stream_key = np.random.SeedSequence(self.seed).generate_state(2).view(np.int64)[0]
         run.nfev, run.njev = objective.early_calls, objective.early_calls * (objective.jac is True)
         run.ncev = model.constraints.early_calls if model.constraints else 0
+        self.errors = Errors(model) if model.has_errors else None
         self.earlier_time, self.began = 0.0, clock()
         if len(self.starts) or not box.dim:
             self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
@@ -156,7 +158,24 @@ class State:
     @property
     def budget(self) -> int:
         """For the search."""
-        return self._limit - (self.proof_calls if self._limit < UNLIMITED else 0)
+        return self.limit - (self.proof_calls + self._for_errors() if self.limit < UNLIMITED else 0)
+
+    def _for_errors(self) -> int:
+        """The calls that they have taken, and those kept back for rows that have none or are about to come."""
+        errors, run = self.errors, self.run
+        if errors is None:
+            return 0
+        if self.ledger is None:  # they are measured at the end
+            return errors.spent + errors.kept_back(self.limit, run.archive.n_wanted, True)
+        tasks = run.batch.tasks[: run.batch.count * self.round_is_open]
+        outcomes = tasks["outcome"][self._gives_rows(tasks)]
+        is_under_way = (outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)
+        found = int((outcomes == Outcome.FOUND.value).sum())
+        return errors.spent + errors.kept_back(self.limit, found, bool(is_under_way.any()))
+
+    def _gives_rows(self, tasks: Table) -> Mask:
+        """Whether what each finds is a row, and no mere candidate."""
+        return (tasks["candidate"] > 0) | (tasks["origin"] == Origin.IMAGE.value) | (self.candidates is None)
 
     def time_left(self) -> float:
         return (self.options.max_time or math.inf) - (clock() - self.began)
@@ -245,8 +264,7 @@ class State:
             return
         batch = self.run.batch
         tasks = batch.tasks[: batch.count]
-        is_checked = (tasks["candidate"] > 0) | (tasks["origin"] == Origin.IMAGE) | (self.candidates is None)
-        places = np.flatnonzero((tasks["outcome"] == Outcome.FOUND) & is_checked)
+        places = np.flatnonzero((tasks["outcome"] == Outcome.FOUND) & self._gives_rows(tasks))
         found = batch.tasks[places]
         try:
             if len(places):

@@ -16,7 +16,7 @@ def model(seed, condition=1e3):
     dim = rng.integers(1, 11)
     count = dim + rng.integers(0, 20)
     jacobian, values = rng.normal(size=(count, dim)) * np.geomspace(1, condition, dim), rng.normal(size=count)
-    residuals, linear = Residuals(count, dim, dim), Linear(dim, count)
+    residuals, linear = Residuals(count, dim, dim, count), Linear(dim, count)
     residuals.jacobian[:], residuals.values[:] = padded(jacobian.T), padded(values)[0]
     factorise(linear, residuals)
     return linear, jacobian, values

@@ -10,15 +10,17 @@ if TYPE_CHECKING:
 UNCHECKED: dict[str, Any] = {"color": "magenta", "label": "unchecked", "gid": "candidates"}  # their style
 
 
-def panels(target: object, count: int, size: tuple[float, float], **sharing: Any) -> list["Axes"]:
-    """Axes side by side in a new or a given figure; or the one Axes that was given."""
+def panels(
+    target: object, count: int, size: tuple[float, float], is_stacked: bool = False, **sharing: Any
+) -> list["Axes"]:
+    """Axes side by side, or stacked, in a new or a given figure; or the one Axes that was given."""
     if isinstance(target, require("matplotlib.axes", "plot").Axes):
         return [target]
     if target is None:
         target = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
     elif not isinstance(target, require("matplotlib.figure", "plot").FigureBase):
         raise TypeError(f"ax must be a matplotlib Axes or Figure, not {target!r:.80}")
-    return list(target.subplots(1, count, squeeze=False, **sharing)[0])
+    return list(target.subplots(*((count, 1) if is_stacked else (1, count)), squeeze=False, **sharing).flat)
 
 
 def as_label(name: str) -> str:

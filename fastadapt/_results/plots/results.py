@@ -6,19 +6,21 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from ..._kinds import ProblemKind
+from ..._kinds import Fits, ProblemKind
 from ..._names import check_name
+from ..._objective.losses import Loss
 from ..._objective.objective import Function
 from ..._problem import Problem
 from ..display import counted, nouns
 from ..facts import Facts
 from . import maps
+from .fits import plot_fits
 from .panels import UNCHECKED, as_label, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS = ("auto", "landscape", "values", "parallel", "discovery", "basins")
+KINDS = ("auto", "landscape", "values", "parallel", "discovery", "basins", "fit")
 _MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15  # more of each would only hide one another
 
 
@@ -72,12 +74,25 @@ def _discovery(result: Facts, ax: "Axes") -> None:
     ax.set_title(counted(count, *nouns(result)) + hint)
 
 
+def _model_of(result: Facts, func: Function | Problem) -> ProblemKind:
+    is_vectorized, loss = "vectorized" in result._setup, Loss(*result._setup.get("loss") or ())
+    return result._kind.of(func, result._box.described(), vectorized=is_vectorized, loss=loss)
+
+
 def plot_result(
     result: Facts, kind: str, target: object, func: Function | Problem | None, model: ProblemKind | None
 ) -> Any:
     """`model` is the one that was solved, or None; `func` takes its place."""
     check_name("kind", kind, KINDS)
-    dim = result._box.dim
+    dim, has_curve = result._box.dim, isinstance(model, Fits) and model.curve is not None
+    if kind == "fit" or (kind == "auto" and has_curve and func is None):
+        model = model if func is None else _model_of(result, func)
+        if not isinstance(model, Fits):
+            raise ValueError(
+                'kind "fit" needs a result of curve_fit or least_squares, with its function. A file does not '
+                "hold that; give the residuals as func"
+            )
+        return plot_fits(result, model, target)
     if kind == "auto" and dim not in (1, 2):
         *left, right = panels(target, 2, (11, 4), width_ratios=(2, 3))
         _parallel(result, right)
@@ -87,7 +102,7 @@ def plot_result(
     if kind == "auto" and maps.is_too_dear(result):
         model = None
     if func is not None:
-        model = result._kind.of(func, result._box.described(), vectorized="vectorized" in result._setup)
+        model = _model_of(result, func)
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):
         raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable", "variables")}; use "parallel"')
     if kind == "basins" and model is None:

@@ -1,0 +1,120 @@
+"""The entry point that fits a model to data."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import flag
+from ._fitting.curve import Curve, curve_of
+from ._fitting.parameters import Parameters, parameters_of
+from ._fitting.residuals import Form, Model, WrongLength, arguments_for, functions_for, is_compiled
+from ._kinds import Fits
+from ._objective.box import Bounds
+from ._objective.objective import Function
+from ._results.result import Result
+from ._vectors import LEAST_SQUARES_SIGNATURE, run_with
+from ._warn import warn
+
+_OF_SCIPY = {
+    "p0": "it needs no first guess. Give bounds for each parameter; a guess can go in x0",
+    "args": "bind them to f, as in functools.partial(f, name=value)",
+    "maxfev": "use max_evals",
+    "max_nfev": "use max_evals",
+    "check_finite": "the data are always checked; see nan_policy",
+    "full_output": "the result holds all that there is",
+}
+
+
+def _length_error(curve: Curve, guess: Any) -> ValueError:
+    assert curve.model is not None
+    count = np.size(curve.model(curve.x, guess))
+    shape = f", and xdata has the shape {np.shape(curve.x)}" if hasattr(curve.x, "shape") else ""
+    return ValueError(
+        f"ydata has the length {curve.size:,}, but f returns {count:,} values{shape}; give xdata and ydata the "
+        "same length, with a row of xdata for each independent variable"
+    )
+
+
+def _doubt_the_box(parameters: Parameters, result: Result) -> None:
+    if parameters.may_be_a_guess and result.on_boundary[:1].all():
+        low, high = result.bounds[0]
+        warn(
+            f"bounds=({low:g}, {high:g}) was read as one range for both parameters, and no best fit lies inside "
+            "it; if it is a first guess, give ranges in its place",
+            UserWarning,
+        )
+
+
+def curve_fit(
+    f: Function,
+    xdata: Any,
+    ydata: ArrayLike,
+    bounds: Bounds = None,
+    *,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    nan_policy: str | None = "raise",
+    **options: Any,
+) -> Result:
+    """Find every fit of a model to data, with its errors. It needs no first guess.
+
+    Parameters
+    ----------
+    f : callable
+        ``f(xdata, *parameters)`` returns the model's value at each point. A numba function is fastest.
+    xdata : array of shape (m,) or (k, m), or any object that `f` takes
+        The independent variable, or a row for each of several.
+    ydata : array of shape (m,)
+        The data, real or complex. Masked points are left out.
+    bounds : dict or sequence of (low, high), Log and Periodic; (lows, highs); scipy.optimize.Bounds
+        A finite range for each parameter. A dict is matched to those of `f` by name. Equal ends fix one.
+    sigma : float, or array of shape (m,) or (m, m), optional
+        The standard deviations of `ydata`, or its covariance matrix.
+    absolute_sigma : bool
+        Whether `sigma` is the true size of the errors. Otherwise it is scaled to the residuals.
+    nan_policy : "raise" or "omit"
+        What to do about points that hold NaN.
+    **options
+        As in `least_squares`, such as `loss`, `max_evals` and `rng`. ``jac(xdata, *parameters)`` returns the
+        model's derivatives, with a row for each point. Constraints and `key` take the vector of parameters.
+
+    Returns
+    -------
+    Result
+        A row for each fit, best first. `x` and ``cov[0]`` are SciPy's ``popt`` and ``pcov``.
+    """
+    for name in options.keys() & _OF_SCIPY.keys():
+        raise TypeError(f"curve_fit takes no {name}: {_OF_SCIPY[name]}")
+    if not callable(f):
+        raise TypeError(f"f must be a function, f(xdata, *parameters), not {f!r:.80}")
+    parameters = parameters_of(f, bounds)
+    curve = curve_of(xdata, ydata, sigma, nan_policy, keeps_frames=not is_compiled(f))
+    is_vectorized = flag("vectorized", options.get("vectorized", False))
+    form = Form.of(curve, len(parameters.bounds), parameters.keywords, is_vectorized)
+    curve = curve._replace(model=Model(f, form), is_absolute=flag("absolute_sigma", absolute_sigma))
+    residuals, jac = functions_for(f, options.get("jac"), form)
+    options |= {"args": arguments_for(curve, form), "jac": jac}
+    if callable(key := options.get("key")):
+        options["key"] = lambda x, *_: key(x)
+    try:
+        result = run_with(Fits, residuals, parameters.bounds, options, curve)
+    except WrongLength as error:
+        if is_vectorized or error.partial_result.nfev:  # type: ignore[attr-defined]
+            raise
+        raise _length_error(curve, error.partial_result.bounds.mean(axis=1)) from None  # type: ignore[attr-defined]
+    _doubt_the_box(parameters, result)
+    return result
+
+
+vars(curve_fit)["__signature__"] = (_own := inspect.signature(curve_fit)).replace(
+    parameters=[
+        *list(_own.parameters.values())[:-1],
+        *(
+            p
+            for p in LEAST_SQUARES_SIGNATURE.parameters.values()
+            if p.kind is p.KEYWORD_ONLY and p.name != "args"
+        ),
+    ]
+)

@@ -1,0 +1,125 @@
+"""The covariance of a fit, from its Jacobian. Every array has a first axis for the fits.
+
+Each variable is measured in the unit that gives its column an error of length 1. Then one threshold on the
+singular values tells which directions the data leave free, whatever the variables' scales.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Indices, Mask
+from .._linalg.vectors import TINY
+from .._objective.evaluator import ROUNDING
+from .._objective.losses import Loss
+from .sampler import Slopes
+
+_MARGIN = 4.0  # errors: a singular value or a force that is smaller may be none
+_FORMULA_ERROR = 1e-14  # of an exact column: some tens of roundings
+_DEPENDENT = 1e-9  # unit normals that leave less of a direction do not hold it
+_ROUGH_PLACE = 1e-7  # of the box: how well a point of a flat set is placed
+
+
+class Limits(NamedTuple):
+    """The bounds and the constraints that each fit lies on."""
+
+    normals: Array  # (k, c, n), in the cube; zero for one that it does not
+    is_equality: Mask  # (c,)
+
+
+class Spread(NamedTuple):
+    """For residuals of variance 1, in the cube."""
+
+    root: Array  # (k, n, n): times its transpose it is the covariance, but for the free directions
+    is_free: Mask  # (k, n): the data do not fix this variable
+    rank: Indices  # the number of directions that they do fix
+    clearance: Array  # the least singular value, in errors of the Jacobian; 0 if a column is unknown
+    step: Array  # (k, n): Gauss and Newton's, within the limits that hold,
+    fall: Array  # and what it promises
+    misfit: Array  # the sum of squares, with the loss,
+    rounding: Array  # and its rounding
+
+
+def _transposed(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)
+
+
+def _tangents(normals: Array) -> tuple[Array, Mask]:
+    """An orthonormal basis in columns, and which of those the normals leave open. The others are zero."""
+    count, _, dim = normals.shape
+    if not normals.any():
+        return np.broadcast_to(np.eye(dim), (count, dim, dim)), np.ones((count, dim), bool)
+    _, sizes, basis = np.linalg.svd(normals, full_matrices=False)
+    is_open = sizes < _DEPENDENT
+    # Rounding would leave a trace of a variable that is held.
+    basis = np.where(np.abs(basis) < ROUNDING, 0.0, basis)
+    return _transposed(basis) * is_open[:, None], is_open
+
+
+def _inverse_root(factor: Array, normals: Array) -> tuple[Array, Array, Indices, Array]:
+    """Along the tangents: the root of the covariance; that of the free directions, at the margin; the rank;
+    and the least singular value.
+    """
+    tangents, is_open = _tangents(normals)
+    reduced = factor @ tangents
+    if not is_open.all():  # what is held must not count as free
+        stiff = np.abs(factor).max(axis=(1, 2), keepdims=True) + 2 * _MARGIN
+        reduced = np.concatenate([reduced, stiff * np.eye(factor.shape[2]) * ~is_open[:, None]], 1)
+    _, sizes, directions = np.linalg.svd(reduced, full_matrices=False)
+    is_fixed = sizes[:, None] > _MARGIN
+    root = tangents @ _transposed(directions) / np.maximum(sizes, _MARGIN)[:, None]
+    return root * is_fixed, root * ~is_fixed, is_open.sum(axis=1) - (~is_fixed).sum(axis=(1, 2)), sizes[:, -1]
+
+
+def _holding(factor: Array, normals: Array, gradient: Array, pull: Array, scatter: Array) -> Mask:
+    """Which normals bear a force. One that a flat set merely reaches holds nothing.
+
+    The force is the slope along the way that leaves one normal, keeps the others, and is best in the rest.
+    """
+    root, ways = _inverse_root(factor, normals)[0], np.linalg.pinv(normals, _DEPENDENT)
+    ways = ways - root @ (_transposed(factor @ root) @ (factor @ ways))
+    doubt = pull[:, None] * np.linalg.norm(ways, axis=1)
+    doubt += scatter[:, None] * np.linalg.norm(factor @ ways, axis=1)
+    return np.abs(gradient[:, None] @ ways)[:, 0] > _MARGIN * doubt
+
+
+def spread_of(
+    slopes: Slopes, loss: Loss, limits: Limits, sizes: Array, is_flat: Mask, noise: float
+) -> Spread:
+    """`sizes` are those of the variables in the cube, and `noise` is the deviation of a residual."""
+    residuals, jacobian, errors = slopes
+    (count, dim, length), is_known = jacobian.shape, np.isfinite(errors).all(axis=1)
+    if not is_known.all():
+        residuals = np.where(is_known[:, None], residuals, 0.0)
+        jacobian = np.where(is_known[:, None, None], jacobian, 0.0)
+    pulls = loss.pulls(residuals)
+    gradient, pull = (jacobian @ pulls[..., None])[..., 0], np.linalg.norm(pulls, axis=1)
+    weighted = jacobian * np.sqrt(loss.stiffness(residuals))[:, None] if loss.is_robust else jacobian
+    factor = np.zeros((count, dim, dim))
+    factor[:, :length] = np.linalg.qr(_transposed(weighted), mode="r")
+    lengths = np.linalg.norm(factor, axis=1)
+    # A residual is a difference of terms, each about as large as a variable times its slope.
+    blur = ROUNDING * (pull + (lengths * sizes).sum(axis=1))
+    # A variable is free if its whole range changes the sum of squares by no more than rounding does. Where
+    # the search has found a flat set, it is so if the change is below the variance of one residual.
+    least = math.sqrt(ROUNDING) * pull + blur + TINY
+    flat = np.maximum(pull / math.sqrt(length), _ROUGH_PLACE * np.linalg.norm(lengths, axis=1)) / _MARGIN
+    units = np.maximum(np.where(is_known[:, None], errors, 1.0), _FORMULA_ERROR * lengths)
+    units = np.maximum(units, np.maximum(least, flat * is_flat)[:, None])
+    factor, gradient = factor / units[:, None], gradient / units
+
+    normals = limits.normals * (units.min(axis=1, keepdims=True) / units)[:, None]
+    normals /= np.linalg.norm(normals, axis=2, keepdims=True) + TINY
+    if normals.any():
+        scatter = noise + blur / math.sqrt(length)
+        normals *= (_holding(factor, normals, gradient, pull, scatter) | limits.is_equality)[..., None]
+    root, free_root, rank, clearance = _inverse_root(factor, normals)
+    # The Jacobian's error tilts a free direction into a variable by as much as that variable's own error.
+    is_free = np.linalg.norm(free_root, axis=2) > np.linalg.norm(root, axis=2) + ROUNDING / _MARGIN**2
+    along = (gradient[:, None] @ root)[:, 0]
+    root = np.where(is_known[:, None, None], root / units[..., None], math.nan)
+    step, fall = -(root @ along[..., None])[..., 0], np.square(along).sum(axis=1)
+    rounding = blur * (2 * pull / math.sqrt(length) + blur) + ROUNDING * pull**2
+    misfit = np.square(loss.softened(residuals)).sum(axis=1)
+    return Spread(root, is_free & is_known[:, None], rank, clearance * is_known, step, fall, misfit, rounding)

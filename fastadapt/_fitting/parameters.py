@@ -1,0 +1,162 @@
+"""The parameters of a model: their names, and their bounds in any form that `curve_fit` takes."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._names import suggestion
+from .._objective.box import Bounds, real_array
+from .._objective.variables import kind_of
+
+_FORMS = "a dict by name, a (low, high) pair for each parameter, or SciPy's (lows, highs)"
+
+
+class Signature(NamedTuple):
+    """Of a model, after its independent variable."""
+
+    positional: list[str]
+    keyword: list[str]
+    required: list[str]
+    rest: str  # the name under which it takes any number more; or nothing
+
+    @classmethod
+    def of(cls, model: Callable[..., object]) -> "Signature":
+        try:
+            source = getattr(getattr(model, "_dispatcher", model), "py_func", model)
+            found = list(inspect.signature(source).parameters.values())
+        except (TypeError, ValueError):
+            return cls([], [], [], "p")
+        named = [p for p in found[1:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+        return cls(
+            [p.name for p in named if p.kind != p.KEYWORD_ONLY],
+            [p.name for p in named if p.kind == p.KEYWORD_ONLY],
+            [p.name for p in named if p.default is p.empty],
+            "".join(p.name for p in found if p.kind == p.VAR_POSITIONAL),
+        )
+
+    def takes(self, count: int) -> bool:
+        """So many, by position."""
+        return max(len(self.required), 1) <= count and (bool(self.rest) or count <= len(self.positional))
+
+    def names(self, count: int) -> list[str]:
+        return [*self.positional, *(f"{self.rest}[{k}]" for k in range(count))][:count]
+
+    def example(self) -> str:
+        return "{" + ", ".join(f"{name!r}: (low, high)" for name in self.positional[:2] or ["a"]) + ", ...}"
+
+
+class Parameters(NamedTuple):
+    bounds: dict[str, Any]
+    keywords: tuple[str, ...]  # the last of them are passed by these names
+    may_be_a_guess: bool = False  # two numbers were read as one range for two parameters
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
+
+
+def _first_guess(signature: Signature, more: str = "") -> ValueError:
+    return ValueError(
+        "bounds looks like a first guess, and curve_fit needs none: give the range of each parameter, "
+        f"such as {signature.example()}{more}. A guess can go in x0"
+    )
+
+
+def _by_name(signature: Signature, bounds: Mapping[str, Any]) -> Parameters:
+    known = signature.positional + signature.keyword
+    others = [name for name in bounds if name not in known]
+    for name in others[:1] * (not signature.rest):
+        raise ValueError(
+            f"bounds names {name!r}{suggestion(name, known)}, but the parameters of f are {', '.join(known)}"
+        )
+    missing = [
+        name for name in signature.required + signature.positional * bool(others) if name not in bounds
+    ]
+    if missing:
+        raise ValueError(f"bounds lacks {', '.join(dict.fromkeys(missing))}; equal ends fix a parameter")
+    if any(map(_is_number, bounds.values())):
+        raise _first_guess(signature, "; equal ends fix one")
+    leading = next((k for k, name in enumerate(signature.positional) if name not in bounds), len(known))
+    first = signature.positional[:leading] + others
+    keywords = [name for name in known if name in bounds and name not in first]
+    return Parameters({name: bounds[name] for name in first + keywords}, tuple(keywords))
+
+
+def _from_ends(signature: Signature, lows: Any, highs: Any) -> list[Any]:
+    """SciPy's form, in which one number serves all."""
+    ends = [real_array(end, "bounds", _FORMS) for end in (lows, highs)]
+    lengths = {end.size for end in ends} - {1} or {len(signature.positional) * (not signature.rest)}
+    if lengths == {0} and not max(end.ndim for end in ends):
+        raise ValueError("f does not name its parameters, so give bounds for each of them")
+    if len(lengths) > 1 or max(end.ndim for end in ends) > 1:
+        raise ValueError(
+            f"bounds has lows of the shape {ends[0].shape} and highs of {ends[1].shape}; give {_FORMS}"
+        )
+    return np.column_stack([np.broadcast_to(end, max(*lengths, 1)) for end in ends]).tolist()
+
+
+def _of_two(bounds: Any, names: list[str]) -> list[Any]:
+    """Two pairs, or two lows and two highs.
+
+    A reading with equal ends, which SciPy would refuse, counts only if the bounds are written its way.
+    """
+    pairs = real_array(bounds, "bounds", _FORMS)
+    has_tuples = [isinstance(part, tuple) for part in (bounds, *bounds)]
+    readings = [(pairs, has_tuples == [False, True, True]), (pairs.T, has_tuples == [True, False, False])]
+    possible = [(r, is_its_way) for r, is_its_way in readings if not (r[:, 0] > r[:, 1]).any()]
+    likely = [r for r, is_its_way in possible if is_its_way or (r[:, 0] < r[:, 1]).all()]
+    first, *others = likely or [r for r, _ in possible] or [pairs]
+    if others and not np.array_equal(first, others[0]) and np.isfinite(pairs).all():
+        one, other = (dict(zip(names, map(tuple, r.tolist()), strict=True)) for r in (first, others[0]))
+        raise ValueError(
+            f"bounds is ambiguous for two parameters: as pairs it means {one}, and as SciPy's (lows, highs) "
+            f"{other}. Give the dict that you mean, or a scipy.optimize.Bounds"
+        )
+    return list(first.tolist())
+
+
+def _pairs(signature: Signature, bounds: Any) -> list[Any]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        return _from_ends(signature, bounds.lb, bounds.ub)
+    if kind_of(bounds) != "plain":
+        return [bounds] * max(len(signature.positional), 1)
+    if _is_number(bounds) or (all(map(_is_number, bounds)) and len(bounds) not in (0, 2)):
+        raise _first_guess(signature)
+    parts = list(bounds)
+    if len(parts) != 2 or any(kind_of(part) != "plain" for part in parts):
+        return parts
+    if all(map(_is_number, parts)) and len(signature.positional) == 2:
+        if not isinstance(bounds, tuple) or parts[0] >= parts[1]:
+            raise _first_guess(signature, ", or one (low, high) for both as a tuple")
+    if all(np.shape(part) == (2,) for part in parts) and signature.takes(2):
+        return _of_two(bounds, signature.names(2))
+    return parts if all(np.shape(part) == (2,) for part in parts) else _from_ends(signature, *parts)
+
+
+def parameters_of(model: Callable[..., object], bounds: Bounds) -> Parameters:
+    signature = Signature.of(model)
+    if not (signature.positional or signature.keyword or signature.rest):
+        raise TypeError(
+            "f has no parameters; it must take the data first and then each of them, as f(x, a, b)"
+        )
+    if bounds is None or isinstance(bounds, str):
+        raise TypeError(
+            f"bounds is missing; give a finite range for each parameter, such as {signature.example()}"
+        )
+    if hasattr(bounds, "keys"):
+        return _by_name(signature, dict(bounds))
+    bounds = list(bounds) if hasattr(bounds, "__next__") else bounds
+    pairs = _pairs(signature, bounds)
+    if not signature.takes(len(pairs)) or set(signature.required) & set(signature.keyword):
+        names = signature.positional + signature.keyword
+        raise ValueError(
+            f"bounds gives {len(pairs)} ranges, but the parameters of f are {', '.join(names)}; give {_FORMS}"
+            + ". f must take them one by one, as f(x, a, b)" * (len(names) == 1)
+        )
+    is_one_range = (
+        isinstance(bounds, tuple) and len(pairs) == len(bounds) == 2 and all(map(_is_number, bounds))
+    )
+    return Parameters(dict(zip(signature.names(len(pairs)), pairs, strict=True)), (), is_one_range)

@@ -1,0 +1,78 @@
+"""The residuals of a fit and their Jacobian, unfolded and before any loss, at given points of the cube."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._compile.hints import Matrix
+from .._compile.jit import kernel
+from .._linalg.vectors import new_vectors
+from .._objective.evaluator import UNLIMITED, Evaluator, Source, exact_gradient, own_value_at
+from .._objective.jacobian import read_exact_jacobian
+from .._objective.vector import VectorObjective
+
+
+class Slopes(NamedTuple):
+    """Of k points, with m residuals and n variables."""
+
+    residuals: Array  # (k, m)
+    jacobian: Array  # (k, n, m)
+    errors: Array  # (k, n): the length of each column's error; infinite if it could not be measured
+
+
+@kernel
+def _read_vectors(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
+    for k in range(len(points)):
+        is_defined = own_value_at(evaluator, points[k]) < math.inf
+        for i in range(out.shape[1]):
+            out[k, i] = evaluator.residuals.raw[i] if is_defined else math.nan
+
+
+@kernel
+def _read_slopes(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
+    """For each point, a row of residuals and then one for each variable. A tape needs no call."""
+    residuals, dim = evaluator.residuals, evaluator.dim
+    for k in range(len(points)):
+        if evaluator.source != Source.TAPE:
+            own_value_at(evaluator, points[k])
+            exact_gradient(evaluator, points[k], residuals.spare_grad)
+        read_exact_jacobian(evaluator, points[k])
+        for row in range(dim + 1):
+            read = residuals.jacobian[row - 1] if row else residuals.values
+            for i in range(out.shape[1]):
+                out[k * (dim + 1) + row, i] = read[i]
+
+
+class Sampler:
+    """Its evaluator counts the calls. Whoever asks must see that the budget has room for them."""
+
+    def __init__(self, objective: VectorObjective) -> None:
+        self.objective = objective.without_loss()
+        self.evaluator = self.objective.new_evaluator(objective.count)
+        self.evaluator.allowance = UNLIMITED
+
+    def _padded(self, points: Array) -> Array:
+        rows = new_vectors(*points.shape)
+        rows[:, : points.shape[1]] = points
+        return rows
+
+    def vectors(self, points: Array) -> Array:
+        """The function's own, in a row for each point. One that is undefined is not finite."""
+        objective, evaluator = self.objective, self.evaluator
+        out = np.empty((len(points), objective.count))
+        if objective.vectorized is None:
+            _read_vectors(evaluator, self._padded(points), out)
+            return out
+        for batch in objective.vectorized.batches(len(points)):
+            evaluator.nfev += len(points[batch])
+            evaluator.njev += len(points[batch]) * (objective.source == Source.WITH_VALUE)
+            out[batch] = objective.batch_vectors(points[batch])
+        return out
+
+    def exact_slopes(self, points: Array) -> Slopes:
+        """From the tape or the user's `jac`. Residuals may change their order and sign, with their slopes."""
+        out = np.empty((len(points), 1 + points.shape[1], self.objective.count))
+        _read_slopes(self.evaluator, self._padded(points), out.reshape(-1, out.shape[2]))
+        return Slopes(out[:, 0], out[:, 1:], np.where(np.isfinite(out[:, 1:]).all(axis=2), 0.0, math.inf))

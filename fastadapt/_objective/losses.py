@@ -1,0 +1,120 @@
+"""SciPy's robust losses. A residual r counts as C² rho(z) in place of r², where z = (r / C)².
+
+It is *softened* to the number with its sign whose square that is. So a robust fit is still a sum of squares,
+and every search for those serves it as it is.
+"""
+
+import math
+import types
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._ad.functions import FUNCTIONS
+from .._ad.tracer import Tracer
+from .._arrays import Array
+from .._checks import positive
+from .._names import check_name
+
+# Each takes a float, an array or a tracer, and the module that has the functions for it.
+Formula = Callable[[Any, Any], Any]
+
+_TRACED = types.SimpleNamespace(**FUNCTIONS)
+_NEAR_ZERO = 1e-100  # added to z, it turns 0 / 0 into its limit and changes nothing else
+
+
+class Shape(NamedTuple):
+    rho: Formula
+    # The root of rho(z) / z, by which a residual is softened. Where z overflows it must be NaN, and not 0.
+    factor: Formula
+    slope: Formula  # of the softened residual by the plain one, as a function of rho
+    pull: Formula  # rho'
+    stiffness: Formula  # rho' + 2 z rho'', or 0 where that is negative
+
+
+SHAPES = {
+    "soft_l1": Shape(
+        lambda z, xp: 2 * (xp.sqrt(1 + z) - 1),
+        lambda z, xp: xp.sqrt(2 * xp.sqrt(1 + z) / (1 + z + xp.sqrt(1 + z))),
+        lambda rho, xp: xp.sqrt(1 + rho / 4) / (1 + rho / 2),
+        lambda z, xp: (1 + z) ** -0.5,
+        lambda z, xp: (1 + z) ** -1.5,
+    ),
+    "huber": Shape(
+        lambda z, xp: xp.minimum(z, 1.0) + 2 * (xp.sqrt(xp.maximum(z, 1.0)) - 1),
+        lambda z, xp: xp.sqrt((2 * xp.sqrt(xp.maximum(z, 1.0)) - 1) / xp.maximum(z, 1.0)),
+        lambda rho, xp: 1 / xp.sqrt(xp.maximum(rho, 1.0)),
+        lambda z, xp: xp.maximum(z, 1.0) ** -0.5,
+        lambda z, xp: 1.0 * (z <= 1),
+    ),
+    "cauchy": Shape(
+        lambda z, xp: xp.log1p(z),
+        lambda z, xp: xp.sqrt(xp.log1p(z + _NEAR_ZERO) / (z + _NEAR_ZERO)),
+        lambda rho, xp: xp.sqrt(-xp.exp(-rho) * xp.expm1(-rho - _NEAR_ZERO) / (rho + _NEAR_ZERO)),
+        lambda z, xp: 1 / (1 + z),
+        lambda z, xp: xp.maximum(1 - z, 0.0) / (1 + z) ** 2,
+    ),
+    "arctan": Shape(
+        lambda z, xp: xp.arctan(z),
+        lambda z, xp: xp.sqrt(xp.arctan(z + _NEAR_ZERO) * xp.sqrt(z + 1) / (z + _NEAR_ZERO) / xp.sqrt(z + 1)),
+        lambda rho, xp: xp.sqrt(xp.abs(xp.cos(rho)) ** 3 * xp.sinc(rho / math.pi)),
+        lambda z, xp: 1 / (1 + z**2),
+        lambda z, xp: (1 - 3 * xp.minimum(z, 1.0) ** 2).clip(0) / (1 + z**2) ** 2,
+    ),
+}
+NAMES = ("linear", *SHAPES)
+
+
+class Loss(NamedTuple):
+    """Its methods take arrays of residuals, or tracers where they say so."""
+
+    name: str = "linear"
+    scale: float = 1.0  # C
+
+    @property
+    def is_robust(self) -> bool:
+        return self.name in SHAPES
+
+    def times(self, gain: float) -> "Loss":
+        """For residuals that are multiplied by this."""
+        return self._replace(scale=self.scale * gain)
+
+    def _of_square(self, formula: Formula, residuals: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return formula((residuals / self.scale) ** 2, _TRACED if type(residuals) is Tracer else np)
+
+    def softened(self, residuals: Any) -> Any:
+        """Or of a tracer."""
+        if not self.is_robust:
+            return residuals
+        with np.errstate(invalid="ignore"):
+            return residuals * self._of_square(SHAPES[self.name].factor, residuals)
+
+    def term(self, residual: Tracer) -> Tracer:
+        """The square of that, in a form that has narrow enclosures."""
+        if not self.is_robust:
+            return residual**2
+        return self._of_square(SHAPES[self.name].rho, residual) * self.scale * self.scale
+
+    def slopes(self, softened: Array) -> Array:
+        """Of the softened residuals by the plain ones."""
+        return self._of_square(SHAPES[self.name].slope, softened)
+
+    def pulls(self, residuals: Array) -> Array:
+        """Half the slope of each term."""
+        return residuals * self._of_square(SHAPES[self.name].pull, residuals) if self.is_robust else residuals
+
+    def stiffness(self, residuals: Array) -> Array:
+        """Half the curvature of each term, where that is positive."""
+        return self._of_square(SHAPES[self.name].stiffness, residuals)
+
+
+LINEAR = Loss()
+
+
+def checked_loss(name: Any, f_scale: object) -> Loss:
+    check_name("loss", name, NAMES)
+    meaning = "a finite size of residual above 0, at which an outlier begins"
+    scale = positive("f_scale", f_scale, np.finfo(float).max.item(), meaning)
+    return Loss(name, scale) if name in SHAPES else LINEAR

@@ -1,0 +1,111 @@
+"""What the summary says of fits: values with their errors, what the data leave open, and the rivals."""
+
+import math
+
+import numpy as np
+
+from .._arrays import Indices, Mask
+from .facts import Facts
+from .rivals import CONFIDENCE, rivals_of
+
+_MOST_DIGITS, _PLAIN_DIGITS = 10, 7  # of a value with an error, and of one without
+_MOST_LISTED = 8  # rows or variables in a sentence
+
+
+def with_error(value: float, error: float) -> str:
+    """The error has two digits, and the value ends where it does."""
+    if not 0 < error < math.inf:
+        return f"{value:.{_PLAIN_DIGITS}g} ± {'?' if math.isnan(error) else f'{error:g}'}"
+    lead, last = math.floor(math.log10(max(abs(value), error))), math.floor(math.log10(error)) - 1
+    if lead - last >= _MOST_DIGITS:
+        return f"{value:.{_MOST_DIGITS}g} ± {error:.1e}"
+    if -4 <= lead < 7 and last > -8:
+        return f"{value:z.{max(-last, 0)}f} ± {error:.{max(-last, 0)}f}"
+    return f"{value:.{max(math.floor(math.log10(abs(value) or error)) - last, 0)}e} ± {error:.1e}"
+
+
+def cells(result: Facts, row: int) -> list[str]:
+    """One for each variable."""
+    x, (low, high) = result.xl[row], result.bounds.T
+    is_on_bound = result.on_boundary[row] & (np.minimum(x - low, high - x) <= 1e-6 * (high - low))
+    marks = np.where(low == high, "fixed", np.where(is_on_bound, "bound", ""))
+    return [
+        f"{value:.{_PLAIN_DIGITS}g} ({mark})" if mark and not error else with_error(value, error)
+        for value, error, mark in zip(x.tolist(), result.stderr[row].tolist(), marks, strict=True)
+    ]
+
+
+def _listed(words: list[str]) -> str:
+    rest = len(words) - _MOST_LISTED
+    *first, last = words if rest <= 1 else [*words[:_MOST_LISTED], f"{rest:,} more"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _rows(rows: Indices) -> str:
+    is_range = len(rows) > 2 and rows[-1] - rows[0] == len(rows) - 1
+    listed = f"{rows[0]} to {rows[-1]}" if is_range else _listed(list(map(str, rows)))
+    return f"row{'s' * (len(rows) > 1)} {listed}"
+
+
+def _names(result: Facts, chosen: Mask) -> str:
+    return _listed([name for name, is_chosen in zip(result.names, chosen, strict=True) if is_chosen])
+
+
+def _basis(result: Facts) -> str:
+    facts, loss = result._statistics, result._setup.get("loss")
+    freedom, count = facts["freedom"], facts["residuals"]
+    if facts["absolute_sigma"]:
+        source = f"by sigma as given, for {count:,} residuals"
+    elif freedom:
+        source = f"by the scatter of {count:,} residuals"
+    else:
+        return (
+            f"Errors: infinite, as {count:,} residuals leave no degree of freedom to measure their scatter."
+        )
+    left = f" with {freedom:,} degree{'s' * (freedom != 1)} of freedom" * (freedom >= 0)
+    return f"Errors: one standard deviation, {source}{left}." + (
+        f" Loss: {loss[0]}, with f_scale {loss[1]:g}." if loss else ""
+    )
+
+
+def _open_questions(result: Facts, shown: int) -> list[str]:
+    stderr, words = result.stderr, []
+    is_free = np.isinf(stderr[:shown]) & bool(
+        result._statistics["freedom"] or result._statistics["absolute_sigma"]
+    )
+    for pattern in dict.fromkeys(map(tuple, is_free[is_free.any(axis=1)])):
+        rows = np.flatnonzero((is_free == pattern).all(axis=1))
+        words.append(f"The data do not fix {_names(result, np.array(pattern))} in {_rows(rows)}.")
+    is_loose = np.isfinite(stderr[0]) & (stderr[0] > np.ptp(result.bounds, axis=1))
+    if is_loose.any():
+        words.append(f"The data hardly fix {_names(result, is_loose)} in row 0: the error exceeds the range.")
+    if len(unknown := np.flatnonzero(np.isnan(stderr).any(axis=1))):
+        words.append(
+            f"No errors for {_rows(unknown)}: the run stopped before it had measured them, or func has no slope."
+        )
+    return words
+
+
+def _rivals(result: Facts) -> list[str]:
+    if (rivals := rivals_of(result)) is None or len(result.xl) + len(result.candidates) == 1:
+        return []
+    rows, equals = np.flatnonzero(rivals.is_rival)[1:], np.flatnonzero(rivals.is_equal)[1:]
+    unchecked = int((result.candidate_values <= rivals.ceiling).sum())
+    which = [_rows(rows)] if len(rows) else []
+    which += [f"{unchecked:,} unchecked candidate{'s' * (unchecked > 1)}"] * (unchecked > 0)
+    rough = "approximate " * bool(result._setup.get("loss"))
+    test = f"{rough}{rivals.test} at {CONFIDENCE:.0%}: fun up to {rivals.ceiling:.6g}"
+    if not which:
+        return [f"Rivals: none; the data reject every other fit listed ({test})."]
+    same = (
+        f" {_rows(equals).capitalize()} fit{'s' * (len(equals) == 1)} exactly as well." if len(equals) else ""
+    )
+    return [f"Rivals: the data cannot tell {' and '.join(which)} from row 0 ({test}).{same}"]
+
+
+def remarks(result: Facts, shown: int) -> list[str]:
+    """Of a table with so many rows."""
+    if not result._statistics or not len(result.xl):
+        return []
+    basis = [_basis(result)] if result._statistics["freedom"] >= 0 else []
+    return [*basis, *_open_questions(result, max(shown, 1)), *_rivals(result)]

@@ -1,0 +1,151 @@
+"""The data of a fit, the curves of the best fit and its rivals, and the residuals below them."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._fitting.curve import Curve, Numbers
+from ..._kinds import Fits
+from ..._objective.values import vectors_at
+from ..facts import Facts
+from ..rivals import rivals_of
+from .panels import UNCHECKED, as_label, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CURVES, _MOST_TRIED = 5, 50  # drawn; and rivals among which distinct curves are sought
+_SMOOTH = 600  # points on a curve: about one for each pixel
+_MOST_BARS, _MOST_MARKERS = 300, 5000  # more would hide one another
+_SAME = 1e-5  # of the data's range: curves that differ by less are one
+_DECADES = 100  # data that span this factor, and crowd at the low end, get a logarithmic axis
+_DARK = "#404040"
+
+
+def _parts(values: Numbers) -> list[Array]:
+    return [values.real, values.imag] if values.dtype.kind == "c" else [values]
+
+
+def _at_data(curve: Curve, x: Array) -> Numbers:
+    assert curve.model is not None
+    values = np.broadcast_to(np.ravel(curve.model(curve.x, x)), curve.size)
+    return values if curve.kept is None else values[curve.kept]
+
+
+def _abscissa(curve: Curve) -> tuple[Array, bool]:
+    """Of each point, and whether that is the model's own variable. Otherwise the points are counted."""
+    is_own = isinstance(curve.x, np.ndarray) and curve.x.shape == (curve.size,) and curve.x.dtype == float
+    places = curve.x if is_own else np.arange(curve.size)
+    return places if curve.kept is None else places[curve.kept], is_own
+
+
+def _between(curve: Curve, x: Array, places: Array, values: Numbers, is_log: bool) -> tuple[Array, Numbers]:
+    """The curve on a finer grid, if the model takes one and gives the same at the data."""
+    assert curve.model is not None
+    grid = np.union1d(places, (np.geomspace if is_log else np.linspace)(places.min(), places.max(), _SMOOTH))
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        fine = np.ravel(curve.model(grid, x))
+        gap = np.abs(fine[np.searchsorted(grid, places)] - values).max()
+        if len(fine) == len(grid) and gap <= 100 * _SAME * np.abs(curve.y - curve.y.mean()).max():
+            return grid, fine
+    return places, values
+
+
+def _chosen(result: Facts) -> Iterator[tuple[Array, dict[str, Any]]]:
+    """The fits to draw, best first, with their styles."""
+    rivals = rivals_of(result)
+    rows = np.flatnonzero(rivals.is_rival) if rivals else np.arange(len(result.xl))[:1]
+    for row in rows[:_MOST_TRIED]:
+        yield result.xl[row], {"label": f"row {row}: fun = {result.funl[row]:.5g}"}
+    if len(result.candidates) and not result.candidate_values[0] >= result.fun:
+        yield result.candidates[0], UNCHECKED
+
+
+def _dots(ax: "Axes", places: Array, values: Numbers, sigma: Numbers | None = None, **style: Any) -> None:
+    """Imaginary parts are open squares."""
+    size, parts = 3.5 if len(places) <= _MOST_MARKERS else 0.5, _parts(values)
+    for k, part in enumerate(parts):
+        own = style | ({"marker": "s", "markerfacecolor": "none"} if k else {"marker": "o"})
+        if "label" in style and len(parts) > 1:
+            own["label"] += (", real part", ", imaginary part")[k]
+        ax.plot(places, part, linestyle="none", markersize=size, rasterized=size < 1, **own)
+        if sigma is not None and len(places) <= _MOST_BARS:
+            bars = np.nan_to_num(_parts(sigma)[k * (sigma.dtype.kind == "c")], posinf=0.0)
+            ax.vlines(places, part - bars, part + bars, style["color"], linewidths=0.7, zorder=1)
+
+
+def _in_sigmas(curve: Curve, misses: Numbers) -> Numbers:
+    if curve.sigma is None or curve.sigma.dtype.kind != "c":
+        return misses if curve.sigma is None else misses / curve.sigma
+    return misses.real / curve.sigma.real + 1j * misses.imag / curve.sigma.imag
+
+
+def _curves(result: Facts, curve: Curve, top: "Axes", bottom: "Axes | None") -> None:
+    (places, is_own), drawn = _abscissa(curve), list[Numbers]()
+    low, middle, high = np.quantile(places, [0, 0.5, 1])
+    is_log = bool(is_own and 0 < _DECADES * low <= high and middle < 0.1 * high)
+    _dots(top, places, curve.y, curve.sigma, color=_DARK, label="data")
+    for x, style in _chosen(result):
+        values = _at_data(curve, x)
+        is_smoothed = is_own and len(places) < _SMOOTH
+        grid, fine = _between(curve, x, places, values, is_log) if is_smoothed else (places, values)
+        is_drawn = (
+            np.abs(fine - other).max() <= _SAME * np.abs(fine).max()
+            for other in drawn
+            if len(other) == len(fine)
+        )
+        if any(is_drawn) or (len(drawn) >= _MOST_CURVES and style is not UNCHECKED):
+            continue
+        order, colour = np.argsort(grid, kind="stable"), style.get("color", f"C{len(drawn)}")
+        rank = {"color": colour, "zorder": 3 if not drawn else 2.5, "alpha": 0.7 if drawn else 1.0}
+        for k, part in enumerate(_parts(fine)):
+            label = "_" * k + style["label"]  # a legend leaves out the second
+            top.plot(
+                grid[order],
+                part[order],
+                "--" if k else "-",
+                linewidth=1 if drawn else 1.8,
+                label=label,
+                **rank,
+            )
+        if bottom is not None:
+            _dots(bottom, places, _in_sigmas(curve, curve.y - values), **rank)
+        drawn.append(fine)
+    top.legend(loc="best" if len(places) <= _MOST_MARKERS else "upper right", fontsize="small")
+    top.set(ylabel=as_label(curve.labels[1]), xscale="log" if is_log else "linear")
+    top.set_title("The best fit, and those that the data cannot tell from it" if len(drawn) > 1 else "")
+    (bottom or top).set_xlabel(as_label(curve.labels[0]) if is_own else "point")
+    if bottom is not None:
+        bottom.axhline(0, color=_DARK, linewidth=0.7)
+        bottom.set_ylabel("data - fit" if curve.sigma is None else "(data - fit) / sigma")
+
+
+def _residuals(result: Facts, model: Fits, ax: "Axes") -> None:
+    objective = model.objective.without_loss()
+    for k, (x, style) in zip(range(_MOST_CURVES), _chosen(result), strict=False):
+        (values,) = vectors_at(objective, model.box.to_unit(x[None])) / objective.gain
+        _dots(
+            ax,
+            np.arange(len(values), dtype=float),
+            values,
+            **{"color": f"C{k}", "zorder": 3 - 0.1 * k} | style,
+        )
+        ax.legend(fontsize="small")
+    ax.axhline(0, color=_DARK, linewidth=0.7)
+    ax.set(xlabel="entry", ylabel="residual")
+
+
+def plot_fits(result: Facts, model: Fits, target: object) -> Any:
+    """Without the data of a curve, the residuals alone. One Axes takes the curves alone."""
+    if model.curve is None:
+        (ax,) = panels(target, 1, (7, 4))
+        _residuals(result, model, ax)
+        return ax
+    top, *bottom = panels(target, 2, (7, 5.5), is_stacked=True, sharex=True, height_ratios=(3, 1))
+    with np.errstate(all="ignore"):
+        _curves(result, model.curve, top, bottom[0] if bottom else None)
+    return top.figure if bottom else top
