@@ -32,8 +32,8 @@ def _length_error(curve: Curve, guess: Any) -> ValueError:
     count = np.size(curve.model(curve.x, guess))
     shape = f", and xdata has the shape {np.shape(curve.x)}" if hasattr(curve.x, "shape") else ""
     return ValueError(
-        f"ydata has the length {curve.size:,}, but f returns {count:,} values{shape}; give xdata and ydata the "
-        "same length, with a row of xdata for each independent variable"
+        f"ydata has the length {curve.size:,}, but f returns {count:,} values{shape}; give xdata and "
+        "ydata the same length, with a row of xdata for each independent variable"
     )
 
 
@@ -41,8 +41,8 @@ def _doubt_the_box(parameters: Parameters, result: Result) -> None:
     if parameters.may_be_a_guess and result.on_boundary[:1].all():
         low, high = result.bounds[0]
         warn(
-            f"bounds=({low:g}, {high:g}) was read as one range for both parameters, and no best fit lies inside "
-            "it; if it is a first guess, give ranges in its place",
+            f"bounds=({low:g}, {high:g}) was read as one range for both parameters, and no best fit lies "
+            "inside it; if it is a first guess, give ranges in its place",
             UserWarning,
         )
 

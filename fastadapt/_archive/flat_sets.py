@@ -146,9 +146,19 @@ def rows_on_level(path: Continuation, value: float) -> int:
     return count
 
 
+@inlined
+def dead_zone_at(archive: Archive, value: float, error: float) -> int:
+    """The row of one whose level is this near to the value, or NO_ROW."""
+    for index in archive.flat_rows[: archive.n_flat]:
+        row = archive.rows[index]
+        if row["is_dead"] and abs(value - row["value"]) <= error + row["f_error"]:
+            return index
+    return NO_ROW
+
+
 @kernel
-def same_flat_set(path: Continuation, point: Point) -> int:
-    """The row of the flat set that the point lies in, or NO_ROW."""
+def plainly_in_flat_set(path: Continuation, point: Point) -> int:
+    """The row of a dead zone at the point's level, or of a set that it reaches in a line; or NO_ROW."""
     archive = path.archive
     for index in archive.flat_rows[: archive.n_flat]:
         to_nearest_image(archive, point.x, archive.tree.points[index])
@@ -156,7 +166,12 @@ def same_flat_set(path: Continuation, point: Point) -> int:
             archive.rows[index]["is_dead"] or (path.goes_by_value and _straight_path(path, point.x, index))
         ):
             return index
-    apart = -1.0
+    return NO_ROW
+
+
+@kernel
+def curves_to_flat_set(path: Continuation, point: Point) -> int:
+    archive, apart = path.archive, -1.0
     for _ in range(_CURVED_TRIES):
         index, apart = _next_nearest(path, point, apart)
         if index == NO_ROW:
@@ -166,3 +181,10 @@ def same_flat_set(path: Continuation, point: Point) -> int:
         if has_path(path, point.x, index):
             return index
     return NO_ROW
+
+
+@inlined
+def same_flat_set(path: Continuation, point: Point) -> int:
+    """The row of the flat set that the point lies in, or NO_ROW."""
+    row = plainly_in_flat_set(path, point)
+    return curves_to_flat_set(path, point) if row == NO_ROW else row

@@ -119,7 +119,7 @@ class Driver:
 
     def _measure_errors(self) -> None:
         if fit_errors.are_due(self.state):
-            fit_errors.measure(self.state, rows_of(self.state))
+            fit_errors.measure(self.state, rows_of(self.state), is_final=False)
 
     def _loop(self) -> Status:
         state, callback = self.state, self.options.callback
@@ -156,7 +156,7 @@ class Driver:
             with contextlib.suppress(*[Exception] * (status is Status.ERROR)):
                 self._conclusion = self.prover.conclude(rows_of(state))
         conclusion = self._conclusion or Conclusion(rows_of(state))
-        fit_errors.measure(state, conclusion.result, status not in (Status.ERROR, Status.INTERRUPTED))
+        fit_errors.measure(state, conclusion.result, True, status not in (Status.ERROR, Status.INTERRUPTED))
         result = result_of(state, status, conclusion)
         if self.checkpoint and taken:
             self.checkpoint.try_to_write(taken, result)

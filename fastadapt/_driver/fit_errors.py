@@ -19,14 +19,15 @@ def are_due(state: State) -> bool:
     return bool((outcomes == Outcome.FOUND.value).any()) and state.run.archive.n_wanted > 0
 
 
-def measure(state: State, result: Result, may_call: bool = True) -> None:
-    """For the rows of a result of the search."""
+def measure(state: State, result: Result, is_final: bool, may_call: bool = True) -> None:
+    """For the rows of a result of the search. Flat ones wait for the end, as other points may take their place."""
     errors, ledger, gain = state.errors, state.ledger, state.model.objective.gain
     if errors is None or not len(result.xl):
         return
     room = state.limit - errors.spent - max(result.nfev, result.ncev) if may_call else 0
     noise = 0.0 if ledger is None else ledger.noise_at(result.fun * gain * gain)
-    errors.measure(Rows(result.xl, result.funl, result.isolated, result.active), noise, room, state.run.nfev)
+    rows = Rows(result.xl, result.funl, result.isolated, result.active)
+    errors.measure(rows if is_final else rows.at(result.isolated), noise, room, state.run.nfev)
 
 
 def enter(state: State, errors: Errors, result: Result) -> None:

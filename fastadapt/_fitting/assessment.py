@@ -1,6 +1,7 @@
 """Measuring the errors of fits: the calls that this takes, and the last digits that it adds to them."""
 
 import math
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -13,18 +14,20 @@ from .._objective.model import Model
 from .._objective.vector import VectorObjective
 from .covariance import Limits, Spread, spread_of
 from .differences import CALLS, Differences
-from .sampler import Sampler
+from .sampler import Sampler, Slopes
 
 _TRIES = 3  # of other steps for the differences
 # They are tried until the errors are good to one part in so many.
 _CLEARANCE, _CLEARANCE_IN_NOISE = 1e5, 100.0
 _ON_BOUND = 1e-7  # of the box: as near as a row on a kink is placed
 # A search places a fit to a share of the box, which may be far wider than the fit's own size. So a step is
-# worth its call if it changes a variable or the sum of squares by this share of itself;
+# worth its call if it may change a variable or the sum of squares by this share of itself;
 _WORTH_A_CALL = 1e-8
 _WORTH_A_JACOBIAN = 1e-6  # and after a step of this share, the errors are measured again,
-_POLISHES = 3  # so many times at most.
-_LONGEST_POLISH = 1e-4  # of the box: a longer step is not the rest of the search's way
+_POLISHES = 5  # so many times at most.
+# Of the box: a longer step is not the rest of the search's way, which in noise is longer.
+_LONGEST_POLISH, _LONGEST_POLISH_IN_NOISE = 1e-4, 1e-2
+_QUIET = 0.01  # of the run's noise: jumps elsewhere have set that, and the model is smooth at this fit
 
 
 def record_type(size: int) -> np.dtype[np.void]:
@@ -57,7 +60,7 @@ class Assessment:
         self._sampler = Sampler(cast(VectorObjective, model.objective))
         self.gate = self._sampler.evaluator  # it counts the calls
         self._loss = model.objective.loss.times(model.objective.gain)
-        self._constraints = model.constraints and model.constraints.new_rows(self.gate)
+        self._constraints = None if model.constraints is None else model.constraints.new_rows(self.gate)
         self._limit, self._noise = 0, 0.0
 
     @property
@@ -84,28 +87,36 @@ class Assessment:
         is_equality = (rows.low == rows.high)[constraints.as_given]
         return Limits(np.concatenate([on_bounds, normals], 1), np.r_[np.zeros(dim, bool), is_equality])
 
-    def _spread(self, points: Array, sizes: Array, is_flat: Mask, active: Mask) -> Spread:
+    def _by_differences(
+        self, points: Array, sizes: Array, judge: Callable[[Slopes], Spread]
+    ) -> tuple[Spread, Array]:
+        """And the scatter of the residuals around each point."""
+        differences = Differences(self._sampler, points, sizes, self._noise)
+        differences.measure(self._room - CALLS * points.size)
+        spread, wanted = judge(differences.slopes), _CLEARANCE_IN_NOISE if self._noise else _CLEARANCE
+        for _ in range(_TRIES):
+            if not differences.improve(np.flatnonzero(spread.clearance < wanted), self._room):
+                break
+            spread = judge(differences.slopes)
+        return spread, differences.scatter
+
+    def _spread(self, points: Array, sizes: Array, is_flat: Mask, active: Mask) -> tuple[Spread, Mask]:
+        """And whether the values are sure enough for a step."""
         normals, is_equality = self._limits(points, active)
         is_unknown = ~np.isfinite(normals).all(axis=(1, 2))
         normals[is_unknown] = 0.0
-        facts = self._loss, Limits(normals, is_equality), sizes, is_flat, self._noise
-        spread, price = None, len(points) * (1 + CALLS * self._box.dim)
-        if self._model.objective.source != Source.DIFFERENCES:
-            spread = spread_of(self._sampler.exact_slopes(points), *facts)
-        # Differences also stand in where a slope is infinite.
-        if spread is None or (np.isnan(spread.root).any() and price <= self._room):
-            differences = Differences(self._sampler, points, sizes, self._noise)
-            differences.measure(self._room - price + len(points))
-            for tries_left in range(_TRIES, -1, -1):
-                spread = spread_of(differences.slopes, *facts)
-                rough = np.flatnonzero(
-                    spread.clearance < (_CLEARANCE_IN_NOISE if self._noise else _CLEARANCE)
-                )
-                if not (tries_left and differences.improve(rough, self._room)):
-                    break
-        assert spread is not None
+
+        def judge(slopes: Slopes) -> Spread:
+            return spread_of(slopes, self._loss, Limits(normals, is_equality), sizes, is_flat, self._noise)
+
+        if self._model.objective.source == Source.DIFFERENCES:
+            spread, scatter = self._by_differences(points, sizes, judge)
+        else:
+            spread, scatter = judge(self._sampler.exact_slopes(points)), np.full(len(points), math.inf)
+            if np.isnan(spread.root).any() and len(points) + CALLS * points.size <= self._room:
+                spread, scatter = self._by_differences(points, sizes, judge)  # a slope is infinite
         spread.root[is_unknown] = math.nan
-        return spread
+        return spread, (scatter < _QUIET * self._noise) | (not self._noise)
 
     def _write(self, fits: Table, spread: Spread) -> None:
         axes, lengths = self._box.axes, np.hypot.reduce(spread.root, axis=2)
@@ -113,40 +124,40 @@ class Assessment:
         fits["stderr"][:, axes] = np.where(spread.is_free, math.inf, lengths * self._scales(fits["x"]))
         fits["correlation"][:, axes[:, None], axes] = units @ units.swapaxes(1, 2)
         fits["rank"], fits["misfit"] = spread.rank, spread.misfit
-        fits["slack"] = self._model.objective.in_own_units(2 * spread.fall + spread.rounding)
+        is_near = np.abs(spread.step).max(axis=1) < _LONGEST_POLISH
+        fits["slack"] = self._model.objective.in_own_units(2 * spread.fall * is_near + spread.rounding)
 
-    def _polish(self, fits: Table, points: Array, spread: Spread, shares: Array, may_move: Mask) -> Mask:
-        """Take the steps that are worth it and lower the value. `shares` are theirs of the variables."""
-        objective, ends = self._model.objective, points + spread.step
-        is_due = may_move & ((shares > _WORTH_A_CALL) | (spread.fall > _WORTH_A_CALL * spread.misfit))
-        is_due &= (spread.fall > spread.rounding) & (np.abs(spread.step).max(axis=1) < _LONGEST_POLISH)
-        is_due &= (
-            (np.minimum(ends, 1 - ends) > _ON_BOUND) == (np.minimum(points, 1 - points) > _ON_BOUND)
-        ).all(1)
-        rows, has_moved = np.flatnonzero(is_due)[: max(self._room, 0)], np.zeros(len(fits), bool)
+    def _polish(self, fits: Table, points: Array, spread: Spread, is_due: Mask) -> Mask:
+        """Take the steps that are short, meet no bound and raise no value."""
+        is_inside, ends = np.minimum(points, 1 - points) > _ON_BOUND, points + spread.step
+        longest = _LONGEST_POLISH_IN_NOISE if self._noise else _LONGEST_POLISH
+        is_sound = (np.abs(spread.step) < longest) & (~is_inside | (np.minimum(ends, 1 - ends) > _ON_BOUND))
+        rows = np.flatnonzero(is_due & is_sound.all(axis=1))[: max(self._room, 0)]
+        ends, has_moved = np.where(is_inside, ends, points), np.zeros(len(fits), bool)
         if len(rows):
-            ends = np.where(np.minimum(points, 1 - points) > _ON_BOUND, ends, points)
-            softened = self._loss.softened(self._sampler.vectors(ends[rows]))
-            misfits = np.square(softened).sum(axis=1)
-            has_moved[rows] = is_lower = misfits < spread.misfit[rows]
-            fits["x"][has_moved], fits["misfit"][has_moved] = (
-                self._box.from_unit(ends[has_moved]),
-                misfits[is_lower],
-            )
-            fits["value"][has_moved] = objective.in_own_units(misfits[is_lower])
+            misfits = np.square(self._loss.softened(self._sampler.vectors(ends[rows]))).sum(axis=1)
+            has_moved[rows] = is_lower = misfits < (spread.misfit + spread.rounding)[rows]
+            fits["x"][has_moved] = self._box.from_unit(ends[has_moved])
+            fits["misfit"][has_moved] = misfits[is_lower]
+            fits["value"][has_moved] = self._model.objective.in_own_units(misfits[is_lower])
         return has_moved
 
     def _assess(self, fits: Table, is_flat: Mask, active: Mask, polishes: int) -> None:
         points = self._box.to_unit(fits["x"])
         sizes = np.abs(fits["x"][:, self._box.axes]) / self._scales(fits["x"])
-        spread = self._spread(points, sizes, is_flat, active)
+        spread, is_smooth = self._spread(points, sizes, is_flat, active)
         self._write(fits, spread)
         if not polishes:
             return
-        # A variable that is nearly 0 is measured by its error.
-        errors = np.hypot.reduce(spread.root, axis=2) * np.sqrt(spread.misfit)[:, None]
-        shares = np.nan_to_num(np.abs(spread.step) / np.maximum(sizes, 1e-3 * errors)).max(axis=1)
-        has_moved = self._polish(fits, points, spread, shares, ~is_flat & ~spread.is_free.any(axis=1))
+        # The most that a step with this fall can change a variable: of its size, or of its error if larger.
+        lengths = np.hypot.reduce(spread.root, axis=2)
+        deviations = np.sqrt(spread.misfit / self._model.objective.count)[:, None]
+        shares = np.sqrt(spread.fall) * np.nan_to_num(lengths / np.maximum(sizes, lengths * deviations)).max(
+            axis=1
+        )
+        is_due = (shares > _WORTH_A_CALL) | (spread.fall > _WORTH_A_CALL * spread.misfit + spread.rounding)
+        is_due &= is_smooth & ~is_flat & ~spread.is_free.any(axis=1)
+        has_moved = self._polish(fits, points, spread, is_due)
         rows = np.flatnonzero(has_moved & (shares > _WORTH_A_JACOBIAN))
         if len(rows) and len(rows) * price_of(self._model) <= self._room:
             again = fits[rows]
@@ -159,8 +170,7 @@ class Assessment:
         fits["x"], fits["value"], self._noise = xl, funl, noise
         self._limit = self.gate.nfev + room
         self.gate.allowance = max(self.gate.nfev, self.gate.ncev) + room + 1
-        may_polish = not noise and self._constraints is None
         if self._box.dim:
             with np.errstate(all="ignore"):
-                self._assess(fits, is_flat, active, _POLISHES * may_polish)
+                self._assess(fits, is_flat, active, _POLISHES * (self._constraints is None))
         return fits

@@ -89,7 +89,7 @@ def spread_of(
 ) -> Spread:
     """`sizes` are those of the variables in the cube, and `noise` is the deviation of a residual."""
     residuals, jacobian, errors = slopes
-    (count, dim, length), is_known = jacobian.shape, np.isfinite(errors).all(axis=1)
+    (count, dim, length), is_known = jacobian.shape, np.isfinite(errors.sum(axis=1))
     if not is_known.all():
         residuals = np.where(is_known[:, None], residuals, 0.0)
         jacobian = np.where(is_known[:, None, None], jacobian, 0.0)

@@ -32,7 +32,7 @@ def _is_pandas(value: object) -> bool:
 
 def _as_numbers(value: Any, name: str) -> tuple[Numbers, Mask]:
     """A copy in double precision, and where it is masked."""
-    if isinstance(value, list | tuple) and any(np.ndim(part) for part in value[:1] + value[-1:]):
+    if isinstance(value, list | tuple) and any(np.ndim(part) for part in (*value[:1], *value[-1:])):
         parts, masks = zip(*(_as_numbers(part, name) for part in value), strict=True)
         if len(shapes := {part.shape for part in parts}) > 1:
             raise ValueError(
@@ -70,7 +70,7 @@ def _checked(value: Any, name: str, omits: bool, may_be_infinite: bool = False) 
 
 
 def _independent(xdata: Any, omits: bool, keeps_frames: bool) -> tuple[Any, Mask | None]:
-    """What is no array goes to the model as it is, as in SciPy. A data frame has a column for each variable."""
+    """What is no array goes to the model as it is, as in SciPy. In a frame, the variables are columns."""
     if hasattr(xdata, "columns") and _is_pandas(xdata):
         if not keeps_frames:
             return _checked([xdata[name] for name in xdata.columns], "xdata", omits, omits)
@@ -84,9 +84,9 @@ def _gaps_by_point(gaps: Mask, shape: tuple[int, ...]) -> Mask:
     """From those of x."""
     size = math.prod(shape)
     if gaps.shape[-len(shape) :] == shape or gaps.shape[-1] == size:
-        return gaps.reshape(-1, size).any(axis=0)
+        return np.asarray(gaps.reshape(-1, size).any(axis=0))
     if gaps.shape[0] == size:
-        return gaps.reshape(size, -1).any(axis=1)
+        return np.asarray(gaps.reshape(size, -1).any(axis=1))
     raise ValueError(
         f"xdata has the shape {gaps.shape} and ydata {shape}, so its gaps belong to no point; "
         "give both one length, or drop the gaps yourself"
@@ -128,7 +128,7 @@ def _weights(sigma: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
     parts: Array = np.ascontiguousarray(sigma).view(float)
     if not (parts > 0).all():
         raise ValueError(
-            f"sigma must be above 0, and holds {parts.min():g}; give such points a small deviation, or mask them"
+            f"sigma must be above 0, and holds {parts.min():g}; give such points a deviation, or mask them"
         )
     return sigma, (1 / parts).view(sigma.dtype)
 

@@ -41,6 +41,7 @@ class Differences:
         self._steps = (first * sizes.clip(_LEAST_SIZE, 1)).clip(self._shortest)
         self._factors = np.ones(points.shape)  # for the next try; 1 where there is to be none
         self._has_turned = np.zeros(points.shape, bool)
+        self.scatter = np.full(len(points), math.inf)  # the least that any stencil has shown in a residual
         residuals = sampler.vectors(points)
         jacobian = np.zeros((*points.shape, residuals.shape[1]))
         self.slopes = Slopes(residuals, jacobian, np.full(points.shape, math.inf))
@@ -65,8 +66,8 @@ class Differences:
         shifts = 2 * (x < 2 * steps) - 2 * (1 - x < 2 * steps)
         offsets, changes = self._stencils(rows, axis, steps, shifts)
         # Beyond a constraint the function may be undefined.
-        is_defined = np.isfinite(changes).all(axis=2)
-        sides = 2 * is_defined[:, 3:].all(axis=1) - 2 * is_defined[:, :2].all(axis=1)
+        is_defined = np.isfinite(changes.sum(axis=2))
+        sides = np.asarray(2 * is_defined[:, 3:].all(axis=1) - 2 * is_defined[:, :2].all(axis=1))
         again = np.flatnonzero((shifts == 0) & (sides != 0) & (np.abs(x + 2 * sides * steps - 0.5) <= 0.5))
         if 0 < CALLS * len(again) <= spare:
             offsets[again], changes[again] = self._stencils(rows[again], axis, steps[again], sides[again])
@@ -77,6 +78,8 @@ class Differences:
         known = self._noise * math.sqrt(changes.shape[2])
         scatter = np.nan_to_num(fourth / np.linalg.norm(_FOURTH), nan=math.inf, posinf=math.inf)
         errors = np.where(scatter > 0, scatter, known) * np.linalg.norm(weights, axis=1)
+        shown = np.where(third > 0, scatter, math.inf) / math.sqrt(changes.shape[2])
+        self.scatter[rows] = np.minimum(self.scatter[rows], shown)
         sizes = np.linalg.norm(columns, axis=1)
         is_too_long = (fourth < 0.5 * third) | (~(errors <= _COARSE * sizes) & ~(scatter < 10 * known))
         self._enter(rows, axis, steps, columns, errors, np.where(is_too_long, 1 / _FACTOR, _FACTOR))

@@ -25,6 +25,9 @@ class Rows(NamedTuple):
     isolated: Mask
     active: Mask
 
+    def at(self, places: Indices | Mask) -> "Rows":
+        return Rows(self.xl[places], self.funl[places], self.isolated[places], self.active[places])
+
 
 class Errors:
     def __init__(self, model: Model) -> None:
@@ -85,7 +88,7 @@ class Errors:
             some, due = np.split(due, [min(count, most if is_cheap else 1)])
             # Those that wait come before any refinement.
             own = max(limit - self.spent - self.price * len(due), self.price * len(some))
-            self._measure(Rows(*(column[some] for column in rows)), noise, own, at)
+            self._measure(rows.at(some), noise, own, at)
 
     def _measure(self, rows: Rows, noise: float, room: int, at: int) -> None:
         assessment = self._assessment = self._assessment or Assessment(self._model)

@@ -5,6 +5,7 @@ tracer as a user's own, and hold no step that these data do not need.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numba
@@ -29,7 +30,7 @@ class WrongJacobian(ValueError):
 class Form(NamedTuple):
     """All that the source depends on."""
 
-    count: int  # of the parameters
+    n_parameters: int
     keywords: tuple[str, ...]
     selects: bool
     weighs: str  # a key of `_WEIGHED`
@@ -44,7 +45,7 @@ class Form(NamedTuple):
         return cls(count, keywords, curve.kept is not None, weighs, is_vectorized)
 
     def call(self, name: str) -> str:
-        first = self.count - len(self.keywords)
+        first = self.n_parameters - len(self.keywords)
         names = [""] * first + [f"{keyword}=" for keyword in self.keywords]
         return f"{name}(xdata, {', '.join(f'{keyword}p[{k}]' for k, keyword in enumerate(names))})"
 
@@ -64,7 +65,7 @@ _VALUES = """
 """
 _COLUMNS = """
     if values.size != size * p.shape[1] and values.size != p.shape[1]:
-        raise WrongLength("f must return a row for each point of ydata, and a column for each set of parameters")
+        raise WrongLength("f must return a row for each point, and a column for each set of parameters")
     values = values.reshape(-1, p.shape[1])
 """
 _SLOPES = """
@@ -129,7 +130,8 @@ def arguments_for(curve: Curve, form: Form) -> tuple[object, ...]:
     return x, curve.y, curve.weights, curve.kept, curve.size
 
 
-class Model(NamedTuple):
+@dataclass(frozen=True)
+class Model:
     """``f`` for one vector of parameters, which gives a flat array."""
 
     f: Function
@@ -138,7 +140,7 @@ class Model(NamedTuple):
     def __call__(self, x: Any, parameters: Any) -> Any:
         if self.form.is_vectorized:
             x, parameters = x[..., None] if isinstance(x, np.ndarray) else x, parameters[:, None]
-        first = self.form.count - len(self.form.keywords)
+        first = self.form.n_parameters - len(self.form.keywords)
         return self.f(
             x, *parameters[:first], **dict(zip(self.form.keywords, parameters[first:], strict=True))
         )

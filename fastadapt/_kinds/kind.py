@@ -17,6 +17,7 @@ from .._local.sqp.solver import constrain, constrained_search
 from .._local.sqp.subproblem import Sqp
 from .._objective.box import Bounds, Box
 from .._objective.constraints import Constraints, constraints_of
+from .._objective.evaluator import Evaluator
 from .._objective.losses import Loss
 from .._objective.model import Model
 from .._objective.noise.level import NoiseLaw
@@ -38,6 +39,8 @@ class ProblemKind(Model):
     quick_solvers: ClassVar[int] = 1  # of a frugal search: so many take part in an end point's first check
     # Under a key, a flat direction is a choice of frame, and leaves a row isolated.
     has_frames: ClassVar[bool] = True
+    # Many starts may end on plateaus. Their dear checks must then not cut short the wait for other rows.
+    has_dead_terms: ClassVar[bool] = False
     has_errors: ClassVar[bool] = False  # its rows have standard errors
 
     @classmethod
@@ -111,21 +114,28 @@ class ProblemKind(Model):
             return cls(cls.new_robust_objective(func, box, args, jac, calls, loss), checked)
         return cls(cls.new_objective(func, box, args, jac, own_jac, calls), checked)
 
+    def new_evaluator(self) -> Evaluator:
+        """For a search."""
+        return self.objective.new_evaluator()
+
+    def new_searcher(self, evaluator: Evaluator, archive: Archive) -> Searcher:
+        return Searcher(evaluator, archive)
+
     def new_search(self, archive: Archive) -> Search:
         """For one thread. It has the kernels that this run needs, and compiles no others."""
-        searcher = Searcher(self.objective.new_evaluator(), archive)
+        searcher = self.new_searcher(self.new_evaluator(), archive)
         return self._search(searcher, self._new_penalty(searcher), [])
 
     def new_frugal_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> FrugalSearches:
         """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
-        searcher = Searcher(self.objective.new_evaluator(), archive)
+        searcher = self.new_searcher(self.new_evaluator(), archive)
         penalty, context = self._new_penalty(searcher), Context(searcher, law, self.objective.is_ordered)
         parts = (
             self.frugal_parts(searcher, context) if penalty is None else under_constraints(penalty, context)
         )
         whole = descent = self._search(searcher, penalty, [parts.solver(checks=True)])
         if guide is not archive:
-            descent = Search(Searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
+            descent = Search(self.new_searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
             descent.looks_up = False
             if penalty is not None:
                 constrain(descent.searcher, penalty.function.sqp)

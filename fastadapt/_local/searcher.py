@@ -41,6 +41,7 @@ class Searcher(Struct):
     max_reach: float  # of any step
 
     make_feasible: Callable[[Vector], bool] | None  # moves a start to where it may be evaluated
+    revive: Callable[[], None] | None  # moves a start that has been evaluated to where all variables matter
     read_slacks: Callable[[Vector, Vector], bool] | None  # of the constraints at a point; False if undefined
     active: Integers  # the constraints that hold the last minimum; empty without any
 

@@ -157,6 +157,7 @@ class Run(Struct):
     n_failed_audits: int
     n_waiting_audits: int  # that ended at a candidate which is still unchecked
     backlog: float  # the calls that all the waiting checks are expected to take
+    unpriced: float  # calls that are no part of the price of a sample
     failed_level: float  # a failed search ended no higher than this, noise included
     lowest: Vector  # the lowest feasible point seen,
     lowest_value: float  # and its value

@@ -81,7 +81,7 @@ def _open_questions(result: Facts, shown: int) -> list[str]:
         words.append(f"The data hardly fix {_names(result, is_loose)} in row 0: the error exceeds the range.")
     if len(unknown := np.flatnonzero(np.isnan(stderr).any(axis=1))):
         words.append(
-            f"No errors for {_rows(unknown)}: the run stopped before it had measured them, or func has no slope."
+            f"No errors for {_rows(unknown)}: the run stopped too soon to measure them, or there is no slope."
         )
     return words
 

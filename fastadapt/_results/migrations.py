@@ -73,7 +73,7 @@ def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -
     checkpoint["run"]["ncev"], checkpoint["key_calls"], checkpoint["distrusted"] = 0, 0, []
     checkpoint["gain"], checkpoint["warning"], checkpoint["paused"] = 1.0, "", []
     checkpoint["run"] |= {"stream_key": checkpoint["run"]["key"], "chunk": checkpoint["run"]["strand"]}
-    checkpoint["run"] |= {"is_frugal": False, "n_waiting_audits": 0, "backlog": 0.0}
+    checkpoint["run"] |= {"is_frugal": False, "n_waiting_audits": 0, "backlog": 0.0, "unpriced": 0.0}
     checkpoint["run"] |= {"has_images": False, "fall": 0.0, "orbit_size": 1.0, "is_dated": True}
     checkpoint["run"] |= {"unevenness": 0.0, "n_singletons": 0}
     checkpoint["run"] |= {"awaits_audits": False, "has_whole_orbits": False}

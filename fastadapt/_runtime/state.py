@@ -15,7 +15,7 @@ from .._local.pausing import Paused
 from .._local.searcher import Searcher
 from .._multistart.budget import affordable_size, chunk_count
 from .._multistart.frugal.agenda import take_stock
-from .._multistart.frugal.candidates import Candidates
+from .._multistart.frugal.candidates import THOROUGH, Candidates
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.merge import merge_candidates
 from .._multistart.frugal.passes import clear_counts
@@ -161,7 +161,7 @@ class State:
         return self.limit - (self.proof_calls + self._for_errors() if self.limit < UNLIMITED else 0)
 
     def _for_errors(self) -> int:
-        """The calls that they have taken, and those kept back for rows that have none or are about to come."""
+        """The calls that they have taken, and those kept back for rows that lack them or are to come."""
         errors, run = self.errors, self.run
         if errors is None:
             return 0
@@ -170,7 +170,7 @@ class State:
         tasks = run.batch.tasks[: run.batch.count * self.round_is_open]
         outcomes = tasks["outcome"][self._gives_rows(tasks)]
         is_under_way = (outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)
-        found = int((outcomes == Outcome.FOUND.value).sum())
+        found = int((outcomes == Outcome.FOUND.value).sum()) + run.archive.n_flat
         return errors.spent + errors.kept_back(self.limit, found, bool(is_under_way.any()))
 
     def _gives_rows(self, tasks: Table) -> Mask:
@@ -281,6 +281,7 @@ class State:
             self.ledger.learn(run.batch.tasks[: run.batch.count])
         if self.candidates is not None:
             take_stock(run, self.candidates, self.model.objective.gradient == "fd")
+            run.unpriced = self.candidates.check_calls[THOROUGH] * self.model.has_dead_terms
         self.round_is_open = False
 
     def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from ..._archive.archive import NO_ROW
 from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
 from ..._archive.finding import LEVEL, reset
-from ..._archive.flat_sets import same_flat_set
+from ..._archive.flat_sets import dead_zone_at, same_flat_set
 from ..._archive.sameness import class_ahead
-from ..._compile.jit import inlined, kernel
+from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY, distance
-from ..._objective.evaluator import ROUNDING, value_at
+from ..._linalg.vectors import TINY, copy, distance
+from ..._objective.evaluator import ROUNDING, value_at, value_error
 from ..._objective.gradient import gradient_at
 from ..._objective.noise.level import TYPICAL_WIDTH, is_outdated, lower_noise
 from ..._objective.point import Point, copy_point
@@ -32,6 +32,8 @@ _WALKS = 6  # along a valley that keeps falling
 _FURTHER = 0.1  # a descent that was not near enough goes on to steps this much shorter
 _CLASS_TOLERANCE = 2e-6  # the value must be right before it can name a class
 _STILL_TO_FALL = 100  # times the error that a first descent reckons with, which soft directions exceed
+_NEAR_LEVEL = 1e-5  # of a dead zone's value: a first descent there may end this far above it
+_IDLE_STRIDE = 1e-3  # of the box: over this, any variable that matters changes the value
 _STRICT = 1e-6  # the usual xtol: where rounding blurs a minimum by less, it counts as placed
 _MOST_ERROR = 0.1  # of the box: no row stands for a wider region
 
@@ -148,6 +150,17 @@ def _judge_floor(searcher: Searcher, check: Check, noise: float) -> Stage:
     return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
 
 
+@rare
+def _has_idle_variable(searcher: Searcher) -> bool:
+    evaluator, point, x = searcher.evaluator, searcher.point, searcher.beside.x
+    for axis in range(searcher.dim):
+        copy(point.x, x)
+        x[axis] += math.copysign(_IDLE_STRIDE, 0.5 - x[axis])
+        if abs(value_at(evaluator, x) - point.value) <= value_error(evaluator, point.value):
+            return True
+    return False
+
+
 @kernel
 def check_minimum(searcher: Searcher, check: Check) -> Stage:
     """One round of it."""
@@ -161,6 +174,12 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
             return _descend(searcher, check, _CLASS_TOLERANCE)
         if searcher.lookup.row != NO_ROW and context.is_settled:
             return Stage.KNOWN
+        # Most descents may end in one dead zone, where every other check is at its dearest.
+        near = max(fall, _NEAR_LEVEL * abs(point.value) * (1e-3 if is_precise else 1.0))
+        zone = NO_ROW if noise else dead_zone_at(searcher.archive, point.value, near)
+        if zone != NO_ROW and searcher.make_feasible is None and _has_idle_variable(searcher):
+            searcher.lookup.row = zone
+            return Stage.KNOWN if is_precise else _descend(searcher, check, _CLASS_TOLERANCE)
         if joins_row(searcher, context):
             return Stage.KNOWN
     if not check.has_inspected:

@@ -3,7 +3,7 @@
 import math
 
 from ..._archive.archive import NO_ROW, to_nearest_image
-from ..._archive.flat_sets import Continuation, rows_on_level, same_flat_set
+from ..._archive.flat_sets import Continuation, curves_to_flat_set, plainly_in_flat_set, rows_on_level
 from ..._archive.lookup import SHRINKAGE, has_row_within, is_convex_towards
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
@@ -16,7 +16,7 @@ from ..._objective.point import Point
 from ..searcher import Searcher
 from ..solver import Solver, Stage
 from . import shor
-from .dead_zones import fades
+from .dead_zones import fades, fades_along_axis
 from .profiles import MAX_ADVANCES, Profiler, Verdict, classify, level_width
 
 _FIRST_STEP = 1e-5  # about the last step of the solver that handed over
@@ -139,14 +139,18 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
     to_nearest_image(searcher.archive, own.origin, point.x)
     if _has_moved_on(searcher, own):
         return Stage.RESTART
-    searcher.lookup.row = same_flat_set(own.path, point)
+    searcher.lookup.row, is_dead = plainly_in_flat_set(own.path, point), False
+    if searcher.lookup.row == NO_ROW and rows_on_level(own.path, point.value):
+        # In a dead zone a curved path would fail, at the price of many descents.
+        is_dead = fades_along_axis(own.profiler, point, searcher.beside, finding)
+        searcher.lookup.row = NO_ROW if is_dead else curves_to_flat_set(own.path, point)
     if searcher.lookup.row != NO_ROW:
         return Stage.KNOWN
 
     verdict = classify(own.profiler, point, finding)
     finding.isolated = verdict == Verdict.ISOLATED
-    if verdict == Verdict.FLAT and 0 < rows_on_level(own.path, point.value) <= _FADE_TESTS:
-        finding.is_dead = fades(own.profiler, point, searcher.beside, finding)
+    if verdict == Verdict.FLAT and (is_dead or 0 < rows_on_level(own.path, point.value) <= _FADE_TESTS):
+        finding.is_dead = is_dead or fades(own.profiler, point, searcher.beside, finding)
     if verdict != Verdict.LOWER:
         return Stage.PASSED if verdict == Verdict.ISOLATED or verdict == Verdict.FLAT else Stage.FAILED
     own.checks += 1

@@ -51,7 +51,8 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
         factor * max(run.last_discovery - orbits, 0.0) + _A_SINGLETON * run.unevenness * run.n_singletons
     )
     if caps.scale:
-        samples_a_call = caps.scale * nit / max(max(run.nfev, run.ncev) + caps.more_calls + run.backlog, 1)
+        calls = max(run.nfev, run.ncev) + caps.more_calls + run.backlog - run.unpriced
+        samples_a_call = caps.scale * nit / max(calls, 1)
         bought = _DEAR_EVALUATIONS * samples_a_call
         wait = min(wait, hops * min(max(bought, _DEAR_SAMPLES), _MOST_FOR_SAMPLES * bought))
         patience = min(

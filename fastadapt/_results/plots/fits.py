@@ -39,7 +39,7 @@ def _at_data(curve: Curve, x: Array) -> Numbers:
 def _abscissa(curve: Curve) -> tuple[Array, bool]:
     """Of each point, and whether that is the model's own variable. Otherwise the points are counted."""
     is_own = isinstance(curve.x, np.ndarray) and curve.x.shape == (curve.size,) and curve.x.dtype == float
-    places = curve.x if is_own else np.arange(curve.size)
+    places: Array = curve.x if is_own else np.arange(curve.size, dtype=float)
     return places if curve.kept is None else places[curve.kept], is_own
 
 
@@ -69,7 +69,7 @@ def _dots(ax: "Axes", places: Array, values: Numbers, sigma: Numbers | None = No
     """Imaginary parts are open squares."""
     size, parts = 3.5 if len(places) <= _MOST_MARKERS else 0.5, _parts(values)
     for k, part in enumerate(parts):
-        own = style | ({"marker": "s", "markerfacecolor": "none"} if k else {"marker": "o"})
+        own: dict[str, Any] = style | ({"marker": "s", "markerfacecolor": "none"} if k else {"marker": "o"})
         if "label" in style and len(parts) > 1:
             own["label"] += (", real part", ", imaginary part")[k]
         ax.plot(places, part, linestyle="none", markersize=size, rasterized=size < 1, **own)
@@ -128,12 +128,8 @@ def _residuals(result: Facts, model: Fits, ax: "Axes") -> None:
     objective = model.objective.without_loss()
     for k, (x, style) in zip(range(_MOST_CURVES), _chosen(result), strict=False):
         (values,) = vectors_at(objective, model.box.to_unit(x[None])) / objective.gain
-        _dots(
-            ax,
-            np.arange(len(values), dtype=float),
-            values,
-            **{"color": f"C{k}", "zorder": 3 - 0.1 * k} | style,
-        )
+        own = {"color": f"C{k}", "zorder": 3 - 0.1 * k} | style
+        _dots(ax, np.arange(len(values), dtype=float), values, None, **own)
         ax.legend(fontsize="small")
     ax.axhline(0, color=_DARK, linewidth=0.7)
     ax.set(xlabel="entry", ylabel="residual")

@@ -77,6 +77,8 @@ def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcom
         return Outcome.VOID
     _lift_off_faces(searcher)
     outcome = evaluate_start(searcher)
+    if searcher.revive is not None and origin == Source.SCOUT and outcome == Outcome.PENDING:
+        searcher.revive()
     if searcher.evaluator.stopped:
         return outcome
     apart = locate_start(searcher, NEAR_LEAVES)

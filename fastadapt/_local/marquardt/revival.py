@@ -1,0 +1,43 @@
+"""Moving a start until every term of a model takes part in the fit.
+
+A peak that starts beyond the data has no slope, so no descent brings it back. In a wide box that is the fate
+of most starts. So the variables that the value does not feel are drawn again, and the others are kept.
+"""
+
+import math
+
+from ..._compile.jit import kernel
+from ..._linalg.vectors import copy
+from ..._numerics.sampling import uniform
+from ..._objective.evaluator import value_at
+from ..._objective.gradient import gradient_at
+from ..searcher import Searcher
+
+# Shares of the value: a variable is idle if its slope would change that by less across the whole box, and a
+# term is back once it changes it by more.
+_IDLE, _FELT = 1e-8, 1e-3
+_DRAWS = 2  # for each variable of the model, in all: so this costs no more than two Jacobians by differences
+
+
+@kernel
+def revive(searcher: Searcher) -> None:
+    """The point has its value and gradient, before and after."""
+    evaluator, point, trial = searcher.evaluator, searcher.point, searcher.beside
+    has_strayed = False
+    for _ in range(_DRAWS * searcher.dim):
+        copy(point.x, trial.x)
+        n_idle = 0
+        for axis in range(searcher.dim):
+            if abs(point.grad[axis]) < _IDLE * point.value:
+                trial.x[axis], n_idle = uniform(searcher.stream), n_idle + 1
+        if not n_idle or evaluator.stopped:
+            break
+        value = value_at(evaluator, trial.x)
+        has_strayed = not _FELT * point.value < abs(value - point.value) < math.inf
+        if not has_strayed:
+            copy(trial.x, point.x)
+            point.value = value
+            gradient_at(evaluator, point.x, value, point.grad)
+    if has_strayed:  # a solver reads the evaluation of its start
+        point.value = value_at(evaluator, point.x)
+        gradient_at(evaluator, point.x, point.value, point.grad)
