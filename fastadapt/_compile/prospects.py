@@ -36,8 +36,9 @@ def _has_type(function: object) -> bool:
 def _is_known(value: object) -> bool:
     if _is_data(value) or not callable(value):
         return _is_data(value)
-    if not _has_type(value):
-        cpu_target.target_context.refresh()  # numba then takes in what has been registered with it
+    if _has_type(value):
+        return True
+    cpu_target.target_context.refresh()  # numba then takes in what has been registered with it
     return _has_type(value)
 
 

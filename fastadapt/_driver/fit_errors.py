@@ -20,7 +20,7 @@ def are_due(state: State) -> bool:
 
 
 def measure(state: State, result: Result, is_final: bool, may_call: bool = True) -> None:
-    """For the rows of a result of the search. Flat ones wait for the end, as other points may take their place."""
+    """For the search's rows. Flat ones wait for the end, as other points may take their place."""
     errors, ledger, gain = state.errors, state.ledger, state.model.objective.gain
     if errors is None or not len(result.xl):
         return

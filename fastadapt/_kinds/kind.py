@@ -16,7 +16,7 @@ from .._local.sqp.penalty import Penalty
 from .._local.sqp.solver import constrain, constrained_search
 from .._local.sqp.subproblem import Sqp
 from .._objective.box import Bounds, Box
-from .._objective.constraints import Constraints, constraints_of
+from .._objective.constraints import constraints_of
 from .._objective.evaluator import Evaluator
 from .._objective.losses import Loss
 from .._objective.model import Model
@@ -70,9 +70,9 @@ class ProblemKind(Model):
     def check_selection(cls, selection: Selection) -> None:
         """Raise if it has no meaning for this kind."""
 
-    @classmethod
-    def check_constraints(cls, constraints: Constraints) -> None:
-        """Raise if they have none."""
+    def under_constraints(self, searcher: Searcher, sqp: Sqp) -> Penalty | None:
+        """All that the solvers for constraints share; or None, if the kind's own are to serve."""
+        return Penalty(searcher, sqp)
 
     @classmethod
     def of(
@@ -108,8 +108,6 @@ class ProblemKind(Model):
             raise ValueError("vectorized=True cannot be combined with a built-in problem, which is compiled")
         calls = Calls.POINTWISE if not vectorized else Calls.PADDED if max_evals is None else Calls.EXACT
         checked = constraints_of(constraints, box, calls)
-        if checked is not None:
-            cls.check_constraints(checked)
         if loss is not None and loss.is_robust:
             return cls(cls.new_robust_objective(func, box, args, jac, calls, loss), checked)
         return cls(cls.new_objective(func, box, args, jac, own_jac, calls), checked)
@@ -124,12 +122,12 @@ class ProblemKind(Model):
     def new_search(self, archive: Archive) -> Search:
         """For one thread. It has the kernels that this run needs, and compiles no others."""
         searcher = self.new_searcher(self.new_evaluator(), archive)
-        return self._search(searcher, self._new_penalty(searcher), [])
+        return self._search(searcher, self._constrain(searcher)[1], [])
 
     def new_frugal_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> FrugalSearches:
         """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
         searcher = self.new_searcher(self.new_evaluator(), archive)
-        penalty, context = self._new_penalty(searcher), Context(searcher, law, self.objective.is_ordered)
+        (sqp, penalty), context = self._constrain(searcher), Context(searcher, law, self.objective.is_ordered)
         parts = (
             self.frugal_parts(searcher, context) if penalty is None else under_constraints(penalty, context)
         )
@@ -137,15 +135,15 @@ class ProblemKind(Model):
         if guide is not archive:
             descent = Search(self.new_searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
             descent.looks_up = False
-            if penalty is not None:
-                constrain(descent.searcher, penalty.function.sqp)
+            if sqp is not None:
+                constrain(descent.searcher, sqp)
         return FrugalSearches(whole, descent, context, self.quick_solvers)
 
-    def _new_penalty(self, searcher: Searcher) -> Penalty | None:
-        """All that the solvers under constraints share."""
+    def _constrain(self, searcher: Searcher) -> tuple[Sqp | None, Penalty | None]:
         if self.constraints is None:
-            return None
-        return Penalty(searcher, Sqp(self.constraints.new_rows(searcher.evaluator)))
+            return None, None
+        constrain(searcher, sqp := Sqp(self.constraints.new_rows(searcher.evaluator)))
+        return sqp, self.under_constraints(searcher, sqp)
 
     def _search(self, searcher: Searcher, penalty: Penalty | None, first: list[Solver]) -> Search:
         if penalty is None:

@@ -25,7 +25,7 @@ _NEAR_ZERO = 1e-100  # added to z, it turns 0 / 0 into its limit and changes not
 
 
 class Shape(NamedTuple):
-    rho: Formula
+    rho: Formula  # as a function of r / C. It is for proofs, so no choice in it may change the slope
     # The root of rho(z) / z, by which a residual is softened. Where z overflows it must be NaN, and not 0.
     factor: Formula
     slope: Formula  # of the softened residual by the plain one, as a function of rho
@@ -35,28 +35,28 @@ class Shape(NamedTuple):
 
 SHAPES = {
     "soft_l1": Shape(
-        lambda z, xp: 2 * (xp.sqrt(1 + z) - 1),
+        lambda u, xp: 2 * (xp.sqrt(1 + u**2) - 1),
         lambda z, xp: xp.sqrt(2 * xp.sqrt(1 + z) / (1 + z + xp.sqrt(1 + z))),
         lambda rho, xp: xp.sqrt(1 + rho / 4) / (1 + rho / 2),
         lambda z, xp: (1 + z) ** -0.5,
         lambda z, xp: (1 + z) ** -1.5,
     ),
     "huber": Shape(
-        lambda z, xp: xp.minimum(z, 1.0) + 2 * (xp.sqrt(xp.maximum(z, 1.0)) - 1),
+        lambda u, xp: u**2 - xp.maximum(u - 1, 0.0) ** 2 - xp.maximum(-u - 1, 0.0) ** 2,
         lambda z, xp: xp.sqrt((2 * xp.sqrt(xp.maximum(z, 1.0)) - 1) / xp.maximum(z, 1.0)),
         lambda rho, xp: 1 / xp.sqrt(xp.maximum(rho, 1.0)),
         lambda z, xp: xp.maximum(z, 1.0) ** -0.5,
         lambda z, xp: 1.0 * (z <= 1),
     ),
     "cauchy": Shape(
-        lambda z, xp: xp.log1p(z),
+        lambda u, xp: xp.log1p(u**2),
         lambda z, xp: xp.sqrt(xp.log1p(z + _NEAR_ZERO) / (z + _NEAR_ZERO)),
         lambda rho, xp: xp.sqrt(-xp.exp(-rho) * xp.expm1(-rho - _NEAR_ZERO) / (rho + _NEAR_ZERO)),
         lambda z, xp: 1 / (1 + z),
         lambda z, xp: xp.maximum(1 - z, 0.0) / (1 + z) ** 2,
     ),
     "arctan": Shape(
-        lambda z, xp: xp.arctan(z),
+        lambda u, xp: xp.arctan(u**2),
         lambda z, xp: xp.sqrt(xp.arctan(z + _NEAR_ZERO) * xp.sqrt(z + 1) / (z + _NEAR_ZERO) / xp.sqrt(z + 1)),
         lambda rho, xp: xp.sqrt(xp.abs(xp.cos(rho)) ** 3 * xp.sinc(rho / math.pi)),
         lambda z, xp: 1 / (1 + z**2),
@@ -95,7 +95,7 @@ class Loss(NamedTuple):
         """The square of that, in a form that has narrow enclosures."""
         if not self.is_robust:
             return residual**2
-        return self._of_square(SHAPES[self.name].rho, residual) * self.scale * self.scale
+        return SHAPES[self.name].rho(residual / self.scale, _TRACED) * self.scale * self.scale
 
     def slopes(self, softened: Array) -> Array:
         """Of the softened residuals by the plain ones."""

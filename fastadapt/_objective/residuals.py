@@ -5,6 +5,7 @@ curvature to a few percent at any conditioning, and the gradient is summed exact
 """
 
 import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class Residuals(Struct):
     values: Vector  # folded
     deviations: Vector  # of their noise, where that is more than rounding
     jacobian: Matrix  # folded: a row for each variable of the cube
+    # For roots under constraints: writes the last rows at this point, with their slopes if asked.
+    append_violations: Callable[[Vector, bool], bool] | None
+    is_equation: Vector  # 1 for each row, but 0 for an inequality
     tape: Tape  # this and the rest serve to set those two from a tape
     maps: tuple[LoopCode, ...]
     # For each, the range of its operands, and its numbers of scalars and of gathers.
@@ -53,7 +57,8 @@ class Residuals(Struct):
         self.raw, self.base, self.spare = np.zeros(count), np.zeros(count), np.zeros(count)
         self.given, self.jacobian = new_vectors(size, self.rows), new_vectors(dim, self.rows)
         (self.values, self.deviations), self.spare_grad = new_vectors(2, self.rows), new_vectors(1, dim)[0]
-        self.scales = np.ones(dim)
+        self.scales, self.is_equation = np.ones(dim), new_vectors(1, min(rows, FOLD))[0]
+        self.is_equation[:] = 1.0
 
 
 @inlined

@@ -8,7 +8,7 @@ from .._arrays import Indices, Mask
 from .facts import Facts
 from .rivals import CONFIDENCE, rivals_of
 
-_MOST_DIGITS, _PLAIN_DIGITS = 10, 7  # of a value with an error, and of one without
+_MOST_DIGITS, _PLAIN_DIGITS = 12, 7  # of a value with an error, and of one without
 _MOST_LISTED = 8  # rows or variables in a sentence
 
 

@@ -49,10 +49,10 @@ class Secant(Struct):
     def __init__(self, context: Context, marquardt: Marquardt) -> None:
         evaluator = context.noise.evaluator
         self.context, self.marquardt, residuals = context, marquardt, evaluator.residuals
-        self.may_update = evaluator.source == Source.DIFFERENCES and residuals.count == residuals.rows
+        self.may_update = evaluator.source == Source.DIFFERENCES and residuals.count <= residuals.rows
         give_vectors(self, residuals.rows, "values", "miss", "start", "slope")
         marquardt.differentiate = bound(_differentiate, self)
-        if self.may_update:
+        if self.may_update and residuals.append_violations is None:
             marquardt.refine = bound(_refine, self)
 
 

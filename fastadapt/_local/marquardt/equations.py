@@ -23,7 +23,7 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._objective.evaluator import Evaluator, user_coordinate
-from ..._objective.jacobian import read_jacobian
+from ..._objective.jacobian import read_jacobian, read_values
 from .linear import Linear, factorise
 
 NOISE_POINTS = 4  # a third difference takes four, and cancels a smooth function
@@ -91,11 +91,24 @@ def _append_pin(equations: Equations) -> None:
     append_rows(linear.factor, linear.stacked)
 
 
+@inlined
+def _has_violations(evaluator: Evaluator, x: Vector, with_slopes: bool) -> bool:
+    residuals = evaluator.residuals
+    return residuals.append_violations is None or residuals.append_violations(x, with_slopes)
+
+
+@kernel
+def read_equations(evaluator: Evaluator, x: Vector) -> bool:
+    """After a value at this point; False if a constraint is undefined there."""
+    read_values(evaluator)
+    return _has_violations(evaluator, x, False)
+
+
 @kernel
 def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: bool) -> bool:
     """Once, after the point has been evaluated."""
     residuals = evaluator.residuals
-    if not read_jacobian(evaluator, x):
+    if not (read_jacobian(evaluator, x) and _has_violations(evaluator, x, True)):
         return False
     copy(residuals.values, equations.values)
     add_scaled(equations.granted, _DEVIATIONS, residuals.deviations, equations.placement)
@@ -110,7 +123,9 @@ def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: b
         for axis in range(evaluator.dim):
             slope += abs(residuals.jacobian[axis, i])
         equations.slopes[i] = slope
-        if reweighs or equations.is_scaled:
+        # An inequality that is met keeps its weight, which is 0 until the descent has once broken it.
+        is_met = not (residuals.is_equation[i] or residuals.values[i])
+        if not is_met and (reweighs or equations.is_scaled or not equations.linear.weights[i]):
             equations.linear.weights[i] = 1 / (slope + abs(residuals.values[i]) + TINY)
     factorise(equations.linear, residuals)
     if dot(equations.pin, equations.pin):

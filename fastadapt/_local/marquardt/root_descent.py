@@ -5,14 +5,13 @@ import math
 from ..._compile.callbacks import bound
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY, copy, norm
+from ..._linalg.vectors import TINY, clear, copy, norm
 from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import Evaluator
-from ..._objective.jacobian import read_values
 from ..._objective.point import Point, copy_point, evaluate_point
 from ..searcher import Searcher
 from ..solver import Stage
-from .equations import Equations, linearise, merit_of, own_scale, unscale
+from .equations import Equations, linearise, merit_of, own_scale, read_equations, unscale
 from .iteration import Ending, Marquardt, Progress, begin, run_to_end
 from .rounding import is_at_rounding, is_placed, is_worth_testing
 
@@ -52,8 +51,7 @@ def _linearise(evaluator: Evaluator, point: Point, progress: Progress, equations
 
 @kernel
 def _merit_at(evaluator: Evaluator, point: Point, equations: Equations) -> float:
-    read_values(evaluator)
-    return merit_of(equations, evaluator.residuals.values)
+    return merit_of(equations, evaluator.residuals.values) if read_equations(evaluator, point.x) else math.inf
 
 
 @kernel
@@ -79,6 +77,7 @@ def begin_descent(
     """At a point that has just been evaluated."""
     descent.marquardt.progress.contraction, descent.marquardt.progress.is_walled = 0.0, False
     unscale(descent.equations)
+    clear(descent.equations.linear.weights)
     return begin(evaluator, point, descent.marquardt, radius, capture_reach, _ITERATIONS)
 
 

@@ -24,15 +24,14 @@ from ..._linalg.vectors import (
 from ..._numerics.sampling import random_direction
 from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import value_at
-from ..._objective.jacobian import read_values
 from ..._objective.point import Point, copy_point, evaluate_point
 from ..._objective.residuals import HUGE
 from ..nonsmooth.profiles import NEAREST_PROFILE, RUNG, RUNGS
 from ..searcher import Searcher, first_reach
 from ..solver import Solver, Stage
-from .equations import Equations, linearise, merit_of, unscale
+from .equations import Equations, linearise, merit_of, read_equations, unscale
 from .iteration import RADIUS_FACTOR, step
-from .linear import softest, trust_region_step
+from .linear import factorise, softest, trust_region_step
 from .root_descent import RootDescent, begin_descent, reaches_root, settle
 from .rounding import MARGIN, is_at_rounding
 
@@ -124,6 +123,20 @@ def _has_root_around(searcher: Searcher, roots: _Roots, radius: float) -> bool:
     return False
 
 
+@inlined
+def _meets_inequality(searcher: Searcher, x: Vector, reach: float) -> bool:
+    """Within this along `soft`."""
+    residuals, is_broken = searcher.evaluator.residuals, False
+    if residuals.append_violations is None:
+        return False
+    for share in (0.1, 0.3, 1.0):
+        move_within_cube(x, share * reach, searcher.finding.soft, searcher.beside.x)
+        is_broken |= not residuals.append_violations(searcher.beside.x, False)
+        for i in range(residuals.count, residuals.rows):
+            is_broken |= residuals.values[i] != 0 and not residuals.is_equation[i]
+    return is_broken
+
+
 @kernel
 def _ends_as_rounding_falls(searcher: Searcher, roots: _Roots) -> bool:
     """Where huge terms cancel, rounding hides what is left, and a whole curve passes for roots.
@@ -147,9 +160,9 @@ def _ends_as_rounding_falls(searcher: Searcher, roots: _Roots) -> bool:
                 # The steps have shrunk to nothing. A face of the box explains that, if one lies just ahead.
                 if not 0 <= here.x[axis] + 10 * stride * soft[axis] <= 1 and abs(soft[axis]) > 1e-3:
                     return False
-            return True
+            return not _meets_inequality(searcher, here.x, 10 * stride)
         is_falling = False
-        for i in range(evaluator.residuals.rows):
+        for i in range(min(evaluator.residuals.rows, evaluator.residuals.count)):
             is_falling |= equations.placement[i] * math.exp(_STEEP * stride) < roots.earlier[i]
         if not is_falling:
             break
@@ -180,7 +193,7 @@ def _is_linear(searcher: Searcher, equations: Equations, least: float, reach: fl
         add_scaled(searcher.point.x, length, equations.direction, x)
         move_within_cube(x, 0.0, soft, x)
         value_at(searcher.evaluator, x)
-        read_values(searcher.evaluator)
+        read_equations(searcher.evaluator, x)
         add_scaled(residuals.values, -1.0, equations.values, residuals.values)
         for axis in range(searcher.dim):
             move = (x[axis] - searcher.point.x[axis]) / equations.linear.scales[axis]
@@ -194,6 +207,9 @@ def _is_linear(searcher: Searcher, equations: Equations, least: float, reach: fl
 def _is_simple(searcher: Searcher, descent: RootDescent) -> bool:
     """It also sets `soft`."""
     equations, linear, soft = descent.equations, descent.equations.linear, searcher.finding.soft
+    if searcher.note_active is not None:  # an inequality ends a set of roots, and makes none simple
+        multiply(linear.weights, searcher.evaluator.residuals.is_equation, linear.weights)
+        factorise(linear, searcher.evaluator.residuals)
     for axis in range(searcher.dim):  # at a root no bound holds
         linear.grad[axis] = linear.factor[axis, searcher.dim] = 0.0
     trust_region_step(linear, searcher.point.x, math.inf)
@@ -276,7 +292,10 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
     finding.f_error = min(MARGIN**2 * dot(errors, errors), HUGE)
     if is_known(searcher.lookup, searcher.evaluator, point, finding, False):
         return Stage.KNOWN
-    return Stage.PASSED if _is_simple(searcher, roots.descent) else _check_singular(searcher, roots)
+    stage = Stage.PASSED if _is_simple(searcher, roots.descent) else _check_singular(searcher, roots)
+    if stage == Stage.PASSED and searcher.note_active is not None and not searcher.note_active(point.x):
+        return Stage.FAILED
+    return stage
 
 
 def root_solver(searcher: Searcher) -> Solver:

@@ -10,9 +10,8 @@ from ..._compile.jit import kernel
 from ..._linalg.vectors import clear, copy, move_within_cube, multiply
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
-from ..._objective.jacobian import read_values
 from ..searcher import Searcher
-from .equations import NOISE_POINTS, SIZES_A_SCALE, Equations
+from .equations import NOISE_POINTS, SIZES_A_SCALE, Equations, read_equations
 
 MARGIN = 8  # times the noise, which a few differences may underestimate that much
 _WORTH_TESTING = 1e-2  # of the box: no noise is sought for a residual that is farther from its zero
@@ -46,9 +45,10 @@ def _gather_noise(searcher: Searcher, equations: Equations, x: Vector, spacing: 
     evaluator, table = searcher.evaluator, equations.table
     for k in range(NOISE_POINTS):
         move_within_cube(x, (k + first) * spacing, equations.direction, searcher.beside.x)
-        if value_at(evaluator, searcher.beside.x) == math.inf:
+        if value_at(evaluator, searcher.beside.x) == math.inf or not read_equations(
+            evaluator, searcher.beside.x
+        ):
             return False
-        read_values(evaluator)
         copy(evaluator.residuals.values, table[k])
     for i in range(evaluator.residuals.rows):
         third, size = abs(table[3, i] - table[0, i] - 3 * (table[2, i] - table[1, i])), abs(table[3, i])

@@ -21,7 +21,7 @@ def constrain(searcher: Searcher, sqp: Sqp) -> None:
 
 def constrained_search(searcher: Searcher, penalty: Penalty, first: Sequence[Solver] = ()) -> Search:
     """Any solvers that come first take over the SQP's part."""
-    constrain(searcher, sqp := penalty.function.sqp)
+    sqp = penalty.function.sqp
     if not first:
         descent = Descent(sqp)
         first = [Solver(bound(start, descent), bound(step, descent), bound(check, KktCheck(sqp)))]

@@ -56,7 +56,8 @@ class ImageCheck(Struct):
     step: Vector  # from the parent to its probe
     places: Matrix  # those two, the image and its probe
     # With equations or constraints: whether these allow the image to be a row; else the task's outcome.
-    compare: Callable[[float], Outcome] | None
+    compare_equations: Callable[[float], Outcome] | None
+    compare_constraints: Callable[[float], Outcome] | None
     entries: Matrix  # the residuals at those places, for equations
 
     def __init__(self, searcher: Searcher) -> None:
@@ -217,7 +218,9 @@ def check_image(run: Run, place: int, check: ImageCheck) -> Outcome:
             break
     if check.entries.shape[1]:
         _value_at(check, AT_PARENT)
-    outcome = Outcome.FOUND if check.compare is None else check.compare(drift)
+    outcome = Outcome.FOUND if check.compare_equations is None else check.compare_equations(drift)
+    if outcome == Outcome.FOUND and check.compare_constraints is not None:
+        outcome = check.compare_constraints(drift)
     if outcome != Outcome.FOUND:
         return outcome
     is_off = False

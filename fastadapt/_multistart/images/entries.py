@@ -102,9 +102,9 @@ def _entries(check: ImageCheck, count: int) -> _Entries:
 
 def compare_equations(check: ImageCheck) -> None:
     entries = _entries(check, check.searcher.evaluator.residuals.count)
-    check.entries, check.compare = entries.values, bound(_compare_equations, entries)
+    check.entries, check.compare_equations = entries.values, bound(_compare_equations, entries)
 
 
 def compare_constraints(check: ImageCheck) -> None:
     entries = _entries(check, len(check.searcher.active))
-    entries.partners, check.compare = check.searcher.active, bound(_compare_constraints, entries)
+    entries.partners, check.compare_constraints = check.searcher.active, bound(_compare_constraints, entries)

@@ -30,9 +30,8 @@ _TIGHT_BUDGET = 1000  # calls: up to here, a larger budget only extends the run 
 @kernel
 def _review(run: Run, imager: Imager) -> None:
     review_images(run, imager)
-    if (
-        run.batch.count
-    ):  # the compiled loop leaves an empty round wherever it stops, which must change nothing
+    # The compiled loop leaves an empty round wherever it stops, which must change nothing.
+    if run.batch.count:
         learn_maps(run, imager)
     imager.group.rows_before = run.archive.tree.count
 
@@ -82,6 +81,6 @@ def give_image_check(worker: Worker, objective: Objective, context: Context | No
     check.prepare = None if context is None else bound(suit_image, context)
     if len(searcher.active):
         compare_constraints(check)
-    elif objective.is_ordered:
+    if objective.is_ordered:
         compare_equations(check)
     worker.check_image = bound(check_image, check)

@@ -123,7 +123,7 @@ def assume_noise(noise: Noise, value: float) -> float:
     evaluator, deviation = noise.evaluator, deviation_at(noise, value)
     own = value_deviation(noise.count, deviation, value)
     evaluator.noise = evaluator.least_noise = DEVIATIONS * own
-    for entry in range(noise.transect.size if noise.count else 0):
+    for entry in range(min(noise.transect.size, noise.count)):
         shape = noise.shape[entry] if noise.is_measured else noise.law.shape[entry]
         evaluator.residuals.deviations[entry] = deviation * (shape if noise.is_system else 1.0)
     return own
