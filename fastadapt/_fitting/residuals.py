@@ -77,7 +77,7 @@ _SLOPES = """
 
 def _residual_lines(form: Form, returned: str) -> str:
     each = "[:, None]" * form.is_vectorized
-    lines = f"    values = np.ravel({returned})" + (_COLUMNS if form.is_vectorized else _VALUES)
+    lines = f"    values = np.ravel(as_array({returned}))" + (_COLUMNS if form.is_vectorized else _VALUES)
     lines += "    values = values[kept % len(values)]\n" * form.selects
     lines += f"    misses = values - ydata{each}\n"
     return lines + f"    misses = {_WEIGHED[form.weighs].format(a='misses', w=f'weights{each}')}\n"
@@ -95,6 +95,7 @@ def is_compiled(function: object) -> bool:
 
 def _defined(name: str, body: str, compiles: bool, **known: object) -> Function:
     names: dict[str, Any] = {"np": np, "WrongLength": WrongLength, "WrongJacobian": WrongJacobian} | known
+    names["as_array"] = np.asarray if compiles else np.asanyarray  # numba has no masks
     exec(compile(f"def {name}({_ARGS}):\n{body}", "<curve_fit>", "exec"), names)
     return numba.njit(names[name]) if compiles else names[name]
 
