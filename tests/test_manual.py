@@ -104,6 +104,7 @@ def test_the_reference_names_everything_public():
     names = [
         *fastadapt.__all__,
         *inspect.signature(fastadapt.solve).parameters,
+        *inspect.signature(fastadapt.curve_fit).parameters,
         *fastadapt.Status.__members__,
     ]
     names += [*fastadapt.Result.__dataclass_fields__, *vars(fastadapt.Result), *dir(fastadapt.SweepResult)]

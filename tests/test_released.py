@@ -468,3 +468,21 @@ def test_symmetry(tmp_path):
 
 def test_compile():
     assert main(["compile"]) == 0
+
+
+def test_curve_fits_and_losses(tmp_path, monkeypatch):
+    t, y = np.arange(4.0), np.array([1.0, 1.2, 1.1, np.nan])
+    options = {"sigma": 0.1, "absolute_sigma": True, "nan_policy": "omit", "loss": "huber", "f_scale": 2.0}
+    fit = fastadapt.curve_fit(
+        f=lambda t, level: level + 0 * t, xdata=t, ydata=y, bounds={"level": (0, 5)}, **options
+    )
+    assert (fit.names, fit.cov.shape, fit.stderr.shape) == (["level"], (1, 1, 1), (1, 1))
+    assert fit.to_dataframe()["level_stderr"][0] == pytest.approx(0.1 / math.sqrt(3))
+    plt.close(fit.plot("fit"))
+    problem = Problem("level", lambda x: x - y[:3], [(0, 5)], loss="soft_l1", f_scale=0.5)
+    assert fastadapt.least_squares(problem, loss="cauchy", f_scale=2).x == pytest.approx(1.1)
+    positive = scipy.optimize.LinearConstraint([1], 0, np.inf)
+    assert_rows(fastadapt.roots(lambda x: (x**2 - 1) * 1j, [(-2, 2)], constraints=positive, rng=0).xl, [1])
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "misses.py").write_text("def f(x):\n    return x[0] - 1, x[0] - 2\n")
+    assert main("least-squares misses.py:f --bounds 0:5 --loss arctan --f-scale 3".split()) == 0

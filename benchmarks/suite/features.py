@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 import fastadapt
-from testbed import columns, constrained, objectives, real, systems
+from testbed import columns, constrained, curves, objectives, real, systems
 
 
 def _runs() -> dict[str, Any]:
@@ -16,6 +16,8 @@ def _runs() -> dict[str, Any]:
     return {
         "fit": partial(solve, numba.njit(real.fit_with_arrays), **fit),
         "least squares": partial(fastadapt.least_squares, systems.FITS[0].func, **fit),
+        "curve fit": partial(curves.fit_decay, curves.decay, 2000),
+        "robust fit": partial(curves.fit_decay, numba.njit(curves.decay), 2000, loss="cauchy", f_scale=0.1),
         "cluster": partial(solve, real.cluster, real.cluster_box(8), key="value"),
         "proof": partial(solve, objectives.siam, [(-1, 1)] * 2, prove=True),
         "proof in 10-D": partial(solve, fastadapt.problems.get("griewank10"), prove=True),
