@@ -20,8 +20,6 @@ from ._warn import warn
 _OF_SCIPY = {
     "p0": "it needs no first guess. Give bounds for each parameter; a guess can go in x0",
     "args": "bind them to f, as in functools.partial(f, name=value)",
-    "maxfev": "use max_evals",
-    "max_nfev": "use max_evals",
     "check_finite": "the data are always checked; see nan_policy",
     "full_output": "the result holds all that there is",
 }

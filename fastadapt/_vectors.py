@@ -15,6 +15,10 @@ from ._solve import run, solve
 
 _SIGNATURE = inspect.signature(solve)
 _DEFAULTS = {p.name: p.default for p in _SIGNATURE.parameters.values() if p.kind is p.KEYWORD_ONLY}
+_OF_SCIPY = dict.fromkeys(("maxfev", "max_nfev"), "use max_evals") | dict.fromkeys(
+    ("ftol", "gtol", "x_scale", "diff_step", "epsfcn"),
+    "the search sets its own steps and tolerances, so leave it out",
+)
 _OF_LOSS = {"loss": "linear", "f_scale": 1.0}
 LEAST_SQUARES_SIGNATURE = _SIGNATURE.replace(
     parameters=[
@@ -37,10 +41,14 @@ def run_with(
     """The options that the user gave, and defaults for the rest."""
     known = _DEFAULTS | _OF_LOSS if issubclass(kind, Fits) else _DEFAULTS
     for name in options.keys() - known.keys():
+        if name in _OF_SCIPY:
+            raise TypeError(f"there is no option {name}: {_OF_SCIPY[name]}")
         try:
-            check_name("option", name, known)
+            check_name("option", name, [other for other in known if other != "args" or curve is None])
         except ValueError as error:
             raise TypeError(str(error)) from None
+    if options.get("method") in ("lm", "trf", "dogbox"):
+        raise ValueError(f"method={options['method']!r} is SciPy's; leave method out")
     own = {name: getattr(func, name) for name in _OF_LOSS} if isinstance(func, Problem) else _OF_LOSS
     options = _DEFAULTS | own | options
     options["loss"] = checked_loss(options["loss"], options.pop("f_scale"))

@@ -24,7 +24,7 @@ assert slot_of(steepest._step).value and result.success
 assert np.allclose(np.sort(result.xl, axis=0), [(0, math.pi / 3), (0, math.pi)], atol=1e-7)
 assert fastadapt.solve(func, box, jac="ad", prove=True, rng=0).proven
 
-fixed = _vectors._run(_kinds.FixedPoints, lambda x: 2 * np.sin(x), [(-3, 3)], {"rng": 0})
+fixed = _vectors.run_with(_kinds.FixedPoints, lambda x: 2 * np.sin(x), [(-3, 3)], {"rng": 0})
 assert np.allclose(np.sort(fixed.xl[:, 0]), [-1.895494267, 0, 1.895494267])
 fixed.save("fixed.npz")
 print(fastadapt.load("fixed.npz"))

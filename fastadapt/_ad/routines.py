@@ -9,7 +9,7 @@ import numpy as np
 
 from . import linalg
 from .arrays import cast, constants, dot, entrywise, lift, plain, variance, widened
-from .complexes import Complex, angle, select_any
+from .complexes import Complex, angle, is_complex, select_any
 from .functions import FUNCTIONS
 from .graph import TooLarge, Unmodelled, Untraceable, Value, trace
 from .ops import Op
@@ -127,6 +127,7 @@ _ROUTINES: dict[str, Callable[..., Value]] = linalg.LINALG | {
         np.maximum(a, -math.inf if low is None else low), math.inf if high is None else high
     ),
     "ravel": lambda array: _array(array).ravel(),
+    "iscomplexobj": lambda a: not isinstance(a, Wide) and any(map(is_complex, np.asarray(a, object).flat)),
     "copy": lambda array: _array(array).copy(),
     "zeros_like": _blank(0.0),
     "empty_like": _blank(0.0),

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays import Array, Arrays, Header, Indices, group
+from .._kinds import Fits
 from .._local.pausing import Paused
 from .._multistart.run import Outcome
 from .._objective.identity import Identity, args_identity, changed_since, sampled_identity, unchanged_part
@@ -73,8 +74,6 @@ class Checkpoint:
         }
         if state.ledger is not None:
             header["ledger"], groups["ledger"] = state.ledger.snapshot()
-        if state.errors is not None:
-            groups["errors"] = state.errors.snapshot()
         if state.symmetries is not None:
             header["group"], groups["group"] = (
                 state.symmetries.group.scalars(),
@@ -107,6 +106,8 @@ class Checkpoint:
             identity = header["identity"]
         difference = difference or changed_since(header, stored.xl, stored.active, model, others)
         if difference:
+            is_data = isinstance(model, Fits) and model.curve is not None and "args[" in difference
+            difference = "other data, or another sigma" if is_data else difference
             raise self._refuse(f"was made with {difference}")
         self._samples = {name: identity[name] for name in identity.keys() - self._args.keys()}
         self._samples = self._samples if identity else sampled_identity(model, others)
@@ -166,7 +167,8 @@ class Checkpoint:
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         if self._prover is not None and "proof" in header:
             self._prover.stored = header["proof"], group(arrays, "proof.")
-        state.warning, state.earlier_time = header["warning"], stored.elapsed
+        state.note_warning(header["warning"])
+        state.earlier_time = stored.elapsed
         if state.keys is not None:
             state.keys.calls = header["key_calls"]
         if model.constraints is not None:
@@ -212,6 +214,8 @@ class Checkpoint:
         header, arrays = pack(result)
         self._args = unchanged_part(self._args, args_identity(self._state.model))
         header |= {"checkpoint": taken[0], "identity": self._samples | self._args}
+        if (errors := self._state.errors) is not None:  # the last are measured after the snapshot
+            arrays |= {f"errors.{name}": array for name, array in errors.snapshot().items()}
         files.write_archive(self.path, header, arrays | taken[1])
 
     def try_to_write(self, taken: Snapshot, result: Result) -> None:

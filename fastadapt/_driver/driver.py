@@ -24,6 +24,10 @@ from .report import Conclusion, result_of, rows_of
 _PROOF_CHECKS = 3  # evaluations that a proof needs before it begins
 
 
+def _status_of(error: BaseException) -> Status:
+    return Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
+
+
 class Driver:
     """Another thread may set `cancel` to end the run as if its time were up."""
 
@@ -34,6 +38,7 @@ class Driver:
         self.prover = Prover(state) if is_wanted(state.model, self.options) else None
         self._conclusion: Conclusion | None = None  # of a proof that has made the search needless
         self._has_concluded = False
+        self._result: Result | None = None
         self.checkpoint = (
             Checkpoint(self.options.checkpoint, state, self.prover) if self.options.checkpoint else None
         )
@@ -156,28 +161,30 @@ class Driver:
             with contextlib.suppress(*[Exception] * (status is Status.ERROR)):
                 self._conclusion = self.prover.conclude(rows_of(state))
         conclusion = self._conclusion or Conclusion(rows_of(state))
-        fit_errors.measure(state, conclusion.result, True, status not in (Status.ERROR, Status.INTERRUPTED))
-        result = result_of(state, status, conclusion)
-        if self.checkpoint and taken:
-            self.checkpoint.try_to_write(taken, result)
-        self.bar.close(is_done=status not in (Status.ERROR, Status.INTERRUPTED))
-        return result
+        try:
+            fit_errors.measure(
+                state, conclusion.result, True, status not in (Status.ERROR, Status.INTERRUPTED)
+            )
+        except BaseException as error:
+            status = _status_of(error)
+            raise
+        finally:
+            self._result = result_of(state, status, conclusion)
+            if self.checkpoint and taken:
+                self.checkpoint.try_to_write(taken, self._result)
+            self.bar.close(is_done=status not in (Status.ERROR, Status.INTERRUPTED))
+        return self._result
 
     def drive(self) -> Result:
-        result, guard = None, self.engine.guard
+        guard = self.engine.guard
         try:
             guard.install()
             status = self._search_and_prove()
             with guard:
-                result = self._finish(status)
-            return result
+                return self._finish(status)
         except BaseException as error:
             with guard:
-                if result is None:
-                    result = self._finish(
-                        Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
-                    )
-                attach_partial(error, result)
+                attach_partial(error, self._result or self._finish(_status_of(error)))
             raise
         finally:
             guard.remove()

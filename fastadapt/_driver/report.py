@@ -72,7 +72,7 @@ def result_of(state: State, ending: Status, conclusion: Conclusion | None = None
     )
     ending = Status.MAX_MINIMA if is_cut and ending not in (Status.ERROR, Status.INTERRUPTED) else ending
     if state.errors is not None:
-        fit_errors.enter(state, state.errors, result)
+        remark = f"{remark} {fit_errors.enter(state, state.errors, result)}".strip()
     if not result.proven:
         result.candidates, result.candidate_values = unchecked(state, result)
     if state.ledger is not None:

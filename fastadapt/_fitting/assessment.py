@@ -19,7 +19,8 @@ from .sampler import Sampler, Slopes
 _TRIES = 3  # of other steps for the differences
 # They are tried until the errors are good to one part in so many.
 _CLEARANCE, _CLEARANCE_IN_NOISE = 1e5, 100.0
-_ON_BOUND = 1e-7  # of the box: as near as a row on a kink is placed
+_NEAR_BOUND = 1e-7  # of the box, as near as a row on a kink is placed: such a bound may hold it
+_SLIGHT = 1e-3  # of the residuals and the largest term: a variable whose term is smaller is as good as 0
 # A search places a fit to a share of the box, which may be far wider than the fit's own size. So a step is
 # worth its call if it may change a variable or the sum of squares by this share of itself;
 _WORTH_A_CALL = 1e-8
@@ -38,6 +39,8 @@ def record_type(size: int) -> np.dtype[np.void]:
             ("value", "f8"),
             ("slack", "f8"),  # how far that may be above the minimum's
             ("rank", "i8"),
+            ("is_on_bound", "?"),
+            ("matters", "?", (size,)),  # the fit would be much worse with 0 in its place
             ("misfit", "f8"),  # the value as the kernels see it, with any gain on the residuals
             ("stderr", "f8", (size,)),  # if those have the deviation 1
             ("correlation", "f8", (size, size)),
@@ -45,19 +48,21 @@ def record_type(size: int) -> np.dtype[np.void]:
     )
 
 
-def price_of(model: Model) -> int:
+def price_of(model: Model, trusts_jac: bool) -> int:
     """The calls that a fit takes as a rule, of the function or of the constraints."""
     dim = model.box.dim
-    own = {Source.TAPE: 0, Source.DIFFERENCES: 1 + CALLS * dim}.get(model.objective.source, 1)
+    own = {Source.TAPE: 0, Source.DIFFERENCES: 1 + CALLS * dim}.get(
+        model.objective.source if trusts_jac else Source.DIFFERENCES, 1
+    )
     return max(own, (1 + 2 * dim) * bool(model.constraint_functions)) * (dim > 0)
 
 
 class Assessment:
-    """`noise` is the deviation of a residual, as the kernels see it."""
+    """`answers` are as in `Sampler`. `noise` is the deviation of a residual, as the kernels see it."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._box = model, model.box
-        self._sampler = Sampler(cast(VectorObjective, model.objective))
+    def __init__(self, model: Model, trusts_jac: bool, answers: dict[bytes, Array]) -> None:
+        self._model, self._box, self._trusts_jac = model, model.box, trusts_jac
+        self._sampler = Sampler(cast(VectorObjective, model.objective), answers)
         self.gate = self._sampler.evaluator  # it counts the calls
         self._loss = model.objective.loss.times(model.objective.gain)
         self._constraints = None if model.constraints is None else model.constraints.new_rows(self.gate)
@@ -67,25 +72,37 @@ class Assessment:
     def _room(self) -> int:
         return self._limit - self.gate.nfev
 
+    @property
+    def may_be_cut(self) -> bool:
+        """Whether more room might have changed the last records."""
+        return self._room < price_of(self._model, False)
+
     def _scales(self, xl: Array) -> Array:
         """The derivatives of the user's free variables by the cube's."""
         return self._box.width * np.where(self._box.is_log, xl[:, self._box.axes], 1.0)
 
     def _limits(self, points: Array, active: Mask) -> Limits:
+        """The normals of a constraint that is undefined are NaN."""
         dim, rows, constraints = self._box.dim, self._constraints, self._model.constraints
-        on_bounds = np.eye(dim) * (np.minimum(points, 1 - points) <= _ON_BOUND)[:, None]
+        gaps = np.minimum(points, 1 - points)
+        bounds = np.eye(dim) * (np.sign(0.5 - points) * (gaps <= _NEAR_BOUND))[:, None]
         if rows is None or constraints is None:
-            return Limits(on_bounds, np.zeros(dim, bool))
-        normals, (x,) = np.zeros((len(points), rows.count, dim)), new_vectors(1, dim)
+            return Limits(bounds, gaps * (gaps <= _NEAR_BOUND), np.zeros(dim, bool))
+        normals, slacks = np.zeros((len(points), rows.count, dim)), np.zeros((len(points), rows.count))
+        (x,), order = new_vectors(1, dim), constraints.as_given
         for k in np.flatnonzero(active.any(axis=1)):
-            x[:dim], self.gate.stopped = points[k], False
-            is_measured = measure(rows, x, True)
-            normals[k] = (
-                rows.normals[constraints.as_given, :dim] * active[k, :, None] if is_measured else np.nan
+            x[:dim] = points[k]
+            is_measured, self.gate.stopped = measure(rows, x, True), False
+            above, below = (rows.values - rows.low)[order], (rows.high - rows.values)[order]
+            signs = (
+                np.where(above < below, 1.0, -1.0) * active[k] if is_measured else np.full(rows.count, np.nan)
             )
-        self.gate.stopped = False
-        is_equality = (rows.low == rows.high)[constraints.as_given]
-        return Limits(np.concatenate([on_bounds, normals], 1), np.r_[np.zeros(dim, bool), is_equality])
+            normals[k], slacks[k] = rows.normals[order, :dim] * signs[:, None], np.minimum(above, below)
+        return Limits(
+            np.concatenate([bounds, normals], 1),
+            np.concatenate([gaps * (gaps <= _NEAR_BOUND), np.where(active, slacks, 0.0)], 1),
+            np.r_[np.zeros(dim, bool), (rows.low == rows.high)[order]],
+        )
 
     def _by_differences(
         self, points: Array, sizes: Array, judge: Callable[[Slopes], Spread]
@@ -102,14 +119,14 @@ class Assessment:
 
     def _spread(self, points: Array, sizes: Array, is_flat: Mask, active: Mask) -> tuple[Spread, Mask]:
         """And whether the values are sure enough for a step."""
-        normals, is_equality = self._limits(points, active)
-        is_unknown = ~np.isfinite(normals).all(axis=(1, 2))
-        normals[is_unknown] = 0.0
+        limits = self._limits(points, active)
+        is_unknown = ~np.isfinite(limits.normals).all(axis=(1, 2))
+        limits.normals[is_unknown] = limits.slacks[is_unknown] = 0.0
 
         def judge(slopes: Slopes) -> Spread:
-            return spread_of(slopes, self._loss, Limits(normals, is_equality), sizes, is_flat, self._noise)
+            return spread_of(slopes, self._loss, limits, sizes, is_flat, self._noise)
 
-        if self._model.objective.source == Source.DIFFERENCES:
+        if self._model.objective.source == Source.DIFFERENCES or not self._trusts_jac:
             spread, scatter = self._by_differences(points, sizes, judge)
         else:
             spread, scatter = judge(self._sampler.exact_slopes(points)), np.full(len(points), math.inf)
@@ -118,22 +135,23 @@ class Assessment:
         spread.root[is_unknown] = math.nan
         return spread, (scatter < _QUIET * self._noise) | (not self._noise)
 
-    def _write(self, fits: Table, spread: Spread) -> None:
+    def _write(self, fits: Table, spread: Spread, sizes: Array) -> None:
         axes, lengths = self._box.axes, np.hypot.reduce(spread.root, axis=2)
         units = spread.root / np.where(lengths > 0, lengths, 1.0)[..., None]
         fits["stderr"][:, axes] = np.where(spread.is_free, math.inf, lengths * self._scales(fits["x"]))
         fits["correlation"][:, axes[:, None], axes] = units @ units.swapaxes(1, 2)
         fits["rank"], fits["misfit"] = spread.rank, spread.misfit
+        terms = sizes * spread.lengths
+        fits["matters"][:, axes] = terms > _SLIGHT * (np.sqrt(spread.misfit) + terms.max(axis=1))[:, None]
         is_near = np.abs(spread.step).max(axis=1) < _LONGEST_POLISH
         fits["slack"] = self._model.objective.in_own_units(2 * spread.fall * is_near + spread.rounding)
 
     def _polish(self, fits: Table, points: Array, spread: Spread, is_due: Mask) -> Mask:
-        """Take the steps that are short, meet no bound and raise no value."""
-        is_inside, ends = np.minimum(points, 1 - points) > _ON_BOUND, points + spread.step
+        """Take the steps that are short, cross no bound and raise no value."""
+        ends, has_moved = points + spread.step, np.zeros(len(fits), bool)
         longest = _LONGEST_POLISH_IN_NOISE if self._noise else _LONGEST_POLISH
-        is_sound = (np.abs(spread.step) < longest) & (~is_inside | (np.minimum(ends, 1 - ends) > _ON_BOUND))
+        is_sound = (np.abs(spread.step) < longest) & (ends >= 0) & (ends <= 1)
         rows = np.flatnonzero(is_due & is_sound.all(axis=1))[: max(self._room, 0)]
-        ends, has_moved = np.where(is_inside, ends, points), np.zeros(len(fits), bool)
         if len(rows):
             misfits = np.square(self._loss.softened(self._sampler.vectors(ends[rows]))).sum(axis=1)
             has_moved[rows] = is_lower = misfits < (spread.misfit + spread.rounding)[rows]
@@ -146,20 +164,21 @@ class Assessment:
         points = self._box.to_unit(fits["x"])
         sizes = np.abs(fits["x"][:, self._box.axes]) / self._scales(fits["x"])
         spread, is_smooth = self._spread(points, sizes, is_flat, active)
-        self._write(fits, spread)
+        self._write(fits, spread, sizes)
+        is_on_bound = spread.holds[:, : self._box.dim] | (np.minimum(points, 1 - points) == 0)
+        fits["is_on_bound"] = is_flat | is_on_bound.any(axis=1)
         if not polishes:
             return
         # The most that a step with this fall can change a variable: of its size, or of its error if larger.
         lengths = np.hypot.reduce(spread.root, axis=2)
         deviations = np.sqrt(spread.misfit / self._model.objective.count)[:, None]
-        shares = np.sqrt(spread.fall) * np.nan_to_num(lengths / np.maximum(sizes, lengths * deviations)).max(
-            axis=1
-        )
+        reach = np.nan_to_num(lengths / np.maximum(sizes, lengths * deviations)).max(axis=1)
+        shares = np.sqrt(spread.fall) * reach
         is_due = (shares > _WORTH_A_CALL) | (spread.fall > _WORTH_A_CALL * spread.misfit + spread.rounding)
         is_due &= is_smooth & ~is_flat & ~spread.is_free.any(axis=1)
         has_moved = self._polish(fits, points, spread, is_due)
         rows = np.flatnonzero(has_moved & (shares > _WORTH_A_JACOBIAN))
-        if len(rows) and len(rows) * price_of(self._model) <= self._room:
+        if len(rows) and len(rows) * price_of(self._model, self._trusts_jac) <= self._room:
             again = fits[rows]
             self._assess(again, is_flat[rows], active[rows], polishes - 1)
             fits[rows] = again

@@ -18,13 +18,15 @@ from .sampler import Slopes
 _MARGIN = 4.0  # errors: a singular value or a force that is smaller may be none
 _FORMULA_ERROR = 1e-14  # of an exact column: some tens of roundings
 _DEPENDENT = 1e-9  # unit normals that leave less of a direction do not hold it
+_VAST = 1e3  # ranges of a variable: an error that is larger is infinite
 _ROUGH_PLACE = 1e-7  # of the box: how well a point of a flat set is placed
 
 
 class Limits(NamedTuple):
-    """The bounds and the constraints that each fit lies on."""
+    """The bounds and the constraints that each fit lies on, or very near."""
 
-    normals: Array  # (k, c, n), in the cube; zero for one that it does not
+    normals: Array  # (k, c, n), in the cube and inwards; zero for one that is not near
+    slacks: Array  # (k, c): how far inside the fit is, in the units of its normal
     is_equality: Mask  # (c,)
 
 
@@ -33,6 +35,8 @@ class Spread(NamedTuple):
 
     root: Array  # (k, n, n): times its transpose it is the covariance, but for the free directions
     is_free: Mask  # (k, n): the data do not fix this variable
+    holds: Mask  # (k, c): of the limits
+    lengths: Array  # (k, n): of the Jacobian's columns
     rank: Indices  # the number of directions that they do fix
     clearance: Array  # the least singular value, in errors of the Jacobian; 0 if a column is unknown
     step: Array  # (k, n): Gauss and Newton's, within the limits that hold,
@@ -72,16 +76,17 @@ def _inverse_root(factor: Array, normals: Array) -> tuple[Array, Array, Indices,
     return root * is_fixed, root * ~is_fixed, is_open.sum(axis=1) - (~is_fixed).sum(axis=(1, 2)), sizes[:, -1]
 
 
-def _holding(factor: Array, normals: Array, gradient: Array, pull: Array, scatter: Array) -> Mask:
-    """Which normals bear a force. One that a flat set merely reaches holds nothing.
+def _holding(factor: Array, limits: Limits, gradient: Array, pull: Array, scatter: Array) -> Mask:
+    """Which limits keep the fit from going beyond them. One that a flat set merely reaches does not.
 
-    The force is the slope along the way that leaves one normal, keeps the others, and is best in the rest.
+    Each is tried along the way that leaves it, keeps to the others, and is best in all the rest.
     """
-    root, ways = _inverse_root(factor, normals)[0], np.linalg.pinv(normals, _DEPENDENT)
+    root, ways = _inverse_root(factor, limits.normals)[0], np.linalg.pinv(limits.normals, _DEPENDENT)
     ways = ways - root @ (_transposed(factor @ root) @ (factor @ ways))
-    doubt = pull[:, None] * np.linalg.norm(ways, axis=1)
-    doubt += scatter[:, None] * np.linalg.norm(factor @ ways, axis=1)
-    return np.abs(gradient[:, None] @ ways)[:, 0] > _MARGIN * doubt
+    changes = np.linalg.norm(factor @ ways, axis=1)
+    doubt = pull[:, None] * np.linalg.norm(ways, axis=1) + scatter[:, None] * changes
+    force = (gradient[:, None] @ ways)[:, 0] - limits.slacks * changes**2  # at the limit itself
+    return (force > _MARGIN * doubt) | limits.is_equality
 
 
 def spread_of(
@@ -101,19 +106,24 @@ def spread_of(
     lengths = np.linalg.norm(factor, axis=1)
     # A residual is a difference of terms, each about as large as a variable times its slope.
     blur = ROUNDING * (pull + (lengths * sizes).sum(axis=1))
-    # A variable is free if its whole range changes the sum of squares by no more than rounding does. Where
-    # the search has found a flat set, it is so if the change is below the variance of one residual.
-    least = math.sqrt(ROUNDING) * pull + blur + TINY
-    flat = np.maximum(pull / math.sqrt(length), _ROUGH_PLACE * np.linalg.norm(lengths, axis=1)) / _MARGIN
+    # A direction is free if its error is vast. Where the search has found a flat set, the box is vast enough.
+    deviation = pull / math.sqrt(length)
+    least = deviation / _VAST / _MARGIN + blur + TINY
+    flat = np.maximum(deviation, _ROUGH_PLACE * np.linalg.norm(lengths, axis=1)) / _MARGIN
     units = np.maximum(np.where(is_known[:, None], errors, 1.0), _FORMULA_ERROR * lengths)
     units = np.maximum(units, np.maximum(least, flat * is_flat)[:, None])
     factor, gradient = factor / units[:, None], gradient / units
 
-    normals = limits.normals * (units.min(axis=1, keepdims=True) / units)[:, None]
-    normals /= np.linalg.norm(normals, axis=2, keepdims=True) + TINY
+    normals, holds = (
+        limits.normals * (units.min(axis=1, keepdims=True) / units)[:, None],
+        np.zeros(limits.slacks.shape, bool),
+    )
     if normals.any():
-        scatter = noise + blur / math.sqrt(length)
-        normals *= (_holding(factor, normals, gradient, pull, scatter) | limits.is_equality)[..., None]
+        norms = np.linalg.norm(normals, axis=2) + TINY
+        slacks = limits.slacks * units.min(axis=1, keepdims=True) / norms
+        limits = Limits(normals / norms[..., None], slacks, limits.is_equality)
+        holds = _holding(factor, limits, gradient, pull, noise + blur / math.sqrt(length))
+        normals = limits.normals * holds[..., None]
     root, free_root, rank, clearance = _inverse_root(factor, normals)
     # The Jacobian's error tilts a free direction into a variable by as much as that variable's own error.
     is_free = np.linalg.norm(free_root, axis=2) > np.linalg.norm(root, axis=2) + ROUNDING / _MARGIN**2
@@ -122,4 +132,5 @@ def spread_of(
     step, fall = -(root @ along[..., None])[..., 0], np.square(along).sum(axis=1)
     rounding = blur * (2 * pull / math.sqrt(length) + blur) + ROUNDING * pull**2
     misfit = np.square(loss.softened(residuals)).sum(axis=1)
-    return Spread(root, is_free & is_known[:, None], rank, clearance * is_known, step, fall, misfit, rounding)
+    is_free &= is_known[:, None]
+    return Spread(root, is_free, holds, lengths, rank, clearance * is_known, step, fall, misfit, rounding)

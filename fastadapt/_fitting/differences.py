@@ -16,7 +16,7 @@ _THIRD, _FOURTH = np.array([-0.5, 1, 0, -1, 0.5]), np.array([1.0, -4, 6, -4, 1])
 # Of a variable's own size: truncation is then near 1e-12 for a model that changes over that size, and
 # rounding is as small. In noise the step must be longer.
 _FIRST_STEP, _FIRST_STEP_IN_NOISE = 1e-4, 5e-3
-_LEAST_SIZE = 1e-3  # of the box: that of a variable which is nearly 0
+_SIZE_OF_ZERO = 1e-3  # of the box: that of a variable which is 0
 _LONGEST_STEP = 0.05  # of the box, so that a stencil fits in beside any point
 _FACTOR = 12  # between two tries: truncation changes by its cube
 _LEAST_STEPS = 4  # of those that the user's floats resolve
@@ -38,7 +38,7 @@ class Differences:
         self._sampler, self._points, self._noise = sampler, points, noise
         self._shortest = min(_LEAST_STEPS * sampler.evaluator.least_step, _LONGEST_STEP)
         first = _FIRST_STEP_IN_NOISE if noise else _FIRST_STEP
-        self._steps = (first * sizes.clip(_LEAST_SIZE, 1)).clip(self._shortest)
+        self._steps = (first * np.where(sizes > 0, sizes.clip(max=1), _SIZE_OF_ZERO)).clip(self._shortest)
         self._factors = np.ones(points.shape)  # for the next try; 1 where there is to be none
         self._has_turned = np.zeros(points.shape, bool)
         self.scatter = np.full(len(points), math.inf)  # the least that any stencil has shown in a residual

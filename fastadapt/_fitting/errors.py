@@ -1,6 +1,8 @@
 """The errors of a run's fits: those that have been measured, and the calls that this has taken.
 
 These calls are counted apart from the search's, so they change nothing about it but where a budget ends it.
+A record is *settled* if a longer run would have it too. A checkpoint keeps those, and of the others only the
+function's answers, so that a resumed run measures them again without a call.
 """
 
 import math
@@ -14,7 +16,6 @@ from .assessment import Assessment, price_of, record_type
 
 _MOST_FLOATS = 2**20  # in the Jacobians of the fits that are measured together
 _LEAST_BUDGET = 5  # prices: a smaller one keeps nothing back for a fit that it may never find
-AT, NFEV, NJEV, NCEV = range(4)  # the columns of the log: the search's nfev, and the calls made then
 
 
 class Rows(NamedTuple):
@@ -31,25 +32,25 @@ class Rows(NamedTuple):
 
 class Errors:
     def __init__(self, model: Model) -> None:
-        self._model, size = model, len(model.box.low)
+        self._model, self.trusts_jac = model, True
         self._places: dict[bytes, int] = {}  # in the records, by the point that the search gave
-        self._records = [np.zeros(0, record_type(size))]
-        self._log: list[list[int]] = []
+        self._records = [np.zeros(0, record_type(len(model.box.low)))]
         self._assessment: Assessment | None = None
-        self._totals = np.zeros(3, np.int64)
-        self._stray = np.zeros(3, np.int64)  # calls for a fit that an exception left unfinished
+        self._counts = np.zeros(3, np.int64)
+        self._n_settled, self._settled_counts = 0, self._counts.copy()
+        self._answers: dict[bytes, Array] = {}
 
     def __len__(self) -> int:
         return len(self._places)
 
     @property
     def price(self) -> int:
-        return price_of(self._model)
+        return price_of(self._model, self.trusts_jac)
 
     @property
     def counts(self) -> list[int]:
         """nfev, njev and ncev."""
-        return (self._totals + self._stray).tolist()
+        return self._counts.tolist()
 
     @property
     def spent(self) -> int:
@@ -60,11 +61,6 @@ class Errors:
         """Of a budget, for so many fits and perhaps one more."""
         return self.price * (due + (may_find and limit >= _LEAST_BUDGET * self.price))
 
-    def calls_before(self, nfev: Indices) -> Indices:
-        """By the time that the search had made so many."""
-        log = np.array(self._log, np.int64).reshape(-1, 4)
-        return np.r_[0, np.cumsum(log[:, NFEV])][np.searchsorted(log[:, AT], nfev)]
-
     def places(self, xl: Array) -> Indices:
         """In `records`; -1 for a fit that has none."""
         return np.array([self._places.get(x.tobytes(), -1) for x in xl], np.int64)
@@ -74,46 +70,54 @@ class Errors:
         self._records = [np.concatenate(self._records)] if len(self._records) > 1 else self._records
         return self._records[0]
 
-    def _enter(self, points: Array, records: Table) -> None:
+    def _enter(self, points: Array, records: Table, is_settled: bool) -> None:
+        is_settled &= self._n_settled == len(self)
         self._records.append(records)
         self._places |= {x.tobytes(): place for place, x in enumerate(points, len(self))}
+        if is_settled:
+            self._n_settled, self._settled_counts = len(self), self._counts.copy()
+            self._answers.clear()
 
-    def measure(self, rows: Rows, noise: float, room: int, at: int) -> None:
-        """Those that have no record, in order, as far as so many calls go. `at` is the search's nfev."""
-        objective, due = self._model.objective, np.flatnonzero(self.places(rows.xl) < 0)
+    def measure(self, rows: Rows, noise: float, room: int, is_final: bool) -> None:
+        """Those that have no record, in order, as far as so many calls go."""
+        objective, dim, due = (
+            self._model.objective,
+            self._model.box.dim,
+            np.flatnonzero(self.places(rows.xl) < 0),
+        )
         is_cheap = objective.is_compiled or not self.price
-        most = max(_MOST_FLOATS // (max(objective.count, self._model.box.dim) * (self._model.box.dim + 5)), 1)
+        most = max(_MOST_FLOATS // (max(objective.count, dim) * (dim + 5)), 1) if is_cheap else 1
         limit = self.spent + max(room, 0)
         while len(due) and (count := (limit - self.spent) // self.price if self.price else most):
-            some, due = np.split(due, [min(count, most if is_cheap else 1)])
+            some, due = np.split(due, [min(count, most)])
             # Those that wait come before any refinement.
             own = max(limit - self.spent - self.price * len(due), self.price * len(some))
-            self._measure(rows.at(some), noise, own, at)
+            self._measure(rows.at(some), noise, own, is_final)
 
-    def _measure(self, rows: Rows, noise: float, room: int, at: int) -> None:
-        assessment = self._assessment = self._assessment or Assessment(self._model)
-        gate = assessment.gate
+    def _measure(self, rows: Rows, noise: float, room: int, is_final: bool) -> None:
+        self._assessment = self._assessment or Assessment(self._model, self.trusts_jac, self._answers)
+        gate = self._assessment.gate
         gate.nfev = gate.njev = gate.ncev = 0
         try:
-            records = assessment.of(rows.xl, rows.funl, ~rows.isolated, rows.active, noise, room)
-        except BaseException:
-            self._stray += gate.nfev, gate.njev, gate.ncev
-            raise
-        self._totals += gate.nfev, gate.njev, gate.ncev
-        self._log.append([at, gate.nfev, gate.njev, gate.ncev])
-        self._enter(rows.xl, records)
+            records = self._assessment.of(rows.xl, rows.funl, ~rows.isolated, rows.active, noise, room)
+        finally:
+            self._counts += gate.nfev, gate.njev, gate.ncev
+        self._enter(rows.xl, records, not (is_final or self._assessment.may_be_cut))
 
     def snapshot(self) -> Arrays:
-        points = np.frombuffer(b"".join(self._places)).reshape(-1, len(self._model.box.low))
+        box, count = self._model.box, self._n_settled
         return {
-            "points": points,
-            "records": self.records,
-            "log": np.array(self._log, np.int64).reshape(-1, 4),
+            "points": np.frombuffer(b"".join(self._places)).reshape(-1, len(box.low))[:count],
+            "records": self.records[:count],
+            "counts": self._settled_counts,
+            "asked": np.frombuffer(b"".join(self._answers)).reshape(len(self._answers), box.dim),
+            "answers": np.reshape(list(self._answers.values()), (-1, self._model.objective.count)),
         }
 
-    def restore(self, points: Array, records: Table, log: Indices) -> None:
-        self._enter(points, records)
-        self._log, self._totals = log.tolist(), log[:, NFEV:].sum(axis=0)
+    def restore(self, points: Array, records: Table, counts: Indices, asked: Array, answers: Array) -> None:
+        self._counts = counts.copy()
+        self._enter(points, records, True)
+        self._answers.update((x.tobytes(), answer) for x, answer in zip(asked, answers, strict=True))
 
 
 def scaled(records: Table, deviations: Array) -> tuple[Array, Array]:

@@ -77,8 +77,11 @@ def _by_name(signature: Signature, bounds: Mapping[str, Any]) -> Parameters:
     ]
     if missing:
         raise ValueError(f"bounds lacks {', '.join(dict.fromkeys(missing))}; equal ends fix a parameter")
-    if any(map(_is_number, bounds.values())):
-        raise _first_guess(signature, "; equal ends fix one")
+    if bounds and all(map(_is_number, bounds.values())):
+        raise _first_guess(signature)
+    for name, ends in bounds.items():
+        if _is_number(ends):
+            raise ValueError(f"bounds[{name!r}] is one number; give a range, or ({ends}, {ends}) to fix it")
     leading = next((k for k, name in enumerate(signature.positional) if name not in bounds), len(known))
     first = signature.positional[:leading] + others
     keywords = [name for name in known if name in bounds and name not in first]

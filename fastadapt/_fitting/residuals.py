@@ -23,10 +23,6 @@ class WrongLength(ValueError):
     """The model's values do not match the data."""
 
 
-class WrongJacobian(ValueError):
-    pass
-
-
 class Form(NamedTuple):
     """All that the source depends on."""
 
@@ -34,6 +30,7 @@ class Form(NamedTuple):
     keywords: tuple[str, ...]
     selects: bool
     weighs: str  # a key of `_WEIGHED`
+    is_complex: bool
     is_vectorized: bool
 
     @classmethod
@@ -42,7 +39,7 @@ class Form(NamedTuple):
         if weights is not None:
             weighs = "parts" if weights.dtype.kind == "c" else "points"
             weighs = weighs if weights.ndim == 1 else "tensor" if is_vectorized else "matrix"
-        return cls(count, keywords, curve.kept is not None, weighs, is_vectorized)
+        return cls(count, keywords, curve.kept is not None, weighs, curve.y.dtype.kind == "c", is_vectorized)
 
     def call(self, name: str) -> str:
         first = self.n_parameters - len(self.keywords)
@@ -68,9 +65,17 @@ _COLUMNS = """
         raise WrongLength("f must return a row for each point, and a column for each set of parameters")
     values = values.reshape(-1, p.shape[1])
 """
+_MUST_BE_REAL = """
+    if np.iscomplexobj(values):
+        raise TypeError("f is complex and ydata is real; return the part that was measured")
+"""
+_MUST_BE_COMPLEX = """
+    if not np.iscomplexobj(values):
+        raise TypeError("ydata is complex and f is real; return complex values, or fit one part")
+"""
 _SLOPES = """
     if slopes.size != size * p.size or (slopes.ndim > 1 and len(slopes) != size):
-        raise WrongJacobian("jac must return a row for each point of ydata, and a column for each parameter")
+        raise ValueError("jac must return a row for each point of ydata, and a column for each parameter")
     slopes = slopes.copy().reshape((size,) + p.shape)
 """
 
@@ -78,6 +83,7 @@ _SLOPES = """
 def _residual_lines(form: Form, returned: str) -> str:
     each = "[:, None]" * form.is_vectorized
     lines = f"    values = np.ravel(as_array({returned}))" + (_COLUMNS if form.is_vectorized else _VALUES)
+    lines += _MUST_BE_COMPLEX if form.is_complex else _MUST_BE_REAL
     lines += "    values = values[kept % len(values)]\n" * form.selects
     lines += f"    misses = values - ydata{each}\n"
     return lines + f"    misses = {_WEIGHED[form.weighs].format(a='misses', w=f'weights{each}')}\n"
@@ -94,7 +100,7 @@ def is_compiled(function: object) -> bool:
 
 
 def _defined(name: str, body: str, compiles: bool, **known: object) -> Function:
-    names: dict[str, Any] = {"np": np, "WrongLength": WrongLength, "WrongJacobian": WrongJacobian} | known
+    names: dict[str, Any] = {"np": np, "WrongLength": WrongLength} | known
     names["as_array"] = np.asarray if compiles else np.asanyarray  # numba has no masks
     exec(compile(f"def {name}({_ARGS}):\n{body}", "<curve_fit>", "exec"), names)
     return numba.njit(names[name]) if compiles else names[name]

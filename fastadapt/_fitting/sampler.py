@@ -13,6 +13,8 @@ from .._objective.evaluator import UNLIMITED, Evaluator, Source, exact_gradient,
 from .._objective.jacobian import read_exact_jacobian
 from .._objective.vector import VectorObjective
 
+_MOST_KEPT = 2**20  # floats in the answers, which go into checkpoints
+
 
 class Slopes(NamedTuple):
     """Of k points, with m residuals and n variables."""
@@ -46,10 +48,13 @@ def _read_slopes(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
 
 
 class Sampler:
-    """Its evaluator counts the calls. Whoever asks must see that the budget has room for them."""
+    """Its evaluator counts the calls. Whoever asks must see that the budget has room for them.
 
-    def __init__(self, objective: VectorObjective) -> None:
-        self.objective = objective.without_loss()
+    A plain function's `answers` are kept by their points, and stand in for a second call, which counts too.
+    """
+
+    def __init__(self, objective: VectorObjective, answers: dict[bytes, Array]) -> None:
+        self.objective, self._answers = objective.without_loss(), answers
         self.evaluator = self.objective.new_evaluator(objective.count)
         self.evaluator.allowance = UNLIMITED
 
@@ -58,10 +63,24 @@ class Sampler:
         rows[:, : points.shape[1]] = points
         return rows
 
+    def _ask(self, point: Array, out: Array) -> None:
+        if (key := point.tobytes()) in self._answers:
+            out[0] = self._answers[key]
+            self.evaluator.nfev += 1
+            self.evaluator.njev += self.objective.source == Source.WITH_VALUE
+            return
+        _read_vectors(self.evaluator, self._padded(point[None]), out)
+        if (len(self._answers) + 1) * out.size <= _MOST_KEPT:
+            self._answers[key] = out[0].copy()
+
     def vectors(self, points: Array) -> Array:
         """The function's own, in a row for each point. One that is undefined is not finite."""
         objective, evaluator = self.objective, self.evaluator
         out = np.empty((len(points), objective.count))
+        if objective.vectorized is None and not objective.is_compiled:
+            for k, point in enumerate(points):
+                self._ask(point, out[k : k + 1])
+            return out
         if objective.vectorized is None:
             _read_vectors(evaluator, self._padded(points), out)
             return out

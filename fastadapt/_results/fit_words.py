@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Indices, Mask
 from .facts import Facts
-from .rivals import CONFIDENCE, rivals_of
+from .rivals import CONFIDENCE, is_rejected, rivals_of
 
 _MOST_DIGITS, _PLAIN_DIGITS = 12, 7  # of a value with an error, and of one without
 _MOST_LISTED = 8  # rows or variables in a sentence
@@ -28,7 +28,9 @@ def cells(result: Facts, row: int) -> list[str]:
     """One for each variable."""
     x, (low, high) = result.xl[row], result.bounds.T
     is_on_bound = result.on_boundary[row] & (np.minimum(x - low, high - x) <= 1e-6 * (high - low))
-    marks = np.where(low == high, "fixed", np.where(is_on_bound, "bound", ""))
+    marks = np.where(
+        low == high, "fixed", np.where(is_on_bound, "bound", "held" * int(result.active[row].any()))
+    )
     return [
         f"{value:.{_PLAIN_DIGITS}g} ({mark})" if mark and not error else with_error(value, error)
         for value, error, mark in zip(x.tolist(), result.stderr[row].tolist(), marks, strict=True)
@@ -53,19 +55,15 @@ def _names(result: Facts, chosen: Mask) -> str:
 
 def _basis(result: Facts) -> str:
     facts, loss = result._statistics, result._setup.get("loss")
-    freedom, count = facts["freedom"], facts["residuals"]
-    if facts["absolute_sigma"]:
-        source = f"by sigma as given, for {count:,} residuals"
-    elif freedom:
-        source = f"by the scatter of {count:,} residuals"
-    else:
-        return (
-            f"Errors: infinite, as {count:,} residuals leave no degree of freedom to measure their scatter."
-        )
-    left = f" with {freedom:,} degree{'s' * (freedom != 1)} of freedom" * (freedom >= 0)
-    return f"Errors: one standard deviation, {source}{left}." + (
-        f" Loss: {loss[0]}, with f_scale {loss[1]:g}." if loss else ""
-    )
+    freedom, residuals = facts["freedom"], f"{facts['residuals']:,} residual{'s' * (facts['residuals'] > 1)}"
+    if not (freedom or facts["absolute_sigma"]):
+        return f"Errors: infinite, as there is no degree of freedom to measure the scatter of {residuals}."
+    source = "by sigma as given, for" if facts["absolute_sigma"] else "by the scatter of"
+    words = f"Errors: one standard deviation, {source} {residuals} with {freedom:,} "
+    words += f"degree{'s' * (freedom != 1)} of freedom."
+    if loss:
+        return f"{words} Loss: {loss[0]}, with f_scale {loss[1]:g}."
+    return words + " But fun is far above that number, so the model or sigma is wrong." * is_rejected(result)
 
 
 def _open_questions(result: Facts, shown: int) -> list[str]:
@@ -87,20 +85,28 @@ def _open_questions(result: Facts, shown: int) -> list[str]:
 
 
 def _rivals(result: Facts) -> list[str]:
-    if (rivals := rivals_of(result)) is None or len(result.xl) + len(result.candidates) == 1:
+    if (rivals := rivals_of(result)) is None:
         return []
-    rows, equals = np.flatnonzero(rivals.is_rival)[1:], np.flatnonzero(rivals.is_equal)[1:]
-    unchecked = int((result.candidate_values <= rivals.ceiling).sum())
-    which = [_rows(rows)] if len(rows) else []
-    which += [f"{unchecked:,} unchecked candidate{'s' * (unchecked > 1)}"] * (unchecked > 0)
+    if len(values := result.candidate_values) and result.fun > rivals.ceiling_over(values[0]):
+        return [f"Row 0 is not the best fit: an unchecked candidate is clearly better, at {values[0]:.6g}."]
+    ceiling, window = rivals.ceiling_over(result.fun), result._setup["within"]
     rough = "approximate " * bool(result._setup.get("loss"))
-    test = f"{rough}{rivals.test} at {CONFIDENCE:.0%}: fun up to {rivals.ceiling:.6g}"
-    if not which:
-        return [f"Rivals: none; the data reject every other fit listed ({test})."]
-    same = (
-        f" {_rows(equals).capitalize()} fit{'s' * (len(equals) == 1)} exactly as well." if len(equals) else ""
-    )
-    return [f"Rivals: the data cannot tell {' and '.join(which)} from row 0 ({test}).{same}"]
+    test = f"{rough}{rivals.test} at {CONFIDENCE:.0%}: fun up to {ceiling:.6g}"
+    rows, equals = np.flatnonzero(rivals.is_rival)[1:], np.flatnonzero(rivals.is_equal)[1:]
+    which, unchecked, words = [_rows(rows)] if len(rows) else [], int((values <= ceiling).sum()), []
+    which += [f"{unchecked:,} unchecked candidate{'s' * (unchecked > 1)}"] * (unchecked > 0)
+    if which:
+        same = (
+            f" {_rows(equals).capitalize()} fit{'s' * (len(equals) == 1)} exactly as well."
+            if len(equals)
+            else ""
+        )
+        words.append(f"Rivals: the data cannot tell {' and '.join(which)} from row 0 ({test}).{same}")
+    elif len(result.xl) + len(values) > 1:
+        words.append(f"Rivals: none; the data reject every other fit listed ({test}).")
+    if window is not None and result.fun + window < ceiling:
+        words.append(f"within={window:g} may hide rivals ({test}); raise it to {ceiling - result.fun:.3g}.")
+    return words
 
 
 def remarks(result: Facts, shown: int) -> list[str]:

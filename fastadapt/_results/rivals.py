@@ -8,13 +8,18 @@ from .._arrays import Mask
 from .facts import Facts
 
 CONFIDENCE = 0.95
+_BY_CHANCE = 1e-3  # so few right models are called wrong
 
 
 class Rivals(NamedTuple):
     test: str  # its name
-    ceiling: float  # of the values that pass it
+    factor: float  # these two lead from the best value to the highest that passes
+    height: float
     is_rival: Mask  # for each row, the best included
     is_equal: Mask  # as low as the best, but for the errors of their values
+
+    def ceiling_over(self, best: float) -> float:
+        return best * self.factor + self.height
 
 
 def rivals_of(result: Facts) -> Rivals | None:
@@ -25,11 +30,21 @@ def rivals_of(result: Facts) -> Rivals | None:
     if not facts or not len(result.xl):
         return None
     if facts["absolute_sigma"]:
-        test, height = "chi-squared test", chdtri(dim, 1 - CONFIDENCE)
+        test, share, height = "chi-squared test", 0.0, float(chdtri(dim, 1 - CONFIDENCE))
     elif (freedom := facts["freedom"]) > 0:
-        test, height = "F-test", result.fun * dim / freedom * fdtri(dim, freedom, CONFIDENCE)
+        test, share, height = "F-test", float(dim / freedom * fdtri(dim, freedom, CONFIDENCE)), 0.0
     else:
         return None
     with np.errstate(invalid="ignore"):  # a sum of squares may overflow
         excess = result.funl - result.fun - result._errors - result._errors[0]
-    return Rivals(test, result.fun + float(height), ~(excess > height), ~(excess > 0))
+    return Rivals(test, 1 + share, height, ~(excess > share * result.fun + height), ~(excess > 0))
+
+
+def is_rejected(result: Facts) -> bool:
+    """Whether even the best fit is too poor for an absolute sigma."""
+    from scipy.special import chdtrc
+
+    facts = result._statistics
+    return bool(
+        facts["absolute_sigma"] and facts["freedom"] > 0 and chdtrc(facts["freedom"], result.fun) < _BY_CHANCE
+    )

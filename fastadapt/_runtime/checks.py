@@ -12,6 +12,7 @@ from .._objective.agreement import TAPE_POINTS, agrees_on_a_step, derivative_fau
 from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
 from .._objective.evaluator import READS_PAST_END, Evaluator, Source
+from .._objective.messages import JAC_DISAGREES
 from .._objective.mixing import Mixing, mixing
 from .._objective.model import Model
 from .._objective.noise.level import value_deviation
@@ -28,7 +29,6 @@ _LEAST_FOR_COLUMNS, _LEAST_FOR_TRIES, _TRIES, _LEAST_FOR_EIGHT = 60, 100, 8, 800
 _FENCES = (-1e9, 1e9)  # on either side of anything that x is compared with
 _PERIOD_ERROR = 1e-4  # of the range of the values: a period typed with five digits passes
 _DEVIATIONS = 10  # of the noise, which one table may underestimate twice over
-_WRONG_JAC = "But jac disagrees with the values of func, so rows may be false; mend it, or leave it out."
 
 
 def _points(searcher: Searcher, count: int) -> Iterator[Array]:
@@ -182,4 +182,4 @@ def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) 
         warn(f"jac: {fault}; mend it, or leave jac out")
     if model.constraints is not None and (wrong := _check_constraints(model.constraints, searcher)):
         model.constraints = model.constraints.without_jac(wrong)
-    return fault and _WRONG_JAC
+    return fault and JAC_DISAGREES

@@ -70,7 +70,7 @@ class Engine:
 
         def test() -> None:
             fault = check_functions(state.model, Survey(objective, searcher, law), key, budget)
-            state.warning = " ".join(filter(None, (self._remark, fault)))
+            state.note_warning(" ".join(filter(None, (self._remark, fault))))
 
         if objective.source == Source.TAPE and not backend.perform(
             lambda: check_tape(objective, searcher, key, budget)

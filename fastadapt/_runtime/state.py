@@ -29,6 +29,7 @@ from .._multistart.stopping.rule import NoRule
 from .._multistart.stopping.unexplored import undiscovered, unexplored
 from .._multistart.work import take_from_queue
 from .._objective.evaluator import UNLIMITED, Evaluator
+from .._objective.messages import JAC_DISAGREES
 from .._objective.noise.level import NoiseLaw
 from .._objective.residuals import FOLD
 from .options import Options, fresh_seed
@@ -97,6 +98,11 @@ class State:
         symmetries = Symmetries(self.run, model.box, model.ranks_by_value, options.max_evals)
         symmetries.take_part(self.schedule)
         return symmetries
+
+    def note_warning(self, warning: str) -> None:
+        self.warning = warning
+        if self.errors is not None:
+            self.errors.trusts_jac = JAC_DISAGREES not in warning
 
     def give_up_symmetry(self) -> None:
         """For a stored run that began without it."""
@@ -170,7 +176,8 @@ class State:
         tasks = run.batch.tasks[: run.batch.count * self.round_is_open]
         outcomes = tasks["outcome"][self._gives_rows(tasks)]
         is_under_way = (outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)
-        found = int((outcomes == Outcome.FOUND.value).sum()) + run.archive.n_flat
+        found = int((outcomes == Outcome.FOUND.value).sum())
+        found += max(run.archive.n_wanted - len(errors), run.archive.n_flat)
         return errors.spent + errors.kept_back(self.limit, found, bool(is_under_way.any()))
 
     def _gives_rows(self, tasks: Table) -> Mask:

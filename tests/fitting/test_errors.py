@@ -179,10 +179,40 @@ def test_a_checkpoint_refuses_other_data_weights_or_loss(tmp_path):
     options = {"rng": 0, "max_evals": 300, "checkpoint": tmp_path / "run.npz", "sigma": np.ones(40)}
     curve_fit(decay, TIMES, DATA, BOUNDS, **options)
     for data, change in ((DATA + 1e-3, {}), (DATA, {"sigma": 1 + TIMES}), (DATA, {"loss": "huber"})):
-        with pytest.raises(ValueError, match="was made with"):
+        with pytest.raises(ValueError, match=r"was made with other (data|options: loss)"):
             curve_fit(decay, TIMES, data, BOUNDS, **options | change)
 
 
 def test_other_kinds_have_no_errors():
     result = fastadapt.solve(lambda x: x[0] ** 2, [(-1, 1)], max_evals=100)
     assert result.cov is None and result.stderr is None
+
+
+@WAYS
+@pytest.mark.parametrize("change", [{"height": (0, 1e8)}, {"height": (0, 1e12)}, {"rate": (0, 1e6)}])
+def test_a_fit_near_the_end_of_a_vast_range_is_on_no_bound(wrap, change):
+    result = curve_fit(wrap(decay), TIMES, DATA, BOUNDS | change, x0=[2, 1, 0], rng=0, max_evals=30_000)
+    np.testing.assert_allclose(result.cov[0], covariance(decay, result.x), 1e-3)
+    is_lost = wrap is not compiled or "height" in change
+    assert not result.on_boundary[0] and ("more than the search resolves" in result.message) == is_lost
+
+
+def test_a_true_zero_casts_no_doubt_on_its_range():
+    for data in (decay(TIMES, 2.5, 1.3, 0.0), DATA - curve_fit(decay, TIMES, DATA, BOUNDS, rng=0).x[2]):
+        result = curve_fit(decay, TIMES, data, BOUNDS, rng=0)
+        assert abs(result.x[2]) < 1e-7 and "resolves" not in result.message
+
+
+def test_a_constraint_that_is_near_but_slack_holds_nothing():
+    line, box = compiled(lambda t, a, b: a + b * t * 1e12), {"a": (-9, 9), "b": (-1e-4, 1e-4)}
+    free = curve_fit(line, TIMES, -DATA, box, rng=0)
+    limited = curve_fit(
+        line, TIMES, -DATA, box, constraints=LinearConstraint([0, 1], 0), rng=0, max_evals=50_000
+    )
+    assert limited.active[0, 0] and limited.stderr[0] == pytest.approx(free.stderr[0], 0.01)
+
+
+def test_a_wrong_jac_gives_no_errors():
+    with pytest.warns(RuntimeWarning, match="disagrees"):
+        result = curve_fit(decay, TIMES, DATA, BOUNDS, jac=lambda *a: slopes(*a) * [1, 2, 1], rng=0)
+    np.testing.assert_allclose(result.cov[0], covariance(decay, result.x), 1e-4)

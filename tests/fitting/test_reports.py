@@ -156,3 +156,21 @@ def test_pictures_of_other_data(tmp_path):
     turning.save(tmp_path / "fit.npz")
     with pytest.raises(ValueError, match="A file does not hold that"):
         fastadapt.load(tmp_path / "fit.npz").plot("fit")
+
+
+def test_the_summary_owns_up_to_a_window_a_better_candidate_and_a_poor_fit():
+    assert "within=0.001 may hide rivals" in words(aliased(within=1e-3))
+    assert "the model or sigma is wrong" in words(aliased(sigma=0.01, absolute_sigma=True))
+    result = aliased(sigma=0.1, absolute_sigma=True)
+    assert "is wrong" not in words(result)
+    result.candidates, result.candidate_values = result.xl[:1], np.array([result.fun - 7])
+    assert "Row 0 is not the best fit" in words(result) and "cannot tell" not in words(result)
+
+
+def test_the_axis_suits_doses_and_sets_of_data_in_a_row():
+    doses = np.r_[0, np.geomspace(1e-3, 100, 12)]
+    top, _ = curve_fit(lambda d, k: d / (k + d), doses, doses / (1 + doses), [(0.1, 9)], rng=0).plot().axes
+    assert top.get_xscale() == "symlog" and len(top.lines[1].get_xdata()) > 500
+    twice, factors = np.tile(TIMES, 2), np.repeat([1, 2], 40)
+    result = curve_fit(lambda t, k: k * factors * t, twice, factors * twice, [(0, 2)], rng=0)
+    assert result.plot().axes[1].get_xlabel() == "point"

@@ -107,7 +107,7 @@ def test_mistakes():
         roots(circles, SQUARE, jac=lambda x: np.eye(3))
     with pytest.raises(ValueError, match="one length"):
         roots(lambda x: np.ones(2 + int(x[0] > 1)), SQUARE)
-    with pytest.raises(TypeError, match="vector of real"):
+    with pytest.raises(TypeError, match="vector of numbers"):
         least_squares(lambda x: None, SQUARE)
     with pytest.raises(ValueError, match="within"):
         roots(circles, SQUARE, within=1)

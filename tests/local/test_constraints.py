@@ -163,8 +163,8 @@ def test_a_malformed_constraint_is_refused_by_its_index(bad):
 def test_what_cannot_be_combined_with_them():
     with pytest.raises(ValueError, match="prove=True cannot be combined with constraints"):
         solve(CASES["disc"], prove=True)
-    with pytest.raises(ValueError, match="constraints"):
-        fastadapt.roots(lambda x: x, SQUARE, constraints=LinearConstraint([1, 1], 0))
+    with pytest.raises(ValueError, match="constraints only up to 4,096"):
+        fastadapt.roots(lambda x: np.tile(x, 3000), SQUARE, constraints=LinearConstraint([1, 1], 0))
 
 
 def test_the_other_calls_and_a_jacobian():

@@ -36,23 +36,45 @@ def _at_data(curve: Curve, x: Array) -> Numbers:
     return values if curve.kept is None else values[curve.kept]
 
 
-def _abscissa(curve: Curve) -> tuple[Array, bool]:
-    """Of each point, and whether that is the model's own variable. Otherwise the points are counted."""
-    is_own = isinstance(curve.x, np.ndarray) and curve.x.shape == (curve.size,) and curve.x.dtype == float
-    places: Array = curve.x if is_own else np.arange(curve.size, dtype=float)
-    return places if curve.kept is None else places[curve.kept], is_own
-
-
-def _between(curve: Curve, x: Array, places: Array, values: Numbers, is_log: bool) -> tuple[Array, Numbers]:
-    """The curve on a finer grid, if the model takes one and gives the same at the data."""
+def _values_on(curve: Curve, x: Array, grid: Array, places: Array) -> Numbers | None:
+    """On a sorted grid that holds the data's places, if the model takes it and gives the same there."""
     assert curve.model is not None
-    grid = np.union1d(places, (np.geomspace if is_log else np.linspace)(places.min(), places.max(), _SMOOTH))
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-        fine = np.ravel(curve.model(grid, x))
-        gap = np.abs(fine[np.searchsorted(grid, places)] - values).max()
-        if len(fine) == len(grid) and gap <= 100 * _SAME * np.abs(curve.y - curve.y.mean()).max():
-            return grid, fine
-    return places, values
+        values = np.broadcast_to(np.ravel(curve.model(grid, x)), len(grid))
+        gap = np.abs(values[np.searchsorted(grid, places)] - _at_data(curve, x)).max()
+        if gap <= 100 * _SAME * np.abs(curve.y - curve.y.mean()).max():
+            return values
+    return None
+
+
+def _abscissa(curve: Curve, x: Array | None) -> tuple[Array, bool]:
+    """Of each point, and whether that is the model's own variable.
+
+    Otherwise the points are counted, as where several sets of data follow one another.
+    """
+    kept = slice(None) if curve.kept is None else curve.kept
+    if isinstance(curve.x, np.ndarray) and curve.x.shape == (curve.size,) and curve.x.dtype == float:
+        places, steps = curve.x[kept], np.diff(curve.x[kept])
+        is_sorted = (steps >= 0).all() or (steps <= 0).all()
+        if is_sorted or x is None or _values_on(curve, x, np.unique(places), places) is not None:
+            return places, True
+    return np.arange(curve.size, dtype=float)[kept], False
+
+
+def _choose_scale(ax: "Axes", places: Array) -> None:
+    """A zero, such as that of a control, gets a short linear stretch."""
+    if places.min() >= 0 and len(positive := places[places > 0]):
+        low, middle, high = np.quantile(positive, [0, 0.5, 1])
+        if _DECADES * low <= high and middle < 0.1 * high:
+            ax.set_xscale("log") if places.min() else ax.set_xscale("symlog", linthresh=low)
+
+
+def _finer(ax: "Axes", places: Array) -> Array:
+    """With points between them, evenly along the axis."""
+    scale = ax.xaxis.get_transform()
+    low, high = scale.transform([places.min(), places.max()])
+    even = scale.inverted().transform(np.linspace(low, high, _SMOOTH))
+    return np.union1d(places, even[1:-1])
 
 
 def _chosen(result: Facts) -> Iterator[tuple[Array, dict[str, Any]]]:
@@ -85,14 +107,15 @@ def _in_sigmas(curve: Curve, misses: Numbers) -> Numbers:
 
 
 def _curves(result: Facts, curve: Curve, top: "Axes", bottom: "Axes | None") -> None:
-    (places, is_own), drawn = _abscissa(curve), list[Numbers]()
-    low, middle, high = np.quantile(places, [0, 0.5, 1])
-    is_log = bool(is_own and 0 < _DECADES * low <= high and middle < 0.1 * high)
+    chosen, drawn = list(_chosen(result)), list[Numbers]()
+    places, is_own = _abscissa(curve, chosen[0][0] if chosen else None)
+    if is_own:
+        _choose_scale(top, places)
     _dots(top, places, curve.y, curve.sigma, color=_DARK, label="data")
-    for x, style in _chosen(result):
-        values = _at_data(curve, x)
-        is_smoothed = is_own and len(places) < _SMOOTH
-        grid, fine = _between(curve, x, places, values, is_log) if is_smoothed else (places, values)
+    for x, style in chosen:
+        grid = _finer(top, places) if is_own and len(places) < _SMOOTH else places
+        values, between = _at_data(curve, x), None if grid is places else _values_on(curve, x, grid, places)
+        grid, fine = (places, values) if between is None else (grid, between)
         is_drawn = (
             np.abs(fine - other).max() <= _SAME * np.abs(fine).max()
             for other in drawn
@@ -116,7 +139,7 @@ def _curves(result: Facts, curve: Curve, top: "Axes", bottom: "Axes | None") -> 
             _dots(bottom, places, _in_sigmas(curve, curve.y - values), **rank)
         drawn.append(fine)
     top.legend(loc="best" if len(places) <= _MOST_MARKERS else "upper right", fontsize="small")
-    top.set(ylabel=as_label(curve.labels[1]), xscale="log" if is_log else "linear")
+    top.set_ylabel(as_label(curve.labels[1]))
     top.set_title("The best fit, and those that the data cannot tell from it" if len(drawn) > 1 else "")
     (bottom or top).set_xlabel(as_label(curve.labels[0]) if is_own else "point")
     if bottom is not None:
