@@ -26,8 +26,9 @@ _SLIGHT = 1e-3  # of the residuals and the largest term: a variable whose term i
 _WORTH_A_CALL = 1e-8
 _WORTH_A_JACOBIAN = 1e-6  # and after a step of this share, the errors are measured again,
 _POLISHES = 5  # so many times at most.
-# Of the box: a longer step is not the rest of the search's way, which in noise is longer.
-_LONGEST_POLISH, _LONGEST_POLISH_IN_NOISE = 1e-4, 1e-2
+# Of the box: a longer step is not the rest of the search's way. That way may be longer in noise, or where it
+# gains no more than this share of a residual's variance, as when the range of another variable is vast.
+_LONGEST_POLISH, _LONGEST_SLIGHT_POLISH, _SLIGHT_GAIN = 1e-4, 1e-2, 0.1
 _QUIET = 0.01  # of the run's noise: jumps elsewhere have set that, and the model is smooth at this fit
 
 
@@ -149,7 +150,8 @@ class Assessment:
     def _polish(self, fits: Table, points: Array, spread: Spread, is_due: Mask) -> Mask:
         """Take the steps that are short, cross no bound and raise no value."""
         ends, has_moved = points + spread.step, np.zeros(len(fits), bool)
-        longest = _LONGEST_POLISH_IN_NOISE if self._noise else _LONGEST_POLISH
+        is_slight = spread.fall < _SLIGHT_GAIN * spread.misfit / self._model.objective.count
+        longest = np.where(is_slight | (self._noise > 0), _LONGEST_SLIGHT_POLISH, _LONGEST_POLISH)[:, None]
         is_sound = (np.abs(spread.step) < longest) & (ends >= 0) & (ends <= 1)
         rows = np.flatnonzero(is_due & is_sound.all(axis=1))[: max(self._room, 0)]
         if len(rows):
