@@ -29,8 +29,9 @@ _REACHED = 1e-4  # of the best sum of squares
 _MOST_CALLS = 1_000_000  # for a whole run: ENSO and the rational models have thousands of fits
 
 
-def _named(box: list[Any]) -> dict[str, Any]:
-    return {f"b{k}": ends for k, ends in enumerate(box)}
+def _bounds(box: list[Any]) -> Any:
+    """Two pairs would be ambiguous."""
+    return scipy.optimize.Bounds(*np.transpose(box))
 
 
 def certified() -> Rows:
@@ -38,7 +39,9 @@ def certified() -> Rows:
     for name in nist.NAMES:
         data, row = nist.dataset(name), {"problem": name}
         for way, model in (("compiled", numba.njit(data.model)), ("plain", data.model)):
-            result = fastadapt.curve_fit(model, data.x, data.y, data.box(), rng=0, max_evals=_MOST_CALLS)
+            result = fastadapt.curve_fit(
+                model, data.x, data.y, _bounds(data.box()), rng=0, max_evals=_MOST_CALLS
+            )
             row[way] = "{:.1f}, {:.1f}".format(*data.digits(result.x, result.stderr[0]))
             row[f"{way}: rows"] = f"{len(result.xl)}{'' if result.success else '+'}"
         yield row
@@ -49,7 +52,7 @@ class _Stop(BaseException):
 
 
 def _ours(model: Callable[..., Any], curve: curves.Curve, rng: Any) -> None:
-    fastadapt.curve_fit(model, curve.x, curve.y, curve.box, rng=rng, progress=False)
+    fastadapt.curve_fit(model, curve.x, curve.y, _bounds(curve.box), rng=rng, progress=False)
 
 
 def _guesses(is_bounded: bool, model: Callable[..., Any], curve: curves.Curve, rng: Any) -> None:
@@ -68,8 +71,8 @@ def _evolution(model: Callable[..., Any], curve: curves.Curve, rng: Any) -> None
         return np.nan_to_num(values - curve.y, nan=1e100).clip(-1e100, 1e100)
 
     parameters = lmfit.Parameters()
-    for name, (low, high) in _named(curve.box).items():
-        parameters.add(name, (low + high) / 2, min=low, max=high)
+    for k, (low, high) in enumerate(curve.box):
+        parameters.add(f"b{k}", (low + high) / 2, min=low, max=high)
     while True:
         lmfit.minimize(residuals, parameters, "differential_evolution", seed=int(rng.integers(2**31)))
 
