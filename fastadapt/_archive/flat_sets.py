@@ -24,6 +24,8 @@ _NOISE_STEPS = 10  # in noise, the move that shows the tangent is this many diff
 _SIDESTEPS, _SIDESTEP = 3, _STRIDE / 2  # new starts for a path that is stuck, and how far off they lie
 _MAX_STRIDES = 100  # of the longest step, enough to go twice round a square box
 _LEAST_HEADWAY = 0.02  # the cosine between the set and the way to the target, below which there is no tangent
+# Calls for the curved paths of one point, in all and for each variable. Giving up costs only a further row.
+_MOST_CALLS, _CALLS_A_VARIABLE = 30_000, 2000
 _MAX_SAG = 0.3  # of a step: a longer correction may have jumped to another set
 
 
@@ -50,6 +52,12 @@ class Continuation(Struct):
         )
         self.next = Point(evaluator.dim)
         give_vectors(self, evaluator.dim, "target", "here", "heading", "predicted")
+
+
+@inlined
+def last_call(evaluator: Evaluator) -> int:
+    """The count at which to give up on paths that begin now."""
+    return evaluator.nfev + max(_MOST_CALLS, _CALLS_A_VARIABLE * evaluator.dim)
 
 
 @inlined
@@ -171,10 +179,10 @@ def plainly_in_flat_set(path: Continuation, point: Point) -> int:
 
 @kernel
 def curves_to_flat_set(path: Continuation, point: Point) -> int:
-    archive, apart = path.archive, -1.0
+    archive, apart, last = path.archive, -1.0, last_call(path.evaluator)
     for _ in range(_CURVED_TRIES):
         index, apart = _next_nearest(path, point, apart)
-        if index == NO_ROW:
+        if index == NO_ROW or path.evaluator.nfev > last:
             break
         to_nearest_image(archive, point.x, archive.tree.points[index])
         copy(archive.tree.points[index], path.target)

@@ -39,7 +39,7 @@ class ProblemKind(Model):
     quick_solvers: ClassVar[int] = 1  # of a frugal search: so many take part in an end point's first check
     # Under a key, a flat direction is a choice of frame, and leaves a row isolated.
     has_frames: ClassVar[bool] = True
-    # Many starts may end on plateaus. Their dear checks must then not cut short the wait for other rows.
+    # Many starts may end on plateaus. Their dear checks then lengthen the wait for other rows.
     has_dead_terms: ClassVar[bool] = False
     has_errors: ClassVar[bool] = False  # its rows have standard errors
 

@@ -9,12 +9,12 @@ import numpy as np
 from .._arrays import Array
 from .._kinds import Minima
 from .._objective.box import default_names
-from . import fit_words, tables
+from . import fit_table, fit_words, tables
 from .facts import Facts
 
 # A summary must fit on one screen: its rows in a terminal and in a notebook, its columns, and its variables.
 SHOWN, _SHOWN_IN_NOTEBOOK, _WIDTH, _SHOWN_VARIABLES = 5, 10, 100, 10
-_LEAST_CANDIDATES, _SHOWN_SYMMETRIES, _SHOWN_PARAMETERS = 3, 3, 30
+_LEAST_CANDIDATES, _SHOWN_SYMMETRIES, _INDENT = 3, 3, "  "
 
 
 def counted(count: int, one: str, many: str) -> str:
@@ -204,36 +204,18 @@ def _best(result: Facts, count: int) -> tables.Columns:
 
 
 def _best_fits(result: Facts, count: int) -> tables.Columns:
-    """A column for each variable."""
-    table, rows = _best(result, count), range(min(count, len(result.xl)))
-    candidates = result.candidates[: _n_candidates(result, count)]
-    cells = [*(fit_words.cells(result, row) for row in rows), *([f"{e:.7g}" for e in x] for x in candidates)]
-    labels = {
-        "": [f"row {row}" for row in rows] + [""] * len(candidates),
-        "fun": table["fun"],
-        "hits": table["hits"],
-    }
-    return labels | dict(zip(result.names[:_SHOWN_PARAMETERS], zip(*cells, strict=True), strict=False))
-
-
-def _on_its_side(table: tables.Columns, places: range) -> tables.Columns:
-    (_, labels), *rest = table.items()
-    # The headings must differ.
-    titled = {labels[k] or "candidate" + " " * k: [str(c[k]).strip() for _, c in rest] for k in places}
-    return {"": [name for name, _ in rest]} | titled
+    return fit_table.with_errors(result, _best(result, count), min(count, len(result.xl)))
 
 
 def _text_of_fits(result: Facts, count: int) -> tuple[list[str], int]:
-    """The parts of their table, and the number of its rows. A wide one has a column for each fit."""
-    table = _best_fits(result, count)
-    if max(map(len, (text := tables.as_text(table)).splitlines())) + 2 <= _WIDTH:
-        return [text], count
-    widest = max(len(str(cell)) for column in table.values() for cell in column)
-    across = max((_WIDTH - 2 - max(map(len, table))) // (widest + 2), 1)
+    """The parts of their table, and the number of its rows."""
+    room = _WIDTH - len(_INDENT)
+    across = fit_table.fits_across(table := _best_fits(result, count), room)
+    if across is None:
+        return [tables.as_text(table)], count
     if count == SHOWN:  # nobody has asked for more than fit beside each other
         table = _best_fits(result, count := min(count, across))
-    places = range(len(table["fun"]))
-    return [tables.as_text(_on_its_side(table, places[k : k + across])) for k in places[::across]], count
+    return [tables.as_text(part) for part in fit_table.on_its_side(table, across)], count
 
 
 def _n_candidates(result: Facts, count: int) -> int:
@@ -263,7 +245,7 @@ def as_text(result: Facts, count: int = SHOWN) -> str:
         table, count = _text_of_fits(result, count)
     else:
         table = [tables.as_text(_best(result, count))] if _has_table(result) else []
-    parts = (textwrap.indent(part, "  ") for part in (*table, *_rest(result, count)))
+    parts = (textwrap.indent(part, _INDENT) for part in (*table, *_rest(result, count)))
     remarks = (
         textwrap.fill(remark, _WIDTH) for remark in fit_words.remarks(result, count) + _remarks(result)
     )

@@ -1,6 +1,4 @@
-"""What the summary says of fits: values with their errors, what the data leave open, and the rivals."""
-
-import math
+"""What the summary says of fits: the basis of their errors, what the data leave open, and the rivals."""
 
 import numpy as np
 
@@ -8,33 +6,7 @@ from .._arrays import Indices, Mask
 from .facts import Facts
 from .rivals import CONFIDENCE, is_rejected, rivals_of
 
-_MOST_DIGITS, _PLAIN_DIGITS = 12, 7  # of a value with an error, and of one without
 _MOST_LISTED = 8  # rows or variables in a sentence
-
-
-def with_error(value: float, error: float) -> str:
-    """The error has two digits, and the value ends where it does."""
-    if not 0 < error < math.inf:
-        return f"{value:.{_PLAIN_DIGITS}g} ± {'?' if math.isnan(error) else f'{error:g}'}"
-    lead, last = math.floor(math.log10(max(abs(value), error))), math.floor(math.log10(error)) - 1
-    if lead - last >= _MOST_DIGITS:
-        return f"{value:.{_MOST_DIGITS}g} ± {error:.1e}"
-    if -4 <= lead < 7 and last > -8:
-        return f"{value:z.{max(-last, 0)}f} ± {error:.{max(-last, 0)}f}"
-    return f"{value:.{max(math.floor(math.log10(abs(value) or error)) - last, 0)}e} ± {error:.1e}"
-
-
-def cells(result: Facts, row: int) -> list[str]:
-    """One for each variable."""
-    x, (low, high) = result.xl[row], result.bounds.T
-    is_on_bound = result.on_boundary[row] & (np.minimum(x - low, high - x) <= 1e-6 * (high - low))
-    marks = np.where(
-        low == high, "fixed", np.where(is_on_bound, "bound", "held" * int(result.active[row].any()))
-    )
-    return [
-        f"{value:.{_PLAIN_DIGITS}g} ({mark})" if mark and not error else with_error(value, error)
-        for value, error, mark in zip(x.tolist(), result.stderr[row].tolist(), marks, strict=True)
-    ]
 
 
 def _listed(words: list[str]) -> str:

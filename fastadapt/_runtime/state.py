@@ -288,7 +288,9 @@ class State:
             self.ledger.learn(run.batch.tasks[: run.batch.count])
         if self.candidates is not None:
             take_stock(run, self.candidates, self.model.objective.gradient == "fd")
-            run.unpriced = self.candidates.check_calls[THOROUGH] * self.model.has_dead_terms
+            run.unpriced = self.candidates.check_calls[THOROUGH] * (
+                self.model.has_dead_terms and run.archive.n_flat > 0
+            )
         self.round_is_open = False
 
     def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:

@@ -32,3 +32,11 @@ def test_a_compiled_model(name):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_plain_model(name):
     assert_certified(name, dataset(name).model, rng=0, max_evals=BUDGETS.get(name))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_peaks_that_start_beyond_the_data_are_brought_back(seed):
+    """Both peaks start within the data in one of 40 uniform draws."""
+    data = dataset("Gauss1")
+    result = curve_fit(data.model, data.x, data.y, data.box(), rng=seed, max_evals=3000)
+    assert min([*result.funl, *result.candidate_values]) == pytest.approx(data.sum_of_squares, 1e-4)

@@ -14,7 +14,7 @@ from decays import BOUNDS, DATA, TIMES, decay
 import fastadapt
 from fastadapt import curve_fit, least_squares
 from fastadapt._cli.main import main
-from fastadapt._results.fit_words import with_error
+from fastadapt._results.fit_table import with_error
 from fastadapt._results.rivals import rivals_of
 from testbed.nist import dataset
 

@@ -36,7 +36,7 @@ def revive(searcher: Searcher) -> None:
         has_strayed = not _FELT * point.value < abs(value - point.value) < math.inf
         if not has_strayed:
             copy(trial.x, point.x)
-            point.value = value
+            point.value, searcher.first_share = value, 1.0  # it is no longer beside any minimum
             gradient_at(evaluator, point.x, value, point.grad)
     if has_strayed:  # a solver reads the evaluation of its start
         point.value = value_at(evaluator, point.x)

@@ -7,6 +7,7 @@ A true flat set has none, or a sharp one; here the term comes back gradually.
 import math
 
 from ..._archive.finding import Finding
+from ..._archive.flat_sets import last_call
 from ..._compile.jit import inlined, kernel
 from ..._linalg.vectors import add_scaled, clear, copy, distance, dot, move_within_cube, norm, scale
 from ..._numerics.sampling import random_direction
@@ -75,7 +76,10 @@ def fades_along_axis(profiler: Profiler, point: Point, walker: Point, finding: F
 @kernel
 def fades(profiler: Profiler, point: Point, walker: Point, finding: Finding) -> bool:
     """Whether the flat set through the point is a dead zone."""
+    last = last_call(profiler.evaluator)
     for attempt in range(_TRIES * _is_rounded(point, finding)):
+        if profiler.evaluator.nfev > last:
+            break
         copy(point.x, walker.x)
         walker.value = point.value
         random_direction(profiler.stream, profiler.evaluator.dim, profiler.heading)

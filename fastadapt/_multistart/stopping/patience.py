@@ -20,6 +20,9 @@ _DOUBT_EVALUATIONS = 100_000
 # For a dear function, calls cap both parts of the wait, as long as they buy a few samples: the least wait,
 # and the patience for each minimum. Differences in many variables raise the caps, though not in proportion.
 _DEAR_EVALUATIONS, _DEAR_SAMPLES, _MOST_FOR_SAMPLES = 3000, 50, 2
+# Where plateaus have taken far more than that to check, most starts are lost on them, and the best fit may be
+# rare. The wait may then take this share of those calls, up to so many times its usual ones.
+_UNPRICED_SHARE, _MOST_EARNED = 0.25, 6
 _PATIENT_EVALUATIONS, _PATIENT_SAMPLES = 100, 2
 _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
 # A sample stands for all its images, so the wait is divided by the size of an orbit. That is held to this,
@@ -53,7 +56,8 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
     if caps.scale:
         calls = max(run.nfev, run.ncev) + caps.more_calls + run.backlog - run.unpriced
         samples_a_call = caps.scale * nit / max(calls, 1)
-        bought = _DEAR_EVALUATIONS * samples_a_call
+        earned = min(_UNPRICED_SHARE * run.unpriced / caps.scale, _MOST_EARNED * _DEAR_EVALUATIONS)
+        bought = max(_DEAR_EVALUATIONS, earned) * samples_a_call
         wait = min(wait, hops * min(max(bought, _DEAR_SAMPLES), _MOST_FOR_SAMPLES * bought))
         patience = min(
             patience,

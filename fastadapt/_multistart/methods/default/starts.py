@@ -77,7 +77,7 @@ def screen(run: Run, searcher: Searcher, place: int, guesser: Guesser) -> Outcom
         return Outcome.VOID
     _lift_off_faces(searcher)
     outcome = evaluate_start(searcher)
-    if searcher.revive is not None and origin == Source.SCOUT and outcome == Outcome.PENDING:
+    if searcher.revive is not None and (origin == Source.SCOUT or is_guess) and outcome == Outcome.PENDING:
         searcher.revive()
     if searcher.evaluator.stopped:
         return outcome
