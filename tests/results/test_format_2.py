@@ -62,3 +62,11 @@ def test_a_store_goes_on(folder):
     stored = {fastadapt.load(file).elapsed for file in (folder / "store").iterdir()}
     runs = fastadapt.sweep(SWEPT, 3, store=folder / "store")
     assert [(row["found"], row["elapsed"] in stored) for row in runs] == [(1, True), (1, True), (1, False)]
+
+
+def test_a_stored_fit_has_no_errors_until_it_goes_on(folder):
+    path, (call, arguments, count) = folder / "checkpoint-constraints.npz", RUNS["constraints"]
+    stored = fastadapt.load(path)
+    assert stored.cov.shape == (len(stored.xl), 2, 2) and np.isnan(stored.stderr).all()
+    result = call(**arguments, checkpoint=path)
+    assert result.stderr.shape == (count, 2) and np.isfinite(result.stderr).all()
