@@ -53,11 +53,12 @@ def test_containers(wrap, convert):
 @WAYS
 @pytest.mark.parametrize("sigma", [1 + TIMES, np.eye(40) + 0.3], ids=["vector", "matrix"])
 @pytest.mark.parametrize("where", ["x", "y"])
-def test_gaps_are_left_out_as_by_scipy(wrap, sigma, where):
+def test_gaps_are_left_out_with_their_sigma(wrap, sigma, where):
     data = {"x": TIMES, "y": DATA}
     with_nan = data | {where: np.where(GAPS, np.nan, data[where])}
     result = fit(wrap(decay), **with_nan, sigma=sigma, nan_policy="omit")
-    popt, pcov = scipy.optimize.curve_fit(decay, *with_nan.values(), result.x, sigma, nan_policy="omit")
+    kept = sigma[~GAPS] if sigma.ndim == 1 else sigma[np.ix_(~GAPS, ~GAPS)]
+    popt, pcov = scipy.optimize.curve_fit(decay, TIMES[~GAPS], DATA[~GAPS], result.x, kept)
     np.testing.assert_allclose(result.x, popt, 1e-5)
     np.testing.assert_allclose(result.cov[0], pcov, 1e-4)
     masked = data | {where: np.ma.array(np.where(GAPS, np.inf, data[where]), mask=GAPS)}
