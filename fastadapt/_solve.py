@@ -19,7 +19,7 @@ from ._objective.objective import Function, Jac
 from ._paths import PathName
 from ._problem import Problem
 from ._results.result import LocalResult, Result
-from ._results.status import Status
+from ._results.status import Status, status_after
 from ._runtime.descents import descend_from
 from ._runtime.interrupts import attach_partial
 from ._runtime.options import MAX_MINIMA, XTOL, Options, Seed
@@ -30,7 +30,7 @@ from ._warn import warn
 
 def _empty_result(bounds: Bounds, error: BaseException) -> Result:
     state = State(Minima.of(np.sum, bounds, jac="fd"), Options(symmetry=False))
-    return result_of(state, Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
+    return result_of(state, status_after(error))
 
 
 def run(

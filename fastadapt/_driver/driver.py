@@ -12,7 +12,7 @@ from .._multistart.work import NO_TASK, Worker
 from .._progress import Bar
 from .._results.display import counted, percent
 from .._results.result import Result
-from .._results.status import Status
+from .._results.status import Status, status_after
 from .._runtime.engine import Engine
 from .._runtime.interrupts import attach_partial
 from .._runtime.state import State
@@ -22,10 +22,6 @@ from .proving import Prover, is_wanted
 from .report import Conclusion, result_of, rows_of
 
 _PROOF_CHECKS = 3  # evaluations that a proof needs before it begins
-
-
-def _status_of(error: BaseException) -> Status:
-    return Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
 
 
 class Driver:
@@ -166,7 +162,7 @@ class Driver:
                 state, conclusion.result, True, status not in (Status.ERROR, Status.INTERRUPTED)
             )
         except BaseException as error:
-            status = _status_of(error)
+            status = status_after(error)
             raise
         finally:
             self._result = result_of(state, status, conclusion)
@@ -184,7 +180,7 @@ class Driver:
                 return self._finish(status)
         except BaseException as error:
             with guard:
-                attach_partial(error, self._result or self._finish(_status_of(error)))
+                attach_partial(error, self._result or self._finish(status_after(error)))
             raise
         finally:
             guard.remove()

@@ -86,9 +86,10 @@ class Assessment:
         """The normals of a constraint that is undefined are NaN."""
         dim, rows, constraints = self._box.dim, self._constraints, self._model.constraints
         gaps = np.minimum(points, 1 - points)
-        bounds = np.eye(dim) * (np.sign(0.5 - points) * (gaps <= _NEAR_BOUND))[:, None]
+        is_near = gaps <= _NEAR_BOUND
+        bounds, gaps = np.eye(dim) * (np.sign(0.5 - points) * is_near)[:, None], gaps * is_near
         if rows is None or constraints is None:
-            return Limits(bounds, gaps * (gaps <= _NEAR_BOUND), np.zeros(dim, bool))
+            return Limits(bounds, gaps, np.zeros(dim, bool))
         normals, slacks = np.zeros((len(points), rows.count, dim)), np.zeros((len(points), rows.count))
         (x,), order = new_vectors(1, dim), constraints.as_given
         for k in np.flatnonzero(active.any(axis=1)):
@@ -101,7 +102,7 @@ class Assessment:
             normals[k], slacks[k] = rows.normals[order, :dim] * signs[:, None], np.minimum(above, below)
         return Limits(
             np.concatenate([bounds, normals], 1),
-            np.concatenate([gaps * (gaps <= _NEAR_BOUND), np.where(active, slacks, 0.0)], 1),
+            np.concatenate([gaps, np.where(active, slacks, 0.0)], 1),
             np.r_[np.zeros(dim, bool), (rows.low == rows.high)[order]],
         )
 

@@ -37,7 +37,7 @@ class Spread(NamedTuple):
     is_free: Mask  # (k, n): the data do not fix this variable
     holds: Mask  # (k, c): of the limits
     lengths: Array  # (k, n): of the Jacobian's columns
-    rank: Indices  # the number of directions that they do fix
+    rank: Indices  # the number of directions that the data fix
     clearance: Array  # the least singular value, in errors of the Jacobian; 0 if a column is unknown
     step: Array  # (k, n): Gauss and Newton's, within the limits that hold,
     fall: Array  # and what it promises

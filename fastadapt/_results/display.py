@@ -35,10 +35,10 @@ def columns(result: Facts, with_candidates: bool = False) -> tables.Columns:
     facts = {name: getattr(result, name) for name in ("hits", "on_boundary", "isolated", "found_at")}
     table = coordinates | {"fun": result.funl} | facts
     for name, errors in zip(result.names, () if result.stderr is None else result.stderr.T, strict=False):
-        # A variable may have that name itself.
-        table[next(title for k in range(len(table)) if (title := f"{name}_stderr{'_' * k}") not in table)] = (
-            errors
-        )
+        title = f"{name}_stderr"
+        while title in table:  # a variable may have that name itself
+            title += "_"
+        table[title] = errors
     if not with_candidates:
         return table
     if "checked" in table:

@@ -53,9 +53,8 @@ class Facts:
     active: Mask = DERIVED
     stderr: Array = DERIVED  # these two stay None but for fits
     cov: Array = DERIVED
-    _statistics: Header = (
-        DERIVED  # of the best fit: its residuals and degrees of freedom, and the kind of sigma
-    )
+    # Of the best fit: its residuals and degrees of freedom, and the kind of sigma.
+    _statistics: Header = DERIVED
     _errors: Array = DERIVED  # how far off each row's value may be, where that was measured
     _blur: float = 0.0  # of the box: how far noise may have moved a row
     _is_rough: bool = False  # the noise consists of jumps

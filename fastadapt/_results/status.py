@@ -45,3 +45,7 @@ PROVEN = "There is nothing more to search for."
 def message_for(status: Status, rows: str) -> str:
     """`rows` is what they are called. Each kind of problem has its own words for NO_MINIMUM."""
     return _MESSAGES[status].replace("so minima", f"so {rows}")
+
+
+def status_after(error: BaseException) -> Status:
+    return Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
