@@ -191,7 +191,7 @@ class Assessment:
         fits = np.zeros(len(xl), record_type(xl.shape[1]))
         fits["x"], fits["value"], self._noise = xl, funl, noise
         self._limit = self.gate.nfev + room
-        self.gate.allowance = max(self.gate.nfev, self.gate.ncev) + room + 1
+        self.gate.allowance = self._limit
         if self._box.dim:
             with np.errstate(all="ignore"):
                 self._assess(fits, is_flat, active, _POLISHES * (self._constraints is None))
