@@ -185,14 +185,15 @@ def _best(result: Facts, count: int) -> tables.Columns:
     def listed(words: list[str]) -> str:
         return "[" + ", ".join(words[:_SHOWN_VARIABLES] + ["..."] * (len(words) > _SHOWN_VARIABLES)) + "]"
 
+    width = np.ptp(result.bounds, axis=1)
+    # In a range far from 0, such as one of dates, the leading digits are the same in every row.
+    offset = np.abs(result.bounds).max(axis=1) / np.where(width > 0, width, np.inf)
+    digits = np.minimum((7 if len(width) <= 5 else 4) + np.log10(np.maximum(offset, 1)).astype(int), 16)
+
     def point(x: Array) -> str:
-        width = np.ptp(result.bounds, axis=1)
         # Below the accuracy of any search.
         x = np.where((np.abs(x) < 1e-9 * width) & (result.bounds[:, 0] <= 0), 0.0, x)
-        # In a range far from 0, such as one of dates, the leading digits are the same in every row.
-        offset = np.abs(result.bounds).max(axis=1) / np.where(width > 0, width, np.inf)
-        digits = np.minimum((7 if len(x) <= 5 else 4) + np.log10(np.maximum(offset, 1)).astype(int), 16)
-        return listed([f"{entry:.{count}g}" for entry, count in zip(x, digits, strict=True)])
+        return listed([f"{entry:.{shown}g}" for entry, shown in zip(x, digits, strict=True)])
 
     is_named = result.names != default_names(len(result.names))
     title = listed(result.names) if is_named else "x"

@@ -104,17 +104,18 @@ def outlook(run: Run, memory: Memory) -> Outlook:
 
 @kernel
 def propose(run: Run, size: int, memory: Memory) -> None:
-    audits = _rate(run, memory, Source.AUDIT.value)
     scouts = _rate(run, memory, Source.SCOUT.value)
-    others = 0.0
-    for source in range(1, len(_SHARES) * run.awaits_audits):
-        others += _rate(run, memory, _FIRST + source)
-    audits = max(audits, _least_audits(run, scouts, others))
-    scouts += audits  # each is a running sum
-    neighbours = scouts + _rate(run, memory, Source.NEIGHBOUR.value)
-    patterns = neighbours + _rate(run, memory, Source.PATTERN.value)
-    hybrids = patterns + _rate(run, memory, Source.HYBRID.value)
-    everything = hybrids + _rate(run, memory, Source.FIXED_POINT.value)
+    neighbours = _rate(run, memory, Source.NEIGHBOUR.value)
+    patterns = _rate(run, memory, Source.PATTERN.value)
+    hybrids = _rate(run, memory, Source.HYBRID.value)
+    fixed_points = _rate(run, memory, Source.FIXED_POINT.value)
+    others = scouts + neighbours + patterns + hybrids + fixed_points
+    audits = max(_rate(run, memory, Source.AUDIT.value), _least_audits(run, scouts, others))
+    scouts += audits  # each becomes a running sum
+    neighbours += scouts
+    patterns += neighbours
+    hybrids += patterns
+    everything = hybrids + fixed_points
     issued = 0
     for source in range(len(_SHARES)):
         issued += run.tickets[_FIRST + source]
