@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from .._arrays import Arrays, Header
 from .migrations import bring_up_to_date
 
-FORMAT, FORMAT_VERSION = "fastadapt", 3
+FORMAT, FORMAT_VERSION = "fastadapt", 4
 
 
 @contextlib.contextmanager

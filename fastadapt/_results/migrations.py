@@ -107,7 +107,12 @@ def _from_2(header: Header, arrays: Arrays) -> None:
         _checkpoint_from_2(header["checkpoint"], arrays, n_constraints)
 
 
-_STEPS = {1: _from_1, 2: _from_2}  # each leads to the next version
+def _from_3(header: Header, arrays: Arrays) -> None:
+    """Version 3 knew a function by its values alone, and kept no digest of its code."""
+    header["code"] = {}
+
+
+_STEPS = {1: _from_1, 2: _from_2, 3: _from_3}  # each leads to the next version
 
 
 def bring_up_to_date(version: int, header: Header, arrays: Arrays) -> None:
