@@ -1,21 +1,24 @@
 """The entry point that fits a model to data."""
 
+import functools
 import inspect
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import flag
 from ._fitting.curve import Curve, curve_of
-from ._fitting.parameters import Parameters, parameters_of
+from ._fitting.parameters import is_number, parameters_of
 from ._fitting.residuals import Form, Model, WrongLength, arguments_for, functions_for, is_compiled
 from ._kinds import Fits
 from ._objective.box import Bounds
 from ._objective.objective import Function
 from ._results.result import Result
 from ._vectors import LEAST_SQUARES_SIGNATURE, run_with
-from ._warn import warn
+
+_Given = ParamSpec("_Given")
 
 _OF_SCIPY = {
     "p0": "it needs no first guess. Give bounds for each parameter; a guess can go in x0",
@@ -35,16 +38,30 @@ def _length_error(curve: Curve, guess: Any) -> ValueError:
     )
 
 
-def _doubt_the_box(parameters: Parameters, result: Result) -> None:
-    if parameters.may_be_a_guess and result.on_boundary[:1].all():
-        low, high = result.bounds[0]
-        warn(
-            f"bounds=({low:g}, {high:g}) was read as one range for both parameters, and no best fit lies "
-            "inside it; if it is a first guess, give ranges in its place",
-            UserWarning,
-        )
+def _refusing_guesses(fit: Callable[_Given, Result]) -> Callable[_Given, Result]:
+    """SciPy's fourth argument is a first guess, and a guess at two parameters looks like one range for both.
+
+    The range is accepted if it holds the best fit, or if the call names it as `bounds`.
+    """
+
+    @functools.wraps(fit)
+    def checked(*given: _Given.args, **named: _Given.kwargs) -> Result:
+        result = fit(*given, **named)
+        fourth = given[3] if len(given) > 3 else None
+        is_two_numbers = isinstance(fourth, tuple) and all(map(is_number, fourth))
+        if is_two_numbers and len(result.names) == 2 and result.on_boundary[:1].any():
+            low, high = result.bounds[0]
+            raise ValueError(
+                f"({low:g}, {high:g}) could be a first guess or one range for both parameters, and the best "
+                f"fit in that range lies on its edge. For the range, write bounds=({low:g}, {high:g}); a "
+                "guess goes in x0, beside a range for each parameter"
+            )
+        return result
+
+    return checked
 
 
+@_refusing_guesses
 def curve_fit(
     f: Function,
     xdata: Any,
@@ -113,13 +130,11 @@ def curve_fit(
     if callable(key := options.get("key")):
         options["key"] = lambda x, *_: key(x)
     try:
-        result = run_with(Fits, residuals, parameters.bounds, options, curve)
+        return run_with(Fits, residuals, parameters.bounds, options, curve)
     except WrongLength as error:
         if is_vectorized or error.partial_result.nfev:  # type: ignore[attr-defined]
             raise
         raise _length_error(curve, error.partial_result.bounds.mean(axis=1)) from None  # type: ignore[attr-defined]
-    _doubt_the_box(parameters, result)
-    return result
 
 
 vars(curve_fit)["__signature__"] = (_own := inspect.signature(curve_fit)).replace(

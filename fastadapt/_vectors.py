@@ -9,6 +9,7 @@ from ._names import check_name
 from ._objective.box import Bounds
 from ._objective.losses import checked_loss
 from ._objective.objective import Function
+from ._objective.pairs import is_written_as_pairs, refuse_lows_and_highs
 from ._problem import Problem
 from ._results.result import Result
 from ._solve import run, solve
@@ -101,7 +102,7 @@ def least_squares(func: Function | Problem, bounds: Bounds = None, **options: An
         ``func(x, *args)`` returns the residuals, as an array or a tuple of any length. A complex residual
         counts as two.
     bounds : sequence, dict, array of shape (n, 2) or scipy.optimize.Bounds
-        As in `solve`.
+        As in `solve`. For SciPy's ``(lows, highs)``, give ``Bounds(lows, highs)``.
     loss : "linear", "soft_l1", "huber", "cauchy" or "arctan"
         As in ``scipy.optimize.least_squares``. All but the first give outliers less weight.
     f_scale : float
@@ -129,6 +130,8 @@ def least_squares(func: Function | Problem, bounds: Bounds = None, **options: An
     array([[ 3. ,  4. ],
            [ 3. , -3.9]])
     """
+    if isinstance(bounds, list | tuple) and not is_written_as_pairs(bounds):
+        refuse_lows_and_highs(bounds)
     return run_with(Fits, func, bounds, options)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._names import suggestion
 from .._objective.box import Bounds, real_array
+from .._objective.pairs import check_pair, is_written_as_ends, is_written_as_pairs, two_readings
 from .._objective.variables import kind_of
 
 _FORMS = "a dict by name, a (low, high) pair for each parameter, or SciPy's (lows, highs)"
@@ -51,10 +52,9 @@ class Signature(NamedTuple):
 class Parameters(NamedTuple):
     bounds: dict[str, Any]
     keywords: tuple[str, ...]  # the last of them are passed by these names
-    may_be_a_guess: bool = False  # two numbers were read as one range for two parameters
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
 
 
@@ -65,22 +65,34 @@ def _first_guess(signature: Signature, more: str = "") -> ValueError:
     )
 
 
-def _by_name(signature: Signature, bounds: Mapping[str, Any]) -> Parameters:
-    known = signature.positional + signature.keyword
-    others = [name for name in bounds if name not in known]
-    for name in others[:1] * (not signature.rest):
-        raise ValueError(
+def _unknown_name(signature: Signature, name: str, known: list[str]) -> ValueError:
+    if not signature.rest:
+        return ValueError(
             f"bounds names {name!r}{suggestion(name, known)}, but the parameters of f are {', '.join(known)}"
         )
+    return ValueError(
+        f"bounds names {name!r}, but f shows only *{signature.rest}, so the dict could go by its names or by "
+        f"its order. For names, wrap f, as in lambda x, {name}, ...: f(x, {name}={name}, ...); for the "
+        "order, give a list of (low, high)"
+    )
+
+
+def _by_name(signature: Signature, bounds: Mapping[str, Any]) -> Parameters:
+    known = signature.positional + signature.keyword
+    count = len(signature.positional) + sum(name not in known for name in bounds) * bool(signature.rest)
+    others = signature.names(count)[len(signature.positional) :]  # such as "args[0]", which says its place
+    for name in bounds:
+        if name not in known + others:
+            raise _unknown_name(signature, name, known)
     missing = [
         name for name in signature.required + signature.positional * bool(others) if name not in bounds
     ]
     if missing:
         raise ValueError(f"bounds lacks {', '.join(dict.fromkeys(missing))}; equal ends fix a parameter")
-    if bounds and all(map(_is_number, bounds.values())):
+    if bounds and all(map(is_number, bounds.values())):
         raise _first_guess(signature)
     for name, ends in bounds.items():
-        if _is_number(ends):
+        if is_number(ends):
             raise ValueError(f"bounds[{name!r}] is one number; give a range, or ({ends}, {ends}) to fix it")
     leading = next((k for k, name in enumerate(signature.positional) if name not in bounds), len(known))
     first = signature.positional[:leading] + others
@@ -104,21 +116,18 @@ def _from_ends(signature: Signature, lows: Any, highs: Any) -> list[Any]:
 def _of_two(bounds: Any, names: list[str]) -> list[Any]:
     """Two pairs, or two lows and two highs.
 
-    A reading with equal ends, which SciPy would refuse, counts only if the bounds are written its way.
+    Equal ends fix a parameter, but SciPy refuses them. So they rule out SciPy's reading unless the bounds are
+    written its way, and rule out the pairs only if they are, or if nothing would be left to fit.
     """
-    pairs = real_array(bounds, "bounds", _FORMS)
-    has_tuples = [isinstance(part, tuple) for part in (bounds, *bounds)]
-    readings = [(pairs, has_tuples == [False, True, True]), (pairs.T, has_tuples == [True, False, False])]
-    possible = [(r, is_its_way) for r, is_its_way in readings if not (r[:, 0] > r[:, 1]).any()]
-    likely = [r for r, is_its_way in possible if is_its_way or (r[:, 0] < r[:, 1]).all()]
-    first, *others = likely or [r for r, _ in possible] or [pairs]
-    if others and not np.array_equal(first, others[0]) and np.isfinite(pairs).all():
-        one, other = (dict(zip(names, map(tuple, r.tolist()), strict=True)) for r in (first, others[0]))
-        raise ValueError(
-            f"bounds is ambiguous for two parameters: as pairs it means {one}, and as SciPy's (lows, highs) "
-            f"{other}. Give the dict that you mean, or a scipy.optimize.Bounds"
-        )
-    return list(first.tolist())
+    pairs, is_scipys = real_array(bounds, "bounds", _FORMS), is_written_as_ends(bounds)
+    with np.errstate(invalid="ignore"):  # two ends may be infinite
+        as_pairs, as_ends = pairs[:, 1] - pairs[:, 0], pairs[1] - pairs[0]
+    may_be_ends = as_ends.min() > 0 or (as_ends.min() == 0 and (is_scipys or as_pairs.min() < 0))
+    may_fix = not is_scipys and (as_pairs.any() or is_written_as_pairs(bounds))
+    may_be_pairs = as_pairs.min() > 0 or (as_pairs.min() == 0 and may_fix)
+    if may_be_ends and may_be_pairs and pairs[0, 1] != pairs[1, 0] and np.isfinite(pairs).all():
+        raise two_readings(pairs, names)
+    return list((pairs.T if may_be_ends else pairs).tolist())
 
 
 def _pairs(signature: Signature, bounds: Any) -> list[Any]:
@@ -126,12 +135,15 @@ def _pairs(signature: Signature, bounds: Any) -> list[Any]:
         return _from_ends(signature, bounds.lb, bounds.ub)
     if kind_of(bounds) != "plain":
         return [bounds] * max(len(signature.positional), 1)
-    if _is_number(bounds) or (all(map(_is_number, bounds)) and len(bounds) not in (0, 2)):
+    check_pair(bounds, "bounds")
+    if is_number(bounds) or (all(map(is_number, bounds)) and len(bounds) not in (0, 2)):
         raise _first_guess(signature)
     parts = list(bounds)
+    for place, part in enumerate(parts):
+        check_pair(part, f"bounds[{place}]")
     if len(parts) != 2 or any(kind_of(part) != "plain" for part in parts):
         return parts
-    if all(map(_is_number, parts)) and len(signature.positional) == 2:
+    if all(map(is_number, parts)) and len(signature.positional) == 2:
         if not isinstance(bounds, tuple) or parts[0] >= parts[1]:
             raise _first_guess(signature, ", or one (low, high) for both as a tuple")
     if all(np.shape(part) == (2,) for part in parts) and signature.takes(2):
@@ -159,7 +171,4 @@ def parameters_of(model: Callable[..., object], bounds: Bounds) -> Parameters:
             f"bounds gives {len(pairs)} ranges, but the parameters of f are {', '.join(names)}; give {_FORMS}"
             + ". f must take them one by one, as f(x, a, b)" * (len(names) == 1)
         )
-    is_one_range = (
-        isinstance(bounds, tuple) and len(pairs) == len(bounds) == 2 and all(map(_is_number, bounds))
-    )
-    return Parameters(dict(zip(signature.names(len(pairs)), pairs, strict=True)), (), is_one_range)
+    return Parameters(dict(zip(signature.names(len(pairs)), pairs, strict=True)), ())

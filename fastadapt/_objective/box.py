@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .pairs import check_pair, is_written_as_ends, refuse_lows_and_highs
 from .variables import KINDS, kind_of
 
 Bounds = Any  # in any of the forms that `solve` lists, which `Box` tells apart
@@ -48,6 +49,11 @@ def _key_of(bounds: Bounds) -> _Key:
     names = list(bounds) if isinstance(bounds, Mapping) else None
     bounds = list(bounds.values()) if names is not None else bounds
     kinds = list(map(kind_of, bounds)) if isinstance(bounds, list | tuple) else None
+    for place, entry in enumerate(bounds if kinds else ()):
+        if type(entry) is not tuple:  # the usual entry is spared the slow test
+            check_pair(entry, f"bounds[{names[place] if names else place!r}]")
+    if is_written_as_ends(bounds):
+        refuse_lows_and_highs(bounds)
     if kinds is not None and set(kinds) - {"plain"}:
         bounds = [
             entry if kind == "plain" else tuple(entry) for entry, kind in zip(bounds, kinds, strict=True)
@@ -66,7 +72,8 @@ def _key_of(bounds: Bounds) -> _Key:
             "A guess can go in x0"
         )
     if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise ValueError(f"bounds has shape {pairs.shape}; give {form}")
+        cure = ", or scipy.optimize.Bounds(lows, highs)" * (len(pairs) == 2)
+        raise ValueError(f"bounds has shape {pairs.shape}; give {form}{cure}")
     if len(pairs) > MAX_DIM:
         raise ValueError(f"bounds has {len(pairs)} variables and the limit is {MAX_DIM}; use fewer")
     return pairs.tobytes(), kinds and tuple(kinds), names and tuple(names)

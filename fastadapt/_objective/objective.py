@@ -55,7 +55,7 @@ class Objective:
     def __init__(
         self, func: Function, box: Box, args: object, jac: Any, calls: Calls, ignored: Any = None
     ) -> None:
-        jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")) else jac
+        jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point", "cs")) else jac
         if not (
             jac is None
             or jac is True

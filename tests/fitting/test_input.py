@@ -228,8 +228,6 @@ def test_mistakes_at_the_other_calls():
         least_squares(decay, BOUNDS)
     with pytest.raises(TypeError, match=r"result.x and result.cov\[0\]"):
         _popt, _pcov = fit()
-    with pytest.warns(UserWarning, match="if it is a first guess"):
-        fit(line, bounds=(1.0, 2.0))
 
 
 def test_the_options_of_least_squares_serve():
