@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import flag
-from ._fitting.curve import Curve, curve_of
+from ._fitting.calling import Model
+from ._fitting.curve import Curve, curve_of, data_of
 from ._fitting.parameters import is_number, parameters_of
-from ._fitting.residuals import Form, Model, WrongLength, arguments_for, functions_for, is_compiled
+from ._fitting.residuals import WrongShape, for_batches, is_compiled, residuals_of
+from ._fitting.trials import after_trials
 from ._kinds import Fits
-from ._objective.box import Bounds
+from ._objective.box import Bounds, Box
 from ._objective.objective import Function
 from ._results.result import Result
 from ._vectors import LEAST_SQUARES_SIGNATURE, run_with
@@ -28,13 +30,17 @@ _OF_SCIPY = {
 }
 
 
-def _length_error(curve: Curve, guess: Any) -> ValueError:
-    assert curve.model is not None
-    count = np.size(curve.model(curve.x, guess))
-    shape = f", and xdata has the shape {np.shape(curve.x)}" if hasattr(curve.x, "shape") else ""
+def _shape_error(curve: Curve, box: Box) -> ValueError:
+    shape = curve.model(curve.x, box.bounds.mean(axis=1)).shape
+    if np.prod(shape) == curve.size:
+        return ValueError(
+            f"ydata has the shape {curve.shape}, but f returns {shape}; transpose or reshape one of them, "
+            "so that their points pair up"
+        )
+    given = f", and xdata has the shape {curve.x.shape}" if hasattr(curve.x, "shape") else ""
     return ValueError(
-        f"ydata has the length {curve.size:,}, but f returns {count:,} values{shape}; give xdata and "
-        "ydata the same length, with a row of xdata for each independent variable"
+        f"ydata has the length {curve.size:,}, but f returns {np.prod(shape):,} values{given}; give xdata "
+        "and ydata the same length, with a row of xdata for each independent variable"
     )
 
 
@@ -83,9 +89,10 @@ def curve_fit(
         ``f(xdata, *parameters)`` returns the model's value at each point. The parameters take their names
         from it. A numba function is fastest.
     xdata : array of shape (m,) or (k, m), or any object that `f` takes
-        The independent variable, or a row for each of several.
+        The independent variable, or a row for each of several. As in SciPy, a list, a tuple or an array
+        becomes an array of floats, and a plain Python `f` gets anything else as it is.
     ydata : array of shape (m,)
-        The data, real or complex. Masked points are left out.
+        The data, real or complex. `f` must return their shape. Masked points give no residual.
     bounds : dict, sequence, (lows, highs) or scipy.optimize.Bounds
         A finite range for each parameter: ``(low, high)``, `Log` or `Periodic`. A dict is matched to the
         parameters of `f` by name. Equal ends fix a parameter.
@@ -120,21 +127,24 @@ def curve_fit(
         raise TypeError(f"curve_fit takes no {name}: {_OF_SCIPY[name]}")
     if not callable(f):
         raise TypeError(f"f must be a function, f(xdata, *parameters), not {f!r:.80}")
-    parameters = parameters_of(f, bounds)
-    curve = curve_of(xdata, ydata, sigma, nan_policy, keeps_frames=not is_compiled(f))
+    ranges, keywords = parameters_of(f, bounds)
+    box, data = Box(ranges), data_of(xdata, ydata, sigma, nan_policy, is_compiled(f))
     is_vectorized = flag("vectorized", options.get("vectorized", False))
-    form = Form.of(curve, len(parameters.bounds), parameters.keywords, is_vectorized)
-    curve = curve._replace(model=Model(f, form), is_absolute=flag("absolute_sigma", absolute_sigma))
-    residuals, jac = functions_for(f, options.get("jac"), form)
-    options |= {"args": arguments_for(curve, form), "jac": jac}
+    model = Model(f, options.get("jac"), len(ranges), keywords, data.unit, is_vectorized)
+    model, data = after_trials(model, data, box)
+    curve = curve_of(data, model.values)._replace(is_absolute=flag("absolute_sigma", absolute_sigma))
+    residuals = residuals_of(model, curve)
+    func, options["jac"], options["args"] = (
+        for_batches(residuals) if is_vectorized and not model.is_vectorized else residuals
+    )
     if callable(key := options.get("key")):
         options["key"] = lambda x, *_: key(x)
     try:
-        return run_with(Fits, residuals, parameters.bounds, options, curve)
-    except WrongLength as error:
+        return run_with(Fits, func, ranges, options, curve)
+    except WrongShape as error:
         if is_vectorized or error.partial_result.nfev:  # type: ignore[attr-defined]
             raise
-        raise _length_error(curve, error.partial_result.bounds.mean(axis=1)) from None  # type: ignore[attr-defined]
+        raise _shape_error(curve, box) from None
 
 
 vars(curve_fit)["__signature__"] = (_own := inspect.signature(curve_fit)).replace(

@@ -1,4 +1,4 @@
-"""The data of a curve fit, checked, and without their gaps."""
+"""The data of a curve fit: checked as they were given, and then without their gaps."""
 
 import contextlib
 import math
@@ -6,104 +6,121 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._arrays import Array, Indices, Mask
 from .._names import check_name
+from .containers import Numbers, as_numbers, numbers_in, unit_of
 
-Numbers = NDArray[Any]  # real or complex
+
+class Data(NamedTuple):
+    """With every point of the model's grid."""
+
+    x: Any  # as the model gets it
+    y: Numbers  # in the shape that the model must return
+    sigma: Numbers | None  # flat, or a covariance matrix
+    gaps: Mask  # flat: the points that give no residual
+    omits: bool  # a point at which the model never has a value is a gap too, and no error
+    uncut: tuple[Numbers, Indices] | None  # if x has lost its own gaps: all of it, and the places of the rest
+    unit: str  # of y
+    labels: tuple[str, str]
 
 
 class Curve(NamedTuple):
     x: Any  # as the model gets it
-    y: Numbers  # flat
-    kept: Indices | None  # the places of those in what the model returns, unless x has lost the gaps too
-    size: int  # of what the model must return
+    y: Numbers  # flat, and without its gaps
+    kept: Indices | None  # the places of those points in what the model returns, if there are gaps
+    shape: tuple[int, ...]  # that the model must return
     sigma: Numbers | None  # a deviation for each point
     weights: Numbers | None  # a factor for each residual, or a matrix that makes them independent
     labels: tuple[str, str]
-    model: Callable[..., Any] | None = None  # of x and the vector of parameters
+    model: Callable[..., Numbers]  # of x and the vector of parameters
     is_absolute: bool = False  # sigma is the true size of the errors
 
-
-def _is_pandas(value: object) -> bool:
-    return hasattr(value, "to_numpy") and hasattr(value, "isna")
-
-
-def _as_numbers(value: Any, name: str) -> tuple[Numbers, Mask]:
-    """A copy in double precision, and where it is masked."""
-    if isinstance(value, list | tuple) and any(np.ndim(part) for part in (*value[:1], *value[-1:])):
-        parts, masks = zip(*(_as_numbers(part, name) for part in value), strict=True)
-        if len(shapes := {part.shape for part in parts}) > 1:
-            raise ValueError(
-                f"the parts of {name} have unequal shapes, {sorted(shapes)}; give each every point"
-            )
-        return np.array(parts), np.array(masks)
-    try:
-        plain = np.asarray(value)
-        if plain.dtype.kind in "mMUS":
-            raise TypeError(f"it holds {plain.dtype}")
-        if _is_pandas(value) and plain.dtype == object:
-            plain = np.where(value.isna(), math.nan, plain)
-        numbers = plain.astype(complex if plain.dtype.kind == "c" else float, order="C")
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"{name} must be an array of numbers, with dates as the time since some start; {error}"
-        ) from None
-    return numbers, np.ma.getmaskarray(value) if np.ma.isMaskedArray(value) else np.zeros(numbers.shape, bool)
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
 
-def _checked(value: Any, name: str, omits: bool, may_be_infinite: bool = False) -> tuple[Numbers, Mask]:
-    """As numbers, and where they have gaps."""
-    numbers, is_masked = _as_numbers(value, name)
-    is_nan, is_infinite = np.isnan(numbers) & ~is_masked, np.isinf(numbers) & ~is_masked
-    if is_nan.any() and not omits:
+def _check(numbers: Numbers, name: str, is_exempt: Mask, omits: bool, may_be_infinite: bool) -> None:
+    if not omits and (is_nan := np.isnan(numbers) & ~is_exempt).any():
         raise ValueError(
             f"{name} holds NaN, first at {np.argwhere(is_nan)[0].tolist()}; "
             'pass nan_policy="omit" to leave such points out'
         )
-    if is_infinite.any() and not may_be_infinite:
+    if not may_be_infinite and (is_infinite := np.isinf(numbers) & ~is_exempt).any():
         raise ValueError(
             f"{name} is infinite at {np.argwhere(is_infinite)[0].tolist()}; mask such points, or drop them"
         )
-    return numbers, is_nan | is_masked
 
 
-def _independent(xdata: Any, omits: bool, keeps_frames: bool) -> tuple[Any, Mask | None]:
-    """What is no array goes to the model as it is, as in SciPy. In a frame, the variables are columns."""
-    if hasattr(xdata, "columns") and _is_pandas(xdata):
-        if not keeps_frames:
-            return _checked([xdata[name] for name in xdata.columns], "xdata", omits, omits)
-        return xdata, _checked(np.where(xdata.isna().T, math.nan, 0.0), "xdata", omits)[1]
-    if isinstance(xdata, list | tuple | range) or (hasattr(xdata, "__array__") and np.ndim(xdata)):
-        return _checked(xdata, "xdata", omits, omits)
-    return xdata, None
+def _independent(xdata: Any, gaps: Mask, omits: bool, is_compiled: bool) -> tuple[Any, Mask, bool]:
+    """What the model gets; the points at which that has gaps; and whether anything in it is masked.
+
+    As in SciPy, only a list, a tuple or an array is converted. But numba takes no other container, so a
+    compiled model gets a table as a row for each column. Only the model knows which columns matter.
+    """
+    none = np.zeros(gaps.shape, bool)
+    if is_compiled and hasattr(xdata, "columns"):
+        x, mask = as_numbers([xdata[name] for name in getattr(xdata, "colnames", xdata.columns)], "xdata")
+        return x, none, bool(mask.any())
+    if isinstance(xdata, list | tuple | range | np.ndarray) or (is_compiled and hasattr(xdata, "__array__")):
+        x, mask = as_numbers(xdata, "xdata")
+        is_by_point = x.shape[-gaps.ndim :] == gaps.shape
+        _check(x, "xdata", mask | gaps if is_by_point else mask, omits, may_be_infinite=omits)
+        own = np.asarray(np.isnan(x).reshape(-1, *gaps.shape).any(axis=0)) if is_by_point else none
+        return x, own, bool(mask.any())
+    column = numbers_in(xdata) if omits and not hasattr(xdata, "columns") else None
+    return xdata, np.isnan(column) if column is not None and column.shape == gaps.shape else none, False
 
 
-def _gaps_by_point(gaps: Mask, shape: tuple[int, ...]) -> Mask:
-    """From those of x."""
-    size = math.prod(shape)
-    if gaps.shape[-len(shape) :] == shape or gaps.shape[-1] == size:
-        return np.asarray(gaps.reshape(-1, size).any(axis=0))
-    if gaps.shape[0] == size:
-        return np.asarray(gaps.reshape(size, -1).any(axis=1))
-    raise ValueError(
-        f"xdata has the shape {gaps.shape} and ydata {shape}, so its gaps belong to no point; "
-        "give both one length, or drop the gaps yourself"
-    )
-
-
-def _given_sigma(sigma: Any, shape: tuple[int, ...], omits: bool) -> tuple[Numbers, Mask]:
-    """A vector or a matrix for all the points, and the gaps that it adds."""
-    (numbers, gaps), size = _checked(sigma, "sigma", omits, may_be_infinite=True), math.prod(shape)
-    if numbers.size == 1 or numbers.shape in (shape, (size,)):
-        return np.broadcast_to(numbers.ravel(), size), np.broadcast_to(gaps.ravel(), size)
-    if numbers.shape != (size, size):
+def _given_sigma(sigma: Any, ydata: Any, gaps: Mask, omits: bool) -> tuple[Numbers, Mask]:
+    """A vector or a matrix for all the points, in the unit of ydata, and the gaps that it adds."""
+    (numbers, mask), size = as_numbers(sigma, "sigma"), gaps.size
+    is_matrix = numbers.size != 1 and numbers.shape not in (gaps.shape, (size,))
+    if is_matrix and numbers.shape != (size, size):
         raise ValueError(
             f"sigma has the shape {numbers.shape} and ydata has {size:,} points; give one deviation, "
             f"one for each point, or a covariance matrix of the shape {(size, size)}"
         )
-    return np.where(gaps, math.nan, numbers), gaps.diagonal()
+    if unit_of(ydata) is not None and unit_of(sigma) not in (None, unit_of(ydata)):
+        # A sum takes the unit of its first term. That of a difference has no offset, as a temperature has.
+        zero = 0.0 * unit_of(ydata - ydata)
+        numbers = as_numbers((zero**2 if is_matrix else zero) + sigma, "sigma")[0]
+    if is_matrix:
+        is_dropped = gaps.ravel() | mask.diagonal()
+        _check(numbers, "sigma", mask | is_dropped | is_dropped[:, None], omits, may_be_infinite=True)
+        return numbers, np.isnan(numbers.diagonal())
+    numbers = np.broadcast_to(numbers.ravel(), size)
+    _check(numbers, "sigma", mask.ravel() | gaps.ravel(), omits, may_be_infinite=True)
+    return numbers, np.isnan(numbers)
+
+
+def _at(sigma: Numbers, places: Indices) -> Numbers:
+    return sigma[places] if sigma.ndim == 1 else sigma[np.ix_(places, places)]
+
+
+def data_of(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, is_compiled: bool) -> Data:
+    """A gap in y or sigma costs a residual alone. One in an array x also leaves the grid, as in SciPy."""
+    check_name("nan_policy", "raise" if nan_policy is None else nan_policy, ("raise", "omit"))
+    omits, (y, mask) = nan_policy == "omit", np.atleast_1d(*as_numbers(ydata, "ydata"))
+    if not y.size:
+        raise ValueError("ydata is empty")
+    x, x_gaps, is_masked = _independent(xdata, mask, omits, is_compiled)
+    _check(y, "ydata", mask | x_gaps, omits, may_be_infinite=False)
+    gaps, uncut = (np.isnan(y) | x_gaps).ravel(), None
+    if sigma is not None:
+        sigma, sigma_gaps = _given_sigma(sigma, ydata, gaps.reshape(y.shape), omits)
+        gaps = gaps | sigma_gaps
+    if x_gaps.any() and y.ndim == 1 and isinstance(x, np.ndarray):
+        places = np.flatnonzero(~x_gaps)
+        uncut, x, y, gaps = (x, places), x.take(places, -1), y[places], gaps[places]
+        sigma = None if sigma is None else _at(sigma, places)
+    names = (getattr(xdata, "name", None), getattr(ydata, "name", None))
+    across, up = (
+        name if isinstance(name, str) and name else usual for name, usual in zip(names, "xy", strict=True)
+    )
+    unit = "" if unit_of(ydata) is None else str(unit_of(ydata))
+    return Data(x, y, sigma, gaps, omits or is_masked, uncut, unit, (across, up))
 
 
 def _whitening(covariance: Numbers) -> Numbers:
@@ -133,30 +150,10 @@ def _weights(sigma: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
     return sigma, (1 / parts).view(sigma.dtype)
 
 
-def curve_of(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, keeps_frames: bool) -> Curve:
-    """`keeps_frames` says whether the model can take a data frame."""
-    check_name("nan_policy", "raise" if nan_policy is None else nan_policy, ("raise", "omit"))
-    omits = nan_policy == "omit"
-    (x, x_gaps), (y, gaps) = _independent(xdata, omits, keeps_frames), _checked(ydata, "ydata", omits)
-    shape, y, gaps = y.shape or (1,), y.ravel(), gaps.ravel()
-    if not y.size:
-        raise ValueError("ydata is empty")
-    if x_gaps is not None and x_gaps.any():
-        gaps = gaps | _gaps_by_point(x_gaps, shape)
-    if sigma is not None:
-        sigma, sigma_gaps = _given_sigma(sigma, shape, omits)
-        gaps = gaps | sigma_gaps
-    if gaps.all():
+def curve_of(data: Data, model: Callable[..., Numbers]) -> Curve:
+    if data.gaps.all():
         raise ValueError("no point is left, as each has NaN or is masked")
-    places, size, kept = np.flatnonzero(~gaps), y.size, None
-    if gaps.any():
-        if x_gaps is None or len(shape) > 1 or x_gaps.shape[-1] != size:
-            kept = places
-        else:
-            x, size = x.iloc[places] if _is_pandas(x) else x.take(places, -1), len(places)
-    y, weights = y[places], None
-    if sigma is not None:
-        sigma, weights = _weights(sigma[places] if sigma.ndim == 1 else sigma[np.ix_(places, places)], y)
-    names = (getattr(xdata, "name", None), getattr(ydata, "name", None))
-    across, up = (name if isinstance(name, str) else usual for name, usual in zip(names, "xy", strict=True))
-    return Curve(x, y, kept, size, sigma, weights, (across, up))
+    places = np.flatnonzero(~data.gaps)
+    y, kept = data.y.ravel()[places], places if data.gaps.any() else None
+    sigma, weights = (None, None) if data.sigma is None else _weights(_at(data.sigma, places), y)
+    return Curve(data.x, y, kept, data.y.shape, sigma, weights, data.labels, model)

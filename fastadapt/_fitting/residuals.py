@@ -4,50 +4,46 @@ They are written out as source, since numba cannot spread an array over argument
 tracer as a user's own, and hold no step that these data do not need.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import copy
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
+from .._arrays import Array
 from .._compile.foreign import as_compiled
 from .._objective.compiled import kept_until_recompiled
+from .calling import Function, Model, with_last_axis
+from .containers import as_values
 from .curve import Curve
 
-Function = Callable[..., Any]
 
-
-class WrongLength(ValueError):
+class WrongShape(ValueError):
     """The model's values do not match the data."""
 
 
-class Form(NamedTuple):
+class Residuals(NamedTuple):
+    """As the arguments of `least_squares`."""
+
+    func: Function
+    jac: Any
+    args: tuple[object, ...]
+
+
+class _Form(NamedTuple):
     """All that the source depends on."""
 
-    n_parameters: int
-    keywords: tuple[str, ...]
+    arguments: str  # of the model
     selects: bool
     weighs: str  # a key of `_WEIGHED`
     is_complex: bool
     is_vectorized: bool
-
-    @classmethod
-    def of(cls, curve: Curve, count: int, keywords: tuple[str, ...], is_vectorized: bool) -> "Form":
-        weights, weighs = curve.weights, "none"
-        if weights is not None:
-            weighs = "parts" if weights.dtype.kind == "c" else "points"
-            weighs = weighs if weights.ndim == 1 else "tensor" if is_vectorized else "matrix"
-        return cls(count, keywords, curve.kept is not None, weighs, curve.y.dtype.kind == "c", is_vectorized)
-
-    def call(self, name: str) -> str:
-        first = self.n_parameters - len(self.keywords)
-        names = [""] * first + [f"{keyword}=" for keyword in self.keywords]
-        return f"{name}(xdata, {', '.join(f'{keyword}p[{k}]' for k, keyword in enumerate(names))})"
+    compiles: bool
+    unit: str
 
 
-_ARGS = "p, xdata, ydata, weights, kept, size"
+_ARGS = "p, xdata, ydata, weights, kept, size, shape"
 # Of `a`, which has a row for each point, by the weights `w`, which have as many axes.
 _WEIGHED = {
     "none": "{a}",
@@ -56,14 +52,20 @@ _WEIGHED = {
     "matrix": "weights @ {a}",
     "tensor": "np.tensordot(weights, {a}, 1)",
 }
+# Only vectors may differ in shape, by axes of length 1: there is no doubt which of their entries pair up.
 _VALUES = """
-    if values.size != size and values.size != 1:
-        raise WrongLength("f must return one value for each point of ydata")
+    if values.shape != shape and values.size != 1:
+        if not values.size == max(values.shape + (1,)) == max(shape) == size:
+            raise WrongShape("f must return an array of the shape of ydata")
+    values = np.ravel(values)
 """
 _COLUMNS = """
-    if values.size != size * p.shape[1] and values.size != p.shape[1]:
-        raise WrongLength("f must return a row for each point, and a column for each set of parameters")
-    values = values.reshape(-1, p.shape[1])
+    if values.shape[-1:] != p.shape[1:] and p.shape[1] == 1:
+        values = values[..., None]
+    own, is_batch = values.shape[:-1], values.shape[-1:] == p.shape[1:]
+    if not is_batch or own not in (shape, (), (1,), (size,) * (max(shape) == size)):
+        raise WrongShape("f must return the shape of ydata, and a last axis for the sets of parameters")
+    values = np.ravel(values).reshape(-1, p.shape[1])
 """
 _MUST_BE_REAL = """
     if np.iscomplexobj(values):
@@ -74,22 +76,25 @@ _MUST_BE_COMPLEX = """
         raise TypeError("ydata is complex and f is real; return complex values, or fit one part")
 """
 _SLOPES = """
-    if slopes.size != size * p.size or (slopes.ndim > 1 and len(slopes) != size):
+    if slopes.size != size * p.size or (min(size, len(p)) > 1 and len(slopes) != size):
         raise ValueError("jac must return a row for each point of ydata, and a column for each parameter")
     slopes = slopes.copy().reshape((size,) + p.shape)
 """
 
 
-def _residual_lines(form: Form, returned: str) -> str:
+def _residual_lines(form: _Form, returned: str) -> str:
     each = "[:, None]" * form.is_vectorized
-    lines = f"    values = np.ravel(as_array({returned}))" + (_COLUMNS if form.is_vectorized else _VALUES)
+    keeps_mask = form.weighs not in ("matrix", "tensor")  # their products would lose it
+    values = f"np.asarray({returned})" if form.compiles else f"as_values({returned}, unit, {keeps_mask})"
+    lines = f"    values = {values}"
+    lines += _COLUMNS if form.is_vectorized else _VALUES
     lines += _MUST_BE_COMPLEX if form.is_complex else _MUST_BE_REAL
     lines += "    values = values[kept % len(values)]\n" * form.selects
     lines += f"    misses = values - ydata{each}\n"
     return lines + f"    misses = {_WEIGHED[form.weighs].format(a='misses', w=f'weights{each}')}\n"
 
 
-def _slope_lines(form: Form, returned: str) -> str:
+def _slope_lines(form: _Form, returned: str) -> str:
     each = "[:, None, None]" if form.is_vectorized else ".reshape(-1, 1)"
     lines = f"    slopes = np.asarray({returned})" + _SLOPES + "    slopes = slopes[kept]\n" * form.selects
     return lines + f"    slopes = {_WEIGHED[form.weighs].format(a='slopes', w=f'weights{each}')}\n"
@@ -99,55 +104,64 @@ def is_compiled(function: object) -> bool:
     return isinstance(function, DUFunc) or as_compiled(function) is not None
 
 
-def _defined(name: str, body: str, compiles: bool, **known: object) -> Function:
-    names: dict[str, Any] = {"np": np, "WrongLength": WrongLength} | known
-    names["as_array"] = np.asarray if compiles else np.asanyarray  # numba has no masks
+def _defined(name: str, body: str, form: _Form, **known: object) -> Function:
+    names: dict[str, Any] = known | {"np": np, "WrongShape": WrongShape, "unit": form.unit}
+    names |= {"as_values": as_values, "deepcopy": copy.deepcopy}
     exec(compile(f"def {name}({_ARGS}):\n{body}", "<curve_fit>", "exec"), names)
-    return numba.njit(names[name]) if compiles else names[name]
+    return numba.njit(names[name]) if form.compiles else names[name]
 
 
-def _functions(f: Function, jac: Any, form: Form) -> tuple[Function, Any]:
-    compiles = not form.is_vectorized and all(is_compiled(g) for g in (f, jac) if callable(g))
+def _functions(f: Function, jac: Any, form: _Form) -> tuple[Function, Any]:
+    call = f"f({form.arguments})"
     if jac is True:
-        body = (
-            f"    both = {form.call('f')}\n{_residual_lines(form, 'both[0]')}{_slope_lines(form, 'both[1]')}"
-        )
-        return _defined("residuals", body + "    return misses, slopes", compiles, f=f), True
-    residuals = _defined(
-        "residuals", _residual_lines(form, form.call("f")) + "    return misses", compiles, f=f
-    )
+        body = f"    both = {call}\n{_residual_lines(form, 'both[0]')}{_slope_lines(form, 'both[1]')}"
+        return _defined("residuals", body + "    return misses, slopes", form, f=f), True
+    residuals = _defined("residuals", _residual_lines(form, call) + "    return misses", form, f=f)
     if callable(jac):
-        jac = _defined(
-            "jacobian", _slope_lines(form, form.call("jac")) + "    return slopes", compiles, jac=jac
-        )
+        jac = _defined("jacobian", _slope_lines(form, call) + "    return slopes", form, f=jac)
     return residuals, jac
 
 
 _compiled_functions = kept_until_recompiled(_functions)
 
 
-def functions_for(f: Function, jac: Any, form: Form) -> tuple[Function, Any]:
-    """The residuals and their `jac`. Both take `arguments_for`."""
-    is_kept = is_compiled(f) and (is_compiled(jac) or isinstance(jac, str | bool | None))
-    return (_compiled_functions if is_kept else _functions)(f, jac, form)
+def _form_of(model: Model, curve: Curve, x: Any) -> _Form:
+    weights, weighs = curve.weights, "none"
+    if weights is not None:
+        weighs = "parts" if weights.dtype.kind == "c" else "points"
+        weighs = weighs if weights.ndim == 1 else "tensor" if model.is_vectorized else "matrix"
+    # Each call gets its own array, since a model may write into it, as in ``t -= centre``.
+    own = "xdata.copy()" if isinstance(x, np.ndarray) else "deepcopy(xdata)" if model.writes else "xdata"
+    names = [""] * (model.n_parameters - len(model.keywords)) + [f"{name}=" for name in model.keywords]
+    arguments = ", ".join([own, *(f"{name}p[{k}]" for k, name in enumerate(names))])
+    compiles = all(is_compiled(g) for g in (model.f, model.jac) if callable(g))
+    compiles &= not (model.is_vectorized or model.writes)
+    selects, is_complex = curve.kept is not None, curve.y.dtype.kind == "c"
+    return _Form(arguments, selects, weighs, is_complex, model.is_vectorized, compiles, model.unit)
 
 
-def arguments_for(curve: Curve, form: Form) -> tuple[object, ...]:
-    x = curve.x[..., None] if form.is_vectorized and isinstance(curve.x, np.ndarray) else curve.x
-    return x, curve.y, curve.weights, curve.kept, curve.size
+def residuals_of(model: Model, curve: Curve) -> Residuals:
+    x = with_last_axis(curve.x) if model.is_vectorized else curve.x
+    form = _form_of(model, curve, x)
+    is_kept = form.compiles and (callable(model.jac) or isinstance(model.jac, str | bool | None))
+    func, jac = (_compiled_functions if is_kept else _functions)(model.f, model.jac, form)
+    return Residuals(func, jac, (x, curve.y, curve.weights, curve.kept, curve.size, curve.shape))
 
 
-@dataclass(frozen=True)
-class Model:
-    """``f`` for one vector of parameters, which gives a flat array."""
+def _column_by_column(function: Function, gives_pairs: bool) -> Function:
+    def of_batch(p: Array, *args: object) -> Any:
+        outputs = [function(p[:, 0], *args)]
+        for k in range(1, p.shape[1]):
+            is_padding = np.array_equal(p[:, k], p[:, k - 1])
+            outputs.append(outputs[-1] if is_padding else function(p[:, k], *args))
+        stack = np.ma.stack if getattr(outputs[0].__class__, "mask", None) else np.stack
+        return [stack(part, -1) for part in zip(*outputs, strict=True)] if gives_pairs else stack(outputs, -1)
 
-    f: Function
-    form: Form
+    return of_batch
 
-    def __call__(self, x: Any, parameters: Any) -> Any:
-        if self.form.is_vectorized:
-            x, parameters = x[..., None] if isinstance(x, np.ndarray) else x, parameters[:, None]
-        first = self.form.n_parameters - len(self.form.keywords)
-        return self.f(
-            x, *parameters[:first], **dict(zip(self.form.keywords, parameters[first:], strict=True))
-        )
+
+def for_batches(single: Residuals) -> Residuals:
+    """Functions that take batches, from functions that take one vector of parameters."""
+    func, jac, args = single
+    jac = _column_by_column(jac, gives_pairs=False) if callable(jac) else jac
+    return Residuals(_column_by_column(func, gives_pairs=jac is True), jac, args)

@@ -12,6 +12,7 @@ from .complex_parts import real_parts
 from .evaluator import Evaluator
 from .interpreted import Hook, forgiving, unmasked
 from .losses import LINEAR, Loss
+from .masks import with_numpy_mask
 from .messages import CHANGING_MASK, NOT_A_VECTOR, TURNS_COMPLEX, WRONG_JACOBIAN
 from .residuals import FOLD, N_SIGNS, Residuals
 
@@ -36,9 +37,12 @@ def as_vector(returned: Any) -> Vector:
 
 def mask_of(returned: Any) -> Any:
     """The entries of `as_vector` that a masked array hides, also inside a list; or None."""
-    if isinstance(returned, list | tuple) and any(isinstance(part, np.ma.MaskedArray) for part in returned):
-        return np.concatenate([np.ma.getmaskarray(part).ravel() for part in returned])
-    return np.ma.getmaskarray(returned).ravel() if isinstance(returned, np.ma.MaskedArray) else None
+    if type(returned) is np.ndarray:
+        return None
+    parts = returned if isinstance(returned, list | tuple) else (returned,)
+    if not any(isinstance(part, np.ndarray) and hasattr(part, "mask") for part in parts):
+        return None
+    return np.concatenate([np.ma.getmaskarray(with_numpy_mask(part)).ravel() for part in parts])
 
 
 def shown(returned: Any, reading: Reading) -> Vector:

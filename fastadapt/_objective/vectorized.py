@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import Array
 from .complex_parts import real_parts
+from .masks import with_numpy_mask
 from .messages import NOT_A_PAIR, TURNS_COMPLEX
 
 # JAX compiles for each size, which takes as long as thousands of calls. So there are few.
@@ -34,7 +35,7 @@ def _plain(returned: Any) -> Any:
         parts = [_plain(part) for part in returned]
         return np.ma.array(parts) if any(isinstance(part, np.ma.MaskedArray) for part in parts) else parts
     if not hasattr(returned, "detach"):
-        return returned
+        return with_numpy_mask(returned)
     tensor = returned.detach()
     return (tensor.resolve_conj() if getattr(tensor, "is_complex", bool)() else tensor.double()).numpy()
 

@@ -194,7 +194,7 @@ def test_two_readings_of_bounds(bounds):
         ({"y": []}, ValueError, "ydata is empty"),
         ({"y": DATA * np.nan, "nan_policy": "omit"}, ValueError, "no point is left"),
         ({"y": np.where(GAPS, np.inf, DATA)}, ValueError, r"ydata is infinite at \[3\]"),
-        ({"x": np.arange(40).astype("M8[D]")}, TypeError, "dates as the time since"),
+        ({"x": ["early"] * 40}, TypeError, "xdata must be an array of numbers"),
         ({"nan_policy": "propagate"}, ValueError, "use one of raise, omit"),
         ({"sigma": np.ones(39)}, ValueError, "sigma has the shape \\(39,\\) and ydata has 40"),
         ({"sigma": TIMES}, ValueError, "sigma must be above 0"),

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._arrays import Array
-from ..._fitting.curve import Curve, Numbers
+from ..._fitting.containers import Numbers, numbers_in
+from ..._fitting.curve import Curve
 from ..._kinds import Fits
 from ..._objective.values import vectors_at
 from ..facts import Facts
@@ -31,14 +32,12 @@ def _parts(values: Numbers) -> list[Array]:
 
 
 def _at_data(curve: Curve, x: Array) -> Numbers:
-    assert curve.model is not None
     values = np.broadcast_to(np.ravel(curve.model(curve.x, x)), curve.size)
     return values if curve.kept is None else values[curve.kept]
 
 
 def _values_on(curve: Curve, x: Array, grid: Array, places: Array) -> Numbers | None:
     """On a sorted grid that holds the data's places, if the model takes it and gives the same there."""
-    assert curve.model is not None
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         values = np.broadcast_to(np.ravel(curve.model(grid, x)), len(grid))
         gap = np.abs(values[np.searchsorted(grid, places)] - _at_data(curve, x)).max()
@@ -53,8 +52,8 @@ def _abscissa(curve: Curve, x: Array | None) -> tuple[Array, bool]:
     Otherwise the points are counted, as where several sets of data follow one another.
     """
     kept = slice(None) if curve.kept is None else curve.kept
-    if isinstance(curve.x, np.ndarray) and curve.x.shape == (curve.size,) and curve.x.dtype == float:
-        places, steps = curve.x[kept], np.diff(curve.x[kept])
+    if (own := numbers_in(curve.x)) is not None and own.shape == (curve.size,) and own.dtype == float:
+        places, steps = own[kept], np.diff(own[kept])
         is_sorted = (steps >= 0).all() or (steps <= 0).all()
         if is_sorted or x is None or _values_on(curve, x, np.unique(places), places) is not None:
             return places, True

@@ -1,0 +1,148 @@
+"""Trial calls before a curve fit, for what only the model can tell about its xdata.
+
+A fit of arrays without gaps needs none, unless it is vectorized. A trial that raises shows nothing, since the
+run will meet the same exception and report it with its point.
+"""
+
+import contextlib
+import pickle
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Mask
+from .._objective.box import Box
+from .._objective.interpreted import unmasked
+from .._objective.values import SINGLE_ERROR, probe_points
+from .calling import Model
+from .containers import Numbers, numbers_in
+from .curve import Data, curve_of
+from .residuals import Residuals, for_batches, residuals_of
+
+_FEW = 3  # sets of parameters for a comparison, as the model may be trivial at one of them
+_MANY = 32  # sets at which a point must lack a value, before that is blamed on xdata
+_BATCH = 8  # the least size of a run's batches, which JAX must compile in any case
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
+
+
+def _attempt(function: Callable[..., Any], *args: object) -> Any:
+    """What it returns, or None if it raises."""
+    with _quietly():
+        return function(*args)
+    return None
+
+
+def _differ(one: Numbers, other: Numbers, share: float = SINGLE_ERROR) -> bool:
+    """By more than this share of the largest entry, in any column."""
+    one, other = np.asarray(unmasked(one)), np.asarray(unmasked(other))
+    sizes = np.where(np.isfinite(one), np.abs(one), 0.0).max(axis=0)
+    return not np.isclose(other, one, 0, share * sizes, equal_nan=True).all()
+
+
+def _outputs(residuals: Residuals, batch: Array) -> list[Numbers]:
+    func, jac, args = residuals
+    if jac is True:
+        return list(func(batch, *args))
+    return [function(batch, *args) for function in (func, jac) if callable(function)]
+
+
+def _unspoilt(model: Model, x: Any, box: Box) -> Any:
+    """A copy of x as it was, if calls of the model change both x and later values; or None.
+
+    A model that only keeps a cache or a log in x is left to do so.
+    """
+    if (before := _attempt(pickle.dumps, x)) is None:
+        return None
+    points = box.from_unit(probe_points(box.dim, _FEW))
+    for is_vectorized in (False, True)[: 1 + model.is_vectorized]:
+        values = model._replace(is_vectorized=is_vectorized).values
+        seen = [_attempt(values, x, point) for point in (*points, *box.bounds.T, *points)]
+        for first, again in zip(seen[:_FEW], seen[-_FEW:], strict=True):
+            is_repeated = first is None or _attempt(_differ, first, again, 0.0) is False
+            if not is_repeated and _attempt(pickle.dumps, x) != before:
+                return pickle.loads(before)
+    return None
+
+
+def _needs_single_calls(model: Model, data: Data, box: Box) -> bool:
+    """Whether the model works for one set of parameters, but raises or gives other values for a batch."""
+    count = next(k for k in range(_BATCH, 10 * _BATCH) if k not in (len(box.low), data.y.size, *data.y.shape))
+    batch = np.ascontiguousarray(box.from_unit(probe_points(box.dim, count)).T)
+    curve = curve_of(data._replace(sigma=None), model.values)
+    singly = _attempt(_outputs, for_batches(residuals_of(model._replace(is_vectorized=False), curve)), batch)
+    if singly is None:
+        return False
+    together = _attempt(_outputs, residuals_of(model, curve), batch)
+    return together is None or any(map(_differ, singly, together))
+
+
+def _check_cut(model: Model, data: Data, box: Box) -> None:
+    """Raise if the model feels that points have left its grid, as a convolution or a running sum does."""
+    assert data.uncut is not None
+    whole, places = data.uncut
+    # Each gap repeats a neighbour, which changes neither the range of x nor an integral over it.
+    filled = whole.take(
+        places[np.searchsorted(places, np.arange(whole.shape[-1])).clip(max=len(places) - 1)], -1
+    )
+    feels = False
+    for point in box.from_unit(probe_points(box.dim, _FEW)):
+        with _quietly():
+            cut, again, uncut = (np.ravel(model.values(x, point)) for x in (data.x, data.x, filled))
+            cut, again, uncut = cut - data.y, again - data.y, uncut[places] - data.y
+            feels |= _differ(cut, uncut) and not _differ(cut, again)  # or it has random noise
+    if feels:
+        raise ValueError(
+            "xdata has gaps, and the values of f at the other points depend on whether those are part of its "
+            "grid. If they are, give xdata there too, and keep the gaps in ydata alone; if they are not, "
+            "drop them from both"
+        )
+
+
+def _blank_points(model: Model, data: Data, box: Box) -> Mask:
+    """The points at which the model has no value whatever its parameters, for a gap in what it reads."""
+    points = probe_points(box.dim, _MANY)
+    points[1::2] = points[1::2].round()  # a model that is undefined in most of the box has values at a corner
+    is_blank, is_masked, n_tried = ~data.gaps, ~data.gaps, 0
+    for point in box.from_unit(points):
+        with _quietly():
+            values = np.ravel(model.values(data.x, point)).reshape(data.y.size)
+            is_blank, is_masked = (
+                is_blank & np.isnan(unmasked(values)),
+                is_masked & np.ma.getmaskarray(values),
+            )
+            n_tried += 1
+        if not (is_blank.any() and n_tried):
+            return np.zeros(data.y.size, bool)
+    if (is_blank | data.gaps).all():
+        raise ValueError(
+            f"f gives NaN at every point, for all {n_tried} sets of parameters that were tried. If a gap in "
+            "xdata has spread to all, fill it, and keep the gap in ydata alone"
+        )
+    if not data.omits and (is_nan := is_blank & ~is_masked).any():
+        raise ValueError(
+            f"f gives NaN at point {is_nan.argmax()}, for all {n_tried} sets of parameters that were tried. "
+            'If xdata has a gap there, pass nan_policy="omit" to leave such points out'
+        )
+    return is_blank
+
+
+def after_trials(model: Model, data: Data, box: Box) -> tuple[Model, Data]:
+    """The model as it must be called, and the data with any gaps that only the model shows."""
+    is_array = isinstance(data.x, np.ndarray)
+    if not is_array and (unspoilt := _unspoilt(model, data.x, box)) is not None:
+        model, data = model._replace(writes=True), data._replace(x=unspoilt)
+    if model.is_vectorized and _needs_single_calls(model, data, box):
+        model = model._replace(is_vectorized=False)
+    if data.uncut is not None:
+        _check_cut(model, data, box)
+    numbers = data.x if is_array else numbers_in(data.x)
+    if numbers is None or np.isnan(numbers).any():
+        data = data._replace(gaps=data.gaps | _blank_points(model, data, box))
+    return model, data
