@@ -8,6 +8,7 @@ from ._objective.box import Bounds, Box
 from ._objective.constraints import reusable
 from ._objective.losses import Loss, checked_loss
 from ._objective.objective import Function, Jac
+from ._objective.own_loss import LossFunction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +52,7 @@ class Problem:
     noise: float | None = None
     vectorized: bool = False
     symmetry: bool | None = None
-    loss: str = "linear"
+    loss: str | LossFunction = "linear"
     f_scale: float = 1.0
 
     def __post_init__(self) -> None:

@@ -103,8 +103,9 @@ def least_squares(func: Function | Problem, bounds: Bounds = None, **options: An
         counts as two.
     bounds : sequence, dict, array of shape (n, 2) or scipy.optimize.Bounds
         As in `solve`. For SciPy's ``(lows, highs)``, give ``Bounds(lows, highs)``.
-    loss : "linear", "soft_l1", "huber", "cauchy" or "arctan"
-        As in ``scipy.optimize.least_squares``. All but the first give outliers less weight.
+    loss : "linear", "soft_l1", "huber", "cauchy", "arctan" or callable
+        As in ``scipy.optimize.least_squares``. All but the first give outliers less weight. A function takes
+        the vector z of scaled squares, and returns rho(z) and its first two derivatives as three rows.
     f_scale : float
         The size of residual from which a point counts as an outlier.
     **options

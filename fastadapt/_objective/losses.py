@@ -16,6 +16,7 @@ from .._ad.tracer import Tracer
 from .._arrays import Array
 from .._checks import positive
 from .._names import check_name
+from .own_loss import LossFunction, rho_of, slopes_of_roots
 
 # Each takes a float, an array or a tracer, and the module that has the functions for it.
 Formula = Callable[[Any, Any], Any]
@@ -64,6 +65,7 @@ SHAPES = {
     ),
 }
 NAMES = ("linear", *SHAPES)
+OWN = "a function"  # the name of a loss that the user gives as one
 
 
 class Loss(NamedTuple):
@@ -71,10 +73,19 @@ class Loss(NamedTuple):
 
     name: str = "linear"
     scale: float = 1.0  # C
+    function: LossFunction | None = None  # the user's own, which takes the last axis. A file does not hold it
 
     @property
     def is_robust(self) -> bool:
-        return self.name in SHAPES
+        return self.name != "linear"
+
+    @property
+    def _own(self) -> LossFunction:
+        if self.function is None:
+            raise ValueError(
+                "this fit's loss is a function, which a file does not hold; give a Problem with it"
+            )
+        return self.function
 
     def times(self, gain: float) -> "Loss":
         """For residuals that are multiplied by this."""
@@ -89,6 +100,9 @@ class Loss(NamedTuple):
         if not self.is_robust:
             return residuals
         with np.errstate(invalid="ignore"):
+            if self.name == OWN:
+                rho = self._of_square(lambda z, _: rho_of(self._own, z)[0], residuals)
+                return np.copysign(self.scale * np.sqrt(rho), residuals)
             return residuals * self._of_square(SHAPES[self.name].factor, residuals)
 
     def term(self, residual: Tracer) -> Tracer:
@@ -99,14 +113,21 @@ class Loss(NamedTuple):
 
     def slopes(self, softened: Array) -> Array:
         """Of the softened residuals by the plain ones."""
+        if self.name == OWN:
+            return self._of_square(lambda rho, _: slopes_of_roots(self._own, rho), softened)
         return self._of_square(SHAPES[self.name].slope, softened)
 
     def pulls(self, residuals: Array) -> Array:
         """Half the slope of each term."""
+        if self.name == OWN:
+            return residuals * self._of_square(lambda z, _: rho_of(self._own, z)[1], residuals)
         return residuals * self._of_square(SHAPES[self.name].pull, residuals) if self.is_robust else residuals
 
     def stiffness(self, residuals: Array) -> Array:
         """Half the curvature of each term, where that is positive."""
+        if self.name == OWN:
+            _, slope, curvature = rho_of(self._own, z := (residuals / self.scale) ** 2)
+            return np.fmax(slope + 2 * np.where(z > 0, z * curvature, 0.0), 0.0)
         return self._of_square(SHAPES[self.name].stiffness, residuals)
 
 
@@ -114,7 +135,8 @@ LINEAR = Loss()
 
 
 def checked_loss(name: Any, f_scale: object) -> Loss:
-    check_name("loss", name, NAMES)
+    if not callable(name):
+        check_name("loss", name, NAMES)
     meaning = "a finite size of residual above 0, at which an outlier begins"
     scale = positive("f_scale", f_scale, np.finfo(float).max.item(), meaning)
-    return Loss(name, scale) if name in SHAPES else LINEAR
+    return Loss(OWN, scale, name) if callable(name) else Loss(name, scale) if name in SHAPES else LINEAR

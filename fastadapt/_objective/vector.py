@@ -1,6 +1,7 @@
 """An objective that returns a vector. To all but the descent it is their sum of squares."""
 
 import copy
+import functools
 import math
 from typing import Any
 
@@ -16,6 +17,7 @@ from .._ad.tape import BLOCK
 from .._ad.tracer import Tracer
 from .._arrays import Array
 from .._compile.callbacks import bound
+from .._compile.foreign import as_compiled
 from .._compile.simd import WIDTH
 from . import compiled, vector_compiled, vector_interpreted
 from .box import Box
@@ -23,9 +25,10 @@ from .compiled import EntryPoint
 from .evaluator import Evaluator, Source
 from .interpreted import Hook, unmasked
 from .jacobian import difference_jacobian, read_tape
-from .losses import LINEAR, Loss
+from .losses import LINEAR, OWN, Loss
 from .messages import CHANGING_MASK, NOT_A_PAIR
 from .objective import Function, Objective, evaluator_for
+from .own_loss import check_start
 from .residuals import FOLD, HUGE, Residuals
 from .values import probe_points
 from .vector_interpreted import Reading, as_vector, mask_of, shown
@@ -33,6 +36,7 @@ from .vectorized import Calls
 
 _EXTREME = 1e60  # the fourth powers of residuals between this and its reciprocal are still floats
 _SURVEYED = 12  # points: enough to meet an ordinary value, and cheap beside a run
+_OWN_LOSS = "loss is a function, and only a loss by name can be traced"
 
 
 def _gain_for(vectors: list[Array]) -> float:
@@ -65,12 +69,18 @@ class VectorObjective(Objective):
         self.is_ordered, self.count, self.loss = is_ordered, 0, loss
         self._of_vector: Any = None
         self.reading = Reading(loss=loss)
+        if loss.name == OWN and as_compiled(func):  # Python must call the loss, so it calls func too
+            func = functools.partial(as_compiled(func) or func)
         super().__init__(func, box, args, jac, calls)
+        if loss.name == OWN and jac is None:
+            self.fd_reason = _OWN_LOSS
         vectors = self._first_vectors()
         count = len(vectors[0])
         if self.source == Source.TAPE and self.count != count:
             self.give_up_tape(f"the traced function returns {self.count} numbers where func returns {count}")
         self.count = count
+        if loss.function is not None:
+            check_start(loss.function, count)
         if not is_ordered:
             self.use_gain(_gain_for(vectors))
 
@@ -116,6 +126,8 @@ class VectorObjective(Objective):
 
     def graph(self, limits: Limits) -> Traced:
         """Of the residuals before any loss."""
+        if self.loss.name == OWN:
+            raise Untraceable(_OWN_LOSS)
         graph, outputs = super().graph(limits)
         if self.gain != 1:
             outputs = [((Tracer(graph, node) * self.gain).node, lanes) for node, lanes in outputs]
@@ -151,7 +163,7 @@ class VectorObjective(Objective):
         return count, of_vector, Recording(graph, [(total.node, 0)], limits.operands)
 
     def _values_of(self, outputs: Array) -> Array:
-        return np.square(self.loss.times(self.gain).softened(self._shown_columns(outputs))).sum(axis=0)
+        return np.square(self.loss.times(self.gain).softened(self._shown_columns(outputs).T).T).sum(axis=0)
 
     def _shown_columns(self, outputs: Array) -> Array:
         return self.gain * (outputs if self.reading.gaps is None else outputs[~self.reading.gaps])

@@ -118,7 +118,7 @@ class Options:
         """What gives the rows their meaning, as a file keeps it."""
         setup: Header = {"kinds": model.box.kinds, "seeks": model.name, "constraints": model.n_constraints}
         if model.has_errors:
-            setup["loss"] = list(model.objective.loss) if model.objective.loss.is_robust else None
+            setup["loss"] = list(model.objective.loss[:2]) if model.objective.loss.is_robust else None
         return setup | self.selection.described() | {"noise": self.noise}
 
     def __post_init__(self) -> None:

@@ -76,6 +76,7 @@ def _discovery(result: Facts, ax: "Axes") -> None:
 
 def _model_of(result: Facts, func: Function | Problem) -> ProblemKind:
     is_vectorized, loss = "vectorized" in result._setup, Loss(*result._setup.get("loss") or ())
+    loss = func._loss if isinstance(func, Problem) and func._loss[:2] == loss[:2] else loss
     return result._kind.of(func, result._box.described(), vectorized=is_vectorized, loss=loss)
 
 
