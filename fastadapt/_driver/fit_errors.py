@@ -8,11 +8,15 @@ from .._arrays import Array, Indices, Table
 from .._fitting.errors import Errors, Rows, scaled
 from .._kinds import Fits
 from .._multistart.run import Outcome
-from .._results.result import PER_MINIMUM, Result
+from .._results.result import PER_MINIMUM, Result, with_rows
+from .._results.rivals import rivals_of
 from .._runtime.state import State
 
 # Of the box: a variable of the best fit that is smaller is lost among the steps at which descents end.
 _LEAST_SIZE, _LEAST_SIZE_IF_FRUGAL = 1e-7, 2e-5
+_MOST_TRIED = 20  # flat rivals, to see whether they drain: the calls must stay few beside the run's
+_SLIGHT_RIDGE = 1e-4  # of a rival's height above the best fit: a lower ridge does not part two fits
+_ALIKE = 10  # two equal fits have errors within this factor of each other
 
 
 def are_due(state: State) -> bool:
@@ -23,15 +27,32 @@ def are_due(state: State) -> bool:
     return archive.n_wanted - archive.n_flat > len(state.errors) or Outcome.FOUND.value in outcomes
 
 
+def _noise_at_best(state: State, result: Result) -> float:
+    gain = state.model.objective.gain
+    return 0.0 if state.ledger is None else state.ledger.noise_at(result.fun * gain * gain)
+
+
+def _try_flat_rivals(state: State, errors: Errors, result: Result, limit: int) -> None:
+    """Whether each drains, until `errors` has spent so many calls. The result is left as it is."""
+    enter(state, errors, result := with_rows(result, np.arange(len(result.xl))))
+    if (rivals := rivals_of(result)) is None:
+        return
+    for row in np.flatnonzero(rivals.is_rival & ~rivals.is_equal & ~result.isolated)[:_MOST_TRIED]:
+        value = float(result.funl[row])
+        error = float(result._errors[row] + _SLIGHT_RIDGE * (value - result.fun))
+        errors.try_draining(result.xl[row], value, error, result.x, limit - errors.spent)
+
+
 def measure(state: State, result: Result, is_final: bool, may_call: bool = True) -> None:
     """For the search's rows. Flat ones wait for the end, as other points may take their place."""
-    errors, ledger, gain = state.errors, state.ledger, state.model.objective.gain
-    if errors is None or not len(result.xl):
+    if (errors := state.errors) is None or not len(result.xl):
         return
-    room = state.limit - errors.spent - max(result.nfev, result.ncev) if may_call else 0
-    noise = 0.0 if ledger is None else ledger.noise_at(result.fun * gain * gain)
+    limit = state.limit - max(result.nfev, result.ncev) if may_call else errors.spent
     rows = Rows(result.xl, result.funl, result.isolated, result.active)
-    errors.measure(rows if is_final else rows.at(result.isolated), noise, room, is_final)
+    rows = rows if is_final else rows.at(result.isolated)
+    errors.measure(rows, _noise_at_best(state, result), limit - errors.spent, is_final)
+    if is_final and may_call and not result.isolated[1:].all():
+        _try_flat_rivals(state, errors, result, limit)
 
 
 def _distinct(state: State, result: Result, before: Array) -> Indices:
@@ -75,6 +96,10 @@ def enter(state: State, errors: Errors, result: Result) -> str:
     stderr, cov = np.full((count, size), math.nan), np.full((count, size, size), math.nan)
     stderr[is_known], cov[is_known] = scaled(records, deviations)
     result.xl[is_known], result.funl[is_known] = records["x"], records["value"]
+    if count and not _noise_at_best(state, result):
+        # A search may take a spike beside a poor row for rounding, but equal fits round as the best one does.
+        slack = records["slack"][:1].sum()
+        result._errors = np.fmin(result._errors, _ALIKE * max(result._errors[0], slack))
     result._errors[is_known] = np.fmax(result._errors[is_known], records["slack"])
     result.on_boundary[is_known] &= records["is_on_bound"]
     order = _distinct(state, result, before)
@@ -86,7 +111,7 @@ def enter(state: State, errors: Errors, result: Result) -> str:
         "residuals": objective.count,
         "freedom": best_freedom,
         "absolute_sigma": is_absolute,
-    }
+    } | ({"drained": errors.drained} if errors.drained else {})
     for name, calls in zip(("nfev", "njev", "ncev"), errors.counts, strict=True):
         setattr(result, name, getattr(result, name) + calls)
     is_sure = result.proven or not count or not is_known[order[0]]

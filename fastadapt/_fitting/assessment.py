@@ -14,6 +14,7 @@ from .._objective.model import Model
 from .._objective.vector import VectorObjective
 from .covariance import Limits, Spread, spread_of
 from .differences import CALLS, Differences
+from .drains import FlatSet
 from .sampler import Sampler, Slopes
 
 _TRIES = 3  # of other steps for the differences
@@ -68,6 +69,7 @@ class Assessment:
         self._loss = model.objective.loss.times(model.objective.gain)
         self._constraints = None if model.constraints is None else model.constraints.new_rows(self.gate)
         self._limit, self._noise = 0, 0.0
+        self._free_ways: dict[bytes, Array] = {}  # at each flat row, in the cube
 
     @property
     def _room(self) -> int:
@@ -148,6 +150,25 @@ class Assessment:
         is_near = np.abs(spread.step).max(axis=1) < _LONGEST_POLISH
         fits["slack"] = self._model.objective.in_own_units(2 * spread.fall * is_near + spread.rounding)
 
+    def _misfits(self, points: Array) -> Array:
+        return np.square(self._loss.softened(self._sampler.vectors(points))).sum(axis=1)
+
+    def _is_feasible(self, point: Array) -> bool:
+        if (rows := self._constraints) is None:
+            return True
+        (x,) = new_vectors(1, len(point))
+        x[: len(point)] = point
+        is_measured, self.gate.stopped = measure(rows, x, False), False
+        return is_measured and bool(((rows.low <= rows.values) & (rows.values <= rows.high)).all())
+
+    def _values(self, points: Array) -> Array:
+        """In the user's units. They are NaN beyond a constraint, and beyond the room."""
+        values = np.full(len(points), math.nan)
+        rows = np.flatnonzero([self._is_feasible(point) for point in points[: max(self._room, 0)]])
+        if len(rows):
+            values[rows] = self._model.objective.in_own_units(self._misfits(points[rows]))
+        return values
+
     def _polish(self, fits: Table, points: Array, spread: Spread, is_due: Mask) -> Mask:
         """Take the steps that are short, cross no bound and raise no value."""
         ends, has_moved = points + spread.step, np.zeros(len(fits), bool)
@@ -156,7 +177,7 @@ class Assessment:
         is_sound = (np.abs(spread.step) < longest) & (ends >= 0) & (ends <= 1)
         rows = np.flatnonzero(is_due & is_sound.all(axis=1))[: max(self._room, 0)]
         if len(rows):
-            misfits = np.square(self._loss.softened(self._sampler.vectors(ends[rows]))).sum(axis=1)
+            misfits = self._misfits(ends[rows])
             has_moved[rows] = is_lower = misfits < (spread.misfit + spread.rounding)[rows]
             fits["x"][has_moved] = self._box.from_unit(ends[has_moved])
             fits["misfit"][has_moved] = misfits[is_lower]
@@ -170,6 +191,12 @@ class Assessment:
         self._write(fits, spread, sizes)
         is_on_bound = spread.holds[:, : self._box.dim] | (np.minimum(points, 1 - points) == 0)
         fits["is_on_bound"] = is_flat | is_on_bound.any(axis=1)
+        for k in np.flatnonzero(is_flat):
+            ways = spread.free_ways[k].T[spread.free_ways[k].any(axis=0)]
+            ways = ways / np.hypot.reduce(ways, axis=1)[:, None]
+            # Where several directions are free, a mixture of them may leave a set that each axis stays on.
+            axes = np.eye(self._box.dim)[spread.is_free[k] & (len(ways) > 1)]
+            self._free_ways[fits["x"][k].tobytes()] = np.concatenate([axes, ways])
         if not polishes:
             return
         # The most that a step with this fall can change a variable: of its size, or of its error if larger.
@@ -190,9 +217,16 @@ class Assessment:
         """Their records, within so many calls, which must cover the price."""
         fits = np.zeros(len(xl), record_type(xl.shape[1]))
         fits["x"], fits["value"], self._noise = xl, funl, noise
-        self._limit = self.gate.nfev + room
-        self.gate.allowance = self._limit
+        self.gate.allowance = self._limit = self.gate.nfev + room
         if self._box.dim:
             with np.errstate(all="ignore"):
                 self._assess(fits, is_flat, active, _POLISHES * (self._constraints is None))
         return fits
+
+    def drains(self, x: Array, value: float, error: float, best: Array, room: int) -> bool:
+        """Whether the flat set of a row that has been assessed is seen to drain, within so many calls."""
+        self.gate.allowance = self._limit = self.gate.nfev + room
+        point, target = self._box.to_unit(np.array([x, best]))
+        ways = self._free_ways.get(x.tobytes(), np.zeros((0, len(point))))
+        with np.errstate(all="ignore"):
+            return FlatSet(self._values, point, value, error).drains(ways, target)

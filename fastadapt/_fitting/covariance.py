@@ -35,6 +35,7 @@ class Spread(NamedTuple):
 
     root: Array  # (k, n, n): times its transpose it is the covariance, but for the free directions
     is_free: Mask  # (k, n): the data do not fix this variable
+    free_ways: Array  # (k, n, n): the columns that are not zero span the directions that they do not fix
     holds: Mask  # (k, c): of the limits
     lengths: Array  # (k, n): of the Jacobian's columns
     rank: Indices  # the number of directions that the data fix
@@ -133,4 +134,7 @@ def spread_of(
     rounding = blur * (2 * pull / math.sqrt(length) + blur) + ROUNDING * pull**2
     misfit = np.square(loss.softened(residuals)).sum(axis=1)
     is_free &= is_known[:, None]
-    return Spread(root, is_free, holds, lengths, rank, clearance * is_known, step, fall, misfit, rounding)
+    ways = free_root / units[..., None]
+    return Spread(
+        root, is_free, ways, holds, lengths, rank, clearance * is_known, step, fall, misfit, rounding
+    )

@@ -5,7 +5,9 @@ A record is *settled* if a longer run would have it too. A checkpoint keeps thos
 function's answers, so that a resumed run measures them again without a call.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +15,11 @@ import numpy as np
 from .._arrays import Array, Arrays, Indices, Mask, Table
 from .._objective.model import Model
 from .assessment import Assessment, price_of, record_type
+from .drains import usual_calls
 
 _MOST_FLOATS = 2**20  # in the Jacobians of the fits that are measured together
 _LEAST_BUDGET = 5  # prices: a smaller one keeps nothing back for a fit that it may never find
+_SHARE_FOR_DRAINS = 0.05  # of a budget: no more is kept back to see whether flat sets drain
 
 
 class Rows(NamedTuple):
@@ -39,6 +43,7 @@ class Errors:
         self._counts = np.zeros(3, np.int64)
         self._n_settled, self._settled_counts = 0, self._counts.copy()
         self._answers: dict[bytes, Array] = {}
+        self.drained: list[list[float]] = []  # the level and its error, of each flat set that drains
 
     def __len__(self) -> int:
         return len(self._places)
@@ -60,6 +65,11 @@ class Errors:
     def kept_back(self, limit: int, due: int, may_find: bool) -> int:
         """Of a budget, for so many fits and perhaps one more."""
         return self.price * (due + (may_find and limit >= _LEAST_BUDGET * self.price))
+
+    def kept_for_drains(self, limit: int) -> int:
+        """Of a budget, in a run that has a flat set and another row."""
+        calls = usual_calls(self._model.box.dim)
+        return calls * (calls <= _SHARE_FOR_DRAINS * limit)
 
     def places(self, xl: Array) -> Indices:
         """In `records`; -1 for a fit that has none."""
@@ -94,15 +104,26 @@ class Errors:
             own = max(limit - self.spent - self.price * len(due), self.price * len(some))
             self._measure(rows.at(some), noise, own, is_final)
 
-    def _measure(self, rows: Rows, noise: float, room: int, is_final: bool) -> None:
+    @contextlib.contextmanager
+    def _counting(self) -> Iterator[Assessment]:
         self._assessment = self._assessment or Assessment(self._model, self.trusts_jac, self._answers)
         gate = self._assessment.gate
         gate.nfev = gate.njev = gate.ncev = 0
         try:
-            records = self._assessment.of(rows.xl, rows.funl, ~rows.isolated, rows.active, noise, room)
+            yield self._assessment
         finally:
             self._counts += gate.nfev, gate.njev, gate.ncev
-        self._enter(rows.xl, records, not (is_final or self._assessment.may_be_cut))
+
+    def _measure(self, rows: Rows, noise: float, room: int, is_final: bool) -> None:
+        with self._counting() as assessment:
+            records = assessment.of(rows.xl, rows.funl, ~rows.isolated, rows.active, noise, room)
+        self._enter(rows.xl, records, not (is_final or assessment.may_be_cut))
+
+    def try_draining(self, x: Array, value: float, error: float, best: Array, room: int) -> None:
+        """Note it in `drained` if the flat set of this row drains."""
+        with self._counting() as assessment:
+            if assessment.drains(x, value, error, best, room):
+                self.drained.append([value, error])
 
     def snapshot(self) -> Arrays:
         box, count = self._model.box, self._n_settled

@@ -5,6 +5,7 @@ run will meet the same exception and report it with its point.
 """
 
 import contextlib
+import copy
 import pickle
 import warnings
 from collections.abc import Callable, Iterator
@@ -53,22 +54,21 @@ def _outputs(residuals: Residuals, batch: Array) -> list[Numbers]:
     return [function(batch, *args) for function in (func, jac) if callable(function)]
 
 
-def _unspoilt(model: Model, x: Any, box: Box) -> Any:
-    """A copy of x as it was, if calls of the model change both x and later values; or None.
+def _writes(model: Model, given: Any, box: Box) -> bool:
+    """Whether calls of the model change both a copy of its xdata and its later values.
 
-    A model that only keeps a cache or a log in x is left to do so.
+    A model that only keeps a cache or a log there is left to do so, and so is one with random noise.
     """
-    if (before := _attempt(pickle.dumps, x)) is None:
-        return None
-    points = box.from_unit(probe_points(box.dim, _FEW))
-    for is_vectorized in (False, True)[: 1 + model.is_vectorized]:
+    x, points = _attempt(copy.deepcopy, given), box.from_unit(probe_points(box.dim, _FEW))
+    before = _attempt(pickle.dumps, x)
+    for is_vectorized in (False, True)[: (1 + model.is_vectorized) * (x is not None)]:
         values = model._replace(is_vectorized=is_vectorized).values
         seen = [_attempt(values, x, point) for point in (*points, *box.bounds.T, *points)]
         for first, again in zip(seen[:_FEW], seen[-_FEW:], strict=True):
             is_repeated = first is None or _attempt(_differ, first, again, 0.0) is False
-            if not is_repeated and _attempt(pickle.dumps, x) != before:
-                return pickle.loads(before)
-    return None
+            if not is_repeated and (before is None or _attempt(pickle.dumps, x) != before):
+                return True
+    return False
 
 
 def _needs_single_calls(model: Model, data: Data, box: Box) -> bool:
@@ -136,8 +136,7 @@ def _blank_points(model: Model, data: Data, box: Box) -> Mask:
 def after_trials(model: Model, data: Data, box: Box) -> tuple[Model, Data]:
     """The model as it must be called, and the data with any gaps that only the model shows."""
     is_array = isinstance(data.x, np.ndarray)
-    if not is_array and (unspoilt := _unspoilt(model, data.x, box)) is not None:
-        model, data = model._replace(writes=True), data._replace(x=unspoilt)
+    model = model._replace(writes=not is_array and _writes(model, data.x, box))
     if model.is_vectorized and _needs_single_calls(model, data, box):
         model = model._replace(is_vectorized=False)
     if data.uncut is not None:

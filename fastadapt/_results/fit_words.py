@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Indices, Mask
 from .facts import Facts
-from .rivals import CONFIDENCE, is_rejected, rivals_of
+from .rivals import CONFIDENCE, is_drained, is_rejected, rivals_of
 
 _MOST_LISTED = 8  # rows or variables in a sentence
 
@@ -65,7 +65,8 @@ def _rivals(result: Facts) -> list[str]:
     rough = "approximate " * bool(result._setup.get("loss"))
     test = f"{rough}{rivals.test} at {CONFIDENCE:.0%}: fun up to {ceiling:.6g}"
     rows, equals = np.flatnonzero(rivals.is_rival)[1:], np.flatnonzero(rivals.is_equal)[1:]
-    which, unchecked, words = [_rows(rows)] if len(rows) else [], int((values <= ceiling).sum()), []
+    unchecked = int(((values <= ceiling) & ~is_drained(result, values)).sum())
+    which, rims, words = [_rows(rows)] if len(rows) else [], np.flatnonzero(rivals.is_rim), []
     which += [f"{unchecked:,} unchecked candidate{'s' * (unchecked > 1)}"] * (unchecked > 0)
     if which:
         same = (
@@ -75,7 +76,11 @@ def _rivals(result: Facts) -> list[str]:
         )
         words.append(f"Rivals: the data cannot tell {' and '.join(which)} from row 0 ({test}).{same}")
     elif len(result.xl) + len(values) > 1:
-        words.append(f"Rivals: none; the data reject every other fit listed ({test}).")
+        but = f" but {_rows(rims)}" if len(rims) else ""
+        words.append(f"Rivals: none; the data reject every other fit listed{but} ({test}).")
+    if len(rims):
+        each = "is a flat set that drains" if len(rims) == 1 else "are flat sets that drain"
+        words.append(f"{_rows(rims).capitalize()} {each} into a better fit, and no second answer.")
     if window is not None and result.fun + window < ceiling:
         words.append(f"within={window:g} may hide rivals ({test}); raise it to {ceiling - result.fun:.3g}.")
     return words

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Mask
+from .._arrays import Array, Mask
 from .facts import Facts
 
 CONFIDENCE = 0.95
@@ -17,9 +17,16 @@ class Rivals(NamedTuple):
     height: float
     is_rival: Mask  # for each row, the best included
     is_equal: Mask  # as low as the best, but for the errors of their values
+    is_rim: Mask  # a flat set that passes the test, but drains into a better fit
 
     def ceiling_over(self, best: float) -> float:
         return best * self.factor + self.height
+
+
+def is_drained(result: Facts, values: Array) -> Mask:
+    """Which of these values lie on the level of a flat set that drains into a better fit."""
+    levels, errors = np.reshape(result._statistics.get("drained", []), (-1, 2)).T
+    return np.asarray((np.abs(values[:, None] - levels) <= errors).any(axis=1))
 
 
 def rivals_of(result: Facts) -> Rivals | None:
@@ -37,7 +44,9 @@ def rivals_of(result: Facts) -> Rivals | None:
         return None
     with np.errstate(invalid="ignore"):  # a sum of squares may overflow
         excess = result.funl - result.fun - result._errors - result._errors[0]
-    return Rivals(test, 1 + share, height, ~(excess > share * result.fun + height), ~(excess > 0))
+    is_rim = ~result.isolated & is_drained(result, result.funl)
+    is_rival = ~(excess > share * result.fun + height) & ~is_rim
+    return Rivals(test, 1 + share, height, is_rival, ~(excess > 0), is_rim)
 
 
 def is_rejected(result: Facts) -> bool:

@@ -171,14 +171,17 @@ class State:
         errors, run = self.errors, self.run
         if errors is None:
             return 0
+        taken = errors.spent + errors.kept_for_drains(self.limit) * (
+            run.archive.n_flat > 0 and run.archive.n_wanted > 1
+        )
         if self.ledger is None:  # they are measured at the end
-            return errors.spent + errors.kept_back(self.limit, run.archive.n_wanted, True)
+            return taken + errors.kept_back(self.limit, run.archive.n_wanted, True)
         tasks = run.batch.tasks[: run.batch.count * self.round_is_open]
         outcomes = tasks["outcome"][self._gives_rows(tasks)]
         is_under_way = (outcomes == Outcome.PENDING.value) | (outcomes == Outcome.CUT_SHORT.value)
         found = int((outcomes == Outcome.FOUND.value).sum())
         found += max(run.archive.n_wanted - len(errors), run.archive.n_flat)
-        return errors.spent + errors.kept_back(self.limit, found, bool(is_under_way.any()))
+        return taken + errors.kept_back(self.limit, found, bool(is_under_way.any()))
 
     def _gives_rows(self, tasks: Table) -> Mask:
         """Whether what each finds is a row, and no mere candidate."""

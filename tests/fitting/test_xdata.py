@@ -183,7 +183,9 @@ def test_a_model_may_write_into_a_table(table):
         rows["t"] *= k
         return of_rows(rows, a, 1)
 
-    assert_fits(fit(model, table({"t": T.copy()})))
+    given = table({"t": T.copy()})
+    assert_fits(fit(model, given))
+    np.testing.assert_array_equal(given["t"], T)
 
 
 @WAYS
