@@ -63,7 +63,8 @@ def _independent(xdata: Any, gaps: Mask, omits: bool, is_compiled: bool) -> tupl
     if is_compiled and hasattr(xdata, "columns"):
         x, mask = as_numbers([xdata[name] for name in getattr(xdata, "colnames", xdata.columns)], "xdata")
         return x, none, bool(mask.any())
-    if isinstance(xdata, list | tuple | range | np.ndarray) or (is_compiled and hasattr(xdata, "__array__")):
+    is_column = is_compiled and hasattr(xdata, "__array__") and np.ndim(xdata) > 0
+    if is_column or isinstance(xdata, list | tuple | range | np.ndarray):
         x, mask = as_numbers(xdata, "xdata")
         is_by_point = x.shape[-gaps.ndim :] == gaps.shape
         _check(x, "xdata", mask | gaps if is_by_point else mask, omits, may_be_infinite=omits)
@@ -111,6 +112,8 @@ def data_of(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, is_compiled:
     if sigma is not None:
         sigma, sigma_gaps = _given_sigma(sigma, ydata, gaps.reshape(y.shape), omits)
         gaps = gaps | sigma_gaps
+    if gaps.all():
+        raise ValueError("no point is left, as each has NaN or is masked")
     if x_gaps.any() and y.ndim == 1 and isinstance(x, np.ndarray):
         places = np.flatnonzero(~x_gaps)
         uncut, x, y, gaps = (x, places), x.take(places, -1), y[places], gaps[places]
@@ -151,8 +154,6 @@ def _weights(sigma: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
 
 
 def curve_of(data: Data, model: Callable[..., Numbers]) -> Curve:
-    if data.gaps.all():
-        raise ValueError("no point is left, as each has NaN or is masked")
     places = np.flatnonzero(~data.gaps)
     y, kept = data.y.ravel()[places], places if data.gaps.any() else None
     sigma, weights = (None, None) if data.sigma is None else _weights(_at(data.sigma, places), y)

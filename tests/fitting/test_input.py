@@ -192,6 +192,7 @@ def test_two_readings_of_bounds(bounds):
         ({"x": (TIMES, TIMES[1:])}, ValueError, "unequal shapes"),
         ({"x": TIMES[1:], "y": np.ma.array(DATA, mask=GAPS)}, ValueError, "same length"),
         ({"y": []}, ValueError, "ydata is empty"),
+        ({"x": TIMES * np.nan, "nan_policy": "omit"}, ValueError, "no point is left"),
         ({"y": DATA * np.nan, "nan_policy": "omit"}, ValueError, "no point is left"),
         ({"y": np.where(GAPS, np.inf, DATA)}, ValueError, r"ydata is infinite at \[3\]"),
         ({"x": ["early"] * 40}, TypeError, "xdata must be an array of numbers"),
