@@ -12,6 +12,7 @@ from .._compile.struct import Struct
 from .._linalg.vectors import move_within_cube
 from .._objective.evaluator import Source, own_value_at, value_error
 from .._objective.point import Point, evaluate_point
+from .corners import judge_corners
 from .searcher import FINE_STEP, Searcher, prepare
 from .solver import Solver, Stage
 
@@ -32,6 +33,7 @@ class Search(Struct):
     last_rank: int  # that may work on this search
     restarts: int
 
+    seeks_minima: bool  # of the value, and not roots
     looks_up: bool  # whether its end point is known. A descent to a candidate leaves that to the merge
     joins_a_row: Barrier | None  # whether a point that has passed is one with a row within this reach
     describe: Callable[[Searcher], None] | None  # adds to the finding of a new minimum
@@ -40,6 +42,7 @@ class Search(Struct):
     def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: Barrier | None) -> None:
         self.searcher, self.solvers, self.joins_a_row = searcher, tuple(solvers), joins_a_row
         self.start, self.last_rank, self.looks_up = Point(searcher.dim), len(solvers) - 1, True
+        self.seeks_minima = joins_a_row is not None
 
 
 @rare
@@ -72,6 +75,10 @@ def _confirm(search: Search) -> Stage:
         reach = REACH_IN_NOISE if evaluator.least_noise else doubtful_reach(finding, is_sharp)
         if reach and search.joins_a_row is not None and search.joins_a_row(searcher, reach):
             return Stage.KNOWN
+        if search.seeks_minima and finding.isolated:
+            stage = judge_corners(searcher, search.rank < len(search.solvers) - 1)
+            if stage != Stage.PASSED:
+                return stage
         if search.describe is not None:
             search.describe(searcher)
     return Stage.FOUND if evaluator.source != Source.TAPE or _is_borne_out(searcher) else Stage.TAPE_WRONG
