@@ -44,6 +44,7 @@ ROW = np.dtype(
         ("n_images", "i8"),  # of a leader: the other members
         ("sample", "i8"),  # nit when it was discovered; 0 if that was no discovery
         ("end", "i8"),  # in a run with candidates: the earliest end point that belongs to it
+        # Of an end point that leads an orbit, "end" is a row of that orbit instead, from 1.
     ]
 )
 Rows = Annotated[Table, numba.from_dtype(ROW)[::1]]

@@ -34,6 +34,7 @@ class Search(Struct):
     restarts: int
 
     seeks_minima: bool  # of the value, and not roots
+    may_have_kinks: bool  # unless the formula is known to have none
     looks_up: bool  # whether its end point is known. A descent to a candidate leaves that to the merge
     joins_a_row: Barrier | None  # whether a point that has passed is one with a row within this reach
     describe: Callable[[Searcher], None] | None  # adds to the finding of a new minimum
@@ -42,7 +43,7 @@ class Search(Struct):
     def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: Barrier | None) -> None:
         self.searcher, self.solvers, self.joins_a_row = searcher, tuple(solvers), joins_a_row
         self.start, self.last_rank, self.looks_up = Point(searcher.dim), len(solvers) - 1, True
-        self.seeks_minima = joins_a_row is not None
+        self.seeks_minima, self.may_have_kinks = joins_a_row is not None, True
 
 
 @rare
@@ -75,7 +76,7 @@ def _confirm(search: Search) -> Stage:
         reach = REACH_IN_NOISE if evaluator.least_noise else doubtful_reach(finding, is_sharp)
         if reach and search.joins_a_row is not None and search.joins_a_row(searcher, reach):
             return Stage.KNOWN
-        if search.seeks_minima and finding.isolated:
+        if search.seeks_minima and search.may_have_kinks and finding.isolated:
             stage = judge_corners(searcher, search.rank < len(search.solvers) - 1)
             if stage != Stage.PASSED:
                 return stage

@@ -42,7 +42,6 @@ class Searcher(Struct):
 
     make_feasible: Callable[[Vector], bool] | None  # moves a start to where it may be evaluated
     revive: Callable[[], None] | None  # moves a start that has been evaluated to where all variables matter
-    read_slacks: Callable[[Vector, Vector], bool] | None  # of the constraints at a point; False if undefined
     note_active: Callable[[Vector], bool] | None  # for roots: sets the next at a point
     active: Integers  # the constraints that hold the last minimum; empty without any
 

@@ -23,7 +23,7 @@ class Origin(IntEnum):
     GIVEN = 0  # by the user, or by an earlier search that must be finished; always searched
     UNIFORM = 1
     CHOSEN = 2  # evaluated in an earlier round, and kept by the method
-    IMAGE = 15  # of a row, under a symmetry; it is checked, and is no sample. No method numbers this far
+    IMAGE = 15  # of a row, under a symmetry; it is no sample. No method numbers this far
 
 
 class Outcome(IntEnum):
@@ -42,7 +42,15 @@ class Outcome(IntEnum):
     UNWANTED = 10  # at a minimum that does not matter, or one that is no root
     POSTPONED = 11  # a quick check could not settle its candidate
     REFUTED = 12  # an image whose value is not its parent's
-    UNLIKE = 13  # an image around which the function is not seen to be as around its parent
+    UNLIKE = 13  # an image beside which the function is not as it is beside its parent
+
+
+class Answer(IntEnum):
+    """Whether the traced formula shows something. Checkpoints store these numbers."""
+
+    UNASKED = 0
+    NO = 1
+    YES = 2
 
 
 _FIRST_CAPACITY = 256  # tasks: most runs never have to grow the tables
@@ -60,7 +68,6 @@ TASK = np.dtype(
         ("is_trial", "i8"),  # of an image: its map is on trial
         ("n_spots", "i8"),  # of an image: its map is tried at this many random points too,
         ("is_off", "i8"),  # and has failed at one
-        ("map_error", "f8"),  # of an image: how far off the map that led to it may be
         ("start_value", "f8"),
         ("value", "f8"),
         ("lowest_value", "f8"),  # that it saw, if below the run's; in the queue, of a start that was cut
@@ -163,6 +170,7 @@ class Run(Struct):
     lowest_value: float  # and its value
     last_discovery: int  # nit at the time
     tape_wrong: bool
+    is_smooth: int  # an `Answer`: the function has no kink
 
     has_images: bool  # it looks for symmetry. The rest serves that alone
     fall: float  # of a typical audit

@@ -7,11 +7,12 @@ from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.nearest import Query
 from .._local.searcher import Searcher
-from .run import Origin, Outcome, Run
+from .run import Answer, Origin, Outcome, Run
 from .work import Worker, work
 
 # Tasks; or, if more, one for this many minima. A larger round would search for many of them twice.
 _LARGEST_ROUND, _LARGEST_ROUND_SHARE = 4096, 8
+_ROWS_WORTH_A_TRACE = 16  # for fewer, testing each for a kink takes hardly any calls
 MOST_SAMPLES = 50_000  # so that Python gets its turn even where nothing is evaluated
 
 
@@ -21,6 +22,7 @@ class Schedule(Struct):
     round_size: Callable[[Run], int]
     lull_size: Callable[[Run], int] | None
     propose: Callable[[Run, int], None]
+    propose_audits: Callable[[Run, int], None] | None
     select: Callable[[Run, Searcher], None] | None
     merge: Callable[[Run, Query], None]
     review: Callable[[Run], None] | None
@@ -33,6 +35,7 @@ class Schedule(Struct):
     propose_images: Callable[[Run, int], None]
     draw_fixed_points: Callable[[Run], None] | None
     review_images: Callable[[Run], None] | None
+    has_unasked_maps: Callable[[Run], bool] | None
 
     min_round: int
 
@@ -59,6 +62,14 @@ def plan_round(run: Run, schedule: Schedule) -> tuple[int, float]:
     lull = 0 if schedule.lull_size is None else schedule.lull_size(run)
     size = min(max(schedule.round_size(run), int(min(lull, ahead))), largest)
     return max(size, schedule.min_round), min(ahead, largest)
+
+
+@kernel
+def awaits_formula(run: Run, schedule: Schedule) -> bool:
+    """Whether Python is to consult it before the next round. A frugal run goes by calls alone."""
+    is_due = run.is_smooth == Answer.UNASKED and run.archive.tree.count >= _ROWS_WORTH_A_TRACE
+    is_due |= schedule.has_unasked_maps is not None and schedule.has_unasked_maps(run)
+    return is_due and not run.is_frugal
 
 
 @kernel
@@ -101,6 +112,7 @@ def open_round(run: Run, schedule: Schedule, horizon: int, largest: int) -> bool
     """False if Python must decide or make room."""
     size, ahead = plan_round(run, schedule)
     is_plain = 0 < n_wanted(run.archive) < run.max_minima and not run.queue.count and not run.tape_wrong
+    is_plain &= not awaits_formula(run, schedule)
     quota = 0 if schedule.image_quota is None else schedule.image_quota(run, False)
     if ahead <= 0 or run.nit > horizon or not is_plain or size + quota > min(len(run.batch.tasks), largest):
         return False

@@ -18,7 +18,7 @@ from .._local.solver import Stage
 from .._numerics.sampling import mix
 from .._objective.evaluator import Evaluator
 from .._objective.point import copy_point, evaluate_point
-from .run import Origin, Outcome, Run
+from .run import Answer, Origin, Outcome, Run
 
 # A search's first step, as a share of the way to the second nearest minimum, and at most of the diagonal. A
 # basin reaches about half way to its neighbour, so several such steps fit inside it.
@@ -38,7 +38,7 @@ class Worker(Struct):
     # In a frugal run: these take the place of `draw_start`, and add to what is written down of a task.
     draw: Callable[[Run, int], Outcome] | None
     note: Callable[[Run, int, Outcome], None] | None
-    check_image: Callable[[Run, int], Outcome] | None
+    start_image: Callable[[Run, int], Outcome] | None
     # With `lanes`: takes over the task in hand, if it can; and works until a lane is free, or all are.
     board: Callable[[Run, int], bool] | None
     make_way: Callable[[Run, bool], None] | None
@@ -165,11 +165,11 @@ def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
     """Finish a task from wherever the worker's search stands. One that halts or waits stays in hand."""
     search, evaluator = _search_for(run, worker, place), worker.search.searcher.evaluator
     worker.place, evaluator.allowance, evaluator.stopped = place, allowance, False
-    outcome = Outcome.PENDING
+    search.may_have_kinks, outcome = run.is_smooth != Answer.YES or run.tape_wrong, Outcome.PENDING
     if search.stage == Stage.IDLE:
         seed_task(run, search.searcher, place)
-        if run.batch.tasks[place]["origin"] == Origin.IMAGE and worker.check_image is not None:
-            outcome = worker.check_image(run, place)
+        if run.batch.tasks[place]["origin"] == Origin.IMAGE and worker.start_image is not None:
+            outcome = worker.start_image(run, place)
         elif worker.draw is None:
             outcome = draw_start(run, search.searcher, worker.screen, place)
         else:

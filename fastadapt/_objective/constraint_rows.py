@@ -127,14 +127,6 @@ def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
 
 
 @kernel
-def read_slacks(x: Vector, out: Vector, rows: ConstraintRows) -> bool:
-    is_defined = measure(rows, x, False)
-    for row in range(rows.count):
-        out[row] = slack(rows, row)
-    return is_defined
-
-
-@kernel
 def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> bool:
     """At the point that was just measured without them. Forward differences then take no call there."""
     first, rows.calls = len(rows.matrix), 0

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._archive.archive import ROW
 from .._arrays import Array, Arrays, Header, Table
-from .._multistart.run import TASK, Outcome
+from .._multistart.run import TASK, Answer, Origin, Outcome
 
 _RENAMED = {"blur": "x_error", "level": "f_error"}  # columns, since version 2
 
@@ -107,9 +107,23 @@ def _from_2(header: Header, arrays: Arrays) -> None:
         _checkpoint_from_2(header["checkpoint"], arrays, n_constraints)
 
 
+def _images_from_3(checkpoint: Header, arrays: Arrays) -> None:
+    """Version 3 gave images a weaker check, so those of an open round begin again."""
+    checkpoint["run"]["is_smooth"] = Answer.UNASKED
+    for name in ("batch.tasks", "queue.tasks"):
+        arrays[name] = _recast(arrays[name], TASK)
+    tasks = arrays["batch.tasks"]
+    is_image = tasks["origin"] == Origin.IMAGE
+    tasks["notes"][is_image, 2] = 0  # the formula has not been asked
+    if checkpoint["round_is_open"] and "ledger" not in checkpoint:
+        tasks["outcome"][is_image] = Outcome.PENDING
+
+
 def _from_3(header: Header, arrays: Arrays) -> None:
     """Version 3 knew a function by its values alone, and kept no digest of its code."""
     header["code"] = {}
+    if "checkpoint" in header:
+        _images_from_3(header["checkpoint"], arrays)
 
 
 _STEPS = {1: _from_1, 2: _from_2, 3: _from_3}  # each leads to the next version

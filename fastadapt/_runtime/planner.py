@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from .._arrays import Indices
-from .._multistart.frugal.agenda import due_checks, issue_checks, with_few_hard, without_likely_images
+from .._multistart.frugal.agenda import due_checks, issue_checks, with_few_hard
 from .._multistart.frugal.candidates import Candidates
 from .._multistart.frugal.passes import allot, interrupted_pass
 from .._multistart.frugal.rounds import Pace, brisk_size, is_plain_sailing, latest_price, pace_for
@@ -63,13 +63,8 @@ class Planner:
             ahead = max(ahead if self._options.stop else 0.0, audits_ahead(run, most))
         return max(least, brisk_size(run, pace, outlook, least, ahead))
 
-    def begin_round(
-        self, least: int, checks_are_forced: bool, n_images: int, first_unused: int | None
-    ) -> int:
-        """Empty the table and issue the checks that are due. Returns the number of samples.
-
-        `first_unused` is as in `without_likely_images`, if the run knows of a symmetry.
-        """
+    def begin_round(self, least: int, checks_are_forced: bool, n_images: int) -> int:
+        """Empty the table and issue the checks that are due. Returns the number of samples."""
         run, candidates, pace = self._run, self._candidates, self.brisk_pace()
         size = least if pace is None else self._brisk_size(pace, least)
         due = np.zeros(0, np.int64)
@@ -78,7 +73,6 @@ class Planner:
             due = due_checks(
                 run, candidates, self._objective.gradient == "fd", calls_ahead, checks_are_forced
             )
-            due = due if first_unused is None else without_likely_images(run, candidates, due, first_unused)
             due = due if self._pace is None else with_few_hard(candidates, due)
             due = due[:least] if pace is None else due
         run.batch.empty(len(due) + n_images + size)

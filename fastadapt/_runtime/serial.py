@@ -13,7 +13,7 @@ from .._local.pausing import Paused, Pauser
 from .._multistart.frugal.briefing import frugal_worker
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.frugal.passes import funded_parts
-from .._multistart.images.symmetries import give_image_check
+from .._multistart.images.symmetries import give_image_start
 from .._multistart.lanes import abandon_lanes, use_lanes
 from .._multistart.methods.method import Method
 from .._multistart.run import Outcome, Run
@@ -55,7 +55,7 @@ def new_worker(run: Run, model: ProblemKind, method: Method) -> Worker:
     """For a run that is not frugal."""
     worker = Worker(model.new_search(run.archive), method.new_screen(run))
     if run.has_images:
-        give_image_check(worker, model.objective, None)
+        give_image_start(worker, None)
     use_lanes(worker, model)
     return worker
 
@@ -100,7 +100,7 @@ class Serial:
             worker = frugal_worker(searches, self.method.new_screen(run), ledger.candidates)
             self._pausers[worker] = Pauser(worker.descent, worker.search)
             if run.has_images:
-                give_image_check(worker, self.model.objective, searches.context)
+                give_image_start(worker, searches.context)
         self.workers.append(worker or new_worker(run, self.model, self.method))
         return self.workers[-1]
 

@@ -14,6 +14,7 @@ from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.searcher import Searcher
 from .._multistart.budget import affordable_size, chunk_count
+from .._multistart.formula import Formula, formula_of
 from .._multistart.frugal.agenda import take_stock
 from .._multistart.frugal.candidates import THOROUGH, Candidates
 from .._multistart.frugal.ledger import Ledger
@@ -22,11 +23,18 @@ from .._multistart.frugal.passes import clear_counts
 from .._multistart.images.symmetries import Symmetries
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
-from .._multistart.run import Origin, Outcome, Run
-from .._multistart.schedule import Schedule, end_round, most_additions, plan_round, propose_samples
+from .._multistart.run import Answer, Origin, Outcome, Run
+from .._multistart.schedule import (
+    Schedule,
+    awaits_formula,
+    end_round,
+    most_additions,
+    plan_round,
+    propose_samples,
+)
 from .._multistart.stopping import RULES
 from .._multistart.stopping.rule import NoRule
-from .._multistart.stopping.unexplored import undiscovered, unexplored
+from .._multistart.stopping.unexplored import audits_ahead, is_within
 from .._multistart.work import take_from_queue
 from .._objective.evaluator import UNLIMITED, Evaluator
 from .._objective.messages import JAC_DISAGREES
@@ -38,6 +46,10 @@ from .planner import Planner
 # A run without any minimum gives up after this many evaluations, where a failed search counts for more: about
 # what a run with one minimum spends. A dear search must still get a few starts.
 _HOPELESS, _HOPELESS_IF_DEAR, _FAILURE_COST, _LEAST_SAMPLES = 20_000, 5000, 400, 12
+# A rule's own bound on `unexplored` is given up so many samples after its wait, and this share of all audits.
+# That is enough unless nearly that many searches fail, or each finds one more plateau.
+_MOST_PAST, _PAST_SHARE = 500, 0.25
+_LEAST_GROWTH = 0.05  # of the audits, in a round that is for that bound
 _INFEASIBLE = 2000  # starts in a row from which no feasible point is reached; they take no evaluation
 
 
@@ -76,6 +88,7 @@ class State:
         self.proof_calls = 0  # a resumed run makes these again, so `run` does not count them
         self.is_checked = False  # the gradient, against the values
         self.warning = ""  # if it failed
+        self._formula: Formula | None = None
         self.begin(model, options)
 
     def begin(self, model: ProblemKind, options: Options) -> None:
@@ -108,6 +121,7 @@ class State:
         """For a stored run that began without it."""
         self.symmetries, self.run.has_images = None, False
         self.schedule.image_quota = self.schedule.draw_fixed_points = self.schedule.review_images = None
+        self.schedule.has_unasked_maps = None
 
     def new_law(self) -> NoiseLaw:
         objective, given = self.model.objective, self.options.noise
@@ -184,7 +198,7 @@ class State:
         return taken + errors.kept_back(self.limit, found, bool(is_under_way.any()))
 
     def _gives_rows(self, tasks: Table) -> Mask:
-        """Whether what each finds is a row, and no mere candidate."""
+        """Whether what each finds is a row or the image of one, and no mere end of a descent."""
         return (tasks["candidate"] > 0) | (tasks["origin"] == Origin.IMAGE.value) | (self.candidates is None)
 
     def time_left(self) -> float:
@@ -205,13 +219,15 @@ class State:
             or self.keys is not None
         )
 
-    def _round_size(self) -> int:
+    def _round_size(self, audits: int) -> int:
         """From the history and the options alone: never from the clock or the number of workers."""
         run, generation = self.run, self.method.generation_size(self.run)
         size, ahead = plan_round(run, self.schedule)
+        size = max(audits, self.options.min_round) if audits else size
         size = generation if generation and not run.queue.count else size
         if self.planner is not None:
-            return size if generation and not run.queue.count else self.planner.least_size(size, ahead)
+            is_set = audits or (generation and not run.queue.count)
+            return size if is_set else self.planner.least_size(size, ahead)
         if self.budget == UNLIMITED:
             return size
         if run.queue.count or generation:  # these tasks need an allowance each
@@ -229,19 +245,28 @@ class State:
         quota = self.schedule.image_quota
         return 0 if quota is None else min(quota(self.run, is_forced), self.budget - self.run.spent)
 
+    def _consult_formula(self) -> None:
+        formula = self._formula = self._formula or formula_of(self.model)
+        self.run.is_smooth = Answer.YES if formula and formula.is_smooth else Answer.NO
+        if self.symmetries is not None:
+            self.symmetries.consult(formula)
+
     def open_round(self, searcher: Searcher) -> None:
         """`searcher` is one that draws starts."""
-        run, size, is_for_checks = self.run, self._round_size(), self._needs_only_checks()
-        n_images = self._image_quota(is_for_checks)
-        if self.planner is None:
+        if awaits_formula(self.run, self.schedule):
+            self._consult_formula()
+        run, is_for_checks, audits = self.run, self._needs_only_checks(), self._audits_owed()
+        size, n_images = self._round_size(audits), self._image_quota(is_for_checks)
+        if self.planner is None or audits:
             run.batch.empty(n_images + size)
         else:
-            first_unused = None if self.symmetries is None else self.symmetries.first_unused_row()
-            size = self.planner.begin_round(size, is_for_checks, n_images, first_unused)
+            size = self.planner.begin_round(size, is_for_checks, n_images)
         if n_images:
             self.schedule.propose_images(run, n_images)
         if run.queue.count:
             take_from_queue(run, run.batch.count + size)
+        elif audits and self.schedule.propose_audits is not None:
+            self.schedule.propose_audits(run, size)
         elif not is_for_checks:
             if self.options.max_unexplored is not None:
                 run.awaits_audits = self.rule.is_met(run)
@@ -301,6 +326,8 @@ class State:
             run.unpriced = self.candidates.check_calls[THOROUGH] * (
                 self.model.has_dead_terms and run.archive.n_flat > 0
             )
+            images = 1 - run.guide.n_orbits / len(run.guide) if len(run.guide) else 0.0
+            run.unpriced += images * (self.candidates.check_calls.sum() + run.backlog - run.unpriced)
         self.round_is_open = False
 
     def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:
@@ -315,9 +342,27 @@ class State:
         if -math.inf < evaluator.lowest_value < self.run.lowest_value:
             self.run.lowest_value, self.run.lowest[:] = evaluator.lowest_value, evaluator.lowest
 
+    @property
+    def max_unexplored(self) -> float | None:
+        """The user's, or else the rule's own."""
+        return self.options.max_unexplored or self.rule.max_unexplored
+
     def is_complete(self) -> bool:
         """Whether the rule and `max_unexplored` are met and nothing waits, whatever was found."""
+        return self._is_settled() and not self._audits_owed()
+
+    def _is_settled(self) -> bool:
         return self._has_searched_enough() and not self.n_waiting and not self.has_unchecked_images
+
+    def _audits_owed(self) -> int:
+        """For the rule's own bound. It comes last, as checks and images lower `unexplored` too."""
+        run, most = self.run, self.rule.max_unexplored
+        if most is None or self.options.max_unexplored or not len(run.archive) or not self.model.box.dim:
+            return 0
+        if not self._is_settled() or is_within(run, most):
+            return 0
+        left = _MOST_PAST + _PAST_SHARE * run.n_audits - self.rule.samples_past(run)
+        return max(math.ceil(min(max(audits_ahead(run, most), run.n_audits * _LEAST_GROWTH, 1), left)), 0)
 
     def _has_searched_enough(self) -> bool:
         run, most = self.run, self.options.max_unexplored
@@ -333,7 +378,4 @@ class State:
         is_met = self.rule.is_met(run)
         if not is_met and self.planner is not None and self.rule.is_nearly_met(run):
             is_met = self.planner.brisk_pace() is not None
-        if most is None or not is_met:
-            return is_met
-        is_out_of_reach = run.n_failed_audits >= most * run.n_audits
-        return (undiscovered(run) if is_out_of_reach else unexplored(run, once_checked=True)) <= most
+        return is_met and (most is None or is_within(run, most))

@@ -11,34 +11,56 @@ from .._objective.values import probe_points
 from .maps import Map, dense
 
 _MOST_IMAGES = 500  # a map that is not among so many products of the others is kept
+_MOST_ENTRIES = 5_000_000  # of all images together, some hundredths of a second; later maps are kept too
 _BINS = 1e5  # to a side of the box, within which images are one
 
 
-def _codes(points: Array, spans: Array, is_periodic: Array) -> list[bytes]:
-    shares = points / spans
-    return [
-        row.tobytes() for row in np.rint(np.where(is_periodic, shares % 1, shares) * _BINS).astype(np.int64)
-    ]
+class _Products:
+    """The images of one point under the maps that are kept, shortest products first."""
+
+    def __init__(self, spans: Array, is_periodic: Array) -> None:
+        self._spans, self._is_periodic, self._x = spans, is_periodic, probe_points(len(spans), 1) * spans
+        self._entries_left = _MOST_ENTRIES
+
+    def _images(self, points: Array, moves: Map) -> dict[bytes, Array]:
+        sources, signs, shifts = dense(moves, len(self._spans))
+        moved = points[:, sources] * signs + shifts
+        shares, self._entries_left = moved / self._spans, self._entries_left - moved.size
+        codes = np.rint(np.where(self._is_periodic, shares % 1, shares) * _BINS).astype(np.int32)
+        return {code.tobytes(): image for code, image in zip(codes, moved, strict=True)}
+
+    def include(self, moves: Map, kept: Sequence[Map]) -> bool:
+        """False also if the search gives up."""
+        (wanted,), orbit, latest = self._images(self._x, moves), dict[bytes, Array](), self._x
+        while len(latest) and len(orbit) < _MOST_IMAGES:
+            count = len(orbit)
+            for other in kept:
+                if self._entries_left <= 0:
+                    return False
+                orbit |= self._images(latest, other)
+                if wanted in orbit:
+                    return True
+            latest = np.array([*orbit.values()][count:])
+        return False
+
+
+def _moves_others(moves: Map, kept: Sequence[Map]) -> bool:
+    """Whether it takes a variable from where no product of those maps can, or is the first to change one."""
+    parts: dict[int, set[int]] = {}
+    for axis, source, _, _ in (move for other in kept for move in other):
+        one, other = parts.setdefault(axis, {axis}), parts.setdefault(source, {source})
+        if one is not other:
+            one |= other
+            parts |= dict.fromkeys(other, one)
+    return any(move.source not in parts.get(move.axis, ()) for move in moves)
 
 
 @functools.lru_cache(16)
 def _kept(maps: tuple[Map, ...], spans: tuple[float, ...], is_periodic: tuple[bool, ...]) -> tuple[Map, ...]:
-    x, kept = probe_points(len(spans), 1) * spans, list[Map]()
-
-    def images(points: Array, some: Sequence[Map]) -> dict[bytes, Array]:
-        moved = np.concatenate(
-            [points[:, at] * by + shifts for at, by, shifts in (dense(m, len(spans)) for m in some)]
-        )
-        return dict(zip(_codes(moved, np.array(spans), np.array(is_periodic)), moved, strict=True))
-
+    products, kept = _Products(np.array(spans), np.array(is_periodic)), list[Map]()
     for moves in maps:
-        (wanted,), orbit = images(x, [moves]), dict[bytes, Array]()
-        new = images(x, kept) if kept and len(moves) > 1 else {}
-        while new and wanted not in new and len(orbit := orbit | new) < _MOST_IMAGES:
-            new = {
-                code: y for code, y in images(np.array([*new.values()]), kept).items() if code not in orbit
-            }
-        kept += [moves] * (wanted not in new)
+        if len(moves) == 1 or _moves_others(moves, kept) or not products.include(moves, kept):
+            kept.append(moves)
     return tuple(kept)
 
 

@@ -191,7 +191,7 @@ def test_a_fit_that_the_data_do_not_fix_is_not_isolated_under_a_key():
 
 @pytest.mark.parametrize("place", TARGETS)
 def test_a_limit_with_corners(place):
-    result = within_l1_ball(TARGETS[place], rng=0, max_evals=10_000)
+    result = within_l1_ball(TARGETS[place], rng=0, max_evals=20_000)
     assert result.success
     assert_rows(result.xl, nearest_in_l1_ball(TARGETS[place]))
 

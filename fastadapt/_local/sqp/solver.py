@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from ..._compile.callbacks import bound
-from ..._objective.constraint_rows import read_slacks
 from ..search import Search
 from ..searcher import Searcher
 from ..solver import Solver
@@ -16,7 +15,6 @@ from .subproblem import Sqp
 
 def constrain(searcher: Searcher, sqp: Sqp) -> None:
     searcher.make_feasible, searcher.active = bound(make_feasible, sqp), sqp.rows.active
-    searcher.read_slacks = bound(read_slacks, sqp.rows)
 
 
 def constrained_search(searcher: Searcher, penalty: Penalty, first: Sequence[Solver] = ()) -> Search:

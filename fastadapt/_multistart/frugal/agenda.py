@@ -1,16 +1,15 @@
-"""Which candidates are checked now: the lowest first, as far as that is worth its price."""
+"""Which candidates are checked now: the lowest first and images last, as far as that is worth its price."""
 
 import numpy as np
 
 from ..._archive.selection import Key
 from ..._arrays import Array, Indices, Mask
 from ..run import Origin, Outcome, Run
-from .candidates import QUICK, THOROUGH, TURN, Candidates, Fate
+from .candidates import NO_SAMPLE, QUICK, THOROUGH, TURN, Candidates, Fate
 from .merge import LEAST_SHARE, settle
 
 _TRIFLE = 300  # a check that costs less than one part in this many of the run so far is made at once
 _LEVERAGE = 1.5  # the best point of all may have its check when the credit covers one part in this many
-_LEVEL = 1e-6  # of a typical fall: how far above its minimum a descent may end
 _THOROUGH = 15  # times the price of a quick check, until one has been made
 
 
@@ -22,10 +21,8 @@ def _prices(run: Run, candidates: Candidates, has_differences: bool, waiting: In
     return np.where(candidates.ends["fate"][waiting] == Fate.HARD.value, means[THOROUGH], means[QUICK])
 
 
-def twins(run: Run, candidates: Candidates, waiting: Indices) -> Mask:
-    """Under key="value": which of these, given lowest first, have the value of a row or of one before."""
-    if run.archive.key != Key.VALUE:
-        return np.zeros(len(waiting), bool)
+def _repeat_a_level(run: Run, candidates: Candidates, waiting: Indices) -> Mask:
+    """Which of these, given lowest first, have the value of a row or of one before."""
     ends, rows = candidates.archive.rows[waiting], run.archive.rows[: len(run.archive)]
     values, errors = ends["shown_value"], ends["f_error"]
     is_twin = np.r_[False, np.diff(values) <= errors[1:] + errors[:-1]][: len(values)]
@@ -33,6 +30,19 @@ def twins(run: Run, candidates: Candidates, waiting: Indices) -> Mask:
     above = np.searchsorted(levels, values)
     gaps = np.minimum(levels[above] - values, values - levels[above - 1])
     return is_twin | (gaps <= errors + rows["f_error"].min(initial=np.inf) if len(rows) else False)
+
+
+def twins(run: Run, candidates: Candidates, waiting: Indices) -> Mask:
+    """Those that need no check under key="value"."""
+    if run.archive.key != Key.VALUE:
+        return np.zeros(len(waiting), bool)
+    return _repeat_a_level(run, candidates, waiting)
+
+
+def _images_last(run: Run, candidates: Candidates, waiting: Indices) -> Indices:
+    """The first row of an orbit brings all the others, so likely images wait too, ahead of known ones."""
+    is_image = candidates.ends["sample"][waiting] == NO_SAMPLE
+    return waiting[np.lexsort((_repeat_a_level(run, candidates, waiting), is_image))]
 
 
 def lowest_first(candidates: Candidates) -> Indices:
@@ -59,6 +69,7 @@ def due_checks(
 ) -> Indices:
     """They come first in their round, and draw on what so many of its calls are sure to earn."""
     waiting = lowest_first(candidates)
+    waiting = _images_last(run, candidates, waiting) if run.guide.n_orbits < len(run.guide) else waiting
     is_twin = twins(run, candidates, waiting)
     if is_forced or not len(waiting):
         return waiting if is_twin.all() else waiting[~is_twin]
@@ -77,24 +88,6 @@ def with_few_hard(candidates: Candidates, ends: Indices) -> Indices:
     """Hard ones may lie in one flat set, where a first row makes the others cheap. So they start few."""
     is_hard = candidates.ends["fate"][ends] == Fate.HARD.value
     return ends[~is_hard | (np.cumsum(is_hard) <= 2 + candidates.checks[THOROUGH])]
-
-
-def without_likely_images(run: Run, candidates: Candidates, ends: Indices, first_unused: int) -> Indices:
-    """Under a symmetry, end points of one value are likely images, and one check will settle them.
-
-    So none is checked while a row of that value, from `first_unused` on, awaits its images. Otherwise one is,
-    and one more for each orbit of that value, which shows that they need not be images.
-    """
-    values, rows = candidates.archive.rows["shown_value"][ends], run.archive.rows[: len(run.archive)]
-    error = candidates.archive.rows["f_error"][ends] + _LEVEL * run.fall
-
-    def count_level(others: Array) -> Indices:
-        others = np.sort(others)
-        return np.searchsorted(others, values + error, "right") - np.searchsorted(others, values - error)
-
-    earlier = np.arange(len(ends)) - np.searchsorted(values, values - error)
-    is_due = earlier <= count_level(rows["shown_value"][rows["to_leader"] == 0])
-    return ends[is_due & (count_level(rows["shown_value"][first_unused:]) == 0)]
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

@@ -159,9 +159,11 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
 
 @kernel
 def suit_image(value: float, context: Context) -> None:
-    """In place of `_draw`, for the check of an image with this value."""
+    """In place of `_draw`, for the task of an image with this value."""
     forget_noise(context.noise)
     context.curvature.exists, context.noise.evaluator.lowest_value = False, math.inf
+    if context.prepare is not None:
+        context.prepare(True)
     suit_noise(context, value)
 
 

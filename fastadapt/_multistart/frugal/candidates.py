@@ -33,12 +33,13 @@ class Fate(IntEnum):
 END = np.dtype(
     [
         ("fate", "i8"),
-        ("sample", "i8"),  # nit when it was reached
+        ("sample", "i8"),  # nit when it was reached, or NO_SAMPLE
         ("noise", "f8"),  # the deviation that was measured there, or NaN
         ("is_rough", "i8"),
     ]
 )
 Ends = Annotated[Table, numba.from_dtype(END)[::1]]
+NO_SAMPLE = 0  # it is the image of a row, and no discovery
 QUICK, THOROUGH = range(2)  # the kinds of check
 TURN = 0  # in the notes of a check: its number in its round. Unlike its place, no worker changes that
 

@@ -41,17 +41,21 @@ def _unevenness(run: Run, archive: Archive) -> float:
     return min(math.log(max(excess / _EVEN, 1.0)) / math.log(_STEP), _MOST_UNEVENNESS)
 
 
+@kernel
+def _orbit_size(run: Run, index: int) -> int:
+    """Of a row. Candidates count, as most of its images may still be among them."""
+    member = run.archive.rows[index]["end"] if run.is_frugal else index
+    return run.guide.rows[leader_of(run.guide, member)]["n_images"] + 1
+
+
 @inlined
-def _typical_size(archive: Archive) -> float:
+def _typical_size(run: Run, archive: Archive) -> float:
     """The harmonic mean of the orbits that audits met. Among even basins that is the mean of all."""
     audits, orbits = 1.0, archive.n_orbits / archive.tree.count
     for index in range(min(archive.tree.count, _COUNTED_ROWS)):
-        if archive.rows[index]["audit_hits"]:
-            hits, size = (
-                archive.rows[index]["audit_hits"],
-                archive.rows[leader_of(archive, index)]["n_images"] + 1,
-            )
-            audits, orbits = audits + hits, orbits + hits / size
+        hits = archive.rows[index]["audit_hits"]
+        if hits:
+            audits, orbits = audits + hits, orbits + hits / _orbit_size(run, index)
     return audits / orbits
 
 
@@ -66,7 +70,7 @@ def take_census(run: Run, group: Group) -> None:
         for index in archive.leaders[: archive.n_orbits]:
             run.last_discovery = max(run.last_discovery, archive.rows[index]["sample"])
     is_symmetric = group.n_trusted > 0 and not group.is_broken and not has_classes(archive)
-    run.orbit_size = _typical_size(archive) if is_symmetric else 1.0
+    run.orbit_size = _typical_size(run, archive) if is_symmetric else 1.0
     run.unevenness, run.n_singletons = _unevenness(run, archive) if group.n_trusted else 0.0, 0
     for index in archive.leaders[max(archive.n_orbits - _COUNTED, 0) : archive.n_orbits]:
         row = archive.rows[index]

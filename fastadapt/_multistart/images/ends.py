@@ -1,15 +1,16 @@
-"""In a run with candidates, an image that has become a row guides descents like any checked end point."""
+"""In a frugal run an image becomes a candidate. It guides descents at once, and waits for the usual check."""
 
 import math
 
 from ..._archive.archive import NO_ROW, add
-from ..._archive.sameness import Admission, same_minimum
+from ..._archive.orbits import leader_of, unite
+from ..._archive.sameness import same_minimum
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.nearest import Query
-from ..frugal.candidates import Candidates, is_waiting, slot_of
-from ..frugal.merge import settle
+from ..frugal.candidates import NO_SAMPLE, Candidates, Fate, is_waiting, slot_of
+from ..merge import read_finding
 from ..run import Run
 from .imager import PARENT
 
@@ -35,23 +36,49 @@ def _carry_curvature(run: Run, place: int, own: int, end: int, ends: Ends) -> No
             candidates.curvatures[slot, i * len(layout) + j] = factor * entry
 
 
+@inlined
+def _unite_ends(run: Run, parent: int, end: int) -> None:
+    """The leader of their orbit keeps the row, which the others will join once they are checked."""
+    unite(run.guide, run.archive.rows[parent]["end"], end)
+    run.guide.rows[leader_of(run.guide, end)]["end"] = parent + 1
+
+
 @kernel
-def enter_end(run: Run, place: int, admission: Admission, ends: Ends) -> None:
-    """A candidate that waits there needs no check of its own."""
-    candidates, task, x, finding = ends.candidates, run.batch.tasks[place], run.batch.end[place], run.finding
-    guide, row = candidates.archive, run.archive.rows[task["row"]]
-    if admission != Admission.NEW:
+def joins_end(run: Run, parent: int, image: Vector, ends: Ends) -> bool:
+    """Whether a bowl or another image stands for this image of a row. It then joins that row's orbit."""
+    guide, own = ends.candidates.archive, run.archive.rows[parent]["end"]
+    end, _ = same_minimum(guide, image, -math.inf, guide.rows[own]["x_error"], 0.0, False, ends.query)
+    if end == NO_ROW:
+        return False
+    note = ends.candidates.ends[end]
+    if note["sample"] != NO_SAMPLE and not guide.rows[end]["has_bowl"]:
+        return False
+    note["sample"] = NO_SAMPLE if is_waiting(note["fate"]) else note["sample"]
+    _unite_ends(run, parent, end)
+    return True
+
+
+@kernel
+def add_candidate(run: Run, place: int, ends: Ends) -> None:
+    """With what is known of its parent's end point. The image of a kink skips the quick check."""
+    task, x, finding = run.batch.tasks[place], run.batch.end[place], run.finding
+    guide, parent = ends.candidates.archive, run.archive.rows[task["notes"][PARENT]]
+    if joins_end(run, task["notes"][PARENT], x, ends):
         return
-    own = run.archive.rows[task["notes"][PARENT]]["end"]
-    finding.x_error, finding.f_error = guide.rows[own]["x_error"], guide.rows[own]["f_error"]
-    finding.has_bowl = guide.rows[own]["has_bowl"] != 0
-    end, _ = same_minimum(guide, x, task["value"], finding.x_error, finding.f_error, False, ends.query)
-    if end != NO_ROW and is_waiting(candidates.ends[end]["fate"]) and guide.rows[end]["has_bowl"]:
-        row["found_by_audit"] = guide.rows[end]["found_by_audit"]
-        settle(run, end, task["row"], candidates)
-    else:
-        end = add(guide, x, task["value"], finding)
-        note = candidates.ends[end]
-        note["fate"], note["sample"], note["noise"] = task["row"], run.nit, math.nan
-        _carry_curvature(run, place, own, end, ends)
-    row["end"] = end
+    read_finding(run, place)
+    own = guide.rows[parent["end"]]
+    finding.x_error, finding.f_error, finding.label = own["x_error"], own["f_error"], 0
+    finding.has_bowl = parent["is_exact"] != 0 or parent["has_bowl"] != 0
+    end = add(guide, x, task["value"], finding)
+    note = ends.candidates.ends[end]
+    note["fate"] = Fate.WAITING.value if finding.has_bowl else Fate.HARD.value
+    note["sample"], note["noise"] = NO_SAMPLE, math.nan
+    _carry_curvature(run, place, parent["end"], end, ends)
+    _unite_ends(run, task["notes"][PARENT], end)
+
+
+@kernel
+def checks_image(run: Run, place: int, ends: Ends) -> bool:
+    """Whether the task is the check of a candidate that is an image."""
+    end = run.batch.tasks[place]["candidate"] - 1
+    return end >= 0 and ends.candidates.ends[end]["sample"] == NO_SAMPLE

@@ -112,7 +112,8 @@ def apply_map(group: Group, k: int, archive: Archive, x: Vector, out: Vector) ->
         out[axis] = group.offsets[k, axis] + group.factors[k, axis] * own
         if not archive.tree.period[axis]:
             room = min(out[axis], 1 - out[axis])
-            if room < -near or (min(own, 1 - own) <= 0 and room > near):
+            to_face = out[axis] if (own <= 0) == (group.factors[k, axis] > 0) else 1 - out[axis]
+            if room < -near or (min(own, 1 - own) <= 0 and to_face > near):
                 return False
             out[axis] = np.rint(out[axis]) if room <= near else out[axis]
     to_canonical(archive, out)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._archive.sameness import Admission
 from ..._compile.hints import Integers, Vector
+from ..._compile.jit import inlined
 from ..._compile.struct import Struct
 from ..._linalg.nearest import Query
 from ..._linalg.vectors import give_vectors
@@ -16,7 +16,8 @@ from ..run import Run
 from .group import Group
 
 MOST_IMAGES = 4096  # in a round
-PARENT, MAP_PLACE = range(2)  # the notes of an image's task
+PARENT, MAP_PLACE, IS_SHOWN = range(3)  # the notes of an image's task
+_NEAR, _ERRORS = 1e-4, 8  # an image lies within this share of the box of its minimum, or so many errors
 
 
 class Imager(Struct):
@@ -26,8 +27,12 @@ class Imager(Struct):
     advance: float  # calls that images may take while samples still find new minima
     is_tight: bool  # the budget is, so they take hardly any
     has_values: bool  # that tell minima apart, unlike those of roots
-    # In a run with candidates: makes a task's row known there.
-    enter: Callable[[Run, int, Admission], None] | None
+    answers: Integers  # for each map: whether the formula shows it. A resumed run asks again
+
+    # In a frugal run: the kernels of `ends`.
+    joins_end: Callable[[Run, int, Vector], bool] | None
+    add_candidate: Callable[[Run, int], None] | None
+    checks_image: Callable[[Run, int], bool] | None
 
     origin: Vector  # these three describe the box, as in `cube_origin`
     width: Vector
@@ -45,5 +50,11 @@ class Imager(Struct):
         self.origin, self.width = cube_origin(box), box.width
         self.kinds = box.is_log + 2 * box.is_periodic.astype(np.int64)
         self.query, self.seen = Query(), np.empty(2 * MOST_IMAGES, np.int64)
-        self.parts = np.zeros(box.dim, np.int64)
+        self.parts, self.answers = np.zeros(box.dim, np.int64), np.zeros(len(self.group.maps), np.int64)
         give_vectors(self, box.dim, "image", "parent", "planes")
+
+
+@inlined
+def reach_of_image(x_error: float) -> float:
+    """A minimum that lies farther from the image of a row with this error is not that image."""
+    return max(_NEAR, _ERRORS * x_error)

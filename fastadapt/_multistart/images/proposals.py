@@ -1,4 +1,4 @@
-"""Which images a round checks."""
+"""Which images a round tries."""
 
 import math
 
@@ -7,10 +7,10 @@ from ..._archive.sameness import same_minimum
 from ..._compile.jit import inlined, kernel
 from ..._linalg.vectors import copy, distance
 from ..._numerics.sampling import GOLDEN, mix
-from ..run import Origin, Outcome, Run
+from ..run import Answer, Origin, Outcome, Run
 from .census import link, take_census
 from .group import Standing, apply_map
-from .imager import MAP_PLACE, PARENT, Imager
+from .imager import IS_SHOWN, MAP_PLACE, PARENT, Imager
 from .quota import first_unused_row, n_trials, trials_left
 
 _LEVEL = 1e-6  # of a typical fall: two rows that differ by more are no images of each other
@@ -45,11 +45,11 @@ def _is_repeat(run: Run, imager: Imager, parent: int, mask: int) -> bool:
 
 @kernel
 def _is_listed(run: Run, imager: Imager, parent: int) -> bool:
-    """Whether the image is a row. Both then join one orbit, if they have one value."""
+    """Whether the image is a row or a candidate. Both then join one orbit, if they have one value."""
     archive, row = run.archive, run.archive.rows[parent]
     index, _ = same_minimum(archive, imager.image, -math.inf, row["x_error"], 0.0, False, imager.query)
     if index == NO_ROW:
-        return False
+        return imager.joins_end is not None and imager.joins_end(run, parent, imager.image)
     other = archive.rows[index]
     gap = abs(row["shown_value"] - other["shown_value"]) - row["f_error"] - other["f_error"]
     if gap <= _LEVEL * (run.fall + abs(row["shown_value"])):
@@ -61,7 +61,7 @@ def _is_listed(run: Run, imager: Imager, parent: int) -> bool:
 
 @kernel
 def _issue(run: Run, imager: Imager, parent: int, k: int, after: int) -> None:
-    """The check of the image under map k, which may come after the maps of another task.
+    """The task of the image under map k, which may come after the maps of another task.
 
     The task's `grad` says how the parent's axes are laid out there: the source, from 1, with the sign.
     """
@@ -72,7 +72,8 @@ def _issue(run: Run, imager: Imager, parent: int, k: int, after: int) -> None:
     task["is_trial"] = group.maps[k]["standing"] == Standing.ON_TRIAL
     task["n_spots"], task["is_off"] = _SPOTS * (group.n_spots < _ALL_SPOTS and not imager.is_tight), False
     group.n_spots += 0 if task["is_trial"] else task["n_spots"]  # most trials end before their spots
-    task["map_error"] = group.maps[k]["error"] + (batch.tasks[after]["map_error"] if after >= 0 else 0.0)
+    is_shown = imager.answers[k] == Answer.YES and not run.tape_wrong
+    task["notes"][IS_SHOWN] = is_shown and (after < 0 or batch.tasks[after]["notes"][IS_SHOWN] != 0)
     copy(imager.image, batch.start[batch.count])
     for axis in range(run.archive.tree.dim):
         source = group.sources[k, axis]
@@ -83,12 +84,13 @@ def _issue(run: Run, imager: Imager, parent: int, k: int, after: int) -> None:
 
 @inlined
 def _propose_trial(run: Run, imager: Imager, k: int) -> None:
-    """On the next row that the map moves, whether or not the image is a row."""
+    """On the next isolated row that the map moves, whether or not the image is a row."""
     archive, entry, batch, before = run.archive, imager.group.maps[k], run.batch, run.batch.count
     while entry["cursor"] < archive.tree.count and batch.count == before:
         index, entry["cursor"] = entry["cursor"], entry["cursor"] + 1
         copy_shown(archive, index, imager.parent)
-        if _has_images(run, index) and apply_map(imager.group, k, archive, imager.parent, imager.image):
+        is_telling = _has_images(run, index) and archive.rows[index]["isolated"] != 0
+        if is_telling and apply_map(imager.group, k, archive, imager.parent, imager.image):
             to_nearest_image(archive, imager.parent, imager.image)
             if distance(imager.parent, imager.image) > _MOVED + 2 * archive.rows[index]["x_error"]:
                 _issue(run, imager, index, k, -1)
@@ -127,6 +129,17 @@ def _propose_orbits(run: Run, imager: Imager, end: int) -> None:
             if batch.count < end:
                 _propose_image(run, imager, parent, k, after, size - 1)
         after += 1
+
+
+@kernel
+def link_new_rows(run: Run, imager: Imager) -> None:
+    """To their known images. A large round must not be planned on the belief that they were discoveries."""
+    archive, group = run.archive, imager.group
+    for index in range(group.rows_before, archive.tree.count):
+        copy_shown(archive, index, imager.parent)
+        for k in group.trusted[: group.n_trusted if _has_images(run, index) else 0]:
+            if apply_map(group, k, archive, imager.parent, imager.image):
+                _is_listed(run, imager, index)
 
 
 @kernel

@@ -1,16 +1,18 @@
-"""After the merge: checked images become rows, orbits unite, and each map gets its due."""
+"""After the merge: images become rows or candidates, orbits unite, and each map gets its due."""
 
 import math
 
-from ..._archive.archive import NO_ROW, has_classes, is_wanted
+from ..._archive.archive import NO_ROW, has_classes, is_wanted, to_nearest_image
+from ..._archive.orbits import leader_of
 from ..._archive.sameness import Admission
 from ..._compile.jit import inlined, kernel, rare
+from ..._linalg.vectors import distance
 from ..._numerics.sampling import mix
 from ..merge import register
 from ..run import Origin, Outcome, Run, enqueue
 from .census import link, take_census
 from .group import Standing
-from .imager import MAP_PLACE, PARENT, Imager
+from .imager import MAP_PLACE, PARENT, Imager, reach_of_image
 from .implied import list_trusted
 
 _FAILURES = 4  # more than its passes: then a trusted map costs more than it saves
@@ -19,21 +21,27 @@ _FADING = 0.1  # the weight of one descent in the typical fall
 
 
 @inlined
+def _has_stayed(run: Run, place: int, x_error: float) -> bool:
+    """Whether the search or the check of an image has ended where it began."""
+    start, end = run.batch.start[place], run.batch.end[place]
+    to_nearest_image(run.archive, start, end)
+    return distance(start, end) <= reach_of_image(max(x_error, run.batch.tasks[place]["x_error"]))
+
+
+@inlined
 def _enter(run: Run, place: int, imager: Imager) -> Admission:
-    archive, batch, task = run.archive, run.batch, run.batch.tasks[place]
-    parent = task["notes"][PARENT]
-    for k in range(batch.active.shape[1]):
-        batch.active[place, k] = archive.active[parent, batch.active[place, k] - 1] * (
-            batch.active[place, k] > 0
-        )
-    admission = register(run, place, imager.group.rows_before, imager.query)
-    if task["is_new"]:
-        archive.rows[task["row"]]["found_at"] = run.nfev
-    if task["row"] != NO_ROW:
-        if imager.enter is not None:
-            imager.enter(run, place, admission)
-        link(run, parent, task["row"])
-    return admission
+    """A minimum that the task has found becomes a row; or, in a frugal run, a candidate."""
+    archive, task = run.archive, run.batch.tasks[place]
+    if imager.add_candidate is None:
+        admission = register(run, place, imager.group.rows_before, imager.query)
+        if task["is_new"]:
+            archive.rows[task["row"]]["found_at"] = run.nfev
+        return admission
+    for row in archive.rows[: archive.tree.count if has_classes(archive) else 0]:
+        if row["label"] == task["label"]:
+            return Admission.JOINED
+    imager.add_candidate(run, place)
+    return Admission.NEW
 
 
 @inlined
@@ -54,13 +62,17 @@ def _judge_map(imager: Imager, k: int, is_borne_out: bool, calls: int) -> bool:
 
 
 @rare
-def _search_beside(run: Run, place: int) -> None:
-    """On both sides of an image, since a flaw may have moved its minimum, or split it in two."""
-    ticket, archive = run.batch.tasks[place]["ticket"], run.archive
+def _note_flaw(run: Run, place: int, imager: Imager) -> None:
+    """An image is no minimum. Search on both sides, as the flaw may have moved it, or split it in two."""
+    task, archive, imager.group.is_broken = run.batch.tasks[place], run.archive, True
+    if task["row"] != NO_ROW and not archive.rows[task["row"]]["sample"]:
+        run.last_discovery = archive.rows[task["row"]]["sample"] = run.nit
+    if task["start_value"] == math.inf:
+        return
     for side in (-_BESIDE, _BESIDE):
         x = run.queue.start[enqueue(run, Origin.GIVEN.value, run.batch.start[place])]
         for axis in range(archive.tree.dim):
-            share = mix(mix(run.stream_key, ticket), axis) / 2.0**63
+            share = mix(mix(run.stream_key, task["ticket"]), axis) / 2.0**63
             x[axis] = min(max(x[axis] + side * share, 0.0), 1.0)
 
 
@@ -70,27 +82,42 @@ def _review_image(run: Run, place: int, imager: Imager) -> bool:
     group, archive, task = imager.group, run.archive, run.batch.tasks[place]
     outcome, parent, k = task["outcome"], task["notes"][PARENT], task["notes"][MAP_PLACE]
     is_trusted, is_open = group.maps[k]["standing"] == Standing.TRUSTED, outcome == Outcome.POSTPONED
-    is_borne_out = is_open or outcome == Outcome.FOUND
     is_undone = outcome == Outcome.PENDING or outcome == Outcome.VOID or outcome == Outcome.CUT_SHORT
     group.calls += 0 if outcome == Outcome.PENDING else task["nfev"]
+    admission = Admission.JOINED
     if outcome == Outcome.FOUND and is_wanted(archive, task["value"]):
         admission = _enter(run, place, imager)
-        is_open, is_undone = admission == Admission.DOUBTFUL, admission == Admission.REFUSED
-    if is_undone:
+    if is_undone or outcome == Outcome.TAPE_WRONG or admission == Admission.REFUSED:
         for other in group.trusted[: group.n_trusted if is_trusted else 0]:
             group.maps[other]["cursor"] = min(group.maps[other]["cursor"], parent)
         group.maps[k]["cursor"] = min(group.maps[k]["cursor"], parent)
         return False
-    if has_classes(archive) and not task["is_new"]:  # the key knows this symmetry already
-        is_borne_out = is_open = False
-    is_refuted = outcome == Outcome.REFUTED or outcome == Outcome.UNLIKE
-    group.is_broken |= (is_trusted and is_refuted) or (is_borne_out and task["is_off"] != 0)
+    is_minimum = outcome == Outcome.FOUND or outcome == Outcome.KNOWN
+    is_borne_out = is_open or (is_minimum and _has_stayed(run, place, archive.rows[parent]["x_error"]))
+    if is_borne_out and task["row"] != NO_ROW:
+        link(run, parent, task["row"])
+    if is_trusted and not is_borne_out and outcome != Outcome.UNDEFINED:  # that one breaks a constraint
+        _note_flaw(run, place, imager)
+    elif has_classes(archive) and admission != Admission.NEW:  # the key knows this symmetry already
+        is_borne_out = False
+    elif is_open or admission == Admission.DOUBTFUL:
+        enqueue(run, Origin.GIVEN.value, run.batch.end[place])
+    group.is_broken |= is_borne_out and task["is_off"] != 0
     group.n_spots += task["n_spots"] * (is_borne_out and task["is_trial"] != 0)
-    if is_open:
-        enqueue(run, Origin.GIVEN.value, run.batch.start[place])
-    elif is_trusted and is_refuted and task["value"] < math.inf:
-        _search_beside(run, place)
     return _judge_map(imager, k, is_borne_out, task["nfev"])
+
+
+@inlined
+def _review_check(run: Run, place: int, imager: Imager) -> None:
+    """Of a candidate that is an image."""
+    task, end = run.batch.tasks[place], run.batch.tasks[place]["candidate"] - 1
+    if task["outcome"] < Outcome.KNOWN or task["outcome"] == Outcome.CUT_SHORT:
+        return
+    parent = run.guide.rows[leader_of(run.guide, end)]["end"] - 1
+    if task["outcome"] == Outcome.UNCONVERGED or not _has_stayed(run, place, run.guide.rows[end]["x_error"]):
+        _note_flaw(run, place, imager)
+    elif task["row"] != NO_ROW and parent != NO_ROW:
+        link(run, parent, task["row"])
 
 
 @kernel
@@ -100,6 +127,8 @@ def review_images(run: Run, imager: Imager) -> None:
         task = run.batch.tasks[place]
         if task["origin"] == Origin.IMAGE:
             has_changed |= _review_image(run, place, imager)
+        elif imager.checks_image is not None and imager.checks_image(run, place):
+            _review_check(run, place, imager)
         elif task["outcome"] >= Outcome.SKIPPED and not task["candidate"]:
             group.repeats += 0 if task["is_new"] else task["nfev"]
             fall = task["start_value"] - task["value"]

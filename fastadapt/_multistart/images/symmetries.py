@@ -6,21 +6,20 @@ from ..._compile.callbacks import bound
 from ..._compile.jit import kernel
 from ..._local.frugal.context import Context
 from ..._objective.box import Box
-from ..._objective.objective import Objective
 from ..._symmetry.maps import Map
+from ..formula import Formula
 from ..frugal.briefing import suit_image
 from ..frugal.candidates import Candidates
-from ..run import Run
+from ..run import Answer, Run
 from ..schedule import Schedule
 from ..work import Worker
-from .check import ImageCheck, check_image
-from .ends import Ends, enter_end
-from .entries import compare_constraints, compare_equations
+from .ends import Ends, add_candidate, checks_image, joins_end
 from .fixed_points import FixedPoints, draw_fixed_points
 from .imager import Imager
-from .proposals import propose_images
+from .proposals import link_new_rows, propose_images
 from .quota import first_unused_row, image_quota
 from .review import review_images
+from .start import ImageStart, start_image
 from .twins import learn_maps
 
 _ADVANCE = 0.1  # of a budget
@@ -29,11 +28,21 @@ _TIGHT_BUDGET = 1000  # calls: up to here, a larger budget only extends the run 
 
 @kernel
 def _review(run: Run, imager: Imager) -> None:
+    if run.is_frugal:
+        link_new_rows(run, imager)
     review_images(run, imager)
     # The compiled loop leaves an empty round wherever it stops, which must change nothing.
     if run.batch.count:
         learn_maps(run, imager)
     imager.group.rows_before = run.archive.tree.count
+
+
+@kernel
+def _has_unasked_maps(run: Run, imager: Imager) -> bool:
+    for k in imager.group.trusted[: imager.group.n_trusted]:
+        if imager.answers[k] == Answer.UNASKED:
+            return True
+    return False
 
 
 class Symmetries:
@@ -53,34 +62,36 @@ class Symmetries:
         )
         schedule.draw_fixed_points = bound(draw_fixed_points, FixedPoints(imager))
         schedule.review_images = bound(_review, imager)
+        schedule.has_unasked_maps = bound(_has_unasked_maps, imager)
 
     def guide(self, candidates: Candidates | None) -> None:
         """By these end points, if the run has any."""
-        self._imager.enter = None
+        imager = self._imager
+        imager.joins_end = imager.add_candidate = imager.checks_image = None
         if candidates is not None:
             ends = Ends()
-            ends.candidates, ends.query, ends.widths = candidates, self._imager.query, self._imager.width
-            self._imager.enter = bound(enter_end, ends)
+            ends.candidates, ends.query, ends.widths = candidates, imager.query, imager.width
+            imager.joins_end, imager.add_candidate = bound(joins_end, ends), bound(add_candidate, ends)
+            imager.checks_image = bound(checks_image, ends)
 
-    def first_unused_row(self) -> int | None:
-        """The first whose images are still to be tried; None while no map is trusted."""
-        return first_unused_row(self._run, self._imager) if self.group.n_trusted else None
+    def consult(self, formula: Formula | None) -> None:
+        """On the maps that are trusted. A plane that was learnt from two rows is never exact."""
+        group = self.group
+        for k in group.trusted[: group.n_trusted].tolist():
+            is_shown = formula and formula.shows(group.sources[k], group.factors[k], group.offsets[k])
+            is_shown = is_shown and not group.maps["error"][k]
+            self._imager.answers[k] = Answer.YES if is_shown else Answer.NO
 
     @property
     def has_unchecked_images(self) -> bool:
-        return self.first_unused_row() not in (None, len(self._run.archive))
+        return self.group.n_trusted > 0 and first_unused_row(self._run, self._imager) < len(self._run.archive)
 
     def used(self) -> list[Map]:
         return self.group.used(self._box) if self.group.issued else []
 
 
-def give_image_check(worker: Worker, objective: Objective, context: Context | None) -> None:
+def give_image_start(worker: Worker, context: Context | None) -> None:
     """`context` is that of a frugal worker."""
-    searcher = worker.descent.searcher
-    check = ImageCheck(searcher)
-    check.prepare = None if context is None else bound(suit_image, context)
-    if len(searcher.active):
-        compare_constraints(check)
-    if objective.is_ordered:
-        compare_equations(check)
-    worker.check_image = bound(check_image, check)
+    start = ImageStart(worker.descent.searcher)
+    start.prepare = None if context is None else bound(suit_image, context)
+    worker.start_image = bound(start_image, start)

@@ -11,7 +11,7 @@ from ..._archive.archive import Archive, copy_shown
 from ..._compile.jit import inlined, kernel
 from ..._linalg.kdtree import PERIOD
 from ..._objective.evaluator import ROUNDING
-from ..run import Run
+from ..run import Answer, Run
 from .group import Standing
 from .imager import Imager
 from .implied import list_trusted
@@ -65,7 +65,7 @@ def _finds_source(imager: Imager, k: int, axis: int, error: float) -> bool:
 def _open_trial(imager: Imager, k: int, parent: int, error: float) -> None:
     entry = imager.group.maps[k]
     entry["standing"], entry["cursor"], entry["error"] = Standing.ON_TRIAL.value, parent, error
-    entry["passes"] = entry["failures"] = 0
+    entry["passes"], entry["failures"], imager.answers[k] = 0, 0, Answer.UNASKED.value
 
 
 @inlined

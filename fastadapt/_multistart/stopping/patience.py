@@ -69,6 +69,8 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
 
 
 class Patience(Rule):
+    max_unexplored = 0.1
+
     def take_part(self, schedule: Schedule) -> None:
         self._caps = _Caps()
         self._caps.scale = self.gradient_price and min(
@@ -82,6 +84,9 @@ class Patience(Rule):
     def is_nearly_met(self, run: Run) -> bool:
         slack = _SLACK * (run.nit - run.last_discovery) if self._caps.scale else 0.0
         return _samples_ahead(run, self._caps) <= slack
+
+    def samples_past(self, run: Run) -> float:
+        return -_samples_ahead(run, self._caps)
 
     def least_samples(self, run: Run, price: float) -> float:
         caps = self._caps

@@ -21,6 +21,7 @@ class Rule:
 
     lets_checks_wait = True  # it need not know at once which minimum a sample led to
     takes_images = True  # it does not count on a search for every row
+    max_unexplored: float | None = None  # that it asks for itself, unless the user gives one
 
     def __init__(self, gradient_price: int, counts_searches: bool) -> None:
         self.gradient_price = gradient_price  # in calls of a function that is not compiled; else 0
@@ -43,6 +44,10 @@ class Rule:
     def least_samples(self, run: Run, price: float) -> float:
         """As `samples_ahead`, if each of them takes this many calls."""
         return 0.0
+
+    def samples_past(self, run: Run) -> float:
+        """Since it was met; asked only if it has a `max_unexplored`."""
+        raise NotImplementedError
 
     def reserve(self, capacity: int) -> None:
         """Make room in its records for this many rows."""

@@ -13,6 +13,8 @@ from ..run import Run
 _LAST_PARTS = (7 / 8, 1 / 2, 1 / 8)
 _Z = NormalDist().inv_cdf(1 - 0.05 / len(_LAST_PARTS))
 
+_MOST_FORESEEN = 64  # discoveries in a last part. With more, the estimate of the audits ahead is too high
+
 _LEAST_DOUBLETONS = 10  # Chao's estimate divides by them, and fewer make it wild
 _LEAST_LATE_FINDS = 3  # one or two may be chance
 
@@ -24,16 +26,18 @@ def _poisson_limit(count: int) -> float:
 
 
 def _discoveries(run: Run) -> Indices:
-    """The numbers of the audits that met a new row; or a new orbit, once each row has brought its images."""
+    """The numbers of the audits that met a new row; or a new orbit, once each row has brought its images.
+
+    An orbit is new to the first search that reaches any of its rows, since that brings all the others.
+    """
     if not run.has_whole_orbits:
         return run.archive.wanted()["found_by_audit"]
     rows = run.archive.rows[: len(run.archive)]
-    leaders = np.flatnonzero((rows["found_by_audit"] > 0) & (rows["value"] <= run.archive.ceiling))
-    audits = rows["found_by_audit"][leaders]
+    reached = np.flatnonzero((rows["hits"] > 0) & (rows["value"] <= run.archive.ceiling))
+    leaders = reached = reached[np.argsort(rows["end"][reached], kind="stable")]
     while (steps := rows["to_leader"][leaders]).any():
-        leaders -= steps
-    order = np.argsort(audits)
-    return audits[order][np.unique(leaders[order], return_index=True)[1]]
+        leaders = leaders - steps
+    return rows["found_by_audit"][reached[np.unique(leaders, return_index=True)[1]]]
 
 
 def undiscovered(run: Run) -> float:
@@ -50,8 +54,12 @@ def undiscovered(run: Run) -> float:
 
 
 def audits_ahead(run: Run, share: float) -> float:
-    """It takes at least so many more to bring `undiscovered` down to this."""
-    return _poisson_limit(0) / _LAST_PARTS[0] / share - run.n_audits
+    """It takes so many more to bring `undiscovered` down to this, if they discover nothing."""
+    latest, least = np.sort(np.append(_discoveries(run), 0))[::-1][:_MOST_FORESEEN].tolist(), math.inf
+    for part in _LAST_PARTS:
+        for count, audit in enumerate(latest):  # the last part holds so many discoveries, and not that one
+            least = min(least, max(math.ceil(_poisson_limit(count) / share) / part, audit / (1 - part)))
+    return least - run.n_audits
 
 
 def _share(run: Run, audits: int) -> float:
@@ -63,6 +71,12 @@ def unexplored(run: Run, once_checked: bool = False) -> float:
     """Where a search fails, anything may lie; and a candidate is not listed until it is checked."""
     unsettled = run.n_failed_audits + (0 if once_checked else run.n_waiting_audits)
     return min(undiscovered(run) + _share(run, unsettled), 1.0)
+
+
+def is_within(run: Run, share: float) -> bool:
+    """Whether `unexplored` will be, once all is checked. Failed searches count unless they rule that out."""
+    is_out_of_reach = run.n_failed_audits >= share * run.n_audits
+    return (undiscovered(run) if is_out_of_reach else unexplored(run, once_checked=True)) <= share
 
 
 def minima_remaining(run: Run) -> float:

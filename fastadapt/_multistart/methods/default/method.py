@@ -13,7 +13,7 @@ from .guesses import Guesser
 from .hops import hop
 from .memory import N_ORIGINS, Memory, Source
 from .repeats import drop_repeats
-from .shares import lull_size, outlook, propose, review, round_size
+from .shares import lull_size, outlook, propose, propose_audits, review, round_size
 from .starts import screen
 
 
@@ -35,6 +35,7 @@ class Default(Method):
 
     def take_part(self, schedule: Schedule) -> None:
         schedule.round_size, schedule.lull_size = round_size, lull_size
+        schedule.propose_audits = propose_audits
         schedule.propose, schedule.review = bound(propose, self.memory), bound(review, self.memory)
 
     def outlook(self, run: Run) -> Outlook:

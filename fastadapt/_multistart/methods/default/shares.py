@@ -132,6 +132,12 @@ def propose(run: Run, size: int, memory: Memory) -> None:
 
 
 @kernel
+def propose_audits(run: Run, size: int) -> None:
+    for _ in range(size):
+        issue(run, run.batch, Source.AUDIT.value)
+
+
+@kernel
 def review(run: Run, memory: Memory) -> None:
     for task in run.batch.tasks[: run.batch.count]:
         if task["origin"] == Origin.IMAGE:

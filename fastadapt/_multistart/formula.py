@@ -1,0 +1,77 @@
+"""What a traced formula shows without a call: that it has no kink, and which maps are symmetries."""
+
+from .._ad.graph import Unmodelled, Untraceable
+from .._ad.memo import remembered
+from .._ad.ops import Op
+from .._ad.record import Limits
+from .._arrays import Array, Indices
+from .._interval.blocks import Block, is_periodic, whole
+from .._interval.normal_form import NormalForms
+from .._kinds import ProblemKind
+from .._objective.evaluator import Source
+from .._symmetry.maps import from_cube
+
+# Each map takes a pass over the graph, and there is about one for each variable. Passes over so many nodes in
+# all take a third of a second. For a larger graph, the calls are as a rule quicker.
+_MOST_NODES, _MOST_LINES = 30_000, 50_000
+_ROUNDING = 1e-11  # of the box: a smaller shift of a map is none
+# These are analytic wherever they are defined. A root is not, as that of a square is a kink.
+_SMOOTH = frozenset(
+    Op[name]
+    for name in (
+        "INPUT CONSTANT ADD SUBTRACT NEGATE MULTIPLY DIVIDE SQUARE WHOLE_POWER EXP EXPM1 LOG LOG1P "
+        "SIN COS TAN SINH COSH TANH ARCTAN ARCSINH ERF ERFC"
+    ).split()
+)
+
+
+def _function_of(model: ProblemKind) -> Block:
+    box, room = model.box, _MOST_NODES // model.box.dim
+    graph, outputs = model.objective.graph(Limits(room, _MOST_LINES, 0))
+    if reason := graph.doubt or graph.caveat or graph.staleness:
+        raise Unmodelled(reason)
+    fixed = {axis: float(low) for axis, low in enumerate(box.low) if axis not in box.axes}
+    function = whole(graph, outputs, fixed, room)
+    return function if model.claim.combine is None else model.claim.combine(function)
+
+
+class Formula:
+    """Of one function in one box. It keeps its answers, and shows nothing if there is no graph."""
+
+    def __init__(self, model: ProblemKind) -> None:
+        self._box, self._is_system, self._answers = model.box, model.claim.is_system, dict[bytes, bool]()
+        try:
+            function = _function_of(model)
+        except Untraceable:
+            function = None
+        self._function = function
+        self.is_smooth = function is not None and all(node[0] in _SMOOTH for node in function.graph.nodes)
+
+    def _is_invariant(self, sources: Indices, factors: Array, offsets: Array) -> bool:
+        box, function = self._box, self._function
+        if function is None:
+            return False
+        moves = from_cube(sources, factors, offsets, box, _ROUNDING)
+        for axis, _, sign, shift in moves:  # the graph knows neither logarithmic scales nor periods
+            if box.is_log[axis] and (sign < 0 or shift):
+                return False
+            if box.is_periodic[axis] and not is_periodic(function, axis, box.span[axis]):
+                return False
+        return NormalForms(function, self._is_system).is_invariant(moves)
+
+    def shows(self, sources: Indices, factors: Array, offsets: Array) -> bool:
+        """That this map of the cube is a symmetry, by the normal form that proofs use."""
+        key = sources.tobytes() + factors.tobytes() + offsets.tobytes()
+        if key not in self._answers:
+            self._answers[key] = self._is_invariant(sources, factors, offsets)
+        return self._answers[key]
+
+
+def formula_of(model: ProblemKind) -> Formula | None:
+    """None under constraints, which it would not cover; and where a tape was tried and given up."""
+    objective = model.objective
+    has_failed = objective.jac is None and objective.source == Source.DIFFERENCES
+    if model.constraints is not None or has_failed:
+        return None
+    facts = Formula, model.name, model.box.key, objective.form, objective.gain, objective.loss
+    return remembered(lambda: Formula(model), objective.func, objective.args, *facts)
