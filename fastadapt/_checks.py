@@ -13,11 +13,13 @@ def _real(name: str, value: object, meaning: str) -> float:
     return cast(float, value)  # an integer keeps all its digits
 
 
-def whole_number(name: str, value: object, least: int = 1) -> int:
+def whole_number(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
     """A float such as 1e6 will do."""
     number = _real(name, value, "a whole number")
     if not least <= number < math.inf or number != int(number):
         raise ValueError(f"{name} must be a whole number of {least} or more, not {value!r}")
+    if number > most:
+        raise ValueError(f"{name} is {int(number):,} and the limit is {most:,}; give a smaller number")
     return int(number)
 
 

@@ -14,6 +14,7 @@ from ._fitting.curve import Curve, curve_of, data_of
 from ._fitting.parameters import is_number, parameters_of
 from ._fitting.residuals import WrongShape, for_batches, is_compiled, residuals_of
 from ._fitting.trials import after_trials
+from ._interrupts import guarded
 from ._kinds import Fits
 from ._objective.box import Bounds, Box
 from ._objective.objective import Function
@@ -67,6 +68,7 @@ def _refusing_guesses(fit: Callable[_Given, Result]) -> Callable[_Given, Result]
     return checked
 
 
+@guarded
 @_refusing_guesses
 def curve_fit(
     f: Function,

@@ -12,6 +12,7 @@ from ._archive.selection import KeyFunction
 from ._driver.report import result_of
 from ._driver.spares import drive
 from ._fitting.curve import Curve
+from ._interrupts import attach_partial, guarded, held
 from ._kinds import Fits, Minima, ProblemKind
 from ._objective.box import Bounds
 from ._objective.losses import Loss
@@ -21,16 +22,26 @@ from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status, status_after
 from ._runtime.descents import descend_from
-from ._runtime.interrupts import attach_partial
 from ._runtime.options import MAX_MINIMA, XTOL, Options, Seed
 from ._runtime.state import State
 from ._runtime.workers import GivenWorkers
-from ._warn import warn
 
 
-def _empty_result(bounds: Bounds, error: BaseException) -> Result:
-    state = State(Minima.of(np.sum, bounds, jac="fd"), Options(symmetry=False))
-    return result_of(state, status_after(error))
+def _attach_empty_result(error: BaseException, kind: type[ProblemKind], bounds: Bounds) -> None:
+    with held, contextlib.suppress(TypeError, ValueError):  # there may be no box
+        state = State(Minima.of(np.sum, bounds, jac="fd"), Options(symmetry=False))
+        result = result_of(state, status_after(error))
+        result._setup["seeks"] = kind.name
+        result._fill_in()
+        attach_partial(error, result)
+
+
+def _check_starts(x0: Any, bounds: Bounds, model: ProblemKind) -> None:
+    if hasattr(bounds, "lb") and len(model.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
+        raise ValueError(
+            f"with one range in bounds, x0 may be {len(x0)} starts in one variable or, as in SciPy, one "
+            f"start in {len(x0)} variables; give x0 as a column for the first, or a range for each variable"
+        )
 
 
 def run(
@@ -47,26 +58,20 @@ def run(
     """What all the entry points share."""
     options = Options(**given).with_those_of(func) if isinstance(func, Problem) else Options(**given)
     kind.check_selection(options.selection)
+    model = None
     try:
         model = kind.of(func, bounds, args, jac, constraints, options.vectorized, options.max_evals, loss)
-    except BaseException as error:  # vector functions and constraints get their first call here
-        with contextlib.suppress(TypeError, ValueError):  # there is no box
-            attach_partial(
-                error, _empty_result(getattr(func, "bounds", None) if bounds is None else bounds, error)
-            )
+        if isinstance(model, Fits):
+            model.curve = curve
+        _check_starts(options.x0, bounds, model)
+        return drive(model, options)
+    except BaseException as error:
+        if model is None or not hasattr(error, "partial_result"):  # the run was still being set up
+            _attach_empty_result(error, kind, getattr(func, "bounds", None) if bounds is None else bounds)
         raise
-    if isinstance(model, Fits):
-        model.curve = curve
-    x0 = options.x0
-    if hasattr(bounds, "lb") and len(model.box.low) == 1 and np.ndim(x0) == 1 and len(x0) > 1:
-        warn(
-            f"x0 is read as {len(x0)} starts in one variable, where SciPy would broadcast bounds to as many "
-            "variables; give bounds for each variable, or x0 as a column",
-            UserWarning,
-        )
-    return drive(model, options)
 
 
+@guarded
 def solve(
     func: Function | Problem,
     bounds: Bounds = None,
@@ -211,6 +216,7 @@ def solve(
     return run(Minima, **locals())
 
 
+@guarded
 def local_search(
     func: Function | Problem,
     x0: Any,

@@ -4,6 +4,7 @@ import inspect
 from typing import Any
 
 from ._fitting.curve import Curve
+from ._interrupts import guarded
 from ._kinds import Fits, ProblemKind, Roots
 from ._names import check_name
 from ._objective.box import Bounds
@@ -56,6 +57,7 @@ def run_with(
     return run(kind, func, bounds, curve=curve, **options)
 
 
+@guarded
 def roots(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Result:
     """Find every solution of a system of equations in a box.
 
@@ -85,12 +87,13 @@ def roots(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Re
     >>> def crossing(x):
     ...     return x[0] ** 2 + x[1] ** 2 - 25, x[0] - x[1] - 1
     >>> result = fastadapt.roots(crossing, [(-6, 6), (-6, 6)], rng=0)
-    >>> sorted(result.xl.round(4).tolist())
+    >>> result.xl.round(4).tolist()
     [[-3.0, -4.0], [4.0, 3.0]]
     """
     return run_with(Roots, func, bounds, options)
 
 
+@guarded
 def least_squares(func: Function | Problem, bounds: Bounds = None, **options: Any) -> Result:
     """Find every local minimum, in a box, of a sum of squared residuals.
 

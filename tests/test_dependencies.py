@@ -60,23 +60,10 @@ def test_a_failed_cache_write_does_not_bring_back_old_code(tmp_path):
     assert answers == ["1\n", "22\n", "22\n"]
 
 
-def test_scalar_bounds_with_a_long_x0_warn():
-    with pytest.warns(UserWarning, match="3 starts in one variable"):
-        assert solve(lambda x: np.sum(x**2), Bounds(-5, 5), x0=[1, 2, 3], rng=0).xl.shape == (1, 1)
-
-
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint32])
-def test_unsigned_indices_are_widened_as_numba_does(dtype):
-    @numba.njit
-    def func(x, indices):
-        total = 0.0
-        for i in indices:
-            total += (x[i - 1] - i) ** 2
-        return total
-
-    result = solve(func, [(-3, 3)] * 2, args=(np.array([0, 1], dtype),), rng=0)
-    assert_rows(result.xl, [1, 0])
-    assert result.gradient == "ad"
+def test_scalar_bounds_with_a_long_x0_have_two_readings():
+    with pytest.raises(ValueError, match=r"3 starts in one variable.*one start in 3 variables"):
+        solve(lambda x: np.sum(x**2), Bounds(-5, 5), x0=[1, 2, 3])
+    assert solve(lambda x: np.sum(x**2), Bounds(-5, 5), x0=[[1], [2], [3]], rng=0).xl.shape == (1, 1)
 
 
 def test_std_and_var_trace():

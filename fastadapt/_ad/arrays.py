@@ -12,7 +12,7 @@ from . import wide
 from .complexes import Complex, is_complex
 from .functions import Cast, elementwise
 from .graph import TooLarge, Unmodelled, Untraceable, Value, trace
-from .integers import as_in_numba
+from .integers import as_in_numba, in_force
 from .tracer import Tracer, as_number, is_boolean
 from .wide import WIDE, Narrow, Wide
 
@@ -20,6 +20,12 @@ from .wide import WIDE, Narrow, Wide
 _LARGEST_ARRAY = 4_000_000
 _DTYPE = vars(np.ndarray)["dtype"]
 _KEPT_KEYWORDS = ("axis", "axes", "keepdims", "initial")
+
+
+def _measure(name: str) -> Value:
+    """An attribute of arrays that gives integers, which in compiled code are numba's."""
+    own = vars(np.ndarray)[name]
+    return property(lambda self: in_force(own.__get__(self)), own.__set__)
 
 
 class TracedArray(np.ndarray):
@@ -60,6 +66,7 @@ class TracedArray(np.ndarray):
         return np.conjugate(self)
 
     conjugate = conj
+    shape, size, ndim = map(_measure, ("shape", "size", "ndim"))
     real = property(lambda self: entrywise(operator.attrgetter("real"), self))
     imag = property(lambda self: entrywise(operator.attrgetter("imag"), self))
 

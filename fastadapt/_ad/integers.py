@@ -3,15 +3,19 @@
 A traced copy of a compiled function computes with these, and is distrusted where Python would differ.
 """
 
+import dis
 import functools
+import itertools
 import types
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._compile.bytecode import inline_constant, steps
 from .graph import Value, trace
 
 _LIMIT = 2**63  # the first integer that an int64 cannot hold
+_WITHIN_A_BYTE = 256  # constants that an instruction can name without a second one before it
 
 
 def _checked(name: str) -> Callable[..., Value]:
@@ -46,7 +50,8 @@ class Unsigned(Int64):
 for _name in ("add", "sub", "mul", "floordiv", "mod", "pow", "lshift", "rshift", "and", "or", "xor"):
     for _form in (f"__{_name}__", f"__r{_name}__"):
         setattr(Int64, _form, _checked(_form))
-Int64.__neg__, Int64.__invert__ = _checked("__neg__"), _checked("__invert__")  # type: ignore[method-assign]
+for _name in ("neg", "pos", "abs", "invert"):
+    setattr(Int64, f"__{_name}__", _checked(f"__{_name}__"))
 
 
 def as_in_numba(value: Value) -> Value:
@@ -58,14 +63,41 @@ def as_in_numba(value: Value) -> Value:
     return Int64(value) if type(value) is int or isinstance(value, np.signedinteger) else value
 
 
+def in_force(value: Value) -> Value:
+    """As in numba if the function that is being traced is compiled, and otherwise as it is."""
+    return as_in_numba(value) if vars(trace).get("is_compiled") else value
+
+
+def giving_integers(function: Callable[..., Value]) -> Callable[..., Value]:
+    """The stand-in for a function that may return an integer."""
+    return lambda *args, **keywords: as_in_numba(function(*args, **keywords))
+
+
 @functools.lru_cache(256)
 def with_numba_constants(code: types.CodeType, filename: str) -> types.CodeType:
-    """Code objects compare equal without regard to their file, so that is part of the key."""
-    constants = (
+    """Code objects compare equal without regard to their file, so that is part of the key.
+
+    An integer that stands in an instruction moves to the constants, as far as there is room.
+    """
+    constants = [
         with_numba_constants(entry, filename) if isinstance(entry, types.CodeType) else as_in_numba(entry)
         for entry in code.co_consts
-    )
-    return code.replace(co_consts=tuple(constants))
+    ]
+    program, places = bytearray(code.co_code), dict[int, int]()
+    for offset, number in inline_integers(code):
+        if (place := places.setdefault(number, len(code.co_consts) + len(places))) < _WITHIN_A_BYTE:
+            program[offset : offset + 2] = dis.opmap["LOAD_CONST"], place
+    return code.replace(co_code=bytes(program), co_consts=(*constants, *map(Int64, places)))
+
+
+def inline_integers(code: types.CodeType) -> list[tuple[int, int]]:
+    """The offset and the number of each instruction that holds an integer, unless that is only an index."""
+    return [
+        (step.offset, number)
+        for step, after in itertools.pairwise(steps(code))
+        if type(number := inline_constant(step)) is int
+        and (after.opname, after.argrepr) != ("BINARY_OP", "[]")
+    ]
 
 
 class Range:
@@ -88,7 +120,7 @@ class IntegerCast:
     """The stand-in for a type such as `np.int32`: a cast, and a dtype."""
 
     def __init__(self, kind: Value) -> None:
-        self.dtype = np.dtype(kind)
+        self.kind, self.dtype = kind, np.dtype(kind)
 
     def __call__(self, value: Value) -> Value:
         cast = self.dtype.type(value)

@@ -13,15 +13,15 @@ import numba
 import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
+from .._compile.bytecode import nested
 from .._compile.foreign import as_compiled
 from .._compile.frozen import implementations
-from .._compile.reads import nested
 from .arrays import entrywise, lift, note_precision
 from .branches import along_every_path
 from .declared import note_cfunc_casts, with_declared_types
 from .functions import Cast, extreme, from_cmath, from_math
 from .graph import Untraceable, Value, trace
-from .integers import IntegerCast, Range, as_in_numba, with_numba_constants
+from .integers import IntegerCast, Range, as_in_numba, giving_integers, inline_integers, with_numba_constants
 from .routines import from_numpy
 from .tracer import REALS, Tracer
 from .watch import STAND_INS
@@ -96,7 +96,7 @@ def _own_kind(kind: Value) -> Value:
         tuple(map(_own_kind, kind))
         if isinstance(kind, tuple)
         else kind.kind
-        if isinstance(kind, Cast)
+        if isinstance(kind, Cast | IntegerCast)
         else kind
     )
 
@@ -136,7 +136,9 @@ class Namespace:
         if is_strict:
             self._builtins["print"] = _Refused("print")
         if is_compiled:
-            self._builtins["range"] = Range
+            self._builtins |= {f.__name__: giving_integers(f) for f in (len, round, sum, divmod)}
+            self._builtins |= {"range": Range, "int": IntegerCast(int)}
+            self._builtins["enumerate"] = lambda *args: map(as_in_numba, enumerate(*args))
 
     @functools.cached_property
     def _of_numba(self) -> "Namespace":
@@ -173,6 +175,8 @@ class Namespace:
             defaults = self.stand_in(function.__defaults__, "a default argument")
             code = function.__code__
             code = with_numba_constants(code, code.co_filename) if self._is_compiled else code
+            if self._is_compiled and any(map(inline_integers, nested(code))):
+                trace.graph.caveat = f"{code.co_name} has too many constants for its integers to be followed"
             self.copied |= {id(inner): inner for inner in nested(code)}
             self._copies[function] = types.FunctionType(code, names, None, defaults, closure)
             self._copies[function].__kwdefaults__ = function.__kwdefaults__
@@ -247,7 +251,8 @@ class Namespace:
                 note_cfunc_casts(value)
             return self._source_of(compiled)
         if callable(value):
-            return self._callable(value, name)
+            found = self._callable(value, name)
+            return giving_integers(found) if self._is_compiled and _home(value) == "math" else found
         return _Refused(name) if self._is_strict else value
 
     def entry(self, function: Value) -> Value:

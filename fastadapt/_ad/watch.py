@@ -1,10 +1,7 @@
 """Watching a function while it runs on tracers, for what leaves no mark in the graph."""
 
 import contextlib
-import dis
-import functools
 import gc
-import itertools
 import os
 import sys
 import types
@@ -14,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from .._compile.bytecode import catches, steps, unknown_opcode
+from .._interrupts import release
 from .arrays import TracedArray
 from .complexes import Complex
 from .graph import Graph, TooLarge, Untraceable, trace
@@ -24,17 +23,7 @@ from .wide import Narrow, Wide
 
 STAND_INS = (Tracer, Complex, Wide, TracedArray)
 _OWN_FOLDERS = tuple(os.path.dirname(path) + os.sep for path in (np.__file__, os.path.dirname(__file__)))
-
-
-@functools.lru_cache(1024)
-def _opnames(code: types.CodeType) -> list[str]:
-    return [step.opname for step in dis.get_instructions(code)]
-
-
-def _catches(code: types.CodeType) -> bool:
-    names = _opnames(code)
-    is_bare = ("PUSH_EXC_INFO", "POP_TOP") in itertools.pairwise(names)
-    return is_bare or "CHECK_EXC_MATCH" in names or "CHECK_EG_MATCH" in names or "suppress" in code.co_names
+_LINES_A_LOOK = 1024  # between two looks for Ctrl-C
 
 
 def _unmodelled_name(code: types.CodeType) -> str:
@@ -51,13 +40,17 @@ def _unmodelled_name(code: types.CodeType) -> str:
 class Watch:
     """`copied` holds the code that runs among stand-ins, by its id, and `files` the files of that."""
 
-    def __init__(self, graph: Graph, copied: Mapping[int, object], files: set[str], lines: int) -> None:
+    def __init__(
+        self, graph: Graph, copied: Mapping[int, types.CodeType], files: set[str], lines: int
+    ) -> None:
         self._graph, self._copied, self._files, self._lines = graph, copied, files, lines
         self._reasons: dict[int, tuple[types.CodeType, str]] = {}
         self._obstacle: BaseException | None = None
 
     def _reason(self, code: types.CodeType) -> str:
-        if _catches(code):
+        if opcode := unknown_opcode(code):
+            return f"the tracer does not know {opcode}, which this Python has compiled into {code.co_name}"
+        if catches(code):
             return f"func catches exceptions, in {code.co_name}"
         name = "" if id(code) in self._copied else _unmodelled_name(code)
         return name and f"func passes x to {code.co_name}, whose use of {name} the tracer cannot follow"
@@ -65,6 +58,8 @@ class Watch:
     def _on_line(self, frame: FrameType, event: str, detail: Any) -> Callable[..., Any] | None:
         """Loops without x leave no tape, but Python runs them a hundred times slower than numba."""
         self._lines -= 1
+        if not self._lines % _LINES_A_LOOK:
+            release()
         if self._lines < 0:
             self._obstacle = TooLarge("func runs too long for a tape to pay")
             raise self._obstacle
@@ -88,7 +83,8 @@ class Watch:
 
     def _review(self) -> None:
         graph, nodes = self._graph, self._graph.nodes
-        if not trace.has_inverted and any("UNARY_INVERT" in _opnames(code) for code in self._copied.values()):
+        opcodes = {step.opname for code in self._copied.values() for step in steps(code)}
+        if not trace.has_inverted and "UNARY_INVERT" in opcodes:
             graph.caveat = (
                 graph.caveat or "func takes ~ of a constant, which may be a truth value or an integer"
             )
@@ -104,9 +100,9 @@ class Watch:
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         before, collects, trace.has_inverted = sys.gettrace(), gc.isenabled(), False
-        gc.disable()  # it would walk the growing graph again and again
-        sys.settrace(self._on_call)
         try:
+            gc.disable()  # it would walk the growing graph again and again
+            sys.settrace(self._on_call)
             yield
         finally:
             sys.settrace(before)

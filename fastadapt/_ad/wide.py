@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from .complexes import Complex
 from .graph import Value, trace
-from .integers import Int64
+from .integers import Int64, in_force
 from .lanes import leaf, rearranged, unrolled
 from .ops import Op
 from .tracer import Tracer, as_number, node_of
@@ -41,8 +41,8 @@ class Wide(NDArrayOperatorsMixin):
     dtype = np.dtype(float)
 
     def __init__(self, content: Value, shape: tuple[int, ...], may_change: bool = True) -> None:
-        self.content, self.shape, self.may_change = content, shape, may_change
-        self.size, self.ndim = math.prod(shape), len(shape)
+        self.content, self.shape, self.may_change = content, in_force(shape), may_change
+        self.size, self.ndim = in_force((math.prod(shape), len(shape)))
         trace.met_wide = True
 
     @property

@@ -41,6 +41,10 @@ _EXAMPLES = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = _NEGATIVE  # so that -5:5 and -1.csv are values, and not flags
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}; see {self.prog} --help")
 
@@ -210,12 +214,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     main, parsers = _build()
     if argv and not argv[0].startswith("-"):
         check_name("command", argv[0], parsers)
-    # A leading space keeps argparse from reading -5:5 as a flag.
-    arguments, rest = main.parse_known_args(
-        [f" {a}" if _NEGATIVE.match(a) else a for a in argv or ["--help"]]
-    )
+    arguments, rest = main.parse_known_args(argv or ["--help"])
     if rest:
         parser = parsers[arguments.command.__name__.replace("_", "-")]
         flags = re.findall(r"--[\w-]+", parser.format_usage())
-        parser.error(f"unknown argument {rest[0].strip()!r}{suggestion(rest[0], flags)}")
+        parser.error(f"unknown argument {rest[0]!r}{suggestion(rest[0], flags)}")
     return arguments

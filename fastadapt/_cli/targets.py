@@ -10,8 +10,9 @@ from types import ModuleType
 from typing import Any
 
 from .. import problems
+from .._checks import whole_number
 from .._names import suggestion
-from .._objective.box import Bounds
+from .._objective.box import MAX_DIM, Bounds
 from .._problem import Problem
 
 
@@ -57,6 +58,7 @@ def load_problem(
     target: str, bounds: Bounds, dim: int | None, jac: Any = None, by_value: bool = False
 ) -> Problem:
     """`bounds` is None or a list of ranges; a single range serves all `dim` variables."""
+    dim = dim if dim is None else whole_number("--dim", dim, most=MAX_DIM)
     if ":" not in target:
         if target.endswith(".py"):
             raise ValueError(f"name the function too, as in {target}:f")

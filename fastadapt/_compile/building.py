@@ -62,8 +62,8 @@ def _compiling() -> Iterator[None]:
     """A compiler makes many objects and frees few, so the garbage collector would only slow it."""
     with global_compiler_lock:
         was_collecting = gc.isenabled()
-        gc.disable()
         try:
+            gc.disable()
             yield
         finally:
             if was_collecting:

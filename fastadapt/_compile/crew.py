@@ -17,6 +17,7 @@ import threading
 import time
 from typing import IO
 
+from .._interrupts import release
 from .._progress import Bar
 from . import cache
 from .building import BITCODE, OBJECT, Product, build, for_callers, stored
@@ -114,6 +115,7 @@ def compile_together(kernels: list[Declaration]) -> None:
         last_progress = time.monotonic()
         while jobs:
             for job in list(jobs):
+                release()
                 if _try(job, must=time.monotonic() - last_progress > _PATIENCE):
                     jobs.remove(job)
                     last_progress = time.monotonic()

@@ -44,7 +44,7 @@ class Declaration:
 
     @functools.cached_property
     def callees(self) -> list["Declaration"]:
-        """The kernels that its source names."""
+        """The kernels that its source names. The linker finds any that an unknown opcode hides."""
         found: dict[Declaration, None] = {}
         value: object = None
         for step in dis.get_instructions(self.py_func):

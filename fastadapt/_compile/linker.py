@@ -8,13 +8,13 @@ import ctypes
 import functools
 import threading
 import time
-from types import FrameType
 
 from llvmlite import binding as llvm
 from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from .._interrupts import held
 from .building import ENTRY, OBJECT, Product, stored
 from .crew import compile_together
 from .declarations import DECLARED, Declaration, Linkage
@@ -64,7 +64,8 @@ def wish(kernel: Declaration) -> Slot:
 @ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 def _fill(slot: int) -> None:
     try:
-        link(_owners[slot])
+        with held:  # the kernel that waits for this slot is in the midst of its work
+            link(_owners[slot])
     except BaseException as error:  # ctypes would print it and go on
         _failure.error = error
 
@@ -72,13 +73,6 @@ def _fill(slot: int) -> None:
 def take_failure() -> BaseException:
     """Why a slot stayed empty on this thread. Only a signal can keep `_fill` from saying."""
     return vars(_failure).pop("error", None) or KeyboardInterrupt()
-
-
-def is_filling(frame: FrameType | None) -> bool:
-    """Whether this frame works for a kernel that waits for a slot, in the midst of whatever it was doing."""
-    while frame is not None and not (frame.f_code.co_name == "_fill" and frame.f_globals is globals()):
-        frame = frame.f_back
-    return frame is not None
 
 
 @functools.cache

@@ -1,8 +1,6 @@
 """Whether numba could compile a plain function, judged from its names alone, without running it."""
 
 import builtins
-import dis
-import functools
 import types
 from collections.abc import Iterator
 from typing import Any
@@ -11,9 +9,10 @@ import numpy as np
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
 
-from .reads import nested
+from .bytecode import nested, steps, unknown_opcode
 
-_FOREIGN = ("IMPORT_NAME", "STORE_GLOBAL", "BEFORE_WITH", "DICT_MERGE", "YIELD_VALUE", "FORMAT_")  # to numba
+# The starts of the opcodes that numba cannot compile.
+_FOREIGN = ("IMPORT_", "STORE_GLOBAL", "BEFORE_WITH", "LOAD_SPECIAL", "DICT_MERGE", "YIELD_", "FORMAT_")
 _UNKNOWN = object()
 
 
@@ -42,17 +41,12 @@ def _is_known(value: object) -> bool:
     return _has_type(value)
 
 
-@functools.lru_cache(maxsize=64)
-def _steps(code: types.CodeType) -> list[dis.Instruction]:
-    return list(dis.get_instructions(code))
-
-
 def _outer_values(function: types.FunctionType) -> Iterator[object]:
     """What it takes from globals and closures. A module stands for the attribute that is read from it."""
     cells: dict[str, Any] = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
     for code in nested(function.__code__):
         held: object = None
-        for step in _steps(code):
+        for step in steps(code):
             if isinstance(held, types.ModuleType) and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
                 held = vars(held).get(step.argval, _UNKNOWN)
             elif step.opname == "LOAD_GLOBAL":
@@ -73,6 +67,6 @@ def may_compile(function: object, args: tuple[object, ...]) -> bool:
     if not isinstance(function, types.FunctionType) or not _is_data(args + (function.__defaults__ or ())):
         return False
     try:
-        return all(map(_is_known, _outer_values(function)))
+        return not unknown_opcode(function.__code__) and all(map(_is_known, _outer_values(function)))
     except ValueError:  # a cell is empty
         return False

@@ -1,14 +1,13 @@
 """What a function takes from outside its arguments: globals, closures and the attributes of modules."""
 
 import contextlib
-import dis
 import functools
 import sys
 import types
-from collections.abc import Iterable, Iterator
-from typing import Any
 
-_LIBRARIES = frozenset({"numpy", "numba", "scipy", "fastadapt", *sys.stdlib_module_names} - {"__main__"})
+from .bytecode import ATTRIBUTE_LOADS, GLOBAL_LOADS, nested, steps, unknown_opcode
+
+LIBRARIES = frozenset({"numpy", "numba", "scipy", "fastadapt", *sys.stdlib_module_names} - {"__main__"})
 
 
 def is_of_library(value: object) -> bool:
@@ -21,24 +20,18 @@ def is_of_library(value: object) -> bool:
         home = type(value).__module__
     module = sys.modules.get(str(home))
     is_shadowed = is_module and module is not value
-    return (is_module or callable(value)) and not is_shadowed and str(home).partition(".")[0] in _LIBRARIES
-
-
-def nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    """This code, and all that it defines."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from nested(constant)
+    return (is_module or callable(value)) and not is_shadowed and str(home).partition(".")[0] in LIBRARIES
 
 
 @functools.lru_cache(1024)
 def _names(code: types.CodeType) -> tuple[list[str], list[str]]:
     """The globals that it loads and never sets; and the names of attributes."""
-    steps = [step for inner in nested(code) for step in dis.get_instructions(inner)]
+    if unknown_opcode(code):  # any name may then be either
+        names = sorted({name for inner in nested(code) for name in inner.co_names})
+        return names, names
     loaded, stored, attributes = (
-        {step.argval for step in steps if step.opname in kinds}
-        for kinds in (("LOAD_GLOBAL",), ("STORE_GLOBAL",), ("LOAD_ATTR", "LOAD_METHOD"))
+        {step.argval for inner in nested(code) for step in steps(inner) if step.opname in kinds}
+        for kinds in (GLOBAL_LOADS, ("STORE_GLOBAL",), ATTRIBUTE_LOADS)
     )
     return sorted(loaded - stored), sorted(attributes)
 
@@ -59,19 +52,4 @@ def reads(function: types.FunctionType) -> dict[str, object]:
             waiting += [(f"{name}.{part}", vars(value)[part]) for part in attributes if part in vars(value)]
         else:
             found[name] = value
-    return found
-
-
-def module_data(functions: Iterable[Any]) -> dict[str, object]:
-    """What these functions, and those that they call, read from modules. Lists and dicts may be logs."""
-    waiting, seen, found = list(functions), set(), {}
-    for function in waiting:
-        function = getattr(function, "py_func", getattr(function, "__func__", function))
-        if isinstance(function, types.FunctionType) and function not in seen:
-            seen.add(function)
-            for name, value in reads(function).items():
-                if callable(value):
-                    waiting.append(value)
-                elif not isinstance(value, list | dict) and name not in function.__code__.co_freevars:
-                    found[f"{function.__module__}.{name}"] = value
     return found

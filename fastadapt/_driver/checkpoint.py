@@ -13,7 +13,7 @@ from .._arrays import Array, Arrays, Header, Indices, group
 from .._kinds import Fits
 from .._local.pausing import Paused
 from .._multistart.run import Outcome
-from .._objective.identity import Identity, args_identity, changed_since, sampled_identity, unchanged_part
+from .._objective.identity import Contents, Identity, changed_since, sampled_identity
 from .._objective.values import PROBES, changed_value, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
@@ -43,7 +43,7 @@ class Checkpoint:
         self.path, self._state, self._prover = path, state, prover
         self._due = time.monotonic() + _INTERVAL
         self._has_warned = False
-        self._args = args_identity(state.model)
+        self._contents = Contents(state.model, state.options.selection.functions)
         self._samples: Identity = {}
 
     def snapshot(self, paused: dict[int, Paused]) -> Snapshot:
@@ -103,14 +103,15 @@ class Checkpoint:
             )
         with files.reading(self.path):
             difference = self._difference(stored, header["checkpoint"]["settings"], arrays["run.x0"])
-            identity = header["identity"]
-        difference = difference or changed_since(header, stored.xl, stored.active, model, others)
+            identity, code = header["identity"], header["code"]
+        difference = difference or changed_since(header, stored.xl, stored.active, self._contents)
         if difference:
             is_data = isinstance(model, Fits) and model.curve is not None and "args[" in difference
             difference = "other data, or another sigma" if is_data else difference
             raise self._refuse(f"was made with {difference}")
-        self._samples = {name: identity[name] for name in identity.keys() - self._args.keys()}
-        self._samples = self._samples if identity else sampled_identity(model, others)
+        self._samples = identity or sampled_identity(model, others)
+        if "func" in code:  # what an earlier part of the run has seen to change stays out
+            self._contents.identity = {k: v for k, v in self._contents.identity.items() if k in code}
         with files.reading(self.path):
             self._restore(stored, header["checkpoint"], arrays)
         self._probe()
@@ -212,8 +213,7 @@ class Checkpoint:
 
     def write(self, taken: Snapshot, result: Result) -> None:
         header, arrays = pack(result)
-        self._args = unchanged_part(self._args, args_identity(self._state.model))
-        header |= {"checkpoint": taken[0], "identity": self._samples | self._args}
+        header |= {"checkpoint": taken[0], "identity": self._samples, "code": self._contents.steady()}
         if (errors := self._state.errors) is not None:  # the last are measured after the snapshot
             arrays |= {f"errors.{name}": array for name, array in errors.snapshot().items()}
         files.write_archive(self.path, header, arrays | taken[1])

@@ -7,6 +7,7 @@ import threading
 import numpy as np
 
 from .._compile.linker import clock
+from .._interrupts import attach_partial, exposed, held, release
 from .._multistart.stopping.unexplored import unexplored
 from .._multistart.work import NO_TASK, Worker
 from .._progress import Bar
@@ -14,8 +15,8 @@ from .._results.display import counted, percent
 from .._results.result import Result
 from .._results.status import Status, status_after
 from .._runtime.engine import Engine
-from .._runtime.interrupts import attach_partial
 from .._runtime.state import State
+from .._runtime.workers import fit_for
 from . import fit_errors
 from .checkpoint import Checkpoint
 from .proving import Prover, is_wanted
@@ -42,6 +43,7 @@ class Driver:
             self.checkpoint.resume()
         if self.options.prove and self.prover is not None:
             self.prover.begin()
+        self.options.workers = fit_for(self.options.workers, state.model)
         self.engine = Engine(state, self._tick, worker)
         self.bar = Bar(self.options.progress, " evals", self.options.max_evals, self._describe, clock=clock)
         state.began = clock()
@@ -73,7 +75,7 @@ class Driver:
         return int(done) + sum(worker.search.searcher.evaluator.nfev for worker in busy)
 
     def _tick(self) -> bool:
-        self.engine.guard.release()
+        release()
         self.bar.update()
         if self.checkpoint is not None:
             self.checkpoint.write_if_due(self.engine.backend)
@@ -100,7 +102,7 @@ class Driver:
         if prover is None or (prover.proof is None and is_too_late) or not prover.begin():
             return True
         state.began += clock() - began  # tracing and compiling are not on the clock
-        return prover.work(self._tick, self.engine.guard, is_bounded)
+        return prover.work(self._tick, is_bounded)
 
     def _search_and_prove(self) -> Status:
         """With `prove=True` a quick proof comes first, as it may make the search needless."""
@@ -135,7 +137,7 @@ class Driver:
             if callback is not None:
                 so_far = result_of(state, Status.RUNNING)
                 try:
-                    callback(so_far)
+                    exposed(callback, so_far)
                 except StopIteration:
                     return Status.CALLBACK
         return status
@@ -172,16 +174,13 @@ class Driver:
         return self._result
 
     def drive(self) -> Result:
-        guard = self.engine.guard
         try:
-            guard.install()
             status = self._search_and_prove()
-            with guard:
+            with held:
                 return self._finish(status)
         except BaseException as error:
-            with guard:
+            with held:
                 attach_partial(error, self._result or self._finish(status_after(error)))
             raise
         finally:
-            guard.remove()
             del self.engine, self.bar  # they refer back to the driver, and would keep the archive alive

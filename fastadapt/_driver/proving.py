@@ -16,7 +16,6 @@ from .._kinds import ProblemKind
 from .._objective.evaluator import ROUNDING, Source
 from .._objective.values import probe_points
 from .._results.result import Result, with_rows
-from .._runtime.interrupts import InterruptGuard
 from .._runtime.options import Options
 from .._runtime.state import State
 from .._runtime.task_queue import TaskQueue
@@ -120,7 +119,7 @@ class Prover:
             with contextlib.closing(TaskQueue(pool, PrunerPool.work, pruners)) as calls:
                 yield calls
 
-    def work(self, tick: Callable[[], bool], guard: InterruptGuard, is_bounded: bool) -> bool:
+    def work(self, tick: Callable[[], bool], is_bounded: bool) -> bool:
         """Go on to the end, or with the effort that the search has earned. False if `tick` halted it."""
         proof, height, nfev = self.proof, self._selection.height, self._state.run.nfev
         assert proof is not None
@@ -142,8 +141,7 @@ class Prover:
                     answers = {k: future.result() for k, future in calls.answers(tick)}
                 if len(answers) < len(parts):
                     return False
-                with guard:
-                    proof.take_in(block, parts, [answers[k] for k in range(len(parts))])
+                proof.take_in(block, parts, [answers[k] for k in range(len(parts))])
 
     def _findings(self) -> Findings:
         assert self.proof is not None

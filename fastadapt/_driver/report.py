@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Indices
 from .._multistart.stopping.unexplored import minima_remaining, unexplored
 from .._results.facts import DERIVED
-from .._results.result import Result
+from .._results.result import Result, with_rows
 from .._results.status import Status
 from .._runtime.state import State
 from .._symmetry.maps import Map
@@ -64,9 +65,22 @@ def rows_of(state: State) -> Result:
     )
 
 
+def _order_by_place(state: State, result: Result) -> Indices:
+    """By the first variable, then by the second, and so on. Coordinates within their errors are equal."""
+    box = state.model.box
+    shares = box.shares(result.xl[:, box.axes]).T
+    error = max(_ROUGH_ACCURACY, state.run.archive.wanted()["x_error"].max(initial=0.0))
+    order, ranks = np.argsort(shares), np.empty(shares.shape)
+    steps = np.diff(np.take_along_axis(shares, order, 1), prepend=0.0) > 2 * error
+    np.put_along_axis(ranks, order, steps.cumsum(axis=1), 1)
+    return np.lexsort(np.concatenate([ranks, shares])[::-1])
+
+
 def result_of(state: State, ending: Status, conclusion: Conclusion | None = None) -> Result:
     """Of the search alone, unless a conclusion is given."""
     result, remark, is_cut, maps = conclusion or Conclusion(rows_of(state))
+    if not state.model.ranks_by_value and len(result.xl) > 1:
+        result = with_rows(result, _order_by_place(state, result))
     result.symmetries = names_of(
         [*(state.symmetries.used() if state.symmetries else ()), *maps], state.model.box
     )

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Mask
+from .._interrupts import exposed
 from .._objective.box import Box
 from .._objective.interpreted import unmasked
 from .._objective.values import SINGLE_ERROR, probe_points
@@ -36,7 +37,7 @@ def _quietly() -> Iterator[None]:
 def _attempt(function: Callable[..., Any], *args: object) -> Any:
     """What it returns, or None if it raises."""
     with _quietly():
-        return function(*args)
+        return exposed(function, *args)
     return None
 
 

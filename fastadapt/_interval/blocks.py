@@ -198,8 +198,9 @@ def separated(block: Block) -> list[Block]:
     return blocks
 
 
-def is_periodic(block: Block, axis: int, period: float) -> bool:
-    """Whether the variable enters through waves that fit its period, and in no other way."""
+def why_not_periodic(block: Block, axis: int, period: float) -> str:
+    """Nothing if the variable enters through waves that fit its period, and in no other way."""
+    otherwise, misfit = "enters func in other ways than through sin, cos and tan", ""
     nodes, rates, constants = block.graph.nodes, {axis: 1.0}, {}
     for node in block.graph.order(block.roots):
         op, left, right = nodes[node]
@@ -218,6 +219,13 @@ def is_periodic(block: Block, axis: int, period: float) -> bool:
             rates[node] = a * constants.get(right, 0.0) + b * constants.get(left, 0.0)
         elif op == Op.DIVIDE and constants.get(right):
             rates[node] = a / constants[right]
-        elif op not in (Op.SIN, Op.COS, Op.TAN) or abs(math.remainder(a * period, 2 * math.pi)) > 1e-12:
-            return False  # that tolerance allows for a rounded pi
-    return not any(rates.get(root) for root in block.roots)
+        elif op not in (Op.SIN, Op.COS, Op.TAN):
+            return otherwise
+        else:
+            turn = math.pi if op == Op.TAN else 2 * math.pi
+            if abs(math.remainder(a * period, turn)) > 1e-12:  # this allows for a rounded pi
+                misfit = (
+                    f"has the period {period:.15g}, which is no multiple of {turn / abs(a):.15g}, that of a "
+                    f"{op.name.lower()} in func; give the period in full, as with 2 * np.pi"
+                )
+    return otherwise if any(rates.get(root) for root in block.roots) else misfit

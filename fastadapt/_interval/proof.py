@@ -16,7 +16,7 @@ from .._objective.box import Box
 from .._objective.objective import Objective
 from .._symmetry.maps import Map, on_axes
 from .._symmetry.usual import Range
-from .blocks import Block, Claim, is_periodic, separated, unscaled, unscaled_equations, whole
+from .blocks import Block, Claim, separated, unscaled, unscaled_equations, whole, why_not_periodic
 from .folds import Folding, folding_of
 from .frontier import Answer, Frontier, Task, work_on
 from .program import Program, program_for
@@ -98,9 +98,8 @@ class Proof:
                 f"func has {len(function.roots)} equations in {box.dim} variables, and a proof needs as many"
             )
         for axis in np.flatnonzero(box.is_periodic).tolist():
-            if not is_periodic(function, axis, box.span[axis]):
-                name = box.names[box.axes[axis]]
-                raise Untraceable(f"{name} enters func in other ways than through sin, cos and tan")
+            if reason := why_not_periodic(function, axis, box.span[axis]):
+                raise Untraceable(f"{box.names[box.axes[axis]]} {reason}")
         self.function, self.values = function, program_for(function.graph, function.roots, "values")
         described = repr(
             [(int(op), left, right) for op, left, right in function.graph.nodes] + function.roots

@@ -5,7 +5,7 @@ from .._ad.memo import remembered
 from .._ad.ops import Op
 from .._ad.record import Limits
 from .._arrays import Array, Indices
-from .._interval.blocks import Block, is_periodic, whole
+from .._interval.blocks import Block, whole, why_not_periodic
 from .._interval.normal_form import NormalForms
 from .._kinds import ProblemKind
 from .._objective.evaluator import Source
@@ -55,7 +55,7 @@ class Formula:
         for axis, _, sign, shift in moves:  # the graph knows neither logarithmic scales nor periods
             if box.is_log[axis] and (sign < 0 or shift):
                 return False
-            if box.is_periodic[axis] and not is_periodic(function, axis, box.span[axis]):
+            if box.is_periodic[axis] and why_not_periodic(function, axis, box.span[axis]):
                 return False
         return NormalForms(function, self._is_system).is_invariant(moves)
 

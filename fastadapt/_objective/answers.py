@@ -96,13 +96,10 @@ class Answerer:
         self.functions = list(model.functions.values())  # by rank
         self._fillers: dict[tuple[int, int], Filler] = {}  # by thread and key
 
-    def first_remark(self) -> str:
-        fingerprint, self._fingerprint = self._fingerprint, None
-        try:
-            return "" if fingerprint is None else fingerprint.check(self._model)
-        except BaseException:
-            self._fingerprint = fingerprint
-            raise
+    def check(self) -> None:
+        if self._fingerprint is not None:
+            self._fingerprint.check(self._model)
+            self._fingerprint = None
 
     def fill(self, calls: Indices) -> None:
         """They must have one key, and fit one batch."""

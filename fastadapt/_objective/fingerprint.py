@@ -3,12 +3,10 @@
 import contextlib
 import sys
 
-import numpy as np
-
 from .._arrays import Array
-from .._compile.reads import module_data
-from .identity import Identity, data_identity, first_change, sampled_identity, unchanged_part
+from .identity import Contents, first_change, sampled_identity, unchanged_part
 from .model import Model
+from .reach import Thing
 from .values import changed_value, probe_points, values_at
 
 _CURE = (
@@ -17,13 +15,13 @@ _CURE = (
 )
 
 
-def _globals(model: Model) -> Identity:
-    functions = [f for part in model.functions.values() for f in (part.func, part.jac) if callable(f)]
-    found: Identity = {}
-    for name, value in module_data(functions).items():
-        if not hasattr(value, "__dict__") or isinstance(value, np.ndarray):  # an object may hold a log
-            found |= data_identity(value, name)
-    return found
+def _may_differ(fact: Thing) -> bool:
+    """What is sent cannot. None marks a place for what a worker loads by itself."""
+    return (
+        fact.is_imported
+        and not fact.is_written
+        and not (isinstance(fact.value, str) and fact.value == "None")
+    )
 
 
 def _has_jax_doubles() -> bool | None:
@@ -45,11 +43,11 @@ class Fingerprint:
         if model.objective.is_compiled:
             with contextlib.suppress(Exception):  # the run will meet it, and report it with its point
                 self._values = values_at(model.objective, probe_points(model.box.dim))
-        self._globals, self._stale = _globals(model), model.stale_part()
+        self._imported, self._stale = Contents(model, {}, _may_differ).identity, model.stale_part()
         self._has_jax_doubles = _has_jax_doubles()
 
-    def check(self, model: Model) -> str:
-        """Raise if a function is another one here. Returns a warning if it may be."""
+    def check(self, model: Model) -> None:
+        """Raise if a function is another one here."""
         name = "" if not self._stale or model.stale_part() else self._stale
         change = "what it reads has changed since it was compiled"
         if self._values is not None and (
@@ -63,9 +61,8 @@ class Fingerprint:
                 f"workers: {name} is another function on a worker ({change}). {_CURE}, or compile it anew"
             )
         if self._has_jax_doubles and _has_jax_doubles() is False:
-            return (
+            raise ValueError(
                 "workers: JAX has double precision here, but not on a worker; set JAX_ENABLE_X64=1 for them"
             )
-        if name := first_change(self._globals, _globals(model)):
-            return f"workers: {name} has another value on a worker, so a function may differ there. {_CURE}"
-        return ""
+        if name := Contents(model, {}, lambda fact: fact.label in self._imported).change_from(self._imported):
+            raise ValueError(f"workers: {name} is not the same on a worker. {_CURE}")

@@ -1,28 +1,28 @@
-"""What a checkpoint or a store keeps to notice that `args` or one of the functions has changed.
+"""What a checkpoint, a store or a worker keeps to notice that one of the functions or its data has changed.
 
-An identity maps a name to numbers. Each is paired with a size, by which its rounding is judged.
+An identity maps a name to numbers. Each is paired with a size, by which its rounding is judged. The code and
+the data are read, and the functions are also sampled, since they may depend on files or other programs.
 """
 
 import contextlib
-import dataclasses
 import functools
-import itertools
-import numbers
-import types
+import math
+import re
 import zlib
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Header, Mask
-from .._compile.reads import is_of_library
+from .._interrupts import exposed
 from .._linalg.vectors import new_vectors
 from .agreement import given_slopes
 from .model import Model
 from .objective import Objective
-from .values import SINGLE_ERROR, probe_points, spread_over, vectors_at
+from .reach import Reach, Thing
+from .values import SINGLE_ERROR, probe_points, spread_over, values_at, vectors_at
 
 Identity = dict[str, list[list[float]]]
 Functions = Mapping[str, Callable[..., ArrayLike]]  # further ones of x and `args`, by name
@@ -30,7 +30,7 @@ Functions = Mapping[str, Callable[..., ArrayLike]]  # further ones of x and `arg
 _POINTS, _GRADIENT_POINTS = 8, 2  # a change shows almost anywhere, and each point costs calls
 # Room for another machine's rounding: in a sum of the data, and in a value computed from them.
 _DATA_ERROR, _COMPUTED_ERROR = 1e-13, 1e-8
-_DEEPEST, _MOST_PARTS = 6, 10_000  # levels of containers, and entries of one that is no array
+_MOST_ENTRIES = 10**8  # of an array that is read; a larger one may lie on a disk
 # Uneven, so that a change of order shows, and prime in number, so that no shape of array repeats them.
 _WEIGHTS = np.random.RandomState(3).uniform(1, 2, 1009)
 
@@ -46,67 +46,72 @@ def _sketch(values: ArrayLike, error: float) -> list[list[float]]:
     return [[float(marks), 0.0], *([float(p.sum()), error * float(np.abs(p).sum())] for p in parts)]
 
 
-def _attributes(value: Any) -> Any:
-    """The public ones of a record. Of any other object, text may be a name or a path, and is left out."""
-    if isinstance(value, types.ModuleType | type | types.FunctionType):
-        return ()
-    is_record = dataclasses.is_dataclass(value) or isinstance(value, types.SimpleNamespace)
-    if not is_record and (is_of_library(type(value)) and not hasattr(type(value), "_numba_type_")):
-        return ()
-    slots = [name for kind in type(value).__mro__ for name in np.atleast_1d(vars(kind).get("__slots__", ()))]
-    names = [
-        *getattr(value, "__dict__", ()),
-        *map(str, slots),
-        *getattr(getattr(type(value), "_numba_type_", None), "struct", ()),
-    ]
-    pairs = ((name, getattr(value, name, None)) for name in names if not name.startswith("_"))
-    return (pair for pair in pairs if is_record or not isinstance(pair[1], str | bytes))
-
-
-def _parts(value: Any) -> Any:
+def _sketch_of(value: Any) -> list[list[float]]:
+    """Of a text, a number or any kind of array."""
     if hasattr(value, "tocoo"):
         matrix = value.tocsr().tocoo()
-        return enumerate((matrix.data, matrix.row, matrix.col))
-    if isinstance(value, Mapping):
-        return (item for item in value.items() if isinstance(item[0], str | int))
-    if isinstance(value, Set):
-        return [(0, sorted(entry for entry in value if isinstance(entry, int | float)))]
-    if isinstance(value, np.ndarray | np.poly1d):
-        return enumerate(np.ravel(value).tolist())
-    return enumerate(value) if isinstance(value, Sequence) else _attributes(value)
+        return [row for part in (matrix.data, matrix.row, matrix.col) for row in _sketch_of(part)]
+    if math.prod(getattr(value, "shape", ())) > _MOST_ENTRIES:
+        value = str(value.shape)
+    if not isinstance(value, str | bytes):
+        value = value.detach().cpu() if hasattr(value, "detach") else value
+        array = value if np.ma.isMaskedArray(value) else np.ma.array(np.asarray(value))
+        array = np.ma.stack([array.real, array.imag]) if array.dtype.kind == "c" else array
+        if array.dtype.kind in "biuf":
+            return _sketch(np.ma.filled(array.astype(float), np.nan), _DATA_ERROR)
+        value = re.sub(r" at 0x\w+", "", repr(array.tolist()))
+    return [[float(zlib.crc32(ascii(value).encode())), 0.0]]
 
 
-def data_identity(value: Any, name: str, depth: int = 0) -> Identity:
-    """Of the numbers and the text in it."""
-    if isinstance(value, str | bytes):
-        return {name: [[float(zlib.crc32(ascii(value).encode())), 0.0]]}
-    if isinstance(value, numbers.Number | np.generic | np.ndarray) or hasattr(value, "to_numpy"):
-        with contextlib.suppress(TypeError, ValueError, OverflowError):
-            array = np.ma.array(value.to_numpy() if hasattr(value, "to_numpy") else value)
-            array = np.ma.stack([array.real, array.imag]) if array.dtype.kind == "c" else array
-            if array.dtype.kind in "biuf":
-                return {name: _sketch(np.ma.filled(array.astype(float), np.nan), _DATA_ERROR)}
-        if not isinstance(value, np.ndarray):
-            return {}
-    if isinstance(value, list | tuple) and value and all(isinstance(entry, float | int) for entry in value):
-        return data_identity(np.array(value), name, depth + 1) if depth < _DEEPEST else {}
-    found: Identity = {}
-    with contextlib.suppress(Exception):  # the user's own classes may do anything when they are read
-        for key, part in itertools.islice(_parts(value), _MOST_PARTS if depth < _DEEPEST else 0):
-            found |= data_identity(part, f"{name}[{key!r}]", depth + 1)
-            if len(found) > _MOST_PARTS:
-                break
-    return found
-
-
-def args_identity(model: Model) -> Identity:
-    """It takes no call."""
-    found = data_identity(model.objective.args, "args")
+def reach_of(model: Model, others: Functions) -> Reach:
+    objective = model.objective
+    roots = {"args": objective.args, "func": objective.func, **others}
+    roots |= {
+        name: f for name, f in (("jac", objective.jac), ("loss", objective.loss.function)) if callable(f)
+    }
     for index, part in enumerate(model.constraints.parts if model.constraints else ()):
-        label = f"constraints[{index}]"
-        found |= data_identity(np.stack([part.low, part.high]), f"the limits of {label}")
-        found |= data_identity(getattr(part.source, "args", part.source), f"the data of {label}")
-    return found
+        roots[f"the limits of constraints[{index}]"] = np.stack([part.low, part.high])
+        roots[f"the data of constraints[{index}]"] = getattr(part.source, "args", part.source)
+    for name, function in model.constraint_functions.items():
+        roots |= {f"{name}.fun": function.func, f"{name}.jac": function.jac}
+    return Reach(roots)
+
+
+class Contents:
+    """The code and the data of a problem, as far as `counts` says. Reading them takes no call.
+
+    Whatever changes while the functions run is their counter, log or scratch space, and is left out.
+    """
+
+    def __init__(self, model: Model, others: Functions, counts: Callable[[Thing], bool] = bool) -> None:
+        self.model, self.others = model, others
+        self.identity = self._read(counts)
+
+    def _read(self, counts: Callable[[Thing], bool]) -> Identity:
+        found = {}
+        for fact in filter(counts, reach_of(self.model, self.others).facts):
+            with contextlib.suppress(Exception):  # the user's own classes may do anything when they are read
+                found[fact.label] = _sketch_of(fact.value)
+        return found
+
+    def steady(self) -> Identity:
+        """All that has stayed as it was, and is no part of something that has changed."""
+        now = self._read(lambda fact: fact.label in self.identity)
+        changed = {name for name, sketch in self.identity.items() if now.get(name, sketch) != sketch}
+        wholes = tuple(name + mark for name in changed for mark in ".[")
+        kept = (name for name in self.identity if name not in changed and not name.startswith(wholes))
+        self.identity = {name: self.identity[name] for name in kept}
+        return self.identity
+
+    def change_from(self, stored: Identity) -> str:
+        """The name of something that differs; or nothing. A few calls show whether that is only a log."""
+        for point in probe_points(self.model.box.dim, 2):  # scratch space may still hold the first
+            if first_change(stored, self.identity):
+                with contextlib.suppress(Exception):
+                    values_at(self.model.objective, point[None])
+                sampled_identity(self.model, self.others)
+                self.steady()
+        return first_change(stored, self.identity)
 
 
 def _slopes(function: Objective) -> list[Array]:
@@ -117,7 +122,9 @@ def _slopes(function: Objective) -> list[Array]:
 
 
 def _returned(function: Callable[..., ArrayLike], objective: Objective, points: Array) -> Array:
-    return np.concatenate([np.ravel(function(x, *objective.args)) for x in objective.box.from_unit(points)])
+    return np.concatenate(
+        [np.ravel(exposed(function, x, *objective.args)) for x in objective.box.from_unit(points)]
+    )
 
 
 def _samplers(model: Model, others: Functions) -> Iterator[tuple[str, Callable[[], ArrayLike]]]:
@@ -149,7 +156,6 @@ def is_same(one: list[list[float]], other: list[list[float]]) -> bool:
 
 
 def unchanged_part(before: Identity, after: Identity) -> Identity:
-    """What a function writes to is its scratch space, and says nothing of the problem."""
     return {name: sketch for name, sketch in before.items() if after.get(name) == sketch}
 
 
@@ -158,16 +164,18 @@ def first_change(stored: Identity, now: Identity) -> str:
     return next((name for name in stored if name in now and not is_same(stored[name], now[name])), "")
 
 
-def _changed_identity(stored: Identity, model: Model, others: Functions) -> str:
-    """Words for what has changed; or nothing."""
-    name = first_change(stored, args_identity(model))
-    if not name and first_change(stored, now := sampled_identity(model, others, stored)):
-        # What has random noise does not even repeat itself.
-        name = first_change(stored, unchanged_part(now, sampled_identity(model, others, stored)))
-    if "constraints" in name:
+def _changed_samples(stored: Identity, model: Model, others: Functions) -> str:
+    if not first_change(stored, now := sampled_identity(model, others, stored)):
+        return ""
+    # What has random noise does not even repeat itself.
+    return first_change(stored, unchanged_part(now, sampled_identity(model, others, stored)))
+
+
+def _in_words(name: str, others: Functions) -> str:
+    if "constraints[" in name:
         return f"other constraints: there is a change in {name}"
-    if name == "jac" or name in others:
-        return f"another {name}"
+    if (root := name.partition(".")[0]) in ("jac", "loss", *others):
+        return f"another {root}" + f": {name} has changed" * (name != root)
     return name and f"another objective or other args: {name} has changed"
 
 
@@ -189,11 +197,12 @@ def _broken_row(model: Model, xl: Array, active: Mask) -> str:
     return "" if is_kept.all() else "other constraints: a stored row no longer meets them as it did"
 
 
-def changed_since(header: Header, xl: Array, active: Mask, model: Model, others: Functions) -> str:
+def changed_since(header: Header, xl: Array, active: Mask, contents: Contents) -> str:
     """Words for what has changed since a file with this header and these rows was written; or nothing."""
-    chosen = spread_over(len(xl))
+    chosen, model, others = spread_over(len(xl)), contents.model, contents.others
     return (
         _changed_slacks(header.get("slacks"), model)
-        or _changed_identity(header["identity"], model, others)
+        or _in_words(contents.change_from(header["code"]), others)
+        or _in_words(_changed_samples(header["identity"], model, others), others)
         or _broken_row(model, xl[chosen], active[chosen])
     )

@@ -9,9 +9,7 @@ from .interpreted import unmasked
 from .objective import Objective
 from .values import probe_points
 
-# Shares of the differences between points. Less than the first is rounding. Up to the second it may be an
-# adaptive solver that shares its steps among the columns, which a run can take as noise.
-_SLIGHT, _GROSS = 1e-6, 1e-2
+_ROUNDING = 1e-6  # of the differences between points: a smaller change is put down to rounding
 _DEVIATIONS = 10
 _OUTWARD = 0.49  # of the box, from its centre: on a face itself, a function may have no value
 
@@ -19,7 +17,6 @@ _OUTWARD = 0.49  # of the box, from its centre: on a face itself, a function may
 class Mixing(NamedTuple):
     points: int  # that were evaluated
     words: str = ""
-    is_gross: bool = False
 
 
 def _shares(one: Array, other: Array, rest: Array, noise: float) -> Array:
@@ -64,11 +61,11 @@ def mixing(function: Objective, noise: float, tries: int, most: int) -> Mixing:
     other = values(np.insert(others[:-1], kept, first[kept], axis=0))
     shares = _shares(one[:, kept], other[:, kept], np.delete(one, kept, 1), noise)
     worst = int(shares.argmax())
-    if shares[worst] <= _SLIGHT or values(first)[worst, kept] != one[worst, kept]:  # or it has random noise
+    if shares[worst] <= _ROUNDING or values(first)[worst, kept] != one[worst, kept]:  # or it has random noise
         return Mixing(sum(counts))
     words = (
         f"gave {one[worst, kept]:.9g} and then {other[worst, kept]:.9g} at one point, as the other columns "
         "of x changed. Give every sum, mean and norm its axis, and put a network in eval mode. If a solver "
         "shares its steps among the columns, tighten its tolerance, or pass its error as noise=..."
     )
-    return Mixing(sum(counts), words, bool(shares[worst] > _GROSS))
+    return Mixing(sum(counts), words)

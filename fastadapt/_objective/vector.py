@@ -19,6 +19,7 @@ from .._arrays import Array
 from .._compile.callbacks import bound
 from .._compile.foreign import as_compiled
 from .._compile.simd import WIDTH
+from .._interrupts import exposed
 from . import compiled, vector_compiled, vector_interpreted
 from .box import Box
 from .compiled import EntryPoint
@@ -100,7 +101,7 @@ class VectorObjective(Objective):
         self.early_calls += 1
         func, args, _ = self._at_one_point()
         with np.errstate(all="ignore"):
-            returned = func(x, *args)
+            returned = exposed(func, x, *args)
         if self.jac is True and not (isinstance(returned, tuple | list) and len(returned) == 2):
             raise TypeError(NOT_A_PAIR)
         return copy.copy(returned[0] if self.jac is True else returned)

@@ -84,7 +84,8 @@ def _proof(result: Facts) -> list[str]:
         ((boxes[0, :, 0] - room <= result.xl) & (result.xl <= boxes[0, :, 1] + room)).all(axis=1)
     )
     around = f" around row {inside[0]}" if len(boxes) == len(inside) == 1 else ""
-    return [f"Proved: there is no other {one}{scope} outside {where}{around}; see unresolved."]
+    other = "other " * (len(result.xl) > 0)
+    return [f"Proved: there is no {other}{one}{scope} outside {where}{around}; see unresolved."]
 
 
 def _scale_hint(result: Facts) -> list[str]:

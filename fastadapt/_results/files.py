@@ -16,6 +16,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from .._arrays import Arrays, Header
+from .._interrupts import guarded
 from .migrations import bring_up_to_date
 
 FORMAT, FORMAT_VERSION = "fastadapt", 4
@@ -76,6 +77,7 @@ def check_version(path: Path, version: int) -> None:
         )
 
 
+@guarded
 def write_archive(path: Path, header: Header, arrays: Arrays) -> None:
     with atomic(path) as file:
         entries: dict[str, Any] = {

@@ -120,8 +120,10 @@ def _images_from_3(checkpoint: Header, arrays: Arrays) -> None:
 
 
 def _from_3(header: Header, arrays: Arrays) -> None:
-    """Version 3 knew a function by its values alone, and kept no digest of its code."""
-    header["code"] = {}
+    """Version 3 kept no digest of any code, and had those of the data among the sampled values."""
+    identity = header.get("identity", {})
+    data = [name for name in identity if name.startswith(("args", "the limits of", "the data of"))]
+    header["code"] = {name: identity.pop(name) for name in data}
     if "checkpoint" in header:
         _images_from_3(header["checkpoint"], arrays)
 

@@ -146,9 +146,9 @@ def _mixing(answerer: Answerer, rank: int, noise: float, budget: int) -> Mixing:
 
 def check_columns(
     model: Model, server: Server, gate: Evaluator, noise: float | None, budget: int, tick: Callable[[], bool]
-) -> str | None:
-    """Refuse a function that mixes its points. Returns what the result must say; None if it was halted."""
-    names, remarks, before = list(model.functions) * (budget >= _LEAST_FOR_COLUMNS), [], gate.ncev
+) -> bool:
+    """Refuse a function that mixes its points by more than the given noise. False if it was halted."""
+    names, before = list(model.functions) * (budget >= _LEAST_FOR_COLUMNS), gate.ncev
     for rank, name in enumerate(names):
         server.order(_mixing, rank, noise if noise and not rank else 0.0, budget)
         try:
@@ -156,17 +156,14 @@ def check_columns(
         finally:
             server.rest()
         if not done:
-            return None
-        points, words, is_gross = done[0]
+            return False
+        points, words = done[0]
         gate.nfev += points * (not rank)
         gate.njev += points * (not rank and gate.source == Source.WITH_VALUE)
         gate.ncev = max(gate.ncev, before + points * bool(rank))
-        if is_gross:
-            raise ValueError(f"vectorized=True: {name} {words}")
         if words:
-            warn(f"vectorized=True: {name} {words}")
-            remarks.append(f"But {name} mixes the columns of x, so rows may be false.")
-    return " ".join(remarks)
+            raise ValueError(f"vectorized=True: {name} {words}")
+    return True
 
 
 def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> str:

@@ -6,37 +6,32 @@ from concurrent.futures import ThreadPoolExecutor
 
 from .._compile.jit import wish_for
 from .._compile.linker import clock
+from .._interrupts import held, release
 from .._multistart.frugal.passes import unfinished
 from .._multistart.schedule import end_round, most_additions, plan_round
 from .._multistart.work import Worker, set_aside, take_turn, work
 from .._objective.evaluator import Source
 from .checks import check_columns, check_functions, check_tape
-from .interrupts import InterruptGuard
 from .remote import Remote
 from .serial import Serial
 from .state import State
 from .survey import Survey, needs_survey
 from .threads import Threads
-from .workers import fit_for
 
 
 class Engine:
     """`tick` is as in `Serial`. A run on one thread may bring its `worker`."""
 
     def __init__(
-        self, state: State, tick: Callable[[], bool] = lambda: False, worker: Worker | None = None
+        self, state: State, tick: Callable[[], bool] = release, worker: Worker | None = None
     ) -> None:
-        self.state, self._tick, self.guard = state, tick, InterruptGuard()
+        self.state, self._tick = state, tick
         self.backend = self._new_backend(worker)
         self.is_spent = False  # the budget has run out within a round
-        self._remark = ""
 
     def _new_backend(self, worker: Worker | None = None) -> Serial:
         state = self.state
-        workers, parts = (
-            fit_for(state.options.workers, state.model.objective),
-            (state.run, state.model, state.method),
-        )
+        workers, parts = state.options.workers, (state.run, state.model, state.method)
         if workers == 1:
             backend = Serial(*parts, state.ledger, self._tick, worker)
         elif isinstance(workers, int | ThreadPoolExecutor):
@@ -70,7 +65,7 @@ class Engine:
 
         def test() -> None:
             fault = check_functions(state.model, Survey(objective, searcher, law), key, budget)
-            state.note_warning(" ".join(filter(None, (self._remark, fault))))
+            state.note_warning(fault)
 
         if objective.source == Source.TAPE and not backend.perform(
             lambda: check_tape(objective, searcher, key, budget)
@@ -81,7 +76,7 @@ class Engine:
         if needs_survey(objective, law, budget) and not is_exact and not backend.survey(law, key, budget):
             return
         if backend.perform(test):
-            with self.guard:
+            with held:
                 state.count(*backend.stray_counts())
                 state.note_lowest(searcher.evaluator)
                 state.is_checked = True
@@ -94,11 +89,9 @@ class Engine:
     def _check_columns(self, budget: int) -> bool:
         """False if it was halted."""
         state, backend = self.state, self.backend
-        remark = check_columns(
+        return check_columns(
             state.model, backend.server, backend.searcher.evaluator, state.options.noise, budget, self._tick
         )
-        self._remark = remark or ""
-        return remark is not None
 
     def _work(self) -> bool:
         state, backend = self.state, self.backend
@@ -117,12 +110,12 @@ class Engine:
         """Do one round, or several where Python has nothing to decide; False if it was left open."""
         state, objective = self.state, self.state.model.objective
         if not state.round_is_open:
-            with self.guard:
+            with held:
                 state.open_round(self.backend.worker.descent.searcher)
         if state.run.batch.count and not self._work():
             return False
         state.label_findings()
-        with self.guard:
+        with held:
             state.close_round(self.backend.searcher)
             if state.run.tape_wrong and objective.source == Source.TAPE:
                 objective.give_up_tape("the traced function and func disagree at a minimum")

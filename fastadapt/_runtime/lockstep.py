@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Indices
 from .._compile.jit import wish_for
+from .._interrupts import held
 from .._local.pausing import Paused, Pauser
 from .._multistart.frugal.passes import left_over, unfinished
 from .._multistart.run import Outcome, Run
@@ -18,7 +19,6 @@ from .._objective.answers import Answerer
 from .._objective.evaluator import N_REQUESTS
 from .._objective.journal import ENTRY
 from .._objective.model import Model
-from .interrupts import installed_guard
 from .servers import Server
 
 _SEARCHES_A_WORKER = 6
@@ -82,7 +82,7 @@ class Lockstep:
 
     def _pause_search_in_hand(self) -> None:
         slots, run, commit, slot = self._slots, self._run, self._pauser.commit, self._slots.in_hand
-        with installed_guard():
+        with held:
             if self._worker.place != NO_TASK:
                 set_aside(run, self._worker)
             if commit.is_fresh:
@@ -190,7 +190,7 @@ class Lockstep:
             is_alone = self._in_batches and type(server) is Server
             whole = self._serve_in_place(server.answerer) if is_alone else self._serve(server)
         finally:
-            with installed_guard():
+            with held:
                 for answer in server.rest():
                     self._deliver(*answer)
                 if not whole:

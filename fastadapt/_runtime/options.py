@@ -22,6 +22,7 @@ from .._problem import Problem
 from .workers import check_workers
 
 MAX_MINIMA = 100_000  # so that a function with endless minima ends a run before it fills the memory
+_MOST_IN_A_ROUND = 100_000  # samples: far more than any cluster needs, and each takes room in several tables
 XTOL = 1e-6  # smooth minima are placed to 1e-9 of the box, so this merges no true pair and splits no minimum
 
 Seed = (
@@ -138,7 +139,7 @@ class Options:
         self.xtol = positive("xtol", self.xtol, 1, "a share of the box above 0 and at most 1, such as 1e-6")
         self.rng = None if self.rng is None else _seed(self.rng)
         self.workers = check_workers(self.workers)
-        self.min_round = whole_number("min_round", self.min_round)
+        self.min_round = whole_number("min_round", self.min_round, most=_MOST_IN_A_ROUND)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function of the result so far, not {self.callback!r:.80}")
         self.progress, self.prove = choice("progress", self.progress), choice("prove", self.prove)

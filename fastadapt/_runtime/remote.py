@@ -41,7 +41,6 @@ class _Answer(NamedTuple):
     seconds: float
     stray_counts: Indices
     error: bytes | None
-    remark: str
 
 
 @dataclass
@@ -84,9 +83,9 @@ def _serve(
     replica: _Replica, number: int, state: bytes, time_left: float, job: Callable[..., None], *args: object
 ) -> _Answer:
     """Bring the copy up to date, and do a job on it."""
-    replica.deadline, remark, error = time.monotonic() + time_left, "", None
+    replica.deadline, error = time.monotonic() + time_left, None
     if replica.backend is None:
-        remark = replica.fingerprint.check(replica.model)
+        replica.fingerprint.check(replica.model)
         replica.backend = _new_backend(replica, state)
     backend, run, ledger = replica.backend, replica.backend.run, replica.backend.ledger
     if replica.round != number:
@@ -106,9 +105,7 @@ def _serve(
         backend.ticker.stop()
     seconds, lowest = time.perf_counter() - began, (evaluator.lowest_value, evaluator.lowest)
     law = (ledger.law.scalars(), ledger.law.arrays()) if job is _survey and ledger is not None else None
-    return _Answer(
-        run.batch.snapshot(), backend.paused, law, lowest, seconds, backend.stray_counts(), error, remark
-    )
+    return _Answer(run.batch.snapshot(), backend.paused, law, lowest, seconds, backend.stray_counts(), error)
 
 
 class Remote(Serial):
@@ -164,7 +161,7 @@ class Remote(Serial):
                 answer.stray_counts + super().stray_counts()
             )
             evaluator.lowest_value, evaluator.lowest[:] = answer.lowest
-            pass_on(answer.remark, answer.error)
+            pass_on(answer.error)
             self.call_time = answer.seconds / max(evaluator.nfev, 1)
             if answer.law is not None:
                 law.refill(*answer.law)
@@ -189,7 +186,7 @@ class Remote(Serial):
             ):
                 del self.paused[place]
             self._stray += answer.stray_counts
-            pass_on(answer.remark, answer.error)
+            pass_on(answer.error)
             times.append(answer.seconds / len(part))
             seconds += answer.seconds
         if times:

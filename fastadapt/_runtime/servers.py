@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from .._interrupts import TICK
 from .._objective.answers import Answerer
-from .._warn import warn
 from .errors import pack_error, unpack_error
-from .interrupts import TICK, installed_guard
 from .task_queue import TaskQueue
-from .workers import Pool, capacity
+from .workers import Pool, capacity, in_context
 
 Returned = tuple[Any, ...]
 Job = Callable[..., Returned]  # takes an `Answerer` first
@@ -92,8 +91,7 @@ class ThreadServer(Server):
                 self._n_busy += 1
                 self._jobs.put(self._waiting.popleft())
             while len(self._loops) < min(self._n_busy, self.capacity):
-                with installed_guard():
-                    self._loops.append(self._pool.submit(self._loop))
+                self._loops.append(in_context(self._pool, self._loop))
             try:
                 returned = self._done.get(timeout=TICK)
             except queue.Empty:
@@ -132,24 +130,22 @@ def _writable(parts: tuple[object, ...]) -> tuple[object, ...]:
     return tuple(part.copy() if isinstance(part, np.ndarray) else part for part in parts)
 
 
-def _serve(answerer: Answerer, job: Job, *args: object) -> tuple[Returned, bytes | None, str]:
-    remark = answerer.first_remark()
+def _serve(answerer: Answerer, job: Job, *args: object) -> tuple[Returned, bytes | None]:
+    answerer.check()
     try:
-        return job(answerer, *_writable(args)), None, remark
+        return job(answerer, *_writable(args)), None
     except Exception as error:
-        return (), pack_error(error), remark
+        return (), pack_error(error)
 
 
-def pass_on(remark: str, error: bytes | None) -> None:
-    """What another process has to say."""
-    if remark:
-        warn(remark)
+def pass_on(error: bytes | None) -> None:
+    """Raise what another process has raised."""
     if error is not None:
         raise unpack_error(error)
 
 
-def _received(returned: Returned, error: bytes | None, remark: str) -> Returned:
-    pass_on(remark, error)
+def _received(returned: Returned, error: bytes | None) -> Returned:
+    pass_on(error)
     return _writable(returned)
 
 

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
-from .interrupts import TICK, installed_guard
+from .._interrupts import TICK, exposed
 from .payloads import Payload, forget, receive
-from .workers import Mapper, capacity, is_dask
+from .workers import Mapper, capacity, in_context, is_dask
 
 Label = Any  # by which the caller knows a call
 Answer = TypeVar("Answer")
@@ -67,8 +67,7 @@ class TaskQueue(Generic[Answer]):
 
     def _submit(self, label: Label, args: tuple[object, ...], with_payload: bool) -> None:
         if self._is_local:
-            with installed_guard():
-                future = self._workers.submit(self._function, self._payload, *args)
+            future = in_context(self._workers, self._function, self._payload, *args)
         else:
             payload, keywords = (
                 self._payload if with_payload else None,
@@ -85,7 +84,8 @@ class TaskQueue(Generic[Answer]):
             calls = [self._waiting.popleft() for _ in range(min(self._room, len(self._waiting)))]
             sent = [(self._function, self._token, payload, *args) for _, args in calls]
             payload = None
-            for call, answer in zip(calls, list(self._workers.map(_deliver_one, sent)), strict=True):
+            answers: list[Any] = exposed(list, exposed(self._workers.map, _deliver_one, sent))
+            for call, answer in zip(calls, answers, strict=True):
                 if isinstance(answer, _Missing):
                     self._waiting.appendleft(call)
                     payload = self._payload

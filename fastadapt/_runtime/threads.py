@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 
 from .._arrays import Indices
+from .._interrupts import TICK
 from .._kinds import ProblemKind
 from .._multistart.frugal.ledger import Ledger
 from .._multistart.methods.method import Method
@@ -15,10 +16,9 @@ from .._multistart.schedule import Schedule
 from .._multistart.team import Team, assist, lead
 from .._multistart.work import Worker
 from .._objective.answers import Answerer
-from .interrupts import TICK, installed_guard
 from .serial import Serial
 from .servers import Server, ThreadServer
-from .workers import capacity
+from .workers import capacity, in_context
 
 _WORTH_WAKING = 5e-4  # seconds; a shorter round is done before a thread would join in
 _CLAIM_TIME = 2e-5  # of the tasks claimed at once: long beside an atomic add, short beside a round
@@ -106,9 +106,8 @@ class Threads(Serial):
         futures: list[Future[None]] = []
         whole = False
         try:
-            if helpers := self._helpers(threads)[own_job is not None :]:
-                with installed_guard():
-                    futures.extend(self._pool.submit(self._do, job, helper) for helper in helpers)
+            helpers = self._helpers(threads)[own_job is not None :]
+            futures.extend(in_context(self._pool, self._do, job, helper) for helper in helpers)
             if own_job is not None:
                 self.ticker.start()
                 self._do(own_job, self.worker)

@@ -4,8 +4,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from .._interrupts import TICK
 from .._objective.evaluator import Evaluator
-from .interrupts import TICK, installed_guard
 
 _FIRST_CALLS, _GROWTH = 8, 8  # between two polls: at first, and the most that one poll multiplies them by
 
@@ -31,9 +31,8 @@ class Ticker:
                 evaluator.poll_in = 1
 
         thread = threading.Thread(target=keep_ticking, name="fastadapt-ticker", daemon=True)
-        with installed_guard():
-            thread.start()
-            self._thread = thread, done
+        thread.start()
+        self._thread = thread, done
 
     def stop(self) -> None:
         if self._thread is not None:

@@ -1,15 +1,24 @@
 """The forms that `workers` may take."""
 
+import contextlib
+import contextvars
 import numbers
 import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import Protocol, TypeGuard
+from typing import Any, Protocol, TypeGuard
 
+from .._checks import whole_number
 from .._compile.foreign import own_threads
+from .._objective.identity import reach_of, sampled_identity
+from .._objective.model import Model
 from .._objective.objective import Objective
+from .._objective.values import probe_points, values_at
 from .._warn import warn
+
+_MOST_THREADS = 4096  # each has its own records for a search, which are made before the run starts
+_PROBES = 2  # points at which threads are compared; at one alone, the function may have no value
 
 
 class Mapper:
@@ -63,7 +72,7 @@ def check_workers(workers: object) -> Workers:
         raise TypeError(f"workers must be {forms}, not {workers!r:.80}")
     if int(workers) < 1 and workers != -1:
         raise ValueError(f"workers must be {forms}, not {workers}")
-    return _cores() if workers == -1 else int(workers)
+    return _cores() if workers == -1 else whole_number("workers", workers, most=_MOST_THREADS)
 
 
 def capacity(workers: Workers) -> int:
@@ -73,15 +82,20 @@ def capacity(workers: Workers) -> int:
     return workers if isinstance(workers, int) else getattr(workers, "_max_workers", None) or _cores()
 
 
+def in_context(threads: Executor, function: Callable[..., Any], *args: object) -> Future[Any]:
+    """Submit a call that sees this thread's context variables, such as the precision of `decimal`."""
+    return threads.submit(contextvars.copy_context().run, function, *args)
+
+
 def _may_fork(workers: Workers) -> bool:
     pool = getattr(workers.map, "__self__", None) if isinstance(workers, Mapper) else workers
     context = getattr(pool, "_mp_context", None) or getattr(pool, "_ctx", None)
     return context is not None and context.get_start_method() == "fork"
 
 
-def fit_for(workers: Workers, objective: Objective) -> Workers:
-    """The workers; or one thread, if they would crash on the threads that the objective starts itself."""
-    layer = "" if workers == 1 else own_threads(objective.func, objective.jac)
+def _crash(workers: Workers, objective: Objective) -> str:
+    """Words if the workers would crash on the threads that the objective starts itself."""
+    layer = own_threads(objective.func, objective.jac)
     has_threads = isinstance(workers, int | ThreadPoolExecutor | Mapper)
     if is_dask(workers) and layer == "workqueue":
         has_threads = max(workers.nthreads().values(), default=1) > 1
@@ -90,9 +104,43 @@ def fit_for(workers: Workers, objective: Objective) -> Workers:
     elif layer == "omp" and _may_fork(workers):
         fault = "does not survive a fork"
     else:
-        return workers
-    warn(
-        f"workers is ignored: func has parallel=True, and numba's {layer} layer {fault}; "
+        return ""
+    return (
+        f"func has parallel=True, and numba's {layer} layer {fault}; "
         "drop parallel=True, or use a pool of spawned processes"
     )
-    return 1
+
+
+def _samples(model: Model) -> object:
+    """Of all its functions. An exception is a value like any other."""
+    try:
+        values = values_at(model.objective, probe_points(model.box.dim, _PROBES))
+        return values.tolist(), sampled_identity(model, {})
+    except Exception as error:
+        return type(error)
+
+
+def _lost_setting(workers: Workers, model: Model) -> str:
+    """Words if the functions give other values on another thread than here, where they repeat themselves.
+
+    No setting that a library keeps for each thread can be read or copied, so this takes calls. They are
+    spared where no such library is reached.
+    """
+    if not isinstance(workers, int | ThreadPoolExecutor) or not reach_of(model, {}).has_foreign_state:
+        return ""
+    with ThreadPoolExecutor(1) if isinstance(workers, int) else contextlib.nullcontext(workers) as threads:
+        here, there = _samples(model), in_context(threads, _samples, model).result()
+    if isinstance(here, type) or here == there or here != _samples(model):
+        return ""
+    return (
+        "a function gives other values on other threads, as they lack a setting of this one, such as that of "
+        '"with jax.enable_x64"; make the setting for the whole process, or inside the function'
+    )
+
+
+def fit_for(workers: Workers, model: Model) -> Workers:
+    """The workers; or this thread alone, if they would crash or compute something else."""
+    if workers != 1 and (fault := _crash(workers, model.objective) or _lost_setting(workers, model)):
+        warn(f"workers is ignored: {fault}")
+        return 1
+    return workers

@@ -4,6 +4,7 @@ import collections
 import contextlib
 import dataclasses
 import functools
+import itertools
 import numbers
 import threading
 from collections.abc import Iterable
@@ -26,6 +27,7 @@ from .._problem import Problem
 from .._results.result import Result
 from .._runtime.options import Options
 
+_MOST_SEEDS = 10**6  # the grid is laid out before the first run
 _OWN_OPTIONS = {"rng": "give seeds", "checkpoint": "give store", "callback": "call solve in a loop"}
 _SHARED_OPTIONS = (
     "max_unexplored",
@@ -51,7 +53,10 @@ class Cell(NamedTuple):
 
 
 def _several(name: str, given: Any) -> list[Any]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    values = list(itertools.islice(given, _MOST_SEEDS + 1)) if is_several else [given]
+    if len(values) > _MOST_SEEDS:
+        raise ValueError(f"{name} has more entries than the limit of {_MOST_SEEDS:,}; give fewer")
     if not values:
         raise ValueError(f"{name} is empty; give at least one")
     return values
@@ -98,7 +103,7 @@ class Plan:
         ]
         self.options = variants[0]
         seeds = (
-            range(whole_number("seeds", seeds))
+            range(whole_number("seeds", seeds, most=_MOST_SEEDS))
             if isinstance(seeds, numbers.Real)
             else _several("seeds", seeds)
         )
@@ -109,7 +114,6 @@ class Plan:
         self.cells = list(dict.fromkeys(grid))
         self._models: dict[str, Minima] = {}
         self._fingerprints: dict[str, Fingerprint] = {}
-        self._remarks: dict[str, str] = {}
         self.cancel: threading.Event | None = None
 
     def __getstate__(self) -> Header:
@@ -147,7 +151,7 @@ class Plan:
                 options.max_evals,
             )
             if label in self._fingerprints:
-                self._remarks[label] = self._fingerprints[label].check(model)
+                self._fingerprints[label].check(model)
             self._models[label] = model
         return self._models[label].copy()
 
@@ -158,9 +162,7 @@ class Plan:
         options = dataclasses.replace(
             self.options_for(cell.problem), method=cell.method, stop=cell.stop, rng=cell.seed
         )
-        result = drive(self.model(cell.problem), options, self.cancel)
-        result.message = f"{result.message} {self._remarks.get(cell.problem, '')}".strip()
-        return result
+        return drive(self.model(cell.problem), options, self.cancel)
 
 
 def _jac_form(jac: object) -> object:

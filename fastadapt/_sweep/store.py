@@ -1,6 +1,8 @@
 """A sweep's folder: one result file for each finished run, which also says what it is a run of."""
 
+import contextlib
 import hashlib
+import itertools
 import json
 import re
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._objective.box import Box
-from .._objective.identity import Identity, changed_since
+from .._objective.identity import Contents, Identity, changed_since
 from .._objective.values import changed_value, probe_points, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
@@ -25,6 +27,19 @@ class Store:
             raise NotADirectoryError(f"store {folder} is a file; give a folder")
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._plan = folder, plan
+        self._contents: dict[str, Contents] = {}
+
+    def read_problems(self) -> None:
+        """Before any run, so that what their functions change shows. One that is faulty fails in its runs."""
+        for label in self._plan.problems:
+            with contextlib.suppress(Exception):
+                self._contents_of(label)
+
+    def _contents_of(self, label: str) -> Contents:
+        if label not in self._contents:
+            others = self._plan.options_for(label).selection.functions
+            self._contents[label] = Contents(self._plan.model(label), others)
+        return self._contents[label]
 
     def path(self, cell: Cell) -> Path:
         """The digest keeps names apart; the readable part has no character that a file system minds."""
@@ -52,13 +67,14 @@ class Store:
         values = np.concatenate([note["probes"], result.funl[chosen]])
         if change := changed_value(model.objective, points, values, noise=result.noise):
             raise self._refuse(f"another objective or other args for {label!r}: {change}")
-        others = self._plan.options_for(label).selection.functions
-        if change := changed_since(header, result.xl, result.active, model, others):
+        if change := changed_since(header, result.xl, result.active, self._contents_of(label)):
             raise self._refuse(f"{change} for {label!r}")
 
     def finished(self) -> Any:
         """Each stored run of the plan, as its cell and result. Raises if the store is of another sweep."""
-        wanted, unchecked = set(self._plan.cells), set(self._plan.problems)
+        wanted = set(self._plan.cells)
+        # One run of each problem is checked, and one more if runs of an older format lie beside newer ones.
+        unchecked = set(itertools.product(self._plan.problems, (False, True)))
         for path in sorted(self._folder.glob(f"{_PREFIX}*.npz")):
             header, arrays = files.read_archive(path)
             result = unpack(path, header, arrays)
@@ -70,8 +86,8 @@ class Store:
                 }
             if other:
                 raise self._refuse("other settings: " + ", ".join(f"{k}={v!r:.60}" for k, v in other.items()))
-            if cell.problem in unchecked:
-                unchecked.remove(cell.problem)
+            if (sort := (cell.problem, "func" in header["code"])) in unchecked:
+                unchecked.remove(sort)
                 self._check_problem(cell.problem, result, header)
             if cell in wanted:
                 yield cell, result, path
@@ -80,5 +96,6 @@ class Store:
         header, arrays = pack(result)
         note = {"problem": cell.problem, "problem_jac": self._plan.jac_form(cell.problem), "probes": probes}
         header |= {"sweep": note | {"settings": self._plan.settings}, "identity": identity}
+        header["code"] = self._contents_of(cell.problem).steady()
         files.write_archive(self.path(cell), header, arrays)
         return self.path(cell)

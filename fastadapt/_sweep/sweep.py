@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from .._objective.identity import args_identity, sampled_identity, unchanged_part
+from .._interrupts import attach_partial, guarded, release
+from .._objective.identity import sampled_identity
 from .._objective.values import probe_points, values_at
 from .._paths import PathName, as_path
 from .._problem import Problem
 from .._progress import Bar
 from .._results.files import check_writable
-from .._runtime.interrupts import attach_partial
 from .._runtime.task_queue import TaskQueue
 from .._runtime.workers import GivenWorkers, Workers, check_workers, fit_for
 from .outcome import Entry, SweepResult, failed, succeeded
@@ -26,8 +26,7 @@ def _attempt(plan: Plan, cell: Cell, with_probes: bool) -> Any:
         if not with_probes:
             return plan.run(cell), [], {}
         model, others = plan.model(cell.problem), plan.options_for(cell.problem).selection.functions
-        before, result = args_identity(model), plan.run(cell)
-        identity = unchanged_part(before, args_identity(model)) | sampled_identity(model, others)
+        result, identity = plan.run(cell), sampled_identity(model, others)
         return result, values_at(model.objective, probe_points(model.box.dim)).tolist(), identity
     except Exception as error:
         return _in_words(error)
@@ -42,7 +41,7 @@ def _attempts(
 ) -> Any:
     """Each cell with its `_attempt`, as they finish."""
     for model in plan.own_models().values() if workers != 1 else ():
-        workers = fit_for(workers, model.objective)
+        workers = fit_for(workers, model)
     if workers == 1:
         yield from ((cell, _attempt(plan, cell, with_probes)) for cell in cells)
         return
@@ -60,6 +59,7 @@ def _attempts(
             yield cell, _in_words(lost) if isinstance(lost, Exception) else future.result()
 
 
+@guarded
 def sweep(
     problems: str | Problem | Iterable[str | Problem],
     seeds: int | Iterable[int] = 30,
@@ -104,18 +104,24 @@ def sweep(
     plan, workers = Plan(problems, seeds, options), check_workers(workers)
     folder = None if store is None else Store(as_path("store", store), plan)
     entries: dict[Cell, Entry] = {}
-    if folder is not None:
-        entries = {cell: succeeded(cell, plan, result, path) for cell, result, path in folder.finished()}
-    missing = [cell for cell in plan.cells if cell not in entries]
-    if folder is not None and missing:
-        check_writable(folder.path(missing[0]))
 
     def so_far() -> SweepResult:
         return SweepResult(plan, [entries[cell] for cell in plan.cells if cell in entries])
 
-    bar = Bar(progress, " runs", len(plan.cells), lambda: (len(entries), ""))
-    attempts: Iterator[Any] = _attempts(plan, missing, workers, folder is not None, bar.update)
+    def tick() -> None:
+        release()
+        bar.update()
+
     try:
+        for cell, result, path in () if folder is None else folder.finished():
+            entries[cell] = succeeded(cell, plan, result, path)
+            release()
+        missing = [cell for cell in plan.cells if cell not in entries]
+        if folder is not None and missing:
+            check_writable(folder.path(missing[0]))
+            folder.read_problems()
+        bar = Bar(progress, " runs", len(plan.cells), lambda: (len(entries), ""))
+        attempts: Iterator[Any] = _attempts(plan, missing, workers, folder is not None, tick)
         with contextlib.closing(attempts), contextlib.closing(bar):  # type: ignore[type-var]
             for cell, answer in attempts:
                 if isinstance(answer, str):
@@ -124,7 +130,7 @@ def sweep(
                     entries[cell] = succeeded(cell, plan, answer[0], answer[0])
                     if folder is not None:  # the file then stands in for the result, to spare memory
                         entries[cell] = entries[cell]._replace(source=folder.write(cell, *answer))
-                bar.update()
+                tick()
     except BaseException as error:
         attach_partial(error, so_far())
         raise

@@ -62,6 +62,8 @@ def get(name: str, dim: int | None = None, bounds: _Any = None) -> _problem.Prob
     family = listed.func.__name__
     if dim is not None and (isinstance(dim, bool) or not isinstance(dim, int | _np.integer) or dim < 1):
         raise ValueError(f"dim must be a positive integer, not {dim!r}")
+    if dim is not None and dim > _box.MAX_DIM:
+        raise ValueError(f"dim is {dim:,} and the limit is {_box.MAX_DIM}; use fewer variables")
     if bounds is not None:
         is_pair = (
             isinstance(bounds, tuple | list | _np.ndarray) and len(bounds) == 2 and _np.isscalar(bounds[0])

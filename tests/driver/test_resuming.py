@@ -74,15 +74,22 @@ def interrupted(path, **options):
     return header, arrays
 
 
+def unbreakable():
+    """The function of `interrupted`, with a count that does not run out."""
+    func = Counted(himmelblau, period=20)
+    func.left = 10**9
+    return func
+
+
 def test_a_search_that_another_release_paused_starts_again(tmp_path):
     header, arrays = interrupted(path := tmp_path / "run.npz", max_evals=3000)
     header["checkpoint"]["paused"][0][1] = "another layout"
     np.savez(path, **arrays | {"header": json.dumps(header)})
-    call = {"func": himmelblau, "bounds": HIMMELBLAU_BOX, "rng": 1, "max_evals": 3000}
+    call = {"func": unbreakable(), "bounds": HIMMELBLAU_BOX, "rng": 1, "max_evals": 3000}
     assert_identical(fastadapt.solve(**call, checkpoint=path), fastadapt.solve(**call))
 
 
 def test_a_paused_search_does_not_go_on_under_a_budget_that_is_spent(tmp_path):
     interrupted(path := tmp_path / "run.npz")
     spent = fastadapt.load(path).nfev
-    assert fastadapt.solve(himmelblau, HIMMELBLAU_BOX, checkpoint=path, max_evals=10).nfev == spent > 10
+    assert fastadapt.solve(unbreakable(), HIMMELBLAU_BOX, checkpoint=path, max_evals=10).nfev == spent > 10

@@ -124,7 +124,7 @@ def test_rounding_that_depends_on_the_column_is_not_taken_for_mixing():
     def single(x):
         return (himmelblau(x) + 1e5) * (1 + 1e-7 * (np.arange(x.shape[1]) % 3))
 
-    assert "mixes" not in solve(single, HIMMELBLAU_BOX, max_evals=900, **BATCHES).message
+    assert solve(single, HIMMELBLAU_BOX, max_evals=900, **BATCHES).nfev
 
 
 def test_random_noise_is_not_taken_for_mixing():
@@ -221,12 +221,12 @@ def test_mistakes(func, options, error, words):
         solve(func, [(-1, 1)] * 2, **BATCHES | options)
 
 
-def test_slight_mixing_gets_a_warning_unless_it_is_given_as_noise():
+def test_slight_mixing_is_refused_unless_it_is_given_as_noise():
     def leaky(x):
         return himmelblau(x) + 1e-2 * x.mean()
 
-    with pytest.warns(RuntimeWarning, match="other columns"):
-        assert "mixes" in solve(leaky, HIMMELBLAU_BOX, max_evals=100, **BATCHES).message
+    with pytest.raises(ValueError, match="other columns"):
+        solve(leaky, HIMMELBLAU_BOX, **BATCHES)
     assert_rows(solve(leaky, HIMMELBLAU_BOX, noise=0.02, **BATCHES).xl, HIMMELBLAU_MINIMA, 0.1)
 
 
@@ -301,9 +301,10 @@ def test_a_worker_without_the_doubles_of_jax_is_noticed(monkeypatch):
     config = SimpleNamespace(jax_enable_x64=True)
     monkeypatch.setitem(sys.modules, "jax", SimpleNamespace(config=config))
     fingerprint = Fingerprint(model := Minima.of(himmelblau, HIMMELBLAU_BOX, vectorized=True))
-    assert not fingerprint.check(model)
+    fingerprint.check(model)
     config.jax_enable_x64 = False
-    assert "JAX_ENABLE_X64" in fingerprint.check(model)
+    with pytest.raises(ValueError, match="JAX_ENABLE_X64"):
+        fingerprint.check(model)
 
 
 def test_problems_sweeps_and_plots(tmp_path):

@@ -1,0 +1,260 @@
+"""All the code and data that the user's functions can reach, found without calling them.
+
+A member of an object or of a module counts only if some code that is reached names it. Of an installed
+package, only the functions that are called from outside and the arrays of its objects count.
+"""
+
+import collections
+import contextlib
+import ctypes
+import enum
+import functools
+import importlib
+import inspect
+import numbers
+import os
+import re
+import sys
+import threading
+import time
+import types
+from collections.abc import Iterator, Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._compile.reads import LIBRARIES
+from .reading import Use, reading
+
+_MOST_PARTS, _MOST_IN_ALL = 2_000, 20_000  # of one container that is no array; and things that are visited
+# The attributes by which a wrapper, a method or a property leads to what it calls.
+_LINKS = ("__wrapped__", "py_func", "_pyfunc", "_dispatcher", "__func__", "__self__", "fget", "func")
+_BY_ANY_NAME = frozenset({"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"})
+_SET_UP = ("__init__", "__post_init__", "__new__")  # their work shows in the attributes of an object
+_HOUSEKEEPING = re.compile(r"__(repr|str|eq|hash|del|[gs]etstate|(set|del)attr|reduce.*|annotate.*)__")
+_FILE_NAME = re.compile(r"[\w:./\\-]+\.[a-z]\w{1,4}")
+# A program reads its start time within a minute before this module is imported, or at any time after that.
+_CLOCKS = {name: getattr(time, name)() - 60 for name in ("time", "monotonic", "perf_counter")}
+
+
+class _Home(enum.Enum):
+    OWN = "the user's own files"
+    LIBRARY = "Python, NumPy, SciPy, numba or this package"
+    INSTALLED = "any other package"
+
+
+def _home(module: object) -> _Home:
+    package = str(module).partition(".")[0]
+    if package in LIBRARIES:
+        return _Home.LIBRARY
+    return _Home.INSTALLED if "-packages" in repr(sys.modules.get(package)) else _Home.OWN
+
+
+class Thing(NamedTuple):
+    label: str  # the way to it, such as "func.helper.DEPTH"
+    value: Any
+    name: str = ""  # by which the code uses it
+    is_inner: bool = False  # it is a part of an installed package's object
+    is_imported: bool = False  # another process is not sent it, and has its own
+    is_written: bool = False  # the code plainly changes it, as it would a counter or a log
+
+
+def is_array(value: object) -> bool:
+    return not isinstance(value, type) and (
+        hasattr(type(value), "__array__") or hasattr(type(value), "tocoo")
+    )
+
+
+def _is_flat(value: Sequence[Any]) -> bool:
+    """Whether it can be taken as one array. Short lists of rows are not, as one row may be scratch space."""
+    if len(value) <= _MOST_PARTS:
+        return len(value) > 0 and all(isinstance(entry, float | int) for entry in value)
+    with contextlib.suppress(ValueError):
+        return np.asarray(value).dtype != object
+    return False
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    """Also those in slots, and those of a jitclass with its methods."""
+    found = dict(getattr(value, "__dict__", {}))
+    slots = (vars(kind).get("__slots__", ()) for kind in type(value).__mro__)
+    names = [str(name) for names in slots for name in np.atleast_1d(names)]
+    if jitclass := getattr(getattr(type(value), "_numba_type_", None), "class_type", None):
+        names += jitclass.struct
+        found |= jitclass.jit_methods | {name: pair["get"] for name, pair in jitclass.jit_props.items()}
+    return found | {name: getattr(value, name) for name in names if hasattr(value, name)}
+
+
+class Reach:
+    """`facts` has each datum as it is, and a few words in place of each function, object and container."""
+
+    def __init__(self, roots: Mapping[str, object]) -> None:
+        self._uses: set[Use] = set()
+        self._writes: set[Use] = set()
+        self._catches, known = False, None
+        self.has_foreign_state = False  # something that is reached may keep settings for each thread
+        while known != (known := (len(self._uses), len(self._writes), self._catches)):
+            self._names = {name for name, _ in self._uses}
+            self.facts = list(self._walk(roots))
+
+    def _walk(self, roots: Mapping[str, object]) -> Iterator[Thing]:
+        waiting, seen = collections.deque(Thing(*root) for root in roots.items()), {}
+        inner: collections.deque[Thing] = (
+            collections.deque()
+        )  # these come last, as there may be no end to them
+        for _ in range(_MOST_IN_ALL):
+            if not (waiting or inner):
+                return
+            thing = (waiting or inner).popleft()
+            with contextlib.suppress(Exception):  # the user's own classes may do anything when they are read
+                facts, parts = self._open(thing)
+                for suffix, fact in facts.items():
+                    if not thing.is_inner or is_array(fact) or _is_own_function(thing.value):
+                        yield thing._replace(label=thing.label + suffix, value=fact)
+                if (key := (id(thing.value), thing.name * isinstance(thing.value, Mapping))) not in seen:
+                    seen[key] = thing.value
+                    for part in parts:
+                        (inner if part.is_inner else waiting).append(part)
+
+    def _part(self, whole: Thing, suffix: str, value: object, name: str = "", **flags: bool) -> Thing:
+        is_written = whole.is_written or (name, None) in self._writes
+        flags = {
+            "is_inner": whole.is_inner,
+            "is_imported": whole.is_imported,
+            "is_written": is_written,
+        } | flags
+        return Thing(whole.label + suffix, value, name, **flags)
+
+    def _varies_by_run(self, value: object) -> bool:
+        """Whether it is the name of a file, or a reading of a clock that the code looks at."""
+        if isinstance(value, float) and value != round(value, 4):
+            clocks = (name for name in _CLOCKS if name in self._names)
+            return any(_CLOCKS[name] <= value <= getattr(time, name)() for name in clocks)
+        return isinstance(value, str) and (os.path.isabs(value) or _FILE_NAME.fullmatch(value) is not None)
+
+    def _open(self, thing: Thing) -> tuple[dict[str, object], Iterator[Thing]]:
+        """The facts about it, by what they add to its label; and its parts."""
+        value, nothing = thing.value, iter(())
+        if isinstance(value, enum.Enum | range | slice | None):
+            return {"": repr(value)}, nothing
+        if isinstance(value, str | bytes | numbers.Number):
+            return {} if self._varies_by_run(value) else {"": value}, nothing
+        if isinstance(value, types.FunctionType):
+            return self._code_of(value), self._parts_of_function(thing)
+        if isinstance(value, Set):
+            return {"": repr(sorted(repr(entry) for entry in value if _is_key(entry)))}, nothing
+        if isinstance(value, Mapping) or (is_array(value) and hasattr(type(value), "columns")):
+            return self._open_table(thing)
+        if isinstance(value, np.ndarray) and value.dtype == object:
+            value = value.ravel().tolist()
+        if is_array(value) or (isinstance(value, Sequence) and _is_flat(value)):
+            return {"": value}, nothing
+        if isinstance(value, Sequence):
+            entries = enumerate(list(value)[:_MOST_PARTS])
+            return {"": f"{len(value)} entries"}, (self._part(thing, f"[{k}]", entry) for k, entry in entries)
+        is_named = isinstance(value, types.BuiltinFunctionType | np.ufunc | type) or (
+            isinstance(value, types.ModuleType) and _home(value.__name__) is not _Home.OWN
+        )
+        return {"": value.__name__ if is_named else "an object"}, self._members(thing)
+
+    def _open_table(self, thing: Thing) -> tuple[dict[str, object], Iterator[Thing]]:
+        """Of a mapping or a data frame that is only used with literal keys, the other keys do not count."""
+        table, keys = thing.value, {key for name, key in self._uses if name == thing.name}
+        held = sorted(filter(_is_key, list(table if isinstance(table, Mapping) else table.columns)), key=repr)
+        held = [key for key in held if key in keys] if keys and None not in keys else held
+        parts = (self._part(thing, f"[{key!r}]", table[key], str(key)) for key in held[:_MOST_PARTS])
+        return {"": "a table" if keys and None not in keys else repr(held)}, (
+            part._replace(name="", is_written=thing.is_written or (thing.name, part.name) in self._writes)
+            for part in parts
+        )
+
+    def _code_of(self, function: types.FunctionType) -> dict[str, object]:
+        """Code is compared only with that of the same compiler, and pytest has one of its own."""
+        code, module = function.__code__, str(function.__globals__.get("__name__"))
+        if (
+            module.startswith("fastadapt.") or code.co_filename == "<curve_fit>"
+        ):  # it may change with a release
+            return {}
+        if _home(module) is _Home.LIBRARY:
+            return {"": function.__name__}
+        compiler = sys.implementation.cache_tag + ", pytest" * ("@pytest_ar" in code.co_names)
+        return {"": "a function", f".<code for {compiler}>": str(reading(code, self._catches).digest)}
+
+    def _parts_of_function(self, thing: Thing) -> Iterator[Thing]:
+        function, module = thing.value, thing.value.__globals__.get("__name__")
+        found = dict(function.__kwdefaults__ or {}) | dict(enumerate(function.__defaults__ or ()))
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # the cell is empty
+                found[name] = cell.cell_contents
+        self.has_foreign_state |= _home(module) is _Home.INSTALLED
+        if is_own := _is_own_function(function):
+            code = reading(function.__code__, self._catches)
+            self._uses |= code.uses
+            self._writes |= code.writes
+            self._catches |= code.catches
+            unused = set(function.__code__.co_freevars) - {name for name, _ in code.uses}
+            found = {name: value for name, value in found.items() if name not in unused}
+            found |= {
+                name: function.__globals__[name] for name in code.globals if name in function.__globals__
+            }
+            for name in code.imports:
+                with contextlib.suppress(Exception):
+                    yield self._part(
+                        thing, f".<import {name}>", importlib.import_module(name), is_inner=False
+                    )
+        is_imported = thing.is_imported or _is_sent_by_name(function)
+        for name, value in found.items():
+            suffix = f".{name}" if isinstance(name, str) else f".<default {name}>"
+            yield self._part(thing, suffix, value, str(name), is_inner=not is_own, is_imported=is_imported)
+        yield from self._members(thing)
+
+    def _members(self, thing: Thing) -> Iterator[Thing]:
+        value = thing.value
+        is_module, is_class = isinstance(value, types.ModuleType), isinstance(value, type)
+        kinds = value.__mro__ if is_class else type(value).__mro__
+        homes = [_home(value.__name__)] if is_module else [_home(kind.__module__) for kind in kinds]
+        self.has_foreign_state |= _Home.INSTALLED in homes or isinstance(value, threading.local | ctypes.CDLL)
+        if (is_module or is_class) and homes[0] is not _Home.OWN:
+            return
+        links = (*_LINKS, "args", "keywords") if isinstance(value, functools.partial) else _LINKS
+        for link in links if not is_class else ():
+            if inspect.getattr_static(value, link, None) is not None and homes[0] is not _Home.OWN:
+                yield self._part(thing, f".{link}", getattr(value, link), is_inner=False)
+        # An installed base class may use any member, as that of a network does.
+        is_open = _Home.INSTALLED in homes or kinds[0].__module__.startswith(("numpy", "scipy"))
+        is_record = homes[0] is _Home.OWN or kinds[0].__name__.endswith("Namespace")
+        takes_all = is_record and not self._names.isdisjoint(_BY_ANY_NAME)
+        tables = [(_attributes(value), is_module)] * (not is_class)
+        tables += [(dict(vars(k)), _is_sent_by_name(k)) for k in kinds if _home(k.__module__) is _Home.OWN]
+        count = collections.Counter[str]()  # a method that is overridden may still be called
+        for members, is_imported in tables:
+            for name, member in members.items():
+                is_special = name.startswith("__") and name.endswith("__")
+                if is_special:
+                    is_wanted = callable(member) and not _HOUSEKEEPING.fullmatch(name)
+                    is_wanted &= (is_class or name not in _SET_UP) and name not in links[
+                        homes[0] is _Home.OWN :
+                    ]
+                else:
+                    is_wanted = name in self._names or takes_all or is_open
+                if is_wanted:
+                    is_plain = name in self._names or (_Home.INSTALLED not in homes and name[0] != "_")
+                    is_inner = (is_open and not is_plain) or (thing.is_inner and homes[0] is not _Home.OWN)
+                    flags = {"is_inner": is_inner, "is_imported": thing.is_imported or is_imported}
+                    yield self._part(thing, f".{name}" + "'" * count[name], member, name, **flags)
+                    count[name] += 1
+
+
+def _is_key(value: object) -> bool:
+    """Whether its text is the same in every process."""
+    return all(map(_is_key, value)) if type(value) is tuple else isinstance(value, str | numbers.Number)
+
+
+def _is_own_function(value: object) -> bool:
+    return isinstance(value, types.FunctionType) and _home(value.__globals__.get("__name__")) is _Home.OWN
+
+
+def _is_sent_by_name(value: Any) -> bool:
+    """Of a function or a class: whether another process imports its module in order to get it."""
+    module = value.__globals__.get("__name__") if isinstance(value, types.FunctionType) else value.__module__
+    return module != "__main__" and module in sys.modules and "<" not in value.__qualname__
