@@ -18,7 +18,7 @@ from .solver import Solver, Stage
 
 _MAX_RESTARTS = 30  # from saddles and other false ends; beyond these the search is going round in circles
 # A tape reorders nothing but may round differently, so it must match the function to within this share
-# of the value, plus the function's own rise this far from the minimum.
+# of the value, plus the function's own rise this far from the minimum, or as far as its place is in doubt.
 _TAPE_ERROR, _TAPE_DISTANCE = 1e-11, 1e-6
 
 Barrier = Callable[[Searcher, float], bool]
@@ -58,7 +58,8 @@ def _is_borne_out(searcher: Searcher) -> bool:
     own = own_value_at(evaluator, point.x)
     gap, point.value = abs(own - point.value), own
     allowed = _TAPE_ERROR * abs(own) + value_error(evaluator, own)
-    for side in (-_TAPE_DISTANCE, _TAPE_DISTANCE):
+    reach = max(_TAPE_DISTANCE, searcher.finding.x_error)
+    for side in (-reach, reach):
         if gap > allowed:
             move_within_cube(point.x, side, searcher.finding.soft, searcher.beside.x)
             allowed += abs(own_value_at(evaluator, searcher.beside.x) - own)

@@ -7,8 +7,8 @@ from ..._numerics.sampling import random_direction
 from ..._objective.noise.level import measure
 from ..marquardt.equations import Equations
 from ..marquardt.iteration import RADIUS_FACTOR, Ending
-from ..marquardt.root_descent import RootDescent, begin_descent
-from ..marquardt.rounding import is_placed, is_worth_testing
+from ..marquardt.root_descent import RootDescent, begin_descent, leaps
+from ..marquardt.rounding import is_placed, is_worth_testing, widen_slopes
 from ..searcher import FINE_STEP, Searcher
 from ..solver import Stage
 from .check import hand_over
@@ -53,6 +53,9 @@ def _is_within(equations: Equations, distance: float, errors: float) -> bool:
 def step(searcher: Searcher, own: RootSearch) -> Stage:
     context, marquardt, equations = own.context, own.descent.marquardt, own.descent.equations
     progress, finding, point = marquardt.progress, searcher.finding, searcher.point
+    if leaps(searcher, own.descent):
+        own.secant.is_stale = False
+        return refresh(searcher, own.secant)
     is_noisy, stage = suit_noise(context, point.value) > 0, secant_step(searcher, own.secant)
     if stage != Stage.CHECK:
         return stage
@@ -64,7 +67,9 @@ def step(searcher: Searcher, own: RootSearch) -> Stage:
     if not (
         _is_within(equations, _NEAR, _IN_DOUBT) or progress.is_walled or marquardt.ending == Ending.BROKEN
     ):
-        return Stage.UNWANTED
+        widen_slopes(searcher, equations, point.x)
+        if not _is_within(equations, _NEAR, _IN_DOUBT):
+            return Stage.UNWANTED
     context.is_settled = finding.has_bowl = is_down
     finding.x_error = min(3 * progress.length, _MOST_ERROR) if is_down and is_noisy else 0.0
     finding.x_error = max(finding.x_error, min(3 * progress.length, context.tolerance))

@@ -24,6 +24,7 @@ from ..._linalg.vectors import (
 )
 from ..._objective.evaluator import Evaluator, user_coordinate
 from ..._objective.jacobian import read_jacobian, read_values
+from ..._objective.residuals import Residuals
 from .linear import Linear, factorise
 
 NOISE_POINTS = 4  # a third difference takes four, and cancels a smooth function
@@ -41,13 +42,14 @@ class Equations(Struct):
     granted: Vector  # counts as noise: the `errors` of a root, while others are sought beside it
     is_scaled: bool  # the variables have their own scales
     pin: Vector  # a step along this counts as a residual, unless it is zero
+    noise: Vector  # what `close_in` is told to allow for
     weighted: Vector  # these three are work space
     table: Matrix
     direction: Vector
 
     def __init__(self, dim: int, rows: int) -> None:
         self.linear, self.table = Linear(dim, rows), new_vectors(NOISE_POINTS, rows)
-        give_vectors(self, rows, "values", "slopes", "placement", "errors", "granted", "weighted")
+        give_vectors(self, rows, "values", "slopes", "placement", "errors", "granted", "noise", "weighted")
         give_vectors(self, dim, "pin", "direction")
 
 
@@ -92,6 +94,13 @@ def _append_pin(equations: Equations) -> None:
 
 
 @inlined
+def factorise_model(equations: Equations, residuals: Residuals) -> None:
+    factorise(equations.linear, residuals)
+    if dot(equations.pin, equations.pin):
+        _append_pin(equations)
+
+
+@inlined
 def _has_violations(evaluator: Evaluator, x: Vector, with_slopes: bool) -> bool:
     residuals = evaluator.residuals
     return residuals.append_violations is None or residuals.append_violations(x, with_slopes)
@@ -104,6 +113,16 @@ def read_equations(evaluator: Evaluator, x: Vector) -> bool:
     return _has_violations(evaluator, x, False)
 
 
+@inlined
+def add_placement(evaluator: Evaluator, x: Vector, errors: Vector) -> None:
+    """Add the change of each residual over the least step of each variable, by the last Jacobian."""
+    residuals = evaluator.residuals
+    for axis in range(evaluator.dim):
+        step = evaluator.least_step * own_scale(evaluator, axis, x[axis])
+        for i in range(residuals.rows):
+            errors[i] += abs(residuals.jacobian[axis, i]) * step
+
+
 @kernel
 def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: bool) -> bool:
     """Once, after the point has been evaluated."""
@@ -112,10 +131,7 @@ def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: b
         return False
     copy(residuals.values, equations.values)
     add_scaled(equations.granted, _DEVIATIONS, residuals.deviations, equations.placement)
-    for axis in range(evaluator.dim):
-        step = evaluator.least_step * own_scale(evaluator, axis, x[axis])
-        for i in range(residuals.rows):
-            equations.placement[i] += abs(residuals.jacobian[axis, i]) * step
+    add_placement(evaluator, x, equations.placement)
     if equations.is_scaled:
         _rescale(evaluator, equations, x)
     for i in range(residuals.rows):
@@ -127,9 +143,7 @@ def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: b
         is_met = not (residuals.is_equation[i] or residuals.values[i])
         if not is_met and (reweighs or equations.is_scaled or not equations.linear.weights[i]):
             equations.linear.weights[i] = 1 / (slope + abs(residuals.values[i]) + TINY)
-    factorise(equations.linear, residuals)
-    if dot(equations.pin, equations.pin):
-        _append_pin(equations)
+    factorise_model(equations, residuals)
     return True
 
 

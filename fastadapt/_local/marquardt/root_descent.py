@@ -2,18 +2,21 @@
 
 import math
 
+from ..._archive.archive import to_nearest_image
 from ..._compile.callbacks import bound
-from ..._compile.jit import inlined, kernel
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY, clear, copy, norm
+from ..._linalg.vectors import TINY, add_scaled, clear, copy, distance, dot, give_vectors, move_within_cube, norm, scale
 from ..._objective.differences import FORWARD_STEP, use_differences
-from ..._objective.evaluator import Evaluator
+from ..._objective.evaluator import Evaluator, value_at
 from ..._objective.point import Point, copy_point, evaluate_point
 from ..searcher import Searcher
 from ..solver import Stage
 from .equations import Equations, linearise, merit_of, own_scale, read_equations, unscale
 from .iteration import Ending, Marquardt, Progress, begin, run_to_end
-from .rounding import is_at_rounding, is_placed, is_worth_testing
+from .multiple_roots import close_in
+from .rounding import is_at_rounding, is_at_slow_rounding, is_placed, is_worth_testing, widen_slopes
 
 # Newton's method gains a fixed share a step at a multiple root, or down an exponential, so it may need
 # hundreds. In the variables' own scales a step gains two digits.
@@ -22,12 +25,19 @@ _REWEIGHED = 8  # iterations; after these, damped steps keep their weights, or t
 # So many steps in a row that gain less than this share are at a minimum that is no root.
 _STALLS, _SLOW = 5, 0.03
 _CAPTURE_MISS = 0.25  # of a step; Newton's goal is that good near a simple root, and two roots may lie close
+_APPROACHES = 2  # to a multiple root
+# A leg of so many iterations that keeps this share of the length of the one before leads to no root soon. At a
+# root of multiplicity 8 the share is a quarter.
+_LEG, _STEADY = 10, 0.5
 _SNAP = 1e3  # least steps: a variable this near to 0 is tried there, where Newton's method has no more digits
 
 
 class RootDescent(Struct):
     marquardt: Marquardt
     equations: Equations
+    milestone: Vector  # where it stood when it last looked for a leap,
+    milestone_at: int  # its iterations then,
+    last_leg: float  # and how far that was from the milestone before
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.equations = equations = Equations(evaluator.dim, evaluator.residuals.rows)
@@ -37,6 +47,7 @@ class RootDescent(Struct):
         # A shorter step cannot change x.
         marquardt.tolerance, marquardt.max_stalls = 0.2 * evaluator.least_step, _STALLS
         marquardt.capture_miss = _CAPTURE_MISS
+        give_vectors(self, evaluator.dim, "milestone")
 
 
 @kernel
@@ -76,9 +87,53 @@ def begin_descent(
 ) -> Stage:
     """At a point that has just been evaluated."""
     descent.marquardt.progress.contraction, descent.marquardt.progress.is_walled = 0.0, False
+    descent.milestone_at, descent.last_leg = 0, math.inf
+    copy(point.x, descent.milestone)
     unscale(descent.equations)
     clear(descent.equations.linear.weights)
     return begin(evaluator, point, descent.marquardt, radius, capture_reach, _ITERATIONS)
+
+
+@rare
+def _leap(searcher: Searcher, descent: RootDescent) -> None:
+    """Double the last leg while the largest residual falls and keeps its sign, and the rest stay small."""
+    evaluator, equations, x = searcher.evaluator, descent.equations, searcher.point.x
+    trial, way, weights = descent.marquardt.trial.x, equations.direction, equations.linear.weights
+    largest = 0
+    for i in range(evaluator.residuals.rows):
+        is_larger = abs(equations.values[i]) * weights[i] > abs(equations.values[largest]) * weights[largest]
+        largest = i if is_larger else largest
+    add_scaled(x, -1.0, descent.milestone, way)
+    value = equations.values[largest]
+    while value:
+        move_within_cube(x, 1.0, way, trial)
+        if value_at(evaluator, trial) == math.inf or not read_equations(evaluator, trial):
+            break
+        values = evaluator.residuals.values
+        if not 0 <= values[largest] / value < 1 or merit_of(equations, values) > dot(way, way):
+            break
+        value = values[largest]
+        copy(trial, x)
+        scale(2.0, way, way)
+
+
+@inlined
+def leaps(searcher: Searcher, descent: RootDescent) -> bool:
+    """Down an exponential, Newton's steps never shrink, and each gains only a factor of e. So leap ahead.
+
+    True if it has tried. The point, which may have moved, must then be evaluated and linearised again.
+    """
+    progress, x = descent.marquardt.progress, searcher.point.x
+    if progress.iterations < descent.milestone_at + _LEG:
+        return False
+    to_nearest_image(searcher.archive, descent.milestone, x)
+    leg = distance(x, descent.milestone)
+    is_steady = leg > _STEADY * descent.last_leg and not descent.equations.linear.is_damped
+    if is_steady:
+        _leap(searcher, descent)
+    copy(x, descent.milestone)
+    descent.milestone_at, descent.last_leg = progress.iterations, leg
+    return is_steady
 
 
 @inlined
@@ -118,9 +173,8 @@ def _solve_in_scales(searcher: Searcher, point: Point, descent: RootDescent) -> 
     return Stage.PASSED if is_root else Stage.UNWANTED
 
 
-@kernel
-def settle(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
-    """At the end of a descent: PASSED at a root, UNWANTED where there is none, or FAILED."""
+@inlined
+def _judge_end(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
     evaluator, equations, least_scale = searcher.evaluator, descent.equations, 1.0
     if descent.marquardt.ending == Ending.BROKEN:
         return Stage.FAILED
@@ -139,6 +193,43 @@ def settle(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
     for axis in range(searcher.dim):
         evaluator.residuals.scales[axis] = 1.0
     return stage
+
+
+@rare
+def _reaches_multiple_root(searcher: Searcher, point: Point, descent: RootDescent) -> bool:
+    """Rounding shows only near the root, so a second approach may need the errors that the first measured."""
+    evaluator, equations = searcher.evaluator, descent.equations
+    descent.marquardt.progress.contraction = 1.0
+    unscale(equations)
+    add_scaled(equations.granted, 1.0, evaluator.residuals.deviations, equations.noise)
+    for _ in range(_APPROACHES):
+        is_root = close_in(searcher, point, equations, equations.noise, 1)
+        use_differences(evaluator, False, FORWARD_STEP)
+        if not (evaluate_point(evaluator, point) and linearise(evaluator, equations, point.x, True)):
+            break
+        if (is_root and not evaluator.least_noise) or is_at_rounding(searcher, equations, point.x):
+            return True
+        if evaluator.least_noise:
+            break
+        if is_at_slow_rounding(searcher, equations, point.x):
+            return True
+        add_scaled(equations.errors, -1.0, equations.placement, equations.noise)
+        scale(0.5, equations.noise, equations.noise)
+        if not norm(equations.noise):
+            break
+    return False
+
+
+@kernel
+def settle(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
+    """At the end of a descent: PASSED at a root, UNWANTED where there is none, or FAILED."""
+    equations, stage = descent.equations, _judge_end(searcher, point, descent)
+    if stage == Stage.PASSED or math.isnan(descent.marquardt.progress.merit):
+        return stage
+    if not is_worth_testing(equations):
+        widen_slopes(searcher, equations, point.x)
+    is_root = is_worth_testing(equations) and _reaches_multiple_root(searcher, point, descent)
+    return Stage.PASSED if is_root else stage
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The solver for roots, and the check of their kind: simple, multiple, or one of a connected set."""
 
 import math
+from enum import IntEnum
 
 from ..._archive.archive import NO_ROW, to_canonical, to_nearest_image
 from ..._archive.flat_sets import Continuation, same_flat_set
@@ -29,10 +30,12 @@ from ..._objective.residuals import HUGE
 from ..nonsmooth.profiles import NEAREST_PROFILE, RUNG, RUNGS
 from ..searcher import Searcher, first_reach
 from ..solver import Solver, Stage
+from .asymptotes import is_on_asymptote
 from .equations import Equations, linearise, merit_of, read_equations, unscale
-from .iteration import RADIUS_FACTOR, step
+from .iteration import RADIUS_FACTOR, iterate, relinearise
 from .linear import factorise, softest, trust_region_step
-from .root_descent import RootDescent, begin_descent, reaches_root, settle
+from .multiple_roots import is_root_on_average
+from .root_descent import RootDescent, begin_descent, leaps, reaches_root, settle
 from .rounding import MARGIN, is_at_rounding
 
 _SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
@@ -45,6 +48,16 @@ _ASLANT = 3  # a set may cross a plane this many times as far off as it would al
 # Along a set, as far as the widest profile; across the box.
 _STRIDE, _LEAST_STRIDE, _STRIDES = 0.03, 0.003, 100
 _STEEP = 10  # a rounding error that falls by less than e to this power across the box hides nothing
+
+
+class _Rounding(IntEnum):
+    """What the rounding errors do along a set of roots."""
+
+    EVEN = 0
+    RISES = 1  # steeply
+    FALLS_TO_FACE = 2  # steeply, until the set meets a bound or an inequality
+    FALLS_TO_END = 3  # steeply, until the set ends by itself
+    UNSEEN = 4  # a bound or an inequality lies just ahead
 
 
 class _Corrector(Struct):
@@ -138,19 +151,17 @@ def _meets_inequality(searcher: Searcher, x: Vector, reach: float) -> bool:
 
 
 @kernel
-def _ends_as_rounding_falls(searcher: Searcher, roots: _Roots) -> bool:
-    """Where huge terms cancel, rounding hides what is left, and a whole curve passes for roots.
-
-    Follow the set along `soft` for as long as some rounding error falls steeply. A true one goes on.
-    """
+def _follow_rounding(searcher: Searcher, roots: _Roots) -> _Rounding:
+    """Follow the set along `soft` for as long as some rounding error falls steeply."""
     evaluator, equations = searcher.evaluator, roots.descent.equations
     here, soft, stride = roots.here, searcher.finding.soft, _STRIDE
     copy_point(searcher.point, here)
     unscale(equations)
     use_differences(evaluator, False, FORWARD_STEP)
     if not (evaluate_point(evaluator, here) and linearise(evaluator, equations, here.x, True)):
-        return False
+        return _Rounding.EVEN
     copy(equations.placement, roots.earlier)
+    at_face = _Rounding.UNSEEN
     for _ in range(_STRIDES):
         if not _has_root_ahead(searcher, roots, here, stride):
             stride /= 3
@@ -159,29 +170,38 @@ def _ends_as_rounding_falls(searcher: Searcher, roots: _Roots) -> bool:
             for axis in range(searcher.dim):
                 # The steps have shrunk to nothing. A face of the box explains that, if one lies just ahead.
                 if not 0 <= here.x[axis] + 10 * stride * soft[axis] <= 1 and abs(soft[axis]) > 1e-3:
-                    return False
-            return not _meets_inequality(searcher, here.x, 10 * stride)
-        is_falling = False
+                    return at_face
+            return at_face if _meets_inequality(searcher, here.x, 10 * stride) else _Rounding.FALLS_TO_END
+        is_falling, is_rising, factor = False, False, math.exp(_STEEP * stride)
         for i in range(min(evaluator.residuals.rows, evaluator.residuals.count)):
-            is_falling |= equations.placement[i] * math.exp(_STEEP * stride) < roots.earlier[i]
+            is_falling |= equations.placement[i] * factor < roots.earlier[i]
+            is_rising |= equations.placement[i] > factor * roots.earlier[i]
         if not is_falling:
-            break
+            return _Rounding.RISES if is_rising else _Rounding.EVEN
+        at_face = _Rounding.FALLS_TO_FACE
         copy(equations.placement, roots.earlier)
         copy_point(roots.end, here)
         to_canonical(searcher.archive, here.x)
-    return False
+    return _Rounding.EVEN
 
 
 @inlined
-def _is_hidden_miss(searcher: Searcher, roots: _Roots) -> bool:
+def _judge_set(searcher: Searcher, roots: _Roots) -> Stage:
+    """Where huge terms cancel, rounding hides what is left, and a whole curve passes for roots.
+
+    Such a curve ends where the terms are smaller, and a true one goes on. If the box ends first, nothing can
+    tell them apart, unless there are too few equations for isolated roots.
+    """
     soft = searcher.finding.soft
-    for _ in range(2):
-        copy(soft, roots.heading)
-        is_miss = _ends_as_rounding_falls(searcher, roots)
-        scale(-1.0, roots.heading, soft)
-        if is_miss:
-            return True
-    return False
+    copy(soft, roots.heading)
+    ahead = _follow_rounding(searcher, roots)
+    scale(-1.0, roots.heading, soft)
+    behind = _follow_rounding(searcher, roots)
+    copy(roots.heading, soft)
+    if ahead == _Rounding.FALLS_TO_END or behind == _Rounding.FALLS_TO_END:
+        return Stage.UNWANTED
+    is_steep = ahead != behind and ahead != _Rounding.EVEN and behind != _Rounding.EVEN
+    return Stage.FAILED if is_steep and searcher.evaluator.residuals.count >= searcher.dim else Stage.PASSED
 
 
 @kernel
@@ -249,7 +269,7 @@ def _is_isolated(searcher: Searcher, roots: _Roots) -> bool:
         finding.x_error = nearest * factor**rung
         if not _has_root_around(searcher, roots, finding.x_error):
             finding.x_error *= 2
-            return rung < rungs - 1 or searcher.point.value != 0  # so wide a zone of zeros may be underflow
+            return rung < rungs - 1 or searcher.point.value != 0  # so wide a zone of zeros is a flat set
     return False
 
 
@@ -263,22 +283,35 @@ def _start(searcher: Searcher, descent: RootDescent) -> Stage:
     )
 
 
+@kernel
+def _step(searcher: Searcher, descent: RootDescent) -> Stage:
+    if leaps(searcher, descent):
+        evaluate_point(searcher.evaluator, searcher.point)
+        return relinearise(searcher.evaluator, searcher.point, descent.marquardt)
+    return iterate(searcher, searcher.point, descent.marquardt)
+
+
 @rare
 def _check_singular(searcher: Searcher, roots: _Roots) -> Stage:
     point, finding, errors = searcher.point, searcher.finding, roots.descent.equations.errors
-    finding.has_bowl = False
+    finding.has_bowl, equations = False, roots.descent.equations
+    if is_on_asymptote(searcher, equations):
+        return Stage.UNWANTED
+    if searcher.evaluator.least_noise:
+        if not is_root_on_average(searcher, equations):
+            return Stage.UNWANTED
+        point.value = value_at(searcher.evaluator, point.x)
     # Rounding is measured roughly, and a point may have passed by luck. Its neighbours are granted as much,
     # or it would stand alone among points that are as good.
-    granted = roots.descent.equations.granted
-    if not searcher.evaluator.least_noise:
-        copy(errors, granted)
+    copy(equations.noise if searcher.evaluator.least_noise else errors, equations.granted)
     is_isolated = _is_isolated(searcher, roots)
-    clear(granted)
+    clear(equations.granted)
     if is_isolated:
         return Stage.PASSED
     finding.isolated, finding.x_error, searcher.evaluator.noise = False, 0.0, finding.f_error
-    if not searcher.evaluator.least_noise and _is_hidden_miss(searcher, roots):
-        return Stage.UNWANTED
+    stage = Stage.PASSED if searcher.evaluator.least_noise else _judge_set(searcher, roots)
+    if stage != Stage.PASSED:
+        return stage
     searcher.lookup.row = same_flat_set(roots.path, point)
     return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
 
@@ -300,4 +333,4 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
 
 def root_solver(searcher: Searcher) -> Solver:
     roots = _Roots(searcher)
-    return Solver(bound(_start, roots.descent), bound(step, roots.descent.marquardt), bound(_check, roots))
+    return Solver(bound(_start, roots.descent), bound(_step, roots.descent), bound(_check, roots))

@@ -6,8 +6,8 @@ That is its change over the least step of each variable (Oettli and Prager, 1964
 import math
 
 from ..._compile.hints import Vector
-from ..._compile.jit import kernel
-from ..._linalg.vectors import clear, copy, move_within_cube, multiply
+from ..._compile.jit import inlined, kernel, rare
+from ..._linalg.vectors import add_scaled, clear, copy, move_within_cube, multiply, norm
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..searcher import Searcher
@@ -19,6 +19,9 @@ _SPACINGS = (37.3, 101.0, 2275.0)  # in least steps; rounding may be coarser tha
 # A variable near 0 may be rounded as part of a sum. That shows over these multiples of its own size. Such a
 # table starts far out, where the third difference of a power or a pole is under this share of its values.
 _SIZES, _FAR_OUT, _SMOOTH_SHARE = (0.31, 0.83, 4.7), 16, 1e-2
+# Where terms cancel at a multiple root, they change so slowly that their rounding shows only over longer ways.
+# These spacings, as shares of the box, keep such a table within the usual xtol or a few times that.
+_FIRST_SLOW_SPACING, _SLOW_GROWTH, _SLOW_TABLES = 2.3e-11, 3.7, 8
 
 
 @kernel
@@ -30,13 +33,31 @@ def is_worth_testing(equations: Equations) -> bool:
 
 
 @kernel
-def is_placed(equations: Equations) -> bool:
-    """Whether it is a root without any noise. That sets `errors`."""
-    copy(equations.placement, equations.errors)
+def widen_slopes(searcher: Searcher, equations: Equations, x: Vector) -> None:
+    """Raise each to that of a long chord. At a multiple root the slope itself vanishes, or is rounded off."""
+    evaluator, end = searcher.evaluator, searcher.beside.x
+    random_direction(searcher.stream, searcher.dim, equations.direction)
+    for axis in range(searcher.dim):
+        end[axis] = x[axis] + math.copysign(_WORTH_TESTING * equations.direction[axis], 0.5 - x[axis])
+    if value_at(evaluator, end) < math.inf and read_equations(evaluator, end):
+        for i in range(evaluator.residuals.rows):
+            change = abs(evaluator.residuals.values[i] - equations.values[i])
+            equations.slopes[i] = max(equations.slopes[i], change / _WORTH_TESTING)
+
+
+@inlined
+def _is_within_errors(equations: Equations) -> bool:
     for i in range(len(equations.values)):
         if not abs(equations.values[i]) <= equations.errors[i]:
             return False
     return True
+
+
+@kernel
+def is_placed(equations: Equations) -> bool:
+    """Whether it is a root without any noise. That sets `errors`."""
+    copy(equations.placement, equations.errors)
+    return _is_within_errors(equations)
 
 
 @kernel
@@ -83,8 +104,26 @@ def is_at_rounding(searcher: Searcher, equations: Equations, x: Vector) -> bool:
     for size in _SIZES:
         if equations.is_scaled:
             _gather_noise(searcher, equations, x, size, _FAR_OUT)
-    for i in range(rows):
-        equations.errors[i] = equations.placement[i] + MARGIN * equations.weighted[i]
-        if not abs(equations.values[i]) <= equations.errors[i]:
+    add_scaled(equations.placement, MARGIN, equations.weighted, equations.errors)
+    return _is_within_errors(equations)
+
+
+@rare
+def is_at_slow_rounding(searcher: Searcher, equations: Equations, x: Vector) -> bool:
+    """After `is_at_rounding` has failed: add to `errors` the rounding that only longer tables show."""
+    random_direction(searcher.stream, searcher.dim, equations.direction)
+    for side in (1.0, -1.0):
+        for axis in range(searcher.dim):  # the other side, unless a bound is in the way
+            is_inside = min(x[axis], 1 - x[axis]) > _FIRST_SLOW_SPACING * _SLOW_GROWTH**_SLOW_TABLES * _FAR_OUT
+            way = equations.direction[axis]
+            equations.direction[axis] = -way if is_inside else math.copysign(way, 0.5 - x[axis])
+        clear(equations.weighted)
+        for table in range(_SLOW_TABLES):
+            _gather_noise(searcher, equations, x, _FIRST_SLOW_SPACING * _SLOW_GROWTH**table, _FAR_OUT)
+        for i in range(len(equations.values)):
+            shown = equations.weighted[i]
+            equations.noise[i] = shown if side > 0 else min(equations.noise[i], shown)
+        if not norm(equations.noise):
             return False
-    return True
+    add_scaled(equations.errors, MARGIN, equations.noise, equations.errors)
+    return _is_within_errors(equations)

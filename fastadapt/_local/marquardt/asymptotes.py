@@ -1,0 +1,103 @@
+"""Telling a region of true roots from one where an equation has only sunk below the range of its floats.
+
+The edge of the region tells. From a true zero an equation rises like a low power of the distance, so each
+factor of ten takes several times the way of the one before. From an asymptote, such as the tail of a Gaussian,
+it rises exponentially, and those ways are nearly equal.
+"""
+
+import math
+
+from ..._compile.jit import inlined, kernel, rare
+from ..._linalg.vectors import add_scaled, clear, move_within_cube
+from ..._numerics.sampling import random_direction, uniform_point
+from ..._objective.evaluator import value_at
+from ..nonsmooth.profiles import NEAREST_PROFILE
+from ..searcher import Searcher
+from .equations import Equations, read_equations
+
+# An equation vanishes in a region if it does so this far off, as a share of the box, on one of so many lines.
+_STRIDE, _HEADINGS = 0.03, 4
+_TARGETS = 40  # points at which a way out of the region is sought
+_UNDECIDED = 4  # ways out that do not rise through all three levels, as at a jump
+_BISECTIONS = 22  # place a crossing to within the usual xtol
+_FIRST_LEVEL, _FACTOR = 4.5, 10.0  # the lowest level, in units of the first value that shows; and the next
+_HIGHEST_POWER = 12  # of a true zero. Asymptotes that are lost in rounding look like powers of 20 or more
+
+
+@kernel
+def _size_at(searcher: Searcher, equations: Equations, share: float) -> float:
+    """The largest among the equations that are marked in `weighted`, at this multiple of `direction`."""
+    evaluator, x, size = searcher.evaluator, searcher.beside.x, 0.0
+    move_within_cube(searcher.point.x, share, equations.direction, x)
+    if value_at(evaluator, x) == math.inf or not read_equations(evaluator, x):
+        return math.inf
+    for i in range(evaluator.residuals.rows):
+        if equations.weighted[i]:
+            size = max(size, abs(evaluator.residuals.values[i]))
+    return size
+
+
+@kernel
+def _crossing(searcher: Searcher, equations: Equations, level: float, high: float) -> float:
+    """The multiple of `direction`, up to this one, at which that size exceeds a level."""
+    low = 0.0
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if _size_at(searcher, equations, middle) > level else (middle, high)
+    return high
+
+
+@inlined
+def _mark_vanishing_equations(searcher: Searcher, equations: Equations) -> float:
+    """Mark those that stay within their errors over a long stride. Returns the largest such error, or -1."""
+    residuals, x, error = searcher.evaluator.residuals, searcher.point.x, -1.0
+    clear(equations.weighted)
+    for _ in range(_HEADINGS):
+        random_direction(searcher.stream, searcher.dim, equations.direction)
+        for axis in range(searcher.dim):
+            if min(x[axis], 1 - x[axis]) < NEAREST_PROFILE:  # a stride must change every variable
+                equations.direction[axis] = math.copysign(equations.direction[axis], 0.5 - x[axis])
+        for side in (_STRIDE, -_STRIDE):
+            is_inside = _size_at(searcher, equations, side) < math.inf
+            for axis in range(searcher.dim):
+                is_inside &= searcher.beside.x[axis] != x[axis]
+            for i in range(min(residuals.rows, residuals.count) * is_inside):
+                if abs(residuals.values[i]) <= equations.errors[i]:
+                    equations.weighted[i], error = 1.0, max(error, equations.errors[i])
+            if error >= 0:
+                return error
+        if searcher.dim == 1:
+            break
+    return error
+
+
+@inlined
+def _aim(searcher: Searcher, equations: Equations, attempt: int) -> None:
+    """Point `direction` at the user's origin, then at the centre of the box, and then anywhere."""
+    evaluator, target = searcher.evaluator, equations.direction
+    uniform_point(searcher.stream, searcher.dim, target)
+    for axis in range(searcher.dim if attempt < 2 else 0):
+        origin = min(max(-evaluator.low[axis] / evaluator.width[axis], 0.0), 1.0)
+        target[axis] = 0.5 if attempt else origin
+    add_scaled(target, -1.0, searcher.point.x, target)
+
+
+@rare
+def is_on_asymptote(searcher: Searcher, equations: Equations) -> bool:
+    """Whether an equation vanishes around the point only because it has underflowed or been rounded off."""
+    error, undecided = _mark_vanishing_equations(searcher, equations), 0
+    for attempt in range(_TARGETS if error >= 0 else 0):
+        _aim(searcher, equations, attempt)
+        far = _size_at(searcher, equations, 1.0)
+        if undecided == _UNDECIDED or searcher.evaluator.stopped:
+            break
+        if far <= error:
+            continue
+        level = _FIRST_LEVEL * _size_at(searcher, equations, _crossing(searcher, equations, error, 1.0))
+        undecided += 1
+        if far > _FACTOR**2 * level:
+            third = _crossing(searcher, equations, _FACTOR**2 * level, 1.0)
+            second = _crossing(searcher, equations, _FACTOR * level, third)
+            first = _crossing(searcher, equations, level, second)
+            return 0 < third - second < _FACTOR ** (1 / _HIGHEST_POWER) * (second - first)
+    return False

@@ -1,0 +1,146 @@
+"""Newton's method for the last stretch to a multiple root, where a descent on a merit function stalls.
+
+There the residuals fall like a power of the distance, so short differences show only rounding, and the merit
+has a bent valley that no straight step can follow. Newton's method needs no merit: it gains a fixed share a
+step however the equations are mixed (Griewank and Osborne, 1983). Its differences shrink with its steps.
+"""
+
+import math
+
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel, rare
+from ..._linalg.qr import append_rows
+from ..._linalg.vectors import TINY, add_scaled, clear, copy, move_within_cube, scale
+from ..._numerics.sampling import uniform
+from ..._objective.evaluator import ROUNDING, value_at
+from ..._objective.point import Point
+from ..searcher import Searcher
+from .equations import NOISE_POINTS, Equations, add_placement, factorise_model, merit_of, read_equations, unscale
+from .linear import trust_region_step
+
+# Shares of the box. The limits grow in noise, which blurs a multiple root far more than rounding does.
+_FIRST_DIFFERENCE, _LONGEST_DIFFERENCE, _LONGEST_STEP = 1e-5, 0.02, 0.05
+_DIFFERENCE_SHARE = 0.5  # of the last step, so that a difference stays short of the root
+_RESIZING = 4  # the largest factor by which differences change at once
+_EXPLAINED = 0.5  # a model that cannot remove this share of the merit needs longer differences
+_ITERATIONS = 120  # a double root gains a bit a step, and may need all 53
+_SETBACKS = 5  # steps that are no shorter than the one before; so many show a near miss
+_CALLS, _STANDARD_ERRORS = 32, 3.0  # a root in noise has a mean of so many calls within so many errors of 0
+_DITHER = 1e-9  # of the box: repeated calls lie this far apart, so that noise which is tied to x differs too
+
+
+@kernel
+def mean_residuals(searcher: Searcher, x: Vector, calls: int, out: Vector) -> bool:
+    """Average so many calls at a point. False where the equations are undefined."""
+    evaluator, near = searcher.evaluator, searcher.lookup.x
+    clear(out)
+    for call in range(calls):
+        copy(x, near)
+        for axis in range(searcher.dim if calls > 1 else 0):
+            near[axis] += math.copysign(_DITHER * uniform(searcher.stream), 0.5 - x[axis])
+        if value_at(evaluator, near) == math.inf or not read_equations(evaluator, near):
+            return False
+        add_scaled(out, 1 / calls, evaluator.residuals.values, out)
+    return True
+
+
+@inlined
+def _measure_jacobian(searcher: Searcher, equations: Equations, x: Vector, length: float, calls: int) -> None:
+    """By central differences. The point itself stands in for an end that has no value."""
+    jacobian, aside, end = searcher.evaluator.residuals.jacobian, equations.weighted, searcher.beside.x
+    for axis in range(searcher.dim):
+        width = 0.0
+        clear(jacobian[axis])
+        copy(x, end)
+        for side in (1.0, -1.0):
+            end[axis] = min(max(x[axis] + side * length, 0.0), 1.0)
+            if end[axis] != x[axis] and mean_residuals(searcher, end, calls, aside):
+                add_scaled(aside, -1.0, equations.values, aside)
+                add_scaled(jacobian[axis], side, aside, jacobian[axis])
+                width += abs(end[axis] - x[axis])
+        scale(1 / width if width else 0.0, jacobian[axis], jacobian[axis])
+
+
+@inlined
+def _weigh_by_errors(searcher: Searcher, equations: Equations, x: Vector, noise: Vector) -> bool:
+    """Make each equation's error its unit. Returns whether all are within one unit of zero."""
+    evaluator, is_root = searcher.evaluator, True
+    copy(noise, equations.errors)
+    add_placement(evaluator, x, equations.errors)
+    for i in range(evaluator.residuals.rows):
+        error = equations.errors[i] + ROUNDING * abs(equations.values[i])
+        is_met = not (evaluator.residuals.is_equation[i] or equations.values[i])
+        equations.linear.weights[i] = 0.0 if is_met else 1 / (error + TINY)
+        is_root &= abs(equations.values[i]) <= equations.errors[i]
+    return is_root
+
+
+@inlined
+def _plan_step(searcher: Searcher, equations: Equations, x: Vector, difference: float) -> float:
+    """Returns its length, or 0 if the slopes cannot account for the residuals.
+
+    A slope that changes a residual by less than its error over one difference is unknown. Damping of just
+    that size keeps the step out of such directions.
+    """
+    linear, residuals = equations.linear, searcher.evaluator.residuals
+    copy(equations.values, residuals.values)
+    factorise_model(equations, residuals)
+    for j in range(linear.dim + 1):
+        clear(linear.stacked[j])
+        if j < linear.dim:
+            linear.stacked[j, j] = 0.5 / difference
+    append_rows(linear.factor, linear.stacked)
+    length = trust_region_step(linear, x, _LONGEST_STEP)
+    for axis in range(linear.dim):
+        add_scaled(residuals.values, linear.step[axis], residuals.jacobian[axis], residuals.values)
+    left = merit_of(equations, residuals.values)
+    return length if left < _EXPLAINED * merit_of(equations, equations.values) else 0.0
+
+
+@rare
+def close_in(searcher: Searcher, point: Point, equations: Equations, noise: Vector, calls: int) -> bool:
+    """Move `point.x` until each residual is within this noise of zero; False if that cannot be done.
+
+    Each value is the mean of so many calls.
+    """
+    evaluator, last, setbacks = searcher.evaluator, math.inf, 0
+    difference = max(_FIRST_DIFFERENCE, evaluator.noise_step, evaluator.least_step)
+    longest = max(_LONGEST_DIFFERENCE, _RESIZING * difference)
+    is_defined = mean_residuals(searcher, point.x, calls, equations.values)
+    for _ in range(_ITERATIONS):
+        if not is_defined or evaluator.stopped or setbacks == _SETBACKS or difference > longest:
+            break
+        _measure_jacobian(searcher, equations, point.x, difference, calls)
+        if _weigh_by_errors(searcher, equations, point.x, noise):
+            return True
+        length = _plan_step(searcher, equations, point.x, difference)
+        if not length:
+            difference *= _RESIZING
+            continue
+        move_within_cube(point.x, 1.0, equations.linear.step, point.x)
+        is_defined = mean_residuals(searcher, point.x, calls, equations.values)
+        setbacks, last = setbacks + (length > 0.95 * last), length
+        difference = max(_DIFFERENCE_SHARE * length, difference / _RESIZING, evaluator.least_step)
+        difference = min(difference, longest)
+    return False
+
+
+@rare
+def is_root_on_average(searcher: Searcher, equations: Equations) -> bool:
+    """In noise, a near miss passes for a multiple root, and no change of sign decides. Averaging does.
+
+    It moves the point. An equation whose errors repeat, as those of a solver do, keeps its tolerance.
+    """
+    point, table, deviations = searcher.point, equations.table, searcher.evaluator.residuals.deviations
+    for k in range(NOISE_POINTS):
+        mean_residuals(searcher, point.x, k + 1, table[k])
+    is_random = False
+    for i in range(len(deviations)):
+        changes = 0
+        for k in range(1, NOISE_POINTS):
+            changes += abs(table[k, i] - table[k - 1, i]) > 0.01 * deviations[i] > 0
+        mean_error = _STANDARD_ERRORS * deviations[i] / math.sqrt(_CALLS)
+        equations.noise[i] = mean_error if changes > 1 else equations.errors[i]
+        is_random |= changes > 1
+    unscale(equations)
+    return not is_random or close_in(searcher, point, equations, equations.noise, _CALLS)
