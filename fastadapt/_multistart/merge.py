@@ -4,7 +4,7 @@ import math
 
 from .._archive.archive import NO_ROW, Archive, is_wanted, n_wanted, to_nearest_image
 from .._archive.orbits import leader_of
-from .._archive.sameness import REACH_IN_NOISE, Admission, admit, doubtful_reach
+from .._archive.sameness import ROUGH_REACH, Admission, admit, doubtful_reach
 from .._compile.jit import inlined, kernel
 from .._linalg.nearest import Query
 from .._linalg.vectors import copy, distance
@@ -29,7 +29,8 @@ def register(run: Run, place: int, rows_before: int, query: Query) -> Admission:
     finding, has_room = run.finding, n_wanted(archive) < run.max_minima
     reach = doubtful_reach(finding, task["njev"] > 0)
     if run.is_frugal:
-        reach = max(reach, min(_ERRORS_APART * finding.x_error if finding.isolated else 1.0, REACH_IN_NOISE))
+        is_placed = finding.isolated and (finding.has_bowl or finding.x_error < ROUGH_REACH)
+        reach = max(reach, _ERRORS_APART * finding.x_error if is_placed else math.inf)
     row, admission = admit(archive, end, task["value"], finding, reach, rows_before, has_room, query)
     task["row"], task["is_new"] = row, admission == Admission.NEW
     for k in range(

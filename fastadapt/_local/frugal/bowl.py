@@ -13,7 +13,6 @@ from ..._linalg.vectors import (
     add_scaled,
     clear,
     copy,
-    distance,
     dot,
     move_within_cube,
 )
@@ -24,7 +23,6 @@ from ..searcher import Searcher
 from .stencils import (
     DIAGONAL,
     LEAST_RISE,
-    LONG_ARM,
     LONGEST_ARM,
     SHORTEST_ARM,
     WANTED_RISE,
@@ -32,7 +30,6 @@ from .stencils import (
     Verdict,
     align,
     gradients_agree,
-    level_at,
     measure_arms,
     measure_cross_terms,
     measured_curvature,
@@ -47,8 +44,6 @@ _GROWTH = 16  # a curvature that did not show is taken to be lower by this at mo
 _MISMATCH = 1.45  # between the scales. A kink gives 2 or more, and a quartic 4
 _SKEW = 0.25  # the least eigenvalue, at a unit diagonal, of a Hessian whose basis was a good one
 _FARTHEST, _FARTHEST_IN_NOISE = 8, 2  # arms: a longer Newton step is the descent's job
-# So uneven a bowl may be a valley, whose floor must rise by so many deviations.
-_ELONGATED, _LEAST_FLOOR = 4, 8
 _POLISHES, _CONTRACTION = 4, 0.2
 _PLACED = 1e-7  # after a step this short the error is far smaller, as the Hessian is good to two digits
 
@@ -166,41 +161,6 @@ def _polish(bowl: Bowl, point: Point, is_noisy: bool, on_mismatch: Verdict) -> V
 
 
 @kernel
-def _is_bent_valley(bowl: Bowl) -> bool:
-    """A long, straight arm climbs the wall of a bent valley, though its floor may be level.
-
-    Beside the ends of the softest arm, the slopes across show how far below that floor lies.
-    """
-    soft, x, origin, size = 0, bowl.sample.x, bowl.other_grad, bowl.size
-    stiffest = 0.0
-    for k in range(size):
-        soft, stiffest = (
-            k if bowl.curvatures[k] < bowl.curvatures[soft] else soft,
-            max(stiffest, bowl.curvatures[k]),
-        )
-    arm = wide_arm(bowl, bowl.curvatures[soft])
-    if stiffest < _ELONGATED * bowl.curvatures[soft] or arm < 0.3 * LONG_ARM:
-        return False
-    for side in (-1.0, 1.0):
-        add_scaled(bowl.centre, side * arm, bowl.basis[soft], origin)
-        move_within_cube(origin, 0.0, origin, x)
-        if distance(origin, x) > 0:
-            continue
-        floor = level_at(bowl, x) - bowl.level
-        for k in range(size):
-            if k != soft:
-                across = wide_arm(bowl, bowl.curvatures[k])
-                move_within_cube(origin, across, bowl.basis[k], x)
-                change = level_at(bowl, x)
-                move_within_cube(origin, -across, bowl.basis[k], x)
-                slope = (change - level_at(bowl, x)) / (2 * across)
-                floor -= 0.5 * slope * (slope / bowl.curvatures[k])
-        if floor < _LEAST_FLOOR * bowl.deviation:
-            return True
-    return False
-
-
-@kernel
 def examine(searcher: Searcher, bowl: Bowl, deviation: float, is_noisy: bool) -> Verdict:
     """One wide stencil in the free directions, and what follows from it. It moves the point."""
     context, point, size, least, bowl.deviation = bowl.context, searcher.point, bowl.size, math.inf, deviation
@@ -242,8 +202,7 @@ def examine(searcher: Searcher, bowl: Bowl, deviation: float, is_noisy: bool) ->
     if verdict != Verdict.PASSED or (is_noisy and reach > 0.7):
         return Verdict.AGAIN if verdict == Verdict.PASSED else verdict
     is_fair_test = was_good and not (is_noisy and reach > 0.25)
-    verdict = _polish(bowl, point, is_noisy, Verdict.FAILED if is_fair_test else Verdict.AGAIN)
-    return Verdict.FAILED if verdict == Verdict.PASSED and is_noisy and _is_bent_valley(bowl) else verdict
+    return _polish(bowl, point, is_noisy, Verdict.FAILED if is_fair_test else Verdict.AGAIN)
 
 
 @kernel

@@ -125,15 +125,17 @@ def joins_row(searcher: Searcher, context: Context) -> bool:
 
 
 @kernel
-def _judge_floor(searcher: Searcher, check: Check, noise: float) -> Stage:
-    """Of the valley that a point which is no bowl may lie in."""
+def _judge_floor(searcher: Searcher, check: Check, noise: float, is_bowl: bool) -> Stage:
+    """Of the valley that a point in noise may lie in, even if it has passed for a bowl."""
     context, finding, check.walks = check.context, searcher.finding, check.walks + 1
-    if joins_row(searcher, context):
+    if not is_bowl and joins_row(searcher, context):
         return Stage.KNOWN
+    if check.walks > _WALKS:
+        return hand_over(searcher, context)
     context.is_central = True
     suit_noise(context, searcher.point.value)
     value = searcher.point.value
-    floor = walk_floor(searcher, check.walk, noise)
+    floor = walk_floor(searcher, check.walk, noise, not is_bowl or check.chart.bowl.size > 1)
     is_quieter = lower_noise(context.noise, value, check.walk.deviation / noise)
     if floor == Floor.FALLS or is_quieter:
         check.rounds = 1
@@ -142,7 +144,7 @@ def _judge_floor(searcher: Searcher, check: Check, noise: float) -> Stage:
     if searcher.lookup.row != NO_ROW:
         return Stage.KNOWN
     if floor == Floor.RISES:
-        return hand_over(searcher, context)
+        return Stage.PASSED if is_bowl else hand_over(searcher, context)
     searcher.lookup.row = same_flat_set(context.valleys.path, searcher.point)
     reset(finding)
     finding.isolated, finding.f_error = floor == Floor.SAGS, LEVEL * noise
@@ -196,7 +198,8 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
         reset(searcher.finding)
         verdict = check.strict(searcher)
     if verdict == Verdict.PASSED:
-        return Stage.PASSED
+        may_bend = noise > 0 and searcher.dim > 1
+        return _judge_floor(searcher, check, noise, True) if may_bend else Stage.PASSED
     if verdict != Verdict.FAILED and check.rounds < (_ROUNDS_IN_NOISE if noise else _ROUNDS):
         return (
             Stage.CHECK
@@ -211,8 +214,8 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
     context.is_settled, noise = False, suit_noise(context, point.value)
     if not noise and distance(point.x, check.origin.x) < _BLURRED * SHORTEST_ARM:
         copy_point(check.origin, point)  # the stencils may have blurred finer detail, such as a close pair
-    if noise and searcher.make_feasible is None and searcher.dim > 1 and check.walks < _WALKS:
-        return _judge_floor(searcher, check, noise)
+    if noise and searcher.dim > 1:
+        return _judge_floor(searcher, check, noise, False)
     return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
 
 

@@ -9,7 +9,7 @@ from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import copy, distance, dot, move_within_cube, norm
+from ..._linalg.vectors import add_scaled, clear, copy, distance, dot, move_within_cube, norm
 from ..._objective.constraint_rows import mark_active, measure
 from ..._objective.evaluator import Source, value_error
 from ..._objective.point import evaluate_point
@@ -124,6 +124,17 @@ def _settle(x: Vector, deviation: float, own: _Tangents) -> Verdict:
 
 
 @kernel
+def _point_inward(x: Vector, out: Vector, own: _Tangents) -> None:
+    """By the constraints and bounds that were last found active."""
+    sqp = own.kkt.sqp
+    clear(out)
+    for row in sqp.program.active[: sqp.program.size]:
+        normal = sqp.program.normals[row]
+        if sqp.program.low[row] < sqp.program.high[row]:
+            add_scaled(out, math.copysign(1 / norm(normal), sqp.multipliers[row]), normal, out)
+
+
+@kernel
 def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tangents) -> Verdict:
     """The point must have the same free directions where it now is. In a corner, forces are all there is."""
     sqp, evaluator, size = own.kkt.sqp, searcher.evaluator, own.bowl.size
@@ -153,5 +164,6 @@ def chart_of_constraints(context: Context, check: KktCheck) -> tuple[Chart, Call
     own.context, own.kkt, own.held = context, check, check.sqp.rows.values.copy()
     own.bowl = chart.bowl = Bowl(context)
     chart.bowl.offset, chart.bowl.settle = bound(_offset, own), bound(_settle, own)
+    chart.bowl.point_inward = bound(_point_inward, own)
     chart.find_directions, chart.test_holds = bound(_find_directions, own), bound(_test_holds, own)
     return chart, bound(_by_kkt, own)

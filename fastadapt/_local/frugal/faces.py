@@ -68,6 +68,12 @@ def _settle(x: Vector, deviation: float, faces: _Faces) -> Verdict:
 
 
 @kernel
+def _point_inward(x: Vector, out: Vector, faces: _Faces) -> None:
+    for axis in range(len(faces.holds)):
+        out[axis] = 1.0 * (x[axis] == 0) - 1.0 * (x[axis] == 1)
+
+
+@kernel
 def _rise_inward(searcher: Searcher, axis: int, length: float) -> float:
     x = searcher.beside.x
     copy(searcher.point.x, x)
@@ -123,5 +129,6 @@ def chart_of_box(context: Context) -> Chart:
     give_vectors(faces, context.curvature.dim, "slopes")
     faces.bowl = chart.bowl = Bowl(context)
     chart.bowl.settle, chart.reset = bound(_settle, faces), bound(_reset, faces)
+    chart.bowl.point_inward = bound(_point_inward, faces)
     chart.find_directions, chart.test_holds = bound(_find_directions, faces), bound(_test_holds, faces)
     return chart

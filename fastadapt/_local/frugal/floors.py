@@ -1,4 +1,7 @@
-"""A walk along the floor of a noisy valley, to see whether it stays level. Straight arms miss its bends.
+"""A walk along the floor of a noisy valley, which every new row in noise must pass.
+
+Straight arms climb the walls of a bent valley, and so take any piece of it for a bowl. The walk follows the
+bends until the floor rises, sinks, meets a row, or has stayed level for long.
 
 The values on the floor also show their own noise, which may be far less than that of the valley's walls.
 """
@@ -6,10 +9,9 @@ The values on the floor also show their own noise, which may be far less than th
 import math
 from enum import IntEnum
 
-from ..._archive.archive import NO_ROW
+from ..._archive.archive import NO_ROW, copy_shown, to_nearest_image
+from ..._archive.chords import is_dip_beside
 from ..._archive.finding import LEVEL
-from ..._archive.flat_sets import Continuation
-from ..._archive.lookup import has_row_within
 from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
@@ -17,26 +19,33 @@ from ..._linalg.vectors import (
     add_scaled,
     axis_left,
     copy,
+    distance,
+    dot,
     give_vectors,
     move_within_cube,
     new_vectors,
     norm,
     scale,
-    slope_towards,
 )
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point
 from ..searcher import Searcher
+from .sections import Section, lay_across, sink_to_floor, turn_to
+from .stencils import Bowl
 
 # A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
 # follow a small ring.
 _FLAT_LENGTH, _STRIDE = 0.4, 0.04
-# A way ends after so many strides that fail, or gain under this share of their length.
-_MISSES, _HEADWAY = 3, 0.4
+_GROWTH, _LEVEL_GROWTH = (
+    1.4,
+    3.0,
+)  # of a stride that has stayed on the floor, and of one that showed no change
+# A stride is tried at so many lengths, and must gain this share of its length. A rise of the floor counts at
+# once if the way there is straight to within this cosine, and the noise has no spikes.
+_TRIES, _HEADWAY, _STRAIGHT = 3, 0.4, 0.85
+_IDLE_STRIDES = 3  # so many strides in a row that get no farther, or no lower, end a way
 _MOST_STRIDES, _LEAST_POINTS = 48, 7  # each way; and in all, for their scatter to tell anything
-# The lowest of several tries scatters less than one value, by about this. However smooth the floor, the
-# deviation stays above this share of what was assumed.
-_SELECTION, _LEAST_SHARE = 2, 0.05
+_LEAST_SHARE = 0.05  # however smooth the floor, the deviation stays above this share of what was assumed
 # Deviations between two means of three values: level ones seldom differ by the first, or the second.
 _BOTTOM, _TREND = 2, 3
 _LEVEL_SHARE = 0.75  # of a walk. A parabola has half of it at the bottom
@@ -52,67 +61,124 @@ class Floor(IntEnum):
 class Walk(Struct):
     STATE = ()
 
-    path: Continuation
+    section: Section
+    first_heading: Vector
+    here: Vector  # the last place on the floor
+    next: Point
+    heading: Vector  # work space
+    stride: float
+    level: float  # of the floor at the start
     places: Matrix  # in order along the floor, with the start in the middle
     values: Vector
     first: int
     last: int
-    length: float
+    length: float  # the sum, over both ways, of the greatest distance from the start
     bottom_share: float  # of that, which cannot be told from the lowest stretch
     bounds_met: int
     row: int  # one that it passed on its level, or NO_ROW
     deviation: float  # of the values
 
-    def __init__(self, path: Continuation, dim: int) -> None:
-        self.path, self.places = path, new_vectors(2 * _MOST_STRIDES + 1, dim)
+    def __init__(self, bowl: Bowl) -> None:
+        dim = bowl.context.curvature.dim
+        self.section, self.next, self.places = (
+            Section(bowl),
+            Point(dim),
+            new_vectors(2 * _MOST_STRIDES + 1, dim),
+        )
+        give_vectors(self, dim, "first_heading", "here", "heading")
         give_vectors(self, 2 * _MOST_STRIDES + 1, "values")
 
 
 @inlined
-def _note_place(searcher: Searcher, walk: Walk, rank: int, width: float) -> None:
-    here, lookup = walk.path.next, searcher.lookup
-    copy(here.x, walk.places[rank])
-    walk.values[rank], walk.first, walk.last = here.value, min(walk.first, rank), max(walk.last, rank)
-    if walk.row == NO_ROW and has_row_within(lookup, here.x, _STRIDE / 2):
-        is_level = abs(searcher.archive.rows[lookup.query.index[0]]["shown_value"] - here.value) <= width
-        walk.row = lookup.query.index[0] if is_level else NO_ROW
+def _look_for_row(searcher: Searcher, walk: Walk, reach: float) -> None:
+    """For one that is about as low as the start, and that nothing but noise parts from the last place.
+
+    The tree would not do, as a row in a valley is shown by its lowest point, which may be far from its first.
+    """
+    archive, shown = searcher.archive, walk.heading
+    for row in range(archive.tree.count):
+        if walk.row == NO_ROW and archive.rows[row]["shown_value"] <= walk.level + LEVEL * walk.deviation:
+            copy_shown(archive, row, shown)
+            to_nearest_image(archive, shown, walk.here)
+            is_near = distance(shown, walk.here) < reach
+            if is_near and is_dip_beside(searcher.lookup, searcher.evaluator, walk.next, shown):
+                walk.row = row
 
 
 @inlined
 def _may_meet_row(searcher: Searcher, walk: Walk, width: float) -> bool:
     """Then a walk that is long enough goes on, since one valley must not get two rows."""
     for row in searcher.archive.rows[: searcher.archive.tree.count if walk.row == NO_ROW else 0]:
-        if abs(row["shown_value"] - searcher.point.value) <= width:
+        if abs(row["shown_value"] - walk.level) <= width:
             return True
     return False
 
 
 @kernel
-def _falls_on_side(searcher: Searcher, walk: Walk, side: int, width: float) -> bool:
-    path, point, end = walk.path, searcher.point, walk.length + _FLAT_LENGTH
-    stride, misses, strides = _STRIDE, 0, 0
-    copy(point.x, path.here)
-    scale(float(side), searcher.finding.soft, path.heading)
-    while misses < _MISSES and strides < _MOST_STRIDES and not searcher.evaluator.stopped:
-        if walk.length > end and not _may_meet_row(searcher, walk, width):
+def _takes_stride(searcher: Searcher, walk: Walk, ceiling: float) -> bool:
+    """Move `here` along the floor. False where that rises above the ceiling, or cannot be followed."""
+    section, end, heading = walk.section, walk.next, walk.section.across[searcher.dim - 1]
+    for _ in range(_TRIES):
+        move_within_cube(walk.here, walk.stride, heading, end.x)
+        if distance(end.x, walk.here) < _HEADWAY * walk.stride / 3:  # a bound is in the way
             break
-        move_within_cube(path.here, stride, path.heading, path.next.x)
-        # It aims below the level, as a path that only keeps to it may be a contour on any slope.
-        path.correct(path.next, path.here, point.value - width, stride)
-        if path.next.value < point.value - width:
-            copy_point(path.next, point)
+        is_on_floor = sink_to_floor(searcher, section, end, walk.deviation)
+        add_scaled(end.x, -1.0, walk.here, walk.heading)
+        headway, length = dot(walk.heading, heading), norm(walk.heading)
+        if end.value <= ceiling and headway > _HEADWAY * walk.stride:
+            scale(1 / length, walk.heading, walk.heading)
+            turn_to(section, walk.heading)
+            copy(end.x, walk.here)
+            _look_for_row(searcher, walk, 2 * length)
+            is_level = abs(end.value - walk.level) < _BOTTOM * walk.deviation
+            walk.stride = min((_LEVEL_GROWTH if is_level else _GROWTH) * walk.stride, _STRIDE)
             return True
-        headway = slope_towards(path.heading, path.here, path.next.x)
-        if path.next.value > point.value + width or headway < _HEADWAY * stride:
-            stride, misses = stride / 3, misses + 1
-            continue
-        add_scaled(path.next.x, -1.0, path.here, path.heading)
-        scale(1 / norm(path.heading), path.heading, path.heading)
-        walk.length, strides = walk.length + headway, strides + 1
-        stride, misses = min(2 * stride, _STRIDE), misses * (stride < _STRIDE)  # a spike is soon forgiven
-        copy(path.next.x, path.here)
-        _note_place(searcher, walk, _MOST_STRIDES + side * strides, width)
-    walk.bounds_met += axis_left(path.here, _STRIDE / 2, path.heading, searcher.dim, path.next.x) >= 0
+        is_sure = is_on_floor and _HEADWAY * walk.stride < headway and _STRAIGHT * length < headway
+        if searcher.evaluator.stopped or (is_sure and not section.bowl.context.noise.law.is_rough):
+            break
+        walk.stride /= 3
+    return False
+
+
+@kernel
+def _follow_down(searcher: Searcher, walk: Walk) -> None:
+    """Move the point to the last place, and on for as long as the floor keeps sinking."""
+    point, idle = searcher.point, 0
+    copy_point(walk.next, point)
+    for _ in range(_MOST_STRIDES):
+        if idle == _IDLE_STRIDES or not _takes_stride(searcher, walk, point.value + LEVEL * walk.deviation):
+            break
+        idle = 0 if walk.next.value < point.value else idle + 1
+        if not idle:
+            copy_point(walk.next, point)
+
+
+@kernel
+def _falls_on_side(searcher: Searcher, walk: Walk, side: int, first_stride: float) -> bool:
+    section, width, farthest, idle = walk.section, LEVEL * walk.deviation, 0.0, 0
+    copy(walk.places[_MOST_STRIDES], walk.here)
+    scale(float(side), walk.first_heading, walk.heading)
+    lay_across(section, walk.heading, walk.deviation)
+    walk.stride = first_stride
+    for strides in range(1, _MOST_STRIDES + 1):
+        if idle == _IDLE_STRIDES or (farthest > _FLAT_LENGTH and not _may_meet_row(searcher, walk, width)):
+            break
+        if not _takes_stride(searcher, walk, walk.level + width):
+            break
+        if walk.next.value < walk.level - width:
+            _follow_down(searcher, walk)
+            return True
+        apart = distance(walk.here, walk.places[_MOST_STRIDES])
+        idle, farthest = 0 if apart > farthest else idle + 1, max(apart, farthest)
+        rank = _MOST_STRIDES + side * strides
+        copy(walk.here, walk.places[rank])
+        walk.values[rank], walk.first, walk.last = (
+            walk.next.value,
+            min(walk.first, rank),
+            max(walk.last, rank),
+        )
+    heading, walk.length = section.across[searcher.dim - 1], walk.length + farthest
+    walk.bounds_met += axis_left(walk.here, _STRIDE / 2, heading, searcher.dim, walk.next.x) >= 0
     return False
 
 
@@ -129,7 +195,7 @@ def _falls_gently(searcher: Searcher, walk: Walk) -> bool:
     for rank in range(walk.first + 1, walk.last):
         scatter = math.hypot(scatter, values[rank - 1] - 2 * values[rank] + values[rank + 1])
         lowest = rank if _mean_about(walk, rank) < _mean_about(walk, lowest) else lowest
-    own = _SELECTION * scatter / math.sqrt(6 * count)
+    own = scatter / math.sqrt(6 * count)
     walk.deviation = min(max(own, _LEAST_SHARE * walk.deviation), walk.deviation)
     at_bottom = 0
     for rank in range(walk.first + 1, walk.last):
@@ -163,18 +229,45 @@ def _falls_along_axis(searcher: Searcher, beside: Point, width: float) -> bool:
 
 
 @kernel
-def walk_floor(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
-    """Both ways from the point along `soft`."""
+def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
+    """From the point along `first_heading`. The first strides are about as long as its `x_error`."""
+    point, start, width = searcher.point, walk.next, LEVEL * deviation
     walk.first = walk.last = _MOST_STRIDES
-    walk.values[_MOST_STRIDES], walk.deviation = searcher.point.value, deviation
     walk.length, walk.bottom_share, walk.bounds_met, walk.row = 0.0, 1.0, 0, NO_ROW
+    walk.deviation = deviation
+    copy(point.x, start.x)
+    lay_across(walk.section, walk.first_heading, deviation)
+    sink_to_floor(searcher, walk.section, start, deviation)
+    if start.value < point.value - width:
+        copy_point(start, point)
+        return Floor.FALLS
+    copy(start.x, walk.places[_MOST_STRIDES])
+    walk.level = walk.values[_MOST_STRIDES] = (start.value + value_at(searcher.evaluator, start.x)) / 2
+    stride = min(_GROWTH * max(searcher.finding.x_error, searcher.evaluator.noise_step), _STRIDE)
     for side in (1, -1):
-        if _falls_on_side(searcher, walk, side, LEVEL * deviation):
+        if _falls_on_side(searcher, walk, side, stride):
             return Floor.FALLS
     if walk.last - walk.first + 1 >= _LEAST_POINTS and _falls_gently(searcher, walk):
         return Floor.FALLS
-    if walk.length <= (_STRIDE if walk.bounds_met == 2 else _FLAT_LENGTH):
+    if (
+        walk.length <= (_STRIDE if walk.bounds_met == 2 else _FLAT_LENGTH)
+        or searcher.make_feasible is not None
+    ):
         return Floor.RISES
-    if _falls_along_axis(searcher, walk.path.next, LEVEL * deviation):
+    if _falls_along_axis(searcher, walk.next, width):
         return Floor.FALLS
     return Floor.SAGS if walk.bottom_share < _LEVEL_SHARE and _rises_at_both_ends(walk) else Floor.LEVEL
+
+
+@kernel
+def walk_floor(searcher: Searcher, walk: Walk, deviation: float, follows_soft: bool) -> Floor:
+    """A valley may lead off the limits that seem to hold the point, or run along its softest direction."""
+    floor, walk.row, walk.deviation = Floor.RISES, NO_ROW, deviation
+    walk.section.bowl.point_inward(searcher.point.x, walk.first_heading)
+    if norm(walk.first_heading):
+        scale(1 / norm(walk.first_heading), walk.first_heading, walk.first_heading)
+        floor = _walk_both_ways(searcher, walk, deviation)
+    if floor != Floor.RISES or walk.row != NO_ROW or not follows_soft:
+        return floor
+    copy(searcher.finding.soft, walk.first_heading)
+    return _walk_both_ways(searcher, walk, deviation)

@@ -35,9 +35,10 @@ def _start(searcher: Searcher, own: _Frugal) -> Stage:
     context.entry, context.tolerance, context.remedies = Entry.DESCENT, TOLERANCE, 0
     if own.start_check is not None:
         own.start_check()
-    if entry == Entry.NEXT_SOLVER:
+    # In noise the check is made again, as its walk may now meet a row that has been found since.
+    if entry == Entry.NEXT_SOLVER and not searcher.evaluator.least_noise:
         return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
-    if entry == Entry.CHECK:
+    if entry != Entry.DESCENT:
         return Stage.CHECK
     step = searcher.evaluator.step
     context.is_central, context.curvature.updates = False, 0
@@ -82,7 +83,7 @@ def _with_check(
     context: Context, begin: Action, step: Action, chart: Chart, exact: Callable[[Searcher], Verdict] | None
 ) -> Parts:
     check = Check()
-    check.origin, check.walk = Point(context.curvature.dim), Walk(context.valleys.path, context.curvature.dim)
+    check.origin, check.walk = Point(context.curvature.dim), Walk(chart.bowl)
     check.context, check.chart, check.descend, check.strict = context, chart, begin, exact
     return Parts(context, begin, step, bound(check_minimum, check), bound(start_check, check))
 

@@ -51,6 +51,7 @@ class Bowl(Struct):
     # Under constraints: what to take off a value to get the Lagrangian; infinite where that is undefined.
     offset: Callable[[Vector], float] | None
     settle: Callable[[Vector, float], Verdict]  # makes a goal feasible, given the deviation
+    point_inward: Callable[[Vector, Vector], None]  # the sum of the inward normals of what holds a point
 
     size: int
     basis: Matrix  # orthonormal, of the free directions; the caller sets these two

@@ -1,8 +1,8 @@
 """Telling a region of true roots from one where an equation has only sunk below the range of its floats.
 
 The edge of the region tells. From a true zero an equation rises like a low power of the distance, so each
-factor of ten takes several times the way of the one before. From an asymptote, such as the tail of a Gaussian,
-it rises exponentially, and those ways are nearly equal.
+factor of ten takes several times the way of the one before. From an asymptote, such as a Gaussian's tail, it
+rises exponentially, and those ways are nearly equal.
 """
 
 import math

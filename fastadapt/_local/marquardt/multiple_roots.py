@@ -15,7 +15,15 @@ from ..._numerics.sampling import uniform
 from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.point import Point
 from ..searcher import Searcher
-from .equations import NOISE_POINTS, Equations, add_placement, factorise_model, merit_of, read_equations, unscale
+from .equations import (
+    NOISE_POINTS,
+    Equations,
+    add_placement,
+    factorise_model,
+    merit_of,
+    read_equations,
+    unscale,
+)
 from .linear import trust_region_step
 
 # Shares of the box. The limits grow in noise, which blurs a multiple root far more than rounding does.
@@ -34,7 +42,7 @@ def mean_residuals(searcher: Searcher, x: Vector, calls: int, out: Vector) -> bo
     """Average so many calls at a point. False where the equations are undefined."""
     evaluator, near = searcher.evaluator, searcher.lookup.x
     clear(out)
-    for call in range(calls):
+    for _ in range(calls):
         copy(x, near)
         for axis in range(searcher.dim if calls > 1 else 0):
             near[axis] += math.copysign(_DITHER * uniform(searcher.stream), 0.5 - x[axis])

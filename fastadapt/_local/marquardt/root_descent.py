@@ -7,7 +7,18 @@ from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY, add_scaled, clear, copy, distance, dot, give_vectors, move_within_cube, norm, scale
+from ..._linalg.vectors import (
+    TINY,
+    add_scaled,
+    clear,
+    copy,
+    distance,
+    dot,
+    give_vectors,
+    move_within_cube,
+    norm,
+    scale,
+)
 from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import Evaluator, value_at
 from ..._objective.point import Point, copy_point, evaluate_point
@@ -26,8 +37,8 @@ _REWEIGHED = 8  # iterations; after these, damped steps keep their weights, or t
 _STALLS, _SLOW = 5, 0.03
 _CAPTURE_MISS = 0.25  # of a step; Newton's goal is that good near a simple root, and two roots may lie close
 _APPROACHES = 2  # to a multiple root
-# A leg of so many iterations that keeps this share of the length of the one before leads to no root soon. At a
-# root of multiplicity 8 the share is a quarter.
+# A leg of so many iterations that keeps this share of the length of the one before leads to no root soon. At
+# a root of multiplicity 8 the share is a quarter.
 _LEG, _STEADY = 10, 0.5
 _SNAP = 1e3  # least steps: a variable this near to 0 is tried there, where Newton's method has no more digits
 

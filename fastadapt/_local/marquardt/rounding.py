@@ -19,9 +19,10 @@ _SPACINGS = (37.3, 101.0, 2275.0)  # in least steps; rounding may be coarser tha
 # A variable near 0 may be rounded as part of a sum. That shows over these multiples of its own size. Such a
 # table starts far out, where the third difference of a power or a pole is under this share of its values.
 _SIZES, _FAR_OUT, _SMOOTH_SHARE = (0.31, 0.83, 4.7), 16, 1e-2
-# Where terms cancel at a multiple root, they change so slowly that their rounding shows only over longer ways.
+# Where terms cancel at a multiple root, they change so slowly that their rounding shows only on longer lines.
 # These spacings, as shares of the box, keep such a table within the usual xtol or a few times that.
 _FIRST_SLOW_SPACING, _SLOW_GROWTH, _SLOW_TABLES = 2.3e-11, 3.7, 8
+_SLOW_REACH = _FIRST_SLOW_SPACING * _SLOW_GROWTH ** (_SLOW_TABLES - 1) * (_FAR_OUT + NOISE_POINTS)
 
 
 @kernel
@@ -114,7 +115,7 @@ def is_at_slow_rounding(searcher: Searcher, equations: Equations, x: Vector) -> 
     random_direction(searcher.stream, searcher.dim, equations.direction)
     for side in (1.0, -1.0):
         for axis in range(searcher.dim):  # the other side, unless a bound is in the way
-            is_inside = min(x[axis], 1 - x[axis]) > _FIRST_SLOW_SPACING * _SLOW_GROWTH**_SLOW_TABLES * _FAR_OUT
+            is_inside = min(x[axis], 1 - x[axis]) > _SLOW_REACH
             way = equations.direction[axis]
             equations.direction[axis] = -way if is_inside else math.copysign(way, 0.5 - x[axis])
         clear(equations.weighted)
