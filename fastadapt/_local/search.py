@@ -62,7 +62,8 @@ def _is_borne_out(searcher: Searcher) -> bool:
     for side in (-reach, reach):
         if gap > allowed:
             move_within_cube(point.x, side, searcher.finding.soft, searcher.beside.x)
-            allowed += abs(own_value_at(evaluator, searcher.beside.x) - own)
+            rise = abs(own_value_at(evaluator, searcher.beside.x) - own)
+            allowed += rise if rise < math.inf else 0.0
     return gap <= allowed < math.inf
 
 

@@ -66,6 +66,7 @@ class Searcher(Struct):
 def prepare(searcher: Searcher) -> None:
     """Undo what the last search adapted, before a start is evaluated."""
     searcher.evaluator.noise, searcher.lookup.row = searcher.evaluator.least_noise, NO_ROW
+    searcher.evaluator.ceiling = math.inf
     searcher.first_step, searcher.first_share, searcher.capture_reach = _FIRST_STEP, 1.0, NEWTON_RANGE
     use_differences(searcher.evaluator, False, FORWARD_STEP)
 

@@ -53,7 +53,7 @@ class Evaluator(Struct):
 
     STATE = (
         *("step", "central", "noise", "least_noise", "noise_step", "has_differences", "is_off_tape"),
-        *("residuals", "lowest", "lowest_value"),
+        *("ceiling", "residuals", "lowest", "lowest_value"),
         *("nfev", "njev", "ncev", "n_nonfinite"),
     )
     inner = cast("tuple[Evaluator, ...]", ())  # those of the constraints, whose calls this one counts
@@ -109,6 +109,7 @@ class Evaluator(Struct):
     noise: float  # a bound on that of values, where it has been measured
     least_noise: float  # the part of it that is more than rounding, which no later measurement undercuts
     noise_step: float  # the shortest difference that this leaves any meaning
+    ceiling: float  # a higher value counts as undefined: it lies beyond a jump that the search slides along
     shifted: Vector  # work space for differences: a point,
     stencil: Vector  # and the value at its centre, the value at that point and the slope
 
@@ -267,7 +268,7 @@ def gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
         if value < evaluator.lowest_value and (evaluator.is_feasible is None or evaluator.is_feasible(x)):
             evaluator.lowest_value = value
             copy(x, evaluator.lowest)
-        return value
+        return value if value <= evaluator.ceiling else math.inf
     if float_bits(value) & _SIGN_OFF == FENCE_BITS:
         raise IndexError(READS_PAST_END)
     evaluator.n_nonfinite += 1

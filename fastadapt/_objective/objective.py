@@ -230,6 +230,7 @@ def evaluator_for(box: Box) -> Evaluator:
     evaluator.dim, evaluator.axes, evaluator.template = dim, box.axes.astype(np.int64), box.low
     evaluator.low, evaluator.high, evaluator.width, evaluator.shifted, evaluator.stencil = new_vectors(5, dim)
     (evaluator.lowest,), evaluator.lowest_value = new_vectors(1, dim), -math.inf
+    evaluator.ceiling = math.inf
     evaluator.low[:dim], evaluator.high[:dim] = box.low[box.axes], box.high[box.axes]
     evaluator.width[:dim] = box.width
     evaluator.fenced_x, evaluator.fenced_grad = new_vectors(2, size + 2 * _FENCE)

@@ -18,6 +18,7 @@ from ..._numerics.sampling import Stream
 from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.point import Point
 from .shor import Dilation, advance, snap, start
+from .walls import look_around
 
 # The distances run from the usual xtol to 3% of the box, each this many times the last.
 NEAREST_PROFILE, RUNG, RUNGS = 1e-6, 8, 6
@@ -30,7 +31,6 @@ _SURE_OF_RISE, _SURE_OF_FALL = 1e-3, 3e-2  # steps that gain this share of the c
 MAX_ADVANCES = 60  # of a descent within a plane; one that needs more is left in doubt
 _LONGEST_STRIDE = 0.04  # along a valley, so as not to step over a minimum
 _MAX_STRIDES, _MAX_MISSES = 200, 3  # several times across the box; and two failures close together end it
-_JUMP = 0.5  # a rise that keeps this share of its size a thousand times nearer is a jump
 
 
 class Verdict(IntEnum):
@@ -38,7 +38,6 @@ class Verdict(IntEnum):
     FLAT = 1
     LOWER = 2  # the point has moved to a lower place
     UNCLEAR = 3
-    WALLED = 4  # by a jump or an undefined region, along whose edge no descent can slide
 
 
 class Profiler(Struct):
@@ -60,22 +59,6 @@ class Profiler(Struct):
 def level_width(evaluator: Evaluator, value: float) -> float:
     """Values that differ by no more are level."""
     return (_LEVEL_IN_NOISE if evaluator.least_noise else LEVEL) * value_error(evaluator, value)
-
-
-@kernel
-def _look_around(profiler: Profiler, base: Point, radius: float) -> float:
-    """The largest rise along the axes. The profiler's end is the lowest point met."""
-    x, rise = profiler.normal, 0.0
-    profiler.end.value = math.inf
-    for side in range(2 * profiler.evaluator.dim):
-        copy(base.x, x)
-        x[side // 2] = min(max(x[side // 2] + (radius if side % 2 else -radius), 0.0), 1.0)
-        value = value_at(profiler.evaluator, x)
-        rise = max(rise, value - base.value)
-        if value < profiler.end.value:
-            copy(x, profiler.end.x)
-            profiler.end.value = value
-    return rise
 
 
 @kernel
@@ -179,16 +162,8 @@ def classify(profiler: Profiler, point: Point, finding: Finding) -> Verdict:
             int(math.log(_FARTHEST_IN_NOISE / evaluator.noise_step) / math.log(_RUNG_IN_NOISE)), 0
         )
         nearest, rung = _FARTHEST_IN_NOISE / _RUNG_IN_NOISE ** (rungs - 1), _RUNG_IN_NOISE
-    rise, verdict = _look_around(profiler, point, nearest), Verdict.UNCLEAR
-    if rise == math.inf and evaluator.dim > 1:
-        return Verdict.WALLED
-    if profiler.end.value < point.value - finding.f_error:
-        verdict = Verdict.LOWER
-    # In a plane, the profile slides along a jump.
-    elif evaluator.dim > 2 and rise > _RISING * finding.f_error:
-        # A thousand times nearer, a slope has lost most of its rise, and a jump none.
-        if _look_around(profiler, point, 1e-3 * nearest) > _JUMP * rise:
-            return Verdict.WALLED
+    look_around(evaluator, point, nearest, profiler.end)
+    verdict = Verdict.LOWER if profiler.end.value < point.value - finding.f_error else Verdict.UNCLEAR
     finding.x_error = nearest / rung
     for _ in range(rungs):
         if verdict == Verdict.ISOLATED or verdict == Verdict.LOWER or evaluator.stopped:

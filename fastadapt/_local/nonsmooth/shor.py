@@ -8,7 +8,7 @@ about one basis vector away from any kink. Differences along the basis therefore
 import math
 
 from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import kernel
+from ..._compile.jit import kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import (
     TINY,
@@ -18,6 +18,7 @@ from ..._linalg.vectors import (
     copy,
     dot,
     give_vectors,
+    move_within_cube,
     new_vectors,
     norm,
     scale,
@@ -36,6 +37,10 @@ _LONGEST = 0.02  # of a basis vector, in the cube, so that the descent stays in 
 _FINEST_SHARE, _COARSEST_SHARE = 1e-7, 0.3
 _MOST_SHARE_IN_NOISE = 2.0  # where a shorter one would show nothing but noise
 _QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise; one may be chance
+# A start outside the domain tries about so many lines for each dimension, at distances that grow by this
+# factor, and goes at least so many first steps away.
+_ENTRIES, _ENTRY_GROWTH, _FARTHEST_ENTRY = 2, 3.0, 30.0
+_EDGE_RANGE, _EDGE_BISECTIONS = 12.0, 4  # an edge is sought within this factor of a basis vector, and roughly
 _SNAP = 30  # the iterates keep some steps away from a bound, so a coordinate within this many is tried on it
 
 
@@ -127,6 +132,28 @@ def _measure(dilation: Dilation, evaluator: Evaluator, point: Point, out: Vector
         out[j] = _slope_along(dilation, evaluator, point, dilation.basis[j])
 
 
+@rare
+def _enter_domain(
+    dilation: Dilation, evaluator: Evaluator, lowest: Point, stream: Stream, first_step: float
+) -> None:
+    """Find a start with a value, ever farther from `lowest`, which lies at the edge of the domain or beyond."""
+    here, way, multiple = dilation.here, dilation.step, 1.0
+    while multiple * first_step < max(_LONGEST, _FARTHEST_ENTRY * first_step):
+        for _ in range(_ENTRIES * dilation.size - 1):
+            clear(way)
+            for j in range(dilation.size):
+                add_scaled(way, 2 * uniform(stream) - 1, dilation.basis[j], way)
+            for side in (multiple, -multiple):
+                move_within_cube(lowest.x, side * first_step / norm(way), way, here.x)
+                _evaluate(evaluator, here, lowest)
+                if here.value < math.inf or evaluator.stopped:
+                    _rescale(dilation, max(multiple / _ENTRY_GROWTH, 1.0))
+                    return
+        multiple *= _ENTRY_GROWTH
+    copy(lowest.x, here.x)
+    _evaluate(evaluator, here, lowest)
+
+
 @kernel
 def start(
     dilation: Dilation, evaluator: Evaluator, lowest: Point, stream: Stream, first_step: float, normal: Vector
@@ -149,13 +176,48 @@ def start(
             here.x[axis] = abs(here.x[axis] - 1e-3 * first_step)
     _evaluate(evaluator, here, lowest)
     if here.value == math.inf:
-        copy(lowest.x, here.x)
-        _evaluate(evaluator, here, lowest)
+        _enter_domain(dilation, evaluator, lowest, stream, first_step)
     # Until a gain is measured, one is assumed that makes differences a five-hundredth of a step.
     dilation.gain, dilation.quiet = 1e6 * value_error(evaluator, here.value) + TINY, 0
     if here.value == math.inf or not dilation.size:
         dilation.size, dilation.gain, dilation.quiet = 0, 0.0, _QUIET_LINES
     _measure(dilation, evaluator, here, dilation.slopes)
+
+
+@kernel
+def _turn_from_normal(dilation: Dilation) -> None:
+    """Shrink across a wall whose outward normal is in `change`, and aim away from it."""
+    aim, normal = dilation.aim, dilation.change
+    _shrink_along_change(dilation)
+    add_scaled(aim, -max(dot(aim, normal), 0.0) - 1, normal, aim)
+    _normalise(aim)
+    _combine(dilation, aim, dilation.step)
+
+
+@kernel
+def _is_beyond_edge(dilation: Dilation, evaluator: Evaluator, j: int, multiple: float) -> bool:
+    move_within_cube(dilation.trial.x, multiple, dilation.basis[j], dilation.shifted)
+    return value_at(evaluator, dilation.shifted) == math.inf
+
+
+@rare
+def _find_edge_normal(dilation: Dilation, evaluator: Evaluator) -> None:
+    """Into `change`, once a step has left the domain. A plane's normal is inverse to its intercepts."""
+    move_within_cube(dilation.here.x, -1.0, dilation.step, dilation.trial.x)  # for a view from farther off
+    if value_at(evaluator, dilation.trial.x) == math.inf:
+        copy(dilation.here.x, dilation.trial.x)
+    clear(dilation.change)
+    for side in range(2 * dilation.size):
+        j, near, far = side // 2, 1 / _EDGE_RANGE, _EDGE_RANGE if side % 2 else -_EDGE_RANGE
+        if _is_beyond_edge(dilation, evaluator, j, far):
+            for _ in range(_EDGE_BISECTIONS):
+                middle = math.copysign(math.sqrt(abs(near * far)), far)
+                near, far = (
+                    (near, middle) if _is_beyond_edge(dilation, evaluator, j, middle) else (middle, far)
+                )
+            dilation.change[j] += 1 / far
+    if dot(dilation.change, dilation.aim) <= 0:  # the edge is a tip, which the basis has passed by
+        copy(dilation.aim, dilation.change)
 
 
 @kernel
@@ -166,12 +228,7 @@ def _bounce(dilation: Dilation, axis: int) -> None:
         clear(dilation.change)
         for j in range(dilation.size):
             dilation.change[j] = math.copysign(1.0, dilation.trial.x[axis]) * dilation.basis[j, axis]
-        _shrink_along_change(dilation)
-        add_scaled(
-            dilation.aim, -max(dot(dilation.aim, dilation.change), 0.0) - 1, dilation.change, dilation.aim
-        )
-        _normalise(dilation.aim)
-        _combine(dilation, dilation.aim, dilation.step)
+        _turn_from_normal(dilation)
         axis = axis_left(dilation.here.x, 1.0, dilation.step, dilation.dim, dilation.trial.x)
         if axis < 0:
             return
@@ -187,10 +244,18 @@ def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> Non
         if axis >= 0:
             _bounce(dilation, axis)
         _evaluate(evaluator, trial, lowest)
+        has_bounced = axis >= 0 or trial.value == math.inf
+        if trial.value == math.inf and not evaluator.stopped:
+            copy(dilation.aim, dilation.change)
+            if dilation.size > 1:
+                _find_edge_normal(dilation, evaluator)
+            _turn_from_normal(dilation)
+            move_within_cube(here.x, 1.0, step, trial.x)
+            _evaluate(evaluator, trial, lowest)
         if trial.value < math.inf:
-            has_turned = axis < 0 and _slope_along(dilation, evaluator, trial, step) >= 0
+            has_turned = not has_bounced and _slope_along(dilation, evaluator, trial, step) >= 0
         has_risen = trial.value > here.value + value_error(evaluator, here.value)
-        if trial.value == math.inf or (has_risen and not has_turned and axis < 0):  # a ridge or a wall
+        if trial.value == math.inf or (has_risen and not has_turned and not has_bounced):  # a ridge or a wall
             copy(dilation.aim, dilation.change)
             _shrink_along_change(dilation)
             if not steps:
@@ -200,7 +265,7 @@ def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> Non
         copy_point(trial, here)
         if has_turned and not steps:
             _rescale(dilation, _OVERSHOOT)
-        if has_turned or axis >= 0:
+        if has_turned or has_bounced:
             break
         if steps >= _EASY_STEPS and _GROWTH * norm(step) < _LONGEST:
             _rescale(dilation, _GROWTH)

@@ -18,6 +18,7 @@ from ..solver import Solver, Stage
 from . import shor
 from .dead_zones import fades, fades_along_axis
 from .profiles import MAX_ADVANCES, Profiler, Verdict, classify, level_width
+from .walls import is_at_pole, wall_off_jumps
 
 _FIRST_STEP = 1e-5  # about the last step of the solver that handed over
 _SHORTEST = 1e-11  # a basis this short has placed the point as well as a smooth search does
@@ -65,6 +66,8 @@ def _descend_to_level(point: Point, here: Vector, level: float, length: float, p
 @inlined
 def _measure_noise(searcher: Searcher) -> None:
     evaluator, soft = searcher.evaluator, searcher.finding.soft
+    evaluator.noise = evaluator.least_noise
+    wall_off_jumps(evaluator, searcher.point, searcher.beside)
     evaluator.noise = evaluator.least_noise or measure_noise(
         searcher.lookup.gauge, evaluator, searcher.point, searcher.stream, soft
     )
@@ -139,6 +142,10 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
     to_nearest_image(searcher.archive, own.origin, point.x)
     if _has_moved_on(searcher, own):
         return Stage.RESTART
+    ceiling, searcher.evaluator.ceiling = searcher.evaluator.ceiling, math.inf  # a pole passes for a jump
+    if is_at_pole(searcher.evaluator, point, searcher.beside):
+        return Stage.FAILED
+    searcher.evaluator.ceiling = ceiling
     searcher.lookup.row, is_dead = plainly_in_flat_set(own.path, point), False
     if searcher.lookup.row == NO_ROW and rows_on_level(own.path, point.value):
         # In a dead zone a curved path would fail, at the price of many descents.

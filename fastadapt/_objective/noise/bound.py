@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._compile.hints import Vector
-from ..._compile.jit import kernel, rare
+from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import copy, give_vectors, move_within_cube
 from ..._numerics.sampling import Stream, random_direction
@@ -94,16 +94,30 @@ def noise_along(gauge: NoiseGauge, evaluator: Evaluator, point: Point, way: Vect
     return _scatter(gauge.table) if _tabulate(gauge, evaluator, point, spacing)[0] > 0 else 0.0
 
 
+@inlined
+def _placement_error(gauge: NoiseGauge, evaluator: Evaluator, point: Point) -> float:
+    """From the change over the least step. No share of that is taken at the edge of the domain.
+
+    A function may rise from there like a square root, and so by nearly as much over a fraction of the step.
+    """
+    largest, is_at_edge = 0.0, False
+    for side in range(2 * evaluator.dim):
+        copy(point.x, gauge.x)
+        gauge.x[side // 2] += evaluator.least_step if side % 2 else -evaluator.least_step
+        change = abs(value_at(evaluator, gauge.x) - point.value) if 0 <= gauge.x[side // 2] <= 1 else 0.0
+        largest, is_at_edge = (
+            max(largest, change if change < math.inf else 0.0),
+            is_at_edge or change == math.inf,
+        )
+    return largest if is_at_edge else _PLACEMENT * largest
+
+
 @kernel
 def measure_noise(
     gauge: NoiseGauge, evaluator: Evaluator, point: Point, stream: Stream, soft: Vector
 ) -> float:
     """A bound on the noise of values near the point, on the floor of any valley that runs along `soft`."""
     noise = _noise_across(gauge, evaluator, point, stream)
-    for axis in range(evaluator.dim):
-        copy(point.x, gauge.x)
-        gauge.x[axis] += math.copysign(evaluator.least_step, 0.5 - point.x[axis])
-        change = abs(value_at(evaluator, gauge.x) - point.value)
-        noise = max(noise, _PLACEMENT * change) if change < math.inf else noise
+    noise = max(noise, _placement_error(gauge, evaluator, point))
     spacing = max(_SPACING_ALONG, 1.1 * evaluator.least_step)
     return max(noise, noise_along(gauge, evaluator, point, soft, spacing))

@@ -1,0 +1,97 @@
+"""Jumps and poles beside a point.
+
+Beyond a jump upwards a function is as good as undefined, so a search that meets one treats it as the edge of
+the domain. At a pole the function falls without end, and there is no minimum, however low the last float is.
+"""
+
+import math
+
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel, rare
+from ..._linalg.vectors import copy
+from ..._objective.evaluator import Evaluator, value_at, value_error
+from ..._objective.point import Point
+
+_JUMP_REACH = 1e-4  # of the box: a descent that a jump has stopped ends nearer to it than this
+_JUMP_SHARE = 0.5  # of a rise, which a jump keeps between two neighbouring floats and a slope does not
+_CLEAR = 100  # errors of a value: a smaller rise is neither a jump nor a pole
+_JUMPS = 3  # of different heights, which may meet in a corner
+# A pole is suspected if the rise over the first radius keeps this share over the second. A kink keeps a
+# thousandth.
+_FAR, _NEAR, _SUSPECT = 1e-6, 1e-9, 0.005
+_ZOOM, _MOVES = 4.0, 4  # each radius is so many times shorter than the last, and gets so many moves at most
+# At a pole each step away, by this factor, gains at least this share of what the next step gains.
+_RUNG, _DIVERGING = 50.0, 0.8
+_FAINT = 1e-6  # of the first rise: such a gain may be the rounding of a jump
+
+
+@inlined
+def _value_aside(evaluator: Evaluator, x: Vector, side: int, radius: float, out: Vector) -> float:
+    """Each axis has two sides, and the odd ones are upwards."""
+    copy(x, out)
+    out[side // 2] = min(max(x[side // 2] + (radius if side % 2 else -radius), 0.0), 1.0)
+    return value_at(evaluator, out)
+
+
+@kernel
+def look_around(evaluator: Evaluator, base: Point, radius: float, lowest: Point) -> tuple[float, int]:
+    """The largest finite rise along the axes, and its side. `lowest` becomes the lowest point met."""
+    rise, steepest, lowest_side, lowest.value = 0.0, 0, 0, math.inf
+    for side in range(2 * evaluator.dim):
+        value = _value_aside(evaluator, base.x, side, radius, lowest.x)
+        if base.value + rise < value < math.inf:
+            rise, steepest = value - base.value, side
+        if value < lowest.value:
+            lowest.value, lowest_side = value, side
+    copy(base.x, lowest.x)
+    move = radius if lowest_side % 2 else -radius
+    lowest.x[lowest_side // 2] = min(max(base.x[lowest_side // 2] + move, 0.0), 1.0)
+    return rise, steepest
+
+
+@rare
+def wall_off_jumps(evaluator: Evaluator, point: Point, beside: Point) -> None:
+    """Put the evaluator's ceiling half way up the lowest jump that is found beside the point."""
+    evaluator.ceiling = math.inf
+    for _ in range(0 if evaluator.least_noise else _JUMPS):
+        rise, side = look_around(evaluator, point, _JUMP_REACH, beside)
+        near, far, low, high = 0.0, _JUMP_REACH, point.value, point.value + rise
+        if rise <= _CLEAR * value_error(evaluator, point.value):
+            return
+        while far - near > evaluator.least_step:
+            middle = (near + far) / 2
+            value = _value_aside(evaluator, point.x, side, middle, beside.x)
+            if value > (low + high) / 2:
+                far, high = middle, value
+            else:
+                near, low = middle, value
+            if not _JUMP_SHARE * rise / 2 < high - low < math.inf:
+                return
+        if high - low < _JUMP_SHARE * rise:
+            return
+        evaluator.ceiling = point.value + rise / 2
+
+
+@rare
+def is_at_pole(evaluator: Evaluator, point: Point, beside: Point) -> bool:
+    """If one is suspected, the point first closes in on it as far as the floats allow."""
+    far, side = look_around(evaluator, point, max(_FAR, evaluator.least_step), beside)
+    if (
+        far == 0
+        or look_around(evaluator, point, max(_NEAR, evaluator.least_step), beside)[0] < _SUSPECT * far
+    ):
+        return False
+    radius = _FAR
+    while radius > evaluator.least_step / _ZOOM and not evaluator.stopped:
+        for _ in range(_MOVES):
+            look_around(evaluator, point, radius, beside)
+            if not beside.value < point.value:
+                break
+            copy(beside.x, point.x)
+            point.value = beside.value
+        radius /= _ZOOM
+    radius = _RUNG * evaluator.least_step
+    first = _value_aside(evaluator, point.x, side, radius, beside.x) - point.value
+    second = _value_aside(evaluator, point.x, side, _RUNG * radius, beside.x) - point.value
+    third = _value_aside(evaluator, point.x, side, _RUNG**2 * radius, beside.x) - point.value
+    return abs(second - first) > max(_DIVERGING * abs(third - second), _FAINT * abs(first))
