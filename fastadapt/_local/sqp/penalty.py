@@ -24,6 +24,7 @@ from ..nonsmooth import solver as nonsmooth
 from ..nonsmooth.solver import Nonsmooth
 from ..searcher import Searcher
 from ..solver import Solver, Stage
+from .cone import RADIUS, probe_critical_cone
 from .restoration import RETURNS, place, restore, step_off_bounds
 from .subproblem import Sqp
 
@@ -130,7 +131,14 @@ def _check(searcher: Searcher, penalty: Penalty) -> Stage:
         penalty.function.lowest,
         penalty.function.sqp,
     )
-    stage = nonsmooth.check(_enter(penalty), penalty.nonsmooth)
+    inner, least_rise = _enter(penalty), math.inf
+    for side in (-RADIUS, RADIUS):
+        move_within_cube(point.x, side, finding.soft, searcher.beside.x)
+        if distance(searcher.beside.x, point.x) > RADIUS / 2:
+            least_rise = min(least_rise, value_at(inner.evaluator, searcher.beside.x) - point.value)
+    if probe_critical_cone(searcher, sqp, least_rise / RADIUS):
+        return _leave(searcher, penalty, Stage.RESTART)
+    stage = nonsmooth.check(inner, penalty.nonsmooth)
     is_near = distance(lowest.x, point.x) < _PROFILED * finding.x_error
     if stage == Stage.PASSED and is_near and lowest.value < point.value - finding.f_error:
         copy(lowest.x, point.x)  # the penalty has hidden it from the profiles
