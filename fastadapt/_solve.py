@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._archive.selection import KeyFunction
+from ._driver.ending import on_derivatives
 from ._driver.report import result_of
 from ._driver.spares import drive
 from ._fitting.curve import Curve
@@ -273,5 +274,5 @@ def local_search(
         nfev=run.nfev,
         njev=run.njev,
         success=len(result.xl) > 0,
-        message=f"{message} {state.warning}".strip(),
+        message=" ".join([message, *on_derivatives(model)]),
     )

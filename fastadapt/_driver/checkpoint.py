@@ -14,6 +14,7 @@ from .._kinds import Fits
 from .._local.pausing import Paused
 from .._multistart.run import Outcome
 from .._objective.identity import Contents, Identity, changed_since, sampled_identity
+from .._objective.messages import JAC_DISAGREES
 from .._objective.values import PROBES, changed_value, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
@@ -57,7 +58,6 @@ class Checkpoint:
             "paused": [(place, search.layout) for place, search in paused.items()],
             "is_checked": state.is_checked,
             "gain": state.model.objective.gain,
-            "warning": state.warning,
             "key_calls": 0 if state.keys is None else state.keys.calls,
             "distrusted": state.model.constraints.distrusted if state.model.constraints else [],
         }
@@ -137,6 +137,8 @@ class Checkpoint:
         state.options.symmetry = settings["symmetry"]
         if (stored.gradient, objective.gradient, objective.jac) == ("fd", "ad", None):
             objective.give_up_tape(stored.gradient_reason)
+        if stored.gradient_reason == JAC_DISAGREES and objective.gradient == "user":
+            objective.give_up_jac()
         if stored.gradient != objective.gradient:
             return (
                 f"another objective or jac: its gradient was {stored.gradient!r}, not {objective.gradient!r}"
@@ -168,7 +170,6 @@ class Checkpoint:
         state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         if self._prover is not None and "proof" in header:
             self._prover.stored = header["proof"], group(arrays, "proof.")
-        state.note_warning(header["warning"])
         state.earlier_time = stored.elapsed
         if state.keys is not None:
             state.keys.calls = header["key_calls"]

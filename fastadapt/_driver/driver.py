@@ -19,8 +19,10 @@ from .._runtime.state import State
 from .._runtime.workers import fit_for
 from . import fit_errors
 from .checkpoint import Checkpoint
+from .ending import has_failed_below_rows
 from .proving import Prover, is_wanted
 from .report import Conclusion, result_of, rows_of
+from .unchecked import is_below_archive, is_below_rows
 
 _PROOF_CHECKS = 3  # evaluations that a proof needs before it begins
 
@@ -81,6 +83,14 @@ class Driver:
             self.checkpoint.write_if_due(self.engine.backend)
         return self.state.time_left() <= 0 or (self._cancel is not None and self._cancel.is_set())
 
+    def _owes_lowest_a_search(self) -> bool:
+        """A point that a search only passed by, or that a test met, may lie below every row."""
+        state, run = self.state, self.state.run
+        if not (len(run.archive) and run.lowest_value < run.searched_lowest and is_below_archive(run)):
+            return False
+        result = rows_of(state)
+        return is_below_rows(state, result) and not has_failed_below_rows(run, result)
+
     def ending(self) -> Status | None:
         """Why the run ends after the last round, if it does. CONVERGED says only that its rule is met."""
         state, run = self.state, self.state.run
@@ -89,7 +99,9 @@ class Driver:
         if state.keys is not None and state.keys.is_spent:
             return Status.MAX_EVALS
         if state.is_complete():
-            return Status.CONVERGED
+            if not self._owes_lowest_a_search():
+                return Status.CONVERGED
+            state.search_from_lowest()
         if run.spent >= state.budget:
             return Status.MAX_EVALS
         return Status.MAX_TIME if state.time_left() <= 0 else None

@@ -95,5 +95,5 @@ def result_of(state: State, ending: Status, conclusion: Conclusion | None = None
         result.noise = state.ledger.noise_at(lowest) / state.model.objective.gain
         result._is_rough = state.ledger.law.is_rough
         result._blur = float(rows["x_error"].max(initial=0.0))
-    result.elapsed, remark = state.elapsed(), f"{remark} {state.warning}".strip()
-    return explained(result, ending, state.run, state.model, state.max_unexplored, remark)
+    result.elapsed = state.elapsed()
+    return explained(result, ending, state, remark)

@@ -7,12 +7,13 @@ import numpy as np
 from .._arrays import Array
 from .._linalg.kdtree import PERIOD
 from .._multistart.frugal.agenda import lowest_first, twins
-from .._multistart.run import Origin, Outcome
+from .._multistart.run import Origin, Outcome, Run
 from .._objective.evaluator import ROUNDING
 from .._results.result import Result
 from .._runtime.state import State
 
 _ROUNDINGS = 200  # of a row's value, by which a point beside it may be lower
+_ROUNDED_OFF = 1e-3  # of the box: rounding can level the bottom of a smooth bowl over no more
 _BESIDE = 1e-4  # of the box: a search that stands this near to a row or to a candidate adds nothing
 
 
@@ -41,8 +42,17 @@ def _cut_short(state: State) -> list[tuple[float, Array]]:
     return [(values[k], points[k, :dim]) for k in np.argsort(values, kind="stable") if values[k] < math.inf]
 
 
-def _is_below_rows(state: State, result: Result) -> bool:
-    """Whether the lowest point seen is so by more than the errors of their values."""
+def is_below_archive(run: Run) -> bool:
+    """A quick test that `is_below_rows` needs to hold."""
+    lowest = run.archive.rows["shown_value"][: len(run.archive)].min(initial=math.inf)
+    return bool(run.lowest_value < lowest - _ROUNDINGS * ROUNDING * abs(lowest))
+
+
+def is_below_rows(state: State, result: Result) -> bool:
+    """Whether the lowest point seen is so by more than the errors of their values.
+
+    Beside a row, rounding that nobody measured may explain it, once a search from there has found no other.
+    """
     run = state.run
     if not len(result.xl) or not state.model.ranks_by_value:
         return not len(result.xl) and run.lowest_value < math.inf
@@ -51,7 +61,8 @@ def _is_below_rows(state: State, result: Result) -> bool:
         level = (result.funl - result._errors - _ROUNDINGS * ROUNDING * np.abs(result.funl)).min()
     if not lowest < level:
         return False
-    return bool(_gaps(state, state.model.box.to_unit(result.xl), run.lowest).min() > state.options.xtol)
+    reach = max(state.options.xtol, _ROUNDED_OFF * (run.searched_lowest <= run.lowest_value))
+    return bool(_gaps(state, state.model.box.to_unit(result.xl), run.lowest).min() > reach)
 
 
 def _gaps(state: State, points: Array, x: Array) -> Array:
@@ -70,7 +81,7 @@ def unchecked(state: State, result: Result) -> tuple[Array, Array]:
     for value, x in others:
         if (_gaps(state, np.vstack([rows, points]), x) > _BESIDE).all():
             points, values, errors = np.vstack([points, x]), np.append(values, value), np.append(errors, 0.0)
-    if run.lowest_value < values.min(initial=math.inf) and _is_below_rows(state, result):
+    if run.lowest_value < values.min(initial=math.inf) and is_below_rows(state, result):
         if not len(values):
             return box.from_unit(run.lowest[None]), state.model.objective.in_own_units(
                 np.array([run.lowest_value])

@@ -50,20 +50,18 @@ def record_type(size: int) -> np.dtype[np.void]:
     )
 
 
-def price_of(model: Model, trusts_jac: bool) -> int:
+def price_of(model: Model) -> int:
     """The calls that a fit takes as a rule, of the function or of the constraints."""
     dim = model.box.dim
-    own = {Source.TAPE: 0, Source.DIFFERENCES: 1 + CALLS * dim}.get(
-        model.objective.source if trusts_jac else Source.DIFFERENCES, 1
-    )
+    own = {Source.TAPE: 0, Source.DIFFERENCES: 1 + CALLS * dim}.get(model.objective.source, 1)
     return max(own, (1 + 2 * dim) * bool(model.constraint_functions)) * (dim > 0)
 
 
 class Assessment:
     """`answers` are as in `Sampler`. `noise` is the deviation of a residual, as the kernels see it."""
 
-    def __init__(self, model: Model, trusts_jac: bool, answers: dict[bytes, Array]) -> None:
-        self._model, self._box, self._trusts_jac = model, model.box, trusts_jac
+    def __init__(self, model: Model, answers: dict[bytes, Array]) -> None:
+        self._model, self._box = model, model.box
         self._sampler = Sampler(cast(VectorObjective, model.objective), answers)
         self.gate = self._sampler.evaluator  # it counts the calls
         self._loss = model.objective.loss.times(model.objective.gain)
@@ -78,7 +76,7 @@ class Assessment:
     @property
     def may_be_cut(self) -> bool:
         """Whether more room might have changed the last records."""
-        return self._room < price_of(self._model, False)
+        return self._room < max(price_of(self._model), 1 + CALLS * self._box.dim)
 
     def _scales(self, xl: Array) -> Array:
         """The derivatives of the user's free variables by the cube's."""
@@ -130,7 +128,7 @@ class Assessment:
         def judge(slopes: Slopes) -> Spread:
             return spread_of(slopes, self._loss, limits, sizes, is_flat, self._noise)
 
-        if self._model.objective.source == Source.DIFFERENCES or not self._trusts_jac:
+        if self._model.objective.source == Source.DIFFERENCES:
             spread, scatter = self._by_differences(points, sizes, judge)
         else:
             spread, scatter = judge(self._sampler.exact_slopes(points)), np.full(len(points), math.inf)
@@ -208,7 +206,7 @@ class Assessment:
         is_due &= is_smooth & ~is_flat & ~spread.is_free.any(axis=1)
         has_moved = self._polish(fits, points, spread, is_due)
         rows = np.flatnonzero(has_moved & (shares > _WORTH_A_JACOBIAN))
-        if len(rows) and len(rows) * price_of(self._model, self._trusts_jac) <= self._room:
+        if len(rows) and len(rows) * price_of(self._model) <= self._room:
             again = fits[rows]
             self._assess(again, is_flat[rows], active[rows], polishes - 1)
             fits[rows] = again

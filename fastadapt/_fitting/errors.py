@@ -36,7 +36,7 @@ class Rows(NamedTuple):
 
 class Errors:
     def __init__(self, model: Model) -> None:
-        self._model, self.trusts_jac = model, True
+        self._model = model
         self._places: dict[bytes, int] = {}  # in the records, by the point that the search gave
         self._records = [np.zeros(0, record_type(len(model.box.low)))]
         self._assessment: Assessment | None = None
@@ -50,7 +50,7 @@ class Errors:
 
     @property
     def price(self) -> int:
-        return price_of(self._model, self.trusts_jac)
+        return price_of(self._model)
 
     @property
     def counts(self) -> list[int]:
@@ -106,7 +106,8 @@ class Errors:
 
     @contextlib.contextmanager
     def _counting(self) -> Iterator[Assessment]:
-        self._assessment = self._assessment or Assessment(self._model, self.trusts_jac, self._answers)
+        if self._assessment is None or self._assessment.gate.source != self._model.objective.source:
+            self._assessment = Assessment(self._model, self._answers)
         gate = self._assessment.gate
         gate.nfev = gate.njev = gate.ncev = 0
         try:

@@ -4,7 +4,9 @@ from typing import ClassVar, Self
 
 from .._archive.archive import Archive
 from .._archive.selection import Selection
+from .._compile.callbacks import bound
 from .._interval.blocks import Claim
+from .._local.derivatives import Comparison, finds_wrong_jac
 from .._local.frugal.check import joins_in_noise
 from .._local.frugal.context import Context
 from .._local.frugal.solver import FrugalSearches, Parts, under_constraints
@@ -30,8 +32,7 @@ class ProblemKind(Model):
     name: ClassVar[str]
     nouns: ClassVar[tuple[str, str]]  # for one row, and for several
     none_found: ClassVar[str] = (
-        "No minimum was found, as no search converged; check the gradient, and use bounds or constraints "
-        "where func has an undefined region."
+        "No minimum was found, as no search converged; check whether func falls without end, as at a pole."
     )
     claim: Claim  # what a proof is of
     # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two.
@@ -122,7 +123,7 @@ class ProblemKind(Model):
     def new_search(self, archive: Archive) -> Search:
         """For one thread. It has the kernels that this run needs, and compiles no others."""
         searcher = self.new_searcher(self.new_evaluator(), archive)
-        return self._search(searcher, self._constrain(searcher)[1], [])
+        return self._search(searcher, *self._constrain(searcher), [])
 
     def new_frugal_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> FrugalSearches:
         """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
@@ -131,7 +132,7 @@ class ProblemKind(Model):
         parts = (
             self.frugal_parts(searcher, context) if penalty is None else under_constraints(penalty, context)
         )
-        whole = descent = self._search(searcher, penalty, [parts.solver(checks=True)])
+        whole = descent = self._search(searcher, sqp, penalty, [parts.solver(checks=True)])
         if guide is not archive:
             descent = Search(self.new_searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
             descent.looks_up = False
@@ -145,7 +146,9 @@ class ProblemKind(Model):
         constrain(searcher, sqp := Sqp(self.constraints.new_rows(searcher.evaluator)))
         return sqp, self.under_constraints(searcher, sqp)
 
-    def _search(self, searcher: Searcher, penalty: Penalty | None, first: list[Solver]) -> Search:
+    def _search(
+        self, searcher: Searcher, sqp: Sqp | None, penalty: Penalty | None, first: list[Solver]
+    ) -> Search:
         if penalty is None:
             solvers = [*first, *self.solvers(searcher)]
             joins = joins_in_noise if first else joins_on_objective
@@ -154,4 +157,8 @@ class ProblemKind(Model):
             search = constrained_search(searcher, penalty, first)
         if searcher.archive.is_selective:
             search.describe = describe_class_member if searcher.archive.has_classes else measure_value_error
+        if max(bits := self.jac_bits()) >= 0:
+            search.finds_wrong_jac = bound(
+                finds_wrong_jac, Comparison(searcher, sqp.rows if sqp else None, bits)
+            )
         return search

@@ -38,6 +38,7 @@ class Search(Struct):
     looks_up: bool  # whether its end point is known. A descent to a candidate leaves that to the merge
     joins_a_row: Barrier | None  # whether a point that has passed is one with a row within this reach
     describe: Callable[[Searcher], None] | None  # adds to the finding of a new minimum
+    finds_wrong_jac: Callable[[Searcher], bool] | None  # if the user has given a derivative
     commit: Callable[[], None] | None  # see `pausing`
 
     def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: Barrier | None) -> None:
@@ -131,6 +132,8 @@ def advance(search: Search) -> None:
     """Take steps until the search ends, or until the evaluator refuses a call."""
     while True:
         stage = _take_step(search)
+        if (stage == Stage.FOUND or stage == Stage.FAILED) and search.finds_wrong_jac is not None:
+            stage = Stage.TAPE_WRONG if search.finds_wrong_jac(search.searcher) else stage
         if search.searcher.evaluator.stopped:
             return
         search.stage = stage

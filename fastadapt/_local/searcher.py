@@ -34,6 +34,7 @@ class Searcher(Struct):
     point: Point
     finding: Finding
     beside: Point  # work space
+    wrong_jacs: int  # a bit for each function whose derivative has been found wrong; see `Model.jac_bits`
 
     first_step: float
     first_share: float  # the share of that which the very first step may take
@@ -66,7 +67,7 @@ class Searcher(Struct):
 def prepare(searcher: Searcher) -> None:
     """Undo what the last search adapted, before a start is evaluated."""
     searcher.evaluator.noise, searcher.lookup.row = searcher.evaluator.least_noise, NO_ROW
-    searcher.evaluator.ceiling = math.inf
+    searcher.evaluator.ceiling, searcher.wrong_jacs = math.inf, 0
     searcher.first_step, searcher.first_share, searcher.capture_reach = _FIRST_STEP, 1.0, NEWTON_RANGE
     use_differences(searcher.evaluator, False, FORWARD_STEP)
 

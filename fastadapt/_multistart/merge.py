@@ -83,7 +83,8 @@ def count_calls(run: Run, place: int) -> bool:
     run.njev += task["njev"]
     run.ncev += task["ncev"]
     run.n_nonfinite += task["n_nonfinite"]
-    run.tape_wrong |= outcome == Outcome.TAPE_WRONG
+    if outcome == Outcome.TAPE_WRONG:
+        run.tape_wrong, run.wrong_jacs = True, run.wrong_jacs | task["wrong_jacs"]
     if outcome == Outcome.UNCONVERGED:
         run.failed_level = min(run.failed_level, task["value"] + task["f_error"])
     if task["lowest_value"] < run.lowest_value:

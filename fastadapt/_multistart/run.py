@@ -37,7 +37,7 @@ class Outcome(IntEnum):
     KNOWN = 5  # searched, like all that follow; it ended in `row`
     FOUND = 6  # at a minimum that was unknown when the round began
     UNCONVERGED = 7
-    TAPE_WRONG = 8  # at a point where the derivative tape and the function disagree
+    TAPE_WRONG = 8  # at a point where the tape, or the user's derivative, and the function disagree
     CUT_SHORT = 9  # by the budget
     UNWANTED = 10  # at a minimum that does not matter, or one that is no root
     POSTPONED = 11  # a quick check could not settle its candidate
@@ -68,6 +68,7 @@ TASK = np.dtype(
         ("is_trial", "i8"),  # of an image: its map is on trial
         ("n_spots", "i8"),  # of an image: its map is tried at this many random points too,
         ("is_off", "i8"),  # and has failed at one
+        ("wrong_jacs", "i8"),  # as in `Searcher`
         ("start_value", "f8"),
         ("value", "f8"),
         ("lowest_value", "f8"),  # that it saw, if below the run's; in the queue, of a start that was cut
@@ -169,7 +170,9 @@ class Run(Struct):
     lowest: Vector  # the lowest feasible point seen,
     lowest_value: float  # and its value
     last_discovery: int  # nit at the time
-    tape_wrong: bool
+    searched_lowest: float  # the last `lowest_value` from which a search was started, as no row was as low
+    tape_wrong: bool  # a task has ended so; this ends a compiled loop over rounds
+    wrong_jacs: int  # as in `Searcher`, until Python has dropped them
     is_smooth: int  # an `Answer`: the function has no kink
 
     has_images: bool  # it looks for symmetry. The rest serves that alone
@@ -191,7 +194,7 @@ class Run(Struct):
         self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
         self.tickets = np.zeros(n_origins, np.int64)
         self.stream_key, self.lowest = stream_key, np.zeros(padded(dim))
-        self.failed_level = self.lowest_value = math.inf
+        self.failed_level = self.lowest_value = self.searched_lowest = math.inf
         self.orbit_size, self.is_dated = 1.0, True
 
     @property

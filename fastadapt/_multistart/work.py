@@ -125,7 +125,7 @@ def _write_down(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
         finding.is_symmetric,
         finding.has_bowl,
     )
-    task["lowest_value"] = math.inf
+    task["lowest_value"], task["wrong_jacs"] = math.inf, searcher.wrong_jacs
     if evaluator.lowest_value < run.lowest_value:
         task["lowest_value"] = evaluator.lowest_value
         copy(evaluator.lowest, batch.lowest[place])

@@ -124,7 +124,7 @@ class Constraints:
         parts = list(self.parts)
         for index in indices:
             function = copy.copy(self.functions[index])
-            function.source, function.form = Source.DIFFERENCES, None
+            function.give_up_jac()
             parts[index] = parts[index]._replace(source=function)
         return Constraints(parts, self._box, {*self.distrusted, *indices})
 

@@ -16,4 +16,4 @@ CHANGING_MASK = (
     "where func is undefined"
 )
 WRONG_JACOBIAN = "jac must give a row for each entry that func returns, and a column for each variable"
-JAC_DISAGREES = "But jac disagrees with the values of func, so rows may be false; mend it, or leave it out."
+JAC_DISAGREES = "jac disagrees with the values of func"

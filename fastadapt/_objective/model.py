@@ -5,8 +5,10 @@ from typing import Self
 
 from .._compile.frozen import stale_function
 from .constraints import Constraints
-from .objective import Objective
+from .objective import Objective, is_built_in
 from .vector import VectorObjective
+
+_LAST_BIT = 62  # of a signed word
 
 
 class Model:
@@ -38,3 +40,29 @@ class Model:
     def stale_part(self) -> str:
         """The name of a compiled function that would come out otherwise if compiled now; or nothing."""
         return next((name for name, f in self.functions.items() if stale_function((f.func, f.jac))), "")
+
+    def jac_bits(self) -> list[int]:
+        """For the objective, and then for each row of the constraints: its function's rank, if the user gave
+        its derivative, and else -1. The rows are left out if none has one. Late ranks share the last bit.
+        """
+        objective = self.objective
+        bits = [0 if objective.gradient == "user" and not is_built_in(objective.func) else -1]
+        rows = []
+        for rank, function in enumerate(self.constraint_functions.values(), 1):
+            rows += [min(rank, _LAST_BIT) if function.gradient == "user" else -1] * function.count
+        return bits + [-1] * (self.n_constraints - len(rows)) + rows if max(rows, default=-1) > 0 else bits
+
+    def give_up_jacs(self, bits: int) -> list[str]:
+        """Go on with differences for the functions that have these bits. Returns their names."""
+        names, constraints = ["func"] * (bits & 1), self.constraints
+        if names:
+            self.objective.give_up_jac()
+        if constraints is not None and bits > 1:
+            wrong = [
+                index
+                for rank, (index, function) in enumerate(constraints.functions.items(), 1)
+                if bits >> min(rank, _LAST_BIT) & 1 and function.gradient == "user"
+            ]
+            self.constraints = constraints.without_jac(wrong)
+            names += [f"constraints[{index}]" for index in wrong]
+        return names

@@ -25,6 +25,7 @@ from .compiled import EntryPoint
 from .evaluator import FENCE_BITS, Evaluator, Source
 from .interpreted import Hook
 from .losses import LINEAR
+from .messages import JAC_DISAGREES
 from .vectorized import Calls, Vectorized, for_tracing
 
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
@@ -151,6 +152,10 @@ class Objective:
         if self.jac == "ad":
             raise ValueError(f'jac="ad" cannot be used: {reason}; pass jac="fd" or a gradient') from None
         self.source, self.recording, self.fd_reason = Source.DIFFERENCES, None, reason
+
+    def give_up_jac(self) -> None:
+        """Go on with differences, as the user's derivative is wrong."""
+        self.source, self.fd_reason = Source.DIFFERENCES, JAC_DISAGREES
 
     def graph(self, limits: Limits) -> Traced:
         """Of the value alone, whatever the gradient."""

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._archive.archive import ROW
 from .._arrays import Array, Arrays, Header, Table
 from .._multistart.run import TASK, Answer, Origin, Outcome
+from .._objective.messages import JAC_DISAGREES
 
 _RENAMED = {"blur": "x_error", "level": "f_error"}  # columns, since version 2
 
@@ -125,7 +126,12 @@ def _from_3(header: Header, arrays: Arrays) -> None:
     data = [name for name in identity if name.startswith(("args", "the limits of", "the data of"))]
     header["code"] = {name: identity.pop(name) for name in data}
     if "checkpoint" in header:
-        _images_from_3(header["checkpoint"], arrays)
+        checkpoint = header["checkpoint"]
+        _images_from_3(checkpoint, arrays)
+        checkpoint["run"] |= {"searched_lowest": math.inf, "wrong_jacs": 0}
+        if "jac disagrees" in checkpoint["warning"]:  # its rows rest on that jac, so it must not succeed
+            checkpoint["run"]["failed_level"] = -math.inf
+            header["result"] |= {"gradient": "fd", "gradient_reason": JAC_DISAGREES}
 
 
 _STEPS = {1: _from_1, 2: _from_2, 3: _from_3}  # each leads to the next version

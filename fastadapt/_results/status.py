@@ -14,8 +14,8 @@ class Status(Enum):
         There is no row. The run proved that there is none, found no feasible point, or gave up after about
         20,000 evaluations (5,000 of plain Python). The message has the lowest point seen.
     SEARCHES_FAILED
-        The rule was met, but a failed search ended lower than every row, or failures keep `unexplored` above
-        `max_unexplored`.
+        The rule was met, but the run has seen a point clearly lower than every row, or failed searches keep
+        `unexplored` above `max_unexplored` (by default 0.1).
     MAX_EVALS, MAX_TIME, MAX_MINIMA
         That limit was reached.
     CALLBACK
@@ -63,8 +63,8 @@ NOWHERE_FEASIBLE = (
     "No feasible point was found at which func is finite; check the constraints and the bounds."
 )
 FAILED_SEARCHES = (
-    "A search fails at the edge of an undefined region or a jump, at a pole, or with a wrong gradient, and "
-    "may have been near a minimum; bounds or constraints that keep it away from there may help."
+    "A search fails at a pole, or where the function is too rough to follow, and may have been near a "
+    "minimum; bounds or constraints that keep it away from there may help."
 )
 PROVEN = "There is nothing more to search for."
 

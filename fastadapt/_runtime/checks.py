@@ -12,7 +12,6 @@ from .._objective.agreement import TAPE_POINTS, agrees_on_a_step, derivative_fau
 from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
 from .._objective.evaluator import READS_PAST_END, Evaluator, Source
-from .._objective.messages import JAC_DISAGREES
 from .._objective.mixing import Mixing, mixing
 from .._objective.model import Model
 from .._objective.noise.level import value_deviation
@@ -166,8 +165,8 @@ def check_columns(
     return True
 
 
-def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> str:
-    """Refuse a box that is too short, and warn of a wrong derivative. Returns what the result must say."""
+def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> None:
+    """Refuse a box that is too short, and give up a wrong derivative."""
     searcher, evaluator, objective = survey.searcher, survey.searcher.evaluator, model.objective
     searcher.stream.state, evaluator.allowance = stream_key, budget
     if objective.box.is_mapped and budget >= _BUDGET_SHARE * 2 * objective.box.is_periodic.sum():
@@ -176,7 +175,7 @@ def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) 
         _check_fence(searcher)
     fault = _gradient_fault(survey) if objective.gradient == "user" else ""
     if fault:
-        warn(f"jac: {fault}; mend it, or leave jac out")
+        objective.give_up_jac()
+        warn(f"jac: {fault}; differences are used instead")
     if model.constraints is not None and (wrong := _check_constraints(model.constraints, searcher)):
         model.constraints = model.constraints.without_jac(wrong)
-    return fault and JAC_DISAGREES

@@ -11,6 +11,7 @@ from .._multistart.frugal.passes import unfinished
 from .._multistart.schedule import end_round, most_additions, plan_round
 from .._multistart.work import Worker, set_aside, take_turn, work
 from .._objective.evaluator import Source
+from .._warn import warn
 from .checks import check_columns, check_functions, check_tape
 from .remote import Remote
 from .serial import Serial
@@ -63,10 +64,6 @@ class Engine:
         objective, law = state.model.objective, state.new_law() if state.ledger is None else state.ledger.law
         searcher.evaluator.lowest_value = math.inf
 
-        def test() -> None:
-            fault = check_functions(state.model, Survey(objective, searcher, law), key, budget)
-            state.note_warning(fault)
-
         if objective.source == Source.TAPE and not backend.perform(
             lambda: check_tape(objective, searcher, key, budget)
         ):
@@ -75,7 +72,9 @@ class Engine:
             return
         if needs_survey(objective, law, budget) and not is_exact and not backend.survey(law, key, budget):
             return
-        if backend.perform(test):
+        if backend.perform(
+            lambda: check_functions(state.model, Survey(objective, searcher, law), key, budget)
+        ):
             with held:
                 state.count(*backend.stray_counts())
                 state.note_lowest(searcher.evaluator)
@@ -108,7 +107,7 @@ class Engine:
 
     def step(self) -> bool:
         """Do one round, or several where Python has nothing to decide; False if it was left open."""
-        state, objective = self.state, self.state.model.objective
+        state, run, objective = self.state, self.state.run, self.state.model.objective
         if not state.round_is_open:
             with held:
                 state.open_round(self.backend.worker.descent.searcher)
@@ -117,7 +116,12 @@ class Engine:
         state.label_findings()
         with held:
             state.close_round(self.backend.searcher)
-            if state.run.tape_wrong and objective.source == Source.TAPE:
+            if run.wrong_jacs:
+                names, run.wrong_jacs, run.tape_wrong = state.model.give_up_jacs(run.wrong_jacs), 0, False
+                self._follow_state()
+                for name in names:
+                    warn(f"jac disagrees with {name} near a minimum; differences are used instead")
+            elif run.tape_wrong and objective.source == Source.TAPE:
                 objective.give_up_tape("the traced function and func disagree at a minimum")
                 self._follow_state()
         return True

@@ -23,7 +23,7 @@ from .._multistart.frugal.passes import clear_counts
 from .._multistart.images.symmetries import Symmetries
 from .._multistart.merge import merge
 from .._multistart.methods import METHODS
-from .._multistart.run import Answer, Origin, Outcome, Run
+from .._multistart.run import Answer, Origin, Outcome, Run, enqueue
 from .._multistart.schedule import (
     Schedule,
     awaits_formula,
@@ -37,7 +37,6 @@ from .._multistart.stopping.rule import NoRule
 from .._multistart.stopping.unexplored import audits_ahead, is_within
 from .._multistart.work import take_from_queue
 from .._objective.evaluator import UNLIMITED, Evaluator
-from .._objective.messages import JAC_DISAGREES
 from .._objective.noise.level import NoiseLaw
 from .._objective.residuals import FOLD
 from .options import Options, fresh_seed
@@ -87,7 +86,6 @@ class State:
         self.paused: dict[int, Paused] = {}  # searches of that round which wait for a worker, by their places
         self.proof_calls = 0  # a resumed run makes these again, so `run` does not count them
         self.is_checked = False  # the gradient, against the values
-        self.warning = ""  # if it failed
         self._formula: Formula | None = None
         self.begin(model, options)
 
@@ -111,11 +109,6 @@ class State:
         symmetries = Symmetries(self.run, model.box, model.ranks_by_value, options.max_evals)
         symmetries.take_part(self.schedule)
         return symmetries
-
-    def note_warning(self, warning: str) -> None:
-        self.warning = warning
-        if self.errors is not None:
-            self.errors.trusts_jac = JAC_DISAGREES not in warning
 
     def give_up_symmetry(self) -> None:
         """For a stored run that began without it."""
@@ -346,6 +339,13 @@ class State:
     def max_unexplored(self) -> float | None:
         """The user's, or else the rule's own."""
         return self.options.max_unexplored or self.rule.max_unexplored
+
+    def search_from_lowest(self) -> None:
+        """Queue the lowest point seen as a start."""
+        run = self.run
+        run.queue.reserve(run.queue.count + 1)
+        enqueue(run, Origin.GIVEN.value, run.lowest)
+        run.searched_lowest = run.lowest_value
 
     def is_complete(self) -> bool:
         """Whether the rule and `max_unexplored` are met and nothing waits, whatever was found."""

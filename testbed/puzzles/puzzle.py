@@ -1,6 +1,7 @@
 """A problem with its answers, and the ways to pose it differently."""
 
 import functools
+import struct
 from typing import Any, NamedTuple
 
 import numba
@@ -24,13 +25,15 @@ class Puzzle(NamedTuple):
     keeps_zero: bool = False  # its answers are too near to 0 for a box that lies elsewhere
     limit: Any = None  # it must be 0 or more,
     is_equality: bool = False  # or just 0
-    tolerance: float = 1e-5
+    tolerance: Any = 1e-5  # one for all variables, or one for each
+    slopes: Any = None  # the gradient that the user claims, as ``slopes(u, *args)``
+    is_noisy: bool = False  # there is no proof then, and a shallow bottom may pass for flat
 
 
 class Variation(NamedTuple):
     """The defaults change nothing. Powers are of ten."""
 
-    form: str = "compiled"  # or "plain", or "differences"
+    form: str = "compiled"  # or "differences", "plain", or "opaque": plain Python that cannot be traced
     prove: bool | None = None
     value_power: int = 0
     value_shift: int = 0  # in units of the scaled values
@@ -61,6 +64,22 @@ def _framed(model: Any, is_compiled: bool) -> Any:
     return numba.njit(func) if is_compiled else func
 
 
+@functools.cache
+def _framed_slopes(slopes: Any, is_compiled: bool) -> Any:
+    inner = numba.njit(slopes) if is_compiled else slopes
+
+    def jac(x: Any, frame: Any, factor: Any, shift: float, args: Any) -> Any:
+        order, _, widths = frame
+        return (factor * inner(to_unit(x, frame), *args) / widths)[order]
+
+    return numba.njit(jac) if is_compiled else jac
+
+
+def _opaque(func: Any) -> Any:
+    """As another program would, it reads x from bytes, which only real numbers can be turned into."""
+    return lambda x, *args: func(np.frombuffer(struct.pack(f"{len(x)}d", *x)), *args)
+
+
 def _idle(u: Any) -> Any:
     return len(u) - np.sum((u - 0.5) ** 2)
 
@@ -81,11 +100,11 @@ def fitted(puzzle: Puzzle, variation: Variation) -> Variation:
     unchanged += ["has_idle_constraint"] * (puzzle.call is fastadapt.roots or puzzle.is_periodic)
     unchanged += ["value_power"] * (puzzle.call is fastadapt.roots and variation.equation_power != 0)
     unchanged += ["prove"] * (puzzle.is_periodic and variation.variable_shift != 0)  # the period is rounded
+    unchanged += ["prove"] * (puzzle.is_noisy or variation.form == "opaque")
     variation = variation._replace(**{name: Variation._field_defaults[name] for name in unchanged})
     is_limited = puzzle.limit is not None or variation.has_idle_constraint
-    return variation._replace(
-        prove=None if is_limited else variation.prove, form="plain" if puzzle.is_plain else variation.form
-    )
+    form = "plain" if puzzle.is_plain and variation.form != "opaque" else variation.form
+    return variation._replace(prove=None if is_limited else variation.prove, form=form)
 
 
 def height_of_window(puzzle: Puzzle, share: float) -> float:
@@ -100,7 +119,7 @@ def height_of_window(puzzle: Puzzle, share: float) -> float:
 
 def posed(puzzle: Puzzle, variation: Variation) -> tuple[dict[str, Any], Any]:
     """The arguments of the call, and the frame in which `to_unit` undoes the change of variables."""
-    dim, is_compiled = puzzle.answers.shape[1], variation.form != "plain"
+    dim, is_compiled = puzzle.answers.shape[1], variation.form in ("compiled", "differences")
     order = np.arange(dim)[::-1].copy() if variation.is_swapped else np.arange(dim)
     widths = 10.0 ** (variation.variable_power * np.linspace(1, -1, dim))
     origins = variation.variable_shift * widths
@@ -120,11 +139,15 @@ def posed(puzzle: Puzzle, variation: Variation) -> tuple[dict[str, Any], Any]:
         constraints.append(
             {"type": "ineq", "fun": _framed(_idle, is_compiled), "args": (frame, 1.0, 0.0, ())}
         )
+    func, jac = (
+        _framed(puzzle.model, is_compiled),
+        puzzle.slopes and _framed_slopes(puzzle.slopes, is_compiled),
+    )
     options = {
-        "func": _framed(puzzle.model, is_compiled),
+        "func": _opaque(func) if variation.form == "opaque" else func,
         "bounds": [kind(*pair) for pair in ends[order].tolist()],
         "args": (frame, factor, scale * variation.value_shift, puzzle.args),
-        "jac": "fd" if variation.form == "differences" else None,
+        "jac": "fd" if variation.form == "differences" else jac,
         "constraints": constraints,
         "prove": variation.prove,
         "key": _sorted if variation.key == "sorted" else variation.key,

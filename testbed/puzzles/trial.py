@@ -10,7 +10,7 @@ import fastadapt
 from fastadapt._kinds import Fits, Minima, Roots
 from fastadapt._runtime.descents import descend_from
 
-from . import fields, formulas, waves
+from . import deceptive, fields, formulas, waves
 from .puzzle import Puzzle, Variation, fitted, height_of_window, posed, to_unit
 from .scan import Unclear
 
@@ -19,9 +19,10 @@ KINDS = (
     *[waves.system] * 3,
     *[waves.cut_landscape, waves.misfit, formulas.formula] * 2,
     *[formulas.equation, fields.diode, fields.acid, fields.ephemeris, fields.mixture, fields.lasso],
+    *[deceptive.multiple_roots, deceptive.wrong_gradient, deceptive.noisy_valley],
 )
 CHOICES: dict[str, Any] = {
-    "form": ("plain", "differences", "differences"),
+    "form": ("plain", "opaque", "differences", "differences"),
     "prove": (True, False),
     "value_power": range(-200, 201),
     "value_shift": (-1_000_000, -3, 1000),
@@ -47,11 +48,11 @@ class Trial(NamedTuple):
     missed: int
 
 
-def puzzle_of(seed: int) -> Puzzle:
+def puzzle_of(seed: int, kind: Any = None) -> Puzzle:
     rng = np.random.default_rng([seed, 0])
     while True:
         with contextlib.suppress(Unclear), np.errstate(all="ignore"):
-            return KINDS[seed % len(KINDS)](rng)
+            return (kind or KINDS[seed % len(KINDS)])(rng)
 
 
 def variation_of(seed: int) -> Variation:
@@ -81,7 +82,7 @@ def _matches(puzzle: Puzzle, variation: Variation, xl: Any, frame: Any) -> Any:
     if puzzle.keeps_zero:
         gaps = gaps / puzzle.answers
     tolerance = puzzle.tolerance + 1e-6 * abs(variation.value_shift) ** 0.5
-    apart = np.column_stack([np.full(len(xl), tolerance), gaps.max(axis=2)])
+    apart = np.column_stack([np.ones(len(xl)), (gaps / tolerance).max(axis=2)])
     return apart.argmin(axis=1) - 1
 
 
@@ -122,7 +123,7 @@ def trial(puzzle: Puzzle, variation: Variation, seed: int, call: Any = None) -> 
             "a false row": is_claimed and (places < 0).any(),
             "a row above the window": is_claimed and (shown[places >= 0] < 0).any(),
             "a row twice": is_claimed and len(set(shown[shown >= 0])) < np.count_nonzero(shown >= 0),
-            "a row that is not isolated": is_claimed and not result.isolated.all(),
+            "a row that is not isolated": is_claimed and not (result.isolated.all() or puzzle.is_noisy),
             "a false proof": result.proven and len(missed),
             "a miss beyond unexplored": is_complete
             and len(missed)

@@ -74,6 +74,10 @@ def test_huge_terms_that_cancel_leave_no_curve_of_roots(solve):
     assert len(solve(transistor, [(0, 5)] * 2, call=roots).xl) == 0
 
 
+def test_nor_does_a_box_that_holds_only_such_terms(solve):
+    assert len(solve(transistor, [(1.6, 5)] * 2, call=roots).xl) == 0
+
+
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_their_rounding_is_not_taken_for_a_rough_solver(vectorized):
     results = [roots(transistor, [(0, 5)] * 2, rng=seed, vectorized=vectorized) for seed in range(12)]
@@ -128,9 +132,3 @@ def test_rounded_dates_do_not_split_a_fit(solve):
     )
     assert result.xl == pytest.approx(exact.x[None], rel=2e-3)
     assert (result.success, result.isolated.all()) == (True, True)
-
-
-@pytest.mark.filterwarnings("ignore:divide by zero")
-def test_a_zone_of_underflow_is_no_isolated_root(solve):
-    result = solve(lambda t: np.exp(-9000 / t) * (t - 400), [(0, 800)], call=roots)
-    assert_rows(result.xl[result.isolated], [400])

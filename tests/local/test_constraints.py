@@ -221,3 +221,13 @@ def test_a_known_minimum_on_a_curved_edge_ends_a_descent():
     )
     assert result.funl == pytest.approx([0.0126652], 1e-5)
     assert result.nfev < 80 * result.nlocal
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_free_variable_at_a_degenerate_vertex_is_one_flat_row(seed):
+    """Two feeds are blended at a loss. With no flow, the quality of the blend may be anything."""
+    blend = NonlinearConstraint(lambda x: [x[0] + x[1] - x[2], x[3] * x[2] - 3 * x[0] - x[1]], 0, 0)
+    bounds = [(0, 300)] * 3 + [(1, 3)]
+    result = fastadapt.solve(lambda x: 6 * x[0] + 16 * x[1] - 5 * x[2], bounds, constraints=blend, rng=seed)
+    assert (result.isolated.tolist(), result.success) == ([False], True)
+    assert result.x[:3] == pytest.approx(0, abs=1e-6)

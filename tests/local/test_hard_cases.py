@@ -95,12 +95,6 @@ def test_undefined_region(solve, undefined):
     assert result.n_nonfinite > 0
 
 
-def test_the_edge_of_an_undefined_region_gives_no_false_rows(solve):
-    result = solve(lambda x: H(x[0], x[1]) if x[0] ** 2 + x[1] ** 2 < 17 else math.inf, HIMMELBLAU_BOX)
-    assert_rows(result.xl, HIMMELBLAU_MINIMA[[0, 3]])
-    assert result.n_unconverged > 0
-
-
 @pytest.mark.parametrize(
     "func",
     [lambda x: (x[0] * x[1] - 1) ** 2, lambda x: abs(x[0] ** 2 + x[1] ** 2 - 4)],

@@ -86,6 +86,36 @@ def test_a_long_shallow_valley_is_one_row(is_printed, seed):
     assert rosen(result.x) < 0.05
 
 
+BENT_VALLEYS = {  # each has its only minimum at (1, 1)
+    "smooth": (rosen, 0.1, ()),
+    "kinked": (lambda x: 10 * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2, 0.02, ()),
+    "in a disc": (rosen, 0.05, NonlinearConstraint(lambda x: x @ x, -np.inf, 3.5)),
+}
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", BENT_VALLEYS)
+def test_no_piece_of_a_bent_valley_passes_for_a_bowl(name, seed):
+    func, deviation, constraints = BENT_VALLEYS[name]
+    result = fastadapt.solve(noisy(func, deviation), [(-2, 2)] * 2, constraints=constraints, rng=seed)
+    assert len(result.xl)
+    assert max(map(func, result.xl)) < 10 * deviation
+
+
+def test_two_minima_in_one_bent_valley_stay_two():
+    def func(x):
+        return 100 * (x[1] - x[0] ** 2) ** 2 + 3 * (x[0] ** 2 - 1) ** 2 + 0.3 * x[0]
+
+    assert_rows(fastadapt.solve(noisy(func, 0.05), [(-2, 2)] * 2, rng=0).xl, [(-1, 1), (1, 1)], 0.4)
+
+
+@pytest.mark.parametrize(("gap", "count"), [(0, 1), (0.006, 0), (0.01, 0)])
+def test_repeated_calls_tell_a_tangent_from_a_near_miss(gap, count):
+    for seed in range(3):
+        func = noisy(lambda x: (x @ x - 1, x[1] - 1 - gap), 0.002)
+        assert len(fastadapt.roots(func, [(-2, 2)] * 2, rng=seed).xl) == count
+
+
 @pytest.mark.parametrize("func", [lambda x: 0.0, lambda x: (x[0] - x[1]) ** 2, lambda x: (x @ x - 4) ** 2])
 def test_a_flat_set_is_one_row(func):
     result = fastadapt.solve(noisy(func, 1e-4), HIMMELBLAU_BOX, rng=0)

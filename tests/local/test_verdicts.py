@@ -1,5 +1,6 @@
 """Problems on which a search is easily misled: valleys, kinks, dead zones, failures."""
 
+import itertools
 import math
 
 import numba
@@ -161,31 +162,53 @@ def test_a_division_by_zero_names_its_cure():
     assert fastadapt.solve(numba.njit(error_model="numpy")(func), UNIT, rng=0).xl.tolist() == [[0.0]]
 
 
-def cliff(x):
-    """The left half slopes down to an undefined region, and the right half is a bowl."""
+def pit(x):
+    """The left half slopes down to a pole, and the right half is a bowl."""
     if x[0] > 0:
         return (x[0] - 0.5) ** 2 + x[1] ** 2
-    return x[0] + 0.25 + x[1] ** 2 if x[0] + 0.3 * x[1] > -0.8 else math.nan
+    return 0.1 * math.log((x[0] + 0.5) ** 2 + x[1] ** 2 + 1e-300) + 0.2
 
 
 def test_failed_searches_are_unexplored_ground(solve):
-    result = solve(cliff, SQUARE)
+    result = solve(pit, SQUARE)
     assert_rows(result.xl, [0.5, 0])
     assert (result.status, result.success, result.unexplored > 0.35) == (Status.SEARCHES_FAILED, False, True)
-    assert "undefined region" in result.message
+    assert "at a pole" in result.message
     assert "lowest point seen" in result.message
 
 
 def test_a_share_that_failures_put_out_of_reach_ends_the_run():
-    func = numba.njit(lambda x: (x[0] - 0.5) ** 2 + x[1] ** 2 if x[0] > 0 else x[0] + 2 + np.sqrt(x[0] + 0.8))
-    assert fastadapt.solve(func, SQUARE, rng=0).success
-    assert fastadapt.solve(func, SQUARE, rng=0, max_unexplored=0.01).status is Status.SEARCHES_FAILED
+    func = numba.njit(
+        lambda x: (x[0] + 0.5) ** 2 if x[0] < 0.95 else 9 + 0.01 * np.log(abs(x[0] - 0.98) + 1e-300)
+    )
+    assert fastadapt.solve(func, [(-1, 1)], rng=0).success
+    assert fastadapt.solve(func, [(-1, 1)], rng=0, max_unexplored=0.01).status is Status.SEARCHES_FAILED
 
 
 def test_a_hopeless_function_is_given_up_soon(solve):
-    result = solve(lambda x: x[0] + x[1] if x[0] ** 2 + x[1] ** 2 < 0.9 else math.nan, SQUARE)
+    result = solve(lambda x: math.log(x[0] + x[1]) if x[0] + x[1] > 0 else math.nan, SQUARE)
     assert (result.status, result.nfev < 30_000) == (Status.NO_MINIMUM, True)
-    assert "at -1.3" in result.message
+    assert "lowest point seen" in result.message
+
+
+def test_the_lowest_point_seen_gets_a_search():
+    """The first call, which tests for noise, happens to fall into a well that no sample meets."""
+    seen = []
+
+    def func(x):
+        seen.append(x.copy())
+        return x @ x - 5 * math.exp(-1e8 * np.sum((x - seen[0]) ** 2))
+
+    result = fastadapt.solve(func, SQUARE, rng=0)
+    assert result.success
+    assert_rows(result.xl, [seen[0], (0, 0)])
+
+
+def test_there_is_no_success_above_a_point_that_was_seen():
+    calls = itertools.count()
+    result = fastadapt.solve(lambda x: x @ x - 100 * (next(calls) == 500) * (x @ x > 0.01), SQUARE, rng=0)
+    assert result.candidate_values[0] < -90
+    assert (result.status, "lowest point seen" in result.message) == (Status.SEARCHES_FAILED, True)
 
 
 def test_a_coarse_xtol_keeps_the_lower_of_two_minima():

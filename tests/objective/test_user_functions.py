@@ -204,7 +204,7 @@ def test_an_exception_on_the_very_first_call():
 def test_a_small_wrong_component_beside_a_large_one():
     call = {"func": lambda x: 1e7 * x[0] ** 2 + (x[1] - 1) ** 2, "jac": lambda x: [2e7 * x[0], 2 * x[1]]}
     with pytest.warns(RuntimeWarning, match="component 1"):
-        assert "rows may be false" in solve(**call, max_evals=2000).message
+        assert solve(**call, max_evals=2000).x == pytest.approx([0, 1], abs=1e-6)
     with pytest.warns(RuntimeWarning, match="component 1"):
         assert "jac disagrees" in fastadapt.local_search(x0=[1, 1], bounds=HIMMELBLAU_BOX, **call).message
 

@@ -17,6 +17,7 @@ from .equations import Equations, read_equations
 
 # An equation vanishes in a region if it does so this far off, as a share of the box, on one of so many lines.
 _STRIDE, _HEADINGS = 0.03, 4
+_STRIDE_OFF_BOUND = 1e-5  # a bound may cut off all but a sliver of the region
 _TARGETS = 40  # points at which a way out of the region is sought
 _UNDECIDED = 4  # ways out that do not rise through all three levels, as at a jump
 _BISECTIONS = 22  # place a crossing to within the usual xtol
@@ -54,10 +55,12 @@ def _mark_vanishing_equations(searcher: Searcher, equations: Equations) -> float
     clear(equations.weighted)
     for _ in range(_HEADINGS):
         random_direction(searcher.stream, searcher.dim, equations.direction)
+        stride = _STRIDE
         for axis in range(searcher.dim):
             if min(x[axis], 1 - x[axis]) < NEAREST_PROFILE:  # a stride must change every variable
+                stride = _STRIDE_OFF_BOUND
                 equations.direction[axis] = math.copysign(equations.direction[axis], 0.5 - x[axis])
-        for side in (_STRIDE, -_STRIDE):
+        for side in (stride, -stride):
             is_inside = _size_at(searcher, equations, side) < math.inf
             for axis in range(searcher.dim):
                 is_inside &= searcher.beside.x[axis] != x[axis]

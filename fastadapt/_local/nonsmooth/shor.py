@@ -136,7 +136,7 @@ def _measure(dilation: Dilation, evaluator: Evaluator, point: Point, out: Vector
 def _enter_domain(
     dilation: Dilation, evaluator: Evaluator, lowest: Point, stream: Stream, first_step: float
 ) -> None:
-    """Find a start with a value, ever farther from `lowest`, which lies at the edge of the domain or beyond."""
+    """Find a start with a value, ever farther from `lowest`, which is at the domain's edge or beyond."""
     here, way, multiple = dilation.here, dilation.step, 1.0
     while multiple * first_step < max(_LONGEST, _FARTHEST_ENTRY * first_step):
         for _ in range(_ENTRIES * dilation.size - 1):

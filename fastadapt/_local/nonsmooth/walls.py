@@ -22,7 +22,7 @@ _FAR, _NEAR, _SUSPECT = 1e-6, 1e-9, 0.005
 _ZOOM, _MOVES = 4.0, 4  # each radius is so many times shorter than the last, and gets so many moves at most
 # At a pole each step away, by this factor, gains at least this share of what the next step gains.
 _RUNG, _DIVERGING = 50.0, 0.8
-_FAINT = 1e-6  # of the first rise: such a gain may be the rounding of a jump
+_NUDGE = 0.01  # a step that is longer by this share gains a little more, which noise would not
 
 
 @inlined
@@ -77,7 +77,7 @@ def is_at_pole(evaluator: Evaluator, point: Point, beside: Point) -> bool:
     """If one is suspected, the point first closes in on it as far as the floats allow."""
     far, side = look_around(evaluator, point, max(_FAR, evaluator.least_step), beside)
     if (
-        far == 0
+        far <= _CLEAR * evaluator.least_noise
         or look_around(evaluator, point, max(_NEAR, evaluator.least_step), beside)[0] < _SUSPECT * far
     ):
         return False
@@ -91,7 +91,9 @@ def is_at_pole(evaluator: Evaluator, point: Point, beside: Point) -> bool:
             point.value = beside.value
         radius /= _ZOOM
     radius = _RUNG * evaluator.least_step
-    first = _value_aside(evaluator, point.x, side, radius, beside.x) - point.value
-    second = _value_aside(evaluator, point.x, side, _RUNG * radius, beside.x) - point.value
-    third = _value_aside(evaluator, point.x, side, _RUNG**2 * radius, beside.x) - point.value
-    return abs(second - first) > max(_DIVERGING * abs(third - second), _FAINT * abs(first))
+    first = _value_aside(evaluator, point.x, side, radius, beside.x)
+    second = _value_aside(evaluator, point.x, side, _RUNG * radius, beside.x)
+    third = _value_aside(evaluator, point.x, side, _RUNG**2 * radius, beside.x)
+    nudge = _value_aside(evaluator, point.x, side, (1 + _NUDGE) * _RUNG**2 * radius, beside.x) - third
+    is_smooth = 0 < nudge / (second - first) < _NUDGE if second != first else False
+    return is_smooth and abs(second - first) > _DIVERGING * abs(third - second)

@@ -83,6 +83,8 @@ def _find_member(briefing: _Briefing, f_error: float) -> None:
         copy_shown(candidates.archive, end, x)
         to_nearest_image(archive, x, searcher.point.x)
         is_level = abs(searcher.point.value - level) <= error and abs(own["shown_value"] - level) <= error
+        # A descent may have stopped above the set, but never below. Beside a jump its error says nothing.
+        is_level &= searcher.point.value >= level - (1 + _ERRORS) * archive.rows[fate]["f_error"]
         if is_level and distance(x, searcher.point.x) < least:
             valleys.row, least = fate, distance(x, searcher.point.x)
             copy(x, valleys.path.target)
