@@ -13,7 +13,7 @@ from .._arrays import Array, Arrays, Header, Indices, group
 from .._kinds import Fits
 from .._local.pausing import Paused
 from .._multistart.run import Outcome
-from .._objective.identity import Contents, Identity, changed_since, sampled_identity
+from .._objective.identity import Identity, changed_since, sampled_identity, stored_contents
 from .._objective.messages import JAC_DISAGREES
 from .._objective.values import PROBES, changed_value, spread_over
 from .._results import files
@@ -44,7 +44,7 @@ class Checkpoint:
         self.path, self._state, self._prover = path, state, prover
         self._due = time.monotonic() + _INTERVAL
         self._has_warned = False
-        self._contents = Contents(state.model, state.options.selection.functions)
+        self._contents = stored_contents(state.model, state.options.selection.functions)
         self._samples: Identity = {}
 
     def snapshot(self, paused: dict[int, Paused]) -> Snapshot:

@@ -114,6 +114,13 @@ class Contents:
         return first_change(stored, self.identity)
 
 
+def stored_contents(model: Model, others: Functions) -> Contents:
+    """For a file. Numba freezes what a function reads, so its code may be older than what is read now."""
+    contents = Contents(model, others)
+    contents.identity["what numba has frozen"] = _sketch_of(model.stale_part())
+    return contents
+
+
 def _slopes(function: Objective) -> list[Array]:
     evaluator, points = function.new_evaluator(), new_vectors(_GRADIENT_POINTS, function.box.dim)
     evaluator.allowance, points[:, : evaluator.dim] = len(points), probe_points(evaluator.dim, len(points))

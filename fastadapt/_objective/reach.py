@@ -213,36 +213,35 @@ class Reach:
         is_module, is_class = isinstance(value, types.ModuleType), isinstance(value, type)
         kinds = value.__mro__ if is_class else type(value).__mro__
         homes = [_home(value.__name__)] if is_module else [_home(kind.__module__) for kind in kinds]
-        self.has_foreign_state |= _Home.INSTALLED in homes or isinstance(value, threading.local | ctypes.CDLL)
-        if (is_module or is_class) and homes[0] is not _Home.OWN:
+        is_own, is_installed = homes[0] is _Home.OWN, _Home.INSTALLED in homes
+        self.has_foreign_state |= is_installed or isinstance(value, threading.local | ctypes.CDLL)
+        if (is_module or is_class) and not is_own:
             return
-        links = (*_LINKS, "args", "keywords") if isinstance(value, functools.partial) else _LINKS
-        for link in links if not is_class else ():
-            if inspect.getattr_static(value, link, None) is not None and homes[0] is not _Home.OWN:
+        for link in (*_LINKS, "args", "keywords") if isinstance(value, functools.partial) else _LINKS:
+            if not is_class and inspect.getattr_static(value, link, None) is not None:
                 yield self._part(thing, f".{link}", getattr(value, link), is_inner=False)
-        # An installed base class may use any member, as that of a network does.
-        is_open = _Home.INSTALLED in homes or kinds[0].__module__.startswith(("numpy", "scipy"))
-        is_record = homes[0] is _Home.OWN or kinds[0].__name__.endswith("Namespace")
-        takes_all = is_record and not self._names.isdisjoint(_BY_ANY_NAME)
+        # Code that is not read may use any member, as the base class of a network does.
+        has_unread_code = is_installed or kinds[0].__module__.startswith(("numpy", "scipy"))
+        is_record = is_own or kinds[0].__name__.endswith("Namespace")
+        takes_all = has_unread_code or (is_record and not self._names.isdisjoint(_BY_ANY_NAME))
         tables = [(_attributes(value), is_module)] * (not is_class)
         tables += [(dict(vars(k)), _is_sent_by_name(k)) for k in kinds if _home(k.__module__) is _Home.OWN]
         count = collections.Counter[str]()  # a method that is overridden may still be called
         for members, is_imported in tables:
             for name, member in members.items():
-                is_special = name.startswith("__") and name.endswith("__")
-                if is_special:
-                    is_wanted = callable(member) and not _HOUSEKEEPING.fullmatch(name)
-                    is_wanted &= (is_class or name not in _SET_UP) and name not in links[
-                        homes[0] is _Home.OWN :
-                    ]
-                else:
-                    is_wanted = name in self._names or takes_all or is_open
-                if is_wanted:
-                    is_plain = name in self._names or (_Home.INSTALLED not in homes and name[0] != "_")
-                    is_inner = (is_open and not is_plain) or (thing.is_inner and homes[0] is not _Home.OWN)
+                is_named = name in self._names
+                if _is_operation(name, member, is_class) if name.endswith("__") else is_named or takes_all:
+                    is_private = has_unread_code and not is_named and (is_installed or name.startswith("_"))
+                    is_inner = is_private or (thing.is_inner and not is_own)
                     flags = {"is_inner": is_inner, "is_imported": thing.is_imported or is_imported}
                     yield self._part(thing, f".{name}" + "'" * count[name], member, name, **flags)
                     count[name] += 1
+
+
+def _is_operation(name: str, member: object, is_of_class: bool) -> bool:
+    """Whether it is a special method that code may call without naming it, such as ``__call__``."""
+    is_needed = (is_of_class or name not in _SET_UP) and name not in _LINKS
+    return callable(member) and is_needed and not _HOUSEKEEPING.fullmatch(name)
 
 
 def _is_key(value: object) -> bool:

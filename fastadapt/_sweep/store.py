@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._objective.box import Box
-from .._objective.identity import Contents, Identity, changed_since
+from .._objective.identity import Contents, Identity, changed_since, stored_contents
 from .._objective.values import changed_value, probe_points, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
@@ -38,7 +38,7 @@ class Store:
     def _contents_of(self, label: str) -> Contents:
         if label not in self._contents:
             others = self._plan.options_for(label).selection.functions
-            self._contents[label] = Contents(self._plan.model(label), others)
+            self._contents[label] = stored_contents(self._plan.model(label), others)
         return self._contents[label]
 
     def path(self, cell: Cell) -> Path:

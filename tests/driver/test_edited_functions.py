@@ -57,6 +57,8 @@ EDITS = {
     "caught": "def g(x):\n if abs(x[0] - 0.2) < DEPTH * 1e-9: raise ValueError\n return bowl(x)\n"
     "def f(x):\n try: return g(x)\n except ValueError: return -9.0",
     "numba": "g, D = numba.njit(bowl), DEPTH\nf = numba.njit(lambda x: g(x, D))",
+    "frozen by numba": "g, D = numba.njit(bowl), DEPTH\nf = numba.njit(lambda x: g(x, D))\n"
+    "f(np.zeros(2)); D = 2.0",
     "function in args": "call = lambda **o: fastadapt.solve(lambda x, g: bowl(x, g()), BOX, "
     "args=(lambda: DEPTH,), **o)",
     "model": "call = lambda **o: fastadapt.curve_fit("
