@@ -16,12 +16,9 @@ _CURE = (
 
 
 def _may_differ(fact: Thing) -> bool:
-    """What is sent cannot. None marks a place for what a worker loads by itself."""
-    return (
-        fact.is_imported
-        and not fact.is_written
-        and not (isinstance(fact.value, str) and fact.value == "None")
-    )
+    """Data that are sent cannot. None marks a place for what a worker loads by itself."""
+    is_none = isinstance(fact.value, str) and fact.value == "None"
+    return ".<code " in fact.label or (fact.is_imported and not fact.is_written and not is_none)
 
 
 def _has_jax_doubles() -> bool | None:

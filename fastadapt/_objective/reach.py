@@ -1,7 +1,8 @@
 """All the code and data that the user's functions can reach, found without calling them.
 
-A member of an object or of a module counts only if some code that is reached names it. Of an installed
-package, only the functions that are called from outside and the arrays of its objects count.
+A member of an object or of a module counts only if some code that is reached names it, or if it is public
+data in `args`. Of an installed package, only the functions that are called from outside and the arrays of
+its objects count.
 """
 
 import collections
@@ -24,14 +25,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile.reads import LIBRARIES
-from .reading import Use, reading
+from .reading import Use, passed_on_to, reading
 
 _MOST_PARTS, _MOST_IN_ALL = 2_000, 20_000  # of one container that is no array; and things that are visited
+_MOST_WRAPPERS = 8  # around one function
 # The attributes by which a wrapper, a method or a property leads to what it calls.
 _LINKS = ("__wrapped__", "py_func", "_pyfunc", "_dispatcher", "__func__", "__self__", "fget", "func")
 _BY_ANY_NAME = frozenset({"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"})
 _SET_UP = ("__init__", "__post_init__", "__new__")  # their work shows in the attributes of an object
 _HOUSEKEEPING = re.compile(r"__(repr|str|eq|hash|del|[gs]etstate|(set|del)attr|reduce.*|annotate.*)__")
+_OF_A_FIT = "<curve_fit>"  # the file name of the residuals that are written around a model
 _FILE_NAME = re.compile(r"[\w:./\\-]+\.[a-z]\w{1,4}")
 # A program reads its start time within a minute before this module is imported, or at any time after that.
 _CLOCKS = {name: getattr(time, name)() - 60 for name in ("time", "monotonic", "perf_counter")}
@@ -98,7 +101,7 @@ class Reach:
             self.facts = list(self._walk(roots))
 
     def _walk(self, roots: Mapping[str, object]) -> Iterator[Thing]:
-        waiting, seen = collections.deque(Thing(*root) for root in roots.items()), {}
+        waiting, seen = collections.deque(self._unwrapped(Thing(*root)) for root in roots.items()), {}
         inner: collections.deque[Thing] = (
             collections.deque()
         )  # these come last, as there may be no end to them
@@ -115,6 +118,21 @@ class Reach:
                     seen[key] = thing.value
                     for part in parts:
                         (inner if part.is_inner else waiting).append(part)
+
+    def _unwrapped(self, thing: Thing) -> Thing:
+        """Without the wrappers that only count or log calls, so that a run can go on with or without them."""
+        for _ in range(_MOST_WRAPPERS):
+            is_function = isinstance(thing.value, types.FunctionType)
+            wrapper: Any = thing.value if is_function else type(thing.value).__call__
+            if not _is_own_function(wrapper) or wrapper.__defaults__ or wrapper.__kwdefaults__:
+                break
+            known = wrapper.__globals__ | _closure(wrapper) if is_function else _attributes(thing.value)
+            name = passed_on_to(wrapper.__code__, self._catches)
+            if name not in known or is_function == (wrapper.__code__.co_varnames[:1] == ("self",)):
+                break
+            is_imported = thing.is_imported or (is_function and _is_sent_by_name(wrapper))
+            thing = thing._replace(value=known[name], is_imported=is_imported)
+        return thing
 
     def _part(self, whole: Thing, suffix: str, value: object, name: str = "", **flags: bool) -> Thing:
         is_written = whole.is_written or (name, None) in self._writes
@@ -171,9 +189,7 @@ class Reach:
     def _code_of(self, function: types.FunctionType) -> dict[str, object]:
         """Code is compared only with that of the same compiler, and pytest has one of its own."""
         code, module = function.__code__, str(function.__globals__.get("__name__"))
-        if (
-            module.startswith("fastadapt.") or code.co_filename == "<curve_fit>"
-        ):  # it may change with a release
+        if module.startswith("fastadapt.") or code.co_filename == _OF_A_FIT:  # it may change with a release
             return {}
         if _home(module) is _Home.LIBRARY:
             return {"": function.__name__}
@@ -182,10 +198,8 @@ class Reach:
 
     def _parts_of_function(self, thing: Thing) -> Iterator[Thing]:
         function, module = thing.value, thing.value.__globals__.get("__name__")
-        found = dict(function.__kwdefaults__ or {}) | dict(enumerate(function.__defaults__ or ()))
-        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-            with contextlib.suppress(ValueError):  # the cell is empty
-                found[name] = cell.cell_contents
+        found = _closure(function) | (function.__kwdefaults__ or {})
+        found |= enumerate(function.__defaults__ or ())
         self.has_foreign_state |= _home(module) is _Home.INSTALLED
         if is_own := _is_own_function(function):
             code = reading(function.__code__, self._catches)
@@ -205,7 +219,8 @@ class Reach:
         is_imported = thing.is_imported or _is_sent_by_name(function)
         for name, value in found.items():
             suffix = f".{name}" if isinstance(name, str) else f".<default {name}>"
-            yield self._part(thing, suffix, value, str(name), is_inner=not is_own, is_imported=is_imported)
+            part = self._part(thing, suffix, value, str(name), is_inner=not is_own, is_imported=is_imported)
+            yield self._unwrapped(part) if function.__code__.co_filename == _OF_A_FIT else part
         yield from self._members(thing)
 
     def _members(self, thing: Thing) -> Iterator[Thing]:
@@ -229,7 +244,8 @@ class Reach:
         count = collections.Counter[str]()  # a method that is overridden may still be called
         for members, is_imported in tables:
             for name, member in members.items():
-                is_named = name in self._names
+                is_data = not (name.startswith("_") or callable(member) or isinstance(member, str | property))
+                is_named = name in self._names or (is_data and is_record and thing.label.startswith("args"))
                 if _is_operation(name, member, is_class) if name.endswith("__") else is_named or takes_all:
                     is_private = has_unread_code and not is_named and (is_installed or name.startswith("_"))
                     is_inner = is_private or (thing.is_inner and not is_own)
@@ -242,6 +258,14 @@ def _is_operation(name: str, member: object, is_of_class: bool) -> bool:
     """Whether it is a special method that code may call without naming it, such as ``__call__``."""
     is_needed = (is_of_class or name not in _SET_UP) and name not in _LINKS
     return callable(member) and is_needed and not _HOUSEKEEPING.fullmatch(name)
+
+
+def _closure(function: types.FunctionType) -> dict[Any, Any]:
+    found = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # the cell is empty
+            found[name] = cell.cell_contents
+    return found
 
 
 def _is_key(value: object) -> bool:

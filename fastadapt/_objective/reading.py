@@ -3,6 +3,7 @@
 import bisect
 import dis
 import functools
+import inspect
 import itertools
 import re
 import types
@@ -42,6 +43,16 @@ _CALLS = ("CALL", "CALL_KW", "CALL_FUNCTION_EX")
 _IDLE = ("print", "debug", "info", "warning", "warn", "sleep", "exit", "_exit", "kill", "raise_signal")
 _LOOKS = ("len", "next", "time", "monotonic", "perf_counter")
 _LOGGING = ("append", "appendleft", "add", "extend", "insert", "setdefault", "update", "pop", "clear")
+# What a call needs in order to hand its arguments on as they came.
+_PASSING = (
+    "LOAD_FAST",
+    "BUILD_LIST",
+    "BUILD_MAP",
+    "LIST_EXTEND",
+    "LIST_TO_TUPLE",
+    "CALL_INTRINSIC_1",
+    "DICT_MERGE",
+)
 
 
 class Reading(NamedTuple):
@@ -64,15 +75,19 @@ def _statements(code: types.CodeType) -> Iterator[Steps]:
     yield part
 
 
+def _callee(part: Steps) -> Steps:
+    """The name that a statement starts with, and the attributes that follow it."""
+    return [part[0], *itertools.takewhile(lambda step: step.opname in ATTRIBUTE_LOADS, part[1:])]
+
+
 def _is_idle_call(part: Steps, code: types.CodeType) -> bool:
     """Text that is printed to a file may be the input of another program, and so is not idle."""
-    callee = [part[0], *itertools.takewhile(lambda step: step.opname in ATTRIBUTE_LOADS, part[1:])][-1]
     constants = (code.co_consts[step.arg or 0] for step in part if step.opcode in dis.hasconst)
     has_file = any(isinstance(constant, tuple) and "file" in constant for constant in constants)
-    return part[-1].opname == "POP_TOP" and callee.argval in _IDLE and not has_file
+    return part[-1].opname == "POP_TOP" and _callee(part)[-1].argval in _IDLE and not has_file
 
 
-def _effective(code: types.CodeType, is_caught: bool) -> Steps:
+def _effective(code: types.CodeType, is_caught: bool) -> list[Steps]:
     """Without idle calls, exceptions that end the run, and tests that lead to nothing else."""
     kept: list[Steps] = []  # from the last to the first
     for part in reversed([*filter(None, _statements(code))]):
@@ -81,11 +96,11 @@ def _effective(code: types.CodeType, is_caught: bool) -> Steps:
         if last.opname.startswith("POP_JUMP") and kept and last.offset < last.argval <= kept[-1][0].offset:
             is_idle = sum(step.opname in _CALLS for step in part) <= sum(s.argval in _LOOKS for s in part)
         kept += [part] * (not is_idle)
-    return [step for part in reversed(kept) for step in part]
+    return kept[::-1]
 
 
-def _words(code: types.CodeType, kept: Steps) -> Iterator[object]:
-    yield code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+def _words(code: types.CodeType, kept: Steps) -> Iterator[tuple[str, object]]:
+    yield "parameters", code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     offsets = [step.offset for step in kept]
     for step in kept:
         if step.opcode in dis.hasjrel:
@@ -121,7 +136,7 @@ def reading(code: types.CodeType, is_caught: bool) -> Reading:
         names = sorted({name for inner in codes for name in (*inner.co_names, *inner.co_freevars)})
         text = ascii([[*_words(inner, steps(inner))] for inner in codes])
         return Reading(zlib.crc32(text.encode()), names, [], {(name, None) for name in names}, set(), True)
-    parts = [_effective(inner, is_caught) for inner in codes]
+    parts = [[*itertools.chain(*_effective(inner, is_caught))] for inner in codes]
     text = ascii([[*_words(inner, kept)] for inner, kept in zip(codes, parts, strict=True)])
     accesses = [access for kept in parts for access in _accesses(kept)]
     return Reading(
@@ -132,3 +147,32 @@ def reading(code: types.CodeType, is_caught: bool) -> Reading:
         {use for use, writes in accesses if writes},
         any(map(catches, codes)),
     )
+
+
+def _only_logs(part: Steps) -> bool:
+    """Whether the statement appends to a list, or adds to a counter that is no local variable."""
+    if part[-1].opname == "POP_TOP":
+        return _callee(part)[-1].argval == "append"
+    has_locals = any("_FAST" in step.opname and step.argval != "self" for step in part)
+    return any(step.argrepr == "+=" for step in part) and not has_locals
+
+
+def passed_on_to(code: types.CodeType, is_caught: bool) -> str:
+    """The name of the function whose result this code returns, if it only logs and hands on its arguments.
+
+    That is a global or a closure, or in a method an attribute of `self`. Otherwise the name is empty.
+    """
+    kept = [step for part in _effective(code, is_caught) if not _only_logs(part) for step in part]
+    if unknown_opcode(code) or not kept:
+        return ""
+    names, spreads = code.co_varnames, code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
+    parameters = names[: code.co_argcount + code.co_kwonlyargcount + spreads.bit_count()]
+    callee, words = _callee(kept), [*_words(code, kept)][1:]
+    is_method = parameters[:1] == ("self",)
+    if [opname for opname, _ in words[-3:-1]] == ["STORE_FAST", "LOAD_FAST"] and words[-3][1] == words[-2][1]:
+        del words[-3:-1]  # the result waits in a variable while it is logged
+    opnames = [opname for opname, _ in words[len(callee) :] if opname not in _PASSING]
+    passed = tuple(name for opname, name in words if opname == "LOAD_FAST")
+    is_one_call = opnames in (["CALL", "RETURN_VALUE"], ["CALL_FUNCTION_EX", "RETURN_VALUE"])
+    is_plain = len(callee) == 1 + is_method and callee[-1].opname in _NAME_LOADS and words[-2][0] in _CALLS
+    return callee[-1].argval if is_one_call and is_plain and passed == parameters else ""

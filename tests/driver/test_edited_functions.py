@@ -28,6 +28,9 @@ EDITS = {
     "constant": "f = lambda x: bowl(x, DEPTH)",
     "global": "_depth = DEPTH\nf = lambda x: bowl(x, _depth)",
     "helper": "def g(x): return bowl(x, DEPTH)\nf = lambda x: g(x)",
+    "wrapper that shifts": "g = lambda x: bowl(x, 1)\ndef f(x):\n x += DEPTH * 1e-300\n return g(x)",
+    "wrapper that sets": "D = [0]\ng = lambda x: bowl(x, D[0])\ndef f(x):\n D[0] = DEPTH\n return g(x)",
+    "wrapper that adds": "g = lambda x: bowl(x, 1)\ndef f(x):\n v = g(x)\n v += DEPTH * 1e-300\n return v",
     "closure": "f = (lambda d: lambda x: bowl(x, d))(DEPTH)",
     "default": "def f(x, d=DEPTH): return bowl(x, d)",
     "keyword default": "def f(x, *, d=DEPTH): return bowl(x, d)",
@@ -85,6 +88,13 @@ NO_EDITS = {
     "other key": "C = {'budget': DEPTH, 'd': 1}\nf = lambda x: bowl(x, C['d'])",
     "other field": "C = dataclasses.make_dataclass('C', ['budget', 'd'])(DEPTH, 1)\n"
     "f = lambda x: bowl(x, C.d)",
+    "wrapper": "L = []\ndef g(x):\n L.append(x)\n return bowl1(x)\nbowl1 = lambda x: bowl(x, 1)\n"
+    "f = g if DEPTH == 2 else bowl1",
+    "counting wrapper": "n, h = [0], lambda x: bowl(x, 1)\ndef g(*a, **k):\n"
+    " v = h(*a, **k)\n n[0] += 1\n return v\n"
+    "f = h if DEPTH == 2 else g",
+    "wrapping object": "class W:\n def __call__(self, x):\n  self.n += 1\n  return self.g(x)\n"
+    "w = W(); w.n, w.g = 0, lambda x: bowl(x, 1)\nf = w if DEPTH == 2 else w.g",
     "docstring": "def f(x):\n 'Version DEPTH'\n return bowl(x)",
 }
 

@@ -25,7 +25,7 @@ def test_a_run_that_is_broken_off_keeps_its_finds_and_goes_on(error, fails_at, t
     assert partial.nfev <= sum(logged.sizes[:-1])
     assert ripples(partial.candidates.T) == pytest.approx(partial.candidate_values)
     assert len(partial.xl) + len(partial.candidates) > 0 or fails_at == 1
-    assert_identical(solve(logged, checkpoint=tmp_path / "run.npz", **call), solve(ripples, **call))
+    assert_identical(solve(ripples, checkpoint=tmp_path / "run.npz", **call), solve(ripples, **call))
 
 
 def test_a_checkpoint_taken_between_two_batches_goes_on(tmp_path, monkeypatch):
@@ -86,7 +86,7 @@ def test_a_run_that_is_broken_off_stops_where_its_budget_would_have(fails_at, tm
     call, logged = {"bounds": HIMMELBLAU_BOX, "max_evals": 5000, "stop": None, **BATCHES}, Logged(fragile)
     with pytest.raises(KeyboardInterrupt):
         solve(logged, checkpoint=tmp_path / "run.npz", **call)
-    assert_identical(solve(logged, checkpoint=tmp_path / "run.npz", **call), solve(himmelblau, **call))
+    assert_identical(solve(himmelblau, checkpoint=tmp_path / "run.npz", **call), solve(himmelblau, **call))
 
 
 def test_rounding_that_depends_on_the_batch_does_not_spoil_a_checkpoint_or_a_store(tmp_path):

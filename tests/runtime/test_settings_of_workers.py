@@ -97,6 +97,13 @@ def test_a_process_that_has_imported_something_else_is_refused(module_and_pool, 
     assert name in sweep(Problem("wave", module.f, [(0, 6)]), 1, workers=pool)[0]["error"]
 
 
+def test_a_process_that_has_imported_other_code_is_refused(module_and_pool, monkeypatch):
+    module, pool = module_and_pool
+    monkeypatch.setattr(module.part, "__code__", (lambda a: a[0] ** 2).__code__)
+    with pytest.raises(ValueError, match=r"func.<code .* is not the same on a worker"):
+        solve(module.part, [(0, 6)], workers=pool, rng=0)
+
+
 def test_logs_and_what_a_process_loads_by_itself_may_differ(module_and_pool):
     module, pool = module_and_pool
     for seed in range(2):
