@@ -159,13 +159,13 @@ print(call(rng=0, checkpoint="run.npz", max_evals=int(sys.argv[1])).nfev, calls.
     assert int(counts[1][1]) < 40
 
 
-def test_a_file_of_format_3_goes_on_and_then_knows_the_code(tmp_path):
+def test_a_file_without_digests_as_of_format_3_goes_on_and_then_has_them(tmp_path):
     options = {"rng": 0, "checkpoint": tmp_path / "run.npz"}
     defined(EDITS["global"], 1.0).call(max_evals=50, **options)
     with np.load(options["checkpoint"]) as stored:
         arrays = dict(stored)
-    header = {name: part for name, part in json.loads(str(arrays["header"])).items() if name != "code"}
-    np.savez(options["checkpoint"], **arrays | {"header": json.dumps(header), "format_version": 3})
+    header = json.loads(str(arrays["header"])) | {"code": {}}
+    np.savez(options["checkpoint"], **arrays | {"header": json.dumps(header)})
     assert defined(EDITS["global"], 1.0).call(max_evals=90, **options).nfev == 90
     with pytest.raises(ValueError, match="_depth has changed"):
         defined(EDITS["global"], 2.0).call(**options)
