@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from testbed.puzzles.puzzle import Variation
 from testbed.puzzles.trial import CHOICES, KINDS, puzzle_of, trial, variation_of
 
-ONCE_WRONG = (457, 638, 1442, 2486, 3048, 3527)  # rows split by rounding, and multipliers that overflowed
+# Rows split by rounding, and multipliers that overflowed: each seed with the place of its kind.
+ONCE_WRONG = {457: 1, 638: 11, 1442: 17, 2486: 16, 3048: 8, 3527: 12}
 VARIATIONS = st.builds(
     Variation,
     **{
@@ -22,12 +23,14 @@ VARIATIONS = st.builds(
 
 @pytest.mark.parametrize("seed", [*range(2 * len(KINDS)), *ONCE_WRONG])
 def test_every_kind(seed):
-    assert trial(puzzle_of(seed), variation_of(seed), seed).faults == []
+    puzzle = puzzle_of(seed, KINDS[ONCE_WRONG.get(seed, seed % len(KINDS))])
+    assert trial(puzzle, variation_of(seed), seed).faults == []
 
 
 def test_an_idle_constraint_hides_no_narrow_basin():
     variation = Variation(form="plain", has_idle_constraint=True)
-    assert [len(trial(puzzle_of(4417), variation, seed).result.xl) for seed in range(10)] == [4] * 10
+    puzzle = puzzle_of(4417, KINDS[9])
+    assert [len(trial(puzzle, variation, seed).result.xl) for seed in range(10)] == [4] * 10
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)

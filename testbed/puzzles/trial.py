@@ -10,7 +10,7 @@ import fastadapt
 from fastadapt._kinds import Fits, Minima, Roots
 from fastadapt._runtime.descents import descend_from
 
-from . import deceptive, fields, formulas, waves
+from . import deceptive, fields, formulas, one_sided, waves
 from .puzzle import Puzzle, Variation, fitted, height_of_window, posed, to_unit
 from .scan import Unclear
 
@@ -19,7 +19,7 @@ KINDS = (
     *[waves.system] * 3,
     *[waves.cut_landscape, waves.misfit, formulas.formula] * 2,
     *[formulas.equation, fields.diode, fields.acid, fields.ephemeris, fields.mixture, fields.lasso],
-    *[deceptive.multiple_roots, deceptive.wrong_gradient, deceptive.noisy_valley],
+    *[deceptive.multiple_roots, deceptive.wrong_gradient, deceptive.noisy_valley, one_sided.one_sided_kink],
 )
 CHOICES: dict[str, Any] = {
     "form": ("plain", "opaque", "differences", "differences"),

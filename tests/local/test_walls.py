@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from common import HIMMELBLAU_BOX, assert_rows, himmelblau
+from common import HIMMELBLAU_BOX, assert_rows, compiled, himmelblau
 
 import fastadapt
 from fastadapt import Status
@@ -72,3 +72,30 @@ def test_a_pole_is_no_minimum(name):
 
 def test_a_sharp_cusp_is_one(solve):
     assert_rows(solve(lambda x: abs(x[0] - 0.3) ** 0.2 + x[1] ** 2, [(-1, 1)] * 2).xl[:1, :1], [0.3])
+
+
+def test_a_valley_that_runs_into_a_cliff_gives_no_false_row():
+    """Meyer's thermistor, with NIST's data. At most exponents the factor must be far below its least step."""
+    heat = np.arange(50.0, 130, 5)
+    data = [
+        34780,
+        28610,
+        23650,
+        19630,
+        16370,
+        13720,
+        11540,
+        9744,
+        8261,
+        7030,
+        6005,
+        5147,
+        4427,
+        3820,
+        3307,
+        2872,
+    ]
+    squares = compiled(lambda b, heat, data: np.sum((b[0] * np.exp(b[1] / (heat + b[2])) - data) ** 2))
+    box, args = [(0, 10), (0, 5e5), (0, 3e4)], (heat, np.array(data, float))
+    for seed in range(3):
+        assert fastadapt.solve(squares, box, args=args, rng=seed).funl == pytest.approx([87.945855])

@@ -17,8 +17,8 @@ from ..searcher import Searcher
 from ..solver import Solver, Stage
 from . import shor
 from .dead_zones import fades, fades_along_axis
-from .profiles import MAX_ADVANCES, Profiler, Verdict, classify, level_width
-from .walls import is_at_pole, wall_off_jumps
+from .profiles import MAX_ADVANCES, NEAREST_PROFILE, Profiler, Verdict, classify, level_width
+from .walls import is_at_pole, is_below_cliff, wall_off_jumps
 
 _FIRST_STEP = 1e-5  # about the last step of the solver that handed over
 _SHORTEST = 1e-11  # a basis this short has placed the point as well as a smooth search does
@@ -138,14 +138,14 @@ def _has_moved_on(searcher: Searcher, own: Nonsmooth) -> bool:
 
 @rare
 def check(searcher: Searcher, own: Nonsmooth) -> Stage:
-    point, finding = searcher.point, searcher.finding
+    evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
     to_nearest_image(searcher.archive, own.origin, point.x)
     if _has_moved_on(searcher, own):
         return Stage.RESTART
-    ceiling, searcher.evaluator.ceiling = searcher.evaluator.ceiling, math.inf  # a pole passes for a jump
-    if is_at_pole(searcher.evaluator, point, searcher.beside):
+    ceiling, evaluator.ceiling = evaluator.ceiling, math.inf  # a pole passes for a jump
+    if is_at_pole(evaluator, point, searcher.beside):
         return Stage.FAILED
-    searcher.evaluator.ceiling = ceiling
+    evaluator.ceiling = ceiling
     searcher.lookup.row, is_dead = plainly_in_flat_set(own.path, point), False
     if searcher.lookup.row == NO_ROW and rows_on_level(own.path, point.value):
         # In a dead zone a curved path would fail, at the price of many descents.
@@ -156,6 +156,10 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
 
     verdict = classify(own.profiler, point, finding)
     finding.isolated = verdict == Verdict.ISOLATED
+    is_vague = verdict == Verdict.FLAT or finding.x_error > 2 * NEAREST_PROFILE
+    if is_vague and not evaluator.least_noise and is_below_cliff(evaluator, point, searcher.beside):
+        finding.f_error = 0.0  # its value is exact, however steep the cliff
+        return Stage.FAILED
     if verdict == Verdict.FLAT and (is_dead or 0 < rows_on_level(own.path, point.value) <= _FADE_TESTS):
         finding.is_dead = is_dead or fades(own.profiler, point, searcher.beside, finding)
     if verdict != Verdict.LOWER:

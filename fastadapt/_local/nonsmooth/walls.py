@@ -1,15 +1,16 @@
-"""Jumps and poles beside a point.
+"""Jumps, poles and cliffs beside a point.
 
 Beyond a jump upwards a function is as good as undefined, so a search that meets one treats it as the edge of
-the domain. At a pole the function falls without end, and there is no minimum, however low the last float is.
+the domain. At a pole the function falls without end, and there is no minimum, however low the last float is. A
+cliff is a change within a few least steps of a bound, which no descent can follow.
 """
 
 import math
 
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel, rare
-from ..._linalg.vectors import copy
-from ..._objective.evaluator import Evaluator, value_at, value_error
+from ..._linalg.vectors import TINY, copy
+from ..._objective.evaluator import ROUNDING, Evaluator, value_at, value_error
 from ..._objective.point import Point
 
 _JUMP_REACH = 1e-4  # of the box: a descent that a jump has stopped ends nearer to it than this
@@ -23,6 +24,8 @@ _ZOOM, _MOVES = 4.0, 4  # each radius is so many times shorter than the last, an
 # At a pole each step away, by this factor, gains at least this share of what the next step gains.
 _RUNG, _DIVERGING = 50.0, 0.8
 _NUDGE = 0.01  # a step that is longer by this share gains a little more, which noise would not
+# A cliff is sought if a variable is this near to its lower bound, at places that fall by this factor.
+_CLIFF, _NEARER = 1e-9, 1e-10
 
 
 @inlined
@@ -97,3 +100,23 @@ def is_at_pole(evaluator: Evaluator, point: Point, beside: Point) -> bool:
     nudge = _value_aside(evaluator, point.x, side, (1 + _NUDGE) * _RUNG**2 * radius, beside.x) - third
     is_smooth = 0 < nudge / (second - first) < _NUDGE if second != first else False
     return is_smooth and abs(second - first) > _DIVERGING * abs(third - second)
+
+
+@rare
+def is_below_cliff(evaluator: Evaluator, point: Point, beside: Point) -> bool:
+    """Whether the function dips between a lower bound and the least steps beside it.
+
+    It may where the bound is 0, as floats are finer there. A tiny factor before a huge term is the usual cause.
+    The profiles then take the cliff for noise, and a valley that falls for a level one.
+    """
+    for axis in range(evaluator.dim):
+        copy(point.x, beside.x)
+        beside.x[axis], lowest, place = 0.0, point.value, evaluator.least_step
+        at_bound = value_at(evaluator, beside.x) if point.x[axis] < _CLIFF else math.inf
+        while place > TINY and at_bound < math.inf:
+            if lowest < at_bound - _CLEAR * ROUNDING * abs(at_bound):
+                return True
+            beside.x[axis], place = place, place * _NEARER
+            lowest = value_at(evaluator, beside.x)
+            place *= lowest != at_bound
+    return False
