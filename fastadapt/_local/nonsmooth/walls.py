@@ -1,8 +1,8 @@
 """Jumps, poles and cliffs beside a point.
 
 Beyond a jump upwards a function is as good as undefined, so a search that meets one treats it as the edge of
-the domain. At a pole the function falls without end, and there is no minimum, however low the last float is. A
-cliff is a change within a few least steps of a bound, which no descent can follow.
+the domain. At a pole the function falls without end, and there is no minimum, however low the last float is.
+A cliff is a change within a few least steps of a bound, which no descent can follow.
 """
 
 import math
@@ -106,8 +106,8 @@ def is_at_pole(evaluator: Evaluator, point: Point, beside: Point) -> bool:
 def is_below_cliff(evaluator: Evaluator, point: Point, beside: Point) -> bool:
     """Whether the function dips between a lower bound and the least steps beside it.
 
-    It may where the bound is 0, as floats are finer there. A tiny factor before a huge term is the usual cause.
-    The profiles then take the cliff for noise, and a valley that falls for a level one.
+    It may where the bound is 0, as floats are finer there. A tiny factor before a huge term is the usual
+    cause. The profiles then take the cliff for noise, and a valley that falls for a level one.
     """
     for axis in range(evaluator.dim):
         copy(point.x, beside.x)
