@@ -9,10 +9,12 @@ from .._linalg.kdtree import PERIOD
 from .._multistart.frugal.agenda import lowest_first, twins
 from .._multistart.run import Origin, Outcome, Run
 from .._objective.evaluator import ROUNDING
+from .._objective.noise.level import value_deviation
 from .._results.result import Result
 from .._runtime.state import State
 
 _ROUNDINGS = 200  # of a row's value, by which a point beside it may be lower
+_LUCK = 4  # deviations, by which the lowest of many noisy values lies below its mean
 _ROUNDED_OFF = 1e-3  # of the box: rounding can level the bottom of a smooth bowl over no more
 _BESIDE = 1e-4  # of the box: a search that stands this near to a row or to a candidate adds nothing
 
@@ -56,7 +58,11 @@ def is_below_rows(state: State, result: Result) -> bool:
     run = state.run
     if not len(result.xl) or not state.model.ranks_by_value:
         return not len(result.xl) and run.lowest_value < math.inf
-    lowest = state.model.objective.in_own_units(np.array(run.lowest_value))
+    objective, value = state.model.objective, run.lowest_value
+    if state.ledger is not None:  # one row's own measure of the noise may fall short
+        noise = value_deviation(objective.count, state.ledger.noise_at(value), value)
+        value += _LUCK * noise
+    lowest = objective.in_own_units(np.array(value))
     with np.errstate(invalid="ignore"):  # a sum of squares may overflow in the user's units
         level = (result.funl - result._errors - _ROUNDINGS * ROUNDING * np.abs(result.funl)).min()
     if not lowest < level:
