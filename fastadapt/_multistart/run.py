@@ -179,6 +179,7 @@ class Run(Struct):
     fall: float  # of a typical audit
     orbit_size: float  # a typical one; 1 under a key, or once a symmetry is known to be broken
     unevenness: float  # of the basins; see `images.census`
+    last_image: int  # nit when an image last became a row or a candidate
     n_singletons: int  # orbits that one sample alone has met
     has_whole_orbits: bool  # every image of every row has been tried
     awaits_audits: bool  # `max_unexplored` alone keeps the run going

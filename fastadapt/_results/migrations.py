@@ -110,7 +110,7 @@ def _from_2(header: Header, arrays: Arrays) -> None:
 
 def _images_from_3(checkpoint: Header, arrays: Arrays) -> None:
     """Version 3 gave images a weaker check, so those of an open round begin again."""
-    checkpoint["run"]["is_smooth"] = Answer.UNASKED
+    checkpoint["run"] |= {"is_smooth": Answer.UNASKED.value, "last_image": 0}
     for name in ("batch.tasks", "queue.tasks"):
         arrays[name] = _recast(arrays[name], TASK)
     tasks = arrays["batch.tasks"]

@@ -14,7 +14,6 @@ from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.searcher import Searcher
 from .._multistart.budget import affordable_size, chunk_count
-from .._multistart.formula import Formula, formula_of
 from .._multistart.frugal.agenda import take_stock
 from .._multistart.frugal.candidates import THOROUGH, Candidates
 from .._multistart.frugal.ledger import Ledger
@@ -39,6 +38,7 @@ from .._multistart.work import take_from_queue
 from .._objective.evaluator import UNLIMITED, Evaluator
 from .._objective.noise.level import NoiseLaw
 from .._objective.residuals import FOLD
+from .formula import Formula, formula_of
 from .options import Options, fresh_seed
 from .planner import Planner
 
@@ -242,7 +242,7 @@ class State:
         formula = self._formula = self._formula or formula_of(self.model)
         self.run.is_smooth = Answer.YES if formula and formula.is_smooth else Answer.NO
         if self.symmetries is not None:
-            self.symmetries.consult(formula)
+            self.symmetries.consult(None if formula is None else formula.shows)
 
     def open_round(self, searcher: Searcher) -> None:
         """`searcher` is one that draws starts."""

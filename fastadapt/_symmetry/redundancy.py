@@ -44,23 +44,19 @@ class _Products:
         return False
 
 
-def _moves_others(moves: Map, kept: Sequence[Map]) -> bool:
-    """Whether it takes a variable from where no product of those maps can, or is the first to change one."""
-    parts: dict[int, set[int]] = {}
-    for axis, source, _, _ in (move for other in kept for move in other):
-        one, other = parts.setdefault(axis, {axis}), parts.setdefault(source, {source})
-        if one is not other:
-            one |= other
-            parts |= dict.fromkeys(other, one)
-    return any(move.source not in parts.get(move.axis, ()) for move in moves)
-
-
 @functools.lru_cache(16)
 def _kept(maps: tuple[Map, ...], spans: tuple[float, ...], is_periodic: tuple[bool, ...]) -> tuple[Map, ...]:
+    """No product changes a variable that all leave alone, or moves one out of its part: those it can reach."""
     products, kept = _Products(np.array(spans), np.array(is_periodic)), list[Map]()
+    parts, is_changed = np.arange(len(spans)), np.zeros(len(spans), bool)
     for moves in maps:
-        if len(moves) == 1 or _moves_others(moves, kept) or not products.include(moves, kept):
+        axes, sources = np.array([move[:2] for move in moves]).T
+        is_new = len(moves) == 1 or not is_changed[axes].all() or (parts[axes] != parts[sources]).any()
+        if is_new or not products.include(moves, kept):
             kept.append(moves)
+            is_changed[axes] = True
+            while len(apart := np.flatnonzero(parts[axes] != parts[sources])):
+                parts[parts == parts[axes[apart[0]]]] = parts[sources[apart[0]]]
     return tuple(kept)
 
 

@@ -12,7 +12,7 @@ from ..._compile.hints import Integers, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import give_vectors
-from ..._numerics.sampling import Stream, below, mix, uniform
+from ..._numerics.sampling import GOLDEN, Stream, below, mix, uniform
 from ..methods.default.memory import Source
 from ..run import Run
 from .group import Group
@@ -20,6 +20,9 @@ from .imager import Imager
 
 _LONGEST_PRODUCT = 4  # maps, for each that is trusted
 _TRIES = 8  # as a product may leave all points in place, or none
+# Every other one of the first starts is left in place by all the swaps, as a long random product seldom does
+# that. So many of them are spread evenly.
+_DIAGONALS = 8
 _MARGIN = 0.1  # on each side of the range of a free variable, so that some lie on a face
 _SAME = 1e-6  # of the box: above the errors of learnt planes
 _JITTER = 1e-3  # of the box. Without it a descent could not leave a saddle
@@ -37,22 +40,35 @@ class FixedPoints(Struct):
         give_vectors(self, len(self.sources), "factors", "offsets")
 
 
-@inlined
-def _draw_product(own: FixedPoints) -> None:
+@kernel
+def _multiply(own: FixedPoints, k: int) -> None:
     group = own.group
     for axis in range(len(own.sources)):
-        own.sources[axis], own.factors[axis], own.offsets[axis] = axis, 1.0, 0.0
-    for _ in range(1 + below(own.stream, _LONGEST_PRODUCT * group.n_trusted) if group.n_trusted else 0):
-        k = group.trusted[below(own.stream, group.n_trusted)]
-        for axis in range(len(own.sources)):
-            source = own.sources[axis]
-            own.offsets[axis] += own.factors[axis] * group.offsets[k, source]
-            own.factors[axis] *= group.factors[k, source]
-            own.sources[axis] = group.sources[k, source]
+        source = own.sources[axis]
+        own.offsets[axis] += own.factors[axis] * group.offsets[k, source]
+        own.factors[axis] *= group.factors[k, source]
+        own.sources[axis] = group.sources[k, source]
 
 
 @inlined
-def _fix_cycle(own: FixedPoints, first: int, period: float, x: Vector) -> int:
+def _draw_product(own: FixedPoints, of_all_swaps: bool) -> None:
+    """A product of all the swaps, each taken once, leaves in place just the points that each of them does."""
+    group, dim = own.group, len(own.sources)
+    for axis in range(dim):
+        own.sources[axis], own.factors[axis], own.offsets[axis] = axis, 1.0, 0.0
+    for k in group.trusted[: group.n_trusted if of_all_swaps else 0]:
+        is_swap = True
+        for axis in range(dim):
+            is_swap &= group.factors[k, axis] > 0
+        if is_swap:
+            _multiply(own, k)
+    is_random = group.n_trusted > 0 and not of_all_swaps
+    for _ in range(1 + below(own.stream, _LONGEST_PRODUCT * group.n_trusted) if is_random else 0):
+        _multiply(own, group.trusted[below(own.stream, group.n_trusted)])
+
+
+@inlined
+def _fix_cycle(own: FixedPoints, first: int, period: float, share: float, x: Vector) -> int:
     """Set the variables that pass their values round to this one.
 
     Returns the degrees of freedom that this takes; or a large negative number, if no values stay in place.
@@ -61,7 +77,6 @@ def _fix_cycle(own: FixedPoints, first: int, period: float, x: Vector) -> int:
     while axis != first:
         factor, offset = factor * own.factors[axis], offset + factor * own.offsets[axis]
         axis, length = own.sources[axis], length + 1
-    share = uniform(own.stream)
     if factor < 0:
         x[first] = offset / 2 + period / 2 * (share < 0.5)
     else:
@@ -73,15 +88,19 @@ def _fix_cycle(own: FixedPoints, first: int, period: float, x: Vector) -> int:
 
 
 @kernel
-def _draw_fixed_point(run: Run, own: FixedPoints, x: Vector) -> bool:
-    """False if the product leaves all points in place, or none; x is a start all the same."""
+def _draw_fixed_point(run: Run, own: FixedPoints, diagonal: int, x: Vector) -> bool:
+    """False if the product leaves all points in place, or none; x is a start all the same.
+
+    `diagonal` is the number, from 1, of a point that all swaps are to leave in place; or 0.
+    """
     periods, dim, n_bound = run.archive.tree.period, len(own.sources), 0
-    _draw_product(own)
+    _draw_product(own, diagonal > 0)
     for axis in range(dim):
         x[axis] = math.nan
     for axis in range(dim):
         if math.isnan(x[axis]):
-            n_bound += _fix_cycle(own, axis, periods[axis], x)
+            share = diagonal * GOLDEN % 1 if diagonal and not axis else uniform(own.stream)
+            n_bound += _fix_cycle(own, axis, periods[axis], share, x)
     for axis in range(dim):
         x[axis] += _JITTER * (uniform(own.stream) - 0.5)
         x[axis] = x[axis] if periods[axis] else abs(1 - abs(1 - min(max(x[axis], -1.0), 2.0)))
@@ -95,9 +114,9 @@ def draw_fixed_points(run: Run, own: FixedPoints) -> None:
     batch = run.batch
     for place in range(batch.count):
         if batch.tasks[place]["origin"] == Source.FIXED_POINT:
-            own.stream.state = mix(
-                mix(run.stream_key, -Source.FIXED_POINT.value), batch.tasks[place]["ticket"]
-            )
-            for _ in range(_TRIES):
-                if _draw_fixed_point(run, own, batch.start[place]):
+            ticket = batch.tasks[place]["ticket"]
+            own.stream.state = mix(mix(run.stream_key, -Source.FIXED_POINT.value), ticket)
+            diagonal = ticket // 2 + 1 if ticket % 2 == 0 and ticket < 2 * _DIAGONALS else 0
+            for attempt in range(_TRIES):
+                if _draw_fixed_point(run, own, 0 if attempt else diagonal, batch.start[place]):
                     break

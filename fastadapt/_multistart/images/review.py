@@ -87,6 +87,7 @@ def _review_image(run: Run, place: int, imager: Imager) -> bool:
     admission = Admission.JOINED
     if outcome == Outcome.FOUND and is_wanted(archive, task["value"]):
         admission = _enter(run, place, imager)
+        run.last_image = run.nit if admission == Admission.NEW else run.last_image
     if is_undone or outcome == Outcome.TAPE_WRONG or admission == Admission.REFUSED:
         for other in group.trusted[: group.n_trusted if is_trusted else 0]:
             group.maps[other]["cursor"] = min(group.maps[other]["cursor"], parent)

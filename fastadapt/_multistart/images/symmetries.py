@@ -1,13 +1,14 @@
 """A run's use of symmetry, put together."""
 
 import math
+from collections.abc import Callable
 
+from ..._arrays import Array, Indices
 from ..._compile.callbacks import bound
 from ..._compile.jit import kernel
 from ..._local.frugal.context import Context
 from ..._objective.box import Box
 from ..._symmetry.maps import Map
-from ..formula import Formula
 from ..frugal.briefing import suit_image
 from ..frugal.candidates import Candidates
 from ..run import Answer, Run
@@ -74,13 +75,15 @@ class Symmetries:
             imager.joins_end, imager.add_candidate = bound(joins_end, ends), bound(add_candidate, ends)
             imager.checks_image = bound(checks_image, ends)
 
-    def consult(self, formula: Formula | None) -> None:
-        """On the maps that are trusted. A plane that was learnt from two rows is never exact."""
+    def consult(self, shows: Callable[[Indices, Array, Array], bool] | None) -> None:
+        """Ask the formula, if there is one, about each trusted map. A learnt plane is never exact."""
         group = self.group
         for k in group.trusted[: group.n_trusted].tolist():
-            is_shown = formula and formula.shows(group.sources[k], group.factors[k], group.offsets[k])
-            is_shown = is_shown and not group.maps["error"][k]
-            self._imager.answers[k] = Answer.YES if is_shown else Answer.NO
+            parts, is_exact = (
+                (group.sources[k], group.factors[k], group.offsets[k]),
+                not group.maps["error"][k],
+            )
+            self._imager.answers[k] = Answer.YES if shows and is_exact and shows(*parts) else Answer.NO
 
     @property
     def has_unchecked_images(self) -> bool:

@@ -28,6 +28,9 @@ _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
 # A sample stands for all its images, so the wait is divided by the size of an orbit. That is held to this,
 # since only a sample can find a minimum that breaks the symmetry.
 _MOST_IMAGES = 8
+# So many samples of the wait are not divided, and follow the last image. Until then guesses find only images,
+# and an orbit with few members is no easier to meet than it would be without symmetry.
+_UNDIVIDED = 50
 # Among uneven basins, an orbit that was met only once suggests others that were not met (Good, 1953).
 _A_SINGLETON = 200  # samples
 _UNEVEN_CAP = 4  # for a dear function, each unit of unevenness adds this many times its cap on the patience
@@ -65,7 +68,8 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
             * (1 + _UNEVEN_CAP * run.unevenness)
             * max(_PATIENT_EVALUATIONS * samples_a_call, _PATIENT_SAMPLES),
         )
-    return run.last_discovery + (wait / min(run.orbit_size, _MOST_IMAGES) + patience) - run.nit
+    end = run.last_discovery + (wait / min(run.orbit_size, _MOST_IMAGES) + patience)
+    return max(end, max(run.last_discovery, run.last_image) + min(wait, _UNDIVIDED)) - run.nit
 
 
 class Patience(Rule):
@@ -82,7 +86,7 @@ class Patience(Rule):
         return _samples_ahead(run, self._caps) <= 0
 
     def is_nearly_met(self, run: Run) -> bool:
-        slack = _SLACK * (run.nit - run.last_discovery) if self._caps.scale else 0.0
+        slack = _SLACK * (run.nit - max(run.last_discovery, run.last_image)) if self._caps.scale else 0.0
         return _samples_ahead(run, self._caps) <= slack
 
     def samples_past(self, run: Run) -> float:
