@@ -79,12 +79,12 @@ def _confirm(search: Search) -> Stage:
         reach = REACH_IN_NOISE if evaluator.least_noise else doubtful_reach(finding, is_sharp)
         if reach and search.joins_a_row is not None and search.joins_a_row(searcher, reach):
             return Stage.KNOWN
-        if search.seeks_minima and search.may_have_kinks and finding.isolated:
-            stage = judge_corners(searcher, search.rank < len(search.solvers) - 1)
-            if stage != Stage.PASSED:
-                return stage
-        if search.describe is not None:
-            search.describe(searcher)
+    if search.seeks_minima and search.may_have_kinks and finding.isolated:
+        stage = judge_corners(searcher, search.rank < len(search.solvers) - 1)
+        if stage != Stage.PASSED:
+            return stage
+    if search.describe is not None and not finding.is_symmetric:
+        search.describe(searcher)
     return Stage.FOUND if evaluator.source != Source.TAPE or _is_borne_out(searcher) else Stage.TAPE_WRONG
 
 

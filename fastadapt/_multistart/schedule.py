@@ -22,7 +22,7 @@ class Schedule(Struct):
     round_size: Callable[[Run], int]
     lull_size: Callable[[Run], int] | None
     propose: Callable[[Run, int], None]
-    propose_audits: Callable[[Run, int], None] | None
+    propose_audits: Callable[[Run, int], None]
     select: Callable[[Run, Searcher], None] | None
     merge: Callable[[Run, Query], None]
     review: Callable[[Run], None] | None

@@ -258,7 +258,7 @@ class State:
             self.schedule.propose_images(run, n_images)
         if run.queue.count:
             take_from_queue(run, run.batch.count + size)
-        elif audits and self.schedule.propose_audits is not None:
+        elif audits:
             self.schedule.propose_audits(run, size)
         elif not is_for_checks:
             if self.options.max_unexplored is not None:

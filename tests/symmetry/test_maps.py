@@ -7,6 +7,7 @@ import pytest
 
 from fastadapt import Log, Periodic
 from fastadapt._objective.box import Box
+from fastadapt._symmetry import redundancy
 from fastadapt._symmetry.maps import Move, from_cube, in_cube, mirror, permutation
 from fastadapt._symmetry.usual import ranges_of, usual_maps
 from fastadapt._symmetry.words import names_of
@@ -72,3 +73,18 @@ def test_the_name_of_a_turn():
 def test_a_product_of_others_gets_no_name():
     maps = [permutation([0, 1, 2], [1, 2, 0]), permutation([0, 1], [1, 0]), permutation([1, 2], [2, 1])]
     assert names_of(maps, Box([(-1, 1)] * 3)) == ["swap of x0 and x1", "swap of x1 and x2"]
+
+
+def test_naming_takes_a_bounded_effort_in_many_variables(monkeypatch):
+    """The reversal is a product of the swaps, but far too long a one to find."""
+    entries, images = [], redundancy._Products._images
+    monkeypatch.setattr(
+        redundancy._Products,
+        "_images",
+        lambda self, points, moves: entries.append(points.size) or images(self, points, moves),
+    )
+    mirrors = [mirror([(axis, 0.0)]) for axis in range(500)]
+    swaps = [permutation([axis, axis + 1], [axis + 1, axis]) for axis in range(499)]
+    reversal = permutation(range(500), range(499, -1, -1))
+    assert len(names_of([*mirrors, *swaps, reversal], Box([(-1, 1)] * 500))) == 1000
+    assert 0 < sum(entries) < 10_000_000

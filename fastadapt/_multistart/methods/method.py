@@ -53,7 +53,7 @@ class Method:
         round_size  how many tasks the next round gets
         lull_size   a larger size that would do no harm, for where the rule is sure to let the run go that far
         propose     fill an empty round with this many tasks
-        propose_audits  the same with audits alone, if it has other starts too
+        propose_audits  the same with audits alone, if its default rule has a `max_unexplored`
         select      before the merge: skip each DEFERRED task, or put it in the queue
         review      after the merge: learn from the round
         """
