@@ -46,7 +46,7 @@ class _Products:
 
 @functools.lru_cache(16)
 def _kept(maps: tuple[Map, ...], spans: tuple[float, ...], is_periodic: tuple[bool, ...]) -> tuple[Map, ...]:
-    """No product changes a variable that all leave alone, or moves one out of its part: those it can reach."""
+    """No product changes a variable that all maps leave alone, or takes one out of the part they link."""
     products, kept = _Products(np.array(spans), np.array(is_periodic)), list[Map]()
     parts, is_changed = np.arange(len(spans)), np.zeros(len(spans), bool)
     for moves in maps:

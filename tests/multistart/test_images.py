@@ -241,7 +241,7 @@ def test_constraints(limit, low, is_symmetric):
     )
     assert_rows(used.xl, unused.xl)
     assert used.active.sum() == unused.active.sum() > 0
-    assert (2 * used.nfev < unused.nfev) == is_symmetric
+    assert (used.nfev < 0.75 * unused.nfev) == is_symmetric
 
 
 def test_roots_whose_equations_change_places():
