@@ -67,7 +67,9 @@ def _spoilt_slopes(u: Any, terms: Any, place: Any, radius: float, error: Any) ->
 def wrong_gradient(rng: Any) -> Puzzle:
     """The error is small, and is the same everywhere or is confined to the surroundings of one minimum."""
     terms, _ = waves.draw(rng, False)
-    answers = waves.combined([minima_by_scan(lambda y, row=row: waves.wave(y, row)) for row in terms], np.zeros(2))
+    answers = waves.combined(
+        [minima_by_scan(lambda y, row=row: waves.wave(y, row)) for row in terms], np.zeros(2)
+    )
     radius = rng.choice([1e3, 10 ** rng.uniform(-2.3, -1)])
     error = 10 ** rng.uniform(-4, 0) * rng.normal(size=len(terms))
     args = terms, rng.choice(answers), radius, error

@@ -14,7 +14,7 @@ from ..._objective.evaluator import value_at
 from ..searcher import Searcher
 from .check import Chart
 from .context import Context
-from .stencils import SHORTEST_ARM, Bowl, Verdict
+from .stencils import LONG_ARM, SHORTEST_ARM, Bowl, Verdict
 
 _NEARER = 4  # the second step into the box is shorter by this. A slope keeps a quarter of its rise,
 _FIRM = 0.17  # and a parabola a sixteenth; above this share the slope is the larger part,
@@ -69,8 +69,9 @@ def _settle(x: Vector, deviation: float, faces: _Faces) -> Verdict:
 
 @kernel
 def _point_inward(x: Vector, out: Vector, faces: _Faces) -> None:
+    """In noise, a bound that lies within an arm of the stencil may hold the point too."""
     for axis in range(len(faces.holds)):
-        out[axis] = 1.0 * (x[axis] == 0) - 1.0 * (x[axis] == 1)
+        out[axis] = 1.0 * (x[axis] < LONG_ARM) - 1.0 * (x[axis] > 1 - LONG_ARM)
 
 
 @kernel

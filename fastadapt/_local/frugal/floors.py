@@ -27,6 +27,7 @@ from ..._linalg.vectors import (
     norm,
     scale,
 )
+from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point
 from ..searcher import Searcher
@@ -41,8 +42,9 @@ _GROWTH, _LEVEL_GROWTH = (
     3.0,
 )  # of a stride that has stayed on the floor, and of one that showed no change
 # A stride is tried at so many lengths, and must gain this share of its length. A rise of the floor counts at
-# once if the way there is straight to within this cosine, and the noise has no spikes.
+# once if the way there is straight to within this cosine, unless the noise has spikes.
 _TRIES, _HEADWAY, _STRAIGHT = 3, 0.4, 0.85
+_SWERVE = 0.9  # of a random direction, which turns the heading of a second walk after one that got lost
 _IDLE_STRIDES = 3  # so many strides in a row that get no farther, or no lower, end a way
 _MOST_STRIDES, _LEAST_POINTS = 48, 7  # each way; and in all, for their scatter to tell anything
 _LEAST_SHARE = 0.05  # however smooth the floor, the deviation stays above this share of what was assumed
@@ -74,7 +76,9 @@ class Walk(Struct):
     last: int
     length: float  # the sum, over both ways, of the greatest distance from the start
     bottom_share: float  # of that, which cannot be told from the lowest stretch
-    bounds_met: int
+    face: int  # of the box, at which the last way ended; or -1
+    spans_box: bool  # the two ways have ended at two faces
+    is_lost: bool  # a way has ended where the floor was not seen to rise
     row: int  # one that it passed on its level, or NO_ROW
     deviation: float  # of the values
 
@@ -118,7 +122,8 @@ def _may_meet_row(searcher: Searcher, walk: Walk, width: float) -> bool:
 def _takes_stride(searcher: Searcher, walk: Walk, ceiling: float) -> bool:
     """Move `here` along the floor. False where that rises above the ceiling, or cannot be followed."""
     section, end, heading = walk.section, walk.next, walk.section.across[searcher.dim - 1]
-    for _ in range(_TRIES):
+    is_rough = section.bowl.context.noise.law.is_rough
+    for attempt in range(_TRIES):
         move_within_cube(walk.here, walk.stride, heading, end.x)
         if distance(end.x, walk.here) < _HEADWAY * walk.stride / 3:  # a bound is in the way
             break
@@ -134,9 +139,11 @@ def _takes_stride(searcher: Searcher, walk: Walk, ceiling: float) -> bool:
             walk.stride = min((_LEVEL_GROWTH if is_level else _GROWTH) * walk.stride, _STRIDE)
             return True
         is_sure = is_on_floor and _HEADWAY * walk.stride < headway and _STRAIGHT * length < headway
-        if searcher.evaluator.stopped or (is_sure and not section.bowl.context.noise.law.is_rough):
+        if searcher.evaluator.stopped or (is_sure and (attempt or not is_rough)):
             break
         walk.stride /= 3
+    else:
+        walk.is_lost = True
     return False
 
 
@@ -169,6 +176,7 @@ def _falls_on_side(searcher: Searcher, walk: Walk, side: int, first_stride: floa
             _follow_down(searcher, walk)
             return True
         apart = distance(walk.here, walk.places[_MOST_STRIDES])
+        walk.is_lost |= apart <= farthest
         idle, farthest = 0 if apart > farthest else idle + 1, max(apart, farthest)
         rank = _MOST_STRIDES + side * strides
         copy(walk.here, walk.places[rank])
@@ -177,8 +185,10 @@ def _falls_on_side(searcher: Searcher, walk: Walk, side: int, first_stride: floa
             min(walk.first, rank),
             max(walk.last, rank),
         )
-    heading, walk.length = section.across[searcher.dim - 1], walk.length + farthest
-    walk.bounds_met += axis_left(walk.here, _STRIDE / 2, heading, searcher.dim, walk.next.x) >= 0
+    walk.length += farthest
+    axis = axis_left(walk.here, _STRIDE / 2, section.across[searcher.dim - 1], searcher.dim, walk.next.x)
+    face = -1 if axis < 0 else 2 * axis + (walk.here[axis] > 0.5)
+    walk.spans_box, walk.face = min(face, walk.face) >= 0 and face != walk.face, face
     return False
 
 
@@ -233,8 +243,8 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     """From the point along `first_heading`. The first strides are about as long as its `x_error`."""
     point, start, width = searcher.point, walk.next, LEVEL * deviation
     walk.first = walk.last = _MOST_STRIDES
-    walk.length, walk.bottom_share, walk.bounds_met, walk.row = 0.0, 1.0, 0, NO_ROW
-    walk.deviation = deviation
+    walk.length, walk.bottom_share, walk.face, walk.row = 0.0, 1.0, -1, NO_ROW
+    walk.deviation, walk.is_lost = deviation, False
     copy(point.x, start.x)
     lay_across(walk.section, walk.first_heading, deviation)
     sink_to_floor(searcher, walk.section, start, deviation)
@@ -249,13 +259,13 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
             return Floor.FALLS
     if walk.last - walk.first + 1 >= _LEAST_POINTS and _falls_gently(searcher, walk):
         return Floor.FALLS
-    if (
-        walk.length <= (_STRIDE if walk.bounds_met == 2 else _FLAT_LENGTH)
-        or searcher.make_feasible is not None
-    ):
+    if walk.length <= (_STRIDE if walk.spans_box else _FLAT_LENGTH) or searcher.make_feasible is not None:
         return Floor.RISES
     if _falls_along_axis(searcher, walk.next, width):
         return Floor.FALLS
+    if walk.level < point.value:
+        copy(walk.places[_MOST_STRIDES], point.x)
+        point.value = walk.level
     return Floor.SAGS if walk.bottom_share < _LEVEL_SHARE and _rises_at_both_ends(walk) else Floor.LEVEL
 
 
@@ -270,4 +280,10 @@ def walk_floor(searcher: Searcher, walk: Walk, deviation: float, follows_soft: b
     if floor != Floor.RISES or walk.row != NO_ROW or not follows_soft:
         return floor
     copy(searcher.finding.soft, walk.first_heading)
+    floor = _walk_both_ways(searcher, walk, deviation)
+    if floor != Floor.RISES or walk.row != NO_ROW or not walk.is_lost:
+        return floor
+    random_direction(searcher.stream, searcher.dim, walk.heading)  # any heading but one across will do
+    add_scaled(searcher.finding.soft, _SWERVE, walk.heading, walk.first_heading)
+    scale(1 / norm(walk.first_heading), walk.first_heading, walk.first_heading)
     return _walk_both_ways(searcher, walk, deviation)
