@@ -124,8 +124,10 @@ def solve(
         - True: `func` returns ``(value, gradient)``.
         - "inplace": ``func(x, grad, *args)`` fills ``grad`` and returns the value.
         - "ad": automatic differentiation, of plain Python too. An error says what prevents it.
-        - "fd", "2-point" or "3-point": finite differences, always inside the box. All three mean forward
-          differences during a descent, and central ones at its end.
+        - "fd", "2-point", "3-point" or "cs": finite differences, always inside the box. All four mean
+          forward differences during a descent, and central ones at its end.
+
+        A derivative that disagrees with the values of `func` gives way to differences, with a warning.
     method : "fastadapt", "adapt", "multistart", "minfinder" or "tml"
         Which samples get a local search. Keep the default, unless you study the methods of :doc:`/paper`.
     stop : "auto", "unexplored", "double-box", "observables", "expected-minimizers", "boender-kan" or None
