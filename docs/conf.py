@@ -42,7 +42,7 @@ sphinx_gallery_conf = {
 }
 
 ROOT = Path(__file__).parent.parent
-FROM_ROOT = {"index": "README.md", "contributing": "CONTRIBUTING.md"}
+FROM_ROOT = {"index": "README.md", "contributing": "CONTRIBUTING.md", "changelog": "CHANGELOG.md"}
 
 
 def adapt_page(app: Sphinx, name: str, source: list[str]) -> None:
@@ -53,8 +53,9 @@ def adapt_page(app: Sphinx, name: str, source: list[str]) -> None:
         text = (
             re.sub(r"\]\((?!https?:|#)", "](../", (ROOT / FROM_ROOT[name]).read_text("utf-8")) + "\n" + text
         )
-        text = text.replace("](../docs/", "](").replace("](../CONTRIBUTING.md", "](contributing.md")
-    text = text.replace("](../README.md", "](index.md")
+        text = text.replace("](../docs/", "](")
+    for page, file in FROM_ROOT.items():
+        text = text.replace(f"](../{file}", f"]({page}.md")
     text = text.replace("](../examples)", "](gallery/index.rst)")
     source[0] = re.sub(rf"\]\(\.\./examples/(?!{NOT_SHOWN})(\w+)\.py\)", r"](gallery/\1.rst)", text)
 
