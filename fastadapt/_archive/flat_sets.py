@@ -10,12 +10,15 @@ from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm, slope_towards
-from .._numerics.sampling import Stream, random_direction
+from .._numerics.sampling import Stream, random_direction, uniform_point
 from .._objective.evaluator import Evaluator, value_at, value_error
 from .._objective.point import Point
 from .archive import NO_ROW, Archive, to_nearest_image
 
 _SEGMENT_POINTS = 7  # on a straight path; they leave no gap longer than a quarter of it
+# Random points through which a path may lead, unless so many of the first are off its level. Each leg has more
+# points than a straight path, as there are many legs to slip over a thin ridge.
+_WAYPOINTS, _FIRST_WAYPOINTS, _LEG_POINTS = 200, 12, 34
 _CURVED_TRIES = 8  # the nearest rows that a path tries to reach; each failure costs hundreds of calls
 # Of the box: the move that shows the tangent; the longest step, which can still follow a ring a third of the
 # box wide; and the shortest, below which the set has ended.
@@ -75,14 +78,38 @@ def _corrects(path: Continuation, index: int, length: float) -> bool:
 
 
 @inlined
-def _straight_path(path: Continuation, origin: Vector, index: int) -> bool:
-    add_scaled(path.archive.tree.points[index], -1.0, origin, path.heading)
-    for k in range(_SEGMENT_POINTS):
+def _straight_path(path: Continuation, origin: Vector, end: Vector, index: int, count: int) -> bool:
+    """By so many points on the way."""
+    add_scaled(end, -1.0, origin, path.heading)
+    for k in range(count):
         share = (0.43 + k * 0.618034) % 1  # by the golden ratio, so that no lattice of equal minima passes
         move_within_cube(origin, share, path.heading, path.predicted)
         if not _on_level(path, value_at(path.evaluator, path.predicted), index):
             return False
     return True
+
+
+@inlined
+def _goes_by_value(path: Continuation) -> bool:
+    """In noise, roots are known by no more than their small values."""
+    return path.goes_by_value or path.evaluator.least_noise > 0
+
+
+@kernel
+def _crosses_plateau(path: Continuation, index: int) -> bool:
+    """From `here` to the target by straight legs between random points, which only a plateau has room for."""
+    waypoint, misses = path.next.x, 0
+    for attempt in range(_WAYPOINTS):
+        uniform_point(path.stream, path.evaluator.dim, waypoint)
+        if not _on_level(path, value_at(path.evaluator, waypoint), index):
+            misses += 1
+            if misses == attempt + 1 == _FIRST_WAYPOINTS:
+                return False
+        elif _straight_path(path, path.here, waypoint, index, _LEG_POINTS):
+            copy(waypoint, path.here)
+            if _straight_path(path, path.here, path.target, index, _LEG_POINTS):
+                return True
+    return False
 
 
 @kernel
@@ -122,6 +149,9 @@ def has_path(path: Continuation, origin: Vector, index: int) -> bool:
     """A path gets stuck where the set runs across its way, as on the far side of a ring; so try aside too."""
     copy(origin, path.here)
     if _follow(path, index):
+        return True
+    copy(origin, path.here)
+    if _goes_by_value(path) and _crosses_plateau(path, index):
         return True
     for _ in range(_SIDESTEPS):
         random_direction(path.stream, path.evaluator.dim, path.heading)
@@ -171,7 +201,11 @@ def plainly_in_flat_set(path: Continuation, point: Point) -> int:
     for index in archive.flat_rows[: archive.n_flat]:
         to_nearest_image(archive, point.x, archive.tree.points[index])
         if _on_level(path, point.value, index) and (
-            archive.rows[index]["is_dead"] or (path.goes_by_value and _straight_path(path, point.x, index))
+            archive.rows[index]["is_dead"]
+            or (
+                _goes_by_value(path)
+                and _straight_path(path, point.x, archive.tree.points[index], index, _SEGMENT_POINTS)
+            )
         ):
             return index
     return NO_ROW

@@ -21,7 +21,9 @@ from .kind import ProblemKind
 
 class Roots(ProblemKind):
     name, nouns, claim = "roots", ("root", "roots"), Claim(is_system=True)
-    none_found = "No root was found: every search ended where some equation is not zero."
+    none_found = (
+        "No root was found: every search ended where some equation is not zero, or has only underflowed."
+    )
     objective: VectorObjective
     ranks_by_value, quick_solvers = False, 2
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from common import assert_rows
+from scipy import special
 
 from fastadapt import roots
 
@@ -75,3 +76,34 @@ def test_an_asymptote_is_no_root(solve, name):
 def test_a_region_of_true_roots_is_one_row(solve, func):
     result = solve(func, [(-3, 2)], call=roots)
     assert (result.isolated.tolist(), func(result.x).tolist()) == ([False], [0])
+
+
+ON_EDGES = {
+    "turning points": (lambda x: np.sqrt(2 - x**2) * (x - 0.3), [(-5, 5)], [-(2**0.5), 0.3, 2**0.5]),
+    "an angle": (lambda x: np.arccos(x / 3), [(0, 5)], [3]),
+    "a curved edge": (lambda x: (np.sqrt(2 - x @ x), x[1] - 1), [(-3, 3), (0, 3)], [(-1, 1), (1, 1)]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.parametrize("name", ON_EDGES)
+def test_a_root_on_the_edge_of_the_domain(solve, name):
+    func, bounds, expected = ON_EDGES[name]
+    assert_rows(solve(func, bounds, call=roots).xl, expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_price_that_only_rounds_to_its_floor_implies_no_volatility(seed):
+    def excess(volatility):
+        spread = volatility * 0.1**0.5
+        reach = math.log(100 / 60) / spread + spread / 2
+        return 100 * special.ndtr(reach) - 60 * special.ndtr(reach - spread) - 40
+
+    assert len(roots(excess, [(0.01, 3)], rng=seed).xl) == 0
+
+
+def test_a_tail_that_is_lost_in_noise_is_one_row_at_most():
+    rng = np.random.default_rng(0)
+    result = roots(lambda x: (x - 1) * np.exp(-x) + 1e-4 * rng.normal(), [(0, 40)], rng=0)
+    assert_rows(result.xl[result.isolated], [1], 0.01)
+    assert len(result.xl) <= 2

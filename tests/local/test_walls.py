@@ -99,3 +99,9 @@ def test_a_valley_that_runs_into_a_cliff_gives_no_false_row():
     box, args = [(0, 10), (0, 5e5), (0, 3e4)], (heat, np.array(data, float))
     for seed in range(3):
         assert fastadapt.solve(squares, box, args=args, rng=seed).funl == pytest.approx([87.945855])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plateau_around_a_well_is_one_row(seed):
+    result = fastadapt.solve(lambda x: min(x @ x, 0.7), [(-1, 1)] * 2, rng=seed)
+    assert result.isolated.tolist() == [True, False]

@@ -22,7 +22,7 @@ _TARGETS = 40  # points at which a way out of the region is sought
 _UNDECIDED = 4  # ways out that do not rise through all three levels, as at a jump
 _BISECTIONS = 22  # place a crossing to within the usual xtol
 _FIRST_LEVEL, _FACTOR = 4.5, 10.0  # the lowest level, in units of the first value that shows; and the next
-_HIGHEST_POWER = 12  # of a true zero. Asymptotes that are lost in rounding look like powers of 20 or more
+_HIGHEST_POWER = 9  # of a true zero. Asymptotes that are lost in rounding look like powers of 12 or more
 
 
 @kernel
@@ -97,6 +97,7 @@ def is_on_asymptote(searcher: Searcher, equations: Equations) -> bool:
         if far <= error:
             continue
         level = _FIRST_LEVEL * _size_at(searcher, equations, _crossing(searcher, equations, error, 1.0))
+        level = max(level, min(_FACTOR * level, far / _FACTOR**3))  # rounding blurs the lowest levels
         undecided += 1
         if far > _FACTOR**2 * level:
             third = _crossing(searcher, equations, _FACTOR**2 * level, 1.0)

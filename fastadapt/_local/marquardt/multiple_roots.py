@@ -3,6 +3,9 @@
 There the residuals fall like a power of the distance, so short differences show only rounding, and the merit
 has a bent valley that no straight step can follow. Newton's method needs no merit: it gains a fixed share a
 step however the equations are mixed (Griewank and Osborne, 1983). Its differences shrink with its steps.
+
+A root on the edge of the domain, as of a square root, stalls a descent too: each step overshoots. Here such a
+step is brought back to the edge.
 """
 
 import math
@@ -34,6 +37,7 @@ _EXPLAINED = 0.5  # a model that cannot remove this share of the merit needs lon
 _ITERATIONS = 120  # a double root gains a bit a step, and may need all 53
 _SETBACKS = 5  # steps that are no shorter than the one before; so many show a near miss
 _CALLS, _STANDARD_ERRORS = 32, 3.0  # a root in noise has a mean of so many calls within so many errors of 0
+_FINEST = 1 / 32  # of the least step, which is half the gap between two floats
 _DITHER = 1e-9  # of the box: repeated calls lie this far apart, so that noise which is tied to x differs too
 
 
@@ -105,6 +109,33 @@ def _plan_step(searcher: Searcher, equations: Equations, x: Vector, difference: 
     return length if left < _EXPLAINED * merit_of(equations, equations.values) else 0.0
 
 
+@inlined
+def _is_defined(searcher: Searcher, x: Vector, length: float, way: Vector) -> bool:
+    move_within_cube(x, length, way, searcher.beside.x)
+    return value_at(searcher.evaluator, searcher.beside.x) < math.inf
+
+
+@rare
+def _returns_to_edge(searcher: Searcher, x: Vector, reach: float, way: Vector) -> bool:
+    """Move x, which is outside the domain, to the last float inside; False if there is none within reach."""
+    inward = searcher.lookup.way
+    clear(inward)
+    for axis in range(searcher.dim):
+        clear(way)
+        way[axis] = 1.0
+        inward[axis] = 1.0 * _is_defined(searcher, x, reach, way) - 1.0 * _is_defined(
+            searcher, x, -reach, way
+        )
+    outside, inside = 0.0, reach
+    if not _is_defined(searcher, x, inside, inward):
+        return False
+    while inside - outside > _FINEST * searcher.evaluator.least_step and not searcher.evaluator.stopped:
+        middle = (outside + inside) / 2
+        outside, inside = (outside, middle) if _is_defined(searcher, x, middle, inward) else (middle, inside)
+    move_within_cube(x, inside, inward, x)
+    return True
+
+
 @rare
 def close_in(searcher: Searcher, point: Point, equations: Equations, noise: Vector, calls: int) -> bool:
     """Move `point.x` until each residual is within this noise of zero; False if that cannot be done.
@@ -130,6 +161,10 @@ def close_in(searcher: Searcher, point: Point, equations: Equations, noise: Vect
         setbacks, last = setbacks + (length > 0.95 * last), length
         difference = max(_DIFFERENCE_SHARE * length, difference / _RESIZING, evaluator.least_step)
         difference = min(difference, longest)
+        if not is_defined and _returns_to_edge(searcher, point.x, 2 * length, equations.direction):
+            # A square root's slope at its edge shows only over the shortest differences.
+            is_defined = mean_residuals(searcher, point.x, calls, equations.values)
+            difference = max(_DIFFERENCE_SHARE * length**2, evaluator.least_step, evaluator.noise_step)
     return False
 
 
