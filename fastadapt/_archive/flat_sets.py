@@ -16,8 +16,8 @@ from .._objective.point import Point
 from .archive import NO_ROW, Archive, to_nearest_image
 
 _SEGMENT_POINTS = 7  # on a straight path; they leave no gap longer than a quarter of it
-# Random points through which a path may lead, unless so many of the first are off its level. Each leg has more
-# points than a straight path, as there are many legs to slip over a thin ridge.
+# Random points through which a path may lead, unless so many of the first are off its level. Each leg has
+# more points than a straight path, as there are many legs to slip over a thin ridge.
 _WAYPOINTS, _FIRST_WAYPOINTS, _LEG_POINTS = 200, 12, 34
 _CURVED_TRIES = 8  # the nearest rows that a path tries to reach; each failure costs hundreds of calls
 # Of the box: the move that shows the tangent; the longest step, which can still follow a ring a third of the

@@ -50,8 +50,8 @@ def _crossing(searcher: Searcher, equations: Equations, level: float, high: floa
 
 @inlined
 def _mark_vanishing_equations(searcher: Searcher, equations: Equations) -> float:
-    """Mark those that stay within their errors over a long stride. Returns the largest such error, or -1."""
-    residuals, x, error = searcher.evaluator.residuals, searcher.point.x, -1.0
+    """Mark those that stay within their errors over a long stride. Returns their largest size there, or -1."""
+    residuals, x, floor = searcher.evaluator.residuals, searcher.point.x, -1.0
     clear(equations.weighted)
     for _ in range(_HEADINGS):
         random_direction(searcher.stream, searcher.dim, equations.direction)
@@ -66,12 +66,12 @@ def _mark_vanishing_equations(searcher: Searcher, equations: Equations) -> float
                 is_inside &= searcher.beside.x[axis] != x[axis]
             for i in range(min(residuals.rows, residuals.count) * is_inside):
                 if abs(residuals.values[i]) <= equations.errors[i]:
-                    equations.weighted[i], error = 1.0, max(error, equations.errors[i])
-            if error >= 0:
-                return error
+                    equations.weighted[i], floor = 1.0, max(floor, abs(residuals.values[i]))
+            if floor >= 0:
+                return floor
         if searcher.dim == 1:
             break
-    return error
+    return floor
 
 
 @inlined
@@ -88,15 +88,15 @@ def _aim(searcher: Searcher, equations: Equations, attempt: int) -> None:
 @rare
 def is_on_asymptote(searcher: Searcher, equations: Equations) -> bool:
     """Whether an equation vanishes around the point only because it has underflowed or been rounded off."""
-    error, undecided = _mark_vanishing_equations(searcher, equations), 0
-    for attempt in range(_TARGETS if error >= 0 else 0):
+    floor, undecided = _mark_vanishing_equations(searcher, equations), 0
+    for attempt in range(_TARGETS if floor >= 0 else 0):
         _aim(searcher, equations, attempt)
         far = _size_at(searcher, equations, 1.0)
         if undecided == _UNDECIDED or searcher.evaluator.stopped:
             break
-        if far <= error:
+        if far <= floor:
             continue
-        level = _FIRST_LEVEL * _size_at(searcher, equations, _crossing(searcher, equations, error, 1.0))
+        level = _FIRST_LEVEL * _size_at(searcher, equations, _crossing(searcher, equations, floor, 1.0))
         level = max(level, min(_FACTOR * level, far / _FACTOR**3))  # rounding blurs the lowest levels
         undecided += 1
         if far > _FACTOR**2 * level:
