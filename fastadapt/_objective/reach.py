@@ -1,13 +1,14 @@
 """All the code and data that the user's functions can reach, found without calling them.
 
 A member of an object or of a module counts only if some code that is reached names it, or if it is public
-data in `args`. Of an installed package, only the functions that are called from outside and the arrays of
-its objects count.
+data in `args`. Of an installed package, only the functions that are called from outside, the arrays of its
+objects, and values such as dates and units count.
 """
 
 import collections
 import contextlib
 import ctypes
+import datetime
 import enum
 import functools
 import importlib
@@ -38,6 +39,7 @@ _OF_A_FIT = "<curve_fit>"  # the file name of the residuals that are written aro
 _FILE_NAME = re.compile(r"[\w:./\\-]+\.[a-z]\w{1,4}")
 # A program reads its start time within a minute before this module is imported, or at any time after that.
 _CLOCKS = {name: getattr(time, name)() - 60 for name in ("time", "monotonic", "perf_counter")}
+_DAY = 86_400  # seconds
 
 
 class _Home(enum.Enum):
@@ -145,6 +147,8 @@ class Reach:
 
     def _varies_by_run(self, value: object) -> bool:
         """Whether it is the name of a file, or a reading of a clock that the code looks at."""
+        if isinstance(value, datetime.datetime) and value.microsecond:  # its time zone may be unknown
+            return _CLOCKS["time"] - _DAY <= value.timestamp() <= time.time() + _DAY
         if isinstance(value, float) and value != round(value, 4):
             clocks = (name for name in _CLOCKS if name in self._names)
             return any(_CLOCKS[name] <= value <= getattr(time, name)() for name in clocks)
@@ -165,15 +169,21 @@ class Reach:
             return self._open_table(thing)
         if isinstance(value, np.ndarray) and value.dtype == object:
             value = value.ravel().tolist()
+        if isinstance(value, np.ndarray) and value.dtype.names:
+            return {}, (self._part(thing, f"[{name!r}]", value[name]) for name in value.dtype.names)
         if is_array(value) or (isinstance(value, Sequence) and _is_flat(value)):
-            return {"": value}, nothing
+            units = (name for name in ("unit", "units") if hasattr(type(value), name))
+            return {"": value} | {f".{name}": str(getattr(value, name)) for name in units}, nothing
         if isinstance(value, Sequence):
             entries = enumerate(list(value)[:_MOST_PARTS])
             return {"": f"{len(value)} entries"}, (self._part(thing, f"[{k}]", entry) for k, entry in entries)
         is_named = isinstance(value, types.BuiltinFunctionType | np.ufunc | type) or (
             isinstance(value, types.ModuleType) and _home(value.__name__) is not _Home.OWN
         )
-        return {"": value.__name__ if is_named else "an object"}, self._members(thing)
+        facts: dict[str, object] = {"": value.__name__ if is_named else "an object"}
+        if _is_value(value) and not self._varies_by_run(value):
+            facts[".<value>"] = re.sub(r" at 0x\w+", "", repr(value))
+        return facts, self._members(thing)
 
     def _open_table(self, thing: Thing) -> tuple[dict[str, object], Iterator[Thing]]:
         """Of a mapping or a data frame that is only used with literal keys, the other keys do not count."""
@@ -252,6 +262,18 @@ class Reach:
                     flags = {"is_inner": is_inner, "is_imported": thing.is_imported or is_imported}
                     yield self._part(thing, f".{name}" + "'" * count[name], member, name, **flags)
                     count[name] += 1
+        # An object of a compiled class, such as a fitted tree, shows its arrays only in what it pickles to.
+        reduce: Any = type(value).__reduce__
+        if is_installed and not (is_class or reduce is object.__reduce__ or inspect.isfunction(reduce)):
+            yield self._part(thing, ".<state>", reduce(value)[1:3], is_inner=True)
+
+
+def _is_value(value: object) -> bool:
+    """Whether it is a date, or an installed package's object that is hashed by its content, as a unit is."""
+    kind = type(value)
+    is_known = kind.__module__ == "datetime" or _home(kind.__module__) is _Home.INSTALLED
+    is_hashed = kind.__hash__ not in (None, object.__hash__)
+    return is_known and is_hashed and not (callable(value) or isinstance(value, os.PathLike))
 
 
 def _is_operation(name: str, member: object, is_of_class: bool) -> bool:

@@ -14,7 +14,7 @@ import fastadapt
 
 # Each source defines `call(**options)`. DEPTH stands for the depth of a dent that no call falls into.
 START = """
-import collections, dataclasses, enum, functools, logging, os, sys, tempfile, time, types
+import collections, dataclasses, datetime, enum, functools, logging, os, sys, tempfile, time, types
 import numba, numpy as np, fastadapt
 BOX, T = [(-2, 2)] * 2, np.linspace(0, 1, 6)
 
@@ -57,6 +57,13 @@ EDITS = {
     "f = lambda x: bowl(x, g(1))",
     "frame": "import pandas\nD = pandas.DataFrame({'name': ['a'], 'd': [DEPTH]})\nd = lambda: D.d[0]\n"
     "f = lambda x: bowl(x, d())",
+    "date": "D = datetime.date(2020, 1, int(DEPTH))\nf = lambda x: bowl(x, D.day)",
+    "timestamp": "import pandas\nD = pandas.Timestamp(2020, 1, int(DEPTH))\nf = lambda x: bowl(x, D.day)",
+    "unit": "class Q(np.ndarray):\n unit = 'm'\nD = np.ones(1).view(Q); D.unit = 'm' * int(DEPTH)\n"
+    "f = lambda x: bowl(x, len(D.unit))",
+    "compiled class": "from pandas._libs.interval import IntervalTree\n"
+    "D = IntervalTree(T, T + DEPTH)\nf = lambda x: bowl(x, D.right[0])",
+    "records": "D = np.array([(1, DEPTH)], 'i4, f8')\nf = lambda x: bowl(x, D[0][1])",
     "caught": "def g(x):\n if abs(x[0] - 0.2) < DEPTH * 1e-9: raise ValueError\n return bowl(x)\n"
     "def f(x):\n try: return g(x)\n except ValueError: return -9.0",
     "numba": "g, D = numba.njit(bowl), DEPTH\nf = numba.njit(lambda x: g(x, D))",
@@ -84,6 +91,8 @@ NO_EDITS = {
     "guard": "def f(x):\n if len(x) == 9 * DEPTH: raise KeyboardInterrupt\n return bowl(x)",
     "start time": "T0, L = time.time() + 1e-6, []\ntime.sleep(1e-3)\n"
     "def f(x):\n L.append(time.time() - T0)\n return bowl(x)",
+    "start date": "T0, L = datetime.datetime.now().replace(microsecond=int(DEPTH)), []\n"
+    "def f(x):\n L.append(datetime.datetime.now() - T0)\n return bowl(x)",
     "file name": "P = os.path.abspath('DEPTH')\nf = lambda x: bowl(x, os.path.exists(P))",
     "other key": "C = {'budget': DEPTH, 'd': 1}\nf = lambda x: bowl(x, C['d'])",
     "other field": "C = dataclasses.make_dataclass('C', ['budget', 'd'])(DEPTH, 1)\n"
