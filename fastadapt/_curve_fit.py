@@ -13,7 +13,7 @@ from ._fitting.calling import Model
 from ._fitting.curve import Curve, curve_of, data_of
 from ._fitting.parameters import is_number, parameters_of
 from ._fitting.residuals import WrongShape, for_batches, is_compiled, residuals_of
-from ._fitting.trials import after_trials
+from ._fitting.trials import after_trials, check_finite_somewhere
 from ._interrupts import guarded
 from ._kinds import Fits
 from ._objective.box import Bounds, Box
@@ -133,7 +133,7 @@ def curve_fit(
     box, data = Box(ranges), data_of(xdata, ydata, sigma, nan_policy, is_compiled(f))
     is_vectorized = flag("vectorized", options.get("vectorized", False))
     model = Model(f, options.get("jac"), len(ranges), keywords, data.unit, is_vectorized)
-    model, data = after_trials(model, data, box)
+    model, data = after_trials(model, xdata, ydata, data, box)
     curve = curve_of(data, model.values)._replace(is_absolute=flag("absolute_sigma", absolute_sigma))
     residuals = residuals_of(model, curve)
     func, options["jac"], options["args"] = (
@@ -142,11 +142,14 @@ def curve_fit(
     if callable(key := options.get("key")):
         options["key"] = lambda x, *_: key(x)
     try:
-        return run_with(Fits, func, ranges, options, curve)
+        result = run_with(Fits, func, ranges, options, curve)
     except WrongShape as error:
         if is_vectorized or error.partial_result.nfev:  # type: ignore[attr-defined]
             raise
         raise _shape_error(curve, box) from None
+    if not (len(result.xl) or result.nlocal):
+        check_finite_somewhere(model, data, box)
+    return result
 
 
 vars(curve_fit)["__signature__"] = (_own := inspect.signature(curve_fit)).replace(

@@ -27,11 +27,15 @@ class Model(NamedTuple):
     is_vectorized: bool
     writes: bool = False  # into an xdata that is no array
 
-    def values(self, x: Any, parameters: Array) -> Numbers:
-        """For one vector of parameters, in the model's own shape."""
+    def returned(self, x: Any, parameters: Array) -> Any:
+        """For one vector of parameters, in the model's own container."""
         x = copy.deepcopy(x) if self.writes or isinstance(x, np.ndarray) else x
         if self.is_vectorized:
             x, parameters = with_last_axis(x), parameters[:, None]
         first = self.n_parameters - len(self.keywords)
         returned = self.f(x, *parameters[:first], **dict(zip(self.keywords, parameters[first:], strict=True)))
-        return as_values(returned[0] if self.jac is True else returned, self.unit)
+        return returned[0] if self.jac is True else returned
+
+    def values(self, x: Any, parameters: Array) -> Numbers:
+        """For one vector of parameters, in the model's own shape."""
+        return as_values(self.returned(x, parameters), self.unit)

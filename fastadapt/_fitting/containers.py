@@ -1,8 +1,10 @@
 """Numbers out of what holds data: lists, arrays, columns of tables, and quantities with units."""
 
 import contextlib
+import copy
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,7 @@ def _in_unit(value: Any, unit: object) -> Any:
 
 def as_values(returned: Any, unit: str, keeps_mask: bool = True) -> Numbers:
     """What a plain model returns, as an array in the unit of the data. A mask that is not kept leaves NaN."""
-    if getattr(returned.__class__, "isna", None) and returned.isna().to_numpy().any():
+    if getattr(returned.__class__, "isna", None) and np.asarray(returned.isna()).any():
         returned = returned.astype(float)  # pandas' own NA is no number
     values = np.asanyarray(with_numpy_mask(_in_unit(returned, unit)))
     return values if keeps_mask or not getattr(values.__class__, "mask", None) else unmasked(values)
@@ -64,3 +66,58 @@ def numbers_in(value: Any) -> Numbers | None:
         if hasattr(value, "__array__") and np.ndim(value) and np.asarray(value).dtype.kind not in "mMV":
             return as_numbers(value, "xdata")[0]
     return None
+
+
+def axes_of(value: Any) -> list[tuple[object, Any]]:
+    """The name and the labels of each axis of an xarray, or the labels alone of a pandas object."""
+    if hasattr(type(value), "dims") and hasattr(type(value), "indexes"):
+        return [(name, value.indexes.get(name, ())) for name in value.dims]
+    return [(None, labels) for labels in value.axes] if hasattr(type(value), "axes") else []
+
+
+def check_order(value: Any, name: str, ydata: Any) -> None:
+    """Raise if it has the axes or the labels of ydata in another order. Either order may be the one meant."""
+    own, wanted = axes_of(value), axes_of(ydata)
+    wanted *= len(own) if len(wanted) == 1 else 1  # both axes of a covariance matrix run over the points
+    if not own or len(own) != len(wanted):
+        return
+    axes = [[axis or frozenset(labels) for axis, labels in each] for each in (own, wanted)]
+    labels = [(list(one), list(other)) for (_, one), (_, other) in zip(own, wanted, strict=True)]
+    if any(one != other and set(one) == set(other) for one, other in (axes, *labels)):
+        raise ValueError(
+            f"{name} has the axes or the labels of ydata in another order; transpose or reindex one to match "
+            "the other, or pass ydata as a NumPy array to pair the points by position"
+        )
+
+
+def _filled_column(column: Any, share: float) -> Any:
+    with contextlib.suppress(Exception):  # it may be anything
+        gaps = np.asarray(column.isna() if hasattr(column, "isna") else np.isnan(as_numbers(column, "")[0]))
+        if gaps.any():
+            known, column = np.unique(np.asarray(column)[~gaps]), copy.deepcopy(column)
+            value = known[round(share * (len(known) - 1))] if len(known) else share
+            if hasattr(column, "fillna"):
+                return column.fillna(value)
+            if isinstance(column, list | tuple):
+                return np.where(gaps, value, column).tolist()
+            column[gaps] = value * unit_of(column) if hasattr(column, "to_value") else value
+            return column
+    return None
+
+
+def filled(x: Any, share: float) -> Any:
+    """A copy of a table or a column without its gaps; or None if it has none that can be filled.
+
+    Each gap gets the value that lies this share of the way through the sorted values of its column.
+    """
+    if not (isinstance(x, Mapping) or hasattr(x, "columns")):
+        return _filled_column(x, share)
+    columns = {name: _filled_column(x[name], share) for name in getattr(x, "columns", x)}
+    if not (columns := {name: column for name, column in columns.items() if column is not None}):
+        return None
+    if hasattr(x, "with_columns"):  # a polars frame takes no assignment
+        return x.with_columns(**columns)
+    x = copy.deepcopy(x)
+    for name, column in columns.items():
+        x[name] = column
+    return x

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array, Indices, Mask
 from .._names import check_name
-from .containers import Numbers, as_numbers, numbers_in, unit_of
+from .containers import Numbers, as_numbers, check_order, numbers_in, unit_of
 
 
 class Data(NamedTuple):
@@ -76,6 +76,7 @@ def _independent(xdata: Any, gaps: Mask, omits: bool, is_compiled: bool) -> tupl
 
 def _given_sigma(sigma: Any, ydata: Any, gaps: Mask, omits: bool) -> tuple[Numbers, Mask]:
     """A vector or a matrix for all the points, in the unit of ydata, and the gaps that it adds."""
+    check_order(sigma, "sigma", ydata)
     (numbers, mask), size = as_numbers(sigma, "sigma"), gaps.size
     is_matrix = numbers.size != 1 and numbers.shape not in (gaps.shape, (size,))
     if is_matrix and numbers.shape != (size, size):

@@ -6,6 +6,7 @@ run will meet the same exception and report it with its point.
 
 import contextlib
 import copy
+import functools
 import pickle
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,9 +20,9 @@ from .._objective.box import Box
 from .._objective.interpreted import unmasked
 from .._objective.values import SINGLE_ERROR, probe_points
 from .calling import Model
-from .containers import Numbers, numbers_in
+from .containers import Numbers, axes_of, check_order, filled, numbers_in
 from .curve import Data, curve_of
-from .residuals import Residuals, for_batches, residuals_of
+from .residuals import Residuals, for_batches, is_compiled, residuals_of
 
 _FEW = 3  # sets of parameters for a comparison, as the model may be trivial at one of them
 _MANY = 32  # sets at which a point must lack a value, before that is blamed on xdata
@@ -89,13 +90,13 @@ def _check_cut(model: Model, data: Data, box: Box) -> None:
     assert data.uncut is not None
     whole, places = data.uncut
     # Each gap repeats a neighbour, which changes neither the range of x nor an integral over it.
-    filled = whole.take(
+    closed = whole.take(
         places[np.searchsorted(places, np.arange(whole.shape[-1])).clip(max=len(places) - 1)], -1
     )
     feels = False
     for point in box.from_unit(probe_points(box.dim, _FEW)):
         with _quietly():
-            cut, again, uncut = (np.ravel(model.values(x, point)) for x in (data.x, data.x, filled))
+            cut, again, uncut = (np.ravel(model.values(x, point)) for x in (data.x, data.x, closed))
             cut, again, uncut = cut - data.y, again - data.y, uncut[places] - data.y
             feels |= _differ(cut, uncut) and not _differ(cut, again)  # or it has random noise
     if feels:
@@ -106,21 +107,41 @@ def _check_cut(model: Model, data: Data, box: Box) -> None:
         )
 
 
-def _blank_points(model: Model, data: Data, box: Box) -> Mask:
-    """The points at which the model has no value whatever its parameters, for a gap in what it reads."""
+def _check_labels(model: Model, xdata: Any, ydata: Any, data: Data, box: Box) -> None:
+    """Values without labels of their own are taken to be in the order of a column `xdata`."""
+    returned = None
+    if not is_compiled(model.f):
+        singly, points = model._replace(is_vectorized=False), box.from_unit(probe_points(box.dim, _FEW))
+        tried = (_attempt(singly.returned, data.x, point) for point in points)
+        returned = next((value for value in tried if value is not None), None)
+    if axes_of(returned):
+        check_order(returned, "what f returns", ydata)
+    elif getattr(xdata, "shape", None) == ydata.shape:
+        check_order(xdata, "xdata", ydata)
+
+
+def _flat_values(model: Model, x: Any, point: Array, size: int) -> Numbers:
+    return np.ravel(model.values(x, point)).reshape(size)
+
+
+def _always(is_bad: Callable[[Numbers], Mask], model: Model, data: Data, box: Box) -> tuple[Mask, Mask, int]:
+    """The points that are bad whatever the parameters; those always masked; and the number of trials."""
     points = probe_points(box.dim, _MANY)
     points[1::2] = points[1::2].round()  # a model that is undefined in most of the box has values at a corner
     is_blank, is_masked, n_tried = ~data.gaps, ~data.gaps, 0
     for point in box.from_unit(points):
         with _quietly():
-            values = np.ravel(model.values(data.x, point)).reshape(data.y.size)
-            is_blank, is_masked = (
-                is_blank & np.isnan(unmasked(values)),
-                is_masked & np.ma.getmaskarray(values),
-            )
+            values = _flat_values(model, data.x, point, data.y.size)
+            is_blank, is_masked = is_blank & is_bad(unmasked(values)), is_masked & np.ma.getmaskarray(values)
             n_tried += 1
         if not (is_blank.any() and n_tried):
-            return np.zeros(data.y.size, bool)
+            return np.zeros(data.y.size, bool), is_masked, n_tried
+    return is_blank, is_masked, n_tried
+
+
+def _blank_points(model: Model, data: Data, box: Box) -> Mask:
+    """The points at which the model has no value whatever its parameters, for a gap in what it reads."""
+    is_blank, is_masked, n_tried = _always(np.isnan, model, data, box)
     if (is_blank | data.gaps).all():
         raise ValueError(
             f"f gives NaN at every point, for all {n_tried} sets of parameters that were tried. If a gap in "
@@ -134,10 +155,55 @@ def _blank_points(model: Model, data: Data, box: Box) -> Mask:
     return is_blank
 
 
-def after_trials(model: Model, data: Data, box: Box) -> tuple[Model, Data]:
+def _points_that_read_gaps(model: Model, data: Data, box: Box) -> Mask:
+    """Those whose value changes when the gaps of xdata are filled. A comparison or a sum can hide a NaN."""
+    reads, size = np.zeros(data.y.size, bool), data.y.size
+    lowest = _attempt(filled, data.x, 0.0)
+    if lowest is None:
+        return reads
+    ends = (lowest, _attempt(filled, data.x, 1.0))
+    is_same = functools.partial(np.isclose, rtol=1e-9, atol=0, equal_nan=True)
+    for k, point in enumerate(box.from_unit(probe_points(box.dim, _FEW)), 1):
+        is_changed = np.zeros(size, bool)
+        with _quietly():
+            first = unmasked(_flat_values(model, data.x, point, size))
+            for x in (*ends, filled(data.x, k / (_FEW + 1))):
+                with _quietly():
+                    is_changed |= ~is_same(first, unmasked(_flat_values(model, x, point, size)))
+            if (is_changed := is_changed & ~(data.gaps | reads)).any():
+                again = unmasked(_flat_values(model, data.x, point, size))
+                reads |= is_changed & is_same(first, again).all()  # or the model has random noise
+    if (reads | data.gaps).all():
+        raise ValueError("the value of f at every point depends on a gap in xdata; fill it, or drop its row")
+    if reads.any() and not data.omits:
+        raise ValueError(
+            f"the value of f at point {reads.argmax()} depends on a gap in xdata; fill the gap, or "
+            'pass nan_policy="omit" to leave such points out'
+        )
+    return reads
+
+
+def check_finite_somewhere(model: Model, data: Data, box: Box) -> None:
+    """After a run without a fit, raise if some points, but not all, never have a finite value."""
+    is_bad, _, n_tried = _always(lambda values: ~np.isfinite(values), model, data, box)
+    if not is_bad.any() or (is_bad | data.gaps).all():
+        return
+    first, x = int(is_bad.argmax()), numbers_in(data.x)
+    place = first if data.uncut is None else data.uncut[1][first]
+    where = f", where xdata is {x.flat[first]:g}" if x is not None and x.shape == data.y.shape else ""
+    others = f" The same holds for {is_bad.sum() - 1:,} more." * bool(is_bad.sum() > 1)
+    raise ValueError(
+        f"f is not finite at point {place}{where}, for all {n_tried} sets of parameters that were tried."
+        f"{others} Give f its limit there, or drop such points"
+    )
+
+
+def after_trials(model: Model, xdata: Any, ydata: Any, data: Data, box: Box) -> tuple[Model, Data]:
     """The model as it must be called, and the data with any gaps that only the model shows."""
     is_array = isinstance(data.x, np.ndarray)
     model = model._replace(writes=not is_array and _writes(model, data.x, box))
+    if axes_of(ydata):
+        _check_labels(model, xdata, ydata, data, box)
     if model.is_vectorized and _needs_single_calls(model, data, box):
         model = model._replace(is_vectorized=False)
     if data.uncut is not None:
@@ -145,4 +211,5 @@ def after_trials(model: Model, data: Data, box: Box) -> tuple[Model, Data]:
     numbers = data.x if is_array else numbers_in(data.x)
     if numbers is None or np.isnan(numbers).any():
         data = data._replace(gaps=data.gaps | _blank_points(model, data, box))
+        data = data._replace(gaps=data.gaps | _points_that_read_gaps(model, data, box))
     return model, data

@@ -95,10 +95,10 @@ class Length:
         ),
         (pd.DataFrame({"t": T, "note": np.where(GAPS, None, "fine")}), lambda x: x["t"]),
         (Columns(t=T, spare=WITH_GAPS), lambda x: x["t"]),
-        (pd.Series(T).mask(GAPS), lambda x: x.interpolate()),
+        (pd.Index(T), lambda x: x),
         (Length(1000 * T, "mm"), lambda x: x.m_as("m")),
     ],
-    ids=["dates", "frame", "table", "mended by the model", "quantity"],
+    ids=["dates", "frame", "table", "index", "quantity"],
 )
 def test_the_model_gets_the_very_object(x, times):
     def model(given, a, k):
@@ -238,3 +238,69 @@ def test_a_model_that_takes_batches_gets_them(x):
     result = fit(model, x, vectorized=True, max_evals=None)
     assert_fits(result)
     assert len(sizes) < result.nfev / 5
+
+
+def test_a_model_may_return_an_index():
+    assert_fits(fit(fall, pd.Index(T), pd.Series(Y, index=T)))
+
+
+class Grid:
+    """As a `DataArray` of xarray without coordinates."""
+
+    dims, indexes, shape = (), property(lambda self: {}), (32, 32)
+
+    def __init__(self, values, *dims):
+        self._values, self.dims = values, dims
+
+    def __array__(self, dtype=None, copy=None):
+        return self._values
+
+
+def test_axes_in_another_order_are_refused():
+    def model(t, a, k):
+        return Grid(np.outer(fall(t, a, k), t), "t", "z")
+
+    values = np.asarray(model(T, *TRUTH))
+    assert fit(model, T, Grid(values, "t", "z")).x == pytest.approx(TRUTH)
+    with pytest.raises(ValueError, match="what f returns has the axes or the labels of ydata in another"):
+        fit(model, T, Grid(values.T, "z", "t"))
+    with pytest.raises(ValueError, match="sigma has the axes"):
+        fit(model, T, Grid(values, "t", "z"), sigma=Grid(1 + values.T, "z", "t"))
+
+
+@WAYS
+def test_labels_in_another_order_are_refused(wrap):
+    t, y = pd.Series(T), pd.Series(Y)
+    backwards = pd.DataFrame(np.eye(32)).iloc[::-1, ::-1]
+    for x, sigma in ((t[::-1], None), (t, 1 + t[::-1]), (t, backwards)):
+        with pytest.raises(ValueError, match="labels of ydata in another order"):
+            fit(wrap(fall), x, y, sigma=sigma)
+    assert_fits(fit(wrap(fall), t[::-1], y[::-1]))
+    assert_fits(fit(wrap(fall), t, y.set_axis(T)))
+
+
+@pytest.mark.parametrize(
+    ("x", "times"),
+    [
+        (pd.DataFrame({"t": WITH_GAPS, "spare": WITH_GAPS[::-1]}), lambda x: np.where(x.t >= 0, x.t, 9)),
+        (pd.DataFrame({"t": WITH_GAPS, "lag": 0.0}), lambda x: x.sum(axis=1)),
+        (pd.DataFrame({"t": T, "kind": np.where(GAPS, None, "a")}), lambda x: x.t * (x.kind == "a")),
+        ({"t": WITH_GAPS, "spare": WITH_GAPS[::-1]}, lambda x: np.nan_to_num(x["t"])),
+        (pd.Series(WITH_GAPS), lambda x: x.interpolate()),
+    ],
+    ids=["where", "sum", "text", "dict", "column"],
+)
+def test_a_gap_that_the_model_hides_is_a_gap(x, times):
+    def model(given, a, k):
+        return fall(times(given), a, k)
+
+    assert_fits(fit(model, x, nan_policy="omit"), kept=~GAPS)
+    with pytest.raises(ValueError, match=r'point 4 depends on a gap.*nan_policy="omit"'):
+        fit(model, x)
+
+
+@WAYS
+def test_a_point_at_which_the_model_is_never_finite_is_named(wrap):
+    model, t = wrap(lambda t, a, k: a * np.sin(k * t) / (k * t)), T - T[7]
+    with np.errstate(all="ignore"), pytest.raises(ValueError, match="finite at point 7, where xdata is 0,"):
+        fit(model, np.where(GAPS, np.nan, t), nan_policy="omit")
