@@ -50,7 +50,7 @@ def _crossing(searcher: Searcher, equations: Equations, level: float, high: floa
 
 @inlined
 def _mark_vanishing_equations(searcher: Searcher, equations: Equations) -> float:
-    """Mark those that stay within their errors over a long stride. Returns their largest size there, or -1."""
+    """Mark those that stay within their errors over a long stride. Returns their size there, or -1."""
     residuals, x, floor = searcher.evaluator.residuals, searcher.point.x, -1.0
     clear(equations.weighted)
     for _ in range(_HEADINGS):
