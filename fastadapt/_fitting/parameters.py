@@ -7,12 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._compile.bytecode import nested, steps, unknown_opcode
 from .._names import suggestion
 from .._objective.box import Bounds, real_array
 from .._objective.pairs import check_pair, is_written_as_ends, is_written_as_pairs, two_readings
 from .._objective.variables import kind_of
 
 _FORMS = "a dict by name, a (low, high) pair for each parameter, or SciPy's (lows, highs)"
+
+
+def _may_forward(function: object) -> bool:
+    """Whether it makes a call with a star, or is no plain function."""
+    if not inspect.isfunction(function) or unknown_opcode(function.__code__):
+        return True
+    return any(
+        step.opname == "CALL_FUNCTION_EX" for code in nested(function.__code__) for step in steps(code)
+    )
 
 
 class Signature(NamedTuple):
@@ -22,6 +32,7 @@ class Signature(NamedTuple):
     keyword: list[str]
     required: list[str]
     rest: str  # the name under which it takes any number more; or nothing
+    forwards: bool  # it may pass those on to a function that has names for them
 
     @classmethod
     def of(cls, model: Callable[..., object]) -> "Signature":
@@ -29,13 +40,14 @@ class Signature(NamedTuple):
             source = getattr(getattr(model, "_dispatcher", model), "py_func", model)
             found = list(inspect.signature(source).parameters.values())
         except (TypeError, ValueError):
-            return cls([], [], [], "p")
+            return cls([], [], [], "p", True)
         named = [p for p in found[1:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         return cls(
             [p.name for p in named if p.kind != p.KEYWORD_ONLY],
             [p.name for p in named if p.kind == p.KEYWORD_ONLY],
             [p.name for p in named if p.default is p.empty],
             "".join(p.name for p in found if p.kind == p.VAR_POSITIONAL),
+            _may_forward(source),
         )
 
     def takes(self, count: int) -> bool:
@@ -71,7 +83,7 @@ def _unknown_name(signature: Signature, name: str, known: list[str]) -> ValueErr
             f"bounds names {name!r}{suggestion(name, known)}, but the parameters of f are {', '.join(known)}"
         )
     return ValueError(
-        f"bounds names {name!r}, but f shows only *{signature.rest}, so the dict could go by its names or by "
+        f"bounds names {name!r}, but f passes on *{signature.rest}, so the dict could go by its names or by "
         f"its order. For names, wrap f, as in lambda x, {name}, ...: f(x, {name}={name}, ...); for the "
         "order, give a list of (low, high)"
     )
@@ -81,6 +93,8 @@ def _by_name(signature: Signature, bounds: Mapping[str, Any]) -> Parameters:
     known = signature.positional + signature.keyword
     count = len(signature.positional) + sum(name not in known for name in bounds) * bool(signature.rest)
     others = signature.names(count)[len(signature.positional) :]  # such as "args[0]", which says its place
+    if others and not signature.forwards and not bounds.keys() & set(others):
+        others = [name for name in bounds if name not in known]  # the dict alone names them, in its order
     for name in bounds:
         if name not in known + others:
             raise _unknown_name(signature, name, known)

@@ -173,7 +173,8 @@ class Reach:
             return {}, (self._part(thing, f"[{name!r}]", value[name]) for name in value.dtype.names)
         if is_array(value) or (isinstance(value, Sequence) and _is_flat(value)):
             units = (name for name in ("unit", "units") if hasattr(type(value), name))
-            return {"": value} | {f".{name}": str(getattr(value, name)) for name in units}, nothing
+            labels = [self._part(thing, ".index", value.index)] if hasattr(type(value), "iloc") else []
+            return {"": value} | {f".{name}": str(getattr(value, name)) for name in units}, iter(labels)
         if isinstance(value, Sequence):
             entries = enumerate(list(value)[:_MOST_PARTS])
             return {"": f"{len(value)} entries"}, (self._part(thing, f"[{k}]", entry) for k, entry in entries)

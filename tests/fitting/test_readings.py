@@ -94,3 +94,8 @@ def test_a_guess_in_scipys_place_for_it():
         curve_fit(bump, X, Y, (1, 4), rng=0)
     assert curve_fit(bump, X, Y, bounds=(1, 4), rng=0).x == pytest.approx([4, 1])
     np.testing.assert_allclose(curve_fit(bump, X, Y, (0.3, 7), rng=0).x, BEST, 1e-5)
+
+
+def test_a_dict_names_the_parameters_of_a_model_that_uses_them_by_place():
+    fit = curve_fit(lambda x, *p: bump(x, p[0], p[1]), X, Y, {"where": (3, 7), "width": (0.3, 2)}, rng=0)
+    assert (fit.names, fit.x) == (["where", "width"], pytest.approx(BEST, rel=1e-5))

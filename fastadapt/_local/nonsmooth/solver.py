@@ -17,7 +17,7 @@ from ..searcher import Searcher
 from ..solver import Solver, Stage
 from . import shor
 from .dead_zones import fades, fades_along_axis
-from .profiles import MAX_ADVANCES, NEAREST_PROFILE, Profiler, Verdict, classify, level_width
+from .profiles import MAX_ADVANCES, Profiler, Verdict, classify, level_width
 from .walls import is_at_pole, is_below_cliff, wall_off_jumps
 
 _FIRST_STEP = 1e-5  # about the last step of the solver that handed over
@@ -26,6 +26,7 @@ _MAX_STEPS = 40  # beyond these, the valley is long and bent, and profiles follo
 _QUIETER = 0.01  # noise measured high on a steep wall would make all that lies far below it look flat
 _MOVED_ON = 0.02  # a descent that goes this far may have reached smooth ground again
 _MAX_CHECKS = 6  # that each find a lower point nearby; then the first solver gets another turn
+_VAGUE = 0.01  # of the box: a point that only the widest profiles part from its surroundings
 _FADE_TESTS = 4  # so many flat sets at one level have been found not to fade; the next will not either
 _CAPTURE_REACH = 1e-3  # of the box: from farther off, the test for convexity costs more than it saves
 _CORRECTOR_STEP = 0.01  # of a step along a flat set, which ends that near to it
@@ -156,7 +157,7 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
 
     verdict = classify(own.profiler, point, finding)
     finding.isolated = verdict == Verdict.ISOLATED
-    is_vague = verdict == Verdict.FLAT or finding.x_error > 2 * NEAREST_PROFILE
+    is_vague = verdict == Verdict.FLAT or finding.x_error > _VAGUE
     if is_vague and not evaluator.least_noise and is_below_cliff(evaluator, point, searcher.beside):
         finding.f_error = 0.0  # its value is exact, however steep the cliff
         return Stage.FAILED

@@ -100,16 +100,17 @@ def _placement_error(gauge: NoiseGauge, evaluator: Evaluator, point: Point) -> f
 
     A function may rise from there like a square root, and so by nearly as much over a fraction of the step.
     """
-    largest, is_at_edge = 0.0, False
-    for side in range(2 * evaluator.dim):
-        copy(point.x, gauge.x)
-        gauge.x[side // 2] += evaluator.least_step if side % 2 else -evaluator.least_step
-        change = abs(value_at(evaluator, gauge.x) - point.value) if 0 <= gauge.x[side // 2] <= 1 else 0.0
-        largest, is_at_edge = (
-            max(largest, change if change < math.inf else 0.0),
-            is_at_edge or change == math.inf,
-        )
-    return largest if is_at_edge else _PLACEMENT * largest
+    inward, largest, is_at_edge = 0.0, 0.0, False
+    for axis in range(evaluator.dim):
+        for side in (1.0, -1.0):
+            copy(point.x, gauge.x)
+            gauge.x[axis] += side * math.copysign(evaluator.least_step, 0.5 - point.x[axis])
+            change = abs(value_at(evaluator, gauge.x) - point.value) if 0 <= gauge.x[axis] <= 1 else 0.0
+            if change == math.inf:
+                is_at_edge = True
+            else:
+                inward, largest = max(inward, change if side > 0 else 0.0), max(largest, change)
+    return largest if is_at_edge else _PLACEMENT * inward
 
 
 @kernel
