@@ -157,10 +157,6 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
 
     verdict = classify(own.profiler, point, finding)
     finding.isolated = verdict == Verdict.ISOLATED
-    is_vague = verdict == Verdict.FLAT or finding.x_error > _VAGUE
-    if is_vague and not evaluator.least_noise and is_below_cliff(evaluator, point, searcher.beside):
-        finding.f_error = 0.0  # its value is exact, however steep the cliff
-        return Stage.FAILED
     if verdict == Verdict.FLAT and (is_dead or 0 < rows_on_level(own.path, point.value) <= _FADE_TESTS):
         finding.is_dead = is_dead or fades(own.profiler, point, searcher.beside, finding)
     if verdict != Verdict.LOWER:
@@ -171,6 +167,17 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
     return _begin_descent(searcher, own)
 
 
+@rare
+def _check_within_box(searcher: Searcher, own: Nonsmooth) -> Stage:
+    """A penalty function has no use for the test of cliffs: its least steps are those of the restoration."""
+    stage, evaluator, finding = check(searcher, own), searcher.evaluator, searcher.finding
+    is_vague = stage == Stage.PASSED and (not finding.isolated or finding.x_error > _VAGUE)
+    if is_vague and not evaluator.least_noise and is_below_cliff(evaluator, searcher.point, searcher.beside):
+        finding.f_error = 0.0  # its value is exact, however steep the cliff
+        return Stage.FAILED
+    return stage
+
+
 def nonsmooth_solver(searcher: Searcher) -> Solver:
     own = Nonsmooth(searcher)
-    return Solver(bound(start, own), bound(step, own), bound(check, own))
+    return Solver(bound(start, own), bound(step, own), bound(_check_within_box, own))
