@@ -136,7 +136,7 @@ def solve(
         a limit is reached. The other four are the paper's.
     max_unexplored : float, optional
         Look harder: go on until the result's `unexplored` is at most this share of the box. The stopping rule
-        must be met too. None leaves it to that rule alone.
+        must be met too. None means 0.1 with the default rule, and no bound with any other.
     max_evals : int, optional
         A limit on `nfev`, the points at which `func` is called. It limits the calls of the constraints and of
         `key` too, each counted apart. :doc:`/limits` lists the few calls that are not counted.

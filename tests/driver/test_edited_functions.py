@@ -31,7 +31,7 @@ EDITS = {
     "wrapper that shifts": "g = lambda x: bowl(x, 1)\ndef f(x):\n x += DEPTH * 1e-300\n return g(x)",
     "wrapper that sets": "D = [0]\ng = lambda x: bowl(x, D[0])\ndef f(x):\n D[0] = DEPTH\n return g(x)",
     "wrapper that adds": "g = lambda x: bowl(x, 1)\ndef f(x):\n v = g(x)\n v += DEPTH * 1e-300\n return v",
-    "index of a column": "import pandas\nS = pandas.Series([1.0], [DEPTH])\nf = lambda x: bowl(x, S.index[0])",
+    "index of a column": "import pandas\nS = pandas.Series(1, [DEPTH])\nf = lambda x: bowl(x, S.index[0])",
     "closure": "f = (lambda d: lambda x: bowl(x, d))(DEPTH)",
     "default": "def f(x, d=DEPTH): return bowl(x, d)",
     "keyword default": "def f(x, *, d=DEPTH): return bowl(x, d)",
