@@ -136,7 +136,8 @@ def test_random_noise_is_not_taken_for_mixing():
 @pytest.mark.parametrize("hide", [lambda bad, v: np.where(bad, np.nan, v), np.ma.masked_where])
 def test_an_undefined_column_harms_no_other(hide):
     result = solve(lambda x: hide(x[0] < 0, himmelblau(x)), HIMMELBLAU_BOX, **BATCHES)
-    assert_rows(result.xl, HIMMELBLAU_MINIMA[HIMMELBLAU_MINIMA[:, 0] > 0])
+    on_edge = 0, np.roots([4, 0, -26, -22]).real.max()
+    assert_rows(result.xl, [*HIMMELBLAU_MINIMA[HIMMELBLAU_MINIMA[:, 0] > 0], on_edge])
     assert result.n_nonfinite > 0
 
 

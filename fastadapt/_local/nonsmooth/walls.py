@@ -16,6 +16,7 @@ from ..._objective.point import Point
 _JUMP_REACH = 1e-4  # of the box: a descent that a jump has stopped ends nearer to it than this
 _JUMP_SHARE = 0.5  # of a rise, which a jump keeps between two neighbouring floats and a slope does not
 _CLEAR = 100  # errors of a value: a smaller rise is neither a jump nor a pole
+_WITNESSES = 20  # points beyond a jump, which must all be high
 _JUMPS = 3  # of different heights, which may meet in a corner
 # A pole is suspected if the rise over the first radius keeps this share over the second. A kink keeps a
 # thousandth.
@@ -72,6 +73,10 @@ def wall_off_jumps(evaluator: Evaluator, point: Point, beside: Point) -> None:
                 return
         if high - low < _JUMP_SHARE * rise:
             return
+        for k in range(_WITNESSES):  # rounding errors jump too, but soon fall back
+            beyond = far + _JUMP_REACH * (evaluator.least_step / _JUMP_REACH) ** (k / _WITNESSES)
+            if _value_aside(evaluator, point.x, side, beyond, beside.x) < point.value + rise / 2:
+                return
         evaluator.ceiling = point.value + rise / 2
 
 
