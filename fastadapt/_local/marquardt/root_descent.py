@@ -185,16 +185,22 @@ def _solve_in_scales(searcher: Searcher, point: Point, descent: RootDescent) -> 
 
 
 @inlined
+def _least_scale(evaluator: Evaluator, x: Vector) -> float:
+    least = 1.0
+    for axis in range(evaluator.dim):
+        least = min(least, own_scale(evaluator, axis, x[axis]))
+    return least
+
+
+@inlined
 def _judge_end(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
-    evaluator, equations, least_scale = searcher.evaluator, descent.equations, 1.0
+    evaluator, equations = searcher.evaluator, descent.equations
     if descent.marquardt.ending == Ending.BROKEN:
         return Stage.FAILED
     if is_placed(equations):
         return Stage.PASSED
-    for axis in range(searcher.dim):
-        least_scale = min(least_scale, own_scale(evaluator, axis, point.x[axis]))
     if (
-        least_scale == 1
+        _least_scale(evaluator, point.x) == 1
         or evaluator.least_noise
         or not (descent.marquardt.progress.is_walled or is_worth_testing(equations))
     ):
@@ -218,7 +224,11 @@ def _reaches_multiple_root(searcher: Searcher, point: Point, descent: RootDescen
         use_differences(evaluator, False, FORWARD_STEP)
         if not (evaluate_point(evaluator, point) and linearise(evaluator, equations, point.x, True)):
             break
-        if (is_root and not evaluator.least_noise) or is_at_rounding(searcher, equations, point.x):
+        if is_root and not evaluator.least_noise:
+            return True
+        # The short tables would carry a tiny variable far beyond its own size, to larger rounding errors.
+        is_tiny = _least_scale(evaluator, point.x) < 1
+        if is_placed(equations) if is_tiny else is_at_rounding(searcher, equations, point.x):
             return True
         if evaluator.least_noise:
             break

@@ -41,6 +41,7 @@ from .rounding import MARGIN, is_at_rounding
 _SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
 # At a simple root the linear model holds this far out, which is beyond the usual xtol, to within this share.
 _LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
+_FARTHER = 5  # times that reach, at which it is tested once more
 _DOUBTS, _LONGEST_REACH = 4, 0.2  # in noise it is tested this many times as far out as that blurs the root
 _RUNG_IN_NOISE, _FARTHEST_IN_NOISE = 3.0, 0.08  # and other roots are sought from beyond that blur, up to here
 _HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
@@ -209,7 +210,10 @@ def _is_linear(searcher: Searcher, equations: Equations, least: float, reach: fl
     """Whether the model holds along the softest direction. At a singular root, the slope there is noise."""
     residuals, soft, x = searcher.evaluator.residuals, searcher.finding.soft, searcher.beside.x
     multiply(soft, equations.linear.scales, equations.direction)
-    for length in (reach, -reach):
+    farther = max(
+        _FARTHER * _LINEAR_REACH, reach
+    )  # close by, the rounding of a multiple root may look like a slope
+    for length in (reach, -reach, farther):
         add_scaled(searcher.point.x, length, equations.direction, x)
         move_within_cube(x, 0.0, soft, x)
         value_at(searcher.evaluator, x)
