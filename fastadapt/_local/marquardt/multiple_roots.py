@@ -31,6 +31,7 @@ from .linear import trust_region_step
 
 # Shares of the box. The limits grow in noise, which blurs a multiple root far more than rounding does.
 _FIRST_DIFFERENCE, _LONGEST_DIFFERENCE, _LONGEST_STEP = 1e-5, 0.02, 0.05
+_LOCAL = 1e-4  # a longer difference up an exponential would make the error of placement far too large
 _DIFFERENCE_SHARE = 0.5  # of the last step, so that a difference stays short of the root
 _RESIZING = 4  # the largest factor by which differences change at once
 _EXPLAINED = 0.5  # a model that cannot remove this share of the merit needs longer differences
@@ -151,7 +152,7 @@ def close_in(searcher: Searcher, point: Point, equations: Equations, noise: Vect
             break
         _measure_jacobian(searcher, equations, point.x, difference, calls)
         if _weigh_by_errors(searcher, equations, point.x, noise):
-            return True
+            return difference <= _LOCAL or evaluator.least_noise > 0
         length = _plan_step(searcher, equations, point.x, difference)
         if not length:
             difference *= _RESIZING
