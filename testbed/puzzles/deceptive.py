@@ -38,13 +38,22 @@ def _flat_equations(u: Any, terms: Any, warp: Any, mixing: Any, ways: Any) -> An
     return np.sum(mixing * y, axis=1)
 
 
+def _is_clear(terms: Any, zeros: Any) -> bool:
+    """Whether a wave comes near to 0 only at its zeros, and not beside a root just outside the box."""
+    if not len(zeros) or np.diff([-0.02, *zeros, 1.02]).min() <= 0.05:
+        return False
+    grid = np.linspace(0, 1, 1001)
+    is_away = np.abs(grid[:, None] - zeros).min(axis=1) > 0.025
+    return bool(np.abs(waves.wave(grid[is_away], terms)).min() > 0.02)
+
+
 def multiple_roots(rng: Any) -> Puzzle:
     """Every root is double, triple or fourfold in at least one direction."""
     while True:
         terms, warp = waves.draw(rng, False)
         zeros = [zeros_by_scan(lambda y, row=row: waves.wave(y, row)) for row in terms]
         ways = rng.integers(1, len(_MULTIPLICITIES), len(terms)) * (rng.random(len(terms)) < 0.6)
-        if ways.any() and all(len(y) and np.diff([-0.02, *y, 1.02]).min() > 0.05 for y in zeros):
+        if ways.any() and all(map(_is_clear, terms, zeros)):
             break
     mixing = np.linalg.qr(rng.normal(size=(len(terms),) * 2))[0] if rng.random() < 0.6 else np.eye(len(terms))
     # A root of multiplicity m is blurred by the m-th root of the rounding error, here that of a shifted box.
