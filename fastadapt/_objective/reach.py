@@ -104,9 +104,8 @@ class Reach:
 
     def _walk(self, roots: Mapping[str, object]) -> Iterator[Thing]:
         waiting, seen = collections.deque(self._unwrapped(Thing(*root)) for root in roots.items()), {}
-        inner: collections.deque[Thing] = (
-            collections.deque()
-        )  # these come last, as there may be no end to them
+        # These come last, as there may be no end to them.
+        inner: collections.deque[Thing] = collections.deque()
         for _ in range(_MOST_IN_ALL):
             if not (waiting or inner):
                 return

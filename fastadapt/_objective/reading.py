@@ -26,6 +26,7 @@ _FILLERS = (
     "COPY_FREE_VARS",
     "MAKE_CELL",
 )
+# The instructions that end a statement.
 _ENDS = (
     "POP_",
     "STORE_",
@@ -36,7 +37,7 @@ _ENDS = (
     "RERAISE",
     "RETURN",
     "YIELD",
-)  # of statements
+)
 _NAME_LOADS = (*GLOBAL_LOADS, *ATTRIBUTE_LOADS, "LOAD_DEREF")
 _CALLS = ("CALL", "CALL_KW", "CALL_FUNCTION_EX")
 # Functions that only report, wait or end the process; those that only look; and methods that keep a log.

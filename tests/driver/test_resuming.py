@@ -26,15 +26,17 @@ class Counted:
     """Counts its calls at each point, and raises in place of one in every so many."""
 
     def __init__(self, func, period=None):
-        self.func, self.period, self.calls, self.left = func, period, collections.Counter(), period
+        self.func, self.period, self.calls = func, period, collections.Counter()
+        # Both only grow: a checkpoint takes a number that is back at its first value for data.
+        self.tries, self.next_break = 0, period
         self.lock = threading.Lock()
 
     def __call__(self, x):
         with self.lock:
-            if self.period and (left := self.left - 1) >= 0:
-                self.left = left or self.period
-                if not left:
-                    raise KeyboardInterrupt
+            self.tries += 1
+            if self.tries == self.next_break:
+                self.next_break += self.period
+                raise KeyboardInterrupt
             self.calls[x.tobytes()] += 1
         return self.func(x)
 
@@ -49,9 +51,8 @@ def to_the_end(call, func, **options):
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize("name", RUNS)
 def test_no_call_of_a_search_is_made_twice(tmp_path, monkeypatch, name, workers):
-    monkeypatch.setattr(
-        Checkpoint, "_probe", lambda self: None
-    )  # it calls at the stored rows, to know the function
+    # A checkpoint calls at the stored rows, to know the function.
+    monkeypatch.setattr(Checkpoint, "_probe", lambda self: None)
     call, func, options = RUNS[name]
     options = options | {"rng": 1, "max_evals": 1500, "x0": [1, 1]}
     once, broken = Counted(func), Counted(func, period=37)
@@ -75,9 +76,9 @@ def interrupted(path, **options):
 
 
 def unbreakable():
-    """The function of `interrupted`, with a count that does not run out."""
+    """The function of `interrupted`, which never raises."""
     func = Counted(himmelblau, period=20)
-    func.left = 10**9
+    func.next_break = None
     return func
 
 

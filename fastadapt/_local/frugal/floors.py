@@ -37,10 +37,8 @@ from .stencils import Bowl
 # A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
 # follow a small ring.
 _FLAT_LENGTH, _STRIDE = 0.4, 0.04
-_GROWTH, _LEVEL_GROWTH = (
-    1.4,
-    3.0,
-)  # of a stride that has stayed on the floor, and of one that showed no change
+# The growth of a stride that has stayed on the floor, and of one that showed no change.
+_GROWTH, _LEVEL_GROWTH = 1.4, 3.0
 # A stride is tried at so many lengths, and must gain this share of its length. A rise of the floor counts at
 # once if the way there is straight to within this cosine, unless the noise has spikes.
 _TRIES, _HEADWAY, _STRAIGHT = 3, 0.4, 0.85

@@ -210,9 +210,8 @@ def _is_linear(searcher: Searcher, equations: Equations, least: float, reach: fl
     """Whether the model holds along the softest direction. At a singular root, the slope there is noise."""
     residuals, soft, x = searcher.evaluator.residuals, searcher.finding.soft, searcher.beside.x
     multiply(soft, equations.linear.scales, equations.direction)
-    farther = max(
-        _FARTHER * _LINEAR_REACH, reach
-    )  # close by, the rounding of a multiple root may look like a slope
+    # Close by, the rounding of a multiple root may look like a slope.
+    farther = max(_FARTHER * _LINEAR_REACH, reach)
     for length in (reach, -reach, farther):
         add_scaled(searcher.point.x, length, equations.direction, x)
         move_within_cube(x, 0.0, soft, x)
