@@ -124,6 +124,13 @@ def _settle(x: Vector, deviation: float, own: _Tangents) -> Verdict:
 
 
 @kernel
+def _land(x: Vector, own: _Tangents) -> bool:
+    sqp = own.kkt.sqp
+    move_within_cube(x, 0.0, x, x)
+    return (sqp.land is not None and sqp.land(x)) or restore(sqp, x, RETURNS)
+
+
+@kernel
 def _point_inward(x: Vector, out: Vector, own: _Tangents) -> None:
     """By the constraints and bounds that were last found active."""
     sqp = own.kkt.sqp
@@ -164,6 +171,6 @@ def chart_of_constraints(context: Context, check: KktCheck) -> tuple[Chart, Call
     own.context, own.kkt, own.held = context, check, check.sqp.rows.values.copy()
     own.bowl = chart.bowl = Bowl(context)
     chart.bowl.offset, chart.bowl.settle = bound(_offset, own), bound(_settle, own)
-    chart.bowl.point_inward = bound(_point_inward, own)
+    chart.bowl.point_inward, chart.bowl.land = bound(_point_inward, own), bound(_land, own)
     chart.find_directions, chart.test_holds = bound(_find_directions, own), bound(_test_holds, own)
     return chart, bound(_by_kkt, own)

@@ -123,7 +123,9 @@ def _takes_stride(searcher: Searcher, walk: Walk, ceiling: float) -> bool:
     is_rough = section.bowl.context.noise.law.is_rough
     for attempt in range(_TRIES):
         move_within_cube(walk.here, walk.stride, heading, end.x)
-        if distance(end.x, walk.here) < _HEADWAY * walk.stride / 3:  # a bound is in the way
+        if section.bowl.land is not None:
+            section.bowl.land(end.x)
+        if distance(end.x, walk.here) < _HEADWAY * walk.stride / 3:  # a bound or a constraint is in the way
             break
         is_on_floor = sink_to_floor(searcher, section, end, walk.deviation)
         add_scaled(end.x, -1.0, walk.here, walk.heading)

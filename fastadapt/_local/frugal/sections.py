@@ -26,7 +26,7 @@ from ..._linalg.vectors import (
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point
 from ..searcher import Searcher
-from .stencils import Bowl, Verdict
+from .stencils import Bowl
 
 # In deviations: the rise that an arm aims for, the least that shows a parabola, and a fall that is no chance.
 _WANTED_RISE, _LEAST_RISE, _CLEAR_FALL = 30, 8, 3
@@ -86,8 +86,7 @@ def lay_across(section: Section, heading: Vector, deviation: float) -> None:
 @kernel
 def feasible_value(searcher: Searcher, section: Section, x: Vector) -> float:
     """Under constraints, x is first moved onto the feasible set."""
-    bowl = section.bowl
-    if searcher.make_feasible is not None and bowl.settle(x, bowl.deviation) == Verdict.FAILED:
+    if section.bowl.land is not None and not section.bowl.land(x):
         return math.inf
     return value_at(searcher.evaluator, x)
 

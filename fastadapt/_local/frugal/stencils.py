@@ -51,6 +51,7 @@ class Bowl(Struct):
     # Under constraints: what to take off a value to get the Lagrangian; infinite where that is undefined.
     offset: Callable[[Vector], float] | None
     settle: Callable[[Vector, float], Verdict]  # makes a goal feasible, given the deviation
+    land: Callable[[Vector], bool] | None  # moves a point onto the feasible set, and spares the normals
     point_inward: Callable[[Vector, Vector], None]  # the sum of the inward normals of what holds a point
 
     size: int
