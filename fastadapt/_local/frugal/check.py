@@ -135,7 +135,9 @@ def _judge_floor(searcher: Searcher, check: Check, noise: float, is_bowl: bool) 
     context.is_central = True
     suit_noise(context, searcher.point.value)
     value = searcher.point.value
-    floor = walk_floor(searcher, check.walk, noise, not is_bowl or check.chart.bowl.size > 1)
+    # One free direction cannot bend, but on a constraint its curvature rests on a noisy multiplier.
+    is_sure = is_bowl and check.chart.bowl.size <= (1 if searcher.make_feasible is None else 0)
+    floor = walk_floor(searcher, check.walk, noise, not is_sure)
     is_quieter = lower_noise(context.noise, value, check.walk.deviation / noise)
     if floor == Floor.FALLS or is_quieter:
         check.rounds = 1

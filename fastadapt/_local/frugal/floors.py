@@ -219,6 +219,19 @@ def _falls_gently(searcher: Searcher, walk: Walk) -> bool:
 
 
 @inlined
+def _sinks_briefly(searcher: Searcher, walk: Walk) -> bool:
+    """Then the point moves down. A limit may cut a way short before it has sunk by a whole level."""
+    lowest = walk.first
+    for rank in range(walk.first, walk.last + 1):
+        lowest = rank if walk.values[rank] < walk.values[lowest] else lowest
+    if walk.values[lowest] >= walk.level - 0.5 * LEVEL * walk.deviation:
+        return False
+    copy(walk.places[lowest], searcher.point.x)
+    searcher.point.value = walk.values[lowest]
+    return True
+
+
+@inlined
 def _rises_at_both_ends(walk: Walk) -> bool:
     ends = min(_mean_about(walk, walk.first), _mean_about(walk, walk.last))
     return ends > _mean_about(walk, _MOST_STRIDES) + _BOTTOM * walk.deviation
@@ -257,7 +270,8 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     for side in (1, -1):
         if _falls_on_side(searcher, walk, side, stride):
             return Floor.FALLS
-    if walk.last - walk.first + 1 >= _LEAST_POINTS and _falls_gently(searcher, walk):
+    is_short = walk.last - walk.first + 1 < _LEAST_POINTS
+    if _sinks_briefly(searcher, walk) if is_short else _falls_gently(searcher, walk):
         return Floor.FALLS
     if walk.length <= (_STRIDE if walk.spans_box else _FLAT_LENGTH) or searcher.make_feasible is not None:
         return Floor.RISES
