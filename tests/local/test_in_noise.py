@@ -11,8 +11,8 @@ import fastadapt
 from fastadapt import Periodic, Status
 
 
-def noisy(func, deviation):
-    rng = np.random.default_rng(0)
+def noisy(func, deviation, seed=0):
+    rng = np.random.default_rng(seed)
     return lambda x: (exact := np.asarray(func(x))) + rng.normal(0, deviation, exact.shape)
 
 
@@ -100,6 +100,26 @@ def test_no_piece_of_a_bent_valley_passes_for_a_bowl(name, seed):
     result = fastadapt.solve(noisy(func, deviation), [(-2, 2)] * 2, constraints=constraints, rng=seed)
     assert len(result.xl)
     assert max(map(func, result.xl)) < 10 * deviation
+
+
+def squared_radius(x):
+    return x @ x
+
+
+LIMITED_VALLEYS = {  # each has one minimum
+    "a floor that runs into a limit": (rosen, 0.01, (-np.inf, 1), (0, 33)),
+    "a limit across a level floor": (rosen, 0.03, (-np.inf, 3), (17, 29)),
+    "the top of a curved limit": (lambda x: x @ x + 0.3 * x[0], 0.01, (1, np.inf), (4, 9, 19, 36)),
+}
+
+
+@pytest.mark.parametrize("name", LIMITED_VALLEYS)
+def test_a_constraint_makes_no_second_row_of_a_valley(name):
+    func, deviation, limits, seeds = LIMITED_VALLEYS[name]
+    circle = NonlinearConstraint(squared_radius, *limits)
+    for seed in seeds:
+        result = fastadapt.solve(noisy(func, deviation, seed), [(-2, 2)] * 2, constraints=circle, rng=seed)
+        assert (result.success, len(result.xl)) == (True, 1)
 
 
 def test_two_minima_in_one_bent_valley_stay_two():

@@ -146,6 +146,8 @@ def _judge_floor(searcher: Searcher, check: Check, noise: float, is_bowl: bool) 
     if searcher.lookup.row != NO_ROW:
         return Stage.KNOWN
     if floor == Floor.RISES:
+        # A limit that cuts across a level floor makes a sharp bowl of an ill placed point.
+        finding.x_error = max(finding.x_error, min(0.5 * check.walk.longest, _MOST_ERROR))
         return Stage.PASSED if is_bowl else hand_over(searcher, context)
     searcher.lookup.row = same_flat_set(context.valleys.path, searcher.point)
     reset(finding)

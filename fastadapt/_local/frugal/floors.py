@@ -73,7 +73,8 @@ class Walk(Struct):
     first: int
     last: int
     length: float  # the sum, over both ways, of the greatest distance from the start
-    bottom_share: float  # of that, which cannot be told from the lowest stretch
+    longest: float  # of the walks from one point
+    bottom_share: float  # of the length, which cannot be told from the lowest stretch
     face: int  # of the box, at which the last way ended; or -1
     spans_box: bool  # the two ways have ended at two faces
     is_lost: bool  # a way has ended where the floor was not seen to rise
@@ -270,6 +271,7 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     for side in (1, -1):
         if _falls_on_side(searcher, walk, side, stride):
             return Floor.FALLS
+    walk.longest = max(walk.longest, walk.length)
     is_short = walk.last - walk.first + 1 < _LEAST_POINTS
     if _sinks_briefly(searcher, walk) if is_short else _falls_gently(searcher, walk):
         return Floor.FALLS
@@ -286,7 +288,7 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
 @kernel
 def walk_floor(searcher: Searcher, walk: Walk, deviation: float, follows_soft: bool) -> Floor:
     """A valley may lead off the limits that seem to hold the point, or run along its softest direction."""
-    floor, walk.row, walk.deviation = Floor.RISES, NO_ROW, deviation
+    floor, walk.row, walk.deviation, walk.longest = Floor.RISES, NO_ROW, deviation, 0.0
     walk.section.bowl.point_inward(searcher.point.x, walk.first_heading)
     if norm(walk.first_heading):
         scale(1 / norm(walk.first_heading), walk.first_heading, walk.first_heading)
