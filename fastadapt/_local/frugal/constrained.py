@@ -18,7 +18,7 @@ from ..solver import Stage
 from ..sqp import descent as sqp_descent
 from ..sqp import kkt
 from ..sqp.kkt import KktCheck
-from ..sqp.restoration import RETURNS, place, restore
+from ..sqp.restoration import RETURNS, land, place, restore
 from ..sqp.subproblem import Sqp
 from .check import Chart
 from .context import TOLERANCE, Context, describe_end, has_differences, remedy, suit_noise
@@ -124,13 +124,6 @@ def _settle(x: Vector, deviation: float, own: _Tangents) -> Verdict:
 
 
 @kernel
-def _land(x: Vector, own: _Tangents) -> bool:
-    sqp = own.kkt.sqp
-    move_within_cube(x, 0.0, x, x)
-    return (sqp.land is not None and sqp.land(x)) or restore(sqp, x, RETURNS)
-
-
-@kernel
 def _point_inward(x: Vector, out: Vector, own: _Tangents) -> None:
     """By the constraints and bounds that were last found active."""
     sqp = own.kkt.sqp
@@ -171,6 +164,6 @@ def chart_of_constraints(context: Context, check: KktCheck) -> tuple[Chart, Call
     own.context, own.kkt, own.held = context, check, check.sqp.rows.values.copy()
     own.bowl = chart.bowl = Bowl(context)
     chart.bowl.offset, chart.bowl.settle = bound(_offset, own), bound(_settle, own)
-    chart.bowl.point_inward, chart.bowl.land = bound(_point_inward, own), bound(_land, own)
+    chart.bowl.point_inward, chart.bowl.land = bound(_point_inward, own), bound(land, check.sqp)
     chart.find_directions, chart.test_holds = bound(_find_directions, own), bound(_test_holds, own)
     return chart, bound(_by_kkt, own)

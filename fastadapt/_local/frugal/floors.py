@@ -31,7 +31,7 @@ from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point
 from ..searcher import Searcher
-from .sections import Section, lay_across, sink_to_floor, turn_to
+from .sections import Section, feasible_value, lay_across, sink_to_floor, turn_to
 from .stencils import Bowl
 
 # A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
@@ -49,6 +49,7 @@ _LEAST_SHARE = 0.05  # however smooth the floor, the deviation stays above this 
 # Deviations between two means of three values: level ones seldom differ by the first, or the second.
 _BOTTOM, _TREND = 2, 3
 _LEVEL_SHARE = 0.75  # of a walk. A parabola has half of it at the bottom
+_NOWHERE = -1  # no place of a walk
 
 
 class Floor(IntEnum):
@@ -124,10 +125,10 @@ def _takes_stride(searcher: Searcher, walk: Walk, ceiling: float) -> bool:
     is_rough = section.bowl.context.noise.law.is_rough
     for attempt in range(_TRIES):
         move_within_cube(walk.here, walk.stride, heading, end.x)
-        if section.bowl.land is not None:
-            section.bowl.land(end.x)
+        is_feasible = section.bowl.land is None or section.bowl.land(end.x)
         if distance(end.x, walk.here) < _HEADWAY * walk.stride / 3:  # a bound or a constraint is in the way
             break
+        end.value = value_at(searcher.evaluator, end.x) if is_feasible else math.inf
         is_on_floor = sink_to_floor(searcher, section, end, walk.deviation)
         add_scaled(end.x, -1.0, walk.here, walk.heading)
         headway, length = dot(walk.heading, heading), norm(walk.heading)
@@ -200,8 +201,8 @@ def _mean_about(walk: Walk, rank: int) -> float:
 
 
 @kernel
-def _falls_gently(searcher: Searcher, walk: Walk) -> bool:
-    """Measure the scatter by second differences, and move the point if a lower stretch stands out from it."""
+def _lower_stretch(walk: Walk) -> int:
+    """Measure the scatter by second differences. Returns the middle of a stretch that stands out from it."""
     values, lowest, scatter, count = walk.values, _MOST_STRIDES, 0.0, walk.last - walk.first - 1
     for rank in range(walk.first + 1, walk.last):
         scatter = math.hypot(scatter, values[rank - 1] - 2 * values[rank] + values[rank + 1])
@@ -212,24 +213,17 @@ def _falls_gently(searcher: Searcher, walk: Walk) -> bool:
     for rank in range(walk.first + 1, walk.last):
         at_bottom += _mean_about(walk, rank) - _mean_about(walk, lowest) <= _BOTTOM * walk.deviation
     walk.bottom_share = at_bottom / count
-    if _mean_about(walk, _MOST_STRIDES) - _mean_about(walk, lowest) <= _TREND * walk.deviation:
-        return False
-    copy(walk.places[lowest], searcher.point.x)
-    searcher.point.value = values[lowest]
-    return True
+    fall = _mean_about(walk, _MOST_STRIDES) - _mean_about(walk, lowest)
+    return lowest if fall > _TREND * walk.deviation else _NOWHERE
 
 
 @inlined
-def _sinks_briefly(searcher: Searcher, walk: Walk) -> bool:
-    """Then the point moves down. A limit may cut a way short before it has sunk by a whole level."""
+def _lower_place(walk: Walk) -> int:
+    """Of a short walk. A limit may cut a way short before it has sunk by a whole level."""
     lowest = walk.first
     for rank in range(walk.first, walk.last + 1):
         lowest = rank if walk.values[rank] < walk.values[lowest] else lowest
-    if walk.values[lowest] >= walk.level - 0.5 * LEVEL * walk.deviation:
-        return False
-    copy(walk.places[lowest], searcher.point.x)
-    searcher.point.value = walk.values[lowest]
-    return True
+    return lowest if walk.values[lowest] < walk.level - 0.5 * LEVEL * walk.deviation else _NOWHERE
 
 
 @inlined
@@ -260,6 +254,7 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     walk.length, walk.bottom_share, walk.face, walk.row = 0.0, 1.0, -1, NO_ROW
     walk.deviation, walk.is_lost = deviation, False
     copy(point.x, start.x)
+    start.value = feasible_value(searcher, walk.section, start.x)
     lay_across(walk.section, walk.first_heading, deviation)
     sink_to_floor(searcher, walk.section, start, deviation)
     if start.value < point.value - width:
@@ -272,8 +267,10 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
         if _falls_on_side(searcher, walk, side, stride):
             return Floor.FALLS
     walk.longest = max(walk.longest, walk.length)
-    is_short = walk.last - walk.first + 1 < _LEAST_POINTS
-    if _sinks_briefly(searcher, walk) if is_short else _falls_gently(searcher, walk):
+    lower = _lower_place(walk) if walk.last - walk.first + 1 < _LEAST_POINTS else _lower_stretch(walk)
+    if lower != _NOWHERE:
+        copy(walk.places[lower], point.x)
+        point.value = walk.values[lower]
         return Floor.FALLS
     if walk.length <= (_STRIDE if walk.spans_box else _FLAT_LENGTH) or searcher.make_feasible is not None:
         return Floor.RISES

@@ -124,11 +124,10 @@ def _is_settled_along(searcher: Searcher, section: Section, point: Point, k: int
 
 @kernel
 def sink_to_floor(searcher: Searcher, section: Section, point: Point, deviation: float) -> bool:
-    """Move the point across the heading, and give it a value that was not chosen for being low.
+    """Move the point across the heading. The value that it ends with was not chosen for being low.
 
     False if it may still be above the floor.
     """
-    point.value = feasible_value(searcher, section, point.x)
     for _ in range(_SWEEPS):
         if point.value == math.inf or searcher.evaluator.stopped:
             break

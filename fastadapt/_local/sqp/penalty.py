@@ -25,7 +25,7 @@ from ..nonsmooth.solver import Nonsmooth
 from ..searcher import Searcher
 from ..solver import Solver, Stage
 from .cone import RADIUS, probe_critical_cone
-from .restoration import RETURNS, place, restore, step_off_bounds
+from .restoration import land, place, step_off_bounds
 from .subproblem import Sqp
 
 # Points this far off give the objective's steepness, so that the penalty has its scale.
@@ -69,9 +69,7 @@ def _penalised(x: Vector, grad: Vector, gradient_only: bool, function: _Function
     start, end, objective = function.start, function.end, function.sqp.rows.gate
     for axis in range(len(x)):
         start[axis] = end[axis] = x[axis]
-    is_feasible = (function.sqp.land is not None and function.sqp.land(end)) or restore(
-        function.sqp, end, RETURNS
-    )
+    is_feasible = land(end, function.sqp)
     value = value_at(objective, end) if is_feasible else math.inf
     if is_feasible and value == math.inf and step_off_bounds(end, len(x), objective.least_step):
         value = value_at(objective, end)

@@ -120,6 +120,12 @@ def make_feasible(x: Vector, sqp: Sqp) -> bool:
     return restore(sqp, x, _FIRST_RETURNS)
 
 
+@kernel
+def land(x: Vector, sqp: Sqp) -> bool:
+    """As `restore`, where the normals are not needed afterwards."""
+    return (sqp.land is not None and sqp.land(x)) or restore(sqp, x, RETURNS)
+
+
 @inlined
 def snap(x: Vector, dim: int) -> None:
     for axis in range(dim):
