@@ -12,15 +12,17 @@ from .._linalg.vectors import copy, distance, give_vectors, new_vectors, norm
 from .evaluator import Evaluator, Source, axis_scale, is_refused, value_at, write_user_x
 from .gradient import gradient_at
 from .jacobian import read_jacobian, read_values
+from .noise.level import DEVIATIONS
 
 _ACTIVE = 1e-7  # of the box: as near as a row on a kink is placed, so a constraint this near holds it
 NEARLY_MET = 1e-11  # of the box: what must do for a constraint, once Newton's method gains no more
+_STRAY = 2  # deviations. That is less than the last digit of a rounded value
 _FORWARD_STEP = 1e-7
 _NEARBY = 1e-3  # of the box: this far, a constraint's slope is taken to no more than double
 
 
 class ConstraintRows(Struct):
-    STATE = ("values", "normals", "active", "x", "is_measured", "is_linearised")
+    STATE = ("values", "normals", "active", "x", "is_measured", "is_linearised", "deviations")
 
     dim: int
     count: int
@@ -28,6 +30,7 @@ class ConstraintRows(Struct):
     high: Vector
     values: Vector
     normals: Matrix
+    deviations: Vector  # of the values; 0 for a row without noise
     active: Integers  # see `mark_active`
     x: Vector  # where they were measured,
     is_measured: bool  # if they were,
@@ -45,7 +48,7 @@ class ConstraintRows(Struct):
     def __init__(self, dim: int, low: Vector, high: Vector) -> None:
         self.dim, self.count, self.low, self.high = dim, len(low), low, high
         self.values, self.normals = np.zeros(len(low)), new_vectors(len(low), dim)
-        self.active = np.zeros(len(low), np.int64)
+        self.active, self.deviations = np.zeros(len(low), np.int64), np.zeros(len(low))
         give_vectors(self, dim, "grad", "x")
 
 
@@ -53,6 +56,44 @@ class ConstraintRows(Struct):
 def slack(rows: ConstraintRows, row: int) -> float:
     """How far a value lies inside its limits; negative if it is outside."""
     return min(rows.values[row] - rows.low[row], rows.high[row] - rows.values[row])
+
+
+@inlined
+def breach(rows: ConstraintRows, row: int) -> float:
+    """By how much a value lies outside its limits, beyond what a step back could mend in its noise."""
+    return max(-slack(rows, row) - _STRAY * rows.deviations[row], 0.0)
+
+
+@inlined
+def within(rows: ConstraintRows, row: int, length: float) -> float:
+    """How far a value may be from that of a point at this distance."""
+    return length * norm(rows.normals[row]) + DEVIATIONS * rows.deviations[row]
+
+
+@kernel
+def is_met(rows: ConstraintRows, apart: float) -> bool:
+    """As nearly as can be told, by all points within this distance of the last measurement."""
+    for row in range(rows.count):
+        if not slack(rows, row) >= -within(rows, row, max(NEARLY_MET, rows.gate.least_step) - apart):
+            return False
+    return True
+
+
+@inlined
+def lend_calls(rows: ConstraintRows, evaluator: Evaluator) -> int:
+    """All the functions are called at the same points, so each may be called as often as is left.
+
+    Returns the count before this measurement, for `count_calls`.
+    """
+    before = rows.gate.ncev - rows.calls
+    evaluator.allowance, evaluator.stopped = rows.gate.allowance - before, False
+    return before
+
+
+@inlined
+def count_calls(rows: ConstraintRows, evaluator: Evaluator, before: int) -> None:
+    rows.calls, evaluator.nfev = max(rows.calls, evaluator.nfev), 0
+    rows.gate.ncev, rows.gate.stopped = before + rows.calls, rows.gate.stopped or evaluator.stopped
 
 
 @kernel
@@ -77,15 +118,10 @@ def _fill_rows(evaluator: Evaluator, rows: ConstraintRows, x: Vector, first: int
 def read_function(
     evaluator: Evaluator, x: Vector, first: int, with_normals: bool, rows: ConstraintRows
 ) -> int:
-    """Fill the rows from `first` on. Returns the next row, or -1 where the function is undefined.
-
-    All the functions are called at the same points, so each may be called as often as is left.
-    """
-    gate, before = rows.gate, rows.gate.ncev - rows.calls
-    evaluator.allowance, evaluator.stopped = gate.allowance - before, False
+    """Fill the rows from `first` on. Returns the next row, or -1 where the function is undefined."""
+    before = lend_calls(rows, evaluator)
     row = _fill_rows(evaluator, rows, x, first, with_normals)
-    rows.calls, evaluator.nfev = max(rows.calls, evaluator.nfev), 0
-    gate.ncev, gate.stopped = before + rows.calls, gate.stopped or evaluator.stopped
+    count_calls(rows, evaluator, before)
     return -1 if evaluator.stopped else row
 
 
@@ -93,7 +129,7 @@ def read_function(
 def mark_active(rows: ConstraintRows) -> None:
     """Note which rows hold the point that was last measured with its normals."""
     for row in range(rows.count):
-        rows.active[row] = slack(rows, row) <= _ACTIVE * norm(rows.normals[row])
+        rows.active[row] = slack(rows, row) <= within(rows, row, _ACTIVE)
 
 
 @inlined
@@ -135,8 +171,10 @@ def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> boo
     write_user_x(rows.mapper, rows.x)
     _fill_linear_normals(rows)
     for evaluator in rows.functions:
-        step, evaluator.central = evaluator.step, is_central
-        evaluator.step = step if is_central else max(min(_FORWARD_STEP, most_step), evaluator.least_step)
+        step, evaluator.central = evaluator.step, is_central or evaluator.noise_step > 0
+        evaluator.step = (
+            step if evaluator.central else max(min(_FORWARD_STEP, most_step), evaluator.least_step)
+        )
         rows.has_values = evaluator.source == Source.DIFFERENCES
         for i in range(evaluator.residuals.count if rows.has_values else 0):
             evaluator.residuals.raw[i] = rows.values[first + i]
@@ -152,11 +190,4 @@ def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> boo
 def is_surely_feasible(x: Vector, rows: ConstraintRows) -> bool:
     """By the last measurement: at its own point, or so near that no constraint can have been reached."""
     apart = distance(x, rows.x)
-    if not rows.is_measured or apart > _NEARBY * rows.is_linearised:
-        return False
-    for row in range(rows.count):
-        if not slack(rows, row) >= (2 * apart - max(NEARLY_MET, rows.gate.least_step)) * norm(
-            rows.normals[row]
-        ):
-            return False
-    return True
+    return rows.is_measured and apart <= _NEARBY * rows.is_linearised and is_met(rows, 2 * apart)

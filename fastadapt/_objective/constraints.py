@@ -104,6 +104,7 @@ class Constraints:
 
     def __init__(self, parts: list[_Part], box: Box, distrusted: Iterable[int] = ()) -> None:
         self.parts, self._box, self.distrusted = parts, box, sorted(distrusted)
+        self.noise: list[float] = []  # if any: the deviation of each row, then the step for each function
         self.functions = {
             k: part.source for k, part in enumerate(parts) if isinstance(part.source, VectorObjective)
         }
@@ -126,7 +127,13 @@ class Constraints:
             function = copy.copy(self.functions[index])
             function.give_up_jac()
             parts[index] = parts[index]._replace(source=function)
-        return Constraints(parts, self._box, {*self.distrusted, *indices})
+        return Constraints(parts, self._box, {*self.distrusted, *indices}).in_noise(self.noise)
+
+    def in_noise(self, noise: list[float]) -> "Constraints":
+        """A copy with this `noise`."""
+        other = copy.copy(self)
+        other.noise = noise
+        return other
 
     def new_rows(self, gate: Evaluator | None = None) -> ConstraintRows:
         """For one thread. `gate` counts the calls, and limits them."""
@@ -141,6 +148,11 @@ class Constraints:
         for evaluator in rows.functions:
             evaluator.central, evaluator.step = True, max(CENTRAL_STEP, evaluator.least_step)
             rows.read_function = bound(read_function, rows)
+        if self.noise:
+            rows.deviations[:] = self.noise[: rows.count]
+            for evaluator, step in zip(rows.functions, self.noise[rows.count :], strict=True):
+                evaluator.noise_step = step if step > evaluator.step else 0.0
+                evaluator.step = step
         return rows
 
     def slacks(self, points: Array, with_slopes: bool = False) -> tuple[Array, Array]:

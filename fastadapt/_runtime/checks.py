@@ -18,6 +18,7 @@ from .._objective.noise.level import value_deviation
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
 from .._warn import warn
+from .constraint_survey import with_their_noise
 from .servers import Server
 from .survey import Survey
 
@@ -177,5 +178,7 @@ def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) 
     if fault:
         objective.give_up_jac()
         warn(f"jac: {fault}; differences are used instead")
-    if model.constraints is not None and (wrong := _check_constraints(model.constraints, searcher)):
-        model.constraints = model.constraints.without_jac(wrong)
+    if model.constraints is not None:
+        model.constraints = with_their_noise(model.constraints, searcher)
+        if wrong := _check_constraints(model.constraints, searcher):
+            model.constraints = model.constraints.without_jac(wrong)

@@ -83,6 +83,8 @@ class Engine:
                     if objective.source == Source.TAPE:
                         objective.give_up_tape("func rounds its values, and a tape would find them level")
                     state.become_frugal(law)
+                elif state.ledger is None and state.model.constraints and state.model.constraints.noise:
+                    state.become_frugal(law)
                 self._follow_state()
 
     def _check_columns(self, budget: int) -> bool:

@@ -3,7 +3,8 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,18 @@ from .._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw, assume
 from .._objective.objective import Objective, is_built_in
 from .._objective.values import own_value
 
-_TRIES = 4  # to draw a point at which the function is defined
+TRIES = 4  # to draw a point at which the function is defined
 _FINEST = 1e-11  # of the box: the spacing of a first glance
 _LINES = 3  # along which a compiled model is searched for jumps
-_LEAST_BUDGET = 40  # calls: fewer are better spent on a descent
+LEAST_BUDGET = 40  # calls: fewer are better spent on a descent
+
+
+def looks_smooth(beside: Callable[[float], Any], values: Any, least_step: float) -> Any:
+    """Near values must differ, and lie on a line. It judges a float, or each entry of an array."""
+    spacing = max(_FINEST, 16 * least_step)
+    near, middle, far = (beside(spacing * place) - values for place in (1.0, 2.3, 4.0))
+    allowed = 0.01 * abs(far) + 25 * ROUNDING * abs(values)
+    return (far != 0) & (abs(near - far / 4) <= allowed) & (abs(middle - 2.3 * far / 4) <= allowed)
 
 
 class Survey:
@@ -50,20 +59,13 @@ class Survey:
     def _draw(self) -> float:
         """A point, with a direction that leads into the box. Returns its value."""
         dim, value = self.searcher.dim, math.inf
-        for _ in range(_TRIES):
+        for _ in range(TRIES):
             uniform_point(self._stream, dim, self._x)
             random_direction(self._stream, dim, self._way)
             np.copysign(self._way, 0.5 - self._x, self._way)
             if (value := self._value_beside(0.0)) < math.inf:
                 break
         return value
-
-    def _looks_smooth(self, value: float) -> bool:
-        """Near values must differ, and lie on a line."""
-        spacing = max(_FINEST, 16 * self.searcher.evaluator.least_step)
-        near, middle, far = (self._value_beside(spacing * place) - value for place in (1.0, 2.3, 4.0))
-        allowed = 0.01 * abs(far) + 25 * ROUNDING * abs(value)
-        return far != 0 and max(abs(near - far / 4), abs(middle - 2.3 * far / 4)) <= allowed
 
     def _take_scale(self, value: float) -> None:
         change = abs(self._value_beside(FAR) - value) * TYPICAL_WIDTH / FAR
@@ -76,12 +78,12 @@ class Survey:
             law.shape[:] = noise.shape[: len(law.shape)]
 
     def take(self, stream_key: int) -> None:
-        objective, law = self.objective, self.law
+        objective, law, least_step = self.objective, self.law, self.searcher.evaluator.least_step
         self._stream.state = ~stream_key
         if (value := self._draw()) == math.inf:
             return
         with self._evaluator_as_it_was():
-            if not law.is_given and not self._looks_smooth(value):
+            if not law.is_given and not looks_smooth(self._value_beside, value, least_step):
                 measure(self._noise, self._x, value, self._stream)
                 self._keep(value)
             for line in range(_LINES if objective.has_inner_solver and not law.is_given else 0):
@@ -104,7 +106,7 @@ class Survey:
     def deviation_at(self, x: Array, value: float) -> float:
         """For a check that is about to complain: measured afresh, jumps too, unless it was given."""
         noise, objective = self._noise, self.objective
-        if self.law.is_given or _is_exact(objective):
+        if self.law.is_given or is_exact(objective):
             return self.law.high
         with self._evaluator_as_it_was():
             self._x[:], noise.is_measured = x, False
@@ -117,12 +119,12 @@ class Survey:
         return max(noise.deviation if noise.is_measured else 0.0, self.law.high)
 
 
-def _is_exact(objective: Objective) -> bool:
+def is_exact(objective: Objective) -> bool:
     tape = objective.recording
     return is_built_in(objective.func) or (tape is not None and (objective.jac == "ad" or not tape.rounds))
 
 
 def needs_survey(objective: Objective, law: NoiseLaw, budget: int) -> bool:
     """Noise that was given still needs the function's scale beside it."""
-    is_open = law.is_noisy or not (law.is_given or _is_exact(objective))
-    return is_open and objective.box.dim > 0 and budget >= _LEAST_BUDGET
+    is_open = law.is_noisy or not (law.is_given or is_exact(objective))
+    return is_open and objective.box.dim > 0 and budget >= LEAST_BUDGET

@@ -140,6 +140,7 @@ def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tang
     sqp, evaluator, size = own.kkt.sqp, searcher.evaluator, own.bowl.size
     if kkt.project_onto_active(searcher, sqp, own.kkt.newton) != size:
         return Verdict.AGAIN
+    deviation -= own.context.noise.imposed
     error = deviation / evaluator.step if has_differences(own.context) else deviation
     for k in range(sqp.program.size if not size else 0):
         row = sqp.program.active[k]

@@ -100,7 +100,7 @@ def suit_noise(context: Context, value: float) -> float:
     for axis in range(curvature.dim if curvature.exists else 0):
         typical += curvature.hessian[axis, axis] / curvature.dim
     typical = typical if typical > 0 else noise.law.fall / TYPICAL_WIDTH**2
-    error = noise_error = deviation
+    bend, error, noise_error = typical, deviation, deviation
     if noise.count and deviation:  # differences are taken of each residual, which bends over a typical width
         error = noise_error = deviation_at(noise, value)
         typical = math.sqrt(0.5 * typical / noise.count) / TYPICAL_WIDTH
@@ -109,7 +109,9 @@ def suit_noise(context: Context, value: float) -> float:
     step = difference_step(error, typical, context.is_central)
     evaluator.noise_step = difference_step(noise_error, typical, False) if deviation else 0.0
     use_differences(evaluator, context.is_central, step)
-    return deviation
+    if noise.imposed:  # the objective's own differences ignore the constraints, and so meet none of it
+        evaluator.noise_step = max(evaluator.noise_step, difference_step(noise.imposed, bend, False))
+    return deviation + noise.imposed
 
 
 @kernel

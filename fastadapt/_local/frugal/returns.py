@@ -8,7 +8,7 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import add_scaled, clear, copy, dot, give_vectors, move_within_cube, norm
-from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure, slack
+from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, add_normals, measure, slack, within
 from ..sqp.restoration import violation_of
 from ..sqp.subproblem import Sqp, linearise
 from .cuts import Cuts, return_by_cuts
@@ -27,13 +27,14 @@ class Returns(Struct):
     is_fine: bool  # it serves a descent that a check has asked for
     has_normals: bool
     has_corners: bool  # this search has met one
-    may_cut: bool  # there is no equality
+    may_cut: bool  # there is no equality, and no noise
     cuts: Cuts
     x: Vector  # these two are work space
     move: Vector
 
     def __init__(self, sqp: Sqp) -> None:
-        self.sqp, self.cuts, self.may_cut = sqp, Cuts(sqp.rows), bool((sqp.rows.low < sqp.rows.high).all())
+        self.sqp, self.cuts = sqp, Cuts(sqp.rows)
+        self.may_cut = bool((sqp.rows.low < sqp.rows.high).all() and not sqp.rows.deviations.any())
         give_vectors(self, sqp.rows.dim, "x", "move")
 
 
@@ -68,7 +69,8 @@ def _measure_by_secant(returns: Returns, x: Vector) -> bool:
         return False
     for row in range(rows.count if may_update else 0):
         miss = rows.values[row] - kept[row] - dot(rows.normals[row], move)
-        add_scaled(rows.normals[row], miss / dot(move, move), move, rows.normals[row])
+        if abs(miss) > within(rows, row, 0.0):
+            add_scaled(rows.normals[row], miss / dot(move, move), move, rows.normals[row])
     return True
 
 

@@ -15,7 +15,7 @@ from ..searcher import Searcher
 from ..solver import Action, Solver, Stage
 from ..sqp.kkt import KktCheck
 from ..sqp.penalty import Penalty, falls_on_penalty
-from . import constrained, descent, fits, roots, strict
+from . import constrained, descent, fits, noisy_constraints, roots, strict
 from .check import Chart, Check, check_minimum, hand_over, joins_row, start_check
 from .context import TOLERANCE, Context, Entry, suit_noise
 from .faces import chart_of_box
@@ -116,4 +116,10 @@ def under_constraints(penalty: Penalty, context: Context) -> Parts:
     sqp, context.falls_within_constraints = penalty.function.sqp, bound(falls_on_penalty, penalty)
     own, kkt = constrained.ConstrainedDescent(context, sqp), KktCheck(sqp)
     begin, step = bound(constrained.begin, own), bound(constrained.step, own)
-    return _with_check(context, begin, step, *constrained.chart_of_constraints(context, kkt))
+    parts = _with_check(context, begin, step, *constrained.chart_of_constraints(context, kkt))
+    if not sqp.rows.deviations.any():
+        return parts
+    noisy = noisy_constraints.NoisyConstraints(context, sqp, parts.step, parts.check)
+    return parts._replace(
+        step=bound(noisy_constraints.step, noisy), check=bound(noisy_constraints.check, noisy)
+    )

@@ -6,7 +6,7 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, move_within_cube, norm, scale
-from ..._objective.constraint_rows import NEARLY_MET, ConstraintRows, measure, slack
+from ..._objective.constraint_rows import ConstraintRows, breach, is_met, measure
 from ..._objective.point import Point, evaluate_point
 from .subproblem import Sqp, linearise
 
@@ -26,7 +26,7 @@ def violation_of(sqp: Sqp, reweighs: bool) -> tuple[float, bool]:
     for row in range(rows.count):
         if reweighs:
             sqp.weights[row] = 1 / max(norm(rows.normals[row]), TINY)
-        excess = max(-slack(rows, row), 0.0)
+        excess = breach(rows, row)
         # Capped, so that the square cannot overflow.
         total += min(excess * sqp.weights[row], 1e150) ** 2
         is_outside |= excess > 0 and rows.low[row] < rows.high[row]
@@ -79,7 +79,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
         return False
     for _ in range(most):
         violation, is_outside = violation_of(sqp, True)
-        is_near = violation <= max(NEARLY_MET, least_step)
+        is_near = is_met(rows, 0.0)
         # Newton's method at least halves the way, so a step that gains less has met rounding.
         polishes, last = polishes + (is_near and violation > 0.7 * last), violation
         if (violation <= _MET and not is_outside) or polishes > 1:
@@ -112,7 +112,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
             length /= 3
         else:
             return False
-    return violation_of(sqp, True)[0] <= max(NEARLY_MET, least_step)
+    return is_met(rows, 0.0)
 
 
 @kernel

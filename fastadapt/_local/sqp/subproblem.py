@@ -13,7 +13,7 @@ from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.quadratic_program import QuadraticProgram, project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, new_vectors, norm, scale
-from ..._objective.constraint_rows import ConstraintRows
+from ..._objective.constraint_rows import ConstraintRows, breach, within
 from ..._objective.point import Point
 
 _MARGIN = 3e-15  # of the box: some roundings, which keep a restored point inside an inequality
@@ -68,11 +68,15 @@ def linearise(sqp: Sqp, x: Vector, in_root: bool, share: float) -> None:
             low, high = -x[axis], 1 - x[axis]
         else:
             low, high = rows.low[row] - rows.values[row], rows.high[row] - rows.values[row]
+            if in_root and rows.deviations[row]:  # a limit that lies within the noise holds the point
+                blur = within(rows, row, 0.0)
+                low, high = 0.0 if low > -blur else low, 0.0 if high < blur else high
             margin = 0.0 if in_root else min(_MARGIN * norm(normal), (high - low) / 2)
             low, high = low + margin, high - margin
-            low, high = share * low if low > 0 else low, share * high if high < 0 else high
+            mended = 0.0 if rows.deviations[row] and not breach(rows, row) else share
+            low, high = mended * low if low > 0 else low, mended * high if high < 0 else high
             if rows.low[row] == rows.high[row]:
-                low = high = share * (rows.low[row] - rows.values[row])
+                low = high = mended * (rows.low[row] - rows.values[row])
         length = sqp.lengths[row] = norm(normal) if norm(normal) else 1.0
         scale(1 / length, normal, normal)
         program.low[row], program.high[row] = unit * low / length, unit * high / length

@@ -70,6 +70,7 @@ class Noise(Struct):
     shape: Vector
     measured_at: float  # the value there
     adopted_at: float  # and where it last changed
+    imposed: float  # one more deviation of the value, which comes from the constraints
     is_rough: bool
     is_of_floor: bool  # it was measured where it matters, and no table across the walls overrules it
     has_hunted: bool
@@ -122,7 +123,7 @@ def assume_noise(noise: Noise, value: float) -> float:
     """Tell the evaluator of the noise at this value, and return the value's own deviation."""
     evaluator, deviation = noise.evaluator, deviation_at(noise, value)
     own = value_deviation(noise.count, deviation, value)
-    evaluator.noise = evaluator.least_noise = DEVIATIONS * own
+    evaluator.noise = evaluator.least_noise = DEVIATIONS * (own + noise.imposed)
     for entry in range(min(noise.transect.size, noise.count)):
         shape = noise.shape[entry] if noise.is_measured else noise.law.shape[entry]
         evaluator.residuals.deviations[entry] = deviation * (shape if noise.is_system else 1.0)

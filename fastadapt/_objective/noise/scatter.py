@@ -71,7 +71,7 @@ def _tabulate(transect: Transect, start: float, spacing: float, count: int) -> i
 @inlined
 def _differ(transect: Transect, one: int, other: int) -> bool:
     for entry in range(transect.size):
-        if output(transect, one, entry) != output(transect, other, entry):
+        if transect.is_watched[entry] and output(transect, one, entry) != output(transect, other, entry):
             return True
     return False
 
@@ -100,6 +100,18 @@ def _first_change(transect: Transect, finest: float) -> float:
 
 
 @inlined
+def _last_digit(transect: Transect, entry: int) -> float:
+    """Of rounded values: the least by which their changes differ from 0, or from each other."""
+    least, before, rounding = math.inf, 0.0, _ROUNDINGS * ROUNDING * abs(output(transect, 0, entry))
+    for k in range(1, transect.count):
+        change = abs(output(transect, k, entry) - output(transect, k - 1, entry))
+        for gap in (change, abs(change - before)):
+            least = min(least, gap) if gap > rounding + _ROUNDINGS * ROUNDING * change else least
+        before = change
+    return least if least < math.inf else 0.0
+
+
+@inlined
 def _of_rounded(fit: Fit, transect: Transect, finest: float, out: Vector) -> bool:
     start = _first_change(transect, finest)
     spacing = min(start / 2, _COARSEST)
@@ -108,6 +120,9 @@ def _of_rounded(fit: Fit, transect: Transect, finest: float, out: Vector) -> boo
         changes = _tabulate(transect, min(start, _COARSEST), spacing, _POINTS)
         if 3 * changes > 2 * _POINTS:
             scatter_about_polynomial(fit, transect, 3, out)
+            # Values that change by one digit each lie on a line, and hide their errors.
+            for entry in range(transect.size):
+                out[entry] = max(out[entry], _last_digit(transect, entry) / math.sqrt(12))
             # Beyond the edge of a flat set, values change smoothly. Rounded ones are level on a slope too.
             middle = _POINTS // 2
             is_level = sample(transect, transect.places[middle] + finest)

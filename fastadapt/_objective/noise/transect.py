@@ -20,6 +20,7 @@ class Transect(Struct):
     evaluator: Evaluator
     is_vector: bool
     size: int  # of the outputs
+    is_watched: Integers  # for each output: a table is stretched until one of these changes
     origin: Vector
     direction: Vector
     x: Vector
@@ -31,6 +32,7 @@ class Transect(Struct):
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self.is_vector = evaluator, evaluator.difference_jacobian is not None
         self.size = evaluator.residuals.rows if self.is_vector else 1
+        self.is_watched = np.ones(self.size, np.int64)
         self.places, self.slots = np.zeros(CAPACITY), np.zeros(CAPACITY, np.int64)
         self.outputs = new_vectors(CAPACITY, self.size)
         give_vectors(self, evaluator.dim, "origin", "direction", "x")
