@@ -176,6 +176,7 @@ class Checkpoint:
         if model.constraints is not None:
             self._restore_active(stored, model.constraints.as_given)
             model.constraints = model.constraints.without_jac(header["distrusted"])
+            model.constraints = model.constraints.in_noise(stored._setup.get("constraint_noise", []))
         for place, layout in header["paused"]:
             state.paused[place] = Paused(layout, **group(arrays, f"paused.{place}."))
         is_shared_out = state.round_is_open and state.ledger is None

@@ -93,6 +93,8 @@ def result_of(state: State, ending: Status, conclusion: Conclusion | None = None
         rows = state.run.archive.wanted()
         lowest = rows["shown_value"].min(initial=state.run.lowest_value)
         result.noise = state.ledger.noise_at(lowest) / state.model.objective.gain
+        if state.model.constraint_noise:
+            result._setup["constraint_noise"] = state.model.constraint_noise
         result._is_rough = state.ledger.law.is_rough
         result._blur = float(rows["x_error"].max(initial=0.0))
     result.elapsed = state.elapsed()

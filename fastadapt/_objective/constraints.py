@@ -102,8 +102,9 @@ def constraints_of(given: object, box: Box, calls: Calls) -> "Constraints | None
 class Constraints:
     """The rows of `low`, `high` and of any `ConstraintRows` are the linear ones, and then the others."""
 
-    def __init__(self, parts: list[_Part], box: Box, distrusted: Iterable[int] = ()) -> None:
-        self.parts, self._box, self.distrusted = parts, box, sorted(distrusted)
+    def __init__(self, parts: list[_Part], box: Box) -> None:
+        self.parts, self._box = parts, box
+        self.distrusted: list[int] = []  # the places of those whose jac was wrong
         self.noise: list[float] = []  # if any: the deviation of each row, then the step for each function
         self.functions = {
             k: part.source for k, part in enumerate(parts) if isinstance(part.source, VectorObjective)
@@ -122,18 +123,35 @@ class Constraints:
 
     def without_jac(self, indices: list[int]) -> "Constraints":
         """A copy in which these constraints use differences."""
-        parts = list(self.parts)
+        other = self._copy()
+        other.distrusted = sorted({*self.distrusted, *indices})
         for index in indices:
-            function = copy.copy(self.functions[index])
-            function.give_up_jac()
-            parts[index] = parts[index]._replace(source=function)
-        return Constraints(parts, self._box, {*self.distrusted, *indices}).in_noise(self.noise)
+            other.functions[index].give_up_jac()
+        return other
 
     def in_noise(self, noise: list[float]) -> "Constraints":
         """A copy with this `noise`."""
-        other = copy.copy(self)
+        other = self._copy()
         other.noise = noise
+        for index, function in other.functions.items():
+            if function.source == Source.TAPE and other.deviation_of(index):
+                function.give_up_tape("it rounds its values, and a tape would find them level")
         return other
+
+    def _copy(self) -> "Constraints":
+        other = Constraints([part._replace(source=copy.copy(part.source)) for part in self.parts], self._box)
+        other.distrusted, other.noise = self.distrusted, self.noise
+        return other
+
+    @property
+    def deviations(self) -> Array:
+        """Of the rows, in the order given."""
+        return np.array(self.noise)[self.as_given] if self.noise else np.zeros(len(self.low))
+
+    def deviation_of(self, index: int) -> float:
+        """The largest among the rows of a constraint."""
+        first = sum(len(part.low) for part in self.parts[:index])
+        return float(self.deviations[first : first + len(self.parts[index].low)].max(initial=0.0))
 
     def new_rows(self, gate: Evaluator | None = None) -> ConstraintRows:
         """For one thread. `gate` counts the calls, and limits them."""
@@ -151,8 +169,7 @@ class Constraints:
         if self.noise:
             rows.deviations[:] = self.noise[: rows.count]
             for evaluator, step in zip(rows.functions, self.noise[rows.count :], strict=True):
-                evaluator.noise_step = step if step > evaluator.step else 0.0
-                evaluator.step = step
+                evaluator.step, evaluator.noise_step = step, step * (step > evaluator.step)
         return rows
 
     def slacks(self, points: Array, with_slopes: bool = False) -> tuple[Array, Array]:

@@ -194,12 +194,13 @@ def _changed_slacks(stored: list[float] | None, model: Model) -> str:
     return "" if len(slacks) == len(stored) and np.allclose(stored, slacks, 1e-9, 0) else "other constraints"
 
 
-def _broken_row(model: Model, xl: Array, active: Mask) -> str:
+def _broken_row(model: Model, xl: Array, active: Mask, noise: list[float]) -> str:
     """Words if a stored minimum does not meet the constraints as it did; or nothing."""
     if model.constraints is None or not len(xl):
         return ""
-    slacks, slopes = model.constraints.slacks(model.box.to_unit(xl), True)
-    room = 1e-5 * slopes  # of the box: far more than a row is off its constraints
+    constraints = model.constraints.in_noise(noise)
+    slacks, slopes = constraints.slacks(model.box.to_unit(xl), True)
+    room = 1e-5 * slopes + 30 * constraints.deviations  # both far more than a row is off its constraints
     is_kept = (slacks >= -room) & (~active | (slacks <= room))
     return "" if is_kept.all() else "other constraints: a stored row no longer meets them as it did"
 
@@ -211,5 +212,7 @@ def changed_since(header: Header, xl: Array, active: Mask, contents: Contents) -
         _changed_slacks(header.get("slacks"), model)
         or _in_words(contents.change_from(header["code"]), others)
         or _in_words(_changed_samples(header["identity"], model, others), others)
-        or _broken_row(model, xl[chosen], active[chosen])
+        or _broken_row(
+            model, xl[chosen], active[chosen], header["result"]["_setup"].get("constraint_noise", [])
+        )
     )

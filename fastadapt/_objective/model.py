@@ -28,6 +28,10 @@ class Model:
         return 0 if self.constraints is None else len(self.constraints.low)
 
     @property
+    def constraint_noise(self) -> list[float]:
+        return [] if self.constraints is None else self.constraints.noise
+
+    @property
     def constraint_functions(self) -> dict[str, VectorObjective]:
         """Those that are not linear, by the names that messages give them."""
         functions = self.constraints.functions if self.constraints else {}

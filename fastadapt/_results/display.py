@@ -124,8 +124,14 @@ def _headline(result: Facts) -> str:
 
 
 def _noise(result: Facts) -> list[str]:
+    place = f", and a row may be off by {result._blur:.1g} of the box" if result._blur else ""
+    deviations = result._setup.get("constraint_noise", [])[: result._setup["constraints"]]
+    lines = [
+        f"Noise: up to {max(deviations, default=0):.1g} (measured) in the constraints. They are met to a few "
+        f"times that{'' if result.noise else place}."
+    ] * bool(deviations)
     if not result.noise:
-        return []
+        return lines
     source = "jumps, as of an adaptive solver" if result._is_rough else "measured"
     size = (
         f"about {result.noise:.1g} ({source})"
@@ -138,8 +144,7 @@ def _noise(result: Facts) -> list[str]:
         if result._kind.ranks_by_value
         else "A miss that it can explain counts as a root"
     )
-    place = f", and a row may be off by {result._blur:.1g} of the box" if result._blur else ""
-    return [f"Noise: {size} in each {what}. {limit}{place}."]
+    return [f"Noise: {size} in each {what}. {limit}{place}.", *lines]
 
 
 def _symmetries(result: Facts) -> list[str]:

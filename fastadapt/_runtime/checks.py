@@ -83,9 +83,9 @@ def one_point_budget(dim: int) -> int:
     return _BUDGET_SHARE * (2 * dim + 1) + 2 * _BUDGET_SHARE - 1
 
 
-def _derivative_fault(function: Objective, evaluator: Evaluator, searcher: Searcher, name: str) -> str:
+def _derivative_fault(function: Objective, evaluator: Evaluator, searcher: Searcher, noise: float) -> str:
     count = min(_GRADIENT_POINTS, evaluator.allowance // _BUDGET_SHARE // (2 * searcher.dim + 1))
-    faults = (derivative_fault(function, evaluator, x, name) for x in _points(searcher, count))
+    faults = (derivative_fault(function, evaluator, x, "its fun", noise) for x in _points(searcher, count))
     return next(filter(None, faults), "")
 
 
@@ -119,7 +119,7 @@ def _check_constraints(constraints: Constraints, searcher: Searcher) -> list[int
             evaluator, searcher.stream.state = function.new_evaluator(), stream
             evaluator.allowance = gate.allowance
             try:
-                fault = _derivative_fault(function, evaluator, searcher, "its fun")
+                fault = _derivative_fault(function, evaluator, searcher, constraints.deviation_of(index))
             finally:
                 gate.ncev = max(gate.ncev, before + evaluator.nfev)
             if fault:

@@ -79,11 +79,9 @@ class Engine:
                 state.count(*backend.stray_counts())
                 state.note_lowest(searcher.evaluator)
                 state.is_checked = True
-                if law.is_noisy and state.ledger is None:
-                    if objective.source == Source.TAPE:
+                if state.ledger is None and (law.is_noisy or state.model.constraint_noise):
+                    if law.is_noisy and objective.source == Source.TAPE:
                         objective.give_up_tape("func rounds its values, and a tape would find them level")
-                    state.become_frugal(law)
-                elif state.ledger is None and state.model.constraints and state.model.constraints.noise:
                     state.become_frugal(law)
                 self._follow_state()
 

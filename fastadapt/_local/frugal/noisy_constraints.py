@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._archive.finding import LEVEL
 from ..._compile.callbacks import bound
 from ..._compile.hints import Integers, Vector
 from ..._compile.jit import inlined, kernel
@@ -17,6 +18,7 @@ from ..._linalg.vectors import TINY, norm
 from ..._numerics.sampling import Stream
 from ..._objective.constraint_rows import ConstraintRows, count_calls, lend_calls, slack
 from ..._objective.differences import CENTRAL_STEP
+from ..._objective.evaluator import Evaluator
 from ..._objective.noise.level import (
     FAR,
     TYPICAL_WIDTH,
@@ -31,8 +33,7 @@ from ..sqp.restoration import place
 from ..sqp.subproblem import Sqp
 from .context import Context, difference_step
 
-_NEAR = 30  # blurs: a constraint this near may come to hold the point
-_LOUDER = 2  # a measured deviation is seldom off by this factor
+_NEAR = 30  # deviations: a constraint this near may come to hold the point
 
 
 class Gauge(Struct):
@@ -89,21 +90,23 @@ def measure_deviations(gauge: Gauge, x: Vector) -> None:
 class NoisyConstraints(Struct):
     """It wraps the parts of a search. Noise may vary by place, so each search measures it where it ends."""
 
-    STATE = ("is_gauged", "is_checking")
-
     sqp: Sqp
     context: Context
     gauge: Gauge
+    functions: tuple[Evaluator, ...]  # their steps are part of a search's state
     surveyed: Vector  # the deviations of the rows, and then the steps of the functions, as the run found them
     inner_prepare: Callable[[bool], None]
     inner_step: Action
     inner_check: Action
     is_gauged: bool
     is_checking: bool
+    blur: float  # at the last point that was looked at
 
     def __init__(self, context: Context, sqp: Sqp, step: Action, check: Action) -> None:
         rows, self.sqp, self.context, self.gauge = sqp.rows, sqp, context, Gauge(sqp.rows)
+        self.functions = rows.functions
         self.surveyed = np.append(rows.deviations, [function.step for function in rows.functions])
+        assert context.prepare is not None
         self.inner_prepare, self.inner_step, self.inner_check = context.prepare, step, check
         context.prepare = bound(_prepare, self)
 
@@ -115,8 +118,8 @@ def _prepare(is_descent: bool, own: NoisyConstraints) -> None:
     own.context.noise.imposed = 0.0 if is_descent else TINY  # a candidate counts as noisy until it is gauged
     for row in range(rows.count):
         rows.deviations[row] = own.surveyed[row]
-    for rank in range(len(rows.functions)):
-        rows.functions[rank].step = own.surveyed[rows.count + rank]
+    for rank in range(len(own.functions)):
+        own.functions[rank].step = own.surveyed[rows.count + rank]
     own.inner_prepare(is_descent)
 
 
@@ -137,7 +140,8 @@ def _impose_noise(searcher: Searcher, own: NoisyConstraints) -> None:
     if _blur_at_point(own) and not own.is_gauged:
         own.is_gauged = True
         measure_deviations(own.gauge, searcher.point.x)
-    own.context.noise.imposed = norm(searcher.point.grad) * _blur_at_point(own)
+    own.blur = _blur_at_point(own)
+    own.context.noise.imposed = norm(searcher.point.grad) * own.blur
 
 
 @kernel
@@ -153,4 +157,7 @@ def check(searcher: Searcher, own: NoisyConstraints) -> Stage:
         if not place(searcher.point, own.sqp):
             return Stage.FAILED
         _impose_noise(searcher, own)
-    return own.inner_check(searcher)
+    stage, finding = own.inner_check(searcher), searcher.finding
+    if stage == Stage.PASSED and finding.isolated:  # in a corner, no curvature tells of the error
+        finding.x_error = max(finding.x_error, min(LEVEL * own.blur, FAR))
+    return stage

@@ -102,7 +102,10 @@ def _is_settled_along(searcher: Searcher, section: Section, point: Point, k: int
     """Move the point by one parabola. False if another may still gain more than the noise."""
     arm = section.arms[k]
     ahead = _value_aside(searcher, section, point, k, arm) - point.value
+    moved = distance(section.trial, point.x)
     behind = _value_aside(searcher, section, point, k, -arm) - point.value
+    if moved + distance(section.trial, point.x) < _BLOCKED * arm:
+        return True  # it runs across an equality, and a longer arm could land on another part of that
     rise = (ahead + behind) / 2
     resizing = math.sqrt(_WANTED_RISE * deviation / rise) if rise > 0 else _RESIZING
     section.arms[k] = min(arm * min(max(resizing, 1 / _RESIZING), _RESIZING), _LONGEST_ARM)
