@@ -79,7 +79,7 @@ def is_met(rows: ConstraintRows, apart: float) -> bool:
     return True
 
 
-@inlined
+@kernel
 def lend_calls(rows: ConstraintRows, evaluator: Evaluator) -> int:
     """All the functions are called at the same points, so each may be called as often as is left.
 
@@ -90,7 +90,7 @@ def lend_calls(rows: ConstraintRows, evaluator: Evaluator) -> int:
     return before
 
 
-@inlined
+@kernel
 def count_calls(rows: ConstraintRows, evaluator: Evaluator, before: int) -> None:
     rows.calls, evaluator.nfev = max(rows.calls, evaluator.nfev), 0
     rows.gate.ncev, rows.gate.stopped = before + rows.calls, rows.gate.stopped or evaluator.stopped

@@ -4,11 +4,13 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from .._linalg.vectors import new_vectors
-from .._local.frugal.noisy_constraints import Gauge, measure_deviations
+from .._local.frugal.noisy_constraints import Gauge, measure_deviations, step_in_noise
 from .._local.searcher import Searcher
 from .._numerics.sampling import random_direction, uniform_point
-from .._objective.constraint_rows import ConstraintRows, measure
+from .._objective.constraint_rows import ConstraintRows, count_calls, lend_calls, measure
 from .._objective.constraints import Constraints
+from .._objective.noise.level import FAR
+from .._objective.noise.level import measure as measure_noise
 from .survey import LEAST_BUDGET, TRIES, is_exact, looks_smooth
 
 _MORE_PLACES, _MORE_SHARE = 2, 0.05  # they are tried until this share of the budget is spent
@@ -36,6 +38,28 @@ def _suspects(rows: ConstraintRows, searcher: Searcher, x: Array) -> Mask:
     return ~is_smooth & (np.arange(rows.count) >= len(rows.matrix))
 
 
+def _detect(gauge: Gauge, searcher: Searcher, x: Array) -> None:
+    """Give a first deviation to the wanted rows that show any, and want them no more.
+
+    The rows of one function may be rounded to different digits. Each table settles the finest that are left.
+    """
+    rows, first, gauge.rows.calls = gauge.rows, len(gauge.rows.matrix), 0
+    for noise in gauge.noises:
+        size, before = noise.transect.size, lend_calls(rows, noise.evaluator)
+        is_wanted, deviations = gauge.is_wanted[first : first + size], rows.deviations[first : first + size]
+        while is_wanted.any():
+            noise.transect.is_watched[:], noise.is_measured = is_wanted, False
+            measure_noise(noise, x, 0.0, searcher.stream)
+            shown = np.flatnonzero(is_wanted * (noise.found[:size] > 0) * noise.is_measured)
+            if not len(shown):
+                break
+            deviations[shown], is_wanted[shown] = noise.found[shown], 0
+            steps = (step_in_noise(noise.found[k], abs(noise.change[k]) / FAR) for k in shown)
+            noise.evaluator.step = max(noise.evaluator.step, *steps)
+        count_calls(rows, noise.evaluator, before)
+        first += size
+
+
 def _survey(rows: ConstraintRows, searcher: Searcher) -> None:
     """A row may be level where it is first met, and show its noise elsewhere."""
     (x,) = new_vectors(1, rows.dim)
@@ -43,11 +67,14 @@ def _survey(rows: ConstraintRows, searcher: Searcher) -> None:
         return
     gauge = Gauge(rows)
     gauge.is_wanted[:] = suspects
-    measure_deviations(gauge, x)
+    _detect(gauge, searcher, x)
     for _ in range(_MORE_PLACES):
         has_room = rows.gate.ncev < _MORE_SHARE * rows.gate.allowance
         if gauge.is_wanted.any() and has_room and _draw(rows, searcher, x):
-            measure_deviations(gauge, x)
+            _detect(gauge, searcher, x)
+    gauge.is_wanted[:] = rows.deviations > 0
+    if gauge.is_wanted.any() and measure(rows, x, True):
+        measure_deviations(gauge, x)
 
 
 def with_their_noise(constraints: Constraints, searcher: Searcher) -> Constraints:

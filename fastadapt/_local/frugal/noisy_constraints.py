@@ -17,16 +17,14 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, norm
 from ..._numerics.sampling import Stream
 from ..._objective.constraint_rows import ConstraintRows, count_calls, lend_calls, slack
-from ..._objective.differences import CENTRAL_STEP
 from ..._objective.evaluator import Evaluator
 from ..._objective.noise.level import (
     FAR,
     TYPICAL_WIDTH,
     Noise,
     NoiseLaw,
-    forget_noise,
-    measure,
 )
+from ..._objective.noise.scatter import lay_random_line, scatter_at_spacing
 from ..searcher import Searcher
 from ..solver import Action, Stage
 from ..sqp.restoration import place
@@ -34,6 +32,7 @@ from ..sqp.subproblem import Sqp
 from .context import Context, difference_step
 
 _NEAR = 30  # deviations: a constraint this near may come to hold the point
+_SPACING = 0.1  # of a difference: a table this wide spans many digits of each variable, and a cubic fits it
 
 
 class Gauge(Struct):
@@ -49,41 +48,37 @@ class Gauge(Struct):
         self.noises = tuple(Noise(function, NoiseLaw(), is_system=True) for function in rows.functions)
 
 
+@kernel
+def step_in_noise(deviation: float, slope: float) -> float:
+    """Of a constraint's central differences. Its slope is taken to change over a typical width."""
+    return difference_step(deviation, slope / TYPICAL_WIDTH, True)
+
+
 @inlined
-def _takes_deviations(gauge: Gauge, noise: Noise, first: int) -> bool:
-    """Those of the wanted rows that the last table has shown, with differences to suit. False if none."""
-    step = 0.0
-    for entry in range(noise.transect.size if noise.is_measured else 0):
-        if gauge.is_wanted[first + entry] and noise.found[entry] > 0:
-            gauge.rows.deviations[first + entry], gauge.is_wanted[first + entry] = noise.found[entry], 0
-            curvature = abs(noise.change[entry]) / FAR / TYPICAL_WIDTH
-            step = max(step, difference_step(noise.found[entry], curvature, True))
-    if step:
-        noise.evaluator.step = max(step, CENTRAL_STEP, noise.evaluator.least_step)
-    return step > 0
+def _gauge_function(gauge: Gauge, noise: Noise, first: int, x: Vector) -> None:
+    rows, evaluator, step = gauge.rows, noise.evaluator, 0.0
+    before, gauge.stream.state = lend_calls(rows, evaluator), float_bits(x[0])
+    lay_random_line(noise.transect, x, gauge.stream)
+    if scatter_at_spacing(noise.fit, noise.transect, _SPACING * evaluator.step, noise.found):
+        for entry in range(noise.transect.size):
+            row, deviation = first + entry, noise.found[entry]
+            if gauge.is_wanted[row] and deviation and norm(rows.normals[row]):
+                rows.deviations[row] = deviation
+                step = max(step, step_in_noise(deviation, norm(rows.normals[row])), evaluator.least_step)
+    evaluator.step = step or evaluator.step
+    count_calls(rows, evaluator, before)
 
 
 @kernel
 def measure_deviations(gauge: Gauge, x: Vector) -> None:
-    """Of the wanted rows. A row that shows no noise keeps what was known.
-
-    Rows of one function may be rounded to different digits. Each table then settles the finest that are left.
-    """
-    rows, first = gauge.rows, len(gauge.rows.matrix)
-    rows.calls = 0
+    """Of the wanted rows, at the point of their normals. A row that is level there keeps what was known."""
+    first, gauge.rows.calls = len(gauge.rows.matrix), 0
     for noise in gauge.noises:
-        before, is_watched = lend_calls(rows, noise.evaluator), noise.transect.is_watched
-        while True:
-            gauge.stream.state, n_wanted = float_bits(x[0]), 0
-            for entry in range(noise.transect.size):
-                is_watched[entry] = gauge.is_wanted[first + entry]
-                n_wanted += is_watched[entry]
-            forget_noise(noise)
-            if n_wanted:
-                measure(noise, x, 0.0, gauge.stream)
-            if noise.evaluator.stopped or not _takes_deviations(gauge, noise, first):
-                break
-        count_calls(rows, noise.evaluator, before)
+        n_wanted = 0
+        for entry in range(noise.transect.size):
+            n_wanted += gauge.is_wanted[first + entry]
+        if n_wanted:
+            _gauge_function(gauge, noise, first, x)
         first += noise.transect.size
 
 

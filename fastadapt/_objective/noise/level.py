@@ -11,10 +11,10 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, copy, give_vectors, norm, scale
-from ..._numerics.sampling import Stream, random_direction
+from ..._numerics.sampling import Stream
 from ..evaluator import ROUNDING, Evaluator
 from .jumps import Jumps, find_jumps, is_rounding, tabulate
-from .scatter import REACH, Fit, measure_scatter, scatter_about_polynomial
+from .scatter import Fit, lay_random_line, measure_scatter, scatter_about_polynomial
 from .transect import Transect, sample
 
 DEVIATIONS = 5  # two values that differ by fewer cannot be told apart
@@ -180,11 +180,7 @@ def measure(noise: Noise, x: Vector, value: float, stream: Stream) -> None:
     transect, dim = noise.transect, noise.evaluator.dim
     if noise.law.is_given or not dim:
         return
-    copy(x, transect.origin)
-    random_direction(stream, dim, transect.direction)
-    for axis in range(dim):
-        if min(x[axis], 1 - x[axis]) < 2 * REACH:
-            transect.direction[axis] = math.copysign(transect.direction[axis], 0.5 - x[axis])
+    lay_random_line(transect, x, stream)
     noise.found[0] = math.nan
     if measure_scatter(noise.fit, transect, noise.found) and _exceeds_negligible(noise):
         if not (noise.is_rough and _root_mean_square(noise, noise.found) < noise.deviation):

@@ -9,8 +9,8 @@ import math
 from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import add_scaled, clear, dot, new_vectors, norm, scale
-from ..._numerics.sampling import GOLDEN
+from ..._linalg.vectors import add_scaled, clear, copy, dot, new_vectors, norm, scale
+from ..._numerics.sampling import GOLDEN, Stream, random_direction
 from ..evaluator import ROUNDING, close_stencil, open_stencil
 from .transect import Transect, output, sample, span
 
@@ -20,7 +20,7 @@ _OFFSET = 1e-7  # from the origin, which may be the tip of a cusp
 _FIRST_STRETCH, _STRETCH = 1e3, 8  # single precision first shows at about 1e-8
 _ROUNDINGS = 25  # a sum of many terms is off by this many times the least error
 _SMOOTH_SHARE = 0.01  # of the range of a table: a scatter below this leaves its slope plain to see
-REACH = _COARSEST * _POINTS  # the line must have this much room
+_REACH = _COARSEST * _POINTS  # the line must have this much room
 
 
 class Fit(Struct):
@@ -31,6 +31,16 @@ class Fit(Struct):
 
     def __init__(self) -> None:
         self.polynomials, self.rest = new_vectors(5, _POINTS), new_vectors(1, _POINTS)[0]
+
+
+@kernel
+def lay_random_line(transect: Transect, x: Vector, stream: Stream) -> None:
+    """From x, with room for a table."""
+    copy(x, transect.origin)
+    random_direction(stream, transect.evaluator.dim, transect.direction)
+    for axis in range(transect.evaluator.dim):
+        if min(x[axis], 1 - x[axis]) < 2 * _REACH:
+            transect.direction[axis] = math.copysign(transect.direction[axis], 0.5 - x[axis])
 
 
 @kernel
@@ -132,6 +142,16 @@ def _of_rounded(fit: Fit, transect: Transect, finest: float, out: Vector) -> boo
             break
         spacing = min(4 * spacing, _COARSEST)
     return False
+
+
+@kernel
+def scatter_at_spacing(fit: Fit, transect: Transect, spacing: float, out: Vector) -> bool:
+    """For outputs that are known to be noisy; False if none shows it. The origin may be a corner."""
+    transect.count = 0
+    if _tabulate(transect, spacing, spacing, _POINTS) < 0:
+        return False
+    scatter_about_polynomial(fit, transect, 3, out)
+    return _drop_rounding(transect, 0.0, out)
 
 
 @kernel
