@@ -127,3 +127,11 @@ def test_a_checkpoint_goes_on_with_the_noise_that_was_measured(tmp_path):
     assert result.success
     assert_rows(result.xl, ON_CIRCLE, 0.01)
     assert str(fastadapt.load(path)).count("in the constraints") == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_check_of_a_corner_does_not_cross_a_gap(seed):
+    """The circle leaves the box for a short way, and is lower on the other side of that gap."""
+    circle = NonlinearConstraint(lambda x: round((x[0] + 0.01) ** 2 + x[1] ** 2, 6), 1, 1)
+    result = solve(lambda x: x[1], [(-1, 2), (-2, 2)], constraints=circle, rng=seed)
+    assert_rows(result.xl, [(-0.01, -1), (-1, math.sqrt(1 - 0.99**2))], 1e-3)

@@ -95,6 +95,7 @@ def _find_directions(searcher: Searcher, own: _Tangents) -> int:
     sqp, newton, own.context.is_central = own.kkt.sqp, own.kkt.newton, True
     suit_noise(own.context, searcher.point.value)
     size = kkt.find_tangents(searcher, sqp, newton) if place(searcher.point, sqp) else -1
+    own.bowl.corner_slope = 0.0 if size else norm(searcher.point.grad)
     for k in range(size):
         copy(newton.basis[k], own.bowl.basis[k])
     for row in range(sqp.rows.count):

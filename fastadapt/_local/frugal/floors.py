@@ -32,7 +32,7 @@ from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point
 from ..searcher import Searcher
 from .sections import Section, feasible_value, lay_across, sink_to_floor, turn_to
-from .stencils import Bowl
+from .stencils import Bowl, corner_arm
 
 # A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
 # follow a small ring.
@@ -263,6 +263,7 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     copy(start.x, walk.places[_MOST_STRIDES])
     walk.level = walk.values[_MOST_STRIDES] = (start.value + value_at(searcher.evaluator, start.x)) / 2
     stride = min(_GROWTH * max(searcher.finding.x_error, searcher.evaluator.noise_step), _STRIDE)
+    stride = min(stride, corner_arm(walk.section.bowl, deviation))
     for side in (1, -1):
         if _falls_on_side(searcher, walk, side, stride):
             return Floor.FALLS

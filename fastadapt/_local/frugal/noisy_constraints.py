@@ -32,6 +32,7 @@ from ..sqp.subproblem import Sqp
 from .context import Context, difference_step
 
 _NEAR = 30  # deviations: a constraint this near may come to hold the point
+_QUIETER = 4  # what was known stays, unless it is louder than a new measurement by more than this
 _SPACING = 0.1  # of a difference: a table this wide spans many digits of each variable, and a cubic fits it
 
 
@@ -63,7 +64,9 @@ def _gauge_function(gauge: Gauge, noise: Noise, first: int, x: Vector) -> None:
         for entry in range(noise.transect.size):
             row, deviation = first + entry, noise.found[entry]
             if gauge.is_wanted[row] and deviation and norm(rows.normals[row]):
-                rows.deviations[row] = deviation
+                rows.deviations[row] = deviation = max(
+                    deviation, min(rows.deviations[row], _QUIETER * deviation)
+                )
                 step = max(step, step_in_noise(deviation, norm(rows.normals[row])), evaluator.least_step)
     evaluator.step = step or evaluator.step
     count_calls(rows, evaluator, before)

@@ -26,7 +26,7 @@ from ..._linalg.vectors import (
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point
 from ..searcher import Searcher
-from .stencils import Bowl
+from .stencils import Bowl, corner_arm
 
 # In deviations: the rise that an arm aims for, the least that shows a parabola, and a fall that is no chance.
 _WANTED_RISE, _LEAST_RISE, _CLEAR_FALL = 30, 8, 3
@@ -74,7 +74,7 @@ def lay_across(section: Section, heading: Vector, deviation: float) -> None:
     diagonalise(section.hessian, curvature.dim, across)
     for k in range(curvature.dim):
         arm = math.sqrt(2 * _WANTED_RISE * deviation / max(section.hessian[k, k], TINY))
-        section.arms[k] = min(arm, _LONGEST_ARM)
+        section.arms[k] = min(arm, _LONGEST_ARM, corner_arm(section.bowl, deviation))
         nearest = k if abs(dot(across[k], heading)) > abs(dot(across[nearest], heading)) else nearest
     copy(across[nearest], section.trial)
     copy(across[curvature.dim - 1], across[nearest])

@@ -32,6 +32,7 @@ from .context import Context, has_differences
 # it: up to the middle one for an ample rise, and up to the longest for the least rise that will do.
 SHORTEST_ARM, LONG_ARM, LONGEST_ARM = 1.3e-4, 0.01, 0.25
 _AMPLE_RISE, WANTED_RISE, LEAST_RISE = 2000, 45, 24  # in deviations
+_CORNER_RISE = 200  # deviations, at the full slope. An edge has only a share of that
 # Of the wide stencil to the narrow one: the noise allows the first, and a kink cannot hide at the second.
 _LEAST_RATIO, _MOST_RATIO = 2, 16
 DIAGONAL = math.sqrt(0.5)
@@ -54,6 +55,7 @@ class Bowl(Struct):
     land: Callable[[Vector], bool] | None  # moves a point onto the feasible set, and spares the normals
     point_inward: Callable[[Vector, Vector], None]  # the sum of the inward normals of what holds a point
 
+    corner_slope: float  # of the objective, where constraints leave no direction free; else 0
     size: int
     basis: Matrix  # orthonormal, of the free directions; the caller sets these two
     hessian: Matrix  # in that basis
@@ -98,6 +100,12 @@ def narrow_arm(bowl: Bowl, curvature: float) -> float:
     arm = wide_arm(bowl, curvature)
     ratio = 0.8 * (0.5 * curvature * arm * arm / bowl.deviation) ** 0.25
     return arm / min(max(ratio, _LEAST_RATIO), _MOST_RATIO)
+
+
+@inlined
+def corner_arm(bowl: Bowl, deviation: float) -> float:
+    """In a corner no curvature is known. A move that is too long could cross a gap in the feasible set."""
+    return _CORNER_RISE * deviation / bowl.corner_slope if bowl.corner_slope else math.inf
 
 
 @kernel
