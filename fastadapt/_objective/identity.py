@@ -208,11 +208,10 @@ def _broken_row(model: Model, xl: Array, active: Mask, noise: list[float]) -> st
 def changed_since(header: Header, xl: Array, active: Mask, contents: Contents) -> str:
     """Words for what has changed since a file with this header and these rows was written; or nothing."""
     chosen, model, others = spread_over(len(xl)), contents.model, contents.others
+    noise = header["result"].get("_setup", {}).get("constraint_noise", [])
     return (
         _changed_slacks(header.get("slacks"), model)
         or _in_words(contents.change_from(header["code"]), others)
         or _in_words(_changed_samples(header["identity"], model, others), others)
-        or _broken_row(
-            model, xl[chosen], active[chosen], header["result"]["_setup"].get("constraint_noise", [])
-        )
+        or _broken_row(model, xl[chosen], active[chosen], noise)
     )

@@ -44,6 +44,7 @@ def _detect(gauge: Gauge, searcher: Searcher, x: Array) -> None:
     The rows of one function may be rounded to different digits. Each table settles the finest that are left.
     """
     rows, first, gauge.rows.calls = gauge.rows, len(gauge.rows.matrix), 0
+    gaps = np.minimum(np.abs(rows.values - rows.low), np.abs(rows.high - rows.values))
     for noise in gauge.noises:
         size, before = noise.transect.size, lend_calls(rows, noise.evaluator)
         is_wanted, deviations = gauge.is_wanted[first : first + size], rows.deviations[first : first + size]
@@ -54,7 +55,8 @@ def _detect(gauge: Gauge, searcher: Searcher, x: Array) -> None:
             if not len(shown):
                 break
             deviations[shown], is_wanted[shown] = noise.found[shown], 0
-            steps = (step_in_noise(noise.found[k], abs(noise.change[k]) / FAR) for k in shown)
+            slopes = np.maximum(np.abs(noise.change[:size]) / FAR, gaps[first : first + size])
+            steps = (step_in_noise(noise.found[k], slopes[k]) for k in shown)
             noise.evaluator.step = max(noise.evaluator.step, *steps)
         count_calls(rows, noise.evaluator, before)
         first += size

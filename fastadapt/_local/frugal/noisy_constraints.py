@@ -18,12 +18,7 @@ from ..._linalg.vectors import TINY, norm
 from ..._numerics.sampling import Stream
 from ..._objective.constraint_rows import ConstraintRows, count_calls, lend_calls, slack
 from ..._objective.evaluator import Evaluator
-from ..._objective.noise.level import (
-    FAR,
-    TYPICAL_WIDTH,
-    Noise,
-    NoiseLaw,
-)
+from ..._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw
 from ..._objective.noise.scatter import lay_random_line, scatter_at_spacing
 from ..searcher import Searcher
 from ..solver import Action, Stage
@@ -32,8 +27,9 @@ from ..sqp.subproblem import Sqp
 from .context import Context, difference_step
 
 _NEAR = 30  # deviations: a constraint this near may come to hold the point
-_QUIETER = 4  # what was known stays, unless it is louder than a new measurement by more than this
-_SPACING = 0.1  # of a difference: a table this wide spans many digits of each variable, and a cubic fits it
+_QUIETER = 4  # one table may miss the noise of places nearby, so what was known falls only to this multiple
+# The spacing of a table, in blurs: each step spans many digits. It is at most this share of a difference.
+_SPACING, _WIDEST = 50, 0.1
 
 
 class Gauge(Struct):
@@ -56,18 +52,32 @@ def step_in_noise(deviation: float, slope: float) -> float:
 
 
 @inlined
+def _slope_of(rows: ConstraintRows, row: int) -> float:
+    """A row may be level far from its limit. It matters only if it is steep enough to get there."""
+    return max(norm(rows.normals[row]), abs(slack(rows, row)), TINY)
+
+
+@inlined
+def _blur_of(rows: ConstraintRows, row: int) -> float:
+    return min(rows.deviations[row] / _slope_of(rows, row), FAR)
+
+
+@inlined
 def _gauge_function(gauge: Gauge, noise: Noise, first: int, x: Vector) -> None:
-    rows, evaluator, step = gauge.rows, noise.evaluator, 0.0
+    rows, evaluator, step, blur = gauge.rows, noise.evaluator, 0.0, 0.0
     before, gauge.stream.state = lend_calls(rows, evaluator), float_bits(x[0])
+    for entry in range(noise.transect.size):
+        noise.transect.is_watched[entry] = gauge.is_wanted[first + entry]
+        blur = max(blur, _blur_of(rows, first + entry) * gauge.is_wanted[first + entry])
+    spacing = max(min(_SPACING * blur, _WIDEST * evaluator.step), evaluator.least_step)
     lay_random_line(noise.transect, x, gauge.stream)
-    if scatter_at_spacing(noise.fit, noise.transect, _SPACING * evaluator.step, noise.found):
+    if scatter_at_spacing(noise.fit, noise.transect, spacing, noise.found, noise.change):
         for entry in range(noise.transect.size):
             row, deviation = first + entry, noise.found[entry]
-            if gauge.is_wanted[row] and deviation and norm(rows.normals[row]):
-                rows.deviations[row] = deviation = max(
-                    deviation, min(rows.deviations[row], _QUIETER * deviation)
-                )
-                step = max(step, step_in_noise(deviation, norm(rows.normals[row])), evaluator.least_step)
+            if gauge.is_wanted[row] and deviation:
+                deviation = min(max(rows.deviations[row], deviation), _QUIETER * deviation)
+                rows.deviations[row] = deviation
+                step = max(step, step_in_noise(deviation, _slope_of(rows, row)), evaluator.least_step)
     evaluator.step = step or evaluator.step
     count_calls(rows, evaluator, before)
 
@@ -128,7 +138,7 @@ def _blur_at_point(own: NoisyConstraints) -> float:
     for row in range(rows.count):
         is_near = rows.deviations[row] > 0 and slack(rows, row) <= _NEAR * rows.deviations[row]
         own.gauge.is_wanted[row] = is_near
-        blur += min(rows.deviations[row] / max(norm(rows.normals[row]), TINY), FAR) if is_near else 0.0
+        blur += _blur_of(rows, row) * is_near
     return blur
 
 

@@ -120,7 +120,7 @@ def value_deviation(count: int, deviation: float, value: float) -> float:
 
 @kernel
 def assume_noise(noise: Noise, value: float) -> float:
-    """Tell the evaluator of the noise at this value, and return the value's own deviation."""
+    """Tell the evaluator of the noise at this value, and return the deviation that is not imposed."""
     evaluator, deviation = noise.evaluator, deviation_at(noise, value)
     own = value_deviation(noise.count, deviation, value)
     evaluator.noise = evaluator.least_noise = DEVIATIONS * (own + noise.imposed)

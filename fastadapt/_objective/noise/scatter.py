@@ -20,6 +20,8 @@ _OFFSET = 1e-7  # from the origin, which may be the tip of a cusp
 _FIRST_STRETCH, _STRETCH = 1e3, 8  # single precision first shows at about 1e-8
 _ROUNDINGS = 25  # a sum of many terms is off by this many times the least error
 _SMOOTH_SHARE = 0.01  # of the range of a table: a scatter below this leaves its slope plain to see
+_EXPLAINED = 0.4  # one more degree leaves less of a true scatter once in a thousand tables
+_SHRINKAGE, _SHRINKINGS = 4, 4
 _REACH = _COARSEST * _POINTS  # the line must have this much room
 
 
@@ -110,18 +112,6 @@ def _first_change(transect: Transect, finest: float) -> float:
 
 
 @inlined
-def _last_digit(transect: Transect, entry: int) -> float:
-    """Of rounded values: the least by which their changes differ from 0, or from each other."""
-    least, before, rounding = math.inf, 0.0, _ROUNDINGS * ROUNDING * abs(output(transect, 0, entry))
-    for k in range(1, transect.count):
-        change = abs(output(transect, k, entry) - output(transect, k - 1, entry))
-        for gap in (change, abs(change - before)):
-            least = min(least, gap) if gap > rounding + _ROUNDINGS * ROUNDING * change else least
-        before = change
-    return least if least < math.inf else 0.0
-
-
-@inlined
 def _of_rounded(fit: Fit, transect: Transect, finest: float, out: Vector) -> bool:
     start = _first_change(transect, finest)
     spacing = min(start / 2, _COARSEST)
@@ -130,9 +120,6 @@ def _of_rounded(fit: Fit, transect: Transect, finest: float, out: Vector) -> boo
         changes = _tabulate(transect, min(start, _COARSEST), spacing, _POINTS)
         if 3 * changes > 2 * _POINTS:
             scatter_about_polynomial(fit, transect, 3, out)
-            # Values that change by one digit each lie on a line, and hide their errors.
-            for entry in range(transect.size):
-                out[entry] = max(out[entry], _last_digit(transect, entry) / math.sqrt(12))
             # Beyond the edge of a flat set, values change smoothly. Rounded ones are level on a slope too.
             middle = _POINTS // 2
             is_level = sample(transect, transect.places[middle] + finest)
@@ -145,13 +132,24 @@ def _of_rounded(fit: Fit, transect: Transect, finest: float, out: Vector) -> boo
 
 
 @kernel
-def scatter_at_spacing(fit: Fit, transect: Transect, spacing: float, out: Vector) -> bool:
-    """For outputs that are known to be noisy; False if none shows it. The origin may be a corner."""
-    transect.count = 0
-    if _tabulate(transect, spacing, spacing, _POINTS) < 0:
-        return False
-    scatter_about_polynomial(fit, transect, 3, out)
-    return _drop_rounding(transect, 0.0, out)
+def scatter_at_spacing(fit: Fit, transect: Transect, spacing: float, out: Vector, spare: Vector) -> bool:
+    """For outputs that are known to be noisy; False if none shows it. The origin may be a corner.
+
+    What a polynomial of the next degree explains is the function's shape, and calls for a shorter table.
+    """
+    for _ in range(_SHRINKINGS):
+        transect.count, has_shape = 0, False
+        if _tabulate(transect, spacing, spacing, _POINTS) < 0:
+            break
+        scatter_about_polynomial(fit, transect, 3, out)
+        scatter_about_polynomial(fit, transect, 4, spare)
+        is_noisy = _drop_rounding(transect, 0.0, out)
+        for entry in range(transect.size):
+            has_shape |= transect.is_watched[entry] != 0 and spare[entry] < _EXPLAINED * out[entry]
+        if not has_shape:
+            return is_noisy
+        spacing /= _SHRINKAGE
+    return False
 
 
 @kernel

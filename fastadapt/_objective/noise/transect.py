@@ -20,7 +20,7 @@ class Transect(Struct):
     evaluator: Evaluator
     is_vector: bool
     size: int  # of the outputs
-    is_watched: Integers  # for each output: a table is stretched until one of these changes
+    is_watched: Integers  # for each output: only these decide the spacing of a table
     origin: Vector
     direction: Vector
     x: Vector
