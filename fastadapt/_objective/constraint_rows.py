@@ -71,10 +71,11 @@ def within(rows: ConstraintRows, row: int, length: float) -> float:
 
 
 @kernel
-def is_met(rows: ConstraintRows, apart: float) -> bool:
-    """As nearly as can be told, by all points within this distance of the last measurement."""
+def is_met(rows: ConstraintRows, apart: float, deviations: float) -> bool:
+    """To within rounding and so much noise, by all points this far from the last measurement."""
+    length = max(NEARLY_MET, rows.gate.least_step) - apart
     for row in range(rows.count):
-        if not slack(rows, row) >= -within(rows, row, max(NEARLY_MET, rows.gate.least_step) - apart):
+        if not slack(rows, row) >= -length * norm(rows.normals[row]) - deviations * rows.deviations[row]:
             return False
     return True
 
@@ -190,4 +191,4 @@ def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> boo
 def is_surely_feasible(x: Vector, rows: ConstraintRows) -> bool:
     """By the last measurement: at its own point, or so near that no constraint can have been reached."""
     apart = distance(x, rows.x)
-    return rows.is_measured and apart <= _NEARBY * rows.is_linearised and is_met(rows, 2 * apart)
+    return rows.is_measured and apart <= _NEARBY * rows.is_linearised and is_met(rows, 2 * apart, 0.0)

@@ -13,7 +13,8 @@ from .._objective.noise.level import FAR
 from .._objective.noise.level import measure as measure_noise
 from .survey import LEAST_BUDGET, TRIES, is_exact, looks_smooth
 
-_MORE_PLACES, _MORE_SHARE = 2, 0.05  # they are tried until this share of the budget is spent
+_PLACES, _PLACES_IN_NOISE = 3, 6  # at which rows are tried: if none shows noise, and if one does
+_SHARE = 0.05  # of the budget: no further place is tried after this
 
 
 def _draw(rows: ConstraintRows, searcher: Searcher, x: Array) -> bool:
@@ -62,6 +63,16 @@ def _detect(gauge: Gauge, searcher: Searcher, x: Array) -> None:
         first += size
 
 
+def _take_louder(gauge: Gauge, x: Array) -> None:
+    """A search can mend too large a deviation, but may not even start with one that is too small."""
+    rows, known = gauge.rows, gauge.rows.deviations.copy()
+    gauge.is_wanted[:] = known > 0
+    if measure(rows, x, True):
+        measure_deviations(gauge, x)
+    np.maximum(rows.deviations, known, rows.deviations)
+    gauge.is_wanted[:] = known == 0
+
+
 def _survey(rows: ConstraintRows, searcher: Searcher) -> None:
     """A row may be level where it is first met, and show its noise elsewhere."""
     (x,) = new_vectors(1, rows.dim)
@@ -69,14 +80,13 @@ def _survey(rows: ConstraintRows, searcher: Searcher) -> None:
         return
     gauge = Gauge(rows)
     gauge.is_wanted[:] = suspects
-    _detect(gauge, searcher, x)
-    for _ in range(_MORE_PLACES):
-        has_room = rows.gate.ncev < _MORE_SHARE * rows.gate.allowance
-        if gauge.is_wanted.any() and has_room and _draw(rows, searcher, x):
-            _detect(gauge, searcher, x)
-    gauge.is_wanted[:] = rows.deviations > 0
-    if gauge.is_wanted.any() and measure(rows, x, True):
-        measure_deviations(gauge, x)
+    for tried in range(1, _PLACES_IN_NOISE + 1):
+        _detect(gauge, searcher, x)
+        if rows.deviations.any():
+            _take_louder(gauge, x)
+        is_open = rows.deviations.any() or (gauge.is_wanted.any() and tried < _PLACES)
+        if not (is_open and rows.gate.ncev < _SHARE * rows.gate.allowance and _draw(rows, searcher, x)):
+            break
 
 
 def with_their_noise(constraints: Constraints, searcher: Searcher) -> Constraints:

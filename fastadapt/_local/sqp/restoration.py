@@ -7,6 +7,7 @@ from ..._compile.jit import inlined, kernel
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, move_within_cube, norm, scale
 from ..._objective.constraint_rows import ConstraintRows, breach, is_met, measure
+from ..._objective.noise.level import DEVIATIONS
 from ..._objective.point import Point, evaluate_point
 from .subproblem import Sqp, linearise
 
@@ -79,7 +80,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
         return False
     for _ in range(most):
         violation, is_outside = violation_of(sqp, True)
-        is_near = is_met(rows, 0.0)
+        is_near = is_met(rows, 0.0, float(DEVIATIONS))
         # Newton's method at least halves the way, so a step that gains less has met rounding.
         polishes, last = polishes + (is_near and violation > 0.7 * last), violation
         if (violation <= _MET and not is_outside) or polishes > 1:
@@ -112,7 +113,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
             length /= 3
         else:
             return False
-    return is_met(rows, 0.0)
+    return is_met(rows, 0.0, float(DEVIATIONS))
 
 
 @kernel
