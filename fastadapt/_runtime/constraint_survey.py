@@ -60,7 +60,7 @@ def _gauge_at(gauge: Gauge, x: Array) -> None:
     if first.any():
         if measure(rows, x, True):
             measure_deviations(gauge, x)
-        np.maximum(rows.deviations, first, rows.deviations)
+        np.maximum(rows.deviations, first, out=rows.deviations)
         gauge.is_wanted[:] = first == 0
 
 

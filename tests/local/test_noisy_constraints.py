@@ -135,3 +135,30 @@ def test_the_check_of_a_corner_does_not_cross_a_gap(seed):
     circle = NonlinearConstraint(lambda x: round((x[0] + 0.01) ** 2 + x[1] ** 2, 6), 1, 1)
     result = solve(lambda x: x[1], [(-1, 2), (-2, 2)], constraints=circle, rng=seed)
     assert_rows(result.xl, [(-0.01, -1), (-1, math.sqrt(1 - 0.99**2))], 1e-3)
+
+
+@pytest.mark.parametrize("kind", ["single precision", "six decimals"])
+def test_a_constraint_that_is_huge_far_from_its_limit(kind):
+    """There its noise is far larger than at the limit, or does not show at all."""
+    disc = {"type": "ineq", "fun": SPOILT[kind](lambda x: 1 - np.exp(0.8 * (x @ x - 9)))}
+    circle = 0.75 * CIRCLE
+    expected = circle[:, argrelmin(himmelblau(circle))[0]].T
+    for seed in range(16):
+        result = solve(himmelblau, HIMMELBLAU_BOX, constraints=disc, rng=seed)
+        assert result.success
+        assert len(result.xl) == 3
+        assert np.linalg.norm(result.xl[:, None] - expected, axis=2).min(axis=1).max() < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tension_spring_from_printed_digits(seed):
+    def margins(x):
+        wire, coil, turns = x
+        stress = (4 * coil**2 - wire * coil) / (12566 * (coil * wire**3 - wire**4)) + 1 / (5108 * wire**2)
+        deflection, surge = coil**3 * turns / (71785 * wire**4), 140.45 * wire / (coil**2 * turns)
+        return np.round([deflection - 1, 1 - stress, surge - 1, 1 - (coil + wire) / 1.5], 6)
+
+    box, limits = [(0.05, 2), (0.25, 1.3), (2, 15)], {"type": "ineq", "fun": margins}
+    result = solve(lambda x: (x[2] + 2) * x[1] * x[0] ** 2, box, constraints=limits, rng=seed)
+    assert result.success
+    assert result.funl == pytest.approx([0.012665], abs=1e-6)
