@@ -125,11 +125,8 @@ def _headline(result: Facts) -> str:
 
 def _noise(result: Facts) -> list[str]:
     place = f", and a row may be off by {result._blur:.1g} of the box" if result._blur else ""
-    deviations = result._setup.get("constraint_noise", [])[: result._setup["constraints"]]
-    lines = [
-        f"Noise: up to {max(deviations, default=0):.1g} (measured) in the constraints. They are met to a few "
-        f"times that{'' if result.noise else place}."
-    ] * bool(deviations)
+    words = "Noise: some was found in the constraints. They are met to within a few times their noise"
+    lines = [f"{words}{'' if result.noise else place}."] * ("constraint_noise" in result._setup)
     if not result.noise:
         return lines
     source = "jumps, as of an adaptive solver" if result._is_rough else "measured"

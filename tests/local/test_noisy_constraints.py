@@ -162,3 +162,31 @@ def test_the_tension_spring_from_printed_digits(seed):
     result = solve(lambda x: (x[2] + 2) * x[1] * x[0] ** 2, box, constraints=limits, rng=seed)
     assert result.success
     assert result.funl == pytest.approx([0.012665], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_check_of_a_corner_does_not_cross_a_ridge(seed):
+    """Problem g24 of CEC 2006, in a larger box."""
+
+    def margins(x):
+        upper = np.polyval([2, -8, 8, 0, 2], x[0]), np.polyval([4, -32, 88, -96, 36], x[0])
+        return [np.float32(upper[0] - x[1]), upper[1] - x[1] + 0.01 * scatter(x)]
+
+    result = solve(
+        lambda x: -x.sum(), [(0, 6), (0, 20)], constraints={"type": "ineq", "fun": margins}, rng=seed
+    )
+    assert_rows(result.xl, [(0.6116, 3.4421), (1.5996, 2.8204), (2.3295, 3.1785), (6, 20)], 0.1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_in_proportion_to_the_value(seed):
+    """The can with the least surface. Its volume is far noisier elsewhere in the box than at its limit."""
+
+    def volume(x):
+        return math.pi * x[0] ** 2 * x[1]
+
+    limit = NonlinearConstraint(lambda x: volume(x) * (1 + 0.002 * scatter(x)), 330, np.inf)
+    result = solve(lambda x: x[0] * (x[0] + x[1]), [(0.5, 40), (0.5, 80)], constraints=limit, rng=seed)
+    assert (result.success, len(result.xl)) == (True, 1)
+    assert volume(result.x) > 330 * (1 - 5 * 0.002)
+    assert result.fun == pytest.approx(3 * (165 / math.pi) ** (2 / 3), rel=0.02)

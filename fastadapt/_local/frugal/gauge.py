@@ -17,7 +17,8 @@ from ..._objective.noise.scatter import lay_random_line, scatter_at_spacing
 from .context import difference_step
 
 NEAR = 30  # deviations: a constraint this near may come to hold the point
-_QUIETER = 4  # one table may miss the noise of places nearby, so what was known falls only to this multiple
+_QUIETER = 1.5  # one table may be this far too low, so what was known falls only to this multiple of it
+_LOUDER = 3  # a table that shows so much more than was known may have crossed a kink
 # The spacing of a table, in blurs: each step spans many digits. It is at most this share of a difference.
 _SPACING, _WIDEST = 50, 0.1
 _LEAST_STEP = 3e-4  # of differences, as a row may be far less steep at its limit than where it was measured
@@ -30,10 +31,12 @@ class Gauge(Struct):
     noises: tuple[Noise, ...]  # of the functions
     stream: Stream
     is_wanted: Integers  # for each row
+    other: Vector  # work space
     step: float  # that suits the rows which the function in hand has shown
 
     def __init__(self, rows: ConstraintRows) -> None:
         self.rows, self.stream, self.is_wanted = rows, Stream(), np.zeros(rows.count, np.int64)
+        self.other = np.zeros(rows.count)
         self.noises = tuple(Noise(function, NoiseLaw(), is_system=True) for function in rows.functions)
 
 
@@ -70,6 +73,22 @@ def _adopt(gauge: Gauge, noise: Noise, first: int, has_changes: bool) -> None:
             gauge.step = max(gauge.step, step, _LEAST_STEP, noise.evaluator.least_step)
 
 
+@inlined
+def _scatter_off_kinks(gauge: Gauge, noise: Noise, first: int, spacing: float) -> bool:
+    """The opposite way does not cross the same kink."""
+    transect, found, is_louder = noise.transect, noise.found, False
+    if not scatter_at_spacing(noise.fit, transect, spacing, found, noise.change):
+        return False
+    for entry in range(transect.size):
+        is_louder |= (
+            transect.is_watched[entry] != 0 and found[entry] > _LOUDER * gauge.rows.deviations[first + entry]
+        )
+    if is_louder and scatter_at_spacing(noise.fit, transect, -spacing, gauge.other, noise.change):
+        for entry in range(transect.size):
+            found[entry] = min(found[entry], gauge.other[entry] or found[entry])
+    return True
+
+
 @kernel
 def _gauge_function(gauge: Gauge, noise: Noise, first: int, x: Vector) -> None:
     """One table will do for rows whose noise is roughly known. For the others, tables are stretched.
@@ -83,7 +102,7 @@ def _gauge_function(gauge: Gauge, noise: Noise, first: int, x: Vector) -> None:
         blur = max(blur, blur_of(rows, first + entry) * gauge.is_wanted[first + entry])
     spacing = max(min(_SPACING * blur, _WIDEST * evaluator.step), evaluator.least_step)
     lay_random_line(transect, x, gauge.stream)
-    if blur and scatter_at_spacing(noise.fit, transect, spacing, noise.found, noise.change):
+    if blur and _scatter_off_kinks(gauge, noise, first, spacing):
         _adopt(gauge, noise, first, False)
     before = transect.size + 1
     while 0 < _count_watched(noise) < before:

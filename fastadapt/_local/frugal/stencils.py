@@ -32,7 +32,6 @@ from .context import Context, has_differences
 # it: up to the middle one for an ample rise, and up to the longest for the least rise that will do.
 SHORTEST_ARM, LONG_ARM, LONGEST_ARM = 1.3e-4, 0.01, 0.25
 _AMPLE_RISE, WANTED_RISE, LEAST_RISE = 2000, 45, 24  # in deviations
-_CORNER_RISE = 200  # deviations, at the full slope. An edge has only a share of that
 # Of the wide stencil to the narrow one: the noise allows the first, and a kink cannot hide at the second.
 _LEAST_RATIO, _MOST_RATIO = 2, 16
 DIAGONAL = math.sqrt(0.5)
@@ -104,8 +103,8 @@ def narrow_arm(bowl: Bowl, curvature: float) -> float:
 
 @inlined
 def corner_arm(bowl: Bowl, deviation: float) -> float:
-    """In a corner no curvature is known. A move that is too long could cross a gap in the feasible set."""
-    return _CORNER_RISE * deviation / bowl.corner_slope if bowl.corner_slope else math.inf
+    """In a corner no curvature is known. A longer move could cross a ridge, or a gap in the feasible set."""
+    return WANTED_RISE * deviation / bowl.corner_slope if bowl.corner_slope else math.inf
 
 
 @kernel
