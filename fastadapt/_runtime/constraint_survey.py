@@ -15,7 +15,7 @@ from .survey import LEAST_BUDGET, TRIES, is_exact, looks_smooth
 
 _PLACES, _PLACES_IN_NOISE = 3, 6  # at which rows are tried: if none shows noise, and if one does
 _LEAST_FOR_APPROACH = 3000  # calls
-_SHARE = 0.05  # of the budget: no further place is tried after this
+_SHARE = 0.05  # of the budget: the approach ends after this, and no further place is tried
 
 
 def _draw(rows: ConstraintRows, searcher: Searcher, x: Array) -> bool:
@@ -29,9 +29,12 @@ def _draw(rows: ConstraintRows, searcher: Searcher, x: Array) -> bool:
 
 def _approach(rows: ConstraintRows, x: Array) -> bool:
     """Move x to the feasible set, if the budget allows. Far from it, a huge value hides its last digits."""
-    if rows.gate.allowance < _LEAST_FOR_APPROACH:
+    gate, budget = rows.gate, rows.gate.allowance
+    if budget < _LEAST_FOR_APPROACH:
         return True
+    gate.allowance = int(_SHARE * budget)
     restore(Sqp(rows), x, RETURNS)
+    gate.allowance, gate.stopped = budget, False
     return measure(rows, x, False)
 
 
@@ -86,10 +89,8 @@ def with_their_noise(constraints: Constraints, searcher: Searcher) -> Constraint
     if all(map(is_exact, constraints.functions.values())) or not gate.dim or gate.allowance < LEAST_BUDGET:
         return constraints
     rows = constraints.new_rows()
-    rows.gate.allowance = gate.allowance - gate.ncev
-    try:
-        _survey(rows, searcher)
-    finally:
-        gate.ncev += rows.gate.ncev
+    rows.gate, own, gate.inner = gate, gate.inner, rows.functions
+    _survey(rows, searcher)
+    gate.inner = own  # not after an exception, whose note must say where the survey's call was made
     noise = [*rows.deviations.tolist(), *(function.step for function in rows.functions)]
     return constraints.in_noise(noise) if rows.deviations.any() else constraints

@@ -1,6 +1,7 @@
 """Constraints whose values are rounded or noisy."""
 
 import math
+import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
@@ -190,3 +191,14 @@ def test_noise_in_proportion_to_the_value(seed):
     assert (result.success, len(result.xl)) == (True, 1)
     assert volume(result.x) > 330 * (1 - 5 * 0.002)
     assert result.fun == pytest.approx(3 * (165 / math.pi) ** (2 / 3), rel=0.02)
+
+
+def test_max_time_halts_the_survey():
+    calls = []
+
+    def slow(x):
+        calls.append(time.sleep(0.02))
+        return rounded_circle(x)
+
+    assert on_circle(slow, max_time=0.1).status is fastadapt.Status.MAX_TIME
+    assert len(calls) < 80

@@ -12,6 +12,7 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, norm
 from ..._numerics.sampling import Stream
 from ..._objective.constraint_rows import ConstraintRows, count_calls, lend_calls, slack
+from ..._objective.evaluator import is_refused
 from ..._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw, measure
 from ..._objective.noise.scatter import lay_random_line, scatter_at_spacing
 from .context import difference_step
@@ -105,7 +106,7 @@ def _gauge_function(gauge: Gauge, noise: Noise, first: int, x: Vector) -> None:
     if blur and _scatter_off_kinks(gauge, noise, first, spacing):
         _adopt(gauge, noise, first, False)
     before = transect.size + 1
-    while 0 < _count_watched(noise) < before:
+    while 0 < _count_watched(noise) < before and not is_refused(rows.gate, rows.gate.ncev):
         before, noise.is_measured = _count_watched(noise), False
         measure(noise, x, 0.0, gauge.stream)
         if noise.is_measured:
