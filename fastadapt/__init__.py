@@ -6,7 +6,7 @@ Call `solve` for minima, `roots` for equations, and `curve_fit` or `least_square
 
 from . import problems
 from ._curve_fit import curve_fit
-from ._objective.variables import Log, Periodic
+from ._objective.bounds import Log, Periodic
 from ._problem import Problem
 from ._results.result import LocalResult, Result, load
 from ._results.status import Status

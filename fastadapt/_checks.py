@@ -1,7 +1,13 @@
 """Checks of the numbers that a user gives."""
 
+import difflib
+import importlib
 import math
 import numbers
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
 from typing import cast
 
 import numpy as np
@@ -51,3 +57,38 @@ def choice(name: str, value: object) -> bool | None:
     if value is not None and not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be None, True or False, not {value!r:.80}")
     return None if value is None else bool(value)
+
+
+def suggestion(given: object, valid: Iterable[str]) -> str:
+    """The nearest valid name, as a question; or nothing."""
+    close = difflib.get_close_matches(str(given).lower(), list(valid), n=1)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def check_name(what: str, given: object, valid: Iterable[str]) -> None:
+    names = list(valid)
+    if not isinstance(given, str) or given not in names:
+        raise ValueError(
+            f"unknown {what} {given!r:.80}{suggestion(given, names)}; use one of {', '.join(names)}"
+        )
+
+
+PathName = str | os.PathLike[str]
+
+
+def as_path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, not {value!r:.80}")
+    return Path(value).expanduser().absolute()  # an objective may change the working directory
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import a module, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"this needs {package}, from the extra fastadapt[{extra}]: run pip install {package}, "
+            f'or pip install ".[{extra}]" in a clone'
+        ) from error

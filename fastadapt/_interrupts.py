@@ -19,12 +19,7 @@ Returned = TypeVar("Returned")
 TICK = 0.05  # seconds between two looks at the clock: Ctrl-C then seems to act at once
 _PATIENCE = 1.0  # seconds after which a further Ctrl-C acts at once, wherever it lands
 # The modules that call the user's objective, constraints and key.
-_CALLERS = (
-    "_objective.interpreted",
-    "_objective.vector_interpreted",
-    "_objective.vectorized",
-    "_archive.keys",
-)
+_CALLERS = ("_objective.interpreted", "_objective.vectorized", "_archive.keys")
 
 
 class _Held(threading.local):

@@ -6,9 +6,8 @@ from ._archive.selection import KeyFunction, Selection
 from ._checks import choice, flag, noise_level
 from ._objective.box import Bounds, Box
 from ._objective.constraints import reusable
-from ._objective.losses import Loss, checked_loss
+from ._objective.losses import Loss, LossFunction, checked_loss
 from ._objective.objective import Function, Jac
-from ._objective.own_loss import LossFunction
 
 
 @dataclass(frozen=True, eq=False, repr=False)

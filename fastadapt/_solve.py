@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._archive.selection import KeyFunction
+from ._checks import PathName
 from ._driver.ending import on_derivatives
 from ._driver.report import result_of
 from ._driver.spares import drive
@@ -18,7 +19,6 @@ from ._kinds import Fits, Minima, ProblemKind
 from ._objective.box import Bounds
 from ._objective.losses import Loss
 from ._objective.objective import Function, Jac
-from ._paths import PathName
 from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status, status_after

@@ -3,14 +3,14 @@
 import inspect
 from typing import Any
 
+from ._checks import check_name
 from ._fitting.curve import Curve
 from ._interrupts import guarded
 from ._kinds import Fits, ProblemKind, Roots
-from ._names import check_name
+from ._objective.bounds import is_written_as_pairs, refuse_lows_and_highs
 from ._objective.box import Bounds
 from ._objective.losses import checked_loss
 from ._objective.objective import Function
-from ._objective.pairs import is_written_as_pairs, refuse_lows_and_highs
 from ._problem import Problem
 from ._results.result import Result
 from ._solve import run, solve

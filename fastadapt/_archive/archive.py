@@ -12,7 +12,7 @@ from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.kdtree import PERIOD, Tree, extend
 from .._linalg.vectors import copy
-from .._objective.model import Model
+from .._objective.instance import Instance
 from .finding import Finding, is_strict
 from .selection import Key, Selection
 
@@ -60,7 +60,7 @@ class Settings(NamedTuple):
     n_constraints: int = 0
 
     @classmethod
-    def of(cls, model: Model, xtol: float, selection: Selection) -> "Settings":
+    def of(cls, model: Instance, xtol: float, selection: Selection) -> "Settings":
         height = selection.height * model.objective.gain * model.objective.gain
         return cls(model.box.is_periodic, xtol, selection.kind, height, model.n_constraints)
 

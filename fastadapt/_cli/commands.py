@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import _solve, _vectors
-from .._checks import whole_number
+from .._checks import as_path, require, whole_number
 from .._compile.cache import first_folder
-from .._extras import require
-from .._paths import as_path
 from .._problem import Problem
 from .._results import display, tables
 from .._results.result import load

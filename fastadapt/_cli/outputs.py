@@ -6,8 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
-from .._paths import as_path
+from .._checks import as_path, require
 from .._results import files
 from .._results.result import Result, pack
 

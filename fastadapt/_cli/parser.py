@@ -6,11 +6,11 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NoReturn
 
+from .._checks import check_name, suggestion
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
-from .._names import check_name, suggestion
 from .._objective import losses
-from .._objective.variables import KINDS
+from .._objective.bounds import KINDS
 from .._version import __version__
 from . import commands
 

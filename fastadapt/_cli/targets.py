@@ -10,8 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from .. import problems
-from .._checks import whole_number
-from .._names import suggestion
+from .._checks import suggestion, whole_number
 from .._objective.box import MAX_DIM, Bounds
 from .._problem import Problem
 

@@ -13,9 +13,9 @@ from .._arrays import Array, Arrays, Header, Indices, group
 from .._kinds import Fits
 from .._local.pausing import Paused
 from .._multistart.run import Outcome
-from .._objective.identity import Identity, changed_since, sampled_identity, stored_contents
-from .._objective.messages import JAC_DISAGREES
-from .._objective.values import PROBES, changed_value, spread_over
+from .._objective.identity import Identity, changed_since, changed_value, sampled_identity, stored_contents
+from .._objective.returns import JAC_DISAGREES
+from .._objective.values import PROBES, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .._results.status import Status

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kinds import ProblemKind
 from .._multistart.run import Run
-from .._objective.messages import JAC_DISAGREES
+from .._objective.returns import JAC_DISAGREES
 from .._results.result import Result
 from .._results.status import FAILED_SEARCHES, NOWHERE_DEFINED, NOWHERE_FEASIBLE, PROVEN, Status, message_for
 from .._runtime.state import State

@@ -10,7 +10,7 @@ from .._arrays import Array, Mask, Table
 from .._linalg.vectors import new_vectors
 from .._objective.constraint_rows import measure
 from .._objective.evaluator import Source
-from .._objective.model import Model
+from .._objective.instance import Instance
 from .._objective.vector import VectorObjective
 from .covariance import Limits, Spread, spread_of
 from .differences import CALLS, Differences
@@ -50,7 +50,7 @@ def record_type(size: int) -> np.dtype[np.void]:
     )
 
 
-def price_of(model: Model) -> int:
+def price_of(model: Instance) -> int:
     """The calls that a fit takes as a rule, of the function or of the constraints."""
     dim = model.box.dim
     own = {Source.TAPE: 0, Source.DIFFERENCES: 1 + CALLS * dim}.get(model.objective.source, 1)
@@ -60,7 +60,7 @@ def price_of(model: Model) -> int:
 class Assessment:
     """`answers` are as in `Sampler`. `noise` is the deviation of a residual, as the kernels see it."""
 
-    def __init__(self, model: Model, answers: dict[bytes, Array]) -> None:
+    def __init__(self, model: Instance, answers: dict[bytes, Array]) -> None:
         self._model, self._box = model, model.box
         self._sampler = Sampler(cast(VectorObjective, model.objective), answers)
         self.gate = self._sampler.evaluator  # it counts the calls

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Mask
-from .._objective.interpreted import unmasked
-from .._objective.masks import with_numpy_mask
+from .._objective.returns import unmasked, with_numpy_mask
 
 Numbers = NDArray[Any]  # real or complex
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices, Mask
-from .._names import check_name
+from .._checks import check_name
 from .containers import Numbers, as_numbers, check_order, numbers_in, unit_of
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Arrays, Indices, Mask, Table
-from .._objective.model import Model
+from .._objective.instance import Instance
 from .assessment import Assessment, price_of, record_type
 from .drains import usual_calls
 
@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
 
 class Errors:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Instance) -> None:
         self._model = model
         self._places: dict[bytes, int] = {}  # in the records, by the point that the search gave
         self._records = [np.zeros(0, record_type(len(model.box.low)))]

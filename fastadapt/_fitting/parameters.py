@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import suggestion
 from .._compile.bytecode import nested, steps, unknown_opcode
-from .._names import suggestion
+from .._objective.bounds import check_pair, is_written_as_ends, is_written_as_pairs, kind_of, two_readings
 from .._objective.box import Bounds, real_array
-from .._objective.pairs import check_pair, is_written_as_ends, is_written_as_pairs, two_readings
-from .._objective.variables import kind_of
 
 _FORMS = "a dict by name, a (low, high) pair for each parameter, or SciPy's (lows, highs)"
 

@@ -17,7 +17,7 @@ import numpy as np
 from .._arrays import Array, Mask
 from .._interrupts import exposed
 from .._objective.box import Box
-from .._objective.interpreted import unmasked
+from .._objective.returns import unmasked
 from .._objective.values import SINGLE_ERROR, probe_points
 from .calling import Model
 from .containers import Numbers, axes_of, check_order, filled, numbers_in

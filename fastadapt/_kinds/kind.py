@@ -20,15 +20,15 @@ from .._local.sqp.subproblem import Sqp
 from .._objective.box import Bounds, Box
 from .._objective.constraints import constraints_of
 from .._objective.evaluator import Evaluator
+from .._objective.instance import Instance
 from .._objective.losses import Loss
-from .._objective.model import Model
 from .._objective.noise.level import NoiseLaw
 from .._objective.objective import Function, Jac, Objective, is_built_in
 from .._objective.vectorized import Calls
 from .._problem import Problem
 
 
-class ProblemKind(Model):
+class ProblemKind(Instance):
     name: ClassVar[str]
     nouns: ClassVar[tuple[str, str]]  # for one row, and for several
     none_found: ClassVar[str] = (

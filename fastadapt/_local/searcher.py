@@ -34,7 +34,7 @@ class Searcher(Struct):
     point: Point
     finding: Finding
     beside: Point  # work space
-    wrong_jacs: int  # a bit for each function whose derivative has been found wrong; see `Model.jac_bits`
+    wrong_jacs: int  # a bit for each function whose derivative has been found wrong; see `Instance.jac_bits`
 
     first_step: float
     first_share: float  # the share of that which the very first step may take

@@ -20,7 +20,7 @@ from .._local.bfgs.lanes.state import Lanes, enter, in_use, leave
 from .._local.bfgs.solver import Bfgs, start
 from .._local.searcher import prepare
 from .._local.solver import Stage
-from .._objective.model import Model
+from .._objective.instance import Instance
 from .run import Run
 from .work import Worker, go_on
 
@@ -97,7 +97,7 @@ def abandon_lanes(worker: Worker) -> tuple[int, int]:
     return (0, 0) if passengers is None else passengers.lanes.abandon()
 
 
-def use_lanes(worker: Worker, model: Model) -> None:
+def use_lanes(worker: Worker, model: Instance) -> None:
     """If its searches can use them."""
     search, searcher = worker.search, worker.search.searcher
     bfgs = getattr(search.solvers[0].start, "record", None)

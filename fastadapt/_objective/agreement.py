@@ -17,8 +17,8 @@ from .differences import use_differences
 from .evaluator import ROUNDING, Evaluator, Source, exact_gradient, own_value_at, value_at
 from .gradient import difference_gradient
 from .jacobian import difference_jacobian, read_exact_jacobian, read_values
-from .messages import WRONG_GRADIENT
 from .objective import Objective
+from .returns import WRONG_GRADIENT
 from .values import own_value
 
 TAPE_POINTS = 8  # a tape that is wrong in half of the box passes them all once in 256 times

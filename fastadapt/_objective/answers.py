@@ -12,13 +12,13 @@ from .._compile.jit import kernel
 from .._compile.native import address_of, copy_words
 from .._compile.regions import as_regions, pack, unpack
 from .evaluator import N_REQUESTS, Evaluator, Request, Source, call_function
-from .fingerprint import Fingerprint
-from .interpreted import unmasked
+from .identity import Fingerprint
+from .instance import Instance
+from .interpreted import fill_columns
 from .journal import ENTRY
-from .model import Model
 from .objective import Objective
+from .returns import unmasked
 from .vector import VectorObjective
-from .vector_interpreted import fill_columns
 from .vectorized import Vectorized
 
 Filler = Callable[[Indices], None]
@@ -91,7 +91,7 @@ def _filler(function: Objective, request: Request) -> Filler:
 class Answerer:
     """It pickles, so that another process can answer too. There it first checks the fingerprint."""
 
-    def __init__(self, model: Model, fingerprint: Fingerprint | None = None) -> None:
+    def __init__(self, model: Instance, fingerprint: Fingerprint | None = None) -> None:
         self._model, self._fingerprint = model, fingerprint
         self.functions = list(model.functions.values())  # by rank
         self._fillers: dict[tuple[int, int], Filler] = {}  # by thread and key

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .pairs import check_pair, is_written_as_ends, refuse_lows_and_highs
-from .variables import KINDS, kind_of
+from .bounds import KINDS, check_pair, is_written_as_ends, kind_of, refuse_lows_and_highs
 
 Bounds = Any  # in any of the forms that `solve` lists, which `Box` tells apart
 _Key = tuple[bytes, Any, Any]  # the pairs, and the kinds and the names if they were given

@@ -20,7 +20,7 @@ from .._compile.intrinsics import Intrinsic
 from .._compile.jit import native_slot
 from .._compile.linker import wish
 from .._compile.slots import Slot
-from .messages import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
+from .returns import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 
 Made = TypeVar("Made")
 

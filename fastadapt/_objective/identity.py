@@ -8,6 +8,7 @@ import contextlib
 import functools
 import math
 import re
+import sys
 import zlib
 from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Any
@@ -19,7 +20,8 @@ from .._arrays import Array, Header, Mask
 from .._interrupts import exposed
 from .._linalg.vectors import new_vectors
 from .agreement import given_slopes
-from .model import Model
+from .instance import Instance
+from .noise.level import value_deviation
 from .objective import Objective
 from .reach import Reach, Thing
 from .values import SINGLE_ERROR, probe_points, spread_over, values_at, vectors_at
@@ -30,6 +32,9 @@ Functions = Mapping[str, Callable[..., ArrayLike]]  # further ones of x and `arg
 _POINTS, _GRADIENT_POINTS = 8, 2  # a change shows almost anywhere, and each point costs calls
 # Room for another machine's rounding: in a sum of the data, and in a value computed from them.
 _DATA_ERROR, _COMPUTED_ERROR = 1e-13, 1e-8
+# Room for another machine's rounding. The second is for a value that has cancelled to nearly 0.
+_SHARE_OF_VALUE, _SHARE_OF_SPREAD = 1e-11, 1e-7
+_REPEATS, _DEVIATIONS = 4, 20  # so few measure a spread poorly, and a false refusal would cost a whole run
 _MOST_ENTRIES = 10**8  # of an array that is read; a larger one may lie on a disk
 # Uneven, so that a change of order shows, and prime in number, so that no shape of array repeats them.
 _WEIGHTS = np.random.RandomState(3).uniform(1, 2, 1009)
@@ -63,7 +68,7 @@ def _sketch_of(value: Any) -> list[list[float]]:
     return [[float(zlib.crc32(ascii(value).encode())), 0.0]]
 
 
-def reach_of(model: Model, others: Functions) -> Reach:
+def reach_of(model: Instance, others: Functions) -> Reach:
     objective = model.objective
     roots = {"args": objective.args, "func": objective.func, **others}
     roots |= {
@@ -83,7 +88,7 @@ class Contents:
     Whatever changes while the functions run is their counter, log or scratch space, and is left out.
     """
 
-    def __init__(self, model: Model, others: Functions, counts: Callable[[Thing], bool] = bool) -> None:
+    def __init__(self, model: Instance, others: Functions, counts: Callable[[Thing], bool] = bool) -> None:
         self.model, self.others = model, others
         self.identity = self._read(counts)
 
@@ -114,7 +119,7 @@ class Contents:
         return first_change(stored, self.identity)
 
 
-def stored_contents(model: Model, others: Functions) -> Contents:
+def stored_contents(model: Instance, others: Functions) -> Contents:
     """For a file. Numba freezes what a function reads, so its code may be older than what is read now."""
     contents = Contents(model, others)
     contents.identity["what numba has frozen"] = _sketch_of(model.stale_part())
@@ -134,7 +139,7 @@ def _returned(function: Callable[..., ArrayLike], objective: Objective, points: 
     )
 
 
-def _samplers(model: Model, others: Functions) -> Iterator[tuple[str, Callable[[], ArrayLike]]]:
+def _samplers(model: Instance, others: Functions) -> Iterator[tuple[str, Callable[[], ArrayLike]]]:
     objective, points = model.objective, probe_points(model.box.dim, _POINTS)
     if objective.gradient == "user":
         yield "jac", functools.partial(_slopes, objective)
@@ -146,7 +151,7 @@ def _samplers(model: Model, others: Functions) -> Iterator[tuple[str, Callable[[
             yield f"the jac of {name}", functools.partial(_slopes, function)
 
 
-def sampled_identity(model: Model, others: Functions, names: Container[str] | None = None) -> Identity:
+def sampled_identity(model: Instance, others: Functions, names: Container[str] | None = None) -> Identity:
     """Of all the functions but the objective itself, or of those named. One that raises is left out."""
     found, error = {}, _COMPUTED_ERROR if model.objective.vectorized is None else SINGLE_ERROR
     for name, sample in _samplers(model, others):
@@ -171,7 +176,38 @@ def first_change(stored: Identity, now: Identity) -> str:
     return next((name for name in stored if name in now and not is_same(stored[name], now[name])), "")
 
 
-def _changed_samples(stored: Identity, model: Model, others: Functions) -> str:
+def _noise_of_batches(count: int, deviation: float, stored: Array) -> Array:
+    """Coarse rounding repeats itself at one point, but not in another batch."""
+    sizes = np.where(np.isfinite(stored), np.abs(stored), 0.0)
+    own = np.array([value_deviation(count, deviation, size) for size in sizes.tolist()])
+    return _DEVIATIONS * own + SINGLE_ERROR * sizes
+
+
+def changed_value(
+    objective: Objective, points: Array, stored: Array, slack: Array | float = 0.0, noise: float = 0.0
+) -> str:
+    """Words for the first stored value that the objective does not reproduce; or nothing.
+
+    `noise` is the deviation that the stored run knew of.
+    """
+    finite = stored[np.isfinite(stored)]
+    allowed = slack + _SHARE_OF_SPREAD * (np.ptp(finite) if len(finite) else 0.0)
+    if noise > 0 and objective.vectorized is not None:
+        allowed = allowed + _noise_of_batches(objective.count, noise, stored)
+    values = values_at(objective, points)
+    changed = np.flatnonzero(~np.isclose(values, stored, _SHARE_OF_VALUE, allowed))
+    if len(changed) and not np.array_equal(again := values_at(objective, points), values):
+        with np.errstate(invalid="ignore"):  # it has random noise, which may grow with the value
+            repeats = np.array([values, again, *(values_at(objective, points) for _ in range(_REPEATS - 2))])
+            spread = np.nan_to_num(repeats.std(axis=0, ddof=1))
+        allowed = allowed + _DEVIATIONS * np.maximum(spread, np.median(spread))
+        changed = np.flatnonzero(~np.isclose(values, stored, _SHARE_OF_VALUE, allowed))
+    return (
+        f"a value that was {stored[changed[0]]:.9g} is now {values[changed[0]]:.9g}" if len(changed) else ""
+    )
+
+
+def _changed_samples(stored: Identity, model: Instance, others: Functions) -> str:
     if not first_change(stored, now := sampled_identity(model, others, stored)):
         return ""
     # What has random noise does not even repeat itself.
@@ -186,7 +222,7 @@ def _in_words(name: str, others: Functions) -> str:
     return name and f"another objective or other args: {name} has changed"
 
 
-def _changed_slacks(stored: list[float] | None, model: Model) -> str:
+def _changed_slacks(stored: list[float] | None, model: Instance) -> str:
     """Format version 2 knew constraints by their slacks at three points alone."""
     if not stored or model.constraints is None:
         return ""
@@ -194,7 +230,7 @@ def _changed_slacks(stored: list[float] | None, model: Model) -> str:
     return "" if len(slacks) == len(stored) and np.allclose(stored, slacks, 1e-9, 0) else "other constraints"
 
 
-def _broken_row(model: Model, xl: Array, active: Mask, noise: list[float]) -> str:
+def _broken_row(model: Instance, xl: Array, active: Mask, noise: list[float]) -> str:
     """Words if a stored minimum does not meet the constraints as it did; or nothing."""
     if model.constraints is None or not len(xl):
         return ""
@@ -215,3 +251,59 @@ def changed_since(header: Header, xl: Array, active: Mask, contents: Contents) -
         or _in_words(_changed_samples(header["identity"], model, others), others)
         or _broken_row(model, xl[chosen], active[chosen], noise)
     )
+
+
+_CURE = (
+    "Workers import and compile it again, with the globals and the modules as they are there; "
+    "pass such values in args"
+)
+
+
+def _may_differ(fact: Thing) -> bool:
+    """Data that are sent cannot. None marks a place for what a worker loads by itself."""
+    is_none = isinstance(fact.value, str) and fact.value == "None"
+    return ".<code " in fact.label or (fact.is_imported and not fact.is_written and not is_none)
+
+
+def _has_jax_doubles() -> bool | None:
+    """A setting of the process, which no function carries along. None without JAX."""
+    return getattr(getattr(sys.modules.get("jax"), "config", None), "jax_enable_x64", None)
+
+
+class Fingerprint:
+    """A plain Python objective may be meant to run only on the workers, so the caller does not call it."""
+
+    def __init__(self, model: Instance) -> None:
+        self._values: Array | None = None
+        names = ["jac"] * model.objective.is_compiled
+        for name in model.constraint_functions:
+            names += [name, f"the jac of {name}"]
+        self._samples = sampled_identity(model, {}, names)
+        if self._samples:  # a function with random noise does not repeat itself anywhere
+            self._samples = unchanged_part(self._samples, sampled_identity(model, {}, names))
+        if model.objective.is_compiled:
+            with contextlib.suppress(Exception):  # the run will meet it, and report it with its point
+                self._values = values_at(model.objective, probe_points(model.box.dim))
+        self._imported, self._stale = Contents(model, {}, _may_differ).identity, model.stale_part()
+        self._has_jax_doubles = _has_jax_doubles()
+
+    def check(self, model: Instance) -> None:
+        """Raise if a function is another one here."""
+        name = "" if not self._stale or model.stale_part() else self._stale
+        change = "what it reads has changed since it was compiled"
+        if self._values is not None and (
+            words := changed_value(model.objective, probe_points(model.box.dim), self._values)
+        ):
+            name, change = "func", words
+        elif other := first_change(self._samples, sampled_identity(model, {}, self._samples)):
+            name, change = other, "it gives other values"
+        if name:
+            raise ValueError(
+                f"workers: {name} is another function on a worker ({change}). {_CURE}, or compile it anew"
+            )
+        if self._has_jax_doubles and _has_jax_doubles() is False:
+            raise ValueError(
+                "workers: JAX has double precision here, but not on a worker; set JAX_ENABLE_X64=1 for them"
+            )
+        if name := Contents(model, {}, lambda fact: fact.label in self._imported).change_from(self._imported):
+            raise ValueError(f"workers: {name} is not the same on a worker. {_CURE}")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .interpreted import unmasked
 from .objective import Objective
+from .returns import unmasked
 from .values import probe_points
 
 _ROUNDING = 1e-6  # of the differences between points: a smaller change is put down to rounding

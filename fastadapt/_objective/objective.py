@@ -25,7 +25,7 @@ from .compiled import EntryPoint
 from .evaluator import FENCE_BITS, Evaluator, Source
 from .interpreted import Hook
 from .losses import LINEAR
-from .messages import JAC_DISAGREES
+from .returns import JAC_DISAGREES, unmasked
 from .vectorized import Calls, Vectorized, for_tracing
 
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
@@ -176,7 +176,7 @@ class Objective:
         assert self.vectorized is not None
         with np.errstate(over="ignore"):
             outputs = self.vectorized.values(self.box.from_unit(points))[0]
-            values = self._values_of(np.asarray(interpreted.unmasked(outputs), float))
+            values = self._values_of(np.asarray(unmasked(outputs), float))
         return np.where(np.isfinite(values), values, math.inf)
 
     def _values_of(self, outputs: Array) -> Array:

@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile.reads import LIBRARIES
-from .reading import Use, passed_on_to, reading
+from .code_summary import Use, passed_on_to, reading
 
 _MOST_PARTS, _MOST_IN_ALL = 2_000, 20_000  # of one container that is no array; and things that are visited
 _MOST_WRAPPERS = 8  # around one function

@@ -20,19 +20,17 @@ from .._compile.callbacks import bound
 from .._compile.foreign import as_compiled
 from .._compile.simd import WIDTH
 from .._interrupts import exposed
-from . import compiled, vector_compiled, vector_interpreted
+from . import compiled, vector_compiled
 from .box import Box
 from .compiled import EntryPoint
 from .evaluator import Evaluator, Source
-from .interpreted import Hook, unmasked
+from .interpreted import Hook, Reading, as_vector, mask_of, shown, vector_hooks
 from .jacobian import difference_jacobian, read_tape
-from .losses import LINEAR, OWN, Loss
-from .messages import CHANGING_MASK, NOT_A_PAIR
+from .losses import LINEAR, OWN, Loss, check_start
 from .objective import Function, Objective, evaluator_for
-from .own_loss import check_start
 from .residuals import FOLD, HUGE, Residuals
+from .returns import CHANGING_MASK, NOT_A_PAIR, unmasked
 from .values import probe_points
-from .vector_interpreted import Reading, as_vector, mask_of, shown
 from .vectorized import Calls
 
 _EXTREME = 1e60  # the fourth powers of residuals between this and its reciprocal are still floats
@@ -186,7 +184,7 @@ class VectorObjective(Objective):
         return residuals.raw, residuals.scaling, residuals.signs, residuals.given, *self.args
 
     def _hooks(self, evaluator: Evaluator) -> tuple[Hook, Hook, Hook]:
-        return vector_interpreted.hooks(evaluator, *self._at_one_point(), self.reading)
+        return vector_hooks(evaluator, *self._at_one_point(), self.reading)
 
     def new_evaluator(self, rows: int | None = None) -> Evaluator:
         """`rows` is as in `Residuals`."""

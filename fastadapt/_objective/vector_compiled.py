@@ -16,8 +16,8 @@ from .._compile.hints import Matrix, Vector
 from .._compile.jit import native_slot
 from .compiled import EntryPoint, args_getter, checked_signature, holds_reals, kept_until_recompiled
 from .losses import SHAPES
-from .messages import NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
 from .residuals import fold
+from .returns import NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
 
 _VECTOR = types.float64[::1]
 

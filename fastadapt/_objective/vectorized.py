@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .complex_parts import real_parts
-from .masks import with_numpy_mask
-from .messages import NOT_A_PAIR, TURNS_COMPLEX
+from .returns import NOT_A_PAIR, TURNS_COMPLEX, real_parts, with_numpy_mask
 
 # JAX compiles for each size, which takes as long as thousands of calls. So there are few.
 _PADDED_SIZES, _EXACT_SIZES = (8, 32, 128), (1, 2, 8, 32, 128)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._archive.archive import ROW
 from .._arrays import Array, Arrays, Header, Table
 from .._multistart.run import TASK, Answer, Origin, Outcome
-from .._objective.messages import JAC_DISAGREES
+from .._objective.returns import JAC_DISAGREES
 
 _RENAMED = {"blur": "x_error", "level": "f_error"}  # columns, since version 2
 

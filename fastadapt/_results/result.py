@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from .._arrays import Array, Arrays, Header, Indices, Mask
-from .._extras import require
+from .._checks import PathName, as_path, require
 from .._kinds import ProblemKind
 from .._objective.objective import Function
-from .._paths import PathName, as_path
 from .._problem import Problem
 from . import display, files, tables
 from .facts import DERIVED, Facts

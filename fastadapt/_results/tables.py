@@ -7,7 +7,7 @@ import types
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
-from .._paths import PathName, as_path
+from .._checks import PathName, as_path
 from .files import atomic
 
 Columns = dict[str, Any]

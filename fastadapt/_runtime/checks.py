@@ -12,8 +12,8 @@ from .._objective.agreement import TAPE_POINTS, agrees_on_a_step, derivative_fau
 from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
 from .._objective.evaluator import READS_PAST_END, Evaluator, Source
+from .._objective.instance import Instance
 from .._objective.mixing import Mixing, mixing
-from .._objective.model import Model
 from .._objective.noise.level import value_deviation
 from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
@@ -145,7 +145,12 @@ def _mixing(answerer: Answerer, rank: int, noise: float, budget: int) -> Mixing:
 
 
 def check_columns(
-    model: Model, server: Server, gate: Evaluator, noise: float | None, budget: int, tick: Callable[[], bool]
+    model: Instance,
+    server: Server,
+    gate: Evaluator,
+    noise: float | None,
+    budget: int,
+    tick: Callable[[], bool],
 ) -> bool:
     """Refuse a function that mixes its points by more than the given noise. False if it was halted."""
     names, before = list(model.functions) * (budget >= _LEAST_FOR_COLUMNS), gate.ncev
@@ -166,7 +171,7 @@ def check_columns(
     return True
 
 
-def check_functions(model: Model, survey: Survey, stream_key: int, budget: int) -> None:
+def check_functions(model: Instance, survey: Survey, stream_key: int, budget: int) -> None:
     """Refuse a box that is too short, and give up a wrong derivative."""
     searcher, evaluator, objective = survey.searcher, survey.searcher.evaluator, model.objective
     searcher.stream.state, evaluator.allowance = stream_key, budget

@@ -17,8 +17,8 @@ from .._multistart.slots import NO_SLOT, clear_slots, deliver, lengthen_journals
 from .._multistart.work import NO_TASK, Worker, set_aside
 from .._objective.answers import Answerer
 from .._objective.evaluator import N_REQUESTS
+from .._objective.instance import Instance
 from .._objective.journal import ENTRY
-from .._objective.model import Model
 from .servers import Server
 
 _SEARCHES_A_WORKER = 6
@@ -29,7 +29,7 @@ class Lockstep:
     """It shares `paused` with the backend. Searches get the same answers as they would one by one."""
 
     def __init__(
-        self, run: Run, model: Model, worker: Worker, pauser: Pauser, tick: Callable[[], bool]
+        self, run: Run, model: Instance, worker: Worker, pauser: Pauser, tick: Callable[[], bool]
     ) -> None:
         self._run, self._worker, self._pauser, self._tick = run, worker, pauser, tick
         self._gate = gate = worker.search.searcher.evaluator

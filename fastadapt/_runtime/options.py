@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 
 from .._archive.selection import Key, KeyFunction, Selection
 from .._arrays import Header
-from .._checks import choice, flag, noise_level, positive, whole_number
+from .._checks import as_path, check_name, choice, flag, noise_level, positive, whole_number
 from .._kinds import ProblemKind
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
-from .._names import check_name
-from .._paths import as_path
 from .._problem import Problem
 from .workers import check_workers
 

@@ -18,9 +18,9 @@ from .._multistart.frugal.ledger import Ledger
 from .._multistart.methods import METHODS
 from .._multistart.run import Outcome, Run
 from .._objective.answers import Answerer
-from .._objective.fingerprint import Fingerprint
+from .._objective.identity import Fingerprint
 from .._objective.noise.level import NoiseLaw
-from .errors import pack_error
+from .payloads import pack_error
 from .serial import Serial
 from .servers import RemoteServer, Server, pass_on
 from .state import State

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._interrupts import TICK
 from .._objective.answers import Answerer
-from .errors import pack_error, unpack_error
+from .payloads import pack_error, unpack_error
 from .task_queue import TaskQueue
 from .workers import Pool, capacity, in_context
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeGuard
 from .._checks import whole_number
 from .._compile.foreign import own_threads
 from .._objective.identity import reach_of, sampled_identity
-from .._objective.model import Model
+from .._objective.instance import Instance
 from .._objective.objective import Objective
 from .._objective.values import probe_points, values_at
 from .._warn import warn
@@ -111,7 +111,7 @@ def _crash(workers: Workers, objective: Objective) -> str:
     )
 
 
-def _samples(model: Model) -> object:
+def _samples(model: Instance) -> object:
     """Of all its functions. An exception is a value like any other."""
     try:
         values = values_at(model.objective, probe_points(model.box.dim, _PROBES))
@@ -120,7 +120,7 @@ def _samples(model: Model) -> object:
         return type(error)
 
 
-def _lost_setting(workers: Workers, model: Model) -> str:
+def _lost_setting(workers: Workers, model: Instance) -> str:
     """Words if the functions give other values on another thread than here, where they repeat themselves.
 
     No setting that a library keeps for each thread can be read or copied, so this takes calls. They are
@@ -138,7 +138,7 @@ def _lost_setting(workers: Workers, model: Model) -> str:
     )
 
 
-def fit_for(workers: Workers, model: Model) -> Workers:
+def fit_for(workers: Workers, model: Instance) -> Workers:
     """The workers; or this thread alone, if they would crash or compute something else."""
     if workers != 1 and (fault := _crash(workers, model.objective) or _lost_setting(workers, model)):
         warn(f"workers is ignored: {fault}")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import as_path
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
-from .._paths import as_path
 from .._problem import Problem
 from ..problems._catalogue import CATALOGUE
 from .outcome import Row

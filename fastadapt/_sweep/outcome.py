@@ -6,9 +6,7 @@ from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._extras import require
-from .._names import check_name
-from .._paths import PathName
+from .._checks import PathName, check_name, require
 from .._results import tables
 from .._results.plots.sweeps import plot_sweep
 from .._results.result import Result, load

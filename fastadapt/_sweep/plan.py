@@ -15,13 +15,12 @@ import numpy as np
 from .. import problems as built_in
 from .._archive.selection import Selection
 from .._arrays import Header
-from .._checks import whole_number
+from .._checks import check_name, whole_number
 from .._driver.spares import drive
 from .._kinds import Minima
-from .._names import check_name
 from .._objective.box import Box
 from .._objective.constraints import reusable
-from .._objective.fingerprint import Fingerprint
+from .._objective.identity import Fingerprint
 from .._objective.objective import is_built_in
 from .._problem import Problem
 from .._results.result import Result

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._objective.box import Box
-from .._objective.identity import Contents, Identity, changed_since, stored_contents
-from .._objective.values import changed_value, probe_points, spread_over
+from .._objective.identity import Contents, Identity, changed_since, changed_value, stored_contents
+from .._objective.values import probe_points, spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .._runtime.options import changed_setting

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from .._checks import PathName, as_path
 from .._interrupts import attach_partial, guarded, release
 from .._objective.identity import sampled_identity
 from .._objective.values import probe_points, values_at
-from .._paths import PathName, as_path
 from .._problem import Problem
 from .._progress import Bar
 from .._results.files import check_writable

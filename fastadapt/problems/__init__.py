@@ -4,9 +4,9 @@ from typing import Any as _Any
 
 import numpy as _np
 
-from .. import _names, _problem
+from .. import _checks, _problem
+from .._objective import bounds as _bounds
 from .._objective import box as _box
-from .._objective import variables as _variables
 from . import _catalogue, _plain  # noqa: F401
 
 __all__ = ["get", "names"]
@@ -57,7 +57,7 @@ def get(name: str, dim: int | None = None, bounds: _Any = None) -> _problem.Prob
     >>> problems.get("shubert", dim=10)
     <Problem 'shubert10': 10 variables, n_minima=1024>
     """
-    _names.check_name("problem", name, _catalogue.CATALOGUE)
+    _checks.check_name("problem", name, _catalogue.CATALOGUE)
     listed = _catalogue.CATALOGUE[name]
     family = listed.func.__name__
     if dim is not None and (isinstance(dim, bool) or not isinstance(dim, int | _np.integer) or dim < 1):
@@ -68,7 +68,7 @@ def get(name: str, dim: int | None = None, bounds: _Any = None) -> _problem.Prob
         is_pair = (
             isinstance(bounds, tuple | list | _np.ndarray) and len(bounds) == 2 and _np.isscalar(bounds[0])
         )
-        is_pair = is_pair or _variables.kind_of(bounds) != "plain"
+        is_pair = is_pair or _bounds.kind_of(bounds) != "plain"
         bounds = _box.Box([bounds] * (dim or listed.dim) if is_pair else bounds).described()
         if dim not in (None, len(bounds)):
             raise ValueError(f"dim is {dim} but bounds has {len(bounds)} pairs; give one pair, or {dim}")

@@ -10,7 +10,7 @@ import fastadapt
 from fastadapt._compile import bytecode
 from fastadapt._compile.prospects import may_compile
 from fastadapt._compile.reads import reads
-from fastadapt._objective.reading import reading
+from fastadapt._objective.code_summary import reading
 
 # Each is 0 in numba, and something else in Python.
 ZEROS = [

@@ -18,7 +18,7 @@ from fastadapt import Log, Periodic, Problem, Status, least_squares, roots, solv
 from fastadapt._cli.main import main
 from fastadapt._kinds import Minima
 from fastadapt._objective import vectorized
-from fastadapt._objective.fingerprint import Fingerprint
+from fastadapt._objective.identity import Fingerprint
 
 TIMES = np.linspace(0, 3, 20)[:, None]
 FIT_BOX = [(0.1, 5), (1, 9)]

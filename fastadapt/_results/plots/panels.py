@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..._extras import require
+from ..._checks import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from ..._checks import check_name
 from ..._kinds import Fits, ProblemKind
-from ..._names import check_name
 from ..._objective.losses import Loss
 from ..._objective.objective import Function
 from ..._problem import Problem

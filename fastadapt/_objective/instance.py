@@ -11,7 +11,7 @@ from .vector import VectorObjective
 _LAST_BIT = 62  # of a signed word
 
 
-class Model:
+class Instance:
     """It pickles, so that another process can search too."""
 
     def __init__(self, objective: Objective, constraints: Constraints | None) -> None:
