@@ -5,7 +5,6 @@ import numpy as np
 from .._arrays import Array
 from .._interval.proof import Proof
 from .._objective.objective import Objective
-from .._objective.values import values_at, vectors_at
 
 # A value may be this many widths of its enclosure off, and this share of itself: the function may sum in
 # another order than its graph, or use another library.
@@ -27,11 +26,7 @@ class Comparison:
         if self.nfev + len(unit) > self.budget:
             raise InvalidProof("max_evals leaves no room to evaluate what it found")
         self.nfev += len(unit)
-        return (
-            vectors_at(self.objective, unit)
-            if self.proof.is_system
-            else values_at(self.objective, unit)[:, None]
-        )
+        return self.proof.claim.own_outputs(self.objective, unit)
 
     def check(self, points: Array, values: Array) -> Array:
         """Raise `InvalidProof` if the graph cannot give these values at these points of the user's; else
@@ -59,13 +54,6 @@ class Comparison:
         return values, self.check(self.objective.box.from_unit(unit), values)
 
     def check_rows(self, xl: Array, funl: Array) -> None:
-        """Without a call. Of a root only the sum of squares is known, which no residual can exceed."""
-        if not self.proof.is_system:
-            self.check(xl, funl[:, None])
-            return
-        free, program = xl[:, self.objective.box.axes], self.proof.values
-        # Beyond these two limits a square has underflowed, or has been clipped.
-        ends, most = program.over(free, free, program.values), np.sqrt(np.maximum(funl, 1e-300))[:, None]
-        with np.errstate(all="ignore"):
-            most = np.where(funl[:, None] < 1e300, most * (1 + _SHARE), np.inf)
-            self.check(xl, np.clip(np.nan_to_num(ends.mean(axis=2)), -most, most))
+        """As `check`, for rows of a result. It makes no call."""
+        free = xl[:, self.objective.box.axes]
+        self.check(xl, self.proof.claim.outputs_of_rows(self.proof.values, free, funl))

@@ -19,17 +19,13 @@ from .._results.result import Result, with_rows
 from .._runtime.options import Options
 from .._runtime.state import State
 from .._runtime.task_queue import TaskQueue
+from .._tuning.proofs import LEAST_EFFORT, OPTIMISM, TIMES_THE_SEARCH, TRIAL_SHARE, WORK_AROUND_A_CALL
 from .comparison import Comparison, InvalidProof
 from .report import Conclusion, rows_of
 from .ties import by_class, in_window
 from .verdict import in_light_of, without_strays
 
-# Effort is counted in interval additions, of which the reference machine does one in about 2.5 ns.
-_LEAST_EFFORT = 120_000_000  # a third of a second, which no user minds
-# What a search spends around a call; a proof may cost this much more.
-_AN_EVALUATION, _TIMES_THE_SEARCH = 200, 3
-_TRIAL_SHARE, _OPTIMISM = 0.2, 1.5  # after this share of the effort, the proof must expect to end within it
-_MOST_MEMBERS = 100_000  # of all classes together, as each may cost the user several calls
+_MOST_MEMBERS = 100_000  # No more minima are sorted into classes, as each may cost the user several calls.
 _MIGHT = "No proof within the default effort; prove=True might give one."
 _NOISY = "No proof, as func rounds its values, and there is none in noise."
 _UNRESOLVED = "The proof could not decide the boxes in unresolved."
@@ -54,16 +50,17 @@ class Prover:
         self._state, self._objective, self.options = state, state.model.objective, state.options
         self._selection = state.options.selection
         self.proof: Proof | None = None
-        self.stored: tuple[Header, Arrays] | None = None  # by a checkpoint
+        self.stored: tuple[Header, Arrays] | None = None  # The state of the proof in a checkpoint.
         self.remark = ""
 
     def begin(self) -> bool:
-        """Set the proof up, if that is still to do; False if there can be none."""
+        """Set the proof up, if that is still to do. Returns False if there can be none."""
         if self.proof is None and not self.remark:
             self._set_up()
         ledger = self._state.ledger
         if self.proof is not None and self.proof.rounds and ledger is not None and ledger.law.is_noisy:
-            self.proof, self.stored, self.remark = None, None, _NOISY  # it would list the steps
+            # A proof would list the steps that rounding makes.
+            self.proof, self.stored, self.remark = None, None, _NOISY
         return self.proof is not None
 
     @property
@@ -98,15 +95,15 @@ class Prover:
         return self.stored if self.proof is None else self.proof.snapshot()
 
     def _is_worth_going_on(self, proof: Proof, nfev: int) -> bool:
-        effort = max(_LEAST_EFFORT, _TIMES_THE_SEARCH * nfev * (_AN_EVALUATION + proof.values.cost // 8))
-        trial = max(_TRIAL_SHARE * _LEAST_EFFORT, _TRIAL_SHARE * effort / _TIMES_THE_SEARCH)
-        return proof.work - proof.setup < trial or (
-            proof.work - proof.setup < effort and proof.expected_work - proof.setup < _OPTIMISM * effort
-        )
+        """Whether a proof that nobody asked for is still on trial, or can expect to end within its effort."""
+        search = nfev * (WORK_AROUND_A_CALL + proof.values.cost // 8)
+        effort, done = max(LEAST_EFFORT, TIMES_THE_SEARCH * search), proof.work - proof.setup
+        is_on_trial = done < TRIAL_SHARE * max(LEAST_EFFORT, effort / TIMES_THE_SEARCH)
+        return is_on_trial or (done < effort and proof.expected_work - proof.setup < OPTIMISM * effort)
 
     @contextlib.contextmanager
     def _task_queue(self, pruners: PrunerPool) -> Iterator[TaskQueue | None]:
-        """Sending work to other processes does not pay within the default effort."""
+        """None if this thread does all the work. Other processes do not pay within the default effort."""
         workers = self.options.workers
         if workers == 1 or not (self.options.prove or isinstance(workers, int | ThreadPoolExecutor)):
             yield None
@@ -120,14 +117,14 @@ class Prover:
                 yield calls
 
     def work(self, tick: Callable[[], bool], is_bounded: bool) -> bool:
-        """Go on to the end, or with the effort that the search has earned. False if `tick` halted it."""
+        """Go on to the end, or if `is_bounded` while that is worth it. Returns False if `tick` halted it."""
         proof, height, nfev = self.proof, self._selection.height, self._state.run.nfev
         assert proof is not None
         lowest = rows_of(self._state).xl[:1, self._objective.box.axes] if height < math.inf else None
         with self._task_queue(proof.pruners) as calls:
             while True:
                 if lowest is not None:
-                    proof.lower_ceilings(lowest, height)
+                    proof.lower_cutoffs(lowest, height)
                 if proof.is_done or (is_bounded and not self._is_worth_going_on(proof, nfev)):
                     return True
                 block, parts = proof.next_round()

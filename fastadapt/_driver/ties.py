@@ -36,7 +36,7 @@ def in_window(revision: Revision, proof: Proof, within: float) -> Revision:
 
 def by_class(revision: Revision, proof: Proof, keys: Keys | None, box: Box) -> tuple[Result, bool]:
     """One row for each class, shown by a member inside the box if it has one; and whether that is sure."""
-    ends = np.zeros((len(revision.anchors), 2)) if proof.is_system else _levels(revision, proof)
+    ends = _levels(revision, proof) if proof.claim.ranks_by_value else np.zeros((len(revision.anchors), 2))
     margin = _WIDTHS * (ends[:, 1] - ends[:, 0]) * revision.result.certified
     order = np.argsort(ends[:, 0] - margin, kind="stable")
     result, low, high = (
@@ -55,7 +55,7 @@ def by_class(revision: Revision, proof: Proof, keys: Keys | None, box: Box) -> t
         for first, end in zip(starts[sizes > 1], (starts + sizes)[sizes > 1], strict=True):
             labels[first:end] += keys.firsts(box.to_unit(result.xl[first:end]))
     widths = (high - low[labels])[labels != np.arange(len(labels))]
-    is_sure = proof.is_system or not len(widths)
+    is_sure = not (proof.claim.ranks_by_value and len(widths))
     if not is_sure:
         around = np.r_[ends[:, 1], proof.levels(box.from_unit(probe_points(box.dim, 8))[:, box.axes])[:, 1]]
         is_sure = widths.max() <= _TOLD_APART * np.ptp(around[np.isfinite(around)])

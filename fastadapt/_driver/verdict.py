@@ -1,4 +1,4 @@
-"""A result in the light of a proof: rows are certified and added, and none that func confirms is lost."""
+"""Revising a result by a proof. Rows are certified or added, and none that the function confirms is lost."""
 
 from typing import NamedTuple
 
@@ -8,31 +8,31 @@ from .._archive.matching import WIDEST_ERROR, matches
 from .._arrays import Array, Indices, Mask
 from .._interval.findings import Findings
 from .._objective.box import Box
-from .._objective.residuals import HUGE
 from .._objective.values import spread_over
 from .._results.result import PER_MINIMUM, Result, with_rows
+from .._tuning.pruning import ACCURACY
 from .comparison import Comparison, InvalidProof
 
-_AS_GOOD = 1e-8  # of the box: a row this near to the proof's point keeps its own
-_COMPARED = 64  # rows of each sort that are compared with the graph; all would slow a long list
-# Shares of the way from a row to a finding: close together at the row, where a barrier would start, and
-# uneven after that, so that no period hides between them.
+_AS_GOOD = 1e-8  # A row within this share of the box from the proof's point keeps its own coordinates.
+_COMPARED = 64  # This many rows of each sort are compared with the graph, since all would slow a long list.
+# The function is sampled at these shares of the way from a row to a place that the proof allows. They are
+# close together at the row, where a barrier would start, and then uneven, so that no period hides between.
 _WAY = np.array([0.0, 1e-3, 1e-2, 0.07, 0.19, 0.33, 0.47, 0.61, 0.77, 0.91, 1.0])
 
 
 class Revision(NamedTuple):
-    """A result, and for each of its rows:"""
+    """A result, and what the proof says of each of its rows."""
 
     result: Result
-    anchors: Array  # the proof's own point, in the free variables; or the row's, if it is not certified
-    is_stray: Mask  # the proof has neither a minimum there nor an unresolved box
+    anchors: Array  # In the free variables, the proof's point for a certified row, and else the row's own.
+    is_stray: Mask  # The proof has neither a solution nor an unresolved box at the row.
 
     def of(self, rows: Mask | Indices) -> "Revision":
         return Revision(with_rows(self.result, rows), self.anchors[rows], self.is_stray[rows])
 
 
 def _gaps(box: Box, ends: Array, shares: Array) -> Array:
-    """The shortest moves from shares into boxes, whose two ends are shares too."""
+    """The shortest moves from points into boxes. Both are given in shares of each variable's range."""
     middle, half = ends.mean(axis=-2), (ends[..., 1, :] - ends[..., 0, :]) / 2
     gap = middle - shares
     gap = np.where(box.is_periodic, (gap + 0.5) % 1 - 0.5, gap)
@@ -44,7 +44,7 @@ def _ends(box: Box, boxes: Array) -> Array:
 
 
 def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> Revision:
-    """The certified rows, and after them the others."""
+    """Give each certified point a row. The search's rows that match no such point come after those."""
     box, boxes = comparison.objective.box, findings.unresolved
     shares, found = box.shares(findings.points), box.shares(result.xl[:, box.axes])
     unit = box.unit_of_shares(shares)
@@ -75,14 +75,10 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
         raise InvalidProof("func is not finite at a minimum of the traced function")
     columns["xl"][new] = box.from_unit(unit[new])
     comparison.check(columns["xl"][new[samples]], values[samples])
-    with np.errstate(over="ignore"):
-        columns["funl"][new] = (
-            np.square(values).sum(axis=1).clip(0, HUGE) if comparison.proof.is_system else values[:, 0]
-        )
-    # To the accuracy of a certificate.
-    columns["on_boundary"][new] = ((np.minimum(shares, 1 - shares)[new] <= 1e-10) & ~box.is_periodic).any(
-        axis=1
-    )
+    columns["funl"][new] = comparison.proof.claim.row_values(values)
+    # A point is on the boundary if it is as near to it as a certificate is accurate.
+    is_on_bound = (np.minimum(shares, 1 - shares)[new] <= ACCURACY) & ~box.is_periodic
+    columns["on_boundary"][new] = is_on_bound.any(axis=1)
     columns["isolated"][:] = columns["certified"][:] = True
     columns = {
         name: np.concatenate([column, getattr(result, name)[others]]) for name, column in columns.items()
@@ -97,19 +93,14 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
 
 
 def _never_rises(comparison: Comparison, shares: Array, gap: Array) -> bool:
-    """By the function's own values on a straight way, and but for their rounding."""
+    """Whether the function's own values never rise, by more than rounding, on the way along `gap`."""
     values, errors = comparison.at(comparison.objective.box.unit_of_shares(shares + _WAY[:, None] * gap))
-    values = np.abs(values) if comparison.proof.is_system else values
+    values = comparison.proof.claim.heights(values)
     return bool((values <= values[0] + errors[0] + errors).all())
 
 
-def _is_near_miss(comparison: Comparison, shares: Array) -> bool:
-    """Whether the function itself, in agreement with the graph, has a residual beyond its rounding."""
-    values, errors = comparison.at(comparison.objective.box.unit_of_shares(shares))
-    return bool(((np.abs(values) > errors) & (errors > 0)).any())
-
-
 def _may_share_a_level(comparison: Comparison, boxes: Array, value: float, error: float) -> bool:
+    """Whether the function may take this value, to within its error, in any of the boxes."""
     program = comparison.proof.values
     ends = program.over(boxes[:, 0], boxes[:, 1], program.values)[:, 0]
     is_apart = (ends[:, 0] > value + error) | (ends[:, 1] < value - error)
@@ -117,10 +108,12 @@ def _may_share_a_level(comparison: Comparison, boxes: Array, value: float, error
 
 
 def without_strays(revision: Revision, findings: Findings, comparison: Comparison) -> Revision:
-    """Rounding can put a row far from its minimum, and make a slope look flat. The function itself must
-    show that: otherwise it confirms a minimum that the graph lacks, and there is no proof.
+    """Drop the rows that lie where the proof allows no solution, if rounding explains them.
+
+    Rounding can put a row far from its solution, or make a slope look flat. The function's own values must
+    show that. Otherwise they confirm a solution that the graph lacks, and `InvalidProof` is raised.
     """
-    result, box, is_system = revision.result, comparison.objective.box, comparison.proof.is_system
+    result, box, claim = revision.result, comparison.objective.box, comparison.proof.claim
     is_kept, certified = ~revision.is_stray, np.flatnonzero(result.certified)
     if is_kept.all():
         return revision
@@ -128,22 +121,20 @@ def without_strays(revision: Revision, findings: Findings, comparison: Compariso
     ends = _ends(box, np.concatenate([points, findings.unresolved]))
     for row in np.flatnonzero(revision.is_stray):
         shares = box.shares(revision.anchors[row : row + 1])
-        gaps = _gaps(box, ends, shares)
+        gaps, is_flat = _gaps(box, ends, shares), claim.ranks_by_value and not result.isolated[row]
         nearest = int(np.linalg.norm(gaps, axis=1).argmin()) if len(ends) else -1
         if nearest >= 0 and _never_rises(comparison, shares, gaps[nearest]):
             is_kept[row] = nearest >= len(certified)
             if not is_kept[row]:
                 result.hits[certified[nearest]] += result.hits[row]
-        elif is_system and _is_near_miss(comparison, shares):
+        elif claim.is_near_miss(comparison.at, box.unit_of_shares(shares)):
             continue
-        elif result.isolated[row] or is_system:
+        elif not is_flat:
             x = ", ".join(f"{entry:.8g}" for entry in result.xl[row])
-            raise InvalidProof(
-                f"func has a {'root' if is_system else 'minimum'} at [{x}], and the traced function has none"
-            )
+            raise InvalidProof(f"func has a {claim.noun} at [{x}], and the traced function has none")
         else:
             comparison.check_rows(result.xl[row : row + 1], result.funl[row : row + 1])
-        if not (result.isolated[row] or is_system):
+        if is_flat:
             is_kept[row] |= _may_share_a_level(
                 comparison, findings.unresolved, result.funl[row], result._errors[row]
             )

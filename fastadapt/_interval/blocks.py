@@ -1,7 +1,7 @@
-"""A graph made ready for a proof: scalar, in the free variables, and cut where they do not interact."""
+"""Preparing a graph for a proof: without loops or fixed variables, and cut into independent blocks."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .._ad.graph import Graph, TooLarge, Unmodelled, Untraceable
@@ -13,26 +13,21 @@ from .._ad.tracer import COMPARISONS, Tracer
 
 
 class Block(NamedTuple):
-    axes: list[int]  # among the free variables
+    """A function of some of the free variables, whose outputs are the nodes `roots` of a graph."""
+
+    axes: list[int]
     graph: Graph
     roots: list[int]
 
 
-class Claim(NamedTuple):
-    """What a proof is of: all the roots of a system, or all the minima of one value."""
-
-    is_system: bool
-    combine: Callable[[Block], Block] | None = None  # makes that of what the function returns
-
-
 def _tests_for_nan(graph: Graph, left: int, right: int) -> bool:
-    """Whether a comparison of these asks for what exact arithmetic does not have."""
+    """Whether a comparison of these nodes is a test for NaN or for infinity."""
     constants = (graph.nodes[node][1] for node in (left, right) if graph.nodes[node][0] == Op.CONSTANT)
     return left == right or not all(map(math.isfinite, constants))
 
 
 def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, int]) -> list[int]:
-    """These nodes in another graph, without loops, and in the operations that intervals have."""
+    """Copy nodes into another graph, without loops, and using only operations that have interval forms."""
     new, sums = dict(inputs), {}
     new_graph.tables, new_graph.may_be_complex = graph.tables, graph.may_be_complex
 
@@ -66,6 +61,7 @@ def copied(graph: Graph, roots: list[int], new_graph: Graph, inputs: dict[int, i
 
 
 def whole(graph: Graph, outputs: list[tuple[int, int]], fixed: dict[int, float], room: int) -> Block:
+    """The whole function as one block of at most `room` nodes, with constants for the `fixed` variables."""
     graph.room = room
     roots = [n for node, lanes in outputs for n in (unrolled(graph, node, (lanes,)) if lanes else [node])]
     free = [index for index in range(graph.n_inputs) if index not in fixed]
@@ -77,11 +73,6 @@ def whole(graph: Graph, outputs: list[tuple[int, int]], fixed: dict[int, float],
     if len(new.nodes) > room:
         raise TooLarge("the tape of func would be too large to pay")
     return Block(list(range(len(free))), new, roots)
-
-
-def sum_of(term: Callable[[Tracer], Tracer], block: Block) -> Block:
-    first, *rest = (term(Tracer(block.graph, root)) for root in block.roots)
-    return block._replace(roots=[sum(rest, first).node])
 
 
 def _without_factor(graph: Graph, node: int) -> tuple[int, float]:
@@ -139,13 +130,10 @@ def _variables(graph: Graph) -> list[int]:
     """For each node, a bit for each variable that it depends on."""
     masks: list[int] = []
     for op, left, right in graph.nodes:
-        masks.append(
-            1 << left
-            if op == Op.INPUT
-            else masks[left] | masks[right if ARITY[op] == 2 else left]
-            if ARITY[op]
-            else 0
-        )
+        if ARITY[op]:
+            masks.append(masks[left] | masks[right if ARITY[op] == 2 else left])
+        else:
+            masks.append(1 << left if op == Op.INPUT else 0)
     return masks
 
 
@@ -199,16 +187,14 @@ def separated(block: Block) -> list[Block]:
 
 
 def why_not_periodic(block: Block, axis: int, period: float) -> str:
-    """Nothing if the variable enters through waves that fit its period, and in no other way."""
+    """The reason is empty if the variable enters only through sines, cosines and tangents of its period."""
     otherwise, misfit = "enters func in other ways than through sin, cos and tan", ""
+    # A node has a rate if it is that multiple of the variable, plus something periodic.
     nodes, rates, constants = block.graph.nodes, {axis: 1.0}, {}
     for node in block.graph.order(block.roots):
         op, left, right = nodes[node]
-        a, b = (
-            (rates.get(left, 0.0), rates.get(right, 0.0) if ARITY[op] == 2 else 0.0)
-            if ARITY[op]
-            else (0.0, 0.0)
-        )
+        a = rates.get(left, 0.0) if ARITY[op] else 0.0
+        b = rates.get(right, 0.0) if ARITY[op] == 2 else 0.0
         if op == Op.CONSTANT:
             constants[node] = left
         elif not (a or b):
@@ -223,7 +209,7 @@ def why_not_periodic(block: Block, axis: int, period: float) -> str:
             return otherwise
         else:
             turn = math.pi if op == Op.TAN else 2 * math.pi
-            if abs(math.remainder(a * period, turn)) > 1e-12:  # this allows for a rounded pi
+            if abs(math.remainder(a * period, turn)) > 1e-12:  # The margin allows for a rounded pi.
                 misfit = (
                     f"has the period {period:.15g}, which is no multiple of {turn / abs(a):.15g}, that of a "
                     f"{op.name.lower()} in func; give the period in full, as with 2 * np.pi"

@@ -1,21 +1,26 @@
-"""Telling certificates apart. An array of them has the shape (k, 4, n): a box, a centre, and its reach."""
+"""Telling whether two certificates are of the same solution.
+
+An array of certificates has the shape (k, 4, n). Each has the two ends of a box that holds exactly one
+solution, a centre, and the reach from that centre within which the solution lies.
+"""
 
 import numpy as np
 
 from .._arrays import Array, Indices, Mask
+from .cell import HIGH, LOW, N_VECTORS
 from .clusters import hulls, labels_of
 
-LOW, HIGH, CENTRE, REACH = range(4)
+REACH = N_VECTORS  # The reach follows the vectors of a stored box.
 
 
 def tight_boxes(certificates: Array) -> Array:
-    """Each holds its solution."""
+    """For each certificate, the smallest box that is known to hold its solution."""
     low, high, centre, reach = certificates.transpose(1, 0, 2)
     reach = np.where(reach > 0, reach + 4 * np.spacing(np.abs(centre)), 0.0)
     return np.stack([np.maximum(centre - reach, low), np.minimum(centre + reach, high)], 1)
 
 
-def are_of_one(some: Array, others: Array) -> Mask:
+def are_same_solution(some: Array, others: Array) -> Mask:
     """For each pair, whether one's solution lies in the other's box, where there is no second."""
     is_same = np.zeros(len(some), bool)
     for inner, outer in ((tight_boxes(some), others), (tight_boxes(others), some)):
@@ -24,15 +29,19 @@ def are_of_one(some: Array, others: Array) -> Mask:
 
 
 def clustered(certificates: Array, ranks: Array) -> tuple[Indices, Indices, Mask]:
-    """The cluster of each; the one of least rank in each cluster; and whether each has that solution."""
+    """Group the certificates whose tight boxes touch.
+
+    Returns the cluster of each certificate, the member of least rank in each cluster, and whether each
+    certificate is known to be of the same solution as that member.
+    """
     labels = labels_of(tight_boxes(certificates))
     order = np.lexsort((ranks, labels))
     best = order[np.flatnonzero(np.diff(labels[order], prepend=-1))]
-    return labels, best, are_of_one(certificates, certificates[best[labels]])
+    return labels, best, are_same_solution(certificates, certificates[best[labels]])
 
 
 def distinct(certificates: Array) -> tuple[Array, Array]:
-    """One for each solution; and boxes where it is not clear whether two are of one."""
+    """One certificate for each solution, and boxes around clusters whose number of solutions is unclear."""
     labels, best, is_same = clustered(certificates, certificates[:, REACH].sum(axis=1))
     is_clear = np.bincount(labels, ~is_same) == 0
     return certificates[best[is_clear]], hulls(tight_boxes(certificates), labels)[~is_clear]

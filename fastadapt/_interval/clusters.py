@@ -1,12 +1,14 @@
-"""Many boxes as a few: an array of boxes has the shape (k, 2, n), with the lows first."""
+"""Covering many boxes by a few. An array of boxes has the shape (k, 2, n), with the lower ends first."""
 
 import numpy as np
 
 from .._arrays import Array, Indices
 
+MOST_LISTED = 100  # A result lists this many unresolved boxes at most, and the nearest are merged to fit.
+
 
 def labels_of(boxes: Array, gap: Array | float = 0.0) -> Indices:
-    """Number the groups that no plane across an axis can part by more than this gap."""
+    """The cluster of each box. Clusters are parted wherever they leave more than this gap along some axis."""
     count, dim = len(boxes), boxes.shape[2]
     labels, gaps, idle, axis = np.zeros(count, np.int64), np.broadcast_to(gap, dim), 0, 0
     while count > 1 and idle < dim:
@@ -21,6 +23,7 @@ def labels_of(boxes: Array, gap: Array | float = 0.0) -> Indices:
 
 
 def hulls(boxes: Array, labels: Indices) -> Array:
+    """For each label, the smallest box that holds all the boxes which have it."""
     if not len(boxes):
         return boxes
     order = np.argsort(labels, kind="stable")
@@ -31,8 +34,8 @@ def hulls(boxes: Array, labels: Indices) -> Array:
 
 
 def merged(boxes: Array, width: Array, most: int) -> Array:
-    """At most this many boxes that cover them. `width` is that of the whole."""
-    # From the size of a certificate upward, so that no more is merged than must be.
+    """Cover the boxes by at most `most` others. `width` has the ranges of the variables."""
+    # The gap starts at about the size of a certificate, so that no more is merged than must be.
     gap = 1e-9
     while True:
         boxes = hulls(boxes, labels_of(boxes, gap * width))

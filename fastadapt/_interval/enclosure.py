@@ -12,27 +12,30 @@ from .._compile.simd import ALL_LANES, WIDTH, lanes_below, load, store
 from .._compile.struct import Struct
 from .._numerics import intervals
 
-SLOT = 2 * WIDTH  # floats: both ends of eight intervals
-OP, PLACE, LEFT, RIGHT, ROLES, ROUTINE = range(6)  # the columns of the code; the middle three are slots
-# These are most of any program, so their enclosures are called directly. Any other is called as a `Routine`.
+SLOT = 2 * WIDTH  # A slot has this many floats, for both ends of eight intervals.
+# These are the columns of the code. PLACE, LEFT and RIGHT are the slots of the result and of the operands.
+OP, PLACE, LEFT, RIGHT, ROLES, ROUTINE = range(6)
+# These operations make up most of any program, so they are inlined. Any other is called as a `Routine`.
 DIRECT = frozenset((Op.MULTIPLY, Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.WHOLE_POWER, Op.SIN, Op.DIVIDE))
 
 
 class Role(IntEnum):
     """The bits of an instruction's ROLES."""
 
-    IN_VALUE = 1  # the value needs it, so a step in it is a jump; in a derivative alone it is a kink
-    FATAL = 2  # where it is undefined, so is the value
-    DISCRETE = 4  # its operands are constant between steps
+    IN_VALUE = 1  # The value needs it, so a step in it is a jump. A step in a derivative alone is a kink.
+    FATAL = 2  # Where it is undefined, so is the value.
+    DISCRETE = 4  # Its operands are piecewise constant.
 
 
 class Enclosure(Struct):
     code: IntegerMatrix
+    values_start: int  # The rows of the code before this one are constant.
+    slopes_start: int  # The rows from this one on are needed only for the slopes.
     routines: tuple[Routine, ...]
-    ends: Vector
-    kinks: int  # these three have a bit for each lane: it may hold a kink,
-    jumps: int  # it may hold a jump,
-    undefined: int  # the function is defined nowhere in it
+    ends: Vector  # The slots. Those of the variables come first.
+    kinks: int  # It has a bit for each lane whose box may hold a kink.
+    jumps: int  # It has a bit for each lane whose box may hold a jump.
+    undefined: int  # It has a bit for each lane in whose box the function is nowhere defined.
 
 
 @kernel
@@ -52,7 +55,7 @@ def enclose(enclosure: Enclosure, first: int, end: int) -> None:
             low, high = intervals.negate(a, b)
         elif op == Op.WHOLE_POWER:
             low, high = intervals.whole_power(a, b, right)
-        elif op == Op.SIN:  # the cosine takes the next slot
+        elif op == Op.SIN:  # The cosine takes the next slot.
             low, high, cosine_low, cosine_high = intervals.sincos(a, b)
             store(cosine_low, ends, place + SLOT)
             store(cosine_high, ends, place + SLOT + WIDTH)

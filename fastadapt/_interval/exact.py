@@ -1,4 +1,4 @@
-"""Whether a value or a slope on a bound is exactly 0. Intervals cannot tell which side its zero is on."""
+"""Whether a value or a derivative on a bound is exactly 0, which intervals can never show."""
 
 import contextlib
 from fractions import Fraction
@@ -14,15 +14,16 @@ from .blocks import Block
 
 
 def _exactly(operation: Operation, operands: list[Fraction], right: int) -> Fraction:
-    """Raises KeyError where it is not known."""
+    """Raises KeyError if the result is not known to be rational."""
     if callable(operation.exact):
         return operation.exact(*operands, *[right] * operation.has_exponent)
     return Fraction((operation.exact or {})[operands[0]])  # type: ignore[index]
 
 
 def exact_values(graph: Graph, roots: list[int], inputs: dict[int, float]) -> list[Fraction | None]:
-    """In rational arithmetic; None where that does not reach. A product with 0 is 0 whatever the rest is,
-    so every node must be known to be finite.
+    """The values of nodes in rational arithmetic, or None for those that it cannot give.
+
+    A product with 0 is taken to be 0 whatever the other factor is, so the caller must know that to be finite.
     """
     values: dict[int, Any] = {}
     for node in graph.order(roots):

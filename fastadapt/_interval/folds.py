@@ -17,27 +17,26 @@ from .._arrays import Array, Indices
 from .._objective.values import probe_points
 from .._symmetry.maps import Map, dense, mirror
 from .._symmetry.usual import Range, usual_maps
+from .._tuning.proofs import MOST_LOOSE_FACES, MOST_PLANES, MOST_WALLS
 from .blocks import Block
 from .normal_form import NormalForms
 from .program import Program
 
-_MOST_FACES = 12  # that folds leave apart: each doubles the boxes that a proof begins with
-_MOST_WALLS = 64  # of Dirichlet's domain. With fewer than all, a little is searched twice
-_MOST_PLANES = 4  # for a variable, that the graph's constants suggest
-_OVERLAP = 1e-9  # of a side, so that a minimum on a plane lies inside what is left
-_ALIKE = 1e-9  # of two values: a map that changes them by more is not worth a normal form
+# The search goes this share of the range past a mirror, so that a solution on it lies inside.
+_OVERLAP = 1e-9
+_ALIKE = 1e-9  # A map that changes a value by more than this share is no symmetry, and needs no normal form.
 
 
 class Fold(NamedTuple):
     axis: int
     plane: float
-    side: int  # that is left: 1 above the plane, or -1
-    is_even: bool  # the box is symmetric about the plane
+    side: int  # The side that is searched: 1 for above the plane, and -1 for below.
+    is_even: bool  # The range is symmetric about the plane.
 
 
 class Folding(NamedTuple):
     folds: tuple[Fold, ...] = ()
-    maps: tuple[Map, ...] = ()  # the others. They have no shift, so they round nothing
+    maps: tuple[Map, ...] = ()  # These are the other symmetries. They have no shift, so they round nothing.
 
     @property
     def used(self) -> list[Map]:
@@ -56,25 +55,27 @@ class Folding(NamedTuple):
         """Rows a, such that a.x >= 0 in Dirichlet's domain. They are whole numbers."""
         weights, generators = (dim - np.arange(dim)) ** 2, [dense(moves, dim) for moves in self.maps]
         images = [weights.astype(float)]
-        for image in images:  # which grows: these are the orbit of w, and the maps are orthogonal
-            for sources, signs, _ in generators if len(images) <= _MOST_WALLS else ():
+        for image in images:  # The list grows into the orbit of w. The maps are orthogonal, so that will do.
+            for sources, signs, _ in generators if len(images) <= MOST_WALLS else ():
                 if not any(np.array_equal(new := signs * image[sources], old) for old in images):
                     images.append(new)
         return (weights - np.array(images))[1:]
 
 
 def _suggested_mirrors(block: Block) -> list[Map]:
-    """About c, where the graph holds x - c."""
+    """A mirror of x about c, wherever the graph holds x - c."""
     nodes, planes = block.graph.nodes, dict[int, dict[float, None]]()
     for op, left, right in nodes:
         for variable, other in ((left, right), (right, left)) if op in (Op.ADD, Op.SUBTRACT) else ():
             if nodes[variable][0] == Op.INPUT and nodes[other][0] == Op.CONSTANT:
                 planes.setdefault(variable, {})[nodes[other][1] * (-1 if op == Op.ADD else 1)] = None
-    return [mirror([(axis, c)]) for axis, own in planes.items() if len(own) <= _MOST_PLANES for c in own]
+    return [mirror([(axis, c)]) for axis, own in planes.items() if len(own) <= MOST_PLANES for c in own]
 
 
-def _plausible(maps: list[Map], program: Program, ranges: tuple[Range, ...], is_system: bool) -> list[Map]:
-    """By the graph's value at one point and its images. Where that is undefined, all are."""
+def _plausible(
+    maps: list[Map], program: Program, ranges: tuple[Range, ...], mixes_outputs: bool
+) -> list[Map]:
+    """The maps that keep the graph's values at one point. If it has no values there, all maps pass."""
     low, high = np.array([r[1:] for r in ranges]).T
     x = low + probe_points(len(low), 1)[0] * (high - low)
     points = np.array(
@@ -83,13 +84,14 @@ def _plausible(maps: list[Map], program: Program, ranges: tuple[Range, ...], is_
     with np.errstate(all="ignore"):
         ends = program.over(points, points, program.values)
         values, errors = ends.mean(axis=2), np.ptp(ends, axis=2)
-        if is_system:  # whose equations may change places
+        if mixes_outputs:
             values, errors = np.sort(np.abs(values), axis=1), errors.max(axis=1, keepdims=True)
         differs = np.abs(values - values[0]) > errors + errors[0] + _ALIKE * np.abs(values[0])
     return list(itertools.compress(maps, ~differs[1:].any(axis=1)))
 
 
 def _fold(moves: Map, ranges: tuple[Range, ...]) -> Fold | None:
+    """None unless the map mirrors a single variable, about a plane inside its range."""
     (axis, _, sign, shift), *others = moves
     kind, low, high = ranges[axis]
     if others or sign > 0 or kind == "log" or not low < shift / 2 < high:
@@ -99,6 +101,8 @@ def _fold(moves: Map, ranges: tuple[Range, ...]) -> Fold | None:
 
 
 def _keeps_what_is_left(moves: Map, ranges: tuple[Range, ...], folds: dict[int, Fold]) -> bool:
+    """Whether the map takes the part of the box that the folds leave onto itself."""
+
     def part(axis: int, sign: int) -> object:
         kind, low, high = ranges[axis]
         return kind, *(sign * low, sign * high)[::sign], (sign, *folds[axis][1:]) if axis in folds else ()
@@ -107,21 +111,23 @@ def _keeps_what_is_left(moves: Map, ranges: tuple[Range, ...], folds: dict[int, 
 
 
 def _is_implied(moves: Map, parts: Indices) -> bool:
+    """Whether the map is a product of known swaps. Variables that those connect have equal `parts`."""
     return all(move.sign > 0 and parts[move.axis] == parts[move.source] for move in moves)
 
 
-def folding_of(block: Block, program: Program, ranges: tuple[Range, ...], is_system: bool) -> Folding:
+def folding_of(block: Block, program: Program, ranges: tuple[Range, ...], mixes_outputs: bool) -> Folding:
     """`ranges` are in the user's own units, as the graph is."""
     maps = _plausible(
-        [*dict.fromkeys([*usual_maps(ranges), *_suggested_mirrors(block)])], program, ranges, is_system
+        [*dict.fromkeys([*usual_maps(ranges), *_suggested_mirrors(block)])], program, ranges, mixes_outputs
     )
     if not maps:
         return Folding()
-    forms, folds, others, parts = NormalForms(block, is_system), dict[int, Fold](), [], np.arange(len(ranges))
+    forms, folds, others = NormalForms(block, mixes_outputs), dict[int, Fold](), []
+    parts = np.arange(len(ranges))
     for moves in maps:
         fold = _fold(moves, ranges)
         if fold is not None and fold.axis not in folds:
-            has_room = fold.is_even or sum(not other.is_even for other in folds.values()) < _MOST_FACES
+            has_room = fold.is_even or sum(not other.is_even for other in folds.values()) < MOST_LOOSE_FACES
             if has_room and forms.is_invariant(moves):
                 folds[fold.axis] = fold
     for moves in sorted(maps, key=len):

@@ -1,73 +1,85 @@
 """How far the search over one block has come. It moves on in rounds, whose parts any worker may do."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from .._compile.simd import WIDTH
-from .cell import ENDS, WEIGHT
-from .clusters import hulls, labels_of, merged
+from .._numerics.sampling import GOLDEN
+from .._tuning.proofs import (
+    BOXES_PER_PART,
+    FACE_WEIGHT,
+    FINEST_BY_STAGE,
+    FIRST_RETIRING_STAGE,
+    FIRST_STAGE_WEIGHT,
+    MOST_PARTS,
+    WORK_PER_BATCH,
+    WORK_PER_SLOPE,
+)
+from .cell import WEIGHT, Cell, Fate, row_length
+from .clusters import MOST_LISTED, hulls, labels_of, merged
+from .contractors import Tactics
 from .program import Program
-from .pruning import CERTIFIED, PARKED, RETIRED, Pruner, prune
-from .shaving import SHAVED_FROM
+from .pruning import Pruner, prune
 
-# The first stage only spreads the work, in shuffled parts, so that its progress predicts its end. Each later
-# one refines what the last has parked. Around a point that stays a few boxes; along a curve it multiplies.
-_FIRST_WEIGHT = 2.0**-6
-_FACE_WEIGHT = 0.5  # of a face, beside the box that it bounds
-_FINEST = (2.0**-8, 2.0**-8, 2.0**-12, 2.0**-16, 2.0**-22, 2.0**-30, 2.0**-38)
-_FIRST_RETIRING_STAGE = 2  # at the coarser ones, separate minima still share a cluster
-_MOST_PARKED = 2**22  # floats, so that a block waits on 32 MiB at most
-_MOST_RETIRED = 1000  # boxes; ten times what a result lists, so that merging early costs little detail
-# A round has enough parts for a large machine, and each has enough boxes to fill eight batches.
-_PARTS, _BOXES_A_PART = 64, 8 * WIDTH
-_GOLDEN = 0.6180339887  # its multiples are spread most evenly, which shuffles without a seed
-_OVERHEAD, _OVERHEAD_A_PAIR = 500, 45  # the cost of judging a batch, in additions
+_MOST_PARKED = 2**22  # A block parks this many floats at most, which take 32 MiB.
+_MOST_RETIRED = 10 * MOST_LISTED  # Boxes are merged down to this many, which costs a result little detail.
 
-Answer = tuple[Array, Array, int]  # the boxes still to do, those that were stored, and the batches done
+Settings = tuple[
+    float, float, float
+]  # These are a pruner's `finest` and `lightest`, and its cell's `cutoff`.
+Answer = tuple[Array, Array, int]  # These are the boxes still to do, the stored boxes, and the batches done.
 
 
 class Task(NamedTuple):
-    """What a worker needs to search a block."""
+    """What a worker needs to search a block. The arrays are those of a `Cell`."""
 
     program: Program
-    floor: Array
-    ceiling: Array
+    new_tactics: Callable[[Program], Tactics]
+    lower_face: Array
+    upper_face: Array
     span: Array
-    is_system: bool
-    walls: Array  # see `Folding`
+    walls: Array
 
-    @property
-    def cost(self) -> int:
-        """Of eight boxes."""
+    def new_pruner(self) -> Pruner:
+        cell = Cell(self.lower_face, self.upper_face, self.span, self.walls)
+        return Pruner(self.program, self.new_tactics(self.program), cell)
+
+    def batch_cost(self) -> int:
+        """The work for one batch. Its equations are enclosed twice: at the centres, and over the boxes."""
         program = self.program
-        passes = 2 + 2 * self.is_system + 2 * program.dim * (program.dim >= SHAVED_FROM)
-        return passes * program.cost + program.slopes_cost + _OVERHEAD + _OVERHEAD_A_PAIR * program.dim**2
+        passes = 2 + sum(contractor.passes for contractor in self.new_tactics(program).on_batches)
+        return passes * program.cost + program.slopes_cost + WORK_PER_BATCH + WORK_PER_SLOPE * program.dim**2
 
 
-def work_on(pruner: Pruner, boxes: Array, settings: tuple[float, float, float], quota: int) -> Answer:
-    pruner.finest, pruner.lightest, pruner.highest = settings
-    pruner.stack[: len(boxes)], pruner.depth, pruner.n_stored = boxes, len(boxes), 0
+def work_on(pruner: Pruner, boxes: Array, settings: Settings, quota: int) -> Answer:
+    cell = pruner.cell
+    pruner.finest, pruner.lightest, cell.cutoff = settings
+    cell.stack[: len(boxes)], cell.depth, pruner.n_stored = boxes, len(boxes), 0
     done = prune(pruner, quota)
-    return pruner.stack[: pruner.depth].copy(), pruner.store[: pruner.n_stored].copy(), done
+    return cell.stack[: cell.depth].copy(), pruner.store[: pruner.n_stored].copy(), done
 
 
 class Frontier:
+    """A box is *waiting* for this stage, *parked* for the next and finer one, or *retired* as unresolved."""
+
     ARRAYS = ("waiting", "parked", "retired", "certificates")
 
-    def __init__(self, task: Task, boxes: Array, width: Array, crowd: int) -> None:
-        """Of these boxes, in a whole of this width. A cluster of more than `crowd` boxes is not refined."""
-        self.task, self.dim, self._width, self.crowd = task, len(width), width, crowd
+    def __init__(self, task: Task, boxes: Array, width: Array, largest_cluster: int) -> None:
+        """`width` has the ranges of the variables. A cluster of over `largest_cluster` boxes is retired."""
+        self.task, self.dim, self.batch_cost = task, len(width), task.batch_cost()
+        self._width, self._largest_cluster = width, largest_cluster
         low, high = boxes[:, 0], boxes[:, 1]
-        weights = _FACE_WEIGHT ** np.count_nonzero(low == high, axis=1)
+        weights = FACE_WEIGHT ** np.count_nonzero(low == high, axis=1)
         self.waiting = np.column_stack(
             [low, high, low + (high - low) / 2, weights / weights.sum(), 0 * weights]
         )
         self.parked, self.retired = self.waiting[:0], np.zeros((0, 2, self.dim))
-        self.certificates = np.zeros((0, 4, self.dim))  # a box with one solution; a centre; its reach
-        self.stage, self.highest = 0, math.inf
+        self.certificates = np.zeros((0, 4, self.dim))  # The module `certificates` describes their layout.
+        self.stage, self.cutoff = 0, math.inf
 
     def _boxes(self, rows: Array) -> Array:
         return rows[:, : 2 * self.dim].reshape(-1, 2, self.dim)
@@ -82,26 +94,27 @@ class Frontier:
         return 0.0 if self.stage == 0 else 1 - float(self.waiting[:, WEIGHT].sum())
 
     @property
-    def settings(self) -> tuple[float, float, float]:
-        return _FINEST[self.stage], 0.0 if self.stage else _FIRST_WEIGHT, self.highest
+    def settings(self) -> Settings:
+        return FINEST_BY_STAGE[self.stage], 0.0 if self.stage else FIRST_STAGE_WEIGHT, self.cutoff
 
     def parts(self, count: int) -> list[Array]:
-        """The next round's, from the top of the stack."""
-        top = self.waiting[-min(count, _PARTS) * _BOXES_A_PART :]
-        count = min(count, _PARTS, math.ceil(len(top) / WIDTH))
+        """The boxes for at most `count` parts of the next round, from the top of the stack."""
+        top = self.waiting[-min(count, MOST_PARTS) * BOXES_PER_PART :]
+        count = min(count, MOST_PARTS, math.ceil(len(top) / WIDTH))
         return [top[first::count] for first in range(count)]
 
     def take_in(self, parts: list[Array], answers: list[Answer]) -> None:
         left, stored = (np.concatenate([answer[k] for answer in answers]) for k in (0, 1))
-        left = left[np.argsort(-left[:, WEIGHT], kind="stable")]  # the deepest on top, which bounds the stack
+        # The smallest boxes go on top, which keeps the stack short.
+        left = left[np.argsort(-left[:, WEIGHT], kind="stable")]
         self.waiting = np.concatenate([self.waiting[: -sum(map(len, parts))], left])
-        width = ENDS * self.dim + 2
-        kinds, proved = stored[:, width], np.delete(stored, np.s_[width - 2 : width + 1], axis=1)
+        width = row_length(self.dim)
+        fates, proved = stored[:, width], np.delete(stored, np.s_[width - 2 : width + 1], axis=1)
         self.certificates = np.concatenate(
-            [self.certificates, proved[kinds == CERTIFIED].reshape(-1, 4, self.dim)]
+            [self.certificates, proved[fates == Fate.CERTIFIED].reshape(-1, 4, self.dim)]
         )
-        self.parked = np.concatenate([self.parked, stored[kinds == PARKED, :width]])
-        self._retire(self._boxes(stored[kinds == RETIRED]))
+        self.parked = np.concatenate([self.parked, stored[fates == Fate.OPEN, :width]])
+        self._retire(self._boxes(stored[fates == Fate.HOPELESS]))
         if self.parked.size > _MOST_PARKED:
             self._retire(self._boxes(self.parked))
             self.parked = self.parked[:0]
@@ -115,14 +128,15 @@ class Frontier:
 
     def _next_stage(self) -> None:
         rows, self.parked = self.parked, self.parked[:0]
-        is_last = self.stage + 1 == len(_FINEST)
-        if is_last or (self.stage >= _FIRST_RETIRING_STAGE and len(rows) > self.crowd):
+        is_last = self.stage + 1 == len(FINEST_BY_STAGE)
+        if is_last or (self.stage >= FIRST_RETIRING_STAGE and len(rows) > self._largest_cluster):
             labels = labels_of(self._boxes(rows))
-            ends = (np.bincount(labels)[labels] > self.crowd) | is_last
+            ends = (np.bincount(labels)[labels] > self._largest_cluster) | is_last
             self._retire(hulls(self._boxes(rows[ends]), labels[ends]))
             rows = rows[~ends]
         self.stage += not is_last
-        self.waiting = rows[np.argsort(np.arange(len(rows)) * _GOLDEN % 1)]
+        # Multiples of the golden ratio shuffle the boxes without a seed.
+        self.waiting = rows[np.argsort(np.arange(len(rows)) * GOLDEN % 1)]
 
     def unresolved(self) -> Array:
         return np.concatenate([self.retired, self._boxes(self.parked), self._boxes(self.waiting)])

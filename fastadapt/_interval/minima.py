@@ -1,152 +1,104 @@
-"""The tests that are special to minima: monotonicity, concavity and convexity (Hansen and Walster, 2004)."""
+"""The claim that a list holds all the local minima of one value, or all the local fits of residuals."""
 
-import math
+import functools
+from collections.abc import Callable
 
-from .._compile.jit import inlined, kernel
-from .cell import Cell, Fate, enlarged, touches, unit
+import numpy as np
 
-NONE = -1  # in place of an axis or a face
-
-
-@kernel
-def monotonicity_test(cell: Cell) -> int:
-    """Where a slope keeps its sign, a minimum can lie only on the bound that it pushes against."""
-    fate = Fate.OPEN.value
-    for i in range(cell.dim):
-        if cell.least[i] > 0 or cell.most[i] < 0:
-            face = cell.floor[i] if cell.least[i] > 0 else cell.ceiling[i]
-            if not cell.low[i] <= face <= cell.high[i]:
-                return Fate.EMPTY.value
-            if cell.low[i] < cell.high[i]:
-                cell.low[i] = cell.high[i] = cell.centre[i] = face
-                fate = Fate.AGAIN.value
-    return fate
-
-
-@inlined
-def _is_held(cell: Cell, axis: int) -> bool:
-    return cell.low[axis] == cell.high[axis] and touches(cell, axis) > 0
+from .._ad.derivatives import gradient, jacobian
+from .._ad.graph import Graph
+from .._ad.tracer import Tracer
+from .._arrays import Array, Mask
+from .._objective.objective import Objective
+from .._objective.values import values_at
+from .blocks import Block, separated, unscaled
+from .claim import Claim
+from .contractors import BoxContractor, Tactics
+from .curvature import concavity_test, convexity_certificate
+from .exact import is_level_across
+from .frontier import Frontier, Task
+from .inflation import LONGEST_REACH
+from .newton import gauss_seidel
+from .program import Program
+from .shaving import shaving
+from .signs import cutoff_test, monotonicity_test
 
 
-@kernel
-def factor(cell: Cell) -> tuple[int, int]:
-    """List the variables that are off the bounds, and make the rows of `inverse` conjugate directions.
-
-    Returns their number, and how many directions curve upward at the midpoint before one does not.
-    """
-    axes, rows, images, size = cell.axes, cell.inverse, cell.work, 0
-    for touching in range(2):
-        for i in range(cell.dim):
-            if min(touches(cell, i), 1) == touching and not _is_held(cell, i):
-                axes[size] = i
-                size += 1
-    for k in range(size):
-        for j in range(size):
-            rows[k, j] = j == k
-        for earlier in range(k):
-            for j in range(earlier + 1):
-                rows[k, j] -= images[earlier, k] * rows[earlier, j]
-        for i in range(size):
-            images[k, i] = 0.0
-            for j in range(k + 1):
-                images[k, i] += cell.slopes[axes[i], axes[j]] * rows[k, j]
-        if not images[k, k] > 0:
-            return size, k
-        ratio = 1 / math.sqrt(images[k, k])
-        for j in range(size):
-            rows[k, j], images[k, j] = rows[k, j] * ratio, images[k, j] * ratio
-    return size, size
+def _falls_off_faces(block: Block, task: Task, boxes: Array) -> Mask:
+    """Whether each box curves down along a variable whose derivative is exactly 0 on the faces it touches."""
+    program, is_empty = task.program, np.zeros(len(boxes), bool)
+    touches = np.stack([boxes[:, 0] <= task.lower_face, boxes[:, 1] >= task.upper_face], 1)
+    if program.has_steps or not touches.any():
+        return is_empty
+    places = np.concatenate([program.slopes.diagonal(), program.values, program.equations])
+    ends = program.over(boxes[:, 0], boxes[:, 1], places)
+    is_concave = (ends[:, : program.dim, 1] < 0) & np.all(np.isfinite(ends), axis=(1, 2))[:, None]
+    is_level = functools.cache(functools.partial(is_level_across, block))
+    for k, axis in np.argwhere(is_concave & touches.any(axis=1)).tolist():
+        is_empty[k] |= all(is_level(axis, bound) for bound in boxes[k, touches[k, :, axis], axis].tolist())
+    return is_empty
 
 
-@kernel
-def _form(cell: Cell, first: int, second: int) -> tuple[float, float]:
-    """The Hessian between two of those directions, as midpoint and radius."""
-    value = error = 0.0
-    for i in range(first + 1):
-        inner = inner_error = 0.0
-        for j in range(second + 1):
-            inner += cell.slopes[cell.axes[i], cell.axes[j]] * cell.inverse[second, j]
-            inner_error += cell.slope_error[cell.axes[i], cell.axes[j]] * abs(cell.inverse[second, j])
-        value += cell.inverse[first, i] * inner
-        error += abs(cell.inverse[first, i]) * inner_error
-    return value, enlarged(cell, error)
+class AllMinima(Claim):
+    noun, has_faces, ranks_by_value, mixes_outputs = "minimum", True, True, False
+
+    def blocks(self, function: Block) -> tuple[list[Block], float]:
+        core, scale = unscaled(function)
+        return separated(core), scale
+
+    @staticmethod
+    def equations(graph: Graph, outputs: list[int]) -> tuple[list[int], list[list[int]]]:
+        variables = list(range(graph.n_inputs))
+        slopes = gradient(graph, outputs[0], variables)
+        return slopes, jacobian(graph, slopes, variables, is_symmetric=True)
+
+    @staticmethod
+    def tactics(program: Program) -> Tactics:
+        return Tactics(
+            on_batches=shaving(program.dim),
+            on_ranges=(BoxContractor(monotonicity_test), BoxContractor(cutoff_test)),
+            certificate=convexity_certificate,
+            on_slopes=(BoxContractor(concavity_test), BoxContractor(gauss_seidel)),
+        )
+
+    def levels(self, task: Task, points: Array) -> Array:
+        """The function is convex around a certified point, so the minimum lies above the tangent plane."""
+        program = task.program
+        ends = program.over(points, points, np.concatenate([program.values, program.equations]))
+        values, slopes = ends[:, 0], ends[:, 1:]
+        reach = LONGEST_REACH * np.where(task.span > 0, task.span, -task.span * points)
+        left, right = np.minimum(reach, points - task.lower_face), np.minimum(reach, task.upper_face - points)
+        with np.errstate(all="ignore"):
+            falls = np.maximum(np.maximum(slopes[..., 1] * left, -slopes[..., 0] * right), 0.0)
+            values[:, 0] -= np.nan_to_num(falls, posinf=0.0).sum(axis=1)
+        return values
+
+    def rules_out(self, block: Block, frontier: Frontier, boxes: Array) -> Mask:
+        program, is_empty = frontier.task.program, _falls_off_faces(block, frontier.task, boxes)
+        if frontier.cutoff < np.inf:
+            ends = program.over(boxes[:, 0], boxes[:, 1], program.values)[:, 0]
+            is_empty |= np.isfinite(ends).all(axis=1) & (ends[:, 0] > frontier.cutoff)
+        return is_empty
+
+    def own_outputs(self, objective: Objective, points: Array) -> Array:
+        return values_at(objective, points)[:, None]
+
+    def row_values(self, outputs: Array) -> Array:
+        return outputs[:, 0]
+
+    def outputs_of_rows(self, program: Program, points: Array, funl: Array) -> Array:
+        return funl[:, None]
+
+    def heights(self, outputs: Array) -> Array:
+        return outputs
 
 
-@kernel
-def concavity_test(cell: Cell, size: int, upward: int) -> tuple[bool, int, int]:
-    """Whether the function surely curves down along some direction.
+class AllFits(AllMinima):
+    """The value is a sum over the residuals of `loss`, which for least squares is the square."""
 
-    If so, a minimum must lie on a bound of a variable that this direction moves. Up to two faces are
-    returned, as 2 * axis + side, or NONE.
-    """
-    slopes, errors, best, faces = cell.slopes, cell.slope_error, 3, (NONE, NONE)
-    for k in range(size):
-        i = cell.axes[k]
-        for j in cell.axes[: k + 1]:
-            count = touches(cell, i) + (touches(cell, j) if j != i else 0)
-            own, other = slopes[i, i] + errors[i, i], slopes[j, j] + errors[j, j]
-            coupling = abs(slopes[i, j]) - errors[i, j]
-            is_saddle = (
-                j != i and coupling > 0 and min(own, other) >= 0 and enlarged(cell, own * other) < coupling**2
-            )
-            if count < best and (is_saddle or (j == i and own < 0)):
-                best, faces = count, _faces(cell, i, j)
-                if not count:
-                    return True, NONE, NONE
-    if 1 < upward < size and not touches(cell, cell.axes[upward]):  # the earlier ones touch none either
-        value, error = _form(cell, upward, upward)
-        if value + error < 0:
-            return True, NONE, NONE
-    return best < 3, faces[0], faces[1]
+    def __init__(self, loss: Callable[[Tracer], Tracer]) -> None:
+        self._loss = loss
 
-
-@inlined
-def _faces(cell: Cell, i: int, j: int) -> tuple[int, int]:
-    first = second = NONE
-    for face in (2 * i, 2 * i + 1, 2 * j, 2 * j + 1):
-        axis = face // 2
-        is_touched = cell.high[axis] >= cell.ceiling[axis] if face % 2 else cell.low[axis] <= cell.floor[axis]
-        if is_touched and face != first and face != second:
-            first, second = face, first
-    return first, second
-
-
-@kernel
-def convexity_test(cell: Cell, size: int) -> tuple[bool, bool]:
-    """Whether the function is convex in the box, and whether its centre is as good as rounding allows.
-
-    If it is convex, the box has one lowest point x. With the directions as a basis the Hessian exceeds some
-    m > 0, so the gradient g at the centre c gives m |x - c|^2 <= g.(c - x). That sets `reach` around c.
-    """
-    defect = pull = noise = 0.0
-    for k in range(size):
-        gaps = slope = error = 0.0
-        for other in range(size):
-            value, doubt = _form(cell, k, other)
-            gaps += abs(value - (k == other)) + doubt
-        for j in range(k + 1):
-            slope += cell.inverse[k, j] * cell.at_centre[cell.axes[j]]
-            error += abs(cell.inverse[k, j]) * cell.centre_error[cell.axes[j]]
-        # Gershgorin's discs must miss 0. The margin bounds the reach, which divides by it.
-        if not gaps < 0.9:
-            return False, False
-        defect, pull, noise = max(defect, gaps), pull + abs(slope), noise + error
-    length = enlarged(cell, (pull + noise) / (1 - enlarged(cell, defect)))
-    for i in range(cell.dim):
-        cell.reach[i] = 0.0
-    for j in range(size):
-        longest = 0.0
-        for k in range(j, size):
-            longest += cell.inverse[k, j] ** 2
-        cell.reach[cell.axes[j]] = enlarged(cell, 2 * math.sqrt(longest) * length)
-    return True, pull <= 4 * noise
-
-
-@kernel
-def release_weak_bounds(cell: Cell, room: float) -> bool:
-    """Widen the box off each bound that is not sure to hold, by this share; False if there is none."""
-    released = False
-    for i in range(cell.dim):
-        if _is_held(cell, i) and cell.least[i] <= 0 <= cell.most[i]:
-            cell.reach[i], released = room * unit(cell, i), True
-    return released
+    def combined(self, outputs: Block) -> Block:
+        first, *rest = (self._loss(Tracer(outputs.graph, root)) for root in outputs.roots)
+        return outputs._replace(roots=[sum(rest, first).node])

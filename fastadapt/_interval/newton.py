@@ -1,25 +1,33 @@
-"""The interval Newton method: the mean-value form, and Hansen and Sengupta's (1981) Gauss-Seidel step."""
+"""Interval Newton methods: the mean-value form, a contractor and a certificate for the zeros of equations."""
+
+import math
 
 from .._compile.jit import kernel
-from .cell import Cell, clip, enlarged, radius, touches
+from .._tuning.pruning import AT_ROUNDING
+from .cell import Cell, Fate, clip, enlarged, faces_touched, radius
+from .inflation import holds_reach, inflate, is_placed
 
 
 @kernel
 def mean_value_form(cell: Cell) -> None:
     """Narrow the ranges of the equations. On a small box this form is the tighter."""
+    radii = cell.row
     for j in range(cell.dim):
-        cell.reach[j] = radius(cell, j)
+        radii[j] = radius(cell, j)
     for i in range(cell.dim):
         error = cell.centre_error[i]
         for j in range(cell.dim):
-            error += (abs(cell.slopes[i, j]) + cell.slope_error[i, j]) * cell.reach[j]
+            error += (abs(cell.slopes[i, j]) + cell.slope_error[i, j]) * radii[j]
         cell.least[i] = max(cell.least[i], cell.at_centre[i] - enlarged(cell, error))
         cell.most[i] = min(cell.most[i], cell.at_centre[i] + enlarged(cell, error))
 
 
 @kernel
-def invert(cell: Cell, size: int) -> bool:
-    """The midpoint of the slopes among the listed axes, roughly: any matrix is a sound preconditioner."""
+def _invert(cell: Cell, size: int) -> bool:
+    """Invert the midpoint of the slopes among the first `size` of the `axes`. Returns False if singular.
+
+    Rounding does no harm here, since any matrix is a sound preconditioner.
+    """
     work, inverse, axes = cell.work, cell.inverse, cell.axes
     for i in range(size):
         for j in range(size):
@@ -45,8 +53,8 @@ def invert(cell: Cell, size: int) -> bool:
 
 
 @kernel
-def combine(cell: Cell, size: int, i: int) -> tuple[float, float]:
-    """Row i of the preconditioned equations: its slopes go to `row`, and its value at the centre returns."""
+def _precondition(cell: Cell, size: int, i: int) -> tuple[float, float]:
+    """Put the slopes of preconditioned equation i in `row`. Returns its value and error at the centre."""
     row, row_error, value, error = cell.row, cell.row_error, 0.0, 0.0
     for j in range(cell.dim):
         row[j] = row_error[j] = 0.0
@@ -62,7 +70,7 @@ def combine(cell: Cell, size: int, i: int) -> tuple[float, float]:
 
 @kernel
 def _solve_row(cell: Cell, axis: int, value: float, error: float) -> bool:
-    """Narrow one variable by the equation in `row`; False if that has no solution in the box."""
+    """Narrow one variable by the equation in `row`. Returns False if that has no solution in the box."""
     for j in range(cell.dim):
         if j != axis:
             below, above = cell.low[j] - cell.centre[j], cell.high[j] - cell.centre[j]
@@ -72,7 +80,7 @@ def _solve_row(cell: Cell, axis: int, value: float, error: float) -> bool:
     error = enlarged(cell, error + cell.slack * abs(value))
     slope, value = abs(cell.row[axis]), value if cell.row[axis] < 0 else -value
     doubt = enlarged(cell, cell.row_error[axis] + cell.slack * slope)
-    if slope > doubt:  # slope * offset = value
+    if slope > doubt:  # The offset from the centre solves slope * offset = value.
         low, high = value - error, value + error
         return clip(
             cell,
@@ -84,20 +92,45 @@ def _solve_row(cell: Cell, axis: int, value: float, error: float) -> bool:
 
 
 @kernel
-def gauss_seidel(cell: Cell) -> bool:
-    """A sweep of Gauss and Seidel over the variables that must be stationary; False if nothing is left."""
+def gauss_seidel(cell: Cell) -> Fate:
+    """Hansen and Sengupta's (1981) contractor. It leaves out the equation of a variable that is at a face."""
     size, known, doubt = 0, 0.0, 0.0
     for i in range(cell.dim):
-        if not touches(cell, i):
+        if not faces_touched(cell, i):
             cell.axes[size] = i
             size += 1
             for j in range(cell.dim):
-                known += abs(cell.slopes[i, j]) * cell.reach[j]
-                doubt += cell.slope_error[i, j] * cell.reach[j]
-    if (size > 2 and doubt > known) or not invert(cell, size):
-        return True
+                known += abs(cell.slopes[i, j]) * radius(cell, j)
+                doubt += cell.slope_error[i, j] * radius(cell, j)
+    # Slopes that are mostly error seldom narrow a box, and in many variables the inverse is dear.
+    if (size > 2 and doubt > known) or not _invert(cell, size):
+        return Fate.OPEN
     for i in range(size):
-        value, error = combine(cell, size, i)
+        value, error = _precondition(cell, size, i)
         if not _solve_row(cell, cell.axes[i], value, error):
-            return False
-    return True
+            return Fate.EMPTY
+    return Fate.OPEN
+
+
+@kernel
+def krawczyk(cell: Cell) -> Fate:
+    """Krawczyk's (1969) certificate.
+
+    Newton's map takes the box to within `reach` of the centre. If that lies inside the box, the equations
+    have exactly one zero there.
+    """
+    step = step_error = 0.0
+    for i in range(cell.dim):
+        cell.axes[i] = i
+    if not _invert(cell, cell.dim):
+        return Fate.OPEN
+    for i in range(cell.dim):
+        value, error = _precondition(cell, cell.dim, i)
+        spread, span = 0.0, abs(cell.span[i])
+        for j in range(cell.dim):
+            spread += (abs(cell.row[j] - (i == j)) + cell.row_error[j]) * radius(cell, j)
+        cell.reach[i] = enlarged(cell, abs(value) + error + spread)
+        step, step_error = max(step, abs(value) / span), max(step_error, error / span)
+    if not (math.isfinite(step + step_error) and is_placed(cell, step <= AT_ROUNDING * step_error)):
+        return Fate.OPEN
+    return Fate.CERTIFIED if holds_reach(cell) else inflate(cell)

@@ -14,27 +14,28 @@ from .._ad.ops import Op
 from .._symmetry.maps import Map, Move
 from .blocks import Block
 
-Form = tuple[Fraction, int]  # a multiple of an atom, which is known by its number
-_ONE = 0  # the atom of constants
+Form = tuple[Fraction, int]  # A form is a factor times an atom, and atoms are known by their numbers.
+_ONE = 0  # A constant is a multiple of this atom.
 _ADDITIVE = (Op.ADD, Op.SUBTRACT, Op.NEGATE)
 
 
 class NormalForms:
-    def __init__(self, block: Block, is_system: bool) -> None:
-        graph, self._block, self._is_system = block.graph, block, is_system
+    """With `mixes_outputs`, a symmetry may put the outputs in another order and give them other factors."""
+
+    def __init__(self, block: Block, mixes_outputs: bool) -> None:
+        graph, self._block, self._mixes_outputs = block.graph, block, mixes_outputs
         order = graph.order(block.roots)
         uses = collections.Counter([*block.roots, *(n for node in order for n in graph.operands(node))])
         in_sums = {n for node in order if graph.nodes[node][0] in _ADDITIVE for n in graph.operands(node)}
-        # These get no form of their own, or a long sum would take quadratic time.
+        # Partial sums get no form of their own, or a long sum would take quadratic time.
         self._partial_sums = {n for n in in_sums if graph.nodes[n][0] in _ADDITIVE and uses[n] == 1}
         self._order = [node for node in order if node not in self._partial_sums]
         self._atoms: dict[Hashable, int] = {(): _ONE}
-        self._terms: dict[int, dict[int, Fraction]] = {}  # of each atom that is a sum,
-        self._factors: dict[int, dict[int, int]] = {_ONE: {}}  # and of each that is a product
+        self._terms: dict[int, dict[int, Fraction]] = {}  # The weighted terms of each atom that is a sum.
+        self._factors: dict[int, dict[int, int]] = {_ONE: {}}  # The powers in each atom that is a product.
         self._own = self._of_roots(())
 
     def is_invariant(self, moves: Map) -> bool:
-        """A system may have its equations in another order, and with other factors."""
         return self._of_roots(moves) == self._own
 
     def _atom(self, *key: Hashable) -> int:
@@ -82,7 +83,7 @@ class NormalForms:
 
     def _of_operation(self, op: Op, operands: list[Form], right: int) -> Form:
         operation, (weight, atom) = OPERATIONS[op], operands[0]
-        if all(form[0] for form in operands):  # a product with 0 may be undefined
+        if all(form[0] for form in operands):  # A product with 0 is left alone, as it may be undefined.
             if op in (Op.MULTIPLY, Op.DIVIDE):
                 other = operands[1] if op == Op.MULTIPLY else self._reciprocal(operands[1])
                 return self._product((operands[0], 1), (other, 1))
@@ -111,4 +112,6 @@ class NormalForms:
             else:
                 forms[node] = self._of_operation(op, [forms[n] for n in (left, right)[: ARITY[op]]], right)
         roots = [forms[root] for root in self._block.roots]
-        return frozenset((bool(weight), atom) for weight, atom in roots) if self._is_system else tuple(roots)
+        if self._mixes_outputs:
+            return frozenset((bool(weight), atom) for weight, atom in roots)
+        return tuple(roots)

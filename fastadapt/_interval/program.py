@@ -1,10 +1,10 @@
 """From a graph to the code that encloses its values and two orders of derivatives."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
-from .._ad.derivatives import gradient, jacobian
 from .._ad.graph import Graph, Node
 from .._ad.operations import ARITY, OPERATIONS, STEPS
 from .._ad.ops import Op
@@ -13,6 +13,9 @@ from .._arrays import Array, Indices
 from .._compile.simd import WIDTH
 from .._linalg.vectors import new_vectors
 from .enclosure import DIRECT, SLOT, Enclosure, Role, enclose
+
+# It adds equations and their slopes to a graph with these values, and returns their nodes.
+Derive = Callable[[Graph, list[int]], tuple[list[int], list[list[int]]]]
 
 
 def _passes_nan(op: Op) -> bool:
@@ -36,9 +39,10 @@ def _roles(graph: Graph, values: list[int], order: list[int]) -> dict[int, int]:
 
 
 class Program:
-    """The code has three parts: what is constant; the values and the equations; their derivatives.
+    """The code has three parts: what is constant; the values and the equations; the equations' slopes.
 
-    The equations are a function's gradient, or a system's own residuals.
+    The values are the function's own. The equations are what a claim sets to zero, such as the gradient.
+    The attributes `values`, `equations` and `slopes` say where the slot of each begins.
     """
 
     def __init__(
@@ -50,9 +54,9 @@ class Program:
         roles, varies = _roles(graph, values, order), set(range(self.dim))
         places = {node: SLOT * node for node in varies}
         self._constants: dict[int, float] = {}
-        self._uses: dict[tuple[Op, bool], int] = {}  # the places of the routines
+        self._uses: dict[tuple[Op, bool], int] = {}  # The place of each in `routines`.
         parts: tuple[list[tuple[Op, int, int, int, int, int]], ...] = ([], [], [])
-        waves: dict[int, int] = {}
+        waves: dict[int, int] = {}  # A sine and a cosine of one operand share an instruction.
         size = SLOT * self.dim
         for rank, node in enumerate(order):
             op, left, right = nodes[node]
@@ -80,7 +84,7 @@ class Program:
             routine = -1 if op in DIRECT else self._uses.setdefault(use, len(self._uses))
             parts[part].append((op, place, places[left], second, roles[node], routine))
         self.code = np.array([row for part in parts for row in part], np.int64).reshape(-1, 6)
-        self.starts = np.cumsum([len(part) for part in parts]).tolist()
+        self.values_start, self.slopes_start = len(parts[0]), len(parts[0]) + len(parts[1])
         self.values, self.equations = (
             np.array([places[n] for n in some], np.int64) for some in (values, equations)
         )
@@ -89,38 +93,36 @@ class Program:
         )
         self.cost, self.slopes_cost = (sum(OPERATIONS[row[0]].cost for row in part) for part in parts[1:])
         self.has_steps = any(nodes[node][0] in STEPS for node in order)
-        self._size, self._tables = size, np.array(graph.tables, float)
+        self.size, self._tables = size, np.array(graph.tables, float)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "routines"}
 
     @functools.cached_property
     def routines(self) -> tuple[Routine, ...]:
-        """Asking for them compiles them."""
+        """The operations that are not `DIRECT`. They are compiled when this is first read."""
         tables = Tables(self._tables)
         return tuple(OPERATIONS[op].interval_routine(tables, is_discrete) for op, is_discrete in self._uses)
 
     def new_enclosure(self) -> Enclosure:
         enclosure = Enclosure()
-        enclosure.code, enclosure.routines, enclosure.ends = (
-            self.code,
-            self.routines,
-            new_vectors(1, self._size)[0],
-        )
-        slots = enclosure.ends[: self._size].reshape(-1, SLOT)
+        enclosure.code, enclosure.routines = self.code, self.routines
+        enclosure.values_start, enclosure.slopes_start = self.values_start, self.slopes_start
+        enclosure.ends = new_vectors(1, self.size)[0]
+        slots = enclosure.ends[: self.size].reshape(-1, SLOT)
         slots[[place // SLOT for place in self._constants]] = np.array([*self._constants.values()])[:, None]
-        enclose(enclosure, 0, self.starts[0])
+        enclose(enclosure, 0, self.values_start)
         return enclosure
 
     def over(self, lows: Array, highs: Array, places: Indices) -> Array:
         """The ends of these slots over each box, as (box, slot, end); (inf, -inf) where it is undefined."""
         enclosure, found = self.new_enclosure(), np.empty((len(lows), len(places), 2))
-        slots = enclosure.ends[: self._size].reshape(-1, 2, WIDTH)
+        slots = enclosure.ends[: self.size].reshape(-1, 2, WIDTH)
         for first in range(0, len(lows), WIDTH):
             part, count = slice(first, first + WIDTH), min(WIDTH, len(lows) - first)
             slots[: self.dim, 0, :count], slots[: self.dim, 1, :count] = lows[part].T, highs[part].T
             enclosure.undefined = 0
-            enclose(enclosure, self.starts[0], self.starts[2])
+            enclose(enclosure, self.values_start, len(self.code))
             found[part] = slots[places // SLOT, :, :count].transpose(2, 0, 1)
             if enclosure.undefined:
                 found[part][enclosure.undefined >> np.arange(count) & 1 != 0] = np.inf, -np.inf
@@ -133,21 +135,19 @@ def _cached(
     tables: tuple[float, ...],
     dim: int,
     roots: tuple[int, ...],
-    kind: str,
+    derive: Derive | None,
     may_be_complex: bool,
 ) -> Program:
-    graph, variables = Graph(dim), list(range(dim))
+    graph = Graph(dim)
     graph.tables, graph.may_be_complex = list(tables), may_be_complex
     for node in nodes:
         graph.add(*node)
-    if kind == "values":
-        return Program(graph, list(roots), [], [])
-    equations = list(roots) if kind == "roots" else gradient(graph, roots[0], variables)
-    return Program(graph, list(roots), equations, jacobian(graph, equations, variables, kind == "minima"))
+    equations, slopes = ([], []) if derive is None else derive(graph, list(roots))
+    return Program(graph, list(roots), equations, slopes)
 
 
-def program_for(graph: Graph, roots: list[int], kind: str) -> Program:
-    """`kind` is "values", "minima" or "roots"."""
+def program_for(graph: Graph, roots: list[int], derive: Derive | None = None) -> Program:
+    """Without `derive`, the program encloses only the values. Equal graphs share one program."""
     return _cached(
-        tuple(graph.nodes), tuple(graph.tables), graph.n_inputs, tuple(roots), kind, graph.may_be_complex
+        tuple(graph.nodes), tuple(graph.tables), graph.n_inputs, tuple(roots), derive, graph.may_be_complex
     )

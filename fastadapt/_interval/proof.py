@@ -7,7 +7,7 @@ import weakref
 
 import numpy as np
 
-from .._ad.graph import TooLarge, Unmodelled, Untraceable
+from .._ad.graph import Graph, TooLarge, Unmodelled, Untraceable
 from .._ad.record import Limits
 from .._ad.recording import rounds
 from .._arrays import Array, Arrays, Header, Indices
@@ -16,31 +16,26 @@ from .._objective.box import Box
 from .._objective.objective import Objective
 from .._symmetry.maps import Map, on_axes
 from .._symmetry.usual import Range
-from .blocks import Block, Claim, separated, unscaled, unscaled_equations, whole, why_not_periodic
+from .._tuning import proofs as tuned
+from .blocks import Block, whole, why_not_periodic
+from .cell import CENTRE
+from .claim import Claim
 from .folds import Folding, folding_of
-from .frontier import Answer, Frontier, Task, work_on
+from .frontier import Answer, Frontier, Settings, Task, work_on
 from .program import Program, program_for
-from .pruning import LOOSEST, Pruner, prune
+from .pruning import Pruner, prune
 
-# A proof that nobody asked for must give up on a large graph at once. With prove=True memory is the limit.
-_BOUNDED, _UNBOUNDED = Limits(8_000, 50_000, 0), Limits(1_000_000, 5_000_000, 0)
-_SETUP_A_NODE = 8_000  # the cost in additions of differentiating it by one variable
-_MOST_SETUP = 40_000_000  # additions; a few hundredths of a second, unless the proof was asked for
-_FEW, _FEW_ALLOWANCE = 4, 10  # in so few variables a proof is likely, and worth this many times the setup
-# A cluster of more boxes is taken for a curve of solutions, which no refinement resolves. A proof that was
-# asked for is more patient.
-_CROWDS = {False: 2_000, True: 50_000}
-# In additions. The first round must repay its Python, and a part must end soon enough for Ctrl-C.
-_FIRST_ROUND, _LARGEST_PART = 2_000_000, 20_000_000
-_OVERLAP = 1e-9  # of a period, at each end, so that a minimum on the seam lies inside the box
+_MOST_THAT_FITS = Limits(1_000_000, 5_000_000, 0)  # Only memory limits a proof that was asked for.
+_OVERLAP = 1e-9  # A period is searched this share past each end, so that a solution on the seam lies inside.
 
-Part = tuple[Array, tuple[float, float, float], int]  # the arguments of `work_on`
+Part = tuple[Array, Settings, int]  # These are the arguments of `work_on`.
 
-_foldings = weakref.WeakKeyDictionary[Program, tuple[tuple[Range, ...], Folding]]()  # the latest of each
+# Equal graphs share a program, which outlives a run. So a repeated run finds its symmetries here.
+_foldings = weakref.WeakKeyDictionary[Program, tuple[tuple[Range, ...], Folding]]()
 
 
 class PrunerPool:
-    """The blocks' tasks, and each thread's pruner for the one in hand."""
+    """The task of each block, and for each thread a pruner for the block that it last worked on."""
 
     def __init__(self, tasks: list[Task]) -> None:
         self.tasks = tasks
@@ -49,76 +44,75 @@ class PrunerPool:
     def __getstate__(self) -> dict[str, object]:
         return {"tasks": self.tasks, "_pruners": {}}
 
-    def work(self, block: int, boxes: Array, settings: tuple[float, float, float], quota: int) -> Answer:
+    def work(self, block: int, boxes: Array, settings: Settings, quota: int) -> Answer:
         thread = threading.get_ident()
         if self._pruners.get(thread, (None,))[0] != block:
-            self._pruners[thread] = block, Pruner(*self.tasks[block])
+            self._pruners[thread] = block, self.tasks[block].new_pruner()
         return work_on(self._pruners[thread][1], boxes, settings, quota)
 
 
-def _folding(box: Box, block: Block, program: Program, is_system: bool) -> Folding:
-    """A program stands for its graph, and outlives one run."""
+def _folding(box: Box, block: Block, program: Program, claim: Claim) -> Folding:
     ranges = tuple(Range(box.kinds[axis], *box.bounds[axis].tolist()) for axis in box.axes[block.axes])
     before, folding = _foldings.get(program, ((), Folding()))
-    if ranges != before and len(ranges) > 1:  # one variable is soon searched
-        _foldings[program] = ranges, (folding := folding_of(block, program, ranges, is_system))
+    if ranges != before and len(ranges) > 1:  # A search over one variable is short anyway.
+        _foldings[program] = ranges, (folding := folding_of(block, program, ranges, claim.mixes_outputs))
     return folding
 
 
 def _frontier(
-    box: Box, axes: Indices, program: Program, folding: Folding, is_system: bool, crowd: int
+    box: Box, axes: Indices, program: Program, folding: Folding, claim: Claim, largest_cluster: int
 ) -> Frontier:
     low, high = box.bounds[box.axes[axes]].T.copy()
     wraps, span = box.is_periodic[axes], np.where(box.is_log[axes], -box.span[axes], high - low)
-    has_faces = ~wraps & (not is_system)
-    floor, ceiling = np.where(has_faces, low, -np.inf), np.where(has_faces, high, np.inf)
+    has_faces = ~wraps & claim.has_faces
+    lower_face, upper_face = np.where(has_faces, low, -np.inf), np.where(has_faces, high, np.inf)
     low, high = low - _OVERLAP * span * wraps, high + _OVERLAP * span * wraps
-    task = Task(program, floor, ceiling, span, is_system, folding.walls(len(axes)))
-    return Frontier(task, folding.parts(low, high, has_faces), high - low, crowd)
+    task = Task(program, claim.tactics, lower_face, upper_face, span, folding.walls(len(axes)))
+    return Frontier(task, folding.parts(low, high, has_faces), high - low, largest_cluster)
+
+
+def _function(objective: Objective, claim: Claim, limits: Limits) -> tuple[Block, Graph]:
+    """The function that the claim is about, and the traced graph that it comes from."""
+    box, (graph, outputs) = objective.box, objective.graph(limits)
+    if graph.doubt or graph.caveat or objective.gain != 1:
+        raise Unmodelled(graph.doubt or graph.caveat or "the squares of func leave the range of floats")
+    fixed = {i: float(low) for i, low in enumerate(box.low) if i not in box.axes}
+    function = claim.combined(whole(graph, outputs, fixed, limits.nodes))
+    for axis in np.flatnonzero(box.is_periodic).tolist():
+        if reason := why_not_periodic(function, axis, box.span[axis]):
+            raise Untraceable(f"{box.names[box.axes[axis]]} {reason}")
+    return function, graph
 
 
 class Proof:
-    """Raises `Untraceable` if there can be none; or, unless `is_unbounded`, if it costs much to begin."""
+    """Raises `Untraceable` if there can be no proof; or if it is dear to begin, unless it `is_asked_for`."""
 
     def __init__(
-        self, objective: Objective, claim: Claim, is_unbounded: bool, uses_symmetry: bool = False
+        self, objective: Objective, claim: Claim, is_asked_for: bool, uses_symmetry: bool = False
     ) -> None:
-        box, self.is_system = objective.box, claim.is_system
-        allowance = _FEW_ALLOWANCE if box.dim <= _FEW else 1
-        limits = _UNBOUNDED if is_unbounded else Limits(*(allowance * limit for limit in _BOUNDED))
-        fixed = {i: float(low) for i, low in enumerate(box.low) if i not in box.axes}
-        graph, outputs = objective.graph(limits)
-        if graph.doubt or graph.caveat or objective.gain != 1:
-            raise Unmodelled(graph.doubt or graph.caveat or "the squares of func leave the range of floats")
-        function, self.staleness = whole(graph, outputs, fixed, limits.nodes), graph.staleness
-        self.rounds = rounds(graph)
-        function = function if claim.combine is None else claim.combine(function)
-        if self.is_system and len(function.roots) != box.dim:
-            raise Untraceable(
-                f"func has {len(function.roots)} equations in {box.dim} variables, and a proof needs as many"
-            )
-        for axis in np.flatnonzero(box.is_periodic).tolist():
-            if reason := why_not_periodic(function, axis, box.span[axis]):
-                raise Untraceable(f"{box.names[box.axes[axis]]} {reason}")
-        self.function, self.values = function, program_for(function.graph, function.roots, "values")
+        box, self.claim = objective.box, claim
+        allowance = tuned.FEW_VARIABLES_ALLOWANCE if box.dim <= tuned.FEW_VARIABLES else 1
+        limits = Limits(allowance * tuned.MOST_NODES, allowance * tuned.MOST_LINES, 0)
+        function, graph = _function(objective, claim, _MOST_THAT_FITS if is_asked_for else limits)
+        self.staleness, self.rounds = graph.staleness, rounds(graph)
+        self.values = program_for(function.graph, function.roots)
         described = repr(
             [(int(op), left, right) for op, left, right in function.graph.nodes] + function.roots
         )
-        # The blocks sum to the function over `scale`, but for a constant. `rounding` is that of its values.
-        core, self.scale = (unscaled_equations(function), 1.0) if self.is_system else unscaled(function)
-        blocks = self.blocks = [core] if self.is_system else separated(core)
-        self.rounding = 0.0
-        self.work = _SETUP_A_NODE * sum(len(block.graph.nodes) * len(block.axes) for block in blocks)
-        if self.work > allowance * _MOST_SETUP and not is_unbounded:
+        self.blocks, self.scale = claim.blocks(function)
+        self.rounding = 0.0  # The driver sets this to the rounding error of the function's own values.
+        self.work = tuned.SETUP_PER_NODE * sum(len(b.graph.nodes) * len(b.axes) for b in self.blocks)
+        if self.work > allowance * tuned.MOST_SETUP and not is_asked_for:
             raise TooLarge("func is too large")
-        self.axes = [np.array(block.axes) for block in blocks]
-        programs = [program_for(b.graph, b.roots, "roots" if self.is_system else "minima") for b in blocks]
+        self.axes = [np.array(block.axes) for block in self.blocks]
+        programs = [program_for(block.graph, block.roots, claim.equations) for block in self.blocks]
         self.foldings = [
-            _folding(box, block, program, self.is_system) if uses_symmetry else Folding()
-            for block, program in zip(blocks, programs, strict=True)
+            _folding(box, block, program, claim) if uses_symmetry else Folding()
+            for block, program in zip(self.blocks, programs, strict=True)
         ]
+        largest_cluster = tuned.LARGEST_CLUSTER_IF_ASKED if is_asked_for else tuned.LARGEST_CLUSTER
         self.frontiers = [
-            _frontier(box, axes, program, folding, self.is_system, _CROWDS[is_unbounded])
+            _frontier(box, axes, program, folding, claim, largest_cluster)
             for axes, program, folding in zip(self.axes, programs, self.foldings, strict=True)
         ]
         described += "".join(map(repr, self.symmetries))
@@ -126,13 +120,13 @@ class Proof:
             described.encode() + np.array(function.graph.tables).tobytes()
         ).hexdigest()
         self.pruners, self.setup = PrunerPool([frontier.task for frontier in self.frontiers]), self.work
-        wish_for(prune)
+        wish_for(prune)  # All the kernels are compiled now, side by side, and not in a worker.
         for program in programs:
             program.new_enclosure()
 
     @property
     def symmetries(self) -> list[Map]:
-        """Those that it rests on."""
+        """The symmetries that the proof rests on."""
         pairs = zip(self.blocks, self.foldings, strict=True)
         return [on_axes(moves, block.axes) for block, folding in pairs for moves in folding.used]
 
@@ -149,26 +143,13 @@ class Proof:
         return self.setup + (self.work - self.setup) / max(self.progress, 1e-12)
 
     def window(self, height: float) -> float:
-        """In the units of the blocks, and wide enough for all that the function's own values leave in it."""
-        # Far wider than rounding needs: a window that is too wide only keeps a box.
+        """A height above the lowest value, in the units of the blocks and with room for rounding."""
+        # The margin is generous, since a window that is too wide only keeps some boxes longer.
         return (height + self.rounding) / self.scale * (1 + 1e-9)
 
     def block_levels(self, block: int, points: Array) -> Array:
-        """The ends of the value of the minimum that is certified beside each of a block's points.
-
-        The function is convex there, so it lies above its tangent plane.
-        """
-        task = self.frontiers[block].task
-        ends = task.program.over(
-            points, points, np.concatenate([task.program.values, task.program.equations])
-        )
-        reach = LOOSEST * np.where(task.span > 0, task.span, -task.span * points)
-        left, right = np.minimum(reach, points - task.floor), np.minimum(reach, task.ceiling - points)
-        with np.errstate(all="ignore"):
-            falls = np.maximum(np.maximum(ends[:, 1:, 1] * left, -ends[:, 1:, 0] * right), 0.0)
-            return np.column_stack(
-                [ends[:, 0, 0] - np.nan_to_num(falls, posinf=0.0).sum(axis=1), ends[:, 0, 1]]
-            )
+        """Bounds on the block's value at the solution that is certified beside each point."""
+        return self.claim.levels(self.frontiers[block].task, points)
 
     def levels(self, points: Array) -> Array:
         """As `block_levels`, for the sum of the blocks."""
@@ -180,48 +161,46 @@ class Proof:
         # Each sum may round by a unit in the last place.
         return total + len(self.axes) * 2.0**-52 * size * [-1, 1]
 
-    def lower_ceilings(self, points: Array, height: float) -> None:
-        """No minimum matters that is this far above a known one, in any block."""
+    def lower_cutoffs(self, points: Array, height: float) -> None:
+        """Let each block discard what lies more than `height` above its value at any known point."""
         for axes, frontier in zip(self.axes, self.frontiers, strict=True):
-            # Any point gives a valid ceiling, so a bounded number of the newest will do.
-            program, some = (
-                frontier.task.program,
-                np.concatenate([points[:, axes], frontier.certificates[-256:, 2]]),
-            )
+            # Any point gives a valid cutoff, so the newest certificates are enough.
+            program, newest = frontier.task.program, frontier.certificates[-256:, CENTRE]
+            some = np.concatenate([points[:, axes], newest])
             highs = program.over(some, some, program.values)[:, 0, 1]
             highest = np.min(highs, initial=math.inf, where=np.isfinite(highs)) + self.window(height)
-            # With the margin of `window`.
-            frontier.highest = min(frontier.highest, highest + 1e-9 * abs(highest))
+            # The margin is the same as in `window`.
+            frontier.cutoff = min(frontier.cutoff, highest + 1e-9 * abs(highest))
 
     def next_round(self) -> tuple[int, list[Part]]:
         """A block and its parts. Their sizes follow from the work so far, never from the workers."""
         block = next(k for k, frontier in enumerate(self.frontiers) if not frontier.is_done)
-        frontier, work = self.frontiers[block], max(_FIRST_ROUND, (self.work - self.setup) // 4)
-        count = math.isqrt(work // _FIRST_ROUND)
-        quota = max(min(work // count, _LARGEST_PART) // frontier.task.cost, 1)
+        frontier, work = self.frontiers[block], max(tuned.FIRST_ROUND, (self.work - self.setup) // 4)
+        count = math.isqrt(work // tuned.FIRST_ROUND)
+        quota = max(min(work // count, tuned.LARGEST_PART) // frontier.batch_cost, 1)
         return block, [(boxes, frontier.settings, quota) for boxes in frontier.parts(count)]
 
     def take_in(self, block: int, parts: list[Part], answers: list[Answer]) -> None:
         frontier = self.frontiers[block]
         frontier.take_in([part[0] for part in parts], answers)
-        self.work += frontier.task.cost * sum(answer[2] for answer in answers)
+        self.work += frontier.batch_cost * sum(answer[2] for answer in answers)
 
     def snapshot(self) -> tuple[Header, Arrays]:
         header = {
             "graph": self._digest,
             "work": self.work,
-            "stages": [[f.stage, f.highest] for f in self.frontiers],
+            "stages": [[f.stage, f.cutoff] for f in self.frontiers],
         }
         return header, {
             f"{k}.{name}": getattr(f, name) for k, f in enumerate(self.frontiers) for name in f.ARRAYS
         }
 
     def restore(self, header: Header, arrays: Arrays) -> None:
-        """A proof of another function, however like this one, is no start."""
+        """Go on from a snapshot. That of any other graph is ignored, however alike the functions are."""
         if header["graph"] != self._digest:
             return
         self.work = header["work"]
-        for k, (frontier, (stage, highest)) in enumerate(zip(self.frontiers, header["stages"], strict=True)):
-            frontier.stage, frontier.highest = stage, highest
+        for k, (frontier, (stage, cutoff)) in enumerate(zip(self.frontiers, header["stages"], strict=True)):
+            frontier.stage, frontier.cutoff = stage, cutoff
             for name in frontier.ARRAYS:
                 setattr(frontier, name, arrays[f"{k}.{name}"])

@@ -6,21 +6,20 @@ import numpy as np
 
 from .._arrays import Array
 from .._symmetry.maps import Map, dense
-from .certificates import CENTRE, HIGH, LOW, REACH, are_of_one, clustered, tight_boxes
-from .clusters import merged
+from .cell import CENTRE, HIGH, LOW
+from .certificates import REACH, are_same_solution, clustered, tight_boxes
+from .clusters import MOST_LISTED, merged
 from .folds import Fold, Folding
-
-_MOST_BOXES = 100  # on the way, as each map may double them
 
 
 class Shown(NamedTuple):
     certificates: Array
-    boxes: Array  # that are unresolved
-    is_cut: bool = False  # the last certificates lack some of their images
+    boxes: Array  # These are unresolved.
+    is_cut: bool = False  # The certificates were too many, so the last ones lack some of their images.
 
 
 def _images(rows: Array, maps: tuple[Map, ...]) -> Array:
-    """Of boxes or of certificates."""
+    """The images of boxes, or of certificates, under each map."""
     images = []
     for sources, signs, _ in (dense(moves, rows.shape[2]) for moves in maps):
         image = rows[:, :, sources]
@@ -31,9 +30,9 @@ def _images(rows: Array, maps: tuple[Map, ...]) -> Array:
 
 
 def _closed_boxes(boxes: Array, maps: tuple[Map, ...], width: Array) -> Array:
-    """They only grow, among finitely many coordinates, so this ends."""
+    """Grow the boxes until they hold their own images. This ends, as their coordinates are finitely many."""
     while True:
-        images = _images(boxes := merged(boxes, width, _MOST_BOXES), maps)[:, None]
+        images = _images(boxes := merged(boxes, width, MOST_LISTED), maps)[:, None]
         is_inside = ((boxes[:, LOW] <= images[:, :, LOW]) & (images[:, :, HIGH] <= boxes[:, HIGH])).all(
             axis=2
         )
@@ -56,12 +55,12 @@ def _under_maps(shown: Shown, maps: tuple[Map, ...], width: Array, most: int) ->
 
 
 def _mirrored(rows: Array, fold: Fold, ends: Array) -> Array:
-    """Of boxes, rounded outward; or of certificates, whose claims are weakened as much."""
+    """The mirror images of boxes or certificates. For rounding, a box grows and a certificate weakens."""
     images, old = rows.copy(), rows[:, :REACH, fold.axis]
     new, error = 2 * fold.plane - old, bool(fold.plane) * np.spacing(np.abs([*ends, 2 * fold.plane]).max())
     outward = error if rows.shape[1] <= CENTRE else -error
     new[:, LOW], new[:, HIGH] = new[:, HIGH] - outward, new[:, LOW] + outward
-    if fold.is_even:  # a bound goes to the other bound
+    if fold.is_even:  # The image of one bound is exactly the other.
         old = old[:, [HIGH, LOW, CENTRE][: old.shape[1]]]
         new = np.where(old == ends[0], ends[1], np.where(old == ends[1], ends[0], new))
     images[:, :REACH, fold.axis] = new
@@ -74,20 +73,21 @@ def _under_fold(shown: Shown, fold: Fold, bounds: Array, has_faces: bool, most: 
     images = _mirrored(certificates, fold, ends)
     low, high = _mirrored(tight_boxes(certificates), fold, ends)[:, :, fold.axis].T
     is_kept, is_unclear = (ends[0] <= high) & (low <= ends[1]), np.zeros(len(images), bool)
-    if has_faces and not fold.is_even:  # what a bound holds has no image, and one beside a bound may be held
+    if has_faces and not fold.is_even:
+        # A solution that a face holds has no image, and an image beside a face may be held by it.
         is_kept &= certificates[:, REACH, fold.axis] > 0
         is_unclear = is_kept & ((low <= ends[0]) | (ends[1] <= high))
-    is_kept &= ~is_unclear & ~are_of_one(certificates, images)
+    is_kept &= ~is_unclear & ~are_same_solution(certificates, images)
     boxes = [shown.boxes, _mirrored(shown.boxes, fold, ends), tight_boxes(images[is_unclear])]
     return Shown(
         np.concatenate([shown.certificates, images[is_kept]]),
-        merged(np.concatenate(boxes), bounds[1] - bounds[0], _MOST_BOXES),
+        merged(np.concatenate(boxes), bounds[1] - bounds[0], MOST_LISTED),
         shown.is_cut or len(shown.certificates) > len(certificates),
     )
 
 
 def unfolded(shown: Shown, folding: Folding, bounds: Array, has_faces: Array, most: int) -> Shown:
-    """`bounds` are the lows and the highs. Of too many certificates, the first get their images."""
+    """Add all images. If there are over `most` certificates, only the first are sure to get theirs."""
     if folding.maps:
         shown = _under_maps(shown, folding.maps, bounds[1] - bounds[0], most)
     for fold in folding.folds:

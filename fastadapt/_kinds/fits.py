@@ -1,11 +1,9 @@
 """The local minima of a sum of squared residuals."""
 
-import functools
-
 from .._archive.archive import Archive
 from .._compile.callbacks import bound
 from .._fitting.curve import Curve
-from .._interval.blocks import Claim, sum_of
+from .._interval.minima import AllFits
 from .._local.frugal.context import Context
 from .._local.frugal.solver import Parts, for_fits
 from .._local.marquardt.fits import fit_solver
@@ -32,7 +30,7 @@ class Fits(ProblemKind):
 
     def __init__(self, objective: Objective, constraints: Constraints | None) -> None:
         super().__init__(objective, constraints)
-        self.claim = Claim(is_system=False, combine=functools.partial(sum_of, objective.loss.term))
+        self.claim = AllFits(objective.loss.term)
 
     @classmethod
     def new_objective(

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 from .._archive.archive import Archive
 from .._archive.selection import Selection
 from .._compile.callbacks import bound
-from .._interval.blocks import Claim
+from .._interval.claim import Claim
 from .._local.derivatives import Comparison, finds_wrong_jac
 from .._local.frugal.check import joins_in_noise
 from .._local.frugal.context import Context

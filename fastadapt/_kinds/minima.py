@@ -1,6 +1,6 @@
 """The local minima of a function of one value."""
 
-from .._interval.blocks import Claim
+from .._interval.minima import AllMinima
 from .._local.frugal.context import Context
 from .._local.frugal.solver import Parts, for_minima
 from .._local.minima import general_solvers
@@ -13,7 +13,7 @@ from .kind import ProblemKind
 
 
 class Minima(ProblemKind):
-    name, nouns, claim = "minima", ("minimum", "minima"), Claim(is_system=False)
+    name, nouns, claim = "minima", ("minimum", "minima"), AllMinima()
 
     @classmethod
     def new_objective(

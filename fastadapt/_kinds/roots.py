@@ -1,7 +1,7 @@
 """The points at which a vector function is zero."""
 
 from .._archive.selection import Selection
-from .._interval.blocks import Claim
+from .._interval.roots import AllRoots
 from .._local.frugal.context import Context
 from .._local.frugal.solver import Parts, for_roots
 from .._local.marquardt.roots import root_solver
@@ -20,7 +20,7 @@ from .kind import ProblemKind
 
 
 class Roots(ProblemKind):
-    name, nouns, claim = "roots", ("root", "roots"), Claim(is_system=True)
+    name, nouns, claim = "roots", ("root", "roots"), AllRoots()
     none_found = (
         "No root was found: every search ended where some equation is not zero, or has only underflowed."
     )

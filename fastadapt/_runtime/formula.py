@@ -32,14 +32,14 @@ def _function_of(model: ProblemKind) -> Block:
         raise Unmodelled(reason)
     fixed = {axis: float(low) for axis, low in enumerate(box.low) if axis not in box.axes}
     function = whole(graph, outputs, fixed, room)
-    return function if model.claim.combine is None else model.claim.combine(function)
+    return model.claim.combined(function)
 
 
 class Formula:
     """Of one function in one box. It keeps its answers, and shows nothing if there is no graph."""
 
     def __init__(self, model: ProblemKind) -> None:
-        self._box, self._is_system, self._answers = model.box, model.claim.is_system, dict[bytes, bool]()
+        self._box, self._claim, self._answers = model.box, model.claim, dict[bytes, bool]()
         try:
             function = _function_of(model)
         except Untraceable:
@@ -57,7 +57,7 @@ class Formula:
                 return False
             if box.is_periodic[axis] and why_not_periodic(function, axis, box.span[axis]):
                 return False
-        return NormalForms(function, self._is_system).is_invariant(moves)
+        return NormalForms(function, self._claim.mixes_outputs).is_invariant(moves)
 
     def shows(self, sources: Indices, factors: Array, offsets: Array) -> bool:
         """That this map of the cube is a symmetry, by the normal form that proofs use."""

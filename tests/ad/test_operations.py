@@ -17,6 +17,7 @@ from fastadapt._ad.tape import Tape
 from fastadapt._compile.jit import kernel
 from fastadapt._compile.simd import ALL_LANES, WIDTH
 from fastadapt._interval.blocks import whole
+from fastadapt._interval.minima import AllMinima
 from fastadapt._interval.program import program_for
 
 NAMED = {operation.name: operation for operation in OPERATIONS.values() if not operation.is_internal}
@@ -97,7 +98,7 @@ def test_in_machine_code(name):
 def interval_program(name):
     graph = Graph(2)
     block = whole(graph, [(applied(name, graph, 0), 0)], {}, ROOM)
-    return program_for(block.graph, block.roots, "minima")
+    return program_for(block.graph, block.roots, AllMinima.equations)
 
 
 @pytest.mark.parametrize("name", ENCLOSED)

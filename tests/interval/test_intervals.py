@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from fastadapt._ad.record import USUAL, traced
 from fastadapt._interval.blocks import whole
+from fastadapt._interval.minima import AllMinima
 from fastadapt._interval.program import program_for
 
 mp = mpmath.mp.clone()
@@ -91,14 +92,14 @@ EXACT = {
 }
 
 
-def program_of(func, dim, kind):
+def program_of(func, dim, derive=None):
     block = whole(*traced(func, (), dim, USUAL), {}, 10**6)
-    return program_for(block.graph, block.roots, kind)
+    return program_for(block.graph, block.roots, derive)
 
 
 def check_operation(source, spoil=lambda ends: ends):
     names = {"np": np, "math": math, "KNOTS": KNOTS, "HEIGHTS": HEIGHTS}
-    program, known = program_of(eval(f"lambda x: (lambda a, b: {source})(*x)", names), 2, "values"), []
+    program, known = program_of(eval(f"lambda x: (lambda a, b: {source})(*x)", names), 2), []
 
     @settings(derandomize=True, max_examples=120, deadline=None, database=None)
     @given(RANGES, RANGES, st.floats(0, 1))
@@ -147,7 +148,7 @@ def test_the_check_notices_rounding_that_is_not_outward(source):
     + [(name, -5, 5) for name in ("tan", "tanh", "sinh", "expm1", "atan", "asinh", "erf", "erfc")],
 )
 def test_the_error_allowed_for_is_twice_what_occurs(name, low, high):
-    program = program_of(eval(f"lambda x: math.{name}(x[0])", {"math": math}), 1, "values")
+    program = program_of(eval(f"lambda x: math.{name}(x[0])", {"math": math}), 1)
     points = np.random.default_rng(0).uniform(low, high, (1500, 1))
     with mpmath.workprec(120):
         for x, (below, above) in zip(
@@ -169,7 +170,8 @@ def test_random_expressions_and_their_derivatives_lie_in_their_enclosures(seed):
     }
     for _ in range(25):
         source = f"lambda x: x[0] + {random_expression(rng, 4)}"
-        program, exact = program_of(eval(source, {"np": np}), 4, "minima"), eval(source, exact_names)
+        program = program_of(eval(source, {"np": np}), 4, AllMinima.equations)
+        exact = eval(source, exact_names)
         low = rng.uniform(-1, 1, (1, 4))
         high = low + 10.0 ** rng.uniform(-12, -0.5)
         i, j = rng.integers(4, size=2)

@@ -1,8 +1,11 @@
-"""The tests that are special to roots: HC4-Revise (Benhamou and others, 1999), and Krawczyk's (1969) test."""
+"""HC4-Revise (Benhamou and others, 1999): narrowing a box by running the equations backward from zero."""
 
 import math
 
+import numpy as np
+
 from .._ad.ops import Op
+from .._compile.callbacks import bound
 from .._compile.hints import Integers
 from .._compile.jit import inlined, kernel
 from .._compile.simd import (
@@ -17,10 +20,16 @@ from .._compile.simd import (
     square_root,
     store,
 )
+from .._compile.struct import Struct
 from .._numerics import intervals
-from .cell import Cell, enlarged, radius
-from .enclosure import LEFT, OP, PLACE, RIGHT, ROLES, SLOT, Enclosure, Role
-from .newton import combine, invert
+from .batch import Batch
+from .contractors import BatchContractor
+from .enclosure import LEFT, OP, PLACE, RIGHT, ROLES, SLOT, Enclosure, Role, enclose
+from .program import Program
+
+
+class _Slots(Struct):
+    varies: Integers  # Whether each slot depends on the variables. A constant's slot must not be narrowed.
 
 
 @inlined
@@ -37,14 +46,16 @@ def _meet(enclosure: Enclosure, place: int, low: Pack, high: Pack) -> int:
 
 
 @kernel
-def hc4_revise(enclosure: Enclosure, first: int, end: int, equations: Integers, varies: Integers) -> int:
+def _revise(batch: Batch, slots: _Slots) -> int:
     """Set the equations to zero, and narrow each operand by its result. Returns the lanes without a root."""
+    enclosure, varies = batch.enclosure, slots.varies
     code, ends, empty = enclosure.code, enclosure.ends, 0
-    for place in equations:
+    enclose(enclosure, enclosure.values_start, enclosure.slopes_start)
+    for place in batch.equations:
         empty |= _meet(enclosure, place, splat(0.0), splat(0.0)) if varies[place // SLOT] else 0
-    for row in range(end - 1, first - 1, -1):
+    for row in range(enclosure.slopes_start - 1, enclosure.values_start - 1, -1):
         op, place, left, right = code[row, OP], code[row, PLACE], code[row, LEFT], code[row, RIGHT]
-        if not code[row, ROLES] & Role.FATAL:  # it may lie on a side that is not taken
+        if not code[row, ROLES] & Role.FATAL:  # It may belong to a branch that is not taken.
             continue
         y, z, a, b = load(ends, place), load(ends, place + WIDTH), load(ends, left), load(ends, left + WIDTH)
         low = high = other_low = other_high = splat(math.nan)
@@ -77,22 +88,9 @@ def hc4_revise(enclosure: Enclosure, first: int, end: int, equations: Integers, 
     return empty
 
 
-@kernel
-def krawczyk(cell: Cell) -> tuple[bool, bool]:
-    """Whether Newton's map exists, and whether the centre is as good as rounding allows.
-
-    It maps the box to within `reach` of the centre. Where that lies inside, there is one root.
-    """
-    pull = noise = 0.0
-    for i in range(cell.dim):
-        cell.axes[i] = i
-    if not invert(cell, cell.dim):
-        return False, False
-    for i in range(cell.dim):
-        value, error = combine(cell, cell.dim, i)
-        spread = 0.0
-        for j in range(cell.dim):
-            spread += (abs(cell.row[j] - (i == j)) + cell.row_error[j]) * radius(cell, j)
-        cell.reach[i] = enlarged(cell, abs(value) + error + spread)
-        pull, noise = max(pull, abs(value) / abs(cell.span[i])), max(noise, error / abs(cell.span[i]))
-    return math.isfinite(pull + noise), pull <= 4 * noise
+def hc4(program: Program) -> BatchContractor:
+    """The contractor. It suits a claim whose solutions all solve every equation."""
+    slots = _Slots()
+    slots.varies = np.zeros(program.size // SLOT, np.int64)
+    slots.varies[: program.dim] = slots.varies[program.code[program.values_start :, PLACE] // SLOT] = 1
+    return BatchContractor(bound(_revise, slots), passes=2)
