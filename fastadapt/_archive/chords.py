@@ -1,47 +1,78 @@
-"""Whether an end point belongs to a row, by the values on the straight way there. That takes a few calls."""
+"""Whether a point belongs to a row, by a few values on the straight *way* between them.
+
+Two tests serve. A descent may end early if the way is convex. An end point that has passed its check joins
+the row if the way has no barrier. A test that succeeds leaves the row in `Lookup.row`.
+"""
 
 import math
 
 from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
+from .._compile.jit import inlined, kernel, rare
 from .._linalg.nearest import EVERY_LEAF, nearest
-from .._linalg.vectors import copy, move_within_cube, norm
-from .._numerics.sampling import Stream
+from .._linalg.vectors import add_scaled, copy, distance, move_within_cube, norm
+from .._numerics.sampling import Stream, uniform
 from .._objective.evaluator import Evaluator, value_at, value_error
+from .._objective.noise.rounding import rounding_along
 from .._objective.point import Point
-from .archive import copy_shown
-from .lookup import SHRINKAGE, Lookup, has_row_within, is_convex_towards, set_way
-from .sameness import REACH_IN_NOISE
-
-_REACH, _FIRST_LOOK = 0.1, 2e-5  # of the box: the longest way that is tried, and the first step along it
-# A descent that settled short of a row may have met a close pair, which looks like one flat bottom from afar.
-# Between its minima, convexity fails over a factor of 3 in the distance, so this puts two points there.
-_FINE_SHRINKAGE = 1.45
-_ROWS = 3  # the nearest, which are tried in noise
-# Shares of the way at which a barrier is sought: the middle first, and then ever nearer to the end point.
-_SHARES, _NEARER = (0.45, 0.65, 0.85), 0.6
-_BARRIER = 1.6  # errors of a value: a lower one may be noise
+from .._tuning import sameness as tuned
+from .._tuning.noise import SPACING_ON_WAY, UNDERESTIMATE
+from .archive import copy_shown, to_nearest_image
+from .finding import Finding
+from .lookup import Lookup, has_row_within
 
 
-@kernel
-def _value_on_way(lookup: Lookup, evaluator: Evaluator, point: Point, share: float) -> float:
-    move_within_cube(point.x, share, lookup.way, lookup.x)
+@inlined
+def _set_way(lookup: Lookup, point: Point) -> None:
+    """Set `way` to lead from the point to the nearest image of the lookup's `x`."""
+    to_nearest_image(lookup.archive, lookup.x, point.x)
+    add_scaled(lookup.x, -1.0, point.x, lookup.way)
+
+
+@inlined
+def _set_way_to_row(lookup: Lookup, point: Point, row: int) -> None:
+    copy_shown(lookup.archive, row, lookup.x)
+    _set_way(lookup, point)
+
+
+@inlined
+def _value_on_way(lookup: Lookup, evaluator: Evaluator, origin: Vector, share: float) -> float:
+    move_within_cube(origin, share, lookup.way, lookup.x)
     return value_at(evaluator, lookup.x)
 
 
 @kernel
-def aims_at_row(lookup: Lookup, point: Point, is_settled: bool) -> bool:
-    """Set `row` and `way` for the nearest row, if the point may be a descent that stopped short of it.
+def is_convex_towards(
+    lookup: Lookup, evaluator: Evaluator, point: Point, stream: Stream, shrinkage: float
+) -> bool:
+    """Whether the values are convex on the way to `row`, down to `xtol`. That needs no smooth bowl."""
+    archive, x, row = lookup.archive, lookup.x, lookup.row
+    bottom, lowest, f_error = archive.tree.points[row], archive.tree.values[row], archive.rows[row]["f_error"]
+    copy(point.x, x)
+    to_nearest_image(archive, x, bottom)
+    add_scaled(x, -1.0, bottom, lookup.way)
+    height, apart, share = point.value - lowest, distance(x, bottom), 1.0
+    while share * apart > max(archive.xtol, evaluator.noise_step):
+        factor = shrinkage ** (0.5 + uniform(stream))  # It is random, so that no hump is missed every time.
+        share /= factor
+        most = tuned.CONCAVITY * height / factor
+        height = _value_on_way(lookup, evaluator, bottom, share) - lowest
+        if not -f_error <= height <= most + f_error:
+            return False
+    return point.value >= lowest - f_error
 
-    A descent that has settled does so only beside a kink or a flat bottom.
+
+@kernel
+def aims_at_row(lookup: Lookup, point: Point, is_settled: bool) -> bool:
+    """Set `row` and `way` for the nearest row. Returns whether a descent to it may have stopped at the point.
+
+    A descent that has settled stops short only of a kink or a flat bottom.
     """
     archive = lookup.archive
-    if not has_row_within(lookup, point.x, _REACH):
+    if not has_row_within(lookup, point.x, tuned.CHORD_REACH):
         return False
     lookup.row = lookup.query.index[0]
     row = archive.rows[lookup.row]
-    copy_shown(archive, lookup.row, lookup.x)
-    set_way(lookup, point)
+    _set_way_to_row(lookup, point, lookup.row)
     is_above = point.value >= archive.tree.values[lookup.row]
     return is_above and row["isolated"] != 0 and not (is_settled and row["has_bowl"])
 
@@ -52,25 +83,61 @@ def falls_to_row(
 ) -> bool:
     """After `aims_at_row`: whether the way leads down from its start, and then is convex."""
     error, last = value_error(evaluator, point.value), point.value
-    length = min(_FIRST_LOOK, norm(lookup.way) / SHRINKAGE)
+    length = min(tuned.FIRST_LOOK, norm(lookup.way) / tuned.SHRINKAGE)
     while 0 < length < 0.5 * norm(lookup.way):
-        value = _value_on_way(lookup, evaluator, point, length / norm(lookup.way))
+        value = _value_on_way(lookup, evaluator, point.x, length / norm(lookup.way))
         if not value <= last + error:
             return False
-        last, length = value, length * SHRINKAGE
-    return is_convex_towards(lookup, evaluator, point, stream, _FINE_SHRINKAGE if is_settled else SHRINKAGE)
+        last, length = value, length * tuned.SHRINKAGE
+    shrinkage = tuned.FINE_SHRINKAGE if is_settled else tuned.SHRINKAGE
+    return is_convex_towards(lookup, evaluator, point, stream, shrinkage)
+
+
+@rare
+def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: Finding, reach: float) -> bool:
+    """Whether the way to a row within reach never rises above the noise, so that the two are one minimum.
+
+    In noise, such as the rounding of large values, searches for one minimum end at many places that pass a
+    check. A point that is clearly lower than the row instead gets an `x_error` that takes the row in.
+    """
+    archive, way = lookup.archive, lookup.way
+    if not has_row_within(lookup, point.x, reach):
+        return False
+    index = lookup.query.index[0]
+    row = archive.rows[index]
+    is_lower = point.value < row["shown_value"]
+    if not row["isolated"] or (is_lower and not finding.isolated):
+        return False
+    _set_way_to_row(lookup, point, index)
+    noise = value_error(evaluator, point.value)
+    if not evaluator.least_noise:
+        noise = UNDERESTIMATE * max(
+            noise, rounding_along(lookup.table, evaluator, point.x, way, SPACING_ON_WAY)
+        )
+    f_error, share = max(finding.f_error, row["f_error"], noise), tuned.FIRST_SHARE
+    ceiling = max(point.value, row["shown_value"]) + f_error
+    while share * norm(way) > max(archive.xtol, evaluator.noise_step) / 2:
+        if not _value_on_way(lookup, evaluator, point.x, 1 - share if is_lower else share) <= ceiling:
+            return False
+        share *= tuned.NEARER
+    if point.value < row["shown_value"] - f_error:
+        # The error is a little more than the way, so that the merge surely takes both for one.
+        finding.x_error = max(finding.x_error, 1.01 * norm(way))
+        return False
+    lookup.row = index
+    return True
 
 
 @inlined
 def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: float) -> bool:
-    for share in _SHARES:
-        if not _value_on_way(lookup, evaluator, point, share) <= ceiling:
+    for share in tuned.SHARES_IN_NOISE:
+        if not _value_on_way(lookup, evaluator, point.x, share) <= ceiling:
             return False
-    share = _NEARER * _SHARES[0]
+    share = tuned.NEARER_IN_NOISE * tuned.SHARES_IN_NOISE[0]
     while share * norm(lookup.way) > evaluator.noise_step:
-        if not _value_on_way(lookup, evaluator, point, share) <= ceiling:
+        if not _value_on_way(lookup, evaluator, point.x, share) <= ceiling:
             return False
-        share *= _NEARER
+        share *= tuned.NEARER_IN_NOISE
     return True
 
 
@@ -78,22 +145,23 @@ def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: fl
 def is_dip_beside(lookup: Lookup, evaluator: Evaluator, point: Point, x: Vector) -> bool:
     """Whether nothing but noise parts the point from x."""
     copy(x, lookup.x)
-    set_way(lookup, point)
-    return _stays_below(
-        lookup, evaluator, point, point.value + _BARRIER * value_error(evaluator, point.value)
-    )
+    _set_way(lookup, point)
+    ceiling = point.value + tuned.LEVEL_IN_NOISE * value_error(evaluator, point.value)
+    return _stays_below(lookup, evaluator, point, ceiling)
 
 
 @kernel
 def is_dip_beside_row(lookup: Lookup, evaluator: Evaluator, point: Point) -> bool:
-    """Whether nothing but noise parts the point from a row that is no higher. That sets `row`."""
-    archive, query, own = lookup.archive, lookup.query, _BARRIER * value_error(evaluator, point.value)
-    for k in range(nearest(archive.tree, point.x, _ROWS, REACH_IN_NOISE, EVERY_LEAF, query)):
+    """Whether nothing but noise parts the point from a row that is no higher."""
+    archive, query = lookup.archive, lookup.query
+    own = tuned.LEVEL_IN_NOISE * value_error(evaluator, point.value)
+    for k in range(
+        nearest(archive.tree, point.x, tuned.ROWS_IN_NOISE, tuned.REACH_IN_NOISE, EVERY_LEAF, query)
+    ):
         lookup.row = query.index[k]
         barrier = max(own, archive.rows[lookup.row]["f_error"])
         if archive.rows[lookup.row]["shown_value"] <= point.value + barrier < math.inf:
-            copy_shown(archive, lookup.row, lookup.x)
-            set_way(lookup, point)
+            _set_way_to_row(lookup, point, lookup.row)
             if _stays_below(lookup, evaluator, point, point.value + barrier):
                 return True
     return False

@@ -1,4 +1,4 @@
-"""The user's key function. It is called here alone, so it may be any Python and goes to no worker."""
+"""The user's key function. Only this module calls it, so it may be any Python and goes to no worker."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,14 +7,11 @@ import numpy as np
 
 from .._arrays import Array, Table
 from .._objective.objective import Objective
+from .._tuning import sameness as tuned
 from .archive import Archive
 from .selection import KeyFunction, Selection
 
-_STEP = 1e-5  # keys agree if they differ by no more than over this share of the box, ten times the usual xtol
-_DIRECTIONS = 3  # the fewest whose median ignores one that crosses a jump
-_PLACED = 1e-7  # of the box: how far off a minimum may be
-_UNCHANGED = 0.05  # of that change: a symmetry moves a point fifty times as far, so any true change shows
-_ROUNDING = 1e-12  # of a key, which may be a long sum
+_DIRECTIONS = 3  # This is the fewest whose median ignores one that crosses a jump.
 
 
 class _Class(NamedTuple):
@@ -36,7 +33,7 @@ class Keys:
         return cls(selection.key, objective, budget) if callable(selection.key) else None
 
     def _at(self, points: Array, reach: float) -> Array:
-        """Keys tend to jump at 0 and at a seam, so the first point, if within reach, is put there."""
+        """Keys often jump at 0 or at a period's end, so the first point, if within reach, is put there."""
         objective, box, returned = self._objective, self._objective.box, []
         points = box.from_unit(points.clip(0, 1))
         free, (low, high), near = points[0, box.axes], box.bounds[box.axes].T, reach * box.span
@@ -61,18 +58,21 @@ class Keys:
     def _class(self, label: int, x: Array, x_error: float, along: Array | None = None) -> _Class:
         """A key may jump at the very minimum, so its rate of change is taken beside it, and as a median."""
         # The step must outweigh the error of x, and five of them must stay inside the box.
-        step = max(_STEP, 10 * x_error)
+        step = max(tuned.KEY_STEP, 10 * x_error)
         inward = np.where(
             np.minimum(x, 1 - x) < 5 * step, np.copysign(self._directions, 0.5 - x), self._directions
         )
         aside = x + np.copysign(3 * step, inward[0])
         points = np.vstack([x, aside, aside + step * inward, *([] if along is None else [x + along])])
-        keys = self._at(points, max(x_error, _PLACED) if along is None else 0.0)
+        keys = self._at(points, max(x_error, tuned.SAME_POINT) if along is None else 0.0)
         key, changes = keys[0], np.abs(keys[2 : 2 + _DIRECTIONS] - keys[1])
-        tolerance = np.median(changes, axis=0) + _ROUNDING * np.abs(key)
+        tolerance = np.median(changes, axis=0) + tuned.KEY_ROUNDING * np.abs(key)
         is_moving = (
             along is not None
-            and (np.abs(keys[-1] - key) > _UNCHANGED * changes.max(axis=0) + _ROUNDING * np.abs(key)).any()
+            and (
+                np.abs(keys[-1] - key)
+                > tuned.KEY_UNCHANGED * changes.max(axis=0) + tuned.KEY_ROUNDING * np.abs(key)
+            ).any()
         )
         return _Class(label, None if is_moving else key, tolerance)
 
@@ -97,7 +97,7 @@ class Keys:
         """Set "label" and "isolated" for the new minima of a round. `found` has the fields of a `Finding`."""
         points, rows, _ = archive.snapshot().values()
         dim, calls, labels = points.shape[1], self.calls, rows["label"].tolist()
-        for k in (k for k, label in enumerate(labels) if label not in self._classes):  # of a resumed run
+        for k in (k for k, label in enumerate(labels) if label not in self._classes):  # These were resumed.
             old = self._class(labels[k], points[k], rows["x_error"][k])
             self._classes[labels[k]], self.calls = (
                 old if rows["isolated"][k] else old._replace(key=None),
@@ -119,7 +119,7 @@ class Keys:
                 values, errors = np.append(values, finding["value"]), np.append(errors, finding["f_error"])
 
     def firsts(self, points: Array) -> list[int]:
-        """For each of these points, which have one value, the place of the first with its key."""
+        """For each of these points, which share one value, the index of the first that has its key."""
         known: list[_Class] = []
         labels = []
         for place, x in enumerate(points):

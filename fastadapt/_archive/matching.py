@@ -10,8 +10,6 @@ from .._linalg.nearest import EVERY_LEAF, Query, nearest
 from .._linalg.vectors import new_vectors
 from .._objective.box import Box
 
-WIDEST_ERROR = 3e-4  # of the box: how far off a search may place a kink or a flat bottom
-
 
 @kernel
 def _nearest_of_each(
@@ -23,7 +21,7 @@ def _nearest_of_each(
 
 
 def matches(known: Array, points: Array, radius: float, box: Box) -> tuple[Indices, Array]:
-    """For each point of the cube its place in `known`, or -1; and how far off that is. No two share one."""
+    """For each point, the index of its match in `known` or -1, and its distance. No two share a match."""
     places, apart, dim = np.full(len(points), -1), np.full(len(points), np.inf), box.dim
     if not len(known) or not len(points):
         return places, apart

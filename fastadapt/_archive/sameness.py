@@ -7,33 +7,26 @@ from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._linalg.nearest import EVERY_LEAF, Query, nearest
 from .._linalg.vectors import distance
+from .._tuning import sameness as tuned
 from .archive import NO_ROW, Archive, add, has_classes, improve, to_nearest_image
 from .finding import Finding, is_strict
-from .matching import WIDEST_ERROR
 from .selection import Key
-
-_SAME_POINT = 1e-7  # nearer than this, values differ by rounding alone
-# How far apart, in noise, the ends of two searches for one minimum may lie: if they passed Newton's check by
-# differences; and if they did not pass it, which is as far as the widest profile goes.
-_STRICT_REACH, ROUGH_REACH = 1e-3, 0.03
-REACH_IN_NOISE = 0.3  # and in noise beyond rounding, which can level a whole valley
-_ALIKE = 1000  # errors of a value: noise may have stopped a search this far above its minimum
 
 
 class Admission(IntEnum):
     """What became of an end point that was unknown when its round began."""
 
     NEW = 0
-    SHOWN = 1  # it is the better point of a row
+    SHOWN = 1  # It belongs to a row, and is better than the point that the row had.
     JOINED = 2
-    REFUSED = 3  # there is no room, or it has no label
-    DOUBTFUL = 4  # only a search from it can tell whether it belongs to a row of the same round
+    REFUSED = 3  # The archive has no room, or the point has no label.
+    DOUBTFUL = 4  # Only a search from it can tell whether it belongs to a row of the same round.
 
 
 @inlined
 def doubtful_reach(finding: Finding, is_sharp: bool) -> float:
-    """`is_sharp` says that neither differences nor a row with an error leave a doubt."""
-    return ROUGH_REACH if not is_strict(finding) else 0.0 if is_sharp else _STRICT_REACH
+    """How far off a row may be the same minimum. `is_sharp` means that gradients and rows are all exact."""
+    return tuned.ROUGH_REACH if not is_strict(finding) else 0.0 if is_sharp else tuned.STRICT_REACH
 
 
 @kernel
@@ -42,7 +35,7 @@ def same_minimum(
 ) -> tuple[int, bool]:
     """The row within `xtol` of x, or within the errors of both, or NO_ROW; and whether x is better.
 
-    It is better if it is lower by more than noise, or passed the strict check where the row did not.
+    x is better if it is lower by more than noise, or passed the strict check where the row did not.
     """
     radius = max(archive.xtol, archive.widest_error, x_error)
     if not nearest(archive.tree, x, 1, radius, EVERY_LEAF, query):
@@ -53,18 +46,19 @@ def same_minimum(
     to_nearest_image(archive, x, shown)
     apart = distance(x, shown)
     height, f_error = value - row["shown_value"], max(f_error, row["f_error"])
-    reach = max(archive.xtol, min(x_error, WIDEST_ERROR))  # the profiles that passed x may straddle the row
+    # The profiles that passed x may have stepped right over the row.
+    reach = max(archive.xtol, min(x_error, tuned.WIDEST_ERROR))
     x_error = max(x_error, 0.0 if row["is_exact"] else row["x_error"])
-    is_at_first = not has_classes(archive) and query.distance_sq[0] <= archive.xtol**2  # before it moved
-    if apart > reach and not is_at_first and not (apart <= x_error and height <= f_error):
+    is_at_first_point = not has_classes(archive) and query.distance_sq[0] <= archive.xtol**2
+    if apart > reach and not is_at_first_point and not (apart <= x_error and height <= f_error):
         return NO_ROW, False
     is_sharper = is_exact and not row["is_exact"] and height <= f_error
-    return index, apart > _SAME_POINT and row["isolated"] != 0 and (height < -f_error or is_sharper)
+    return index, apart > tuned.SAME_POINT and row["isolated"] != 0 and (height < -f_error or is_sharper)
 
 
 @kernel
 def _same_class(archive: Archive, value: float, below: float, above: float, label: int) -> int:
-    """The row with this label; or, without one, the row nearest in value of those within this reach."""
+    """The row with this label. Without a label, the row nearest in value, within `below` and `above`."""
     best, least = NO_ROW, math.inf
     for index in range(archive.tree.count):
         row = archive.rows[index]
@@ -84,7 +78,7 @@ def _shows_better(archive: Archive, index: int, x: Vector) -> bool:
     for axis in range(archive.tree.dim):
         if not archive.tree.period[axis]:
             mine, its = min(mine, min(x[axis], 1 - x[axis])), min(its, min(shown[axis], 1 - shown[axis]))
-    return its <= _SAME_POINT < mine
+    return its <= tuned.SAME_POINT < mine
 
 
 @inlined
@@ -96,7 +90,7 @@ def class_ahead(archive: Archive, x: Vector, value: float, fall: float) -> int:
 
 @inlined
 def _flat_row_beside(archive: Archive, value: float, finding: Finding, first_new: int) -> int:
-    """A flat set at this level that takes in a piece of a dead zone, or that no search has seen yet."""
+    """A flat row at this level: any, for a piece of a dead zone, or else one that its search has not seen."""
     for index in archive.flat_rows[: 0 if finding.isolated or has_classes(archive) else archive.n_flat]:
         row = archive.rows[index]
         if abs(row["value"] - value) <= finding.f_error + row["f_error"] and (
@@ -119,7 +113,7 @@ def admit(
 ) -> tuple[int, Admission]:
     """Enter a checked end point, whose search saw the rows before `first_new`. Returns its row, or NO_ROW.
 
-    A later row within `reach` leaves it in doubt.
+    A later row within `reach` leaves the point in doubt.
     """
     index, is_better = same_minimum(
         archive, x, value, finding.x_error, finding.f_error, is_strict(finding), query
@@ -146,6 +140,8 @@ def admit(
         return index, Admission.JOINED
     if reach and nearest(archive.tree, x, 1, reach, EVERY_LEAF, query) and query.index[0] >= first_new:
         row = archive.rows[query.index[0]]
-        if is_strict(finding) or abs(row["value"] - value) <= _ALIKE * (finding.f_error + row["f_error"]):
+        if is_strict(finding) or abs(row["value"] - value) <= tuned.ALIKE * (
+            finding.f_error + row["f_error"]
+        ):
             return NO_ROW, Admission.DOUBTFUL
     return add(archive, x, value, finding), Admission.NEW

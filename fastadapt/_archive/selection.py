@@ -47,20 +47,20 @@ class Selection(NamedTuple):
 
     @property
     def height(self) -> float:
-        """Of the window."""
+        """The height of the window above the lowest minimum."""
         return math.inf if self.within is None else self.within
 
     @property
     def functions(self) -> dict[str, KeyFunction]:
-        """Those that the user gave, by name."""
+        """The functions that the user gave, by name."""
         return {"key": self.key} if callable(self.key) else {}
 
     def described(self) -> dict[str, str | float | None]:
-        """As a file keeps it."""
+        """The selection as a file stores it."""
         return {"key": "function" if callable(self.key) else self.key, "within": self.within}
 
     def check_without_values(self, call: str, reason: str) -> None:
-        """Raise if it rests on the values of the rows."""
+        """Raise if the selection depends on the values of the rows."""
         if self.within is not None or self.kind == Key.VALUE:
             raise ValueError(f'{call} takes neither within nor key="value", as {reason}')
 

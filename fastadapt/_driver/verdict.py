@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._archive.matching import WIDEST_ERROR, matches
+from .._archive.matching import matches
 from .._arrays import Array, Indices, Mask
 from .._interval.findings import Findings
 from .._objective.box import Box
 from .._objective.values import spread_over
 from .._results.result import PER_MINIMUM, Result, with_rows
 from .._tuning.pruning import ACCURACY
+from .._tuning.sameness import WIDEST_ERROR
 from .comparison import Comparison, InvalidProof
 
 _AS_GOOD = 1e-8  # A row within this share of the box from the proof's point keeps its own coordinates.

@@ -13,7 +13,7 @@ from .._compile.jit import inlined, kernel
 from .._linalg.vectors import add_scaled, copy, distance, norm
 from .._numerics.sampling import uniform
 from .._objective.evaluator import Source, close_stencil, open_stencil, value_at, value_error
-from .._objective.noise.bound import noise_along
+from .._objective.noise.rounding import rounding_along
 from .._objective.point import evaluate_point
 from .searcher import FINE_STEP, Searcher
 from .solver import Stage
@@ -96,7 +96,7 @@ def judge_corners(searcher: Searcher, may_hand_over: bool) -> Stage:
     fall, excess = _measure_corners(searcher, radius)
     fall, excess = fall - slip, excess if may_hand_over and is_strict(finding) else 0.0
     if max(fall, excess) > error and not evaluator.least_noise:  # large terms may have cancelled
-        error += _NOISES * noise_along(searcher.lookup.gauge, evaluator, point, way, _NOISE_SPACING)
+        error += _NOISES * rounding_along(searcher.lookup.table, evaluator, point.x, way, _NOISE_SPACING)
     if fall > error:
         add_scaled(point.x, 1.0, way, point.x)
         return Stage.RESTART

@@ -47,7 +47,7 @@ _ILL_SHARE, _POWER_STEPS = 1e-4, 3  # and one this far below may be the error of
 _DRIFT_ON_AXES, _DRIFT = 0.75**0.5, 0.01
 
 
-class Check(IntEnum):
+class NewtonResult(IntEnum):
     PASSED = 0
     FAILED = 1
     UNPOLISHED = 2  # the Hessian is positive, and a descent may go on with it

@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 
 from .._archive.archive import to_canonical
+from .._archive.chords import lacks_barrier
 from .._archive.finding import reset
-from .._archive.lookup import is_known, lacks_barrier
-from .._archive.sameness import REACH_IN_NOISE, doubtful_reach
+from .._archive.lookup import is_known
+from .._archive.sameness import doubtful_reach
 from .._compile.jit import inlined, kernel, rare
 from .._compile.struct import Struct
 from .._linalg.vectors import move_within_cube
 from .._objective.evaluator import Source, own_value_at, value_error
 from .._objective.point import Point, evaluate_point
+from .._tuning.sameness import REACH_IN_NOISE
 from .corners import judge_corners
 from .searcher import FINE_STEP, Searcher, prepare
 from .solver import Solver, Stage

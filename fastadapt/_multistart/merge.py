@@ -4,10 +4,11 @@ import math
 
 from .._archive.archive import NO_ROW, Archive, is_wanted, n_wanted, to_nearest_image
 from .._archive.orbits import leader_of
-from .._archive.sameness import ROUGH_REACH, Admission, admit, doubtful_reach
+from .._archive.sameness import Admission, admit, doubtful_reach
 from .._compile.jit import inlined, kernel
 from .._linalg.nearest import Query
 from .._linalg.vectors import copy, distance
+from .._tuning.sameness import ROUGH_REACH
 from .run import Origin, Outcome, Run, enqueue
 
 _ERRORS_APART = 8  # of its place: in noise, another end point of one minimum may lie this far off

@@ -7,7 +7,7 @@ outcome does not depend on who works on it or when.
 import math
 from collections.abc import Callable
 
-from .._archive.lookup import survey
+from .._archive.lookup import find_nearest_rows
 from .._compile.jit import inlined, kernel
 from .._compile.native import fetch_add, publish
 from .._compile.struct import Struct
@@ -50,7 +50,7 @@ class Worker(Struct):
 @inlined
 def locate_start(searcher: Searcher, max_leaves: int) -> float:
     """Find the minimum nearest to the start and return its distance; suit the first step to the spacing."""
-    apart, spacing = survey(searcher.lookup, searcher.point.x, max_leaves)
+    apart, spacing = find_nearest_rows(searcher.lookup, searcher.point.x, max_leaves)
     if spacing < math.inf:
         searcher.first_step = min(_SPACING_SHARE * spacing, _DIAGONAL_SHARE * math.sqrt(searcher.dim))
     return apart

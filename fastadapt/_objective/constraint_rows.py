@@ -9,10 +9,10 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.vectors import copy, distance, give_vectors, new_vectors, norm
+from .._tuning.noise import DEVIATIONS
 from .evaluator import Evaluator, Source, axis_scale, is_refused, value_at, write_user_x
 from .gradient import gradient_at
 from .jacobian import read_jacobian, read_values
-from .noise.level import DEVIATIONS
 
 _ACTIVE = 1e-7  # of the box: as near as a row on a kink is placed, so a constraint this near holds it
 NEARLY_MET = 1e-11  # of the box: what must do for a constraint, once Newton's method gains no more

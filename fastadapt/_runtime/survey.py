@@ -13,9 +13,10 @@ from .._linalg.vectors import new_vectors
 from .._local.searcher import Searcher
 from .._numerics.sampling import Stream, random_direction, uniform_point
 from .._objective.evaluator import ROUNDING
-from .._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw, assume_noise, hunt, measure
+from .._objective.noise.level import Noise, NoiseLaw, assume_noise, hunt, measure_noise
 from .._objective.objective import Objective, is_built_in
 from .._objective.values import own_value
+from .._tuning.noise import FAR, TYPICAL_WIDTH
 
 TRIES = 4  # to draw a point at which the function is defined
 _FINEST = 1e-11  # of the box: the spacing of a first glance
@@ -84,7 +85,7 @@ class Survey:
             return
         with self._evaluator_as_it_was():
             if not law.is_given and not looks_smooth(self._value_beside, value, least_step):
-                measure(self._noise, self._x, value, self._stream)
+                measure_noise(self._noise, self._x, value, self._stream)
                 self._keep(value)
             for line in range(_LINES if objective.has_inner_solver and not law.is_given else 0):
                 value = self._draw() if line else value
@@ -112,7 +113,7 @@ class Survey:
             self._x[:], noise.is_measured = x, False
             random_direction(self._stream, self.searcher.dim, self._way)
             np.copysign(self._way, 0.5 - x, self._way)
-            measure(noise, self._x, value, self._stream)
+            measure_noise(noise, self._x, value, self._stream)
             if not noise.is_measured and (objective.has_inner_solver or not objective.is_compiled):
                 self._take_scale(value)
                 hunt(noise, self._x, value, self._way, 2)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._archive import matching
-from .._archive.matching import WIDEST_ERROR
 from .._arrays import Array, Indices, Mask
 from .._objective.box import Box
 from .._results.result import Result
+from .._tuning.sameness import WIDEST_ERROR
 
 _SAME_LEVEL, _ERRORS = 1e-7, 100  # values agree to this share of their range, plus this many of their errors
 _ERRORS_IN_NOISE = 2  # one for each of two rows, as these errors were measured and are no guess

@@ -13,8 +13,8 @@ from ..._objective.point import Point, evaluate_point
 from ..newton import (
     TEST_ERROR,
     TEST_STEPS,
-    Check,
     Newton,
+    NewtonResult,
     accuracy_of,
     apply_inverse,
     find_softest,
@@ -127,27 +127,27 @@ def adopt_hessian(newton: Newton, model: Model) -> None:
 
 
 @kernel
-def check_within_bounds(searcher: Searcher, newton: Newton) -> Check:
+def check_within_bounds(searcher: Searcher, newton: Newton) -> NewtonResult:
     """Polish the point, test it for a strict minimum, and set its direction of least curvature."""
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
     step, has_differences = hessian_step(evaluator), evaluator.source == Source.DIFFERENCES
     is_measured = measure_free_hessian(newton, evaluator, point, step)
     random_direction(searcher.stream, dim, soft)
     if is_measured and not newton.size:
-        return Check.PASSED
+        return NewtonResult.PASSED
     if not is_measured or not factorise(newton.factor, newton.size):
-        return Check.FAILED
+        return NewtonResult.FAILED
     if not polish(newton, evaluator, point, accuracy_of(evaluator)) or not _bounds_still_hold(
         newton, point, dim
     ):
-        return Check.UNPOLISHED
+        return NewtonResult.UNPOLISHED
     if has_differences and not _is_smooth_across(newton, evaluator, point, min(TEST_STEPS * step, 0.5)):
-        return Check.FAILED
+        return NewtonResult.FAILED
     ratio = find_softest(newton, soft)
     if has_differences and _is_biased(newton, evaluator, point):
-        return Check.FAILED
+        return NewtonResult.FAILED
     return (
-        Check.PASSED
+        NewtonResult.PASSED
         if holds_farther_out(newton, point, searcher.stream, dim, soft, ratio, step)
-        else Check.FAILED
+        else NewtonResult.FAILED
     )

@@ -11,7 +11,7 @@ from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import dot
 from ..._objective.evaluator import Source
-from ..newton import Check
+from ..newton import NewtonResult
 from ..searcher import NEWTON_RANGE, Searcher
 from ..solver import Solver, Stage
 from . import solver as usual
@@ -53,8 +53,8 @@ def _check(searcher: Searcher, classes: _Classes) -> Stage:
         if searcher.lookup.row != NO_ROW:
             return Stage.KNOWN
         verdict = check_with_symmetry(searcher, classes.bfgs.newton)
-        if verdict != Check.UNPOLISHED:
-            return Stage.PASSED if verdict == Check.PASSED else Stage.HAND_OVER
+        if verdict != NewtonResult.UNPOLISHED:
+            return Stage.PASSED if verdict == NewtonResult.PASSED else Stage.HAND_OVER
     forget(descent, _FRESH_REACH)
     classes.tries += 1
     return resume(descent, descent.tolerance * _FURTHER, 0.0) if classes.tries < _TRIES else Stage.HAND_OVER

@@ -13,7 +13,7 @@ from ..._numerics.sampling import uniform
 from ..._objective.evaluator import Source
 from ..._objective.point import copy_point, evaluate_point
 from ..levels import measure_value_error
-from ..newton import DIFFERENCE_STEP, Check, Newton, accuracy_of, apply_inverse, polish
+from ..newton import DIFFERENCE_STEP, Newton, NewtonResult, accuracy_of, apply_inverse, polish
 from ..searcher import Searcher
 from .check import measure_free_hessian
 
@@ -46,26 +46,26 @@ def _is_level_in_another_frame(searcher: Searcher, newton: Newton, size: int) ->
 
 
 @kernel
-def check_with_symmetry(searcher: Searcher, newton: Newton) -> Check:
+def check_with_symmetry(searcher: Searcher, newton: Newton) -> NewtonResult:
     """FAILED means that there is no symmetry to see."""
     evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
     is_exact = evaluator.source != Source.DIFFERENCES
     step = max(_EXACT_STEP if is_exact else DIFFERENCE_STEP, 4 * evaluator.least_step)
     if not measure_free_hessian(newton, evaluator, point, step):
-        return Check.FAILED
+        return NewtonResult.FAILED
     size, null_share = newton.size, _EXACT_NULL if is_exact else _DIFFERENCE_NULL
     newton.size = factorise_pivoted(newton.factor, newton.axes, size, null_share) if size else -1
     if newton.size == size:
-        return Check.FAILED
+        return NewtonResult.FAILED
     if newton.size <= 0 or not polish(newton, evaluator, point, accuracy_of(evaluator)):
-        return Check.UNPOLISHED
+        return NewtonResult.UNPOLISHED
     measure_value_error(searcher)
     if not _is_level_in_another_frame(searcher, newton, size):
         if searcher.beside.value < point.value - finding.f_error and evaluate_point(
             evaluator, searcher.beside
         ):
             copy_point(searcher.beside, point)
-        return Check.UNPOLISHED
+        return NewtonResult.UNPOLISHED
     add_scaled(searcher.beside.x, -1.0, point.x, finding.soft)
     finding.is_symmetric = True
-    return Check.PASSED
+    return NewtonResult.PASSED

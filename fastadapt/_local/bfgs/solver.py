@@ -7,7 +7,7 @@ from ..._numerics.sampling import random_direction
 from ..._objective.differences import CENTRAL_STEP, use_differences
 from ..._objective.evaluator import Source
 from ..._objective.point import evaluate_point
-from ..newton import Check, Newton
+from ..newton import Newton, NewtonResult
 from ..searcher import NEWTON_RANGE, Searcher
 from ..solver import Solver, Stage
 from .check import adopt_hessian, check_within_bounds, newton_on_axes
@@ -52,8 +52,8 @@ def check(searcher: Searcher, bfgs: Bfgs) -> Stage:
     sharpen_gradient(searcher)
     verdict = check_within_bounds(searcher, bfgs.newton)
     bfgs.checks += 1
-    if verdict != Check.UNPOLISHED or bfgs.checks == _MAX_CHECKS:
-        return Stage.PASSED if verdict == Check.PASSED else Stage.HAND_OVER
+    if verdict != NewtonResult.UNPOLISHED or bfgs.checks == _MAX_CHECKS:
+        return Stage.PASSED if verdict == NewtonResult.PASSED else Stage.HAND_OVER
     adopt_hessian(bfgs.newton, descent.model)
     return resume(descent, descent.tolerance * _FURTHER, searcher.capture_reach)
 

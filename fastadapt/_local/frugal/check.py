@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ..._archive.archive import NO_ROW
 from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
-from ..._archive.finding import LEVEL, reset
+from ..._archive.finding import reset
 from ..._archive.flat_sets import dead_zone_at, same_flat_set
 from ..._archive.sameness import class_ahead
 from ..._compile.jit import inlined, kernel, rare
@@ -13,8 +13,10 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, copy, distance
 from ..._objective.evaluator import ROUNDING, value_at, value_error
 from ..._objective.gradient import gradient_at
-from ..._objective.noise.level import TYPICAL_WIDTH, is_outdated, lower_noise
+from ..._objective.noise.level import is_outdated, lower_noise
 from ..._objective.point import Point, copy_point
+from ..._tuning.noise import TYPICAL_WIDTH
+from ..._tuning.sameness import LEVEL
 from ..search import joins_on_objective
 from ..searcher import FINE_STEP, Searcher
 from ..solver import Action, Stage

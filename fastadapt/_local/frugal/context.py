@@ -20,17 +20,9 @@ from ..._objective.differences import (
 )
 from ..._objective.evaluator import ROUNDING, Source, close_stencil, open_stencil, value_error
 from ..._objective.gradient import gradient_at
-from ..._objective.noise.level import (
-    DEVIATIONS,
-    TYPICAL_WIDTH,
-    Noise,
-    NoiseLaw,
-    assume_noise,
-    deviation_at,
-    hunt,
-    measure,
-)
+from ..._objective.noise.level import Noise, NoiseLaw, assume_noise, deviation_at, hunt, measure_noise
 from ..._objective.point import Point
+from ..._tuning.noise import DEVIATIONS, TYPICAL_WIDTH
 from ..searcher import Searcher
 from .curvature import Curvature, least_curvature
 from .valleys import Valleys
@@ -205,7 +197,7 @@ def remedy(searcher: Searcher, context: Context, is_stalled: bool, way: Vector) 
     if is_rough:
         noise.measured_at = point.value
     else:
-        measure(noise, point.x, point.value, searcher.stream)
+        measure_noise(noise, point.x, point.value, searcher.stream)
     is_changed = not before / 4 <= deviation_at(noise, point.value) <= 3 * before
     if not is_changed and (is_rough or (is_stalled and law.hunts < _FRUITLESS_HUNTS)):
         hunt(noise, point.x, point.value, way, 1 if is_rough and before else 3)

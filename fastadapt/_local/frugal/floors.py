@@ -11,7 +11,6 @@ from enum import IntEnum
 
 from ..._archive.archive import NO_ROW, copy_shown, to_nearest_image
 from ..._archive.chords import is_dip_beside
-from ..._archive.finding import LEVEL
 from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
@@ -30,6 +29,7 @@ from ..._linalg.vectors import (
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point
+from ..._tuning.sameness import LEVEL
 from ..searcher import Searcher
 from .sections import Section, feasible_value, lay_across, sink_to_floor, turn_to
 from .stencils import Bowl, corner_arm

@@ -13,8 +13,9 @@ from ..._linalg.vectors import TINY, norm
 from ..._numerics.sampling import Stream
 from ..._objective.constraint_rows import ConstraintRows, count_calls, lend_calls, slack
 from ..._objective.evaluator import is_refused
-from ..._objective.noise.level import FAR, TYPICAL_WIDTH, Noise, NoiseLaw, measure
-from ..._objective.noise.scatter import lay_random_line, scatter_at_spacing
+from ..._objective.noise.level import Noise, NoiseLaw, measure_noise
+from ..._objective.noise.scatter import choose_line, scatter_at_spacing
+from ..._tuning.noise import FAR, TYPICAL_WIDTH
 from .context import difference_step
 
 NEAR = 30  # deviations: a constraint this near may come to hold the point
@@ -55,7 +56,7 @@ def blur_of(rows: ConstraintRows, row: int) -> float:
 @inlined
 def _count_watched(noise: Noise) -> int:
     count = 0
-    for is_watched in noise.transect.is_watched:
+    for is_watched in noise.scatter.is_watched:
         count += is_watched
     return count
 
@@ -63,8 +64,8 @@ def _count_watched(noise: Noise) -> int:
 @kernel
 def _adopt(gauge: Gauge, noise: Noise, first: int, has_changes: bool) -> None:
     """What the last table has shown of the watched rows, which are then watched no more."""
-    rows, is_watched = gauge.rows, noise.transect.is_watched
-    for entry in range(noise.transect.size):
+    rows, is_watched = gauge.rows, noise.scatter.is_watched
+    for entry in range(noise.table.size):
         row, found = first + entry, noise.found[entry]
         if is_watched[entry] and found > 0:
             is_watched[entry] = 0
@@ -77,15 +78,15 @@ def _adopt(gauge: Gauge, noise: Noise, first: int, has_changes: bool) -> None:
 @inlined
 def _scatter_off_kinks(gauge: Gauge, noise: Noise, first: int, spacing: float) -> bool:
     """The opposite way does not cross the same kink."""
-    transect, found, is_louder = noise.transect, noise.found, False
-    if not scatter_at_spacing(noise.fit, transect, spacing, found, noise.change):
+    scatter, found, is_louder = noise.scatter, noise.found, False
+    if not scatter_at_spacing(scatter, spacing, found, noise.change):
         return False
-    for entry in range(transect.size):
+    for entry in range(noise.table.size):
         is_louder |= (
-            transect.is_watched[entry] != 0 and found[entry] > _LOUDER * gauge.rows.deviations[first + entry]
+            scatter.is_watched[entry] != 0 and found[entry] > _LOUDER * gauge.rows.deviations[first + entry]
         )
-    if is_louder and scatter_at_spacing(noise.fit, transect, -spacing, gauge.other, noise.change):
-        for entry in range(transect.size):
+    if is_louder and scatter_at_spacing(scatter, -spacing, gauge.other, noise.change):
+        for entry in range(noise.table.size):
             found[entry] = min(found[entry], gauge.other[entry] or found[entry])
     return True
 
@@ -96,23 +97,23 @@ def _gauge_function(gauge: Gauge, noise: Noise, first: int, x: Vector) -> None:
 
     Rows may be rounded to different digits. Each of those tables then settles the finest that are left.
     """
-    rows, evaluator, transect, blur = gauge.rows, noise.evaluator, noise.transect, 0.0
+    rows, evaluator, scatter, blur = gauge.rows, noise.evaluator, noise.scatter, 0.0
     gauge.stream.state, gauge.step = float_bits(x[0]), 0.0
-    for entry in range(transect.size):
-        transect.is_watched[entry] = gauge.is_wanted[first + entry]
+    for entry in range(noise.table.size):
+        scatter.is_watched[entry] = gauge.is_wanted[first + entry]
         blur = max(blur, blur_of(rows, first + entry) * gauge.is_wanted[first + entry])
     spacing = max(min(_SPACING * blur, _WIDEST * evaluator.step), evaluator.least_step)
-    lay_random_line(transect, x, gauge.stream)
+    choose_line(scatter, x, gauge.stream)
     if blur and _scatter_off_kinks(gauge, noise, first, spacing):
         _adopt(gauge, noise, first, False)
-    before = transect.size + 1
+    before = noise.table.size + 1
     while 0 < _count_watched(noise) < before and not is_refused(rows.gate, rows.gate.ncev):
         before, noise.is_measured = _count_watched(noise), False
-        measure(noise, x, 0.0, gauge.stream)
+        measure_noise(noise, x, 0.0, gauge.stream)
         if noise.is_measured:
             _adopt(gauge, noise, first, True)
-    for entry in range(transect.size):
-        if transect.is_watched[entry]:  # it is level or exact here, so no noise brings it near its limit
+    for entry in range(noise.table.size):
+        if scatter.is_watched[entry]:  # it is level or exact here, so no noise brings it near its limit
             gap = abs(slack(rows, first + entry))
             rows.deviations[first + entry] = min(rows.deviations[first + entry], gap / (2 * NEAR))
     evaluator.step = gauge.step or evaluator.step
@@ -126,4 +127,4 @@ def measure_deviations(gauge: Gauge, x: Vector) -> None:
         before = lend_calls(rows, noise.evaluator)
         _gauge_function(gauge, noise, first, x)
         count_calls(rows, noise.evaluator, before)
-        first += noise.transect.size
+        first += noise.table.size

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._archive.finding import LEVEL
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
@@ -16,7 +15,8 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, norm
 from ..._objective.constraint_rows import breach, slack
 from ..._objective.evaluator import Evaluator
-from ..._objective.noise.level import FAR
+from ..._tuning.noise import FAR
+from ..._tuning.sameness import LEVEL
 from ..searcher import Searcher
 from ..solver import Action, Stage
 from ..sqp.restoration import place

@@ -4,11 +4,11 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import dot
 from ..._numerics.sampling import random_direction
-from ..._objective.noise.level import measure
+from ..._objective.noise.level import measure_noise
+from ..marquardt.at_root import is_placed, is_worth_testing, widen_slopes
 from ..marquardt.equations import Equations
 from ..marquardt.iteration import RADIUS_FACTOR, Ending
 from ..marquardt.root_descent import RootDescent, begin_descent, leaps
-from ..marquardt.rounding import is_placed, is_worth_testing, widen_slopes
 from ..searcher import FINE_STEP, Searcher
 from ..solver import Stage
 from .check import hand_over
@@ -83,7 +83,7 @@ def check(searcher: Searcher, own: RootSearch) -> Stage:
     random_direction(searcher.stream, searcher.dim, finding.soft)
     if suit_noise(own.context, point.value) and not own.context.noise.law.is_rough:
         # Each equation's own differs by place.
-        measure(own.context.noise, point.x, point.value, searcher.stream)
+        measure_noise(own.context.noise, point.x, point.value, searcher.stream)
     inspect_noise(searcher, own.context, False)
     stage = hand_over(searcher, own.context)
     searcher.first_step = max(FINE_STEP, finding.x_error, searcher.evaluator.noise_step)

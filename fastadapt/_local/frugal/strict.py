@@ -4,18 +4,18 @@ from ..._compile.jit import kernel
 from ..._objective.point import evaluate_point
 from ..bfgs.check import check_within_bounds
 from ..bfgs.invariance import check_with_symmetry
-from ..newton import Check, Newton
+from ..newton import Newton, NewtonResult
 from ..searcher import Searcher
 from .stencils import Verdict
 
 
 @kernel
-def _verdict(check: Check) -> Verdict:
+def _verdict(check: NewtonResult) -> Verdict:
     return (
         Verdict.PASSED
-        if check == Check.PASSED
+        if check == NewtonResult.PASSED
         else Verdict.FAILED
-        if check == Check.FAILED
+        if check == NewtonResult.FAILED
         else Verdict.DESCEND
     )
 
@@ -33,4 +33,4 @@ def by_gradient_in_class(searcher: Searcher, newton: Newton) -> Verdict:
     if not evaluate_point(searcher.evaluator, searcher.point):
         return Verdict.FAILED
     check = check_with_symmetry(searcher, newton)
-    return _verdict(check_within_bounds(searcher, newton) if check == Check.FAILED else check)
+    return _verdict(check_within_bounds(searcher, newton) if check == NewtonResult.FAILED else check)

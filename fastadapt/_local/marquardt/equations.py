@@ -6,7 +6,7 @@ variable that is that near is measured by its own size: that is its *scale*, and
 
 import math
 
-from ..._compile.hints import Matrix, Vector
+from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.qr import append_rows
@@ -18,16 +18,16 @@ from ..._linalg.vectors import (
     dot,
     give_vectors,
     multiply,
-    new_vectors,
     norm,
     scale,
 )
 from ..._objective.evaluator import Evaluator, user_coordinate
 from ..._objective.jacobian import read_jacobian, read_values
+from ..._objective.noise.rounding import table_for_equations
+from ..._objective.noise.table import NoiseTable
 from ..._objective.residuals import Residuals
 from .linear import Linear, factorise
 
-NOISE_POINTS = 4  # a third difference takes four, and cancels a smooth function
 SIZES_A_SCALE = 100  # so that a step can change a small variable by orders of magnitude
 _DEVIATIONS = 4.0  # a residual within this many of 0 may be noise alone
 _LEAST_SCALE = 1e-270  # its least step is still a normal float
@@ -44,11 +44,11 @@ class Equations(Struct):
     pin: Vector  # a step along this counts as a residual, unless it is zero
     noise: Vector  # what `close_in` is told to allow for
     weighted: Vector  # these three are work space
-    table: Matrix
+    table: NoiseTable
     direction: Vector
 
     def __init__(self, dim: int, rows: int) -> None:
-        self.linear, self.table = Linear(dim, rows), new_vectors(NOISE_POINTS, rows)
+        self.linear, self.table = Linear(dim, rows), table_for_equations(dim, rows, read_equations)
         give_vectors(self, rows, "values", "slopes", "placement", "errors", "granted", "noise", "weighted")
         give_vectors(self, dim, "pin", "direction")
 

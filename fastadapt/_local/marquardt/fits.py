@@ -2,17 +2,18 @@
 
 import math
 
-from ..._archive.finding import LEVEL
 from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import add_scaled, axis_left, clear, copy, dot, give_vectors, multiply, norm
+from ..._linalg.vectors import copy
 from ..._numerics.sampling import random_direction
 from ..._objective.differences import CENTRAL_STEP, use_differences
-from ..._objective.evaluator import ROUNDING, Evaluator, Source, value_at
-from ..._objective.jacobian import read_jacobian, read_values
+from ..._objective.evaluator import ROUNDING, Evaluator, Source
+from ..._objective.jacobian import read_jacobian
+from ..._objective.noise.rounding import rounding_along
 from ..._objective.point import Point, evaluate_point
+from ..._tuning.noise import OFF_GRID
+from ..._tuning.sameness import LEVEL
 from ..newton import accuracy_of, hessian_step, polish
 from ..searcher import Searcher, first_reach
 from ..solver import Solver, Stage
@@ -40,14 +41,10 @@ class _Fit(Struct):
     noisy_descents: int
     was_central: bool  # the differences as they were before those
     earlier_step: float
-    direction: Vector  # these two are work space
-    differences: Vector
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.marquardt = fit_iteration(evaluator)
         self.check = FitCheck(evaluator)
-        give_vectors(self, evaluator.dim, "direction")
-        give_vectors(self, evaluator.residuals.rows, "differences")
 
 
 def fit_iteration(evaluator: Evaluator) -> Marquardt:
@@ -126,30 +123,14 @@ def _is_strict_minimum(searcher: Searcher, fit: _Fit) -> bool:
     )
 
 
-@kernel
-def _value_noise(searcher: Searcher, fit: _Fit) -> float:
-    """Eight standard deviations, from third differences of each residual. One side may hold a kink."""
-    evaluator, residuals, noise = searcher.evaluator, searcher.evaluator.residuals, math.inf
-    random_direction(searcher.stream, searcher.dim, fit.direction)
+@inlined
+def _rounding_of_value(searcher: Searcher) -> float:
+    evaluator, x, way = searcher.evaluator, searcher.point.x, searcher.lookup.way
+    random_direction(searcher.stream, searcher.dim, way)
     for axis in range(searcher.dim):
-        fit.direction[axis] *= min(searcher.point.x[axis], 1 - searcher.point.x[axis]) > 0
-    for side in (1.0, -1.0):
-        clear(fit.differences)
-        for k, weight in enumerate((1.0, -3.0, 3.0, -1.0)):
-            # No whole multiple of the least step, so that the rounding of x differs among the points.
-            length = side * (k + 1) * max(_NOISE_SPACING, 2.3 * evaluator.least_step)
-            is_outside = (
-                axis_left(searcher.point.x, length, fit.direction, searcher.dim, searcher.beside.x) >= 0
-            )
-            if is_outside or value_at(evaluator, searcher.beside.x) == math.inf:
-                return 0.0
-            read_values(evaluator)
-            # The squares of the weights sum to 20.
-            add_scaled(fit.differences, weight / math.sqrt(20), residuals.values, fit.differences)
-        own = dot(fit.differences, fit.differences)
-        multiply(fit.differences, residuals.values, fit.differences)
-        noise = min(noise, 8 * (2 * norm(fit.differences) + own))
-    return noise
+        way[axis] *= 0 < x[axis] < 1
+    spacing = max(_NOISE_SPACING, OFF_GRID * evaluator.least_step)
+    return rounding_along(searcher.lookup.table, evaluator, x, way, spacing)
 
 
 @inlined
@@ -176,7 +157,7 @@ def _settle_in_noise(searcher: Searcher, fit: _Fit) -> Stage:
     Differences are made that long, and the fit is reached when Newton's step promises less than the noise.
     """
     evaluator, linear, least = searcher.evaluator, fit.marquardt.linear, _least_slope(searcher, fit)
-    evaluator.noise = _value_noise(searcher, fit) if least else 0.0
+    evaluator.noise = _rounding_of_value(searcher) if least else 0.0
     uncertainty = math.sqrt(evaluator.noise) / least
     if not _LEAST_UNCERTAINTY < uncertainty < _WIDEST_UNCERTAINTY:
         return Stage.HAND_OVER

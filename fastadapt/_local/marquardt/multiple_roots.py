@@ -19,7 +19,6 @@ from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.point import Point
 from ..searcher import Searcher
 from .equations import (
-    NOISE_POINTS,
     Equations,
     add_placement,
     factorise_model,
@@ -175,13 +174,17 @@ def is_root_on_average(searcher: Searcher, equations: Equations) -> bool:
 
     It moves the point. An equation whose errors repeat, as those of a solver do, keeps its tolerance.
     """
-    point, table, deviations = searcher.point, equations.table, searcher.evaluator.residuals.deviations
-    for k in range(NOISE_POINTS):
+    point, table, deviations = (
+        searcher.point,
+        equations.table.outputs,
+        searcher.evaluator.residuals.deviations,
+    )
+    for k in range(len(table)):
         mean_residuals(searcher, point.x, k + 1, table[k])
     is_random = False
     for i in range(len(deviations)):
         changes = 0
-        for k in range(1, NOISE_POINTS):
+        for k in range(1, len(table)):
             changes += abs(table[k, i] - table[k - 1, i]) > 0.01 * deviations[i] > 0
         mean_error = _STANDARD_ERRORS * deviations[i] / math.sqrt(_CALLS)
         equations.noise[i] = mean_error if changes > 1 else equations.errors[i]

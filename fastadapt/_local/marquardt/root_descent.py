@@ -24,10 +24,10 @@ from ..._objective.evaluator import Evaluator, value_at
 from ..._objective.point import Point, copy_point, evaluate_point
 from ..searcher import Searcher
 from ..solver import Stage
+from .at_root import is_at_rounding, is_at_slow_rounding, is_placed, is_worth_testing, widen_slopes
 from .equations import Equations, linearise, merit_of, own_scale, read_equations, unscale
 from .iteration import Ending, Marquardt, Progress, begin, run_to_end
 from .multiple_roots import close_in
-from .rounding import is_at_rounding, is_at_slow_rounding, is_placed, is_worth_testing, widen_slopes
 
 # Newton's method gains a fixed share a step at a multiple root, or down an exponential, so it may need
 # hundreds. In the variables' own scales a step gains two digits.

@@ -27,16 +27,17 @@ from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point, evaluate_point
 from ..._objective.residuals import HUGE
+from ..._tuning.noise import EQUATION_UNDERESTIMATE
 from ..nonsmooth.profiles import NEAREST_PROFILE, RUNG, RUNGS
 from ..searcher import Searcher, first_reach
 from ..solver import Solver, Stage
 from .asymptotes import is_on_asymptote
+from .at_root import is_at_rounding
 from .equations import Equations, linearise, merit_of, read_equations, unscale
 from .iteration import RADIUS_FACTOR, iterate, relinearise
 from .linear import factorise, softest, trust_region_step
 from .multiple_roots import is_root_on_average
 from .root_descent import RootDescent, begin_descent, leaps, reaches_root, settle
-from .rounding import MARGIN, is_at_rounding
 
 _SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
 # At a simple root the linear model holds this far out, which is beyond the usual xtol, to within this share.
@@ -325,7 +326,7 @@ def _check(searcher: Searcher, roots: _Roots) -> Stage:
     stage = settle(searcher, point, roots.descent)
     if stage != Stage.PASSED:
         return stage
-    finding.f_error = min(MARGIN**2 * dot(errors, errors), HUGE)
+    finding.f_error = min(EQUATION_UNDERESTIMATE**2 * dot(errors, errors), HUGE)
     if is_known(searcher.lookup, searcher.evaluator, point, finding, False):
         return Stage.KNOWN
     stage = Stage.PASSED if _is_simple(searcher, roots.descent) else _check_singular(searcher, roots)

@@ -9,7 +9,7 @@ within the noise and at every distance tried, the point lies in a flat set.
 import math
 from enum import IntEnum
 
-from ..._archive.finding import LEVEL, Finding
+from ..._archive.finding import Finding
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
@@ -17,6 +17,7 @@ from ..._linalg.vectors import add_scaled, copy, distance, give_vectors, move_wi
 from ..._numerics.sampling import Stream
 from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.point import Point
+from ..._tuning.sameness import LEVEL
 from .shor import Dilation, advance, snap, start
 from .walls import look_around
 

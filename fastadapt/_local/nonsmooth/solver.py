@@ -3,16 +3,18 @@
 import math
 
 from ..._archive.archive import NO_ROW, to_nearest_image
+from ..._archive.chords import is_convex_towards
 from ..._archive.flat_sets import Continuation, curves_to_flat_set, plainly_in_flat_set, rows_on_level
-from ..._archive.lookup import SHRINKAGE, has_row_within, is_convex_towards
+from ..._archive.lookup import has_row_within
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import clear, copy, distance, give_vectors
 from ..._objective.evaluator import value_at, value_error
-from ..._objective.noise.bound import measure_noise
+from ..._objective.noise.rounding import rounding_near
 from ..._objective.point import Point
+from ..._tuning.sameness import SHRINKAGE
 from ..searcher import Searcher
 from ..solver import Solver, Stage
 from . import shor
@@ -69,8 +71,8 @@ def _measure_noise(searcher: Searcher) -> None:
     evaluator, soft = searcher.evaluator, searcher.finding.soft
     evaluator.noise = evaluator.least_noise
     wall_off_jumps(evaluator, searcher.point, searcher.beside)
-    evaluator.noise = evaluator.least_noise or measure_noise(
-        searcher.lookup.gauge, evaluator, searcher.point, searcher.stream, soft
+    evaluator.noise = evaluator.least_noise or rounding_near(
+        searcher.lookup.table, evaluator, searcher.point, searcher.stream, soft
     )
 
 

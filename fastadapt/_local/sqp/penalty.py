@@ -6,8 +6,8 @@ exactly the constrained ones, for any positive multiple.
 
 import math
 
-from ..._archive.chords import falls_to_row
-from ..._archive.lookup import has_row_within, lacks_barrier
+from ..._archive.chords import falls_to_row, lacks_barrier
+from ..._archive.lookup import has_row_within
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel, rare

@@ -7,8 +7,8 @@ from ..._compile.jit import inlined, kernel
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, move_within_cube, norm, scale
 from ..._objective.constraint_rows import ConstraintRows, breach, is_met, measure
-from ..._objective.noise.level import DEVIATIONS
 from ..._objective.point import Point, evaluate_point
+from ..._tuning.noise import DEVIATIONS
 from .subproblem import Sqp, linearise
 
 _MET = 1e-14  # the rounding of a constraint, as a distance in the cube

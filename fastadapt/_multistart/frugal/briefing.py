@@ -4,8 +4,7 @@ import math
 
 from ..._archive.archive import NO_ROW, copy_shown, to_nearest_image
 from ..._archive.finding import reset
-from ..._archive.lookup import survey
-from ..._archive.sameness import REACH_IN_NOISE
+from ..._archive.lookup import find_nearest_rows
 from ..._compile.callbacks import bound
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
@@ -20,6 +19,7 @@ from ..._numerics.sampling import random_direction
 from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import value_at
 from ..._objective.noise.level import forget_noise, is_outdated
+from ..._tuning.sameness import REACH_IN_NOISE
 from ..run import Outcome, Run
 from ..work import Screen, Worker, draw_start
 from .candidates import TURN, Candidates, Fate, slot_of
@@ -58,7 +58,7 @@ def _recall_curvature(briefing: _Briefing, end: int) -> None:
 def _start_from_neighbours(briefing: _Briefing) -> None:
     """Far from its minimum, a Hessian says little more than how the variables differ in scale."""
     searcher, curvature = briefing.descent.searcher, briefing.context.curvature
-    apart, spacing = survey(searcher.lookup, searcher.point.x, NEAR_LEAVES)
+    apart, spacing = find_nearest_rows(searcher.lookup, searcher.point.x, NEAR_LEAVES)
     searcher.first_step, end = (
         min(_SPACING_SHARE * spacing, _BOLD_STEP * math.sqrt(searcher.dim)),
         searcher.lookup.row,

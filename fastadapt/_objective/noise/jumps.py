@@ -1,7 +1,7 @@
 """Roughness: an adaptive solver's answer is smooth between near points, and jumps where its steps change.
 
-A table cannot tell that from a function with fine detail. Bisection can: detail vanishes on the way down,
-and a jump stays.
+A table cannot tell that from a function with fine detail. Bisection can: detail vanishes as the interval
+shrinks, and a jump stays. A sample's *misfit* is its distance from the parabola through three neighbours.
 """
 
 import math
@@ -10,33 +10,32 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, copy, give_vectors, multiply, norm
-from ..evaluator import close_stencil, open_stencil
-from .transect import Transect, sample, span
+from ..._tuning import noise as tuned
+from ..evaluator import Evaluator
+from .table import NoiseTable, sample, span, tabulate
 
-POINTS = 9  # of a table
-_BISECTIONS = 3  # of the intervals that look worst
-_NARROWEST = 2e-6  # a jump must still be there at about the usual xtol, below which no detail counts,
-_STEADY, _HOLDS = 0.3, 4  # and it must keep its size to within this share, over so many halvings
-_FINEST = 1e-10  # where jumps lie closer than this, they show as scatter
-_FADING = 0.62  # a misfit that shrinks to this share, twice in a row, belongs to a kink or to a smooth curve
+_PARABOLA = 3  # This many samples fix a parabola.
 
 
 class Jumps(Struct):
     STATE = ()
 
+    table: NoiseTable
+    evaluator: Evaluator
     weights: Vector  # of the outputs
-    suspects: Vector  # the misfit of each interval of the table,
-    lefts: Vector  # and where it starts
+    suspects: Vector  # the misfit of each interval of the table
+    starts: Vector  # the place at which each interval starts
     largest: Vector  # the largest jump that was found, by output
-    largest_at: Vector  # and a point just beside it
-    left: Vector  # these three are work space
+    largest_at: Vector  # a point just beside that jump
+    left: Vector  # These three are work space.
     right: Vector
     weighted: Vector
 
-    def __init__(self, size: int, dim: int) -> None:
-        give_vectors(self, dim, "largest_at")
-        give_vectors(self, size, "weights", "largest", "left", "right", "weighted")
-        give_vectors(self, POINTS, "suspects", "lefts")
+    def __init__(self, table: NoiseTable, evaluator: Evaluator) -> None:
+        self.table, self.evaluator = table, evaluator
+        give_vectors(self, table.dim, "largest_at")
+        give_vectors(self, table.size, "weights", "largest", "left", "right", "weighted")
+        give_vectors(self, tuned.JUMP_POINTS, "suspects", "starts")
 
 
 @inlined
@@ -46,110 +45,111 @@ def _size(jumps: Jumps, vector: Vector) -> float:
 
 
 @kernel
-def _misfit(jumps: Jumps, transect: Transect, rank: int, side: int, out: Vector) -> float:
-    """Of a sample, against the parabola through the three before it (`side` -1) or after it (1)."""
-    places, slots, outputs = transect.places, transect.slots, transect.outputs
-    count = min(3, rank if side < 0 else transect.count - 1 - rank)
+def _misfit(jumps: Jumps, row: int, side: int, out: Vector) -> float:
+    """A sample's misfit against those before it (`side` -1) or after it (1). `out` gets it by output."""
+    places, outputs = jumps.table.places, jumps.table.outputs
+    count = min(_PARABOLA, row if side < 0 else jumps.table.count - 1 - row)
     clear(out)
     for i in range(1, count + 1):
         weight = 1.0
         for j in range(1, count + 1):
             if j != i:
-                other = places[rank + side * j]
-                weight *= (places[rank] - other) / (places[rank + side * i] - other)
-        add_scaled(outputs[slots[rank + side * i]], -1.0, outputs[slots[rank]], jumps.weighted)
+                other = places[row + side * j]
+                weight *= (places[row] - other) / (places[row + side * i] - other)
+        add_scaled(outputs[row + side * i], -1.0, outputs[row], jumps.weighted)
         add_scaled(out, weight, jumps.weighted, out)
     return _size(jumps, out)
 
 
 @kernel
-def _bisect(jumps: Jumps, transect: Transect, rank: int, least: float) -> float:
-    """The size of a jump after this sample, which is left in `left`; or 0.
+def _bisect(jumps: Jumps, row: int, least: float) -> float:
+    """The size of a jump between this sample and the next, or 0. `left` gets the jump by output.
 
     The midpoint continues the curve on one side, so the jump is on the other.
     """
-    places, last, held, fadings, holds = transect.places, math.inf, math.inf, 0, 0
-    finest = max(_FINEST, 4 * transect.evaluator.least_step)
-    while places[rank + 1] - places[rank] > finest and sample(
-        transect, 0.5 * (places[rank] + places[rank + 1])
-    ):
-        before = _misfit(jumps, transect, rank + 1, -1, jumps.left)
-        after = _misfit(jumps, transect, rank + 1, 1, jumps.right)
+    places, last, held, fadings, holds = jumps.table.places, math.inf, math.inf, 0, 0
+    finest = max(tuned.FINEST_JUMPS, 4 * jumps.evaluator.least_step)
+    while places[row + 1] - places[row] > finest:
+        if not sample(jumps.table, jumps.evaluator, 0.5 * (places[row] + places[row + 1])):
+            break
+        before, after = _misfit(jumps, row + 1, -1, jumps.left), _misfit(jumps, row + 1, 1, jumps.right)
         size = max(before, after)
         if after > before:
-            rank += 1
+            row += 1
             copy(jumps.right, jumps.left)
-        fadings, last = fadings + 1 if size < _FADING * last < math.inf else 0, size
+        fadings, last = fadings + 1 if size < tuned.FADING * last < math.inf else 0, size
         if size <= least or fadings == 2:
             break
-        holds, held = (holds + 1, held) if abs(size - held) < _STEADY * size else (0, size)
-        if holds >= _HOLDS and places[rank + 1] - places[rank] < _NARROWEST:
+        holds, held = (holds + 1, held) if abs(size - held) < tuned.STEADY_SHARE * size else (0, size)
+        if holds >= tuned.STEADY_HALVINGS and places[row + 1] - places[row] < tuned.NARROWEST_JUMP:
             return size
     return 0.0
 
 
 @kernel
-def tabulate(jumps: Jumps, transect: Transect, low: float, high: float, is_weighted: bool) -> float:
-    """Returns the range of the outputs, or 0 if there is no table. Weights give each equation the same."""
-    transect.count, was_open = 0, open_stencil(transect.evaluator, POINTS)
-    for k in range(POINTS):
-        sample(transect, low + (high - low) * k / (POINTS - 1))
-    close_stencil(transect.evaluator, was_open)
-    if transect.count < POINTS:
+def tabulate_for_jumps(jumps: Jumps, low: float, high: float, is_weighted: bool) -> float:
+    """Sample the line between two places. Returns the range of the outputs, or 0 if they are undefined.
+
+    With `is_weighted`, each output is divided by its own range.
+    """
+    table, spacing = jumps.table, (high - low) / (tuned.JUMP_POINTS - 1)
+    table.count = 0
+    if not tabulate(table, jumps.evaluator, low, spacing, tuned.JUMP_POINTS, 0.0):
         return 0.0
-    for entry in range(transect.size):
-        jumps.left[entry] = width = span(transect, entry)
+    for entry in range(table.size):
+        jumps.left[entry] = width = span(table, entry)
         jumps.weights[entry] = 1 / width if is_weighted and width > 0 else 1.0
     return _size(jumps, jumps.left)
 
 
 @kernel
-def find_jumps(jumps: Jumps, transect: Transect, least: float) -> tuple[int, float]:
-    """After `tabulate`. Returns how many were found above this size, and the size of the largest."""
-    for k in range(POINTS - 1):  # a jump spoils the parabolas from both sides
-        jumps.lefts[k], jumps.suspects[k] = transect.places[k], math.inf
-        if k >= 2:
-            jumps.suspects[k] = _misfit(jumps, transect, k + 1, -1, jumps.left)
-        if k + 3 < POINTS:
-            jumps.suspects[k] = min(jumps.suspects[k], _misfit(jumps, transect, k, 1, jumps.left))
+def find_jumps(jumps: Jumps, least: float) -> tuple[int, float]:
+    """After `tabulate_for_jumps`: how many jumps above this size it finds, up to 2, and the largest."""
+    table = jumps.table
+    for k in range(tuned.JUMP_POINTS - 1):  # A jump spoils the parabolas from both sides.
+        jumps.starts[k], jumps.suspects[k] = table.places[k], math.inf
+        if k + 1 >= _PARABOLA:
+            jumps.suspects[k] = _misfit(jumps, k + 1, -1, jumps.left)
+        if k + _PARABOLA < tuned.JUMP_POINTS:
+            jumps.suspects[k] = min(jumps.suspects[k], _misfit(jumps, k, 1, jumps.left))
     found, largest = 0, 0.0
-    for _ in range(_BISECTIONS):
-        worst = rank = 0
-        for k in range(POINTS - 1):
+    for _ in range(tuned.SUSPECTS):
+        worst = row = 0
+        for k in range(tuned.JUMP_POINTS - 1):
             worst = k if jumps.suspects[k] > jumps.suspects[worst] else worst
         if found > 1 or not jumps.suspects[worst] > least:
             break
-        while transect.places[rank] < jumps.lefts[worst]:
-            rank += 1
-        size, jumps.suspects[worst] = _bisect(jumps, transect, rank, least), 0.0
+        while table.places[row] < jumps.starts[worst]:
+            row += 1
+        size, jumps.suspects[worst] = _bisect(jumps, row, least), 0.0
         found += size > 0
         if size > largest:
             largest = size
             copy(jumps.left, jumps.largest)
-            copy(transect.x, jumps.largest_at)
+            copy(table.x, jumps.largest_at)
     return found, largest
 
 
 @inlined
-def is_rounding(jumps: Jumps, transect: Transect) -> bool:
+def is_rounding(jumps: Jumps) -> bool:
     """Whether the least steps of the variables change each output by more than the largest jump does.
 
-    Along a valley where huge terms cancel, a table holds nothing but their rounding. This spoils the table.
+    Along a valley where huge terms cancel, a table holds only their rounding. This test overwrites the table.
     """
-    dim, way, excess = transect.evaluator.dim, transect.direction, jumps.left
-    copy(jumps.largest_at, transect.origin)
-    transect.count = 0
-    if not sample(transect, 0.0):
+    table, evaluator, excess = jumps.table, jumps.evaluator, jumps.left
+    copy(jumps.largest_at, table.origin)
+    table.count = 0
+    if not sample(table, evaluator, 0.0):
         return False
-    for entry in range(transect.size):
+    for entry in range(table.size):
         excess[entry] = abs(jumps.largest[entry])
-    for axis in range(dim):
-        clear(way)
-        way[axis], transect.count = math.copysign(1.0, 0.5 - transect.origin[axis]), 1
-        is_defined = sample(transect, transect.evaluator.least_step)
-        for entry in range(transect.size if is_defined else 0):
-            excess[entry] -= abs(transect.outputs[1, entry] - transect.outputs[0, entry])
-    for entry in range(transect.size):
+    for axis in range(table.dim):
+        clear(table.direction)
+        table.direction[axis], table.count = math.copysign(1.0, 0.5 - table.origin[axis]), 1
+        is_defined = sample(table, evaluator, evaluator.least_step)
+        for entry in range(table.size if is_defined else 0):
+            excess[entry] -= abs(table.outputs[1, entry] - table.outputs[0, entry])
+    for entry in range(table.size):
         if excess[entry] > 0:
             return False
     return True

@@ -1,12 +1,12 @@
 """The steps of the descents in lanes."""
 
-from ...._archive.lookup import BOWL_FACTOR
 from ...._compile.jit import inlined, kernel
 from ...._compile.native import lowest_bit
 from ...._compile.simd import Pack, higher_of, lane, lanes_at_most, lanes_below, lower_of, square_root
 from ...._linalg.lanes import dots, get_lane, lanes_in_range, row, set_in, set_row
 from ...._linalg.nearest import NEAR_LEAVES, nearest
 from ...._objective.evaluator import is_halted
+from ...._tuning.sameness import BOWL_FACTOR
 from ...searcher import Searcher
 from ..descent import IDLE_ITERATIONS
 from .linesearch import begin_lines, take_trials, value_errors
