@@ -26,7 +26,7 @@ from .shared.report import show
 Record = dict[str, list[dict[str, float]]]
 
 # A row matches a known one within these shares of the box, or a flat one within these heights.
-_NEAR, _NEAR_IN_NOISE = 1e-4, 0.04
+_NEAR, _NEAR_IN_NOISE, _NEAR_IF_UNCHECKED = 1e-4, 0.04, 2e-3
 _LEVEL, _LEVEL_IN_NOISE = 1e-6, 0.02
 
 
@@ -59,6 +59,7 @@ def _matches(result: fastadapt.Result, known: tuple[Any, Any, Any], is_noisy: bo
 def _counts(result: fastadapt.Result, found: int, known: int, batches: int = 0) -> dict[str, float]:
     return {
         "recall": found / known if known else 1.0,
+        "reached": found / known if known else 1.0,  # by a row or by a candidate
         "other rows": len(result.xl) - found,
         "success": int(result.success),
         "proven": int(result.proven),
@@ -70,7 +71,12 @@ def _counts(result: fastadapt.Result, found: int, known: int, batches: int = 0) 
 def _of_family(family: Any, form: str, seed: int) -> dict[str, float]:
     known, (result, batches) = _reference(family, seed), families.run(_member(family, seed), form, seed)
     is_noisy = form.split()[0] in (*families.NOISES, "noisy")
-    return _counts(result, _matches(result, known, is_noisy), len(known[0]), batches)
+    counts = _counts(result, _matches(result, known, is_noisy), len(known[0]), batches)
+    if len(result.candidates) and len(known[0]):
+        moves = np.vstack([result.xl, result.candidates])[:, None] - known[0]
+        gaps = np.abs(moves / np.ptp(result.bounds, axis=1)).max(axis=2).min(axis=0)
+        counts["reached"] = max(counts["recall"], float(np.mean(gaps <= _NEAR_IF_UNCHECKED)))
+    return counts
 
 
 def _of_paper(is_plain: bool, seed: int) -> dict[str, float]:
@@ -106,7 +112,8 @@ def record(path: str, pattern: str = "", seeds: str = "36") -> None:
 def _compared(name: str, before: list[dict[str, float]], after: list[dict[str, float]]) -> dict[str, Any]:
     old, new = ({key: np.array([run[key] for run in runs]) for key in runs[0]} for runs in (before, after))
     row: dict[str, Any] = {"group": name, "runs": len(before)}
-    row["recall, %"] = f"{100 * old['recall'].mean():.2f} : {100 * new['recall'].mean():.2f}"
+    for key in ("recall", "reached"):
+        row[f"{key}, %"] = f"{100 * old[key].mean():.2f} : {100 * new[key].mean():.2f}"
     for key in ("other rows", "success", "proven"):
         row[key] = f"{old[key].sum()} : {new[key].sum()}"
     for key in ("calls", "batches"):

@@ -70,6 +70,22 @@ def window(rng: Any) -> Member:
 
 
 @numba.njit(cache=True)
+def _confined(x: Any, vectors: Any, phases: Any, walls: Any) -> float:
+    total = _ripples(x, vectors, phases)
+    for k in range(len(walls)):
+        across = np.sum(walls[k] * x)
+        total += math.sqrt(1 + across**2) + 0.05 * across**2
+    return total
+
+
+def stiff(rng: Any) -> Member:
+    """Waves between steep walls, so that curvatures differ by up to a factor of some thousands."""
+    dim = rng.integers(3, 9)
+    walls = rng.normal(size=(dim - 2, dim)) * 10 ** rng.uniform(0, 1.5, (dim - 2, 1))
+    return Member(fastadapt.solve, _confined, _cube(dim), (*_waves(rng, dim, 4 * dim), walls), {})
+
+
+@numba.njit(cache=True)
 def _creased(x: Any, vectors: Any, phases: Any, normals: Any) -> float:
     total = _ripples(x, vectors, phases)
     for k in range(len(normals)):
@@ -289,6 +305,7 @@ FORMS: dict[Callable[[Any], Member], tuple[str, ...]] = {
     smooth: (*_USUAL, *_BUDGETS, *_BATCHES, "compiled proof", "python jac", *NOISES, "scatter jac"),
     crowded: (*_USUAL, *_BUDGETS, *_BATCHES, "python jac"),
     window: _USUAL,
+    stiff: (*_USUAL, *_BUDGETS, "scatter", "single"),
     kinked: (*_USUAL, "compiled 1500", "scatter", "rough"),
     valley: (*_USUAL, "python 300", *NOISES),
     ring: (*_USUAL, "scatter", "rough"),
