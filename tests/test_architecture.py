@@ -12,7 +12,6 @@ from common import ROOT, run_python
 USE_THE_EXAMPLES = """
 import math, numpy as np, scipy.special, fastadapt
 from fastadapt import _kinds, _vectors
-from fastadapt._compile.linker import slot_of
 from fastadapt._local import steepest
 
 def func(x):
@@ -20,7 +19,7 @@ def func(x):
 
 box = [(-1, 1), (0, 4)]
 result = fastadapt.solve(func, box, jac="ad", prove=False, rng=0)
-assert slot_of(steepest._step).value and result.success
+assert steepest._step.is_compiled and result.success
 assert np.allclose(np.sort(result.xl, axis=0), [(0, math.pi / 3), (0, math.pi)], atol=1e-7)
 assert fastadapt.solve(func, box, jac="ad", prove=True, rng=0).proven
 

@@ -1,9 +1,10 @@
 """The casts that numba makes for a declared signature, or for `locals`. No source shows them."""
 
+import numba
 import numpy as np
 from numba import types
-from numba.core.dispatcher import Dispatcher
 
+from .._compile.undocumented import declared_types
 from .complexes import is_complex
 from .graph import Value, trace
 from .tracer import is_boolean
@@ -26,18 +27,20 @@ def _keeps(kind: types.Type, value: Value) -> bool:
 
 
 def note_cfunc_casts(function: Value) -> None:
-    kinds = (function._sig.return_type, *function._sig.args)
+    signature = numba.typeof(function).signature
+    kinds = (signature.return_type, *signature.args)
     if any(kind != types.float64 for kind in kinds if isinstance(kind, types.Number | types.Boolean)):
         trace.graph.distrust(f"the signature of {function.__name__} may cast its arguments or its result")
 
 
-def with_declared_types(dispatcher: Dispatcher, function: Value, is_frozen: bool = False) -> Value:
-    """`function` stands in for the dispatcher's source. `is_frozen` is for a ufunc with signatures."""
-    name = dispatcher.py_func.__name__
-    if any(kind != types.float64 for kind in dispatcher.locals.values()):
+def with_declared_types(compiled: Value, function: Value) -> Value:
+    """`function` stands in for the source of a jitted function or of a ufunc."""
+    name = compiled.__name__
+    if (declared := declared_types(compiled)) is None:
+        trace.graph.distrust(f"this release of numba does not show which types {name} declares")
+    of_locals, signatures = declared or ([], [])
+    if any(kind != types.float64 for kind in of_locals):
         trace.graph.distrust(f"{name} declares the types of its locals, which casts them")
-    is_open = getattr(dispatcher, "_can_compile", not is_frozen)
-    signatures = [] if is_open else [version.signature for version in dispatcher.overloads.values()]
     if not signatures:
         return function
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from .._compile.frozen import state_of
 
 Made = TypeVar("Made")
 
 _KEPT = 8
-# Of an array in args. Tracing a larger one is no slower than comparing it, and takes memory.
+# The largest array in args that is remembered. Comparing a larger one is no faster than tracing again.
 _MOST_BYTES = 2**16
 
 _made: dict[Hashable, Any] = {}
@@ -20,7 +20,7 @@ _lock = threading.Lock()
 
 
 class _Opaque(Exception):
-    """A value may change without our seeing it, or is large."""
+    """A value in args cannot be part of a key: it is large, or may change unseen."""
 
 
 def _by_value(value: object) -> object:
@@ -37,7 +37,7 @@ def _by_value(value: object) -> object:
 def remembered(make: Callable[[], Made], func: object, args: tuple[object, ...], *facts: Hashable) -> Made:
     """What `make` gave for this function, args and facts, if nothing that the function reads has changed."""
     try:
-        key = (func, _by_value(args), *facts, *state_of(func)) if isinstance(func, Dispatcher) else None
+        key = (func, _by_value(args), *facts, *state_of(func)) if is_jitted(func) else None
     except _Opaque:
         key = None
     if key is None:

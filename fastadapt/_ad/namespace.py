@@ -11,11 +11,11 @@ from typing import NoReturn
 
 import numba
 import numpy as np
-from numba.np.ufunc.dufunc import DUFunc
 
 from .._compile.bytecode import nested
 from .._compile.foreign import as_compiled
-from .._compile.frozen import implementations
+from .._compile.reads import source_of
+from .._compile.undocumented import implementations, is_ufunc, jitclass_members
 from .arrays import entrywise, lift, note_precision
 from .branches import along_every_path
 from .declared import note_cfunc_casts, with_declared_types
@@ -67,14 +67,14 @@ class _Instance:
     """Stands in for an instance of a jitclass."""
 
     def __init__(self, owner: Value, namespace: "Namespace") -> None:
-        vars(self).update(_owner=owner, _namespace=namespace)
+        vars(self).update(_owner=owner, _members=jitclass_members(owner), _namespace=namespace)
 
     def __getattr__(self, name: str) -> Value:
-        kind, stand_in = self._owner._numba_type_.class_type, self._namespace.stand_in
-        if name in kind.jit_props:
-            return stand_in(kind.jit_props[name]["get"], name)(self)
-        if name in kind.jit_methods:
-            return functools.partial(stand_in(kind.jit_methods[name], name), self)
+        (_, methods, getters), stand_in = self._members, self._namespace.stand_in
+        if name in getters:
+            return stand_in(getters[name], name)(self)
+        if name in methods:
+            return functools.partial(stand_in(methods[name], name), self)
         return vars(self).setdefault(name, stand_in(getattr(self._owner, name), name))
 
     def __setattr__(self, name: str, value: Value) -> None:
@@ -125,8 +125,8 @@ class Namespace:
 
     def __init__(self, is_strict: bool, is_compiled: bool) -> None:
         self._is_strict, self._is_compiled = is_strict, is_compiled
-        self.copied: dict[int, types.CodeType] = {}  # by id
-        self.compiled: list[Value] = []  # what numba has made of them
+        self.copied: dict[int, types.CodeType] = {}  # the code of the copied functions, by its id
+        self.compiled: list[Value] = []  # the compiled functions that have been met
         self._copies: dict[Value, Value] = {}
         self.codes: set[str] = set()  # the files of the copied functions
         self._builtins = vars(builtins) | {
@@ -142,18 +142,16 @@ class Namespace:
 
     @functools.cached_property
     def _of_numba(self) -> "Namespace":
-        """For the compiled functions that are called from here."""
+        """The namespace for the compiled functions that are called from here."""
         if self._is_compiled:
             return self
         inner = Namespace(self._is_strict, is_compiled=True)
         inner.codes, inner.copied, inner.compiled = self.codes, self.copied, self.compiled
         return inner
 
-    def _source_of(self, dispatcher: Value, is_frozen: bool = False) -> Value:
-        self.compiled.append(dispatcher)
-        return with_declared_types(
-            dispatcher, functools.partial(self._of_numba._call, dispatcher.py_func), is_frozen
-        )
+    def _traced_source(self, compiled: Value) -> Value:
+        self.compiled.append(compiled)
+        return with_declared_types(compiled, functools.partial(self._of_numba._call, source_of(compiled)))
 
     def _import(self, *args: Value) -> Value:
         """NumPy's C code imports through the caller's builtins too; unlike a statement, it gives a list."""
@@ -191,7 +189,7 @@ class Namespace:
         return copy(*args, **keywords)
 
     def _data(self, value: Value, name: str) -> Value:
-        """Read-only, so that a write fails the trace and leaves the user's data alone."""
+        """The stand-in is read-only, so that a write fails the trace and leaves the user's data alone."""
         if isinstance(value, np.ndarray):
             view = value.view()
             view.flags.writeable = False
@@ -205,17 +203,16 @@ class Namespace:
         home = _home(value)
         if home in ("math", "cmath"):
             return from_math(value) if home == "math" else from_cmath(value)
-        if "random" in home or (home.startswith("numba") and not isinstance(value, DUFunc)):
+        if "random" in home or (home.startswith("numba") and not is_ufunc(value)):
             return _Refused(name)
-        if isinstance(value, DUFunc):
-            scalar: Value = self._source_of(value._dispatcher, value._frozen)
+        if is_ufunc(value):
+            scalar: Value = self._traced_source(value)
             return lambda *args: entrywise(scalar, *args)
         if isinstance(value, np.ufunc) or (home.startswith("numpy") and not isinstance(value, type)):
             return from_numpy(value, name)
         if isinstance(value, types.FunctionType) and not home.startswith("scipy"):
-            if self._is_compiled and any(
-                made.py_func.__code__ is not value.__code__ for made in implementations(value)
-            ):
+            made = implementations(value) if self._is_compiled else []
+            if made is None or any(version.py_func.__code__ is not value.__code__ for version in made):
                 trace.graph.distrust(f"numba runs an overload of {name}, and not its source")
             return functools.partial(self._call, value)
         if isinstance(value, types.MethodType):
@@ -241,7 +238,7 @@ class Namespace:
             self._is_strict and isinstance(value, list)
         ):
             return self._data(value, name)
-        if isinstance(getattr(type(value), "_numba_type_", None), numba.types.ClassInstanceType):
+        if not isinstance(value, type) and jitclass_members(value):
             return _Instance(value, self)
         if isinstance(value, numba.types.Number | numba.types.Boolean):
             return self.stand_in(np.dtype(str(value)).type, name)
@@ -249,7 +246,7 @@ class Namespace:
             if compiled is not value:
                 self.compiled.append(value)
                 note_cfunc_casts(value)
-            return self._source_of(compiled)
+            return self._traced_source(compiled)
         if callable(value):
             found = self._callable(value, name)
             return giving_integers(found) if self._is_compiled and _home(value) == "math" else found

@@ -7,8 +7,10 @@ from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from typing import Any, Protocol
 
+import numba
 from llvmlite import ir
 from numba import types
+from numba.extending import typeof_impl
 
 from .._compile.callbacks import Bound
 from .._compile.hints import Vector
@@ -33,20 +35,20 @@ class Symbol(Protocol):
     def apply(self, op: Op, *operands: Any) -> "Symbol": ...
 
 
-_beside: contextvars.ContextVar[Symbol] = contextvars.ContextVar("a node of the graph that a formula extends")
+_any_node: contextvars.ContextVar[Symbol] = contextvars.ContextVar("a node of the graph being extended")
 
 
-def _count(formula: Formula) -> int:
+def _n_arguments(formula: Formula) -> int:
     return getattr(formula, "py_func", formula).__code__.co_argcount
 
 
 def extend_graph(formula: Formula, *arguments: Any) -> Any:
     """Run a formula on tracers. Its constants stay operations, so that a proof allows for their rounding."""
-    token = _beside.set(arguments[0])
+    token = _any_node.set(arguments[0])
     try:
-        return formula(*arguments[: _count(formula)])
+        return formula(*arguments[: _n_arguments(formula)])
     finally:
-        _beside.reset(token)
+        _any_node.reset(token)
 
 
 @dataclass(eq=False)
@@ -58,16 +60,16 @@ class Operation:
     by_left: Formula | None = None  # (y, a, b), where y is the value; a step has no derivatives
     by_right: Formula | None = None
     _: KW_ONLY
-    # Its enclosure: (a, b, c, d, `Routine`) for the operands [a, b] and [c, d]. Or it is first rewritten by a
-    # formula of its operands. With neither there is no proof.
+    # `enclose` takes (a, b, c, d, `Routine`), for the operands [a, b] and [c, d]. In its place,
+    # `for_intervals` may rewrite the operation in terms of others. With neither there is no proof.
     enclose: Formula | None = None
     for_intervals: Formula | None = None
-    # Of the enclosure, in additions. This measures a proof's effort, which must not use the clock.
+    # The cost of `enclose`, in additions. It measures a proof's effort, which must not depend on the clock.
     cost: int = 6
     vector: Callable[..., ir.Value] | None = None  # (`VectorCode`, a, b); or else `value` runs in each lane
     # (values, slopes, first, end): replaces operands by values, pack by pack, if that is faster than by lane.
     packed: Formula | None = None
-    exact: Callable[..., Fraction] | Mapping[int, int] | None = None  # in rational numbers, or at a few
+    exact: Callable[..., Fraction] | Mapping[int, int] | None = None  # on fractions; or a few values
 
     has_exponent: bool = False  # b is a constant of the node itself, and no operand
     parity: int = 0  # 1 if it is even and -1 if it is odd, which lets a proof use a mirror
@@ -79,23 +81,19 @@ class Operation:
     label: str = ""  # what messages call it, if not by its name
 
     def __post_init__(self) -> None:
-        self.name, self.arity = self.op.name.lower(), min(_count(self.value), 2) - self.has_exponent
+        self.name, self.arity = self.op.name.lower(), min(_n_arguments(self.value), 2) - self.has_exponent
         OPERATIONS[self.op], ARITY[self.op] = self, self.arity
         STEPS.update([self.op] * self.is_step)
 
     def __call__(self, *operands: Any) -> Any:
-        return _beside.get().apply(self.op, *operands)
-
-    @property
-    def _numba_type_(self) -> types.Type:
-        return self.kernel("value")._numba_type_  # type: ignore[attr-defined]
+        return _any_node.get().apply(self.op, *operands)
 
     @functools.cache  # noqa: B019  # operations live as long as the process
     def kernel(self, part: str) -> Formula:
         """One of its formulas, to be compiled."""
         takes, gives = _SIGNATURES[part]
         formula = getattr(self, part)
-        return inlined_as(formula, f"{self.name}_{part}", takes[: _count(formula)], gives)
+        return inlined_as(formula, f"{self.name}_{part}", takes[: _n_arguments(formula)], gives)
 
     def declare_kernels(self) -> None:
         for part in _SIGNATURES:
@@ -106,8 +104,8 @@ class Operation:
         routine = Routine()
         routine.arity, routine.is_step, routine.needs_positive = self.arity, self.is_step, self.needs_positive
         for part in (part for part in parts if getattr(self, part) is not None):
-            record = {("value", 3): tables, ("enclose", 5): routine}.get((part, _count(getattr(self, part))))
             kernel = self.kernel(part)
+            record = {("value", 3): tables, ("enclose", 5): routine}.get((part, _n_arguments(kernel)))
             setattr(routine, part, kernel if record is None else Bound(kernel, record))
         return routine
 
@@ -115,16 +113,22 @@ class Operation:
         return self._new_routine(tables, *(("packed",) if self.packed else ("value", "by_left", "by_right")))
 
     def interval_routine(self, tables: Tables, is_discrete: bool) -> Routine:
-        needs_values = self.enclose is not None and _count(self.enclose) == 5
+        needs_values = self.enclose is not None and _n_arguments(self.enclose) == 5
         routine = self._new_routine(tables, "enclose", *("value", "by_left") * needs_values)
         routine.is_discrete = is_discrete
         return routine
 
     def emit(self, code: VectorCode, a: ir.Value, b: ir.Value | int, tables: ir.Value) -> ir.Value:
         if self.vector is not None:
-            return self.vector(*(code, a, b)[: _count(self.vector)])
+            return self.vector(*(code, a, b)[: _n_arguments(self.vector)])
         pairs = zip(code.lanes(a), code.lanes(b if self.arity == 2 else a), strict=True)
         return code.pack([code.call(self.kernel("value"), *pair, tables) for pair in pairs])
+
+
+@typeof_impl.register(Operation)
+def _type_of_operation(operation: Operation, context: object) -> types.Type:
+    """A kernel that calls an operation calls the kernel of its value."""
+    return numba.typeof(operation.kernel("value"))
 
 
 _SIGNATURES: dict[str, tuple[tuple[object, ...], object]] = {

@@ -8,13 +8,12 @@ import numpy as np
 from .._arrays import Arrays
 from .._compile.callbacks import machine_code
 from .._compile.simd import WIDTH
-from .._compile.slots import Slot
 from .._linalg.vectors import new_vectors
 from .fusion import Form, Step, Steps
 from .graph import Graph
 from .interpreter import INLINED
 from .loops import Loop, cut_out
-from .machine import loop_address
+from .machine import loop_slot
 from .operations import ARITY, OPERATIONS
 from .ops import Op
 from .rolling import Roller
@@ -142,7 +141,7 @@ class Recording:
 
     def compile_loops(self) -> None:
         for loop in self.loops:
-            loop_address(loop.body, False)
+            loop_slot(loop.body, False)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_bare_tape"}
@@ -179,6 +178,6 @@ class Recording:
 def loop_codes(loops: list[Loop], is_map: bool) -> tuple[LoopCode, ...]:
     codes = tuple(LoopCode() for _ in loops)
     for code, loop in zip(codes, loops, strict=True):
-        code.run, code.lanes = machine_code(Slot(loop_address(loop.body, is_map)), owner=loop), loop.lanes
+        code.run, code.lanes = machine_code(loop_slot(loop.body, is_map), owner=loop), loop.lanes
         code.columns = np.array([column.ctypes.data for column in loop.columns], np.int64)
     return codes

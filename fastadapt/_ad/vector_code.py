@@ -4,12 +4,10 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils
-from numba.core.codegen import CodeLibrary
-from numba.core.registry import cpu_target
 
-from .._compile.jit import link_into
-from .._compile.simd import WIDTH
+from .._compile.emitting import CallKernel
+from .._compile.jit import as_kernel
+from .._compile.simd import WIDTH, call_llvm
 
 PACK = ir.VectorType(ir.DoubleType(), WIDTH)
 INDEX = ir.IntType(32)
@@ -21,8 +19,8 @@ def repeated(value: Operand) -> ir.Value:
 
 
 class VectorCode:
-    def __init__(self, builder: ir.IRBuilder, library: CodeLibrary) -> None:
-        self.builder, self._library = builder, library
+    def __init__(self, builder: ir.IRBuilder, call_kernel: CallKernel) -> None:
+        self.builder, self._call_kernel = builder, call_kernel
         self._calls: dict[tuple[object, ...], ir.Value] = {}  # the builder keeps their operands alive
 
     def pack(self, scalars: list[ir.Value]) -> ir.Value:
@@ -35,10 +33,7 @@ class VectorCode:
         return [self.builder.extract_element(pack, INDEX(lane)) for lane in range(WIDTH)]
 
     def intrinsic(self, name: str, a: ir.Value) -> ir.Value:
-        kind = ir.FunctionType(PACK, [PACK])
-        return self.builder.call(
-            cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [a]
-        )
+        return call_llvm(self.builder, name, a)
 
     def where(self, a: Operand, comparison: str, b: Operand, then: Operand, otherwise: Operand) -> ir.Value:
         """As in Python, "!=" alone holds for a NaN."""
@@ -48,21 +43,11 @@ class VectorCode:
         )
 
     def call(self, function: Callable[..., object], *values: ir.Value) -> ir.Value:
-        """A kernel. The same call is made once, so that a sine and a cosine share theirs."""
+        """Call a kernel. The same call is made once, so that a sine and a cosine share theirs."""
         key = (function, *map(id, values))
         if key not in self._calls:
-            name, signature = link_into(self._library, function)
-            convention, takes, gives = (
-                cpu_target.target_context.call_conv,
-                signature.args,
-                signature.return_type,
-            )
-            callee = cgutils.get_or_insert_function(
-                self.builder.module, convention.get_function_type(gives, takes), name
-            )
-            self._calls[key] = convention.call_function(
-                self.builder, callee, gives, takes, values[: len(takes)]
-            )[1]
+            kernel = as_kernel(function)
+            self._calls[key] = self._call_kernel(kernel, values[: len(kernel.signature.args)])
         return self._calls[key]
 
     def call_for_part(self, function: Callable[..., object], a: ir.Value, part: int) -> ir.Value:

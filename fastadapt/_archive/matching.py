@@ -22,7 +22,7 @@ def _nearest_of_each(
 
 def matches(known: Array, points: Array, radius: float, box: Box) -> tuple[Indices, Array]:
     """For each point, the index of its match in `known` or -1, and its distance. No two share a match."""
-    places, apart, dim = np.full(len(points), -1), np.full(len(points), np.inf), box.dim
+    places, apart, dim = np.full(len(points), -1, np.int64), np.full(len(points), np.inf), box.dim
     if not len(known) or not len(points):
         return places, apart
     tree, rows = Tree(dim, box.is_periodic), new_vectors(len(points), dim)

@@ -10,7 +10,6 @@ from typing import Any
 
 from .. import _solve, _vectors
 from .._checks import as_path, require, whole_number
-from .._compile.cache import first_folder
 from .._problem import Problem
 from .._results import display, tables
 from .._results.result import load
@@ -113,7 +112,8 @@ def solve(arguments: Namespace) -> None:
 
 def compile(arguments: Namespace) -> None:
     """Compile every feature now, as for a container or a cluster, so that no run has to."""
-    print(f"{compile_all()} kernels are ready in {first_folder()}")
+    count, folder = compile_all()
+    print(f"{count} kernels are ready in {folder}")
 
 
 def roots(arguments: Namespace) -> None:

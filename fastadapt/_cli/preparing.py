@@ -3,28 +3,32 @@
 import importlib
 import pkgutil
 
+import numpy as np
+
 from .._ad.operation import OPERATIONS
-from .._compile.building import OBJECT, Product, stored
-from .._compile.cache import is_writable_as_asked
-from .._compile.crew import compile_together
+from .._compile.backend import compile_kernels
 from .._compile.declarations import DECLARED
 from .._compile.sources import PACKAGE
 from ..problems._catalogue import CATALOGUE
 
-_WITHOUT_KERNELS = ("fastadapt.__main__", "fastadapt._results.plots")  # and not to be imported unasked
+# Importing all of these would run the command, load matplotlib, or bring in the other back end.
+_SKIPPED = ("fastadapt.__main__", "fastadapt._results.plots", "fastadapt._compile")
 
 
-def compile_all() -> int:
-    """Returns the number of kernels."""
-    for module in pkgutil.walk_packages([PACKAGE], "fastadapt."):
-        if not module.name.startswith(_WITHOUT_KERNELS):
-            importlib.import_module(module.name)
+def _import_all(folder: str, prefix: str) -> None:
+    for module in pkgutil.iter_modules([folder], prefix):
+        if module.name not in _SKIPPED:
+            for inner in getattr(importlib.import_module(module.name), "__path__", ()):
+                _import_all(inner, module.name + ".")
+
+
+def compile_all() -> tuple[int, str]:
+    """Returns the number of kernels, and where they lie."""
+    _import_all(PACKAGE, "fastadapt.")
     for operation in OPERATIONS.values():
         operation.declare_kernels()
     kernels = [kernel for symbol, kernel in DECLARED.items() if symbol.startswith("fastadapt.")]
-    if not is_writable_as_asked() and any(stored(Product(kernel, OBJECT)) is None for kernel in kernels):
-        raise PermissionError("the cache cannot be written; set NUMBA_CACHE_DIR to a folder that can")
-    compile_together(kernels)
+    folder = compile_kernels(kernels)
     for entry in CATALOGUE.values():
-        entry.func.compile()  # type: ignore[attr-defined]  # for calls by users
-    return len(kernels)
+        entry.func(np.zeros(2), np.zeros(2))  # this compiles the version that users call
+    return len(kernels), folder

@@ -1,31 +1,37 @@
-"""What is known of a kernel before it is compiled. That is all that its callers need."""
+"""What both back ends know of a kernel before it is compiled."""
 
-import dis
 import functools
-import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from enum import Enum
+from typing import Any
 
-from numba.core.typing import Signature
+import numba
 
+from .._interrupts import held
+from .emitting import Signature
 from .hints import numba_type
-from .sources import stamp
+from .slots import Slot
 
 
 class Linkage(Enum):
-    EARLY = "is compiled with its callers, and called through its symbol"
-    LATE = "is compiled at its first call, and called through its slot"
+    EARLY = "is compiled with its callers"
+    LATE = "is compiled at its first call, where the back end can wait so long"
     INLINE = "is copied into its callers"
 
 
-DECLARED: dict[str, "Declaration"] = {}  # by symbol
+DECLARED: dict[str, Any] = {}  # every kernel, by its symbol
 
 
 class Declaration:
     def __init__(self, function: Callable[..., object], linkage: Linkage) -> None:
         self.py_func, self.linkage = function, linkage
+        self.__name__, self.__module__ = function.__name__, function.__module__
         self.symbol = f"{function.__module__}.{function.__name__}"
+        self.slot = Slot(0, self._fill_within_a_run)
         DECLARED[self.symbol] = self
+
+    def __reduce__(self) -> str:
+        return self.__name__  # it is pickled by reference
 
     @functools.cached_property
     def signature(self) -> Signature:
@@ -33,40 +39,21 @@ class Declaration:
         takes = (numba_type(hint) for name, hint in hints.items() if name != "return")
         return numba_type(hints["return"])(*takes)
 
-    @property
-    def stamp(self) -> bytes | None:
-        return stamp(self.py_func.__code__.co_filename)
+    def wish(self) -> Slot:
+        """Say that a run will call it. A back end that compiles one kernel at a time has no use for that."""
+        return self.slot
 
-    @property
-    def size(self) -> int:
-        """Of its bytecode. The time to compile it is about in proportion."""
-        return len(self.py_func.__code__.co_code)
+    def fill_slot(self) -> None:
+        raise NotImplementedError
 
-    @functools.cached_property
-    def callees(self) -> list["Declaration"]:
-        """The kernels that its source names. The linker finds any that an unknown opcode hides."""
-        found: dict[Declaration, None] = {}
-        value: object = None
-        for step in dis.get_instructions(self.py_func):
-            names = vars(value) if inspect.ismodule(value) else {}
-            names = self.py_func.__globals__ if step.opname == "LOAD_GLOBAL" else names
-            value = names.get(step.argval) if isinstance(step.argval, str) else None
-            if isinstance(value, Declaration):
-                found[value] = None
-        return list(found)
+    def _fill_within_a_run(self) -> None:
+        with held:  # the kernel that waits for this slot is in the midst of its work, so Ctrl-C must wait
+            self.fill_slot()
 
 
-def with_callees(kernels: Iterable[Declaration], is_done: Callable[[Declaration], bool]) -> list[Declaration]:
-    """These kernels and all that must be compiled with them, callees first, short of those that are done."""
-    found: dict[Declaration, None] = {}
-
-    def visit(kernel: Declaration) -> None:
-        if kernel not in found and not is_done(kernel):
-            for callee in kernel.callees:
-                if callee.linkage is not Linkage.LATE:
-                    visit(callee)
-            found[kernel] = None
-
-    for kernel in kernels:
-        visit(kernel)
-    return list(found)
+def check_jit_is_enabled() -> None:
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError(
+            "fastadapt cannot run with NUMBA_DISABLE_JIT set, as its kernels work on raw memory; unset it. "
+            "To debug a compiled function, pass its py_func"
+        )

@@ -5,35 +5,26 @@ from typing import Any
 
 import numba
 from numba import types
-from numba.core.ccallback import CFunc
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
+
+from .undocumented import is_cfunc, is_parallel, options_of
 
 
 @functools.lru_cache(256)
-def _from_cfunc(function: CFunc) -> Dispatcher:
+def _from_cfunc(function: Any) -> Any:
     """A cfunc prints exceptions and returns 0, so its source is compiled anew."""
-    options = {name: value for name, value in function._compiler.targetoptions.items() if name != "nopython"}
-    if not isinstance(function._sig.args[0], types.CPointer):
-        return numba.njit(**options)(function._pyfunc)
-    by_pointer = numba.njit(function._sig, **options)(function._pyfunc)
+    signature, options = numba.typeof(function).signature, options_of(function)
+    if not isinstance(signature.args[0], types.CPointer):
+        return numba.njit(**options)(function.__wrapped__)
+    by_pointer = numba.njit(signature, **options)(function.__wrapped__)
     return numba.njit(lambda x, *args: by_pointer(x.ctypes, *args))
 
 
 def as_compiled(function: Any) -> Any:
     """The function as one that nopython code can call, or None."""
-    if isinstance(function, CFunc):
+    if is_cfunc(function):
         return _from_cfunc(function)
-    return (
-        function if isinstance(function, Dispatcher) and not function.targetoptions.get("forceobj") else None
-    )
-
-
-def _is_parallel(function: Dispatcher) -> bool:
-    """Whether it, or anything that it calls, starts numba's own threads."""
-    return any(
-        version.reload_init or "numba_parallel_for" in str(version.library._final_module)
-        for version in function.overloads.values()
-    )
+    return function if is_jitted(function) and not options_of(function).get("forceobj") else None
 
 
 def own_threads(*functions: object) -> str:
@@ -42,4 +33,4 @@ def own_threads(*functions: object) -> str:
         layer = numba.threading_layer()
     except ValueError:  # no parallel code exists in this process
         return ""
-    return layer if any(isinstance(f, Dispatcher) and _is_parallel(f) for f in functions) else ""
+    return layer if any(is_jitted(function) and is_parallel(function) for function in functions) else ""

@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from .callbacks import CallbackType
+from .layouts import CallbackType
 
 Vector = Annotated[NDArray[np.float64], types.float64[::1]]
 Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
@@ -42,4 +42,4 @@ def numba_type(hint: object) -> types.Type:
         return numba_type(parts[0])
     if isinstance(hint, type) and issubclass(hint, IntEnum):
         return types.IntEnumMember(hint, types.int64)
-    return getattr(hint, "_numba_type_", None) or _SCALARS[hint]
+    return getattr(hint, "numba_type", None) or _SCALARS[hint]

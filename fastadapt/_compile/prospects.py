@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba.core.errors import NumbaError
-from numba.core.registry import cpu_target
 
 from .bytecode import nested, steps, unknown_opcode
+from .undocumented import is_known_to_numba
 
 # The starts of the opcodes that numba cannot compile.
 _FOREIGN = ("IMPORT_", "STORE_GLOBAL", "BEFORE_WITH", "LOAD_SPECIAL", "DICT_MERGE", "YIELD_", "FORMAT_")
@@ -24,21 +23,8 @@ def _is_data(value: object) -> bool:
     return value is None or isinstance(value, int | float | complex | str)
 
 
-def _has_type(function: object) -> bool:
-    try:
-        cpu_target.typing_context.resolve_value_type(function)
-    except (ValueError, NumbaError):
-        return False
-    return True
-
-
 def _is_known(value: object) -> bool:
-    if _is_data(value) or not callable(value):
-        return _is_data(value)
-    if _has_type(value):
-        return True
-    cpu_target.target_context.refresh()  # numba then takes in what has been registered with it
-    return _has_type(value)
+    return is_known_to_numba(value) if callable(value) else _is_data(value)
 
 
 def _outer_values(function: types.FunctionType) -> Iterator[object]:

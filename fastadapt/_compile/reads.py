@@ -4,17 +4,23 @@ import contextlib
 import functools
 import sys
 import types
+from typing import Any
 
 from .bytecode import ATTRIBUTE_LOADS, GLOBAL_LOADS, nested, steps, unknown_opcode
+from .undocumented import is_cfunc, is_ufunc
 
 LIBRARIES = frozenset({"numpy", "numba", "scipy", "fastadapt", *sys.stdlib_module_names} - {"__main__"})
+
+
+def source_of(value: Any) -> Any:
+    """The Python function from which numba made this value; or else the value itself."""
+    return value.__wrapped__ if is_cfunc(value) or is_ufunc(value) else getattr(value, "py_func", value)
 
 
 def is_of_library(value: object) -> bool:
     """Whether it is a module, a function or a class that no user changes."""
     is_module = isinstance(value, types.ModuleType)
-    value = value if is_module else getattr(getattr(value, "_dispatcher", value), "py_func", value)
-    value = value if is_module else getattr(value, "_pyfunc", value)  # of a cfunc
+    value = value if is_module else source_of(value)
     home = getattr(value, "__name__", None) if is_module else getattr(value, "__module__", None)
     if home is None and not isinstance(value, types.FunctionType):
         home = type(value).__module__

@@ -4,24 +4,28 @@ LLVM leaves loops of 2 to 20 steps scalar, and those are the loops of the hot pa
 vector, which becomes the widest instructions that the processor has. Sums run in a fixed order.
 """
 
+import functools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, type_callable
 
-from .intrinsics import Intrinsic
+from .emitting import WORD, Context, Intrinsic, Signature, Values, array_parts, call_symbol
+from .layouts import represent
+
+Emit = Callable[..., ir.Value]
 
 WIDTH = 8  # floats in the widest register, AVX-512's; it is fixed, so that sums have one order
 ALL_LANES = 2**WIDTH - 1  # a mask with a bit for each lane
 
-_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
-_FLOATS, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_WORD, WIDTH)
+_INDEX = ir.IntType(32)
+_FLOATS, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(WORD, WIDTH)
 
 
 class _PackType(types.Type):
@@ -29,12 +33,13 @@ class _PackType(types.Type):
 
 
 _PACK = _PackType("fastadapt.Pack")
+represent(_PackType, _FLOATS)
 
 
 class Pack:
     """The annotation for a pack. Packs exist inside kernels and records only."""
 
-    _numba_type_ = _PACK
+    numba_type = _PACK
     __add__: Callable[["Pack", "Pack | float"], "Pack"]
     __sub__: Callable[["Pack", "Pack | float"], "Pack"]
     __rsub__: Callable[["Pack", "Pack | float"], "Pack"]
@@ -42,12 +47,6 @@ class Pack:
     __truediv__: Callable[["Pack", "Pack | float"], "Pack"]
     __rtruediv__: Callable[["Pack", "Pack | float"], "Pack"]
     __getitem__: Callable[["Pack", int], float]  # in Python, of a record's field
-
-
-@register_model(_PackType)
-class _PackModel(models.PrimitiveModel):
-    def __init__(self, manager: object, kind: types.Type) -> None:
-        super().__init__(manager, kind, _FLOATS)
 
 
 def padded(length: int) -> int:
@@ -59,42 +58,49 @@ def _shuffle(builder: ir.IRBuilder, pack: ir.Value, lanes: list[int]) -> ir.Valu
     return builder.shuffle_vector(pack, pack, ir.VectorType(_INDEX, WIDTH)(lanes))
 
 
-def _widen(context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type) -> ir.Value:
-    if kind == _PACK:
+def _widen(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """A pack stays as it is, and a float is repeated in each lane."""
+    if value.type == _FLOATS:
         return value
-    scalar = context.cast(builder, value, kind, types.float64)
-    return _shuffle(builder, builder.insert_element(_FLOATS(None), scalar, _INDEX(0)), [0] * WIDTH)
+    return _shuffle(builder, builder.insert_element(_FLOATS(None), value, _INDEX(0)), [0] * WIDTH)
 
 
-def _lanewise(emit: Callable[..., ir.Value], returns: types.Type = _PACK) -> Callable[..., Intrinsic]:
-    """An intrinsic's signature and code, for operands that are packs or scalars to repeat in each lane."""
-
-    def lower(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
-        operands = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, value, kind) for value, kind in operands))
-
-    return lambda *kinds: (returns(*map(types.unliteral, kinds)), lower)
+def _operands(*kinds: types.Type) -> list[types.Type]:
+    return [_PACK if kind == _PACK else types.float64 for kind in kinds]
 
 
-def _define_operator(function: Callable[..., object], instruction: str) -> None:
-    type_callable(function)(lambda context: lambda a, b: _PACK if _PACK in (a, b) else None)
-    _, lower = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b))()
-    for operands in ((_PackType, _PackType), (_PackType, types.Number), (types.Number, _PackType)):
-        lower_builtin(function, *operands)(lower)
+def _widened(emit: Emit) -> Emit:
+    return lambda context, builder, signature, values: emit(builder, *(_widen(builder, v) for v in values))
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+def _lanewise(returns: types.Type) -> Callable[[Emit], Any]:
+    """Make an intrinsic of ``emit(builder, *packs)``. A kernel may pass a number in place of any pack."""
+
+    def decorate(emit: Emit) -> Any:
+        @functools.wraps(emit)
+        def typed(typing: Context, *kinds: types.Type) -> Intrinsic:
+            return returns(*_operands(*kinds)), _widened(emit)
+
+        return intrinsic(typed)
+
+    return decorate
 
 
-def _llvm(builder: ir.IRBuilder, name: str, *operands: ir.Value) -> ir.Value:
-    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(function, operands)
+def _define_operator(function: Callable[..., object], emit: Emit) -> None:
+    type_callable(function)(lambda context: lambda a, b: _PACK(*_operands(a, b)) if _PACK in (a, b) else None)
+    for operands in ((_PackType, _PackType), (_PackType, types.Float), (types.Float, _PackType)):
+        lower_builtin(function, *operands)(_widened(emit))
+
+
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
+
+
+def call_llvm(builder: ir.IRBuilder, name: str, *packs: ir.Value) -> ir.Value:
+    """Write a call of one of LLVM's own functions of packs, such as "sqrt"."""
+    return call_symbol(builder, f"llvm.{name}.v{WIDTH}f64", _FLOATS, *packs)
 
 
 def _pick(builder: ir.IRBuilder, comparison: str, a: ir.Value, b: ir.Value) -> ir.Value:
@@ -107,141 +113,118 @@ def _fold(builder: ir.IRBuilder, pack: ir.Value, combine: Callable[..., ir.Value
     return builder.extract_element(pack, _INDEX(0))
 
 
-@intrinsic
-def splat(typing: Context, value: types.Type) -> Intrinsic:
+@_lanewise(_PACK)
+def splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     """One float in every lane."""
-    return _lanewise(lambda builder, pack: pack)(value)
+    return value
 
 
-@intrinsic
-def multiply_add(typing: Context, a: types.Type, b: types.Type, c: types.Type) -> Intrinsic:
+@_lanewise(_PACK)
+def multiply_add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
     """``a * b + c``, rounded once where the processor can."""
-    return _lanewise(lambda builder, *packs: _llvm(builder, "fmuladd", *packs))(a, b, c)
+    return call_llvm(builder, "fmuladd", a, b, c)
 
 
-@intrinsic
-def magnitude(typing: Context, pack: types.Type) -> Intrinsic:
+@_lanewise(_PACK)
+def magnitude(builder: ir.IRBuilder, pack: ir.Value) -> ir.Value:
     """The absolute value of each lane."""
-    return _lanewise(lambda builder, a: _llvm(builder, "fabs", a))(pack)
+    return call_llvm(builder, "fabs", pack)
 
 
-@intrinsic
-def lower_of(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
+@_lanewise(_PACK)
+def lower_of(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     """The lower of each pair of lanes; NaN in `a` stays."""
-    return _lanewise(lambda builder, x, y: _pick(builder, "<", x, y))(a, b)
+    return _pick(builder, "<", a, b)
 
 
-@intrinsic
-def higher_of(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
+@_lanewise(_PACK)
+def higher_of(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     """The higher of each pair of lanes; NaN in `a` stays."""
-    return _lanewise(lambda builder, x, y: _pick(builder, ">", x, y))(a, b)
+    return _pick(builder, ">", a, b)
 
 
-@intrinsic
-def total(typing: Context, pack: types.Type) -> Intrinsic:
+@_lanewise(types.float64)
+def total(builder: ir.IRBuilder, pack: ir.Value) -> ir.Value:
     """The sum of the lanes."""
-    return _lanewise(lambda builder, a: _fold(builder, a, builder.fadd), types.float64)(pack)
+    return _fold(builder, pack, builder.fadd)
 
 
-@intrinsic
-def least(typing: Context, pack: types.Type) -> Intrinsic:
+@_lanewise(types.float64)
+def least(builder: ir.IRBuilder, pack: ir.Value) -> ir.Value:
     """The lowest lane."""
-
-    def emit(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
-        return _fold(builder, a, lambda x, y: _pick(builder, "<", x, y))
-
-    return _lanewise(emit, types.float64)(pack)
+    return _fold(builder, pack, lambda a, b: _pick(builder, "<", a, b))
 
 
-@intrinsic
-def only_above(typing: Context, pack: types.Type, floor: types.Type) -> Intrinsic:
+@_lanewise(_PACK)
+def only_above(builder: ir.IRBuilder, pack: ir.Value, floor: ir.Value) -> ir.Value:
     """The lanes above the floor, and infinity in the others."""
-
-    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-        return builder.select(builder.fcmp_ordered(">", a, b), a, _FLOATS([math.inf] * WIDTH))
-
-    return _lanewise(emit)(pack, floor)
+    return builder.select(builder.fcmp_ordered(">", pack, floor), pack, _FLOATS([math.inf] * WIDTH))
 
 
-@intrinsic
+@_lanewise(_PACK)
 def if_below(
-    typing: Context, a: types.Type, b: types.Type, then: types.Type, otherwise: types.Type
-) -> Intrinsic:
+    builder: ir.IRBuilder, a: ir.Value, b: ir.Value, then: ir.Value, otherwise: ir.Value
+) -> ir.Value:
     """``then if a < b else otherwise``, in each lane."""
-    choose = _lanewise(lambda builder, x, y, *sides: builder.select(builder.fcmp_ordered("<", x, y), *sides))
-    return choose(a, b, then, otherwise)
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
-@intrinsic
-def square_root(typing: Context, pack: types.Type) -> Intrinsic:
-    return _lanewise(lambda builder, a: _llvm(builder, "sqrt", a))(pack)
+@_lanewise(_PACK)
+def square_root(builder: ir.IRBuilder, pack: ir.Value) -> ir.Value:
+    return call_llvm(builder, "sqrt", pack)
 
 
-@intrinsic
-def round_down(typing: Context, pack: types.Type) -> Intrinsic:
-    return _lanewise(lambda builder, a: _llvm(builder, "floor", a))(pack)
+@_lanewise(_PACK)
+def round_down(builder: ir.IRBuilder, pack: ir.Value) -> ir.Value:
+    return call_llvm(builder, "floor", pack)
 
 
-@intrinsic
-def exponent_of(typing: Context, pack: types.Type) -> Intrinsic:
+@_lanewise(_PACK)
+def exponent_of(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """``floor(log2(x))`` for positive normal x."""
-
-    def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-        biased = builder.lshr(builder.bitcast(x, _WORDS), _WORDS([52] * WIDTH))
-        bits = builder.or_(biased, _WORDS([0x433 << 52] * WIDTH))  # those of the float 2**52 + biased
-        shifted = builder.bitcast(bits, _FLOATS)
-        return builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * WIDTH))
-
-    return _lanewise(emit)(pack)
+    biased = builder.lshr(builder.bitcast(x, _WORDS), _WORDS([52] * WIDTH))
+    bits = builder.or_(biased, _WORDS([0x433 << 52] * WIDTH))  # those of the float 2**52 + biased
+    return builder.fsub(builder.bitcast(bits, _FLOATS), _FLOATS([2.0**52 + 1023] * WIDTH))
 
 
-def _mask(comparison: str) -> Callable[..., Intrinsic]:
-    def emit(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-        return builder.zext(builder.bitcast(builder.fcmp_ordered(comparison, x, y), ir.IntType(WIDTH)), _WORD)
+@_lanewise(_PACK)
+def power_of_two(builder: ir.IRBuilder, k: ir.Value) -> ir.Value:
+    """``2 ** k`` for whole k in [-1022, 1023]."""
+    biased = builder.fadd(k, _FLOATS([2.0**52 + 1023] * WIDTH))  # this leaves k + 1023 in the low bits
+    return builder.bitcast(builder.shl(builder.bitcast(biased, _WORDS), _WORDS([52] * WIDTH)), _FLOATS)
 
-    return _lanewise(emit, types.int64)
+
+def _mask(builder: ir.IRBuilder, comparison: str, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.zext(builder.bitcast(builder.fcmp_ordered(comparison, a, b), ir.IntType(WIDTH)), WORD)
 
 
-@intrinsic
-def lanes_below(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
+@_lanewise(types.int64)
+def lanes_below(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     """A mask: an integer with bit i set where ``a[i] < b[i]``."""
-    return _mask("<")(a, b)
+    return _mask(builder, "<", a, b)
 
 
-@intrinsic
-def lanes_at_most(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
-    return _mask("<=")(a, b)
+@_lanewise(types.int64)
+def lanes_at_most(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return _mask(builder, "<=", a, b)
 
 
-@intrinsic
-def lanes_equal(typing: Context, a: types.Type, b: types.Type) -> Intrinsic:
-    return _mask("==")(a, b)
+@_lanewise(types.int64)
+def lanes_equal(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return _mask(builder, "==", a, b)
 
 
 @intrinsic
 def blend(typing: Context, mask: types.Type, then: types.Type, otherwise: types.Type) -> Intrinsic:
     """`then` in the lanes of the mask, and `otherwise` in the rest."""
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
+    def emit(context: Context, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
         bits = builder.bitcast(
             builder.trunc(values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
         )
-        return builder.select(bits, *(_widen(context, builder, values[k], signature.args[k]) for k in (1, 2)))
+        return builder.select(bits, _widen(builder, values[1]), _widen(builder, values[2]))
 
-    return _PACK(types.int64, types.unliteral(then), types.unliteral(otherwise)), emit
-
-
-@intrinsic
-def power_of_two(typing: Context, exponent: types.Type) -> Intrinsic:
-    """``2 ** k`` for whole k in [-1022, 1023]."""
-
-    def emit(builder: ir.IRBuilder, k: ir.Value) -> ir.Value:
-        biased = builder.fadd(k, _FLOATS([2.0**52 + 1023] * WIDTH))  # leaves k + 1023 in the low bits
-        return builder.bitcast(builder.shl(builder.bitcast(biased, _WORDS), _WORDS([52] * WIDTH)), _FLOATS)
-
-    return _lanewise(emit)(exponent)
+    return _PACK(types.int64, *_operands(then, otherwise)), emit
 
 
 @intrinsic
@@ -258,15 +241,14 @@ def with_lane(typing: Context, pack: types.Type, index: types.Type, value: types
 
 
 def _pack_pointer(
-    context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value, offset: ir.Value
+    context: Context, builder: ir.IRBuilder, kind: types.Type, value: ir.Value, offset: ir.Value
 ) -> ir.Value:
     if kind.dtype != types.float64 or kind.layout != "C":
         raise TypeError(f"packs lie in contiguous float64 arrays, not in {kind}")
-    array = context.make_array(kind)(context, builder, value)
-    if context.enable_boundscheck:
-        for index in (offset, builder.add(offset, _WORD(WIDTH - 1))):
-            with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", index, array.nitems)):
-                context.call_conv.return_user_exc(builder, IndexError, ("pack is out of bounds",))
+    array = array_parts(context, builder, kind, value)
+    if numba.config.BOUNDSCHECK:
+        for index in (offset, builder.add(offset, WORD(WIDTH - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
     return builder.bitcast(builder.gep(array.data, [offset]), _FLOATS.as_pointer())
 
 
@@ -274,9 +256,7 @@ def _pack_pointer(
 def load(typing: Context, array: types.Type, offset: types.Type) -> Intrinsic:
     """The pack at a flat offset into an array."""
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
+    def emit(context: Context, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
         return builder.load(_pack_pointer(context, builder, array, *values), align=8)
 
     return _PACK(array, types.int64), emit
@@ -286,10 +266,7 @@ def load(typing: Context, array: types.Type, offset: types.Type) -> Intrinsic:
 def store(typing: Context, pack: types.Type, array: types.Type, offset: types.Type) -> Intrinsic:
     """Write a pack at a flat offset into an array."""
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
+    def emit(context: Context, builder: ir.IRBuilder, _: Signature, values: Values) -> None:
         builder.store(values[0], _pack_pointer(context, builder, array, *values[1:]), align=8)
-        return context.get_dummy_value()
 
     return types.none(_PACK, array, types.int64), emit

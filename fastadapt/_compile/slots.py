@@ -1,45 +1,51 @@
-"""Slots: words that hold where a kernel's code starts, or 0 until it has been linked.
+"""Slots: words through which machine code finds other machine code.
 
-A call through an empty slot first has Python fill it. So a kernel that no run reaches is never compiled.
+A kernel's slot holds 0 until the kernel is compiled, and a call through it then first has Python fill it. So
+a kernel that no run reaches is never compiled.
 """
 
 import ctypes
+import threading
+from collections.abc import Callable
 
+from llvmlite import binding as llvm
 from llvmlite import ir
-from numba.core import cgutils
-from numba.core.base import BaseContext
 
-SLOT = ".slot"  # after a kernel's symbol
-FILL = "fastadapt.fill"  # the symbol of a C function that takes the address of a slot
+from .emitting import WORD, call_symbol
 
-_WORD = ir.IntType(64)
+_TRY_PYTHON = "fastadapt.try_python"
+_failure = threading.local()
 
 
-class Slot(ctypes.c_int64):
+class Slot(ctypes.Structure):
+    """`code` is an address, of whatever the back end calls. `fill` is a Python function that sets it."""
+
+    _fields_ = (("code", ctypes.c_int64), ("fill", ctypes.py_object))
+    owner: object  # keeps the code alive
+
     @property
     def address(self) -> int:
         return ctypes.addressof(self)
 
 
-def named_slot(builder: ir.IRBuilder, symbol: str) -> ir.Value:
-    name = symbol + SLOT
-    return builder.module.globals.get(name) or ir.GlobalVariable(builder.module, _WORD, name)
+@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.py_object)
+def _try_python(function: Callable[[], object]) -> bool:
+    try:
+        function()
+    except BaseException as error:  # ctypes would print it and go on
+        _failure.error = error
+        return False
+    return True
 
 
-def code_in(context: BaseContext, builder: ir.IRBuilder, slot: ir.Value, kind: ir.FunctionType) -> ir.Value:
-    """Emit what finds the code. If the slot cannot be filled, the calling kernel ends with an error."""
-    first, before = builder.load_atomic(slot, "acquire", 8), builder.block
-    with cgutils.if_unlikely(builder, builder.icmp_unsigned("==", first, _WORD(0))):
-        fill = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(ir.VoidType(), [slot.type]), FILL
-        )
-        fill.attributes.add("cold")
-        builder.call(fill, [slot])
-        second = builder.load_atomic(slot, "acquire", 8)
-        with cgutils.if_unlikely(builder, builder.icmp_unsigned("==", second, _WORD(0))):
-            context.call_conv.return_exc(builder)
-        after = builder.block
-    address = builder.phi(_WORD)
-    address.add_incoming(first, before)
-    address.add_incoming(second, after)
-    return builder.inttoptr(address, kind.as_pointer())
+llvm.add_symbol(_TRY_PYTHON, ctypes.cast(_try_python, ctypes.c_void_p).value)
+
+
+def emit_try_python(builder: ir.IRBuilder, identity: ir.Value) -> ir.Value:
+    """Write a call of the Python function with this ``id``. Its value is whether that raised nothing."""
+    return builder.icmp_unsigned("==", call_symbol(builder, _TRY_PYTHON, WORD, identity), WORD(1))
+
+
+def take_failure() -> BaseException:
+    """What the last such call on this thread raised. Only Ctrl-C can keep it from being recorded."""
+    return vars(_failure).pop("error", None) or KeyboardInterrupt()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .entries import data_address
+from .layouts import data_address
 from .regions import as_regions, pack, unpack
 from .struct import Struct
 

@@ -5,12 +5,28 @@ import hashlib
 import os
 import re
 import time
+import zipfile
+from pathlib import Path
 
 PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-_IMPORT = re.compile(rb"\nfrom (\.+|fastadapt\.?)([\w.]*) import (\([^)]*\)|.*)")
+_IMPORT = re.compile(rb"\n *from (\.+|fastadapt\.?)([\w.]*) import (\([^)]*\)|.*)")
 _IMPORTED_AT = time.time()
 
-_exists = functools.cache(os.path.isfile)
+
+@functools.cache
+def _zipped_sources() -> dict[str, bytes]:
+    """By their paths, the package's files if it was imported from a zip file."""
+    archive = getattr(globals()["__loader__"], "archive", None)
+    if archive is None:
+        return {}
+    with zipfile.ZipFile(archive) as zipped:
+        paths = {name: os.path.abspath(Path(archive, name)) for name in zipped.namelist()}
+        return {path: zipped.read(name) for name, path in paths.items() if path.startswith(PACKAGE)}
+
+
+@functools.cache
+def _exists(path: str) -> bool:
+    return path in _zipped_sources() or os.path.isfile(path)
 
 
 @functools.cache
@@ -24,33 +40,32 @@ def _imports(folder: str, root: bytes, dotted: bytes, names: bytes) -> list[str]
 
 
 @functools.cache
-def _read(path: str) -> tuple[bytes | None, list[str]]:
+def _read(path: str) -> tuple[bytes, list[str]]:
     """A file's digest, and the modules that it imports. Parsing would cost more than loading the kernels."""
-    try:
-        with open(path, "rb", buffering=0) as file:
-            source, changed_at = file.readall(), os.fstat(file.fileno()).st_mtime
-    except OSError:
-        return None, []
+    source, changed_at = _zipped_sources().get(path), 0.0
+    if source is None:
+        try:
+            with open(path, "rb", buffering=0) as file:
+                source, changed_at = file.readall(), os.fstat(file.fileno()).st_mtime
+        except OSError:
+            return b"", []
     folder = os.path.dirname(path)
     modules = [module for line in _IMPORT.findall(b"\n" + source) for module in _imports(folder, *line)]
     is_edited = path.startswith(PACKAGE) and _IMPORTED_AT < changed_at <= time.time()
-    return None if is_edited else hashlib.sha256(source).digest(), modules
+    return b"" if is_edited else hashlib.sha256(source).digest(), modules
 
 
-def reachable(*paths: str) -> set[str]:
-    found, waiting = set(paths), list(paths)
+@functools.cache
+def stamp(path: str) -> bytes:
+    """A digest that changes when any file does that the module at this path can reach.
+
+    It is empty if one cannot be read, or has changed since the package was imported and may not be what runs.
+    """
+    waiting = [os.path.abspath(path)]
+    found = set(waiting)
     for module in waiting:
         new = set(_read(module)[1]) - found
         found |= new
         waiting += new
-    return found
-
-
-@functools.cache
-def stamp(path: str) -> bytes | None:
-    """Changes when any file does that the module at this path can reach.
-
-    None if one cannot be read, or has changed since the package was imported and may not be what runs.
-    """
-    digests = [_read(module)[0] for module in reachable(os.path.abspath(path))]
-    return None if None in digests else hashlib.sha256(b"".join(sorted(filter(None, digests)))).digest()
+    digests = sorted(_read(module)[0] for module in found)
+    return hashlib.sha256(b"".join(digests)).digest() if all(digests) else b""

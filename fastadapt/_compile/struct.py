@@ -18,48 +18,27 @@ Python must not replace an array or a record while a kernel that reads it is run
 import ctypes
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, TypeVar
 
+import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing import Signature
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, models, register_model, unbox
-from numba.np import numpy_support
+from numba.extending import typeof_impl
 from numpy.typing import NDArray
 
-from .callbacks import Bound, CallbackType, MachineCode
-from .entries import data_address
+from .callbacks import Bound, MachineCode
 from .hints import numba_type
 from .jit import as_kernel
-from .linker import wish
+from .layouts import LAYOUTS, CallbackType, StructType, data_address
 from .simd import WIDTH, Pack
 
 Owner = TypeVar("Owner")
 Scalars = dict[str, int | float]
 
-_WORD = ir.IntType(64)
-_LINE = 64  # bytes in a cache line; a block has its own, so that no two threads share one
+_LINE = 64  # bytes in a cache line; each record has lines of its own, so that no two threads share one
 
-
-class _StructType(types.Type):
-    def __init__(self, name: str, layout: dict[str, tuple[int, types.Type]]) -> None:
-        self.layout = layout
-        super().__init__(name)
-
-    @property
-    def key(self) -> object:
-        return self.name, id(self.layout)
-
-    def address_of(self, record: "Struct") -> int:
-        if getattr(record, "_numba_type_", None) is not self:
-            raise TypeError(f"a {type(record).__name__} stands where a {self} must")
-        return record._address
+_entry_type = functools.cache(numba.from_dtype)
 
 
 def _scalar_property(word: int, kind: types.Type) -> property:
@@ -79,13 +58,13 @@ def _pack_property(word: int) -> property:
 
 
 def _array_property(name: str, word: int, kind: types.Array) -> property:
-    dtype, ndim = numpy_support.as_dtype(kind.dtype), kind.ndim
+    entry, ndim = kind.dtype, kind.ndim
     if ndim > 2:
         raise TypeError(f"{name} must be a vector or a matrix")
 
     def assign(self: "Struct", array: NDArray[np.generic]) -> None:
         words, shape = self._words, array.shape
-        if array.dtype != dtype or len(shape) != ndim or not array.flags.c_contiguous:
+        if _entry_type(array.dtype) is not entry or len(shape) != ndim or not array.flags.c_contiguous:
             raise TypeError(f"{type(self).__name__}.{name} must be {kind}")
         words[word], words[word + 1], words[word + ndim] = data_address(array), shape[0], shape[-1]
         self._held[name] = array
@@ -93,7 +72,7 @@ def _array_property(name: str, word: int, kind: types.Array) -> property:
     return property(lambda self: self._held[name], assign)
 
 
-def _record_property(name: str, word: int, kind: _StructType) -> property:
+def _record_property(name: str, word: int, kind: StructType) -> property:
     def assign(self: "Struct", record: "Struct") -> None:
         self._words[word], self._held[name] = kind.address_of(record), record
 
@@ -112,19 +91,19 @@ def _records_property(name: str, word: int, kind: types.Array) -> property:
 
 def _callback_property(name: str, word: int, kind: CallbackType) -> property:
     @functools.cache
-    def checked_slot(function: Callable[..., object], *bound: _StructType) -> int:
+    def checked_slot(function: Callable[..., object], *bound: StructType) -> int:
         wanted = kind.signature.return_type(*kind.signature.args, *bound)
         callee = as_kernel(function)
         declared = callee.signature  # it may leave out the last arguments, unless it is bound
         if declared != wanted.return_type(*wanted.args[: None if bound else len(declared.args)]):
             raise TypeError(f"{name} must be a kernel of {wanted}, which {function.__name__} is not")
-        return wish(callee).address
+        return callee.wish().address
 
     def assign(self: "Struct", callback: Callable[..., object] | None) -> None:
         if isinstance(callback, MachineCode):
             words = callback.slot.address, callback.last_argument
         elif isinstance(callback, Bound):
-            words = checked_slot(callback.function, callback.record._numba_type_), callback.record._address
+            words = checked_slot(callback.function, callback.record.numba_type), callback.record._address
             if callback.record is self:  # a cycle would keep its arrays until a garbage collection
                 callback = callback.function
         else:
@@ -141,7 +120,7 @@ class Struct:
     STATE: ClassVar[tuple[str, ...] | None] = None
     SCRATCH: ClassVar[tuple[str, ...]] = ()  # large arrays whose contents a `Snapshot` need not put back
 
-    _numba_type_: ClassVar[_StructType]
+    numba_type: ClassVar[StructType]
     _size: ClassVar[int]
     _scalars: ClassVar[tuple[str, ...]]
     _words: memoryview
@@ -158,11 +137,11 @@ class Struct:
             if hint is Pack:
                 field, size = _pack_property(word), WIDTH
             elif isinstance(kind, types.Array):
-                make = _records_property if isinstance(kind.dtype, _StructType) else _array_property
+                make = _records_property if isinstance(kind.dtype, StructType) else _array_property
                 field, size = make(name, word, kind), 1 + kind.ndim
             elif isinstance(kind, CallbackType):
                 field, size = _callback_property(name, word, kind), 2
-            elif isinstance(kind, _StructType):
+            elif isinstance(kind, StructType):
                 field, size = _record_property(name, word, kind), 1
             else:
                 field, size = _scalar_property(word, kind), 1
@@ -170,7 +149,7 @@ class Struct:
             setattr(cls, name, field)
             word += size
         cls._size, cls._scalars = word, tuple(scalars)
-        cls._numba_type_ = _StructType(f"{cls.__module__}.{cls.__name__}", layout)
+        cls.numba_type = StructType.of(f"{cls.__module__}.{cls.__name__}", layout)
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         self = super().__new__(cls)
@@ -196,7 +175,7 @@ class Struct:
         """Let go of these records or callbacks. No kernel may meet such a record before it is set again."""
         for name in names:
             self._held.pop(name, None)
-            self._words[self._numba_type_.layout[name][0]] = 0
+            self._words[LAYOUTS[self.numba_type][name][0]] = 0
 
     def contents(self) -> tuple[tuple[int, int], dict[str, Any]]:
         """Where its fields lie, and their words; and all that those point to."""
@@ -204,8 +183,8 @@ class Struct:
 
     def check_whole(self) -> None:
         """A kernel that met a missing array or record would crash the process."""
-        for name, (_, kind) in self._numba_type_.layout.items():
-            if name not in self._held and isinstance(kind, types.Array | _StructType):
+        for name, (_, kind) in LAYOUTS[self.numba_type].items():
+            if name not in self._held and isinstance(kind, types.Array | StructType):
                 raise TypeError(f"{type(self).__name__}.{name} has not been set")
 
     def arrays(self) -> dict[str, NDArray[np.generic]]:
@@ -238,7 +217,7 @@ class Struct:
 
     def address_of(self, name: str) -> int:
         """Where a scalar field lies."""
-        return self._address + 8 * self._numba_type_.layout[name][0]
+        return self._address + 8 * LAYOUTS[self.numba_type][name][0]
 
     def state_parts(self, prefix: str = "", seen: set[int] | None = None) -> list[tuple[str, int, int]]:
         """The name, the address and the words of each part of its `STATE`, and of the records in that."""
@@ -267,90 +246,14 @@ class Struct:
     def _state_fields(cls) -> tuple[list[tuple[str, int, int]], list[str]]:
         """Of its `STATE`: each run of scalars, by names, first word and length; and the other fields."""
         runs: list[tuple[str, int, int]] = []
-        fields = [name for name in cls._numba_type_.layout if cls.STATE is None or name in cls.STATE]
+        fields = [name for name in LAYOUTS[cls.numba_type] if cls.STATE is None or name in cls.STATE]
         for name in filter(cls._scalars.__contains__, fields):
-            word = cls._numba_type_.layout[name][0]
+            word = LAYOUTS[cls.numba_type][name][0]
             names, first, count = runs.pop() if runs and sum(runs[-1][1:]) == word else ("", word, 0)
             runs.append((f"{names} {name}".lstrip(), first, count + 1))
         return runs, [name for name in fields if name not in cls._scalars]
 
 
-@register_model(_StructType)
-class _StructModel(models.PrimitiveModel):
-    def __init__(self, manager: object, kind: _StructType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
-
-
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = _StructType
-
-    def generic_resolve(self, kind: _StructType, name: str) -> types.Type | None:
-        return kind.layout[name][1] if name in kind.layout else None
-
-
-def _slot(builder: ir.IRBuilder, block: ir.Value, word: int, stored: ir.Type) -> ir.Value:
-    return builder.bitcast(builder.gep(block, [_WORD(word)]), stored.as_pointer())
-
-
-def _load_fixed(builder: ir.IRBuilder, slot: ir.Value) -> ir.Value:
-    """A word that stays as it is while a kernel runs, so that no store to an array makes it load again."""
-    value = builder.load(slot)
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value
-
-
-@lower_getattr_generic(_StructType)
-def _read(
-    context: BaseContext, builder: ir.IRBuilder, owner: _StructType, block: ir.Value, name: str
-) -> ir.Value:
-    word, kind = owner.layout[name]
-    if not isinstance(kind, types.Array):
-        if kind == types.boolean:
-            return builder.icmp_unsigned("!=", builder.load(_slot(builder, block, word, _WORD)), _WORD(0))
-        slot = _slot(builder, block, word, context.get_value_type(kind))
-        return _load_fixed(builder, slot) if isinstance(kind, _StructType) else builder.load(slot)
-    shape = [_load_fixed(builder, _slot(builder, block, word + 1 + axis, _WORD)) for axis in range(kind.ndim)]
-    for length in shape:
-        builder.assume(builder.icmp_signed(">=", length, _WORD(0)))
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], length))
-    model = context.data_model_manager[kind]
-    data = _load_fixed(builder, _slot(builder, block, word, context.get_data_type(kind.dtype).as_pointer()))
-    parts = {
-        "nitems": functools.reduce(builder.mul, shape),
-        "itemsize": strides[-1],
-        "data": data,
-        "shape": cgutils.pack_array(builder, shape),
-        "strides": cgutils.pack_array(builder, strides),
-    }
-    array = model.get_value_type()(None)
-    for part, value in parts.items():
-        array = model.set(builder, array, value, part)
-    return array
-
-
-@lower_setattr_generic(_StructType)
-def _write(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    arguments: Sequence[ir.Value],
-    name: str,
-) -> None:
-    word, kind = signature.args[0].layout[name]
-    if isinstance(kind, types.Array | _StructType | CallbackType):
-        raise TypeError(f"a kernel cannot replace {name}")
-    value = context.cast(builder, arguments[1], signature.args[1], kind)
-    if kind == types.boolean:
-        value = builder.zext(value, _WORD)
-    builder.store(value, _slot(builder, arguments[0], word, value.type))
-
-
-@unbox(_StructType)
-def _unbox(kind: _StructType, instance: ir.Value, c: Any) -> NativeValue:
-    address = c.pyapi.object_getattr_string(instance, "_address")
-    block = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
-    c.pyapi.decref(address)
-    return NativeValue(block, is_error=cgutils.is_not_null(c.builder, c.pyapi.err_occurred()))
+@typeof_impl.register(Struct)
+def _type_of_record(record: Struct, context: object) -> StructType:
+    return record.numba_type

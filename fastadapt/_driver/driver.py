@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from .._compile.linker import clock
+from .._compile.clock import clock
 from .._interrupts import attach_partial, exposed, held, release
 from .._multistart.stopping.unexplored import unexplored
 from .._multistart.work import NO_TASK, Worker

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import suggestion
 from .._compile.bytecode import nested, steps, unknown_opcode
+from .._compile.reads import source_of
 from .._objective.bounds import check_pair, is_written_as_ends, is_written_as_pairs, kind_of, two_readings
 from .._objective.box import Bounds, real_array
 
@@ -36,7 +37,7 @@ class Signature(NamedTuple):
     @classmethod
     def of(cls, model: Callable[..., object]) -> "Signature":
         try:
-            source = getattr(getattr(model, "_dispatcher", model), "py_func", model)
+            source = source_of(model)
             found = list(inspect.signature(source).parameters.values())
         except (TypeError, ValueError):
             return cls([], [], [], "p", True)

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.np.ufunc.dufunc import DUFunc
 
 from .._arrays import Array
 from .._compile.foreign import as_compiled
+from .._compile.undocumented import is_ufunc
 from .._objective.compiled import kept_until_recompiled
 from .calling import Function, Model, with_last_axis
 from .containers import as_values
@@ -34,8 +34,8 @@ class Residuals(NamedTuple):
 class _Form(NamedTuple):
     """All that the source depends on."""
 
-    arguments: str  # of the model
-    selects: bool
+    arguments: str  # of the call of the model, as source
+    selects: bool  # some points of the data are left out
     weighs: str  # a key of `_WEIGHED`
     is_complex: bool
     is_vectorized: bool
@@ -44,7 +44,7 @@ class _Form(NamedTuple):
 
 
 _ARGS = "p, xdata, ydata, weights, kept, size, shape"
-# Of `a`, which has a row for each point, by the weights `w`, which have as many axes.
+# How the weights `w` act on an array `a`. Both have a row for each point, and the same number of axes.
 _WEIGHED = {
     "none": "{a}",
     "points": "{a} * {w}",
@@ -101,7 +101,7 @@ def _slope_lines(form: _Form, returned: str) -> str:
 
 
 def is_compiled(function: object) -> bool:
-    return isinstance(function, DUFunc) or as_compiled(function) is not None
+    return is_ufunc(function) or as_compiled(function) is not None
 
 
 def _defined(name: str, body: str, form: _Form, **known: object) -> Function:

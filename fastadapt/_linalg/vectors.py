@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._compile.entries import data_address
 from .._compile.hints import Matrix, Vector
 from .._compile.jit import inlined, kernel
+from .._compile.layouts import data_address
 from .._compile.simd import WIDTH, higher_of, load, lower_of, multiply_add, padded, splat, store, total
 
 TINY = 1e-300  # near the least number that has a reciprocal

@@ -67,7 +67,7 @@ class Pauser:
         self._parts, self.commit = [search.state_parts(seen=seen) for search in searches], Commit()
         commit, regions = self.commit, [as_regions(part[1:] for part in own) for own in self._parts]
         commit.regions, commit.journal = np.vstack(regions), Journal()
-        commit.ends = np.cumsum([(len(own), own[:, 1].sum()) for own in regions], axis=0)
+        commit.ends = np.cumsum([(len(own), own[:, 1].sum()) for own in regions], 0, np.int64)
         commit.words = np.zeros(commit.ends[-1, 1], np.int64)
         pack(commit.regions, commit.words, 0)
         evaluator = searches[0].searcher.evaluator

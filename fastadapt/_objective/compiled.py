@@ -1,55 +1,48 @@
 """Adapters that give every numba objective one native signature, so that the core is compiled once."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.base import BaseContext
-from numba.core.dispatcher import Dispatcher
-from numba.core.errors import ForceLiteralArg, NumbaError
-from numba.core.typing import Context, Signature
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, is_jitted, overload
 
-from .._compile.exported import Exported
+from .._compile.backend import Kernel, slot_of_compiled, slot_of_source
+from .._compile.emitting import WORD, Context, Intrinsic, Signature, Values, call_symbol
 from .._compile.hints import Vector
-from .._compile.intrinsics import Intrinsic
-from .._compile.jit import native_slot
-from .._compile.linker import wish
 from .._compile.slots import Slot
+from .._compile.undocumented import call_signature, generation
 from .returns import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT
 
+Dispatcher = Any  # what ``numba.njit`` returns
 Made = TypeVar("Made")
 
-_VECTOR = types.float64[::1]
+VECTOR = types.float64[::1]
+ADAPTER = types.float64(VECTOR, VECTOR, types.boolean, types.int64)
 _REAL = (types.Float, types.Integer, types.Boolean)
-KEPT = 256  # compiled adapters: more than a sweep has problems, yet a bound on their memory
+_KEPT = 256  # compiled adapters: more than a sweep has problems, yet a bound on their memory
 
-# What owns the code to call, its slot, and whether that takes x and the gradient alone, as no adapter does.
-EntryPoint = tuple[Dispatcher, Slot, bool]
+# The slot of the code to call, and whether that is the user's own ``func(x, grad)`` and no adapter.
+EntryPoint = tuple[Slot, bool]
 
 
 def _generations(values: tuple[object, ...]) -> list[object]:
-    """Of each compiled function, something that only `recompile` replaces."""
-    versions = (
-        next(iter(value.overloads.values()), None) for value in values if isinstance(value, Dispatcher)
-    )
-    return [version and version.library for version in versions]
+    return [generation(value) for value in values if is_jitted(value)]
 
 
 def kept_until_recompiled(make: Callable[..., Made]) -> Callable[..., Made]:
     """Keep what is made of the user's compiled functions, for as long as their machine code stays."""
-    shelf_for: Callable[..., list[Any]] = functools.lru_cache(KEPT)(lambda *_: [None, None])
+    record_for: Callable[..., list[Any]] = functools.lru_cache(_KEPT)(lambda *_: [None, None])
 
     @functools.wraps(make)
     def kept(*arguments: object) -> Made:
-        shelf = shelf_for(*arguments)
-        if shelf[1] != _generations(arguments):
-            shelf[:] = make(*arguments), _generations(arguments)
-        return shelf[0]
+        record = record_for(*arguments)
+        if record[1] != _generations(arguments):
+            record[:] = make(*arguments), _generations(arguments)
+        return record[0]
 
     return kept
 
@@ -99,62 +92,54 @@ def _compile_store_gradient(returned: Any, out: Vector) -> Callable[..., object]
     return from_array if isinstance(returned, types.Array) else from_other
 
 
-def _args_pointer(
-    context: BaseContext, builder: ir.IRBuilder, address: ir.Value, kind: types.Type
-) -> ir.Value:
-    return builder.inttoptr(address, context.get_value_type(kind).as_pointer())
-
-
 @intrinsic
-def _put(typing: Context, address: types.Type, args: types.Type) -> Intrinsic:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
-        context.nrt.incref(builder, args, values[1])
-        builder.store(values[1], _args_pointer(context, builder, values[0], args), align=8)
-        return context.get_dummy_value()
+def _to_heap(typing: Context, args: types.Type) -> Intrinsic:
+    """Copy a tuple to new memory, with a reference of its own to each array. Gives the address."""
 
-    return types.none(types.int64, args), emit
+    def emit(context: Context, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
+        pointer = values[0].type.as_pointer()
+        size = builder.ptrtoint(builder.gep(pointer(None), [WORD(1)]), WORD)
+        address = call_symbol(builder, "PyMem_RawMalloc", WORD, size)
+        context.nrt.incref(builder, args, values[0])
+        builder.store(values[0], builder.inttoptr(address, pointer), align=8)
+        return address
+
+    return types.int64(args), emit
 
 
-def args_getter(kind: types.Type, owned: bool) -> Callable[[int], tuple[Vector, ...]]:
-    """``get(address)`` for a tuple of this type. If not `owned`, it takes over the stored reference."""
+def args_getter(kind: types.Type, frees: bool = False) -> Callable[[int], tuple[Vector, ...]]:
+    """``get(address)``, for a tuple of this type that `_to_heap` has stored."""
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
-        args = builder.load(_args_pointer(context, builder, values[0], kind), align=8)
-        if owned:
+    def emit(context: Context, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
+        args = builder.load(builder.inttoptr(values[0], context.get_value_type(kind).as_pointer()), align=8)
+        if frees:  # the caller takes over the stored references
+            call_symbol(builder, "PyMem_RawFree", ir.VoidType(), values[0])
+        else:
             context.nrt.incref(builder, kind, args)
         return args
 
     return intrinsic(lambda typing, address: (kind(types.int64), emit))
 
 
-@functools.lru_cache(KEPT)
-def _keeper(kind: types.Type) -> tuple[Dispatcher, Dispatcher, int]:
-    take = args_getter(kind, owned=False)
+@functools.lru_cache(_KEPT)
+def _store_and_release(kind: types.Type) -> tuple[Dispatcher, Dispatcher]:
+    take = args_getter(kind, frees=True)
 
     def release(address: int) -> None:
         take(address)
 
-    context = numba.core.registry.cpu_target.target_context
-    size = context.get_abi_sizeof(context.get_value_type(kind))
-    return numba.njit(lambda address, args: _put(address, args)), numba.njit("void(int64)")(release), size
+    return numba.njit(lambda args: _to_heap(args)), numba.njit("void(int64)")(release)
 
 
 class NativeArgs:
     """`args` in numba's own layout. Each thread has its own, or they would contend for reference counts."""
 
     def __init__(self, args: tuple[object, ...], kind: types.Type) -> None:
-        hold, release, size = _keeper(kind)
-        self._block = np.zeros(size // 8 + 1, np.int64)
-        self.address = self._block.ctypes.data
-        hold(self.address, args)
-        self._release = release
+        store, self._release = _store_and_release(kind)
+        self.address = store(args)
 
     def __del__(self) -> None:
-        if hasattr(self, "_release"):
+        if hasattr(self, "address"):
             self._release(self.address)
 
 
@@ -163,7 +148,7 @@ def args_type(args: tuple[object, ...]) -> types.Type:
     for i, value in enumerate(args):
         try:
             kinds.append(numba.typeof(value))
-        except (ValueError, NumbaError):
+        except (ValueError, numba.NumbaError):
             raise TypeError(
                 f"args[{i}] is a {type(value).__name__}, which a numba function cannot take; "
                 "pass numbers, arrays or tuples, or use a plain Python func"
@@ -171,22 +156,18 @@ def args_type(args: tuple[object, ...]) -> types.Type:
     return _tuple_type(*kinds)
 
 
-@functools.lru_cache(KEPT)
+@functools.lru_cache(_KEPT)
 def _tuple_type(*kinds: types.Type) -> types.Type:
     return types.BaseTuple.from_types(kinds)
 
 
 def checked_signature(function: Dispatcher, name: str, takes: tuple[types.Type, ...]) -> Signature:
     """Compile the user's function, and return the signature that serves these arguments."""
-    context = function.typingctx
-    try:
-        template, _, folded, _ = function.get_call_template(takes, {})
-        signature = context.resolve_overload(template.key, template.cases, folded, {})
-        if signature is None:
-            raise TypeError(f"it takes only {function.signatures}")
-    except TypeError as error:
-        given = ", ".join(map(str, takes))
-        raise TypeError(f"{name} cannot be called with ({given}): {error}; check args and jac") from None
+    if (signature := call_signature(function, takes)) is None:
+        given, declared = ", ".join(map(str, takes)), function.signatures
+        raise TypeError(
+            f"{name} cannot be called with ({given}): it takes only {declared}; check args and jac"
+        )
     return signature
 
 
@@ -200,7 +181,7 @@ def _check_returns(
             raise TypeError(NOT_A_PAIR)
         value, gradient = value
     elif callable(jac):
-        gradient = checked_signature(jac, "jac", (_VECTOR, *extra)).return_type
+        gradient = checked_signature(jac, "jac", (VECTOR, *extra)).return_type
     if not _is_real(value.dtype if isinstance(value, types.Array) else value):
         raise TypeError(f"{NOT_A_NUMBER} (it returns {value})")
     if gradient is not None and not holds_reals(gradient):
@@ -222,11 +203,11 @@ def _with_literals(
 def entry_point_for(
     func: Dispatcher, jac: Dispatcher | bool | str | None, args: tuple[object, ...]
 ) -> EntryPoint:
-    if isinstance(func, Exported) and jac == "inplace" and not args:
-        return func, wish(func.kernel), True
+    if isinstance(getattr(func, "kernel", None), Kernel) and jac == "inplace" and not args:
+        return func.kernel.wish(), True
     try:
         return entry_point(func, jac, args_type(args))
-    except ForceLiteralArg:
+    except numba.ForceLiteralArg:
         literals = tuple((k, value) for k, value in enumerate(args) if type(value) in (int, bool, str))
     func = _with_literals(func, 2 if jac == "inplace" else 1, literals, len(args))
     jac = _with_literals(jac, 1, literals, len(args)) if callable(jac) else jac
@@ -236,11 +217,12 @@ def entry_point_for(
 @kept_until_recompiled
 def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
     """`jac` is a compiled function, True, "inplace" or None; `extra` is the numba type of `args`."""
-    takes = (_VECTOR, _VECTOR, *extra) if jac == "inplace" else (_VECTOR, *extra)
+    takes = (VECTOR, VECTOR, *extra) if jac == "inplace" else (VECTOR, *extra)
     signature = _check_returns(func, jac, takes, extra)
-    if signature == types.float64(*takes) and jac in (None, "inplace") and not len(extra):
-        return func, native_slot(func.overloads[takes]), jac == "inplace"  # f(x) serves as its own adapter
-    get = args_getter(extra, owned=True) if len(extra) else numba.njit(inline="always")(lambda data: ())
+    is_exact = signature == types.float64(*takes) and takes in func.signatures
+    if is_exact and jac in (None, "inplace") and not len(extra):
+        return slot_of_compiled(func, signature), jac == "inplace"  # f(x) serves as its own adapter
+    get = args_getter(extra) if len(extra) else numba.njit(inline="always")(lambda data: ())
 
     def value(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         return _as_value(func(x, *get(data)))
@@ -260,6 +242,4 @@ def entry_point(func: Dispatcher, jac: Any, extra: types.Type) -> EntryPoint:
         return 0.0
 
     body = separate if callable(jac) else {None: value, True: pair, "inplace": in_place}[jac]
-    signature = types.float64(_VECTOR, _VECTOR, types.boolean, types.int64)
-    adapter = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True)(body)
-    return adapter, native_slot(adapter.overloads[signature.args]), False
+    return slot_of_source(body, ADAPTER), False

@@ -209,10 +209,10 @@ class Objective:
     def attach(self, evaluator: Evaluator) -> None:
         evaluator.source = self.source
         if self.is_compiled:
-            owner, slot, is_direct = self._entry_point()
+            slot, is_direct = self._entry_point()
             args = self._native_args(evaluator)
             data = compiled.NativeArgs(args, compiled.args_type(args)) if args else None
-            code = machine_code(slot, data.address if data else 0, (owner, data))
+            code = machine_code(slot, data.address if data else 0, data)
             evaluator.direct, evaluator.adapter = (code, None) if is_direct else (None, code)
         else:
             evaluator.hooks = np.array([*map(id, evaluator.keep("hooks", self._hooks(evaluator)))], np.int64)

@@ -26,6 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile.reads import LIBRARIES
+from .._compile.undocumented import jitclass_members
 from .code_summary import Use, passed_on_to, reading
 
 _MOST_PARTS, _MOST_IN_ALL = 2_000, 20_000  # of one container that is no array; and things that are visited
@@ -84,9 +85,9 @@ def _attributes(value: Any) -> dict[str, Any]:
     found = dict(getattr(value, "__dict__", {}))
     slots = (vars(kind).get("__slots__", ()) for kind in type(value).__mro__)
     names = [str(name) for names in slots for name in np.atleast_1d(names)]
-    if jitclass := getattr(getattr(type(value), "_numba_type_", None), "class_type", None):
-        names += jitclass.struct
-        found |= jitclass.jit_methods | {name: pair["get"] for name, pair in jitclass.jit_props.items()}
+    if not isinstance(value, type) and (members := jitclass_members(value)):
+        fields, methods, getters = members
+        names, found = names + fields, found | methods | getters
     return found | {name: getattr(value, name) for name in names if hasattr(value, name)}
 
 

@@ -8,18 +8,23 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core.dispatcher import Dispatcher
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from .._arrays import Array
+from .._compile.backend import slot_of_source
 from .._compile.hints import Matrix, Vector
-from .._compile.jit import native_slot
-from .compiled import EntryPoint, args_getter, checked_signature, holds_reals, kept_until_recompiled
+from .compiled import (
+    ADAPTER,
+    VECTOR,
+    EntryPoint,
+    args_getter,
+    checked_signature,
+    holds_reals,
+    kept_until_recompiled,
+)
 from .losses import SHAPES
 from .residuals import fold
 from .returns import NOT_A_PAIR, NOT_A_VECTOR, WRONG_JACOBIAN
-
-_VECTOR = types.float64[::1]
 
 
 def _holds_complex(kind: types.Type) -> bool:
@@ -45,13 +50,13 @@ def _compile_as_array(returned: Any) -> Callable[..., object]:
     return same if isinstance(returned, types.Array) else converted
 
 
-@numba.extending.register_jitable
+@register_jitable
 def _parts_of_vector(returned: Any) -> Array:
-    """As `real_parts`."""
+    """The real and the imaginary part of each entry in turn."""
     return _as_array(returned).astype(np.complex128).ravel().view(np.float64)
 
 
-@numba.extending.register_jitable
+@register_jitable
 def _parts_of_matrix(returned: Any, size: int) -> Array:
     matrix = _as_array(returned)
     if matrix.size % size or (matrix.ndim == 2 and matrix.shape[-1] != size):
@@ -63,7 +68,7 @@ def _parts_of_matrix(returned: Any, size: int) -> Array:
     return parts
 
 
-@numba.extending.register_jitable
+@register_jitable
 def _sum_of_squares(raw: Vector, scaling: Vector) -> float:
     total = 0.0
     for entry in raw:
@@ -77,6 +82,7 @@ def _sum_of_squares(raw: Vector, scaling: Vector) -> float:
 
 
 def _store(returned: Any, raw: Vector, scaling: Vector) -> float:
+    """Write the scaled entries to `raw`, and return the sum of their squares."""
     raise NotImplementedError("compiled only")
 
 
@@ -100,12 +106,12 @@ def _compile_store(returned: Any, raw: Vector, scaling: Vector) -> Callable[...,
 
 @functools.cache
 def _vector_store(is_complex: bool, loss: str) -> Callable[[Any, Vector, Vector], float]:
-    """As `_store`, which is all that a real function without a loss compiles."""
+    """A function like `_store`, which also parts complex entries and applies the loss."""
 
     def in_parts(returned: Any, raw: Vector, scaling: Vector) -> float:
         return _store(_parts_of_vector(returned), raw, scaling)
 
-    plain = numba.extending.register_jitable(in_parts) if is_complex else _store
+    plain = register_jitable(in_parts) if is_complex else _store
     if loss not in SHAPES:
         return plain
     factor = numba.njit(SHAPES[loss].factor)
@@ -116,7 +122,7 @@ def _vector_store(is_complex: bool, loss: str) -> Callable[[Any, Vector, Vector]
             raw[i] *= factor((raw[i] / scaling[2]) ** 2, np)
         return _sum_of_squares(raw, scaling)
 
-    return numba.extending.register_jitable(softened)
+    return register_jitable(softened)
 
 
 @functools.cache
@@ -138,13 +144,13 @@ def _jacobian_store(is_complex: bool, loss: str) -> Callable[..., None]:
             fold(signs, row, entry * gain, given[column])
             grad[column] += 2 * (entry * gain) * raw[row]
 
-    return numba.extending.register_jitable(store)
+    return register_jitable(store)
 
 
 @kept_until_recompiled
-def entry_point(func: Dispatcher, jac: Any, extra: types.Type, loss: str) -> EntryPoint:
+def entry_point(func: Any, jac: Any, extra: types.Type, loss: str) -> EntryPoint:
     """As for a scalar function; `extra` starts with four arrays of the thread's `Residuals`."""
-    returns = checked_signature(func, "func", (_VECTOR, *extra[4:])).return_type
+    returns = checked_signature(func, "func", (VECTOR, *extra[4:])).return_type
     if jac is True and not (isinstance(returns, types.BaseTuple) and len(returns) == 2):
         raise TypeError(NOT_A_PAIR)
     vector = returns[0] if jac is True else returns
@@ -152,7 +158,7 @@ def entry_point(func: Dispatcher, jac: Any, extra: types.Type, loss: str) -> Ent
     if not (is_complex or holds_reals(vector)):
         raise TypeError(f"{NOT_A_VECTOR} (it returns {returns})")
     store, store_jacobian = _vector_store(is_complex, loss), _jacobian_store(is_complex, loss)
-    get = args_getter(extra, owned=True)
+    get = args_getter(extra)
 
     def alone(x: Vector, grad: Vector, gradient_only: bool, data: int) -> float:
         args = get(data)
@@ -172,7 +178,5 @@ def entry_point(func: Dispatcher, jac: Any, extra: types.Type, loss: str) -> Ent
         store_jacobian(jac(x, *args[4:]), args[0], args[1], args[2], args[3], grad)
         return 0.0
 
-    signature = types.float64(_VECTOR, _VECTOR, types.boolean, types.int64)
     body = separate if callable(jac) else pair if jac is True else alone
-    adapter = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True)(body)
-    return adapter, native_slot(adapter.overloads[signature.args]), False
+    return slot_of_source(body, ADAPTER), False

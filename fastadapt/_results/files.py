@@ -47,8 +47,13 @@ def _is_stream(path: Path) -> bool:
 
 def check_writable(path: Path) -> None:
     if not _is_stream(path):
-        with _beside(path.resolve()):
-            pass
+        with _beside(path := path.resolve()), contextlib.suppress(FileNotFoundError):
+            try:
+                path.replace(path)  # this changes nothing, but Windows refuses it while the file is open
+            except PermissionError:
+                raise PermissionError(
+                    f"cannot replace {path}: it is open in another program, or protected; close it"
+                ) from None
 
 
 @contextlib.contextmanager

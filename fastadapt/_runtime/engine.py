@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+from .._compile.clock import clock
 from .._compile.jit import wish_for
-from .._compile.linker import clock
 from .._interrupts import held, release
 from .._multistart.frugal.passes import unfinished
 from .._multistart.schedule import end_round, most_additions, plan_round

@@ -8,7 +8,7 @@ from .._archive.archive import Archive, Settings
 from .._archive.keys import Keys
 from .._arrays import Array, Mask, Table
 from .._compile.callbacks import bound
-from .._compile.linker import clock
+from .._compile.clock import clock
 from .._fitting.errors import Errors
 from .._kinds import ProblemKind
 from .._local.pausing import Paused

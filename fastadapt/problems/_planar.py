@@ -4,8 +4,8 @@ from math import cos, cosh, exp, hypot, pi, sin, sinh
 
 import numpy as np
 
-from .._compile.exported import exported
 from .._compile.hints import Vector
+from .._compile.jit import exported
 
 
 @exported

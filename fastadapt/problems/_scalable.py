@@ -2,9 +2,8 @@
 
 import math
 
-from .._compile.exported import exported
 from .._compile.hints import Vector
-from .._compile.jit import inlined
+from .._compile.jit import exported, inlined
 from .._compile.simd import WIDTH, Pack, lane, multiply_add, splat
 from .._numerics.elementary import gather, sincos
 

@@ -8,9 +8,9 @@ import pytest
 from numba import types
 
 from fastadapt._compile.callbacks import bound
-from fastadapt._compile.entries import data_address
 from fastadapt._compile.hints import Vector
 from fastadapt._compile.jit import kernel
+from fastadapt._compile.layouts import data_address
 from fastadapt._compile.struct import Struct
 from fastadapt._local.solver import Solver
 

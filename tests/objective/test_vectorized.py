@@ -335,11 +335,10 @@ def test_the_command_line(tmp_path, monkeypatch):
 def test_a_run_without_batches_loads_none_of_their_kernels():
     script = """
 import sys, fastadapt
-from fastadapt._compile.linker import slot_of
 from fastadapt._multistart import slots
 fastadapt.solve(lambda x: x @ x, [(-1, 1)] * 2, rng=0)
-print(bool(slot_of(slots.take_turns).value or slot_of(slots._ask).value))
+print(slots.take_turns.is_compiled or slots._ask.is_compiled)
 fastadapt.solve(lambda x: x[0] ** 2, [(-1, 1)], rng=0, vectorized=True)
-print(bool(slot_of(slots.take_turns).value), {"jax", "torch"} & set(sys.modules))
+print(slots.take_turns.is_compiled, {"jax", "torch"} & set(sys.modules))
 """
     assert run_python("-c", script).split() == ["False", "True", "set()"]

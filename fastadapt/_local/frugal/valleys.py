@@ -56,7 +56,7 @@ class Valleys(Struct):
     def __init__(self, searcher: Searcher, known: Curvature) -> None:
         corrector, self.row = _Corrector(), NO_ROW
         corrector.known, self.stones = known, new_vectors(STONES, searcher.dim)
-        self.stone_values, self.stone_rows = np.zeros(STONES), np.full(STONES, NO_ROW)
+        self.stone_values, self.stone_rows = np.zeros(STONES), np.full(STONES, NO_ROW, np.int64)
         corrector.evaluator, corrector.curvature = searcher.evaluator, Curvature(searcher.dim)
         corrector.line = Line(searcher.dim, 1.0)
         self.path = Continuation(searcher.archive, searcher.evaluator, searcher.stream, goes_by_value=True)

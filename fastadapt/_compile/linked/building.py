@@ -11,11 +11,13 @@ from numba.core import cgutils, config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from ..declarations import Declaration, Linkage, check_jit_is_enabled
+from ..emitting import call_symbol
 from . import cache
-from .declarations import Declaration, Linkage
+from .calls import function_type
 from .lowering import lower
 
-ENTRY = ".entry"  # after a kernel's symbol: the way in from Python
+ENTRY = ".entry"  # follows a kernel's symbol, to name the function that Python calls
 BITCODE, OBJECT = ".bc", ".o"
 
 
@@ -44,7 +46,7 @@ def stored(product: Product) -> bytes | None:
 
 
 def build(product: Product) -> bytes:
-    """Unless it is stored."""
+    """Compile it, unless it is stored."""
     if (contents := stored(product)) is None:
         with _compiling():
             contents = (_bitcode if product.suffix == BITCODE else _object_code)(product.kernel)
@@ -60,6 +62,7 @@ def needed_symbols(module: llvm.ModuleRef) -> list[str]:
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
     """A compiler makes many objects and frees few, so the garbage collector would only slow it."""
+    check_jit_is_enabled()
     with global_compiler_lock:
         was_collecting = gc.isenabled()
         try:
@@ -71,7 +74,7 @@ def _compiling() -> Iterator[None]:
 
 
 def _whole(kernel: Declaration) -> llvm.ModuleRef:
-    """Its code with all that is copied into it, and with no other name that shows outside."""
+    """The kernel's code, with all that is copied into it. Only its own symbol is visible outside."""
     lowered = lower(kernel)
     if kernel.linkage is Linkage.INLINE:
         lowered.modules[-1].globals[kernel.symbol].attributes.add("alwaysinline")
@@ -101,17 +104,14 @@ def _bitcode(kernel: Declaration) -> bytes:
 
 
 def _entry(kernel: Declaration) -> llvm.ModuleRef:
-    """It takes the kernel's arguments, and lets go of the GIL for the call."""
-    context, signature, pointer = cpu_target.target_context, kernel.signature, cgutils.voidptr_t
-    module = context.codegen()._create_empty_module(kernel.symbol + ENTRY)
-    kind = context.call_conv.get_function_type(signature.return_type, signature.args)
+    """A function that takes the kernel's arguments, and lets go of the GIL while it calls the kernel."""
+    kind = function_type(kernel.signature)
+    module = cpu_target.target_context.codegen()._create_empty_module(kernel.symbol + ENTRY)
     entry = ir.Function(module, kind, kernel.symbol + ENTRY)
     builder = ir.IRBuilder(entry.append_basic_block())
-    thread = builder.call(ir.Function(module, ir.FunctionType(pointer, []), "PyEval_SaveThread"), [])
+    thread = call_symbol(builder, "PyEval_SaveThread", cgutils.voidptr_t)
     status = builder.call(ir.Function(module, kind, kernel.symbol), entry.args)
-    builder.call(
-        ir.Function(module, ir.FunctionType(ir.VoidType(), [pointer]), "PyEval_RestoreThread"), [thread]
-    )
+    call_symbol(builder, "PyEval_RestoreThread", ir.VoidType(), thread)
     builder.ret(status)
     return llvm.parse_assembly(str(module))
 

@@ -14,23 +14,15 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import callconv
-from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numba.np import numpy_support
-from numpy.typing import NDArray
 
-from .intrinsics import Intrinsic
-from .linker import take_failure
+from ..emitting import Context, Intrinsic, Signature, Values
+from ..layouts import StructType, data_address
+from ..slots import take_failure
 
 _Unpack = Callable[[Any], Sequence[object]]
-_read_word = ctypes.c_ssize_t.from_address
-_FINE, _PYTHON_ERROR = (0, -2), -1  # statuses
-
-
-def data_address(array: NDArray[np.generic]) -> int:
-    """``array.ctypes.data`` in a tenth of the time. NumPy's C interface puts it first after the header."""
-    return _read_word(id(array) + object.__basicsize__).value
+_FINE, _PYTHON_ERROR = (0, -2), -1  # statuses in numba's convention
 
 
 def _scalar_type(kind: types.Type) -> Any:
@@ -50,7 +42,7 @@ def _parts(kind: types.Type) -> tuple[list[Any], _Unpack]:
             return 0, 0, array.size, array.itemsize, data_address(array), *array.shape, *array.strides
 
         return [ctypes.c_int64] * (5 + 2 * ndim), of_array
-    if hasattr(kind, "address_of"):
+    if isinstance(kind, StructType):
         return [ctypes.c_int64], lambda record: (kind.address_of(record),)
     if kind in (types.float64, types.boolean):
         return [_scalar_type(kind)], lambda value: (value,)
@@ -76,15 +68,12 @@ def _result(kind: types.Type) -> tuple[Any, Callable[[Any], object]]:
 
 @intrinsic
 def _pass_on(typing: Context, code: types.Type, details: types.Type) -> Intrinsic:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
+    def emit(context: Context, builder: ir.IRBuilder, _: Signature, values: Values) -> None:
         code, details = builder.trunc(values[0], callconv.errcode_t), values[1]
         status = context.call_conv._get_return_status(
             builder, code, builder.inttoptr(details, callconv.excinfo_ptr_t)
         )
         context.call_conv.return_status_propagate(builder, status)
-        return context.get_dummy_value()
 
     return types.none(types.int64, types.int64), emit
 

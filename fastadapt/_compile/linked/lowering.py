@@ -4,10 +4,6 @@ The others serve what kernels do without: closures, exceptions with run-time val
 counted references. They would take as long again.
 """
 
-import copy
-import functools
-from collections.abc import Sequence
-
 from llvmlite import ir
 from numba.core import bytecode, callconv, funcdesc, interpreter, ir_utils, postproc, rewrites, ssa, types
 from numba.core.codegen import CodeLibrary
@@ -17,9 +13,9 @@ from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
 from numba.core.typed_passes import PreLowerStripPhis, type_inference_stage
-from numba.core.typing import Context, Signature
+from numba.core.typing import Signature
 
-from .declarations import Declaration
+from ..declarations import Declaration
 
 _WITHOUT_NEGATIVE_INDICES = ("fastadapt._linalg.", "fastadapt._ad.")
 
@@ -51,21 +47,6 @@ def _flags() -> Flags:
     return flags
 
 
-@functools.cache
-def _typing() -> Context:
-    """Numba's typing context, with a memory. Inference asks it the same few questions thousands of times."""
-    context, resolve = copy.copy(cpu_target.typing_context), cpu_target.typing_context.resolve_function_type
-    remembered = functools.cache(lambda function, arguments: resolve(function, arguments, {}))
-
-    def resolve_once(function: object, arguments: Sequence[object], keywords: object) -> Signature | None:
-        if keywords or not all(isinstance(argument, types.Type) for argument in arguments):
-            return resolve(function, arguments, keywords)
-        return remembered(function, tuple(arguments))
-
-    context.resolve_function_type = resolve_once
-    return context
-
-
 def _untyped(kernel: Declaration) -> FunctionIR:
     identity = bytecode.FunctionIdentity.from_function(kernel.py_func)
     state = StateDict(func_ir=interpreter.Interpreter(identity).interpret(bytecode.ByteCode(identity)))
@@ -84,7 +65,7 @@ def _unsigned(index: types.Type) -> types.Type:
 
 
 def _forbid_indices_from_the_end(calls: dict[Inst, Signature]) -> None:
-    """Numba tests each signed index for them, and that lengthens every step through a tree or a tape."""
+    """Numba tests whether each signed index is negative, which slows each step through a tree or a tape."""
     for step, signature in list(calls.items()):
         is_indexing = isinstance(step, SetItem) or (isinstance(step, Expr) and step.op == "getitem")
         if is_indexing and isinstance(signature.args[0], types.Array):
@@ -94,7 +75,7 @@ def _forbid_indices_from_the_end(calls: dict[Inst, Signature]) -> None:
 
 
 def lower(kernel: Declaration) -> Lowered:
-    """The code defines the kernel's symbol, in numba's calling convention."""
+    """The result defines the kernel's symbol, in numba's calling convention."""
     target, signature = cpu_target.target_context, kernel.signature
     cpu_target.typing_context.refresh()
     target.refresh()
@@ -103,7 +84,7 @@ def lower(kernel: Declaration) -> Lowered:
     with ConfigStack().enter(_flags()), target.push_code_library(lowered):
         code = _untyped(kernel)
         kinds, gives, calls, _ = type_inference_stage(
-            _typing(), target, code, signature.args, signature.return_type
+            cpu_target.typing_context, target, code, signature.args, signature.return_type
         )
         if kernel.symbol.startswith(_WITHOUT_NEGATIVE_INDICES):
             _forbid_indices_from_the_end(calls)

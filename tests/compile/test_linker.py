@@ -1,22 +1,15 @@
-"""The disk cache, compiling late and side by side, and the bounds-checked build, in new processes."""
+"""The linked back end: its cache on disk, and compiling late and side by side, in new processes."""
 
 import os
-import pty
-import shutil
 import subprocess
 import sys
-import termios
-from pathlib import Path
 
 import pytest
-from common import ROOT, run_python
-
-import fastadapt
-from fastadapt._cli import preparing
+from common import run_python
 
 # What this process itself compiles.
 COUNT_COMPILES = """
-from fastadapt._compile import cache
+from fastadapt._compile.linked import cache
 compiled, write = [], cache.write
 cache.write = lambda kernel, *rest: (compiled.append(kernel.__name__), write(kernel, *rest))
 {}
@@ -36,9 +29,14 @@ A_TREE = """
 import numpy as np
 from fastadapt._archive.archive import _index_rows
 from fastadapt._archive.sameness import admit
-from fastadapt._compile.linker import link
+from fastadapt._compile.linked.linker import link
 link(admit, _index_rows)
 """
+
+
+@pytest.fixture(autouse=True)
+def linked(monkeypatch):
+    monkeypatch.setenv("FASTADAPT_COMPILER", "linked")
 
 
 def compiled_by(script, **options):
@@ -50,17 +48,8 @@ def test_a_new_process_and_a_new_objective_do_not_compile_the_core():
     assert compiled_by(NEW_OBJECTIVE) == []
 
 
-@pytest.fixture
-def copy(tmp_path):
-    """A copy of the package with no cache, and how to run it."""
-    source = Path(fastadapt.__file__).parent
-    package = shutil.copytree(source, tmp_path / "fastadapt", ignore=shutil.ignore_patterns("__pycache__"))
-    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    return package, {"cwd": tmp_path, "env": environment | {"XDG_CACHE_HOME": str(tmp_path / "home")}}
-
-
-def test_a_change_to_a_callee_compiles_again_and_a_damaged_cache_is_survived(copy):
-    package, options = copy
+def test_a_change_to_a_callee_compiles_again_and_a_damaged_cache_is_survived(package_copy):
+    package, options = package_copy
 
     def compiles():
         return "random_direction" in compiled_by(ONE_KERNEL, **options)
@@ -77,15 +66,15 @@ def test_a_change_to_a_callee_compiles_again_and_a_damaged_cache_is_survived(cop
     assert [compiles(), compiles()] == [True, False]
 
 
-def test_code_of_a_file_that_changed_after_its_import_is_not_kept(copy):
-    package, options = copy
+def test_code_of_a_file_that_changed_after_its_import_is_not_kept(package_copy):
+    package, options = package_copy
     edit = "import fastadapt\nopen('fastadapt/_numerics/sampling.py', 'a').write('# an upgrade')"
     assert "random_direction" in compiled_by(edit + ONE_KERNEL, **options)
     assert not list(package.rglob("*random_direction.o"))
 
 
-def test_without_a_folder_in_the_package_the_cache_goes_to_the_users(copy):
-    package, options = copy
+def test_without_a_folder_in_the_package_the_cache_goes_to_the_users(package_copy):
+    package, options = package_copy
     (package / "__pycache__").touch()
     assert [bool(compiled_by(ONE_KERNEL, **options)) for _ in range(2)] == [True, False]
     (home := package.parent / "file").touch()
@@ -93,43 +82,83 @@ def test_without_a_folder_in_the_package_the_cache_goes_to_the_users(copy):
     assert "random_direction" in compiled_by(ONE_KERNEL, **options)
 
 
-def test_processes_that_start_at_once_share_the_work(copy):
-    alone = "from fastadapt._compile import crew\ncrew._MOST_HELPERS = 0"
+def test_processes_that_start_at_once_share_the_work(package_copy):
+    alone = "from fastadapt._compile.linked import crew\ncrew._MOST_HELPERS = 0"
     command = [sys.executable, "-c", COUNT_COMPILES.format(alone + A_TREE)]
-    started = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **copy[1]) for _ in range(3)]
+    started = [
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **package_copy[1]) for _ in range(3)
+    ]
     shares = [process.communicate()[0].split() for process in started]
     assert [process.returncode for process in started] == [0] * 3
     assert [name for share in shares for name in share].count("admit") == 1
-    assert compiled_by(A_TREE, **copy[1]) == []
+    assert compiled_by(A_TREE, **package_copy[1]) == []
 
 
-@pytest.mark.parametrize("is_broken", [False, True])
-def test_a_helper_takes_a_share_and_one_that_fails_costs_nothing(copy, is_broken):
-    script = f"""
-import time
-from fastadapt._compile import crew
-crew._cores, crew._WORTH_A_HELPER, send = lambda: 2, 0, crew._send
-if {is_broken}:
-    crew._START = "raise SystemExit(1)"
+# The process waits until its helper has either done the first job or left.
+WITH_A_HELPER = """
+import signal, time, joblib
+from fastadapt._compile.linked import crew
+if hasattr(signal, "SIGPIPE"):
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+joblib.cpu_count, crew._WORTH_A_HELPER, attempt = lambda: 2, 0, crew._try
 
-def send_and_wait(pipe, products):
-    send(pipe, products)
-    while crew._helpers[0].poll() is None and crew.stored(products[0]) is None:
+def wait_and_try(product, must):
+    crew._try = attempt
+    while crew._helpers[0].poll() is None and crew.stored(product) is None:
         time.sleep(0.05)
-    print("helped" if crew.stored(products[0]) else "alone")
+    print("helped" if crew.stored(product) else "alone")
+    return attempt(product, must)
 
-crew._send = send_and_wait
+crew._try = wait_and_try
 """
-    assert compiled_by(script + ONE_KERNEL, **copy[1])[0] == ("alone" if is_broken else "helped")
+
+
+def test_a_helper_takes_a_share(package_copy):
+    assert compiled_by(WITH_A_HELPER + ONE_KERNEL, **package_copy[1])[0] == "helped"
+
+
+def test_a_helper_that_has_left_costs_nothing_even_where_sigpipe_kills(package_copy):
+    broken = "crew._START = 'raise SystemExit(1)'"
+    later = "crew._WORTH_A_HELPER = 10**9\nfrom fastadapt._linalg.vectors import norm\nnorm(np.zeros(8))"
+    words = compiled_by(WITH_A_HELPER + broken + ONE_KERNEL + later, **package_copy[1])
+    assert (words[0], "norm" in words) == ("alone", True)
+
+
+def test_a_lock_is_refused_while_another_process_has_it(package_copy):
+    ask = """
+from fastadapt._compile.linked import cache
+with cache.lock("job") as is_ours:
+    print(is_ours, flush=True)"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", ask + "; input()"], **pipes, **package_copy[1]) as holder:
+        assert holder.stdout.readline() == "True\n"
+        assert run_python("-c", ask, **package_copy[1]) == "False\n"
+        holder.kill()
+    assert run_python("-c", ask, **package_copy[1]) == "True\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has such quotas")
+@pytest.mark.parametrize(("quota", "n_helpers"), [("100000", 0), ("300000", 2), ("max", 5)])
+def test_helpers_keep_to_the_cpu_quota_of_a_container(package_copy, quota, n_helpers):
+    script = f"""
+import builtins, io, os
+from fastadapt._compile.linked import crew
+crew._START, name, exists, opened = "", "/sys/fs/cgroup/cpu.max", os.path.exists, open
+os.cpu_count, os.sched_getaffinity = lambda: 64, lambda _: range(64)
+os.path.exists = lambda path: path == name or exists(path)
+builtins.open = lambda path, *a, **k: io.StringIO("{quota} 100000") if path == name else opened(path, *a, **k)
+crew._start_helpers("no list")
+print(len(crew._helpers))
+"""
+    assert int(run_python("-c", script, **package_copy[1])) == n_helpers
 
 
 def test_a_smooth_function_leaves_the_kernels_for_kinks_alone():
     script = """
 import numba, fastadapt
-from fastadapt._compile.linker import slot_of
 from fastadapt._local.nonsmooth.solver import step
 for func in (lambda x: x[0] ** 2 + x[1] ** 2, lambda x: abs(x[0] - x[1]) + x[1] ** 2):
-    print(len(fastadapt.solve(numba.njit(func), [(-1, 2)] * 2, rng=0).xl), bool(slot_of(step).value))
+    print(len(fastadapt.solve(numba.njit(func), [(-1, 2)] * 2, rng=0).xl), step.is_compiled)
 """
     assert run_python("-c", script).split() == ["1", "False", "1", "True"]
 
@@ -137,7 +166,7 @@ for func in (lambda x: x[0] ** 2 + x[1] ** 2, lambda x: abs(x[0] - x[1]) + x[1] 
 def test_ctrl_c_and_the_clock_wait_for_a_kernel_that_is_linked_within_a_run():
     script = """
 import signal, time, numba, fastadapt
-from fastadapt._compile import linker
+from fastadapt._compile.linked import linker
 from fastadapt._local.nonsmooth.solver import start
 signal.signal(signal.SIGINT, signal.default_int_handler)
 stored = linker.stored
@@ -153,19 +182,21 @@ linker.stored = slow
 try:
     fastadapt.solve(numba.njit(lambda x: abs(x[0] - x[1]) + x[1] ** 2), [(-1, 2)] * 2, stop=None, max_time=60)
 except KeyboardInterrupt as error:
-    print(bool(linker.slot_of(start).value), error.partial_result.status.value)
+    print(start.is_compiled, error.partial_result.status.value)
 """
     words = run_python("-c", script).split()
     assert set(words[:-2]) == {"0.0"}
     assert words[-2:] == ["True", "interrupted"]
 
 
-def test_the_first_run_shows_on_a_terminal_how_far_it_has_compiled(copy):
+def test_the_first_run_shows_on_a_terminal_how_far_it_has_compiled(package_copy):
+    pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
+
     def said():
         reader, terminal = pty.openpty()
         termios.tcsetwinsize(terminal, (24, 100))
         script = "from fastadapt import _progress\n_progress._DELAY = 0" + ONE_KERNEL
-        subprocess.run([sys.executable, "-c", script], stderr=terminal, check=True, **copy[1])
+        subprocess.run([sys.executable, "-c", script], stderr=terminal, check=True, **package_copy[1])
         os.write(terminal, b"end\n")
         with open(reader, newline="\n") as screen, open(terminal):
             return screen.readline()
@@ -195,57 +226,11 @@ def test_after_the_command_no_feature_compiles_a_kernel():
     assert compiled_by(EVERY_FEATURE) == []
 
 
-def test_the_command_refuses_a_folder_that_it_cannot_fill(copy):
-    package, options = copy
-    (package.parent / "file").touch()
-    options["env"] |= {"NUMBA_CACHE_DIR": str(package.parent / "file" / "cache")}
-    done = subprocess.run([sys.executable, "-m", "fastadapt", "compile"], capture_output=True, **options)
-    assert (done.returncode, b"cannot be written" in done.stderr) == (2, True)
-
-
-def test_the_command_needs_no_writing_once_all_is_compiled(monkeypatch):
-    count = preparing.compile_all()
-    monkeypatch.setattr(preparing, "is_writable_as_asked", lambda: False)
-    assert preparing.compile_all() == count
-
-
-WITHOUT_AVX = """
-import fastadapt
-from numba.core.registry import cpu_target
-from testbed.objectives import shubert
-from testbed.truth import score, true_minima
-assert "avx" not in cpu_target.target_context.codegen().magic_tuple()[2]
-box = fastadapt.problems.get("shubert10").bounds
-result = fastadapt.solve(shubert, box, symmetry=False, prove=False, workers=2, rng=0)
-print(result.gradient, *score(result.xl, true_minima("shubert10")))
+def test_the_command_needs_no_writing_once_all_is_compiled():
+    script = """
+from fastadapt._cli.preparing import compile_all
+from fastadapt._compile.linked import cache
+first, cache.is_writable_as_asked = compile_all(), lambda: False
+print(compile_all() == first)
 """
-
-
-def test_lanes_and_threads_on_a_processor_without_avx():
-    plain = os.environ | {"NUMBA_CPU_NAME": "generic"}
-    assert run_python("-c", WITHOUT_AVX, env=plain, cwd=ROOT) == "ad 1024 0\n"
-
-
-CHECKED = """
-import numpy as np, fastadapt
-from fastadapt._numerics.sampling import Stream, uniform_point
-try:
-    uniform_point(Stream(), 9, np.zeros(8))
-except IndexError:
-    print("checked")
-for method in ("fastadapt", "adapt", "multistart", "minfinder", "tml"):
-    for stop in ("auto", "observables", "expected-minimizers"):
-        assert len(fastadapt.solve(fastadapt.problems.get("holder"), method=method, stop=stop, rng=0).xl) > 60
-assert len(fastadapt.solve(fastadapt.problems.get("shubert", 11), rng=0, workers=2).xl) == 2048
-many = fastadapt.problems.get("rastrigin", 4, (-1, 1))
-for seed in range(4):  # the later runs take over an archive that has grown
-    assert len(fastadapt.solve(many, symmetry=False, prove=False, rng=seed).xl) == 7**4
-for jac in ("ad", "fd"):
-    assert fastadapt.solve(lambda x: np.sin(x @ x) ** 2 + abs(x[2]), [(-2, 2)] * 3, jac=jac, rng=0).success
-    assert fastadapt.solve(lambda x: x[0] + np.exp(x[1]), [(1, 1), (0, 1)], jac=jac, rng=0).success
-    assert fastadapt.solve(lambda x: x[0], [(1, 1)], jac=jac, rng=0).success
-"""
-
-
-def test_no_kernel_reads_or_writes_out_of_bounds():
-    assert run_python("-c", CHECKED, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}) == "checked\n"
+    assert run_python("-c", script) == "True\n"
