@@ -1,4 +1,4 @@
-"""Checks of the numbers that a user gives."""
+"""Checks of a user's arguments and installation. Each error says what to do instead."""
 
 import difflib
 import importlib
@@ -20,7 +20,7 @@ def _real(name: str, value: object, meaning: str) -> float:
 
 
 def whole_number(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
-    """A float such as 1e6 will do."""
+    """An integer in this range. A float such as 1e6 is accepted too."""
     number = _real(name, value, "a whole number")
     if not least <= number < math.inf or number != int(number):
         raise ValueError(f"{name} must be a whole number of {least} or more, not {value!r}")
@@ -30,6 +30,7 @@ def whole_number(name: str, value: object, least: int = 1, most: float = math.in
 
 
 def positive(name: str, value: object, most: float, meaning: str) -> float:
+    """A number above 0 and no higher than `most`. `meaning` says in the error what it must be."""
     number = float(_real(name, value, meaning))
     if not 0 < number <= most:
         raise ValueError(f"{name} must be {meaning}, not {value!r}")
@@ -52,8 +53,8 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def choice(name: str, value: object) -> bool | None:
-    """None leaves it to the run."""
+def optional_flag(name: str, value: object) -> bool | None:
+    """True, False, or None, which leaves the choice to the run."""
     if value is not None and not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be None, True or False, not {value!r:.80}")
     return None if value is None else bool(value)
@@ -83,7 +84,7 @@ def as_path(name: str, value: object) -> Path:
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import a module, or say how to install it."""
+    """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,10 +1,10 @@
-"""Ctrl-C, which must find neither a run nor the interpreter half changed.
+"""Putting off Ctrl-C until it can leave neither a run nor the interpreter half changed.
 
 Within a `guarded` call it acts at once only in the user's own functions, where any exception may arise. In
 all other code, that of libraries included, it waits for the next `release`.
 """
 
-import _signal as signal  # type: ignore[import-not-found]  # its wrapper takes 20 times as long, for its enums
+import _signal as signal  # type: ignore[import-not-found]  # `signal` wraps it, and is 20 times slower
 import functools
 import os
 import threading
@@ -18,7 +18,7 @@ Returned = TypeVar("Returned")
 
 TICK = 0.05  # seconds between two looks at the clock: Ctrl-C then seems to act at once
 _PATIENCE = 1.0  # seconds after which a further Ctrl-C acts at once, wherever it lands
-# The modules that call the user's objective, constraints and key.
+# These modules call the user's objective, constraints and key.
 _CALLERS = ("_objective.interpreted", "_objective.vectorized", "_archive.keys")
 
 
@@ -55,7 +55,7 @@ def _is_in_user_code(frame: FrameType | None) -> bool:
 
 
 class _Guard:
-    """The handler of SIGINT. It calls the handler that was there before, and keeps what that raises."""
+    """The handler of SIGINT. It calls the one that was there before, and holds back what that raises."""
 
     def __init__(self, handler: Any) -> None:
         self.handler, self._process = handler, os.getpid()  # a forked worker inherits the guard
@@ -75,18 +75,24 @@ class _Guard:
 
 
 def release() -> bool:
-    """Raise any interrupt that has come, even one that was swallowed. As a tick, it never halts a run."""
+    """Raise any interrupt that has come, even one that the user's code has swallowed.
+
+    It returns False, so it can serve as the `tick` of a loop that nothing else is to halt.
+    """
     if held.guard is not None and held.guard.interrupt is not None and not held.depth:
         raise held.guard.interrupt
     return False
 
 
 def attach_partial(error: BaseException, result: object) -> None:
-    vars(error)["partial_result"] = result  # also for an exception that is a frozen dataclass
+    vars(error)["partial_result"] = result  # `setattr` would fail on an exception that is a frozen dataclass
 
 
 def guarded(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """After Ctrl-C, the call ends with the interrupt, whatever else it has raised or returned by then."""
+    """Decorate an entry point, so that Ctrl-C waits for a `release` while it runs.
+
+    The call then ends with the interrupt, whatever else it has raised or returned in the meantime.
+    """
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ._archive.selection import KeyFunction, Selection
-from ._checks import choice, flag, noise_level
+from ._checks import flag, noise_level, optional_flag
 from ._objective.box import Bounds, Box
 from ._objective.constraints import reusable
 from ._objective.losses import Loss, LossFunction, checked_loss
@@ -63,7 +63,7 @@ class Problem:
         object.__setattr__(self, "constraints", reusable(self.constraints))
         object.__setattr__(self, "noise", noise_level(self.noise))
         object.__setattr__(self, "vectorized", flag("vectorized", self.vectorized))
-        object.__setattr__(self, "symmetry", choice("symmetry", self.symmetry))
+        object.__setattr__(self, "symmetry", optional_flag("symmetry", self.symmetry))
         checked_loss(self.loss, self.f_scale)
 
     @property

@@ -11,6 +11,7 @@ _INTERVAL = 0.1  # seconds between updates, about as fast as the eye follows
 
 
 def _is_watched() -> bool:
+    """Whether standard error goes to a terminal or a notebook."""
     return sys.stderr is not None and (
         sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
     )
@@ -19,7 +20,7 @@ def _is_watched() -> bool:
 class Bar:
     """A tqdm bar that costs nothing, not even the import, until it is shown.
 
-    `describe` returns the count so far and a few words.
+    `wanted` is the user's `progress`. `describe` returns the count so far, and a few words to show beside it.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class Bar:
             warnings.simplefilter("ignore")  # a notebook without widgets gets the text bar
             from tqdm.auto import tqdm
 
-        unmonitored = type("Bar", (tqdm,), {"monitor_interval": 0})  # the monitor would outlive the run
+        unmonitored = type("Bar", (tqdm,), {"monitor_interval": 0})  # its thread would outlive the run
         scaled = self._total is None or self._total > 9999
         bar = unmonitored(
             desc=self._title, total=self._total, initial=self._initial, unit=self._unit, unit_scale=scaled
@@ -63,7 +64,7 @@ class Bar:
             self._due = self._clock() + _INTERVAL
 
     def close(self, is_done: bool = False) -> None:
-        """A notebook paints a bar red that stops short, so work that `is_done` fills it."""
+        """The bar is filled if the work `is_done`, since a notebook paints one red that stops short."""
         if self._bar is not None:
             self._draw()
             if is_done and self._total is not None:

@@ -29,7 +29,8 @@ from ._runtime.workers import GivenWorkers
 
 
 def _attach_empty_result(error: BaseException, kind: type[ProblemKind], bounds: Bounds) -> None:
-    with held, contextlib.suppress(TypeError, ValueError):  # there may be no box
+    """Give an error from before the run a `partial_result` too, unless the bounds themselves are at fault."""
+    with held, contextlib.suppress(TypeError, ValueError):
         state = State(Minima.of(np.sum, bounds, jac="fd"), Options(symmetry=False))
         result = result_of(state, status_after(error))
         result._setup["seeks"] = kind.name
@@ -56,7 +57,7 @@ def run(
     curve: Curve | None = None,
     **given: Any,
 ) -> Result:
-    """What all the entry points share."""
+    """Check the options, build a problem of this kind and solve it. Every entry point ends here."""
     options = Options(**given).with_those_of(func) if isinstance(func, Problem) else Options(**given)
     kind.check_selection(options.selection)
     model = None
@@ -266,10 +267,9 @@ def local_search(
         message = "The search did not converge; check func and its gradient."
         if not run.nlocal:
             x, fun = model.box.from_unit(state.starts)[0], math.nan
-            message = "func is not finite at x0; start elsewhere."
-            message = (
-                message if run.nfev and run.batch.tasks[0]["nfev"] else "No feasible point was found from x0."
-            )
+            message = "No feasible point was found from x0."
+            if run.nfev and run.batch.tasks[0]["nfev"]:
+                message = "func is not finite at x0; start elsewhere."
     return LocalResult(
         x=x,
         fun=fun,

@@ -17,6 +17,7 @@ from ._solve import run, solve
 
 _SIGNATURE = inspect.signature(solve)
 _DEFAULTS = {p.name: p.default for p in _SIGNATURE.parameters.values() if p.kind is p.KEYWORD_ONLY}
+# These options of SciPy's functions are refused, each with its advice.
 _OF_SCIPY = dict.fromkeys(("maxfev", "max_nfev"), "use max_evals") | dict.fromkeys(
     ("ftol", "gtol", "x_scale", "diff_step", "epsfcn"),
     "the search sets its own steps and tolerances, so leave it out",
@@ -40,7 +41,7 @@ def run_with(
     options: dict[str, Any],
     curve: Curve | None = None,
 ) -> Result:
-    """The options that the user gave, and defaults for the rest."""
+    """Solve a problem with the options that the user gave, and the defaults of `solve` for the rest."""
     known = _DEFAULTS | _OF_LOSS if issubclass(kind, Fits) else _DEFAULTS
     for name in options.keys() - known.keys():
         if name in _OF_SCIPY:

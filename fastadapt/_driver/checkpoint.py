@@ -15,13 +15,14 @@ from .._local.pausing import Paused
 from .._multistart.run import Outcome
 from .._objective.identity import Identity, changed_since, changed_value, sampled_identity, stored_contents
 from .._objective.returns import JAC_DISAGREES
-from .._objective.values import PROBES, spread_over
+from .._objective.values import spread_over
 from .._results import files
 from .._results.result import Result, pack, unpack
 from .._results.status import Status
 from .._runtime.options import changed_setting
 from .._runtime.serial import Serial
 from .._runtime.state import State
+from .._tuning.inputs import STORED_POINTS
 from .._warn import warn
 from .proving import Prover
 from .report import result_of
@@ -204,7 +205,7 @@ class Checkpoint:
         tasks = run.batch.tasks[: run.batch.count]
         started = np.flatnonzero((tasks["outcome"] > Outcome.VOID) & (tasks["outcome"] < Outcome.TAPE_WRONG))
         started = started[tasks["candidate"][started] == 0]
-        started = started[np.isfinite(tasks["start_value"][started])][:PROBES]
+        started = started[np.isfinite(tasks["start_value"][started])][:STORED_POINTS]
         places = np.concatenate([points[chosen], run.batch.start[started, : points.shape[1]]])
         values = np.concatenate([rows["value"][chosen], tasks["start_value"][started]])
         slack = np.concatenate([rows["f_error"][chosen], np.zeros(len(started))])

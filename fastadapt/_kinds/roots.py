@@ -13,9 +13,9 @@ from .._objective.box import Box
 from .._objective.constraints import Constraints
 from .._objective.evaluator import Evaluator
 from .._objective.objective import Function, Jac, Objective
-from .._objective.residuals import FOLD
 from .._objective.vector import VectorObjective
 from .._objective.vectorized import Calls
+from .._tuning.inputs import FOLD
 from .kind import ProblemKind
 
 

@@ -1,4 +1,8 @@
-"""Answering calls that searches wait for. Each is a row with a journal's entry, to be filled in."""
+"""Making the calls that searches wait for.
+
+A call is a row that holds an entry of a journal: a key for the function and the `Request`, the point, and
+room for the answer.
+"""
 
 import threading
 import time
@@ -14,18 +18,17 @@ from .._compile.regions import as_regions, pack, unpack
 from .evaluator import N_REQUESTS, Evaluator, Request, Source, call_function
 from .identity import Fingerprint
 from .instance import Instance
-from .interpreted import fill_columns
+from .interpreted import VectorWriter
 from .journal import ENTRY
 from .objective import Objective
 from .returns import unmasked
-from .vector import VectorObjective
 from .vectorized import Vectorized
 
-Filler = Callable[[Indices], None]
+Filler = Callable[[Indices], None]  # makes the calls in these rows, and writes the answers into them
 
 
 def note_outputs(evaluator: Evaluator) -> None:
-    """Tell it what a call writes: the value, and any gradient, residuals and Jacobian."""
+    """Tell an evaluator where a call writes: to the value, and to any gradient, residuals and Jacobian."""
     is_vector, has_slopes = evaluator.difference_jacobian is not None, evaluator.source <= Source.SEPARATE
     arrays = [evaluator.user_grad] * has_slopes
     if is_vector:
@@ -48,39 +51,34 @@ def _answer_one(evaluator: Evaluator, number: int, entry: Integers) -> None:
 
 
 def _batch_filler(function: Objective, vectorized: Vectorized, request: Request) -> Filler:
-    size, wants_slopes_alone = len(function.box.low), request == Request.GRADIENT
-    value = ENTRY + 1 + size  # the columns, as in `note_outputs`
+    size, gives_slopes, writer = len(function.box.low), function.source == Source.WITH_VALUE, None
+    # After the point, a row has the value, any gradient and then the rest, in the order of `note_outputs`.
+    value = ENTRY + 1 + size
     rest = value + 1 + size * (function.source <= Source.SEPARATE)
-    gives_slopes = function.source == Source.WITH_VALUE
-    of_vector = (
-        (function.new_evaluator().residuals, function.reading)
-        if isinstance(function, VectorObjective)
-        else None
-    )
+    if function.is_vector:
+        writer = VectorWriter(function.new_evaluator().residuals, function.layout, function.loss)
 
     def fill(calls: Indices) -> None:
         rows = calls.view(np.float64)
         points = rows[:, ENTRY + 1 : value]
-        if wants_slopes_alone:
-            outputs, slopes = None, unmasked(vectorized.slopes(points))
-        else:
+        if request != Request.GRADIENT:
             outputs, slopes = vectorized.values(points)
-            outputs, slopes = unmasked(outputs), unmasked(slopes) if gives_slopes else None
-        if of_vector is not None:
-            fill_columns(
-                *of_vector, outputs, slopes, rows[:, value], rows[:, value + 1 : rest], rows[:, rest:]
-            )
+            slopes = slopes if gives_slopes else None
+        else:
+            outputs, slopes = None, vectorized.slopes(points)
+        if writer is not None:
+            writer.batch(outputs, slopes, rows[:, value], rows[:, value + 1 : rest], rows[:, rest:])
             return
         if outputs is not None:
-            rows[:, value] = outputs
+            rows[:, value] = unmasked(outputs)
         if slopes is not None:
-            rows[:, value + 1 : rest] = slopes.T
+            rows[:, value + 1 : rest] = unmasked(slopes).T
 
     return fill
 
 
 def _filler(function: Objective, request: Request) -> Filler:
-    """For one thread."""
+    """It has work space of its own, and so serves one thread."""
     if function.vectorized is not None:
         return _batch_filler(function, function.vectorized, request)
     evaluator, number = function.new_evaluator(), request.value
@@ -89,20 +87,20 @@ def _filler(function: Objective, request: Request) -> Filler:
 
 
 class Answerer:
-    """It pickles, so that another process can answer too. There it first checks the fingerprint."""
+    """Makes calls on any thread. It pickles, and in another process it first checks the fingerprint."""
 
-    def __init__(self, model: Instance, fingerprint: Fingerprint | None = None) -> None:
-        self._model, self._fingerprint = model, fingerprint
-        self.functions = list(model.functions.values())  # by rank
+    def __init__(self, instance: Instance, fingerprint: Fingerprint | None = None) -> None:
+        self._instance, self._fingerprint = instance, fingerprint
+        self.functions = list(instance.functions.values())  # by rank
         self._fillers: dict[tuple[int, int], Filler] = {}  # by thread and key
 
     def check(self) -> None:
         if self._fingerprint is not None:
-            self._fingerprint.check(self._model)
+            self._fingerprint.check(self._instance)
             self._fingerprint = None
 
     def fill(self, calls: Indices) -> None:
-        """They must have one key, and fit one batch."""
+        """Write the answers into these calls, which must have one key and fit one batch."""
         user = threading.get_ident(), calls.item(ENTRY)
         if user not in self._fillers:
             rank, request = divmod(user[1], N_REQUESTS)
@@ -110,18 +108,18 @@ class Answerer:
         try:
             self._fillers[user](calls)
         except Exception as error:
-            points = calls.view(np.float64)[:, ENTRY + 1 : ENTRY + 1 + len(self._model.box.low)]
+            points = calls.view(np.float64)[:, ENTRY + 1 : ENTRY + 1 + len(self._instance.box.low)]
             error.add_note(where_called(user[1] >= N_REQUESTS, points))
             raise
 
     def answer(self, calls: Indices) -> tuple[Indices, float]:
-        """Returns them filled, and the seconds that this took."""
+        """As `fill`, for a worker. Returns the calls, and the seconds that they took."""
         began = time.perf_counter()
         self.fill(calls)
         return calls, time.perf_counter() - began
 
 
 def where_called(is_constraint: bool, points: Array) -> str:
-    """A note for an exception."""
+    """A note that tells the user at which points an exception arose."""
     who, more = "a constraint" if is_constraint else "the objective", len(points) - 1
     return f"fastadapt: {who} was last called at x = {points[0].tolist()}" + f", and {more} more" * (more > 0)

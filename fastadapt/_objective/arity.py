@@ -1,4 +1,4 @@
-"""The two usual ways in which a function does not fit its call, each with its cure."""
+"""The error for a function that needs more arguments than it would get, with the likely cure."""
 
 import inspect
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The forms that `bounds` may take, and the errors for those that could be misread."""
+"""Logarithmic and periodic variables, and the errors for `bounds` that could be read in two ways."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Set
@@ -73,7 +73,7 @@ def kind_of(entry: object) -> str:
     return "log" if isinstance(entry, Log) else "periodic" if isinstance(entry, Periodic) else "plain"
 
 
-# These can hold two items, but list choices or characters, or have no order.
+# NumPy might read one of these as a pair of ends, but they list choices or characters, or have no order.
 _NO_PAIRS = (range, Set, Mapping, str, bytes, bytearray)
 
 
@@ -87,12 +87,12 @@ def check_pair(entry: object, name: str) -> None:
 
 
 def is_written_as_pairs(bounds: Any) -> bool:
-    """Whether it is a list of tuples."""
+    """Whether the bounds are a list of tuples, which can only mean a pair for each variable."""
     return isinstance(bounds, list) and all(isinstance(part, tuple) for part in bounds)
 
 
 def is_written_as_ends(bounds: Any) -> bool:
-    """Whether it is a tuple of lists or arrays, as SciPy's manual writes ``(lows, highs)``."""
+    """Whether the bounds are a tuple of lists or arrays, as SciPy's manual writes ``(lows, highs)``."""
     return isinstance(bounds, tuple) and not any(isinstance(part, tuple) for part in bounds)
 
 

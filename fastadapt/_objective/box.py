@@ -10,10 +10,16 @@ import numpy as np
 from .._arrays import Array
 from .bounds import KINDS, check_pair, is_written_as_ends, kind_of, refuse_lows_and_highs
 
-Bounds = Any  # in any of the forms that `solve` lists, which `Box` tells apart
-_Key = tuple[bytes, Any, Any]  # the pairs, and the kinds and the names if they were given
+Bounds = Any  # any of the forms that `solve` lists
+_Key = tuple[bytes, Any, Any]  # a box as a hashable value: its pairs, and any kinds and names
 
-_TAKEN_NAMES = ("fun", "hits", "on_boundary", "isolated", "found_at")  # by the other columns of a table
+_TAKEN_NAMES = (
+    "fun",
+    "hits",
+    "on_boundary",
+    "isolated",
+    "found_at",
+)  # these head other columns of a table
 MAX_DIM = 500  # each search keeps two dense matrices, and each new minimum costs a Hessian
 
 
@@ -32,6 +38,7 @@ def default_names(count: int) -> list[str]:
 
 
 def described(bounds: Array, kinds: list[str], names: list[str]) -> Bounds:
+    """The `bounds` that a user would write for these variables: an array if that says all."""
     has_names = list(names) != default_names(len(bounds))
     if not has_names and set(kinds) <= {"plain"}:
         return bounds
@@ -40,6 +47,7 @@ def described(bounds: Array, kinds: list[str], names: list[str]) -> Bounds:
 
 
 def _key_of(bounds: Bounds) -> _Key:
+    """Read the user's bounds, or raise an error that shows their proper form."""
     form = "one (low, high) pair for each variable, such as [(-5, 5), (0, 1)]"
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds, without its import
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
@@ -80,6 +88,7 @@ def _key_of(bounds: Bounds) -> _Key:
 
 @functools.lru_cache(64)
 def _box_with(key: _Key) -> "Box":
+    """Boxes are cached, since setting one up takes as long as many calls of a compiled function."""
     box, (pairs, kinds, names) = Box.__new__(Box), key
     box._set_up(np.frombuffer(pairs).reshape(-1, 2), kinds and list(kinds), names and list(names))
     for array in vars(box).values():
@@ -89,10 +98,11 @@ def _box_with(key: _Key) -> "Box":
 
 
 class Box:
-    """A *share* runs from 0 to 1 between a variable's bounds, in its own scale.
+    """The ranges of the variables. Searches work in the unit cube of those that are not fixed.
 
-    The cube holds the shares. For a periodic variable it holds two periods, with the reported one in its
-    middle, so that a search meets no bound.
+    A *share* runs from 0 to 1 between a variable's bounds, in its logarithm if it is `Log`. The cube's
+    coordinates are the shares, except that it holds two periods of a periodic variable. The reported period
+    lies in its middle, so that a search meets no bound.
 
     Equal boxes share their arrays, which cannot be changed.
     """
@@ -118,7 +128,7 @@ class Box:
                 )
         self.axes = np.flatnonzero(width > 0)
         self.dim = len(self.axes)
-        # Rounded up where needed, so that 1 in the cube is exactly the upper bound after clipping.
+        # A width is rounded up where needed, so that 1 in the cube is exactly the upper bound after clipping.
         self.width = np.where(self.low + width < self.high, np.nextafter(width, np.inf), width)[self.axes]
         self.is_log, self.is_periodic = (
             np.array(self.kinds)[self.axes] == kind for kind in ("log", "periodic")
@@ -134,7 +144,7 @@ class Box:
         return repr(self.names[index]) if self.has_names else str(index)
 
     def described(self) -> Bounds:
-        """As the `bounds` that make this box; an array if that says all."""
+        """The `bounds` that make this box."""
         return described(self.bounds.copy(), self.kinds, self.names)
 
     def from_unit(self, points: Array) -> Array:
@@ -157,7 +167,7 @@ class Box:
         return full
 
     def shares(self, free: Array) -> Array:
-        """Of points that hold the free variables alone."""
+        """The shares of points that are in the user's units, and hold only the free variables."""
         scaled = np.log(free, out=free.astype(float), where=self.is_log) if self.is_mapped else free
         shares = (scaled - self.origin) / np.where(self.is_periodic, self.span, self.width)
         return np.where(free == self.high[self.axes], 1.0, np.where(free == self.low[self.axes], 0.0, shares))

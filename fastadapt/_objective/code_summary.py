@@ -16,6 +16,7 @@ from .._compile.bytecode import ATTRIBUTE_LOADS, GLOBAL_LOADS, catches, nested, 
 Steps = list[dis.Instruction]
 Use = tuple[str, str | None]  # a name; and the key, if it is used as in name["key"]
 
+# These instructions have no effect on a value.
 _FILLERS = (
     "NOP",
     "NOT_TAKEN",
@@ -26,7 +27,7 @@ _FILLERS = (
     "COPY_FREE_VARS",
     "MAKE_CELL",
 )
-# The instructions that end a statement.
+# An instruction that starts with one of these ends a statement.
 _ENDS = (
     "POP_",
     "STORE_",
@@ -40,11 +41,13 @@ _ENDS = (
 )
 _NAME_LOADS = (*GLOBAL_LOADS, *ATTRIBUTE_LOADS, "LOAD_DEREF")
 _CALLS = ("CALL", "CALL_KW", "CALL_FUNCTION_EX")
-# Functions that only report, wait or end the process; those that only look; and methods that keep a log.
+# A call is *idle* if its function has one of these names, and so only reports, waits or ends the process.
 _IDLE = ("print", "debug", "info", "warning", "warn", "sleep", "exit", "_exit", "kill", "raise_signal")
+# A test that calls only these functions has no effect but to branch.
 _LOOKS = ("len", "next", "time", "monotonic", "perf_counter")
+# These methods write to their object, which is then taken for a log.
 _LOGGING = ("append", "appendleft", "add", "extend", "insert", "setdefault", "update", "pop", "clear")
-# What a call needs in order to hand its arguments on as they came.
+# A call needs these instructions in order to hand its arguments on as they came.
 _PASSING = (
     "LOAD_FAST",
     "BUILD_LIST",
@@ -56,17 +59,17 @@ _PASSING = (
 )
 
 
-class Reading(NamedTuple):
+class CodeSummary(NamedTuple):
     digest: int  # of the code, without its lines, its file and its idle statements
     globals: list[str]
     imports: list[str]
     uses: set[Use]  # of globals, closures and attributes
-    writes: set[Use]
-    catches: bool
+    writes: set[Use]  # those uses that plainly change what they name
+    catches: bool  # it may go on after an exception
 
 
 def _statements(code: types.CodeType) -> Iterator[Steps]:
-    """A statement that branches comes in several parts."""
+    """The instructions of each statement. One that branches comes in several parts."""
     part: Steps = []
     for step in steps(code):
         if part and (step.is_jump_target or part[-1].opname.startswith(_ENDS)):
@@ -89,7 +92,7 @@ def _is_idle_call(part: Steps, code: types.CodeType) -> bool:
 
 
 def _effective(code: types.CodeType, is_caught: bool) -> list[Steps]:
-    """Without idle calls, exceptions that end the run, and tests that lead to nothing else."""
+    """The statements, less idle calls, exceptions that end the run, and tests that lead only to those."""
     kept: list[Steps] = []  # from the last to the first
     for part in reversed([*filter(None, _statements(code))]):
         last = part[-1]
@@ -101,6 +104,7 @@ def _effective(code: types.CodeType, is_caught: bool) -> list[Steps]:
 
 
 def _words(code: types.CodeType, kept: Steps) -> Iterator[tuple[str, object]]:
+    """Each instruction with its argument, in a form that does not depend on the layout of the source."""
     yield "parameters", code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     offsets = [step.offset for step in kept]
     for step in kept:
@@ -130,17 +134,18 @@ def _accesses(kept: Steps) -> Iterator[tuple[Use, bool]]:
 
 
 @functools.lru_cache(1024)
-def reading(code: types.CodeType, is_caught: bool) -> Reading:
-    """Of this code and all that it defines. `is_caught` says that an exception may not end the run."""
+def summary_of(code: types.CodeType, is_caught: bool) -> CodeSummary:
+    """Summarize this code and all that it defines. `is_caught` says that an exception may not end the run."""
     codes = list(nested(code))
     if unknown_opcode(code):  # nothing is then left out, and any name may be anything
         names = sorted({name for inner in codes for name in (*inner.co_names, *inner.co_freevars)})
         text = ascii([[*_words(inner, steps(inner))] for inner in codes])
-        return Reading(zlib.crc32(text.encode()), names, [], {(name, None) for name in names}, set(), True)
+        uses: set[Use] = {(name, None) for name in names}
+        return CodeSummary(zlib.crc32(text.encode()), names, [], uses, set(), True)
     parts = [[*itertools.chain(*_effective(inner, is_caught))] for inner in codes]
     text = ascii([[*_words(inner, kept)] for inner, kept in zip(codes, parts, strict=True)])
     accesses = [access for kept in parts for access in _accesses(kept)]
-    return Reading(
+    return CodeSummary(
         zlib.crc32(text.encode()),
         sorted({step.argval for kept in parts for step in kept if step.opname in GLOBAL_LOADS}),
         sorted({step.argval for kept in parts for step in kept if step.opname == "IMPORT_NAME"}),

@@ -9,15 +9,14 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from .._compile.callbacks import bound
-from .._linalg.vectors import new_vectors
-from .agreement import TAPE_POINTS, tape_fault
+from .._tuning.inputs import FOLD, TAPE_POINTS
+from .agreement import tape_fault
 from .box import Box
 from .constraint_rows import ConstraintRows, is_surely_feasible, measure, read_function
 from .differences import CENTRAL_STEP
 from .evaluator import UNLIMITED, Evaluator, Source
 from .objective import evaluator_for
-from .residuals import FOLD
-from .values import probe_points
+from .values import padded_rows, probe_points
 from .vector import VectorObjective
 from .vectorized import Calls
 
@@ -25,7 +24,9 @@ _FORMS = "a LinearConstraint, a NonlinearConstraint, or a dict with type and fun
 
 
 class _Part(NamedTuple):
-    source: Array | VectorObjective  # a matrix, or a function
+    """One constraint as the user gave it, with the limits of each of its rows."""
+
+    body: Array | VectorObjective  # a matrix, or a function
     low: Array
     high: Array
 
@@ -34,12 +35,12 @@ def _function(func: object, jac: object, args: Iterable[object], box: Box, calls
     if not callable(func) or not (jac is None or callable(jac) or isinstance(jac, str)):
         raise TypeError(f"its fun and jac must be functions of x, not {func!r:.40} and {jac!r:.40}")
     function = VectorObjective(func, box, tuple(args), jac if callable(jac) else None, calls)
-    if function.is_complex:
+    if function.layout.is_complex:
         raise TypeError("it must return real numbers; give its real and imaginary parts, or its abs")
     if function.source == Source.TAPE:
-        evaluator, points = function.new_evaluator(), new_vectors(TAPE_POINTS, box.dim)
-        evaluator.allowance, points[:, : box.dim] = UNLIMITED, probe_points(box.dim, TAPE_POINTS)
-        if fault := tape_fault(function, evaluator, points):
+        evaluator = function.new_evaluator()
+        evaluator.allowance = UNLIMITED
+        if fault := tape_fault(function, evaluator, padded_rows(probe_points(box.dim, TAPE_POINTS))):
             function.give_up_tape(fault)
         function.early_calls += TAPE_POINTS - 1  # the first of the points has been counted
     if function.count > FOLD:
@@ -52,24 +53,24 @@ def _part(given: Any, box: Box, calls: Calls) -> _Part:
         kind = str(given.get("type")).lower()
         if kind not in ("eq", "ineq") or "fun" not in given:
             raise ValueError('it needs "type", as "eq" or "ineq", and "fun"; and may have "jac" and "args"')
-        source: Array | VectorObjective = _function(
+        body: Array | VectorObjective = _function(
             given.get("fun"), given.get("jac"), given.get("args", ()), box, calls
         )
         ends = 0.0, 0.0 if kind == "eq" else math.inf
     elif hasattr(given, "A"):
-        source = np.array(given.A.toarray() if hasattr(given.A, "toarray") else given.A, float, ndmin=2)
-        if source.shape[1:] != box.low.shape or not np.isfinite(source).all():
+        body = np.array(given.A.toarray() if hasattr(given.A, "toarray") else given.A, float, ndmin=2)
+        if body.shape[1:] != box.low.shape or not np.isfinite(body).all():
             raise ValueError(
-                f"its matrix must be finite, with {len(box.low)} columns; its shape is {source.shape}"
+                f"its matrix must be finite, with {len(box.low)} columns; its shape is {body.shape}"
             )
-        if source[:, box.axes[box.is_periodic]].any():
+        if body[:, box.axes[box.is_periodic]].any():
             raise ValueError("it is linear in a Periodic variable")
         ends = given.lb, given.ub
     elif hasattr(given, "fun"):
-        source, ends = _function(given.fun, given.jac, (), box, calls), (given.lb, given.ub)
+        body, ends = _function(given.fun, given.jac, (), box, calls), (given.lb, given.ub)
     else:
         raise TypeError(f"it must be {_FORMS}, not {given!r:.60}")
-    count = source.count if isinstance(source, VectorObjective) else len(source)
+    count = body.count if isinstance(body, VectorObjective) else len(body)
     if any(np.size(end) not in (1, count) for end in ends):
         raise ValueError(
             f"it has {count} rows, but limits of the shapes {np.shape(ends[0])} and {np.shape(ends[1])}"
@@ -77,7 +78,7 @@ def _part(given: Any, box: Box, calls: Calls) -> _Part:
     low, high = (np.broadcast_to(np.ravel(np.asarray(end, float)), count) for end in ends)
     if not ((low <= high) & (low < math.inf) & (high > -math.inf)).all():
         raise ValueError("its lower limit must be a number no higher than its upper one")
-    return _Part(source, low, high)
+    return _Part(body, low, high)
 
 
 def reusable(given: object) -> object:
@@ -100,14 +101,18 @@ def constraints_of(given: object, box: Box, calls: Calls) -> "Constraints | None
 
 
 class Constraints:
-    """The rows of `low`, `high` and of any `ConstraintRows` are the linear ones, and then the others."""
+    """All the constraints of a problem.
+
+    In `low`, `high` and any `ConstraintRows`, the linear rows come first. Indexing such an array with
+    `as_given` puts its rows back in the user's order.
+    """
 
     def __init__(self, parts: list[_Part], box: Box) -> None:
         self.parts, self._box = parts, box
-        self.distrusted: list[int] = []  # the places of those whose jac was wrong
-        self.noise: list[float] = []  # if any: the deviation of each row, then the step for each function
+        self.distrusted: list[int] = []  # the places of the constraints whose jac was wrong
+        self.noise: list[float] = []  # in noise: the deviation of each row, then each function's step
         self.functions = {
-            k: part.source for k, part in enumerate(parts) if isinstance(part.source, VectorObjective)
+            k: part.body for k, part in enumerate(parts) if isinstance(part.body, VectorObjective)
         }
         for k, function in self.functions.items():
             if function.vectorized is not None:
@@ -139,28 +144,28 @@ class Constraints:
         return other
 
     def _copy(self) -> "Constraints":
-        other = Constraints([part._replace(source=copy.copy(part.source)) for part in self.parts], self._box)
+        other = Constraints([part._replace(body=copy.copy(part.body)) for part in self.parts], self._box)
         other.distrusted, other.noise = self.distrusted, self.noise
         return other
 
     @property
     def deviations(self) -> Array:
-        """Of the rows, in the order given."""
+        """The standard deviation of each row's noise, in the user's order."""
         return np.array(self.noise)[self.as_given] if self.noise else np.zeros(len(self.low))
 
     def deviation_of(self, index: int) -> float:
-        """The largest among the rows of a constraint."""
+        """The largest deviation among the rows of one constraint."""
         first = sum(len(part.low) for part in self.parts[:index])
         return float(self.deviations[first : first + len(self.parts[index].low)].max(initial=0.0))
 
     def new_rows(self, gate: Evaluator | None = None) -> ConstraintRows:
-        """For one thread. `gate` counts the calls, and limits them."""
+        """The record by which one thread evaluates the constraints. `gate` counts and limits the calls."""
         rows = ConstraintRows(self._box.dim, self.low, self.high)
         rows.mapper = evaluator_for(self._box)
         rows.gate, rows.mapper.allowance = gate or rows.mapper, UNLIMITED
         if gate is not None:
             gate.is_feasible = bound(is_surely_feasible, rows)
-        matrices = [part.source for part in self.parts if isinstance(part.source, np.ndarray)]
+        matrices = [part.body for part in self.parts if isinstance(part.body, np.ndarray)]
         rows.matrix = np.vstack([np.zeros((0, len(self._box.low))), *matrices])
         rows.functions = rows.gate.inner = tuple(f.new_evaluator() for f in self.functions.values())
         for evaluator in rows.functions:
@@ -173,18 +178,17 @@ class Constraints:
         return rows
 
     def slacks(self, points: Array, with_slopes: bool = False) -> tuple[Array, Array]:
-        """At rows of the cube: how far inside its nearer limit each constraint is, and its slope."""
-        rows, x = self.new_rows(), new_vectors(1, self._box.dim)[0]
+        """At each point of the unit cube: how far each row is inside its nearer limit, and its slope."""
+        rows = self.new_rows()
         slacks, slopes = np.full((2, len(points), len(self.low)), -np.inf)
-        for k, point in enumerate(points):
-            x[: len(point)] = point
+        for k, x in enumerate(padded_rows(points)):
             if measure(rows, x, with_slopes):
                 slacks[k] = np.minimum(rows.values - self.low, self.high - rows.values)
                 slopes[k] = np.hypot.reduce(rows.normals, axis=1)
         return slacks[:, self.as_given], slopes[:, self.as_given]
 
     def is_feasible(self, points: Array, spacing: float) -> Mask:
-        """For a picture: an equality counts as met to within this spacing."""
+        """Which points of a plot's grid meet all constraints, and any equality to within the spacing."""
         is_equality = (self.low == self.high)[self.as_given]
         slacks, slopes = self.slacks(points, bool(is_equality.any()))
         return np.all(slacks >= np.where(is_equality, -spacing * np.maximum(slopes, 0), 0.0), axis=1)

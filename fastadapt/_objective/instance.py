@@ -8,17 +8,17 @@ from .constraints import Constraints
 from .objective import Objective, is_built_in
 from .vector import VectorObjective
 
-_LAST_BIT = 62  # of a signed word
+_LAST_BIT = 62  # kernels keep the bits of `jac_bits` in a signed 64-bit word
 
 
 class Instance:
-    """It pickles, so that another process can search too."""
+    """One problem: its objective, its box and any constraints. It pickles, so other processes can search."""
 
     def __init__(self, objective: Objective, constraints: Constraints | None) -> None:
         self.objective, self.constraints, self.box = objective, constraints, objective.box
 
     def copy(self) -> Self:
-        """For another run, since a run may give up the tape."""
+        """A copy for another run, since a run changes the objective if it gives up a tape or a `jac`."""
         other = copy.copy(self)
         other.objective = copy.copy(self.objective)
         return other
@@ -33,12 +33,13 @@ class Instance:
 
     @property
     def constraint_functions(self) -> dict[str, VectorObjective]:
-        """Those that are not linear, by the names that messages give them."""
+        """The constraints that are not linear, by the names that messages give them."""
         functions = self.constraints.functions if self.constraints else {}
         return {f"constraints[{index}]": function for index, function in functions.items()}
 
     @property
     def functions(self) -> dict[str, Objective]:
+        """The objective and then those constraints. A function's place in this order is its *rank*."""
         return {"func": self.objective, **self.constraint_functions}
 
     def stale_part(self) -> str:
@@ -46,8 +47,10 @@ class Instance:
         return next((name for name, f in self.functions.items() if stale_function((f.func, f.jac))), "")
 
     def jac_bits(self) -> list[int]:
-        """For the objective, and then for each row of the constraints: its function's rank, if the user gave
-        its derivative, and else -1. The rows are left out if none has one. Late ranks share the last bit.
+        """The bit by which a search reports a wrong `jac`, for the objective and each row of the constraints.
+
+        It is the function's rank, or -1 if the user gave no derivative. Late ranks share the last bit. The
+        rows are left out if no constraint has a `jac`.
         """
         objective = self.objective
         bits = [0 if objective.gradient == "user" and not is_built_in(objective.func) else -1]

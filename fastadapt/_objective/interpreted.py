@@ -1,27 +1,30 @@
-"""Hooks through which the kernels call a plain Python objective."""
+"""The hooks through which kernels call a plain Python function.
+
+A hook reads the point from an `Evaluator`, and writes the answer into it. Each call gets its own copy of x,
+which the user may keep. The value of a function that returns a vector is the sum of its squares.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array
 from .._compile.hints import Vector
+from .._tuning.inputs import FOLD
 from .evaluator import Evaluator
-from .losses import LINEAR, Loss
-from .residuals import FOLD, N_SIGNS, Residuals
+from .losses import Loss
+from .residuals import N_SIGNS, Residuals
 from .returns import (
-    CHANGING_MASK,
     NOT_A_NUMBER,
-    NOT_A_PAIR,
     NOT_A_VECTOR,
-    TURNS_COMPLEX,
     WRONG_GRADIENT,
     WRONG_JACOBIAN,
-    real_parts,
+    Layout,
+    as_pair,
+    as_vector,
     unmasked,
-    with_numpy_mask,
 )
 
 Hook = Callable[[], None]
@@ -40,191 +43,107 @@ def _as_value(returned: Any) -> float:
     raise kind(f"{NOT_A_NUMBER} (it returned {returned!r:.80})")
 
 
-def _store_gradient(returned: Any, out: Vector) -> None:
+def _write_gradient(returned: Any, out: Vector) -> None:
     gradient = np.asarray(unmasked(returned))
     if gradient.size != len(out) or gradient.dtype.kind not in "biuf":
         raise ValueError(f"{WRONG_GRADIENT} (expected {len(out)}, got {returned!r:.80})")
     out[:] = gradient.reshape(-1)
 
 
-def hooks(evaluator: Evaluator, func: Any, args: tuple[object, ...], jac: Any) -> tuple[Hook, Hook, Hook]:
-    """For the value, the gradient and the forgiving value. Each call gets its own x, for the user to keep."""
+class VectorWriter:
+    """Turns what a vector function returns into what the kernels read, for one point or for a batch.
+
+    The residuals are multiplied by the gain and softened by the loss, and their Jacobian is folded.
+    """
+
+    def __init__(self, residuals: Residuals, layout: Layout, loss: Loss) -> None:
+        self._gain, self._overflow, _ = residuals.scaling.tolist()
+        self._layout, self._loss, self._is_robust = layout, loss.times(self._gain), loss.is_robust
+        self._raw, self._given, self._count = residuals.raw, residuals.given, residuals.count
+        self._signs = residuals.signs[np.arange(residuals.count) % N_SIGNS]
+
+    def value(self, returned: Any) -> float:
+        """Write the residuals at one point, and return the sum of their squares."""
+        vector, raw = self._layout.residuals(as_vector(returned)), self._raw
+        if len(vector) != len(raw):
+            raise ValueError(f"{NOT_A_VECTOR} (it returned {len(raw)} numbers, then {len(vector)})")
+        raw[:] = vector
+        if self._gain != 1:
+            raw *= self._gain
+        if self._is_robust:
+            raw[:] = self._loss.softened(raw)
+        total = float(np.vdot(raw, raw))
+        return self._overflow if total == math.inf and np.isfinite(raw).all() else total
+
+    def jacobian(self, returned: Any, grad: Vector) -> None:
+        """Write the Jacobian at the point of the last `value`, and the gradient of that value."""
+        matrix = np.asarray(unmasked(returned.toarray() if hasattr(returned, "toarray") else returned))
+        shape = self._count, len(grad)
+        if matrix.size % len(grad) == 0 and (matrix.ndim != 2 or matrix.shape[1] == len(grad)):
+            if_complex = f"{WRONG_JACOBIAN} (it is complex, and func is not)"
+            matrix = self._layout.rows(matrix.reshape(-1, len(grad)), if_complex)
+        if matrix.shape != shape:
+            raise ValueError(f"{WRONG_JACOBIAN} (expected {shape}, got {matrix.shape})")
+        self._write_slopes(matrix.astype(float, copy=False), self._raw, grad, self._given)
+
+    def batch(
+        self, vectors: Array | None, jacobians: Array | None, values: Array, grads: Array, rest: Array
+    ) -> None:
+        """Write a row for each point into `values`, `grads` and `rest`, which holds `raw` and then `given`.
+
+        The vectors and the Jacobians have the points along their last axis.
+        """
+        raw, given = rest[:, : self._count], rest[:, self._count :]
+        if vectors is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.multiply(self._layout.residuals(vectors).T, self._gain, raw, dtype=float)
+                if self._is_robust:
+                    raw[:] = self._loss.softened(raw)
+                values[:] = np.einsum("ki,ki->k", raw, raw)
+            if (is_huge := values == math.inf).any():
+                values[is_huge & np.isfinite(raw).all(axis=1)] = self._overflow
+        if jacobians is not None:
+            matrices = np.ascontiguousarray(self._layout.rows(jacobians).transpose(2, 0, 1), float)
+            self._write_slopes(matrices, raw, grads, given.reshape(len(raw), *self._given.shape))
+
+    def _write_slopes(self, jacobian: Array, raw: Array, grad: Array, given: Array) -> None:
+        """In a batch, each argument has a further first axis for the points."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            factors = self._gain * self._loss.slopes(raw)[..., None] if self._is_robust else self._gain
+            columns = (factors * jacobian).swapaxes(-1, -2)
+            grad[:] = 2 * (columns @ raw[..., None])[..., 0]
+        given[:], width = 0.0, max(given.shape[-1], FOLD)
+        for first in range(0, self._count, width):
+            signs = self._signs[first : first + width]
+            given[..., : len(signs)] += columns[..., first : first + width] * signs
+
+
+def hooks(
+    evaluator: Evaluator, func: Any, args: tuple[object, ...], jac: Any, writer: VectorWriter | None = None
+) -> tuple[Hook, Hook, Hook]:
+    """A hook for each `Request`. A function that returns a vector needs a `writer`."""
     x, grad = evaluator.user_x, evaluator.user_grad
+    value_of, write_slopes = (writer.value, writer.jacobian) if writer else (_as_value, _write_gradient)
 
     def value() -> None:
-        evaluator.returned = _as_value(func(x.copy(), *args))
+        evaluator.returned = value_of(func(x.copy(), *args))
 
     def pair() -> None:
-        returned = func(x.copy(), *args)
-        if not isinstance(returned, tuple | list) or len(returned) != 2:
-            raise TypeError(NOT_A_PAIR)
-        evaluator.returned = _as_value(returned[0])
-        _store_gradient(returned[1], grad)
+        returned, slopes = as_pair(func(x.copy(), *args))
+        evaluator.returned = value_of(returned)
+        write_slopes(slopes, grad)
 
     def in_place() -> None:
-        evaluator.returned = _as_value(func(x.copy(), grad, *args))
+        evaluator.returned = value_of(func(x.copy(), grad, *args))
 
     def gradient() -> None:
-        _store_gradient(jac(x.copy(), *args), grad)
+        write_slopes(jac(x.copy(), *args), grad)
 
-    return (
-        pair if jac is True else in_place if jac == "inplace" else value,
-        gradient,
-        forgiving(evaluator, value),
-    )
-
-
-def forgiving(evaluator: Evaluator, value: Hook) -> Hook:
-    def hook() -> None:
+    def value_or_nan() -> None:
         try:
             with np.errstate(all="ignore"):
                 value()
-        except (ArithmeticError, ValueError, TypeError):  # the last for a power that turned complex
+        except (ArithmeticError, ValueError, TypeError):  # a TypeError comes of a power that turned complex
             evaluator.returned = np.nan
 
-    return hook
-
-
-class Reading(NamedTuple):
-    """How what a function returns becomes residuals."""
-
-    is_complex: bool = False
-    gaps: Mask | None = None  # the residuals that are masked at every x
-    loss: Loss = LINEAR
-
-
-def as_vector(returned: Any) -> Vector:
-    try:
-        vector = np.asarray(returned)
-        if vector.dtype.kind in "biufc" and vector.size:
-            return vector.ravel()
-    except ValueError:
-        pass
-    raise TypeError(f"{NOT_A_VECTOR} (it returned {returned!r:.80})")
-
-
-def mask_of(returned: Any) -> Any:
-    """The entries of `as_vector` that a masked array hides, also inside a list; or None."""
-    if type(returned) is np.ndarray:
-        return None
-    parts = returned if isinstance(returned, list | tuple) else (returned,)
-    if not any(isinstance(part, np.ndarray) and hasattr(part, "mask") for part in parts):
-        return None
-    return np.concatenate([np.ma.getmaskarray(with_numpy_mask(part)).ravel() for part in parts])
-
-
-def shown(returned: Any, reading: Reading) -> Vector:
-    """The real vector without its gaps. Any other masked entry is undefined."""
-    vector, mask, gaps = as_vector(returned), mask_of(returned), reading.gaps
-    if reading.is_complex:
-        vector, mask = real_parts(vector), None if mask is None else mask.repeat(2)
-    elif vector.dtype.kind == "c":
-        raise TypeError(TURNS_COMPLEX)
-    if mask is not None:
-        vector = np.where(mask, np.nan, vector)
-    if gaps is None or len(gaps) != len(vector):
-        return vector
-    if mask is None or not mask[gaps].all():
-        raise ValueError(CHANGING_MASK)
-    return vector[~gaps]
-
-
-def _fold_jacobian(columns: Array, signs: Vector, out: Array) -> None:
-    """Along the last axis, which has an entry for each residual."""
-    width = max(out.shape[-1], FOLD)
-    for first in range(0, columns.shape[-1], width):
-        rows = np.arange(first, min(first + width, columns.shape[-1]))
-        out[..., : len(rows)] += columns[..., first : first + width] * signs[rows % N_SIGNS]
-
-
-def _as_matrix(returned: Any, reading: Reading, size: int) -> Array:
-    """A Jacobian with a row for each residual that is shown, if it has a fitting shape."""
-    matrix = np.asarray(unmasked(returned.toarray() if hasattr(returned, "toarray") else returned))
-    if matrix.size % size or (matrix.ndim == 2 and matrix.shape[1] != size):
-        return matrix
-    if matrix.dtype.kind == "c" and not reading.is_complex:
-        raise TypeError(f"{WRONG_JACOBIAN} (it is complex, and func is not)")
-    matrix = real_parts(matrix.reshape(-1, size)) if reading.is_complex else matrix.astype(float, copy=False)
-    if reading.gaps is not None and matrix.size == len(reading.gaps) * size:
-        return matrix.reshape(-1, size)[~reading.gaps]
-    return matrix
-
-
-def vector_hooks(
-    evaluator: Evaluator, func: Callable[..., Any], args: tuple[object, ...], jac: Any, reading: Reading
-) -> tuple[Hook, Hook, Hook]:
-    x, grad, residuals = evaluator.user_x, evaluator.user_grad, evaluator.residuals
-    raw, given, count = residuals.raw, residuals.given, residuals.count
-    gain, overflow, _ = residuals.scaling.tolist()
-    loss = reading.loss.times(gain)
-    is_robust = loss.is_robust
-
-    def store(returned: Any) -> None:
-        vector = shown(returned, reading)
-        if len(vector) != count:
-            raise ValueError(f"{NOT_A_VECTOR} (it returned {count} numbers, then {len(vector)})")
-        raw[:] = vector
-        if gain != 1:
-            raw[:] *= gain
-        if is_robust:
-            raw[:] = loss.softened(raw)
-        total = float(np.vdot(raw, raw))
-        evaluator.returned = overflow if total == math.inf and np.isfinite(raw).all() else total
-
-    def store_jacobian(returned: Any) -> None:
-        matrix = _as_matrix(returned, reading, len(x))
-        if matrix.size != count * len(x) or (matrix.ndim == 2 and matrix.shape[1] != len(x)):
-            raise ValueError(f"{WRONG_JACOBIAN} (expected {(count, len(x))}, got {matrix.shape})")
-        with np.errstate(over="ignore", invalid="ignore"):
-            matrix = (gain * loss.slopes(raw)[:, None] if is_robust else gain) * matrix.reshape(count, len(x))
-            grad[:], given[:] = 2 * raw @ matrix, 0.0
-        _fold_jacobian(matrix.T, residuals.signs, given)
-
-    def value() -> None:
-        store(func(x.copy(), *args))
-
-    def pair() -> None:
-        returned, matrix = func(x.copy(), *args)
-        store(returned)
-        store_jacobian(matrix)
-
-    return (
-        pair if jac is True else value,
-        lambda: store_jacobian(jac(x.copy(), *args)),
-        forgiving(evaluator, value),
-    )
-
-
-def fill_columns(
-    residuals: Residuals,
-    reading: Reading,
-    returned: Array | None,
-    matrices: Array | None,
-    values: Array,
-    grads: Array,
-    rest: Array,
-) -> None:
-    """As the hooks, for a batch. What was returned has the points along its last axis.
-
-    The last three are to be written, and have a row for each point. `rest` holds `raw` and then `given`.
-    """
-    count, (gain, overflow, _) = residuals.count, residuals.scaling.tolist()
-    raw, kept = rest[:, :count], slice(None) if reading.gaps is None else ~reading.gaps
-    loss = reading.loss.times(gain)
-    with np.errstate(over="ignore", invalid="ignore"):
-        if returned is not None:
-            np.multiply(returned[kept].T, gain, raw, dtype=float)
-            if loss.is_robust:
-                raw[:] = loss.softened(raw)
-            values[:] = np.einsum("ki,ki->k", raw, raw)
-            if (is_huge := values == math.inf).any():
-                values[is_huge & np.isfinite(raw).all(axis=1)] = overflow
-        if matrices is None:
-            return
-        scaled = np.multiply(matrices[kept].T, gain, dtype=float, order="C")
-        if loss.is_robust:
-            scaled *= loss.slopes(raw)[:, None]
-        grads[:] = 2 * np.einsum("kji,ki->kj", scaled, raw)
-        given = np.zeros((len(raw), *residuals.given.shape))
-        _fold_jacobian(scaled, residuals.signs, given)
-        rest[:, count:] = given.reshape(len(raw), -1)
+    return pair if jac is True else in_place if jac == "inplace" else value, gradient, value_or_nan

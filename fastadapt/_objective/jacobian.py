@@ -24,7 +24,10 @@ def _fold_all(residuals: Residuals, raw: Vector) -> None:
 
 @rare
 def difference_jacobian(x: Vector, out: Vector, evaluator: Evaluator) -> None:
-    """Also the gradient of the sum of squares, which this way has no bias where the residuals are small."""
+    """Set the Jacobian by differences, and write the gradient of the sum of squares to `out`.
+
+    Differences of the sum itself would give a biased gradient where the residuals are small.
+    """
     residuals = evaluator.residuals
     raw, base, slopes = residuals.raw, residuals.base, residuals.spare
     if evaluator.source == Source.TAPE:
@@ -48,12 +51,13 @@ def difference_jacobian(x: Vector, out: Vector, evaluator: Evaluator) -> None:
 
 @inlined
 def _pushed(tangents: Vector, slot: int, slope: float, total: Pack) -> Pack:
-    """A side that is not taken may hold NaN."""
+    """Add a slot's tangents times a slope. A slope of 0 is skipped, as a branch not taken may hold NaN."""
     return multiply_add(load(tangents, WIDTH * slot), slope, total) if slope else total
 
 
 @kernel
 def _push_forward(tape: Tape, tangents: Vector) -> None:
+    """Forward-mode differentiation: from the tangents of the variables, set those of every slot."""
     for group in range(len(tape.groups)):
         op, flow = tape.groups[group, OP], tape.groups[group, FLOW]
         for k in range(tape.groups[group, FIRST], tape.groups[group, END]):
@@ -71,6 +75,7 @@ def _push_forward(tape: Tape, tangents: Vector) -> None:
 
 @inlined
 def _enter(residuals: Residuals, row: int, value: float, slopes: Pack, first: int, end: int) -> None:
+    """Fold in one residual's slopes by the variables `first` to `end`, and in the first pass its value."""
     if not first:
         fold(residuals.signs, row, value, residuals.values)
     for axis in range(first, end):
@@ -79,6 +84,7 @@ def _enter(residuals: Residuals, row: int, value: float, slopes: Pack, first: in
 
 @rare
 def _enter_maps(residuals: Residuals, first: int, end: int) -> None:
+    """As `_enter`, for all the residuals that come from compiled loops."""
     tape, block, row, gather = residuals.tape, residuals.block, len(residuals.tape.outputs), 0
     for index in range(len(residuals.maps)):
         loop, (low, high, n_uniform, n_gathered) = residuals.maps[index], residuals.map_shapes[index]
@@ -100,7 +106,7 @@ def _enter_maps(residuals: Residuals, first: int, end: int) -> None:
 
 @kernel
 def read_tape(with_jacobian: bool, evaluator: Evaluator) -> None:
-    """Eight variables at a time."""
+    """Set the residuals from the tape, and their Jacobian if asked. Each pass takes eight variables."""
     residuals, dim = evaluator.residuals, evaluator.dim if with_jacobian else 0
     tape, tangents = residuals.tape, residuals.tangents
     forward(tape, evaluator.user_x)
@@ -122,6 +128,7 @@ def read_tape(with_jacobian: bool, evaluator: Evaluator) -> None:
 
 @kernel
 def read_values(evaluator: Evaluator) -> None:
+    """Set the folded residuals."""
     if evaluator.source == Source.TAPE and not evaluator.is_off_tape:
         evaluator.read_tape(False)
     else:
@@ -138,7 +145,7 @@ def _is_finite(residuals: Residuals) -> bool:
 
 @kernel
 def read_exact_jacobian(evaluator: Evaluator, x: Vector) -> None:
-    """After `exact_gradient`."""
+    """Set the residuals and their Jacobian from the tape or the user's `jac`, after `exact_gradient`."""
     residuals = evaluator.residuals
     write_user_x(evaluator, x)
     if evaluator.source == Source.TAPE:
@@ -151,7 +158,10 @@ def read_exact_jacobian(evaluator: Evaluator, x: Vector) -> None:
 
 @kernel
 def read_jacobian(evaluator: Evaluator, x: Vector) -> bool:
-    """After `gradient_at`; False if it is not finite. Differences stand in where a slope is infinite."""
+    """Set the residuals and their Jacobian, after `gradient_at`. False if the Jacobian is not finite.
+
+    Differences stand in for an exact Jacobian that has an infinite slope.
+    """
     if not evaluator.has_differences:
         read_exact_jacobian(evaluator, x)
         if _is_finite(evaluator.residuals):

@@ -10,7 +10,10 @@ from .evaluator import Evaluator
 
 @kernel
 def evaluate_lanes(evaluator: Evaluator, x: Matrix, lanes: int, grad: Matrix) -> tuple[Pack, int]:
-    """The values at points of the cube, and the lanes in which those and the gradients are finite."""
+    """Return the values, and write the gradients. `x` and `grad` have a row for each variable of the cube.
+
+    `lanes` has a bit for each point that is in use. The bits that come back mark the finite answers.
+    """
     tape, axes = evaluator.tape, evaluator.axes
     for i in range(len(evaluator.template) if evaluator.dim < len(evaluator.template) else 0):
         store(splat(evaluator.template[i]), tape.lane_value, WIDTH * i)

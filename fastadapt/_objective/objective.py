@@ -25,7 +25,7 @@ from .compiled import EntryPoint
 from .evaluator import FENCE_BITS, Evaluator, Source
 from .interpreted import Hook
 from .losses import LINEAR
-from .returns import JAC_DISAGREES, unmasked
+from .returns import JAC_DISAGREES, Layout
 from .vectorized import Calls, Vectorized, for_tracing
 
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
@@ -48,6 +48,7 @@ class Objective:
     is_vector = False
     count = 0  # the length of that vector
     is_ordered = False  # each entry of that vector matters by itself, and not only their sum of squares
+    layout = Layout()  # how its entries become residuals
     loss = LINEAR  # by which they are softened
     gain = 1.0  # the factor on residuals whose squares would leave the range of floats
     has_inner_solver = False  # or may have: it is compiled, and could not be traced
@@ -171,16 +172,11 @@ class Objective:
             (self.func, self.args, self.form) if self.vectorized is None else self.vectorized.at_one_point()
         )
 
-    def batch_values(self, points: Array) -> Array:
-        """Of a vectorized function, as the kernels see them, at as many rows of the cube as fit a batch."""
+    def batch_vectors(self, points: Array) -> Array:
+        """Of a vectorized function at one batch of the cube: a value or a row of residuals for each point."""
         assert self.vectorized is not None
-        with np.errstate(over="ignore"):
-            outputs = self.vectorized.values(self.box.from_unit(points))[0]
-            values = self._values_of(np.asarray(unmasked(outputs), float))
-        return np.where(np.isfinite(values), values, math.inf)
-
-    def _values_of(self, outputs: Array) -> Array:
-        return outputs
+        outputs = self.layout.residuals(self.vectorized.values(self.box.from_unit(points))[0])
+        return self.gain * np.asarray(outputs, float).T
 
     def _entry_point(self) -> EntryPoint:
         return compiled.entry_point_for(self.func, self.form, self.args)

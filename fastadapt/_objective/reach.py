@@ -27,23 +27,27 @@ import numpy as np
 
 from .._compile.reads import LIBRARIES
 from .._compile.undocumented import jitclass_members
-from .code_summary import Use, passed_on_to, reading
+from .code_summary import Use, passed_on_to, summary_of
 
-_MOST_PARTS, _MOST_IN_ALL = 2_000, 20_000  # of one container that is no array; and things that are visited
-_MOST_WRAPPERS = 8  # around one function
-# The attributes by which a wrapper, a method or a property leads to what it calls.
+_MOST_PARTS = 2_000  # of a container that is no array, only this many parts are read
+_MOST_IN_ALL = 20_000  # the walk ends after this many things
+_MOST_WRAPPERS = 8  # this many wrappers around one function are seen through
+# These are the attributes by which a wrapper, a method or a property leads to what it calls.
 _LINKS = ("__wrapped__", "py_func", "_pyfunc", "_dispatcher", "__func__", "__self__", "fget", "func")
+# Code that uses one of these can reach members without naming them.
 _BY_ANY_NAME = frozenset({"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"})
-_SET_UP = ("__init__", "__post_init__", "__new__")  # their work shows in the attributes of an object
+_SET_UP = ("__init__", "__post_init__", "__new__")  # what these methods did shows in an object's attributes
 _HOUSEKEEPING = re.compile(r"__(repr|str|eq|hash|del|[gs]etstate|(set|del)attr|reduce.*|annotate.*)__")
-_OF_A_FIT = "<curve_fit>"  # the file name of the residuals that are written around a model
+_OF_A_FIT = "<curve_fit>"  # the file name of the code that `curve_fit` generates around the user's model
 _FILE_NAME = re.compile(r"[\w:./\\-]+\.[a-z]\w{1,4}")
-# A program reads its start time within a minute before this module is imported, or at any time after that.
+# A program notes its start time at most a minute before it imports this module, so no earlier than these.
 _CLOCKS = {name: getattr(time, name)() - 60 for name in ("time", "monotonic", "perf_counter")}
 _DAY = 86_400  # seconds
 
 
 class _Home(enum.Enum):
+    """Where a module comes from."""
+
     OWN = "the user's own files"
     LIBRARY = "Python, NumPy, SciPy, numba or this package"
     INSTALLED = "any other package"
@@ -57,9 +61,11 @@ def _home(module: object) -> _Home:
 
 
 class Thing(NamedTuple):
+    """Anything that the functions can reach: a datum, a function, an object or a container."""
+
     label: str  # the way to it, such as "func.helper.DEPTH"
     value: Any
-    name: str = ""  # by which the code uses it
+    name: str = ""  # the name by which the code uses it
     is_inner: bool = False  # it is a part of an installed package's object
     is_imported: bool = False  # another process is not sent it, and has its own
     is_written: bool = False  # the code plainly changes it, as it would a counter or a log
@@ -72,7 +78,7 @@ def is_array(value: object) -> bool:
 
 
 def _is_flat(value: Sequence[Any]) -> bool:
-    """Whether it can be taken as one array. Short lists of rows are not, as one row may be scratch space."""
+    """Whether a sequence is read as one array. A short list of rows is not, as a row may be scratch space."""
     if len(value) <= _MOST_PARTS:
         return len(value) > 0 and all(isinstance(entry, float | int) for entry in value)
     with contextlib.suppress(ValueError):
@@ -81,7 +87,7 @@ def _is_flat(value: Sequence[Any]) -> bool:
 
 
 def _attributes(value: Any) -> dict[str, Any]:
-    """Also those in slots, and those of a jitclass with its methods."""
+    """An object's attributes, including those in slots, and the fields and methods of a jitclass."""
     found = dict(getattr(value, "__dict__", {}))
     slots = (vars(kind).get("__slots__", ()) for kind in type(value).__mro__)
     names = [str(name) for names in slots for name in np.atleast_1d(names)]
@@ -92,37 +98,40 @@ def _attributes(value: Any) -> dict[str, Any]:
 
 
 class Reach:
-    """`facts` has each datum as it is, and a few words in place of each function, object and container."""
+    """`things` has each datum as it is, and a short summary in place of each function, object and container.
+
+    What is reached depends on the names that the code uses, so the walk repeats until it meets no new one.
+    """
 
     def __init__(self, roots: Mapping[str, object]) -> None:
         self._uses: set[Use] = set()
         self._writes: set[Use] = set()
         self._catches, known = False, None
-        self.has_foreign_state = False  # something that is reached may keep settings for each thread
+        self.has_foreign_state = False  # whether anything that is reached may keep settings for each thread
         while known != (known := (len(self._uses), len(self._writes), self._catches)):
             self._names = {name for name, _ in self._uses}
-            self.facts = list(self._walk(roots))
+            self.things = list(self._walk(roots))
 
     def _walk(self, roots: Mapping[str, object]) -> Iterator[Thing]:
         waiting, seen = collections.deque(self._unwrapped(Thing(*root)) for root in roots.items()), {}
-        # These come last, as there may be no end to them.
+        # The parts of installed packages' objects come last, as there may be no end to them.
         inner: collections.deque[Thing] = collections.deque()
         for _ in range(_MOST_IN_ALL):
             if not (waiting or inner):
                 return
             thing = (waiting or inner).popleft()
             with contextlib.suppress(Exception):  # the user's own classes may do anything when they are read
-                facts, parts = self._open(thing)
-                for suffix, fact in facts.items():
-                    if not thing.is_inner or is_array(fact) or _is_own_function(thing.value):
-                        yield thing._replace(label=thing.label + suffix, value=fact)
+                summaries, parts = self._open(thing)
+                for suffix, summary in summaries.items():
+                    if not thing.is_inner or is_array(summary) or _is_own_function(thing.value):
+                        yield thing._replace(label=thing.label + suffix, value=summary)
                 if (key := (id(thing.value), thing.name * isinstance(thing.value, Mapping))) not in seen:
                     seen[key] = thing.value
                     for part in parts:
                         (inner if part.is_inner else waiting).append(part)
 
     def _unwrapped(self, thing: Thing) -> Thing:
-        """Without the wrappers that only count or log calls, so that a run can go on with or without them."""
+        """The function inside any wrappers that only count or log calls, since adding those is no edit."""
         for _ in range(_MOST_WRAPPERS):
             is_function = isinstance(thing.value, types.FunctionType)
             wrapper: Any = thing.value if is_function else type(thing.value).__call__
@@ -146,7 +155,7 @@ class Reach:
         return Thing(whole.label + suffix, value, name, **flags)
 
     def _varies_by_run(self, value: object) -> bool:
-        """Whether it is the name of a file, or a reading of a clock that the code looks at."""
+        """Whether a value is the name of a file, or a recent time from a clock that the code looks at."""
         if isinstance(value, datetime.datetime) and value.microsecond:  # its time zone may be unknown
             return _CLOCKS["time"] - _DAY <= value.timestamp() <= time.time() + _DAY
         if isinstance(value, float) and value != round(value, 4):
@@ -155,7 +164,7 @@ class Reach:
         return isinstance(value, str) and (os.path.isabs(value) or _FILE_NAME.fullmatch(value) is not None)
 
     def _open(self, thing: Thing) -> tuple[dict[str, object], Iterator[Thing]]:
-        """The facts about it, by what they add to its label; and its parts."""
+        """A thing's value or summaries, each under the suffix that it adds to the label; and its parts."""
         value, nothing = thing.value, iter(())
         if isinstance(value, enum.Enum | range | slice | None):
             return {"": repr(value)}, nothing
@@ -181,13 +190,13 @@ class Reach:
         is_named = isinstance(value, types.BuiltinFunctionType | np.ufunc | type) or (
             isinstance(value, types.ModuleType) and _home(value.__name__) is not _Home.OWN
         )
-        facts: dict[str, object] = {"": value.__name__ if is_named else "an object"}
+        summaries: dict[str, object] = {"": value.__name__ if is_named else "an object"}
         if _is_value(value) and not self._varies_by_run(value):
-            facts[".<value>"] = re.sub(r" at 0x\w+", "", repr(value))
-        return facts, self._members(thing)
+            summaries[".<value>"] = re.sub(r" at 0x\w+", "", repr(value))
+        return summaries, self._members(thing)
 
     def _open_table(self, thing: Thing) -> tuple[dict[str, object], Iterator[Thing]]:
-        """Of a mapping or a data frame that is only used with literal keys, the other keys do not count."""
+        """As `_open`, for a mapping or a data frame. If the code uses only literal keys, no others count."""
         table, keys = thing.value, {key for name, key in self._uses if name == thing.name}
         held = sorted(filter(_is_key, list(table if isinstance(table, Mapping) else table.columns)), key=repr)
         held = [key for key in held if key in keys] if keys and None not in keys else held
@@ -198,22 +207,24 @@ class Reach:
         )
 
     def _code_of(self, function: types.FunctionType) -> dict[str, object]:
-        """Code is compared only with that of the same compiler, and pytest has one of its own."""
+        """The digest of a function's code. Its label names the compiler, since each gives other bytecode."""
         code, module = function.__code__, str(function.__globals__.get("__name__"))
-        if module.startswith("fastadapt.") or code.co_filename == _OF_A_FIT:  # it may change with a release
+        if module.startswith("fastadapt.") or code.co_filename == _OF_A_FIT:  # an upgrade may change it
             return {}
         if _home(module) is _Home.LIBRARY:
             return {"": function.__name__}
+        # pytest rewrites the code of test modules, and so counts as a compiler of its own.
         compiler = sys.implementation.cache_tag + ", pytest" * ("@pytest_ar" in code.co_names)
-        return {"": "a function", f".<code for {compiler}>": str(reading(code, self._catches).digest)}
+        return {"": "a function", f".<code for {compiler}>": str(summary_of(code, self._catches).digest)}
 
     def _parts_of_function(self, thing: Thing) -> Iterator[Thing]:
+        """A function's closure, defaults and members, and the globals and modules of the user's own."""
         function, module = thing.value, thing.value.__globals__.get("__name__")
         found = _closure(function) | (function.__kwdefaults__ or {})
         found |= enumerate(function.__defaults__ or ())
         self.has_foreign_state |= _home(module) is _Home.INSTALLED
         if is_own := _is_own_function(function):
-            code = reading(function.__code__, self._catches)
+            code = summary_of(function.__code__, self._catches)
             self._uses |= code.uses
             self._writes |= code.writes
             self._catches |= code.catches
@@ -235,6 +246,7 @@ class Reach:
         yield from self._members(thing)
 
     def _members(self, thing: Thing) -> Iterator[Thing]:
+        """The attributes and methods of an object, a class or a module that may bear on a value."""
         value = thing.value
         is_module, is_class = isinstance(value, types.ModuleType), isinstance(value, type)
         kinds = value.__mro__ if is_class else type(value).__mro__
@@ -292,7 +304,7 @@ def _closure(function: types.FunctionType) -> dict[Any, Any]:
 
 
 def _is_key(value: object) -> bool:
-    """Whether its text is the same in every process."""
+    """Whether a key or a member of a set has the same `repr` in every process."""
     return all(map(_is_key, value)) if type(value) is tuple else isinstance(value, str | numbers.Number)
 
 
@@ -301,6 +313,6 @@ def _is_own_function(value: object) -> bool:
 
 
 def _is_sent_by_name(value: Any) -> bool:
-    """Of a function or a class: whether another process imports its module in order to get it."""
+    """Whether another process gets this function or class by importing its module, and not as a copy."""
     module = value.__globals__.get("__name__") if isinstance(value, types.FunctionType) else value.__module__
     return module != "__main__" and module in sys.modules and "<" not in value.__qualname__

@@ -1,4 +1,4 @@
-"""An objective that returns a vector. To all but the descent it is their sum of squares."""
+"""An objective that returns a vector. Only a descent sees the entries; all else sees their sum of squares."""
 
 import copy
 import functools
@@ -15,27 +15,37 @@ from .._ad.record import INSISTENT, USUAL, Limits, Traced
 from .._ad.recording import Recording, loop_codes
 from .._ad.tape import BLOCK
 from .._ad.tracer import Tracer
-from .._arrays import Array
+from .._arrays import Array, Mask
 from .._compile.callbacks import bound
 from .._compile.foreign import as_compiled
 from .._compile.simd import WIDTH
 from .._interrupts import exposed
+from .._tuning import inputs as tuned
 from . import compiled, vector_compiled
 from .box import Box
 from .compiled import EntryPoint
 from .evaluator import Evaluator, Source
-from .interpreted import Hook, Reading, as_vector, mask_of, shown, vector_hooks
+from .interpreted import Hook, VectorWriter, hooks
 from .jacobian import difference_jacobian, read_tape
 from .losses import LINEAR, OWN, Loss, check_start
 from .objective import Function, Objective, evaluator_for
-from .residuals import FOLD, HUGE, Residuals
-from .returns import CHANGING_MASK, NOT_A_PAIR, unmasked
+from .residuals import HUGE, Residuals
+from .returns import CHANGING_MASK, Layout, as_pair, as_vector
 from .values import probe_points
 from .vectorized import Calls
 
 _EXTREME = 1e60  # the fourth powers of residuals between this and its reciprocal are still floats
-_SURVEYED = 12  # points: enough to meet an ordinary value, and cheap beside a run
 _OWN_LOSS = "loss is a function, and only a loss by name can be traced"
+
+
+def _gaps_in(vectors: list[Array]) -> Mask:
+    """The entries that are masked in all of these vectors."""
+    if not all(np.ma.isMaskedArray(vector) and len(vector) == len(vectors[0]) for vector in vectors):
+        raise ValueError(CHANGING_MASK)
+    gaps = np.all([np.ma.getmaskarray(vector) for vector in vectors], axis=0)
+    if gaps.all():
+        raise ValueError("func returns a masked array in which every entry is masked")
+    return gaps
 
 
 def _gain_for(vectors: list[Array]) -> float:
@@ -49,7 +59,10 @@ def _gain_for(vectors: list[Array]) -> float:
 
 
 class VectorObjective(Objective):
-    """Equations and constraints are ordered. The residuals of a fit are not, as only their sum matters."""
+    """Equations, constraints, or the residuals of a fit.
+
+    Only a fit's are not `is_ordered`: as only their sum of squares matters, its tape may reorder them.
+    """
 
     is_vector = True
 
@@ -67,7 +80,6 @@ class VectorObjective(Objective):
             raise ValueError('jac="inplace" is for solve; give a function that returns the Jacobian, or True')
         self.is_ordered, self.count, self.loss = is_ordered, 0, loss
         self._of_vector: Any = None
-        self.reading = Reading(loss=loss)
         if loss.name == OWN and as_compiled(func):  # Python must call the loss, so it calls func too
             func = functools.partial(as_compiled(func) or func)
         super().__init__(func, box, args, jac, calls)
@@ -83,48 +95,33 @@ class VectorObjective(Objective):
         if not is_ordered:
             self.use_gain(_gain_for(vectors))
 
-    @property
-    def is_complex(self) -> bool:
-        return (self.vectorized or self.reading).is_complex
-
     def without_loss(self) -> "VectorObjective":
         if not self.loss.is_robust:
             return self
         plain = copy.copy(self)
-        plain.loss, plain.reading = LINEAR, self.reading._replace(loss=LINEAR)
+        plain.loss = LINEAR
         plain.recording = self.recording and plain._record()
         return plain
 
-    def _returned(self, x: Array) -> object:
+    def _vector_at(self, x: Array) -> Array:
         self.early_calls += 1
         func, args, _ = self._at_one_point()
         with np.errstate(all="ignore"):
             returned = exposed(func, x, *args)
-        if self.jac is True and not (isinstance(returned, tuple | list) and len(returned) == 2):
-            raise TypeError(NOT_A_PAIR)
-        return copy.copy(returned[0] if self.jac is True else returned)
+        return as_vector(as_pair(returned)[0] if self.jac is True else returned).copy()
 
     def _first_vectors(self) -> list[Array]:
-        """One call gives the length. It takes more to tell gaps in the data, or an extreme scale."""
-        first, *others = self.box.from_unit(probe_points(self.box.dim, _SURVEYED))
-        returns = [self._returned(first)]
-        vector, mask = as_vector(returns[0]), mask_of(returns[0])
-        self.reading = self.reading._replace(is_complex=vector.dtype.kind == "c")
-        is_masked = mask is not None and mask.any()
+        """Find the layout, and return some residuals. Gaps or an extreme scale take more than one call."""
+        first, *others = self.box.from_unit(probe_points(self.box.dim, tuned.FIRST_VECTORS))
+        vectors = [vector := self._vector_at(first)]
+        is_masked = np.ma.is_masked(vector)
         if is_masked or (not self.is_ordered and not 1 / _EXTREME < float(np.abs(vector).max()) < _EXTREME):
-            returns += map(self._returned, others)
-        if is_masked:
-            masks = [mask_of(returned) for returned in returns]
-            if any(other is None or len(other) != len(mask) for other in masks):
-                raise ValueError(CHANGING_MASK)
-            gaps = np.all(masks, axis=0).repeat(1 + self.reading.is_complex)
-            if gaps.all():
-                raise ValueError("func returns a masked array in which every entry is masked")
-            self.reading = self.reading._replace(gaps=gaps)
-        return [shown(returned, self.reading) for returned in returns]
+            vectors += map(self._vector_at, others)
+        self.layout = Layout(vector.dtype.kind == "c", _gaps_in(vectors) if is_masked else None)
+        return [self.layout.residuals(vector) for vector in vectors]
 
     def graph(self, limits: Limits) -> Traced:
-        """Of the residuals before any loss."""
+        """The graph of the residuals, before any loss."""
         if self.loss.name == OWN:
             raise Untraceable(_OWN_LOSS)
         graph, outputs = super().graph(limits)
@@ -161,21 +158,9 @@ class VectorObjective(Objective):
             total += Tracer(graph, graph.add(Op.REDUCE, square, lanes) if lanes else square)
         return count, of_vector, Recording(graph, [(total.node, 0)], limits.operands)
 
-    def _values_of(self, outputs: Array) -> Array:
-        return np.square(self.loss.times(self.gain).softened(self._shown_columns(outputs).T).T).sum(axis=0)
-
-    def _shown_columns(self, outputs: Array) -> Array:
-        return self.gain * (outputs if self.reading.gaps is None else outputs[~self.reading.gaps])
-
-    def batch_vectors(self, points: Array) -> Array:
-        """As `batch_values`, with a row of residuals before any loss for each point."""
-        assert self.vectorized is not None
-        outputs = self.vectorized.values(self.box.from_unit(points))[0]
-        return self._shown_columns(np.asarray(unmasked(outputs), float)).T
-
     def _entry_point(self) -> EntryPoint:
         buffers = (np.zeros(1), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
-        compiled.args_type(self.args)  # its error counts from the user's first
+        compiled.args_type(self.args)  # an error from this call numbers the user's args from 0
         extra = compiled.args_type((*buffers, *self.args))
         return vector_compiled.entry_point(self.func, self.form, extra, self.loss.name)
 
@@ -184,12 +169,13 @@ class VectorObjective(Objective):
         return residuals.raw, residuals.scaling, residuals.signs, residuals.given, *self.args
 
     def _hooks(self, evaluator: Evaluator) -> tuple[Hook, Hook, Hook]:
-        return vector_hooks(evaluator, *self._at_one_point(), self.reading)
+        writer = VectorWriter(evaluator.residuals, self.layout, self.loss)
+        return hooks(evaluator, *self._at_one_point(), writer)
 
     def new_evaluator(self, rows: int | None = None) -> Evaluator:
-        """`rows` is as in `Residuals`."""
+        """An evaluator for one thread, which keeps this many rows of residuals; see `Residuals`."""
         evaluator = evaluator_for(self.box)
-        rows = rows or min(self.count, FOLD)
+        rows = rows or min(self.count, tuned.FOLD)
         evaluator.residuals = Residuals(self.count, self.box.dim, len(self.box.low), rows)
         # Only a fit needs the sum of squares, so only a fit is undefined where that overflows.
         overflow = HUGE if self.is_ordered else math.inf
@@ -210,6 +196,7 @@ class VectorObjective(Objective):
 
 
 def _give_tape(residuals: Residuals, recording: Recording) -> None:
+    """Set up what `read_tape` needs. A map is a compiled loop that gives a residual for each of its lanes."""
     tape = residuals.tape = recording.new_tape()
     maps, ends = recording.maps, np.cumsum([0, *map(len, recording.map_slots)])
     shapes = [

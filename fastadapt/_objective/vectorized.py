@@ -9,13 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .returns import NOT_A_PAIR, TURNS_COMPLEX, real_parts, with_numpy_mask
+from .._tuning import inputs as tuned
+from .returns import as_array, as_pair, unmasked
 
-# JAX compiles for each size, which takes as long as thousands of calls. So there are few.
-_PADDED_SIZES, _EXACT_SIZES = (8, 32, 128), (1, 2, 8, 32, 128)
-_MOST_FLOATS = 2**23  # 64 MiB, for the points of a batch and all that the function returns for them
-_SUSPECT, _RETRIES = 8, 3  # so many points without a value are tried apart, so many times
-_SEQUENCES = (list, tuple)
+_MOST_FLOATS = 2**23  # the points of a batch and all that the function returns for them take 64 MiB at most
 _CURE = "x has a column for each point, so work along axis 0, as in np.sum(x**2, axis=0) or vmap(f, 1, -1)"
 
 
@@ -23,27 +20,17 @@ class Calls(Enum):
     """How the user's functions are called."""
 
     POINTWISE = 0
-    PADDED = 1
+    PADDED = 1  # in batches, which are filled up to one of a few sizes
     EXACT = 2  # in batches without padding, as every point counts against a budget
 
 
-def _plain(returned: Any) -> Any:
-    """A tensor that takes part in autograd gives NumPy nothing until it is detached."""
-    if isinstance(returned, _SEQUENCES):
-        parts = [_plain(part) for part in returned]
-        return np.ma.array(parts) if any(isinstance(part, np.ma.MaskedArray) for part in parts) else parts
-    if not hasattr(returned, "detach"):
-        return with_numpy_mask(returned)
-    tensor = returned.detach()
-    return (tensor.resolve_conj() if getattr(tensor, "is_complex", bool)() else tensor.double()).numpy()
-
-
-def _as_array(returned: Any, name: str, may_be_complex: bool) -> Array:
-    plain = returned if type(returned) is np.ndarray else _plain(returned)
+def _as_numbers(returned: Any, name: str, may_be_complex: bool) -> Array:
     try:
-        array = plain if isinstance(plain, np.ma.MaskedArray) else np.asarray(plain)
+        array = as_array(returned)
     except ValueError:
-        shapes = [np.asarray(part, object).shape for part in plain]
+        shapes = [
+            np.shape(part) if hasattr(part, "shape") else np.asarray(part, object).shape for part in returned
+        ]
         raise ValueError(
             f"vectorized=True: the parts of {name} must have one shape, with an entry for each point, but "
             f"have {shapes!r:.80}; write a constant as 1 + 0 * x[0]"
@@ -56,22 +43,25 @@ def _as_array(returned: Any, name: str, may_be_complex: bool) -> Array:
 
 
 class Vectorized:
-    """`form` is as in `Objective`. A vector's length is taken from its first call."""
+    """Calls such a function on batches of points, and checks the shapes of what it returns.
+
+    `form` says how its derivative is given, as in `Objective`, and `size` is the length of one point. The
+    number of entries in a vector is taken from the first call.
+    """
 
     name = "func"  # in messages
-    is_complex = False  # then `values` and `slopes` give the parts of each entry
 
     def __init__(
         self, func: Any, form: Any, args: tuple[object, ...], size: int, is_vector: bool, calls: Calls
     ) -> None:
         self._func, self._form, self._args, self._size = func, form, args, size
-        self._is_vector, self.pads, self._count = is_vector, calls is Calls.PADDED, 0
-        self._retries = _RETRIES
-        self._sound_sizes: set[int] = set()  # of the calls that have returned
+        self._is_vector, self._pads, self._count = is_vector, calls is Calls.PADDED, 0
+        self._looks_left = tuned.SPOILT_BATCHES
+        self._sound_sizes: set[int] = set()  # the sizes of the calls that have returned without an error
         self._choose_sizes()
 
     def _unmistakable(self, k: int) -> int:
-        """No batch is as long as another axis, or a transposed result would pass for a right one."""
+        """The next size of batch that no other axis has, lest a transposed result pass for a right one."""
         while k > 1 and k in (self._size, self._count):
             k += 1
         return k
@@ -80,33 +70,34 @@ class Vectorized:
         floats = self._size + max(self._count, 1) * (1 + self._size * (self._form is not None))
         fitting = (
             sorted({k for k in map(self._unmistakable, ladder) if k * floats <= _MOST_FLOATS})
-            for ladder in (_PADDED_SIZES * self.pads, _EXACT_SIZES)
+            for ladder in (tuned.PADDED_SIZES * self._pads, tuned.EXACT_SIZES)
         )
         self.sizes = next(filter(None, fitting), [1])
         self._ranges = [np.arange(k) for k in self.sizes]
 
     def size_near(self, count: int) -> int:
-        """A number of points for one call, where the count is one of the exact sizes."""
+        """The size of batch that stands for this one of `EXACT_SIZES`."""
         return min(self._unmistakable(count), self.sizes[-1])
 
     def _next_batch(self, waiting: int) -> int:
         """How many of so many points the next call should take."""
-        if self.pads:
+        if self._pads:
             return min(waiting, self.sizes[-1])
         return self.sizes[bisect.bisect(self.sizes, waiting) - 1]
 
     def wave(self, waiting: int) -> tuple[int, int]:
-        """How many points go into each call now, and into all. The rest wait for company."""
+        """How many of the waiting points go into each call now, and into all. The rest wait for more."""
         size = self._next_batch(waiting)
         return size, waiting - waiting % size if size == self.sizes[-1] else size
 
     def batches(self, count: int) -> Iterator[slice]:
+        """Cut this many points into batches."""
         first = 0
         while first < count:
             yield slice(first, first := first + self._next_batch(count - first))
 
     def _checked(self, returned: Any, name: str, *shape: int) -> Array:
-        array = _as_array(returned, name, self._is_vector)
+        array = _as_numbers(returned, name, self._is_vector)
         if array.shape == shape:
             return array
         # One equation needs no axis of its own, and for one point `squeeze` may have dropped the last.
@@ -127,31 +118,24 @@ class Vectorized:
 
     def _outputs(self, returned: Any, k: int) -> Array:
         if not self._is_vector:
-            if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(_plain(returned[1])) == 2:
+            if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(as_array(returned[1])) == 2:
                 raise TypeError(f"func returns a pair; pass jac=True if that is {(k,)} values and a gradient")
             return self._checked(returned, f"the value of {self.name}", k)
         if not self._count:
-            first = _as_array(returned, f"what {self.name} returns", True)
+            first = _as_numbers(returned, f"what {self.name} returns", True)
             if not first.size or first.ndim > 2 or (first.shape[-1:] != (k,) and (k > 1 or first.ndim == 2)):
                 raise self._misfit(f"what {self.name} returns", f"(m, {k}) for m entries", first, k)
-            self._count, self.is_complex = first.size // k, first.dtype.kind == "c"
+            self._count = first.size // k
             self._choose_sizes()
-        return self._real(self._checked(returned, f"what {self.name} returns", self._count, k))
-
-    def _real(self, array: Array) -> Array:
-        if array.dtype.kind == "c" and not self.is_complex:
-            raise TypeError(TURNS_COMPLEX)
-        return real_parts(array) if self.is_complex else array
+        return self._checked(returned, f"what {self.name} returns", self._count, k)
 
     def _slopes(self, returned: Any, k: int) -> Array:
         if self._is_vector:
-            return self._real(
-                self._checked(returned, f"the Jacobian of {self.name}", self._count, self._size, k)
-            )
+            return self._checked(returned, f"the Jacobian of {self.name}", self._count, self._size, k)
         return self._checked(returned, "the gradient", self._size, k)
 
     def _columns(self, points: Array) -> Array:
-        """A new array, for the user to keep. The last point is repeated as padding."""
+        """The x of a call, which the user may keep. The last point is repeated as padding."""
         return points.T.take(self._ranges[bisect.bisect_left(self.sizes, len(points))], 1, mode="clip")
 
     def _call(self, x: Array, *rest: Array) -> Any:
@@ -172,13 +156,13 @@ class Vectorized:
             return bool(np.isfinite(np.asarray(outputs)[:, 0]).all())
         return math.isfinite(np.ndarray.item(outputs, 0))
 
-    def _try_apart(self, points: Array, outputs: Array) -> None:
-        """Where a whole batch has no value, one bad point may have spoilt the others."""
+    def _refuse_if_spoilt(self, points: Array, outputs: Array) -> None:
+        """Where a whole batch has no value, one bad point may have spoilt the others. Try one alone."""
         is_spoilt = ~np.isfinite(np.asarray(outputs)).any(axis=-1)
         if is_spoilt.any():
-            self._retries -= 1
-            point = points[self._retries * len(points) // _RETRIES]
-            alone = np.ma.filled(self.values(point[None])[0].astype(float), np.nan)[..., 0]
+            self._looks_left -= 1
+            point = points[self._looks_left * len(points) // tuned.SPOILT_BATCHES]
+            alone = unmasked(self.values(point[None])[0])[..., 0]
             if (is_spoilt & np.isfinite(alone)).any():
                 raise ValueError(
                     f"vectorized=True: {self.name} gave no value for a whole batch, but gives one at its "
@@ -187,29 +171,27 @@ class Vectorized:
                 )
 
     def values(self, points: Array) -> tuple[Array, Array | None]:
-        """At the rows of `points`, which must fit one batch; and the slopes, if they come with them.
+        """The values at the rows of `points`, which must fit one batch, and any slopes that come with them.
 
-        The points lie along the last axis of each.
+        Both have the points along their last axis. They may be masked, and those of a vector complex.
         """
         x, count = self._columns(points), len(points)
         k, slopes = x.shape[1], np.zeros(x.shape) if self._form == "inplace" else None
         returned = self._call(x) if slopes is None else self._call(x, slopes)
         if self._form is True:
-            if not isinstance(returned, _SEQUENCES) or len(returned) != 2:
-                raise TypeError(NOT_A_PAIR)
-            returned, slopes = returned
+            returned, slopes = as_pair(returned)
         outputs = self._outputs(returned, k)[..., :count]
-        if count >= _SUSPECT and self._retries and not self._has_first_value(outputs):
-            self._try_apart(points, outputs)
+        if count >= tuned.PADDED_SIZES[0] and self._looks_left and not self._has_first_value(outputs):
+            self._refuse_if_spoilt(points, outputs)
         return outputs, None if slopes is None else self._slopes(slopes, k)[..., :count]
 
     def slopes(self, points: Array) -> Array:
-        """From a `jac` of its own."""
+        """As `values`, for a `jac` that is a function of its own."""
         x = self._columns(points)
         return self._slopes(self._form(x, *self._args), x.shape[1])[..., : len(points)]
 
     def at_one_point(self) -> tuple[Callable[..., Any], tuple[()], Any]:
-        """As a function, its `args` and its form, for the few calls that have no company."""
+        """A function of one point, with its `args` and its form, for the few calls that are made alone."""
 
         def func(x: Array) -> Any:
             outputs, slopes = self.values(x[None])
@@ -222,7 +204,7 @@ class Vectorized:
 
 
 def for_tracing(func: Any, form: Any, is_vector: bool) -> Callable[..., Any]:
-    """The value alone, at one point. The tracer follows this code too."""
+    """A vectorized function as one of a single point, without its slopes. The tracer follows this code."""
 
     def at_one_point(x: Any, *args: object) -> Any:
         column = x[:, None]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._archive.selection import Key, KeyFunction, Selection
 from .._arrays import Header
-from .._checks import as_path, check_name, choice, flag, noise_level, positive, whole_number
+from .._checks import as_path, check_name, flag, noise_level, optional_flag, positive, whole_number
 from .._kinds import ProblemKind
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
@@ -20,7 +20,7 @@ from .._problem import Problem
 from .workers import check_workers
 
 MAX_MINIMA = 100_000  # so that a function with endless minima ends a run before it fills the memory
-_MOST_IN_A_ROUND = 100_000  # samples: far more than any cluster needs, and each takes room in several tables
+_MOST_IN_A_ROUND = 100_000  # no cluster needs more samples, and each takes room in several tables
 XTOL = 1e-6  # smooth minima are placed to 1e-9 of the box, so this merges no true pair and splits no minimum
 
 Seed = (
@@ -30,11 +30,8 @@ Seed = (
 
 
 def _limit(name: str, value: object) -> int | None:
-    return (
-        None
-        if value is None or (isinstance(value, float) and value == math.inf)
-        else whole_number(name, value)
-    )
+    is_lifted = value is None or (isinstance(value, float) and value == math.inf)
+    return None if is_lifted else whole_number(name, value)
 
 
 def _seed(rng: Any) -> int:
@@ -54,21 +51,19 @@ def changed_setting(stored: Header, setup: Header) -> str:
     """Words for the first difference between two results of `Options.setup`; or nothing."""
     for name, value in setup.items():
         if (was := stored.get(name)) != value:
-            return (
-                "other constraints"
-                if name == "constraints"
-                else f"other options: {name}={was!r}, not {value!r}"
-            )
+            if name == "constraints":
+                return "other constraints"
+            return f"other options: {name}={was!r}, not {value!r}"
     return ""
 
 
 def fresh_seed() -> int:
-    return secrets.randbits(53)  # survives a trip through a float
+    return secrets.randbits(53)  # a float holds this many bits, so the seed survives JSON and tables
 
 
 @dataclass
 class Options:
-    """As the arguments of `solve`. Afterwards `rng` is an int or None, and `stop` names the rule in use."""
+    """The arguments of `solve`. Once they are checked, `rng` is an int or None, and `stop` names a rule."""
 
     method: str = "fastadapt"
     stop: str | None = "auto"
@@ -84,7 +79,7 @@ class Options:
     callback: Callable[..., object] | None = None
     progress: bool | None = None
     checkpoint: Any = None
-    prove: bool | None = False  # `solve` passes None
+    prove: bool | None = False  # the default of `solve` is None, but inner runs try no proof
     key: KeyFunction | str | None = None
     within: float | None = None
     noise: float | None = None
@@ -101,11 +96,11 @@ class Options:
 
     @property
     def looks_for_symmetry(self) -> bool:
-        """In its search. Under key="value" the images of a minimum are its own class."""
+        """Whether the search does. Under key="value" it need not, as a minimum's images are in its class."""
         return self.symmetry is not False and self._takes_images and self.selection.kind != Key.VALUE
 
     def with_those_of(self, problem: Problem) -> "Options":
-        """A `Problem` supplies what was not given."""
+        """These options, with those of a `Problem` in place of any that were not given."""
         if all(part is None for part in (problem.noise, problem.symmetry, problem.key, problem.within)):
             return self
         noise = problem.noise if self.noise is None else self.noise
@@ -113,11 +108,12 @@ class Options:
         selection = self.selection.filled_from(problem._selection)
         return replace(self, noise=noise, symmetry=symmetry, **selection._asdict())
 
-    def setup(self, model: ProblemKind) -> Header:
-        """What gives the rows their meaning, as a file keeps it."""
-        setup: Header = {"kinds": model.box.kinds, "seeks": model.name, "constraints": model.n_constraints}
-        if model.has_errors:
-            setup["loss"] = list(model.objective.loss[:2]) if model.objective.loss.is_robust else None
+    def setup(self, instance: ProblemKind) -> Header:
+        """The settings that give the rows their meaning, in the form that a file keeps."""
+        kinds, loss = instance.box.kinds, instance.objective.loss
+        setup: Header = {"kinds": kinds, "seeks": instance.name, "constraints": instance.n_constraints}
+        if instance.has_errors:
+            setup["loss"] = [loss.name, loss.scale] if loss.is_robust else None
         return setup | self.selection.described() | {"noise": self.noise}
 
     def __post_init__(self) -> None:
@@ -140,8 +136,9 @@ class Options:
         self.min_round = whole_number("min_round", self.min_round, most=_MOST_IN_A_ROUND)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function of the result so far, not {self.callback!r:.80}")
-        self.progress, self.prove = choice("progress", self.progress), choice("prove", self.prove)
-        self.symmetry = choice("symmetry", self.symmetry)
+        self.progress = optional_flag("progress", self.progress)
+        self.prove = optional_flag("prove", self.prove)
+        self.symmetry = optional_flag("symmetry", self.symmetry)
         if self.symmetry and not self._takes_images:
             other = f"stop={self.stop!r}" if METHODS[self.method].takes_images else f"method={self.method!r}"
             raise ValueError(f"symmetry=True cannot be combined with {other}, which runs as published")

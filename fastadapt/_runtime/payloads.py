@@ -1,4 +1,7 @@
-"""A large object that many calls share. It is sent to a process once, and unpacked there once."""
+"""What passes between processes: the payloads that go to workers, and the exceptions that come back.
+
+A payload is a large object that many calls share. It is sent to a process once, and unpacked there once.
+"""
 
 import contextlib
 import gc
@@ -11,12 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_KEPT = 2  # payloads that a process keeps unpacked
+_KEPT = 2  # a process keeps this many payloads, as a run may use one for tasks and one for calls
 _SHARED_BYTES = 2**16  # the threads of a process share arrays this large
 
 
 class _Packer:
-    """Mixed into a pickler, it sets large arrays aside."""
+    """A mixin for a pickler, which keeps large arrays out of the pickle and lists them in `arrays`."""
 
     arrays: list[NDArray[np.generic]]
 
@@ -52,7 +55,8 @@ class Payload:
         return vars(self) | {"_opened": {}}
 
     def _array(self, place: int) -> NDArray[np.generic]:
-        if self._writable[place] and not self._arrays[place].flags.writeable:  # as it came off the wire
+        """One of the large arrays. It is copied if it became read-only on its way here."""
+        if self._writable[place] and not self._arrays[place].flags.writeable:
             self._arrays[place] = self._arrays[place].copy("A")
         return self._arrays[place]
 
@@ -71,7 +75,7 @@ _lock = threading.Lock()
 
 
 def receive(token: str, payload: Payload | None) -> Payload | None:
-    """The payload that this process holds under a token, if it has been sent."""
+    """Keep a payload, if one is given. Returns the one that this process holds under the token, if any."""
     with _lock:
         if payload is not None:
             _received.setdefault(token, payload)
@@ -83,11 +87,14 @@ def receive(token: str, payload: Payload | None) -> Payload | None:
 def forget(token: str) -> None:
     with _lock:
         _received.pop(token, None)
-    gc.collect()  # a backend and its hooks refer to each other
+    gc.collect()  # the objects of a run refer to each other in circles
 
 
 def pack_error(error: Exception) -> bytes:
-    """Pickle alone needs a class that it can import, and a constructor that takes the `args` back."""
+    """Pickle an exception so that it keeps its type and its message.
+
+    Plain pickling fails if the constructor does not take the `args` back. It is then sent in parts.
+    """
     import cloudpickle
 
     error.add_note("On the worker:\n" + "".join(traceback.format_tb(error.__traceback__)[-5:]))

@@ -16,16 +16,18 @@ from .payloads import pack_error, unpack_error
 from .task_queue import TaskQueue
 from .workers import Pool, capacity, in_context
 
+Tick = Callable[[], bool]  # it is called often during a wait, and returns True to end that
 Returned = tuple[Any, ...]
-Job = Callable[..., Returned]  # takes an `Answerer` first
-# Gives what a job returned, or raises its error. In a generator, a StopIteration would lose its type.
+Job = Callable[..., Returned]  # its first argument is an `Answerer`
+# An answer returns what its job did, or raises the job's error. The server's generator cannot raise that
+# itself, since a StopIteration would lose its type there.
 Answer = Callable[[], Returned]
 
 
 class Server:
-    """This thread, and the base of the others."""
+    """Does the jobs on this thread, and is the base of the servers that use workers."""
 
-    capacity = 1  # calls at once
+    capacity = 1  # the number of jobs that it can do at once
 
     def __init__(self, answerer: Answerer) -> None:
         self.answerer = answerer
@@ -38,14 +40,14 @@ class Server:
         job, args = self._waiting.popleft()
         return job(self.answerer, *args)
 
-    def answers(self, tick: Callable[[], bool]) -> Iterator[Answer]:
-        """Until none is left or `tick` returns True. Each must be called, and more may then be ordered."""
+    def answers(self, tick: Tick) -> Iterator[Answer]:
+        """Go on until no job is left or `tick` returns True. Call each answer; more may then be ordered."""
         while self._waiting and not tick():
             yield self._do_next
 
     @property
     def has_answers(self) -> bool:
-        """That need no waiting."""
+        """Whether a further answer is ready without waiting."""
         return False
 
     def rest(self) -> list[Returned]:
@@ -58,9 +60,9 @@ class Server:
 
 
 class ThreadServer(Server):
-    """The pool's threads take jobs from one queue until it runs dry, as a future for each costs too much.
+    """The pool's threads take the jobs from one queue, as a future for each would cost too much.
 
-    `takes_lone_jobs`: this thread does a job that has no other beside it, rather than wake one.
+    With `takes_lone_jobs`, this thread does a job that has no other beside it, rather than wake one.
     """
 
     def __init__(self, answerer: Answerer, pool: ThreadPoolExecutor, takes_lone_jobs: bool) -> None:
@@ -68,8 +70,8 @@ class ThreadServer(Server):
         self._pool, self.capacity, self._takes_lone_jobs = pool, capacity(pool), takes_lone_jobs
         self._jobs: queue.SimpleQueue[tuple[Job, tuple[object, ...]] | None] = queue.SimpleQueue()
         self._done: queue.SimpleQueue[Returned | BaseException] = queue.SimpleQueue()
-        self._loops: list[Future[None]] = []
-        self._n_busy = 0
+        self._loops: list[Future[None]] = []  # one for each thread that takes jobs
+        self._n_busy = 0  # the jobs that have been queued, and whose answers have not been taken
 
     def _loop(self) -> None:
         for job, args in iter(self._jobs.get, None):
@@ -82,7 +84,7 @@ class ThreadServer(Server):
     def has_answers(self) -> bool:
         return not self._done.empty()
 
-    def answers(self, tick: Callable[[], bool]) -> Iterator[Answer]:
+    def answers(self, tick: Tick) -> Iterator[Answer]:
         while (self._waiting or self._n_busy) and not tick():
             if self._takes_lone_jobs and len(self._waiting) == 1 and not self._n_busy:
                 yield self._do_next
@@ -126,11 +128,12 @@ def _emptied(items: "queue.SimpleQueue[Any]") -> list[Any]:
 
 
 def _writable(parts: tuple[object, ...]) -> tuple[object, ...]:
-    """Arrays may come off the wire read-only."""
+    """Arrays that come from another process may be read-only, so they are copied."""
     return tuple(part.copy() if isinstance(part, np.ndarray) else part for part in parts)
 
 
 def _serve(answerer: Answerer, job: Job, *args: object) -> tuple[Returned, bytes | None]:
+    """Do a job in a worker process. Returns what it returned, and any error that it raised."""
     answerer.check()
     try:
         return job(answerer, *_writable(args)), None
@@ -150,13 +153,15 @@ def _received(returned: Returned, error: bytes | None) -> Returned:
 
 
 class RemoteServer(Server):
+    """Does the jobs in other processes. Those under way when it rests are dropped."""
+
     def __init__(self, answerer: Answerer, workers: Pool) -> None:
         self._calls, self.capacity = TaskQueue(workers, _serve, answerer), capacity(workers)
 
     def order(self, job: Job, *args: object) -> None:
         self._calls.order(None, job, *args)
 
-    def answers(self, tick: Callable[[], bool]) -> Iterator[Answer]:
+    def answers(self, tick: Tick) -> Iterator[Answer]:
         for _, future in self._calls.answers(tick):
             yield functools.partial(_received, *future.result())
 

@@ -37,7 +37,7 @@ from .._multistart.stopping.unexplored import audits_ahead, is_within
 from .._multistart.work import take_from_queue
 from .._objective.evaluator import UNLIMITED, Evaluator
 from .._objective.noise.level import NoiseLaw
-from .._objective.residuals import FOLD
+from .._tuning.inputs import FOLD
 from .formula import Formula, formula_of
 from .options import Options, fresh_seed
 from .planner import Planner

@@ -14,7 +14,7 @@ from .._interrupts import TICK, exposed
 from .payloads import Payload, forget, receive
 from .workers import Mapper, capacity, in_context, is_dask
 
-Label = Any  # by which the caller knows a call
+Label = Any  # the caller gives one with each call, and gets it back with the answer
 Answer = TypeVar("Answer")
 
 
@@ -27,11 +27,13 @@ def _same(value: object) -> object:
 
 
 def _deliver(function: Callable[..., object], token: str, payload: Payload | None, *args: object) -> object:
+    """Make one call in a worker process."""
     held = receive(token, payload)
     return _Missing() if held is None else function(held.open(), *args)
 
 
 def _deliver_one(call: tuple[Any, ...]) -> object:
+    """As `_deliver`, for a map, which passes a single argument."""
     return _deliver(*call)
 
 
@@ -52,9 +54,9 @@ class TaskQueue(Generic[Answer]):
         self._done: queue.SimpleQueue[Future[Answer]] = queue.SimpleQueue()
 
     def share(self, data: object) -> Any:
-        """An argument for many calls. Dask moves it once a worker.
+        """Make an argument for many calls, which Dask moves only once to each worker.
 
-        It goes as a task, since scattered data is lost with the worker that holds it.
+        It goes as a task, since data that is scattered is lost with the worker that holds it.
         """
         if not self._is_dask:
             return data
@@ -69,10 +71,8 @@ class TaskQueue(Generic[Answer]):
         if self._is_local:
             future = in_context(self._workers, self._function, self._payload, *args)
         else:
-            payload, keywords = (
-                self._payload if with_payload else None,
-                {"pure": False} if self._is_dask else {},
-            )
+            payload = self._payload if with_payload else None
+            keywords = {"pure": False} if self._is_dask else {}
             future = self._workers.submit(_deliver, self._function, self._token, payload, *args, **keywords)
         self._busy[future] = label, args
         future.add_done_callback(self._done.put)
@@ -125,12 +125,12 @@ class TaskQueue(Generic[Answer]):
         self._done = queue.SimpleQueue()
 
     def close(self) -> None:
-        """Drop the payload too."""
+        """Drop the calls, and make the workers forget the payload."""
         self.cancel()
         if self._is_dask and self._payload is not None:
             with contextlib.suppress(Exception):
                 self._payload.release()
                 self._workers.run(forget, self._token)
         elif isinstance(self._workers, Mapper):
-            forget(self._token)  # its threads may be this process's own
+            forget(self._token)  # a map may have run on threads of this process
         self._payload = None

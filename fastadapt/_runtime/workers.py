@@ -1,4 +1,4 @@
-"""The forms that `workers` may take."""
+"""The forms that `workers` may take, and whether they can run a problem's functions."""
 
 import contextlib
 import contextvars
@@ -13,12 +13,10 @@ from .._checks import whole_number
 from .._compile.foreign import own_threads
 from .._objective.identity import reach_of, sampled_identity
 from .._objective.instance import Instance
-from .._objective.objective import Objective
 from .._objective.values import probe_points, values_at
 from .._warn import warn
 
-_MOST_THREADS = 4096  # each has its own records for a search, which are made before the run starts
-_PROBES = 2  # points at which threads are compared; at one alone, the function may have no value
+_MOST_THREADS = 4096  # each thread has its own records for a search, which are made before the run starts
 
 
 class Mapper:
@@ -55,18 +53,14 @@ def _cores() -> int:
 
 
 def check_workers(workers: object) -> Workers:
-    """A positive number of threads, an executor, a Dask client or a `Mapper`."""
+    """The user's `workers` as a positive number of threads, an executor, a Dask client or a `Mapper`."""
     if isinstance(workers, Executor) or is_dask(workers):
         return workers
     if callable(workers):
         owner = getattr(workers, "__self__", None)
-        return (
-            1
-            if workers is map
-            else owner
-            if isinstance(owner, Executor) or is_dask(owner)
-            else Mapper(workers)
-        )
+        if isinstance(owner, Executor) or is_dask(owner):  # it is their map, and they can do more than that
+            return owner
+        return 1 if workers is map else Mapper(workers)
     forms = "a number of threads, -1 for all cores, a concurrent.futures.Executor, a Dask Client or a map"
     if isinstance(workers, bool) or not isinstance(workers, numbers.Integral):
         raise TypeError(f"workers must be {forms}, not {workers!r:.80}")
@@ -93,9 +87,9 @@ def _may_fork(workers: Workers) -> bool:
     return context is not None and context.get_start_method() == "fork"
 
 
-def _crash(workers: Workers, objective: Objective) -> str:
+def _crash_fault(workers: Workers, instance: Instance) -> str:
     """Words if the workers would crash on the threads that the objective starts itself."""
-    layer = own_threads(objective.func, objective.jac)
+    layer = own_threads(instance.objective.func, instance.objective.jac)
     has_threads = isinstance(workers, int | ThreadPoolExecutor | Mapper)
     if is_dask(workers) and layer == "workqueue":
         has_threads = max(workers.nthreads().values(), default=1) > 1
@@ -111,26 +105,26 @@ def _crash(workers: Workers, objective: Objective) -> str:
     )
 
 
-def _samples(model: Instance) -> object:
-    """Of all its functions. An exception is a value like any other."""
+def _samples(instance: Instance) -> object:
+    """Some values of all its functions, or the type of the exception that the objective raises."""
     try:
-        values = values_at(model.objective, probe_points(model.box.dim, _PROBES))
-        return values.tolist(), sampled_identity(model, {})
+        values = values_at(instance.objective, probe_points(instance.box.dim, 2))  # it may have none at one
+        return values.tolist(), sampled_identity(instance, {})
     except Exception as error:
         return type(error)
 
 
-def _lost_setting(workers: Workers, model: Instance) -> str:
-    """Words if the functions give other values on another thread than here, where they repeat themselves.
+def _setting_fault(workers: Workers, instance: Instance) -> str:
+    """Words if the functions repeat their values on this thread, but give others on another.
 
-    No setting that a library keeps for each thread can be read or copied, so this takes calls. They are
-    spared where no such library is reached.
+    A library may keep settings for each thread, which can be neither read nor copied. So the test takes
+    calls. They are spared if the functions reach no such library.
     """
-    if not isinstance(workers, int | ThreadPoolExecutor) or not reach_of(model, {}).has_foreign_state:
+    if not isinstance(workers, int | ThreadPoolExecutor) or not reach_of(instance, {}).has_foreign_state:
         return ""
     with ThreadPoolExecutor(1) if isinstance(workers, int) else contextlib.nullcontext(workers) as threads:
-        here, there = _samples(model), in_context(threads, _samples, model).result()
-    if isinstance(here, type) or here == there or here != _samples(model):
+        here, there = _samples(instance), in_context(threads, _samples, instance).result()
+    if isinstance(here, type) or here == there or here != _samples(instance):
         return ""
     return (
         "a function gives other values on other threads, as they lack a setting of this one, such as that of "
@@ -138,9 +132,9 @@ def _lost_setting(workers: Workers, model: Instance) -> str:
     )
 
 
-def fit_for(workers: Workers, model: Instance) -> Workers:
+def fit_for(workers: Workers, instance: Instance) -> Workers:
     """The workers; or this thread alone, if they would crash or compute something else."""
-    if workers != 1 and (fault := _crash(workers, model.objective) or _lost_setting(workers, model)):
+    if workers != 1 and (fault := _crash_fault(workers, instance) or _setting_fault(workers, instance)):
         warn(f"workers is ignored: {fault}")
         return 1
     return workers

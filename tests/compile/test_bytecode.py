@@ -10,7 +10,7 @@ import fastadapt
 from fastadapt._compile import bytecode
 from fastadapt._compile.prospects import may_compile
 from fastadapt._compile.reads import reads
-from fastadapt._objective.code_summary import reading
+from fastadapt._objective.code_summary import summary_of
 
 # Each is 0 in numba, and something else in Python.
 ZEROS = [
@@ -67,4 +67,4 @@ def test_every_reader_refuses_an_unknown_opcode(monkeypatch):
     assert (result.proven, "UNARY_NEGATIVE" in result.message) == (False, True)
     assert not may_compile(func, ())
     assert reads(func) == {"size": 0.375}
-    assert reading(func.__code__, False).globals == ["size"]
+    assert summary_of(func.__code__, False).globals == ["size"]

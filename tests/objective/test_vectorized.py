@@ -113,6 +113,15 @@ def test_a_long_vector_with_gaps_and_a_jacobian():
     assert result.x == pytest.approx([2, 4])
 
 
+def test_a_gap_that_is_filled_in_a_batch_is_refused():
+    def func(x):
+        is_masked = (TIMES > 2.9) & (x[0] < 4.95)
+        return np.ma.array(misfit(x), mask=is_masked)
+
+    with pytest.raises(ValueError, match="mask changes with x"):
+        least_squares(func, FIT_BOX, x0=[4.99, 4], **BATCHES)
+
+
 def test_single_precision_is_noise():
     result = solve(lambda x: himmelblau(x.astype(np.float32)) + 1, HIMMELBLAU_BOX, **BATCHES)
     assert_rows(result.xl, HIMMELBLAU_MINIMA, 1e-3)

@@ -54,6 +54,27 @@ def test_a_right_one_is_kept(name):
     assert {fastadapt.solve(func, BOX, jac=jac, rng=seed).gradient for seed in range(5)} == {"user"}
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(10))
+def test_ripples_as_short_as_the_step_do_not_convict_a_right_one(seed):
+    def func(x):
+        return x @ x + np.sin(2e4 * x).sum() / 100
+
+    def jac(x):
+        return 2 * x + 200 * np.cos(2e4 * x)
+
+    assert fastadapt.solve(func, [(-2, 2)] * 40, jac=jac, rng=seed, max_evals=500).gradient == "user"
+
+
+def test_a_small_budget_finds_the_wrong_one_of_many_compiled_components():
+    factors = np.where(np.arange(30) == 17, 2.2, 2.0)
+    func, jac = compiled(lambda x: np.sum(x * x)), compiled(lambda x: factors * x)
+    with pytest.warns(
+        RuntimeWarning, match="component 17 of the gradient disagrees with the values of func:"
+    ):
+        assert fastadapt.solve(func, [(-2, 2)] * 30, jac=jac, rng=0, max_evals=200).gradient == "fd"
+
+
 def test_a_slightly_wrong_jacobian_moves_no_fit():
     times = np.linspace(0, 3, 20)
     data = 2 * np.exp(-times) + 0.2 * np.cos(9 * times)
