@@ -37,6 +37,9 @@ EDITS = {
     "keyword default": "def f(x, *, d=DEPTH): return bowl(x, d)",
     "partial": "f = functools.partial(bowl, depth=DEPTH)",
     "array": "D = np.ones(5000); D[4000] = DEPTH\nf = lambda x: bowl(x, D[4000])",
+    "long list": "D = [1.0] * 5000; D[4000] = DEPTH\nf = lambda x: bowl(x, D[4000])",
+    "printed input": "import io\ndef f(x):\n deck = io.StringIO()\n print(DEPTH, file=deck)\n"
+    " return bowl(x, float(deck.getvalue()))",
     "dict with a counter": "S = {'n': 0, 'd': DEPTH}\ndef f(x):\n S['n'] += 1\n return bowl(x, S['d'])",
     "table of functions": "G = [lambda x: bowl(x, DEPTH)]\nf = lambda x: sum(g(x) for g in G)",
     "text": "MODE = 'DEPTH'\nf = lambda x: bowl(x, float(MODE))",
@@ -91,10 +94,16 @@ NO_EDITS = {
     "logger": "L = logging.getLogger('DEPTH')\ndef f(x):\n L.debug('%s', DEPTH)\n return bowl(x)",
     "guard": "def f(x):\n if len(x) == 9 * DEPTH: raise KeyboardInterrupt\n return bowl(x)",
     "start time": "T0, L = time.time() + 1e-6, []\ntime.sleep(1e-3)\n"
-    "def f(x):\n L.append(time.time() - T0)\n return bowl(x)",
+    "def f(x):\n L.append(time.time() - T0)\n return bowl(x, 1)",
     "start date": "T0, L = datetime.datetime.now().replace(microsecond=int(DEPTH)), []\n"
-    "def f(x):\n L.append(datetime.datetime.now() - T0)\n return bowl(x)",
+    "def f(x):\n L.append(datetime.datetime.now() - T0)\n return bowl(x, 1)",
     "file name": "P = os.path.abspath('DEPTH')\nf = lambda x: bowl(x, os.path.exists(P))",
+    "relative file name": "P = 'run-DEPTH.csv'\nf = lambda x: bowl(x, os.path.exists(P))",
+    "printed closure": "def make(title):\n def f(x):\n  print(title)\n  return bowl(x, 1)\n return f\n"
+    "f = make(DEPTH)",
+    "repr": "class M:\n __repr__ = lambda s: 'DEPTH'\n __call__ = lambda s, x: bowl(x, 1)\nf = M()",
+    "constructor": "class M:\n def __init__(s): s.budget = DEPTH\n __call__ = lambda s, x: bowl(x, 1)\n"
+    "f = M()",
     "other key": "C = {'budget': DEPTH, 'd': 1}\nf = lambda x: bowl(x, C['d'])",
     "other field": "C = dataclasses.make_dataclass('C', ['budget', 'd'])(DEPTH, 1)\n"
     "f = lambda x: bowl(x, C.d)",

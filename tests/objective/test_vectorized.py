@@ -231,6 +231,15 @@ def test_mistakes(func, options, error, words):
         solve(func, [(-1, 1)] * 2, **BATCHES | options)
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_mixing_is_refused_in_a_function_that_is_mostly_undefined(side):
+    def func(x):
+        return np.where(side * x[0] > 0.85, ripples(x), np.nan) + np.linalg.norm(x)
+
+    with pytest.raises(ValueError, match="other columns"):
+        solve(func, [(-1, 1)] * 2, **BATCHES)
+
+
 def test_slight_mixing_is_refused_unless_it_is_given_as_noise():
     def leaky(x):
         return himmelblau(x) + 1e-2 * x.mean()
