@@ -1,11 +1,13 @@
 """Starting, beside an earlier release in the git history: ``python -m benchmarks.start [TABLE ...]``."""
 
+import os
 import statistics
 import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from testbed.first_calls import CALLS, COMMAND, SET_UP, SMALL_CALLS, WARM_RUN
 
@@ -50,6 +52,14 @@ def cold() -> Rows:
         }
 
 
+def plain() -> Rows:
+    """The first and the second run of the README's command, on each back end."""
+    for compiler in ("linked", "numba"):
+        with mock.patch.dict(os.environ, FASTADAPT_COMPILER=compiler), release() as now:
+            first, second = (seconds(partial(now.python, *COMMAND)) for _ in range(2))
+        yield {"back end": compiler, "first run, seconds": digits(first), "second run": digits(second)}
+
+
 def warm() -> Rows:
     with release() as now, release(EARLIER) as earlier, tempfile.TemporaryDirectory() as folder:
         script = Path(folder, "bare.py")
@@ -78,4 +88,4 @@ def fixed() -> Rows:
 
 
 if __name__ == "__main__":
-    run_sections(cold, warm, fixed)
+    run_sections(cold, plain, warm, fixed)

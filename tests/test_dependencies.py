@@ -106,6 +106,16 @@ def test_a_function_that_does_not_fit_its_call_is_told_the_cure(prepare):
         solve(prepare(lambda x, t, y: x[0]), [(0, 1)] * 3, args=[np.ones(2), np.ones(2)])
 
 
+def test_a_compiled_jac_that_does_not_fit_its_call_is_named():
+    with pytest.raises(TypeError, match="jac cannot be called with"):
+        solve(numba.njit(lambda x: x[0] ** 2), [(0, 1)], jac=numba.njit(lambda x, scale: scale * x))
+
+
+def test_a_built_in_function_does_not_cut_its_gradient_to_integers():
+    with pytest.raises(numba.TypingError, match="No conversion"):
+        problems.get("bird").func(np.ones(2), np.zeros(2, np.int64))
+
+
 PARALLEL = """
 import multiprocessing, warnings, numba, numpy as np, fastadapt
 from concurrent.futures import ProcessPoolExecutor

@@ -39,7 +39,7 @@ def with_declared_types(compiled: Value, function: Value) -> Value:
     if (declared := declared_types(compiled)) is None:
         trace.graph.distrust(f"this release of numba does not show which types {name} declares")
     of_locals, signatures = declared or ([], [])
-    if any(kind != types.float64 for kind in of_locals):
+    if any(kind not in (types.float64, types.float64[::1]) for kind in of_locals):
         trace.graph.distrust(f"{name} declares the types of its locals, which casts them")
     if not signatures:
         return function

@@ -42,7 +42,7 @@ def _compiled_functions(root: object) -> Iterator[Any]:
     for value in waiting:
         if id(value) not in seen and not is_of_library(value):
             seen[id(value)] = value
-            if source_of(value) is not value and not is_ufunc(value):
+            if is_cfunc(value) or (hasattr(value, "py_func") and type(value).__module__.startswith("numba.")):
                 yield value
             waiting += _parts(value)
 

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 
@@ -40,8 +40,13 @@ def inlined_as(function: Function, name: str, takes: Sequence[object], gives: ob
 
 def exported(function: Function) -> Function:
     """An ordinary ``@njit`` function, for users. A run calls its attribute `kernel`, from the same source."""
-    compiled: Any = with_cache(numba.njit, function, nogil=True, error_model="numpy", forceinline=True)
-    compiled.kernel = kernel(function)
+    inner = Kernel(function, Linkage.EARLY)
+    # A signature would compile it at once. The types of its parameters serve as well to refuse other arrays.
+    takes = dict(zip(function.__code__.co_varnames, inner.signature.args, strict=False))
+    compiled = with_cache(
+        numba.njit, function, locals=takes, nogil=True, error_model="numpy", forceinline=True
+    )
+    compiled.kernel = inner
     compiled.__reduce_ex__ = lambda protocol: function.__name__  # so that another process finds the cache
     return compiled
 

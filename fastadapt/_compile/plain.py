@@ -36,6 +36,13 @@ class _PythonFailed(Exception):
     """Carries an exception of Python code out through the kernels. `take_failure` has the exception."""
 
 
+def _as_declared(kind: types.Type, value: Any) -> object:
+    """Numba would refuse a read-only array, and an integer in place of an enum."""
+    if isinstance(value, np.ndarray) and not value.flags.behaved:
+        return value.copy()
+    return kind.instance_class(value) if isinstance(kind, types.IntEnumMember) else value
+
+
 class Kernel(Declaration):
     _compiled: Any = None
 
@@ -51,8 +58,9 @@ class Kernel(Declaration):
         return self._compiled is not None
 
     def __call__(self, *arguments: object) -> object:
+        given = [_as_declared(*pair) for pair in zip(self.signature.args, arguments, strict=True)]
         try:
-            return self.dispatcher(*arguments)
+            return self.dispatcher(*given)
         except _PythonFailed:
             failure = take_failure()
         raise failure

@@ -1,6 +1,7 @@
 """Adapters that give every numba objective one native signature, so that the core is compiled once."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -163,11 +164,13 @@ def _tuple_type(*kinds: types.Type) -> types.Type:
 
 def checked_signature(function: Dispatcher, name: str, takes: tuple[types.Type, ...]) -> Signature:
     """Compile the user's function, and return the signature that serves these arguments."""
-    if (signature := call_signature(function, takes)) is None:
-        given, declared = ", ".join(map(str, takes)), function.signatures
-        raise TypeError(
-            f"{name} cannot be called with ({given}): it takes only {declared}; check args and jac"
-        )
+    try:
+        inspect.signature(function.py_func).bind(*takes)
+        if (signature := call_signature(function, takes)) is None:
+            raise TypeError(f"it takes only {function.signatures}")
+    except TypeError as error:
+        given = ", ".join(map(str, takes))
+        raise TypeError(f"{name} cannot be called with ({given}): {error}; check args and jac") from None
     return signature
 
 

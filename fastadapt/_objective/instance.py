@@ -44,7 +44,8 @@ class Instance:
 
     def stale_part(self) -> str:
         """The name of a compiled function that would come out otherwise if compiled now; or nothing."""
-        return next((name for name, f in self.functions.items() if stale_function((f.func, f.jac))), "")
+        parts = self.functions.items()
+        return next((name for name, f in parts if stale_function((f.func, f.jac), if_unknown=False)), "")
 
     def jac_bits(self) -> list[int]:
         """The bit by which a search reports a wrong `jac`, for the objective and each row of the constraints.

@@ -1,6 +1,7 @@
 """Records and their callbacks. What is assigned is checked, since a kernel would take it on trust."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Annotated
 
 import numpy as np
@@ -43,6 +44,21 @@ def total(chain: Chain) -> float:
     for entry in chain.entries:
         found += entry if chain.change is None else chain.change(entry)
     return found
+
+
+class Side(IntEnum):
+    FIRST, LAST = 0, 1
+
+
+@kernel
+def end_of(entries: Vector, side: Side) -> float:
+    return entries[0] if side == Side.FIRST else entries[len(entries) - 1]
+
+
+def test_python_may_pass_a_read_only_array_and_an_integer_for_an_enum():
+    entries = np.array([1.0, 2.0])
+    entries.flags.writeable = False
+    assert (end_of(entries, Side.FIRST), end_of(entries, 1)) == (1, 2)
 
 
 def test_a_callback_gets_its_record_and_passes_exceptions_on():

@@ -52,5 +52,10 @@ def test_a_vector_function_with_args():
     assert_rows(fastadapt.roots(func, [(-1, 1)], args=(0.25,), rng=0).xl, [-0.5, 0.5])
 
 
+def test_a_checkpoint_goes_on(tmp_path):
+    func, options = numba.njit(parabola), {"rng": 0, "stop": None, "checkpoint": tmp_path / "run.npz"}
+    assert [fastadapt.solve(func, [(-1, 1)], max_evals=n, **options).nfev for n in (50, 90)] == [50, 90]
+
+
 def test_plain_python_is_still_proved():
     assert fastadapt.solve(parabola, [(-1, 1)], prove=True, rng=0).proven
