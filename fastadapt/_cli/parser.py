@@ -10,7 +10,7 @@ from .._checks import check_name, suggestion
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
 from .._objective import losses
-from .._objective.bounds import KINDS
+from .._objective.bounds import RANGES
 from .._version import __version__
 from . import commands
 
@@ -64,12 +64,12 @@ def _range(text: str) -> tuple[str, Any]:
     """A name, which may be empty, and the variable."""
     name, _, rest = text.strip().rpartition("=")
     ends = rest.split(":")
-    kind = ends.pop() if len(ends) == 3 and ends[2] in KINDS else "plain"
+    kind = ends.pop() if len(ends) == 3 and ends[2] in RANGES else "plain"
     if len(ends) != 2:
         raise argparse.ArgumentTypeError(
             f"{text.strip()!r} is not a range; write LOW:HIGH, such as -5:5, k=1:1e6:log or 0:2pi:periodic"
         )
-    return name, KINDS[kind](*map(_number, ends))
+    return name, RANGES[kind](*map(_number, ends))
 
 
 class _Bounds(argparse.Action):

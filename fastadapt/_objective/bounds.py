@@ -66,7 +66,8 @@ class Periodic(_Range):
     """
 
 
-KINDS = {"plain": lambda *ends: ends, "log": Log, "periodic": Periodic}
+# What makes an entry of `bounds` from its two ends, for each kind of variable.
+RANGES = {"plain": lambda *ends: ends, "log": Log, "periodic": Periodic}
 
 
 def kind_of(entry: object) -> str:

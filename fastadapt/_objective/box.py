@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .bounds import KINDS, check_pair, is_written_as_ends, kind_of, refuse_lows_and_highs
+from .bounds import RANGES, check_pair, is_written_as_ends, kind_of, refuse_lows_and_highs
 
 Bounds = Any  # any of the forms that `solve` lists
 _Key = tuple[bytes, Any, Any]  # a box as a hashable value: its pairs, and any kinds and names
@@ -42,7 +42,7 @@ def described(bounds: Array, kinds: list[str], names: list[str]) -> Bounds:
     has_names = list(names) != default_names(len(bounds))
     if not has_names and set(kinds) <= {"plain"}:
         return bounds
-    entries = [KINDS[kind](*ends) for kind, ends in zip(kinds, bounds.tolist(), strict=True)]
+    entries = [RANGES[kind](*ends) for kind, ends in zip(kinds, bounds.tolist(), strict=True)]
     return dict(zip(names, entries, strict=True)) if has_names else entries
 
 
