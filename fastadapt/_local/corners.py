@@ -15,23 +15,18 @@ from .._numerics.sampling import uniform
 from .._objective.evaluator import Source, close_stencil, open_stencil, value_at, value_error
 from .._objective.noise.rounding import rounding_along
 from .._objective.point import evaluate_point
+from .._tuning import checks as tuned
+from .._tuning.noise import SPACING_ON_WAY, UNDERESTIMATE
 from .searcher import FINE_STEP, Searcher
 from .solver import Stage
-
-# Of the box: the way to a corner is far longer than the error of a row's place, for either kind of gradient.
-_EXACT_RADIUS, _DIFFERENCE_RADIUS, _LEAST_STEPS = 1e-6, 2e-5, 64
-_UNEVEN = 0.05  # of the largest rise: opposite corners of a smooth bowl differ by less
-_SLIP = 0.05  # of the way: a corner that is moved onto a constraint may lie this far beyond it
-_NOISE_SPACING = 1e-2  # of the way: the values that measure rounding lie this far apart
-_NOISES = 3  # one short table of values may underestimate the rounding by this factor
 
 
 @inlined
 def _radius(searcher: Searcher) -> float:
-    """A point that is known only roughly was passed at the distance of its error."""
+    """The distance to the corners. A point with an `x_error` has passed its check only at that distance."""
     evaluator, x_error = searcher.evaluator, searcher.finding.x_error
-    usual = _DIFFERENCE_RADIUS if evaluator.source == Source.DIFFERENCES else _EXACT_RADIUS
-    return x_error if x_error else max(usual, _LEAST_STEPS * evaluator.least_step)
+    usual = tuned.DIFFERENCE_RADIUS if evaluator.source == Source.DIFFERENCES else tuned.EXACT_RADIUS
+    return x_error if x_error else max(usual, tuned.CORNER_STEPS * evaluator.least_step)
 
 
 @inlined
@@ -52,7 +47,10 @@ def _draw_first_corner(searcher: Searcher, radius: float) -> int:
 
 @inlined
 def _go_to_corner(searcher: Searcher, radius: float, count: int, bit: int, side: float) -> bool:
-    """Set `beside.x`; False if it is not feasible. Axes trade lengths, so that pairs lie at right angles."""
+    """Put `beside.x` at a corner, and return whether it is feasible. `beside.grad` keeps the planned place.
+
+    Axes trade their lengths, so that the pairs of corners lie at right angles.
+    """
     x, way, k = searcher.beside.x, searcher.lookup.x, 0
     copy(searcher.point.x, x)
     for axis in range(searcher.dim):
@@ -65,10 +63,10 @@ def _go_to_corner(searcher: Searcher, radius: float, count: int, bit: int, side:
 
 @kernel
 def _measure_corners(searcher: Searcher, radius: float) -> tuple[float, float]:
-    """The largest fall, whose way is left in `lookup.way`; and the excess of the most uneven pair."""
+    """Returns the largest fall, and how far a pair is too uneven. `lookup.way` leads to the lowest."""
     evaluator, point, corner = searcher.evaluator, searcher.point, searcher.beside
     count, bit, fall, rise, gap = _draw_first_corner(searcher, radius), 0, -math.inf, 0.0, 0.0
-    is_free = searcher.make_feasible is None  # else each corner depends on calls of the constraints
+    is_free = searcher.make_feasible is None  # Otherwise each corner depends on calls of constraints.
     was_open = open_stencil(evaluator, 2 * count) if is_free else False
     while bit < count:
         difference = 0.0
@@ -84,19 +82,24 @@ def _measure_corners(searcher: Searcher, radius: float) -> tuple[float, float]:
         gap, bit = abs(difference) if abs(difference) > gap else gap, max(2 * bit, 1)
     if is_free:
         close_stencil(evaluator, was_open)
-    return fall, gap - _UNEVEN * rise
+    return fall, gap - tuned.UNEVEN * rise
 
 
 @kernel
 def judge_corners(searcher: Searcher, may_hand_over: bool) -> Stage:
-    """PASSED; or RESTART, from a lower corner; or HAND_OVER, if the point is no smooth bowl after all."""
+    """Returns PASSED, or RESTART from a lower corner, or HAND_OVER if the point is no smooth bowl."""
     evaluator, point, finding, way = searcher.evaluator, searcher.point, searcher.finding, searcher.lookup.way
-    radius, error = _radius(searcher), max(finding.f_error, _NOISES * value_error(evaluator, point.value))
-    slip = 0.0 if searcher.make_feasible is None else _SLIP * radius * norm(point.grad)
+    radius, error = (
+        _radius(searcher),
+        max(finding.f_error, UNDERESTIMATE * value_error(evaluator, point.value)),
+    )
+    slip = 0.0 if searcher.make_feasible is None else tuned.SLIP * radius * norm(point.grad)
     fall, excess = _measure_corners(searcher, radius)
     fall, excess = fall - slip, excess if may_hand_over and is_strict(finding) else 0.0
-    if max(fall, excess) > error and not evaluator.least_noise:  # large terms may have cancelled
-        error += _NOISES * rounding_along(searcher.lookup.table, evaluator, point.x, way, _NOISE_SPACING)
+    if max(fall, excess) > error and not evaluator.least_noise:  # Large terms may have cancelled.
+        error += UNDERESTIMATE * rounding_along(
+            searcher.lookup.table, evaluator, point.x, way, SPACING_ON_WAY
+        )
     if fall > error:
         add_scaled(point.x, 1.0, way, point.x)
         return Stage.RESTART

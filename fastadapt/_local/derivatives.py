@@ -15,16 +15,9 @@ from .._numerics.sampling import random_direction
 from .._objective.constraint_rows import ConstraintRows, measure
 from .._objective.evaluator import ROUNDING, value_error
 from .._objective.point import Point, evaluate_point
+from .._tuning import checks as tuned
 from .searcher import Searcher
 
-_STEP = 1e-5  # of the box
-_MULTIPLES = (1.0, 10.0, 0.3, 3.0, 0.1)  # of that, over which an error must show
-_SAME = 0.35  # the share by which it may differ among them
-# An error matters beyond these shares of the change of the slope over the step, and of the whole gradient.
-# Either moves a minimum by less than the usual xtol.
-_OF_CHANGE, _OF_GRADIENT = 0.03, 1e-6
-_ASKEW = 0.1  # of a random direction, which is added to the softest: there an error moves a minimum most
-_ERRORS = 4  # of a value, by which the change over a step may be off
 VALUE, SLOPE, STEEPNESS = range(3)
 
 
@@ -40,7 +33,7 @@ class Comparison(Struct):
     point: Point
     near: Matrix  # VALUE, SLOPE and STEEPNESS, at the two ends of a step
     far: Matrix
-    gaps: Vector  # between the mean slope and the change of the value; 0 once an entry is cleared
+    gaps: Vector  # how far the mean slope is from the value's change; 0 once an entry is cleared
 
     def __init__(self, searcher: Searcher, rows: ConstraintRows | None, bits: list[int]) -> None:
         if rows is not None:
@@ -58,8 +51,8 @@ def _enter(table: Matrix, entry: int, value: float, grad: Vector, way: Vector) -
 
 
 @kernel
-def _measure(searcher: Searcher, own: Comparison, length: float, table: Matrix) -> bool:
-    """This far along the way. The objective at the point itself is known."""
+def _tabulate(searcher: Searcher, own: Comparison, length: float, table: Matrix) -> bool:
+    """Fill a table at this length along `way`. The objective at the point itself takes no call."""
     point = own.point if length else searcher.point
     move_within_cube(searcher.point.x, length, own.way, own.point.x)
     if own.bits[0] >= 0:
@@ -76,28 +69,27 @@ def _measure(searcher: Searcher, own: Comparison, length: float, table: Matrix) 
 def _keeps_suspects(searcher: Searcher, own: Comparison, start: float, length: float, is_first: bool) -> bool:
     """Clear the entries that agree over this step, or disagree otherwise than they did over the first."""
     near, far, has_any = own.near, own.far, False
-    if not (_measure(searcher, own, start, near) and _measure(searcher, own, start + length, far)):
+    if not (_tabulate(searcher, own, start, near) and _tabulate(searcher, own, start + length, far)):
         return False
     for entry in range(own.count):
         value, change = near[VALUE, entry], far[VALUE, entry] - near[VALUE, entry]
         gap = change / length - (near[SLOPE, entry] + far[SLOPE, entry]) / 2
-        error = (
-            _ERRORS * (ROUNDING * abs(value) if entry else value_error(searcher.evaluator, value)) / length
-        )
+        rounding = ROUNDING * abs(value) if entry else value_error(searcher.evaluator, value)
+        error = tuned.JAC_ERRORS * rounding / length
         if is_first:
-            error += _OF_CHANGE * abs(far[SLOPE, entry] - near[SLOPE, entry])
-            is_off = abs(gap) > error + _OF_GRADIENT * near[STEEPNESS, entry]
+            error += tuned.JAC_OF_CHANGE * abs(far[SLOPE, entry] - near[SLOPE, entry])
+            is_off = abs(gap) > error + tuned.JAC_OF_GRADIENT * near[STEEPNESS, entry]
             own.gaps[entry] = gap if is_off and change and own.bits[entry] >= 0 else 0.0
-        elif not abs(gap - own.gaps[entry]) <= _SAME * abs(own.gaps[entry]) + error:
+        elif not abs(gap - own.gaps[entry]) <= tuned.JAC_SAME * abs(own.gaps[entry]) + error:
             own.gaps[entry] = 0.0
         has_any |= own.gaps[entry] != 0
     return has_any
 
 
 @rare
-def _convict(searcher: Searcher, own: Comparison, step: float) -> None:
-    """These steps start off the point, which may lie on a kink."""
-    for k, multiple in enumerate(_MULTIPLES):
+def _confirm_suspects(searcher: Searcher, own: Comparison, step: float) -> None:
+    """Mark the derivatives that are off over every step. The steps avoid the point, which may be a kink."""
+    for k, multiple in enumerate(tuned.JAC_MULTIPLES):
         if not _keeps_suspects(searcher, own, step * multiple, step * multiple, k == 0):
             return
     for entry in range(own.count):
@@ -107,16 +99,16 @@ def _convict(searcher: Searcher, own: Comparison, step: float) -> None:
 
 @kernel
 def finds_wrong_jac(searcher: Searcher, own: Comparison) -> bool:
-    """If so, `wrong_jacs` says whose. Where all is well, this takes one call with its derivative."""
+    """Whether a derivative is wrong; `wrong_jacs` says whose. Where all is well, this takes one call."""
     x, way, evaluator = searcher.point.x, own.way, searcher.evaluator
-    step = max(_STEP, evaluator.noise_step, 100 * evaluator.least_step)
+    step = max(tuned.JAC_STEP, evaluator.noise_step, tuned.CLEAR_STEPS * evaluator.least_step)
     random_direction(searcher.stream, searcher.dim, way)
-    scale(_ASKEW, way, way)
-    if norm(searcher.finding.soft) < math.inf:
+    scale(tuned.JAC_ASKEW, way, way)
+    if norm(searcher.finding.soft) < math.inf:  # An error moves a minimum most in the softest direction.
         add_scaled(way, 1.0, searcher.finding.soft, way)
     for axis in range(searcher.dim):
-        if min(x[axis], 1 - x[axis]) < 2 * _MULTIPLES[1] * step:
+        if min(x[axis], 1 - x[axis]) < 2 * tuned.JAC_MULTIPLES[1] * step:
             way[axis] = math.copysign(way[axis], 0.5 - x[axis])
     if searcher.point.value < math.inf and _keeps_suspects(searcher, own, 0.0, step, True):
-        _convict(searcher, own, step)
+        _confirm_suspects(searcher, own, step)
     return searcher.wrong_jacs != 0

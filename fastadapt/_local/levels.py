@@ -2,46 +2,41 @@
 
 import math
 
-from .._compile.jit import kernel
+from .._compile.jit import inlined, kernel
 from .._linalg.vectors import scale
 from .._numerics.sampling import uniform
 from .._objective.evaluator import value_at, value_error
+from .._tuning import checks as tuned
 from .searcher import FINE_STEP, Searcher
 
-_ROUNDINGS = 200  # the images of a minimum sum the same terms in other orders, and with cancellation
-_PLACEMENT = 1e-8  # of the box: how far off a minimum on a kink may be; a smooth one is given ten times that
+
+@inlined
+def random_length(searcher: Searcher, usual: float) -> float:
+    """About this long, but random, so that no lattice of minima matches it."""
+    return usual * (tuned.LEAST_RANDOM_MOVE + uniform(searcher.stream))
 
 
 @kernel
 def measure_value_error(searcher: Searcher) -> None:
-    """How far the values of two members of a class may differ: rounding, and what their placement costs."""
+    """Raise `f_error` to how far the values of two members of a class may differ, by rounding and place."""
     point, finding, evaluator = searcher.point, searcher.finding, searcher.evaluator
     is_rough = finding.x_error > 0 or not finding.isolated
     for axis in range(searcher.dim):
-        # Random, so that no lattice matches it, and never near 0. A smooth rise is quadratic, and needs the
-        # longer move.
-        move = (_PLACEMENT if is_rough else 10 * _PLACEMENT) * (0.2 + uniform(searcher.stream))
-        is_held = not is_rough and min(point.x[axis], 1 - point.x[axis]) == 0
-        # Off a bound that holds the rise is linear, and the point has no error but rounding.
-        searcher.beside.x[axis] = point.x[axis] + math.copysign(
-            1e-5 * move if is_held else move, 0.5 - point.x[axis]
-        )
+        x = point.x[axis]
+        usual = tuned.BOUND_PLACEMENT if min(x, 1 - x) == 0 else tuned.SMOOTH_PLACEMENT
+        move = random_length(searcher, tuned.KINK_PLACEMENT if is_rough else usual)
+        searcher.beside.x[axis] = x + math.copysign(move, 0.5 - x)
     rise = abs(value_at(evaluator, searcher.beside.x) - point.value)
-    finding.f_error = max(
-        finding.f_error,
-        max(
-            _ROUNDINGS * value_error(evaluator, point.value) if not is_rough else 0.0,
-            rise if rise < math.inf else 0.0,
-        ),
-    )
+    rounding = 0.0 if is_rough else tuned.CLASS_ROUNDINGS * value_error(evaluator, point.value)
+    finding.f_error = max(finding.f_error, rounding, rise if rise < math.inf else 0.0)
 
 
 @kernel
 def describe_class_member(searcher: Searcher) -> None:
-    """A flat set then counts as one class, with its softest direction as the symmetry."""
+    """Measure the value's error. A flat set becomes a class, whose symmetry is its softest direction."""
     finding = searcher.finding
     measure_value_error(searcher)
     if not finding.isolated:
         finding.isolated, finding.is_symmetric, finding.x_error = True, True, FINE_STEP
-        # Well beyond the error of x, so that a key which changes along the set shows it.
+        # The move goes well beyond the error of x, so that a key which changes along the set shows it.
         scale(10 * FINE_STEP, finding.soft, finding.soft)

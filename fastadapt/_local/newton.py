@@ -1,19 +1,22 @@
 """The second-order check, for every solver: measure a reduced Hessian, polish with it, and test it.
 
 A solver gives the directions in which its point is free to move, and the gradient that must vanish along
-them: see Nocedal and Wright (2006), sections 12.5 and 15.3. This is evidence of a strict minimum, and no
-proof.
+them: see Nocedal and Wright (2006), sections 12.5 and 15.3. The *index* of a stationary point is the number
+of those directions that curve down: 0 at a minimum, and 1 at a saddle between two. `measure_hessian` and then
+`has_index` are the whole check. It is evidence, and no proof.
 """
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
 
 from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel
+from .._compile.jit import inlined, kernel, rare
 from .._compile.struct import Struct
-from .._linalg.cholesky import solve_factored
+from .._linalg.cholesky import factorise, solve_factored
+from .._linalg.eigen import diagonalise
 from .._linalg.vectors import (
     add_scaled,
     clear,
@@ -27,37 +30,25 @@ from .._linalg.vectors import (
     scale,
 )
 from .._numerics.sampling import Stream, random_direction
-from .._objective.evaluator import Evaluator, Source
+from .._objective.evaluator import ROUNDING, Evaluator, Source
 from .._objective.point import Point, copy_point
+from .._tuning import checks as tuned
 
-# The step between two gradients is near the root of their error, and the accuracy sought just above that
-# error. Exact gradients have rounding alone; central differences leave about 1e-10.
-_EXACT_STEP, _EXACT_ACCURACY = 1e-7, 1e-10
-DIFFERENCE_STEP, _DIFFERENCE_ACCURACY = 8e-6, 1e-9
-_LONGEST_POLISH = 1e-3  # a longer Newton step is the descent's job
-_CONTRACTION = 0.1  # Newton's method gains only a factor of 2 to 4 a step where the Hessian is singular
-_SNAP = 1e-11  # a tenth of the accuracy: a point this near a bound is on it
-# The Hessian must predict the gradient this many of its steps away, to within this share. The Hessian of
-# an inflection, a flat bottom or a cusp depends on the step that measures it, so it cannot.
-TEST_STEPS, TEST_ERROR = 16, 0.3
-_SOFT_SHARE = 1e-2  # a curvature this far below the largest may be an inflection, and is tested on both sides
-_ILL_SHARE, _POWER_STEPS = 1e-4, 3  # and one this far below may be the error of a stiff direction
-# How far a bound or a constraint may push a trial aside, as a share of its move. Among axes that only drops
-# some of them, and half the length is enough. In any other basis it leaves the free directions.
-_DRIFT_ON_AXES, _DRIFT = 0.75**0.5, 0.01
+# A bound that pushes aside a move among the axes only drops some of them, so half the length may be left.
+_DRIFT_ON_AXES = 0.75**0.5
 
 
 class NewtonResult(IntEnum):
     PASSED = 0
     FAILED = 1
-    UNPOLISHED = 2  # the Hessian is positive, and a descent may go on with it
+    UNPOLISHED = 2  # The Hessian is positive, and a descent may go on with it.
 
 
 Slope = Callable[[Point, Vector], bool]
 
 
 class Newton(Struct):
-    """It holds nothing from one check to the next."""
+    """The work space of the check. It holds nothing from one point to the next."""
 
     STATE = ()
 
@@ -68,55 +59,48 @@ class Newton(Struct):
     # Does the work of `measure_hessian` along every axis, if it can.
     measure_at_once: Callable[[Vector, Matrix, Point, float], bool] | None
 
-    size: int  # the free directions:
-    on_axes: bool
-    axes: Integers  # these variables,
-    basis: Matrix  # or else these rows
+    size: int  # the number of free directions
+    on_axes: bool  # They are the variables in `axes`, and otherwise the rows of `basis`.
+    axes: Integers
+    basis: Matrix
     factor: Matrix  # the Hessian in those directions, and then its Cholesky factor
-    changes: Vector  # of the objective's own gradient, over the step in each direction
+    index: int  # This many directions come first and curve down. `factor` is then for their opposite sign.
+    changes: Vector  # the change of the objective's own gradient, over the step in each direction
 
     trial: Point
     trial_slope: Vector
     step: Vector
-    aim: Vector
-    implied_step: Vector  # by the change of gradient along `step`
+    aim: Vector  # where the trial would be, but for bounds and constraints
+    implied_step: Vector  # the step that the Hessian infers from the change of the gradient over `step`
     direction: Vector
     reduced: Vector
 
     def __init__(self, dim: int, slope_at: Slope, on_axes: bool) -> None:
-        self.slope_at, self.on_axes, self.trial, self.factor = (
-            slope_at,
-            on_axes,
-            Point(dim),
-            new_vectors(dim, dim),
-        )
+        self.slope_at, self.on_axes = slope_at, on_axes
+        self.trial, self.factor = Point(dim), new_vectors(dim, dim)
         if on_axes:
             self.axes = np.zeros(dim + 1, np.int64)
         else:
             self.basis = new_vectors(dim, dim)
-        give_vectors(
-            self,
-            dim,
-            "slope",
-            "changes",
-            "trial_slope",
-            "step",
-            "aim",
-            "implied_step",
-            "direction",
-            "reduced",
-        )
+        vectors = "slope", "changes", "trial_slope", "step", "aim", "implied_step", "direction", "reduced"
+        give_vectors(self, dim, *vectors)
+
+
+@inlined
+def step_for(evaluator: Evaluator, exact: float, by_differences: float) -> float:
+    """The one of these two steps that suits the gradient, or a longer one if x is too coarse for it."""
+    step = by_differences if evaluator.source == Source.DIFFERENCES else exact
+    return max(step, tuned.LEAST_STEPS * evaluator.least_step)
 
 
 @inlined
 def hessian_step(evaluator: Evaluator) -> float:
-    step = DIFFERENCE_STEP if evaluator.source == Source.DIFFERENCES else _EXACT_STEP
-    return max(step, 4 * evaluator.least_step)
+    return step_for(evaluator, tuned.EXACT_STEP, tuned.DIFFERENCE_STEP)
 
 
 @inlined
 def accuracy_of(evaluator: Evaluator) -> float:
-    return _DIFFERENCE_ACCURACY if evaluator.source == Source.DIFFERENCES else _EXACT_ACCURACY
+    return tuned.DIFFERENCE_ACCURACY if evaluator.source == Source.DIFFERENCES else tuned.EXACT_ACCURACY
 
 
 @inlined
@@ -137,16 +121,19 @@ def _expand(newton: Newton, reduced: Vector, out: Vector) -> None:
 
 @kernel
 def apply_inverse(newton: Newton, vector: Vector, out: Vector) -> None:
+    """Multiply by the inverse of the factorised Hessian, within the free directions."""
     _reduce(newton, vector, newton.reduced)
     solve_factored(newton.factor, newton.size, newton.reduced)
+    for k in range(newton.index):
+        newton.reduced[k] = -newton.reduced[k]
     _expand(newton, newton.reduced, out)
 
 
 @kernel
 def _evaluate_beside(newton: Newton, point: Point, direction: Vector, length: float) -> float:
-    """On this side, or on the other if this is blocked. Returns the multiple of the direction taken, or 0."""
+    """Evaluate the trial on this side, or else on the other. Returns its multiple of the direction, or 0."""
     trial, aim = newton.trial, newton.aim
-    most_drift = (_DRIFT_ON_AXES if newton.on_axes else _DRIFT) * abs(length) * norm(direction)
+    most_drift = (_DRIFT_ON_AXES if newton.on_axes else tuned.DRIFT) * abs(length) * norm(direction)
     for signed in (length, -length):
         add_scaled(point.x, signed, direction, aim)
         move_within_cube(point.x, signed, direction, trial.x)
@@ -160,7 +147,7 @@ def _evaluate_beside(newton: Newton, point: Point, direction: Vector, length: fl
 
 @kernel
 def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: float) -> bool:
-    """By differences of the gradient, this far along each direction; False if that cannot be evaluated."""
+    """Take differences of the gradient, this far along each direction. Returns False if one is undefined."""
     direction, change, is_measured = newton.direction, newton.step, True
     for k in range(newton.size):
         if newton.on_axes:
@@ -172,7 +159,7 @@ def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: f
             multiple = max(step / norm(direction), least_multiple)
         multiple = _evaluate_beside(newton, point, direction, multiple)
         is_measured &= multiple != 0
-        if not (is_measured or newton.on_axes):  # along the axes it is one stencil
+        if not (is_measured or newton.on_axes):  # A stencil along the axes must not end early.
             break
         add_scaled(newton.trial.grad, -1.0, point.grad, change)
         newton.changes[k] = norm(change)
@@ -182,20 +169,51 @@ def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: f
     return is_measured
 
 
+@rare
+def count_downward(newton: Newton, soft: Vector) -> int:
+    """Factorise a measured Hessian of any index, and return that index; or -1 if the Hessian is singular.
+
+    The rows of `basis` become its eigenvectors, from the lowest curvature up. `soft` gets the flattest.
+    """
+    hessian, basis, size, curvatures = newton.factor, newton.basis, newton.size, newton.reduced
+    if newton.on_axes:
+        raise ValueError("eigenvectors need a basis")
+    for i in range(size):
+        for j in range(i):
+            hessian[i, j] = hessian[j, i] = 0.5 * (hessian[i, j] + hessian[j, i])
+    diagonalise(hessian, size, basis)
+    for k in range(size):
+        curvatures[k] = hessian[k, k]
+    newton.index, least, largest = 0, math.inf, 0.0
+    for k in range(size):
+        for other in range(k + 1, size):
+            if curvatures[other] < curvatures[k]:
+                curvatures[k], curvatures[other] = curvatures[other], curvatures[k]
+                copy(basis[k], newton.direction)
+                copy(basis[other], basis[k])
+                copy(newton.direction, basis[other])
+        clear(hessian[k])
+        hessian[k, k], largest = math.sqrt(abs(curvatures[k])), max(largest, abs(curvatures[k]))
+        newton.index += curvatures[k] < 0
+        if not abs(curvatures[k]) >= least:
+            least = abs(curvatures[k])
+            copy(basis[k], soft)
+    return newton.index if least > ROUNDING * largest else -1
+
+
 @kernel
 def polish(newton: Newton, evaluator: Evaluator, point: Point, accuracy: float) -> bool:
-    """Take Newton steps with the factored Hessian; True if they converge fast."""
-    trial, last = newton.trial, _LONGEST_POLISH / _CONTRACTION
+    """Take Newton steps with the factorised Hessian. Returns whether they converge fast."""
+    trial, last = newton.trial, tuned.LONGEST_POLISH / tuned.CONTRACTION
     while True:
         apply_inverse(newton, newton.slope, newton.step)
         move_within_cube(point.x, -1.0, newton.step, trial.x)
         for axis in range(evaluator.dim):
-            if min(trial.x[axis], 1 - trial.x[axis]) < _SNAP:
+            if min(trial.x[axis], 1 - trial.x[axis]) < tuned.SNAP:
                 trial.x[axis] = 1.0 if trial.x[axis] > 0.5 else 0.0
         length = distance(trial.x, point.x)
-        if length <= accuracy or not length <= _CONTRACTION * last:  # converged, or left with noise
-            # A step that stops shrinking within two digits of the accuracy has met the noise.
-            return norm(newton.step) <= max(100 * accuracy, evaluator.least_step)
+        if length <= accuracy or not length <= tuned.CONTRACTION * last:
+            return norm(newton.step) <= max(tuned.NOISE_FLOOR * accuracy, evaluator.least_step)
         if not newton.slope_at(trial, newton.slope):
             return False
         copy_point(trial, point)
@@ -204,11 +222,11 @@ def polish(newton: Newton, evaluator: Evaluator, point: Point, accuracy: float) 
 
 @kernel
 def find_softest(newton: Newton, soft: Vector) -> float:
-    """Turn a random direction into that of least curvature, and return the largest curvature over that."""
+    """Turn a random direction into the flattest. Returns the largest curvature over the one along that."""
     stiffest = ratio = 0.0
     for k in range(newton.size):
         stiffest = max(stiffest, newton.factor[k, k] ** 2)
-    for _ in range(2):  # inverse iteration: a singular direction dominates at once
+    for _ in range(2):  # In inverse iteration, a nearly singular direction dominates at once.
         apply_inverse(newton, soft, soft)
         scale(stiffest, soft, soft)
         ratio = norm(soft)
@@ -218,12 +236,13 @@ def find_softest(newton: Newton, soft: Vector) -> float:
 
 @kernel
 def _predicts(newton: Newton, point: Point, direction: Vector, length: float) -> bool:
+    """Whether the Hessian explains the gradient this far along a direction."""
     if not _evaluate_beside(newton, point, direction, length):
         return False
     add_scaled(newton.trial.x, -1.0, point.x, newton.step)
     add_scaled(newton.trial_slope, -1.0, newton.slope, newton.implied_step)
     apply_inverse(newton, newton.implied_step, newton.implied_step)
-    return distance(newton.implied_step, newton.step) <= TEST_ERROR * norm(newton.step)
+    return distance(newton.implied_step, newton.step) <= tuned.TEST_ERROR * norm(newton.step)
 
 
 @inlined
@@ -234,7 +253,7 @@ def _predicts_where_worst(newton: Newton, point: Point, stream: Stream, dim: int
     """
     worst = newton.direction
     random_direction(stream, dim, newton.step)
-    for attempt in range(_POWER_STEPS):
+    for attempt in range(tuned.POWER_STEPS):
         _reduce(newton, newton.step, newton.reduced)
         _expand(newton, newton.reduced, worst)
         if norm(worst) == 0:
@@ -254,9 +273,26 @@ def holds_farther_out(
 
     `soft` and `ratio` come from `find_softest`.
     """
-    length = min(TEST_STEPS * step, 0.5)
-    if ratio * _ILL_SHARE > 1 and not _predicts_where_worst(newton, point, stream, dim, length):
+    length = min(tuned.TEST_STEPS * step, 0.5)
+    if ratio * tuned.ILL_SHARE > 1 and not _predicts_where_worst(newton, point, stream, dim, length):
         return False
     return _predicts(newton, point, soft, length) and (
-        ratio * _SOFT_SHARE < 1 or _predicts(newton, point, soft, -length)
+        ratio * tuned.SOFT_SHARE < 1 or _predicts(newton, point, soft, -length)
     )
+
+
+@kernel
+def has_index(
+    newton: Newton, evaluator: Evaluator, point: Point, stream: Stream, index: int, step: float, soft: Vector
+) -> bool:
+    """Whether the point is a strict stationary point of this index, by a Hessian measured over this step.
+
+    It polishes the point, and sets `soft` to the flattest direction. A minimum needs only a Cholesky factor.
+    """
+    newton.index, accuracy = 0, max(accuracy_of(evaluator), evaluator.least_step)
+    fits = count_downward(newton, soft) == index if index else factorise(newton.factor, newton.size)
+    if not (fits and polish(newton, evaluator, point, accuracy)):
+        return False
+    if not index:
+        random_direction(stream, evaluator.dim, soft)
+    return holds_farther_out(newton, point, stream, evaluator.dim, soft, find_softest(newton, soft), step)

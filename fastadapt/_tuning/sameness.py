@@ -1,6 +1,7 @@
 """When an end point belongs to a known row. Lengths are shares of the box."""
 
 LEVEL = 8  # Values within this many times their noise are level, so that an underestimate splits no row.
+RISING = 8  # A rise of under this many times that width may only be a descent's failure to reach the floor.
 SAME_POINT = 1e-7  # A minimum is placed this well, and points this near differ in value by rounding alone.
 WIDEST_ERROR = 3e-4  # A search may misplace a kink or a flat bottom by this much.
 STRICT_REACH = 1e-3  # Two ends at one minimum may lie this far apart, if they were checked by differences.

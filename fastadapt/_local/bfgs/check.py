@@ -10,9 +10,8 @@ from ..._objective.differences import MOST_CALLS
 from ..._objective.evaluator import Evaluator, Source, close_stencil, open_stencil, value_at
 from ..._objective.gradient import difference_gradient
 from ..._objective.point import Point, evaluate_point
+from ..._tuning.checks import LARGEST_BIAS, TEST_ERROR, TEST_STEPS
 from ..newton import (
-    TEST_ERROR,
-    TEST_STEPS,
     Newton,
     NewtonResult,
     accuracy_of,
@@ -25,8 +24,6 @@ from ..newton import (
 )
 from ..searcher import Searcher
 from .model import Model
-
-_LARGEST_BIAS = 1e-7  # of the box: a tenth of the usual xtol, so that it splits no minimum
 
 
 @kernel
@@ -42,15 +39,18 @@ def newton_on_axes(evaluator: Evaluator) -> Newton:
 
 @inlined
 def _is_held(newton: Newton, point: Point, axis: int) -> bool:
-    """A slope that is small beside the gradient's change over a step may be the rounding error of a zero,
-    or one side of a kink that leads down into the box."""
+    """Whether a bound holds this variable firmly.
+
+    A slope that is small beside the gradient's change over a step may be the rounding error of a zero, or one
+    side of a kink that leads down into the box.
+    """
     slope = point.grad[axis]
     return pushed_outward(point.x[axis], slope) and abs(slope) > newton.changes[axis]
 
 
 @kernel
 def measure_free_hessian(newton: Newton, evaluator: Evaluator, point: Point, step: float) -> bool:
-    """Measure it along every axis, and keep those that no bound holds firmly."""
+    """Measure the Hessian along every axis, and keep the axes that no bound holds firmly."""
     axes, hessian, size, dim = newton.axes, newton.factor, 0, evaluator.dim
     for axis in range(dim):
         axes[axis] = axis
@@ -89,7 +89,7 @@ def _bounds_still_hold(newton: Newton, point: Point, dim: int) -> bool:
 
 @inlined
 def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length: float) -> bool:
-    """Differences round off a kink. Farther out, its values fall short of the Hessian's parabola."""
+    """Differences round off a kink, but its values farther out fall short of the Hessian's parabola."""
     axis, curvature = 0, 0.0
     for i in range(newton.size):
         diagonal = 0.0
@@ -105,12 +105,12 @@ def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length
 
 @inlined
 def _is_biased(newton: Newton, evaluator: Evaluator, point: Point) -> bool:
-    """The error of central differences moves their zero. Twice the step shows it."""
+    """Whether the error of central differences has moved their zero. Twice the step shows that."""
     evaluator.step *= 2
     difference_gradient(evaluator, point.x, point.value, newton.step)
     evaluator.step /= 2
     apply_inverse(newton, newton.step, newton.step)
-    return not norm(newton.step) <= max(_LARGEST_BIAS, evaluator.least_step)
+    return not norm(newton.step) <= max(LARGEST_BIAS, evaluator.least_step)
 
 
 @inlined
@@ -137,17 +137,13 @@ def check_within_bounds(searcher: Searcher, newton: Newton) -> NewtonResult:
         return NewtonResult.PASSED
     if not is_measured or not factorise(newton.factor, newton.size):
         return NewtonResult.FAILED
-    if not polish(newton, evaluator, point, accuracy_of(evaluator)) or not _bounds_still_hold(
-        newton, point, dim
-    ):
+    is_polished = polish(newton, evaluator, point, accuracy_of(evaluator))
+    if not (is_polished and _bounds_still_hold(newton, point, dim)):
         return NewtonResult.UNPOLISHED
     if has_differences and not _is_smooth_across(newton, evaluator, point, min(TEST_STEPS * step, 0.5)):
         return NewtonResult.FAILED
     ratio = find_softest(newton, soft)
     if has_differences and _is_biased(newton, evaluator, point):
         return NewtonResult.FAILED
-    return (
-        NewtonResult.PASSED
-        if holds_farther_out(newton, point, searcher.stream, dim, soft, ratio, step)
-        else NewtonResult.FAILED
-    )
+    holds = holds_farther_out(newton, point, searcher.stream, dim, soft, ratio, step)
+    return NewtonResult.PASSED if holds else NewtonResult.FAILED

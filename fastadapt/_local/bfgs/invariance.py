@@ -9,37 +9,28 @@ import math
 from ..._compile.jit import inlined, kernel
 from ..._linalg.cholesky import factorise_pivoted
 from ..._linalg.vectors import add_scaled, copy, move_within_cube, norm
-from ..._numerics.sampling import uniform
 from ..._objective.evaluator import Source
 from ..._objective.point import copy_point, evaluate_point
-from ..levels import measure_value_error
-from ..newton import DIFFERENCE_STEP, Newton, NewtonResult, accuracy_of, apply_inverse, polish
+from ..._tuning import checks as tuned
+from ..levels import measure_value_error, random_length
+from ..newton import Newton, NewtonResult, accuracy_of, apply_inverse, polish, step_for
 from ..searcher import Searcher
 from .check import measure_free_hessian
-
-# Shorter than usual, as a straight step along a rotation shows a curvature of its own size.
-_EXACT_STEP = 1e-8
-_EXACT_NULL, _DIFFERENCE_NULL = 1e-5, 1e-3  # of the largest curvature: the error of a Hessian, by its source
-# Of the box: short enough for the Hessian to hold, and long enough to show a false symmetry.
-_FRAME_MOVE = 5e-4
-_MAX_RETURNS = 25  # Newton steps with that Hessian, which converge only linearly in the moved frame
 
 
 @inlined
 def _is_level_in_another_frame(searcher: Searcher, newton: Newton, size: int) -> bool:
-    """Leaves `beside` at the last point tried."""
+    """Move the variables that pin the frame, and let the others follow. `beside` keeps the last point."""
     point, other = searcher.point, searcher.beside
     copy(point.x, other.x)
     for axis in newton.axes[newton.size : size]:
-        # Random, so that no lattice matches it, and never near 0.
-        move = _FRAME_MOVE * (0.2 + uniform(searcher.stream)) / math.sqrt(size - newton.size)
+        move = random_length(searcher, tuned.FRAME_MOVE) / math.sqrt(size - newton.size)
         other.x[axis] += math.copysign(move, 0.5 - point.x[axis])
-    for _ in range(_MAX_RETURNS):
+    for _ in range(tuned.FRAME_RETURNS):
         if not evaluate_point(searcher.evaluator, other):
             return False
         apply_inverse(newton, other.grad, newton.step)
-        # The Hessian is that of another point, so full accuracy is not to be had.
-        if norm(newton.step) <= 30 * accuracy_of(searcher.evaluator):
+        if norm(newton.step) <= tuned.FRAME_ACCURACY * accuracy_of(searcher.evaluator):
             return abs(other.value - point.value) <= searcher.finding.f_error
         move_within_cube(other.x, -1.0, newton.step, other.x)
     return False
@@ -47,13 +38,13 @@ def _is_level_in_another_frame(searcher: Searcher, newton: Newton, size: int) ->
 
 @kernel
 def check_with_symmetry(searcher: Searcher, newton: Newton) -> NewtonResult:
-    """FAILED means that there is no symmetry to see."""
+    """Polish the point, and test it for a minimum with a symmetry. FAILED means that none shows."""
     evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
     is_exact = evaluator.source != Source.DIFFERENCES
-    step = max(_EXACT_STEP if is_exact else DIFFERENCE_STEP, 4 * evaluator.least_step)
+    step = step_for(evaluator, tuned.SYMMETRY_STEP, tuned.DIFFERENCE_STEP)
     if not measure_free_hessian(newton, evaluator, point, step):
         return NewtonResult.FAILED
-    size, null_share = newton.size, _EXACT_NULL if is_exact else _DIFFERENCE_NULL
+    size, null_share = newton.size, tuned.EXACT_NULL if is_exact else tuned.DIFFERENCE_NULL
     newton.size = factorise_pivoted(newton.factor, newton.axes, size, null_share) if size else -1
     if newton.size == size:
         return NewtonResult.FAILED
@@ -61,9 +52,8 @@ def check_with_symmetry(searcher: Searcher, newton: Newton) -> NewtonResult:
         return NewtonResult.UNPOLISHED
     measure_value_error(searcher)
     if not _is_level_in_another_frame(searcher, newton, size):
-        if searcher.beside.value < point.value - finding.f_error and evaluate_point(
-            evaluator, searcher.beside
-        ):
+        is_lower = searcher.beside.value < point.value - finding.f_error
+        if is_lower and evaluate_point(evaluator, searcher.beside):
             copy_point(searcher.beside, point)
         return NewtonResult.UNPOLISHED
     add_scaled(searcher.beside.x, -1.0, point.x, finding.soft)

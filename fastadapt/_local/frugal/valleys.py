@@ -33,6 +33,7 @@ from .linesearch import recall_trial, search_by_values
 STONES = 3  # one way may meet a spike of the noise
 _BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 4, 3
 _STIFFENING = 20  # times the curvature at which a stride along the valley would rise as far as it did
+_ARRIVED = 1e-3  # Within this share of the step from the set, a line search can get no nearer.
 _LEFT = 1e-4  # of its height above the level: with no more left, a point is within 1% of its way to the set
 
 
@@ -78,6 +79,9 @@ def _return_to_level(point: Point, here: Vector, level: float, length: float, co
         copy(corrector.known.hessian[axis], curvature.hessian[axis])
         curvature.hessian[axis, axis] += _STIFFENING * (point.value - level) / length / length
     for _ in range(_BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * evaluator.dim):
+        if not evaluator.least_noise and 2 * (point.value - level) < _ARRIVED * length * norm(point.grad):
+            point.value = level
+            return
         if not newton_step(curvature, point, line.direction):
             multiply(point.grad, curvature.free, line.direction)
             slope = max(norm(line.direction), TINY)

@@ -6,7 +6,6 @@ from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
-from ..._linalg.cholesky import factorise
 from ..._linalg.quadratic_program import split
 from ..._linalg.vectors import TINY, add_scaled, copy, dot, move_within_cube, norm, slope_towards
 from ..._numerics.sampling import random_direction
@@ -14,21 +13,12 @@ from ..._objective.constraint_rows import mark_active, measure
 from ..._objective.differences import CENTRAL_STEP, use_differences
 from ..._objective.evaluator import Source, value_at, value_error
 from ..._objective.point import Point, copy_point
-from ..newton import Newton, accuracy_of, find_softest, holds_farther_out, measure_hessian, polish
+from ..._tuning import checks as tuned
+from ..newton import Newton, has_index, measure_hessian, step_for
 from ..searcher import Searcher
 from ..solver import Stage
 from .restoration import RETURNS, place, restore
 from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
-
-_FIRM = 1e-5  # the least share of the gradient with which a constraint holds a point; less may be its error
-_NEAR = 1e-4  # of the box: constraints this near, beyond where a descent ends, may turn out to hold the point
-# The gap to them that is only rounding; Newton's method closes it in a few steps.
-_LEAST_GAP, _PROJECTIONS = 1e-13, 4
-_PROBES = 4  # random directions, of which a kink spoils about half
-# Values this near may be below the tangent plane by this share of its rise.
-_PROBE_RADIUS, _SHORTFALL = 1e-7, 0.02
-_EXACT_STEP, _DIFFERENCE_STEP = 1e-6, 2e-5  # longer than within bounds, as restoration adds its own error
-_CANCELLED = 1e-4  # of the objective's own curvature: what is left of it may be the multipliers' error
 
 
 class KktCheck(Struct):
@@ -48,19 +38,18 @@ def _slope_at(point: Point, out: Vector, sqp: Sqp) -> bool:
 
 @kernel
 def find_tangents(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
-    """Set the multipliers, and a basis of the directions that the firmly held constraints leave free."""
+    """Set the multipliers, and a basis of the directions left free. Returns the number of those, or -1."""
     point, program, dim = searcher.point, sqp.program, searcher.dim
     steepness = max(norm(point.grad), TINY)
-    forget(sqp, math.sqrt(_NEAR / steepness))
+    forget(sqp, math.sqrt(tuned.NEAR_CONSTRAINT / steepness))
     if not solve_subproblem(sqp, point):
         return -1
     held = 0
     for k in range(program.size):
         row = program.active[k]
         force = abs(sqp.multipliers[row]) * sqp.lengths[row] / sqp.root[0, 0]
-        if force > _FIRM * steepness or program.low[row] == program.high[row]:
-            # A normal within the error of differences of those before it holds nothing more.
-            held += split(program, program.normals[row], 1.0, held) > 1e-6
+        if force > tuned.FIRM * steepness or program.low[row] == program.high[row]:
+            held += split(program, program.normals[row], 1.0, held) > tuned.INDEPENDENT
     for k in range(held, dim):
         random_direction(searcher.stream, dim, sqp.change)
         split(program, sqp.change, 1.0, k)
@@ -71,11 +60,11 @@ def find_tangents(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
 @kernel
 def project_onto_active(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
     """Close the gap to the constraints that hold the point. Returns the number of tangents, or -1."""
-    for _ in range(_PROJECTIONS):
+    for _ in range(tuned.PROJECTIONS):
         size = find_tangents(searcher, sqp, newton)
         for k in range(size):
             add_scaled(sqp.step, -dot(sqp.step, newton.basis[k]), newton.basis[k], sqp.step)
-        if size < 0 or norm(sqp.step) <= max(_LEAST_GAP, searcher.evaluator.least_step):
+        if size < 0 or norm(sqp.step) <= max(tuned.LEAST_GAP, searcher.evaluator.least_step):
             return size
         move_within_cube(searcher.point.x, 1.0, sqp.step, searcher.beside.x)
         if not place(searcher.beside, sqp):
@@ -86,12 +75,16 @@ def project_onto_active(searcher: Searcher, sqp: Sqp, newton: Newton) -> int:
 
 @kernel
 def _slope_holds_around(searcher: Searcher, sqp: Sqp) -> bool:
-    """A kink, or a branch taken on a bound alone, gives a gradient that says nothing of the points beside."""
+    """Whether no feasible point nearby lies below the tangent plane.
+
+    A kink, or a branch taken on a bound alone, gives a gradient that says nothing of the points beside it.
+    """
     point, other, evaluator = searcher.point, searcher.beside, searcher.evaluator
-    # A hundred least steps and ten errors, so that rounding decides nothing.
-    reach = max(_PROBE_RADIUS, 100 * evaluator.least_step)
-    allowed = _SHORTFALL * reach * norm(point.grad) + 10 * value_error(evaluator, point.value)
-    for probe in range(searcher.dim + _PROBES):  # off each bound, then at random
+    reach = max(tuned.PROBE_RADIUS, tuned.CLEAR_STEPS * evaluator.least_step)
+    allowed = tuned.SHORTFALL * reach * norm(point.grad) + tuned.CLEAR_ERRORS * value_error(
+        evaluator, point.value
+    )
+    for probe in range(searcher.dim + tuned.PROBES):  # The first ones lead off each bound.
         random_direction(searcher.stream, searcher.dim, sqp.step)
         for axis in range(searcher.dim):
             is_on_bound = min(point.x[axis], 1 - point.x[axis]) < reach
@@ -107,29 +100,23 @@ def _slope_holds_around(searcher: Searcher, sqp: Sqp) -> bool:
 
 @kernel
 def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
-    """It polishes the point."""
+    """The point is polished on the way."""
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
-    has_differences = evaluator.source == Source.DIFFERENCES
-    step = max(_DIFFERENCE_STEP if has_differences else _EXACT_STEP, 4 * evaluator.least_step)
+    step = step_for(evaluator, tuned.KKT_EXACT_STEP, tuned.KKT_DIFFERENCE_STEP)
     size = newton.size = project_onto_active(searcher, sqp, newton)
     if size <= 0:
         return size == 0
     lagrangian_slope(sqp, point.grad, newton.slope)
     if not measure_hessian(newton, point, step, 0.0):
         return False
-    # The gradient's error: some tens of roundings, or that of a difference. Curvature must exceed ten times
-    # it.
-    noise = 1e-14 * norm(point.grad) + (
-        value_error(evaluator, point.value) / CENTRAL_STEP if has_differences else 0.0
-    )
-    for k in range(size):
-        newton.factor[k, k] -= (10 * noise + _CANCELLED * newton.changes[k] * (size < dim)) / step
-    accuracy = max(accuracy_of(evaluator), evaluator.least_step)
-    if not (factorise(newton.factor, size) and polish(newton, evaluator, point, accuracy)):
-        return False
-    random_direction(searcher.stream, dim, soft)
+    error = tuned.GRADIENT_ROUNDING * norm(point.grad)
+    if evaluator.source == Source.DIFFERENCES:
+        error += value_error(evaluator, point.value) / CENTRAL_STEP
+    for k in range(size):  # Only curvature that clearly exceeds the gradient's errors counts.
+        cancelled = tuned.CANCELLED * newton.changes[k] * (size < dim)
+        newton.factor[k, k] -= (tuned.CLEAR_ERRORS * error + cancelled) / step
     return (
-        holds_farther_out(newton, point, searcher.stream, dim, soft, find_softest(newton, soft), step)
+        has_index(newton, evaluator, point, searcher.stream, 0, step, soft)
         and place(point, sqp)
         and project_onto_active(searcher, sqp, newton) == size
     )

@@ -1,0 +1,31 @@
+"""A connected flat set gets one row, whatever its shape, and two sets get two."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+
+import fastadapt
+from testbed import families
+
+CURVES = {  # where each vanishes, and the number of its pieces
+    "a thin ellipse": (lambda x: x[0] ** 2 / 0.8 + x[1] ** 2 / 0.1 - 1, 1),
+    "three lobes": (lambda x: math.hypot(x[0], x[1]) - 0.6 - 0.2 * math.cos(3 * math.atan2(x[1], x[0])), 1),
+    "an arc whose ends are near": (lambda x: x[0] ** 2 + (x[1] - 0.6) ** 2 - 0.6, 1),
+    "two close rings": (lambda x: 10 * (math.hypot(x[0], x[1]) - 0.5) * (math.hypot(x[0], x[1]) - 0.54), 2),
+}
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_each_piece_of_a_curve_of_roots_is_one_row(name):
+    func, pieces = CURVES[name]
+    result = fastadapt.roots(numba.njit(func), [(-1, 1)] * 2, rng=0, prove=False)
+    assert result.isolated.tolist() == [False] * pieces
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_ring_is_one_row_from_every_side(seed):
+    _, func, bounds, args, _ = families.ring(np.random.default_rng([seed, *b"ring"]))
+    result = fastadapt.solve(func, bounds, args=args, rng=seed, prove=False, max_unexplored=2e-3)
+    assert result.isolated.tolist() == [False]
