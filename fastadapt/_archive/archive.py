@@ -32,7 +32,8 @@ ROW = np.dtype(
         ("has_bowl", "i8"),
         ("isolated", "i8"),
         ("is_symmetric", "i8"),
-        ("is_dead", "i8"),  # it stands for every piece of a dead zone at its level; or is a refuted candidate
+        ("is_dead", "i8"),  # it stands for every piece of a dead zone at its level
+        ("is_false_end", "i8"),  # it is a candidate whose check ended elsewhere, or failed
         ("found_at", "i8"),  # nfev when it was found
         ("found_by_audit", "i8"),  # the number, from 1, of the audit that found it; else 0
         ("moved", "i8"),  # a better point of this minimum has turned up, and is in `Archive.shown`
@@ -40,11 +41,9 @@ ROW = np.dtype(
         ("label", "i8"),
         ("is_exact", "i8"),  # the point shown passed the strict check
         ("to_leader", "i8"),  # how many rows back an earlier member of its orbit is; see `orbits`
-        ("to_next", "i8"),  # how many rows on the next member is, in a ring through the orbit
         ("n_images", "i8"),  # of a leader: the other members
         ("sample", "i8"),  # nit when it was discovered; 0 if that was no discovery
-        ("end", "i8"),  # in a run with candidates: the earliest end point that belongs to it
-        # Of an end point that leads an orbit, "end" is a row of that orbit instead, from 1.
+        ("end", "i8"),  # the earliest row of the run's guide that belongs to it
     ]
 )
 Rows = Annotated[Table, numba.from_dtype(ROW)[::1]]
@@ -238,7 +237,7 @@ def add(archive: Archive, x: Vector, value: float, finding: Finding) -> int:
     copy(x, archive.tree.points[index])
     to_canonical(archive, archive.tree.points[index])
     row = archive.rows[index]
-    row["value"], row["x_error"], row["f_error"] = value, finding.x_error, finding.f_error
+    row["end"], row["value"], row["x_error"], row["f_error"] = index, value, finding.x_error, finding.f_error
     row["isolated"], row["has_bowl"], row["label"] = finding.isolated, finding.has_bowl, finding.label
     row["shown_value"], row["is_exact"], row["is_symmetric"] = value, is_strict(finding), finding.is_symmetric
     _index_rows(archive, index + 1)

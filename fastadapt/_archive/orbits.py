@@ -4,25 +4,13 @@ They are a disjoint-set forest. Without symmetry each row is an orbit, and its o
 """
 
 from .._compile.jit import inlined, kernel
-from .._numerics.sampling import Stream, below
 from .archive import Archive
-
-_MOST_STEPS = 7  # along the ring, each of which may miss the cache
 
 
 @inlined
 def leader_of(archive: Archive, index: int) -> int:
     while archive.rows[index]["to_leader"]:
         index -= archive.rows[index]["to_leader"]
-    return index
-
-
-@inlined
-def some_member(archive: Archive, leader: int, stream: Stream) -> int:
-    """Of its orbit. Members may differ in their neighbours, where the box is not symmetric."""
-    index, count = leader, min(archive.rows[leader]["n_images"], _MOST_STEPS)
-    for _ in range(below(stream, count + 1) if count else 0):
-        index += archive.rows[index]["to_next"]
     return index
 
 
@@ -43,7 +31,6 @@ def unite(archive: Archive, one: int, other: int) -> int:
         max(leader["radius"], member["radius"]),
         leader["count"] + member["count"],
     )
-    leader["to_next"], member["to_next"] = last + member["to_next"] - first, first + leader["to_next"] - last
     leader["n_images"] += member["n_images"] + 1
     early, late = min(leader["sample"], member["sample"]), max(leader["sample"], member["sample"])
     leader["sample"], archive.listed_to = early if early else late, min(archive.listed_to, last)

@@ -118,7 +118,6 @@ class Struct:
 
     # The fields that a paused search needs in order to go on, or None for all.
     STATE: ClassVar[tuple[str, ...] | None] = None
-    SCRATCH: ClassVar[tuple[str, ...]] = ()  # large arrays whose contents a `Snapshot` need not put back
 
     numba_type: ClassVar[StructType]
     _size: ClassVar[int]
@@ -176,10 +175,6 @@ class Struct:
         for name in names:
             self._held.pop(name, None)
             self._words[LAYOUTS[self.numba_type][name][0]] = 0
-
-    def contents(self) -> tuple[tuple[int, int], dict[str, Any]]:
-        """Where its fields lie, and their words; and all that those point to."""
-        return (self._address, self._size), self._held
 
     def check_whole(self) -> None:
         """A kernel that met a missing array or record would crash the process."""

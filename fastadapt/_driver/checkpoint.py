@@ -12,6 +12,7 @@ import numpy as np
 from .._arrays import Array, Arrays, Header, Indices, group
 from .._kinds import Fits
 from .._local.pausing import Paused
+from .._multistart.budget import resume_pass
 from .._multistart.run import Outcome
 from .._objective.identity import Identity, changed_since, changed_value, sampled_identity, stored_contents
 from .._objective.returns import JAC_DISAGREES
@@ -22,6 +23,7 @@ from .._results.status import Status
 from .._runtime.options import changed_setting
 from .._runtime.serial import Serial
 from .._runtime.state import State
+from .._runtime.traits import Traits
 from .._tuning.inputs import STORED_POINTS
 from .._warn import warn
 from .proving import Prover
@@ -49,42 +51,22 @@ class Checkpoint:
         self._samples: Identity = {}
 
     def snapshot(self, paused: dict[int, Paused]) -> Snapshot:
-        state, run, records = self._state, self._state.run, self._state.rule.records()
-        header: Header = {
+        state, (header, arrays) = self._state, self._state.snapshot_with_round()
+        header |= {
             "settings": _settings(state) | {"symmetry": False if state.options.symmetry is False else None},
-            "run": run.scalars(),
-            "rule": {name: record.scalars() for name, record in records.items()},
-            "method": state.method.memory.scalars(),
-            "round_is_open": state.round_is_open,
+            "traits": state.traits._asdict(),
             "paused": [(place, search.layout) for place, search in paused.items()],
-            "is_checked": state.is_checked,
             "gain": state.model.objective.gain,
             "key_calls": 0 if state.keys is None else state.keys.calls,
             "distrusted": state.model.constraints.distrusted if state.model.constraints else [],
         }
-        groups: dict[str, Arrays] = {
-            "run": {"tickets": run.tickets, "lowest": run.lowest, "x0": state.starts},
-            "method": state.method.memory.arrays(),
-            "archive": run.archive.snapshot(),
-            "batch": run.batch.snapshot(),
-            "queue": run.queue.snapshot(),
-        }
-        groups |= {f"rule.{name}": record.arrays() for name, record in records.items()}
-        groups |= {
-            f"paused.{place}": {"state": one.state, "journal": one.journal} for place, one in paused.items()
-        }
-        if state.ledger is not None:
-            header["ledger"], groups["ledger"] = state.ledger.snapshot()
-        if state.symmetries is not None:
-            header["group"], groups["group"] = (
-                state.symmetries.group.scalars(),
-                state.symmetries.group.arrays(),
-            )
+        arrays["run.x0"] = state.starts
+        for place, search in paused.items():
+            arrays |= {f"paused.{place}.state": search.state, f"paused.{place}.journal": search.journal}
         if self._prover is not None and (proof := self._prover.snapshot()) is not None:
-            header["proof"], groups["proof"] = proof
-        return header, {
-            f"{part}.{name}": a.copy() for part, arrays in groups.items() for name, a in arrays.items()
-        }
+            header["proof"] = proof[0]
+            arrays |= {f"proof.{name}": array.copy() for name, array in proof[1].items()}
+        return header, arrays
 
     def _refuse(self, what: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {what}; repeat the original call, or give another path")
@@ -147,28 +129,15 @@ class Checkpoint:
         return ""
 
     def _restore(self, stored: Result, header: Header, arrays: Arrays) -> None:
-        state, run, model = self._state, self._state.run, self._state.model
+        state, model = self._state, self._state.model
         state.use_gain(header["gain"])
         if "group" not in header:
             state.give_up_symmetry()
-        elif state.symmetries is not None:
-            state.symmetries.group.refill(header["group"], group(arrays, "group."))
-        run.assign(header["run"] | {"max_minima": run.max_minima})
-        run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
-        state.method.memory.refill(header["method"], group(arrays, "method."))
-        run.archive.restore(**group(arrays, "archive."))
-        if "ledger" not in header:
-            state.give_up_ledger()
-        else:
-            state.become_frugal(state.new_law()).restore(header["ledger"], group(arrays, "ledger."))
-        run.batch.restore(group(arrays, "batch."))
-        run.queue.restore(group(arrays, "queue."))
-        for name, record in state.rule.records().items():
-            record.refill(header["rule"][name], group(arrays, f"rule.{name}."))
+        state.suit(Traits(**header["traits"]))
+        state.restore_with_round(header, arrays)
+        state.make_room(0)
         if state.errors is not None and (errors := group(arrays, "errors.")):
             state.errors.restore(**errors)
-        state.make_room()
-        state.round_is_open, state.is_checked = header["round_is_open"], header["is_checked"]
         if self._prover is not None and "proof" in header:
             self._prover.stored = header["proof"], group(arrays, "proof.")
         state.earlier_time = stored.elapsed
@@ -180,9 +149,9 @@ class Checkpoint:
             model.constraints = model.constraints.in_noise(stored._setup.get("constraint_noise", []))
         for place, layout in header["paused"]:
             state.paused[place] = Paused(layout, **group(arrays, f"paused.{place}."))
-        is_shared_out = state.round_is_open and state.ledger is None
-        if is_shared_out and state.budget - run.spent < run.allowance * run.n_chunks:
-            self._fit_lowered_budget()
+        if state.round_is_open:
+            state.schedule.budget.limit = state.budget
+            resume_pass(state.run, state.schedule.budget)
 
     def _restore_active(self, stored: Result, as_given: Indices) -> None:
         """From the result. Any row that it lacks no longer matters, or is about to move."""
@@ -191,26 +160,19 @@ class Checkpoint:
         for row, x in enumerate(self._state.model.box.from_unit(archive.best()[0])):
             archive.active[row, as_given] = flags.get(x.tobytes(), False)
 
-    def _fit_lowered_budget(self) -> None:
-        state, run = self._state, self._state.run
-        tasks = run.batch.tasks[: run.batch.count]
-        spent = np.maximum(tasks["nfev"], tasks["ncev"])[tasks["outcome"] != Outcome.PENDING]
-        run.allowance = max(state.budget - run.spent - int(spent.sum()), 0) // run.n_chunks
-
     def _probe(self) -> None:
         """These calls are not counted, so that a resumed run reports what an unbroken one would."""
         run = self._state.run
         points, rows, _ = run.guide.snapshot().values()
         chosen = spread_over(len(rows))
-        tasks = run.batch.tasks[: run.batch.count]
+        tasks = run.tasks
         started = np.flatnonzero((tasks["outcome"] > Outcome.VOID) & (tasks["outcome"] < Outcome.TAPE_WRONG))
         started = started[tasks["candidate"][started] == 0]
         started = started[np.isfinite(tasks["start_value"][started])][:STORED_POINTS]
         places = np.concatenate([points[chosen], run.batch.start[started, : points.shape[1]]])
         values = np.concatenate([rows["value"][chosen], tasks["start_value"][started]])
         slack = np.concatenate([rows["f_error"][chosen], np.zeros(len(started))])
-        ledger = self._state.ledger
-        noise = 0.0 if ledger is None else ledger.noise_at(math.inf)
+        noise = self._state.noise_at(math.inf)
         if change := changed_value(self._state.model.objective, places, values, slack, noise):
             raise self._refuse(f"was made with another objective or other args: {change}")
 
@@ -230,10 +192,10 @@ class Checkpoint:
                 warn(f"the checkpoint could not be written: {error}")
             self._has_warned = True
 
-    def write_if_due(self, backend: Serial) -> None:
+    def write_if_due(self, executor: Serial) -> None:
         began = time.monotonic()
         if began >= self._due:
-            taken = self.snapshot(backend.searches_under_way())
+            taken = self.snapshot(executor.searches_under_way())
             self.try_to_write(taken, result_of(self._state, Status.RUNNING))
             now = time.monotonic()
             self._due = now + max(_INTERVAL, (now - began) / _COST_SHARE)

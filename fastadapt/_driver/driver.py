@@ -69,18 +69,18 @@ class Driver:
     def _calls_in_hand(self) -> int:
         """Of the open round. With a dear function, the bar would otherwise stand still for all of it."""
         state, batch = self.state, self.state.run.batch
-        if not state.round_is_open or state.ledger is None:
+        if not state.round_is_open or not state.traits.is_pausable:
             return 0
-        busy = [worker for worker in self.engine.backend.workers if worker.place != NO_TASK]
+        busy = [worker for worker in self.engine.executor.workers if worker.place != NO_TASK]
         done = np.delete(batch.tasks["nfev"][: batch.count], [worker.place for worker in busy]).sum()
-        done += 0 if self.engine.backend.lockstep is None else self.engine.backend.lockstep.calls_in_hand
+        done += 0 if self.engine.executor.lockstep is None else self.engine.executor.lockstep.calls_in_hand
         return int(done) + sum(worker.search.searcher.evaluator.nfev for worker in busy)
 
     def _tick(self) -> bool:
         release()
         self.bar.update()
         if self.checkpoint is not None:
-            self.checkpoint.write_if_due(self.engine.backend)
+            self.checkpoint.write_if_due(self.engine.executor)
         return self.state.time_left() <= 0 or (self._cancel is not None and self._cancel.is_set())
 
     def _owes_lowest_a_search(self) -> bool:
@@ -109,7 +109,7 @@ class Driver:
     def _prove(self, is_bounded: bool) -> bool:
         """False if time ran out first."""
         state, prover, began = self.state, self.prover, clock()
-        self.engine.backend.ticker.stop()
+        self.engine.executor.ticker.stop()
         is_too_late = state.budget - state.run.spent < _PROOF_CHECKS
         if prover is None or (prover.proof is None and is_too_late) or not prover.begin():
             return True
@@ -156,15 +156,15 @@ class Driver:
 
     def _finish(self, status: Status) -> Result:
         """The result takes in an unfinished round; the checkpoint leaves that round open."""
-        state, backend = self.state, self.engine.backend
-        backend.close()
-        taken = self.checkpoint and self.checkpoint.snapshot(backend.searches_under_way())
+        state, executor = self.state, self.engine.executor
+        executor.close()
+        taken = self.checkpoint and self.checkpoint.snapshot(executor.searches_under_way())
         if state.round_is_open:
             with contextlib.suppress(Exception):  # the user's code there may be what ended the run
                 state.label_findings()
-            state.close_round(backend.searcher)
-        state.count(*backend.stray_counts())
-        for worker in backend.workers:
+            state.close_round(executor.searcher)
+        state.count(*executor.stray_counts())
+        for worker in executor.workers:
             state.note_lowest(worker.search.searcher.evaluator)
         if self.prover is not None and self._conclusion is None and not self._has_concluded:
             self._has_concluded = True  # it calls the user's functions, and must not raise a second time

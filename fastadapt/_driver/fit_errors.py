@@ -13,7 +13,7 @@ from .._results.rivals import rivals_of
 from .._runtime.state import State
 
 # Of the box: a variable of the best fit that is smaller is lost among the steps at which descents end.
-_LEAST_SIZE, _LEAST_SIZE_IF_FRUGAL = 1e-7, 2e-5
+_LEAST_SIZE, _LEAST_SIZE_IF_SPARING = 1e-7, 2e-5
 _MOST_TRIED = 20  # flat rivals, to see whether they drain: the calls must stay few beside the run's
 _SLIGHT_RIDGE = 1e-4  # of a rival's height above the best fit: a lower ridge does not part two fits
 _ALIKE = 10  # two equal fits have errors within this factor of each other
@@ -21,15 +21,15 @@ _ALIKE = 10  # two equal fits have errors within this factor of each other
 
 def are_due(state: State) -> bool:
     """After a round. A dear function's are measured as its rows come, so a run that is cut short has them."""
-    if state.errors is None or state.ledger is None or state.round_is_open:
+    if state.errors is None or not state.traits.spares_calls or state.round_is_open:
         return False
-    archive, outcomes = state.run.archive, state.run.batch.tasks["outcome"][: state.run.batch.count]
+    archive, outcomes = state.run.archive, state.run.tasks["outcome"]
     return archive.n_wanted - archive.n_flat > len(state.errors) or Outcome.FOUND.value in outcomes
 
 
 def _noise_at_best(state: State, result: Result) -> float:
     gain = state.model.objective.gain
-    return 0.0 if state.ledger is None else state.ledger.noise_at(result.fun * gain * gain)
+    return state.noise_at(result.fun * gain * gain)
 
 
 def _try_flat_rivals(state: State, errors: Errors, result: Result, limit: int) -> None:
@@ -73,7 +73,7 @@ def _distinct(state: State, result: Result, before: Array) -> Indices:
 def _doubts_of_box(state: State, best: Table) -> str:
     box = state.model.box
     sizes = np.abs(best["x"][box.axes]) / box.width
-    is_lost = sizes < (_LEAST_SIZE if state.ledger is None else _LEAST_SIZE_IF_FRUGAL)
+    is_lost = sizes < (_LEAST_SIZE_IF_SPARING if state.traits.spares_calls else _LEAST_SIZE)
     for axis in np.flatnonzero(is_lost & best["matters"][box.axes] & ~box.is_log & ~box.is_periodic)[:1]:
         return (
             f"But the range of {box.names[box.axes[axis]]} is {1 / sizes[axis]:.0e} times its best value, "

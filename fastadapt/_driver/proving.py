@@ -57,8 +57,7 @@ class Prover:
         """Set the proof up, if that is still to do. Returns False if there can be none."""
         if self.proof is None and not self.remark:
             self._set_up()
-        ledger = self._state.ledger
-        if self.proof is not None and self.proof.rounds and ledger is not None and ledger.law.is_noisy:
+        if self.proof is not None and self.proof.rounds and self._state.law.is_noisy:
             # A proof would list the steps that rounding makes.
             self.proof, self.stored, self.remark = None, None, _NOISY
         return self.proof is not None

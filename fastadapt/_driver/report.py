@@ -89,13 +89,13 @@ def result_of(state: State, ending: Status, conclusion: Conclusion | None = None
         remark = f"{remark} {fit_errors.enter(state, state.errors, result)}".strip()
     if not result.proven:
         result.candidates, result.candidate_values = unchecked(state, result)
-    if state.ledger is not None:
+    if state.traits.is_noisy or state.law.is_noisy:
         rows = state.run.archive.wanted()
         lowest = rows["shown_value"].min(initial=state.run.lowest_value)
-        result.noise = state.ledger.noise_at(lowest) / state.model.objective.gain
+        result.noise = state.noise_at(lowest) / state.model.objective.gain
         if state.model.constraint_noise:
             result._setup["constraint_noise"] = state.model.constraint_noise
-        result._is_rough = state.ledger.law.is_rough
+        result._is_rough = state.law.is_rough
         result._blur = float(rows["x_error"].max(initial=0.0))
     result.elapsed = state.elapsed()
     return explained(result, ending, state, remark)

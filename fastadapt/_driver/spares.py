@@ -1,19 +1,18 @@
 """Runs that have ended, put back to their start and kept for the next call with the same box and options.
 
-Setting a run up takes some 60 records and 200 arrays, which is longer than the search of a small problem.
+Setting a run up takes some 60 records and 200 arrays, which is longer than the search of a small problem. A
+spare goes back to its start as a run resumes from a checkpoint. Its worker needs no more than its evaluator's
+settings, as the outcome of a task never depends on the tasks before it.
 """
 
 import dataclasses
 import threading
 from collections.abc import Hashable
-from typing import NamedTuple
 
-from .._compile.snapshot import Snapshot
 from .._kinds import ProblemKind
-from .._multistart.work import Worker
+from .._multistart.work import NO_TASK
 from .._results.result import Result
 from .._runtime.options import Options
-from .._runtime.serial import new_worker
 from .._runtime.state import State
 from .driver import Driver
 
@@ -23,24 +22,33 @@ _OF_ONE_RUN = ("rng", "x0", "max_time", "callback", "progress", "prove")  # thes
 _OF_SETUP = [field.name for field in dataclasses.fields(Options) if field.name not in _OF_ONE_RUN]
 
 
-class _Spare(NamedTuple):
-    """It holds nothing of the user's."""
+class _Spare:
+    """Between two runs it holds nothing of the user's."""
 
-    state: State
-    worker: Worker
-    start: Snapshot  # of all but the tables of the run, which keep the room that they have gained
+    def __init__(self, model: ProblemKind, options: Options) -> None:
+        self._state = State(model, dataclasses.replace(options, x0=None))
+        self._worker, _ = self._state.new_worker()
+        self._evaluator = self._worker.search.searcher.evaluator
+        self._start, self._settings = self._state.snapshot_with_round(), self._evaluator.scalars()
 
-    def put_back(self) -> None:
-        run = self.state.run
-        run.archive.empty()
-        run.batch.count = run.queue.count = 0
-        self.start.put_back()
+    def drive(self, model: ProblemKind, options: Options, cancel: threading.Event | None) -> Result:
+        self._state.begin(model, options)
+        model.objective.attach(self._evaluator)
+        return Driver(self._state, cancel, self._worker).drive()
 
-    @property
-    def is_small(self) -> bool:
-        run = self.state.run
+    def goes_back(self) -> bool:
+        """Go back to the start; False if the run has grown too large, or has proved noisy."""
+        state, run, (header, arrays) = self._state, self._state.run, self._start
         room = max(len(run.archive.rows), len(run.batch.tasks), len(run.queue.tasks))
-        return room * run.batch.start.shape[1] <= _MOST_ROOM and self.state.ledger is None
+        if room * run.batch.start.shape[1] > _MOST_ROOM or any(state.traits):
+            return False
+        run.archive.empty()
+        state.restore_with_round(header, {name: array.copy() for name, array in arrays.items()})
+        state.model.objective.detach(self._evaluator)
+        self._evaluator.assign(self._settings)
+        self._worker.place = NO_TASK
+        del state.model, state.options, state.errors
+        return True
 
 
 _spares: dict[Hashable, list[_Spare]] = {}  # the setup that was used last comes last
@@ -55,16 +63,6 @@ def _setup_of(model: ProblemKind, options: Options) -> Hashable | None:
     if not (is_plain and is_brief and 0 < model.box.dim <= len(model.box.low) <= _MOST_VARIABLES):
         return None
     return type(model), model.box.key, objective.setup, *(getattr(options, name) for name in _OF_SETUP)
-
-
-def _new_spare(model: ProblemKind, options: Options) -> _Spare:
-    state = State(model, dataclasses.replace(options, x0=None))
-    run, worker = state.run, new_worker(state.run, model, state.method)
-    model.objective.detach(worker.search.searcher.evaluator)
-    del state.model, state.options, state.errors
-    return _Spare(
-        state, worker, Snapshot((state, worker), others=(run.archive, run.archive.tree, run.batch, run.queue))
-    )
 
 
 def _shelf(setup: Hashable) -> list[_Spare] | None:
@@ -83,11 +81,8 @@ def drive(model: ProblemKind, options: Options, cancel: threading.Event | None =
         return Driver(State(model, options), cancel).drive()
     with _lock:
         spare = shelf.pop() if shelf else None
-    spare = spare or _new_spare(model, options)
-    spare.state.begin(model, options)
-    model.objective.attach(spare.worker.search.searcher.evaluator)
-    result = Driver(spare.state, cancel, spare.worker).drive()
-    if spare.is_small:
-        spare.put_back()
+    spare = spare or _Spare(model, options)
+    result = spare.drive(model, options, cancel)
+    if spare.goes_back():
         shelf.append(spare)
     return result

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._linalg.kdtree import PERIOD
-from .._multistart.frugal.agenda import lowest_first, twins
-from .._multistart.run import Origin, Outcome, Run
+from .._multistart.candidates.agenda import repeats_a_class
+from .._multistart.run import Run
 from .._objective.evaluator import ROUNDING
 from .._objective.noise.level import value_deviation
 from .._results.result import Result
@@ -24,23 +24,15 @@ def _waiting(state: State) -> tuple[Array, Array, Array]:
     run, candidates = state.run, state.candidates
     if candidates is None:
         return np.zeros((0, state.model.box.dim)), np.zeros(0), np.zeros(0)
-    ends, (points, rows) = lowest_first(candidates), candidates.archive.best()
-    ends = ends[~twins(run, candidates, ends)]
+    ends, (points, rows) = candidates.waiting(), candidates.archive.best()
+    ends = ends[~repeats_a_class(run, candidates, ends)]
     return points[ends], rows["shown_value"][ends], rows["x_error"][ends]
 
 
 def _cut_short(state: State) -> list[tuple[float, Array]]:
     """Where searches stood. Checks are left out, as their candidates still wait."""
-    run, dim = state.run, state.model.box.dim
-    if state.ledger is None and not run.queue.count:
-        return []
-    if state.ledger is None:
-        values, points = run.queue.tasks["lowest_value"][: run.queue.count], run.queue.start
-    else:
-        tasks, points = run.batch.tasks[: run.batch.count], run.batch.end
-        is_cut = (tasks["outcome"] == Outcome.CUT_SHORT) & (tasks["candidate"] == 0)
-        is_cut &= tasks["origin"] != Origin.IMAGE
-        values = np.where(is_cut, tasks["value"], math.inf)
+    queue, dim = state.run.queue, state.model.box.dim
+    values, points = queue.tasks["lowest_value"][: queue.count], queue.start
     return [(values[k], points[k, :dim]) for k in np.argsort(values, kind="stable") if values[k] < math.inf]
 
 
@@ -59,9 +51,8 @@ def is_below_rows(state: State, result: Result) -> bool:
     if not len(result.xl) or not state.model.ranks_by_value:
         return not len(result.xl) and run.lowest_value < math.inf
     objective, value = state.model.objective, run.lowest_value
-    if state.ledger is not None:  # one row's own measure of the noise may fall short
-        noise = value_deviation(objective.count, state.ledger.noise_at(value), value)
-        value += _LUCK * noise
+    if state.law.is_noisy:  # one row's own measure of the noise may fall short
+        value += _LUCK * value_deviation(objective.count, state.noise_at(value), value)
     lowest = objective.in_own_units(np.array(value))
     with np.errstate(invalid="ignore"):  # a sum of squares may overflow in the user's units
         level = (result.funl - result._errors - _ROUNDINGS * ROUNDING * np.abs(result.funl)).min()

@@ -4,13 +4,13 @@ from .._archive.archive import Archive
 from .._compile.callbacks import bound
 from .._fitting.curve import Curve
 from .._interval.minima import AllFits
-from .._local.frugal.context import Context
-from .._local.frugal.solver import Parts, for_fits
 from .._local.marquardt.fits import fit_solver
 from .._local.marquardt.revival import revive
 from .._local.minima import general_solvers
+from .._local.noisy.context import Context
 from .._local.searcher import Searcher
 from .._local.solver import Solver
+from .._local.sparing import Parts, for_fits
 from .._objective.box import Box
 from .._objective.constraints import Constraints
 from .._objective.evaluator import Evaluator
@@ -49,7 +49,7 @@ class Fits(ProblemKind):
         searcher.revive = bound(revive, searcher) if self.constraints is None else None
         return searcher
 
-    def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
+    def sparing_parts(self, searcher: Searcher, context: Context) -> Parts:
         return for_fits(searcher, context)
 
     def solvers(self, searcher: Searcher) -> list[Solver]:

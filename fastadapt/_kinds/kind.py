@@ -7,13 +7,12 @@ from .._archive.selection import Selection
 from .._compile.callbacks import bound
 from .._interval.claim import Claim
 from .._local.derivatives import Comparison, finds_wrong_jac
-from .._local.frugal.check import joins_in_noise
-from .._local.frugal.context import Context
-from .._local.frugal.solver import FrugalSearches, Parts, under_constraints
 from .._local.levels import describe_class_member, measure_value_error
+from .._local.noisy.context import Context
 from .._local.search import Search, joins_on_objective
 from .._local.searcher import Searcher
 from .._local.solver import Solver
+from .._local.sparing import Parts, SparingSearches, under_constraints
 from .._local.sqp.penalty import Penalty
 from .._local.sqp.solver import constrain, constrained_search
 from .._local.sqp.subproblem import Sqp
@@ -37,7 +36,9 @@ class ProblemKind(Instance):
     claim: Claim  # what a proof is of
     # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two.
     ranks_by_value: ClassVar[bool] = True
-    quick_solvers: ClassVar[int] = 1  # of a frugal search: so many take part in an end point's first check
+    quick_solvers: ClassVar[int] = (
+        1  # of a search that spares calls: so many take part in an end point's first check
+    )
     # Under a key, a flat direction is a choice of frame, and leaves a row isolated.
     has_frames: ClassVar[bool] = True
     # Many starts may end on plateaus. Their dear checks then lengthen the wait for other rows.
@@ -63,7 +64,7 @@ class ProblemKind(Instance):
         """Without constraints. Each takes over where the one before it hands over."""
         raise NotImplementedError
 
-    def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
+    def sparing_parts(self, searcher: Searcher, context: Context) -> Parts:
         """Of the solver that comes before those, if the function is dear or noisy."""
         raise NotImplementedError
 
@@ -125,12 +126,12 @@ class ProblemKind(Instance):
         searcher = self.new_searcher(self.new_evaluator(), archive)
         return self._search(searcher, *self._constrain(searcher), [])
 
-    def new_frugal_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> FrugalSearches:
+    def new_sparing_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> SparingSearches:
         """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
         searcher = self.new_searcher(self.new_evaluator(), archive)
         (sqp, penalty), context = self._constrain(searcher), Context(searcher, law, self.objective.is_ordered)
         parts = (
-            self.frugal_parts(searcher, context) if penalty is None else under_constraints(penalty, context)
+            self.sparing_parts(searcher, context) if penalty is None else under_constraints(penalty, context)
         )
         whole = descent = self._search(searcher, sqp, penalty, [parts.solver(checks=True)])
         if guide is not archive:
@@ -138,7 +139,7 @@ class ProblemKind(Instance):
             descent.looks_up = False
             if sqp is not None:
                 constrain(descent.searcher, sqp)
-        return FrugalSearches(whole, descent, context, self.quick_solvers)
+        return SparingSearches(whole, descent, context, self.quick_solvers)
 
     def _constrain(self, searcher: Searcher) -> tuple[Sqp | None, Penalty | None]:
         if self.constraints is None:
@@ -151,8 +152,7 @@ class ProblemKind(Instance):
     ) -> Search:
         if penalty is None:
             solvers = [*first, *self.solvers(searcher)]
-            joins = joins_in_noise if first else joins_on_objective
-            search = Search(searcher, solvers, joins if self.ranks_by_value else None)
+            search = Search(searcher, solvers, joins_on_objective if self.ranks_by_value else None)
         else:
             search = constrained_search(searcher, penalty, first)
         if searcher.archive.is_selective:

@@ -1,11 +1,11 @@
 """The local minima of a function of one value."""
 
 from .._interval.minima import AllMinima
-from .._local.frugal.context import Context
-from .._local.frugal.solver import Parts, for_minima
 from .._local.minima import general_solvers
+from .._local.noisy.context import Context
 from .._local.searcher import Searcher
 from .._local.solver import Solver
+from .._local.sparing import Parts, for_minima
 from .._objective.box import Box
 from .._objective.objective import Function, Jac, Objective
 from .._objective.vectorized import Calls
@@ -21,7 +21,7 @@ class Minima(ProblemKind):
     ) -> Objective:
         return Objective(func, box, args, jac, calls, ignored=own_jac)
 
-    def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
+    def sparing_parts(self, searcher: Searcher, context: Context) -> Parts:
         return for_minima(searcher, context)
 
     def solvers(self, searcher: Searcher) -> list[Solver]:

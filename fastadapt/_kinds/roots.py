@@ -2,12 +2,12 @@
 
 from .._archive.selection import Selection
 from .._interval.roots import AllRoots
-from .._local.frugal.context import Context
-from .._local.frugal.solver import Parts, for_roots
 from .._local.marquardt.roots import root_solver
 from .._local.marquardt.violations import add_violations
+from .._local.noisy.context import Context
 from .._local.searcher import Searcher
 from .._local.solver import Solver
+from .._local.sparing import Parts, for_roots
 from .._local.sqp.subproblem import Sqp
 from .._objective.box import Box
 from .._objective.constraints import Constraints
@@ -46,7 +46,7 @@ class Roots(ProblemKind):
         """Its usual solvers serve, with more equations."""
         add_violations(searcher, sqp.rows)
 
-    def frugal_parts(self, searcher: Searcher, context: Context) -> Parts:
+    def sparing_parts(self, searcher: Searcher, context: Context) -> Parts:
         return for_roots(searcher, context)
 
     def solvers(self, searcher: Searcher) -> list[Solver]:

@@ -29,16 +29,13 @@ _NEIGHBOURHOOD = np.dtype(
 
 
 class Neighbourhoods(Struct):
-    SCRATCH = ("of_centres",)
-
     around: Query
     vacancy: Query
     of_centres: Annotated[Table, numba.from_dtype(_NEIGHBOURHOOD)[::1]]
 
-    def __init__(self, is_brief: bool) -> None:
-        """A brief memory holds only the last one, and is quick to set up."""
+    def __init__(self) -> None:
         self.around, self.vacancy = Query(), Query()
-        self.of_centres = np.zeros(1 if is_brief else _CENTRES, _NEIGHBOURHOOD)
+        self.of_centres = np.zeros(_CENTRES, _NEIGHBOURHOOD)
         self.vacancy.takes_any = True
 
 

@@ -25,7 +25,7 @@ from .run import Run
 from .work import Worker, go_on
 
 
-class Passengers(Struct):
+class LaneTasks(Struct):
     """What each lane's task needs, besides its descent."""
 
     worker: Worker  # a twin of the one that they belong to, since a cycle would keep the archive alive
@@ -44,61 +44,55 @@ class Passengers(Struct):
 
 
 @kernel
-def _board(run: Run, place: int, passengers: Passengers) -> bool:
-    searcher, k = passengers.worker.search.searcher, lowest_bit(~in_use(passengers.lanes))
+def _enter_lane(run: Run, place: int, tasks: LaneTasks) -> bool:
+    searcher, k = tasks.worker.search.searcher, lowest_bit(~in_use(tasks.lanes))
     evaluator = searcher.evaluator
-    if (
-        run.chunk > 1
-        or evaluator.stopped
-        or evaluator.has_differences
-        or evaluator.n_nonfinite
-        or evaluator.noise
-    ):
+    if evaluator.stopped or evaluator.has_differences or evaluator.n_nonfinite or evaluator.noise:
         return False
-    passengers.places[k], passengers.streams[k] = place, searcher.stream.state
-    passengers.start_values[k], passengers.first_steps[k] = searcher.point.value, searcher.first_step
-    copy(searcher.point.x, passengers.starts[k])
-    start(searcher, passengers.bfgs)
-    enter(passengers.lanes, k, searcher, passengers.bfgs.descent)
+    tasks.places[k], tasks.streams[k] = place, searcher.stream.state
+    tasks.start_values[k], tasks.first_steps[k] = searcher.point.value, searcher.first_step
+    copy(searcher.point.x, tasks.starts[k])
+    start(searcher, tasks.bfgs)
+    enter(tasks.lanes, k, searcher, tasks.bfgs.descent)
     evaluator.nfev = evaluator.njev = 0
     return True
 
 
 @kernel
-def _alight(run: Run, k: int, passengers: Passengers) -> None:
-    worker = passengers.worker
+def _leave_lane(run: Run, k: int, tasks: LaneTasks) -> None:
+    worker = tasks.worker
     search, searcher = worker.search, worker.search.searcher
     prepare(searcher)
     reset(searcher.finding)
-    searcher.stream.state, searcher.first_step = passengers.streams[k], passengers.first_steps[k]
-    copy(passengers.starts[k], search.start.x)
-    search.start.value, search.rank, search.restarts = passengers.start_values[k], 0, 0
-    start(searcher, passengers.bfgs)
-    search.stage = leave(passengers.lanes, k, searcher, passengers.bfgs.descent)
+    searcher.stream.state, searcher.first_step = tasks.streams[k], tasks.first_steps[k]
+    copy(tasks.starts[k], search.start.x)
+    search.start.value, search.rank, search.restarts = tasks.start_values[k], 0, 0
+    start(searcher, tasks.bfgs)
+    search.stage = leave(tasks.lanes, k, searcher, tasks.bfgs.descent)
     if search.stage == Stage.CHECK and is_known(
         searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False
     ):
         search.stage = Stage.KNOWN
-    go_on(run, worker, passengers.places[k], passengers.lanes.allowance)
+    go_on(run, worker, tasks.places[k])
 
 
 @kernel
-def _make_way(run: Run, for_all: bool, passengers: Passengers) -> None:
-    lanes, searcher = passengers.lanes, passengers.worker.search.searcher
+def _free_lanes(run: Run, for_all: bool, tasks: LaneTasks) -> None:
+    lanes, searcher = tasks.lanes, tasks.worker.search.searcher
     while not searcher.evaluator.halt and (in_use(lanes) if for_all else in_use(lanes) == ALL_LANES):
         descend(lanes, searcher)
         while lanes.ended and not searcher.evaluator.halt:
-            _alight(run, lowest_bit(lanes.ended), passengers)
+            _leave_lane(run, lowest_bit(lanes.ended), tasks)
 
 
 def abandon_lanes(worker: Worker) -> tuple[int, int]:
-    """After a halt or an exception. Returns the evaluations and the gradients of the tasks that are left."""
-    passengers = getattr(worker.board, "record", None)
-    return (0, 0) if passengers is None else passengers.lanes.abandon()
+    """Empty the lanes after a halt or an exception. Returns the values and the gradients that they took."""
+    tasks = getattr(worker.enter_lane, "record", None)
+    return (0, 0) if tasks is None else tasks.lanes.abandon()
 
 
 def use_lanes(worker: Worker, model: Instance) -> None:
-    """If its searches can use them."""
+    """Give the worker lanes, if its searches can use them."""
     search, searcher = worker.search, worker.search.searcher
     bfgs = getattr(search.solvers[0].start, "record", None)
     if (
@@ -108,8 +102,8 @@ def use_lanes(worker: Worker, model: Instance) -> None:
         or type(bfgs) is not Bfgs
     ):
         return
-    passengers = Passengers(bfgs, searcher.dim)
-    passengers.worker = worker.twin()
-    worker.board, worker.make_way = bound(_board, passengers), bound(_make_way, passengers)
+    tasks = LaneTasks(bfgs, searcher.dim)
+    tasks.worker = worker.twin()
+    worker.enter_lane, worker.free_lanes = bound(_enter_lane, tasks), bound(_free_lanes, tasks)
     if searcher.dim > 1:
         bfgs.newton.measure_at_once = bound(measure_in_lanes, Stencil(searcher.evaluator))

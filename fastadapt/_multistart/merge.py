@@ -1,17 +1,24 @@
-"""The outcomes of a round enter the archive and the counts, in the order of the tasks."""
+"""The merge: the outcomes of a round enter the archive and the counts, in the order of the tasks."""
 
 import math
+from collections.abc import Callable
 
 from .._archive.archive import NO_ROW, Archive, is_wanted, n_wanted, to_nearest_image
 from .._archive.orbits import leader_of
-from .._archive.sameness import Admission, admit, doubtful_reach
+from .._archive.sameness import Admission, admit
 from .._compile.jit import inlined, kernel
+from .._compile.struct import Struct
 from .._linalg.nearest import Query
 from .._linalg.vectors import copy, distance
-from .._tuning.sameness import ROUGH_REACH
 from .run import Origin, Outcome, Run, enqueue
 
-_ERRORS_APART = 8  # of its place: in noise, another end point of one minimum may lie this far off
+
+class Deferral(Struct):
+    """The steps of the merge where checks wait; see `candidates`. Otherwise they are None."""
+
+    add_candidate: Callable[[Run, int, Query], None] | None  # takes the end point of a descent
+    count_descent: Callable[[Run, int, bool], None] | None  # is told whether the descent was an audit
+    conclude_check: Callable[[Run, int, bool], None]  # is told whether the end point was left in doubt
 
 
 @inlined
@@ -23,47 +30,70 @@ def read_finding(run: Run, place: int) -> None:
 
 
 @inlined
-def register(run: Run, place: int, rows_before: int, query: Query) -> Admission:
-    """Give the task the row of a minimum that was unknown when the round began, or NO_ROW."""
+def admit_task(run: Run, place: int, rows_before: int, query: Query) -> Admission:
+    """Give the task the row of its checked end point, which was unknown when the round began; or NO_ROW."""
     archive, task, end = run.archive, run.batch.tasks[place], run.batch.end[place]
     read_finding(run, place)
-    finding, has_room = run.finding, n_wanted(archive) < run.max_minima
-    reach = doubtful_reach(finding, task["njev"] > 0)
-    if run.is_frugal:
-        is_placed = finding.isolated and (finding.has_bowl or finding.x_error < ROUGH_REACH)
-        reach = max(reach, _ERRORS_APART * finding.x_error if is_placed else math.inf)
-    row, admission = admit(archive, end, task["value"], finding, reach, rows_before, has_room, query)
+    has_room = n_wanted(archive) < run.max_minima
+    row, admission = admit(
+        archive, end, task["value"], run.finding, task["reach"], rows_before, has_room, query
+    )
     task["row"], task["is_new"] = row, admission == Admission.NEW
-    for k in range(
-        archive.active.shape[1] if admission == Admission.NEW or admission == Admission.SHOWN else 0
-    ):
-        archive.active[row, k] = run.batch.active[place, k]
+    if admission == Admission.NEW or admission == Admission.SHOWN:
+        for k in range(archive.active.shape[1]):
+            archive.active[row, k] = run.batch.active[place, k]
     return admission
 
 
 @kernel
-def _is_above_isolated(archive: Archive, value: float) -> bool:
-    for row in archive.rows[: archive.tree.count]:
-        if row["isolated"] and row["value"] < value:
-            return True
-    return False
-
-
-@inlined
-def is_discovery(archive: Archive, row: int) -> bool:
+def is_discovery(archive: Archive, index: int) -> bool:
     """A flat set above an isolated minimum is a plateau or the fringe of a dead zone, and prolongs no run."""
-    return archive.rows[row]["isolated"] != 0 or not _is_above_isolated(archive, archive.rows[row]["value"])
+    for row in archive.rows[: 0 if archive.rows[index]["isolated"] else archive.tree.count]:
+        if row["isolated"] and row["value"] < archive.rows[index]["value"]:
+            return False
+    return True
 
 
 @inlined
-def credit(run: Run, archive: Archive, place: int, is_audit: bool) -> None:
-    """Count the task towards its row of this archive."""
+def _count_calls(run: Run, place: int) -> None:
     task = run.batch.tasks[place]
-    row = archive.rows[task["row"]]
-    to_nearest_image(archive, run.batch.start[place], archive.tree.points[task["row"]])
-    apart = distance(run.batch.start[place], archive.tree.points[task["row"]])
-    leader = archive.rows[leader_of(archive, task["row"])]
-    leader["radius"], leader["count"] = max(leader["radius"], apart), leader["count"] + 1
+    run.nfev += task["nfev"]
+    run.njev += task["njev"]
+    run.ncev += task["ncev"]
+    run.n_nonfinite += task["n_nonfinite"]
+    if task["outcome"] == Outcome.TAPE_WRONG:
+        run.tape_wrong, run.wrong_jacs = True, run.wrong_jacs | task["wrong_jacs"]
+    if task["outcome"] == Outcome.UNCONVERGED:
+        run.failed_level = min(run.failed_level, task["value"] + task["f_error"])
+    if task["lowest_value"] < run.lowest_value:
+        run.lowest_value = task["lowest_value"]
+        copy(run.batch.lowest[place], run.lowest)
+
+
+@inlined
+def _count_sample(run: Run, place: int, may_be_audit: bool) -> bool:
+    """Count a task that has been given its row. Returns whether it is an audit."""
+    task = run.batch.tasks[place]
+    outcome, origin = task["outcome"], task["origin"]
+    run.nit += origin != Origin.CHOSEN
+    run.nlocal += outcome >= Outcome.KNOWN
+    run.n_unconverged += outcome == Outcome.UNCONVERGED
+    is_audit = may_be_audit and run.audit_origins >> origin & 1 != 0
+    is_audit &= outcome >= Outcome.UNDEFINED and outcome != Outcome.TAPE_WRONG
+    is_audit &= outcome != Outcome.FOUND or task["row"] != NO_ROW
+    run.n_audits += is_audit
+    run.n_failed_audits += is_audit and outcome == Outcome.UNCONVERGED
+    return is_audit
+
+
+@inlined
+def _credit_row(run: Run, place: int, is_audit: bool) -> None:
+    """Count a sample towards its row in the guide."""
+    guide, task, start = run.guide, run.batch.tasks[place], run.batch.start[place]
+    row, leader = guide.rows[task["row"]], guide.rows[leader_of(guide, task["row"])]
+    to_nearest_image(guide, start, guide.tree.points[task["row"]])
+    leader["radius"] = max(leader["radius"], distance(start, guide.tree.points[task["row"]]))
+    leader["count"] += 1
     if task["outcome"] != Outcome.SKIPPED:
         row["hits"] += 1
         row["audit_hits"] += is_audit
@@ -72,82 +102,55 @@ def credit(run: Run, archive: Archive, place: int, is_audit: bool) -> None:
 
 
 @inlined
-def count_calls(run: Run, place: int) -> bool:
-    """False if the task came to nothing, or is an image, which has a merge of its own."""
-    task = run.batch.tasks[place]
-    task["is_new"], outcome = False, task["outcome"]
-    if outcome != Outcome.KNOWN and outcome != Outcome.SKIPPED:
-        task["row"] = NO_ROW
-    if outcome == Outcome.PENDING or outcome == Outcome.VOID:
-        return False
-    run.nfev += task["nfev"]
-    run.njev += task["njev"]
-    run.ncev += task["ncev"]
-    run.n_nonfinite += task["n_nonfinite"]
-    if outcome == Outcome.TAPE_WRONG:
-        run.tape_wrong, run.wrong_jacs = True, run.wrong_jacs | task["wrong_jacs"]
-    if outcome == Outcome.UNCONVERGED:
-        run.failed_level = min(run.failed_level, task["value"] + task["f_error"])
-    if task["lowest_value"] < run.lowest_value:
-        run.lowest_value = task["lowest_value"]
-        copy(run.batch.lowest[place], run.lowest)
-    return task["origin"] != Origin.IMAGE
-
-
-@inlined
-def count_sample(run: Run, place: int, is_whole: bool) -> bool:
-    """Once the task has its row. Returns whether it is an audit."""
-    task = run.batch.tasks[place]
-    outcome, origin = task["outcome"], task["origin"]
-    run.nit += origin != Origin.CHOSEN
-    run.nlocal += outcome >= Outcome.KNOWN
-    run.n_unconverged += outcome == Outcome.UNCONVERGED
-    is_audit = run.audit_origins >> origin & 1 != 0
-    is_audit &= is_whole and outcome >= Outcome.UNDEFINED and outcome != Outcome.TAPE_WRONG
-    is_audit &= outcome != Outcome.FOUND or task["row"] != NO_ROW
-    run.n_audits += is_audit
-    run.n_failed_audits += is_audit and outcome == Outcome.UNCONVERGED
-    return is_audit
-
-
-@inlined
-def is_whole_round(run: Run) -> bool:
-    """Discoveries take longest, so a round that was cut short would make the box look better explored."""
-    is_whole = n_wanted(run.archive) < run.max_minima
-    for task in run.batch.tasks[: run.batch.count]:
-        is_whole &= task["outcome"] != Outcome.PENDING and task["outcome"] != Outcome.CUT_SHORT
-    return is_whole
-
-
-@inlined
 def _requeue(run: Run, place: int) -> None:
-    """A search that was cut short goes on from where it stood."""
+    """Queue an unfinished search again. One that was cut short goes on from where it stood."""
     batch, task = run.batch, run.batch.tasks[place]
-    has_moved = task["outcome"] == Outcome.CUT_SHORT and task["value"] < task["start_value"] < math.inf
-    queued = enqueue(run, Origin.GIVEN.value, batch.end[place] if has_moved else batch.start[place])
-    run.queue.tasks[queued]["lowest_value"] = task["value"] if has_moved else math.inf
+    has_point = task["outcome"] == Outcome.CUT_SHORT and task["value"] <= task["start_value"] < math.inf
+    queued = enqueue(run, Origin.GIVEN.value, batch.end[place] if has_point else batch.start[place])
+    run.queue.tasks[queued]["lowest_value"] = task["value"] if has_point else math.inf
+    if task["outcome"] == Outcome.CUT_SHORT:
+        run.cut_at = max(run.cut_at, task["allowance"])
 
 
 @kernel
-def merge(run: Run, query: Query) -> None:
-    """Enter the round's outcomes in the archive and the counts. Archive and queue must have room."""
-    batch, rows_before, is_whole = run.batch, run.archive.tree.count, is_whole_round(run)
+def merge(run: Run, query: Query, deferral: Deferral) -> None:
+    """Enter the round's outcomes in the archive and the counts. The archives and the queue must have room.
+
+    Discoveries take longest, so they are the likeliest to be unfinished. No task after an unfinished one
+    counts as an audit, or the box would look better explored than it is.
+    """
+    rows_before, may_be_audit = run.archive.tree.count, n_wanted(run.archive) < run.max_minima
     run.cut_at = run.cut_at if run.queue.count else 0
-    for place in range(batch.count):
-        task = batch.tasks[place]
-        if not count_calls(run, place):
+    for place in range(run.batch.count):
+        task = run.batch.tasks[place]
+        task["is_new"], outcome, is_doubtful = False, task["outcome"], False
+        may_be_audit &= outcome != Outcome.PENDING and outcome != Outcome.CUT_SHORT
+        if outcome != Outcome.KNOWN and outcome != Outcome.SKIPPED:
+            task["row"] = NO_ROW
+        if outcome == Outcome.PENDING or outcome == Outcome.VOID:
             continue
-        if task["outcome"] == Outcome.FOUND and not is_wanted(run.archive, task["value"]):
-            task["outcome"] = Outcome.UNWANTED.value
-        outcome = task["outcome"]
-        if outcome == Outcome.FOUND and register(run, place, rows_before, query) == Admission.DOUBTFUL:
-            enqueue(run, Origin.GIVEN.value, batch.end[place])
+        _count_calls(run, place)
+        if task["origin"] == Origin.IMAGE:  # `images.review` sees to the rest
+            continue
+        if outcome == Outcome.FOUND:
+            if deferral.add_candidate is not None and not task["candidate"]:
+                deferral.add_candidate(run, place, query)
+            elif is_wanted(run.archive, task["value"]):
+                is_doubtful = admit_task(run, place, rows_before, query) == Admission.DOUBTFUL
+            else:
+                task["outcome"] = Outcome.UNWANTED.value
+        if task["candidate"]:
+            deferral.conclude_check(run, place, is_doubtful)
+            continue
+        if is_doubtful:
+            enqueue(run, Origin.GIVEN.value, run.batch.end[place])
         if outcome == Outcome.TAPE_WRONG or outcome == Outcome.CUT_SHORT:
             _requeue(run, place)
-        if outcome == Outcome.CUT_SHORT:
-            run.cut_at = run.allowance
-        is_audit = count_sample(run, place, is_whole)
+        is_audit = _count_sample(run, place, may_be_audit)
         if task["row"] != NO_ROW:
-            credit(run, run.archive, place, is_audit)
-        if task["is_new"] and is_discovery(run.archive, task["row"]):
+            _credit_row(run, place, is_audit)
+        if deferral.count_descent is not None:
+            deferral.count_descent(run, place, is_audit)
+        elif task["is_new"] and is_discovery(run.archive, task["row"]):
             run.last_discovery = run.archive.rows[task["row"]]["sample"] = run.nit
+    run.guide.ceiling = run.archive.ceiling

@@ -20,40 +20,40 @@ from .._linalg.vectors import copy
 class Origin(IntEnum):
     """Where a start comes from. A method numbers its own after these. Checkpoints store the numbers."""
 
-    GIVEN = 0  # by the user, or by an earlier search that must be finished; always searched
+    GIVEN = 0  # by the user, or by an earlier search that must be finished; it is always searched
     UNIFORM = 1
-    CHOSEN = 2  # evaluated in an earlier round, and kept by the method
-    IMAGE = 15  # of a row, under a symmetry; it is no sample. No method numbers this far
+    CHOSEN = 2  # the method has evaluated it in an earlier round, and kept it
+    IMAGE = 15  # the image of a row under a symmetry, which does not count as a sample
 
 
 class Outcome(IntEnum):
-    """What became of a sample. Checkpoints store these numbers."""
+    """What became of a task. All from KNOWN on have had a search. Checkpoints store these numbers."""
 
     PENDING = 0
-    VOID = 1  # no sample was drawn after all
-    SKIPPED = 2  # taken to lie in the basin of `row`
-    DEFERRED = 3  # evaluated; the method chooses among the whole round
+    VOID = 1  # no start was drawn after all
+    SKIPPED = 2  # the start is taken to lie in the basin of the task's row
+    DEFERRED = 3  # the start was evaluated, and the method will choose among those of the whole round
     UNDEFINED = 4  # the objective is not finite at the start
-    KNOWN = 5  # searched, like all that follow; it ended in `row`
-    FOUND = 6  # at a minimum that was unknown when the round began
+    KNOWN = 5  # the search ended in the task's row
+    FOUND = 6  # it ended at a minimum that was unknown when the round began
     UNCONVERGED = 7
-    TAPE_WRONG = 8  # at a point where the tape, or the user's derivative, and the function disagree
-    CUT_SHORT = 9  # by the budget
-    UNWANTED = 10  # at a minimum that does not matter, or one that is no root
+    TAPE_WRONG = 8  # it ended where the function disagrees with the tape or with the user's derivative
+    CUT_SHORT = 9  # it used up its allowance
+    UNWANTED = 10  # it ended at a minimum that does not matter, or at one that is no root
     POSTPONED = 11  # a quick check could not settle its candidate
-    REFUTED = 12  # an image whose value is not its parent's
-    UNLIKE = 13  # an image beside which the function is not as it is beside its parent
+    REFUTED = 12  # the value of an image is not that of its parent
+    UNLIKE = 13  # beside an image, the function is not as it is beside the parent
 
 
 class Answer(IntEnum):
-    """Whether the traced formula shows something. Checkpoints store these numbers."""
+    """Whether the traced formula shows some property. Checkpoints store these numbers."""
 
     UNASKED = 0
     NO = 1
     YES = 2
 
 
-_FIRST_CAPACITY = 256  # tasks: most runs never have to grow the tables
+_FIRST_CAPACITY = 256  # with room for this many tasks, most runs never have to grow the tables
 
 TASK = np.dtype(
     [
@@ -61,22 +61,22 @@ TASK = np.dtype(
         ("ticket", "i8"),  # its number among the tasks of its origin; all its random numbers follow from it
         ("outcome", "i8"),
         ("row", "i8"),
-        ("is_new", "i8"),  # set by the merge: the row was made for it
-        ("notes", "i8", (3,)),  # from the method's screen to its review
-        ("candidate", "i8"),  # the number, from 1, of the one that it checks; else 0
-        ("allowance", "i8"),  # in a frugal run: the calls that it may have made by the end of this pass
-        ("is_trial", "i8"),  # of an image: its map is on trial
-        ("n_spots", "i8"),  # of an image: its map is tried at this many random points too,
-        ("is_off", "i8"),  # and has failed at one
+        ("is_new", "i8"),  # the merge has made that row for it
+        ("notes", "i8", (3,)),  # what the method's screen tells its review
+        ("candidate", "i8"),  # the number, from 1, of the candidate that it checks; or 0
+        ("allowance", "i8"),  # the calls that it may have made by the end of this pass
+        ("is_trial", "i8"),  # it is an image whose map is on trial
+        ("n_spots", "i8"),  # the random points at which an image's map is tried too
+        ("is_off", "i8"),  # the map has failed at one of those points
         ("wrong_jacs", "i8"),  # as in `Searcher`
         ("start_value", "f8"),
         ("value", "f8"),
-        ("lowest_value", "f8"),  # that it saw, if below the run's; in the queue, of a start that was cut
-        ("noise", "f8"),  # the deviation that it measured, or NaN. These four are set in a frugal run alone
-        ("is_rough", "i8"),
-        ("has_hunted", "i8"),
-        ("has_curvature", "i8"),
-        ("x_error", "f8"),  # from here to "label", as in `Finding`
+        ("lowest_value", "f8"),  # the lowest that it saw, if below the run's; in the queue, that of its start
+        ("reach", "f8"),  # a row of the same round that lies this near to its end may be the same minimum
+        ("noise", "f8"),  # the deviation that it measured, or NaN; see `briefing`
+        ("is_rough", "i8"),  # it found that the noise consists of jumps
+        ("has_hunted", "i8"),  # it looked for jumps
+        ("x_error", "f8"),  # the fields from here to "label" are as in `Finding`
         ("f_error", "f8"),
         ("has_bowl", "i8"),
         ("isolated", "i8"),
@@ -98,25 +98,23 @@ class Batch(Struct):
     count: int
     tasks: Tasks
     start: Matrix
-    grad: Matrix  # at the start, for a task that was only evaluated
+    grad: Matrix  # the gradient at the start, for a task that was only evaluated
     end: Matrix  # where the search ended
     lowest: Matrix  # where `lowest_value` was seen
-    active: IntegerMatrix  # at a new minimum, for each constraint
-    curvature: Matrix  # at the end, with its rows side by side; only where end points wait for a check
+    active: IntegerMatrix  # whether each constraint is active at a new minimum
 
-    COLUMNS = ("tasks", "start", "grad", "end", "lowest", "active", "curvature")
+    COLUMNS = ("tasks", "start", "grad", "end", "lowest", "active")
 
     def __init__(self, dim: int, n_constraints: int = 0) -> None:
         self.tasks, self.active = np.zeros(1, TASK), np.zeros((1, n_constraints), np.int64)
         self.start, self.grad, self.end, self.lowest = np.zeros((4, 1, padded(dim)))
-        self.curvature = np.zeros((1, 0))
 
     def reserve(self, capacity: int) -> None:
         if capacity > len(self.tasks):
             self.grow(max(capacity, _FIRST_CAPACITY), *self.COLUMNS)
 
     def empty(self, capacity: int) -> None:
-        """With room for this many. Nothing is copied, so the pages of a large table stay untouched."""
+        """Make room for this many tasks. Nothing is copied, so the pages of a large table stay untouched."""
         self.count = 0
         if capacity > len(self.tasks):
             capacity = max(capacity, 2 * len(self.tasks), _FIRST_CAPACITY)
@@ -140,18 +138,15 @@ class Batch(Struct):
 
 class Run(Struct):
     archive: Archive
-    guide: Archive  # from which the method takes its guesses: the archive, or else all the end points
+    guide: Archive  # the method guesses from this: all end points if checks wait, and otherwise the archive
     batch: Batch  # the round in hand
     queue: Batch  # starts that wait for a round, the next one last
     cursor: Integers  # the next task that no thread has claimed
-    tickets: Integers  # issued so far, by origin
+    tickets: Integers  # the number of tasks so far, by origin
     finding: Finding  # work space for the merge
-    stream_key: int  # of all random numbers
-    chunk: int  # this many tasks in a row share an allowance, and so are done by one worker in order
-    allowance: int  # evaluations that each chunk of this round may spend; in a frugal run, the whole round
-    cut_at: int  # the allowance that was too small for a search which now waits in the queue; else 0
+    stream_key: int  # all random numbers follow from it
+    cut_at: int  # the allowance that was too small for a search which now waits in the queue; or 0
     max_minima: int
-    is_frugal: bool  # the function is dear or noisy
     audit_origins: int  # a bit for each origin whose searches count towards `unexplored`
 
     nit: int
@@ -163,29 +158,28 @@ class Run(Struct):
     n_unconverged: int
     n_audits: int
     n_failed_audits: int
-    n_waiting_audits: int  # that ended at a candidate which is still unchecked
+    n_waiting_audits: int  # the audits that ended at a candidate which is still unchecked
     backlog: float  # the calls that all the waiting checks are expected to take
-    unpriced: float  # calls that are no part of the price of a sample
     failed_level: float  # a failed search ended no higher than this, noise included
-    lowest: Vector  # the lowest feasible point seen,
-    lowest_value: float  # and its value
-    last_discovery: int  # nit at the time
+    lowest: Vector  # the lowest feasible point seen
+    lowest_value: float
+    last_discovery: int  # `nit` at the last discovery
     searched_lowest: float  # the last `lowest_value` from which a search was started, as no row was as low
-    tape_wrong: bool  # a task has ended so; this ends a compiled loop over rounds
-    wrong_jacs: int  # as in `Searcher`, until Python has dropped them
-    is_smooth: int  # an `Answer`: the function has no kink
+    tape_wrong: bool  # a task has ended as TAPE_WRONG, which ends a compiled loop over rounds
+    wrong_jacs: int  # as in `Searcher`, until Python has dropped those derivatives
+    is_smooth: int  # an `Answer`: whether the function has no kink
+    awaits_audits: bool  # only `max_unexplored` keeps the run going
 
-    has_images: bool  # it looks for symmetry. The rest serves that alone
-    fall: float  # of a typical audit
-    orbit_size: float  # a typical one; 1 under a key, or once a symmetry is known to be broken
-    unevenness: float  # of the basins; see `images.census`
-    last_image: int  # nit when an image last became a row or a candidate
-    n_singletons: int  # orbits that one sample alone has met
+    # The search for symmetry sets these, and the stopping rule reads them.
+    fall: float  # the fall of a typical audit
+    orbit_size: float  # the size of a typical orbit; 1 under a key, or once a symmetry is known to be broken
+    unevenness: float  # how much the basins differ in size; see `images.census`
+    last_image: int  # `nit` when an image last became a row or a candidate
+    n_singletons: int  # the orbits that only one sample has met
     has_whole_orbits: bool  # every image of every row has been tried
-    awaits_audits: bool  # `max_unexplored` alone keeps the run going
-    is_dated: bool  # else `last_discovery` may have turned out to be an image of an earlier one
+    is_dated: bool  # False if the last discovery may have turned out to be the image of an earlier one
 
-    def __init__(self, archive: Archive, stream_key: int, n_origins: int) -> None:
+    def __init__(self, archive: Archive, n_origins: int) -> None:
         dim, self.archive, self.guide = archive.tree.dim, archive, archive
         self.batch, self.queue, self.finding = (
             Batch(dim, archive.settings.n_constraints),
@@ -194,19 +188,19 @@ class Run(Struct):
         )
         self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
         self.tickets = np.zeros(n_origins, np.int64)
-        self.stream_key, self.lowest = stream_key, np.zeros(padded(dim))
+        self.lowest = np.zeros(padded(dim))
         self.failed_level = self.lowest_value = self.searched_lowest = math.inf
         self.orbit_size, self.is_dated = 1.0, True
 
     @property
     def spent(self) -> int:
-        """Of the budget, which holds for the objective and for the constraints."""
+        """The calls that count against the budget, which holds for the objective and for the constraints."""
         return max(self.nfev, self.ncev)
 
     @property
-    def n_chunks(self) -> int:
-        """In the round in hand."""
-        return math.ceil(self.batch.count / self.chunk)
+    def tasks(self) -> Table:
+        """The tasks of the round in hand."""
+        return self.batch.tasks[: self.batch.count]
 
 
 @inlined

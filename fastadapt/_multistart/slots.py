@@ -56,7 +56,7 @@ class Slots(Struct):
 
     new_places: Integers  # of the tasks that are to start
     n_started: int
-    left_over: int  # as in `frugal.passes`
+    left_over: int  # as in `budget`
     in_hand: int  # the slot whose search the worker holds
     wants_room: bool  # for longer journals
     is_open: bool  # else the worker makes its calls itself

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 from .._archive.lookup import find_nearest_rows
+from .._archive.sameness import doubtful_reach
 from .._compile.jit import inlined, kernel
 from .._compile.native import fetch_add, publish
 from .._compile.struct import Struct
@@ -18,11 +19,9 @@ from .._local.solver import Stage
 from .._numerics.sampling import mix
 from .._objective.evaluator import Evaluator
 from .._objective.point import copy_point, evaluate_point
+from .._tuning.rounds import DIAGONAL_SHARE, SPACING_SHARE
 from .run import Answer, Origin, Outcome, Run
 
-# A search's first step, as a share of the way to the second nearest minimum, and at most of the diagonal. A
-# basin reaches about half way to its neighbour, so several such steps fit inside it.
-_SPACING_SHARE, _DIAGONAL_SHARE = 0.15, 0.02
 NO_TASK = -1  # in place of a task's place in its round
 
 Screen = Callable[[Run, Searcher, int], Outcome]
@@ -32,16 +31,16 @@ class Worker(Struct):
     """What one thread works with."""
 
     search: Search
-    descent: Search  # for tasks that check no candidate; the same, unless end points wait for their checks
+    descent: Search  # serves the tasks that check no candidate; it is `search` unless checks wait
     screen: Screen  # see `Method`
-    place: int  # of the task in hand
-    # In a frugal run: these take the place of `draw_start`, and add to what is written down of a task.
+    place: int  # the place of the task in hand
+    # With `briefing`, the first takes the place of `draw_start`, and the second adds to a task's record.
     draw: Callable[[Run, int], Outcome] | None
     note: Callable[[Run, int, Outcome], None] | None
-    start_image: Callable[[Run, int], Outcome] | None
-    # With `lanes`: takes over the task in hand, if it can; and works until a lane is free, or all are.
-    board: Callable[[Run, int], bool] | None
-    make_way: Callable[[Run, bool], None] | None
+    start_image: Callable[[Run, int], Outcome] | None  # see `images`
+    # With `lanes`, the first takes over the task in hand if it can. The second frees one lane, or all.
+    enter_lane: Callable[[Run, int], bool] | None
+    free_lanes: Callable[[Run, bool], None] | None
 
     def __init__(self, search: Search, screen: Screen) -> None:
         self.search, self.descent, self.screen, self.place = search, search, screen, NO_TASK
@@ -52,7 +51,7 @@ def locate_start(searcher: Searcher, max_leaves: int) -> float:
     """Find the minimum nearest to the start and return its distance; suit the first step to the spacing."""
     apart, spacing = find_nearest_rows(searcher.lookup, searcher.point.x, max_leaves)
     if spacing < math.inf:
-        searcher.first_step = min(_SPACING_SHARE * spacing, _DIAGONAL_SHARE * math.sqrt(searcher.dim))
+        searcher.first_step = min(SPACING_SHARE * spacing, DIAGONAL_SHARE * math.sqrt(searcher.dim))
     return apart
 
 
@@ -126,6 +125,7 @@ def _write_down(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
         finding.has_bowl,
     )
     task["lowest_value"], task["wrong_jacs"] = math.inf, searcher.wrong_jacs
+    task["reach"] = doubtful_reach(finding, evaluator.njev > 0)
     if evaluator.lowest_value < run.lowest_value:
         task["lowest_value"] = evaluator.lowest_value
         copy(evaluator.lowest, batch.lowest[place])
@@ -151,8 +151,7 @@ def set_aside(run: Run, worker: Worker) -> None:
 
 
 @inlined
-def _clear_desk(run: Run, worker: Worker, place: int) -> None:
-    """Before a new task."""
+def _begin_task(run: Run, worker: Worker, place: int) -> None:
     search, evaluator = _search_for(run, worker, place), worker.search.searcher.evaluator
     _clear_counts(evaluator)
     search.stage, evaluator.lowest_value = Stage.IDLE, run.lowest_value
@@ -161,10 +160,10 @@ def _clear_desk(run: Run, worker: Worker, place: int) -> None:
 
 
 @kernel
-def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
+def go_on(run: Run, worker: Worker, place: int) -> None:
     """Finish a task from wherever the worker's search stands. One that halts or waits stays in hand."""
     search, evaluator = _search_for(run, worker, place), worker.search.searcher.evaluator
-    worker.place, evaluator.allowance, evaluator.stopped = place, allowance, False
+    worker.place, evaluator.allowance, evaluator.stopped = place, run.batch.tasks[place]["allowance"], False
     search.may_have_kinks, outcome = run.is_smooth != Answer.YES or run.tape_wrong, Outcome.PENDING
     if search.stage == Stage.IDLE:
         seed_task(run, search.searcher, place)
@@ -176,7 +175,7 @@ def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
             outcome = worker.draw(run, place)
         copy_point(search.searcher.point, search.start)
         search.stage = Stage.START
-        if outcome == Outcome.PENDING and worker.board is not None and worker.board(run, place):
+        if outcome == Outcome.PENDING and worker.enter_lane is not None and worker.enter_lane(run, place):
             worker.place = NO_TASK
             return
     if outcome == Outcome.PENDING:
@@ -191,35 +190,27 @@ def go_on(run: Run, worker: Worker, place: int, allowance: int) -> None:
 def take_turn(run: Run, worker: Worker, place: int, is_new: bool) -> None:
     """Work on a task within its own allowance: from its start, or from a search that has been taken up."""
     if is_new:
-        _clear_desk(run, worker, place)
-    go_on(run, worker, place, run.batch.tasks[place]["allowance"])
+        _begin_task(run, worker, place)
+    go_on(run, worker, place)
 
 
 @kernel
 def work(run: Run, worker: Worker, claim: int) -> None:
-    """Claim chunks, this many at a time, and perform their pending tasks until none is left.
+    """Claim tasks, this many at a time, and perform those of the pass until none is left.
 
     After a halt or an exception, the evaluator's counts are those of the task that was left unfinished.
     """
-    batch, evaluator = run.batch, worker.search.searcher.evaluator
-    claim *= run.chunk
-    while True:
+    batch, evaluator, end = run.batch, worker.search.searcher.evaluator, 0
+    while end < batch.count:
         first = fetch_add(run.cursor, claim)
-        for head in range(first, min(first + claim, batch.count), run.chunk):
-            left = run.allowance
-            for place in range(head, min(head + run.chunk, batch.count)):
-                task = batch.tasks[place]
-                if evaluator.halt:
-                    return
-                if task["outcome"] == Outcome.PENDING and left <= 0 and run.chunk > 1:
-                    task["nfev"], task["ncev"], task["outcome"] = 0, 0, Outcome.VOID.value
-                elif task["outcome"] == Outcome.PENDING:
-                    _clear_desk(run, worker, place)
-                    go_on(run, worker, place, left)
-                    if worker.make_way is not None:
-                        worker.make_way(run, False)
-                left -= max(task["nfev"], task["ncev"])
-        if first + claim >= batch.count:
-            break
-    if worker.make_way is not None:
-        worker.make_way(run, True)
+        end = min(first + claim, batch.count)
+        for place in range(first, end):
+            if evaluator.halt:
+                return
+            if batch.tasks[place]["outcome"] == Outcome.PENDING and batch.tasks[place]["allowance"] > 0:
+                _begin_task(run, worker, place)
+                go_on(run, worker, place)
+                if worker.free_lanes is not None:
+                    worker.free_lanes(run, False)
+    if worker.free_lanes is not None:
+        worker.free_lanes(run, True)

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._archive.archive import ROW
-from .._arrays import Array, Arrays, Header, Table
+from .._arrays import Array, Arrays, Header, Table, group
+from .._multistart.candidates.table import END
 from .._multistart.run import TASK, Answer, Origin, Outcome
+from .._objective.noise.level import NoiseLaw
 from .._objective.returns import JAC_DISAGREES
 
 _RENAMED = {"blur": "x_error", "level": "f_error"}  # columns, since version 2
@@ -73,9 +75,8 @@ def guessed_errors(funl: Array) -> Array:
 def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -> None:
     checkpoint["run"]["ncev"], checkpoint["key_calls"], checkpoint["distrusted"] = 0, 0, []
     checkpoint["gain"], checkpoint["warning"], checkpoint["paused"] = 1.0, "", []
-    checkpoint["run"] |= {"stream_key": checkpoint["run"]["key"], "chunk": checkpoint["run"]["strand"]}
-    checkpoint["run"] |= {"is_frugal": False, "n_waiting_audits": 0, "backlog": 0.0, "unpriced": 0.0}
-    checkpoint["run"] |= {"has_images": False, "fall": 0.0, "orbit_size": 1.0, "is_dated": True}
+    checkpoint["run"] |= {"stream_key": checkpoint["run"]["key"], "n_waiting_audits": 0, "backlog": 0.0}
+    checkpoint["run"] |= {"fall": 0.0, "orbit_size": 1.0, "is_dated": True}
     checkpoint["run"] |= {"unevenness": 0.0, "n_singletons": 0}
     checkpoint["run"] |= {"awaits_audits": False, "has_whole_orbits": False}
     checkpoint["settings"]["symmetry"] = False
@@ -89,7 +90,6 @@ def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -
         tasks = arrays[f"{name}.tasks"]
         tasks = arrays[f"{name}.tasks"] = _recast(tasks, TASK, notes=_notes(*tasks["notes"].T[:2]))
         tasks["lowest_value"], arrays[f"{name}.lowest"] = math.inf, np.zeros_like(arrays[f"{name}.start"])
-        arrays[f"{name}.curvature"] = np.zeros((len(tasks), 0))
         arrays[f"{name}.active"] = np.zeros((len(tasks), width), np.int64)
         if width and checkpoint["round_is_open"]:  # they are searched again, for their active constraints
             tasks["outcome"][tasks["outcome"] == Outcome.FOUND] = Outcome.PENDING
@@ -120,6 +120,23 @@ def _images_from_3(checkpoint: Header, arrays: Arrays) -> None:
         tasks["outcome"][is_image] = Outcome.PENDING
 
 
+def _ledger_from_3(checkpoint: Header, arrays: Arrays) -> None:
+    """Version 3 kept the noise and the candidates in a ledger, which only some runs had."""
+    ledger, rows = checkpoint.get("ledger", {}), _recast(arrays["archive.rows"], ROW)
+    law = checkpoint["law"] = ledger.get("law", NoiseLaw().scalars())
+    arrays["law.shape"], arrays["archive.rows"] = arrays.get("ledger.shape", np.ones(1)), rows
+    is_noisy = law["low"] > 0 or law["high"] > 0
+    checkpoint["traits"] = {"is_dear": bool(ledger), "is_noisy": is_noisy, "is_pausable": bool(ledger)}
+    if "candidates" not in ledger:
+        rows["end"] = np.arange(len(rows))
+        return
+    checkpoint["candidates"], ends = ledger["candidates"], arrays["ledger.archive.rows"]
+    arrays |= {f"candidates.{name}": array for name, array in group(arrays, "ledger.own.").items()}
+    arrays |= {f"guide.{name}": array for name, array in group(arrays, "ledger.archive.").items()}
+    arrays["guide.rows"] = _recast(ends, ROW, is_dead=0, is_false_end=ends["is_dead"])
+    arrays["candidates.ends"] = _recast(arrays["candidates.ends"][: len(ends)], END, parent=ends["end"])
+
+
 def _from_3(header: Header, arrays: Arrays) -> None:
     """Version 3 kept no digest of any code, and had those of the data among the sampled values."""
     identity = header.get("identity", {})
@@ -128,6 +145,9 @@ def _from_3(header: Header, arrays: Arrays) -> None:
     if "checkpoint" in header:
         checkpoint = header["checkpoint"]
         _images_from_3(checkpoint, arrays)
+        _ledger_from_3(checkpoint, arrays)
+        arrays["batch.tasks"]["reach"] = math.inf  # with no bound, a doubtful end is searched again
+        checkpoint |= {f"rule.{name}": scalars for name, scalars in checkpoint["rule"].items()}
         checkpoint["run"] |= {"searched_lowest": math.inf, "wrong_jacs": 0}
         if "jac disagrees" in checkpoint["warning"]:  # its rows rest on that jac, so it must not succeed
             checkpoint["run"]["failed_level"] = -math.inf

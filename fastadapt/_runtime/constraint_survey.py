@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from .._linalg.vectors import new_vectors
-from .._local.frugal.gauge import Gauge, measure_deviations
+from .._local.noisy.gauge import Gauge, measure_deviations
 from .._local.searcher import Searcher
 from .._local.sqp.restoration import RETURNS, restore
 from .._local.sqp.subproblem import Sqp

@@ -26,9 +26,9 @@ def descend_from(model: ProblemKind, starts: ArrayLike) -> tuple[State, Indices]
             engine.check(one_point_budget(model.box.dim))
         while run.queue.count:
             engine.step()
-            tasks = run.batch.tasks[: run.batch.count]
+            tasks = run.tasks
             tasks = tasks[tasks["ticket"] < len(rows)]  # later tickets are second tries
             rows[tasks["ticket"]] = tasks["row"]
     finally:
-        engine.backend.close()
+        engine.executor.close()
     return state, rows

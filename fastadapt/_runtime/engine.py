@@ -1,4 +1,4 @@
-"""Taking a run through its rounds, on the backend that its workers call for."""
+"""Taking a run through its rounds, on the executor that its workers call for."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from .._compile.clock import clock
 from .._compile.jit import wish_for
 from .._interrupts import held, release
-from .._multistart.frugal.passes import unfinished
-from .._multistart.schedule import end_round, most_additions, plan_round
+from .._multistart.budget import allot
+from .._multistart.schedule import end_round, image_quota, most_additions, plan_round, propose_samples
 from .._multistart.work import Worker, set_aside, take_turn, work
 from .._objective.evaluator import Source
 from .._warn import warn
@@ -18,6 +18,7 @@ from .serial import Serial
 from .state import State
 from .survey import Survey, needs_survey
 from .threads import Threads
+from .traits import Traits
 
 
 class Engine:
@@ -27,95 +28,89 @@ class Engine:
         self, state: State, tick: Callable[[], bool] = release, worker: Worker | None = None
     ) -> None:
         self.state, self._tick = state, tick
-        self.backend = self._new_backend(worker)
+        self.executor = self._new_executor(worker)
         self.is_spent = False  # the budget has run out within a round
 
-    def _new_backend(self, worker: Worker | None = None) -> Serial:
-        state = self.state
-        workers, parts = state.options.workers, (state.run, state.model, state.method)
+    def _new_executor(self, worker: Worker | None = None) -> Serial:
+        state, workers = self.state, self.state.options.workers
         if workers == 1:
-            backend = Serial(*parts, state.ledger, self._tick, worker)
+            executor = Serial(state, state.schedule.budget, self._tick, worker)
         elif isinstance(workers, int | ThreadPoolExecutor):
-            backend = Threads(workers, *parts, state.ledger, self._tick)
+            executor = Threads(workers, state, state.schedule.budget, self._tick)
         else:
-            backend = Remote(workers, state, self._tick)
-        backend.paused = state.paused
-        wish_for(end_round, plan_round, most_additions, *backend.loops * (not state.needs_python))
-        wish_for(*[work] if state.ledger is None else [take_turn, set_aside])
-        return backend
+            executor = Remote(workers, state, self._tick)
+        executor.paused, self._made_for = state.paused, self._needs()
+        wish_for(end_round, plan_round, image_quota, propose_samples, allot, most_additions)
+        wish_for(*[take_turn, set_aside] if state.traits.is_pausable else [work])
+        wish_for(*executor.loops * (not state.needs_python))
+        return executor
+
+    def _needs(self) -> tuple[object, ...]:
+        return self.state.model.objective.source, self.state.model.constraints, self.state.traits
 
     def _follow_state(self) -> None:
-        """A backend is made for one source of gradients, and is frugal or not."""
-        state, backend, began = self.state, self.backend, clock()
-        wanted = state.model.objective.source, state.model.constraints, state.ledger
-        if (backend.searcher.evaluator.source, backend.constraints, backend.ledger) != wanted:
-            backend.close()
-            self.backend = self._new_backend()
-            state.began += clock() - began
+        """Make a new executor if the source of gradients, the constraints or the traits have changed."""
+        if self._made_for != self._needs():
+            began = clock()
+            self.executor.close()
+            self.executor = self._new_executor()
+            self.state.began += clock() - began
 
     def check(self, budget: int, is_exact: bool = False) -> None:
         """Test the tape, survey the noise, and test any derivatives, in at most this many evaluations."""
-        state, backend, searcher, key = (
-            self.state,
-            self.backend,
-            self.backend.searcher,
-            self.state.run.stream_key,
-        )
-        objective, law = state.model.objective, state.new_law() if state.ledger is None else state.ledger.law
+        state, executor, searcher = self.state, self.executor, self.executor.searcher
+        objective, law, key = state.model.objective, state.law, state.run.stream_key
         searcher.evaluator.lowest_value = math.inf
-
-        if objective.source == Source.TAPE and not backend.perform(
-            lambda: check_tape(objective, searcher, key, budget)
-        ):
+        has_tape = objective.source == Source.TAPE
+        if has_tape and not executor.perform(lambda: check_tape(objective, searcher, key, budget)):
             return
         if objective.vectorized is not None and not self._check_columns(budget):
             return
-        if needs_survey(objective, law, budget) and not is_exact and not backend.survey(law, key, budget):
+        if needs_survey(objective, law, budget) and not is_exact and not executor.survey(key, budget):
             return
-        if backend.perform(
+        if not executor.perform(
             lambda: check_functions(state.model, Survey(objective, searcher, law), key, budget)
         ):
-            with held:
-                state.count(*backend.stray_counts())
-                state.note_lowest(searcher.evaluator)
-                state.is_checked = True
-                if state.ledger is None and (law.is_noisy or state.model.constraint_noise):
-                    if law.is_noisy and objective.source == Source.TAPE:
-                        objective.give_up_tape("func rounds its values, and a tape would find them level")
-                    state.become_frugal(law)
-                self._follow_state()
+            return
+        with held:
+            state.count(*executor.stray_counts())
+            state.note_lowest(searcher.evaluator)
+            state.is_checked = True
+            if law.is_noisy and not law.is_given and objective.source == Source.TAPE:
+                objective.give_up_tape("func rounds its values, and a tape would find them level")
+            if (traits := Traits.of(state.model, law)) != state.traits and not state.run.nit:
+                state.suit(traits)
+            self._follow_state()
 
     def _check_columns(self, budget: int) -> bool:
         """False if it was halted."""
-        state, backend = self.state, self.backend
+        state, executor = self.state, self.executor
         return check_columns(
-            state.model, backend.server, backend.searcher.evaluator, state.options.noise, budget, self._tick
+            state.model, executor.server, executor.searcher.evaluator, state.options.noise, budget, self._tick
         )
 
     def _work(self) -> bool:
-        state, backend = self.state, self.backend
-        if state.planner is not None:
-            for places in state.planner.passes(lambda: state.budget, state.paused):
-                if not backend.work(places):
-                    return False
-            self.is_spent = len(unfinished(state.run)) > 0
-            return not self.is_spent
-        if backend.loops and not state.needs_python:
-            state.match_archive()
-            return backend.work_on_rounds(state.schedule)
-        return backend.work()
+        """Perform the passes of the open round; False if it was halted, or the budget ran out."""
+        state, executor = self.state, self.executor
+        if has_loop := bool(executor.loops) and not state.needs_python:
+            state.make_room(0)
+        while executor.work_on_rounds(state.schedule) if has_loop else executor.work():
+            if not state.allot():
+                self.is_spent = state.schedule.budget.is_spent
+                return not self.is_spent
+        return False
 
     def step(self) -> bool:
         """Do one round, or several where Python has nothing to decide; False if it was left open."""
         state, run, objective = self.state, self.state.run, self.state.model.objective
         if not state.round_is_open:
             with held:
-                state.open_round(self.backend.worker.descent.searcher)
+                state.open_round(self.executor.worker.descent.searcher)
         if state.run.batch.count and not self._work():
             return False
         state.label_findings()
         with held:
-            state.close_round(self.backend.searcher)
+            state.close_round(self.executor.searcher)
             if run.wrong_jacs:
                 names, run.wrong_jacs, run.tape_wrong = state.model.give_up_jacs(run.wrong_jacs), 0, False
                 self._follow_state()

@@ -11,7 +11,7 @@ from .._arrays import Indices
 from .._compile.jit import wish_for
 from .._interrupts import held
 from .._local.pausing import Paused, Pauser
-from .._multistart.frugal.passes import left_over, unfinished
+from .._multistart.budget import Budget, left_over, unfinished
 from .._multistart.run import Outcome, Run
 from .._multistart.slots import NO_SLOT, clear_slots, deliver, lengthen_journals, new_slots, take_turns
 from .._multistart.work import NO_TASK, Worker, set_aside
@@ -26,12 +26,18 @@ _RECENT = 32  # calls, whose times stand for the next
 
 
 class Lockstep:
-    """It shares `paused` with the backend. Searches get the same answers as they would one by one."""
+    """It shares `paused` with the executor. Searches get the same answers as they would one by one."""
 
     def __init__(
-        self, run: Run, model: Instance, worker: Worker, pauser: Pauser, tick: Callable[[], bool]
+        self,
+        run: Run,
+        budget: Budget,
+        model: Instance,
+        worker: Worker,
+        pauser: Pauser,
+        tick: Callable[[], bool],
     ) -> None:
-        self._run, self._worker, self._pauser, self._tick = run, worker, pauser, tick
+        self._run, self._budget, self._worker, self._pauser, self._tick = run, budget, worker, pauser, tick
         self._gate = gate = worker.search.searcher.evaluator
         self._slots = new_slots(pauser.commit, gate)
         self._slots.poll_hook, self._in_batches = gate.poll_hook, model.objective.vectorized is not None
@@ -179,7 +185,7 @@ class Lockstep:
         clear_slots(slots, len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity)
         tasks = self._run.batch.tasks
         is_further = tasks["allowance"][places] < 0
-        slots.left_over = left_over(self._run) if is_further.any() else 0
+        slots.left_over = left_over(self._run, self._budget) if is_further.any() else 0
         turns = np.where(is_further, math.inf, tasks["origin"][places])
         places = places[np.argsort(turns, kind="stable")]  # long ones first, and further ones in their order
         is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
@@ -196,7 +202,8 @@ class Lockstep:
                 if not whole:
                     self._close()
                 slots.is_open, self.calls_in_hand = False, 0
-                for place in paused.keys() - set(unfinished(self._run).tolist() if paused else ()):
+                is_open = unfinished(self._run, self._budget)
+                for place in [place for place in paused if not is_open[place]]:
                     del paused[place]
         return whole
 

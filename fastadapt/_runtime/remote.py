@@ -10,21 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._archive.archive import Archive, Settings
+from .._archive.archive import Settings
 from .._arrays import Array, Arrays, Header, Indices
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
-from .._multistart.frugal.ledger import Ledger
-from .._multistart.methods import METHODS
-from .._multistart.run import Outcome, Run
+from .._multistart.budget import Budget
+from .._multistart.run import Outcome
 from .._objective.answers import Answerer
 from .._objective.identity import Fingerprint
-from .._objective.noise.level import NoiseLaw
 from .payloads import pack_error
+from .pipeline import Pipeline
 from .serial import Serial
 from .servers import RemoteServer, Server, pass_on
 from .state import State
 from .task_queue import TaskQueue
+from .traits import Traits
 from .workers import Pool, capacity, is_dask
 
 # A part should take long beside the cost of sending it, and be short beside a user's patience.
@@ -36,7 +36,7 @@ _PARTS_PER_WORKER = 4  # so that one slow part leaves the others something to do
 class _Answer(NamedTuple):
     columns: Arrays
     paused: dict[int, Paused]  # by their places in the part
-    law: tuple[Header, Arrays] | None  # these two serve a survey
+    law: tuple[Header, Arrays]  # this and the next serve a survey
     lowest: tuple[float, Array]
     seconds: float
     stray_counts: Indices
@@ -47,36 +47,33 @@ class _Answer(NamedTuple):
 class _Replica:
     """What a worker keeps between parts."""
 
-    model: ProblemKind
-    method: str
-    settings: Settings
+    recipe: tuple[ProblemKind, str, Settings, bool]  # the arguments of a `Pipeline`
+    traits: Traits
+    has_candidates: bool
     fingerprint: Fingerprint
     round: int = -1
     deadline: float = math.inf
-    backend: Serial | None = field(default=None, repr=False)
+    executor: Serial | None = field(default=None, repr=False)
 
     def is_late(self) -> bool:
         return time.monotonic() >= self.deadline
 
-
-def _new_backend(replica: _Replica, state: bytes) -> Serial:
-    method, (scalars, _, _, notes) = METHODS[replica.method](replica.model.box.dim), pickle.loads(state)
-    run = Run(Archive(replica.settings), 0, method.n_origins)
-    run.assign(scalars)
-    ledger = None if notes is None else Ledger(run, NoiseLaw(), notes[0]["lets_checks_wait"])
-    return Serial(run, replica.model, method, ledger, replica.is_late)
+    def new_executor(self) -> Serial:
+        pipeline = Pipeline(*self.recipe)
+        self.fingerprint.check(pipeline.model)
+        pipeline.adopt(self.traits, self.has_candidates)
+        return Serial(pipeline, Budget(), self.is_late)
 
 
-def _work_on_part(backend: Serial, part: Arrays, paused: dict[int, Paused]) -> None:
-    backend.run.batch.restore(part)
-    backend.paused = paused
-    backend.work_on_tasks(np.arange(backend.run.batch.count))
+def _work_on_part(executor: Serial, part: Arrays, paused: dict[int, Paused]) -> None:
+    executor.run.batch.restore(part)
+    executor.paused = paused
+    executor.work_on_tasks(np.arange(executor.run.batch.count))
 
 
-def _survey(backend: Serial, stream_key: int, budget: int) -> None:
-    assert backend.ledger is not None
-    backend.searcher.evaluator.lowest_value = math.inf
-    backend.survey(backend.ledger.law, stream_key, budget)
+def _survey(executor: Serial, stream_key: int, budget: int) -> None:
+    executor.searcher.evaluator.lowest_value = math.inf
+    executor.survey(stream_key, budget)
 
 
 def _serve(
@@ -84,73 +81,61 @@ def _serve(
 ) -> _Answer:
     """Bring the copy up to date, and do a job on it."""
     replica.deadline, error = time.monotonic() + time_left, None
-    if replica.backend is None:
-        replica.fingerprint.check(replica.model)
-        replica.backend = _new_backend(replica, state)
-    backend, run, ledger = replica.backend, replica.backend.run, replica.backend.ledger
+    executor = replica.executor = replica.executor or replica.new_executor()
     if replica.round != number:
-        scalars, archive, memory, notes = pickle.loads(state)
-        run.assign(scalars)
-        run.archive.restore(**archive)
-        backend.method.memory.refill(*memory)
-        if ledger is not None:
-            ledger.restore(*notes)
+        executor.pipeline.restore(*pickle.loads(state))
         replica.round = number
-    began, evaluator = time.perf_counter(), backend.searcher.evaluator
+    began, evaluator = time.perf_counter(), executor.searcher.evaluator
     try:
-        job(backend, *args)
+        job(executor, *args)
     except Exception as raised:
         error = pack_error(raised)
     finally:
-        backend.ticker.stop()
+        executor.ticker.stop()
     seconds, lowest = time.perf_counter() - began, (evaluator.lowest_value, evaluator.lowest)
-    law = (ledger.law.scalars(), ledger.law.arrays()) if job is _survey and ledger is not None else None
-    return _Answer(run.batch.snapshot(), backend.paused, law, lowest, seconds, backend.stray_counts(), error)
+    law = executor.pipeline.law.scalars(), executor.pipeline.law.arrays()
+    return _Answer(
+        executor.run.batch.snapshot(), executor.paused, law, lowest, seconds, executor.stray_counts(), error
+    )
 
 
 class Remote(Serial):
     loops = ()
 
     def __init__(self, workers: Pool, state: State, tick: Callable[[], bool]) -> None:
-        super().__init__(state.run, state.model, state.method, state.ledger, tick)
+        super().__init__(state, state.schedule.budget, tick)
         self._pool, self._time_left = workers, state.time_left
         self.capacity, self.sending_time = (
             capacity(workers),
             _DASK_TIME if is_dask(workers) else _SENDING_TIME,
         )
         self._fingerprint = Fingerprint(self.model)
-        replica = _Replica(self.model, state.options.method, self.run.archive.settings, self._fingerprint)
+        recipe = self.model, state.options.method, self.run.archive.settings, state.has_images
+        replica = _Replica(recipe, state.traits, state.candidates is not None, self._fingerprint)
         self._calls = TaskQueue(workers, _serve, replica)
         self._round, self._task_time = 0, _LEAST_PART_TIME
         self._stray = np.zeros(4, np.int64)
 
-    def _parts(self, places: Indices | None) -> list[Indices]:
-        """The places of the tasks in each part. A chunk goes whole, or not at all."""
-        batch = self.run.batch
-        chunks = np.arange(batch.count) // self.run.chunk
-        is_pending = batch.tasks["outcome"][: batch.count] == Outcome.PENDING
-        pending = np.unique(chunks[is_pending]) if places is None else places
-        total = len(pending) * self.run.chunk * self._task_time
+    def _parts(self, places: Indices) -> list[Indices]:
+        total = len(places) * self._task_time
         count = min(total / _LEAST_PART_TIME, _PARTS_PER_WORKER * capacity(self._pool))
-        count = min(math.ceil(max(count, total / _MOST_PART_TIME)), len(pending))
-        return [np.flatnonzero(np.isin(chunks, pending[first::count])) for first in range(count)]
+        count = min(math.ceil(max(count, total / _MOST_PART_TIME)), len(places))
+        return [places[first::count] for first in range(count)]
 
     def _share_state(self) -> object:
         self.ticker.stop()  # a process pool may be about to fork
-        run, memory, self._round = self.run, self.method.memory, self._round + 1
-        notes = None if self.ledger is None else self.ledger.snapshot()
-        state = run.scalars(), run.archive.snapshot(), (memory.scalars(), memory.arrays()), notes
-        return self._calls.share(pickle.dumps(state))
+        self._round += 1
+        return self._calls.share(pickle.dumps(self.pipeline.snapshot()))
 
     @functools.cached_property
     def server(self) -> Server:
         self.ticker.stop()
         return RemoteServer(Answerer(self.model, self._fingerprint), self._pool)
 
-    def survey(self, law: NoiseLaw, stream_key: int, budget: int) -> bool:
+    def survey(self, stream_key: int, budget: int) -> bool:
         """A plain Python objective may be meant to run only on the workers."""
-        if self.ledger is None or self.model.objective.is_compiled:
-            return super().survey(law, stream_key, budget)
+        if self.model.objective.is_compiled or not self._pausers:
+            return super().survey(stream_key, budget)
         state, evaluator = self._share_state(), self.searcher.evaluator
         self._calls.order(
             None, self._round, state, self._time_left(), _survey, stream_key, budget - evaluator.nfev
@@ -163,13 +148,12 @@ class Remote(Serial):
             evaluator.lowest_value, evaluator.lowest[:] = answer.lowest
             pass_on(answer.error)
             self.call_time = answer.seconds / max(evaluator.nfev, 1)
-            if answer.law is not None:
-                law.refill(*answer.law)
+            self.pipeline.law.refill(*answer.law)
             return self._time_left() > 0
         return False
 
-    def work_on_tasks(self, places: Indices | None) -> bool:
-        calls, seconds = 0 if places is None else self.calls_of(places), 0.0
+    def work_on_tasks(self, places: Indices) -> bool:
+        calls, seconds = self.calls_of(places), 0.0
         run, state, parts, times = self.run, self._share_state(), self._parts(places), []
         for part in parts:
             waiting = {k: self.paused[place] for k, place in enumerate(part.tolist()) if place in self.paused}
@@ -191,10 +175,8 @@ class Remote(Serial):
             seconds += answer.seconds
         if times:
             self._task_time = max(float(np.median(times)), 1e-9)
-        if places is not None:
-            self.call_time = seconds / max(self.calls_of(places) - calls, 1)
-            return len(times) == len(parts) and self._time_left() > 0
-        return bool(np.all(run.batch.tasks["outcome"][: run.batch.count] != Outcome.PENDING))
+        self.call_time = seconds / max(self.calls_of(places) - calls, 1)
+        return len(times) == len(parts) and self._time_left() > 0
 
     def stray_counts(self) -> Indices:
         stray, self._stray = self._stray, np.zeros_like(self._stray)

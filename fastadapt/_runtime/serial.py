@@ -8,25 +8,22 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._arrays import Indices
-from .._kinds import ProblemKind
 from .._local.pausing import Paused, Pauser
-from .._multistart.frugal.briefing import frugal_worker
-from .._multistart.frugal.ledger import Ledger
-from .._multistart.frugal.passes import funded_parts
-from .._multistart.images.symmetries import give_image_start
-from .._multistart.lanes import abandon_lanes, use_lanes
-from .._multistart.methods.method import Method
-from .._multistart.run import Outcome, Run
-from .._multistart.schedule import Schedule, run_rounds
+from .._multistart.budget import Budget, funded_parts, places_in_pass
+from .._multistart.lanes import abandon_lanes
+from .._multistart.loop import Team, lead
+from .._multistart.run import Outcome
+from .._multistart.schedule import Schedule
 from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
 from .._objective.answers import Answerer, where_called
 from .._objective.evaluator import Evaluator
-from .._objective.noise.level import NoiseLaw
 from .lockstep import Lockstep
+from .pipeline import Pipeline
 from .servers import Server
 from .survey import Survey
 from .ticker import CallCounter, Ticker
 
+_ALL_TASKS = 2**40  # more than any round holds
 _LEAST_WORKERS = 10  # a call must take this many times as long as sending it, or once for each worker
 
 
@@ -51,58 +48,46 @@ def _take_counts(worker: Worker) -> list[int]:
     return counts
 
 
-def new_worker(run: Run, model: ProblemKind, method: Method) -> Worker:
-    """For a run that is not frugal."""
-    worker = Worker(model.new_search(run.archive), method.new_screen(run))
-    if run.has_images:
-        give_image_start(worker, None)
-    use_lanes(worker, model)
-    return worker
-
-
 class Serial:
-    """The simplest backend, and the base of the others.
+    """The simplest executor, and the base of the others. An executor performs the tasks of one pass.
 
     `tick` is called on this thread, between two evaluations, and returns True to halt the round. Being
-    Python, it also lets Ctrl-C through.
+    Python, it also lets Ctrl-C through. A run on one thread may bring its `worker`.
     """
 
-    # Of its workers: calls at once, and the seconds that one costs to send.
-    capacity, sending_time = 1, math.inf
-    loops: tuple[Callable[..., None], ...] = (run_rounds,)  # the kernels of `work_on_rounds`, if it has one
+    capacity = 1  # the calls that its workers can make at once
+    sending_time = math.inf  # the seconds that it takes to send them one call
+    loops: tuple[Callable[..., None], ...] = (lead,)  # the kernels of `work_on_rounds`, if it has that
 
     def __init__(
-        self,
-        run: Run,
-        model: ProblemKind,
-        method: Method,
-        ledger: Ledger | None,
-        tick: Callable[[], bool],
-        worker: Worker | None = None,
+        self, pipeline: Pipeline, budget: Budget, tick: Callable[[], bool], worker: Worker | None = None
     ) -> None:
-        self.run, self.model, self.method, self.ledger, self.tick = run, model, method, ledger, tick
-        self.workers: list[Worker] = []  # the first is this thread's
-        self.paused: dict[int, Paused] = {}  # in a frugal run: searches of the round, by their tasks' places
+        self.pipeline, self.run, self.model, self.budget, self.tick = (
+            pipeline,
+            pipeline.run,
+            pipeline.model,
+            budget,
+            tick,
+        )
+        self.workers: list[Worker] = [] if worker is None else [worker]  # the first is this thread's
+        self.paused: dict[int, Paused] = {}  # the searches of the round that wait, by their tasks' places
         self._pausers: dict[Worker, Pauser] = {}
         self._turns: Iterator[int] = iter(())
-        self.worker, self.constraints = self.add_worker(worker), model.constraints
+        self.worker = worker or self.add_worker()
         self.searcher = self.worker.search.searcher
-        is_even = model.objective.takes_even_time and model.constraints is None and ledger is None
+        is_even = (
+            self.model.objective.takes_even_time and self.model.constraints is None and not self._pausers
+        )
         self.ticker = (CallCounter if is_even else Ticker)(self.searcher.evaluator, tick)
-        self.call_time = 0.0  # seconds, as far as it is known
+        self.call_time = 0.0  # the seconds that a call takes, as far as that is known
         self.lockstep: Lockstep | None = None
 
-    def add_worker(self, worker: Worker | None = None) -> Worker:
-        """A new one, unless it is given."""
-        run, ledger = self.run, self.ledger
-        if ledger is not None:
-            searches = self.model.new_frugal_searches(run.archive, run.guide, ledger.law)
-            worker = frugal_worker(searches, self.method.new_screen(run), ledger.candidates)
-            self._pausers[worker] = Pauser(worker.descent, worker.search)
-            if run.has_images:
-                give_image_start(worker, searches.context)
-        self.workers.append(worker or new_worker(run, self.model, self.method))
-        return self.workers[-1]
+    def add_worker(self) -> Worker:
+        worker, pauser = self.pipeline.new_worker()
+        self.workers.append(worker)
+        if pauser is not None:
+            self._pausers[worker] = pauser
+        return worker
 
     def call(self, worker: Worker, action: Callable[[], None]) -> None:
         try:
@@ -117,11 +102,13 @@ class Serial:
         self.call(self.worker, action)
         return not self.searcher.evaluator.halt
 
-    def survey(self, law: NoiseLaw, stream_key: int, budget: int) -> bool:
+    def survey(self, stream_key: int, budget: int) -> bool:
         """Fill in what a run knows of the noise at first; False if it was halted."""
         evaluator, began = self.searcher.evaluator, time.perf_counter()
         evaluator.allowance = budget
-        whole = self.perform(lambda: Survey(self.model.objective, self.searcher, law).take(stream_key))
+        whole = self.perform(
+            lambda: Survey(self.model.objective, self.searcher, self.pipeline.law).take(stream_key)
+        )
         self.call_time = (time.perf_counter() - began) / max(evaluator.nfev, 1)
         return whole
 
@@ -130,7 +117,7 @@ class Serial:
         return Server(Answerer(self.model))
 
     def _deals_out_calls(self) -> bool:
-        """Rather than whole tasks. That keeps a pool busier, as a stencil's calls go side by side."""
+        """Whether workers get single calls, and not whole tasks. That keeps a pool busier."""
         objective = self.model.objective
         is_slow = self.call_time > self.sending_time * max(self.capacity, _LEAST_WORKERS)
         return objective.vectorized is not None or (is_slow and not objective.is_compiled)
@@ -138,7 +125,9 @@ class Serial:
     def _work_in_step(self, places: Indices) -> bool:
         self.ticker.stop()
         if self.lockstep is None:
-            self.lockstep = Lockstep(self.run, self.model, self.worker, self._pausers[self.worker], self.tick)
+            self.lockstep = Lockstep(
+                self.run, self.budget, self.model, self.worker, self._pausers[self.worker], self.tick
+            )
         if misfits := [place for place, one in self.paused.items() if not self.lockstep.can_take_up(one)]:
             if (is_misfit := np.isin(places, misfits)).any():
                 return self.work_on_tasks(places[is_misfit]) and self._work_in_step(places[~is_misfit])
@@ -146,34 +135,35 @@ class Serial:
         self.call_time = self.lockstep.call_time or self.call_time
         return whole
 
-    def work(self, places: Indices | None = None) -> bool:
-        """Perform the round's pending tasks, or these of a frugal round; False if it was halted."""
-        if places is None:
-            return self.work_on_tasks(None)
-        if self._deals_out_calls():
+    def work(self) -> bool:
+        """Perform the tasks of the pass; False if it was halted."""
+        places = places_in_pass(self.run, self.budget, self.paused)
+        if self._pausers and self._deals_out_calls():
             return self._work_in_step(places)
-        return all(map(self.work_on_tasks, funded_parts(self.run, places)))
+        return all(map(self.work_on_tasks, funded_parts(self.run, self.budget, places)))
 
     def work_on_rounds(self, schedule: Schedule) -> bool:
-        """The open one, and any further ones that need no Python."""
-        return self.perform(lambda: run_rounds(self.run, self.worker, schedule))
+        """Perform the open round, and any further ones that need no Python."""
+        return self.perform(lambda: lead(self.run, self.worker, schedule, self._alone))
 
-    def work_on_tasks(self, places: Indices | None) -> bool:
+    @functools.cached_property
+    def _alone(self) -> Team:
+        return Team(claim=_ALL_TASKS, largest=_ALL_TASKS)
+
+    def work_on_tasks(self, places: Indices) -> bool:
         self.offer(places)
-        return self.perform(lambda: self.take_tasks(self.worker, max(self.run.batch.count, 1)))
+        return self.perform(lambda: self.take_tasks(self.worker, _ALL_TASKS))
 
     def calls_of(self, places: Indices) -> int:
-        """That these tasks of a frugal round have made."""
         return int(self.run.batch.tasks["nfev"][places].sum())
 
-    def offer(self, places: Indices | None) -> None:
-        self.run.cursor[0], self._turns = 0, iter(() if places is None else places.tolist())
+    def offer(self, places: Indices) -> None:
+        self.run.cursor[0], self._turns = 0, iter(places.tolist() if self._pausers else ())
 
     def take_tasks(self, worker: Worker, claim: int) -> None:
-        """Until none is left on offer."""
-        if self.ledger is None:
+        """Perform tasks until none is left on offer. Python must store a search that pauses."""
+        if not self._pausers:
             work(self.run, worker, claim)
-            return
         while not worker.search.searcher.evaluator.halt and (place := next(self._turns, NO_TASK)) != NO_TASK:
             self._take_turn(worker, place)
 
@@ -195,7 +185,7 @@ class Serial:
         """Those that have paused, and this thread's. Another thread's cannot be read while it works."""
         if self.lockstep is not None and (waiting := self.lockstep.under_way()) is not None:
             return self.paused | waiting
-        is_busy = self.ledger is not None and self.worker.place != NO_TASK
+        is_busy = self._pausers and self.worker.place != NO_TASK
         return self.paused | ({self.worker.place: self._pausers[self.worker].paused()} if is_busy else {})
 
     def stray_counts(self) -> Indices:

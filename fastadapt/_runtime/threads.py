@@ -8,14 +8,12 @@ from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 
 from .._arrays import Indices
 from .._interrupts import TICK
-from .._kinds import ProblemKind
-from .._multistart.frugal.ledger import Ledger
-from .._multistart.methods.method import Method
-from .._multistart.run import Run
+from .._multistart.budget import Budget
+from .._multistart.loop import Team, assist, lead
 from .._multistart.schedule import Schedule
-from .._multistart.team import Team, assist, lead
 from .._multistart.work import Worker
 from .._objective.answers import Answerer
+from .pipeline import Pipeline
 from .serial import Serial
 from .servers import Server, ThreadServer
 from .workers import capacity, in_context
@@ -30,20 +28,14 @@ class Threads(Serial):
     sending_time = 6e-5
 
     def __init__(
-        self,
-        workers: int | ThreadPoolExecutor,
-        run: Run,
-        model: ProblemKind,
-        method: Method,
-        ledger: Ledger | None,
-        tick: Callable[[], bool],
+        self, workers: int | ThreadPoolExecutor, pipeline: Pipeline, budget: Budget, tick: Callable[[], bool]
     ) -> None:
-        super().__init__(run, model, method, ledger, tick)
+        super().__init__(pipeline, budget, tick)
         self._owns_pool = isinstance(workers, int)
         self._pool = ThreadPoolExecutor(workers, "fastadapt") if isinstance(workers, int) else workers
         self.capacity, self._task_time = capacity(workers), math.inf
         self.loops = (lead, assist) * self._owns_pool
-        if ledger is None or model.objective.is_compiled:  # else it may need none
+        if not self._pausers or self.model.objective.is_compiled:  # otherwise it may deal out calls alone
             self._helpers(self.capacity)
 
     def _helpers(self, count: int) -> list[Worker]:
@@ -57,7 +49,7 @@ class Threads(Serial):
         return ThreadServer(Answerer(self.model), self._pool, in_batches and self._owns_pool)
 
     def _claim(self) -> int:
-        return 1 + int(_CLAIM_TIME / (self._task_time * self.run.chunk))
+        return 1 + int(_CLAIM_TIME / self._task_time)
 
     def _note_time(self, began: float, threads: int, count: int) -> None:
         self._task_time = max(time.perf_counter() - began, 1e-9) * threads / count
@@ -73,25 +65,24 @@ class Threads(Serial):
             try:
                 lead(run, worker, schedule, team)
             finally:
-                team.dismiss()
+                team.is_over[0] = 1  # the helpers leave once they have done their tasks
 
         whole = self._share(threads, lambda worker: assist(run, worker, team), lead_team)
-        self._note_time(began, threads, max(team.n_tasks, 1))
+        self._note_time(began, threads, max(team.n_tasks, run.batch.count, 1))
         return whole
 
-    def work_on_tasks(self, places: Indices | None) -> bool:
-        calls = 0 if places is None else self.calls_of(places)
-        count, began = self.run.batch.count if places is None else len(places), time.perf_counter()
+    def work_on_tasks(self, places: Indices) -> bool:
+        calls, count, began = self.calls_of(places), len(places), time.perf_counter()
         expected = count * self._task_time if self._owns_pool else math.inf
         if expected < _WORTH_WAKING:
             threads, whole = 1, super().work_on_tasks(places)
         else:
-            threads = min(self.capacity, self.run.n_chunks, count)
+            threads = min(self.capacity, count)
             self.offer(places)
             take_tasks = functools.partial(self.take_tasks, claim=self._claim())
             whole = self._share(threads, take_tasks, take_tasks if expected < TICK else None)
         self._note_time(began, threads, count)
-        if places is not None and (calls := self.calls_of(places) - calls) > 0:
+        if (calls := self.calls_of(places) - calls) > 0:
             self.call_time = self._task_time * count / calls
         return whole
 

@@ -206,7 +206,7 @@ def test_the_lowest_point_seen_gets_a_search():
 
 def test_there_is_no_success_above_a_point_that_was_seen():
     calls = itertools.count()
-    result = fastadapt.solve(lambda x: x @ x - 100 * (next(calls) == 500) * (x @ x > 0.01), SQUARE, rng=0)
+    result = fastadapt.solve(lambda x: x @ x - 100 * (x @ x > 0.01 and next(calls) == 200), SQUARE, rng=0)
     assert result.candidate_values[0] < -90
     assert (result.status, "lowest point seen" in result.message) == (Status.SEARCHES_FAILED, True)
 

@@ -9,9 +9,9 @@ from common import assert_identical, compiled, himmelblau
 
 from fastadapt import solve
 from fastadapt._multistart import lanes
-from fastadapt._multistart.team import Team
+from fastadapt._multistart.loop import Team
 from fastadapt._objective import objective
-from fastadapt._runtime import serial, threads
+from fastadapt._runtime import pipeline, threads
 from testbed.objectives import shubert
 from testbed.symmetric import griewank
 
@@ -54,9 +54,9 @@ def test_lanes_give_the_result_of_scalar_searches(name, options, monkeypatch):
 
     def watched(worker, model):
         lanes.use_lanes(worker, model)
-        boarded.append(worker.board is not None)
+        boarded.append(worker.enter_lane is not None)
 
-    monkeypatch.setattr(serial, "use_lanes", watched)
+    monkeypatch.setattr(pipeline, "use_lanes", watched)
     in_lanes = solve(*CASES[name], **options)
     monkeypatch.setattr(objective, "_MOST_FOR_LANES", 0)
     assert_identical(in_lanes, solve(*CASES[name], **options))

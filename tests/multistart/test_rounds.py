@@ -1,4 +1,4 @@
-"""How frugal rounds grow, in counts of calls."""
+"""How rounds grow where calls are spared, in counts of calls."""
 
 import functools
 

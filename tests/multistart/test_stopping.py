@@ -25,7 +25,7 @@ def recorded(name, method, stop, seed):
         rows += tasks["row"][(tasks["outcome"] != Outcome.DEFERRED) & (tasks["row"] >= 0)].tolist()
         test = getattr(state.rule, "test", None)
         rounds.append((len(rows), test and test.variance, state.rule.is_met(state.run)))
-    driver.engine.backend.close()
+    driver.engine.executor.close()
     return state, rows, rounds
 
 

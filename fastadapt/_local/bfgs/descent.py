@@ -1,34 +1,48 @@
-"""Bounded BFGS descent, which may end early in the bowl of a known minimum."""
+"""The descent within bounds: a model gives a direction, and a line search a step along it.
+
+It may end early in the bowl of a known minimum.
+"""
 
 import math
+from collections.abc import Callable
 
 from ..._archive.lookup import is_captured, stays_unwanted
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, dot, multiply, norm, scale
-from ..._objective.evaluator import value_error
-from ..._objective.point import copy_point
+from ..._objective.evaluator import Evaluator, value_error
+from ..._objective.point import Point, copy_point
+from ..._tuning import descents as tuned
 from ..searcher import Searcher
 from ..solver import Stage
 from .linesearch import Line, line_search
 from .model import Model, learn, symmetric_product, update_held
 
-# A smooth descent needs a small part of these. One that uses them up is on a kink, for the next solver.
-_BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 200, 30
-IDLE_ITERATIONS = 20  # in a row without a measurable gain; the slopes may still lead on for a few
-
 
 class Descent(Struct):
     model: Model
     line: Line
-    tolerance: float  # it ends at steps this short
+    # Finds a lower trial point with its gradient, by steps no shorter than the last argument.
+    search_line: Callable[[Line, Evaluator, Point, float], bool]
+    retries: bool  # where a step fails, it drops the model and tries the steepest way
+    tolerance: float  # it ends where the model's step is shorter than this
+    least_fall: float  # or promises less than this
+    least_step: float  # a line search gives up at this length
     capture_reach: float
     iterations_left: int  # none once it has ended without settling
-    idle: int
+    idle: int  # the steps in a row without a measurable gain
+    length: float  # the length of the model's last step, or infinity if there was no model
+    fall: float  # what that step promised
 
-    def __init__(self, searcher: Searcher) -> None:
-        self.model, self.line = Model(searcher.dim), Line(searcher.dim, searcher.max_reach)
+    def __init__(self, model: Model, max_reach: float) -> None:
+        self.model, self.line = model, Line(model.dim, max_reach)
+
+
+def descent_by_slopes(searcher: Searcher) -> Descent:
+    descent = Descent(Model(searcher.dim), searcher.max_reach)
+    descent.search_line, descent.retries = line_search, True
+    return descent
 
 
 @inlined
@@ -41,15 +55,28 @@ def forget(descent: Descent, reach: float) -> None:
 
 @inlined
 def resume(descent: Descent, tolerance: float, capture_reach: float) -> Stage:
-    """With the model as it stands."""
-    descent.tolerance, descent.capture_reach, descent.idle = tolerance, capture_reach, 0
-    descent.iterations_left = _BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * descent.model.dim
+    """Go on with the model as it stands."""
+    descent.tolerance = descent.least_step = tolerance
+    descent.capture_reach, descent.idle = capture_reach, 0
+    descent.iterations_left = tuned.BASE_ITERATIONS + tuned.ITERATIONS_PER_VARIABLE * descent.model.dim
     return Stage.DESCENT
 
 
 @inlined
+def plan_step(descent: Descent, point: Point) -> None:
+    """Set the direction, its `length` and its `fall` by the model, if there is one."""
+    model, direction = descent.model, descent.line.direction
+    update_held(model, point)
+    descent.length, descent.fall = math.inf, math.inf
+    if model.exists:
+        symmetric_product(model.inverse, point.grad, direction)
+        scale(-1.0, direction, direction)
+        descent.length, descent.fall = norm(direction), -0.5 * dot(direction, point.grad)
+
+
+@inlined
 def _steepest_direction(line: Line, model: Model, grad: Vector) -> bool:
-    """Straight downhill, as long as the step limit; False where the projected gradient vanishes."""
+    """Point straight downhill, as far as the step limit; False where the projected gradient vanishes."""
     direction = line.direction
     multiply(grad, model.free, direction)
     length = norm(direction)
@@ -60,40 +87,37 @@ def _steepest_direction(line: Line, model: Model, grad: Vector) -> bool:
     return True
 
 
-@kernel
-def step(searcher: Searcher, descent: Descent) -> Stage:
-    evaluator, point, model, line = searcher.evaluator, searcher.point, descent.model, descent.line
-    direction, length, error = line.direction, 0.0, value_error(evaluator, point.value)
-    update_held(model, point)
-    if model.exists:
-        symmetric_product(model.inverse, point.grad, direction)
-        scale(-1.0, direction, direction)
-        length = norm(direction)
-        if (
-            length <= descent.capture_reach
-            and length <= line.reach
-            and is_captured(
-                searcher.lookup, point.x, point.grad, direction, length, point.value, error, False
-            )
-        ):
-            return Stage.KNOWN
-        if stays_unwanted(searcher.lookup, point, model.free, length):
-            return Stage.UNWANTED
-        if length < descent.tolerance:
-            return Stage.CHECK
-        model.exists = dot(direction, point.grad) < 0 and length < math.inf
+@inlined
+def take_step(descent: Descent, evaluator: Evaluator, point: Point) -> Stage:
+    """Take the planned step, and learn from it. CHECK means that the descent has ended."""
+    model, line, error = descent.model, descent.line, value_error(evaluator, point.value)
+    if descent.length < descent.tolerance or 0 < descent.fall < descent.least_fall:
+        return Stage.CHECK
+    model.exists = descent.fall > 0 and descent.length < math.inf
     if not model.exists and not _steepest_direction(line, model, point.grad):
         return Stage.CHECK
-
-    if line_search(line, evaluator, point, descent.tolerance):
+    if descent.search_line(line, evaluator, point, descent.least_step):
         descent.idle = 0 if line.trial.value < point.value - error else descent.idle + 1
         learn(model, point, line.trial)
         copy_point(line.trial, point)
-    elif model.exists:
-        model.exists, line.reach = False, min(line.reach, max(length, descent.tolerance))
+    elif model.exists and descent.retries:
+        model.exists, line.reach = False, min(line.reach, max(descent.length, descent.tolerance))
     else:
         return Stage.CHECK
-    if descent.idle > IDLE_ITERATIONS:
+    if descent.idle > tuned.IDLE_ITERATIONS:
         return Stage.CHECK
     descent.iterations_left -= 1
     return Stage.DESCENT if descent.iterations_left else Stage.CHECK
+
+
+@kernel
+def step(searcher: Searcher, descent: Descent) -> Stage:
+    point, lookup, direction = searcher.point, searcher.lookup, descent.line.direction
+    plan_step(descent, point)
+    length, error = descent.length, value_error(searcher.evaluator, point.value)
+    is_near = length <= descent.capture_reach and length <= descent.line.reach
+    if is_near and is_captured(lookup, point.x, point.grad, direction, length, point.value, error, False):
+        return Stage.KNOWN
+    if stays_unwanted(lookup, point, descent.model.free, length):
+        return Stage.UNWANTED
+    return take_step(descent, searcher.evaluator, point)

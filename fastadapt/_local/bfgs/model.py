@@ -20,8 +20,7 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._objective.point import Point
-
-_FEW = 10  # variables; in no more, the updates mend a wrong scale soon enough by themselves
+from ..._tuning.descents import FEW_VARIABLES
 
 LEAST_COSINE = 1e-10  # of a step and its change of gradient; less would make the update singular
 
@@ -40,7 +39,7 @@ class Model(Struct):
 
     def __init__(self, dim: int) -> None:
         self.dim, self.inverse = dim, new_vectors(dim, dim)
-        self.rescales = dim > _FEW
+        self.rescales = dim > FEW_VARIABLES
         give_vectors(self, dim, "free", "step", "grad_change", "product")
 
 

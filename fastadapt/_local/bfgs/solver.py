@@ -11,7 +11,7 @@ from ..newton import Newton, NewtonResult
 from ..searcher import NEWTON_RANGE, Searcher
 from ..solver import Solver, Stage
 from .check import adopt_hessian, check_within_bounds, newton_on_axes
-from .descent import Descent, forget, resume, step
+from .descent import Descent, descent_by_slopes, forget, resume, step
 
 # Checks that may each end unpolished, and how much further the next descent then goes. The third reaches the
 # accuracy of the check itself.
@@ -24,7 +24,7 @@ class Bfgs(Struct):
     checks: int
 
     def __init__(self, searcher: Searcher) -> None:
-        self.descent, self.newton = Descent(searcher), newton_on_axes(searcher.evaluator)
+        self.descent, self.newton = descent_by_slopes(searcher), newton_on_axes(searcher.evaluator)
 
 
 @kernel

@@ -19,15 +19,12 @@ _EVEN, _STEP, _MOST_UNEVENNESS = 2.0, 4.0, 1.5
 def link(run: Run, one: int, other: int) -> None:
     """Two rows are images of each other, so the later was no discovery."""
     run.is_dated &= not unite(run.archive, one, other)
-    if run.is_frugal:
-        unite(run.guide, run.archive.rows[one]["end"], run.archive.rows[other]["end"])
+    unite(run.guide, run.archive.rows[one]["end"], run.archive.rows[other]["end"])
 
 
 @inlined
 def _samples_in(run: Run, archive: Archive, index: int) -> int:
-    if run.is_frugal and not archive.rows[index]["count"]:  # its end points count them
-        return run.guide.rows[leader_of(run.guide, archive.rows[index]["end"])]["count"]
-    return archive.rows[index]["count"]
+    return run.guide.rows[leader_of(run.guide, archive.rows[index]["end"])]["count"]
 
 
 @inlined
@@ -44,8 +41,7 @@ def _unevenness(run: Run, archive: Archive) -> float:
 @kernel
 def _orbit_size(run: Run, index: int) -> int:
     """Of a row. Candidates count, as most of its images may still be among them."""
-    member = run.archive.rows[index]["end"] if run.is_frugal else index
-    return run.guide.rows[leader_of(run.guide, member)]["n_images"] + 1
+    return run.guide.rows[leader_of(run.guide, run.archive.rows[index]["end"])]["n_images"] + 1
 
 
 @inlined

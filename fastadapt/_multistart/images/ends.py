@@ -1,15 +1,15 @@
-"""In a frugal run an image becomes a candidate. It guides descents at once, and waits for the usual check."""
+"""Where checks wait, an image becomes a candidate. It guides descents at once, and waits for its check."""
 
 import math
 
-from ..._archive.archive import NO_ROW, add
+from ..._archive.archive import NO_ROW
 from ..._archive.orbits import leader_of, unite
 from ..._archive.sameness import same_minimum
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.nearest import Query
-from ..frugal.candidates import NO_SAMPLE, Candidates, Fate, is_waiting, slot_of
+from ..candidates.table import NO_SAMPLE, Candidates, Fate, add_end, is_waiting
 from ..merge import read_finding
 from ..run import Run
 from .imager import PARENT
@@ -18,29 +18,13 @@ from .imager import PARENT
 class Ends(Struct):
     candidates: Candidates
     query: Query
-    widths: Vector  # of the box
 
 
 @inlined
-def _carry_curvature(run: Run, place: int, own: int, end: int, ends: Ends) -> None:
-    candidates, layout, widths = ends.candidates, run.batch.grad[place], ends.widths
-    source, slot, dim = slot_of(candidates, own), end % candidates.most_slots, run.archive.tree.dim
-    if source < 0 or source == slot:
-        return
-    candidates.owners[slot] = end + 1
-    for i in range(dim):
-        for j in range(dim):
-            a, b = int(abs(layout[i])) - 1, int(abs(layout[j])) - 1
-            factor = math.copysign(widths[i] / widths[a] * widths[j] / widths[b], layout[i] * layout[j])
-            entry = candidates.curvatures[source, a * len(layout) + b]
-            candidates.curvatures[slot, i * len(layout) + j] = factor * entry
-
-
-@inlined
-def _unite_ends(run: Run, parent: int, end: int) -> None:
+def _unite_ends(run: Run, parent: int, end: int, ends: Ends) -> None:
     """The leader of their orbit keeps the row, which the others will join once they are checked."""
     unite(run.guide, run.archive.rows[parent]["end"], end)
-    run.guide.rows[leader_of(run.guide, end)]["end"] = parent + 1
+    ends.candidates.ends[leader_of(run.guide, end)]["parent"] = parent + 1
 
 
 @kernel
@@ -54,7 +38,7 @@ def joins_end(run: Run, parent: int, image: Vector, ends: Ends) -> bool:
     if note["sample"] != NO_SAMPLE and not guide.rows[end]["has_bowl"]:
         return False
     note["sample"] = NO_SAMPLE if is_waiting(note["fate"]) else note["sample"]
-    _unite_ends(run, parent, end)
+    _unite_ends(run, parent, end, ends)
     return True
 
 
@@ -69,16 +53,14 @@ def add_candidate(run: Run, place: int, ends: Ends) -> None:
     own = guide.rows[parent["end"]]
     finding.x_error, finding.f_error, finding.label = own["x_error"], own["f_error"], 0
     finding.has_bowl = parent["is_exact"] != 0 or parent["has_bowl"] != 0
-    end = add(guide, x, task["value"], finding)
-    note = ends.candidates.ends[end]
-    note["fate"] = Fate.WAITING.value if finding.has_bowl else Fate.HARD.value
-    note["sample"], note["noise"] = NO_SAMPLE, math.nan
-    _carry_curvature(run, place, parent["end"], end, ends)
-    _unite_ends(run, task["notes"][PARENT], end)
+    end = add_end(ends.candidates, x, task["value"], finding, NO_SAMPLE)
+    ends.candidates.ends[end]["fate"] = Fate.WAITING.value if finding.has_bowl else Fate.HARD.value
+    _unite_ends(run, task["notes"][PARENT], end, ends)
 
 
 @kernel
-def checks_image(run: Run, place: int, ends: Ends) -> bool:
-    """Whether the task is the check of a candidate that is an image."""
-    end = run.batch.tasks[place]["candidate"] - 1
-    return end >= 0 and ends.candidates.ends[end]["sample"] == NO_SAMPLE
+def parent_of_checked(run: Run, place: int, ends: Ends) -> int:
+    """If the task checks a candidate that is an image: a row of its orbit. Otherwise NO_ROW."""
+    end, notes = run.batch.tasks[place]["candidate"] - 1, ends.candidates.ends
+    is_image = end >= 0 and notes[end]["sample"] == NO_SAMPLE
+    return notes[leader_of(run.guide, end)]["parent"] - 1 if is_image else NO_ROW

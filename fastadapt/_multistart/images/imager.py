@@ -21,18 +21,16 @@ _NEAR, _ERRORS = 1e-4, 8  # an image lies within this share of the box of its mi
 
 
 class Imager(Struct):
-    SCRATCH = ("seen",)
-
     group: Group
     advance: float  # calls that images may take while samples still find new minima
     is_tight: bool  # the budget is, so they take hardly any
     has_values: bool  # that tell minima apart, unlike those of roots
     answers: Integers  # for each map: whether the formula shows it. A resumed run asks again
 
-    # In a frugal run: the kernels of `ends`.
+    # Where checks wait, `ends` supplies these.
     joins_end: Callable[[Run, int, Vector], bool] | None
     add_candidate: Callable[[Run, int], None] | None
-    checks_image: Callable[[Run, int], bool] | None
+    parent_of_checked: Callable[[Run, int], int] | None
 
     origin: Vector  # these three describe the box, as in `cube_origin`
     width: Vector

@@ -24,7 +24,7 @@ def _price(run: Run, imager: Imager) -> int:
     is_searched = False
     for k in imager.group.trusted[: imager.group.n_trusted]:
         is_searched |= imager.answers[k] != Answer.YES
-    return run.archive.tree.dim + _SEARCH_CALLS if is_searched and not run.is_frugal else 1
+    return run.archive.tree.dim + _SEARCH_CALLS if is_searched and imager.add_candidate is None else 1
 
 
 @inlined

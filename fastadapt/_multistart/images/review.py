@@ -3,12 +3,11 @@
 import math
 
 from ..._archive.archive import NO_ROW, has_classes, is_wanted, to_nearest_image
-from ..._archive.orbits import leader_of
 from ..._archive.sameness import Admission
 from ..._compile.jit import inlined, kernel, rare
 from ..._linalg.vectors import distance
 from ..._numerics.sampling import mix
-from ..merge import register
+from ..merge import admit_task
 from ..run import Origin, Outcome, Run, enqueue
 from .census import link, take_census
 from .group import Standing
@@ -30,10 +29,10 @@ def _has_stayed(run: Run, place: int, x_error: float) -> bool:
 
 @inlined
 def _enter(run: Run, place: int, imager: Imager) -> Admission:
-    """A minimum that the task has found becomes a row; or, in a frugal run, a candidate."""
+    """A minimum that the task has found becomes a row; or, where checks wait, a candidate."""
     archive, task = run.archive, run.batch.tasks[place]
     if imager.add_candidate is None:
-        admission = register(run, place, imager.group.rows_before, imager.query)
+        admission = admit_task(run, place, imager.group.rows_before, imager.query)
         if task["is_new"]:
             archive.rows[task["row"]]["found_at"] = run.nfev
         return admission
@@ -110,14 +109,14 @@ def _review_image(run: Run, place: int, imager: Imager) -> bool:
 
 @inlined
 def _review_check(run: Run, place: int, imager: Imager) -> None:
-    """Of a candidate that is an image."""
+    """The check of a candidate matters here only if that is an image."""
     task, end = run.batch.tasks[place], run.batch.tasks[place]["candidate"] - 1
-    if task["outcome"] < Outcome.KNOWN or task["outcome"] == Outcome.CUT_SHORT:
+    parent = NO_ROW if imager.parent_of_checked is None else imager.parent_of_checked(run, place)
+    if parent == NO_ROW or task["outcome"] < Outcome.KNOWN or task["outcome"] == Outcome.CUT_SHORT:
         return
-    parent = run.guide.rows[leader_of(run.guide, end)]["end"] - 1
     if task["outcome"] == Outcome.UNCONVERGED or not _has_stayed(run, place, run.guide.rows[end]["x_error"]):
         _note_flaw(run, place, imager)
-    elif task["row"] != NO_ROW and parent != NO_ROW:
+    elif task["row"] != NO_ROW:
         link(run, parent, task["row"])
 
 
@@ -128,9 +127,9 @@ def review_images(run: Run, imager: Imager) -> None:
         task = run.batch.tasks[place]
         if task["origin"] == Origin.IMAGE:
             has_changed |= _review_image(run, place, imager)
-        elif imager.checks_image is not None and imager.checks_image(run, place):
+        elif task["candidate"]:
             _review_check(run, place, imager)
-        elif task["outcome"] >= Outcome.SKIPPED and not task["candidate"]:
+        elif task["outcome"] >= Outcome.SKIPPED:
             group.repeats += 0 if task["is_new"] else task["nfev"]
             fall = task["start_value"] - task["value"]
             if run.audit_origins >> task["origin"] & 1 and 0 < fall < math.inf:

@@ -34,7 +34,7 @@ class ImageStart(Struct):
     STATE = ()
 
     searcher: Searcher
-    prepare: Callable[[float], None] | None  # in a frugal run: assume the noise at this value
+    prepare: Callable[[float], None] | None  # where checks wait: assume the noise at this value
     parent: Vector
     own: Vector  # a point, and its image
     other: Vector
@@ -81,7 +81,7 @@ def _is_feasible(start: ImageStart, reach: float) -> bool:
 
 @kernel
 def start_image(run: Run, place: int, start: ImageStart) -> Outcome:
-    """PENDING asks for a search from the image. FOUND makes it a row; or, in a frugal run, a candidate."""
+    """PENDING asks for a search from the image. FOUND makes it a row; or, where checks wait, a candidate."""
     searcher, task, layout = start.searcher, run.batch.tasks[place], run.batch.grad[place]
     evaluator, point, parent = searcher.evaluator, searcher.point, task["notes"][PARENT]
     row = run.archive.rows[parent]
@@ -109,7 +109,7 @@ def start_image(run: Run, place: int, start: ImageStart) -> Outcome:
     if not row["isolated"]:  # only a search can tell whether it lies in another flat set
         return Outcome.POSTPONED
     is_shown = task["notes"][IS_SHOWN] and row["is_exact"] and gap <= error + _SLIGHT * run.fall
-    if is_shown or run.is_frugal:
+    if is_shown or start.prepare is not None:
         return Outcome.FOUND
     searcher.first_step = max(NEWTON_RANGE, row["x_error"])
     return evaluate_start(searcher)

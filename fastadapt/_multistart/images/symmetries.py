@@ -1,20 +1,20 @@
 """A run's use of symmetry, put together."""
 
-import math
 from collections.abc import Callable
 
 from ..._arrays import Array, Indices
 from ..._compile.callbacks import bound
 from ..._compile.jit import kernel
-from ..._local.frugal.context import Context
+from ..._local.noisy.context import Context
 from ..._objective.box import Box
 from ..._symmetry.maps import Map
-from ..frugal.briefing import suit_image
-from ..frugal.candidates import Candidates
+from ..._tuning.rounds import TIGHT_BUDGET
+from ..briefing import suit_image
+from ..candidates.table import Candidates
 from ..run import Answer, Run
 from ..schedule import Schedule
 from ..work import Worker
-from .ends import Ends, add_candidate, checks_image, joins_end
+from .ends import Ends, add_candidate, joins_end, parent_of_checked
 from .fixed_points import FixedPoints, draw_fixed_points
 from .imager import Imager
 from .proposals import link_new_rows, propose_images
@@ -24,12 +24,11 @@ from .start import ImageStart, start_image
 from .twins import learn_maps
 
 _ADVANCE = 0.1  # of a budget
-_TIGHT_BUDGET = 1000  # calls: up to here, a larger budget only extends the run of a smaller one
 
 
 @kernel
 def _review(run: Run, imager: Imager) -> None:
-    if run.is_frugal:
+    if imager.joins_end is not None:
         link_new_rows(run, imager)
     review_images(run, imager)
     # The compiled loop leaves an empty round wherever it stops, which must change nothing.
@@ -47,33 +46,32 @@ def _has_unasked_maps(run: Run, imager: Imager) -> bool:
 
 
 class Symmetries:
-    def __init__(self, run: Run, box: Box, has_values: bool, max_evals: int | None) -> None:
+    def __init__(self, run: Run, box: Box, has_values: bool, budget: int) -> None:
         self._run, self._box, self._imager = run, box, Imager(box, has_values)
-        self.group, budget = self._imager.group, max_evals or math.inf
-        self._imager.is_tight = budget <= _TIGHT_BUDGET
+        self.group, self._imager.is_tight = self._imager.group, budget <= TIGHT_BUDGET
         # Under a window, the lowest minimum so far may have a great many images that will not matter.
         self._imager.advance = 0.0 if run.archive.is_selective else _ADVANCE * budget
-        run.has_images = True
 
-    def take_part(self, schedule: Schedule) -> None:
+    def take_part(self, schedule: Schedule, candidates: Candidates | None) -> None:
         imager = self._imager
         schedule.image_quota, schedule.propose_images = (
             bound(image_quota, imager),
             bound(propose_images, imager),
         )
+        schedule.review_images, schedule.has_unasked_maps = (
+            bound(_review, imager),
+            bound(_has_unasked_maps, imager),
+        )
         schedule.draw_fixed_points = bound(draw_fixed_points, FixedPoints(imager))
-        schedule.review_images = bound(_review, imager)
-        schedule.has_unasked_maps = bound(_has_unasked_maps, imager)
-
-    def guide(self, candidates: Candidates | None) -> None:
-        """By these end points, if the run has any."""
-        imager = self._imager
-        imager.joins_end = imager.add_candidate = imager.checks_image = None
+        imager.joins_end = imager.add_candidate = imager.parent_of_checked = None
         if candidates is not None:
             ends = Ends()
-            ends.candidates, ends.query, ends.widths = candidates, imager.query, imager.width
+            ends.candidates, ends.query = candidates, imager.query
             imager.joins_end, imager.add_candidate = bound(joins_end, ends), bound(add_candidate, ends)
-            imager.checks_image = bound(checks_image, ends)
+            imager.parent_of_checked = bound(parent_of_checked, ends)
+
+    def forget_formula(self) -> None:
+        self._imager.answers[:] = Answer.UNASKED
 
     def consult(self, shows: Callable[[Indices, Array, Array], bool] | None) -> None:
         """Ask the formula, if there is one, about each trusted map. A learnt plane is never exact."""
@@ -94,7 +92,7 @@ class Symmetries:
 
 
 def give_image_start(worker: Worker, context: Context | None) -> None:
-    """`context` is that of a frugal worker."""
+    """`context` is that of a worker whose checks wait."""
     start = ImageStart(worker.descent.searcher)
     start.prepare = None if context is None else bound(suit_image, context)
     worker.start_image = bound(start_image, start)

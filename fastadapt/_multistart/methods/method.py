@@ -3,7 +3,6 @@
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._local.searcher import Searcher
-from ..frugal.rounds import Outlook
 from ..run import Origin, Run, issue
 from ..schedule import Schedule
 from ..work import Screen
@@ -32,6 +31,7 @@ class Method:
     judges_samples = True  # a sample that it skips has been traced to the basin of a known minimum
     lets_checks_wait = False  # it can work with end points that are not yet rows
     takes_images = False  # it can work with rows that no search has reached
+    is_paced = False  # where calls are spared, `pacing` may size its rounds
     n_origins = Origin.CHOSEN + 1
     audit_origins: tuple[int, ...] = (Origin.UNIFORM, Origin.CHOSEN)
 
@@ -63,12 +63,12 @@ class Method:
         """How many samples to draw, for a method that judges them together; else 0."""
         return 0
 
-    def outlook(self, run: Run) -> Outlook | None:
-        """In a frugal run, if its rounds may grow beyond `round_size`."""
-        return None
+    def tasks_a_sample(self, run: Run) -> float:
+        """Some tasks may come to nothing. It is asked only if the method `is_paced`."""
+        return 1.0
 
     def thin_out(self, run: Run, searcher: Searcher) -> None:
-        """In a frugal run: remove those proposed tasks that would come to nothing. It calls nothing."""
+        """Remove those proposed tasks of a large round that would come to nothing. It calls nothing."""
 
     def reserve(self, capacity: int) -> None:
         """Make room in the memory for this many rows."""

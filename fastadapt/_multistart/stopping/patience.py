@@ -20,9 +20,6 @@ _DOUBT_EVALUATIONS = 100_000
 # For a dear function, calls cap both parts of the wait, as long as they buy a few samples: the least wait,
 # and the patience for each minimum. Differences in many variables raise the caps, though not in proportion.
 _DEAR_EVALUATIONS, _DEAR_SAMPLES, _MOST_FOR_SAMPLES = 3000, 50, 2
-# Where plateaus have taken far more than that to check, most starts are lost on them, and the best fit may be
-# rare. The wait may then take this share of those calls, up to so many times its usual ones.
-_UNPRICED_SHARE, _MOST_EARNED = 0.25, 6
 _PATIENT_EVALUATIONS, _PATIENT_SAMPLES = 100, 2
 _USUAL_GRADIENT, _MOST_SCALE = 5, 2.5
 # A sample stands for all its images, so the wait is divided by the size of an orbit. That is held to this,
@@ -34,21 +31,17 @@ _UNDIVIDED = 50
 # Among uneven basins, an orbit that was met only once suggests others that were not met (Good, 1953).
 _A_SINGLETON = 200  # samples
 _UNEVEN_CAP = 4  # for a dear function, each unit of unevenness adds this many times its cap on the patience
-_FORESIGHT = 6  # steps of a fixed-point iteration, as the samples ahead change the mean price
 _SLACK = 0.15  # of such a wait. Prices drift, and a last round for a few samples would leave workers idle
 
 
 class _Caps(Struct):
     scale: float  # 0 where there are none
-    more_samples: float  # these two are supposed to have been taken, while `least_samples` looks ahead
-    more_calls: float
 
 
 @kernel
 def _samples_ahead(run: Run, caps: _Caps) -> float:
     archive, found = run.archive, n_wanted(run.archive)
-    nit = run.nit + caps.more_samples
-    doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * nit / max(run.nfev + caps.more_calls, 1))
+    doubt = min(_DOUBT / (found + _FEW), _DOUBT_EVALUATIONS * run.nit / max(run.nfev, 1))
     hops = max(archive.tree.dim, 1) if has_ceiling(archive) else 1  # one for each variable
     wait = _LEAST_WAIT * hops + doubt
     orbits = found * archive.n_orbits / max(archive.tree.count, 1)
@@ -57,10 +50,8 @@ def _samples_ahead(run: Run, caps: _Caps) -> float:
         factor * max(run.last_discovery - orbits, 0.0) + _A_SINGLETON * run.unevenness * run.n_singletons
     )
     if caps.scale:
-        calls = max(run.nfev, run.ncev) + caps.more_calls + run.backlog - run.unpriced
-        samples_a_call = caps.scale * nit / max(calls, 1)
-        earned = min(_UNPRICED_SHARE * run.unpriced / caps.scale, _MOST_EARNED * _DEAR_EVALUATIONS)
-        bought = max(_DEAR_EVALUATIONS, earned) * samples_a_call
+        samples_a_call = caps.scale * run.nit / max(max(run.nfev, run.ncev) + run.backlog, 1)
+        bought = _DEAR_EVALUATIONS * samples_a_call
         wait = min(wait, hops * min(max(bought, _DEAR_SAMPLES), _MOST_FOR_SAMPLES * bought))
         patience = min(
             patience,
@@ -77,9 +68,6 @@ class Patience(Rule):
 
     def take_part(self, schedule: Schedule) -> None:
         self._caps = _Caps()
-        self._caps.scale = self.gradient_price and min(
-            max(self.gradient_price / _USUAL_GRADIENT, 1), _MOST_SCALE
-        )
         schedule.samples_ahead = bound(_samples_ahead, self._caps)
 
     def is_met(self, run: Run) -> bool:
@@ -89,14 +77,8 @@ class Patience(Rule):
         slack = _SLACK * (run.nit - max(run.last_discovery, run.last_image)) if self._caps.scale else 0.0
         return _samples_ahead(run, self._caps) <= slack
 
-    def samples_past(self, run: Run) -> float:
-        return -_samples_ahead(run, self._caps)
+    def samples_ahead(self, run: Run) -> float:
+        return _samples_ahead(run, self._caps)
 
-    def least_samples(self, run: Run, price: float) -> float:
-        caps = self._caps
-        ahead = _samples_ahead(run, caps)
-        for _ in range(_FORESIGHT if ahead > 0 else 0):
-            caps.more_samples, caps.more_calls = ahead, ahead * price
-            ahead = max(_samples_ahead(run, caps), 1.0)
-        caps.more_samples = caps.more_calls = 0.0
-        return ahead
+    def cap_wait(self, gradient_price: int) -> None:
+        self._caps.scale = gradient_price and min(max(gradient_price / _USUAL_GRADIENT, 1), _MOST_SCALE)

@@ -23,8 +23,7 @@ class Rule:
     takes_images = True  # it does not count on a search for every row
     max_unexplored: float | None = None  # that it asks for itself, unless the user gives one
 
-    def __init__(self, gradient_price: int, counts_searches: bool) -> None:
-        self.gradient_price = gradient_price  # in calls of a function that is not compiled; else 0
+    def __init__(self, counts_searches: bool) -> None:
         self.counts_searches = counts_searches  # the method drops samples without judging their basins
 
     def take_part(self, schedule: Schedule) -> None:
@@ -41,13 +40,12 @@ class Rule:
         """This will do after a large round, which was planned to be the last."""
         return self.is_met(run)
 
-    def least_samples(self, run: Run, price: float) -> float:
-        """As `samples_ahead`, if each of them takes this many calls."""
+    def samples_ahead(self, run: Run) -> float:
+        """As its kernel of that name. It is negative once the rule has been met."""
         return 0.0
 
-    def samples_past(self, run: Run) -> float:
-        """Since it was met; asked only if it has a `max_unexplored`."""
-        raise NotImplementedError
+    def cap_wait(self, gradient_price: int) -> None:
+        """Wait for a number of calls, and not of samples, if a gradient takes this many; 0 lifts the cap."""
 
     def reserve(self, capacity: int) -> None:
         """Make room in its records for this many rows."""
@@ -68,7 +66,7 @@ class NoRule(Rule):
     def take_part(self, schedule: Schedule) -> None:
         schedule.samples_ahead = _endless
 
-    def least_samples(self, run: Run, price: float) -> float:
+    def samples_ahead(self, run: Run) -> float:
         return math.inf
 
 
@@ -109,8 +107,8 @@ def judge(test: VarianceTest, variance: float, is_new: bool) -> None:
 class VarianceRule(Rule):
     lets_checks_wait = takes_images = False
 
-    def __init__(self, gradient_price: int, counts_searches: bool) -> None:
-        super().__init__(gradient_price, counts_searches)
+    def __init__(self, counts_searches: bool) -> None:
+        super().__init__(counts_searches)
         self.test = VarianceTest()
 
     def is_met(self, run: Run) -> bool:

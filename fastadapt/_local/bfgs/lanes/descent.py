@@ -6,9 +6,9 @@ from ...._compile.simd import Pack, higher_of, lane, lanes_at_most, lanes_below,
 from ...._linalg.lanes import dots, get_lane, lanes_in_range, row, set_in, set_row
 from ...._linalg.nearest import NEAR_LEAVES, nearest
 from ...._objective.evaluator import is_halted
+from ...._tuning.descents import IDLE_ITERATIONS
 from ...._tuning.sameness import BOWL_FACTOR
 from ...searcher import Searcher
-from ..descent import IDLE_ITERATIONS
 from .linesearch import begin_lines, take_trials, value_errors
 from .model import inverse_times, update_held
 from .state import Lanes, set_row_of

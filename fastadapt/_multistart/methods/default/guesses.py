@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 from ...._archive.archive import is_wanted
-from ...._archive.orbits import some_member
 from ...._compile.hints import IntegerMatrix, Vector
 from ...._compile.jit import inlined, kernel
 from ...._compile.struct import Struct
@@ -35,9 +34,9 @@ class Guesser(Struct):
     one: Vector  # the nearest images of two corners
     other: Vector
 
-    def __init__(self, dim: int, memory: Memory, is_frugal: bool) -> None:
+    def __init__(self, dim: int, memory: Memory) -> None:
         self.memory, self.sobol = memory, sobol_directions(dim)
-        self.neighbourhoods = Neighbourhoods(is_brief=is_frugal)
+        self.neighbourhoods = Neighbourhoods()
         give_vectors(self, dim, "direction", "corner", "one", "other")
 
 
@@ -47,7 +46,9 @@ def _wanted_row(searcher: Searcher) -> int:
     archive, values = searcher.archive, searcher.archive.tree.values
     row = archive.leaders[below(searcher.stream, archive.n_orbits)]
     for _ in range(_WANTED_TRIES):
-        if is_wanted(archive, values[row]) and not archive.rows[row]["is_dead"]:
+        if is_wanted(archive, values[row]) and not (
+            archive.rows[row]["is_dead"] or archive.rows[row]["is_false_end"]
+        ):
             return row
         row = archive.leaders[below(searcher.stream, archive.n_orbits)]
     return row if is_wanted(archive, values[row]) else archive.tree.count - 1
@@ -61,7 +62,7 @@ def rarely_met(searcher: Searcher) -> int:
         other = _wanted_row(searcher)
         if rows[other]["count"] < rows[best]["count"]:
             best = other
-    return some_member(searcher.archive, best, searcher.stream)
+    return best
 
 
 @kernel

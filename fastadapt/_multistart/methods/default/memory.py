@@ -17,7 +17,7 @@ class Source(IntEnum):
     NEIGHBOUR = 5
     PATTERN = 6
     HYBRID = 7
-    FIXED_POINT = 8  # of a symmetry. Its start is drawn before the round
+    FIXED_POINT = 8  # a point that a symmetry leaves in place; it is drawn before the round
 
 
 class Part(IntEnum):

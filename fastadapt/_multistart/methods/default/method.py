@@ -4,7 +4,6 @@ import functools
 
 from ...._compile.callbacks import bound
 from ...._local.searcher import Searcher
-from ...frugal.rounds import Outlook
 from ...run import Run
 from ...schedule import Schedule
 from ...work import Screen
@@ -13,13 +12,13 @@ from .guesses import Guesser
 from .hops import hop
 from .memory import N_ORIGINS, Memory, Source
 from .repeats import drop_repeats
-from .shares import lull_size, outlook, propose, propose_audits, review, round_size
+from .shares import lull_size, propose, propose_audits, review, round_size, tasks_a_sample
 from .starts import screen
 
 
 class Default(Method):
     default_rule = "auto"
-    lets_checks_wait = takes_images = True
+    lets_checks_wait = takes_images = is_paced = True
     n_origins = N_ORIGINS
     audit_origins = (Source.AUDIT,)
     memory: Memory
@@ -28,7 +27,7 @@ class Default(Method):
         self.dim, self.memory = dim, Memory()
 
     def new_screen(self, run: Run) -> Screen:
-        guesser = Guesser(self.dim, self.memory, run.is_frugal)
+        guesser = Guesser(self.dim, self.memory)
         if run.archive.is_selective:
             guesser.hop = bound(hop, guesser)
         return bound(screen, guesser)
@@ -38,12 +37,12 @@ class Default(Method):
         schedule.propose_audits = propose_audits
         schedule.propose, schedule.review = bound(propose, self.memory), bound(review, self.memory)
 
-    def outlook(self, run: Run) -> Outlook:
-        return outlook(run, self.memory)
+    def tasks_a_sample(self, run: Run) -> float:
+        return tasks_a_sample(run, self.memory)
 
     @functools.cached_property
     def _guesser(self) -> Guesser:
-        return Guesser(self.dim, self.memory, is_frugal=True)
+        return Guesser(self.dim, self.memory)
 
     def thin_out(self, run: Run, searcher: Searcher) -> None:
         if not run.archive.is_selective:  # else hops take the place of patterns

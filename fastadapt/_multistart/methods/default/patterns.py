@@ -88,7 +88,7 @@ def guess_pattern(run: Run, searcher: Searcher, guesser: Guesser, place: int) ->
     around = known.of_centres[look_around(known, tree, centre, min(3 + 2 * searcher.dim, MOST_AROUND))]
     others, points, notes = around["found"] - 1, tree.points, run.batch.tasks[place]["notes"][:]
     effort, n_pairs = pattern_effort(tree.count), _n_pairs(others)
-    sweeps = guesser.memory.voids > _SWEEP_AFTER and not run.is_frugal and effort == 1 and n_pairs > _TRIES
+    sweeps = guesser.memory.voids > _SWEEP_AFTER and effort == 1 and n_pairs > _TRIES
     tries = (1 << (n_pairs if sweeps else _TRIES * effort * (others > 0))) - 1  # a bit for each
     first = below(searcher.stream, n_pairs) if sweeps else 0
     if sweeps:

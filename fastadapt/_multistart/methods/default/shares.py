@@ -4,7 +4,6 @@ import math
 
 from ...._compile.jit import inlined, kernel
 from ...._numerics.sampling import GOLDEN
-from ...frugal.rounds import Outlook
 from ...run import Origin, Outcome, Run, issue
 from .memory import (
     BESIDE,
@@ -29,15 +28,10 @@ _PATTERN_UPKEEP = 0.02  # of an audit's cost; charged for each pattern, since ev
 _VOIDS_A_MINIMUM, _FEW_VOIDS, _MANY_VOIDS = 10, 100, 5000
 _MEMORY, _MEMORY_SHARE = 200, 0.25  # the tally fades over this many tasks, plus this share of the run
 # A round has so many tasks; or, if more, one for so many samples so far. Small rounds learn sooner, and
-# spare evaluations. For a frugal run this is only the floor: see `frugal.rounds`.
-_USUAL_ROUND, _ROUND_SHARE, _FRUGAL_SHARE = 8, 48, 4
-# Factors on the merit in a frugal run, which is short. It needs more audits to bound anything, and takes up
-# guesses only over so many searches, as a few minima suggest little.
-_FRUGAL_AUDITS, _GUESSES_AFTER = 1.4, 60
-# For each scout, in such a run. One dear audit, such as the first in noise, would starve the rest.
-_LEAST_AUDITS = 0.4
-_IF_BROKEN = 0.4  # on the merit of guesses from a symmetry, as they miss what breaks it
-_EARLY_AUDITS = 100  # a symmetric run may be very short, so about this many come sooner
+# spare evaluations.
+_USUAL_ROUND, _ROUND_SHARE = 8, 48
+# Guesses from end points that have no rows of their own are held back for this many searches.
+_GUESSES_AFTER = 100
 
 
 @inlined
@@ -69,37 +63,15 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
     cost += _PATTERN_UPKEEP * audit_cost * tasks if origin >= Source.PATTERN else 0.0
     expected = cost * _total(memory, DISCOVERIES) / (_total(memory, EVALUATIONS) + audit_cost)
     merit = (tally[origin, DISCOVERIES] + 1) / (expected + 1) if uses(memory, Part.STEERING.value) else 1.0
-    if run.is_frugal and origin != Source.SCOUT and origin < Source.HYBRID:
-        merit *= _FRUGAL_AUDITS if origin == Source.AUDIT else min(run.nlocal / _GUESSES_AFTER, 1.0)
-    if is_symmetric and origin == Source.AUDIT and not run.is_frugal:
-        merit *= 1 + _EARLY_AUDITS / (_EARLY_AUDITS + run.n_audits)
-    if origin >= Source.HYBRID and run.orbit_size == 1:
-        merit *= _IF_BROKEN
+    if origin >= Source.NEIGHBOUR:  # a guess rests on end points, which may prove to be no distinct minima
+        merit *= min(max((run.archive.tree.count + 1) / (minima + 1), run.nlocal / _GUESSES_AFTER), 1.0)
     return _SHARES[origin - _FIRST] * merit**2 * (tally[origin, TASKS] + 1) / cost
 
 
-@inlined
-def _least_audits(run: Run, scouts: float, others: float) -> float:
-    """Where descents stall on a kink, each guess beside one passes for a discovery, and guesses take over.
-
-    Only audits can meet `max_unexplored`, so while the run waits for that, they get half of the tasks.
-    """
-    if not run.is_frugal:
-        return 0.0
-    return others if run.awaits_audits else _LEAST_AUDITS * scouts
-
-
-def outlook(run: Run, memory: Memory) -> Outlook:
-    """From the tally. A source without a task so far is taken to cost as an audit, and to find little."""
-    rates = [_rate(run, memory, source.value) for source in Source]
-    rates[0] = max(rates[0], _least_audits(run, rates[1], sum(rates[1:])))
-    tally, samples = memory.tally[_FIRST:].tolist(), sum(rates) - rates[Source.PATTERN - _FIRST]
-    audit_cost = (tally[0][EVALUATIONS] + 1) / (tally[0][TASKS] + 1)
-    calls, discoveries = (
-        sum(rate * (row[column] + guess) / (row[TASKS] + 1) for rate, row in zip(rates, tally, strict=True))
-        for column, guess in ((EVALUATIONS, audit_cost), (DISCOVERIES, 0.1))
-    )
-    return Outlook(sum(rates) / samples, calls / samples, discoveries / samples)
+def tasks_a_sample(run: Run, memory: Memory) -> float:
+    """Nearly every pattern comes to nothing."""
+    rates = {source: _rate(run, memory, source.value) for source in Source}
+    return 1 / (1 - rates[Source.PATTERN] / sum(rates.values()))
 
 
 @kernel
@@ -109,8 +81,9 @@ def propose(run: Run, size: int, memory: Memory) -> None:
     patterns = _rate(run, memory, Source.PATTERN.value)
     hybrids = _rate(run, memory, Source.HYBRID.value)
     fixed_points = _rate(run, memory, Source.FIXED_POINT.value)
+    # Only audits can meet `max_unexplored`, so while the run waits for that, they get half of the tasks.
     others = scouts + neighbours + patterns + hybrids + fixed_points
-    audits = max(_rate(run, memory, Source.AUDIT.value), _least_audits(run, scouts, others))
+    audits = max(_rate(run, memory, Source.AUDIT.value), others if run.awaits_audits else 0.0)
     scouts += audits  # each becomes a running sum
     neighbours += scouts
     patterns += neighbours
@@ -161,14 +134,10 @@ def review(run: Run, memory: Memory) -> None:
 def round_size(run: Run) -> int:
     if run.n_unconverged and not run.archive.tree.count:  # it may be hopeless, and failures are dear
         return 1 + run.nit // 8
-    if run.is_frugal:
-        return 1 + run.nit // _FRUGAL_SHARE
     return min(3 * run.nit + 1, max(_USUAL_ROUND, run.nit // _ROUND_SHARE))  # early rounds grow geometrically
 
 
 @kernel
 def lull_size(run: Run) -> int:
     """While nothing is found, a round's archive does not go stale."""
-    if run.is_frugal:  # a waiting candidate may be a discovery
-        return 0 if run.backlog else (run.nit - run.last_discovery) // 2
     return run.nit - run.last_discovery if run.archive.tree.count or not run.n_unconverged else 0

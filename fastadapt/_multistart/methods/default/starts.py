@@ -17,7 +17,7 @@ from .patterns import guess_pattern
 # Scouts are drawn from a wider box and clipped, since minima on a face have thin basins. The margin
 # shrinks with the dimension, so that about half of them stay inside.
 _WIDEST_MARGIN, _MARGINS_IN_ALL = 0.15, 0.4
-_INNER_SEARCHES = 20  # a frugal run takes up the margin over so many, as the lowest minima tend to lie inside
+_INNER_SEARCHES = 20  # the margin is taken up over so many, as the lowest minima tend to lie inside
 _LIFT = 1e-9  # of the box: far above rounding, and far below any step
 _LEAST_PROBABILITY = 0.04  # ADAPT's own falls to 0, and then hides a close neighbour for good
 _CAPTURE_REACH = 0.2  # of the box: in effect the step limit decides, since that follows the basin
@@ -31,10 +31,7 @@ def _draw_uniform(run: Run, searcher: Searcher, guesser: Guesser, origin: int, t
         sobol_point(guesser.sobol, mix(run.stream_key, -origin), ticket, x)
     else:
         uniform_point(searcher.stream, searcher.dim, x)
-    tree, is_inside = (
-        searcher.archive.tree,
-        run.is_frugal and ticket * GOLDEN % 1 * _INNER_SEARCHES > run.nlocal,
-    )
+    tree, is_inside = searcher.archive.tree, ticket * GOLDEN % 1 * _INNER_SEARCHES > run.nlocal
     if origin == Source.SCOUT and uses(guesser.memory, Part.MARGIN.value) and not is_inside:
         margin = min(_WIDEST_MARGIN, _MARGINS_IN_ALL / searcher.dim)
         for axis in range(searcher.dim):

@@ -1,0 +1,1 @@
+"""The check by values, which needs no gradient and allows for noise."""

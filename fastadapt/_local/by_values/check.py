@@ -1,0 +1,238 @@
+"""The quick check of an end point for a minimum. It hands over what is no plain bowl."""
+
+import math
+from collections.abc import Callable
+
+from ..._archive.archive import NO_ROW, has_classes
+from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
+from ..._archive.finding import reset
+from ..._archive.flat_sets import dead_zone_at, same_flat_set
+from ..._archive.sameness import class_ahead
+from ..._compile.jit import inlined, kernel, rare
+from ..._compile.struct import Struct
+from ..._linalg.vectors import TINY, copy, distance
+from ..._objective.evaluator import ROUNDING, value_at, value_error
+from ..._objective.gradient import gradient_at
+from ..._objective.noise.level import is_outdated, lower_noise
+from ..._objective.point import Point, copy_point, evaluate_point
+from ..._tuning.noise import TYPICAL_WIDTH
+from ..._tuning.sameness import LEVEL
+from ..bfgs.check import check_within_bounds
+from ..bfgs.invariance import check_with_symmetry
+from ..newton import Newton, NewtonResult
+from ..noisy.context import Context, hand_over, inspect_noise, suit_noise
+from ..noisy.curvature import make_isotropic, read_model
+from ..noisy.members import joins_by_stone, joins_flat_set
+from ..searcher import FINE_STEP, Searcher
+from ..solver import Action, Stage
+from .bowl import examine, softest_curvature
+from .floors import Floor, Walk, walk_floor
+from .stencils import SHORTEST_ARM, Bowl, Verdict
+
+_ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
+_BLURRED = 0.5  # of an arm
+_WALKS = 6  # along a valley that keeps falling
+_FURTHER = 0.1  # a descent that was not near enough goes on to steps this much shorter
+_CLASS_TOLERANCE = 2e-6  # the value must be right before it can name a class
+_STILL_TO_FALL = 100  # times the error that a first descent reckons with, which soft directions exceed
+_NEAR_LEVEL = 1e-5  # of a dead zone's value: a first descent there may end this far above it
+_IDLE_STRIDE = 1e-3  # of the box: over this, any variable that matters changes the value
+_STRICT = 1e-6  # the usual xtol: where rounding blurs a minimum by less, it counts as placed
+_MOST_ERROR = 0.1  # of the box: no row stands for a wider region
+
+
+class Chart(Struct):
+    """How the box or the constraints enter the check by values."""
+
+    bowl: Bowl
+    reset: Callable[[], None] | None
+    find_directions: Callable[[Searcher], int]  # fills the bowl's basis; their number, or -1
+    # Whether what is not free holds the point, given the deviation and whether that is more than rounding.
+    test_holds: Callable[[Searcher, float, bool], Verdict]
+
+
+class Check(Struct):
+    context: Context
+    chart: Chart
+    descend: Action  # begins a descent
+    # Takes the place of the check by values if there is no noise.
+    strict: Callable[[Searcher], Verdict] | None
+    rounds: int
+    origin: Point  # where it began
+    walk: Walk
+    walks: int
+    has_inspected: bool
+    has_failed: bool
+
+
+@kernel
+def start_check(check: Check) -> None:
+    check.rounds, check.walks, check.has_inspected, check.has_failed = 0, 0, False, False
+    if check.chart.reset is not None:
+        check.chart.reset()
+
+
+@kernel
+def _descend(searcher: Searcher, check: Check, tolerance: float) -> Stage:
+    context, point, evaluator = check.context, searcher.point, searcher.evaluator
+    context.tolerance, context.remedies, point.value = tolerance, 0, value_at(evaluator, point.x)
+    if point.value == math.inf:
+        return Stage.FAILED
+    context.is_central = evaluator.least_noise > 0 or tolerance < _STRICT
+    suit_noise(context, point.value)
+    gradient_at(evaluator, point.x, point.value, point.grad)
+    searcher.first_step, searcher.first_share = max(10 * FINE_STEP, 10 * evaluator.noise_step), 1.0
+    return check.descend(searcher)
+
+
+@inlined
+def _by_values(searcher: Searcher, check: Check, noise: float) -> Verdict:
+    chart, bowl, finding = check.chart, check.chart.bowl, searcher.finding
+    deviation, curvature = (
+        max(noise, 0.5 * ROUNDING * abs(searcher.point.value), TINY),
+        check.context.curvature,
+    )
+    if not read_model(curvature):
+        make_isotropic(curvature, max(check.context.noise.law.fall, deviation) / TYPICAL_WIDTH**2)
+    bowl.size = chart.find_directions(searcher)
+    if bowl.size < 0:
+        return Verdict.FAILED
+    verdict = examine(searcher, bowl, deviation, noise > 0) if bowl.size else Verdict.PASSED
+    if verdict == Verdict.PASSED:
+        verdict = chart.test_holds(searcher, deviation, noise > 0)
+    least = softest_curvature(bowl, finding.soft)
+    if verdict == Verdict.PASSED:
+        reset(finding)
+        blur = math.sqrt(2 * LEVEL * deviation / least)
+        if noise or blur > _STRICT:
+            finding.x_error, finding.f_error = min(max(blur, _STRICT), _MOST_ERROR), LEVEL * deviation
+            finding.has_bowl = True
+    return verdict
+
+
+@kernel
+def joins_row(searcher: Searcher, context: Context) -> bool:
+    """By a way there, which is cheap beside any check."""
+    lookup, evaluator, point = searcher.lookup, searcher.evaluator, searcher.point
+    if context.falls_within_constraints is not None:  # the way may leave the feasible set
+        is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
+        return is_aimed and context.falls_within_constraints(searcher)
+    if evaluator.least_noise and is_dip_beside_row(lookup, evaluator, point):
+        return True
+    if evaluator.least_noise and joins_by_stone(searcher, context.valleys):
+        return True
+    if joins_flat_set(searcher, context.valleys):
+        return True
+    is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
+    return is_aimed and falls_to_row(lookup, evaluator, point, searcher.stream, context.is_settled)
+
+
+@kernel
+def _judge_floor(searcher: Searcher, check: Check, noise: float, is_bowl: bool) -> Stage:
+    """Of the valley that a point in noise may lie in, even if it has passed for a bowl."""
+    context, finding, check.walks = check.context, searcher.finding, check.walks + 1
+    if not is_bowl and joins_row(searcher, context):
+        return Stage.KNOWN
+    if check.walks > _WALKS:
+        return hand_over(searcher, context)
+    context.is_central = True
+    suit_noise(context, searcher.point.value)
+    value = searcher.point.value
+    # One free direction cannot bend, but on a constraint its curvature rests on a noisy multiplier.
+    is_sure = is_bowl and check.chart.bowl.size <= (1 if searcher.make_feasible is None else 0)
+    floor = walk_floor(searcher, check.walk, noise, not is_sure)
+    is_quieter = lower_noise(context.noise, value, check.walk.deviation / noise)
+    if floor == Floor.FALLS or is_quieter:
+        check.rounds = 1
+        return _descend(searcher, check, context.tolerance)
+    searcher.lookup.row = check.walk.row
+    if searcher.lookup.row != NO_ROW:
+        return Stage.KNOWN
+    if floor == Floor.RISES:
+        # A limit that cuts across a level floor makes a sharp bowl of an ill placed point.
+        finding.x_error = max(finding.x_error, min(0.5 * check.walk.longest, _MOST_ERROR))
+        return Stage.PASSED if is_bowl else hand_over(searcher, context)
+    searcher.lookup.row = same_flat_set(context.valleys.path, searcher.point)
+    reset(finding)
+    finding.isolated, finding.f_error = floor == Floor.SAGS, LEVEL * noise
+    finding.x_error = finding.isolated * 0.5 * check.walk.bottom_share * check.walk.length
+    return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
+
+
+@rare
+def _has_idle_variable(searcher: Searcher) -> bool:
+    evaluator, point, x = searcher.evaluator, searcher.point, searcher.beside.x
+    for axis in range(searcher.dim):
+        copy(point.x, x)
+        x[axis] += math.copysign(_IDLE_STRIDE, 0.5 - x[axis])
+        if abs(value_at(evaluator, x) - point.value) <= value_error(evaluator, point.value):
+            return True
+    return False
+
+
+@kernel
+def check_minimum(searcher: Searcher, check: Check) -> Stage:
+    """One round of it."""
+    context, point = check.context, searcher.point
+    noise = suit_noise(context, point.value)
+    if not check.rounds and not check.has_inspected:
+        is_precise = noise > 0 or context.tolerance <= _CLASS_TOLERANCE
+        fall = searcher.finding.f_error * (1.0 if is_precise else _STILL_TO_FALL)
+        searcher.lookup.row = class_ahead(searcher.archive, point.x, point.value, fall)
+        if searcher.lookup.row != NO_ROW and not is_precise:
+            return _descend(searcher, check, _CLASS_TOLERANCE)
+        if searcher.lookup.row != NO_ROW and context.is_settled:
+            return Stage.KNOWN
+        # Most descents may end in one dead zone, where every other check is at its dearest.
+        near = max(fall, _NEAR_LEVEL * abs(point.value) * (1e-3 if is_precise else 1.0))
+        zone = NO_ROW if noise else dead_zone_at(searcher.archive, point.value, near)
+        if zone != NO_ROW and searcher.make_feasible is None and _has_idle_variable(searcher):
+            searcher.lookup.row = zone
+            return Stage.KNOWN if is_precise else _descend(searcher, check, _CLASS_TOLERANCE)
+        if joins_row(searcher, context):
+            return Stage.KNOWN
+    if not check.has_inspected:
+        check.has_inspected = True
+        copy_point(point, check.origin)
+        is_louder = inspect_noise(searcher, context, False)
+        suit_noise(context, point.value)
+        return Stage.KNOWN if is_louder and joins_row(searcher, context) else Stage.CHECK
+
+    check.rounds += 1
+    if noise or check.strict is None:
+        verdict = _by_values(searcher, check, noise)
+    else:
+        reset(searcher.finding)
+        verdict = check.strict(searcher)
+    if verdict == Verdict.PASSED:
+        may_bend = noise > 0 and searcher.dim > 1
+        return _judge_floor(searcher, check, noise, True) if may_bend else Stage.PASSED
+    if verdict != Verdict.FAILED and check.rounds < (_ROUNDS_IN_NOISE if noise else _ROUNDS):
+        return (
+            Stage.CHECK
+            if verdict == Verdict.AGAIN
+            else _descend(searcher, check, _FURTHER * context.tolerance)
+        )
+    if not check.has_failed or (context.noise.law.is_rough and is_outdated(context.noise, point.value)):
+        check.has_failed = True
+        if inspect_noise(searcher, context, True):
+            check.rounds = 1
+            return _descend(searcher, check, context.tolerance)
+    context.is_settled, noise = False, suit_noise(context, point.value)
+    if not noise and distance(point.x, check.origin.x) < _BLURRED * SHORTEST_ARM:
+        copy_point(check.origin, point)  # the stencils may have blurred finer detail, such as a close pair
+    if noise and searcher.dim > 1:
+        return _judge_floor(searcher, check, noise, False)
+    return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
+
+
+@kernel
+def by_gradient(searcher: Searcher, newton: Newton) -> Verdict:
+    """With an exact gradient and no noise, Newton's check takes fewer calls than one by values."""
+    if not evaluate_point(searcher.evaluator, searcher.point):
+        return Verdict.FAILED
+    result = check_with_symmetry(searcher, newton) if has_classes(searcher.archive) else NewtonResult.FAILED
+    result = check_within_bounds(searcher, newton) if result == NewtonResult.FAILED else result
+    if result == NewtonResult.UNPOLISHED:
+        return Verdict.DESCEND
+    return Verdict.PASSED if result == NewtonResult.PASSED else Verdict.FAILED

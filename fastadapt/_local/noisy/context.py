@@ -1,0 +1,223 @@
+"""What the descents and the check share: the noise, the differences that suit it, and the curvature."""
+
+import math
+from collections.abc import Callable
+from enum import IntEnum
+
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import TINY, copy
+from ..._numerics.sampling import random_direction
+from ..._objective.differences import (
+    ASIDE,
+    CENTRAL_STEP,
+    CENTRE,
+    MOST_CALLS,
+    SLOPE,
+    partial_slopes,
+    use_differences,
+)
+from ..._objective.evaluator import ROUNDING, Source, close_stencil, open_stencil, value_at, value_error
+from ..._objective.gradient import gradient_at
+from ..._objective.noise.level import Noise, NoiseLaw, assume_noise, deviation_at, hunt, measure_noise
+from ..._objective.point import Point
+from ..._tuning import descents as tuned
+from ..._tuning.noise import TYPICAL_WIDTH
+from ..searcher import FINE_STEP, Searcher
+from ..solver import Stage
+from .curvature import Curvature, least_curvature, read_model
+from .members import Valleys
+
+
+class Entry(IntEnum):
+    """Where the next search begins."""
+
+    DESCENT = 0
+    CHECK = 1
+    NEXT_SOLVER = 2
+
+
+class Context(Struct):
+    noise: Noise
+    curvature: Curvature
+    prepare: Callable[[bool], None] | None  # before each search, with whether that begins with a descent
+    falls_within_constraints: Callable[[Searcher], bool] | None  # takes the place of `falls_to_row`
+    valleys: Valleys
+    entry: Entry
+    tolerance: float
+    is_settled: bool  # the last descent ended because its model promised no more
+    is_central: bool
+    by_values: bool  # the user's gradient does not describe the values on the scale of their noise
+    remedies: int
+
+    def __init__(self, searcher: Searcher, law: NoiseLaw, is_system: bool) -> None:
+        self.noise, self.curvature = Noise(searcher.evaluator, law, is_system), Curvature(searcher.dim)
+        self.valleys = Valleys(searcher)
+
+
+@inlined
+def has_differences(context: Context) -> bool:
+    return context.noise.evaluator.source == Source.DIFFERENCES or context.by_values
+
+
+@kernel
+def difference_step(error: float, curvature: float, is_central: bool) -> float:
+    """It balances the noise against the truncation (Gill, Murray and Wright, 1981, section 8.6)."""
+    blur = error / max(curvature, TINY)
+    if is_central:
+        step = max((TYPICAL_WIDTH * blur) ** (1 / 3), 4 * math.sqrt(blur), CENTRAL_STEP)
+    else:
+        step = max(2 * math.sqrt(blur), tuned.LEAST_DIFFERENCE)
+    return min(step, tuned.LONGEST_DIFFERENCE)
+
+
+@kernel
+def suit_noise(context: Context, value: float) -> float:
+    """Set the evaluator's noise and its differences for this value. Returns the value's deviation."""
+    noise, curvature, evaluator = context.noise, context.curvature, context.noise.evaluator
+    deviation, model = assume_noise(noise, value), curvature.model
+    typical = 1 / model.typical_inverse if model.exists else noise.law.fall / TYPICAL_WIDTH**2
+    bend, error, noise_error = typical, deviation, deviation
+    if noise.count and deviation:  # differences are taken of each residual, which bends over a typical width
+        error = noise_error = deviation_at(noise, value)
+        typical = math.sqrt(0.5 * typical / noise.count) / TYPICAL_WIDTH
+    elif value < math.inf and model.exists:
+        error += ROUNDING * abs(value)
+    step = difference_step(error, typical, context.is_central)
+    evaluator.noise_step = difference_step(noise_error, typical, False) if deviation else 0.0
+    use_differences(evaluator, context.is_central, step)
+    if noise.imposed:  # the objective's own differences ignore the constraints, and so meet none of it
+        evaluator.noise_step = max(evaluator.noise_step, difference_step(noise.imposed, bend, False))
+    return deviation + noise.imposed
+
+
+@kernel
+def differentiate(context: Context, point: Point) -> None:
+    """At the point of the last value. In noise, each variable gets the step that its curvature asks for."""
+    evaluator, curvature = context.noise.evaluator, context.curvature
+    deviation = suit_noise(context, point.value)
+    if not (deviation and has_differences(context) and read_model(curvature)):
+        gradient_at(evaluator, point.x, point.value, point.grad)
+        return
+    stencil = evaluator.stencil
+    centre, aside, slope = stencil[CENTRE:], stencil[ASIDE:], stencil[SLOPE : SLOPE + 1]
+    copy(point.x, evaluator.shifted)
+    centre[0], was_open = point.value, open_stencil(evaluator, MOST_CALLS * evaluator.dim)
+    for axis in range(evaluator.dim):
+        step = difference_step(deviation, curvature.hessian[axis, axis], context.is_central)
+        has_slope = partial_slopes(
+            evaluator, axis, max(step, evaluator.least_step), False, centre, aside, slope
+        )
+        point.grad[axis] = slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
+        if context.is_central and step <= point.x[axis] <= 1 - step and aside[0] < math.inf:
+            _soften(curvature, axis, aside[0] - point.value + point.grad[axis] * step + 2 * deviation, step)
+    close_stencil(evaluator, was_open)
+
+
+@inlined
+def _soften(curvature: Curvature, axis: int, most_rise: float, step: float) -> None:
+    """A model that is too stiff along an axis would end the descent early. Central differences show that."""
+    inverse = curvature.model.inverse
+    share = math.sqrt(max(2 * most_rise / step / step / curvature.hessian[axis, axis], tuned.LEAST_SOFTENING))
+    for other in range(curvature.dim if share < 1 else 0):
+        inverse[axis, other] /= share
+        inverse[other, axis] /= share
+
+
+@kernel
+def is_noise_known(noise: Noise, value: float) -> bool:
+    """Whether it has been measured at about this value, or is the same at all values."""
+    law, moved = noise.law, tuned.FALL_TO_NEW_NOISE * assume_noise(noise, value)
+    if law.is_given or abs(value - noise.measured_at) <= moved:
+        return True
+    is_even = law.low_value < law.high_value < math.inf and law.high <= 3 * law.low
+    return not law.is_rough and (is_even or abs(value - law.low_value) <= moved)
+
+
+@kernel
+def remedy(searcher: Searcher, context: Context, is_stalled: bool, way: Vector) -> bool:
+    """For a descent that has met the noise, or has stalled on this way. True if new differences may help."""
+    noise, point = context.noise, searcher.point
+    before, context.remedies = deviation_at(noise, point.value), context.remedies + 1
+    if context.remedies > tuned.MOST_REMEDIES:
+        return False
+    if before and has_differences(context) and not context.is_central:
+        context.is_central = True
+        return True
+    law, is_new = (
+        noise.law,
+        not abs(point.value - noise.measured_at)
+        <= tuned.FALL_TO_NEW_NOISE * assume_noise(noise, point.value),
+    )
+    is_rough = law.is_rough or noise.is_rough
+    if is_stalled:
+        is_due = is_new
+    else:  # jumps are dear to measure, which only the best point is worth
+        is_due = (
+            before > 0
+            and not is_noise_known(noise, point.value)
+            and not (is_rough and point.value > law.low_value)
+        )
+    if not is_due:
+        return False
+    if is_rough:
+        noise.measured_at = point.value
+    else:
+        measure_noise(noise, point.x, point.value, searcher.stream)
+    is_changed = not before / 4 <= deviation_at(noise, point.value) <= 3 * before
+    may_hunt = law.fall > 0 and law.hunts < tuned.FRUITLESS_HUNTS  # the fall tells a jump from a cliff
+    if not is_changed and (is_rough or (is_stalled and may_hunt)):
+        hunt(noise, point.x, point.value, way, 1 if is_rough and before else 3)
+    return not before / 4 <= deviation_at(noise, point.value) <= 3 * before
+
+
+@kernel
+def inspect_noise(searcher: Searcher, context: Context, has_failed: bool) -> bool:
+    """For a check: measure what is in doubt, and hunt along the softest direction. True if it is louder."""
+    noise, point, law = context.noise, searcher.point, context.noise.law
+    before = deviation_at(noise, point.value)
+    if law.is_given:
+        return False
+    if has_failed or (before > 0 and not law.is_rough and not is_noise_known(noise, point.value)):
+        measure_noise(noise, point.x, point.value, searcher.stream)
+    is_suspect = has_failed and (
+        law.hunts < tuned.FRUITLESS_HUNTS_IN_CHECKS or law.is_rough or noise.is_rough
+    )
+    if is_suspect or law.is_rough or (noise.owes_hunt and not noise.has_hunted):
+        hunt(noise, point.x, point.value, searcher.finding.soft, 3 if is_suspect else 1)
+    return deviation_at(noise, point.value) > 1.5 * before
+
+
+@inlined
+def has_settled(searcher: Searcher, context: Context, length: float, fall: float) -> bool:
+    """Whether a descent is at its bottom, if its model plans a step of this length and this fall."""
+    error = value_error(searcher.evaluator, searcher.point.value)
+    return length < tuned.SETTLED_STEPS * context.tolerance or fall < tuned.SETTLED_ERRORS * error
+
+
+@kernel
+def end_descent(searcher: Searcher, context: Context, length: float, fall: float) -> Stage:
+    """Estimate the errors of the end point, from the step that the model would take next and its fall."""
+    finding, error = searcher.finding, value_error(searcher.evaluator, searcher.point.value)
+    if not context.is_settled:
+        length = fall = 0.0
+    random_direction(searcher.stream, searcher.dim, finding.soft)
+    least = least_curvature(context.curvature.model, finding.soft)
+    blur = math.sqrt(2 * error / least) if 0 < least else 0.0
+    finding.x_error = min(max(3 * length, context.tolerance, blur), tuned.MOST_END_ERROR)
+    finding.f_error, finding.has_bowl = error + 10 * abs(fall), context.is_settled
+    return Stage.CHECK
+
+
+@kernel
+def hand_over(searcher: Searcher, context: Context) -> Stage:
+    """Give the point the value and the gradient that the next solver expects."""
+    evaluator, point = searcher.evaluator, searcher.point
+    context.is_central, point.value = False, value_at(evaluator, point.x)
+    if point.value == math.inf:
+        return Stage.FAILED
+    suit_noise(context, point.value)
+    gradient_at(evaluator, point.x, point.value, point.grad)
+    searcher.first_step, searcher.first_share = FINE_STEP, 1.0
+    return Stage.HAND_OVER

@@ -1,0 +1,228 @@
+"""BFGS, Levenberg-Marquardt and SQP, each down to the noise at most."""
+
+import math
+
+from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import TINY, clear, dot, give_vectors, multiply, norm, scale
+from ..._objective.evaluator import Evaluator, Source, value_at, value_error
+from ..._objective.point import Point, evaluate_point
+from ..._tuning import descents as tuned
+from ..bfgs import descent as bfgs
+from ..bfgs.by_values import recall_trial, search_by_values
+from ..bfgs.linesearch import Line, line_search
+from ..bfgs.model import Model, hold
+from ..marquardt import iteration
+from ..marquardt.fits import fit_iteration
+from ..marquardt.iteration import RADIUS_FACTOR, Ending
+from ..marquardt.linear import Linear, expected_fall
+from ..searcher import Searcher
+from ..solver import Stage
+from ..sqp import descent as sqp_descent
+from ..sqp.returns import Returns, land_cheaply, prepare_returns, return_cheaply
+from ..sqp.subproblem import Sqp
+from .context import Context, differentiate, end_descent, has_differences, has_settled, remedy, suit_noise
+from .curvature import Curvature, adopt_hessian, make_isotropic
+from .secant import Secant, keep_values, refine_step, secant_step, widen_and_refresh
+
+
+class MinimumDescent(Struct):
+    context: Context
+    bfgs: bfgs.Descent
+    crawls: int  # the steps in a row that stayed under the tolerance
+    is_trusted: bool  # the model foresaw how long the last step would be
+
+    def __init__(self, context: Context) -> None:
+        self.context, model = context, context.curvature.model
+        self.bfgs = bfgs.Descent(model, tuned.LONGEST_STEP * math.sqrt(model.dim))
+        self.bfgs.search_line = bound(_search_line, context)
+
+
+@kernel
+def _search_line(line: Line, evaluator: Evaluator, point: Point, least_step: float, context: Context) -> bool:
+    """Where a gradient takes many calls, the search goes by values, and takes a gradient only at its end."""
+    if not has_differences(context):
+        return line_search(line, evaluator, point, least_step)
+    if not search_by_values(line, evaluator, point, least_step):
+        return False
+    if not (evaluator.least_noise and context.curvature.model.exists):
+        recall_trial(line, evaluator)
+    differentiate(context, line.trial)
+    return True
+
+
+@kernel
+def begin_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
+    """Begin at a point that has its gradient, with whatever curvature is known."""
+    descent, own.crawls, own.is_trusted = own.bfgs, 0, False
+    if not descent.model.exists:
+        bfgs.forget(descent, searcher.first_step)
+    descent.line.reach, descent.line.share = searcher.first_step, searcher.first_share
+    bfgs.resume(descent, 0.1 * own.context.tolerance, searcher.capture_reach)
+    descent.iterations_left = tuned.SPARING_ITERATIONS + tuned.SPARING_ITERATIONS_PER_VARIABLE * searcher.dim
+    return Stage.DESCENT
+
+
+@inlined
+def _is_level_in_noise(searcher: Searcher, model: Model) -> bool:
+    """Whether the slope is too slight for differences to show it, as at a saddle."""
+    evaluator, slope = searcher.evaluator, searcher.beside.x
+    multiply(searcher.point.grad, model.free, slope)
+    return 0 < 4 * evaluator.noise_step * norm(slope) < value_error(evaluator, searcher.point.value)
+
+
+@kernel
+def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
+    context, descent, model, point = own.context, own.bfgs, own.bfgs.model, searcher.point
+    deviation, is_forward = (
+        suit_noise(context, point.value),
+        has_differences(context) and not context.is_central,
+    )
+    floor = deviation * (tuned.FORWARD_FLOOR * searcher.dim if is_forward else tuned.CENTRAL_FLOOR)
+    descent.tolerance = context.tolerance if own.is_trusted else TINY
+    descent.least_fall = floor if own.is_trusted or has_differences(context) else 0.0
+    stage = bfgs.step(searcher, descent)
+    if stage == Stage.DESCENT:
+        moved, (least, most) = norm(model.step), tuned.FORESEEN_LENGTH
+        own.is_trusted = least * descent.length < moved < most * descent.length
+        own.crawls = own.crawls + 1 if moved < context.tolerance else 0
+        stage = Stage.DESCENT if own.crawls < tuned.CRAWLS else Stage.CHECK
+    if stage != Stage.CHECK:
+        return stage
+    length, fall = (descent.length, descent.fall) if norm(model.free) else (0.0, 0.0)  # a corner holds it
+    context.is_settled = fall < descent.least_fall or has_settled(searcher, context, length, fall)
+    is_stalled = not (context.is_settled or _is_level_in_noise(searcher, model))
+    if descent.iterations_left and length > context.tolerance:
+        if remedy(searcher, context, is_stalled, descent.line.direction):
+            if is_stalled:
+                bfgs.forget(descent, max(descent.line.reach, searcher.first_step))
+            own.crawls, descent.idle = 0, 0
+            point.value = value_at(searcher.evaluator, point.x)  # a search keeps the luckiest of its values
+            if point.value < math.inf:
+                differentiate(context, point)
+            return Stage.DESCENT
+    return end_descent(searcher, context, length, fall)
+
+
+class FitDescent(Struct):
+    """Levenberg-Marquardt, and then BFGS if the residuals are too large for that."""
+
+    context: Context
+    secant: Secant
+    bfgs: MinimumDescent
+    slopes: Vector  # the recent sizes of the Jacobian's columns
+    has_switched: bool
+
+    def __init__(self, context: Context) -> None:
+        marquardt = fit_iteration(context.noise.evaluator)
+        marquardt.max_stalls, marquardt.capture_miss = tuned.POOR_STEPS, tuned.FIT_CAPTURE_MISS
+        self.context, self.secant, self.bfgs = context, Secant(context, marquardt), MinimumDescent(context)
+        give_vectors(self, context.curvature.dim, "slopes")
+        marquardt.refine = bound(refine_step, self.secant) if self.secant.may_update else None
+
+
+@kernel
+def begin_fit(searcher: Searcher, own: FitDescent) -> Stage:
+    marquardt, radius = own.secant.marquardt, RADIUS_FACTOR * searcher.first_step * searcher.first_share
+    marquardt.tolerance, own.has_switched = own.context.tolerance, False
+    stage = iteration.begin(
+        searcher.evaluator, searcher.point, marquardt, radius, searcher.capture_reach, tuned.FIT_ITERATIONS
+    )
+    keep_values(own.secant)
+    clear(own.slopes)
+    return stage
+
+
+@inlined
+def _shape_trust_region(own: FitDescent) -> None:
+    """Steps are shorter in the variables whose slopes have lately been steeper (after Moré, 1978)."""
+    linear, jacobian = own.secant.marquardt.linear, own.context.noise.evaluator.residuals.jacobian
+    steepest, mean = TINY, 0.0
+    for axis in range(linear.dim):
+        own.slopes[axis] = max(tuned.SLOPE_MEMORY * own.slopes[axis], norm(jacobian[axis]))
+        steepest = max(steepest, own.slopes[axis])
+    for axis in range(linear.dim):
+        linear.metric[axis] = math.sqrt(max(own.slopes[axis] / steepest, tuned.LEAST_SLOPE))
+        mean += math.log(linear.metric[axis]) / linear.dim
+    scale(math.exp(-mean), linear.metric, linear.metric)
+
+
+@kernel
+def _adopt_gauss_newton(curvature: Curvature, linear: Linear) -> None:
+    for i in range(linear.dim):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(j + 1):
+                total += 2 * linear.factor[k, i] * linear.factor[k, j]
+            curvature.hessian[i, j] = curvature.hessian[j, i] = total
+    adopt_hessian(curvature)
+    for axis in range(linear.dim):
+        if not linear.free[axis]:
+            hold(curvature.model, axis)
+
+
+@kernel
+def step_to_fit(searcher: Searcher, own: FitDescent) -> Stage:
+    if own.has_switched:
+        return step_to_minimum(searcher, own.bfgs)
+    context, secant, marquardt = own.context, own.secant, own.secant.marquardt
+    linear, progress = marquardt.linear, marquardt.progress
+    _shape_trust_region(own)
+    floor, stage = tuned.FIT_FLOOR * suit_noise(context, searcher.point.value), secant_step(searcher, secant)
+    is_in_noise = stage == Stage.DESCENT and 0 < progress.expected < floor and not secant.is_stale
+    if stage != Stage.CHECK and not is_in_noise:
+        return stage
+    _adopt_gauss_newton(context.curvature, linear)
+    context.is_settled = not linear.is_damped and (is_in_noise or marquardt.ending == Ending.CONVERGED)
+    is_stalled = linear.is_damped and (is_in_noise or not progress.length > marquardt.tolerance)
+    if not context.is_settled and not is_stalled:
+        own.has_switched, searcher.first_share = True, 1.0
+        searcher.first_step = max(2 * progress.radius, tuned.LEAST_FIRST_STEP)
+        return begin_minimum(searcher, own.bfgs)
+    if (is_in_noise or is_stalled) and remedy(searcher, context, is_stalled, linear.step):
+        return widen_and_refresh(searcher, secant)
+    fall = progress.expected if is_in_noise else expected_fall(linear, linear.step)
+    fall = 0.1 * progress.expected if secant.is_last else fall
+    return end_descent(searcher, context, 0.0 if is_in_noise else progress.length, fall)
+
+
+class ConstrainedDescent(Struct):
+    context: Context
+    descent: sqp_descent.Descent
+    returns: Returns
+
+    def __init__(self, context: Context, sqp: Sqp) -> None:
+        self.context, self.descent, self.returns = context, sqp_descent.Descent(sqp), Returns(sqp)
+        context.prepare = bound(prepare_returns, self.returns)
+        if any(function.source == Source.DIFFERENCES for function in sqp.rows.functions):
+            sqp.shortcut, sqp.land = bound(return_cheaply, self.returns), bound(land_cheaply, self.returns)
+
+
+@kernel
+def begin_constrained(searcher: Searcher, own: ConstrainedDescent) -> Stage:
+    own.descent.tolerance, own.returns.is_on = own.context.tolerance, True
+    own.returns.is_fine = own.context.tolerance < tuned.TOLERANCE
+    return sqp_descent.start(searcher, own.descent)
+
+
+@kernel
+def step_constrained(searcher: Searcher, own: ConstrainedDescent) -> Stage:
+    context, point, sqp = own.context, searcher.point, own.descent.sqp
+    suit_noise(context, point.value)
+    stage, trace = sqp_descent.step(searcher, own.descent), 0.0
+    if own.descent.iterations > 1:  # the mean curvature will do, as the check finds the rest
+        for k in range(searcher.dim):
+            trace += dot(sqp.root[k], sqp.root[k])
+        make_isotropic(context.curvature, searcher.dim / trace)
+    if stage != Stage.CHECK:
+        return stage
+    length, fall = norm(sqp.step), abs(dot(point.grad, sqp.step))
+    context.is_settled = has_settled(searcher, context, length, fall)
+    if length > context.tolerance and remedy(searcher, context, not context.is_settled, sqp.step):
+        suit_noise(context, point.value)
+        if evaluate_point(searcher.evaluator, point):
+            return Stage.DESCENT if context.is_settled else sqp_descent.start(searcher, own.descent)
+    own.returns.is_on = False
+    return end_descent(searcher, context, length, fall)

@@ -1,0 +1,112 @@
+"""Following the floor of a valley to an end point whose row is known.
+
+Every descent into a flat set ends at a new place. So the members soon lie close, and the paths are short.
+"""
+
+import math
+
+import numpy as np
+
+from ..._archive.archive import NO_ROW, to_nearest_image
+from ..._archive.chords import is_dip_beside
+from ..._archive.flat_sets import Continuation, has_path
+from ..._compile.callbacks import bound
+from ..._compile.hints import Integers, Matrix, Vector
+from ..._compile.jit import kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import TINY, new_vectors, norm
+from ..._objective.evaluator import Evaluator, value_at, value_error
+from ..._objective.gradient import gradient_at
+from ..._objective.point import Point
+from ..._tuning import descents as tuned
+from ..bfgs.by_values import recall_trial, search_by_values
+from ..bfgs.descent import Descent, forget, plan_step, resume, take_step
+from ..bfgs.linesearch import Line
+from ..bfgs.model import Model
+from ..searcher import Searcher
+from ..solver import Stage
+
+
+class _Corrector(Struct):
+    STATE = ()
+
+    evaluator: Evaluator
+    descent: Descent
+    goal: float  # a value that is as good as the level of the set
+
+
+class Valleys(Struct):
+    path: Continuation  # its target is the member
+    row: int  # to which that belongs, or NO_ROW
+    # Stepping stones: end points nearby that are known to lead to these rows, or NO_ROW.
+    stones: Matrix
+    stone_values: Vector
+    stone_rows: Integers
+
+    def __init__(self, searcher: Searcher) -> None:
+        corrector, count, self.row = _Corrector(), tuned.STEPPING_STONES, NO_ROW
+        self.stones, self.stone_values = new_vectors(count, searcher.dim), np.zeros(count)
+        self.stone_rows = np.full(count, NO_ROW, np.int64)
+        corrector.evaluator, corrector.descent = searcher.evaluator, Descent(Model(searcher.dim), 1.0)
+        corrector.descent.search_line = bound(_search_line, corrector)
+        self.path = Continuation(searcher.archive, searcher.evaluator, searcher.stream, goes_by_value=True)
+        self.path.correct = bound(_return_to_level, corrector)
+
+
+@kernel
+def _search_line(
+    line: Line, evaluator: Evaluator, point: Point, least_step: float, corrector: _Corrector
+) -> bool:
+    """A trial that has arrived needs no gradient."""
+    is_lower = search_by_values(line, evaluator, point, least_step)
+    if is_lower and line.trial.value > corrector.goal:
+        recall_trial(line, evaluator)
+        gradient_at(evaluator, line.trial.x, line.trial.value, line.trial.grad)
+    return is_lower
+
+
+@kernel
+def _return_to_level(point: Point, here: Vector, level: float, length: float, corrector: _Corrector) -> None:
+    """Take a few steps of BFGS. Without noise, a point that has all but arrived gets the level as value."""
+    evaluator, descent, is_exact = corrector.evaluator, corrector.descent, not corrector.evaluator.least_noise
+    point.value = value_at(evaluator, point.x)
+    corrector.goal = level + is_exact * tuned.HEIGHT_LEFT * (point.value - level)
+    if not corrector.goal < point.value < math.inf:
+        return
+    gradient_at(evaluator, point.x, point.value, point.grad)
+    descent.line.max_reach, descent.line.share, floor = length, 1.0, level - value_error(evaluator, level)
+    forget(descent, length)
+    resume(descent, tuned.HEIGHT_LEFT * length, 0.0)
+    for _ in range(tuned.RETURN_ITERATIONS + tuned.RETURN_ITERATIONS_PER_VARIABLE * evaluator.dim):
+        way = 2 * (point.value - floor) / max(norm(point.grad), TINY)  # as on a parabola
+        if is_exact and way < tuned.WAY_LEFT * length:
+            point.value = level
+            return
+        plan_step(descent, point)
+        descent.line.reach = length if descent.model.exists else min(way, length)
+        stage = take_step(descent, evaluator, point)
+        if point.value <= corrector.goal:
+            point.value = min(point.value, level)
+        if stage != Stage.DESCENT or point.value <= level:
+            return
+
+
+@kernel
+def joins_flat_set(searcher: Searcher, valleys: Valleys) -> bool:
+    """It tries once. Success sets the lookup's row."""
+    searcher.lookup.row, valleys.row = valleys.row, NO_ROW
+    if searcher.lookup.row == NO_ROW:
+        return False
+    to_nearest_image(searcher.archive, valleys.path.target, searcher.point.x)
+    return has_path(valleys.path, searcher.point.x, searcher.lookup.row)
+
+
+@kernel
+def joins_by_stone(searcher: Searcher, valleys: Valleys) -> bool:
+    """In noise. A long or bent valley has no straight way to its row, but one to an end point lower down."""
+    for k in range(len(valleys.stone_rows)):
+        if valleys.stone_rows[k] != NO_ROW and valleys.stone_values[k] <= searcher.point.value:
+            searcher.lookup.row = valleys.stone_rows[k]
+            if is_dip_beside(searcher.lookup, searcher.evaluator, searcher.point, valleys.stones[k]):
+                return True
+    return False

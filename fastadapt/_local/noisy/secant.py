@@ -1,0 +1,200 @@
+"""Levenberg-Marquardt for dear residuals: while steps go well, Broyden's update stands in for differences."""
+
+import math
+
+from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
+from ..._compile.jit import inlined, kernel
+from ..._compile.struct import Struct
+from ..._linalg.vectors import (
+    TINY,
+    add_scaled,
+    clear,
+    copy,
+    distance,
+    dot,
+    give_vectors,
+    move_within_cube,
+    multiply,
+    norm,
+)
+from ..._objective.evaluator import Evaluator, Source, value_at
+from ..._objective.gradient import gradient_at
+from ..._objective.jacobian import read_values
+from ..._objective.point import Point
+from ..._tuning import descents as tuned
+from ..marquardt.iteration import Ending, Marquardt, iterate, relinearise
+from ..searcher import Searcher
+from ..solver import Stage
+from .context import Context, difference_step, suit_noise
+
+
+class Secant(Struct):
+    context: Context
+    marquardt: Marquardt
+    may_update: bool
+    is_stale: bool  # the Jacobian has been updated since it was measured
+    values: Vector  # the residuals at the point
+    is_last: bool  # the last step was so short that another Jacobian is not worth its price
+    is_refined: bool  # the length of the last step was searched for
+    miss: Vector  # this and the next are work space
+    slope: Vector
+
+    def __init__(self, context: Context, marquardt: Marquardt) -> None:
+        evaluator = context.noise.evaluator
+        self.context, self.marquardt, residuals = context, marquardt, evaluator.residuals
+        self.may_update = evaluator.source == Source.DIFFERENCES and residuals.count <= residuals.rows
+        give_vectors(self, residuals.rows, "values", "miss", "slope")
+        marquardt.differentiate = bound(_differentiate, self)
+
+
+@inlined
+def _weighted_norm(secant: Secant, vector: Vector) -> float:
+    multiply(vector, secant.marquardt.linear.weights, secant.miss)
+    return norm(secant.miss)
+
+
+@kernel
+def measure_jacobian(secant: Secant, point: Point) -> None:
+    """At the point of the last value, with steps that suit the noise and the last Jacobian."""
+    context, evaluator = secant.context, secant.context.noise.evaluator
+    residuals, step = evaluator.residuals, evaluator.step
+    if suit_noise(context, point.value):
+        error = _weighted_norm(secant, residuals.deviations)
+        for axis in range(evaluator.dim):
+            # A residual is taken to change its slope over a tenth of the box.
+            slope = max(_weighted_norm(secant, residuals.jacobian[axis]), TINY)
+            residuals.scales[axis] = difference_step(error, 10 * slope, context.is_central) / evaluator.step
+    else:  # the way to a multiple root may have asked for shorter ones
+        evaluator.step = min(evaluator.step, step)
+    gradient_at(evaluator, point.x, point.value, point.grad)
+    for axis in range(evaluator.dim):
+        residuals.scales[axis] = 1.0
+    keep_values(secant)
+
+
+@inlined
+def keep_values(secant: Secant) -> None:
+    """After a true Jacobian."""
+    copy(secant.context.noise.evaluator.residuals.values, secant.values)
+    secant.is_stale = False
+
+
+@inlined
+def _best_multiple(secant: Secant) -> tuple[float, float]:
+    """The best multiple of the step, and the merit there, if each residual is a parabola along it."""
+    start, slope, bend = secant.values, secant.slope, secant.miss
+    a, b = dot(start, start), 2 * dot(start, slope)
+    c, d, e = dot(slope, slope) + 2 * dot(start, bend), 2 * dot(slope, bend), dot(bend, bend)
+    best, least = 1.0, math.inf
+    for k in range(2, tuned.MULTIPLES + 1):
+        t = k * tuned.MOST_MULTIPLE / tuned.MULTIPLES
+        merit = a + t * (b + t * (c + t * (d + t * e)))
+        if merit < least:
+            best, least = t, merit
+    return best, least
+
+
+@kernel
+def refine_step(evaluator: Evaluator, point: Point, secant: Secant) -> float:
+    """A step that fared far worse or better than planned shows how the residuals bend along it."""
+    marquardt, residuals, move = secant.marquardt, evaluator.residuals, secant.marquardt.move
+    progress, trial, (least, most) = marquardt.progress, marquardt.trial, tuned.FORESEEN_FALL
+    is_foreseen = least * progress.expected < progress.fall < most * progress.expected
+    if secant.is_stale or is_foreseen or trial.value == math.inf:
+        return 1.0
+    read_values(evaluator)
+    add_scaled(trial.x, -1.0, point.x, move)
+    clear(secant.slope)
+    for axis in range(evaluator.dim):
+        add_scaled(secant.slope, move[axis], residuals.jacobian[axis], secant.slope)
+    add_scaled(residuals.values, -1.0, secant.values, secant.miss)
+    add_scaled(secant.miss, -1.0, secant.slope, secant.miss)
+    (multiple, merit), fall, value = _best_multiple(secant), max(progress.fall, 0.0), trial.value
+    if not progress.merit - merit > (1 + tuned.WORTH_REFINING) * fall + evaluator.least_noise:
+        return 1.0
+    copy(residuals.values, secant.miss)
+    move_within_cube(point.x, multiple, move, trial.x)
+    trial.value = value_at(evaluator, trial.x)
+    better = progress.merit - trial.value
+    if better > fall:
+        progress.fall, secant.is_refined = better, True
+        return multiple
+    move_within_cube(point.x, 1.0, move, trial.x)
+    trial.value = value
+    _recall(evaluator, secant.miss)
+    return 1.0
+
+
+@inlined
+def _recall(evaluator: Evaluator, values: Vector) -> None:
+    """As if the function had just returned these."""
+    for i in range(evaluator.residuals.count):
+        evaluator.residuals.raw[i] = values[i]
+
+
+@kernel
+def _differentiate(evaluator: Evaluator, point: Point, trial: Point, secant: Secant) -> None:
+    marquardt, residuals, move = secant.marquardt, evaluator.residuals, secant.marquardt.move
+    progress = marquardt.progress
+    is_foreseen = secant.is_refined or progress.fall > tuned.GOOD_RATIO * progress.expected
+    is_good = is_foreseen and progress.fall > tuned.GOOD_FALL * progress.merit
+    is_clear = marquardt.seeks_zero or progress.fall > tuned.CLEAR_FALL * evaluator.least_noise
+    is_first_descent = secant.context.tolerance == tuned.TOLERANCE  # one that a check asks for must go on
+    is_short = is_first_descent and distance(trial.x, point.x) < tuned.LAST_STEP
+    secant.is_last = is_short and is_foreseen and not (secant.is_stale or marquardt.linear.is_damped)
+    if not (secant.may_update and (secant.is_last or (is_good and is_clear))):
+        measure_jacobian(secant, trial)
+        return
+    read_values(evaluator)
+    add_scaled(trial.x, -1.0, point.x, move)
+    add_scaled(residuals.values, -1.0, secant.values, secant.miss)
+    for axis in range(evaluator.dim):
+        add_scaled(secant.miss, -move[axis], residuals.jacobian[axis], secant.miss)
+    for axis in range(evaluator.dim):
+        column = residuals.jacobian[axis]
+        add_scaled(column, move[axis] / dot(move, move), secant.miss, column)
+        trial.grad[axis] = 2 * dot(column, residuals.values)
+    copy(residuals.values, secant.values)
+    secant.is_stale = True
+
+
+@kernel
+def refresh(searcher: Searcher, secant: Secant) -> Stage:
+    """Measure the Jacobian at the point again."""
+    evaluator, point = searcher.evaluator, searcher.point
+    if secant.is_stale:
+        _recall(evaluator, secant.values)
+    else:
+        point.value = value_at(evaluator, point.x)
+    if point.value < math.inf:
+        measure_jacobian(secant, point)
+    return relinearise(evaluator, point, secant.marquardt)
+
+
+@inlined
+def widen_and_refresh(searcher: Searcher, secant: Secant) -> Stage:
+    """Go on with a descent that had stalled, now that its differences have changed."""
+    progress = secant.marquardt.progress
+    progress.radius, progress.stalls = max(progress.radius, searcher.first_step), 0
+    return refresh(searcher, secant)
+
+
+@kernel
+def secant_step(searcher: Searcher, secant: Secant) -> Stage:
+    """An updated Jacobian is not blamed on the trust region, and ends no descent."""
+    marquardt, progress, was_stale = secant.marquardt, secant.marquardt.progress, secant.is_stale
+    radius, stalls, iterations = progress.radius, progress.stalls, progress.iterations
+    secant.is_refined = secant.is_last = False
+    stage = iterate(searcher, searcher.point, marquardt)
+    if secant.is_last and stage == Stage.DESCENT:
+        marquardt.ending, progress.length = Ending.CONVERGED, tuned.WAY_LEFT_AFTER_LAST * progress.length
+        return Stage.CHECK
+    if not was_stale or stage > Stage.CHECK or progress.iterations == marquardt.max_iterations:
+        return stage
+    progress.stalls = min(progress.stalls, stalls)
+    if progress.iterations > iterations and progress.is_accepted:
+        progress.radius = max(progress.radius, min(radius, progress.length))
+        return stage
+    progress.radius = min(radius, max(progress.length, 0.5 * radius))
+    return refresh(searcher, secant)

@@ -1,0 +1,208 @@
+"""What a search that spares calls is told before it starts, and what it reports besides its end point."""
+
+import math
+
+import numpy as np
+
+from .._archive.archive import NO_ROW, copy_shown, to_nearest_image
+from .._archive.finding import reset
+from .._archive.lookup import find_nearest_rows
+from .._compile.callbacks import bound
+from .._compile.jit import inlined, kernel
+from .._compile.struct import Struct
+from .._linalg.nearest import EVERY_LEAF, NEAR_LEAVES, nearest
+from .._linalg.vectors import copy, distance
+from .._local.noisy.context import Context, Entry, suit_noise
+from .._local.search import Search
+from .._local.sparing import SparingSearches
+from .._numerics.sampling import random_direction
+from .._objective.differences import FORWARD_STEP, use_differences
+from .._objective.evaluator import value_at
+from .._objective.noise.level import NoiseLaw, forget_noise, is_outdated
+from .._tuning import candidates as tuned
+from .._tuning.descents import LONGEST_STEP, STEPPING_STONES
+from .._tuning.sameness import REACH_IN_NOISE, ROUGH_REACH
+from .candidates.table import TURN, Candidates, Fate
+from .run import Outcome, Run
+from .work import Screen, Worker, draw_start
+
+
+class _Briefing(Struct):
+    STATE = ()
+
+    whole: Search
+    descent: Search
+    context: Context
+    screen: Screen
+    quick_solvers: int
+    has_candidates: bool
+    candidates: Candidates
+
+
+@kernel
+def _find_member(briefing: _Briefing, f_error: float) -> None:
+    """The nearest end point that belongs to a flat row at the level of the point in hand."""
+    searcher, candidates, valleys = briefing.whole.searcher, briefing.candidates, briefing.context.valleys
+    archive, x, least = searcher.archive, searcher.beside.x, math.inf
+    for end in range(candidates.archive.tree.count if archive.n_flat else 0):
+        fate, own = candidates.ends[end]["fate"], candidates.archive.rows[end]
+        if fate < 0 or archive.rows[fate]["isolated"]:
+            continue
+        level, error = (
+            archive.rows[fate]["value"],
+            archive.rows[fate]["f_error"] + tuned.ERRORS_ABOVE_FLOOR * f_error,
+        )
+        copy_shown(candidates.archive, end, x)
+        to_nearest_image(archive, x, searcher.point.x)
+        is_level = abs(searcher.point.value - level) <= error and abs(own["shown_value"] - level) <= error
+        # A descent may have stopped above the set, but never below. Beside a jump its error says nothing.
+        is_level &= (
+            searcher.point.value >= level - (1 + tuned.ERRORS_ABOVE_FLOOR) * archive.rows[fate]["f_error"]
+        )
+        if is_level and distance(x, searcher.point.x) < least:
+            valleys.row, least = fate, distance(x, searcher.point.x)
+            copy(x, valleys.path.target)
+
+
+@kernel
+def _find_stones(briefing: _Briefing, value: float) -> None:
+    """The nearest end points that have a row and are no higher."""
+    searcher, candidates, valleys, count = (
+        briefing.whole.searcher,
+        briefing.candidates,
+        briefing.context.valleys,
+        0,
+    )
+    ends, query = candidates.archive, searcher.lookup.query
+    for k in range(
+        nearest(ends.tree, searcher.point.x, tuned.END_POINTS_AROUND, REACH_IN_NOISE, EVERY_LEAF, query)
+    ):
+        end = query.index[k]
+        own, fate = ends.rows[end], candidates.ends[end]["fate"]
+        if count < STEPPING_STONES and fate >= 0 and own["shown_value"] <= value:
+            copy_shown(ends, end, valleys.stones[count])
+            valleys.stone_values[count], valleys.stone_rows[count] = own["shown_value"], fate
+            count += 1
+
+
+@inlined
+def _take_up_candidate(briefing: _Briefing, end: int) -> None:
+    search, context, archive = briefing.whole, briefing.context, briefing.candidates.archive
+    searcher, finding, noise = search.searcher, search.searcher.finding, context.noise
+    row, note = archive.rows[end], briefing.candidates.ends[end]
+    copy_shown(archive, end, searcher.point.x)
+    searcher.point.value, context.is_settled = row["shown_value"], row["has_bowl"] != 0
+    if not math.isnan(note["noise"]) and not noise.is_system:
+        noise.is_measured, noise.is_rough = True, note["is_rough"] != 0
+        noise.deviation = note["noise"]
+        noise.measured_at = noise.adopted_at = row["shown_value"]
+    if suit_noise(context, searcher.point.value):  # a descent keeps the luckiest of its values
+        searcher.point.value = value_at(searcher.evaluator, searcher.point.x)
+    reset(finding)
+    finding.x_error, finding.f_error = row["x_error"], row["f_error"]
+    random_direction(searcher.stream, searcher.dim, finding.soft)
+    _find_member(briefing, max(row["f_error"], tuned.FALL_ABOVE_FLOOR * context.noise.law.fall))
+    _find_stones(briefing, searcher.point.value)
+    is_hard = note["fate"] == Fate.HARD
+    context.entry = Entry.NEXT_SOLVER if is_hard else Entry.CHECK
+    search.last_rank = (len(search.solvers) if is_hard else briefing.quick_solvers) - 1
+    searcher.capture_reach = briefing.descent.searcher.max_reach
+
+
+@kernel
+def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
+    context, searcher = briefing.context, briefing.descent.searcher
+    evaluator, end = searcher.evaluator, run.batch.tasks[place]["candidate"] - 1
+    forget_noise(context.noise)
+    is_early = end < 0 or run.batch.tasks[place]["notes"][TURN] < tuned.MOST_HUNTS
+    context.noise.owes_hunt = context.noise.law.wants_hunt and is_early
+    context.valleys.row = NO_ROW
+    for k in range(STEPPING_STONES):
+        context.valleys.stone_rows[k] = NO_ROW
+    context.entry, context.is_central, context.by_values = Entry.DESCENT, False, False
+    context.curvature.model.exists, evaluator.lowest_value = False, math.inf
+    if context.prepare is not None:
+        context.prepare(end < 0)
+    if end >= 0:
+        _take_up_candidate(briefing, end)
+        return Outcome.PENDING
+    if not suit_noise(context, math.inf):
+        use_differences(evaluator, False, FORWARD_STEP)
+    outcome = draw_start(run, searcher, briefing.screen, place)
+    if briefing.has_candidates and outcome == Outcome.PENDING and not evaluator.stopped:
+        _, spacing = find_nearest_rows(searcher.lookup, searcher.point.x, NEAR_LEAVES)
+        searcher.first_step = min(
+            tuned.SPACING_SHARE * spacing, tuned.DIAGONAL_SHARE * math.sqrt(searcher.dim)
+        )
+    return outcome
+
+
+@kernel
+def suit_image(value: float, context: Context) -> None:
+    """In place of `_draw`, for the task of an image with this value."""
+    forget_noise(context.noise)
+    context.curvature.model.exists, context.noise.evaluator.lowest_value = False, math.inf
+    if context.prepare is not None:
+        context.prepare(True)
+    suit_noise(context, value)
+
+
+@kernel
+def _note(run: Run, place: int, outcome: Outcome, briefing: _Briefing) -> None:
+    batch, task, noise = run.batch, run.batch.tasks[place], briefing.context.noise
+    evaluator = noise.evaluator
+    is_known = noise.is_measured and not (noise.law.is_rough and is_outdated(noise, task["value"]))
+    task["noise"] = noise.deviation if is_known else math.nan
+    task["is_rough"], task["has_hunted"] = noise.is_rough, noise.has_hunted
+    is_placed = task["isolated"] and (task["has_bowl"] or task["x_error"] < ROUGH_REACH)
+    task["reach"] = max(task["reach"], tuned.ERRORS_APART * task["x_error"] if is_placed else math.inf)
+    if outcome == Outcome.CUT_SHORT:
+        task["value"] = evaluator.lowest_value
+        copy(evaluator.lowest, batch.end[place])
+
+
+def briefed_worker(searches: SparingSearches, screen: Screen, candidates: Candidates | None) -> Worker:
+    worker, briefing = Worker(searches.whole, screen), _Briefing()
+    briefing.whole, briefing.descent, briefing.context, briefing.quick_solvers = searches
+    briefing.screen, briefing.has_candidates = screen, candidates is not None
+    if candidates is not None:
+        briefing.candidates = candidates
+        searcher = searches.descent.searcher
+        searcher.max_reach = LONGEST_STEP * math.sqrt(searcher.dim) / 2
+    worker.descent, worker.draw, worker.note = (
+        searches.descent,
+        bound(_draw, briefing),
+        bound(_note, briefing),
+    )
+    return worker
+
+
+def _learn_deviation(law: NoiseLaw, value: float, deviation: float) -> None:
+    if value <= law.low_value:
+        if law.low_value < math.inf and not law.high:
+            law.high_value, law.high = law.low_value, law.low
+        law.low_value, law.low = value, deviation
+    elif not law.high:
+        law.high_value, law.high = value, deviation
+
+
+def learn_noise(run: Run, law: NoiseLaw) -> None:
+    """Take in what the tasks of a merged round have reported."""
+    tasks = run.tasks
+    values, noises = tasks["value"], tasks["noise"]
+    has_ended = (tasks["outcome"] >= Outcome.KNOWN.value) & (tasks["outcome"] != Outcome.CUT_SHORT.value)
+    law.hunts += int(tasks["has_hunted"][has_ended].sum())
+    law.is_rough |= bool(tasks["is_rough"][has_ended].any())
+    law.wants_hunt = law.hunts < min(run.spent // tuned.CALLS_A_HUNT, tuned.MOST_HUNTS)
+    measured = has_ended & np.isfinite(noises) & np.isfinite(values)
+    for value, deviation in zip(values[measured].tolist(), noises[measured].tolist(), strict=True):
+        _learn_deviation(law, value, deviation)
+    # A guess may start just beside its end, so only audits tell how far the function falls.
+    is_telling = (run.audit_origins >> tasks["origin"] & 1 != 0) | (not law.fall)
+    descents = has_ended & (tasks["candidate"] == 0) & is_telling
+    with np.errstate(over="ignore", invalid="ignore"):
+        falls = tasks["start_value"][descents] - values[descents]
+    falls = falls[(falls > 0) & (falls < math.inf)]
+    if len(falls):
+        weight = 1 - (1 - tuned.FALL_WEIGHT) ** len(falls) if law.fall else 1.0
+        law.fall = law.fall ** (1 - weight) * float(np.sort(falls)[len(falls) // 2]) ** weight

@@ -1,1 +1,0 @@
-"""A run on a dear or noisy function: its candidates, what it learns of the noise, and its budget."""

@@ -1,0 +1,33 @@
+"""What a function is, as far as that decides how it is searched. All that depends on it starts here."""
+
+from typing import NamedTuple
+
+from .._kinds import ProblemKind
+from .._objective.noise.level import NoiseLaw
+from .._objective.objective import Objective
+
+
+class Traits(NamedTuple):
+    is_dear: bool  # a call costs far more than the arithmetic of a search
+    is_noisy: bool  # the values of the function, or of a constraint, err by more than rounding
+    is_pausable: bool  # a search can stop between two calls and go on, at the price of a copy at each step
+
+    @classmethod
+    def of(cls, model: ProblemKind, law: NoiseLaw) -> "Traits":
+        """Plain Python is dear, unless a tape stands in for it. A long search should lose no call."""
+        is_dear = not model.objective.is_compiled and model.objective.gradient != "ad"
+        is_noisy = law.is_noisy or bool(model.constraint_noise)
+        return cls(is_dear, is_noisy, is_pausable=is_dear or is_noisy)
+
+    @property
+    def spares_calls(self) -> bool:
+        """Whether searches watch for noise and go by values, and checks wait for their turn.
+
+        A dear function may prove noisy anywhere, and in noise even a quick function takes long searches.
+        """
+        return self.is_dear or self.is_noisy
+
+
+def gradient_price(objective: Objective) -> int:
+    """The calls that a value with its gradient takes."""
+    return objective.box.dim + 1 if objective.gradient == "fd" else 1

@@ -1,0 +1,76 @@
+"""BFGS and its line searches, and the descents that watch for noise."""
+
+# A smooth descent needs a small part of these iterations. One that uses them up is on a kink.
+BASE_ITERATIONS, ITERATIONS_PER_VARIABLE = 200, 30
+# A descent ends after this many iterations in a row without a measurable gain.
+IDLE_ITERATIONS = 20
+# In more variables than this, the model scales itself. In fewer, its updates mend a wrong scale soon enough.
+FEW_VARIABLES = 10
+
+# A line search by values makes at most this many trials.
+MOST_TRIALS_BY_VALUES = 12
+# A trial is at most this many times as far as the one before, so that the search stops in the first dip.
+STRETCH = 2.5
+# The first trial of the next line may be this many times as far as the last step went.
+REACH_GROWTH = 2.0
+# A further trial must promise this share of the fall so far.
+WORTHWHILE = 0.2
+
+# A descent that watches for noise ends at steps of this share of the box. A check then needs about two more.
+TOLERANCE = 2e-5
+# Its steps are at most this share of the diagonal of the box.
+LONGEST_STEP = 0.25
+# It has this many iterations at most, and a few for each variable, as its calls are dear.
+SPARING_ITERATIONS, SPARING_ITERATIONS_PER_VARIABLE = 60, 20
+# It has settled if its next step is under so many tolerances, or promises under so many errors of a value.
+SETTLED_STEPS, SETTLED_ERRORS = 5, 4
+# Forward differences point the way until the promised fall is this many deviations for each variable. Central
+# ones do so until it is the second number in all.
+FORWARD_FLOOR, CENTRAL_FLOOR = 4.0, 0.5
+# A model is trusted once a step has gone between these multiples of the length that it planned.
+FORESEEN_LENGTH = (0.3, 2.0)
+# This many steps in a row under the tolerance, though the model asks for more, show a kink.
+CRAWLS = 4
+# The steps of differences lie between these shares of the box.
+LEAST_DIFFERENCE, LONGEST_DIFFERENCE = 3e-7, 0.05
+# One gradient by central differences may lower a curvature of the model to this share.
+LEAST_SOFTENING = 0.1
+# A descent measures the noise at most this often. Noise in proportion to the value needs that once a decade.
+MOST_REMEDIES = 12
+# After a fall of this many deviations, the noise may be another.
+FALL_TO_NEW_NOISE = 10
+# After this many hunts for jumps have found none, a stalled descent is put down to a kink. After the second
+# number, so is a failed check.
+FRUITLESS_HUNTS, FRUITLESS_HUNTS_IN_CHECKS = 4, 8
+# No end point stands for a wider region than this share of the box; and no root for more than the second.
+MOST_END_ERROR, MOST_ROOT_ERROR = 0.05, 0.01
+
+# Levenberg-Marquardt gives way to BFGS after this many poor steps, or this many iterations.
+POOR_STEPS, FIT_ITERATIONS = 2, 300
+# A known fit captures a descent whose step ends within this share of its length from it.
+FIT_CAPTURE_MISS = 0.5
+# Residuals show a fall down to this share of the deviation of their sum of squares.
+FIT_FLOOR = 0.2
+# BFGS then starts with steps of at least this share of the box.
+LEAST_FIRST_STEP = 0.01
+# Broyden's update stands in for differences while a step gains these shares of the expected fall and of the
+# merit, and the fall is this many errors of a value.
+GOOD_RATIO, GOOD_FALL, CLEAR_FALL = 0.3, 0.01, 10
+# A good step shorter than this share of the box is the last, and is taken to leave this share of its length.
+LAST_STEP, WAY_LEFT_AFTER_LAST = 8e-4, 0.5
+# The trust region of a fit is shaped by each variable's slope. That keeps this share from step to step, and
+# counts as at least the second share of the steepest.
+SLOPE_MEMORY, LEAST_SLOPE = 0.7, 0.01
+# If the step of a fit gains other than these shares of the expected fall, its length is searched for. That
+# tries this many multiples up to the largest, and is done if it promises this share more.
+FORESEEN_FALL, MULTIPLES, MOST_MULTIPLE, WORTH_REFINING = (0.5, 1.4), 50, 2.5, 0.15
+# A descent is at a near miss if it ends farther from a zero than this share of the box, and than this many
+# times what the noise allows.
+NEAR_ROOT, ROOT_ERRORS = 5e-4, 3.0
+
+# A check in noise tries the straight ways to this many end points, as one way may meet a spike.
+STEPPING_STONES = 3
+# A point goes back to a flat set in at most this many iterations, and a few for each variable.
+RETURN_ITERATIONS, RETURN_ITERATIONS_PER_VARIABLE = 4, 3
+# It has arrived once this share of its height is left, or it is within the second share of the step.
+HEIGHT_LEFT, WAY_LEFT = 1e-4, 1e-3
