@@ -5,8 +5,8 @@ import numpy as np
 from fastadapt._archive.archive import Archive, Settings
 from fastadapt._kinds import Minima
 from fastadapt._linalg.vectors import new_vectors
-from fastadapt._local.searcher import Searcher, prepare
-from fastadapt._objective.gradient import evaluate
+from fastadapt._local.solver import Searcher, prepare
+from fastadapt._objective.point import evaluate
 
 RNG = np.random.default_rng
 

@@ -29,7 +29,7 @@ fixed.save("fixed.npz")
 print(fastadapt.load("fixed.npz"))
 """
 WRONG_RECORD = """
-from fastadapt._local.searcher import Searcher
+from fastadapt._local.solver import Searcher
 from fastadapt._objective.point import evaluate_point
 
 def right(searcher: Searcher) -> bool:

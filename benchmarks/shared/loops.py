@@ -15,9 +15,9 @@ from fastadapt._linalg.nearest import EVERY_LEAF, Query, nearest
 from fastadapt._linalg.vectors import copy, new_vectors, scale
 from fastadapt._local.bfgs.linesearch import Line, line_search
 from fastadapt._local.bfgs.model import update_inverse
-from fastadapt._local.searcher import Searcher, prepare
+from fastadapt._local.solver import Searcher, prepare
 from fastadapt._multistart.methods.adapt import phi
-from fastadapt._objective.gradient import evaluate
+from fastadapt._objective.point import evaluate
 from testbed.truth import lattice
 
 COUNT = 20_000  # calls in a loop

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array, Mask, Table
 from .._linalg.vectors import new_vectors
 from .._objective.constraint_rows import measure
-from .._objective.evaluator import Source
+from .._objective.evaluator import GradientSource
 from .._objective.instance import Instance
 from .._objective.vector import VectorObjective
 from .covariance import Limits, Spread, spread_of
@@ -53,7 +53,7 @@ def record_type(size: int) -> np.dtype[np.void]:
 def price_of(model: Instance) -> int:
     """The calls that a fit takes as a rule, of the function or of the constraints."""
     dim = model.box.dim
-    own = {Source.TAPE: 0, Source.DIFFERENCES: 1 + CALLS * dim}.get(model.objective.source, 1)
+    own = {GradientSource.TAPE: 0, GradientSource.DIFFERENCES: 1 + CALLS * dim}.get(model.objective.source, 1)
     return max(own, (1 + 2 * dim) * bool(model.constraint_functions)) * (dim > 0)
 
 
@@ -128,7 +128,7 @@ class Assessment:
         def judge(slopes: Slopes) -> Spread:
             return spread_of(slopes, self._loss, limits, sizes, is_flat, self._noise)
 
-        if self._model.objective.source == Source.DIFFERENCES:
+        if self._model.objective.source == GradientSource.DIFFERENCES:
             spread, scatter = self._by_differences(points, sizes, judge)
         else:
             spread, scatter = judge(self._sampler.exact_slopes(points)), np.full(len(points), math.inf)

@@ -9,7 +9,7 @@ from .._arrays import Array
 from .._compile.hints import Matrix
 from .._compile.jit import kernel
 from .._linalg.vectors import new_vectors
-from .._objective.evaluator import UNLIMITED, Evaluator, Source, exact_gradient, own_value_at
+from .._objective.evaluator import UNLIMITED, Evaluator, GradientSource, exact_gradient, own_value_at
 from .._objective.jacobian import read_exact_jacobian
 from .._objective.vector import VectorObjective
 
@@ -37,7 +37,7 @@ def _read_slopes(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
     """For each point, a row of residuals and then one for each variable. A tape needs no call."""
     residuals, dim = evaluator.residuals, evaluator.dim
     for k in range(len(points)):
-        if evaluator.source != Source.TAPE:
+        if evaluator.source != GradientSource.TAPE:
             own_value_at(evaluator, points[k])
             exact_gradient(evaluator, points[k], residuals.spare_grad)
         read_exact_jacobian(evaluator, points[k])
@@ -67,7 +67,7 @@ class Sampler:
         if (key := point.tobytes()) in self._answers:
             out[0] = self._answers[key]
             self.evaluator.nfev += 1
-            self.evaluator.njev += self.objective.source == Source.WITH_VALUE
+            self.evaluator.njev += self.objective.source == GradientSource.WITH_VALUE
             return
         _read_vectors(self.evaluator, self._padded(point[None]), out)
         if (len(self._answers) + 1) * out.size <= _MOST_KEPT:
@@ -86,7 +86,7 @@ class Sampler:
             return out
         for batch in objective.vectorized.batches(len(points)):
             evaluator.nfev += len(points[batch])
-            evaluator.njev += len(points[batch]) * (objective.source == Source.WITH_VALUE)
+            evaluator.njev += len(points[batch]) * (objective.source == GradientSource.WITH_VALUE)
             out[batch] = objective.batch_vectors(points[batch])
         return out
 

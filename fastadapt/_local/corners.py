@@ -12,20 +12,19 @@ from .._archive.finding import is_strict, reset
 from .._compile.jit import inlined, kernel
 from .._linalg.vectors import add_scaled, copy, distance, norm
 from .._numerics.sampling import uniform
-from .._objective.evaluator import Source, close_stencil, open_stencil, value_at, value_error
+from .._objective.evaluator import GradientSource, close_stencil, open_stencil, value_at, value_error
 from .._objective.noise.rounding import rounding_along
 from .._objective.point import evaluate_point
 from .._tuning import checks as tuned
 from .._tuning.noise import SPACING_ON_WAY, UNDERESTIMATE
-from .searcher import FINE_STEP, Searcher
-from .solver import Stage
+from .solver import FINE_STEP, Searcher, Stage
 
 
 @inlined
 def _radius(searcher: Searcher) -> float:
     """The distance to the corners. A point with an `x_error` has passed its check only at that distance."""
     evaluator, x_error = searcher.evaluator, searcher.finding.x_error
-    usual = tuned.DIFFERENCE_RADIUS if evaluator.source == Source.DIFFERENCES else tuned.EXACT_RADIUS
+    usual = tuned.DIFFERENCE_RADIUS if evaluator.source == GradientSource.DIFFERENCES else tuned.EXACT_RADIUS
     return x_error if x_error else max(usual, tuned.CORNER_STEPS * evaluator.least_step)
 
 

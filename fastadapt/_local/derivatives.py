@@ -16,7 +16,7 @@ from .._objective.constraint_rows import ConstraintRows, measure
 from .._objective.evaluator import ROUNDING, value_error
 from .._objective.point import Point, evaluate_point
 from .._tuning import checks as tuned
-from .searcher import Searcher
+from .solver import Searcher
 
 VALUE, SLOPE, STEEPNESS = range(3)
 

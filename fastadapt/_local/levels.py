@@ -7,7 +7,7 @@ from .._linalg.vectors import scale
 from .._numerics.sampling import uniform
 from .._objective.evaluator import value_at, value_error
 from .._tuning import checks as tuned
-from .searcher import FINE_STEP, Searcher
+from .solver import FINE_STEP, Searcher
 
 
 @inlined

@@ -30,7 +30,7 @@ from .._linalg.vectors import (
     scale,
 )
 from .._numerics.sampling import Stream, random_direction
-from .._objective.evaluator import ROUNDING, Evaluator, Source
+from .._objective.evaluator import ROUNDING, Evaluator, GradientSource
 from .._objective.point import Point, copy_point
 from .._tuning import checks as tuned
 
@@ -89,7 +89,7 @@ class Newton(Struct):
 @inlined
 def step_for(evaluator: Evaluator, exact: float, by_differences: float) -> float:
     """The one of these two steps that suits the gradient, or a longer one if x is too coarse for it."""
-    step = by_differences if evaluator.source == Source.DIFFERENCES else exact
+    step = by_differences if evaluator.source == GradientSource.DIFFERENCES else exact
     return max(step, tuned.LEAST_STEPS * evaluator.least_step)
 
 
@@ -100,7 +100,9 @@ def hessian_step(evaluator: Evaluator) -> float:
 
 @inlined
 def accuracy_of(evaluator: Evaluator) -> float:
-    return tuned.DIFFERENCE_ACCURACY if evaluator.source == Source.DIFFERENCES else tuned.EXACT_ACCURACY
+    return (
+        tuned.DIFFERENCE_ACCURACY if evaluator.source == GradientSource.DIFFERENCES else tuned.EXACT_ACCURACY
+    )
 
 
 @inlined

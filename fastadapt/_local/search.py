@@ -11,12 +11,11 @@ from .._archive.sameness import doubtful_reach
 from .._compile.jit import inlined, kernel, rare
 from .._compile.struct import Struct
 from .._linalg.vectors import move_within_cube
-from .._objective.evaluator import Source, own_value_at, value_error
+from .._objective.evaluator import GradientSource, own_value_at, value_error
 from .._objective.point import Point, evaluate_point
 from .._tuning.sameness import REACH_IN_NOISE
 from .corners import judge_corners
-from .searcher import FINE_STEP, Searcher, prepare
-from .solver import Solver, Stage
+from .solver import FINE_STEP, Searcher, Solver, Stage, prepare
 
 _MAX_RESTARTS = 30  # from saddles and other false ends; beyond these the search is going round in circles
 # A tape reorders nothing but may round differently, so it must match the function to within this share
@@ -77,7 +76,7 @@ def _confirm(search: Search) -> Stage:
     if is_known(searcher.lookup, evaluator, searcher.point, finding, True):
         return Stage.KNOWN
     if not finding.is_symmetric:
-        is_sharp = evaluator.source != Source.DIFFERENCES and searcher.archive.widest_error == 0
+        is_sharp = evaluator.source != GradientSource.DIFFERENCES and searcher.archive.widest_error == 0
         reach = REACH_IN_NOISE if evaluator.least_noise else doubtful_reach(finding, is_sharp)
         if reach and search.joins_a_row is not None and search.joins_a_row(searcher, reach):
             return Stage.KNOWN
@@ -87,7 +86,11 @@ def _confirm(search: Search) -> Stage:
             return stage
     if search.describe is not None and not finding.is_symmetric:
         search.describe(searcher)
-    return Stage.FOUND if evaluator.source != Source.TAPE or _is_borne_out(searcher) else Stage.TAPE_WRONG
+    return (
+        Stage.FOUND
+        if evaluator.source != GradientSource.TAPE or _is_borne_out(searcher)
+        else Stage.TAPE_WRONG
+    )
 
 
 @inlined

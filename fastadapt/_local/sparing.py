@@ -7,41 +7,40 @@ from typing import NamedTuple
 from .._compile.callbacks import bound
 from .._compile.jit import kernel
 from .._compile.struct import Struct
-from .._objective.evaluator import Source
+from .._objective.evaluator import GradientSource
 from .._objective.point import Point, evaluate_point
 from .._tuning.descents import TOLERANCE
 from .bfgs.check import newton_on_axes
-from .by_values.check import Chart, Check, by_gradient, check_minimum, joins_row, start_check
-from .by_values.faces import chart_of_box
+from .by_values.check import FeasibleSet, QuickCheck, by_gradient, check_minimum, joins_row, start_check
+from .by_values.faces import box_set
 from .by_values.floors import Walk
-from .by_values.stencils import Verdict
-from .by_values.tangents import chart_of_constraints
+from .by_values.stencils import CheckResult
+from .by_values.tangents import constrained_set
 from .noisy import constraints as noisy_constraints
-from .noisy import descents, roots
-from .noisy.context import Context, Entry, hand_over, suit_noise
+from .noisy import descents
+from .noisy.context import FirstStage, SparingContext, hand_over, suit_noise
 from .search import Search
-from .searcher import Searcher
-from .solver import Action, Solver, Stage
+from .solver import Action, Searcher, Solver, Stage
 from .sqp.kkt import KktCheck
 from .sqp.penalty import Penalty, falls_on_penalty
 
 
 class _Entrance(Struct):
-    context: Context
+    context: SparingContext
     begin: Action
     start_check: Callable[[], None] | None
 
 
 @kernel
 def _start(searcher: Searcher, own: _Entrance) -> Stage:
-    context, entry = own.context, own.context.entry
-    context.entry, context.tolerance, context.remedies = Entry.DESCENT, TOLERANCE, 0
+    context, entry = own.context, own.context.first_stage
+    context.first_stage, context.tolerance, context.adaptations = FirstStage.DESCENT, TOLERANCE, 0
     if own.start_check is not None:
         own.start_check()
     # In noise the check is made again, as its walk may now meet a row that has been found since.
-    if entry == Entry.NEXT_SOLVER and not searcher.evaluator.least_noise:
+    if entry == FirstStage.NEXT_SOLVER and not searcher.evaluator.least_noise:
         return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
-    if entry != Entry.DESCENT:
+    if entry != FirstStage.DESCENT:
         return Stage.CHECK
     step = searcher.evaluator.step
     context.is_central = False
@@ -62,14 +61,14 @@ class SparingSearches(NamedTuple):
 
     whole: Search
     descent: Search  # it ends at a candidate; or it is the whole one, if nothing waits for a check
-    context: Context
+    context: SparingContext
     quick_solvers: int
 
 
-class Parts(NamedTuple):
+class SparingSolver(NamedTuple):
     """A descent, and the check that goes with it."""
 
-    context: Context
+    context: SparingContext
     begin: Action
     step: Action
     check: Action
@@ -83,42 +82,51 @@ class Parts(NamedTuple):
 
 
 def _with_check(
-    context: Context, begin: Action, step: Action, chart: Chart, exact: Callable[[Searcher], Verdict] | None
-) -> Parts:
-    check = Check()
-    check.origin, check.walk = Point(context.curvature.dim), Walk(chart.bowl)
-    check.context, check.chart, check.descend, check.strict = context, chart, begin, exact
-    return Parts(context, begin, step, bound(check_minimum, check), bound(start_check, check))
+    context: SparingContext,
+    begin: Action,
+    step: Action,
+    feasible_set: FeasibleSet,
+    exact: Callable[[Searcher], CheckResult] | None,
+) -> SparingSolver:
+    check = QuickCheck()
+    check.origin, check.walk = Point(context.curvature.dim), Walk(feasible_set.stencil)
+    check.context, check.feasible_set, check.descend, check.strict = context, feasible_set, begin, exact
+    return SparingSolver(context, begin, step, bound(check_minimum, check), bound(start_check, check))
 
 
-def _by_gradient(searcher: Searcher) -> Callable[[Searcher], Verdict] | None:
-    if searcher.evaluator.source == Source.DIFFERENCES:
+def _by_gradient(searcher: Searcher) -> Callable[[Searcher], CheckResult] | None:
+    if searcher.evaluator.source == GradientSource.DIFFERENCES:
         return None
     return bound(by_gradient, newton_on_axes(searcher.evaluator))
 
 
-def for_minima(searcher: Searcher, context: Context) -> Parts:
+def for_minima(searcher: Searcher, context: SparingContext) -> SparingSolver:
     own = descents.MinimumDescent(context)
     begin, step = bound(descents.begin_minimum, own), bound(descents.step_to_minimum, own)
-    return _with_check(context, begin, step, chart_of_box(context), _by_gradient(searcher))
+    return _with_check(context, begin, step, box_set(context), _by_gradient(searcher))
 
 
-def for_fits(searcher: Searcher, context: Context) -> Parts:
+def for_fits(searcher: Searcher, context: SparingContext) -> SparingSolver:
     own = descents.FitDescent(context)
     begin, step = bound(descents.begin_fit, own), bound(descents.step_to_fit, own)
-    return _with_check(context, begin, step, chart_of_box(context), _by_gradient(searcher))
+    return _with_check(context, begin, step, box_set(context), _by_gradient(searcher))
 
 
-def for_roots(searcher: Searcher, context: Context) -> Parts:
-    own = roots.RootSearch(context)
-    return Parts(context, bound(roots.begin, own), bound(roots.step, own), bound(roots.check, own))
+def for_roots(searcher: Searcher, context: SparingContext) -> SparingSolver:
+    own = descents.NoisyRootDescent(context)
+    return SparingSolver(
+        context,
+        bound(descents.begin_root, own),
+        bound(descents.step_to_root, own),
+        bound(descents.check_root, own),
+    )
 
 
-def under_constraints(penalty: Penalty, context: Context) -> Parts:
+def under_constraints(penalty: Penalty, context: SparingContext) -> SparingSolver:
     sqp, context.falls_within_constraints = penalty.function.sqp, bound(falls_on_penalty, penalty)
     own, kkt = descents.ConstrainedDescent(context, sqp), KktCheck(sqp)
     begin, step = bound(descents.begin_constrained, own), bound(descents.step_constrained, own)
-    parts = _with_check(context, begin, step, *chart_of_constraints(context, kkt))
+    parts = _with_check(context, begin, step, *constrained_set(context, kkt))
     if not sqp.rows.deviations.any():
         return parts
     noisy = noisy_constraints.NoisyConstraints(context, sqp, parts.step, parts.check)

@@ -12,15 +12,15 @@ from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.nearest import EVERY_LEAF, NEAR_LEAVES, nearest
 from .._linalg.vectors import copy, distance
-from .._local.noisy.context import Context, Entry, suit_noise
+from .._local.noisy.context import FirstStage, SparingContext, suit_noise
 from .._local.search import Search
 from .._local.sparing import SparingSearches
 from .._numerics.sampling import random_direction
-from .._objective.differences import FORWARD_STEP, use_differences
 from .._objective.evaluator import value_at
 from .._objective.noise.level import NoiseLaw, forget_noise, is_outdated
+from .._objective.point import FORWARD_STEP, use_differences
 from .._tuning import candidates as tuned
-from .._tuning.descents import LONGEST_STEP, STEPPING_STONES
+from .._tuning.descents import LONGEST_STEP, WAYPOINTS
 from .._tuning.sameness import REACH_IN_NOISE, ROUGH_REACH
 from .candidates.table import TURN, Candidates, Fate
 from .run import Outcome, Run
@@ -32,7 +32,7 @@ class _Briefing(Struct):
 
     whole: Search
     descent: Search
-    context: Context
+    context: SparingContext
     screen: Screen
     quick_solvers: int
     has_candidates: bool
@@ -42,7 +42,7 @@ class _Briefing(Struct):
 @kernel
 def _find_member(briefing: _Briefing, f_error: float) -> None:
     """The nearest end point that belongs to a flat row at the level of the point in hand."""
-    searcher, candidates, valleys = briefing.whole.searcher, briefing.candidates, briefing.context.valleys
+    searcher, candidates, valleys = briefing.whole.searcher, briefing.candidates, briefing.context.known_ends
     archive, x, least = searcher.archive, searcher.beside.x, math.inf
     for end in range(candidates.archive.tree.count if archive.n_flat else 0):
         fate, own = candidates.ends[end]["fate"], candidates.archive.rows[end]
@@ -70,7 +70,7 @@ def _find_stones(briefing: _Briefing, value: float) -> None:
     searcher, candidates, valleys, count = (
         briefing.whole.searcher,
         briefing.candidates,
-        briefing.context.valleys,
+        briefing.context.known_ends,
         0,
     )
     ends, query = candidates.archive, searcher.lookup.query
@@ -79,9 +79,9 @@ def _find_stones(briefing: _Briefing, value: float) -> None:
     ):
         end = query.index[k]
         own, fate = ends.rows[end], candidates.ends[end]["fate"]
-        if count < STEPPING_STONES and fate >= 0 and own["shown_value"] <= value:
-            copy_shown(ends, end, valleys.stones[count])
-            valleys.stone_values[count], valleys.stone_rows[count] = own["shown_value"], fate
+        if count < WAYPOINTS and fate >= 0 and own["shown_value"] <= value:
+            copy_shown(ends, end, valleys.waypoints[count])
+            valleys.waypoint_values[count], valleys.waypoint_rows[count] = own["shown_value"], fate
             count += 1
 
 
@@ -104,7 +104,7 @@ def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     _find_member(briefing, max(row["f_error"], tuned.FALL_ABOVE_FLOOR * context.noise.law.fall))
     _find_stones(briefing, searcher.point.value)
     is_hard = note["fate"] == Fate.HARD
-    context.entry = Entry.NEXT_SOLVER if is_hard else Entry.CHECK
+    context.first_stage = FirstStage.NEXT_SOLVER if is_hard else FirstStage.CHECK
     search.last_rank = (len(search.solvers) if is_hard else briefing.quick_solvers) - 1
     searcher.capture_reach = briefing.descent.searcher.max_reach
 
@@ -116,10 +116,10 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     forget_noise(context.noise)
     is_early = end < 0 or run.batch.tasks[place]["notes"][TURN] < tuned.MOST_HUNTS
     context.noise.owes_hunt = context.noise.law.wants_hunt and is_early
-    context.valleys.row = NO_ROW
-    for k in range(STEPPING_STONES):
-        context.valleys.stone_rows[k] = NO_ROW
-    context.entry, context.is_central, context.by_values = Entry.DESCENT, False, False
+    context.known_ends.row = NO_ROW
+    for k in range(WAYPOINTS):
+        context.known_ends.waypoint_rows[k] = NO_ROW
+    context.first_stage, context.is_central, context.by_values = FirstStage.DESCENT, False, False
     context.curvature.model.exists, evaluator.lowest_value = False, math.inf
     if context.prepare is not None:
         context.prepare(end < 0)
@@ -138,7 +138,7 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
 
 
 @kernel
-def suit_image(value: float, context: Context) -> None:
+def suit_image(value: float, context: SparingContext) -> None:
     """In place of `_draw`, for the task of an image with this value."""
     forget_noise(context.noise)
     context.curvature.model.exists, context.noise.evaluator.lowest_value = False, math.inf

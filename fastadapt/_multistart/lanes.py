@@ -14,13 +14,11 @@ from .._compile.native import lowest_bit
 from .._compile.simd import ALL_LANES, WIDTH
 from .._compile.struct import Struct
 from .._linalg.vectors import copy, new_vectors
-from .._local.bfgs.lanes.descent import descend
-from .._local.bfgs.lanes.hessian import Stencil, measure_in_lanes
-from .._local.bfgs.lanes.state import Lanes, enter, in_use, leave
+from .._local.bfgs.lanes import Lanes, descend, enter, in_use, leave
 from .._local.bfgs.solver import Bfgs, start
-from .._local.searcher import prepare
-from .._local.solver import Stage
+from .._local.solver import Stage, prepare
 from .._objective.instance import Instance
+from .._objective.lanes import LanePoints, measure_in_lanes
 from .run import Run
 from .work import Worker, go_on
 
@@ -106,4 +104,4 @@ def use_lanes(worker: Worker, model: Instance) -> None:
     tasks.worker = worker.twin()
     worker.enter_lane, worker.free_lanes = bound(_enter_lane, tasks), bound(_free_lanes, tasks)
     if searcher.dim > 1:
-        bfgs.newton.measure_at_once = bound(measure_in_lanes, Stencil(searcher.evaluator))
+        bfgs.newton.measure_at_once = bound(measure_in_lanes, LanePoints(searcher.evaluator))

@@ -13,7 +13,7 @@ from .._compile.jit import inlined, kernel
 from .._compile.native import fetch_add, pause, peek
 from .._compile.simd import WIDTH
 from .._compile.struct import Struct
-from .._local.searcher import Searcher
+from .._local.solver import Searcher
 from .budget import allot
 from .run import Run
 from .schedule import (

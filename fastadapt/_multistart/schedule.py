@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from .._compile.jit import kernel
 from .._compile.struct import Struct
-from .._local.searcher import Searcher
+from .._local.solver import Searcher
 from .._tuning import rounds as tuned
 from .budget import Budget
 from .merge import Deferral, merge

@@ -20,8 +20,8 @@ from .._objective.evaluator import (
     N_REQUESTS,
     UNLIMITED,
     Evaluator,
+    GradientSource,
     Request,
-    Source,
     call_through_journal,
     journal_key,
 )
@@ -92,7 +92,7 @@ def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
 @inlined
 def _take_back(evaluator: Evaluator, request: Request) -> None:
     """What the gate counts for a call that has not been made."""
-    evaluator.njev -= request == Request.GRADIENT or evaluator.source == Source.WITH_VALUE
+    evaluator.njev -= request == Request.GRADIENT or evaluator.source == GradientSource.WITH_VALUE
     evaluator.nfev -= request != Request.GRADIENT
     evaluator.n_nonfinite -= request != Request.GRADIENT
 
@@ -234,7 +234,7 @@ def new_slots(commit: Commit, gate: Evaluator) -> Slots:
     slots.queues = tuple(
         _new_queue(words, is_used)
         for one, words in zip(evaluators, widths, strict=True)
-        for is_used in (True, one.source == Source.SEPARATE, one.source == Source.TAPE)
+        for is_used in (True, one.source == GradientSource.SEPARATE, one.source == GradientSource.TAPE)
     )
     assert len(slots.queues) == N_REQUESTS * len(evaluators)
     usual_step = max(widths) * (4 * dim + 16)

@@ -14,8 +14,7 @@ from .._compile.native import fetch_add, publish
 from .._compile.struct import Struct
 from .._linalg.vectors import copy
 from .._local.search import Search, advance
-from .._local.searcher import Searcher, prepare
-from .._local.solver import Stage
+from .._local.solver import Searcher, Stage, prepare
 from .._numerics.sampling import mix
 from .._objective.evaluator import Evaluator
 from .._objective.point import copy_point, evaluate_point

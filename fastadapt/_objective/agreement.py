@@ -14,7 +14,7 @@ from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
 from .._numerics.sampling import Stream, uniform_point
 from .._tuning import inputs as tuned
-from .evaluator import ROUNDING, Evaluator, Source, exact_gradient, own_value_at, value_at
+from .evaluator import ROUNDING, Evaluator, GradientSource, exact_gradient, own_value_at, value_at
 from .jacobian import read_exact_jacobian, read_values
 from .objective import Objective
 from .returns import WRONG_GRADIENT
@@ -39,7 +39,7 @@ def _value_pairs(evaluator: Evaluator, points: Matrix, taped: Vector, own: Vecto
 def _evaluate(evaluator: Evaluator, x: Vector, grad: Vector) -> float:
     """The value, and the gradient too if it is the user's own."""
     value = value_at(evaluator, x)
-    if value < math.inf and evaluator.source != Source.TAPE:
+    if value < math.inf and evaluator.source != GradientSource.TAPE:
         exact_gradient(evaluator, x, grad)
     return value
 

@@ -15,7 +15,7 @@ from .._compile.hints import Integers
 from .._compile.jit import kernel
 from .._compile.native import address_of, copy_words
 from .._compile.regions import as_regions, pack, unpack
-from .evaluator import N_REQUESTS, Evaluator, Request, Source, call_function
+from .evaluator import N_REQUESTS, Evaluator, GradientSource, Request, call_function
 from .identity import Fingerprint
 from .instance import Instance
 from .interpreted import VectorWriter
@@ -29,7 +29,10 @@ Filler = Callable[[Indices], None]  # makes the calls in these rows, and writes 
 
 def note_outputs(evaluator: Evaluator) -> None:
     """Tell an evaluator where a call writes: to the value, and to any gradient, residuals and Jacobian."""
-    is_vector, has_slopes = evaluator.difference_jacobian is not None, evaluator.source <= Source.SEPARATE
+    is_vector, has_slopes = (
+        evaluator.difference_jacobian is not None,
+        evaluator.source <= GradientSource.SEPARATE,
+    )
     arrays = [evaluator.user_grad] * has_slopes
     if is_vector:
         arrays += [evaluator.residuals.raw] + [evaluator.residuals.given] * has_slopes
@@ -51,10 +54,10 @@ def _answer_one(evaluator: Evaluator, number: int, entry: Integers) -> None:
 
 
 def _batch_filler(function: Objective, vectorized: Vectorized, request: Request) -> Filler:
-    size, gives_slopes, writer = len(function.box.low), function.source == Source.WITH_VALUE, None
+    size, gives_slopes, writer = len(function.box.low), function.source == GradientSource.WITH_VALUE, None
     # After the point, a row has the value, any gradient and then the rest, in the order of `note_outputs`.
     value = ENTRY + 1 + size
-    rest = value + 1 + size * (function.source <= Source.SEPARATE)
+    rest = value + 1 + size * (function.source <= GradientSource.SEPARATE)
     if function.is_vector:
         writer = VectorWriter(function.new_evaluator().residuals, function.layout, function.loss)
 

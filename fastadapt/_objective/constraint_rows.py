@@ -10,9 +10,9 @@ from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.vectors import copy, distance, give_vectors, new_vectors, norm
 from .._tuning.noise import DEVIATIONS
-from .evaluator import Evaluator, Source, axis_scale, is_refused, value_at, write_user_x
-from .gradient import gradient_at
+from .evaluator import Evaluator, GradientSource, axis_scale, is_refused, value_at, write_user_x
 from .jacobian import read_jacobian, read_values
+from .point import gradient_at
 
 _ACTIVE = 1e-7  # of the box: as near as a row on a kink is placed, so a constraint this near holds it
 NEARLY_MET = 1e-11  # of the box: what must do for a constraint, once Newton's method gains no more
@@ -176,7 +176,7 @@ def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> boo
         evaluator.step = (
             step if evaluator.central else max(min(_FORWARD_STEP, most_step), evaluator.least_step)
         )
-        rows.has_values = evaluator.source == Source.DIFFERENCES
+        rows.has_values = evaluator.source == GradientSource.DIFFERENCES
         for i in range(evaluator.residuals.count if rows.has_values else 0):
             evaluator.residuals.raw[i] = rows.values[first + i]
         first = rows.read_function(evaluator, rows.x, first, True)

@@ -13,9 +13,9 @@ from .._tuning.inputs import FOLD, TAPE_POINTS
 from .agreement import tape_fault
 from .box import Box
 from .constraint_rows import ConstraintRows, is_surely_feasible, measure, read_function
-from .differences import CENTRAL_STEP
-from .evaluator import UNLIMITED, Evaluator, Source
+from .evaluator import UNLIMITED, Evaluator, GradientSource
 from .objective import evaluator_for
+from .point import CENTRAL_STEP
 from .values import padded_rows, probe_points
 from .vector import VectorObjective
 from .vectorized import Calls
@@ -37,7 +37,7 @@ def _function(func: object, jac: object, args: Iterable[object], box: Box, calls
     function = VectorObjective(func, box, tuple(args), jac if callable(jac) else None, calls)
     if function.layout.is_complex:
         raise TypeError("it must return real numbers; give its real and imaginary parts, or its abs")
-    if function.source == Source.TAPE:
+    if function.source == GradientSource.TAPE:
         evaluator = function.new_evaluator()
         evaluator.allowance = UNLIMITED
         if fault := tape_fault(function, evaluator, padded_rows(probe_points(box.dim, TAPE_POINTS))):
@@ -139,7 +139,7 @@ class Constraints:
         other = self._copy()
         other.noise = noise
         for index, function in other.functions.items():
-            if function.source == Source.TAPE and other.deviation_of(index):
+            if function.source == GradientSource.TAPE and other.deviation_of(index):
                 function.give_up_tape("it rounds its values, and a tape would find them level")
         return other
 

@@ -28,7 +28,7 @@ UNLIMITED = 2**62  # a count that no run reaches, and that can still be added to
 _SIGN_OFF = 2**63 - 1  # every bit of a float but its sign
 
 
-class Source(IntEnum):
+class GradientSource(IntEnum):
     """Where gradients come from."""
 
     WITH_VALUE = 0
@@ -74,7 +74,7 @@ class Evaluator(Struct):
     padded_grad: Vector
     fenced_x: Vector  # x again, with the fence on both sides
     fenced_grad: Vector  # and the gradient again, with zeros after it that show a write past its end
-    source: Source
+    source: GradientSource
 
     # The function is called in one of three ways. The hooks are the ids of Python functions, by `Request`,
     # which read `user_x` and write `returned` and `user_grad`.
@@ -260,7 +260,7 @@ def gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
         if evaluator.is_off_tape:
             value = _call(evaluator, Request.VALUE_OR_NAN)
     else:
-        if evaluator.source == Source.WITH_VALUE:
+        if evaluator.source == GradientSource.WITH_VALUE:
             evaluator.njev += 1
             clear(evaluator.padded_grad)
         value = _call(evaluator, Request.VALUE)
@@ -278,7 +278,7 @@ def gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
 @inlined
 def value_at(evaluator: Evaluator, x: Vector) -> float:
     """The objective at a point of the unit cube; infinite where it is undefined or the call is refused."""
-    return gated_value(evaluator, x, evaluator.source == Source.TAPE)
+    return gated_value(evaluator, x, evaluator.source == GradientSource.TAPE)
 
 
 @inlined
@@ -290,10 +290,10 @@ def own_value_at(evaluator: Evaluator, x: Vector) -> float:
 @inlined
 def exact_gradient(evaluator: Evaluator, x: Vector, out: Vector) -> None:
     """The gradient at `x`, which must be the point of the last `value_at`."""
-    if evaluator.source == Source.TAPE:
+    if evaluator.source == GradientSource.TAPE:
         evaluator.njev += 1
         evaluator.backward(evaluator.tape, evaluator.user_grad)
-    elif evaluator.source == Source.SEPARATE:
+    elif evaluator.source == GradientSource.SEPARATE:
         evaluator.njev += 1
         write_user_x(evaluator, x)
         _call(evaluator, Request.GRADIENT)

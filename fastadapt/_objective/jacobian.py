@@ -10,8 +10,16 @@ from .._compile.jit import inlined, kernel, rare
 from .._compile.native import address_of
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
 from .._linalg.vectors import clear, copy, norm, scale
-from .differences import MOST_CALLS, partial_slopes
-from .evaluator import Evaluator, Source, axis_scale, close_stencil, open_stencil, own_value_at, write_user_x
+from .evaluator import (
+    Evaluator,
+    GradientSource,
+    axis_scale,
+    close_stencil,
+    open_stencil,
+    own_value_at,
+    write_user_x,
+)
+from .point import MOST_CALLS, partial_slopes
 from .residuals import Residuals, fold
 
 
@@ -30,7 +38,7 @@ def difference_jacobian(x: Vector, out: Vector, evaluator: Evaluator) -> None:
     """
     residuals = evaluator.residuals
     raw, base, slopes = residuals.raw, residuals.base, residuals.spare
-    if evaluator.source == Source.TAPE:
+    if evaluator.source == GradientSource.TAPE:
         own_value_at(evaluator, x)
     for i in range(len(raw)):
         base[i] = raw[i]
@@ -129,7 +137,7 @@ def read_tape(with_jacobian: bool, evaluator: Evaluator) -> None:
 @kernel
 def read_values(evaluator: Evaluator) -> None:
     """Set the folded residuals."""
-    if evaluator.source == Source.TAPE and not evaluator.is_off_tape:
+    if evaluator.source == GradientSource.TAPE and not evaluator.is_off_tape:
         evaluator.read_tape(False)
     else:
         _fold_all(evaluator.residuals, evaluator.residuals.raw)
@@ -148,7 +156,7 @@ def read_exact_jacobian(evaluator: Evaluator, x: Vector) -> None:
     """Set the residuals and their Jacobian from the tape or the user's `jac`, after `exact_gradient`."""
     residuals = evaluator.residuals
     write_user_x(evaluator, x)
-    if evaluator.source == Source.TAPE:
+    if evaluator.source == GradientSource.TAPE:
         evaluator.read_tape(True)
         return
     _fold_all(residuals, residuals.raw)

@@ -1,11 +1,16 @@
-"""A traced function at eight points at once. Its callers count the calls, and keep the budget."""
+"""A traced function at eight points at once. Its callers count the calls, and keep the budget.
+
+The gradients that measure a Hessian, eight axes at a time.
+"""
 
 from .._ad.lane_sweeps import backward_in_lanes, forward_in_lanes
-from .._compile.hints import Matrix
+from .._compile.hints import Matrix, Vector
 from .._compile.jit import kernel
-from .._compile.simd import WIDTH, Pack, load, lower_of, multiply_add, splat, store
-from .._linalg.lanes import finite_lanes, row, set_row
-from .evaluator import Evaluator
+from .._compile.simd import WIDTH, Pack, blend, lane, load, lower_of, multiply_add, splat, square_root, store
+from .._compile.struct import Struct
+from .._linalg.lanes import dots, finite_lanes, get_lane, give_lanes, lanes_in_range, row, set_row
+from .evaluator import Evaluator, is_halted
+from .point import Point
 
 
 @kernel
@@ -27,3 +32,48 @@ def evaluate_lanes(evaluator: Evaluator, x: Matrix, lanes: int, grad: Matrix) ->
         set_row(grad, axis, slopes)
         sums = multiply_add(slopes, slopes, sums)
     return values, lanes & finite_lanes(values) & finite_lanes(sums)
+
+
+class LanePoints(Struct):
+    evaluator: Evaluator
+    x: Matrix
+    grad: Matrix
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
+        give_lanes(self, evaluator.dim, "x", "grad")
+
+
+@kernel
+def measure_in_lanes(changes: Vector, hessian: Matrix, point: Point, step: float, points: LanePoints) -> bool:
+    """As `measure_hessian` along every axis. If it returns False, it has counted nothing."""
+    evaluator = points.evaluator
+    dim, x, change = evaluator.dim, points.x, points.grad
+    if evaluator.nfev + dim > evaluator.allowance or evaluator.stopped or is_halted(evaluator):
+        return False
+    for first in range(0, dim, WIDTH):
+        count, multiples = min(dim - first, WIDTH), splat(step)
+        for i in range(dim):
+            bit, multiple = (
+                1 << i - first if 0 <= i - first < WIDTH else 0,
+                step if point.x[i] < 0.5 else -step,
+            )
+            set_row(x, i, blend(bit, point.x[i] + multiple, point.x[i]))
+            multiples = blend(bit, multiple, multiples)
+        values, measured = evaluate_lanes(evaluator, x, (1 << count) - 1, change)
+        for i in range(dim):
+            set_row(change, i, row(change, i) - point.grad[i])
+        squares = dots(change, change, dim)
+        if measured & lanes_in_range(squares) != (1 << count) - 1:
+            return False
+        sizes, inverses = square_root(squares), 1.0 / multiples
+        for i in range(dim):
+            set_row(change, i, row(change, i) * inverses)
+        for k in range(count):
+            changes[first + k] = lane(sizes, k)
+            get_lane(change, dim, k, hessian[first + k])
+            if lane(values, k) < evaluator.lowest_value:
+                evaluator.lowest_value = lane(values, k)
+                get_lane(x, dim, k, evaluator.lowest)
+    evaluator.nfev, evaluator.njev = evaluator.nfev + dim, evaluator.njev + dim
+    return True

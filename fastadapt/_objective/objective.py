@@ -22,7 +22,7 @@ from . import compiled, interpreted
 from .arity import check_arity
 from .box import Box
 from .compiled import EntryPoint
-from .evaluator import FENCE_BITS, Evaluator, Source
+from .evaluator import FENCE_BITS, Evaluator, GradientSource
 from .interpreted import Hook
 from .losses import LINEAR
 from .returns import JAC_DISAGREES, Layout
@@ -84,25 +84,27 @@ class Objective:
         self.recording: Recording | None = None
         self.fd_reason = ""
         if callable(jac):
-            self.source = Source.SEPARATE
+            self.source = GradientSource.SEPARATE
         else:
-            self.source = Source.WITH_VALUE if jac in (True, "inplace") else Source.DIFFERENCES
+            self.source = (
+                GradientSource.WITH_VALUE if jac in (True, "inplace") else GradientSource.DIFFERENCES
+            )
         for function in filter(callable, (self.func, self.jac)):
             note_uncompiled(function)
         if self.is_compiled:
             self._entry_point()  # its errors come before the run
-        if self.source == Source.DIFFERENCES:
+        if self.source == GradientSource.DIFFERENCES:
             self._choose_gradient()
 
     @property
     def gradient(self) -> str:
         """As `Result.gradient`."""
-        return {Source.TAPE: "ad", Source.DIFFERENCES: "fd"}.get(self.source, "user")
+        return {GradientSource.TAPE: "ad", GradientSource.DIFFERENCES: "fd"}.get(self.source, "user")
 
     @property
     def takes_even_time(self) -> bool:
         """Whether no call can take much longer than any other."""
-        return self.source == Source.TAPE or is_built_in(self.func)
+        return self.source == GradientSource.TAPE or is_built_in(self.func)
 
     @property
     def suits_lanes(self) -> bool:
@@ -114,7 +116,7 @@ class Objective:
         """A stored run brings its own."""
         if gain != self.gain:
             self.gain = gain
-            if self.source == Source.TAPE:
+            if self.source == GradientSource.TAPE:
                 self.recording = self._record()
 
     def in_own_units(self, values: Array) -> Array:
@@ -138,7 +140,7 @@ class Objective:
             try:
                 self.recording = self._record()
                 self.recording.compile_loops()  # this is not on the run's clock
-                self.source = Source.TAPE
+                self.source = GradientSource.TAPE
             except Untraceable as obstacle:
                 self.has_inner_solver = self.is_compiled
                 self.give_up_tape(str(obstacle))
@@ -152,11 +154,11 @@ class Objective:
         """Go on with differences, unless the user insisted on the tape."""
         if self.jac == "ad":
             raise ValueError(f'jac="ad" cannot be used: {reason}; pass jac="fd" or a gradient') from None
-        self.source, self.recording, self.fd_reason = Source.DIFFERENCES, None, reason
+        self.source, self.recording, self.fd_reason = GradientSource.DIFFERENCES, None, reason
 
     def give_up_jac(self) -> None:
         """Go on with differences, as the user's derivative is wrong."""
-        self.source, self.fd_reason = Source.DIFFERENCES, JAC_DISAGREES
+        self.source, self.fd_reason = GradientSource.DIFFERENCES, JAC_DISAGREES
 
     def graph(self, limits: Limits) -> Traced:
         """Of the value alone, whatever the gradient."""

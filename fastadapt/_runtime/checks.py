@@ -10,12 +10,12 @@ import numpy as np
 
 from .._arrays import Array
 from .._linalg.vectors import new_vectors
-from .._local.searcher import Searcher
+from .._local.solver import Searcher
 from .._numerics.sampling import uniform_point, uniform_points
 from .._objective.agreement import derivative_fault, tape_fault
 from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
-from .._objective.evaluator import READS_PAST_END, Evaluator, Source
+from .._objective.evaluator import READS_PAST_END, Evaluator, GradientSource
 from .._objective.instance import Instance
 from .._objective.mixing import mixing_fault
 from .._objective.noise.level import value_deviation
@@ -152,7 +152,7 @@ def check_columns(
             return False
         words, points = done[0]
         gate.nfev += points * (not rank)
-        gate.njev += points * (not rank and gate.source == Source.WITH_VALUE)
+        gate.njev += points * (not rank and gate.source == GradientSource.WITH_VALUE)
         gate.ncev = max(gate.ncev, before + points * bool(rank))
         if words:
             raise ValueError(f"vectorized=True: {name} {words}")
@@ -165,7 +165,7 @@ def check_functions(instance: Instance, survey: Survey, stream_key: int, budget:
     searcher.stream.state, searcher.evaluator.allowance = stream_key, budget
     if objective.box.is_mapped and allowance >= 2 * objective.box.is_periodic.sum():
         _check_periods(survey)
-    if objective.is_compiled and objective.source != Source.TAPE and allowance >= len(_FENCES):
+    if objective.is_compiled and objective.source != GradientSource.TAPE and allowance >= len(_FENCES):
         _check_fence(searcher)
     if objective.gradient == "user" and (fault := _gradient_fault(survey)):
         objective.give_up_jac()

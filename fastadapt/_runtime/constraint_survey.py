@@ -4,8 +4,8 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from .._linalg.vectors import new_vectors
-from .._local.noisy.gauge import Gauge, measure_deviations
-from .._local.searcher import Searcher
+from .._local.noisy.constraints import ConstraintNoise, measure_deviations
+from .._local.solver import Searcher
 from .._local.sqp.restoration import RETURNS, restore
 from .._local.sqp.subproblem import Sqp
 from .._numerics.sampling import random_direction, uniform_point
@@ -51,7 +51,7 @@ def _suspects(rows: ConstraintRows, searcher: Searcher, x: Array) -> Mask:
     return ~is_smooth & (np.arange(rows.count) >= len(rows.matrix))
 
 
-def _gauge_at(gauge: Gauge, x: Array) -> None:
+def _gauge_at(gauge: ConstraintNoise, x: Array) -> None:
     """The wanted rows, of which nothing is known; and then, with their normals, all that are noisy.
 
     The loudest place counts. A search can mend too large a deviation, but may not start with too small a one.
@@ -73,7 +73,7 @@ def _survey(rows: ConstraintRows, searcher: Searcher) -> None:
     has_place = _draw(rows, searcher, x) and _approach(rows, x)
     if not (has_place and (suspects := _suspects(rows, searcher, x)).any()):
         return
-    gauge = Gauge(rows)
+    gauge = ConstraintNoise(rows)
     for tried in range(1, _PLACES_IN_NOISE + 1):
         if not rows.deviations.any():
             gauge.is_wanted[:] = suspects

@@ -7,7 +7,7 @@ from .._archive.archive import NO_ROW
 from .._arrays import Indices
 from .._kinds import ProblemKind
 from .._multistart.run import Origin
-from .._objective.evaluator import UNLIMITED, Source
+from .._objective.evaluator import UNLIMITED, GradientSource
 from .checks import one_point_budget
 from .engine import Engine
 from .options import Options
@@ -20,7 +20,7 @@ def descend_from(model: ProblemKind, starts: ArrayLike) -> tuple[State, Indices]
     run, engine = state.run, Engine(state)
     rows = np.full(run.tickets[Origin.GIVEN], NO_ROW)
     try:
-        if model.objective.source == Source.TAPE:
+        if model.objective.source == GradientSource.TAPE:
             engine.check(UNLIMITED)
         else:
             engine.check(one_point_budget(model.box.dim))

@@ -10,7 +10,7 @@ from .._interrupts import held, release
 from .._multistart.budget import allot
 from .._multistart.schedule import end_round, image_quota, most_additions, plan_round, propose_samples
 from .._multistart.work import Worker, set_aside, take_turn, work
-from .._objective.evaluator import Source
+from .._objective.evaluator import GradientSource
 from .._warn import warn
 from .checks import check_columns, check_functions, check_tape
 from .remote import Remote
@@ -61,7 +61,7 @@ class Engine:
         state, executor, searcher = self.state, self.executor, self.executor.searcher
         objective, law, key = state.model.objective, state.law, state.run.stream_key
         searcher.evaluator.lowest_value = math.inf
-        has_tape = objective.source == Source.TAPE
+        has_tape = objective.source == GradientSource.TAPE
         if has_tape and not executor.perform(lambda: check_tape(objective, searcher, key, budget)):
             return
         if objective.vectorized is not None and not self._check_columns(budget):
@@ -76,7 +76,7 @@ class Engine:
             state.count(*executor.stray_counts())
             state.note_lowest(searcher.evaluator)
             state.is_checked = True
-            if law.is_noisy and not law.is_given and objective.source == Source.TAPE:
+            if law.is_noisy and not law.is_given and objective.source == GradientSource.TAPE:
                 objective.give_up_tape("func rounds its values, and a tape would find them level")
             if (traits := Traits.of(state.model, law)) != state.traits and not state.run.nit:
                 state.suit(traits)
@@ -116,7 +116,7 @@ class Engine:
                 self._follow_state()
                 for name in names:
                     warn(f"jac disagrees with {name} near a minimum; differences are used instead")
-            elif run.tape_wrong and objective.source == Source.TAPE:
+            elif run.tape_wrong and objective.source == GradientSource.TAPE:
                 objective.give_up_tape("the traced function and func disagree at a minimum")
                 self._follow_state()
         return True

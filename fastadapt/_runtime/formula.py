@@ -8,7 +8,7 @@ from .._arrays import Array, Indices
 from .._interval.blocks import Block, whole, why_not_periodic
 from .._interval.normal_form import NormalForms
 from .._kinds import ProblemKind
-from .._objective.evaluator import Source
+from .._objective.evaluator import GradientSource
 from .._symmetry.maps import from_cube
 
 # Each map takes a pass over the graph, and there is about one for each variable. Passes over so many nodes in
@@ -70,7 +70,7 @@ class Formula:
 def formula_of(model: ProblemKind) -> Formula | None:
     """None under constraints, which it would not cover; and where a tape was tried and given up."""
     objective = model.objective
-    has_failed = objective.jac is None and objective.source == Source.DIFFERENCES
+    has_failed = objective.jac is None and objective.source == GradientSource.DIFFERENCES
     if model.constraints is not None or has_failed:
         return None
     facts = Formula, model.name, model.box.key, objective.form, objective.gain, objective.loss

@@ -12,7 +12,7 @@ from .._compile.struct import Struct
 from .._fitting.errors import Errors
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
-from .._local.searcher import Searcher
+from .._local.solver import Searcher
 from .._multistart.briefing import learn_noise
 from .._multistart.budget import allot, unfinished
 from .._multistart.candidates.agenda import Agenda, issue_checks

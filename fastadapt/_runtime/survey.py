@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._linalg.vectors import new_vectors
-from .._local.searcher import Searcher
+from .._local.solver import Searcher
 from .._numerics.sampling import Stream, random_direction, uniform_point
 from .._objective.evaluator import ROUNDING
 from .._objective.noise.level import Noise, NoiseLaw, assume_noise, hunt, measure_noise

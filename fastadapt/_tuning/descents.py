@@ -36,7 +36,7 @@ LEAST_DIFFERENCE, LONGEST_DIFFERENCE = 3e-7, 0.05
 # One gradient by central differences may lower a curvature of the model to this share.
 LEAST_SOFTENING = 0.1
 # A descent measures the noise at most this often. Noise in proportion to the value needs that once a decade.
-MOST_REMEDIES = 12
+MOST_ADAPTATIONS = 12
 # After a fall of this many deviations, the noise may be another.
 FALL_TO_NEW_NOISE = 10
 # After this many hunts for jumps have found none, a stalled descent is put down to a kink. After the second
@@ -69,7 +69,7 @@ FORESEEN_FALL, MULTIPLES, MOST_MULTIPLE, WORTH_REFINING = (0.5, 1.4), 50, 2.5, 0
 NEAR_ROOT, ROOT_ERRORS = 5e-4, 3.0
 
 # A check in noise tries the straight ways to this many end points, as one way may meet a spike.
-STEPPING_STONES = 3
+WAYPOINTS = 3
 # A point goes back to a flat set in at most this many iterations, and a few for each variable.
 RETURN_ITERATIONS, RETURN_ITERATIONS_PER_VARIABLE = 4, 3
 # It has arrived once this share of its height is left, or it is within the second share of the step.

@@ -6,7 +6,7 @@ from kernels import padded, positive_definite, searcher_at
 
 from fastadapt._linalg.vectors import new_vectors
 from fastadapt._local.bfgs.linesearch import Line, line_search
-from fastadapt._local.bfgs.model import Model, hold, update_inverse
+from fastadapt._local.bfgs.model import BfgsModel, hold, update_inverse
 
 RNG = np.random.default_rng
 
@@ -24,7 +24,7 @@ def test_bfgs_update_is_the_dense_formula(dim):
 
 def test_holding_a_variable_leaves_the_inverse_hessian_of_the_others():
     hessian, others = positive_definite(5, 0), np.ix_([0, 1, 3, 4], [0, 1, 3, 4])
-    model = Model(5)
+    model = BfgsModel(5)
     model.inverse[:, :5], model.exists = np.linalg.inv(hessian), True
     hold(model, 2)
     expected = np.zeros((5, 5))

@@ -14,8 +14,7 @@ from fastadapt._archive.selection import Selection
 from fastadapt._kinds import Fits, Minima, Roots
 from fastadapt._local.pausing import Paused, Pauser
 from fastadapt._local.search import advance
-from fastadapt._local.searcher import prepare
-from fastadapt._local.solver import Stage
+from fastadapt._local.solver import Stage, prepare
 from fastadapt._multistart.run import Outcome
 from fastadapt._multistart.work import evaluate_start
 

@@ -7,8 +7,7 @@ import pytest
 from kernels import padded, searcher_at
 
 from fastadapt._kinds import Minima, Roots
-from fastadapt._objective.differences import use_differences
-from fastadapt._objective.gradient import evaluate
+from fastadapt._objective.point import evaluate, use_differences
 
 RNG = np.random.default_rng
 

@@ -6,10 +6,8 @@ from ..._compile.jit import inlined, kernel
 from ..._linalg.cholesky import factorise
 from ..._linalg.vectors import clear, copy, norm, pushed_outward
 from ..._numerics.sampling import random_direction
-from ..._objective.differences import MOST_CALLS
-from ..._objective.evaluator import Evaluator, Source, close_stencil, open_stencil, value_at
-from ..._objective.gradient import difference_gradient
-from ..._objective.point import Point, evaluate_point
+from ..._objective.evaluator import Evaluator, GradientSource, close_stencil, open_stencil, value_at
+from ..._objective.point import MOST_CALLS, Point, difference_gradient, evaluate_point
 from ..._tuning.checks import LARGEST_BIAS, TEST_ERROR, TEST_STEPS
 from ..newton import (
     Newton,
@@ -22,8 +20,8 @@ from ..newton import (
     measure_hessian,
     polish,
 )
-from ..searcher import Searcher
-from .model import Model
+from ..solver import Searcher
+from .model import BfgsModel
 
 
 @kernel
@@ -114,7 +112,7 @@ def _is_biased(newton: Newton, evaluator: Evaluator, point: Point) -> bool:
 
 
 @inlined
-def adopt_hessian(newton: Newton, model: Model) -> None:
+def adopt_hessian(newton: Newton, model: BfgsModel) -> None:
     """Let a descent go on with the measured curvature as its model."""
     clear(model.free)
     for i in range(newton.size):
@@ -130,7 +128,7 @@ def adopt_hessian(newton: Newton, model: Model) -> None:
 def check_within_bounds(searcher: Searcher, newton: Newton) -> NewtonResult:
     """Polish the point, test it for a strict minimum, and set its direction of least curvature."""
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
-    step, has_differences = hessian_step(evaluator), evaluator.source == Source.DIFFERENCES
+    step, has_differences = hessian_step(evaluator), evaluator.source == GradientSource.DIFFERENCES
     is_measured = measure_free_hessian(newton, evaluator, point, step)
     random_direction(searcher.stream, dim, soft)
     if is_measured and not newton.size:

@@ -14,14 +14,13 @@ from ..._linalg.vectors import TINY, dot, multiply, norm, scale
 from ..._objective.evaluator import Evaluator, value_error
 from ..._objective.point import Point, copy_point
 from ..._tuning import descents as tuned
-from ..searcher import Searcher
-from ..solver import Stage
+from ..solver import Searcher, Stage
 from .linesearch import Line, line_search
-from .model import Model, learn, symmetric_product, update_held
+from .model import BfgsModel, learn, symmetric_product, update_held
 
 
 class Descent(Struct):
-    model: Model
+    model: BfgsModel
     line: Line
     # Finds a lower trial point with its gradient, by steps no shorter than the last argument.
     search_line: Callable[[Line, Evaluator, Point, float], bool]
@@ -35,12 +34,12 @@ class Descent(Struct):
     length: float  # the length of the model's last step, or infinity if there was no model
     fall: float  # what that step promised
 
-    def __init__(self, model: Model, max_reach: float) -> None:
+    def __init__(self, model: BfgsModel, max_reach: float) -> None:
         self.model, self.line = model, Line(model.dim, max_reach)
 
 
 def descent_by_slopes(searcher: Searcher) -> Descent:
-    descent = Descent(Model(searcher.dim), searcher.max_reach)
+    descent = Descent(BfgsModel(searcher.dim), searcher.max_reach)
     descent.search_line, descent.retries = line_search, True
     return descent
 
@@ -75,7 +74,7 @@ def plan_step(descent: Descent, point: Point) -> None:
 
 
 @inlined
-def _steepest_direction(line: Line, model: Model, grad: Vector) -> bool:
+def _steepest_direction(line: Line, model: BfgsModel, grad: Vector) -> bool:
     """Point straight downhill, as far as the step limit; False where the projected gradient vanishes."""
     direction = line.direction
     multiply(grad, model.free, direction)

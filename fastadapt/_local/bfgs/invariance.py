@@ -9,12 +9,12 @@ import math
 from ..._compile.jit import inlined, kernel
 from ..._linalg.cholesky import factorise_pivoted
 from ..._linalg.vectors import add_scaled, copy, move_within_cube, norm
-from ..._objective.evaluator import Source
+from ..._objective.evaluator import GradientSource
 from ..._objective.point import copy_point, evaluate_point
 from ..._tuning import checks as tuned
 from ..levels import measure_value_error, random_length
 from ..newton import Newton, NewtonResult, accuracy_of, apply_inverse, polish, step_for
-from ..searcher import Searcher
+from ..solver import Searcher
 from .check import measure_free_hessian
 
 
@@ -40,7 +40,7 @@ def _is_level_in_another_frame(searcher: Searcher, newton: Newton, size: int) ->
 def check_with_symmetry(searcher: Searcher, newton: Newton) -> NewtonResult:
     """Polish the point, and test it for a minimum with a symmetry. FAILED means that none shows."""
     evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
-    is_exact = evaluator.source != Source.DIFFERENCES
+    is_exact = evaluator.source != GradientSource.DIFFERENCES
     step = step_for(evaluator, tuned.SYMMETRY_STEP, tuned.DIFFERENCE_STEP)
     if not measure_free_hessian(newton, evaluator, point, step):
         return NewtonResult.FAILED

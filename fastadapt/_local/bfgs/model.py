@@ -25,7 +25,7 @@ from ..._tuning.descents import FEW_VARIABLES
 LEAST_COSINE = 1e-10  # of a step and its change of gradient; less would make the update singular
 
 
-class Model(Struct):
+class BfgsModel(Struct):
     dim: int
     exists: bool
     # Self-scaling: a model learnt on a steep wall is too timid in every direction, and an update mends one.
@@ -72,7 +72,7 @@ def update_inverse(inverse: Matrix, step: Vector, change: Vector, work: Vector) 
 
 
 @inlined
-def learn(model: Model, point: Point, trial: Point) -> None:
+def learn(model: BfgsModel, point: Point, trial: Point) -> None:
     """Update the model with the step from the point to the trial, unless that shows no upward curve."""
     step, change, inverse = model.step, model.grad_change, model.inverse
     add_scaled(trial.x, -1.0, point.x, step)
@@ -101,7 +101,7 @@ def learn(model: Model, point: Point, trial: Point) -> None:
 
 
 @kernel
-def hold(model: Model, axis: int) -> None:
+def hold(model: BfgsModel, axis: int) -> None:
     """Fix a variable. The Schur complement is the inverse Hessian of the others."""
     model.free[axis] = 0.0
     if not model.exists:
@@ -125,7 +125,7 @@ def _touches_bound(x: Vector, dim: int) -> bool:
 
 
 @inlined
-def update_held(model: Model, point: Point) -> None:
+def update_held(model: BfgsModel, point: Point) -> None:
     """Hold the variables that the gradient pushes against a bound, and free the others."""
     x, grad, free = point.x, point.grad, model.free
     if not _touches_bound(x, model.dim):

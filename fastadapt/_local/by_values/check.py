@@ -12,22 +12,18 @@ from ..._compile.jit import inlined, kernel, rare
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, copy, distance
 from ..._objective.evaluator import ROUNDING, value_at, value_error
-from ..._objective.gradient import gradient_at
 from ..._objective.noise.level import is_outdated, lower_noise
-from ..._objective.point import Point, copy_point, evaluate_point
+from ..._objective.point import Point, copy_point, evaluate_point, gradient_at
 from ..._tuning.noise import TYPICAL_WIDTH
 from ..._tuning.sameness import LEVEL
 from ..bfgs.check import check_within_bounds
 from ..bfgs.invariance import check_with_symmetry
 from ..newton import Newton, NewtonResult
-from ..noisy.context import Context, hand_over, inspect_noise, suit_noise
-from ..noisy.curvature import make_isotropic, read_model
-from ..noisy.members import joins_by_stone, joins_flat_set
-from ..searcher import FINE_STEP, Searcher
-from ..solver import Action, Stage
-from .bowl import examine, softest_curvature
+from ..noisy.context import SparingContext, hand_over, inspect_noise, make_isotropic, read_model, suit_noise
+from ..noisy.known_ends import joins_flat_set, joins_via_waypoint
+from ..solver import FINE_STEP, Action, Searcher, Stage
 from .floors import Floor, Walk, walk_floor
-from .stencils import SHORTEST_ARM, Bowl, Verdict
+from .stencils import SHORTEST_ARM, CheckResult, Stencil, examine, softest_curvature
 
 _ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
 _BLURRED = 0.5  # of an arm
@@ -41,22 +37,22 @@ _STRICT = 1e-6  # the usual xtol: where rounding blurs a minimum by less, it cou
 _MOST_ERROR = 0.1  # of the box: no row stands for a wider region
 
 
-class Chart(Struct):
+class FeasibleSet(Struct):
     """How the box or the constraints enter the check by values."""
 
-    bowl: Bowl
+    stencil: Stencil
     reset: Callable[[], None] | None
     find_directions: Callable[[Searcher], int]  # fills the bowl's basis; their number, or -1
     # Whether what is not free holds the point, given the deviation and whether that is more than rounding.
-    test_holds: Callable[[Searcher, float, bool], Verdict]
+    test_holds: Callable[[Searcher, float, bool], CheckResult]
 
 
-class Check(Struct):
-    context: Context
-    chart: Chart
+class QuickCheck(Struct):
+    context: SparingContext
+    feasible_set: FeasibleSet
     descend: Action  # begins a descent
     # Takes the place of the check by values if there is no noise.
-    strict: Callable[[Searcher], Verdict] | None
+    strict: Callable[[Searcher], CheckResult] | None
     rounds: int
     origin: Point  # where it began
     walk: Walk
@@ -66,16 +62,16 @@ class Check(Struct):
 
 
 @kernel
-def start_check(check: Check) -> None:
+def start_check(check: QuickCheck) -> None:
     check.rounds, check.walks, check.has_inspected, check.has_failed = 0, 0, False, False
-    if check.chart.reset is not None:
-        check.chart.reset()
+    if check.feasible_set.reset is not None:
+        check.feasible_set.reset()
 
 
 @kernel
-def _descend(searcher: Searcher, check: Check, tolerance: float) -> Stage:
+def _descend(searcher: Searcher, check: QuickCheck, tolerance: float) -> Stage:
     context, point, evaluator = check.context, searcher.point, searcher.evaluator
-    context.tolerance, context.remedies, point.value = tolerance, 0, value_at(evaluator, point.x)
+    context.tolerance, context.adaptations, point.value = tolerance, 0, value_at(evaluator, point.x)
     if point.value == math.inf:
         return Stage.FAILED
     context.is_central = evaluator.least_noise > 0 or tolerance < _STRICT
@@ -86,32 +82,32 @@ def _descend(searcher: Searcher, check: Check, tolerance: float) -> Stage:
 
 
 @inlined
-def _by_values(searcher: Searcher, check: Check, noise: float) -> Verdict:
-    chart, bowl, finding = check.chart, check.chart.bowl, searcher.finding
+def _by_values(searcher: Searcher, check: QuickCheck, noise: float) -> CheckResult:
+    feasible_set, stencil, finding = check.feasible_set, check.feasible_set.stencil, searcher.finding
     deviation, curvature = (
         max(noise, 0.5 * ROUNDING * abs(searcher.point.value), TINY),
         check.context.curvature,
     )
     if not read_model(curvature):
         make_isotropic(curvature, max(check.context.noise.law.fall, deviation) / TYPICAL_WIDTH**2)
-    bowl.size = chart.find_directions(searcher)
-    if bowl.size < 0:
-        return Verdict.FAILED
-    verdict = examine(searcher, bowl, deviation, noise > 0) if bowl.size else Verdict.PASSED
-    if verdict == Verdict.PASSED:
-        verdict = chart.test_holds(searcher, deviation, noise > 0)
-    least = softest_curvature(bowl, finding.soft)
-    if verdict == Verdict.PASSED:
+    stencil.size = feasible_set.find_directions(searcher)
+    if stencil.size < 0:
+        return CheckResult.FAILED
+    result = examine(searcher, stencil, deviation, noise > 0) if stencil.size else CheckResult.PASSED
+    if result == CheckResult.PASSED:
+        result = feasible_set.test_holds(searcher, deviation, noise > 0)
+    least = softest_curvature(stencil, finding.soft)
+    if result == CheckResult.PASSED:
         reset(finding)
         blur = math.sqrt(2 * LEVEL * deviation / least)
         if noise or blur > _STRICT:
             finding.x_error, finding.f_error = min(max(blur, _STRICT), _MOST_ERROR), LEVEL * deviation
             finding.has_bowl = True
-    return verdict
+    return result
 
 
 @kernel
-def joins_row(searcher: Searcher, context: Context) -> bool:
+def joins_row(searcher: Searcher, context: SparingContext) -> bool:
     """By a way there, which is cheap beside any check."""
     lookup, evaluator, point = searcher.lookup, searcher.evaluator, searcher.point
     if context.falls_within_constraints is not None:  # the way may leave the feasible set
@@ -119,16 +115,16 @@ def joins_row(searcher: Searcher, context: Context) -> bool:
         return is_aimed and context.falls_within_constraints(searcher)
     if evaluator.least_noise and is_dip_beside_row(lookup, evaluator, point):
         return True
-    if evaluator.least_noise and joins_by_stone(searcher, context.valleys):
+    if evaluator.least_noise and joins_via_waypoint(searcher, context.known_ends):
         return True
-    if joins_flat_set(searcher, context.valleys):
+    if joins_flat_set(searcher, context.known_ends):
         return True
     is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
     return is_aimed and falls_to_row(lookup, evaluator, point, searcher.stream, context.is_settled)
 
 
 @kernel
-def _judge_floor(searcher: Searcher, check: Check, noise: float, is_bowl: bool) -> Stage:
+def _judge_floor(searcher: Searcher, check: QuickCheck, noise: float, is_bowl: bool) -> Stage:
     """Of the valley that a point in noise may lie in, even if it has passed for a bowl."""
     context, finding, check.walks = check.context, searcher.finding, check.walks + 1
     if not is_bowl and joins_row(searcher, context):
@@ -139,7 +135,7 @@ def _judge_floor(searcher: Searcher, check: Check, noise: float, is_bowl: bool) 
     suit_noise(context, searcher.point.value)
     value = searcher.point.value
     # One free direction cannot bend, but on a constraint its curvature rests on a noisy multiplier.
-    is_sure = is_bowl and check.chart.bowl.size <= (1 if searcher.make_feasible is None else 0)
+    is_sure = is_bowl and check.feasible_set.stencil.size <= (1 if searcher.make_feasible is None else 0)
     floor = walk_floor(searcher, check.walk, noise, not is_sure)
     is_quieter = lower_noise(context.noise, value, check.walk.deviation / noise)
     if floor == Floor.FALLS or is_quieter:
@@ -152,7 +148,7 @@ def _judge_floor(searcher: Searcher, check: Check, noise: float, is_bowl: bool) 
         # A limit that cuts across a level floor makes a sharp bowl of an ill placed point.
         finding.x_error = max(finding.x_error, min(0.5 * check.walk.longest, _MOST_ERROR))
         return Stage.PASSED if is_bowl else hand_over(searcher, context)
-    searcher.lookup.row = same_flat_set(context.valleys.path, searcher.point)
+    searcher.lookup.row = same_flat_set(context.known_ends.path, searcher.point)
     reset(finding)
     finding.isolated, finding.f_error = floor == Floor.SAGS, LEVEL * noise
     finding.x_error = finding.isolated * 0.5 * check.walk.bottom_share * check.walk.length
@@ -171,7 +167,7 @@ def _has_idle_variable(searcher: Searcher) -> bool:
 
 
 @kernel
-def check_minimum(searcher: Searcher, check: Check) -> Stage:
+def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
     """One round of it."""
     context, point = check.context, searcher.point
     noise = suit_noise(context, point.value)
@@ -200,17 +196,17 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
 
     check.rounds += 1
     if noise or check.strict is None:
-        verdict = _by_values(searcher, check, noise)
+        result = _by_values(searcher, check, noise)
     else:
         reset(searcher.finding)
-        verdict = check.strict(searcher)
-    if verdict == Verdict.PASSED:
+        result = check.strict(searcher)
+    if result == CheckResult.PASSED:
         may_bend = noise > 0 and searcher.dim > 1
         return _judge_floor(searcher, check, noise, True) if may_bend else Stage.PASSED
-    if verdict != Verdict.FAILED and check.rounds < (_ROUNDS_IN_NOISE if noise else _ROUNDS):
+    if result != CheckResult.FAILED and check.rounds < (_ROUNDS_IN_NOISE if noise else _ROUNDS):
         return (
             Stage.CHECK
-            if verdict == Verdict.AGAIN
+            if result == CheckResult.AGAIN
             else _descend(searcher, check, _FURTHER * context.tolerance)
         )
     if not check.has_failed or (context.noise.law.is_rough and is_outdated(context.noise, point.value)):
@@ -227,12 +223,12 @@ def check_minimum(searcher: Searcher, check: Check) -> Stage:
 
 
 @kernel
-def by_gradient(searcher: Searcher, newton: Newton) -> Verdict:
+def by_gradient(searcher: Searcher, newton: Newton) -> CheckResult:
     """With an exact gradient and no noise, Newton's check takes fewer calls than one by values."""
     if not evaluate_point(searcher.evaluator, searcher.point):
-        return Verdict.FAILED
+        return CheckResult.FAILED
     result = check_with_symmetry(searcher, newton) if has_classes(searcher.archive) else NewtonResult.FAILED
     result = check_within_bounds(searcher, newton) if result == NewtonResult.FAILED else result
     if result == NewtonResult.UNPOLISHED:
-        return Verdict.DESCEND
-    return Verdict.PASSED if result == NewtonResult.PASSED else Verdict.FAILED
+        return CheckResult.DESCEND
+    return CheckResult.PASSED if result == NewtonResult.PASSED else CheckResult.FAILED

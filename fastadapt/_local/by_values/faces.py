@@ -11,10 +11,10 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import clear, copy, give_vectors
 from ..._objective.evaluator import value_at
-from ..noisy.context import Context
-from ..searcher import Searcher
-from .check import Chart
-from .stencils import LONG_ARM, SHORTEST_ARM, Bowl, Verdict
+from ..noisy.context import SparingContext
+from ..solver import Searcher
+from .check import FeasibleSet
+from .stencils import LONG_ARM, SHORTEST_ARM, CheckResult, Stencil
 
 _NEARER = 4  # the second step into the box is shorter by this. A slope keeps a quarter of its rise,
 _FIRM = 0.17  # and a parabola a sixteenth; above this share the slope is the larger part,
@@ -33,7 +33,7 @@ class Hold(IntEnum):
 
 
 class _Faces(Struct):
-    bowl: Bowl
+    stencil: Stencil
     holds: Integers
     slopes: Vector  # of the variables that were found firm, inward; else 0
 
@@ -46,7 +46,7 @@ def _reset(faces: _Faces) -> None:
 
 @kernel
 def _find_directions(searcher: Searcher, faces: _Faces) -> int:
-    basis, size, x = faces.bowl.basis, 0, searcher.point.x
+    basis, size, x = faces.stencil.basis, 0, searcher.point.x
     for axis in range(searcher.dim):
         if 0 < x[axis] < 1 or faces.holds[axis] == Hold.LOOSE:
             clear(basis[size])
@@ -55,16 +55,16 @@ def _find_directions(searcher: Searcher, faces: _Faces) -> int:
 
 
 @kernel
-def _settle(x: Vector, deviation: float, faces: _Faces) -> Verdict:
+def _settle(x: Vector, deviation: float, faces: _Faces) -> CheckResult:
     """A goal that is outside by more than the noise explains gives the search a new bound."""
-    hessian, verdict = faces.bowl.context.curvature.hessian, Verdict.PASSED
+    hessian, result = faces.stencil.context.curvature.hessian, CheckResult.PASSED
     for axis in range(len(hessian)):
         excess, x[axis] = max(-x[axis], x[axis] - 1), min(max(x[axis], 0.0), 1.0)
         if excess > 0 and 0.5 * hessian[axis, axis] * excess * excess > deviation:
-            verdict = Verdict.AGAIN
+            result = CheckResult.AGAIN
             if faces.holds[axis] == Hold.LOOSE:
                 faces.holds[axis] = Hold.CONFIRMED.value
-    return verdict
+    return result
 
 
 @kernel
@@ -94,8 +94,8 @@ def _slopes_add_up(searcher: Searcher, slopes: Vector, rise: float) -> bool:
 
 
 @kernel
-def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, faces: _Faces) -> Verdict:
-    verdict, shortest = Verdict.PASSED, max(SHORTEST_ARM, 16 * searcher.evaluator.least_step)
+def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, faces: _Faces) -> CheckResult:
+    result, shortest = CheckResult.PASSED, max(SHORTEST_ARM, 16 * searcher.evaluator.least_step)
     least_rise = math.inf
     clear(faces.slopes)
     for axis in range(searcher.dim):
@@ -113,23 +113,26 @@ def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, faces: _Fa
         if is_clear and _FIRM * rise <= nearer <= _JUMP * rise:
             faces.slopes[axis], least_rise = nearer * _NEARER / length, min(least_rise, nearer)
         elif is_noisy:
-            faces.holds[axis], verdict = Hold.LOOSE.value, Verdict.AGAIN
+            faces.holds[axis], result = Hold.LOOSE.value, CheckResult.AGAIN
         else:
-            return Verdict.FAILED
+            return CheckResult.FAILED
     rise = max(least_rise, _LEAST_RISE * deviation)
     return (
-        Verdict.FAILED
-        if verdict == Verdict.PASSED and not _slopes_add_up(searcher, faces.slopes, rise)
-        else verdict
+        CheckResult.FAILED
+        if result == CheckResult.PASSED and not _slopes_add_up(searcher, faces.slopes, rise)
+        else result
     )
 
 
-def chart_of_box(context: Context) -> Chart:
-    faces, chart = _Faces(), Chart()
+def box_set(context: SparingContext) -> FeasibleSet:
+    faces, feasible_set = _Faces(), FeasibleSet()
     faces.holds = np.zeros(context.curvature.dim, np.int64)
     give_vectors(faces, context.curvature.dim, "slopes")
-    faces.bowl = chart.bowl = Bowl(context)
-    chart.bowl.settle, chart.reset = bound(_settle, faces), bound(_reset, faces)
-    chart.bowl.point_inward = bound(_point_inward, faces)
-    chart.find_directions, chart.test_holds = bound(_find_directions, faces), bound(_test_holds, faces)
-    return chart
+    faces.stencil = feasible_set.stencil = Stencil(context)
+    feasible_set.stencil.settle, feasible_set.reset = bound(_settle, faces), bound(_reset, faces)
+    feasible_set.stencil.point_inward = bound(_point_inward, faces)
+    feasible_set.find_directions, feasible_set.test_holds = (
+        bound(_find_directions, faces),
+        bound(_test_holds, faces),
+    )
+    return feasible_set

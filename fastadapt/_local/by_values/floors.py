@@ -1,4 +1,9 @@
-"""A walk along the floor of a noisy valley, which every new row in noise must pass.
+"""The lowest point of a cross-section of a noisy valley.
+
+Each direction across the valley gets a parabola through three values, with arms that rise far above the
+noise. That places the floor to a fraction of a deviation, where a gradient would be lost in the noise.
+
+A walk along the floor of a noisy valley, which every new row in noise must pass.
 
 Straight arms climb the walls of a bent valley, and so take any piece of it for a bowl. The walk follows the
 bends until the floor rises, sinks, meets a row, or has stayed level for long.
@@ -14,9 +19,12 @@ from ..._archive.chords import is_dip_beside
 from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
+from ..._linalg.eigen import diagonalise
 from ..._linalg.vectors import (
+    TINY,
     add_scaled,
     axis_left,
+    clear,
     copy,
     distance,
     dot,
@@ -30,9 +38,124 @@ from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point
 from ..._tuning.sameness import LEVEL
-from ..searcher import Searcher
-from .sections import Section, feasible_value, lay_across, sink_to_floor, turn_to
-from .stencils import Bowl, corner_arm
+from ..noisy.context import read_model
+from ..solver import Searcher
+from .stencils import Stencil, corner_arm
+
+# In deviations: the rise that an arm aims for, the least that shows a parabola, and a fall that is no chance.
+_WANTED_RISE, _LEAST_RISE, _CLEAR_FALL = 30, 8, 3
+_LONGEST_ARM, _RESIZING = 0.08, 3.0  # a share of the box; and the largest factor by which an arm changes
+_FARTHEST = 2  # arms that one move may take
+_BLOCKED = 0.1  # a move that keeps no more than this share of its length has met a bound or a constraint
+_SWEEPS = 8  # over all the directions; a floor that needs more is left in doubt
+
+
+class Section(Struct):
+    STATE = ()
+
+    stencil: Stencil  # it knows the curvature, and the way back to the feasible set
+    across: Matrix  # orthonormal, with the heading as the last row
+    arms: Vector
+    hessian: Matrix  # these two are work space
+    trial: Vector
+
+    def __init__(self, stencil: Stencil) -> None:
+        self.stencil, dim = stencil, stencil.context.curvature.dim
+        self.across, self.hessian = new_vectors(dim, dim), new_vectors(dim, dim)
+        give_vectors(self, dim, "arms", "trial")
+
+
+@kernel
+def turn_to(section: Section, heading: Vector) -> None:
+    """Turn the directions as little as keeps them across this heading, which is a unit vector."""
+    across, last = section.across, len(section.across) - 1
+    scale(math.copysign(1.0, dot(across[last], heading)), across[last], section.trial)
+    add_scaled(section.trial, 1.0, heading, section.trial)  # the normal of a mirror between the two headings
+    scale(1 / norm(section.trial), section.trial, section.trial)
+    for k in range(last):
+        add_scaled(across[k], -2 * dot(across[k], section.trial), section.trial, across[k])
+    copy(heading, across[last])
+
+
+@kernel
+def lay_across(section: Section, heading: Vector, deviation: float) -> None:
+    """Along the principal axes of the known curvature, less the one that is nearest to the heading."""
+    curvature, across, nearest = section.stencil.context.curvature, section.across, 0
+    read_model(curvature)
+    for axis in range(curvature.dim):
+        copy(curvature.hessian[axis], section.hessian[axis])
+        clear(across[axis])
+        across[axis, axis] = 1.0
+    diagonalise(section.hessian, curvature.dim, across)
+    for k in range(curvature.dim):
+        arm = math.sqrt(2 * _WANTED_RISE * deviation / max(section.hessian[k, k], TINY))
+        section.arms[k] = min(arm, _LONGEST_ARM, corner_arm(section.stencil, deviation))
+        nearest = k if abs(dot(across[k], heading)) > abs(dot(across[nearest], heading)) else nearest
+    copy(across[nearest], section.trial)
+    copy(across[curvature.dim - 1], across[nearest])
+    copy(section.trial, across[curvature.dim - 1])
+    section.arms[nearest] = section.arms[curvature.dim - 1]
+    turn_to(section, heading)
+
+
+@kernel
+def feasible_value(searcher: Searcher, section: Section, x: Vector) -> float:
+    """Under constraints, x is first moved onto the feasible set."""
+    if section.stencil.land is not None and not section.stencil.land(x):
+        return math.inf
+    return value_at(searcher.evaluator, x)
+
+
+@inlined
+def _value_aside(searcher: Searcher, section: Section, point: Point, k: int, length: float) -> float:
+    move_within_cube(point.x, length, section.across[k], section.trial)
+    return feasible_value(searcher, section, section.trial)
+
+
+@inlined
+def _is_settled_along(searcher: Searcher, section: Section, point: Point, k: int, deviation: float) -> bool:
+    """Move the point by one parabola. False if another may still gain more than the noise."""
+    arm = section.arms[k]
+    ahead = _value_aside(searcher, section, point, k, arm) - point.value
+    moved = distance(section.trial, point.x)
+    behind = _value_aside(searcher, section, point, k, -arm) - point.value
+    if moved + distance(section.trial, point.x) < _BLOCKED * arm:
+        return True  # it runs across an equality, and a longer arm could land on another part of that
+    rise = (ahead + behind) / 2
+    resizing = math.sqrt(_WANTED_RISE * deviation / rise) if rise > 0 else _RESIZING
+    section.arms[k] = min(arm * min(max(resizing, 1 / _RESIZING), _RESIZING), _LONGEST_ARM)
+    if _LEAST_RISE * deviation < rise < math.inf:
+        share = min(max((behind - ahead) / (4 * rise), -_FARTHEST), _FARTHEST)
+        is_settled = rise * share**2 < deviation and resizing > 1 / _RESIZING
+    elif min(ahead, behind) < -_CLEAR_FALL * deviation:
+        share, is_settled = math.copysign(1.0, behind - ahead), False
+    else:
+        return arm == _LONGEST_ARM or rise == math.inf
+    value = _value_aside(searcher, section, point, k, share * arm)
+    is_settled |= distance(section.trial, point.x) < _BLOCKED * abs(share) * arm
+    if value < point.value + 2 * _CLEAR_FALL * deviation:
+        is_settled &= value > point.value - _CLEAR_FALL * deviation
+        copy(section.trial, point.x)
+        point.value = value
+    return is_settled
+
+
+@kernel
+def sink_to_floor(searcher: Searcher, section: Section, point: Point, deviation: float) -> bool:
+    """Move the point across the heading. The value that it ends with was not chosen for being low.
+
+    False if it may still be above the floor.
+    """
+    for _ in range(_SWEEPS):
+        if point.value == math.inf or searcher.evaluator.stopped:
+            break
+        is_settled = True
+        for k in range(searcher.dim - 1):
+            is_settled &= _is_settled_along(searcher, section, point, k, deviation)
+        if is_settled:
+            return True
+    return False
+
 
 # A floor that stays level this far, or from bound to bound, is a flat set. The longest stride can still
 # follow a small ring.
@@ -82,10 +205,10 @@ class Walk(Struct):
     row: int  # one that it passed on its level, or NO_ROW
     deviation: float  # of the values
 
-    def __init__(self, bowl: Bowl) -> None:
-        dim = bowl.context.curvature.dim
+    def __init__(self, stencil: Stencil) -> None:
+        dim = stencil.context.curvature.dim
         self.section, self.next, self.places = (
-            Section(bowl),
+            Section(stencil),
             Point(dim),
             new_vectors(2 * _MOST_STRIDES + 1, dim),
         )
@@ -122,10 +245,10 @@ def _may_meet_row(searcher: Searcher, walk: Walk, width: float) -> bool:
 def _takes_stride(searcher: Searcher, walk: Walk, ceiling: float) -> bool:
     """Move `here` along the floor. False where that rises above the ceiling, or cannot be followed."""
     section, end, heading = walk.section, walk.next, walk.section.across[searcher.dim - 1]
-    is_rough = section.bowl.context.noise.law.is_rough
+    is_rough = section.stencil.context.noise.law.is_rough
     for attempt in range(_TRIES):
         move_within_cube(walk.here, walk.stride, heading, end.x)
-        is_feasible = section.bowl.land is None or section.bowl.land(end.x)
+        is_feasible = section.stencil.land is None or section.stencil.land(end.x)
         if distance(end.x, walk.here) < _HEADWAY * walk.stride / 3:  # a bound or a constraint is in the way
             break
         end.value = value_at(searcher.evaluator, end.x) if is_feasible else math.inf
@@ -263,7 +386,7 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     copy(start.x, walk.places[_MOST_STRIDES])
     walk.level = walk.values[_MOST_STRIDES] = (start.value + value_at(searcher.evaluator, start.x)) / 2
     stride = min(_GROWTH * max(searcher.finding.x_error, searcher.evaluator.noise_step), _STRIDE)
-    stride = min(stride, corner_arm(walk.section.bowl, deviation))
+    stride = min(stride, corner_arm(walk.section.stencil, deviation))
     for side in (1, -1):
         if _falls_on_side(searcher, walk, side, stride):
             return Floor.FALLS
@@ -287,7 +410,7 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
 def walk_floor(searcher: Searcher, walk: Walk, deviation: float, follows_soft: bool) -> Floor:
     """A valley may lead off the limits that seem to hold the point, or run along its softest direction."""
     floor, walk.row, walk.deviation, walk.longest = Floor.RISES, NO_ROW, deviation, 0.0
-    walk.section.bowl.point_inward(searcher.point.x, walk.first_heading)
+    walk.section.stencil.point_inward(searcher.point.x, walk.first_heading)
     if norm(walk.first_heading):
         scale(1 / norm(walk.first_heading), walk.first_heading, walk.first_heading)
         floor = _walk_both_ways(searcher, walk, deviation)

@@ -10,22 +10,21 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, copy, distance, move_within_cube, norm
 from ..._objective.constraint_rows import mark_active, measure
 from ..._tuning.descents import TOLERANCE
-from ..noisy.context import Context, has_differences, suit_noise
-from ..searcher import Searcher
-from ..solver import Stage
+from ..noisy.context import SparingContext, has_differences, suit_noise
+from ..solver import Searcher, Stage
 from ..sqp import kkt
 from ..sqp.kkt import KktCheck
 from ..sqp.restoration import RETURNS, land, place, restore
-from .check import Chart
-from .stencils import Bowl, Verdict
+from .check import FeasibleSet
+from .stencils import CheckResult, Stencil
 
 _FIRM = 4  # times the error of the gradient: the least force with which a constraint holds a point
 
 
 class _Tangents(Struct):
-    context: Context
+    context: SparingContext
     kkt: KktCheck
-    bowl: Bowl
+    stencil: Stencil
     held: Vector  # the constraints' values at the point
 
 
@@ -34,9 +33,9 @@ def _find_directions(searcher: Searcher, own: _Tangents) -> int:
     sqp, newton, own.context.is_central = own.kkt.sqp, own.kkt.newton, True
     suit_noise(own.context, searcher.point.value)
     size = kkt.find_tangents(searcher, sqp, newton) if place(searcher.point, sqp) else -1
-    own.bowl.corner_slope = 0.0 if size else norm(searcher.point.grad)
+    own.stencil.corner_slope = 0.0 if size else norm(searcher.point.grad)
     for k in range(size):
-        copy(newton.basis[k], own.bowl.basis[k])
+        copy(newton.basis[k], own.stencil.basis[k])
     for row in range(sqp.rows.count):
         own.held[row] = sqp.rows.values[row]
     return size
@@ -53,14 +52,16 @@ def _offset(x: Vector, own: _Tangents) -> float:
 
 
 @kernel
-def _settle(x: Vector, deviation: float, own: _Tangents) -> Verdict:
+def _settle(x: Vector, deviation: float, own: _Tangents) -> CheckResult:
     """A goal that had to move far has met another constraint."""
-    aim, hessian = own.bowl.other_grad, own.context.curvature.hessian
+    aim, hessian = own.stencil.other_grad, own.context.curvature.hessian
     copy(x, aim)
     move_within_cube(x, 0.0, x, x)
     if not restore(own.kkt.sqp, x, RETURNS):
-        return Verdict.FAILED
-    return Verdict.AGAIN if 0.5 * hessian[0, 0] * distance(x, aim) ** 2 > deviation else Verdict.PASSED
+        return CheckResult.FAILED
+    return (
+        CheckResult.AGAIN if 0.5 * hessian[0, 0] * distance(x, aim) ** 2 > deviation else CheckResult.PASSED
+    )
 
 
 @kernel
@@ -75,36 +76,44 @@ def _point_inward(x: Vector, out: Vector, own: _Tangents) -> None:
 
 
 @kernel
-def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tangents) -> Verdict:
+def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tangents) -> CheckResult:
     """The point must have the same free directions where it now is. In a corner, forces are all there is."""
-    sqp, evaluator, size = own.kkt.sqp, searcher.evaluator, own.bowl.size
+    sqp, evaluator, size = own.kkt.sqp, searcher.evaluator, own.stencil.size
     if kkt.project_onto_active(searcher, sqp, own.kkt.newton) != size:
-        return Verdict.AGAIN
+        return CheckResult.AGAIN
     deviation -= own.context.noise.imposed
     error = deviation / evaluator.step if has_differences(own.context) else deviation
     for k in range(sqp.program.size if not size else 0):
         row = sqp.program.active[k]
         force = abs(sqp.multipliers[row]) * sqp.lengths[row] / sqp.root[0, 0]
         if sqp.program.low[row] < sqp.program.high[row] and force < _FIRM * error:
-            return Verdict.FAILED
+            return CheckResult.FAILED
     mark_active(sqp.rows)
-    return Verdict.PASSED
+    return CheckResult.PASSED
 
 
 @kernel
-def _by_kkt(searcher: Searcher, own: _Tangents) -> Verdict:
+def _by_kkt(searcher: Searcher, own: _Tangents) -> CheckResult:
     """A first descent may have ended too far off for this."""
     if kkt.check(searcher, own.kkt) == Stage.PASSED:
-        return Verdict.PASSED
-    return Verdict.DESCEND if own.context.tolerance == TOLERANCE else Verdict.FAILED
+        return CheckResult.PASSED
+    return CheckResult.DESCEND if own.context.tolerance == TOLERANCE else CheckResult.FAILED
 
 
-def chart_of_constraints(context: Context, check: KktCheck) -> tuple[Chart, Callable[[Searcher], Verdict]]:
+def constrained_set(
+    context: SparingContext, check: KktCheck
+) -> tuple[FeasibleSet, Callable[[Searcher], CheckResult]]:
     """And the check that takes its place where there is no noise."""
-    own, chart = _Tangents(), Chart()
+    own, feasible_set = _Tangents(), FeasibleSet()
     own.context, own.kkt, own.held = context, check, check.sqp.rows.values.copy()
-    own.bowl = chart.bowl = Bowl(context)
-    chart.bowl.offset, chart.bowl.settle = bound(_offset, own), bound(_settle, own)
-    chart.bowl.point_inward, chart.bowl.land = bound(_point_inward, own), bound(land, check.sqp)
-    chart.find_directions, chart.test_holds = bound(_find_directions, own), bound(_test_holds, own)
-    return chart, bound(_by_kkt, own)
+    own.stencil = feasible_set.stencil = Stencil(context)
+    feasible_set.stencil.offset, feasible_set.stencil.settle = bound(_offset, own), bound(_settle, own)
+    feasible_set.stencil.point_inward, feasible_set.stencil.land = (
+        bound(_point_inward, own),
+        bound(land, check.sqp),
+    )
+    feasible_set.find_directions, feasible_set.test_holds = (
+        bound(_find_directions, own),
+        bound(_test_holds, own),
+    )
+    return feasible_set, bound(_by_kkt, own)

@@ -12,7 +12,7 @@ from ..._linalg.vectors import add_scaled, clear, move_within_cube
 from ..._numerics.sampling import random_direction, uniform_point
 from ..._objective.evaluator import value_at
 from ..nonsmooth.profiles import NEAREST_PROFILE
-from ..searcher import Searcher
+from ..solver import Searcher
 from .equations import Equations, read_equations
 
 # An equation vanishes in a region if it does so this far off, as a share of the box, on one of so many lines.

@@ -16,7 +16,7 @@ from ..._objective.noise.rounding import (
     slow_rounding_of_equations,
 )
 from ..._tuning.noise import EQUATION_UNDERESTIMATE
-from ..searcher import Searcher
+from ..solver import Searcher
 from .equations import SIZES_A_SCALE, Equations, read_equations
 
 _WORTH_TESTING = 1e-2  # of the box: no noise is sought for a residual that is farther from its zero

@@ -7,16 +7,14 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import copy
 from ..._numerics.sampling import random_direction
-from ..._objective.differences import CENTRAL_STEP, use_differences
-from ..._objective.evaluator import ROUNDING, Evaluator, Source
+from ..._objective.evaluator import ROUNDING, Evaluator, GradientSource
 from ..._objective.jacobian import read_jacobian
 from ..._objective.noise.rounding import rounding_along
-from ..._objective.point import Point, evaluate_point
+from ..._objective.point import CENTRAL_STEP, Point, evaluate_point, use_differences
 from ..._tuning.noise import OFF_GRID
 from ..._tuning.sameness import LEVEL
 from ..newton import accuracy_of, hessian_step, polish
-from ..searcher import Searcher, first_reach
-from ..solver import Solver, Stage
+from ..solver import Searcher, Solver, Stage, first_reach
 from .fit_check import FitCheck, bounds_hold, curves_up
 from .iteration import RADIUS_FACTOR, Ending, Marquardt, Progress, begin, step
 from .linear import Linear, expected_fall, factorise, softest, trust_region_step
@@ -106,7 +104,7 @@ def _least_slope(searcher: Searcher, fit: _Fit) -> float:
     trust_region_step(linear, point.x, math.inf)
     random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
     least = softest(linear, searcher.finding.soft)
-    rank = _DIFFERENCE_RANK if evaluator.source == Source.DIFFERENCES else _EXACT_RANK
+    rank = _DIFFERENCE_RANK if evaluator.source == GradientSource.DIFFERENCES else _EXACT_RANK
     return least if least > rank * linear.size else 0.0
 
 
@@ -138,7 +136,10 @@ def _is_minimum_in_noise(searcher: Searcher, fit: _Fit, least: float) -> bool:
     evaluator, linear, step = searcher.evaluator, fit.marquardt.linear, searcher.evaluator.step
     use_differences(evaluator, True, step / 2)  # a slope that is the error of differences changes
     # That error goes with the step squared, so it changes by far more than a fifth.
-    if evaluator.source == Source.DIFFERENCES and not abs(_least_slope(searcher, fit) / least - 1) < 0.2:
+    if (
+        evaluator.source == GradientSource.DIFFERENCES
+        and not abs(_least_slope(searcher, fit) / least - 1) < 0.2
+    ):
         return False
     use_differences(evaluator, True, step)
     change = min(_CURVATURE_MOVES * math.sqrt(evaluator.noise), _WIDEST_UNCERTAINTY * least)

@@ -11,10 +11,8 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import give_vectors, move_within_cube, multiply
 from ..._objective.evaluator import Evaluator, value_at, value_error
-from ..._objective.gradient import gradient_at
-from ..._objective.point import Point, copy_point
-from ..searcher import Searcher
-from ..solver import Stage
+from ..._objective.point import Point, copy_point, gradient_at
+from ..solver import Searcher, Stage
 from .linear import Linear, expected_fall, trust_region_step
 
 # Steps may be this many times as long as those of BFGS, as the model has curvature from the start.

@@ -17,15 +17,8 @@ from ..._linalg.vectors import TINY, add_scaled, clear, copy, move_within_cube, 
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.point import Point
-from ..searcher import Searcher
-from .equations import (
-    Equations,
-    add_placement,
-    factorise_model,
-    merit_of,
-    read_equations,
-    unscale,
-)
+from ..solver import Searcher
+from .equations import Equations, add_placement, factorise_model, merit_of, read_equations, unscale
 from .linear import trust_region_step
 
 # Shares of the box. The limits grow in noise, which blurs a multiple root far more than rounding does.

@@ -10,8 +10,8 @@ from ..._compile.jit import kernel
 from ..._linalg.vectors import copy
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import value_at
-from ..._objective.gradient import gradient_at
-from ..searcher import Searcher
+from ..._objective.point import gradient_at
+from ..solver import Searcher
 
 # Shares of the value: a variable is idle if its slope would change that by less across the whole box, and a
 # term is back once it changes it by more.

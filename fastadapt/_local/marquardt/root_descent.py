@@ -19,11 +19,9 @@ from ..._linalg.vectors import (
     norm,
     scale,
 )
-from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import Evaluator, value_at
-from ..._objective.point import Point, copy_point, evaluate_point
-from ..searcher import Searcher
-from ..solver import Stage
+from ..._objective.point import FORWARD_STEP, Point, copy_point, evaluate_point, use_differences
+from ..solver import Searcher, Stage
 from .at_root import is_at_rounding, is_at_slow_rounding, is_placed, is_worth_testing, widen_slopes
 from .equations import Equations, linearise, merit_of, own_scale, read_equations, unscale
 from .iteration import Ending, Marquardt, Progress, begin, run_to_end

@@ -23,14 +23,12 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._numerics.sampling import random_direction
-from ..._objective.differences import FORWARD_STEP, use_differences
 from ..._objective.evaluator import value_at
-from ..._objective.point import Point, copy_point, evaluate_point
+from ..._objective.point import FORWARD_STEP, Point, copy_point, evaluate_point, use_differences
 from ..._objective.residuals import HUGE
 from ..._tuning.noise import EQUATION_UNDERESTIMATE
 from ..nonsmooth.profiles import NEAREST_PROFILE, RUNG, RUNGS
-from ..searcher import Searcher, first_reach
-from ..solver import Solver, Stage
+from ..solver import Searcher, Solver, Stage, first_reach
 from .asymptotes import is_on_asymptote
 from .at_root import is_at_rounding
 from .equations import Equations, linearise, merit_of, read_equations, unscale

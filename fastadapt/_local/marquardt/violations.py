@@ -8,8 +8,8 @@ from ..._compile.hints import Vector
 from ..._compile.jit import kernel
 from ..._linalg.vectors import distance
 from ..._objective.constraint_rows import ConstraintRows, add_normals, mark_active, measure
-from ..._objective.differences import FORWARD_STEP
-from ..searcher import Searcher
+from ..._objective.point import FORWARD_STEP
+from ..solver import Searcher
 
 
 @kernel

@@ -1,36 +1,122 @@
-"""What the descents and the check share: the noise, the differences that suit it, and the curvature."""
+"""The Hessian that a descent's model stands for. Differences in noise and the check by values read it.
+
+What the descents and the check share: the noise, the differences that suit it, and the curvature.
+"""
 
 import math
 from collections.abc import Callable
 from enum import IntEnum
 
-from ..._compile.hints import Vector
+from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import TINY, copy
+from ..._linalg.cholesky import factorise, solve_factored
+from ..._linalg.vectors import TINY, clear, copy, multiply, new_vectors, norm, scale
 from ..._numerics.sampling import random_direction
-from ..._objective.differences import (
+from ..._objective.evaluator import (
+    ROUNDING,
+    GradientSource,
+    close_stencil,
+    open_stencil,
+    value_at,
+    value_error,
+)
+from ..._objective.noise.level import Noise, NoiseLaw, assume_noise, deviation_at, hunt, measure_noise
+from ..._objective.point import (
     ASIDE,
     CENTRAL_STEP,
     CENTRE,
     MOST_CALLS,
     SLOPE,
+    Point,
+    gradient_at,
     partial_slopes,
     use_differences,
 )
-from ..._objective.evaluator import ROUNDING, Source, close_stencil, open_stencil, value_at, value_error
-from ..._objective.gradient import gradient_at
-from ..._objective.noise.level import Noise, NoiseLaw, assume_noise, deviation_at, hunt, measure_noise
-from ..._objective.point import Point
 from ..._tuning import descents as tuned
 from ..._tuning.noise import TYPICAL_WIDTH
-from ..searcher import FINE_STEP, Searcher
-from ..solver import Stage
-from .curvature import Curvature, least_curvature, read_model
-from .members import Valleys
+from ..bfgs.model import BfgsModel, symmetric_product
+from ..solver import FINE_STEP, Searcher, Stage
+from .known_ends import KnownEnds
+
+# A singular matrix is inverted after this share of each diagonal entry is added to it, and the second share
+# of their mean. That of a fit is singular wherever a term of its model has died out.
+_RIDGE, _RIDGE_OF_MEAN = 1e-9, 1e-11
 
 
-class Entry(IntEnum):
+class Curvature(Struct):
+    STATE = ("model", "hessian")
+
+    dim: int
+    model: BfgsModel
+    hessian: Matrix
+    factor: Matrix  # work space
+
+    def __init__(self, dim: int) -> None:
+        self.dim, self.model = dim, BfgsModel(dim)
+        self.hessian, self.factor = new_vectors(dim, dim), new_vectors(dim, dim)
+        self.model.rescales = True
+
+
+@kernel
+def _invert(curvature: Curvature, matrix: Matrix, held: float, out: Matrix) -> bool:
+    """Invert it among the free variables. Each other variable gets `held` on the diagonal of the result."""
+    free, factor, ridge = curvature.model.free, curvature.factor, 0.0
+    for axis in range(curvature.dim):
+        ridge += _RIDGE_OF_MEAN * matrix[axis, axis] / curvature.dim
+    for axis in range(curvature.dim):
+        multiply(matrix[axis], free, factor[axis])
+        scale(free[axis], factor[axis], factor[axis])
+        factor[axis, axis] = (1 + _RIDGE) * matrix[axis, axis] + ridge if free[axis] else 1.0
+    if not factorise(factor, curvature.dim):
+        return False
+    for axis in range(curvature.dim):
+        clear(out[axis])
+        out[axis, axis] = 1.0 if free[axis] else held
+        solve_factored(factor, curvature.dim, out[axis])
+    return True
+
+
+@kernel
+def read_model(curvature: Curvature) -> bool:
+    """Set `hessian` from the model; False if there is none."""
+    model = curvature.model
+    model.exists = model.exists and _invert(
+        curvature, model.inverse, 1 / model.typical_inverse, curvature.hessian
+    )
+    return model.exists
+
+
+@kernel
+def adopt_hessian(curvature: Curvature) -> None:
+    """Make `hessian` the model, with all variables free."""
+    model, trace = curvature.model, 0.0
+    for axis in range(curvature.dim):
+        model.free[axis], trace = 1.0, trace + curvature.hessian[axis, axis]
+    model.exists = _invert(curvature, curvature.hessian, 0.0, model.inverse)
+    model.typical_inverse = curvature.dim / trace
+
+
+@kernel
+def make_isotropic(curvature: Curvature, size: float) -> None:
+    for axis in range(curvature.dim):
+        clear(curvature.hessian[axis])
+        curvature.hessian[axis, axis] = size
+    adopt_hessian(curvature)
+
+
+@kernel
+def least_curvature(model: BfgsModel, soft: Vector) -> float:
+    """Turn a direction into the softest of the model, by power iteration on its inverse."""
+    least = math.inf
+    for _ in range(3 if model.exists and norm(model.free) else 0):
+        symmetric_product(model.inverse, soft, model.product)
+        least = 1 / norm(model.product)
+        scale(least, model.product, soft)
+    return least
+
+
+class FirstStage(IntEnum):
     """Where the next search begins."""
 
     DESCENT = 0
@@ -38,27 +124,27 @@ class Entry(IntEnum):
     NEXT_SOLVER = 2
 
 
-class Context(Struct):
+class SparingContext(Struct):
     noise: Noise
     curvature: Curvature
     prepare: Callable[[bool], None] | None  # before each search, with whether that begins with a descent
     falls_within_constraints: Callable[[Searcher], bool] | None  # takes the place of `falls_to_row`
-    valleys: Valleys
-    entry: Entry
+    known_ends: KnownEnds
+    first_stage: FirstStage
     tolerance: float
     is_settled: bool  # the last descent ended because its model promised no more
     is_central: bool
     by_values: bool  # the user's gradient does not describe the values on the scale of their noise
-    remedies: int
+    adaptations: int
 
     def __init__(self, searcher: Searcher, law: NoiseLaw, is_system: bool) -> None:
         self.noise, self.curvature = Noise(searcher.evaluator, law, is_system), Curvature(searcher.dim)
-        self.valleys = Valleys(searcher)
+        self.known_ends = KnownEnds(searcher)
 
 
 @inlined
-def has_differences(context: Context) -> bool:
-    return context.noise.evaluator.source == Source.DIFFERENCES or context.by_values
+def has_differences(context: SparingContext) -> bool:
+    return context.noise.evaluator.source == GradientSource.DIFFERENCES or context.by_values
 
 
 @kernel
@@ -73,7 +159,7 @@ def difference_step(error: float, curvature: float, is_central: bool) -> float:
 
 
 @kernel
-def suit_noise(context: Context, value: float) -> float:
+def suit_noise(context: SparingContext, value: float) -> float:
     """Set the evaluator's noise and its differences for this value. Returns the value's deviation."""
     noise, curvature, evaluator = context.noise, context.curvature, context.noise.evaluator
     deviation, model = assume_noise(noise, value), curvature.model
@@ -93,7 +179,7 @@ def suit_noise(context: Context, value: float) -> float:
 
 
 @kernel
-def differentiate(context: Context, point: Point) -> None:
+def differentiate(context: SparingContext, point: Point) -> None:
     """At the point of the last value. In noise, each variable gets the step that its curvature asks for."""
     evaluator, curvature = context.noise.evaluator, context.curvature
     deviation = suit_noise(context, point.value)
@@ -136,11 +222,11 @@ def is_noise_known(noise: Noise, value: float) -> bool:
 
 
 @kernel
-def remedy(searcher: Searcher, context: Context, is_stalled: bool, way: Vector) -> bool:
+def adapt_to_noise(searcher: Searcher, context: SparingContext, is_stalled: bool, way: Vector) -> bool:
     """For a descent that has met the noise, or has stalled on this way. True if new differences may help."""
     noise, point = context.noise, searcher.point
-    before, context.remedies = deviation_at(noise, point.value), context.remedies + 1
-    if context.remedies > tuned.MOST_REMEDIES:
+    before, context.adaptations = deviation_at(noise, point.value), context.adaptations + 1
+    if context.adaptations > tuned.MOST_ADAPTATIONS:
         return False
     if before and has_differences(context) and not context.is_central:
         context.is_central = True
@@ -173,7 +259,7 @@ def remedy(searcher: Searcher, context: Context, is_stalled: bool, way: Vector) 
 
 
 @kernel
-def inspect_noise(searcher: Searcher, context: Context, has_failed: bool) -> bool:
+def inspect_noise(searcher: Searcher, context: SparingContext, has_failed: bool) -> bool:
     """For a check: measure what is in doubt, and hunt along the softest direction. True if it is louder."""
     noise, point, law = context.noise, searcher.point, context.noise.law
     before = deviation_at(noise, point.value)
@@ -190,14 +276,14 @@ def inspect_noise(searcher: Searcher, context: Context, has_failed: bool) -> boo
 
 
 @inlined
-def has_settled(searcher: Searcher, context: Context, length: float, fall: float) -> bool:
+def has_settled(searcher: Searcher, context: SparingContext, length: float, fall: float) -> bool:
     """Whether a descent is at its bottom, if its model plans a step of this length and this fall."""
     error = value_error(searcher.evaluator, searcher.point.value)
     return length < tuned.SETTLED_STEPS * context.tolerance or fall < tuned.SETTLED_ERRORS * error
 
 
 @kernel
-def end_descent(searcher: Searcher, context: Context, length: float, fall: float) -> Stage:
+def end_descent(searcher: Searcher, context: SparingContext, length: float, fall: float) -> Stage:
     """Estimate the errors of the end point, from the step that the model would take next and its fall."""
     finding, error = searcher.finding, value_error(searcher.evaluator, searcher.point.value)
     if not context.is_settled:
@@ -211,7 +297,7 @@ def end_descent(searcher: Searcher, context: Context, length: float, fall: float
 
 
 @kernel
-def hand_over(searcher: Searcher, context: Context) -> Stage:
+def hand_over(searcher: Searcher, context: SparingContext) -> Stage:
     """Give the point the value and the gradient that the next solver expects."""
     evaluator, point = searcher.evaluator, searcher.point
     context.is_central, point.value = False, value_at(evaluator, point.x)

@@ -1,4 +1,7 @@
-"""BFGS, Levenberg-Marquardt and SQP, each down to the noise at most."""
+"""BFGS, Levenberg-Marquardt and SQP, each down to the noise at most.
+
+The descent to a root. The usual solver checks it, once the noise is known.
+"""
 
 import math
 
@@ -7,41 +10,58 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, clear, dot, give_vectors, multiply, norm, scale
-from ..._objective.evaluator import Evaluator, Source, value_at, value_error
+from ..._numerics.sampling import random_direction
+from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error
+from ..._objective.noise.level import measure_noise
 from ..._objective.point import Point, evaluate_point
 from ..._tuning import descents as tuned
 from ..bfgs import descent as bfgs
-from ..bfgs.by_values import recall_trial, search_by_values
-from ..bfgs.linesearch import Line, line_search
-from ..bfgs.model import Model, hold
+from ..bfgs.linesearch import Line, line_search, recall_trial, search_by_values
+from ..bfgs.model import BfgsModel, hold
 from ..marquardt import iteration
+from ..marquardt.at_root import is_placed, is_worth_testing, widen_slopes
+from ..marquardt.equations import Equations
 from ..marquardt.fits import fit_iteration
 from ..marquardt.iteration import RADIUS_FACTOR, Ending
 from ..marquardt.linear import Linear, expected_fall
-from ..searcher import Searcher
-from ..solver import Stage
-from ..sqp import descent as sqp_descent
-from ..sqp.returns import Returns, land_cheaply, prepare_returns, return_cheaply
+from ..marquardt.root_descent import RootDescent, begin_descent, leaps
+from ..solver import FINE_STEP, Searcher, Stage
+from ..sqp import solver as sqp_solver
+from ..sqp.cheap_restoration import CheapRestoration, land_cheaply, prepare_returns, return_cheaply
 from ..sqp.subproblem import Sqp
-from .context import Context, differentiate, end_descent, has_differences, has_settled, remedy, suit_noise
-from .curvature import Curvature, adopt_hessian, make_isotropic
-from .secant import Secant, keep_values, refine_step, secant_step, widen_and_refresh
+from .context import (
+    Curvature,
+    SparingContext,
+    adapt_to_noise,
+    adopt_hessian,
+    differentiate,
+    end_descent,
+    hand_over,
+    has_differences,
+    has_settled,
+    inspect_noise,
+    make_isotropic,
+    suit_noise,
+)
+from .secant import Secant, keep_values, refine_step, refresh, secant_step, widen_and_refresh
 
 
 class MinimumDescent(Struct):
-    context: Context
+    context: SparingContext
     bfgs: bfgs.Descent
     crawls: int  # the steps in a row that stayed under the tolerance
     is_trusted: bool  # the model foresaw how long the last step would be
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: SparingContext) -> None:
         self.context, model = context, context.curvature.model
         self.bfgs = bfgs.Descent(model, tuned.LONGEST_STEP * math.sqrt(model.dim))
         self.bfgs.search_line = bound(_search_line, context)
 
 
 @kernel
-def _search_line(line: Line, evaluator: Evaluator, point: Point, least_step: float, context: Context) -> bool:
+def _search_line(
+    line: Line, evaluator: Evaluator, point: Point, least_step: float, context: SparingContext
+) -> bool:
     """Where a gradient takes many calls, the search goes by values, and takes a gradient only at its end."""
     if not has_differences(context):
         return line_search(line, evaluator, point, least_step)
@@ -66,7 +86,7 @@ def begin_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
 
 
 @inlined
-def _is_level_in_noise(searcher: Searcher, model: Model) -> bool:
+def _is_level_in_noise(searcher: Searcher, model: BfgsModel) -> bool:
     """Whether the slope is too slight for differences to show it, as at a saddle."""
     evaluator, slope = searcher.evaluator, searcher.beside.x
     multiply(searcher.point.grad, model.free, slope)
@@ -95,7 +115,7 @@ def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
     context.is_settled = fall < descent.least_fall or has_settled(searcher, context, length, fall)
     is_stalled = not (context.is_settled or _is_level_in_noise(searcher, model))
     if descent.iterations_left and length > context.tolerance:
-        if remedy(searcher, context, is_stalled, descent.line.direction):
+        if adapt_to_noise(searcher, context, is_stalled, descent.line.direction):
             if is_stalled:
                 bfgs.forget(descent, max(descent.line.reach, searcher.first_step))
             own.crawls, descent.idle = 0, 0
@@ -109,13 +129,13 @@ def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
 class FitDescent(Struct):
     """Levenberg-Marquardt, and then BFGS if the residuals are too large for that."""
 
-    context: Context
+    context: SparingContext
     secant: Secant
     bfgs: MinimumDescent
     slopes: Vector  # the recent sizes of the Jacobian's columns
     has_switched: bool
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: SparingContext) -> None:
         marquardt = fit_iteration(context.noise.evaluator)
         marquardt.max_stalls, marquardt.capture_miss = tuned.POOR_STEPS, tuned.FIT_CAPTURE_MISS
         self.context, self.secant, self.bfgs = context, Secant(context, marquardt), MinimumDescent(context)
@@ -181,7 +201,7 @@ def step_to_fit(searcher: Searcher, own: FitDescent) -> Stage:
         own.has_switched, searcher.first_share = True, 1.0
         searcher.first_step = max(2 * progress.radius, tuned.LEAST_FIRST_STEP)
         return begin_minimum(searcher, own.bfgs)
-    if (is_in_noise or is_stalled) and remedy(searcher, context, is_stalled, linear.step):
+    if (is_in_noise or is_stalled) and adapt_to_noise(searcher, context, is_stalled, linear.step):
         return widen_and_refresh(searcher, secant)
     fall = progress.expected if is_in_noise else expected_fall(linear, linear.step)
     fall = 0.1 * progress.expected if secant.is_last else fall
@@ -189,14 +209,14 @@ def step_to_fit(searcher: Searcher, own: FitDescent) -> Stage:
 
 
 class ConstrainedDescent(Struct):
-    context: Context
-    descent: sqp_descent.Descent
-    returns: Returns
+    context: SparingContext
+    descent: sqp_solver.Descent
+    returns: CheapRestoration
 
-    def __init__(self, context: Context, sqp: Sqp) -> None:
-        self.context, self.descent, self.returns = context, sqp_descent.Descent(sqp), Returns(sqp)
+    def __init__(self, context: SparingContext, sqp: Sqp) -> None:
+        self.context, self.descent, self.returns = context, sqp_solver.Descent(sqp), CheapRestoration(sqp)
         context.prepare = bound(prepare_returns, self.returns)
-        if any(function.source == Source.DIFFERENCES for function in sqp.rows.functions):
+        if any(function.source == GradientSource.DIFFERENCES for function in sqp.rows.functions):
             sqp.shortcut, sqp.land = bound(return_cheaply, self.returns), bound(land_cheaply, self.returns)
 
 
@@ -204,14 +224,14 @@ class ConstrainedDescent(Struct):
 def begin_constrained(searcher: Searcher, own: ConstrainedDescent) -> Stage:
     own.descent.tolerance, own.returns.is_on = own.context.tolerance, True
     own.returns.is_fine = own.context.tolerance < tuned.TOLERANCE
-    return sqp_descent.start(searcher, own.descent)
+    return sqp_solver.start(searcher, own.descent)
 
 
 @kernel
 def step_constrained(searcher: Searcher, own: ConstrainedDescent) -> Stage:
     context, point, sqp = own.context, searcher.point, own.descent.sqp
     suit_noise(context, point.value)
-    stage, trace = sqp_descent.step(searcher, own.descent), 0.0
+    stage, trace = sqp_solver.step(searcher, own.descent), 0.0
     if own.descent.iterations > 1:  # the mean curvature will do, as the check finds the rest
         for k in range(searcher.dim):
             trace += dot(sqp.root[k], sqp.root[k])
@@ -220,9 +240,82 @@ def step_constrained(searcher: Searcher, own: ConstrainedDescent) -> Stage:
         return stage
     length, fall = norm(sqp.step), abs(dot(point.grad, sqp.step))
     context.is_settled = has_settled(searcher, context, length, fall)
-    if length > context.tolerance and remedy(searcher, context, not context.is_settled, sqp.step):
+    if length > context.tolerance and adapt_to_noise(searcher, context, not context.is_settled, sqp.step):
         suit_noise(context, point.value)
         if evaluate_point(searcher.evaluator, point):
-            return Stage.DESCENT if context.is_settled else sqp_descent.start(searcher, own.descent)
+            return Stage.DESCENT if context.is_settled else sqp_solver.start(searcher, own.descent)
     own.returns.is_on = False
     return end_descent(searcher, context, length, fall)
+
+
+class NoisyRootDescent(Struct):
+    context: SparingContext
+    descent: RootDescent
+    secant: Secant
+
+    def __init__(self, context: SparingContext) -> None:
+        self.context, self.descent = context, RootDescent(context.noise.evaluator)
+        self.secant = Secant(context, self.descent.marquardt)
+
+
+@kernel
+def begin_root(searcher: Searcher, own: NoisyRootDescent) -> Stage:
+    own.descent.marquardt.tolerance, radius = own.context.tolerance, RADIUS_FACTOR * searcher.first_step
+    stage = begin_descent(searcher.evaluator, searcher.point, own.descent, radius, searcher.capture_reach)
+    keep_values(own.secant)
+    return stage
+
+
+@inlined
+def _is_within(equations: Equations, distance: float, errors: float) -> bool:
+    """Whether each equation is this near to its zero, but for so many times its noise."""
+    for i in range(len(equations.values)):
+        if not abs(equations.values[i]) <= distance * equations.slopes[i] + errors * equations.placement[i]:
+            return False
+    return True
+
+
+@kernel
+def step_to_root(searcher: Searcher, own: NoisyRootDescent) -> Stage:
+    context, marquardt, equations = own.context, own.descent.marquardt, own.descent.equations
+    progress, finding, point = marquardt.progress, searcher.finding, searcher.point
+    if leaps(searcher, own.descent):
+        own.secant.is_stale = False
+        return refresh(searcher, own.secant)
+    is_noisy, stage = suit_noise(context, point.value) > 0, secant_step(searcher, own.secant)
+    if stage != Stage.CHECK:
+        return stage
+    is_down = _is_within(equations, tuned.NEAR_ROOT, 1.0)
+    is_down &= marquardt.ending == Ending.CONVERGED or (is_noisy and is_placed(equations))
+    if (
+        not is_down
+        and is_worth_testing(equations)
+        and adapt_to_noise(searcher, context, True, equations.linear.step)
+    ):
+        return widen_and_refresh(searcher, own.secant)
+    if not (
+        _is_within(equations, tuned.NEAR_ROOT, tuned.ROOT_ERRORS)
+        or progress.is_walled
+        or marquardt.ending == Ending.BROKEN
+    ):
+        widen_slopes(searcher, equations, point.x)
+        if not _is_within(equations, tuned.NEAR_ROOT, tuned.ROOT_ERRORS):
+            return Stage.UNWANTED
+    context.is_settled = finding.has_bowl = is_down
+    finding.x_error = min(3 * progress.length, tuned.MOST_ROOT_ERROR) if is_down and is_noisy else 0.0
+    finding.x_error = max(finding.x_error, min(3 * progress.length, context.tolerance))
+    finding.f_error = 4 * point.value + dot(equations.placement, equations.placement)
+    return Stage.CHECK
+
+
+@kernel
+def check_root(searcher: Searcher, own: NoisyRootDescent) -> Stage:
+    point, finding = searcher.point, searcher.finding
+    random_direction(searcher.stream, searcher.dim, finding.soft)
+    if suit_noise(own.context, point.value) and not own.context.noise.law.is_rough:
+        # Each equation's own differs by place.
+        measure_noise(own.context.noise, point.x, point.value, searcher.stream)
+    inspect_noise(searcher, own.context, False)
+    stage = hand_over(searcher, own.context)
+    searcher.first_step = max(FINE_STEP, finding.x_error, searcher.evaluator.noise_step)
+    return stage

@@ -18,19 +18,17 @@ from ..._linalg.vectors import (
     multiply,
     norm,
 )
-from ..._objective.evaluator import Evaluator, Source, value_at
-from ..._objective.gradient import gradient_at
+from ..._objective.evaluator import Evaluator, GradientSource, value_at
 from ..._objective.jacobian import read_values
-from ..._objective.point import Point
+from ..._objective.point import Point, gradient_at
 from ..._tuning import descents as tuned
 from ..marquardt.iteration import Ending, Marquardt, iterate, relinearise
-from ..searcher import Searcher
-from ..solver import Stage
-from .context import Context, difference_step, suit_noise
+from ..solver import Searcher, Stage
+from .context import SparingContext, difference_step, suit_noise
 
 
 class Secant(Struct):
-    context: Context
+    context: SparingContext
     marquardt: Marquardt
     may_update: bool
     is_stale: bool  # the Jacobian has been updated since it was measured
@@ -40,10 +38,10 @@ class Secant(Struct):
     miss: Vector  # this and the next are work space
     slope: Vector
 
-    def __init__(self, context: Context, marquardt: Marquardt) -> None:
+    def __init__(self, context: SparingContext, marquardt: Marquardt) -> None:
         evaluator = context.noise.evaluator
         self.context, self.marquardt, residuals = context, marquardt, evaluator.residuals
-        self.may_update = evaluator.source == Source.DIFFERENCES and residuals.count <= residuals.rows
+        self.may_update = evaluator.source == GradientSource.DIFFERENCES and residuals.count <= residuals.rows
         give_vectors(self, residuals.rows, "values", "miss", "slope")
         marquardt.differentiate = bound(_differentiate, self)
 

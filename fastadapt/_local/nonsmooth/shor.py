@@ -24,9 +24,8 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._numerics.sampling import Stream, uniform
-from ..._objective.evaluator import Evaluator, Source, value_at, value_error
-from ..._objective.gradient import gradient_at
-from ..._objective.point import Point, copy_point
+from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error
+from ..._objective.point import Point, copy_point, gradient_at
 
 _SHRINK = 1 / 3  # Shor's coefficient of dilation, in the range of 2 to 4 that he advises
 # His adaptive step: beyond the first few on a line, each is longer; and if the very first passes the lowest
@@ -100,7 +99,7 @@ def _rescale(dilation: Dilation, factor: float) -> None:
 
 @kernel
 def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, direction: Vector) -> float:
-    if evaluator.source != Source.DIFFERENCES:
+    if evaluator.source != GradientSource.DIFFERENCES:
         return dot(point.grad, direction)
     share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
     share = min(max(share, _FINEST_SHARE, evaluator.least_step / norm(direction)), _COARSEST_SHARE)
@@ -118,7 +117,7 @@ def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, directi
 @kernel
 def _evaluate(evaluator: Evaluator, point: Point, lowest: Point) -> None:
     point.value = value_at(evaluator, point.x)
-    if point.value < math.inf and evaluator.source != Source.DIFFERENCES:
+    if point.value < math.inf and evaluator.source != GradientSource.DIFFERENCES:
         gradient_at(evaluator, point.x, point.value, point.grad)
     if point.value < lowest.value:
         copy(point.x, lowest.x)

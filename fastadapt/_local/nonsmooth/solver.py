@@ -15,8 +15,7 @@ from ..._objective.evaluator import value_at, value_error
 from ..._objective.noise.rounding import rounding_near
 from ..._objective.point import Point
 from ..._tuning.sameness import SHRINKAGE
-from ..searcher import Searcher
-from ..solver import Solver, Stage
+from ..solver import Searcher, Solver, Stage
 from . import shor
 from .dead_zones import fades, fades_along_axis
 from .profiles import MAX_ADVANCES, Profiler, Verdict, classify, level_width

@@ -11,7 +11,7 @@ from ..._linalg.vectors import TINY, add_scaled, copy, distance, move_within_cub
 from ..._numerics.sampling import random_direction
 from ..._objective.constraint_rows import measure
 from ..._objective.evaluator import value_at
-from ..searcher import Searcher
+from ..solver import Searcher
 from .restoration import RETURNS, place, restore, snap
 from .subproblem import Sqp, forget, solve_subproblem
 

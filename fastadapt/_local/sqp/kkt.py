@@ -10,13 +10,11 @@ from ..._linalg.quadratic_program import split
 from ..._linalg.vectors import TINY, add_scaled, copy, dot, move_within_cube, norm, slope_towards
 from ..._numerics.sampling import random_direction
 from ..._objective.constraint_rows import mark_active, measure
-from ..._objective.differences import CENTRAL_STEP, use_differences
-from ..._objective.evaluator import Source, value_at, value_error
-from ..._objective.point import Point, copy_point
+from ..._objective.evaluator import GradientSource, value_at, value_error
+from ..._objective.point import CENTRAL_STEP, Point, copy_point, use_differences
 from ..._tuning import checks as tuned
 from ..newton import Newton, has_index, measure_hessian, step_for
-from ..searcher import Searcher
-from ..solver import Stage
+from ..solver import Searcher, Stage
 from .restoration import RETURNS, place, restore
 from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
 
@@ -110,7 +108,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     if not measure_hessian(newton, point, step, 0.0):
         return False
     error = tuned.GRADIENT_ROUNDING * norm(point.grad)
-    if evaluator.source == Source.DIFFERENCES:
+    if evaluator.source == GradientSource.DIFFERENCES:
         error += value_error(evaluator, point.value) / CENTRAL_STEP
     for k in range(size):  # Only curvature that clearly exceeds the gradient's errors counts.
         cancelled = tuned.CANCELLED * newton.changes[k] * (size < dim)

@@ -16,14 +16,12 @@ from ..._linalg.vectors import TINY, copy, distance, give_vectors, move_within_c
 from ..._numerics.sampling import random_direction
 from ..._objective.box import Box
 from ..._objective.constraint_rows import NEARLY_MET, mark_active
-from ..._objective.differences import FORWARD_STEP
-from ..._objective.evaluator import UNLIMITED, Evaluator, Source, value_at
+from ..._objective.evaluator import UNLIMITED, Evaluator, GradientSource, value_at
 from ..._objective.objective import evaluator_for
-from ..._objective.point import Point
+from ..._objective.point import FORWARD_STEP, Point
 from ..nonsmooth import solver as nonsmooth
 from ..nonsmooth.solver import Nonsmooth
-from ..searcher import Searcher
-from ..solver import Solver, Stage
+from ..solver import Searcher, Solver, Stage
 from .cone import RADIUS, probe_critical_cone
 from .restoration import land, place, step_off_bounds
 from .subproblem import Sqp
@@ -54,7 +52,7 @@ class Penalty(Struct):
         give_vectors(function, searcher.dim, "start", "end")
         function.evaluator = evaluator = evaluator_for(Box([(0, 1)] * searcher.dim or [(0, 0)]))
         evaluator.source, evaluator.adapter, evaluator.allowance = (
-            Source.DIFFERENCES,
+            GradientSource.DIFFERENCES,
             bound(_penalised, function),
             UNLIMITED,
         )

@@ -13,7 +13,7 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import copy, distance, give_vectors
-from ..._local.searcher import NEWTON_RANGE, Searcher
+from ..._local.solver import NEWTON_RANGE, Searcher
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import own_value_at, value_error
 from ..run import Outcome, Run

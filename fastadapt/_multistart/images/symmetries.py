@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ..._arrays import Array, Indices
 from ..._compile.callbacks import bound
 from ..._compile.jit import kernel
-from ..._local.noisy.context import Context
+from ..._local.noisy.context import SparingContext
 from ..._objective.box import Box
 from ..._symmetry.maps import Map
 from ..._tuning.rounds import TIGHT_BUDGET
@@ -91,7 +91,7 @@ class Symmetries:
         return self.group.used(self._box) if self.group.issued else []
 
 
-def give_image_start(worker: Worker, context: Context | None) -> None:
+def give_image_start(worker: Worker, context: SparingContext | None) -> None:
     """`context` is that of a worker whose checks wait."""
     start = ImageStart(worker.descent.searcher)
     start.prepare = None if context is None else bound(suit_image, context)

@@ -7,7 +7,7 @@ from ..._archive.orbits import leader_of
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF
 from ..._linalg.vectors import norm, slope_towards
-from ..._local.searcher import Searcher
+from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform, uniform_point
 from ..run import Outcome, Run
 from ..work import Screen, evaluate_start, locate_start

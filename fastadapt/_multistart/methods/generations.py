@@ -3,7 +3,7 @@
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF, NEAR_LEAVES
 from ..._linalg.vectors import copy
-from ..._local.searcher import Searcher
+from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform_point
 from ..run import Origin, Outcome, Run, enqueue
 from ..work import evaluate_start, locate_start

@@ -2,7 +2,7 @@
 
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
-from ..._local.searcher import Searcher
+from ..._local.solver import Searcher
 from ..run import Origin, Run, issue
 from ..schedule import Schedule
 from ..work import Screen

@@ -9,7 +9,7 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.nearest import EVERY_LEAF, MAX_NEIGHBOURS, nearest
 from ..._linalg.vectors import distance, slope_towards
-from ..._local.searcher import Searcher
+from ..._local.solver import Searcher
 from ..run import Origin, Outcome, Run
 from ..schedule import Schedule
 from ..work import Screen

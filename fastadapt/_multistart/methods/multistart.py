@@ -2,7 +2,7 @@
 
 from ..._compile.jit import kernel
 from ..._linalg.nearest import NEAR_LEAVES
-from ..._local.searcher import Searcher
+from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform_point
 from ..run import Outcome, Run
 from ..work import Screen, evaluate_start, locate_start

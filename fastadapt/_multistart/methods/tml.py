@@ -5,7 +5,7 @@ import math
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF, nearest
 from ..._linalg.vectors import distance
-from ..._local.searcher import Searcher
+from ..._local.solver import Searcher
 from ..run import Origin, Outcome, Run
 from ..schedule import Schedule
 from ..work import Screen

@@ -10,7 +10,7 @@ from ...._compile.struct import Struct
 from ...._linalg.nearest import NEAR_LEAVES, nearest
 from ...._linalg.neighbourhoods import Neighbourhoods
 from ...._linalg.vectors import give_vectors, move_within_cube
-from ...._local.searcher import Searcher
+from ...._local.solver import Searcher
 from ...._numerics.sampling import below, random_direction, sobol_directions, uniform
 from .memory import Memory
 

@@ -6,7 +6,7 @@ from ...._archive.archive import has_ceiling, has_classes, to_canonical
 from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES, nearest
 from ...._linalg.vectors import add_scaled, copy, move_within_cube, norm
-from ...._local.searcher import Searcher
+from ...._local.solver import Searcher
 from ...._numerics.sampling import below, random_direction, uniform
 from .guesses import Guesser, rarely_met
 

@@ -12,7 +12,7 @@ from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES, nearest
 from ...._linalg.neighbourhoods import is_occupied
 from ...._linalg.vectors import copy, move_within_cube
-from ...._local.searcher import Searcher
+from ...._local.solver import Searcher
 from ...._numerics.sampling import below, random_direction, uniform
 from .guesses import Guesser, rarely_met
 

@@ -3,7 +3,7 @@
 import functools
 
 from ...._compile.callbacks import bound
-from ...._local.searcher import Searcher
+from ...._local.solver import Searcher
 from ...run import Run
 from ...schedule import Schedule
 from ...work import Screen

@@ -16,7 +16,7 @@ from ...._compile.simd import WIDTH, load, store
 from ...._linalg.nearest import NEAR_LEAVES, nearest
 from ...._linalg.neighbourhoods import MOST_AROUND, is_occupied, look_around
 from ...._linalg.vectors import copy, distance, distance_sq, move_within_cube
-from ...._local.searcher import Searcher
+from ...._local.solver import Searcher
 from ...._numerics.sampling import below, mix, uniform
 from ...run import Run
 from .guesses import Guesser, rarely_met

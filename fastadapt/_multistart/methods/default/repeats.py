@@ -4,7 +4,7 @@ import math
 
 from ...._compile.jit import kernel
 from ...._linalg.vectors import copy, distance
-from ...._local.searcher import Searcher
+from ...._local.solver import Searcher
 from ...run import Run
 from ...work import seed_task
 from .guesses import Guesser

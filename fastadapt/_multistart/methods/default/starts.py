@@ -4,7 +4,7 @@ from ...._archive.archive import NO_ROW
 from ...._compile.jit import inlined, kernel
 from ...._linalg.nearest import NEAR_LEAVES
 from ...._linalg.vectors import copy
-from ...._local.searcher import Searcher
+from ...._local.solver import Searcher
 from ...._numerics.sampling import GOLDEN, mix, sobol_point, uniform, uniform_point
 from ...run import Outcome, Run
 from ...work import evaluate_start, locate_start

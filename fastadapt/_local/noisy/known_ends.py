@@ -16,15 +16,12 @@ from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, new_vectors, norm
 from ..._objective.evaluator import Evaluator, value_at, value_error
-from ..._objective.gradient import gradient_at
-from ..._objective.point import Point
+from ..._objective.point import Point, gradient_at
 from ..._tuning import descents as tuned
-from ..bfgs.by_values import recall_trial, search_by_values
 from ..bfgs.descent import Descent, forget, plan_step, resume, take_step
-from ..bfgs.linesearch import Line
-from ..bfgs.model import Model
-from ..searcher import Searcher
-from ..solver import Stage
+from ..bfgs.linesearch import Line, recall_trial, search_by_values
+from ..bfgs.model import BfgsModel
+from ..solver import Searcher, Stage
 
 
 class _Corrector(Struct):
@@ -35,19 +32,19 @@ class _Corrector(Struct):
     goal: float  # a value that is as good as the level of the set
 
 
-class Valleys(Struct):
+class KnownEnds(Struct):
     path: Continuation  # its target is the member
     row: int  # to which that belongs, or NO_ROW
     # Stepping stones: end points nearby that are known to lead to these rows, or NO_ROW.
-    stones: Matrix
-    stone_values: Vector
-    stone_rows: Integers
+    waypoints: Matrix
+    waypoint_values: Vector
+    waypoint_rows: Integers
 
     def __init__(self, searcher: Searcher) -> None:
-        corrector, count, self.row = _Corrector(), tuned.STEPPING_STONES, NO_ROW
-        self.stones, self.stone_values = new_vectors(count, searcher.dim), np.zeros(count)
-        self.stone_rows = np.full(count, NO_ROW, np.int64)
-        corrector.evaluator, corrector.descent = searcher.evaluator, Descent(Model(searcher.dim), 1.0)
+        corrector, count, self.row = _Corrector(), tuned.WAYPOINTS, NO_ROW
+        self.waypoints, self.waypoint_values = new_vectors(count, searcher.dim), np.zeros(count)
+        self.waypoint_rows = np.full(count, NO_ROW, np.int64)
+        corrector.evaluator, corrector.descent = searcher.evaluator, Descent(BfgsModel(searcher.dim), 1.0)
         corrector.descent.search_line = bound(_search_line, corrector)
         self.path = Continuation(searcher.archive, searcher.evaluator, searcher.stream, goes_by_value=True)
         self.path.correct = bound(_return_to_level, corrector)
@@ -92,21 +89,21 @@ def _return_to_level(point: Point, here: Vector, level: float, length: float, co
 
 
 @kernel
-def joins_flat_set(searcher: Searcher, valleys: Valleys) -> bool:
+def joins_flat_set(searcher: Searcher, known_ends: KnownEnds) -> bool:
     """It tries once. Success sets the lookup's row."""
-    searcher.lookup.row, valleys.row = valleys.row, NO_ROW
+    searcher.lookup.row, known_ends.row = known_ends.row, NO_ROW
     if searcher.lookup.row == NO_ROW:
         return False
-    to_nearest_image(searcher.archive, valleys.path.target, searcher.point.x)
-    return has_path(valleys.path, searcher.point.x, searcher.lookup.row)
+    to_nearest_image(searcher.archive, known_ends.path.target, searcher.point.x)
+    return has_path(known_ends.path, searcher.point.x, searcher.lookup.row)
 
 
 @kernel
-def joins_by_stone(searcher: Searcher, valleys: Valleys) -> bool:
+def joins_via_waypoint(searcher: Searcher, known_ends: KnownEnds) -> bool:
     """In noise. A long or bent valley has no straight way to its row, but one to an end point lower down."""
-    for k in range(len(valleys.stone_rows)):
-        if valleys.stone_rows[k] != NO_ROW and valleys.stone_values[k] <= searcher.point.value:
-            searcher.lookup.row = valleys.stone_rows[k]
-            if is_dip_beside(searcher.lookup, searcher.evaluator, searcher.point, valleys.stones[k]):
+    for k in range(len(known_ends.waypoint_rows)):
+        if known_ends.waypoint_rows[k] != NO_ROW and known_ends.waypoint_values[k] <= searcher.point.value:
+            searcher.lookup.row = known_ends.waypoint_rows[k]
+            if is_dip_beside(searcher.lookup, searcher.evaluator, searcher.point, known_ends.waypoints[k]):
                 return True
     return False

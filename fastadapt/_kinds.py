@@ -1,30 +1,51 @@
-"""What a kind of problem is. An instance is one whole problem of that kind."""
+"""What a kind of problem is. An instance is one whole problem of that kind.
+
+The solvers that end any search for a minimum without constraints.
+
+The local minima of a function of one value.
+
+The local minima of a sum of squared residuals.
+
+The points at which a vector function is zero.
+
+The kinds of problem: minima, fits and roots. Results and files know a kind by its name.
+"""
 
 from typing import ClassVar, Self
 
-from .._archive.archive import Archive
-from .._archive.selection import Selection
-from .._compile.callbacks import bound
-from .._interval.claim import Claim
-from .._local.derivatives import Comparison, finds_wrong_jac
-from .._local.levels import describe_class_member, measure_value_error
-from .._local.noisy.context import Context
-from .._local.search import Search, joins_on_objective
-from .._local.searcher import Searcher
-from .._local.solver import Solver
-from .._local.sparing import Parts, SparingSearches, under_constraints
-from .._local.sqp.penalty import Penalty
-from .._local.sqp.solver import constrain, constrained_search
-from .._local.sqp.subproblem import Sqp
-from .._objective.box import Bounds, Box
-from .._objective.constraints import constraints_of
-from .._objective.evaluator import Evaluator
-from .._objective.instance import Instance
-from .._objective.losses import Loss
-from .._objective.noise.level import NoiseLaw
-from .._objective.objective import Function, Jac, Objective, is_built_in
-from .._objective.vectorized import Calls
-from .._problem import Problem
+from ._archive.archive import Archive
+from ._archive.selection import Selection
+from ._compile.callbacks import bound
+from ._fitting.curve import Curve
+from ._interval.claim import Claim
+from ._interval.minima import AllFits, AllMinima
+from ._interval.roots import AllRoots
+from ._local.bfgs.solver import bfgs_solvers
+from ._local.derivatives import Comparison, finds_wrong_jac
+from ._local.levels import describe_class_member, measure_value_error
+from ._local.marquardt.fits import fit_solver
+from ._local.marquardt.revival import revive
+from ._local.marquardt.roots import root_solver
+from ._local.marquardt.violations import add_violations
+from ._local.noisy.context import SparingContext
+from ._local.nonsmooth.solver import nonsmooth_solver
+from ._local.search import Search, joins_on_objective
+from ._local.solver import Searcher, Solver
+from ._local.sparing import SparingSearches, SparingSolver, for_fits, for_minima, for_roots, under_constraints
+from ._local.sqp.penalty import Penalty
+from ._local.sqp.solver import constrain, constrained_search
+from ._local.sqp.subproblem import Sqp
+from ._objective.box import Bounds, Box
+from ._objective.constraints import Constraints, constraints_of
+from ._objective.evaluator import Evaluator
+from ._objective.instance import Instance
+from ._objective.losses import Loss
+from ._objective.noise.level import NoiseLaw
+from ._objective.objective import Function, Jac, Objective, is_built_in
+from ._objective.vector import VectorObjective
+from ._objective.vectorized import Calls
+from ._problem import Problem
+from ._tuning.inputs import FOLD
 
 
 class ProblemKind(Instance):
@@ -64,7 +85,7 @@ class ProblemKind(Instance):
         """Without constraints. Each takes over where the one before it hands over."""
         raise NotImplementedError
 
-    def sparing_parts(self, searcher: Searcher, context: Context) -> Parts:
+    def sparing_solver(self, searcher: Searcher, context: SparingContext) -> SparingSolver:
         """Of the solver that comes before those, if the function is dear or noisy."""
         raise NotImplementedError
 
@@ -129,9 +150,12 @@ class ProblemKind(Instance):
     def new_sparing_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> SparingSearches:
         """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
         searcher = self.new_searcher(self.new_evaluator(), archive)
-        (sqp, penalty), context = self._constrain(searcher), Context(searcher, law, self.objective.is_ordered)
+        (sqp, penalty), context = (
+            self._constrain(searcher),
+            SparingContext(searcher, law, self.objective.is_ordered),
+        )
         parts = (
-            self.sparing_parts(searcher, context) if penalty is None else under_constraints(penalty, context)
+            self.sparing_solver(searcher, context) if penalty is None else under_constraints(penalty, context)
         )
         whole = descent = self._search(searcher, sqp, penalty, [parts.solver(checks=True)])
         if guide is not archive:
@@ -162,3 +186,99 @@ class ProblemKind(Instance):
                 finds_wrong_jac, Comparison(searcher, sqp.rows if sqp else None, bits)
             )
         return search
+
+
+def general_solvers(searcher: Searcher) -> list[Solver]:
+    return [*bfgs_solvers(searcher), nonsmooth_solver(searcher)]
+
+
+class Minima(ProblemKind):
+    name, nouns, claim = "minima", ("minimum", "minima"), AllMinima()
+
+    @classmethod
+    def new_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
+    ) -> Objective:
+        return Objective(func, box, args, jac, calls, ignored=own_jac)
+
+    def sparing_solver(self, searcher: Searcher, context: SparingContext) -> SparingSolver:
+        return for_minima(searcher, context)
+
+    def solvers(self, searcher: Searcher) -> list[Solver]:
+        return general_solvers(searcher)
+
+
+class Fits(ProblemKind):
+    name, nouns = "fits", ("fit", "fits")
+    has_errors = has_dead_terms = True
+    has_frames = False  # a direction that the data leave free is no symmetry
+    objective: VectorObjective
+    curve: Curve | None = None  # the data, if the residuals are those of `curve_fit`
+
+    def __init__(self, objective: Objective, constraints: Constraints | None) -> None:
+        super().__init__(objective, constraints)
+        self.claim = AllFits(objective.loss.term)
+
+    @classmethod
+    def new_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
+    ) -> Objective:
+        return VectorObjective(func, box, args, jac, calls, is_ordered=False)
+
+    @classmethod
+    def new_robust_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, calls: Calls, loss: Loss
+    ) -> Objective:
+        return VectorObjective(func, box, args, jac, calls, is_ordered=False, loss=loss)
+
+    def new_searcher(self, evaluator: Evaluator, archive: Archive) -> Searcher:
+        searcher = Searcher(evaluator, archive)
+        searcher.revive = bound(revive, searcher) if self.constraints is None else None
+        return searcher
+
+    def sparing_solver(self, searcher: Searcher, context: SparingContext) -> SparingSolver:
+        return for_fits(searcher, context)
+
+    def solvers(self, searcher: Searcher) -> list[Solver]:
+        return [fit_solver(searcher), *general_solvers(searcher)]
+
+
+class Roots(ProblemKind):
+    name, nouns, claim = "roots", ("root", "roots"), AllRoots()
+    none_found = (
+        "No root was found: every search ended where some equation is not zero, or has only underflowed."
+    )
+    objective: VectorObjective
+    ranks_by_value, quick_solvers = False, 2
+
+    @classmethod
+    def new_objective(
+        cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
+    ) -> Objective:
+        return VectorObjective(func, box, args, jac, calls)
+
+    def __init__(self, objective: Objective, constraints: Constraints | None) -> None:
+        super().__init__(objective, constraints)
+        if constraints is not None and objective.count + self.n_constraints > FOLD:
+            raise ValueError(f"roots takes constraints only up to {FOLD:,} equations and constraints in all")
+
+    def new_evaluator(self) -> Evaluator:
+        rows = self.objective.count + self.n_constraints
+        return self.objective.new_evaluator(None if self.constraints is None else rows)
+
+    def under_constraints(self, searcher: Searcher, sqp: Sqp) -> None:
+        """Its usual solvers serve, with more equations."""
+        add_violations(searcher, sqp.rows)
+
+    def sparing_solver(self, searcher: Searcher, context: SparingContext) -> SparingSolver:
+        return for_roots(searcher, context)
+
+    def solvers(self, searcher: Searcher) -> list[Solver]:
+        return [root_solver(searcher)]
+
+    @classmethod
+    def check_selection(cls, selection: Selection) -> None:
+        selection.check_without_values("roots", "every root has the value 0")
+
+
+KINDS: dict[str, type[ProblemKind]] = {kind.name: kind for kind in (Minima, Fits, Roots)}
