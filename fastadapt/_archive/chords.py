@@ -15,7 +15,7 @@ from .._objective.evaluator import Evaluator, value_at, value_error
 from .._objective.noise.rounding import rounding_along
 from .._objective.point import Point
 from .._tuning import sameness as tuned
-from .._tuning.noise import SPACING_ON_WAY, UNDERESTIMATE
+from .._tuning.noise import UNDERESTIMATE
 from .archive import copy_shown, to_nearest_image
 from .finding import Finding
 from .lookup import Lookup, has_row_within
@@ -111,9 +111,7 @@ def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: F
     _set_way_to_row(lookup, point, index)
     noise = value_error(evaluator, point.value)
     if not evaluator.least_noise:
-        noise = UNDERESTIMATE * max(
-            noise, rounding_along(lookup.table, evaluator, point.x, way, SPACING_ON_WAY)
-        )
+        noise = UNDERESTIMATE * max(noise, rounding_along(lookup.table, evaluator, point.x, way))
     f_error, share = max(finding.f_error, row["f_error"], noise), tuned.FIRST_SHARE
     ceiling = max(point.value, row["shown_value"]) + f_error
     while share * norm(way) > max(archive.xtol, evaluator.noise_step) / 2:

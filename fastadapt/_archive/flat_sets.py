@@ -276,7 +276,7 @@ def dead_zone_at(archive: Archive, value: float, error: float) -> int:
 
 
 @kernel
-def plainly_in_flat_set(path: Continuation, point: Point) -> int:
+def _plainly_in_flat_set(path: Continuation, point: Point) -> int:
     """The row of a dead zone at the point's level, or of a set that it reaches in a line; or NO_ROW."""
     archive = path.archive
     for index in archive.flat_rows[: archive.n_flat]:
@@ -292,7 +292,7 @@ def plainly_in_flat_set(path: Continuation, point: Point) -> int:
 
 
 @kernel
-def curves_to_flat_set(path: Continuation, point: Point) -> int:
+def _curves_to_flat_set(path: Continuation, point: Point) -> int:
     """The row of a flat set that a curved path leads to from the point, or NO_ROW."""
     archive, apart, last = path.archive, -1.0, last_call(path.evaluator)
     for _ in range(tuned.NEAREST_ROWS):
@@ -309,5 +309,5 @@ def curves_to_flat_set(path: Continuation, point: Point) -> int:
 @inlined
 def same_flat_set(path: Continuation, point: Point) -> int:
     """The row of the flat set that the point lies in, or NO_ROW."""
-    row = plainly_in_flat_set(path, point)
-    return curves_to_flat_set(path, point) if row == NO_ROW else row
+    row = _plainly_in_flat_set(path, point)
+    return _curves_to_flat_set(path, point) if row == NO_ROW else row

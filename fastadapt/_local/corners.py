@@ -16,7 +16,7 @@ from .._objective.evaluator import GradientSource, close_stencil, open_stencil, 
 from .._objective.noise.rounding import rounding_along
 from .._objective.point import evaluate_point
 from .._tuning import checks as tuned
-from .._tuning.noise import SPACING_ON_WAY, UNDERESTIMATE
+from .._tuning.noise import UNDERESTIMATE
 from .solver import FINE_STEP, Searcher, Stage
 
 
@@ -96,9 +96,7 @@ def judge_corners(searcher: Searcher, may_hand_over: bool) -> Stage:
     fall, excess = _measure_corners(searcher, radius)
     fall, excess = fall - slip, excess if may_hand_over and is_strict(finding) else 0.0
     if max(fall, excess) > error and not evaluator.least_noise:  # Large terms may have cancelled.
-        error += UNDERESTIMATE * rounding_along(
-            searcher.lookup.table, evaluator, point.x, way, SPACING_ON_WAY
-        )
+        error += UNDERESTIMATE * rounding_along(searcher.lookup.table, evaluator, point.x, way)
     if fall > error:
         add_scaled(point.x, 1.0, way, point.x)
         return Stage.RESTART

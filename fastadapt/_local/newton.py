@@ -148,7 +148,7 @@ def _evaluate_beside(newton: Newton, point: Point, direction: Vector, length: fl
 
 
 @kernel
-def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: float) -> bool:
+def measure_hessian(newton: Newton, point: Point, step: float) -> bool:
     """Take differences of the gradient, this far along each direction. Returns False if one is undefined."""
     direction, change, is_measured = newton.direction, newton.step, True
     for k in range(newton.size):
@@ -158,7 +158,7 @@ def measure_hessian(newton: Newton, point: Point, step: float, least_multiple: f
             multiple = step if point.x[newton.axes[k]] < 0.5 else -step
         else:
             copy(newton.basis[k], direction)
-            multiple = max(step / norm(direction), least_multiple)
+            multiple = step / norm(direction)
         multiple = _evaluate_beside(newton, point, direction, multiple)
         is_measured &= multiple != 0
         if not (is_measured or newton.on_axes):  # A stencil along the axes must not end early.

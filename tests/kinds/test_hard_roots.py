@@ -93,11 +93,12 @@ NEAR_ZERO = {
     "before a pole": (lambda h: h + 0.5 - 1e-14 / h, [2e-14]),
     "of a parabola": (lambda h: h * h + 0.25 * h - 1e-14, [4e-14]),
     "just outside": (lambda h: h * h + 0.25 * h + 1e-16, []),
+    "at 0, where it is undefined": (lambda h: h * np.log(h / 2), [0]),
     "at 0, but for a rounded pi": (lambda h: np.sin(h + math.pi), [0]),
 }
 
 
-@pytest.mark.filterwarnings("ignore:divide by zero")
+@pytest.mark.filterwarnings("ignore:divide by zero", "ignore:invalid value")
 @pytest.mark.parametrize("kind", NEAR_ZERO)
 def test_roots_far_below_the_width_of_the_box(solve, kind):
     func, expected = NEAR_ZERO[kind]
@@ -132,3 +133,17 @@ def test_rounded_dates_do_not_split_a_fit(solve):
     )
     assert result.xl == pytest.approx(exact.x[None], rel=2e-3)
     assert (result.success, result.isolated.all()) == (True, True)
+
+
+def test_a_descent_down_a_steep_exponential_leaps():
+    """Newton's method alone gains a factor of e a step, and would need 600 steps from the top of the box."""
+    result = roots(njit(lambda v: 1e-14 * np.exp(v / THERMAL) - (5 - v) / 1e3), [(0, 15)], rng=0, prove=False)
+    assert (len(result.xl), result.success, result.n_unconverged) == (1, True, 0)
+
+
+def test_an_inequality_may_end_a_curve_of_roots_whose_rounding_falls_steeply():
+    limit = optimize.LinearConstraint([1, 0], -0.5)
+    result = roots(
+        lambda x: math.exp(30 * x[0]) * (x[1] - 0.3 * x[0] - 0.1), [(-1, 1)] * 2, constraints=limit, rng=0
+    )
+    assert (result.isolated.tolist(), result.success) == ([False], True)

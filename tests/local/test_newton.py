@@ -25,7 +25,7 @@ def measured(func, x, basis=None):
     searcher, basis = searcher_at(func, x), np.eye(4) if basis is None else basis
     newton = Newton(4, newton_on_axes(searcher.evaluator).slope_at, on_axes=False)
     newton.size, newton.basis[: len(basis)], newton.slope[:] = len(basis), padded(basis), searcher.point.grad
-    assert measure_hessian(newton, searcher.point, hessian_step(searcher.evaluator), 0.0)
+    assert measure_hessian(newton, searcher.point, hessian_step(searcher.evaluator))
     return searcher, newton
 
 

@@ -12,6 +12,7 @@ from scipy import optimize
 import fastadapt
 from fastadapt import Status
 from testbed import generated
+from testbed.dear.models import hashed
 
 UNIT, SQUARE = [(0, 1)], [(-1, 1)] * 2
 NODES, TABLE = np.linspace(0, 1, 100), np.random.default_rng(0).random(100)
@@ -226,3 +227,15 @@ def test_a_hessian_whose_error_hides_its_softest_direction(seed):
 def test_generated_problems(kind):
     verdicts = [generated.judge(kind, seed) for seed in range(4)]
     assert [(verdict.false_rows, verdict.has_lowest) for verdict in verdicts] == [(0, True)] * 4
+
+
+def test_the_bias_of_differences_moves_no_row():
+    func = numba.njit(lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2)
+    assert_rows(fastadapt.solve(func, [(-30, 30)] * 2, jac="fd", rng=0).xl, [1, 1], 1e-6)
+
+
+def test_a_kinked_valley_that_noise_levels_for_a_while_is_no_flat_set():
+    result = fastadapt.solve(
+        lambda x: abs(x[0] - x[1]) + 0.02 * abs(x[0] + x[1]) + 1e-3 * hashed(x), SQUARE, rng=0
+    )
+    assert result.isolated.tolist() == [True]

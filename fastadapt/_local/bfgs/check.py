@@ -58,7 +58,7 @@ def measure_free_hessian(newton: Newton, evaluator: Evaluator, point: Point, ste
     is_measured = newton.measure_at_once is not None and newton.measure_at_once(
         newton.changes, hessian, point, step
     )
-    is_measured = is_measured or measure_hessian(newton, point, step, 0.0)
+    is_measured = is_measured or measure_hessian(newton, point, step)
     close_stencil(evaluator, was_open)
     if not is_measured:
         return False

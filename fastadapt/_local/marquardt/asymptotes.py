@@ -11,23 +11,15 @@ from ..._compile.jit import inlined, kernel, rare
 from ..._linalg.vectors import add_scaled, clear, move_within_cube
 from ..._numerics.sampling import random_direction, uniform_point
 from ..._objective.evaluator import value_at
-from ..nonsmooth.profiles import NEAREST_PROFILE
+from ..._tuning import roots as tuned
+from ..._tuning.kinks import NEAREST_PROFILE
 from ..solver import Searcher
 from .equations import Equations, read_equations
-
-# An equation vanishes in a region if it does so this far off, as a share of the box, on one of so many lines.
-_STRIDE, _HEADINGS = 0.03, 4
-_STRIDE_OFF_BOUND = 1e-5  # a bound may cut off all but a sliver of the region
-_TARGETS = 40  # points at which a way out of the region is sought
-_UNDECIDED = 4  # ways out that do not rise through all three levels, as at a jump
-_BISECTIONS = 22  # place a crossing to within the usual xtol
-_FIRST_LEVEL, _FACTOR = 4.5, 10.0  # the lowest level, in units of the first value that shows; and the next
-_HIGHEST_POWER = 9  # of a true zero. Asymptotes that are lost in rounding look like powers of 12 or more
 
 
 @kernel
 def _size_at(searcher: Searcher, equations: Equations, share: float) -> float:
-    """The largest among the equations that are marked in `weighted`, at this multiple of `direction`."""
+    """The size of the largest equation that is marked in `weighted`, at this multiple of `direction`."""
     evaluator, x, size = searcher.evaluator, searcher.beside.x, 0.0
     move_within_cube(searcher.point.x, share, equations.direction, x)
     if value_at(evaluator, x) == math.inf or not read_equations(evaluator, x):
@@ -42,7 +34,7 @@ def _size_at(searcher: Searcher, equations: Equations, share: float) -> float:
 def _crossing(searcher: Searcher, equations: Equations, level: float, high: float) -> float:
     """The multiple of `direction`, up to this one, at which that size exceeds a level."""
     low = 0.0
-    for _ in range(_BISECTIONS):
+    for _ in range(tuned.BISECTIONS):
         middle = (low + high) / 2
         low, high = (low, middle) if _size_at(searcher, equations, middle) > level else (middle, high)
     return high
@@ -50,15 +42,15 @@ def _crossing(searcher: Searcher, equations: Equations, level: float, high: floa
 
 @inlined
 def _mark_vanishing_equations(searcher: Searcher, equations: Equations) -> float:
-    """Mark those that stay within their errors over a long stride. Returns their size there, or -1."""
+    """Mark the equations that stay within their errors over a stride. Returns their size there, or -1."""
     residuals, x, floor = searcher.evaluator.residuals, searcher.point.x, -1.0
     clear(equations.weighted)
-    for _ in range(_HEADINGS):
+    for _ in range(tuned.REGION_HEADINGS):
         random_direction(searcher.stream, searcher.dim, equations.direction)
-        stride = _STRIDE
+        stride = tuned.STRIDE
         for axis in range(searcher.dim):
-            if min(x[axis], 1 - x[axis]) < NEAREST_PROFILE:  # a stride must change every variable
-                stride = _STRIDE_OFF_BOUND
+            if min(x[axis], 1 - x[axis]) < NEAREST_PROFILE:  # A stride must change every variable.
+                stride = tuned.STRIDE_OFF_BOUND
                 equations.direction[axis] = math.copysign(equations.direction[axis], 0.5 - x[axis])
         for side in (stride, -stride):
             is_inside = _size_at(searcher, equations, side) < math.inf
@@ -88,20 +80,21 @@ def _aim(searcher: Searcher, equations: Equations, attempt: int) -> None:
 @rare
 def is_on_asymptote(searcher: Searcher, equations: Equations) -> bool:
     """Whether an equation vanishes around the point only because it has underflowed or been rounded off."""
-    floor, undecided = _mark_vanishing_equations(searcher, equations), 0
-    for attempt in range(_TARGETS if floor >= 0 else 0):
+    floor, factor, undecided = _mark_vanishing_equations(searcher, equations), tuned.LEVEL_FACTOR, 0
+    for attempt in range(tuned.TARGETS if floor >= 0 else 0):
         _aim(searcher, equations, attempt)
         far = _size_at(searcher, equations, 1.0)
-        if undecided == _UNDECIDED or searcher.evaluator.stopped:
+        if undecided == tuned.UNDECIDED or searcher.evaluator.stopped:
             break
         if far <= floor:
             continue
-        level = _FIRST_LEVEL * _size_at(searcher, equations, _crossing(searcher, equations, floor, 1.0))
-        level = max(level, min(_FACTOR * level, far / _FACTOR**3))  # rounding blurs the lowest levels
+        level = tuned.FIRST_LEVEL * _size_at(searcher, equations, _crossing(searcher, equations, floor, 1.0))
+        # Rounding blurs the lowest levels, so the first is higher where there is room.
+        level = max(level, min(factor * level, far / factor**3))
         undecided += 1
-        if far > _FACTOR**2 * level:
-            third = _crossing(searcher, equations, _FACTOR**2 * level, 1.0)
-            second = _crossing(searcher, equations, _FACTOR * level, third)
+        if far > factor**2 * level:
+            third = _crossing(searcher, equations, factor**2 * level, 1.0)
+            second = _crossing(searcher, equations, factor * level, third)
             first = _crossing(searcher, equations, level, second)
-            return 0 < third - second < _FACTOR ** (1 / _HIGHEST_POWER) * (second - first)
+            return 0 < third - second < factor ** (1 / tuned.HIGHEST_POWER) * (second - first)
     return False

@@ -26,24 +26,23 @@ from ..._objective.jacobian import read_jacobian, read_values
 from ..._objective.noise.rounding import table_for_equations
 from ..._objective.noise.table import NoiseTable
 from ..._objective.residuals import Residuals
+from ..._tuning import roots as tuned
 from .linear import Linear, factorise
 
-SIZES_A_SCALE = 100  # so that a step can change a small variable by orders of magnitude
-_DEVIATIONS = 4.0  # a residual within this many of 0 may be noise alone
-_LEAST_SCALE = 1e-270  # its least step is still a normal float
+_LEAST_SCALE = 1e-270  # The least step of a variable with this scale is still a normal float.
 
 
 class Equations(Struct):
     linear: Linear
-    values: Vector  # the residuals at the point,
-    slopes: Vector  # the sizes of their gradients,
-    placement: Vector  # their change over the least step, and any noise beyond rounding,
-    errors: Vector  # and how far they may be from 0 at a root
+    values: Vector  # the residuals at the point
+    slopes: Vector  # the sizes of their gradients
+    placement: Vector  # their changes over the least step, plus any noise beyond rounding
+    errors: Vector  # how far each may be from 0 at a root
     granted: Vector  # counts as noise: the `errors` of a root, while others are sought beside it
-    is_scaled: bool  # the variables have their own scales
-    pin: Vector  # a step along this counts as a residual, unless it is zero
-    noise: Vector  # what `close_in` is told to allow for
-    weighted: Vector  # these three are work space
+    is_scaled: bool  # The variables have their own scales.
+    pin: Vector  # Unless this is zero, any step along it counts as a further residual.
+    noise: Vector  # the error of each equation that `close_in` allows for
+    weighted: Vector  # These three are work space.
     table: NoiseTable
     direction: Vector
 
@@ -58,19 +57,19 @@ def own_scale(evaluator: Evaluator, axis: int, unit: float) -> float:
     if evaluator.is_log[axis] or evaluator.is_periodic[axis]:
         return 1.0
     size = max(unit, abs(user_coordinate(evaluator, axis, unit)) / evaluator.width[axis])
-    return min(max(SIZES_A_SCALE * size, _LEAST_SCALE), 1.0)
+    return min(max(tuned.SIZES_A_SCALE * size, _LEAST_SCALE), 1.0)
 
 
 @kernel
 def _rescale(evaluator: Evaluator, equations: Equations, x: Vector) -> None:
-    """A variable at 0 has no size, so the least move that an equation asks of it counts too."""
+    """Set the scales. A variable at 0 has no size, so the least move that an equation asks counts too."""
     residuals = evaluator.residuals
     for axis in range(evaluator.dim):
         own, move = own_scale(evaluator, axis, x[axis]), math.inf
         for i in range(residuals.rows):
             if residuals.values[i] and residuals.jacobian[axis, i]:
                 move = min(move, abs(residuals.values[i] / residuals.jacobian[axis, i]))
-        asked = SIZES_A_SCALE * move if move < math.inf else equations.linear.scales[axis]
+        asked = tuned.SIZES_A_SCALE * move if move < math.inf else equations.linear.scales[axis]
         residuals.scales[axis] = equations.linear.scales[axis] = min(max(own, asked), 1.0)
         scale(equations.linear.scales[axis], residuals.jacobian[axis], residuals.jacobian[axis])
 
@@ -101,16 +100,17 @@ def factorise_model(equations: Equations, residuals: Residuals) -> None:
 
 
 @inlined
-def _has_violations(evaluator: Evaluator, x: Vector, with_slopes: bool) -> bool:
+def _appends_violations(evaluator: Evaluator, x: Vector, with_slopes: bool) -> bool:
+    """Add the rows of any constraints. Returns False if one is undefined."""
     residuals = evaluator.residuals
     return residuals.append_violations is None or residuals.append_violations(x, with_slopes)
 
 
 @kernel
 def read_equations(evaluator: Evaluator, x: Vector) -> bool:
-    """After a value at this point; False if a constraint is undefined there."""
+    """Set the residuals after a call at x. Returns False if a constraint is undefined there."""
     read_values(evaluator)
-    return _has_violations(evaluator, x, False)
+    return _appends_violations(evaluator, x, False)
 
 
 @inlined
@@ -125,12 +125,12 @@ def add_placement(evaluator: Evaluator, x: Vector, errors: Vector) -> None:
 
 @kernel
 def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: bool) -> bool:
-    """Once, after the point has been evaluated."""
+    """Build the model, just once after x has been evaluated. Returns False if there is no Jacobian."""
     residuals = evaluator.residuals
-    if not (read_jacobian(evaluator, x) and _has_violations(evaluator, x, True)):
+    if not (read_jacobian(evaluator, x) and _appends_violations(evaluator, x, True)):
         return False
     copy(residuals.values, equations.values)
-    add_scaled(equations.granted, _DEVIATIONS, residuals.deviations, equations.placement)
+    add_scaled(equations.granted, tuned.DEVIATIONS, residuals.deviations, equations.placement)
     add_placement(evaluator, x, equations.placement)
     if equations.is_scaled:
         _rescale(evaluator, equations, x)
@@ -149,5 +149,6 @@ def linearise(evaluator: Evaluator, equations: Equations, x: Vector, reweighs: b
 
 @inlined
 def merit_of(equations: Equations, values: Vector) -> float:
+    """The weighted sum of squares, which the descent lowers."""
     multiply(values, equations.linear.weights, equations.weighted)
     return dot(equations.weighted, equations.weighted)

@@ -1,55 +1,58 @@
-"""The solver for least-squares fits. It hands over what it cannot settle."""
+"""The solver for least-squares fits. It hands over what it cannot settle.
+
+Its check is Newton's, in the basis of the Jacobian's QR factor, so that no condition number is squared. There
+the Gauss-Newton part of the Hessian is the identity. Only the rest is measured, from how the Jacobian changes
+while the residuals are held as they are.
+"""
 
 import math
 
 from ..._compile.callbacks import bound
+from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.vectors import copy
+from ..._linalg import cholesky
+from ..._linalg.qr import solve_upper
+from ..._linalg.vectors import clear, copy, dot, give_vectors, scale
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import ROUNDING, Evaluator, GradientSource
 from ..._objective.jacobian import read_jacobian
-from ..._objective.noise.rounding import rounding_along
-from ..._objective.point import CENTRAL_STEP, Point, evaluate_point, use_differences
-from ..._tuning.noise import OFF_GRID
-from ..._tuning.sameness import LEVEL
-from ..newton import accuracy_of, hessian_step, polish
+from ..._objective.point import CENTRAL_STEP, use_differences, Point, evaluate_point
+from ..._tuning import marquardt as tuned
+from ..._tuning.checks import DIFFERENCE_RANK, EXACT_RANK, FIT_HESSIAN_ERROR, LEAST_FORCE, VISIBLE
+from ..newton import Newton, accuracy_of, hessian_step, measure_hessian, polish
 from ..solver import Searcher, Solver, Stage, first_reach
-from .fit_check import FitCheck, bounds_hold, curves_up
-from .iteration import RADIUS_FACTOR, Ending, Marquardt, Progress, begin, step
-from .linear import Linear, expected_fall, factorise, softest, trust_region_step
-
-_ITERATIONS = 300  # enough for a long, bent valley, which BFGS would follow far more slowly
-_TOLERANCE = 1e-6  # the usual xtol, so that a known fit is recognised before any check
-_POOR_STEPS = 6  # where the residuals are large the model lacks curvature, and BFGS does better
-_EXACT_RANK, _DIFFERENCE_RANK = 1e-12, 1e-8  # of the Jacobian's size: a smaller slope may be its error
-_VISIBLE = 1e-3  # of the box: a move this long must raise the value above its rounding, or the fit is flat
-_NOISE_SPACING = 1e-7  # over which third differences of a smooth residual vanish
-_NOISY_DESCENTS = 4  # each with longer differences; the noise then changes no more
-_LEAST_UNCERTAINTY = 1e-7  # below this, noise is not what failed the check
-_WIDEST_UNCERTAINTY = 0.05  # above this, the profiles must say whether the fit is flat
-_LONGEST_DIFFERENCE = 3e-3  # beyond this, their own error outgrows the noise
-# The moves that measure curvature raise the value by this squared times the noise.
-_CURVATURE_MOVES = 30
+from .iteration import Ending, Marquardt, Progress, begin, step
+from .linear import Linear, bound_force, factorise, softest, trust_region_step
 
 
-class _Fit(Struct):
+class _Slope(Struct):
+    """What the check needs in order to evaluate J'r, which is half the gradient."""
+
+    STATE = ()
+
+    evaluator: Evaluator
+    holds_residuals: bool  # r is then `residuals`, in place of those at the point.
+    residuals: Vector
+
+
+class _FitSolver(Struct):
     marquardt: Marquardt
-    check: FitCheck
-    noisy_descents: int
-    was_central: bool  # the differences as they were before those
-    earlier_step: float
+    newton: Newton
+    slope: _Slope
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self.marquardt = fit_iteration(evaluator)
-        self.check = FitCheck(evaluator)
+        self.marquardt, self.slope = fit_iteration(evaluator), _Slope()
+        self.slope.evaluator = evaluator
+        give_vectors(self.slope, evaluator.residuals.rows, "residuals")
+        self.newton = Newton(evaluator.dim, bound(_slope_at, self.slope), on_axes=False)
 
 
 def fit_iteration(evaluator: Evaluator) -> Marquardt:
     marquardt = Marquardt(Linear(evaluator.dim, evaluator.residuals.rows))
     marquardt.linearise, marquardt.merit_at = bound(_linearise, marquardt.linear), _merit_at
-    marquardt.review, marquardt.tolerance = _review, _TOLERANCE
-    marquardt.max_stalls, marquardt.capture_miss = _POOR_STEPS, 1.0
+    marquardt.review, marquardt.tolerance = _review, tuned.FIT_TOLERANCE
+    marquardt.max_stalls, marquardt.capture_miss = tuned.POOR_STEPS, 1.0
     return marquardt
 
 
@@ -74,119 +77,98 @@ def _merit_at(evaluator: Evaluator, point: Point) -> float:
 def _review(evaluator: Evaluator, progress: Progress) -> None:
     """A step is poor if it promised little, and the model was wrong even about that."""
     is_foreseen = abs(progress.fall - progress.expected) < 0.5 * progress.expected
-    # Under a hundredth is left to gain, so the residual is large, and Gauss-Newton is slow.
-    is_poor = progress.expected < 0.01 * progress.merit and not is_foreseen
+    is_poor = progress.expected < tuned.SMALL_PROMISE * progress.merit and not is_foreseen
     progress.stalls = progress.stalls + 1 if is_poor else max(progress.stalls - 1, 0)
 
 
 @kernel
-def _begin_descent(searcher: Searcher, marquardt: Marquardt) -> Stage:
-    radius = RADIUS_FACTOR * first_reach(searcher) * searcher.first_share
-    return begin(searcher.evaluator, searcher.point, marquardt, radius, searcher.capture_reach, _ITERATIONS)
+def _start(searcher: Searcher, marquardt: Marquardt) -> Stage:
+    evaluator, point = searcher.evaluator, searcher.point
+    if not evaluator.nfev:  # The start was evaluated in an earlier round, so its residuals are gone.
+        evaluate_point(evaluator, point)
+    radius = tuned.RADIUS_FACTOR * first_reach(searcher) * searcher.first_share
+    return begin(evaluator, point, marquardt, radius, searcher.capture_reach, tuned.FIT_ITERATIONS)
+
+
+@inlined
+def _transposed_product(evaluator: Evaluator, residuals: Vector, out: Vector) -> None:
+    for axis in range(evaluator.dim):
+        out[axis] = dot(evaluator.residuals.jacobian[axis], residuals)
 
 
 @kernel
-def _start(searcher: Searcher, fit: _Fit) -> Stage:
-    if not searcher.evaluator.nfev:  # it was evaluated in an earlier round
-        evaluate_point(searcher.evaluator, searcher.point)
-    fit.noisy_descents = 0
-    return _begin_descent(searcher, fit.marquardt)
+def _slope_at(point: Point, out: Vector, slope: _Slope) -> bool:
+    if not evaluate_point(slope.evaluator, point):
+        return False
+    if not slope.holds_residuals:
+        scale(0.5, point.grad, out)
+        return True
+    is_finite = read_jacobian(slope.evaluator, point.x)
+    _transposed_product(slope.evaluator, slope.residuals, out)
+    return is_finite
 
 
-@kernel
-def _least_slope(searcher: Searcher, fit: _Fit) -> float:
+@inlined
+def _least_slope(searcher: Searcher, marquardt: Marquardt) -> float:
     """Evaluate the point, plan its step and set `soft`. Returns the slope along that; 0 if rank is lost."""
-    evaluator, point, linear = searcher.evaluator, searcher.point, fit.marquardt.linear
+    evaluator, point, linear = searcher.evaluator, searcher.point, marquardt.linear
     if not evaluate_point(evaluator, point):
         return 0.0
-    if math.isnan(_linearise(evaluator, point, fit.marquardt.progress, linear)) or linear.is_sketch:
+    if math.isnan(_linearise(evaluator, point, marquardt.progress, linear)) or linear.is_sketch:
         return 0.0
     trust_region_step(linear, point.x, math.inf)
     random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
     least = softest(linear, searcher.finding.soft)
-    rank = _DIFFERENCE_RANK if evaluator.source == GradientSource.DIFFERENCES else _EXACT_RANK
+    rank = DIFFERENCE_RANK if evaluator.source == GradientSource.DIFFERENCES else EXACT_RANK
     return least if least > rank * linear.size else 0.0
 
 
 @inlined
-def _is_strict_minimum(searcher: Searcher, fit: _Fit) -> bool:
-    evaluator, point, linear = searcher.evaluator, searcher.point, fit.marquardt.linear
-    use_differences(evaluator, True, CENTRAL_STEP)
-    # A multiplier under a millionth of the gradient's terms may be the error of the Jacobian.
-    return (
-        (_VISIBLE * _least_slope(searcher, fit)) ** 2 > ROUNDING * point.value
-        and bounds_hold(linear, 1e-6 * linear.size * math.sqrt(point.value))
-        and curves_up(fit.check, linear, point, hessian_step(evaluator), 0.0)
-        and polish(fit.check.newton, evaluator, point, accuracy_of(evaluator))
-    )
-
-
-@inlined
-def _rounding_of_value(searcher: Searcher) -> float:
-    evaluator, x, way = searcher.evaluator, searcher.point.x, searcher.lookup.way
-    random_direction(searcher.stream, searcher.dim, way)
-    for axis in range(searcher.dim):
-        way[axis] *= 0 < x[axis] < 1
-    spacing = max(_NOISE_SPACING, OFF_GRID * evaluator.least_step)
-    return rounding_along(searcher.lookup.table, evaluator, x, way, spacing)
-
-
-@inlined
-def _is_minimum_in_noise(searcher: Searcher, fit: _Fit, least: float) -> bool:
-    evaluator, linear, step = searcher.evaluator, fit.marquardt.linear, searcher.evaluator.step
-    use_differences(evaluator, True, step / 2)  # a slope that is the error of differences changes
-    # That error goes with the step squared, so it changes by far more than a fifth.
-    if (
-        evaluator.source == GradientSource.DIFFERENCES
-        and not abs(_least_slope(searcher, fit) / least - 1) < 0.2
-    ):
-        return False
-    use_differences(evaluator, True, step)
-    change = min(_CURVATURE_MOVES * math.sqrt(evaluator.noise), _WIDEST_UNCERTAINTY * least)
-    return (
-        _least_slope(searcher, fit) != 0
-        and bounds_hold(linear, evaluator.noise / (step if evaluator.has_differences else 1.0))
-        and curves_up(fit.check, linear, searcher.point, step, change)
-    )
-
-
-@inlined
-def _settle_in_noise(searcher: Searcher, fit: _Fit) -> Stage:
-    """Rounding, as of large dates, can hide the last of the way to a fit, so each search ends elsewhere.
-
-    Its *uncertainty* is the way along the softest direction over which the value rises by its noise.
-    Differences are made that long, and the fit is reached when Newton's step promises less than the noise.
-    """
-    evaluator, linear, least = searcher.evaluator, fit.marquardt.linear, _least_slope(searcher, fit)
-    evaluator.noise = _rounding_of_value(searcher) if least else 0.0
-    uncertainty = math.sqrt(evaluator.noise) / least
-    if not _LEAST_UNCERTAINTY < uncertainty < _WIDEST_UNCERTAINTY:
-        return Stage.HAND_OVER
-    is_near = expected_fall(linear, linear.step) <= evaluator.noise
-    if fit.noisy_descents and is_near and min(uncertainty, _LONGEST_DIFFERENCE) < 3 * evaluator.step:
-        if not _is_minimum_in_noise(searcher, fit, least):
-            return Stage.HAND_OVER
-        searcher.finding.x_error, searcher.finding.f_error = 3 * uncertainty, LEVEL * evaluator.noise
-        return Stage.PASSED
-    use_differences(evaluator, True, min(max(uncertainty, CENTRAL_STEP), _LONGEST_DIFFERENCE))
-    evaluate_point(evaluator, searcher.point)
-    fit.noisy_descents += 1
-    return _begin_descent(searcher, fit.marquardt)
+def _bounds_hold(linear: Linear, least_force: float) -> bool:
+    for axis in range(linear.dim):
+        if not linear.free[axis] and not abs(bound_force(linear, axis)) > least_force:
+            return False
+    return True
 
 
 @kernel
-def _check(searcher: Searcher, fit: _Fit) -> Stage:
-    evaluator = searcher.evaluator
-    if not fit.noisy_descents:
-        if fit.marquardt.ending == Ending.CONVERGED and _is_strict_minimum(searcher, fit):
-            return Stage.PASSED
-        fit.was_central, fit.earlier_step = evaluator.central, evaluator.step
-    stage = _settle_in_noise(searcher, fit) if fit.noisy_descents < _NOISY_DESCENTS else Stage.HAND_OVER
-    if stage == Stage.HAND_OVER:
-        evaluator.noise, evaluator.central, evaluator.step = 0.0, fit.was_central, fit.earlier_step
-    return stage
+def _curves_up(own: _FitSolver, point: Point) -> bool:
+    """Measure and factorise the Hessian, after an undamped step has been planned at the point."""
+    newton, slope, hessian, linear = own.newton, own.slope, own.newton.factor, own.marquardt.linear
+    newton.size = 0
+    for axis in range(linear.dim):
+        if linear.free[axis]:
+            direction, newton.size = newton.basis[newton.size], newton.size + 1
+            clear(direction)
+            direction[axis] = 1.0
+            solve_upper(linear.damped, direction)
+    copy(slope.evaluator.residuals.values, slope.residuals)
+    _transposed_product(slope.evaluator, slope.residuals, newton.slope)
+    slope.holds_residuals = True
+    is_sound, slope.holds_residuals = measure_hessian(newton, point, hessian_step(slope.evaluator)), False
+    for i in range(newton.size):
+        hessian[i, i] += 1 - FIT_HESSIAN_ERROR
+        for j in range(i):
+            size = math.sqrt(abs(hessian[i, i] * hessian[j, j]))
+            is_sound &= abs(hessian[i, j] - hessian[j, i]) <= FIT_HESSIAN_ERROR * size
+    return is_sound and cholesky.factorise(hessian, newton.size)
+
+
+@kernel
+def _check(searcher: Searcher, own: _FitSolver) -> Stage:
+    evaluator, point, linear = searcher.evaluator, searcher.point, own.marquardt.linear
+    if own.marquardt.ending != Ending.CONVERGED:
+        return Stage.HAND_OVER
+    use_differences(evaluator, True, CENTRAL_STEP)
+    is_strict_minimum = (
+        (VISIBLE * _least_slope(searcher, own.marquardt)) ** 2 > ROUNDING * point.value
+        and _bounds_hold(linear, LEAST_FORCE * linear.size * math.sqrt(point.value))
+        and _curves_up(own, point)
+        and polish(own.newton, evaluator, point, accuracy_of(evaluator))
+    )
+    return Stage.PASSED if is_strict_minimum else Stage.HAND_OVER
 
 
 def fit_solver(searcher: Searcher) -> Solver:
-    fit = _Fit(searcher.evaluator)
-    return Solver(bound(_start, fit), bound(step, fit.marquardt), bound(_check, fit))
+    own = _FitSolver(searcher.evaluator)
+    return Solver(bound(_start, own.marquardt), bound(step, own.marquardt), bound(_check, own))

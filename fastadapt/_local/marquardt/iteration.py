@@ -12,20 +12,16 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import give_vectors, move_within_cube, multiply
 from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.point import Point, copy_point, gradient_at
+from ..._tuning import marquardt as tuned
+from ..._tuning.marquardt import RADIUS_FACTOR
 from ..solver import Searcher, Stage
 from .linear import Linear, expected_fall, trust_region_step
 
-# Steps may be this many times as long as those of BFGS, as the model has curvature from the start.
-RADIUS_FACTOR = 3
-_ACCEPTED = 1e-4  # the least share of the expected fall, as in Armijo's condition
-_REFINED_RADIUS = 1.3  # of a step whose length has been searched for
-_KEPT_OFF = 0.1  # of the way to a bound on which the function is undefined: each step gains a digit
-
 
 class Ending(IntEnum):
-    CONVERGED = 0  # the step is below the tolerance
+    CONVERGED = 0  # The step is below the tolerance.
     STALLED = 1
-    BROKEN = 2  # there is no Jacobian, or the iterations have run out
+    BROKEN = 2  # There is no Jacobian, or the iterations have run out.
 
 
 class Progress(Struct):
@@ -36,14 +32,14 @@ class Progress(Struct):
     stalls: int  # counted by the owner's `review`
     merit: float  # at the point
     length: float  # of the step, as planned
-    expected: float  # its fall by the model,
-    fall: float  # and in truth
+    expected: float  # the fall of the merit that the model promised
+    fall: float  # the true fall
     is_accepted: bool
-    has_grown: bool  # the radius
-    is_walled: bool  # the function is undefined on a bound that a step reached
-    is_shortened: bool  # by such a wall
-    accepted_length: float  # of the last step that was
-    contraction: float  # of the last Newton step that was far above the rounding
+    has_grown: bool  # The step has made the radius larger.
+    is_walled: bool  # The function is undefined on a bound that a step reached.
+    is_shortened: bool  # The step was kept off such a bound.
+    accepted_length: float  # of the last accepted step
+    contraction: float  # the ratio of the last two Newton steps that were far above rounding
 
 
 class Marquardt(Struct):
@@ -56,8 +52,8 @@ class Marquardt(Struct):
     differentiate: Callable[[Evaluator, Point, Point], None] | None
     tolerance: float
     max_stalls: int
-    capture_miss: float  # of a step: a known minimum this near to its goal may capture the descent
-    seeks_zero: bool  # the merit is 0 at every row, which may lie just before a pole on a bound
+    capture_miss: float  # A row within this share of a step from the step's end may capture the descent.
+    seeks_zero: bool  # The merit is 0 at every row, which may lie just before a pole on a bound.
 
     linear: Linear
     progress: Progress
@@ -94,12 +90,9 @@ def begin(
     capture_reach: float,
     max_iterations: int,
 ) -> Stage:
-    """At a point that has just been evaluated."""
-    progress, marquardt.capture_reach, marquardt.max_iterations = (
-        marquardt.progress,
-        capture_reach,
-        max_iterations,
-    )
+    """Begin a descent from a point that has just been evaluated."""
+    progress = marquardt.progress
+    marquardt.capture_reach, marquardt.max_iterations = capture_reach, max_iterations
     progress.radius, progress.iterations, progress.stalls = radius, 0, 0
     progress.is_accepted, progress.accepted_length = True, math.inf
     return relinearise(evaluator, point, marquardt)
@@ -107,10 +100,11 @@ def begin(
 
 @inlined
 def _next_radius(radius: float, length: float, ratio: float, most: float) -> float:
-    """The usual rule (Nocedal and Wright, 2006, algorithm 4.1), and bolder where the model was very good."""
-    if not ratio > 0.25:
-        return length * (0.5 if ratio > 0 else 0.25)
-    return min(max(radius, length * (3.0 if abs(ratio - 1) < 0.1 else 2.0)), most) if ratio > 0.7 else radius
+    """`ratio` is the true fall over the expected one."""
+    if not ratio > tuned.POOR_RATIO:
+        return length * (0.5 if ratio > 0 else tuned.POOR_RATIO)
+    growth = tuned.BOLD_GROWTH if abs(ratio - 1) < tuned.EXACT_RATIO else 2.0
+    return min(max(radius, length * growth), most) if ratio > tuned.GOOD_RATIO else radius
 
 
 @inlined
@@ -123,7 +117,7 @@ def _try_step(evaluator: Evaluator, point: Point, marquardt: Marquardt) -> None:
     for axis in range(evaluator.dim):
         x, planned = point.x[axis], trial.x[axis]
         if progress.is_walled:
-            trial.x[axis] = min(max(planned, _KEPT_OFF * x), 1 - _KEPT_OFF * (1 - x))
+            trial.x[axis] = min(max(planned, tuned.KEPT_OFF * x), 1 - tuned.KEPT_OFF * (1 - x))
         progress.is_shortened |= trial.x[axis] != planned
         linear.step[axis] = (trial.x[axis] - x) / linear.scales[axis]
     trial.value = value_at(evaluator, trial.x)
@@ -137,12 +131,8 @@ def _try_step(evaluator: Evaluator, point: Point, marquardt: Marquardt) -> None:
 
 @kernel
 def iterate(searcher: Searcher, point: Point, marquardt: Marquardt) -> Stage:
-    evaluator, lookup, linear, progress = (
-        searcher.evaluator,
-        searcher.lookup,
-        marquardt.linear,
-        marquardt.progress,
-    )
+    evaluator, lookup = searcher.evaluator, searcher.lookup
+    linear, progress = marquardt.linear, marquardt.progress
     length = progress.length = trust_region_step(linear, point.x, progress.radius)
     if not linear.is_damped:
         miss, error = marquardt.capture_miss * length, value_error(evaluator, progress.merit)
@@ -152,8 +142,7 @@ def iterate(searcher: Searcher, point: Point, marquardt: Marquardt) -> Stage:
             return Stage.KNOWN
         if stays_unwanted(lookup, point, linear.free, length):
             return Stage.UNWANTED
-    # The rounding of x spoils the ratio of shorter steps.
-    if progress.is_accepted and length > 1e3 * evaluator.least_step:
+    if progress.is_accepted and length > tuned.RESOLVED_STEPS * evaluator.least_step:
         progress.contraction = length / progress.accepted_length
     if progress.stalls >= marquardt.max_stalls:
         return _end(marquardt, Ending.STALLED)
@@ -166,12 +155,9 @@ def iterate(searcher: Searcher, point: Point, marquardt: Marquardt) -> Stage:
     multiple = 1.0 if marquardt.refine is None else marquardt.refine(evaluator, point)
     if multiple != 1:
         length, ratio = multiple * length, 1.0
-        radius = min(_REFINED_RADIUS * length, RADIUS_FACTOR * searcher.max_reach)
-    progress.radius, progress.has_grown, progress.is_accepted = (
-        radius,
-        radius > progress.radius,
-        ratio > _ACCEPTED,
-    )
+        radius = min(tuned.REFINED_RADIUS * length, RADIUS_FACTOR * searcher.max_reach)
+    progress.has_grown = radius > progress.radius
+    progress.radius, progress.is_accepted = radius, ratio > tuned.ACCEPTED
     marquardt.review(evaluator, progress)
     progress.iterations += 1
     if progress.is_accepted:

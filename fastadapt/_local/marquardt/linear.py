@@ -8,10 +8,7 @@ from ..._compile.struct import Struct
 from ..._linalg.qr import append_rows, solve_transposed, solve_upper
 from ..._linalg.vectors import clear, dot, give_vectors, multiply, new_vectors, norm, pushed_outward, scale
 from ..._objective.residuals import Residuals
-
-_LEAST_DAMPING = 1e-14  # of the factor's size; it stands in where rank is lost
-_SLACK = 1.1  # a step may be this many radii long, as in Moré's paper
-_MAX_DAMPINGS = 12  # the iteration converges from below; a step that is still too long is scaled
+from ..._tuning import marquardt as tuned
 
 
 class Linear(Struct):
@@ -37,11 +34,11 @@ class Linear(Struct):
     factor: Matrix  # R, then Q'r
     size: float  # of R
     grad: Vector  # of the weighted sum of squares
-    is_sketch: bool  # then Q'r is rough, and only `grad` is exact
+    is_sketch: bool  # The residuals were folded into fewer rows, so only `grad` is exact.
     free: Vector  # 1 or 0 for each variable
     stacked: Matrix  # work space: the factor by columns
     damped: Matrix  # the factor among the free variables, with the damping
-    is_damped: bool  # the trust region limits the step
+    is_damped: bool  # The trust region limits the step.
     step: Vector
     work: Vector
 
@@ -98,7 +95,7 @@ def bound_force(linear: Linear, axis: int) -> float:
 
 @kernel
 def _release(linear: Linear, x: Vector) -> bool:
-    """In a narrow valley, a slope against a bound may come from the wall alone, and go with the step."""
+    """Free each variable that its bound would not hold after the step, as happens in a narrow valley."""
     is_released = False
     for axis in range(linear.dim):
         if not linear.free[axis] and pushed_outward(x[axis], -bound_force(linear, axis)):
@@ -119,11 +116,11 @@ def trust_region_step(linear: Linear, x: Vector, radius: float) -> float:
     for axis in range(linear.dim):
         linear.free[axis] = not pushed_outward(x[axis], linear.grad[axis])
     for _ in range(2 * linear.dim + 2):
-        damping, linear.is_damped = (_LEAST_DAMPING * linear.size) ** 2 + 1e-300, False
-        for _ in range(_MAX_DAMPINGS):
+        damping, linear.is_damped = (tuned.LEAST_DAMPING * linear.size) ** 2 + 1e-300, False
+        for _ in range(tuned.DAMPINGS):
             _damped_step(linear, damping)
             length = _length(linear)
-            if not _SLACK * radius < length < math.inf:
+            if not tuned.SLACK * radius < length < math.inf:
                 break
             multiply(linear.work, linear.metric, linear.work)
             scale(1 / length, linear.work, linear.work)
@@ -138,7 +135,7 @@ def trust_region_step(linear: Linear, x: Vector, radius: float) -> float:
             if not (may_release and _release(linear, x)):
                 break
             may_release = False
-    if length > _SLACK * radius:
+    if length > tuned.SLACK * radius:
         scale(radius / length, step, step)
     return _length(linear)
 
@@ -161,7 +158,7 @@ def softest(linear: Linear, direction: Vector) -> float:
     It needs an undamped `trust_region_step`.
     """
     growth = 0.0
-    for _ in range(3):
+    for _ in range(tuned.INVERSE_ITERATIONS):
         multiply(direction, linear.free, direction)
         solve_transposed(linear.damped, direction)
         scale(1 / norm(direction), direction, direction)

@@ -17,32 +17,28 @@ from ..._linalg.vectors import TINY, add_scaled, clear, copy, move_within_cube, 
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.point import Point
+from ..._tuning import roots as tuned
 from ..solver import Searcher
-from .equations import Equations, add_placement, factorise_model, merit_of, read_equations, unscale
+from .equations import (
+    Equations,
+    add_placement,
+    factorise_model,
+    merit_of,
+    read_equations,
+    unscale,
+)
 from .linear import trust_region_step
-
-# Shares of the box. The limits grow in noise, which blurs a multiple root far more than rounding does.
-_FIRST_DIFFERENCE, _LONGEST_DIFFERENCE, _LONGEST_STEP = 1e-5, 0.02, 0.05
-_LOCAL = 1e-4  # a longer difference up an exponential would make the error of placement far too large
-_DIFFERENCE_SHARE = 0.5  # of the last step, so that a difference stays short of the root
-_RESIZING = 4  # the largest factor by which differences change at once
-_EXPLAINED = 0.5  # a model that cannot remove this share of the merit needs longer differences
-_ITERATIONS = 120  # a double root gains a bit a step, and may need all 53
-_SETBACKS = 5  # steps that are no shorter than the one before; so many show a near miss
-_CALLS, _STANDARD_ERRORS = 32, 3.0  # a root in noise has a mean of so many calls within so many errors of 0
-_FINEST = 1 / 32  # of the least step, which is half the gap between two floats
-_DITHER = 1e-9  # of the box: repeated calls lie this far apart, so that noise which is tied to x differs too
 
 
 @kernel
-def mean_residuals(searcher: Searcher, x: Vector, calls: int, out: Vector) -> bool:
-    """Average so many calls at a point. False where the equations are undefined."""
+def _mean_residuals(searcher: Searcher, x: Vector, calls: int, out: Vector) -> bool:
+    """Average this many calls at a point. Returns False where the equations are undefined."""
     evaluator, near = searcher.evaluator, searcher.lookup.x
     clear(out)
     for _ in range(calls):
         copy(x, near)
         for axis in range(searcher.dim if calls > 1 else 0):
-            near[axis] += math.copysign(_DITHER * uniform(searcher.stream), 0.5 - x[axis])
+            near[axis] += math.copysign(tuned.DITHER * uniform(searcher.stream), 0.5 - x[axis])
         if value_at(evaluator, near) == math.inf or not read_equations(evaluator, near):
             return False
         add_scaled(out, 1 / calls, evaluator.residuals.values, out)
@@ -59,7 +55,7 @@ def _measure_jacobian(searcher: Searcher, equations: Equations, x: Vector, lengt
         copy(x, end)
         for side in (1.0, -1.0):
             end[axis] = min(max(x[axis] + side * length, 0.0), 1.0)
-            if end[axis] != x[axis] and mean_residuals(searcher, end, calls, aside):
+            if end[axis] != x[axis] and _mean_residuals(searcher, end, calls, aside):
                 add_scaled(aside, -1.0, equations.values, aside)
                 add_scaled(jacobian[axis], side, aside, jacobian[axis])
                 width += abs(end[axis] - x[axis])
@@ -82,7 +78,7 @@ def _weigh_by_errors(searcher: Searcher, equations: Equations, x: Vector, noise:
 
 @inlined
 def _plan_step(searcher: Searcher, equations: Equations, x: Vector, difference: float) -> float:
-    """Returns its length, or 0 if the slopes cannot account for the residuals.
+    """Plan a Newton step. Returns its length, or 0 if the slopes cannot account for the residuals.
 
     A slope that changes a residual by less than its error over one difference is unknown. Damping of just
     that size keeps the step out of such directions.
@@ -95,11 +91,11 @@ def _plan_step(searcher: Searcher, equations: Equations, x: Vector, difference: 
         if j < linear.dim:
             linear.stacked[j, j] = 0.5 / difference
     append_rows(linear.factor, linear.stacked)
-    length = trust_region_step(linear, x, _LONGEST_STEP)
+    length = trust_region_step(linear, x, tuned.LONGEST_STEP)
     for axis in range(linear.dim):
         add_scaled(residuals.values, linear.step[axis], residuals.jacobian[axis], residuals.values)
     left = merit_of(equations, residuals.values)
-    return length if left < _EXPLAINED * merit_of(equations, equations.values) else 0.0
+    return length if left < tuned.EXPLAINED * merit_of(equations, equations.values) else 0.0
 
 
 @inlined
@@ -116,13 +112,14 @@ def _returns_to_edge(searcher: Searcher, x: Vector, reach: float, way: Vector) -
     for axis in range(searcher.dim):
         clear(way)
         way[axis] = 1.0
-        inward[axis] = 1.0 * _is_defined(searcher, x, reach, way) - 1.0 * _is_defined(
-            searcher, x, -reach, way
-        )
+        is_above, is_below = _is_defined(searcher, x, reach, way), _is_defined(searcher, x, -reach, way)
+        inward[axis] = 1.0 * is_above - 1.0 * is_below
     outside, inside = 0.0, reach
     if not _is_defined(searcher, x, inside, inward):
         return False
-    while inside - outside > _FINEST * searcher.evaluator.least_step and not searcher.evaluator.stopped:
+    while (
+        inside - outside > tuned.EDGE_SHARE * searcher.evaluator.least_step and not searcher.evaluator.stopped
+    ):
         middle = (outside + inside) / 2
         outside, inside = (outside, middle) if _is_defined(searcher, x, middle, inward) else (middle, inside)
     move_within_cube(x, inside, inward, x)
@@ -136,36 +133,37 @@ def close_in(searcher: Searcher, point: Point, equations: Equations, noise: Vect
     Each value is the mean of so many calls.
     """
     evaluator, last, setbacks = searcher.evaluator, math.inf, 0
-    difference = max(_FIRST_DIFFERENCE, evaluator.noise_step, evaluator.least_step)
-    longest = max(_LONGEST_DIFFERENCE, _RESIZING * difference)
-    is_defined = mean_residuals(searcher, point.x, calls, equations.values)
-    for _ in range(_ITERATIONS):
-        if not is_defined or evaluator.stopped or setbacks == _SETBACKS or difference > longest:
+    difference = max(tuned.FIRST_DIFFERENCE, evaluator.noise_step, evaluator.least_step)
+    longest = max(tuned.LONGEST_DIFFERENCE, tuned.RESIZING * difference)
+    is_defined = _mean_residuals(searcher, point.x, calls, equations.values)
+    for _ in range(tuned.MULTIPLE_ITERATIONS):
+        if not is_defined or evaluator.stopped or setbacks == tuned.SETBACKS or difference > longest:
             break
         _measure_jacobian(searcher, equations, point.x, difference, calls)
         if _weigh_by_errors(searcher, equations, point.x, noise):
-            return difference <= _LOCAL or evaluator.least_noise > 0
+            return difference <= tuned.LOCAL or evaluator.least_noise > 0
         length = _plan_step(searcher, equations, point.x, difference)
         if not length:
-            difference *= _RESIZING
+            difference *= tuned.RESIZING
             continue
         move_within_cube(point.x, 1.0, equations.linear.step, point.x)
-        is_defined = mean_residuals(searcher, point.x, calls, equations.values)
-        setbacks, last = setbacks + (length > 0.95 * last), length
-        difference = max(_DIFFERENCE_SHARE * length, difference / _RESIZING, evaluator.least_step)
+        is_defined = _mean_residuals(searcher, point.x, calls, equations.values)
+        setbacks, last = setbacks + (length > tuned.SETBACK * last), length
+        # A difference of half the last step stays short of the root.
+        difference = max(length / 2, difference / tuned.RESIZING, evaluator.least_step)
         difference = min(difference, longest)
         if not is_defined and _returns_to_edge(searcher, point.x, 2 * length, equations.direction):
             # A square root's slope at its edge shows only over the shortest differences.
-            is_defined = mean_residuals(searcher, point.x, calls, equations.values)
-            difference = max(_DIFFERENCE_SHARE * length**2, evaluator.least_step, evaluator.noise_step)
+            is_defined = _mean_residuals(searcher, point.x, calls, equations.values)
+            difference = max(length**2 / 2, evaluator.least_step, evaluator.noise_step)
     return False
 
 
 @rare
 def is_root_on_average(searcher: Searcher, equations: Equations) -> bool:
-    """In noise, a near miss passes for a multiple root, and no change of sign decides. Averaging does.
+    """Whether the mean of repeated calls vanishes, since in noise a near miss passes for a multiple root.
 
-    It moves the point. An equation whose errors repeat, as those of a solver do, keeps its tolerance.
+    This moves the point. An equation whose errors repeat, as those of a solver do, keeps its tolerance.
     """
     point, table, deviations = (
         searcher.point,
@@ -173,14 +171,14 @@ def is_root_on_average(searcher: Searcher, equations: Equations) -> bool:
         searcher.evaluator.residuals.deviations,
     )
     for k in range(len(table)):
-        mean_residuals(searcher, point.x, k + 1, table[k])
+        _mean_residuals(searcher, point.x, k + 1, table[k])
     is_random = False
     for i in range(len(deviations)):
         changes = 0
         for k in range(1, len(table)):
-            changes += abs(table[k, i] - table[k - 1, i]) > 0.01 * deviations[i] > 0
-        mean_error = _STANDARD_ERRORS * deviations[i] / math.sqrt(_CALLS)
+            changes += abs(table[k, i] - table[k - 1, i]) > tuned.REPEATS * deviations[i] > 0
+        mean_error = tuned.STANDARD_ERRORS * deviations[i] / math.sqrt(tuned.CALLS)
         equations.noise[i] = mean_error if changes > 1 else equations.errors[i]
         is_random |= changes > 1
     unscale(equations)
-    return not is_random or close_in(searcher, point, equations, equations.noise, _CALLS)
+    return not is_random or close_in(searcher, point, equations, equations.noise, tuned.CALLS)

@@ -11,33 +11,29 @@ from ..._linalg.vectors import copy
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import value_at
 from ..._objective.point import gradient_at
+from ..._tuning import marquardt as tuned
 from ..solver import Searcher
-
-# Shares of the value: a variable is idle if its slope would change that by less across the whole box, and a
-# term is back once it changes it by more.
-_IDLE, _FELT = 1e-8, 1e-3
-_DRAWS = 2  # for each variable of the model, in all: so this costs no more than two Jacobians by differences
 
 
 @kernel
 def revive(searcher: Searcher) -> None:
-    """The point has its value and gradient, before and after."""
+    """Redraw the idle variables of the start, which has its value and gradient both before and after."""
     evaluator, point, trial = searcher.evaluator, searcher.point, searcher.beside
     has_strayed = False
-    for _ in range(_DRAWS * searcher.dim):
+    for _ in range(tuned.DRAWS * searcher.dim):
         copy(point.x, trial.x)
         n_idle = 0
         for axis in range(searcher.dim):
-            if abs(point.grad[axis]) < _IDLE * point.value:
+            if abs(point.grad[axis]) < tuned.IDLE * point.value:
                 trial.x[axis], n_idle = uniform(searcher.stream), n_idle + 1
         if not n_idle or evaluator.stopped:
             break
         value = value_at(evaluator, trial.x)
-        has_strayed = not _FELT * point.value < abs(value - point.value) < math.inf
+        has_strayed = not tuned.FELT * point.value < abs(value - point.value) < math.inf
         if not has_strayed:
             copy(trial.x, point.x)
-            point.value, searcher.first_share = value, 1.0  # it is no longer beside any minimum
+            point.value, searcher.first_share = value, 1.0  # It is no longer beside any minimum.
             gradient_at(evaluator, point.x, value, point.grad)
-    if has_strayed:  # a solver reads the evaluation of its start
+    if has_strayed:  # A solver reads the residuals of the last call, which must be at its start.
         point.value = value_at(evaluator, point.x)
         gradient_at(evaluator, point.x, point.value, point.grad)

@@ -20,52 +20,41 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._objective.evaluator import Evaluator, value_at
-from ..._objective.point import FORWARD_STEP, Point, copy_point, evaluate_point, use_differences
+from ..._objective.point import FORWARD_STEP, use_differences, Point, copy_point, evaluate_point
+from ..._tuning import roots as tuned
+from ..._tuning.marquardt import RESOLVED_STEPS
 from ..solver import Searcher, Stage
 from .at_root import is_at_rounding, is_at_slow_rounding, is_placed, is_worth_testing, widen_slopes
 from .equations import Equations, linearise, merit_of, own_scale, read_equations, unscale
 from .iteration import Ending, Marquardt, Progress, begin, run_to_end
 from .multiple_roots import close_in
 
-# Newton's method gains a fixed share a step at a multiple root, or down an exponential, so it may need
-# hundreds. In the variables' own scales a step gains two digits.
-_ITERATIONS, _SCALED_ITERATIONS = 400, 60
-_REWEIGHED = 8  # iterations; after these, damped steps keep their weights, or they could go round in a circle
-# So many steps in a row that gain less than this share are at a minimum that is no root.
-_STALLS, _SLOW = 5, 0.03
-_CAPTURE_MISS = 0.25  # of a step; Newton's goal is that good near a simple root, and two roots may lie close
-_APPROACHES = 2  # to a multiple root
-# A leg of so many iterations that keeps this share of the length of the one before leads to no root soon. At
-# a root of multiplicity 8 the share is a quarter.
-_LEG, _STEADY = 10, 0.5
-_SNAP = 1e3  # least steps: a variable this near to 0 is tried there, where Newton's method has no more digits
-
 
 class RootDescent(Struct):
     marquardt: Marquardt
     equations: Equations
-    milestone: Vector  # where it stood when it last looked for a leap,
-    milestone_at: int  # its iterations then,
-    last_leg: float  # and how far that was from the milestone before
+    milestone: Vector  # the point at which the descent last considered a leap
+    milestone_at: int  # its iterations then
+    last_leg: float  # the distance to that point from the milestone before
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.equations = equations = Equations(evaluator.dim, evaluator.residuals.rows)
         self.marquardt = marquardt = Marquardt(equations.linear)
         marquardt.linearise, marquardt.merit_at = bound(_linearise, equations), bound(_merit_at, equations)
         marquardt.review, marquardt.seeks_zero = bound(_review, equations), True
-        # A shorter step cannot change x.
-        marquardt.tolerance, marquardt.max_stalls = 0.2 * evaluator.least_step, _STALLS
-        marquardt.capture_miss = _CAPTURE_MISS
+        # A step of a fifth of the least one cannot change x.
+        marquardt.tolerance, marquardt.max_stalls = 0.2 * evaluator.least_step, tuned.STALLS
+        marquardt.capture_miss = tuned.CAPTURE_MISS
         give_vectors(self, evaluator.dim, "milestone")
 
 
 @kernel
 def _linearise(evaluator: Evaluator, point: Point, progress: Progress, equations: Equations) -> float:
-    reweighs = progress.iterations < _REWEIGHED or not equations.linear.is_damped
+    reweighs = progress.iterations < tuned.REWEIGHED or not equations.linear.is_damped
     if not linearise(evaluator, equations, point.x, reweighs):
         return math.nan
     if evaluator.least_noise and progress.iterations and is_placed(equations):
-        progress.stalls = _STALLS  # further steps would only follow the noise
+        progress.stalls = tuned.STALLS  # Further steps would only follow the noise.
     return merit_of(equations, equations.values)
 
 
@@ -77,30 +66,30 @@ def _merit_at(evaluator: Evaluator, point: Point, equations: Equations) -> float
 @kernel
 def _review(evaluator: Evaluator, progress: Progress, equations: Equations) -> None:
     merit, is_accepted = progress.merit, progress.is_accepted
-    # A root may lie before a pole.
-    if progress.fall > _SLOW * merit or (progress.is_shortened and is_accepted):
+    # A step that a pole on a bound has shortened is no stall, as a root may lie just before the pole.
+    if progress.fall > tuned.SLOW * merit or (progress.is_shortened and is_accepted):
         progress.stalls = 0
     elif not progress.has_grown:
-        # A step that fails counts only if it promised little, or was as short as a difference.
-        progress.stalls += is_accepted or progress.expected < 0.3 * merit or progress.length < 1e-6
+        is_slight = progress.expected < tuned.SMALL_PROMISE * merit or progress.length < tuned.SHORT_STEP
+        progress.stalls += is_accepted or is_slight
     # Differences must be shorter than the way to a multiple root.
-    if is_accepted and progress.fall < 0.99 * merit:
+    if is_accepted and progress.fall < tuned.FAST * merit:
         length = norm(equations.linear.step) if progress.is_shortened else progress.length
-        # A twentieth of the step is, and 16 least steps still give a digit.
-        use_differences(evaluator, False, min(FORWARD_STEP, max(0.05 * length, 16 * evaluator.least_step)))
+        step = max(tuned.DIFFERENCE_SHARE * length, tuned.DIFFERENCE_STEPS * evaluator.least_step)
+        use_differences(evaluator, False, min(FORWARD_STEP, step))
 
 
 @kernel
 def begin_descent(
     evaluator: Evaluator, point: Point, descent: RootDescent, radius: float, capture_reach: float
 ) -> Stage:
-    """At a point that has just been evaluated."""
+    """Begin a descent from a point that has just been evaluated."""
     descent.marquardt.progress.contraction, descent.marquardt.progress.is_walled = 0.0, False
     descent.milestone_at, descent.last_leg = 0, math.inf
     copy(point.x, descent.milestone)
     unscale(descent.equations)
     clear(descent.equations.linear.weights)
-    return begin(evaluator, point, descent.marquardt, radius, capture_reach, _ITERATIONS)
+    return begin(evaluator, point, descent.marquardt, radius, capture_reach, tuned.ITERATIONS)
 
 
 @rare
@@ -130,14 +119,14 @@ def _leap(searcher: Searcher, descent: RootDescent) -> None:
 def leaps(searcher: Searcher, descent: RootDescent) -> bool:
     """Down an exponential, Newton's steps never shrink, and each gains only a factor of e. So leap ahead.
 
-    True if it has tried. The point, which may have moved, must then be evaluated and linearised again.
+    Returns whether it has tried. The point, which may have moved, must then be evaluated and linearised again.
     """
     progress, x = descent.marquardt.progress, searcher.point.x
-    if progress.iterations < descent.milestone_at + _LEG:
+    if progress.iterations < descent.milestone_at + tuned.LEG:
         return False
     to_nearest_image(searcher.archive, descent.milestone, x)
     leg = distance(x, descent.milestone)
-    is_steady = leg > _STEADY * descent.last_leg and not descent.equations.linear.is_damped
+    is_steady = leg > tuned.STEADY * descent.last_leg and not descent.equations.linear.is_damped
     if is_steady:
         _leap(searcher, descent)
     copy(x, descent.milestone)
@@ -147,12 +136,12 @@ def leaps(searcher: Searcher, descent: RootDescent) -> bool:
 
 @inlined
 def _snaps_to_root(evaluator: Evaluator, point: Point, descent: RootDescent) -> bool:
-    """Newton's method only comes ever nearer to a root at 0. The function may be undefined just there."""
+    """Try tiny variables at 0, which Newton's method never reaches, or beside it if undefined there."""
     trial, equations = descent.marquardt.trial, descent.equations
     for zero in (0.0, TINY):
         copy(point.x, trial.x)
         for axis in range(evaluator.dim):
-            if point.x[axis] < _SNAP * evaluator.least_step and own_scale(evaluator, axis, 0.0) < 1:
+            if point.x[axis] < RESOLVED_STEPS * evaluator.least_step and own_scale(evaluator, axis, 0.0) < 1:
                 trial.x[axis] = zero
         if evaluate_point(evaluator, trial):
             is_root = linearise(evaluator, equations, trial.x, True) and is_placed(equations)
@@ -164,6 +153,7 @@ def _snaps_to_root(evaluator: Evaluator, point: Point, descent: RootDescent) -> 
 
 @inlined
 def _solve_in_scales(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
+    """Go on with each tiny variable measured by its own size."""
     evaluator, marquardt, equations = searcher.evaluator, descent.marquardt, descent.equations
     if _snaps_to_root(evaluator, point, descent):
         return Stage.PASSED
@@ -171,13 +161,9 @@ def _solve_in_scales(searcher: Searcher, point: Point, descent: RootDescent) -> 
     use_differences(evaluator, False, FORWARD_STEP)
     if not (evaluate_point(evaluator, point) and linearise(evaluator, equations, point.x, True)):
         return Stage.FAILED
-    evaluate_point(evaluator, point)  # again, as the steps of differences follow the scales
-    run_to_end(
-        searcher,
-        point,
-        marquardt,
-        begin(evaluator, point, marquardt, searcher.max_reach, 0.0, _SCALED_ITERATIONS),
-    )
+    evaluate_point(evaluator, point)  # The steps of differences follow the scales, which are new.
+    stage = begin(evaluator, point, marquardt, searcher.max_reach, 0.0, tuned.SCALED_ITERATIONS)
+    run_to_end(searcher, point, marquardt, stage)
     is_root = marquardt.ending != Ending.BROKEN and is_at_rounding(searcher, equations, point.x)
     return Stage.PASSED if is_root else Stage.UNWANTED
 
@@ -212,31 +198,23 @@ def _judge_end(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
 
 @rare
 def _reaches_multiple_root(searcher: Searcher, point: Point, descent: RootDescent) -> bool:
-    """Rounding shows only near the root, so a second approach may need the errors that the first measured."""
+    """Go on by Newton's method without a merit, and test for a root where that ends."""
     evaluator, equations = searcher.evaluator, descent.equations
     descent.marquardt.progress.contraction = 1.0
     unscale(equations)
     add_scaled(equations.granted, 1.0, evaluator.residuals.deviations, equations.noise)
-    for _ in range(_APPROACHES):
-        is_root = close_in(searcher, point, equations, equations.noise, 1)
-        use_differences(evaluator, False, FORWARD_STEP)
-        if not (evaluate_point(evaluator, point) and linearise(evaluator, equations, point.x, True)):
-            break
-        if is_root and not evaluator.least_noise:
-            return True
-        # The short tables would carry a tiny variable far beyond its own size, to larger rounding errors.
-        is_tiny = _least_scale(evaluator, point.x) < 1
-        if is_placed(equations) if is_tiny else is_at_rounding(searcher, equations, point.x):
-            return True
-        if evaluator.least_noise:
-            break
-        if is_at_slow_rounding(searcher, equations, point.x):
-            return True
-        add_scaled(equations.errors, -1.0, equations.placement, equations.noise)
-        scale(0.5, equations.noise, equations.noise)
-        if not norm(equations.noise):
-            break
-    return False
+    is_root = close_in(searcher, point, equations, equations.noise, 1)
+    use_differences(evaluator, False, FORWARD_STEP)
+    if not (evaluate_point(evaluator, point) and linearise(evaluator, equations, point.x, True)):
+        return False
+    if evaluator.least_noise:
+        return is_placed(equations)
+    if is_root:
+        return True
+    # The short tables would carry a tiny variable far beyond its own size, to larger rounding errors.
+    is_tiny = _least_scale(evaluator, point.x) < 1
+    is_root = is_placed(equations) if is_tiny else is_at_rounding(searcher, equations, point.x)
+    return is_root or is_at_slow_rounding(searcher, equations, point.x)
 
 
 @kernel
@@ -254,7 +232,6 @@ def settle(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
 @kernel
 def reaches_root(searcher: Searcher, point: Point, descent: RootDescent, radius: float) -> bool:
     """A whole descent, from a point that has just been evaluated."""
-    run_to_end(
-        searcher, point, descent.marquardt, begin_descent(searcher.evaluator, point, descent, radius, 0.0)
-    )
+    stage = begin_descent(searcher.evaluator, point, descent, radius, 0.0)
+    run_to_end(searcher, point, descent.marquardt, stage)
     return not searcher.evaluator.stopped and settle(searcher, point, descent) == Stage.PASSED

@@ -26,38 +26,28 @@ from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.point import FORWARD_STEP, Point, copy_point, evaluate_point, use_differences
 from ..._objective.residuals import HUGE
+from ..._tuning import roots as tuned
+from ..._tuning.kinks import ASLANT, NEAREST_PROFILE, RUNG, RUNG_IN_NOISE, RUNGS
+from ..._tuning.marquardt import RADIUS_FACTOR
 from ..._tuning.noise import EQUATION_UNDERESTIMATE
-from ..nonsmooth.profiles import NEAREST_PROFILE, RUNG, RUNGS
 from ..solver import Searcher, Solver, Stage, first_reach
 from .asymptotes import is_on_asymptote
 from .at_root import is_at_rounding
 from .equations import Equations, linearise, merit_of, read_equations, unscale
-from .iteration import RADIUS_FACTOR, iterate, relinearise
+from .iteration import iterate, relinearise
 from .linear import factorise, softest, trust_region_step
 from .multiple_roots import is_root_on_average
 from .root_descent import RootDescent, begin_descent, leaps, reaches_root, settle
-
-_SINGULAR = 1e-5  # a weighted slope below this may be the error of differences
-# At a simple root the linear model holds this far out, which is beyond the usual xtol, to within this share.
-_LINEAR_REACH, _NONLINEAR = 3e-6, 0.4
-_FARTHER = 5  # times that reach, at which it is tested once more
-_DOUBTS, _LONGEST_REACH = 4, 0.2  # in noise it is tested this many times as far out as that blurs the root
-_RUNG_IN_NOISE, _FARTHEST_IN_NOISE = 3.0, 0.08  # and other roots are sought from beyond that blur, up to here
-_HEADINGS = 3  # the softest direction, then random ones: at a multiple root the slopes say nothing
-_ASLANT = 3  # a set may cross a plane this many times as far off as it would along a diagonal
-# Along a set, as far as the widest profile; across the box.
-_STRIDE, _LEAST_STRIDE, _STRIDES = 0.03, 0.003, 100
-_STEEP = 10  # a rounding error that falls by less than e to this power across the box hides nothing
 
 
 class _Rounding(IntEnum):
     """What the rounding errors do along a set of roots."""
 
     EVEN = 0
-    RISES = 1  # steeply
-    FALLS_TO_FACE = 2  # steeply, until the set meets a bound or an inequality
-    FALLS_TO_END = 3  # steeply, until the set ends by itself
-    UNSEEN = 4  # a bound or an inequality lies just ahead
+    RISES = 1  # They rise steeply.
+    FALLS_TO_FACE = 2  # They fall steeply, until the set meets a bound or an inequality.
+    FALLS_TO_END = 3  # They fall steeply, until the set ends by itself.
+    UNSEEN = 4  # A bound or an inequality lies just ahead.
 
 
 class _Corrector(Struct):
@@ -68,7 +58,7 @@ class _Corrector(Struct):
 class _Roots(Struct):
     descent: RootDescent
     path: Continuation
-    here: Point  # these four serve the steps along a set of roots
+    here: Point  # These four serve the steps along a set of roots.
     end: Point
     heading: Vector
     earlier: Vector  # `Equations.placement` at the last of them
@@ -85,11 +75,10 @@ class _Roots(Struct):
 
 @rare
 def _return_to_roots(point: Point, here: Vector, level: float, length: float, corrector: _Corrector) -> None:
-    searcher = corrector.searcher
-    use_differences(searcher.evaluator, False, FORWARD_STEP)
-    is_root = evaluate_point(searcher.evaluator, point) and reaches_root(
-        searcher, point, corrector.descent, length
-    )
+    """The corrector for paths along a set of roots."""
+    searcher, evaluator = corrector.searcher, corrector.searcher.evaluator
+    use_differences(evaluator, False, FORWARD_STEP)
+    is_root = evaluate_point(evaluator, point) and reaches_root(searcher, point, corrector.descent, length)
     to_nearest_image(searcher.archive, point.x, here)
     point.value = searcher.point.value if is_root else math.inf
 
@@ -97,28 +86,23 @@ def _return_to_roots(point: Point, here: Vector, level: float, length: float, co
 @kernel
 def _has_root_ahead(searcher: Searcher, roots: _Roots, point: Point, radius: float) -> bool:
     """Whether the plane this far along `soft` holds a root nearby. If so, `soft` then points to it."""
-    evaluator, equations, end, soft = (
-        searcher.evaluator,
-        roots.descent.equations,
-        roots.end,
-        searcher.finding.soft,
-    )
+    evaluator, equations, end = searcher.evaluator, roots.descent.equations, roots.end
+    soft, short = searcher.finding.soft, tuned.SHORT_SHARE * abs(radius)
     move_within_cube(point.x, radius, soft, end.x)
-    # Differences stay far shorter than the move, and a move that the box cuts to a third shows nothing.
-    # The first step towards a root is as short, so that it stays near the plane.
-    use_differences(evaluator, False, min(FORWARD_STEP, 0.05 * abs(radius)))
-    if distance(end.x, point.x) < 0.3 * abs(radius) or not evaluate_point(evaluator, end):
+    use_differences(evaluator, False, min(FORWARD_STEP, tuned.DIFFERENCE_SHARE * abs(radius)))
+    if distance(end.x, point.x) < short or not evaluate_point(evaluator, end):
         return False
     unscale(equations)
     is_root = linearise(evaluator, equations, end.x, True) and is_at_rounding(searcher, equations, end.x)
     if not is_root and searcher.dim > 1:
         add_scaled(end.x, -1.0, point.x, equations.pin)
         evaluate_point(evaluator, end)
-        is_root = reaches_root(searcher, end, roots.descent, 0.3 * abs(radius))
+        is_root = reaches_root(searcher, end, roots.descent, short)
         clear(equations.pin)
     to_nearest_image(searcher.archive, end.x, point.x)
     # A root much nearer is this one again; one much farther lies on another set.
-    if not (is_root and 0.2 < distance(end.x, point.x) / abs(radius) < _ASLANT * math.sqrt(searcher.dim)):
+    apart = distance(end.x, point.x) / abs(radius)
+    if not (is_root and tuned.SAME_ROOT < apart < ASLANT * math.sqrt(searcher.dim)):
         return False
     add_scaled(end.x, -1.0, point.x, soft)
     scale(1 / norm(soft), soft, soft)
@@ -127,7 +111,7 @@ def _has_root_ahead(searcher: Searcher, roots: _Roots, point: Point, radius: flo
 
 @inlined
 def _has_root_around(searcher: Searcher, roots: _Roots, radius: float) -> bool:
-    for attempt in range(min(_HEADINGS, 2 * searcher.dim - 1)):
+    for attempt in range(min(tuned.HEADINGS, 2 * searcher.dim - 1)):
         if attempt:
             random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
         for side in (1.0, -1.0):
@@ -138,11 +122,11 @@ def _has_root_around(searcher: Searcher, roots: _Roots, radius: float) -> bool:
 
 @inlined
 def _meets_inequality(searcher: Searcher, x: Vector, reach: float) -> bool:
-    """Within this along `soft`."""
+    """Whether an inequality is broken within this reach of x along `soft`."""
     residuals, is_broken = searcher.evaluator.residuals, False
     if residuals.append_violations is None:
         return False
-    for share in (0.1, 0.3, 1.0):
+    for share in tuned.AHEAD_SHARES:
         move_within_cube(x, share * reach, searcher.finding.soft, searcher.beside.x)
         is_broken |= not residuals.append_violations(searcher.beside.x, False)
         for i in range(residuals.count, residuals.rows):
@@ -154,7 +138,7 @@ def _meets_inequality(searcher: Searcher, x: Vector, reach: float) -> bool:
 def _follow_rounding(searcher: Searcher, roots: _Roots) -> _Rounding:
     """Follow the set along `soft` for as long as some rounding error falls steeply."""
     evaluator, equations = searcher.evaluator, roots.descent.equations
-    here, soft, stride = roots.here, searcher.finding.soft, _STRIDE
+    here, soft, stride = roots.here, searcher.finding.soft, tuned.STRIDE
     copy_point(searcher.point, here)
     unscale(equations)
     use_differences(evaluator, False, FORWARD_STEP)
@@ -162,17 +146,18 @@ def _follow_rounding(searcher: Searcher, roots: _Roots) -> _Rounding:
         return _Rounding.EVEN
     copy(equations.placement, roots.earlier)
     at_face = _Rounding.UNSEEN
-    for _ in range(_STRIDES):
+    for _ in range(tuned.STRIDES):
         if not _has_root_ahead(searcher, roots, here, stride):
-            stride /= 3
-            if stride > _LEAST_STRIDE:
+            stride /= tuned.STRIDE_CUT
+            if stride > tuned.LEAST_STRIDE:
                 continue
+            # The steps have shrunk to nothing. A face of the box explains that, if one lies just ahead.
+            reach = tuned.LOOK_AHEAD * stride
             for axis in range(searcher.dim):
-                # The steps have shrunk to nothing. A face of the box explains that, if one lies just ahead.
-                if not 0 <= here.x[axis] + 10 * stride * soft[axis] <= 1 and abs(soft[axis]) > 1e-3:
+                if not 0 <= here.x[axis] + reach * soft[axis] <= 1 and abs(soft[axis]) > tuned.ALONG_BOUND:
                     return at_face
-            return at_face if _meets_inequality(searcher, here.x, 10 * stride) else _Rounding.FALLS_TO_END
-        is_falling, is_rising, factor = False, False, math.exp(_STEEP * stride)
+            return at_face if _meets_inequality(searcher, here.x, reach) else _Rounding.FALLS_TO_END
+        is_falling, is_rising, factor = False, False, math.exp(tuned.STEEP * stride)
         for i in range(min(evaluator.residuals.rows, evaluator.residuals.count)):
             is_falling |= equations.placement[i] * factor < roots.earlier[i]
             is_rising |= equations.placement[i] > factor * roots.earlier[i]
@@ -209,9 +194,7 @@ def _is_linear(searcher: Searcher, equations: Equations, least: float, reach: fl
     """Whether the model holds along the softest direction. At a singular root, the slope there is noise."""
     residuals, soft, x = searcher.evaluator.residuals, searcher.finding.soft, searcher.beside.x
     multiply(soft, equations.linear.scales, equations.direction)
-    # Close by, the rounding of a multiple root may look like a slope.
-    farther = max(_FARTHER * _LINEAR_REACH, reach)
-    for length in (reach, -reach, farther):
+    for length in (reach, -reach, max(tuned.FARTHER_REACH, reach)):
         add_scaled(searcher.point.x, length, equations.direction, x)
         move_within_cube(x, 0.0, soft, x)
         value_at(searcher.evaluator, x)
@@ -220,34 +203,31 @@ def _is_linear(searcher: Searcher, equations: Equations, least: float, reach: fl
         for axis in range(searcher.dim):
             move = (x[axis] - searcher.point.x[axis]) / equations.linear.scales[axis]
             add_scaled(residuals.values, -move, residuals.jacobian[axis], residuals.values)
-        if not merit_of(equations, residuals.values) < (_NONLINEAR * least * length) ** 2:
+        if not merit_of(equations, residuals.values) < (tuned.NONLINEAR * least * length) ** 2:
             return False
     return True
 
 
 @kernel
 def _is_simple(searcher: Searcher, descent: RootDescent) -> bool:
-    """It also sets `soft`."""
+    """Whether the Jacobian at the root has full rank, and holds around it. That sets `soft`."""
     equations, linear, soft = descent.equations, descent.equations.linear, searcher.finding.soft
-    if searcher.note_active is not None:  # an inequality ends a set of roots, and makes none simple
+    if searcher.note_active is not None:  # An inequality ends a set of roots, and makes none simple.
         multiply(linear.weights, searcher.evaluator.residuals.is_equation, linear.weights)
         factorise(linear, searcher.evaluator.residuals)
-    for axis in range(searcher.dim):  # at a root no bound holds
+    for axis in range(searcher.dim):  # At a root no bound holds.
         linear.grad[axis] = linear.factor[axis, searcher.dim] = 0.0
     trust_region_step(linear, searcher.point.x, math.inf)
     random_direction(searcher.stream, searcher.dim, soft)
     least = softest(linear, soft)
-    doubt = math.sqrt(merit_of(equations, equations.errors)) / least
+    blur = math.sqrt(merit_of(equations, equations.errors)) / least
     if searcher.evaluator.least_noise:
-        searcher.finding.x_error, searcher.finding.has_bowl = 2 * doubt, True
-        reach = max(_LINEAR_REACH, _DOUBTS * doubt)
-        return reach < _LONGEST_REACH and _is_linear(searcher, equations, least, reach)
-    # At a multiple root Newton's steps shrink by half at best. Rounding must place the root well inside the
-    # first profile.
-    is_regular = (
-        least > _SINGULAR and descent.marquardt.progress.contraction < 0.2 and doubt < 0.1 * NEAREST_PROFILE
-    )
-    return is_regular and _is_linear(searcher, equations, least, _LINEAR_REACH)
+        searcher.finding.x_error, searcher.finding.has_bowl = 2 * blur, True
+        reach = max(tuned.LINEAR_REACH, tuned.BLURS * blur)
+        return reach < tuned.LONGEST_REACH and _is_linear(searcher, equations, least, reach)
+    contraction = descent.marquardt.progress.contraction
+    is_regular = least > tuned.SINGULAR and contraction < tuned.CONTRACTION and blur < tuned.SHARP
+    return is_regular and _is_linear(searcher, equations, least, tuned.LINEAR_REACH)
 
 
 @inlined
@@ -256,7 +236,7 @@ def _blur(equations: Equations) -> float:
     most = NEAREST_PROFILE
     for i in range(len(equations.values)):
         most = max(most, equations.errors[i] / equations.slopes[i]) if equations.slopes[i] else most
-    return min(most, _FARTHEST_IN_NOISE / _RUNG_IN_NOISE**3)
+    return min(most, tuned.FARTHEST_IN_NOISE / RUNG_IN_NOISE**3)
 
 
 @inlined
@@ -265,24 +245,23 @@ def _is_isolated(searcher: Searcher, roots: _Roots) -> bool:
     finding, equations = searcher.finding, roots.descent.equations
     nearest, factor, rungs = NEAREST_PROFILE, float(RUNG), RUNGS
     if searcher.evaluator.least_noise:
-        rungs = max(int(math.log(_FARTHEST_IN_NOISE / _blur(equations)) / math.log(_RUNG_IN_NOISE)), 1)
-        nearest, factor = _FARTHEST_IN_NOISE / _RUNG_IN_NOISE ** (rungs - 1), _RUNG_IN_NOISE
+        rungs = max(int(math.log(tuned.FARTHEST_IN_NOISE / _blur(equations)) / math.log(RUNG_IN_NOISE)), 1)
+        nearest, factor = tuned.FARTHEST_IN_NOISE / RUNG_IN_NOISE ** (rungs - 1), RUNG_IN_NOISE
     for rung in range(rungs):
         finding.x_error = nearest * factor**rung
         if not _has_root_around(searcher, roots, finding.x_error):
             finding.x_error *= 2
-            return rung < rungs - 1 or searcher.point.value != 0  # so wide a zone of zeros is a flat set
+            return rung < rungs - 1 or searcher.point.value != 0  # So wide a zone of zeros is a flat set.
     return False
 
 
 @kernel
 def _start(searcher: Searcher, descent: RootDescent) -> Stage:
     evaluator, point = searcher.evaluator, searcher.point
-    if not evaluator.nfev:  # it was evaluated in an earlier round
+    if not evaluator.nfev:  # The start was evaluated in an earlier round, so its residuals are gone.
         evaluate_point(evaluator, point)
-    return begin_descent(
-        evaluator, point, descent, RADIUS_FACTOR * first_reach(searcher), searcher.capture_reach
-    )
+    radius = RADIUS_FACTOR * first_reach(searcher)
+    return begin_descent(evaluator, point, descent, radius, searcher.capture_reach)
 
 
 @kernel

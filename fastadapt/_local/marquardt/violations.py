@@ -1,4 +1,4 @@
-"""Roots under constraints. By how much each is broken is one more equation, below the user's own.
+"""Roots under constraints. The amount by which each is broken is one more equation, below the user's own.
 
 So an equality takes part in Newton's method, and a set of roots is followed only as far as it is feasible.
 """
@@ -39,7 +39,7 @@ def _note_active(x: Vector, rows: ConstraintRows) -> bool:
 
 
 def add_violations(searcher: Searcher, rows: ConstraintRows) -> None:
-    """The evaluator's residuals must have room for them."""
+    """Make the constraints further equations. The evaluator's residuals must have room for them."""
     residuals, searcher.note_active = searcher.evaluator.residuals, bound(_note_active, rows)
     residuals.append_violations = bound(_append, rows)
     residuals.is_equation[residuals.count : residuals.rows] = rows.low == rows.high

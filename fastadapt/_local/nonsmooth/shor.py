@@ -26,27 +26,13 @@ from ..._linalg.vectors import (
 from ..._numerics.sampling import Stream, uniform
 from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error
 from ..._objective.point import Point, copy_point, gradient_at
-
-_SHRINK = 1 / 3  # Shor's coefficient of dilation, in the range of 2 to 4 that he advises
-# His adaptive step: beyond the first few on a line, each is longer; and if the very first passes the lowest
-# point, all are shorter. The most steps stop a line that runs on.
-_EASY_STEPS, _GROWTH, _OVERSHOOT, _MAX_STEPS = 2, 1.3, 0.95, 60
-_LONGEST = 0.02  # of a basis vector, in the cube, so that the descent stays in its basin
-# Of a basis vector: a difference above rounding, and short of a kink.
-_FINEST_SHARE, _COARSEST_SHARE = 1e-7, 0.3
-_MOST_SHARE_IN_NOISE = 2.0  # where a shorter one would show nothing but noise
-_QUIET_LINES = 3  # in a row, along which a step changes the value by no more than noise; one may be chance
-# A start outside the domain tries about so many lines for each dimension, at distances that grow by this
-# factor, and goes at least so many first steps away.
-_ENTRIES, _ENTRY_GROWTH, _FARTHEST_ENTRY = 2, 3.0, 30.0
-_EDGE_RANGE, _EDGE_BISECTIONS = 12.0, 4  # an edge is sought within this factor of a basis vector, and roughly
-_SNAP = 30  # the iterates keep some steps away from a bound, so a coordinate within this many is tried on it
+from ..._tuning import kinks as tuned
 
 
 class Dilation(Struct):
     dim: int
     size: int
-    basis: Matrix  # a vector a row; `slopes`, `aim` and `change` are in these coordinates
+    basis: Matrix  # one vector in each row; `slopes`, `aim` and `change` are in these coordinates
     here: Point  # the iterate, which may be higher than the lowest point so far
     trial: Point
     slopes: Vector
@@ -55,7 +41,7 @@ class Dilation(Struct):
     step: Vector
     shifted: Vector
     gain: float  # what one step is expected to change the value by
-    quiet: int
+    quiet: int  # the number of lines in a row that have gained no more than noise
 
     def __init__(self, dim: int) -> None:
         self.dim, self.basis, self.here, self.trial = dim, new_vectors(dim, dim), Point(dim), Point(dim)
@@ -71,7 +57,7 @@ def _combine(dilation: Dilation, weights: Vector, out: Vector) -> None:
 
 @kernel
 def _normalise(vector: Vector) -> float:
-    """Returns the length."""
+    """Scale a vector to length 1. Returns its former length, or 0 if it has no direction."""
     length = norm(vector)
     if not TINY < length < math.inf:
         return 0.0
@@ -85,8 +71,10 @@ def _shrink_along_change(dilation: Dilation) -> None:
     if _normalise(change) > 0:
         _combine(dilation, change, dilation.shifted)
         for j in range(dilation.size):
-            add_scaled(dilation.basis[j], (_SHRINK - 1) * change[j], dilation.shifted, dilation.basis[j])
-        add_scaled(dilation.slopes, (_SHRINK - 1) * dot(change, dilation.slopes), change, dilation.slopes)
+            add_scaled(dilation.basis[j], (tuned.SHRINK - 1) * change[j], dilation.shifted, dilation.basis[j])
+        add_scaled(
+            dilation.slopes, (tuned.SHRINK - 1) * dot(change, dilation.slopes), change, dilation.slopes
+        )
 
 
 @kernel
@@ -102,9 +90,9 @@ def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, directi
     if evaluator.source != GradientSource.DIFFERENCES:
         return dot(point.grad, direction)
     share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
-    share = min(max(share, _FINEST_SHARE, evaluator.least_step / norm(direction)), _COARSEST_SHARE)
-    share = max(share, min(evaluator.noise_step / norm(direction), _MOST_SHARE_IN_NOISE))
-    # Both sides, at three lengths: an undefined region or a bound may be in the way.
+    share = min(max(share, tuned.FINEST_SHARE, evaluator.least_step / norm(direction)), tuned.COARSEST_SHARE)
+    share = max(share, min(evaluator.noise_step / norm(direction), tuned.COARSEST_IN_NOISE))
+    # An undefined region or a bound may be in the way, so both sides are tried, at three lengths.
     for _ in range(6):
         if axis_left(point.x, share, direction, dilation.dim, dilation.shifted) < 0:
             rise = value_at(evaluator, dilation.shifted) - point.value
@@ -125,7 +113,7 @@ def _evaluate(evaluator: Evaluator, point: Point, lowest: Point) -> None:
 
 
 @kernel
-def _measure(dilation: Dilation, evaluator: Evaluator, point: Point, out: Vector) -> None:
+def _take_slopes(dilation: Dilation, evaluator: Evaluator, point: Point, out: Vector) -> None:
     clear(out)
     for j in range(dilation.size):
         out[j] = _slope_along(dilation, evaluator, point, dilation.basis[j])
@@ -137,8 +125,8 @@ def _enter_domain(
 ) -> None:
     """Find a start with a value, ever farther from `lowest`, which is at the domain's edge or beyond."""
     here, way, multiple = dilation.here, dilation.step, 1.0
-    while multiple * first_step < max(_LONGEST, _FARTHEST_ENTRY * first_step):
-        for _ in range(_ENTRIES * dilation.size - 1):
+    while multiple * first_step < max(tuned.LONGEST, tuned.FARTHEST_ENTRY * first_step):
+        for _ in range(tuned.ENTRIES * dilation.size - 1):
             clear(way)
             for j in range(dilation.size):
                 add_scaled(way, 2 * uniform(stream) - 1, dilation.basis[j], way)
@@ -146,9 +134,9 @@ def _enter_domain(
                 move_within_cube(lowest.x, side * first_step / norm(way), way, here.x)
                 _evaluate(evaluator, here, lowest)
                 if here.value < math.inf or evaluator.stopped:
-                    _rescale(dilation, max(multiple / _ENTRY_GROWTH, 1.0))
+                    _rescale(dilation, max(multiple / tuned.ENTRY_GROWTH, 1.0))
                     return
-        multiple *= _ENTRY_GROWTH
+        multiple *= tuned.ENTRY_GROWTH
     copy(lowest.x, here.x)
     _evaluate(evaluator, here, lowest)
 
@@ -161,7 +149,7 @@ def start(
     dim, basis, mirror, here = dilation.dim, dilation.basis, dilation.change, dilation.here
     copy(normal, mirror)
     dilation.size = dim - (norm(normal) > 0)
-    mirror[dim - 1] += math.copysign(1.0, mirror[dim - 1])  # reflects the last axis onto the normal
+    mirror[dim - 1] += math.copysign(1.0, mirror[dim - 1])  # This reflects the last axis onto the normal.
     _normalise(mirror)
     copy(lowest.x, here.x)
     for j in range(dilation.size):
@@ -171,16 +159,15 @@ def start(
     for axis in range(dim):
         here.x[axis] = min(abs(here.x[axis]), 2 - here.x[axis])
         if min(here.x[axis], 1 - here.x[axis]) == 0 and dilation.size:
-            # Just off a bound, where differences have room, and by far less than the first steps.
-            here.x[axis] = abs(here.x[axis] - 1e-3 * first_step)
+            # Differences need room, so the start lies just off a bound.
+            here.x[axis] = abs(here.x[axis] - tuned.NEGLIGIBLE_MOVE * first_step)
     _evaluate(evaluator, here, lowest)
     if here.value == math.inf:
         _enter_domain(dilation, evaluator, lowest, stream, first_step)
-    # Until a gain is measured, one is assumed that makes differences a five-hundredth of a step.
-    dilation.gain, dilation.quiet = 1e6 * value_error(evaluator, here.value) + TINY, 0
+    dilation.gain, dilation.quiet = tuned.FIRST_GAIN * value_error(evaluator, here.value) + TINY, 0
     if here.value == math.inf or not dilation.size:
-        dilation.size, dilation.gain, dilation.quiet = 0, 0.0, _QUIET_LINES
-    _measure(dilation, evaluator, here, dilation.slopes)
+        dilation.size, dilation.gain, dilation.quiet = 0, 0.0, tuned.QUIET_LINES
+    _take_slopes(dilation, evaluator, here, dilation.slopes)
 
 
 @kernel
@@ -201,21 +188,22 @@ def _is_beyond_edge(dilation: Dilation, evaluator: Evaluator, j: int, multiple: 
 
 @rare
 def _find_edge_normal(dilation: Dilation, evaluator: Evaluator) -> None:
-    """Into `change`, once a step has left the domain. A plane's normal is inverse to its intercepts."""
-    move_within_cube(dilation.here.x, -1.0, dilation.step, dilation.trial.x)  # for a view from farther off
+    """Put in `change` the normal of the edge that a step has crossed, which is inverse to its intercepts."""
+    move_within_cube(
+        dilation.here.x, -1.0, dilation.step, dilation.trial.x
+    )  # A step back gives a wider view.
     if value_at(evaluator, dilation.trial.x) == math.inf:
         copy(dilation.here.x, dilation.trial.x)
     clear(dilation.change)
     for side in range(2 * dilation.size):
-        j, near, far = side // 2, 1 / _EDGE_RANGE, _EDGE_RANGE if side % 2 else -_EDGE_RANGE
+        j, near, far = side // 2, 1 / tuned.EDGE_RANGE, tuned.EDGE_RANGE if side % 2 else -tuned.EDGE_RANGE
         if _is_beyond_edge(dilation, evaluator, j, far):
-            for _ in range(_EDGE_BISECTIONS):
+            for _ in range(tuned.EDGE_BISECTIONS):
                 middle = math.copysign(math.sqrt(abs(near * far)), far)
-                near, far = (
-                    (near, middle) if _is_beyond_edge(dilation, evaluator, j, middle) else (middle, far)
-                )
+                is_beyond = _is_beyond_edge(dilation, evaluator, j, middle)
+                near, far = (near, middle) if is_beyond else (middle, far)
             dilation.change[j] += 1 / far
-    if dot(dilation.change, dilation.aim) <= 0:  # the edge is a tip, which the basis has passed by
+    if dot(dilation.change, dilation.aim) <= 0:  # The edge is a tip, which the basis has passed by.
         copy(dilation.aim, dilation.change)
 
 
@@ -238,7 +226,7 @@ def _bounce(dilation: Dilation, axis: int) -> None:
 def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> None:
     here, trial, step = dilation.here, dilation.trial, dilation.step
     has_turned = False
-    for steps in range(_MAX_STEPS):
+    for steps in range(tuned.LINE_STEPS):
         axis = axis_left(here.x, 1.0, step, dilation.dim, trial.x)
         if axis >= 0:
             _bounce(dilation, axis)
@@ -254,7 +242,8 @@ def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> Non
         if trial.value < math.inf:
             has_turned = not has_bounced and _slope_along(dilation, evaluator, trial, step) >= 0
         has_risen = trial.value > here.value + value_error(evaluator, here.value)
-        if trial.value == math.inf or (has_risen and not has_turned and not has_bounced):  # a ridge or a wall
+        has_crossed_ridge = has_risen and not has_turned and not has_bounced
+        if trial.value == math.inf or has_crossed_ridge:
             copy(dilation.aim, dilation.change)
             _shrink_along_change(dilation)
             if not steps:
@@ -263,12 +252,12 @@ def _follow_line(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> Non
             break
         copy_point(trial, here)
         if has_turned and not steps:
-            _rescale(dilation, _OVERSHOOT)
+            _rescale(dilation, tuned.OVERSHOOT)
         if has_turned or has_bounced:
             break
-        if steps >= _EASY_STEPS and _GROWTH * norm(step) < _LONGEST:
-            _rescale(dilation, _GROWTH)
-    _measure(dilation, evaluator, here, trial.grad)
+        if steps >= tuned.EASY_STEPS and tuned.GROWTH * norm(step) < tuned.LONGEST:
+            _rescale(dilation, tuned.GROWTH)
+    _take_slopes(dilation, evaluator, here, trial.grad)
     add_scaled(trial.grad, -1.0, dilation.slopes, dilation.change)
     copy(trial.grad, dilation.slopes)
     if has_turned:
@@ -283,7 +272,7 @@ def longest_vector(dilation: Dilation, out: Vector) -> float:
         if norm(dilation.basis[j]) > longest:
             longest = norm(dilation.basis[j])
             scale(1 / longest, dilation.basis[j], out)
-    if longest > 0:  # one step of the power method
+    if longest > 0:  # One step of the power method sharpens it.
         clear(dilation.change)
         for j in range(dilation.size):
             dilation.change[j] = dot(dilation.basis[j], out)
@@ -294,10 +283,10 @@ def longest_vector(dilation: Dilation, out: Vector) -> float:
 
 @kernel
 def advance(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> bool:
-    """Follow a few lines. True once nothing is left to gain; `gain` is the largest on those lines."""
+    """Follow a few lines, and set `gain` to the largest on them. Returns whether nothing is left to gain."""
     largest = 0.0
     for _ in range(dilation.size + 1):
-        if dilation.quiet >= _QUIET_LINES or evaluator.stopped:
+        if dilation.quiet >= tuned.QUIET_LINES or evaluator.stopped:
             break
         scale(-1.0, dilation.slopes, dilation.aim)
         gain = _normalise(dilation.aim)
@@ -307,29 +296,12 @@ def advance(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> bool:
         )
         dilation.quiet = dilation.quiet + 1 if is_quiet else 0
         if gain == 0:
-            dilation.quiet = _QUIET_LINES
+            dilation.quiet = tuned.QUIET_LINES
             break
         dilation.gain, largest = gain, max(largest, gain)
         _follow_line(dilation, evaluator, lowest)
     dilation.gain = max(largest, TINY)
     longest = longest_vector(dilation, dilation.step)
-    if longest > _LONGEST:
-        _rescale(dilation, max(_LONGEST / longest, 0.5))
-    return dilation.quiet >= _QUIET_LINES or evaluator.stopped
-
-
-@kernel
-def snap(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> None:
-    """The iterates only come near a bound. Put the lowest point on each that it is no higher on."""
-    x = dilation.shifted
-    for axis in range(dilation.dim):
-        reach = 0.0
-        for j in range(dilation.size):
-            reach = max(reach, _SNAP * abs(dilation.basis[j, axis]))
-        # No farther than the default xtol, so that it stays the same minimum.
-        if 0 < min(lowest.x[axis], 1 - lowest.x[axis]) <= min(reach, 1e-6):
-            copy(lowest.x, x)
-            x[axis] = 1.0 if x[axis] > 0.5 else 0.0
-            value = value_at(evaluator, x)
-            if value <= lowest.value + value_error(evaluator, lowest.value):
-                lowest.x[axis], lowest.value = x[axis], value
+    if longest > tuned.LONGEST:
+        _rescale(dilation, max(tuned.LONGEST / longest, 0.5))
+    return dilation.quiet >= tuned.QUIET_LINES or evaluator.stopped

@@ -4,7 +4,7 @@ import math
 
 from ..._archive.archive import NO_ROW, to_nearest_image
 from ..._archive.chords import is_convex_towards
-from ..._archive.flat_sets import Continuation, curves_to_flat_set, plainly_in_flat_set, rows_on_level
+from ..._archive.flat_sets import Continuation, rows_on_level, same_flat_set
 from ..._archive.lookup import has_row_within
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
@@ -14,32 +14,21 @@ from ..._linalg.vectors import clear, copy, distance, give_vectors
 from ..._objective.evaluator import value_at, value_error
 from ..._objective.noise.rounding import rounding_near
 from ..._objective.point import Point
+from ..._tuning import kinks as tuned
 from ..._tuning.sameness import SHRINKAGE
 from ..solver import Searcher, Solver, Stage
 from . import shor
-from .dead_zones import fades, fades_along_axis
-from .profiles import MAX_ADVANCES, Profiler, Verdict, classify, level_width
+from .dead_zones import is_dead_zone
+from .profiles import Ground, Profiler, classify, level_width
 from .walls import is_at_pole, is_below_cliff, wall_off_jumps
-
-_FIRST_STEP = 1e-5  # about the last step of the solver that handed over
-_SHORTEST = 1e-11  # a basis this short has placed the point as well as a smooth search does
-_MAX_STEPS = 40  # beyond these, the valley is long and bent, and profiles follow it faster
-_QUIETER = 0.01  # noise measured high on a steep wall would make all that lies far below it look flat
-_MOVED_ON = 0.02  # a descent that goes this far may have reached smooth ground again
-_MAX_CHECKS = 6  # that each find a lower point nearby; then the first solver gets another turn
-_VAGUE = 0.01  # of the box: a point that only the widest profiles part from its surroundings
-_FADE_TESTS = 4  # so many flat sets at one level have been found not to fade; the next will not either
-_CAPTURE_REACH = 1e-3  # of the box: from farther off, the test for convexity costs more than it saves
-_CORRECTOR_STEP = 0.01  # of a step along a flat set, which ends that near to it
-_LEAST_GAIN = 1e-6  # of the way down to its level: steps that gain less will not get there
 
 
 class Nonsmooth(Struct):
     profiler: Profiler
     path: Continuation
-    origin: Vector  # where it took over,
-    first_value: float  # and the value there
-    capture_reach: float
+    origin: Vector  # the point at which this solver took over
+    first_value: float  # the value there
+    capture_reach: float  # A row is tested for convexity once the point is this near to it.
     steps: int
     checks: int
 
@@ -52,35 +41,34 @@ class Nonsmooth(Struct):
 
 @rare
 def _descend_to_level(point: Point, here: Vector, level: float, length: float, profiler: Profiler) -> None:
+    """The corrector for paths along a flat set."""
     dilation, evaluator = profiler.dilation, profiler.evaluator
     point.value = value_at(evaluator, point.x)
     if point.value <= level:
         return
     clear(profiler.normal)
-    shor.start(dilation, evaluator, point, profiler.stream, _CORRECTOR_STEP * length, profiler.normal)
-    for _ in range(MAX_ADVANCES):
+    shor.start(dilation, evaluator, point, profiler.stream, tuned.CORRECTOR_STEP * length, profiler.normal)
+    for _ in range(tuned.INNER_ADVANCES):
         is_done = shor.advance(dilation, evaluator, point)
-        if is_done or point.value <= level or dilation.gain < _LEAST_GAIN * (point.value - level):
+        if is_done or point.value <= level or dilation.gain < tuned.LEAST_GAIN * (point.value - level):
             break
-    shor.snap(dilation, evaluator, point)
 
 
 @inlined
 def _measure_noise(searcher: Searcher) -> None:
-    evaluator, soft = searcher.evaluator, searcher.finding.soft
+    evaluator, point = searcher.evaluator, searcher.point
     evaluator.noise = evaluator.least_noise
-    wall_off_jumps(evaluator, searcher.point, searcher.beside)
-    evaluator.noise = evaluator.least_noise or rounding_near(
-        searcher.lookup.table, evaluator, searcher.point, searcher.stream, soft
-    )
+    wall_off_jumps(evaluator, point, searcher.beside)
+    if not evaluator.least_noise:
+        evaluator.noise = rounding_near(searcher.lookup.table, evaluator, point, searcher.stream)
 
 
 @kernel
 def _begin_descent(searcher: Searcher, own: Nonsmooth) -> Stage:
-    profiler, own.steps, own.capture_reach = own.profiler, 0, _CAPTURE_REACH
+    profiler, own.steps, own.capture_reach = own.profiler, 0, tuned.CAPTURE_REACH
     _measure_noise(searcher)
     clear(profiler.normal)
-    length = max(_FIRST_STEP, searcher.evaluator.noise_step)
+    length = max(tuned.FIRST_STEP, searcher.evaluator.noise_step)
     shor.start(
         profiler.dilation, searcher.evaluator, searcher.point, searcher.stream, length, profiler.normal
     )
@@ -96,34 +84,26 @@ def start(searcher: Searcher, own: Nonsmooth) -> Stage:
 
 @rare
 def step(searcher: Searcher, own: Nonsmooth) -> Stage:
-    """A few lines. The noise is measured again at the end, and the descent goes on if it has fallen."""
-    dilation, evaluator, point, lookup = (
-        own.profiler.dilation,
-        searcher.evaluator,
-        searcher.point,
-        searcher.lookup,
-    )
+    """Follow a few lines. At the end the noise is measured again, and if it has fallen they go on."""
+    evaluator, point, lookup = searcher.evaluator, searcher.point, searcher.lookup
+    dilation = own.profiler.dilation
     if has_row_within(lookup, point.x, own.capture_reach):
-        lookup.row, own.capture_reach = (
-            lookup.query.index[0],
-            math.sqrt(lookup.query.distance_sq[0]) / SHRINKAGE,
-        )
+        lookup.row = lookup.query.index[0]
+        own.capture_reach = math.sqrt(lookup.query.distance_sq[0]) / SHRINKAGE
         is_isolated = searcher.archive.rows[lookup.row]["isolated"]
         if is_isolated and is_convex_towards(lookup, evaluator, point, searcher.stream, SHRINKAGE):
             return Stage.KNOWN
     is_done = shor.advance(dilation, evaluator, point)
-    is_done |= shor.longest_vector(dilation, searcher.finding.soft) < _SHORTEST
+    is_done |= shor.longest_vector(dilation, searcher.finding.soft) < tuned.SHORTEST
     own.steps += 1
     if is_done:
         noise = value_error(evaluator, point.value)
         _measure_noise(searcher)
-        is_done = not dilation.quiet or not value_error(evaluator, point.value) < _QUIETER * noise
+        is_done = not dilation.quiet or not value_error(evaluator, point.value) < tuned.QUIETER * noise
         dilation.quiet = 0
-    if is_done:
-        shor.snap(dilation, evaluator, point)
-    elif own.steps < _MAX_STEPS:
-        return Stage.DESCENT
-    else:
+    if not is_done:
+        if own.steps < tuned.ADVANCES:
+            return Stage.DESCENT
         _measure_noise(searcher)
     searcher.finding.f_error = level_width(evaluator, point.value)
     return Stage.CHECK
@@ -131,11 +111,10 @@ def step(searcher: Searcher, own: Nonsmooth) -> Stage:
 
 @inlined
 def _has_moved_on(searcher: Searcher, own: Nonsmooth) -> bool:
-    """In noise, a point may wander far and gain nothing."""
+    """Whether the point has gone far. In noise it may wander, so there it must also be lower."""
     is_lower = searcher.point.value < own.first_value - searcher.finding.f_error
-    return distance(searcher.point.x, own.origin) > _MOVED_ON and (
-        is_lower or not searcher.evaluator.least_noise
-    )
+    is_far = distance(searcher.point.x, own.origin) > tuned.MOVED_ON
+    return is_far and (is_lower or not searcher.evaluator.least_noise)
 
 
 @rare
@@ -144,37 +123,33 @@ def check(searcher: Searcher, own: Nonsmooth) -> Stage:
     to_nearest_image(searcher.archive, own.origin, point.x)
     if _has_moved_on(searcher, own):
         return Stage.RESTART
-    ceiling, evaluator.ceiling = evaluator.ceiling, math.inf  # a pole passes for a jump
+    ceiling, evaluator.ceiling = evaluator.ceiling, math.inf  # A pole would pass for a jump.
     if is_at_pole(evaluator, point, searcher.beside):
         return Stage.FAILED
     evaluator.ceiling = ceiling
-    searcher.lookup.row, is_dead = plainly_in_flat_set(own.path, point), False
-    if searcher.lookup.row == NO_ROW and rows_on_level(own.path, point.value):
-        # In a dead zone a curved path would fail, at the price of many descents.
-        is_dead = fades_along_axis(own.profiler, point, searcher.beside, finding)
-        searcher.lookup.row = NO_ROW if is_dead else curves_to_flat_set(own.path, point)
+    searcher.lookup.row = same_flat_set(own.path, point)
     if searcher.lookup.row != NO_ROW:
         return Stage.KNOWN
 
-    verdict = classify(own.profiler, point, finding)
-    finding.isolated = verdict == Verdict.ISOLATED
-    if verdict == Verdict.FLAT and (is_dead or 0 < rows_on_level(own.path, point.value) <= _FADE_TESTS):
-        finding.is_dead = is_dead or fades(own.profiler, point, searcher.beside, finding)
-    if verdict != Verdict.LOWER:
-        return Stage.PASSED if verdict == Verdict.ISOLATED or verdict == Verdict.FLAT else Stage.FAILED
+    ground = classify(own.profiler, point, finding)
+    finding.isolated = ground == Ground.ISOLATED
+    if ground == Ground.FLAT and 0 < rows_on_level(own.path, point.value) <= tuned.FADE_TESTS:
+        finding.is_dead = is_dead_zone(own.profiler, point, finding)
+    if ground != Ground.LOWER:
+        return Stage.PASSED if ground == Ground.ISOLATED or ground == Ground.FLAT else Stage.FAILED
     own.checks += 1
-    if _has_moved_on(searcher, own) or own.checks == _MAX_CHECKS:
+    if _has_moved_on(searcher, own) or own.checks == tuned.CHECKS:
         return Stage.RESTART
     return _begin_descent(searcher, own)
 
 
 @rare
 def _check_within_box(searcher: Searcher, own: Nonsmooth) -> Stage:
-    """A penalty function has no use for the test of cliffs: its least steps are those of the restoration."""
+    """`check`, and then the test for a cliff, which a penalty function's coarser least steps rule out."""
     stage, evaluator, finding = check(searcher, own), searcher.evaluator, searcher.finding
-    is_vague = stage == Stage.PASSED and (not finding.isolated or finding.x_error > _VAGUE)
+    is_vague = stage == Stage.PASSED and (not finding.isolated or finding.x_error > tuned.VAGUE)
     if is_vague and not evaluator.least_noise and is_below_cliff(evaluator, searcher.point, searcher.beside):
-        finding.f_error = 0.0  # its value is exact, however steep the cliff
+        finding.f_error = 0.0  # The value is exact, however steep the cliff.
         return Stage.FAILED
     return stage
 

@@ -13,9 +13,10 @@ from ..._objective.constraint_rows import mark_active, measure
 from ..._objective.evaluator import GradientSource, value_at, value_error
 from ..._objective.point import CENTRAL_STEP, Point, copy_point, use_differences
 from ..._tuning import checks as tuned
+from ..._tuning.restoration import RETURNS
 from ..newton import Newton, has_index, measure_hessian, step_for
 from ..solver import Searcher, Stage
-from .restoration import RETURNS, place, restore
+from .restoration import place, restore
 from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
 
 
@@ -105,7 +106,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     if size <= 0:
         return size == 0
     lagrangian_slope(sqp, point.grad, newton.slope)
-    if not measure_hessian(newton, point, step, 0.0):
+    if not measure_hessian(newton, point, step):
         return False
     error = tuned.GRADIENT_ROUNDING * norm(point.grad)
     if evaluator.source == GradientSource.DIFFERENCES:

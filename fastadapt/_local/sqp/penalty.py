@@ -19,25 +19,20 @@ from ..._objective.constraint_rows import NEARLY_MET, mark_active
 from ..._objective.evaluator import UNLIMITED, Evaluator, GradientSource, value_at
 from ..._objective.objective import evaluator_for
 from ..._objective.point import FORWARD_STEP, Point
+from ..._tuning import kinks as tuned
 from ..nonsmooth import solver as nonsmooth
 from ..nonsmooth.solver import Nonsmooth
 from ..solver import Searcher, Solver, Stage
-from .cone import RADIUS, probe_critical_cone
 from .restoration import land, place, step_off_bounds
 from .subproblem import Sqp
-
-# Points this far off give the objective's steepness, so that the penalty has its scale.
-_PROBES, _PROBE_RADIUS = 4, 0.01
-_SLOPES = 10  # times the mean slope of a way: a gap in the feasible set then shows as a hump
-_PROFILED = 4  # errors of a place: the profiles of a point have gone this far
 
 
 class _Function(Struct):
     sqp: Sqp
-    evaluator: Evaluator  # of this function
-    steepness: float
-    lowest: Point  # the lowest feasible point that it has met
-    start: Vector
+    evaluator: Evaluator  # of the penalty function
+    steepness: float  # the multiple of the way to the feasible set
+    lowest: Point  # the lowest feasible point that the function has met
+    start: Vector  # the two ends of the latest such way
     end: Vector
 
 
@@ -51,11 +46,8 @@ class Penalty(Struct):
         function.sqp, function.lowest = sqp, Point(searcher.dim)
         give_vectors(function, searcher.dim, "start", "end")
         function.evaluator = evaluator = evaluator_for(Box([(0, 1)] * searcher.dim or [(0, 0)]))
-        evaluator.source, evaluator.adapter, evaluator.allowance = (
-            GradientSource.DIFFERENCES,
-            bound(_penalised, function),
-            UNLIMITED,
-        )
+        evaluator.source, evaluator.allowance = GradientSource.DIFFERENCES, UNLIMITED
+        evaluator.adapter = bound(_penalised, function)
         evaluator.least_step = max(searcher.evaluator.least_step, 2 * NEARLY_MET)
         evaluator.step = max(FORWARD_STEP, evaluator.least_step)
         self.inner = Searcher(evaluator, searcher.archive, partner=searcher)
@@ -82,15 +74,16 @@ def _penalised(x: Vector, grad: Vector, gradient_only: bool, function: _Function
 def _measure_steepness(searcher: Searcher, function: _Function) -> None:
     point, other = searcher.point, searcher.beside
     steepness = 2 * norm(point.grad)
-    for _ in range(_PROBES):  # the slope at the point itself may be 0
+    for _ in range(tuned.STEEPNESS_PROBES):
         random_direction(searcher.stream, searcher.dim, function.end)
-        move_within_cube(point.x, _PROBE_RADIUS, function.end, other.x)
+        move_within_cube(point.x, tuned.STEEPNESS_RADIUS, function.end, other.x)
         steepness = max(steepness, norm(other.grad) if place(other, function.sqp) else 0.0)
     function.steepness = steepness if steepness > TINY else max(abs(point.value), 1.0 * (point.value == 0))
 
 
 @inlined
 def _enter(penalty: Penalty) -> Searcher:
+    """The searcher on the penalty function, told of the objective's noise."""
     inner, objective = penalty.inner.evaluator, penalty.function.sqp.rows.gate
     inner.halt = inner.stopped = False
     inner.least_noise, inner.noise_step = objective.least_noise, objective.noise_step
@@ -121,32 +114,16 @@ def _step(searcher: Searcher, penalty: Penalty) -> Stage:
 
 @rare
 def _check(searcher: Searcher, penalty: Penalty) -> Stage:
-    point, finding, lowest, sqp = (
-        searcher.point,
-        searcher.finding,
-        penalty.function.lowest,
-        penalty.function.sqp,
-    )
-    inner, least_rise = _enter(penalty), math.inf
-    for side in (-RADIUS, RADIUS):
-        move_within_cube(point.x, side, finding.soft, searcher.beside.x)
-        if distance(searcher.beside.x, point.x) > RADIUS / 2:
-            least_rise = min(least_rise, value_at(inner.evaluator, searcher.beside.x) - point.value)
-    if probe_critical_cone(searcher, sqp, least_rise / RADIUS):
-        return _leave(searcher, penalty, Stage.RESTART)
-    stage = nonsmooth.check(inner, penalty.nonsmooth)
-    is_near = distance(lowest.x, point.x) < _PROFILED * finding.x_error
-    if stage == Stage.PASSED and is_near and lowest.value < point.value - finding.f_error:
-        copy(lowest.x, point.x)  # the penalty has hidden it from the profiles
-        stage = Stage.RESTART
+    stage, sqp = nonsmooth.check(_enter(penalty), penalty.nonsmooth), penalty.function.sqp
     if stage != Stage.DESCENT and stage != Stage.KNOWN:
-        stage = stage if place(point, sqp) else Stage.FAILED
+        stage = stage if place(searcher.point, sqp) else Stage.FAILED
         mark_active(sqp.rows)
     return _leave(searcher, penalty, stage)
 
 
 @kernel
 def joins_on_penalty(searcher: Searcher, reach: float, penalty: Penalty) -> bool:
+    """As `lacks_barrier`, on the penalty function."""
     if not has_row_within(searcher.lookup, searcher.point.x, reach):
         return False
     _measure_steepness(searcher, penalty.function)
@@ -160,7 +137,7 @@ def falls_on_penalty(searcher: Searcher, penalty: Penalty) -> bool:
     """As `falls_to_row`. The mean slope of the way gives the penalty its scale."""
     lookup, point = searcher.lookup, searcher.point
     fall = point.value - searcher.archive.tree.values[lookup.row]
-    penalty.function.steepness = _SLOPES * fall / max(norm(lookup.way), TINY)
+    penalty.function.steepness = tuned.WAY_SLOPES * fall / max(norm(lookup.way), TINY)
     evaluator = _enter(penalty).evaluator
     evaluator.noise = evaluator.least_noise
     return fall > 0 and falls_to_row(lookup, evaluator, point, searcher.stream, False)

@@ -5,59 +5,33 @@ import math
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._linalg.quadratic_program import project
-from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, move_within_cube, norm, scale
+from ..._linalg.vectors import TINY, clear, copy, move_within_cube, norm
 from ..._objective.constraint_rows import ConstraintRows, breach, is_met, measure
 from ..._objective.point import Point, evaluate_point
+from ..._tuning import restoration as tuned
 from ..._tuning.noise import DEVIATIONS
+from ..._tuning.restoration import RETURNS
 from .subproblem import Sqp, linearise
-
-_MET = 1e-14  # the rounding of a constraint, as a distance in the cube
-# Newton steps, from near the feasible set and from anywhere. Each only halves the way to a cusp or a
-# double zero.
-RETURNS, _FIRST_RETURNS = 60, 80
-_SNAP = 1e-13  # a step along a bound leaves it by rounding, and by no more than this
-_OFF_BOUND = 2 * _SNAP  # far enough from a bound not to be put back on it
-_SHORT, _KINK = 1e-2, 0.2  # a normal that turns by this share of itself over so short a step has a kink
 
 
 @kernel
 def violation_of(sqp: Sqp, reweighs: bool) -> tuple[float, bool]:
-    """As a distance; and whether an inequality is among the violated."""
+    """The violation of the constraints as a distance, and whether an inequality is among the violated."""
     rows, total, is_outside = sqp.rows, 0.0, False
     for row in range(rows.count):
         if reweighs:
             sqp.weights[row] = 1 / max(norm(rows.normals[row]), TINY)
         excess = breach(rows, row)
-        # Capped, so that the square cannot overflow.
+        # The cap keeps the square from overflowing.
         total += min(excess * sqp.weights[row], 1e150) ** 2
         is_outside |= excess > 0 and rows.low[row] < rows.high[row]
     return math.sqrt(total), is_outside
 
 
 @kernel
-def _blend_across_kinks(sqp: Sqp) -> bool:
-    """After a short step that failed: if a normal has jumped, take the shortest mean of it and the last one.
-
-    That runs along the kink (Wolfe, 1975). The constraints then stand as measured before the step.
-    """
-    rows, jump, has_jumped = sqp.rows, sqp.landing, False
-    for row in range(rows.count):
-        add_scaled(rows.normals[row], -1.0, sqp.kept_normals[row], jump)
-        has_jumped |= norm(jump) > _KINK * norm(sqp.kept_normals[row])
-    for row in range(rows.count if has_jumped else 0):
-        kept = sqp.kept_normals[row]
-        add_scaled(rows.normals[row], -1.0, kept, jump)
-        size = max(norm(jump), TINY)
-        scale(1 / size, jump, jump)
-        add_scaled(kept, min(max(-dot(kept, jump), 0.0), size), jump, rows.normals[row])
-        rows.values[row] = sqp.kept_values[row]
-    return has_jumped
-
-
-@kernel
 def step_off_bounds(x: Vector, dim: int, least_step: float) -> bool:
-    """For what is undefined on a bound alone, as x log x is. False if x is on none."""
-    has_moved, gap = False, max(_OFF_BOUND, least_step)
+    """Move x just off its bounds, for a function like x log x. Returns False if it was on none."""
+    has_moved, gap = False, max(2 * tuned.SNAP, least_step)
     for axis in range(dim):
         has_moved |= min(x[axis], 1 - x[axis]) == 0
         x[axis] = gap if x[axis] == 0 else 1 - gap if x[axis] == 1 else x[axis]
@@ -75,42 +49,32 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
     if sqp.shortcut is not None and sqp.shortcut(x):
         return True
     least_step = sqp.rows.gate.least_step
-    rows, back, polishes, blends, last = sqp.rows, sqp.back, 0, 0, math.inf
+    rows, back, stalls, last = sqp.rows, sqp.back, 0, math.inf
     if not _measure_near(rows, x, least_step):
         return False
     for _ in range(most):
         violation, is_outside = violation_of(sqp, True)
         is_near = is_met(rows, 0.0, float(DEVIATIONS))
-        # Newton's method at least halves the way, so a step that gains less has met rounding.
-        polishes, last = polishes + (is_near and violation > 0.7 * last), violation
-        if (violation <= _MET and not is_outside) or polishes > 1:
+        stalls, last = stalls + (is_near and violation > tuned.STALLED * last), violation
+        if (violation <= tuned.MET and not is_outside) or stalls > 1:
             return True
         share = 1.0
-        for _ in range(4):
+        for _ in range(tuned.RELAXATIONS):
             linearise(sqp, x, False, share)
             clear(back)
             if project(sqp.program, back):
                 break
-            share /= 4
+            share /= tuned.RELAXATION
         else:
             return is_near
         length = min(1.0, 0.5 / norm(back))
-        for row in range(rows.count):
-            copy(rows.normals[row], sqp.kept_normals[row])
-            sqp.kept_values[row] = rows.values[row]
-        # Backtracking; a step that fails after so many cuts is no way back.
-        for _ in range(6):
+        for _ in range(tuned.BACKTRACKS):
             move_within_cube(x, length, back, sqp.landing)
             is_defined = _measure_near(rows, sqp.landing, least_step)
             if is_defined and (is_near or violation_of(sqp, False)[0] < violation):
                 copy(sqp.landing, x)
-                blends = 0
                 break
-            is_short = length * norm(back) < _SHORT and blends <= rows.dim
-            if is_defined and is_short and _blend_across_kinks(sqp):
-                blends += 1
-                break
-            length /= 3
+            length /= tuned.BACKTRACK
         else:
             return False
     return is_met(rows, 0.0, float(DEVIATIONS))
@@ -118,7 +82,7 @@ def restore(sqp: Sqp, x: Vector, most: int) -> bool:
 
 @kernel
 def make_feasible(x: Vector, sqp: Sqp) -> bool:
-    return restore(sqp, x, _FIRST_RETURNS)
+    return restore(sqp, x, tuned.FIRST_RETURNS)
 
 
 @kernel
@@ -130,7 +94,7 @@ def land(x: Vector, sqp: Sqp) -> bool:
 @inlined
 def snap(x: Vector, dim: int) -> None:
     for axis in range(dim):
-        x[axis] = 0.0 if x[axis] < _SNAP else 1.0 if x[axis] > 1 - _SNAP else x[axis]
+        x[axis] = 0.0 if x[axis] < tuned.SNAP else 1.0 if x[axis] > 1 - tuned.SNAP else x[axis]
 
 
 @kernel

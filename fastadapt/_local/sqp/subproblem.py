@@ -37,7 +37,6 @@ class Sqp(Struct):
     land: Callable[[Vector], bool] | None  # the same, where the normals are not needed afterwards
     weights: Vector
     kept_values: Vector  # of the constraints, before a step back to the feasible set
-    kept_normals: Matrix
     back: Vector  # that step,
     landing: Vector  # and where it ends
 
@@ -45,7 +44,7 @@ class Sqp(Struct):
         dim, count = rows.dim, rows.count + rows.dim
         self.rows, self.program = rows, QuadraticProgram(dim, count)
         self.lengths, self.weights, self.multipliers, self.units, self.kept_values = np.zeros((5, count))
-        self.kept_normals, self.root = new_vectors(rows.count, dim), new_vectors(dim, dim)
+        self.root = new_vectors(dim, dim)
         give_vectors(self, dim, "z", "step", "slope", "change", "back", "landing", "unit_normal")
 
 

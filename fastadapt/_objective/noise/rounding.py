@@ -59,27 +59,23 @@ def _tabulate_values(table: NoiseTable, evaluator: Evaluator, spacing: float) ->
 
 
 @rare
-def rounding_along(table: NoiseTable, evaluator: Evaluator, x: Vector, way: Vector, spacing: float) -> float:
-    """A bound on the rounding error of the value near x, from samples this multiple of `way` apart."""
+def rounding_along(table: NoiseTable, evaluator: Evaluator, x: Vector, way: Vector) -> float:
+    """A bound on the rounding error of the value, from samples on the first part of a way from x."""
     lay_line(table, x, way)
-    return _bound_from_values(table) if _tabulate_values(table, evaluator, spacing) else 0.0
+    return _bound_from_values(table) if _tabulate_values(table, evaluator, tuned.SPACING_ON_WAY) else 0.0
 
 
-@kernel
+@inlined
 def _rounding_across(table: NoiseTable, evaluator: Evaluator, x: Vector, stream: Stream) -> float:
     """On a random line. Rounded values do not change over short ways, so the spacing grows until most do."""
     lay_random_line(table, x, stream, 2 * tuned.ROUNDING_POINTS * tuned.WIDEST_ROUNDING_SPACING)
-    finest = spacing = max(tuned.SPACING_ACROSS, tuned.OFF_GRID * evaluator.least_step)
-    grid_step = math.inf
+    spacing = max(tuned.ROUNDING_SPACING, tuned.OFF_GRID * evaluator.least_step)
     while spacing < 1.5 * tuned.WIDEST_ROUNDING_SPACING and _tabulate_values(table, evaluator, spacing):
         changes = 0
         for row in range(1, table.count):
-            change = abs(table.outputs[row, 0] - table.outputs[row - 1, 0])
-            if change:
-                changes, grid_step = changes + 1, min(grid_step, change)
+            changes += table.outputs[row, 0] != table.outputs[row - 1, 0]
         if 2 * changes > table.count:
-            most = tuned.GRID_STEPS * grid_step if spacing > finest else math.inf
-            return min(_bound_from_values(table), most)
+            return _bound_from_values(table)
         spacing *= tuned.WIDENING if changes else tuned.WIDENING**2
     return 0.0
 
@@ -104,14 +100,10 @@ def _placement_error(evaluator: Evaluator, point: Point, beside: Vector) -> floa
 
 
 @kernel
-def rounding_near(
-    table: NoiseTable, evaluator: Evaluator, point: Point, stream: Stream, soft: Vector
-) -> float:
-    """A bound on the error of values near the point, on the floor of any valley that runs along `soft`."""
+def rounding_near(table: NoiseTable, evaluator: Evaluator, point: Point, stream: Stream) -> float:
+    """A bound on the error of values near the point, from the rounding of both the value and x."""
     noise = _rounding_across(table, evaluator, point.x, stream)
-    noise = max(noise, _placement_error(evaluator, point, table.x))
-    spacing = max(tuned.SPACING_ALONG, tuned.OFF_GRID * evaluator.least_step)
-    return max(noise, rounding_along(table, evaluator, point.x, soft, spacing))
+    return max(noise, _placement_error(evaluator, point, table.x))
 
 
 @kernel
