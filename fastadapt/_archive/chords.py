@@ -93,6 +93,20 @@ def falls_to_row(
     return is_convex_towards(lookup, evaluator, point, stream, shrinkage)
 
 
+@kernel
+def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: float, is_lower: bool) -> bool:
+    """Whether no value on the way exceeds the ceiling. `is_lower` means that the point is its lower end."""
+    for share in tuned.BARRIER_SHARES:
+        if not _value_on_way(lookup, evaluator, point.x, 1 - share if is_lower else share) <= ceiling:
+            return False
+    share = tuned.NEARER * tuned.BARRIER_SHARES[0]
+    while share * norm(lookup.way) > max(lookup.archive.xtol / 2, evaluator.noise_step):
+        if not _value_on_way(lookup, evaluator, point.x, 1 - share if is_lower else share) <= ceiling:
+            return False
+        share *= tuned.NEARER
+    return True
+
+
 @rare
 def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: Finding, reach: float) -> bool:
     """Whether the way to a row within reach never rises above the noise, so that the two are one minimum.
@@ -112,30 +126,15 @@ def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: F
     noise = value_error(evaluator, point.value)
     if not evaluator.least_noise:
         noise = UNDERESTIMATE * max(noise, rounding_along(lookup.table, evaluator, point.x, way))
-    f_error, share = max(finding.f_error, row["f_error"], noise), tuned.FIRST_SHARE
+    f_error = max(finding.f_error, row["f_error"], noise)
     ceiling = max(point.value, row["shown_value"]) + f_error
-    while share * norm(way) > max(archive.xtol, evaluator.noise_step) / 2:
-        if not _value_on_way(lookup, evaluator, point.x, 1 - share if is_lower else share) <= ceiling:
-            return False
-        share *= tuned.NEARER
+    if not _stays_below(lookup, evaluator, point, ceiling, is_lower):
+        return False
     if point.value < row["shown_value"] - f_error:
         # The error is a little more than the way, so that the merge surely takes both for one.
         finding.x_error = max(finding.x_error, 1.01 * norm(way))
         return False
     lookup.row = index
-    return True
-
-
-@inlined
-def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: float) -> bool:
-    for share in tuned.SHARES_IN_NOISE:
-        if not _value_on_way(lookup, evaluator, point.x, share) <= ceiling:
-            return False
-    share = tuned.NEARER_IN_NOISE * tuned.SHARES_IN_NOISE[0]
-    while share * norm(lookup.way) > evaluator.noise_step:
-        if not _value_on_way(lookup, evaluator, point.x, share) <= ceiling:
-            return False
-        share *= tuned.NEARER_IN_NOISE
     return True
 
 
@@ -145,7 +144,7 @@ def is_dip_beside(lookup: Lookup, evaluator: Evaluator, point: Point, x: Vector)
     copy(x, lookup.x)
     _set_way(lookup, point)
     ceiling = point.value + tuned.LEVEL_IN_NOISE * value_error(evaluator, point.value)
-    return _stays_below(lookup, evaluator, point, ceiling)
+    return _stays_below(lookup, evaluator, point, ceiling, False)
 
 
 @kernel
@@ -153,13 +152,12 @@ def is_dip_beside_row(lookup: Lookup, evaluator: Evaluator, point: Point) -> boo
     """Whether nothing but noise parts the point from a row that is no higher."""
     archive, query = lookup.archive, lookup.query
     own = tuned.LEVEL_IN_NOISE * value_error(evaluator, point.value)
-    for k in range(
-        nearest(archive.tree, point.x, tuned.ROWS_IN_NOISE, tuned.REACH_IN_NOISE, EVERY_LEAF, query)
-    ):
+    count = nearest(archive.tree, point.x, tuned.ROWS_IN_NOISE, tuned.REACH_IN_NOISE, EVERY_LEAF, query)
+    for k in range(count):
         lookup.row = query.index[k]
         barrier = max(own, archive.rows[lookup.row]["f_error"])
         if archive.rows[lookup.row]["shown_value"] <= point.value + barrier < math.inf:
             _set_way_to_row(lookup, point, lookup.row)
-            if _stays_below(lookup, evaluator, point, point.value + barrier):
+            if _stays_below(lookup, evaluator, point, point.value + barrier, False):
                 return True
     return False

@@ -81,7 +81,7 @@ def _corrects(path: Continuation, index: int, length: float) -> bool:
 
 @inlined
 def _is_level_between(path: Continuation, origin: Vector, end: Vector, index: int, count: int) -> bool:
-    """By `count` points, which the golden ratio spreads so that no lattice of equal minima passes."""
+    """Test `count` points, which the golden ratio spreads so that no lattice of equal minima passes."""
     add_scaled(end, -1.0, origin, path.way)
     for k in range(count):
         move_within_cube(origin, (tuned.FIRST_SHARE + k * GOLDEN) % 1, path.way, path.trial.x)
@@ -92,7 +92,7 @@ def _is_level_between(path: Continuation, origin: Vector, end: Vector, index: in
 
 @inlined
 def _goes_by_value(path: Continuation) -> bool:
-    """In noise, roots are known by no more than their small values."""
+    """Whether a level value shows that a point is in the set. In noise, that holds for roots too."""
     return path.goes_by_value or path.evaluator.least_noise > 0
 
 

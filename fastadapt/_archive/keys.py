@@ -67,13 +67,8 @@ class Keys:
         keys = self._at(points, max(x_error, tuned.SAME_POINT) if along is None else 0.0)
         key, changes = keys[0], np.abs(keys[2 : 2 + _DIRECTIONS] - keys[1])
         tolerance = np.median(changes, axis=0) + tuned.KEY_ROUNDING * np.abs(key)
-        is_moving = (
-            along is not None
-            and (
-                np.abs(keys[-1] - key)
-                > tuned.KEY_UNCHANGED * changes.max(axis=0) + tuned.KEY_ROUNDING * np.abs(key)
-            ).any()
-        )
+        unchanged = tuned.KEY_UNCHANGED * changes.max(axis=0) + tuned.KEY_ROUNDING * np.abs(key)
+        is_moving = along is not None and (np.abs(keys[-1] - key) > unchanged).any()
         return _Class(label, None if is_moving else key, tolerance)
 
     @staticmethod
@@ -99,10 +94,8 @@ class Keys:
         dim, calls, labels = points.shape[1], self.calls, rows["label"].tolist()
         for k in (k for k, label in enumerate(labels) if label not in self._classes):  # These were resumed.
             old = self._class(labels[k], points[k], rows["x_error"][k])
-            self._classes[labels[k]], self.calls = (
-                old if rows["isolated"][k] else old._replace(key=None),
-                calls,
-            )
+            self._classes[labels[k]] = old if rows["isolated"][k] else old._replace(key=None)
+            self.calls = calls
         values, errors, first_free = rows["value"], rows["f_error"], max(labels, default=0) + 1
         for finding, x, move in zip(found, ends[:, :dim], moves[:, :dim], strict=True):
             if not self.has_room_for(1):

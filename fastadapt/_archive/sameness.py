@@ -93,9 +93,8 @@ def _flat_row_beside(archive: Archive, value: float, finding: Finding, first_new
     """A flat row at this level: any, for a piece of a dead zone, or else one that its search has not seen."""
     for index in archive.flat_rows[: 0 if finding.isolated or has_classes(archive) else archive.n_flat]:
         row = archive.rows[index]
-        if abs(row["value"] - value) <= finding.f_error + row["f_error"] and (
-            finding.is_dead or index >= first_new
-        ):
+        is_level = abs(row["value"] - value) <= finding.f_error + row["f_error"]
+        if is_level and (finding.is_dead or index >= first_new):
             return index
     return NO_ROW
 
@@ -140,8 +139,7 @@ def admit(
         return index, Admission.JOINED
     if reach and nearest(archive.tree, x, 1, reach, EVERY_LEAF, query) and query.index[0] >= first_new:
         row = archive.rows[query.index[0]]
-        if is_strict(finding) or abs(row["value"] - value) <= tuned.ALIKE * (
-            finding.f_error + row["f_error"]
-        ):
+        is_alike = abs(row["value"] - value) <= tuned.ALIKE * (finding.f_error + row["f_error"])
+        if is_strict(finding) or is_alike:
             return NO_ROW, Admission.DOUBTFUL
     return add(archive, x, value, finding), Admission.NEW

@@ -17,7 +17,7 @@ class Key(IntEnum):
 
     NONE = 0
     VALUE = 1
-    FUNCTION = 2  # `Keys` labels each new minimum
+    FUNCTION = 2  # `Keys` labels each new minimum.
 
 
 class Selection(NamedTuple):

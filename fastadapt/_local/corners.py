@@ -88,10 +88,8 @@ def _measure_corners(searcher: Searcher, radius: float) -> tuple[float, float]:
 def judge_corners(searcher: Searcher, may_hand_over: bool) -> Stage:
     """Returns PASSED, or RESTART from a lower corner, or HAND_OVER if the point is no smooth bowl."""
     evaluator, point, finding, way = searcher.evaluator, searcher.point, searcher.finding, searcher.lookup.way
-    radius, error = (
-        _radius(searcher),
-        max(finding.f_error, UNDERESTIMATE * value_error(evaluator, point.value)),
-    )
+    radius = _radius(searcher)
+    error = max(finding.f_error, UNDERESTIMATE * value_error(evaluator, point.value))
     slip = 0.0 if searcher.make_feasible is None else tuned.SLIP * radius * norm(point.grad)
     fall, excess = _measure_corners(searcher, radius)
     fall, excess = fall - slip, excess if may_hand_over and is_strict(finding) else 0.0

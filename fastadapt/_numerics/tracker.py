@@ -25,7 +25,7 @@ from .._linalg.vectors import (
     norm,
     scale,
 )
-from .._tuning.paths import MOST_SAG, USUAL_SAG
+from .._tuning.paths import MOST_SAG, STALE, USUAL_SAG
 
 
 class Tracking(IntEnum):
@@ -84,7 +84,7 @@ def update(tracker: Tracker, corrected: Vector, is_on_path: bool) -> Tracking:
     if not (is_on_path and sag < MOST_SAG and length > 0.5 * tracker.planned):
         # The heading of a far longer step may be what is wrong, and no shorter step would mend that.
         is_ahead = is_on_path and sag < 1 and dot(chord, tracker.heading) > 0
-        if is_ahead and tracker.planned < tracker.last_step / 4:
+        if is_ahead and tracker.planned < STALE * tracker.last_step:
             start(tracker, tracker.here, chord)
         tracker.step = 0.5 * tracker.planned
         if tracker.step >= tracker.least_step:

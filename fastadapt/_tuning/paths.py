@@ -3,6 +3,7 @@
 # The tracker.
 MOST_SAG = 0.3  # A correction beyond this share of the step may have jumped to another path.
 USUAL_SAG = 0.1  # Steps are sized for a correction of this share, so that few are refused.
+STALE = 0.25  # If even this share of the last step is refused, that step's heading is in doubt.
 
 # Level paths to a row.
 STRIDE = 0.08  # A step is at most this long, so that it can follow a ring a third of the box wide.

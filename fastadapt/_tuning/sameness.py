@@ -23,11 +23,9 @@ SHRINKAGE = 4  # The points that test convexity close in by this factor, so they
 # of 3 in the distance, so this finer factor puts two points there.
 FINE_SHRINKAGE = 1.45
 CONCAVITY = 1.02  # A cone is straight, so rounding and a slight bend need this much room.
-# A barrier is sought first at this share of the way from its higher end, and then nearer to that end by the
-# second factor each time, since a shallow minimum has its barrier close by.
-FIRST_SHARE, NEARER = 0.7, 0.55
-# In noise the middle of the way comes first, where a barrier is highest, and the factor is then this one.
-SHARES_IN_NOISE, NEARER_IN_NOISE = (0.45, 0.65, 0.85), 0.6
+# A barrier is sought first at these shares of the way from its higher end, and then nearer to that end by
+# this factor each time, since a shallow minimum has its barrier close by.
+BARRIER_SHARES, NEARER = (0.45, 0.65, 0.85), 0.6
 ROWS_IN_NOISE = 3  # In noise, this many of the nearest rows are tried, as the nearest may lie across a ridge.
 LEVEL_IN_NOISE = 1.6  # Noise beyond rounding is measured better, so this smaller margin replaces `LEVEL`.
 

@@ -32,7 +32,7 @@ def _size_at(searcher: Searcher, equations: Equations, share: float) -> float:
 
 @kernel
 def _crossing(searcher: Searcher, equations: Equations, level: float, high: float) -> float:
-    """The multiple of `direction`, up to this one, at which that size exceeds a level."""
+    """The multiple of `direction`, up to this one, at which `_size_at` first exceeds a level."""
     low = 0.0
     for _ in range(tuned.BISECTIONS):
         middle = (low + high) / 2

@@ -47,7 +47,7 @@ def _mean_residuals(searcher: Searcher, x: Vector, calls: int, out: Vector) -> b
 
 @inlined
 def _measure_jacobian(searcher: Searcher, equations: Equations, x: Vector, length: float, calls: int) -> None:
-    """By central differences. The point itself stands in for an end that has no value."""
+    """Take central differences. The point itself stands in for an end that has no value."""
     jacobian, aside, end = searcher.evaluator.residuals.jacobian, equations.weighted, searcher.beside.x
     for axis in range(searcher.dim):
         width = 0.0
@@ -117,9 +117,8 @@ def _returns_to_edge(searcher: Searcher, x: Vector, reach: float, way: Vector) -
     outside, inside = 0.0, reach
     if not _is_defined(searcher, x, inside, inward):
         return False
-    while (
-        inside - outside > tuned.EDGE_SHARE * searcher.evaluator.least_step and not searcher.evaluator.stopped
-    ):
+    finest = tuned.EDGE_SHARE * searcher.evaluator.least_step
+    while inside - outside > finest and not searcher.evaluator.stopped:
         middle = (outside + inside) / 2
         outside, inside = (outside, middle) if _is_defined(searcher, x, middle, inward) else (middle, inside)
     move_within_cube(x, inside, inward, x)
@@ -165,11 +164,8 @@ def is_root_on_average(searcher: Searcher, equations: Equations) -> bool:
 
     This moves the point. An equation whose errors repeat, as those of a solver do, keeps its tolerance.
     """
-    point, table, deviations = (
-        searcher.point,
-        equations.table.outputs,
-        searcher.evaluator.residuals.deviations,
-    )
+    point, table = searcher.point, equations.table.outputs
+    deviations = searcher.evaluator.residuals.deviations
     for k in range(len(table)):
         _mean_residuals(searcher, point.x, k + 1, table[k])
     is_random = False

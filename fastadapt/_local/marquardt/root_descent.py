@@ -119,7 +119,7 @@ def _leap(searcher: Searcher, descent: RootDescent) -> None:
 def leaps(searcher: Searcher, descent: RootDescent) -> bool:
     """Down an exponential, Newton's steps never shrink, and each gains only a factor of e. So leap ahead.
 
-    Returns whether it has tried. The point, which may have moved, must then be evaluated and linearised again.
+    Returns whether it has tried. The point, which may have moved, must then be linearised afresh.
     """
     progress, x = descent.marquardt.progress, searcher.point.x
     if progress.iterations < descent.milestone_at + tuned.LEG:

@@ -50,9 +50,8 @@ def is_dead_zone(profiler: Profiler, point: Point, finding: Finding) -> bool:
         copy(point.x, walker.x)
         walker.value = point.value
         random_direction(profiler.stream, profiler.evaluator.dim, heading)
-        add_scaled(
-            heading, (1.0 if attempt % 2 else -1.0) - dot(heading, finding.soft), finding.soft, heading
-        )
+        side = 1.0 if attempt % 2 else -1.0
+        add_scaled(heading, side - dot(heading, finding.soft), finding.soft, heading)
         scale(1 / norm(heading), heading, heading)
         if _reaches_soft_edge(profiler, walker, finding.f_error):
             return True

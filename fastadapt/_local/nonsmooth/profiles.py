@@ -147,12 +147,8 @@ def _walk_valley(profiler: Profiler, point: Point, finding: Finding) -> Ground:
 @kernel
 def classify(profiler: Profiler, point: Point, finding: Finding) -> Ground:
     """Take profiles at ever larger distances until they decide. That sets `x_error`."""
-    evaluator, nearest, rung, rungs = (
-        profiler.evaluator,
-        tuned.NEAREST_PROFILE,
-        float(tuned.RUNG),
-        tuned.RUNGS,
-    )
+    evaluator = profiler.evaluator
+    nearest, rung, rungs = tuned.NEAREST_PROFILE, float(tuned.RUNG), tuned.RUNGS
     if evaluator.least_noise:
         rung = tuned.RUNG_IN_NOISE
         rungs = 1 + max(int(math.log(tuned.FARTHEST_IN_NOISE / evaluator.noise_step) / math.log(rung)), 0)

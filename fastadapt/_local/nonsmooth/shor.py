@@ -72,9 +72,8 @@ def _shrink_along_change(dilation: Dilation) -> None:
         _combine(dilation, change, dilation.shifted)
         for j in range(dilation.size):
             add_scaled(dilation.basis[j], (tuned.SHRINK - 1) * change[j], dilation.shifted, dilation.basis[j])
-        add_scaled(
-            dilation.slopes, (tuned.SHRINK - 1) * dot(change, dilation.slopes), change, dilation.slopes
-        )
+        along = dot(change, dilation.slopes)
+        add_scaled(dilation.slopes, (tuned.SHRINK - 1) * along, change, dilation.slopes)
 
 
 @kernel
@@ -92,13 +91,13 @@ def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, directi
     share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
     share = min(max(share, tuned.FINEST_SHARE, evaluator.least_step / norm(direction)), tuned.COARSEST_SHARE)
     share = max(share, min(evaluator.noise_step / norm(direction), tuned.COARSEST_IN_NOISE))
-    # An undefined region or a bound may be in the way, so both sides are tried, at three lengths.
-    for _ in range(6):
+    # An undefined region or a bound may be in the way, so both sides are tried, at ever shorter lengths.
+    for _ in range(2 * tuned.BLOCKED_LENGTHS):
         if axis_left(point.x, share, direction, dilation.dim, dilation.shifted) < 0:
             rise = value_at(evaluator, dilation.shifted) - point.value
             if rise < math.inf:
                 return rise / share
-        share *= -1.0 if share > 0 else -0.1
+        share *= -1.0 if share > 0 else -tuned.BLOCKED_SHARE
     return 0.0
 
 
@@ -189,9 +188,8 @@ def _is_beyond_edge(dilation: Dilation, evaluator: Evaluator, j: int, multiple: 
 @rare
 def _find_edge_normal(dilation: Dilation, evaluator: Evaluator) -> None:
     """Put in `change` the normal of the edge that a step has crossed, which is inverse to its intercepts."""
-    move_within_cube(
-        dilation.here.x, -1.0, dilation.step, dilation.trial.x
-    )  # A step back gives a wider view.
+    # A step back from the edge gives a wider view of it.
+    move_within_cube(dilation.here.x, -1.0, dilation.step, dilation.trial.x)
     if value_at(evaluator, dilation.trial.x) == math.inf:
         copy(dilation.here.x, dilation.trial.x)
     clear(dilation.change)
@@ -291,9 +289,8 @@ def advance(dilation: Dilation, evaluator: Evaluator, lowest: Point) -> bool:
         scale(-1.0, dilation.slopes, dilation.aim)
         gain = _normalise(dilation.aim)
         _combine(dilation, dilation.aim, dilation.step)
-        is_quiet = (
-            gain <= value_error(evaluator, lowest.value) or norm(dilation.step) < evaluator.least_step / 4
-        )
+        is_still = norm(dilation.step) < tuned.LEAST_MOVE * evaluator.least_step
+        is_quiet = is_still or gain <= value_error(evaluator, lowest.value)
         dilation.quiet = dilation.quiet + 1 if is_quiet else 0
         if gain == 0:
             dilation.quiet = tuned.QUIET_LINES

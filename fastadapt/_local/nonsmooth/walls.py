@@ -61,9 +61,8 @@ def wall_off_jumps(evaluator: Evaluator, point: Point, beside: Point) -> None:
         if high - low < rise / 2:
             return
         for k in range(tuned.WITNESSES):
-            beyond = far + tuned.JUMP_REACH * (evaluator.least_step / tuned.JUMP_REACH) ** (
-                k / tuned.WITNESSES
-            )
+            shrinkage = (evaluator.least_step / tuned.JUMP_REACH) ** (k / tuned.WITNESSES)
+            beyond = far + tuned.JUMP_REACH * shrinkage
             if _value_aside(evaluator, point.x, side, beyond, beside.x) < point.value + rise / 2:
                 return
         evaluator.ceiling = point.value + rise / 2
@@ -75,10 +74,8 @@ def is_at_pole(evaluator: Evaluator, point: Point, beside: Point) -> bool:
     far, side = look_around(evaluator, point, max(tuned.POLE_FAR, evaluator.least_step), beside)
     if far <= tuned.CLEAR * evaluator.least_noise:
         return False
-    if (
-        look_around(evaluator, point, max(tuned.POLE_NEAR, evaluator.least_step), beside)[0]
-        < tuned.POLE_SHARE * far
-    ):
+    near, _ = look_around(evaluator, point, max(tuned.POLE_NEAR, evaluator.least_step), beside)
+    if near < tuned.POLE_SHARE * far:
         return False
     radius = tuned.POLE_FAR
     while radius > evaluator.least_step / tuned.ZOOM and not evaluator.stopped:
@@ -92,11 +89,9 @@ def is_at_pole(evaluator: Evaluator, point: Point, beside: Point) -> bool:
     radius = tuned.POLE_RUNG * evaluator.least_step
     first = _value_aside(evaluator, point.x, side, radius, beside.x)
     second = _value_aside(evaluator, point.x, side, tuned.POLE_RUNG * radius, beside.x)
-    third = _value_aside(evaluator, point.x, side, tuned.POLE_RUNG**2 * radius, beside.x)
-    nudge = (
-        _value_aside(evaluator, point.x, side, (1 + tuned.NUDGE) * tuned.POLE_RUNG**2 * radius, beside.x)
-        - third
-    )
+    radius *= tuned.POLE_RUNG**2
+    third = _value_aside(evaluator, point.x, side, radius, beside.x)
+    nudge = _value_aside(evaluator, point.x, side, (1 + tuned.NUDGE) * radius, beside.x) - third
     is_smooth = 0 < nudge / (second - first) < tuned.NUDGE if second != first else False
     return is_smooth and abs(second - first) > tuned.DIVERGING * abs(third - second)
 

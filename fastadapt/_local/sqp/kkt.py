@@ -80,9 +80,8 @@ def _slope_holds_around(searcher: Searcher, sqp: Sqp) -> bool:
     """
     point, other, evaluator = searcher.point, searcher.beside, searcher.evaluator
     reach = max(tuned.PROBE_RADIUS, tuned.CLEAR_STEPS * evaluator.least_step)
-    allowed = tuned.SHORTFALL * reach * norm(point.grad) + tuned.CLEAR_ERRORS * value_error(
-        evaluator, point.value
-    )
+    error = tuned.CLEAR_ERRORS * value_error(evaluator, point.value)
+    allowed = tuned.SHORTFALL * reach * norm(point.grad) + error
     for probe in range(searcher.dim + tuned.PROBES):  # The first ones lead off each bound.
         random_direction(searcher.stream, searcher.dim, sqp.step)
         for axis in range(searcher.dim):
@@ -99,7 +98,7 @@ def _slope_holds_around(searcher: Searcher, sqp: Sqp) -> bool:
 
 @kernel
 def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
-    """The point is polished on the way."""
+    """Polish the point, and test the Lagrangian's curvature along the constraints that hold it."""
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
     step = step_for(evaluator, tuned.KKT_EXACT_STEP, tuned.KKT_DIFFERENCE_STEP)
     size = newton.size = project_onto_active(searcher, sqp, newton)

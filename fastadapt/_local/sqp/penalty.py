@@ -92,7 +92,7 @@ def _enter(penalty: Penalty) -> Searcher:
 
 @kernel
 def _leave(searcher: Searcher, penalty: Penalty, stage: Stage) -> Stage:
-    """A search that is cut reports where it stood, and that must be feasible."""
+    """A search that the budget stops reports where it stood, so move it to a feasible point."""
     if searcher.evaluator.stopped:
         copy(penalty.function.lowest.x, searcher.point.x)
         searcher.point.value = penalty.function.lowest.value

@@ -11,6 +11,7 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, copy, give_vectors, multiply, norm
 from ..._tuning import noise as tuned
+from ..._tuning.checks import LEAST_STEPS
 from ..evaluator import Evaluator
 from .table import NoiseTable, sample, span, tabulate
 
@@ -68,7 +69,7 @@ def _bisect(jumps: Jumps, row: int, least: float) -> float:
     The midpoint continues the curve on one side, so the jump is on the other.
     """
     places, last, held, fadings, holds = jumps.table.places, math.inf, math.inf, 0, 0
-    finest = max(tuned.FINEST_JUMPS, 4 * jumps.evaluator.least_step)
+    finest = max(tuned.FINEST_JUMPS, LEAST_STEPS * jumps.evaluator.least_step)
     while places[row + 1] - places[row] > finest:
         if not sample(jumps.table, jumps.evaluator, 0.5 * (places[row] + places[row + 1])):
             break

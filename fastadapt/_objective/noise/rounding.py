@@ -67,7 +67,7 @@ def rounding_along(table: NoiseTable, evaluator: Evaluator, x: Vector, way: Vect
 
 @inlined
 def _rounding_across(table: NoiseTable, evaluator: Evaluator, x: Vector, stream: Stream) -> float:
-    """On a random line. Rounded values do not change over short ways, so the spacing grows until most do."""
+    """Use a random line. Rounded values do not change over short ways, so it grows until most do."""
     lay_random_line(table, x, stream, 2 * tuned.ROUNDING_POINTS * tuned.WIDEST_ROUNDING_SPACING)
     spacing = max(tuned.ROUNDING_SPACING, tuned.OFF_GRID * evaluator.least_step)
     while spacing < 1.5 * tuned.WIDEST_ROUNDING_SPACING and _tabulate_values(table, evaluator, spacing):
