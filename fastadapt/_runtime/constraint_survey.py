@@ -6,11 +6,12 @@ from .._arrays import Array, Mask
 from .._linalg.vectors import new_vectors
 from .._local.noisy.constraints import ConstraintNoise, measure_deviations
 from .._local.solver import Searcher
-from .._local.sqp.restoration import RETURNS, restore
+from .._local.sqp.restoration import restore
 from .._local.sqp.subproblem import Sqp
 from .._numerics.sampling import random_direction, uniform_point
 from .._objective.constraint_rows import ConstraintRows, measure
 from .._objective.constraints import Constraints
+from .._tuning.restoration import RETURNS
 from .survey import LEAST_BUDGET, TRIES, is_exact, looks_smooth
 
 _PLACES, _PLACES_IN_NOISE = 3, 6  # at which rows are tried: if none shows noise, and if one does

@@ -10,11 +10,12 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, copy, distance, move_within_cube, norm
 from ..._objective.constraint_rows import mark_active, measure
 from ..._tuning.descents import TOLERANCE
+from ..._tuning.restoration import RETURNS
 from ..noisy.context import SparingContext, has_differences, suit_noise
 from ..solver import Searcher, Stage
 from ..sqp import kkt
 from ..sqp.kkt import KktCheck
-from ..sqp.restoration import RETURNS, land, place, restore
+from ..sqp.restoration import land, place, restore
 from .check import FeasibleSet
 from .stencils import CheckResult, Stencil
 

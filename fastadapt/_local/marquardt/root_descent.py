@@ -20,7 +20,7 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._objective.evaluator import Evaluator, value_at
-from ..._objective.point import FORWARD_STEP, use_differences, Point, copy_point, evaluate_point
+from ..._objective.point import FORWARD_STEP, Point, copy_point, evaluate_point, use_differences
 from ..._tuning import roots as tuned
 from ..._tuning.marquardt import RESOLVED_STEPS
 from ..solver import Searcher, Stage

@@ -15,6 +15,7 @@ from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_e
 from ..._objective.noise.level import measure_noise
 from ..._objective.point import Point, evaluate_point
 from ..._tuning import descents as tuned
+from ..._tuning.marquardt import RADIUS_FACTOR
 from ..bfgs import descent as bfgs
 from ..bfgs.linesearch import Line, line_search, recall_trial, search_by_values
 from ..bfgs.model import BfgsModel, hold
@@ -22,7 +23,7 @@ from ..marquardt import iteration
 from ..marquardt.at_root import is_placed, is_worth_testing, widen_slopes
 from ..marquardt.equations import Equations
 from ..marquardt.fits import fit_iteration
-from ..marquardt.iteration import RADIUS_FACTOR, Ending
+from ..marquardt.iteration import Ending
 from ..marquardt.linear import Linear, expected_fall
 from ..marquardt.root_descent import RootDescent, begin_descent, leaps
 from ..solver import FINE_STEP, Searcher, Stage

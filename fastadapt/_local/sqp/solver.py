@@ -17,11 +17,12 @@ from ..._linalg.vectors import TINY, add_scaled, distance, dot, move_within_cube
 from ..._objective.constraint_rows import NEARLY_MET, measure
 from ..._objective.evaluator import value_at, value_error
 from ..._objective.point import Point, copy_point, gradient_at
+from ..._tuning.restoration import RETURNS
 from ..search import Search
 from ..solver import Searcher, Solver, Stage, first_reach
 from .kkt import KktCheck, check
 from .penalty import Penalty, joins_on_penalty, penalty_solver
-from .restoration import RETURNS, make_feasible, restore, snap
+from .restoration import make_feasible, restore, snap
 from .subproblem import Sqp, forget, lagrangian_slope, learn, solve_subproblem
 
 _RADIUS_FACTOR = 3  # times the first step of BFGS, as a restored step is shorter than it was planned
