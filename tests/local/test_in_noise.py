@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 import fastadapt
 from fastadapt import Periodic, Status
+from testbed import families
 
 
 def noisy(func, deviation, seed=0):
@@ -174,3 +175,15 @@ def test_at_a_vertex():
     result = fastadapt.solve(noisy(lambda x: -x.sum(), 1e-3), HIMMELBLAU_BOX, constraints=limits, rng=0)
     assert_rows(result.xl, [(1, 1)], 1e-6)
     assert result.active.all()
+
+
+@pytest.mark.parametrize(
+    ("family", "rows"), [(families.valley, 2), (families.ring, 1)], ids=["valley", "ring"]
+)
+def test_jumps_count_as_noise_though_most_descents_fall_little(family, rows):
+    """Guesses beside stalled descents start on the floor of the valley."""
+    for seed in range(8, 16):
+        result, _ = families.run(
+            family(np.random.default_rng([seed, *family.__name__.encode()])), "rough", seed
+        )
+        assert (len(result.xl), result.success, result.noise > 0) == (rows, True, True)
