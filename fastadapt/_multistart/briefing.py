@@ -11,8 +11,8 @@ from .._compile.callbacks import bound
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.nearest import EVERY_LEAF, NEAR_LEAVES, nearest
-from .._linalg.vectors import copy, distance
-from .._local.noisy.context import FirstStage, SparingContext, suit_noise
+from .._linalg.vectors import clear, copy, distance
+from .._local.noisy.context import FirstStage, SparingContext, adopt_hessian, read_model, suit_noise
 from .._local.search import Search
 from .._local.sparing import SparingSearches
 from .._numerics.sampling import random_direction
@@ -23,7 +23,7 @@ from .._tuning import candidates as tuned
 from .._tuning.descents import LONGEST_STEP, WAYPOINTS
 from .._tuning.sameness import REACH_IN_NOISE, ROUGH_REACH
 from .candidates.table import TURN, Candidates, Fate
-from .run import Outcome, Run
+from .run import Origin, Outcome, Run
 from .work import Screen, Worker, draw_start
 
 
@@ -37,6 +37,17 @@ class _Briefing(Struct):
     quick_solvers: int
     has_candidates: bool
     candidates: Candidates
+
+
+@inlined
+def _recall_curvature(briefing: _Briefing, end: int) -> None:
+    """Start the model with the curvatures of a known bowl. They tell how the variables differ in scale."""
+    candidates, curvature = briefing.candidates, briefing.context.curvature
+    if end != NO_ROW and candidates.archive.rows[end]["has_bowl"] and candidates.curvatures[end, 0]:
+        for axis in range(curvature.dim):
+            clear(curvature.hessian[axis])
+            curvature.hessian[axis, axis] = candidates.curvatures[end, axis]
+        adopt_hessian(curvature)
 
 
 @kernel
@@ -96,6 +107,7 @@ def _take_up_candidate(briefing: _Briefing, end: int) -> None:
         noise.is_measured, noise.is_rough = True, note["is_rough"] != 0
         noise.deviation = note["noise"]
         noise.measured_at = noise.adopted_at = row["shown_value"]
+    _recall_curvature(briefing, end)
     if suit_noise(context, searcher.point.value):  # a descent keeps the luckiest of its values
         searcher.point.value = value_at(searcher.evaluator, searcher.point.x)
     reset(finding)
@@ -131,6 +143,7 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     outcome = draw_start(run, searcher, briefing.screen, place)
     if briefing.has_candidates and outcome == Outcome.PENDING and not evaluator.stopped:
         _, spacing = find_nearest_rows(searcher.lookup, searcher.point.x, NEAR_LEAVES)
+        _recall_curvature(briefing, searcher.lookup.row)
         searcher.first_step = min(
             tuned.SPACING_SHARE * spacing, tuned.DIAGONAL_SHARE * math.sqrt(searcher.dim)
         )
@@ -154,6 +167,16 @@ def _note(run: Run, place: int, outcome: Outcome, briefing: _Briefing) -> None:
     is_known = noise.is_measured and not (noise.law.is_rough and is_outdated(noise, task["value"]))
     task["noise"] = noise.deviation if is_known else math.nan
     task["is_rough"], task["has_hunted"] = noise.is_rough, noise.has_hunted
+    if (
+        outcome == Outcome.FOUND
+        and briefing.has_candidates
+        and task["origin"] != Origin.IMAGE
+        and not task["candidate"]
+    ):
+        curvature = briefing.context.curvature
+        has_hessian = read_model(curvature)
+        for axis in range(curvature.dim):
+            batch.grad[place, axis] = curvature.hessian[axis, axis] if has_hessian else 0.0
     is_placed = task["isolated"] and (task["has_bowl"] or task["x_error"] < ROUGH_REACH)
     task["reach"] = max(task["reach"], tuned.ERRORS_APART * task["x_error"] if is_placed else math.inf)
     if outcome == Outcome.CUT_SHORT:

@@ -98,7 +98,7 @@ class Batch(Struct):
     count: int
     tasks: Tasks
     start: Matrix
-    grad: Matrix  # the gradient at the start, for a task that was only evaluated
+    grad: Matrix  # the start's gradient if it was only evaluated; or the curvatures at a descent's end
     end: Matrix  # where the search ended
     lowest: Matrix  # where `lowest_value` was seen
     active: IntegerMatrix  # whether each constraint is active at a new minimum

@@ -133,6 +133,8 @@ def _ledger_from_3(checkpoint: Header, arrays: Arrays) -> None:
     checkpoint["candidates"], ends = ledger["candidates"], arrays["ledger.archive.rows"]
     arrays |= {f"candidates.{name}": array for name, array in group(arrays, "ledger.own.").items()}
     arrays |= {f"guide.{name}": array for name, array in group(arrays, "ledger.archive.").items()}
+    arrays["candidates.curvatures"] = np.zeros((len(ends), arrays["batch.start"].shape[1]))
+    arrays["batch.grad"][arrays["batch.tasks"]["origin"] != Origin.IMAGE] = 0.0
     arrays["guide.rows"] = _recast(ends, ROW, is_dead=0, is_false_end=ends["is_dead"])
     arrays["candidates.ends"] = _recast(arrays["candidates.ends"][: len(ends)], END, parent=ends["end"])
 

@@ -6,6 +6,8 @@ They grow fast through the samples that the run is sure to need, unless its sear
 
 import math
 
+import numpy as np
+
 from .._multistart.stopping.rule import Rule
 from .._multistart.stopping.unexplored import audits_ahead
 from .._tuning import rounds as tuned
@@ -72,6 +74,13 @@ class Pacer:
         if run.nlocal:
             growth = pace.growth * min(pace.price * run.nlocal / max(run.spent, 1), 1.0)
             samples = run.nit * max(1 / tuned.SAMPLES_A_TASK, min(growth, pace.searches / run.nlocal))
+        if run.nlocal > tuned.FEW_SAMPLES:
+            # The chance that a sample makes a discovery is about the share that were met once (Good, 1953).
+            met_once, (few, share) = (
+                np.count_nonzero(run.guide.rows["hits"][: len(run.guide)] == 1),
+                pace.discoveries,
+            )
+            samples = min(samples, max(few, share * len(run.guide)) * run.nit / max(int(met_once), 1))
         if run.nit and ahead < tuned.LAST_ROUND_STRETCH * samples:
             samples = ahead
         return math.ceil(min(samples * self._method.tasks_a_sample(run), tuned.LARGEST_ROUND))

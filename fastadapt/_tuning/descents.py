@@ -20,6 +20,9 @@ WORTHWHILE = 0.2
 TOLERANCE = 2e-5
 # Its steps are at most this share of the diagonal of the box.
 LONGEST_STEP = 0.25
+# A known minimum may capture it if that lies within this share of the model's step from its goal, and if the
+# step is no longer than this many step limits.
+CAPTURE_MISS, CAPTURE_STEPS = 0.6, 3
 # It has this many iterations at most, and a few for each variable, as its calls are dear.
 SPARING_ITERATIONS, SPARING_ITERATIONS_PER_VARIABLE = 60, 20
 # It has settled if its next step is under so many tolerances, or promises under so many errors of a value.

@@ -48,8 +48,8 @@ EXPLAINED = 0.4  # One more degree of the polynomial leaves less of a true scatt
 # Jumps.
 JUMP_POINTS = 9  # With this many samples, most intervals have a parabola on each side.
 # These are half the lengths of the tables. The first reaches across a shallow dip, and the others show jumps
-# that the dip's smooth shape hides.
-JUMP_REACHES = (0.05, 2e-3, 5e-5)
+# that the dip's smooth shape hides. The third is an extra one, which seeks more jumps beside a lone one.
+JUMP_REACHES = (0.05, 2e-3, 6e-3, 5e-5)
 OFF_CENTRE = 0.93  # A table starts this share of its half length before the point, so that it omits it.
 SUSPECTS = 3  # Only this many intervals of a table are bisected, as each takes some twenty calls.
 NARROWEST_JUMP = 2e-6  # A jump must persist down to about the usual xtol, below which no detail counts.

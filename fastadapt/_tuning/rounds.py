@@ -39,12 +39,15 @@ class Pace(NamedTuple):
     growth: float  # a round may have this many times the searches so far
     price: float  # the growth is less in proportion where a search takes more calls than this
     searches: int  # a round has at most this many searches, until that is a small share of the run
+    discoveries: tuple[int, float]  # a round should make at most this many, or this share of those so far
     floor: int  # rounds soon have this many tasks, with any method and rule
     width: int  # this many searches may be under way when a budget ends
 
 
-PACE_POINTWISE = Pace(first=3, growth=9, price=30, searches=256, floor=1, width=32)
-PACE_IN_BATCHES = Pace(first=32, growth=8, price=math.inf, searches=512, floor=64, width=64)
+PACE_POINTWISE = Pace(first=3, growth=9, price=30, searches=256, discoveries=(14, 0.4), floor=1, width=32)
+PACE_IN_BATCHES = Pace(
+    first=32, growth=8, price=math.inf, searches=512, discoveries=(24, 0.6), floor=64, width=64
+)
 
 # The first round of a vectorized run is blind, so it gets this share of the budget, or a few samples.
 FIRST_ROUND_SHARE, FEW_SAMPLES = 1 / 8, 8

@@ -29,6 +29,8 @@ class Descent(Struct):
     least_fall: float  # or promises less than this
     least_step: float  # a line search gives up at this length
     capture_reach: float
+    capture_miss: float  # a known minimum within this share of a step from its goal may capture the descent
+    capture_steps: float  # it may do so from this many step limits away
     iterations_left: int  # none once it has ended without settling
     idle: int  # the steps in a row without a measurable gain
     length: float  # the length of the model's last step, or infinity if there was no model
@@ -41,6 +43,7 @@ class Descent(Struct):
 def descent_by_slopes(searcher: Searcher) -> Descent:
     descent = Descent(BfgsModel(searcher.dim), searcher.max_reach)
     descent.search_line, descent.retries = line_search, True
+    descent.capture_miss = descent.capture_steps = 1.0
     return descent
 
 
@@ -114,8 +117,9 @@ def step(searcher: Searcher, descent: Descent) -> Stage:
     point, lookup, direction = searcher.point, searcher.lookup, descent.line.direction
     plan_step(descent, point)
     length, error = descent.length, value_error(searcher.evaluator, point.value)
-    is_near = length <= descent.capture_reach and length <= descent.line.reach
-    if is_near and is_captured(lookup, point.x, point.grad, direction, length, point.value, error, False):
+    miss = descent.capture_miss * length
+    is_near = length <= descent.capture_reach and length <= descent.capture_steps * descent.line.reach
+    if is_near and is_captured(lookup, point.x, point.grad, direction, miss, point.value, error, False):
         return Stage.KNOWN
     if stays_unwanted(lookup, point, descent.model.free, length):
         return Stage.UNWANTED

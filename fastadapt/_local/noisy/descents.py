@@ -57,6 +57,7 @@ class MinimumDescent(Struct):
         self.context, model = context, context.curvature.model
         self.bfgs = bfgs.Descent(model, tuned.LONGEST_STEP * math.sqrt(model.dim))
         self.bfgs.search_line = bound(_search_line, context)
+        self.bfgs.capture_miss, self.bfgs.capture_steps = tuned.CAPTURE_MISS, tuned.CAPTURE_STEPS
 
 
 @kernel
@@ -80,6 +81,7 @@ def begin_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
     descent, own.crawls, own.is_trusted = own.bfgs, 0, False
     if not descent.model.exists:
         bfgs.forget(descent, searcher.first_step)
+    descent.retries = descent.model.exists  # until its first step, the model may be that of another minimum
     descent.line.reach, descent.line.share = searcher.first_step, searcher.first_share
     bfgs.resume(descent, 0.1 * own.context.tolerance, searcher.capture_reach)
     descent.iterations_left = tuned.SPARING_ITERATIONS + tuned.SPARING_ITERATIONS_PER_VARIABLE * searcher.dim
@@ -104,7 +106,9 @@ def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
     floor = deviation * (tuned.FORWARD_FLOOR * searcher.dim if is_forward else tuned.CENTRAL_FLOOR)
     descent.tolerance = context.tolerance if own.is_trusted else TINY
     descent.least_fall = floor if own.is_trusted or has_differences(context) else 0.0
+    clear(model.step)
     stage = bfgs.step(searcher, descent)
+    descent.retries = False
     if stage == Stage.DESCENT:
         moved, (least, most) = norm(model.step), tuned.FORESEEN_LENGTH
         own.is_trusted = least * descent.length < moved < most * descent.length

@@ -7,7 +7,7 @@ from ..._archive.sameness import same_minimum
 from ..._compile.callbacks import bound
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import Query
-from ..._linalg.vectors import distance
+from ..._linalg.vectors import copy, distance
 from ..._tuning import candidates as tuned
 from ..merge import Deferral, is_discovery, read_finding
 from ..run import Outcome, Run
@@ -15,8 +15,10 @@ from .table import QUICK, THOROUGH, Candidates, Fate, add_end, is_waiting
 
 
 @inlined
-def _keep_noise(run: Run, place: int, end: int, candidates: Candidates) -> None:
+def _keep_notes(run: Run, place: int, end: int, candidates: Candidates) -> None:
     task, note = run.batch.tasks[place], candidates.ends[end]
+    if not task["candidate"]:
+        copy(run.batch.grad[place], candidates.curvatures[end])
     if not math.isnan(task["noise"]):
         note["noise"], note["is_rough"] = task["noise"], task["is_rough"]
 
@@ -27,7 +29,7 @@ def _move(run: Run, place: int, end: int, candidates: Candidates) -> None:
     task, row = run.batch.tasks[place], candidates.archive.rows[end]
     improve(candidates.archive, end, run.batch.end[place], task["value"], run.finding)
     row["f_error"], row["is_exact"] = max(row["f_error"], task["f_error"]), False
-    _keep_noise(run, place, end, candidates)
+    _keep_notes(run, place, end, candidates)
 
 
 @kernel
@@ -45,7 +47,7 @@ def _add_candidate(run: Run, place: int, query: Query, candidates: Candidates) -
         end = NO_ROW if (is_better and is_below_row) or is_beside else end
     if end == NO_ROW:
         end, task["is_new"] = add_end(candidates, x, task["value"], run.finding, run.nit + 1), True
-        _keep_noise(run, place, end, candidates)
+        _keep_notes(run, place, end, candidates)
     task["row"] = end
 
 
@@ -142,7 +144,7 @@ def _conclude_check(run: Run, place: int, is_doubtful: bool, candidates: Candida
     if is_doubtful or is_in_flat_set or (outcome == Outcome.POSTPONED and task["value"] < math.inf):
         _move(run, place, end, candidates)
     elif outcome == Outcome.FOUND:
-        _keep_noise(run, place, end, candidates)
+        _keep_notes(run, place, end, candidates)
     if task["row"] != NO_ROW:
         _show_if_lower(run, place)
     if (

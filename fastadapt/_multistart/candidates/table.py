@@ -14,7 +14,7 @@ import numpy as np
 from ..._archive.archive import Archive, add
 from ..._archive.finding import Finding
 from ..._arrays import Indices, Table
-from ..._compile.hints import Vector
+from ..._compile.hints import Matrix, Vector
 from ..._compile.jit import inlined
 from ..._compile.struct import Struct
 
@@ -51,6 +51,7 @@ class Candidates(Struct):
 
     archive: Archive
     ends: Ends  # one for each row of that archive
+    curvatures: Matrix  # for each of those, the diagonal of its Hessian; or zeros
     credit: float  # the calls that checks may spend
     drought: int  # the descents since one reached a new bowl
     checks: Vector  # the number of checks so far, by kind
@@ -60,11 +61,12 @@ class Candidates(Struct):
         within = _NO_CEILING if rows.settings.within < np.inf else np.inf
         self.archive = Archive(rows.settings._replace(within=within, n_constraints=0))
         self.ends, (self.checks, self.check_calls) = np.zeros(1, END), np.zeros((2, 2))
+        self.curvatures = np.zeros_like(self.archive.tree.points)
 
     def reserve(self, more: int) -> None:
         """Make room for this many more end points."""
         self.archive.reserve(len(self.archive) + more)
-        self.grow(len(self.archive) + more, "ends")
+        self.grow(len(self.archive) + more, "ends", "curvatures")
 
     def waiting(self) -> Indices:
         """The end points that wait for a check, lowest first."""

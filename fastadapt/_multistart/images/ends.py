@@ -55,6 +55,9 @@ def add_candidate(run: Run, place: int, ends: Ends) -> None:
     finding.has_bowl = parent["is_exact"] != 0 or parent["has_bowl"] != 0
     end = add_end(ends.candidates, x, task["value"], finding, NO_SAMPLE)
     ends.candidates.ends[end]["fate"] = Fate.WAITING.value if finding.has_bowl else Fate.HARD.value
+    for axis in range(guide.tree.dim):  # the task's `grad` says where each of the parent's axes has gone
+        source = int(abs(run.batch.grad[place, axis])) - 1
+        ends.candidates.curvatures[end, axis] = ends.candidates.curvatures[parent["end"], source]
     _unite_ends(run, task["notes"][PARENT], end, ends)
 
 

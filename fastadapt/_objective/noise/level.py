@@ -223,10 +223,14 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         noise.is_measured = noise.is_of_floor = False
     if noise.is_of_floor:
         return
-    noise.has_hunted, ceiling = True, math.inf
+    noise.has_hunted, ceiling, count = True, math.inf, 0
     for reach in tuned.JUMP_REACHES:
         if law.is_given or not tables or not table.dim:
             break
+        if reach == tuned.JUMP_REACHES[2]:
+            if not count:
+                continue
+            tables += 1
         low, high = _lay_line_through(table, x, direction, reach)
         extent, tables = tabulate_for_jumps(jumps, low, high, noise.is_system), tables - 1
         if not extent > 0:
