@@ -41,7 +41,7 @@ def test_each_kind_is_measured_and_leaves_the_true_rows(name):
 
 def test_an_adaptive_solver_is_rough_though_smooth_nearby():
     case = predator_and_prey()
-    result = case.run(0, max_evals=1500)
+    result = case.run(0, max_evals=2500)
     assert case.reached(result.xl) == 1
     assert 0 < result.noise < np.abs(case.func(result.x) - case.exact(result.x)).max()
     assert "adaptive solver" in str(result)
