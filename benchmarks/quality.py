@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastadapt import local_search, problems
-from fastadapt._multistart.methods.default.memory import Part
+from fastadapt._multistart.methods.default.shares import Part
 from fastadapt.problems._catalogue import SUITE
 from testbed import generated
 from testbed import landscapes as others

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._archive.selection import KeyFunction
 from ._checks import PathName
-from ._driver.ending import on_derivatives
-from ._driver.report import result_of
+from ._driver.report import remarks_on_derivatives, result_of
 from ._driver.spares import drive
 from ._fitting.curve import Curve
 from ._interrupts import attach_partial, guarded, held
@@ -22,7 +21,7 @@ from ._objective.objective import Function, Jac
 from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status, status_after
-from ._runtime.descents import descend_from
+from ._runtime.engine import descend_from
 from ._runtime.options import MAX_MINIMA, XTOL, Options, Seed
 from ._runtime.state import State
 from ._runtime.workers import GivenWorkers
@@ -276,5 +275,5 @@ def local_search(
         nfev=run.nfev,
         njev=run.njev,
         success=len(result.xl) > 0,
-        message=" ".join([message, *on_derivatives(model)]),
+        message=" ".join([message, *remarks_on_derivatives(model)]),
     )

@@ -1,4 +1,8 @@
-"""The rows: their places in a KD-tree, and the facts of each."""
+"""The rows: their places in a KD-tree, the facts of each, and their orbits.
+
+Rows that are known to be images of each other form an *orbit*, whose earliest row is its *leader*. The orbits
+are a disjoint-set forest. Without symmetry each row is an orbit, and its own leader.
+"""
 
 import math
 from typing import Annotated, NamedTuple
@@ -16,15 +20,15 @@ from .._objective.instance import Instance
 from .finding import Finding, is_strict
 from .selection import Key, Selection
 
-NO_ROW = -1  # in place of a row's number
-_SEAM = 1e-11  # the rounding of a smooth minimum's place: this near to the end of a period is at its start
+NO_ROW = -1  # stands in for a row's number
+_SEAM = 1e-11  # a point this near to the end of a period is at its start, up to the rounding of its place
 _FIRST_CAPACITY = 1024  # most runs never have to grow the arrays
 
 ROW = np.dtype(
     [
         ("value", "f8"),
         ("radius", "f8"),  # ADAPT's r: the farthest start that led here
-        ("count", "i8"),  # ADAPT's l: samples that led here or were taken to
+        ("count", "i8"),  # ADAPT's l: the samples that led here, or were assumed to
         ("hits", "i8"),  # searches that ended here
         ("audit_hits", "i8"),  # those of them that count towards `unexplored`
         ("x_error", "f8"),  # these six and `label` are as in `Finding`
@@ -37,11 +41,11 @@ ROW = np.dtype(
         ("found_at", "i8"),  # nfev when it was found
         ("found_by_audit", "i8"),  # the number, from 1, of the audit that found it; else 0
         ("moved", "i8"),  # a better point of this minimum has turned up, and is in `Archive.shown`
-        ("shown_value", "f8"),
+        ("shown_value", "f8"),  # the value at the point that is shown
         ("label", "i8"),
         ("is_exact", "i8"),  # the point shown passed the strict check
-        ("to_leader", "i8"),  # how many rows back an earlier member of its orbit is; see `orbits`
-        ("n_images", "i8"),  # of a leader: the other members
+        ("to_leader", "i8"),  # how many rows back an earlier member of its orbit is; 0 for a leader
+        ("n_images", "i8"),  # for a leader, the number of other members of its orbit
         ("sample", "i8"),  # nit when it was discovered; 0 if that was no discovery
         ("end", "i8"),  # the earliest row of the run's guide that belongs to it
     ]
@@ -50,7 +54,7 @@ Rows = Annotated[Table, numba.from_dtype(ROW)[::1]]
 
 
 class Settings(NamedTuple):
-    """All that another process needs to keep a copy."""
+    """All that another process needs in order to keep a copy of an archive."""
 
     is_periodic: Mask
     xtol: float
@@ -65,51 +69,45 @@ class Settings(NamedTuple):
 
 
 class Archive(Struct):
-    """All threads share one, which changes only between rounds."""
+    """All threads share one archive, which changes only between rounds."""
 
     STATE = ()
 
     tree: Tree
     rows: Rows
-    shown: Matrix  # the tree keeps a row's first point, so that its shape depends on their order alone
+    shown: Matrix  # the better points of moved rows; the tree keeps the first, so its shape is fixed
     active: IntegerMatrix  # for each row, which constraints hold it
     flat_rows: Integers  # the rows that stand for flat sets
     n_flat: int
-    leaders: Integers  # of the orbits, in order
+    leaders: Integers  # the leaders of the orbits, in order
     n_orbits: int
-    listed_to: int  # no row before this has ceased to lead since they were listed
+    listed_to: int  # `leaders` is up to date for the rows before this one
     xtol: float
     widest_error: float  # the largest `x_error`
     key: Key
     within: float
-    ceiling: float  # of the window above the lowest row
-    n_above: int  # the rows that it has left behind
+    ceiling: float  # the top of the window above the lowest row
+    n_above: int  # the number of rows above the ceiling
 
     def __init__(self, settings: Settings) -> None:
         self.tree = Tree(len(settings.is_periodic), settings.is_periodic)
         self.rows, (self.flat_rows, self.leaders) = np.zeros(1, ROW), np.zeros((2, 1), np.int64)
-        self.shown, self.active = (
-            np.zeros_like(self.tree.points),
-            np.zeros((1, settings.n_constraints), np.int64),
-        )
+        self.shown = np.zeros_like(self.tree.points)
+        self.active = np.zeros((1, settings.n_constraints), np.int64)
         self.ceiling = math.inf
         self.configure(settings)
 
     def empty(self) -> None:
-        """It keeps its room."""
+        """Drop all rows, and keep the memory."""
         self.rows[: len(self)].view(np.int64)[:] = self.active[: len(self)] = 0
         self.n_flat = self.n_orbits = self.listed_to = self.n_above = 0
         self.widest_error, self.ceiling = 0.0, math.inf
         self.tree.empty()
 
     def configure(self, settings: Settings) -> None:
-        """Before there are any rows."""
-        self.settings, self.xtol, self.key, self.within = (
-            settings,
-            settings.xtol,
-            settings.key,
-            settings.within,
-        )
+        """Apply these settings, before there are any rows."""
+        self.settings = settings
+        self.xtol, self.key, self.within = settings.xtol, settings.key, settings.within
 
     def __len__(self) -> int:
         return self.tree.count
@@ -128,12 +126,12 @@ class Archive(Struct):
         return self.tree.count - self.n_above
 
     def wanted(self) -> Table:
-        """The rows that matter."""
+        """The rows inside the window."""
         rows = self.rows[: len(self)]
         return rows[rows["value"] <= self.ceiling] if self.n_above else rows
 
     def ranking(self) -> Indices:
-        """The places of those rows, lowest first."""
+        """The numbers of the rows inside the window, lowest first."""
         rows = self.rows[: len(self)]
         order = np.argsort(rows["shown_value"], kind="stable")
         return order[rows["value"][order] <= self.ceiling] if self.n_above else order
@@ -196,7 +194,7 @@ def n_wanted(archive: Archive) -> int:
 
 @inlined
 def to_nearest_image(archive: Archive, x: Vector, target: Vector) -> None:
-    """Of the points that are the same as x, take the one nearest to the target: the minimum image."""
+    """Shift x by whole periods to lie nearest to the target, by the minimum image convention."""
     tree = archive.tree
     for axis in range(tree.dim if tree.wraps else 0):
         if tree.period[axis]:
@@ -205,7 +203,7 @@ def to_nearest_image(archive: Archive, x: Vector, target: Vector) -> None:
 
 @inlined
 def to_canonical(archive: Archive, x: Vector) -> None:
-    """Of the points that are the same as x, take the one that a row would show. It is far from any bound."""
+    """Shift x by whole periods to the middle of the cube, where rows are kept far from any bound."""
     tree = archive.tree
     for axis in range(tree.dim if tree.wraps else 0):
         if tree.period[axis]:
@@ -214,7 +212,7 @@ def to_canonical(archive: Archive, x: Vector) -> None:
 
 @kernel
 def _index_rows(archive: Archive, count: int) -> None:
-    """Take in the points and rows that have been written, up to `count`."""
+    """Add the rows that have been written, up to `count`, to the tree and the lists."""
     for index in range(archive.tree.count, count):
         row = archive.rows[index]
         archive.tree.values[index], archive.leaders[archive.n_orbits] = row["value"], index
@@ -246,7 +244,7 @@ def add(archive: Archive, x: Vector, value: float, finding: Finding) -> int:
 
 @inlined
 def copy_shown(archive: Archive, index: int, out: Vector) -> None:
-    """The point by which a row is shown."""
+    """Copy the best point of a row."""
     copy(archive.shown[index] if archive.rows[index]["moved"] else archive.tree.points[index], out)
 
 
@@ -257,3 +255,42 @@ def improve(archive: Archive, index: int, x: Vector, value: float, finding: Find
     copy(x, archive.shown[index])
     to_canonical(archive, archive.shown[index])
     row["moved"], row["shown_value"], row["is_exact"] = True, value, finding.x_error == 0
+
+
+@inlined
+def leader_of(archive: Archive, index: int) -> int:
+    while archive.rows[index]["to_leader"]:
+        index -= archive.rows[index]["to_leader"]
+    return index
+
+
+@kernel
+def unite(archive: Archive, one: int, other: int) -> int:
+    """Unite the orbits of two rows. Returns the later date of discovery, which no longer counts; or 0.
+
+    `list_leaders` must follow before the next round.
+    """
+    first, last = leader_of(archive, one), leader_of(archive, other)
+    first, last = min(first, last), max(first, last)
+    if first == last:
+        return 0
+    leader, member = archive.rows[first], archive.rows[last]
+    for index in (one, other, last):
+        archive.rows[index]["to_leader"] = index - first
+    leader["radius"] = max(leader["radius"], member["radius"])
+    leader["count"] += member["count"]
+    leader["n_images"] += member["n_images"] + 1
+    early, late = min(leader["sample"], member["sample"]), max(leader["sample"], member["sample"])
+    leader["sample"], archive.listed_to = early if early else late, min(archive.listed_to, last)
+    return late if early else 0
+
+
+@kernel
+def list_leaders(archive: Archive) -> None:
+    first, leaders = archive.n_orbits, archive.leaders
+    while first and leaders[first - 1] >= archive.listed_to:
+        first -= 1
+    for index in leaders[first : archive.n_orbits]:
+        leaders[first] = index
+        first += not archive.rows[index]["to_leader"]
+    archive.n_orbits, archive.listed_to = first, archive.tree.count

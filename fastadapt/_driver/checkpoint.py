@@ -29,8 +29,8 @@ from .._warn import warn
 from .proving import Prover
 from .report import result_of
 
-_INTERVAL = 2.0  # seconds: the most work that a kill should lose,
-_COST_SHARE = 0.05  # unless writing would then take more than this share of the run's time
+# A checkpoint is written at this interval in seconds, unless that takes more than this share of the time.
+_INTERVAL, _COST_SHARE = 2.0, 0.05
 
 Snapshot = tuple[Header, Arrays]
 
@@ -81,9 +81,8 @@ class Checkpoint:
         header, arrays = files.read_archive(self.path)
         stored = unpack(self.path, header, arrays)
         if "checkpoint" not in header:
-            raise ValueError(
-                f"checkpoint {self.path} holds a saved result, which cannot resume; give another path"
-            )
+            message = "holds a saved result, which cannot resume; give another path"
+            raise ValueError(f"checkpoint {self.path} {message}")
         with files.reading(self.path):
             difference = self._difference(stored, header["checkpoint"]["settings"], arrays["run.x0"])
             identity, code = header["identity"], header["code"]
@@ -93,18 +92,15 @@ class Checkpoint:
             difference = "other data, or another sigma" if is_data else difference
             raise self._refuse(f"was made with {difference}")
         self._samples = identity or sampled_identity(model, others)
-        if "func" in code:  # what an earlier part of the run has seen to change stays out
+        if "func" in code:  # leave out what an earlier part of the run has seen to change
             self._contents.identity = {k: v for k, v in self._contents.identity.items() if k in code}
         with files.reading(self.path):
             self._restore(stored, header["checkpoint"], arrays)
         self._probe()
 
     def _difference(self, stored: Result, settings: Header, starts: Array) -> str:
-        state, objective = self._state, self._state.model.objective
-        if (
-            not np.array_equal(stored.bounds, objective.box.bounds)
-            or stored._setup["kinds"] != objective.box.kinds
-        ):
+        state, objective, box = self._state, self._state.model.objective, self._state.model.box
+        if not np.array_equal(stored.bounds, box.bounds) or stored._setup["kinds"] != box.kinds:
             return "other bounds"
         if change := changed_setting(stored._setup, state.options.setup(state.model)):
             return change
@@ -122,10 +118,8 @@ class Checkpoint:
             objective.give_up_tape(stored.gradient_reason)
         if stored.gradient_reason == JAC_DISAGREES and objective.gradient == "user":
             objective.give_up_jac()
-        if stored.gradient != objective.gradient:
-            return (
-                f"another objective or jac: its gradient was {stored.gradient!r}, not {objective.gradient!r}"
-            )
+        if (was := stored.gradient) != objective.gradient:
+            return f"another objective or jac: its gradient was {was!r}, not {objective.gradient!r}"
         return ""
 
     def _restore(self, stored: Result, header: Header, arrays: Arrays) -> None:
@@ -133,7 +127,7 @@ class Checkpoint:
         state.use_gain(header["gain"])
         if "group" not in header:
             state.give_up_symmetry()
-        state.suit(Traits(**header["traits"]))
+        state.use_traits(Traits(**header["traits"]))
         state.restore_with_round(header, arrays)
         state.make_room(0)
         if state.errors is not None and (errors := group(arrays, "errors.")):
@@ -154,14 +148,14 @@ class Checkpoint:
             resume_pass(state.run, state.schedule.budget)
 
     def _restore_active(self, stored: Result, as_given: Indices) -> None:
-        """From the result. Any row that it lacks no longer matters, or is about to move."""
+        """Take the active constraints from the result. A row that it lacks is unwanted, or about to move."""
         archive = self._state.run.archive
         flags = {x.tobytes(): row for x, row in zip(stored.xl, stored.active, strict=True)}
         for row, x in enumerate(self._state.model.box.from_unit(archive.best()[0])):
             archive.active[row, as_given] = flags.get(x.tobytes(), False)
 
     def _probe(self) -> None:
-        """These calls are not counted, so that a resumed run reports what an unbroken one would."""
+        """Compare the function with stored values. These calls do not count, as an unbroken run has none."""
         run = self._state.run
         points, rows, _ = run.guide.snapshot().values()
         chosen = spread_over(len(rows))
@@ -184,7 +178,7 @@ class Checkpoint:
         files.write_archive(self.path, header, arrays | taken[1])
 
     def try_to_write(self, taken: Snapshot, result: Result) -> None:
-        """A full disk costs the checkpoint, and not the run."""
+        """Write, and only warn if that fails: a full disk should cost the checkpoint and not the run."""
         try:
             self.write(taken, result)
         except OSError as error:

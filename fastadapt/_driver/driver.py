@@ -1,4 +1,4 @@
-"""Rounds and a proof until the run ends, and what happens however it does."""
+"""Drives a run through its rounds and its proof, and makes a result however it ends."""
 
 import contextlib
 import math
@@ -19,12 +19,10 @@ from .._runtime.state import State
 from .._runtime.workers import fit_for
 from . import fit_errors
 from .checkpoint import Checkpoint
-from .ending import has_failed_below_rows
 from .proving import Prover, is_wanted
-from .report import Conclusion, result_of, rows_of
-from .unchecked import is_below_archive, is_below_rows
+from .report import Conclusion, has_failed_below_rows, is_below_archive, is_below_rows, result_of, rows_of
 
-_PROOF_CHECKS = 3  # evaluations that a proof needs before it begins
+_PROOF_CHECKS = 3  # a proof needs this many evaluations before it begins
 
 
 class Driver:
@@ -35,13 +33,12 @@ class Driver:
     ) -> None:
         self.state, self.options, self._cancel = state, state.options, cancel
         self.prover = Prover(state) if is_wanted(state.model, self.options) else None
-        self._conclusion: Conclusion | None = None  # of a proof that has made the search needless
+        self._conclusion: Conclusion | None = None  # it is set early if a proof makes the search needless
         self._has_concluded = False
         self._result: Result | None = None
-        self.checkpoint = (
-            Checkpoint(self.options.checkpoint, state, self.prover) if self.options.checkpoint else None
-        )
-        if self.checkpoint is not None:
+        self.checkpoint: Checkpoint | None = None
+        if self.options.checkpoint:
+            self.checkpoint = Checkpoint(self.options.checkpoint, state, self.prover)
             self.checkpoint.resume()
         if self.options.prove and self.prover is not None:
             self.prover.begin()
@@ -59,15 +56,12 @@ class Driver:
         best = f", best {lowest:.6g}" if lowest < math.inf else ""
         seconds = self.state.time_left()
         left = f", {max(seconds, 0):.0f} s left" if seconds < math.inf else ""
-        calls = (
-            run.nfev
-            + self._calls_in_hand()
-            + (0 if self.state.errors is None else self.state.errors.counts[0])
-        )
+        calls_for_errors = 0 if self.state.errors is None else self.state.errors.counts[0]
+        calls = run.nfev + self._calls_in_hand() + calls_for_errors
         return calls, f"{found}{waiting}{best}, unexplored {percent(unexplored(run))}{proving}{left}"
 
     def _calls_in_hand(self) -> int:
-        """Of the open round. With a dear function, the bar would otherwise stand still for all of it."""
+        """The calls of the open round, during all of which the bar would otherwise stand still."""
         state, batch = self.state, self.state.run.batch
         if not state.round_is_open or not state.traits.is_pausable:
             return 0
@@ -83,8 +77,8 @@ class Driver:
             self.checkpoint.write_if_due(self.engine.executor)
         return self.state.time_left() <= 0 or (self._cancel is not None and self._cancel.is_set())
 
-    def _owes_lowest_a_search(self) -> bool:
-        """A point that a search only passed by, or that a test met, may lie below every row."""
+    def _must_search_from_lowest(self) -> bool:
+        """Whether a point that a search only passed by, or that a test met, lies below every row."""
         state, run = self.state, self.state.run
         if not (len(run.archive) and run.lowest_value < run.searched_lowest and is_below_archive(run)):
             return False
@@ -99,7 +93,7 @@ class Driver:
         if state.keys is not None and state.keys.is_spent:
             return Status.MAX_EVALS
         if state.is_complete():
-            if not self._owes_lowest_a_search():
+            if not self._must_search_from_lowest():
                 return Status.CONVERGED
             state.search_from_lowest()
         if run.spent >= state.budget:
@@ -107,7 +101,7 @@ class Driver:
         return Status.MAX_TIME if state.time_left() <= 0 else None
 
     def _prove(self, is_bounded: bool) -> bool:
-        """False if time ran out first."""
+        """Work on the proof, if there is one; False if time ran out first."""
         state, prover, began = self.state, self.prover, clock()
         self.engine.executor.ticker.stop()
         is_too_late = state.budget - state.run.spent < _PROOF_CHECKS
@@ -141,7 +135,7 @@ class Driver:
         if not state.is_checked:
             is_exact = self.prover is not None and self.prover.shows_no_noise
             self.engine.check(state.budget - state.run.spent, is_exact)
-        self._measure_errors()  # a stored run may have stopped among them
+        self._measure_errors()  # a stored run may have stopped while it measured them
         while state.round_is_open or (status := self.ending()) is None:
             if self._tick() or not self.engine.step():
                 return Status.MAX_EVALS if self.engine.is_spent else Status.MAX_TIME
@@ -155,7 +149,7 @@ class Driver:
         return status
 
     def _finish(self, status: Status) -> Result:
-        """The result takes in an unfinished round; the checkpoint leaves that round open."""
+        """Make the result, which includes any unfinished round. The checkpoint leaves that round open."""
         state, executor = self.state, self.engine.executor
         executor.close()
         taken = self.checkpoint and self.checkpoint.snapshot(executor.searches_under_way())
@@ -172,9 +166,8 @@ class Driver:
                 self._conclusion = self.prover.conclude(rows_of(state))
         conclusion = self._conclusion or Conclusion(rows_of(state))
         try:
-            fit_errors.measure(
-                state, conclusion.result, True, status not in (Status.ERROR, Status.INTERRUPTED)
-            )
+            may_call = status not in (Status.ERROR, Status.INTERRUPTED)
+            fit_errors.measure(state, conclusion.result, is_final=True, may_call=may_call)
         except BaseException as error:
             status = status_after(error)
             raise

@@ -11,16 +11,12 @@ from .._multistart.run import Outcome
 from .._results.result import PER_MINIMUM, Result, with_rows
 from .._results.rivals import rivals_of
 from .._runtime.state import State
-
-# Of the box: a variable of the best fit that is smaller is lost among the steps at which descents end.
-_LEAST_SIZE, _LEAST_SIZE_IF_SPARING = 1e-7, 2e-5
-_MOST_TRIED = 20  # flat rivals, to see whether they drain: the calls must stay few beside the run's
-_SLIGHT_RIDGE = 1e-4  # of a rival's height above the best fit: a lower ridge does not part two fits
-_ALIKE = 10  # two equal fits have errors within this factor of each other
+from .._tuning import reports as tuned
+from .._tuning.descents import TOLERANCE
 
 
 def are_due(state: State) -> bool:
-    """After a round. A dear function's are measured as its rows come, so a run that is cut short has them."""
+    """Whether to measure errors after this round, so that a dear run has them even if it is cut short."""
     if state.errors is None or not state.traits.spares_calls or state.round_is_open:
         return False
     archive, outcomes = state.run.archive, state.run.tasks["outcome"]
@@ -33,18 +29,19 @@ def _noise_at_best(state: State, result: Result) -> float:
 
 
 def _try_flat_rivals(state: State, errors: Errors, result: Result, limit: int) -> None:
-    """Whether each drains, until `errors` has spent so many calls. The result is left as it is."""
-    enter(state, errors, result := with_rows(result, np.arange(len(result.xl))))
+    """Test whether each flat rival drains into the best fit, until `errors` has spent `limit` calls."""
+    add_to_result(state, errors, result := with_rows(result, np.arange(len(result.xl))))
     if (rivals := rivals_of(result)) is None:
         return
-    for row in np.flatnonzero(rivals.is_rival & ~rivals.is_equal & ~result.isolated)[:_MOST_TRIED]:
+    flat_rivals = np.flatnonzero(rivals.is_rival & ~rivals.is_equal & ~result.isolated)
+    for row in flat_rivals[: tuned.MOST_FLAT_RIVALS]:
         value = float(result.funl[row])
-        error = float(result._errors[row] + _SLIGHT_RIDGE * (value - result.fun))
+        error = float(result._errors[row] + tuned.SLIGHT_RIDGE * (value - result.fun))
         errors.try_draining(result.xl[row], value, error, result.x, limit - errors.spent)
 
 
 def measure(state: State, result: Result, is_final: bool, may_call: bool = True) -> None:
-    """For the search's rows. Flat ones wait for the end, as other points may take their place."""
+    """Measure the errors of the rows. Flat ones wait for the end, as other points may take their place."""
     if (errors := state.errors) is None or not len(result.xl):
         return
     limit = state.limit - max(result.nfev, result.ncev) if may_call else errors.spent
@@ -56,7 +53,7 @@ def measure(state: State, result: Result, is_final: bool, may_call: bool = True)
 
 
 def _distinct(state: State, result: Result, before: Array) -> Indices:
-    """The rows, lowest first. One whose last digits have led it to another adds its hits to that."""
+    """The distinct rows, lowest first. A row that polishing has moved onto another is merged with it."""
     box, is_kept = state.model.box, np.ones(len(result.xl), bool)
     moved = np.flatnonzero((result.xl != before).any(axis=1))
     if len(moved):
@@ -70,10 +67,11 @@ def _distinct(state: State, result: Result, before: Array) -> Indices:
     return order[is_kept[order]]
 
 
-def _doubts_of_box(state: State, best: Table) -> str:
+def _warning_of_range(state: State, best: Table) -> str:
+    """A warning if the best value of a variable is too small for the search to resolve in its range."""
     box = state.model.box
     sizes = np.abs(best["x"][box.axes]) / box.width
-    is_lost = sizes < (_LEAST_SIZE_IF_SPARING if state.traits.spares_calls else _LEAST_SIZE)
+    is_lost = sizes < (TOLERANCE if state.traits.spares_calls else tuned.LEAST_SIZE)
     for axis in np.flatnonzero(is_lost & best["matters"][box.axes] & ~box.is_log & ~box.is_periodic)[:1]:
         return (
             f"But the range of {box.names[box.axes[axis]]} is {1 / sizes[axis]:.0e} times its best value, "
@@ -82,8 +80,8 @@ def _doubts_of_box(state: State, best: Table) -> str:
     return ""
 
 
-def enter(state: State, errors: Errors, result: Result) -> str:
-    """Give the result its errors, the last digits of its rows, and their calls. Returns what it must say."""
+def add_to_result(state: State, errors: Errors, result: Result) -> str:
+    """Give the result its errors, its polished rows and their calls. Returns any remark for the message."""
     objective, places, (count, size) = state.model.objective, errors.places(result.xl), result.xl.shape
     records, is_known, before = errors.records[places[places >= 0]], places >= 0, result.xl.copy()
     freedom = np.full(count, -1)
@@ -99,7 +97,7 @@ def enter(state: State, errors: Errors, result: Result) -> str:
     if count and not _noise_at_best(state, result):
         # A search may take a spike beside a poor row for rounding, but equal fits round as the best one does.
         slack = records["slack"][:1].sum()
-        result._errors = np.fmin(result._errors, _ALIKE * max(result._errors[0], slack))
+        result._errors = np.fmin(result._errors, tuned.ALIKE * max(result._errors[0], slack))
     result._errors[is_known] = np.fmax(result._errors[is_known], records["slack"])
     result.on_boundary[is_known] &= records["is_on_bound"]
     order = _distinct(state, result, before)
@@ -111,8 +109,10 @@ def enter(state: State, errors: Errors, result: Result) -> str:
         "residuals": objective.count,
         "freedom": best_freedom,
         "absolute_sigma": is_absolute,
-    } | ({"drained": errors.drained} if errors.drained else {})
+    }
+    if errors.drained:
+        result._statistics["drained"] = errors.drained
     for name, calls in zip(("nfev", "njev", "ncev"), errors.counts, strict=True):
         setattr(result, name, getattr(result, name) + calls)
     is_sure = result.proven or not count or not is_known[order[0]]
-    return "" if is_sure else _doubts_of_box(state, errors.records[places[order[0]]])
+    return "" if is_sure else _warning_of_range(state, errors.records[places[order[0]]])

@@ -1,8 +1,8 @@
-"""Runs that have ended, put back to their start and kept for the next call with the same box and options.
+"""Spares: runs that have ended, and are reset and kept for the next call with the same box and options.
 
 Setting a run up takes some 60 records and 200 arrays, which is longer than the search of a small problem. A
-spare goes back to its start as a run resumes from a checkpoint. Its worker needs no more than its evaluator's
-settings, as the outcome of a task never depends on the tasks before it.
+spare is reset by restoring a snapshot of its start. Its worker needs only its evaluator's settings back, as
+the outcome of a task never depends on the tasks before it.
 """
 
 import dataclasses
@@ -18,12 +18,12 @@ from .driver import Driver
 
 # These bound the memory that is kept, to some 10 MB a spare. A larger run far outlasts its set-up.
 _MOST_SETUPS, _MOST_VARIABLES, _MOST_ROOM = 8, 50, 2**17
-_OF_ONE_RUN = ("rng", "x0", "max_time", "callback", "progress", "prove")  # these leave the set-up alone
+_OF_ONE_RUN = ("rng", "x0", "max_time", "callback", "progress", "prove")  # the set-up depends on none
 _OF_SETUP = [field.name for field in dataclasses.fields(Options) if field.name not in _OF_ONE_RUN]
 
 
 class _Spare:
-    """Between two runs it holds nothing of the user's."""
+    """Between two runs, a spare holds nothing of the user's."""
 
     def __init__(self, model: ProblemKind, options: Options) -> None:
         self._state = State(model, dataclasses.replace(options, x0=None))
@@ -36,7 +36,7 @@ class _Spare:
         model.objective.attach(self._evaluator)
         return Driver(self._state, cancel, self._worker).drive()
 
-    def goes_back(self) -> bool:
+    def reset(self) -> bool:
         """Go back to the start; False if the run has grown too large, or has proved noisy."""
         state, run, (header, arrays) = self._state, self._state.run, self._start
         room = max(len(run.archive.rows), len(run.batch.tasks), len(run.queue.tasks))
@@ -65,24 +65,24 @@ def _setup_of(model: ProblemKind, options: Options) -> Hashable | None:
     return type(model), model.box.key, objective.setup, *(getattr(options, name) for name in _OF_SETUP)
 
 
-def _shelf(setup: Hashable) -> list[_Spare] | None:
-    """None at the first call with this setup, which may be the only one."""
+def _spares_for(setup: Hashable) -> list[_Spare] | None:
+    """The spares for this set-up; or None at its first use, which may be the only one."""
     with _lock:
-        shelf = _spares.pop(setup, None)
-        _spares[setup] = [] if shelf is None else shelf
+        spares = _spares.pop(setup, None)
+        _spares[setup] = [] if spares is None else spares
         if len(_spares) > _MOST_SETUPS:
             del _spares[next(iter(_spares))]
-    return shelf
+    return spares
 
 
 def drive(model: ProblemKind, options: Options, cancel: threading.Event | None = None) -> Result:
-    """A whole run; see `Driver`."""
-    if (setup := _setup_of(model, options)) is None or (shelf := _shelf(setup)) is None:
+    """Perform a whole run, on a spare if there is one; see `Driver`."""
+    if (setup := _setup_of(model, options)) is None or (spares := _spares_for(setup)) is None:
         return Driver(State(model, options), cancel).drive()
     with _lock:
-        spare = shelf.pop() if shelf else None
+        spare = spares.pop() if spares else None
     spare = spare or _Spare(model, options)
     result = spare.drive(model, options, cancel)
-    if spare.goes_back():
-        shelf.append(spare)
+    if spare.reset():
+        spares.append(spare)
     return result

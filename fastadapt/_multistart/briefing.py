@@ -1,4 +1,4 @@
-"""What a search that spares calls is told before it starts, and what it reports besides its end point."""
+"""Sets up the tasks of a run that spares calls, and collects what they learn of the noise."""
 
 import math
 
@@ -22,7 +22,7 @@ from .._objective.point import FORWARD_STEP, use_differences
 from .._tuning import candidates as tuned
 from .._tuning.descents import LONGEST_STEP, WAYPOINTS
 from .._tuning.sameness import REACH_IN_NOISE, ROUGH_REACH
-from .candidates.table import TURN, Candidates, Fate
+from .candidates import TURN, Candidates, Fate
 from .run import Origin, Outcome, Run
 from .work import Screen, Worker, draw_start
 
@@ -51,53 +51,43 @@ def _recall_curvature(briefing: _Briefing, end: int) -> None:
 
 
 @kernel
-def _find_member(briefing: _Briefing, f_error: float) -> None:
-    """The nearest end point that belongs to a flat row at the level of the point in hand."""
-    searcher, candidates, valleys = briefing.whole.searcher, briefing.candidates, briefing.context.known_ends
+def _find_flat_set_member(briefing: _Briefing, f_error: float) -> None:
+    """Aim the check at the nearest end point that belongs to a flat set at the level of its own point."""
+    searcher, candidates, known = briefing.whole.searcher, briefing.candidates, briefing.context.known_ends
     archive, x, least = searcher.archive, searcher.beside.x, math.inf
     for end in range(candidates.archive.tree.count if archive.n_flat else 0):
         fate, own = candidates.ends[end]["fate"], candidates.archive.rows[end]
         if fate < 0 or archive.rows[fate]["isolated"]:
             continue
-        level, error = (
-            archive.rows[fate]["value"],
-            archive.rows[fate]["f_error"] + tuned.ERRORS_ABOVE_FLOOR * f_error,
-        )
+        row = archive.rows[fate]
+        level, error = row["value"], row["f_error"] + tuned.ERRORS_ABOVE_FLOOR * f_error
         copy_shown(candidates.archive, end, x)
         to_nearest_image(archive, x, searcher.point.x)
         is_level = abs(searcher.point.value - level) <= error and abs(own["shown_value"] - level) <= error
         # A descent may have stopped above the set, but never below. Beside a jump its error says nothing.
-        is_level &= (
-            searcher.point.value >= level - (1 + tuned.ERRORS_ABOVE_FLOOR) * archive.rows[fate]["f_error"]
-        )
+        is_level &= searcher.point.value >= level - (1 + tuned.ERRORS_ABOVE_FLOOR) * row["f_error"]
         if is_level and distance(x, searcher.point.x) < least:
-            valleys.row, least = fate, distance(x, searcher.point.x)
-            copy(x, valleys.path.target)
+            known.row, least = fate, distance(x, searcher.point.x)
+            copy(x, known.path.target)
 
 
 @kernel
-def _find_stones(briefing: _Briefing, value: float) -> None:
-    """The nearest end points that have a row and are no higher."""
-    searcher, candidates, valleys, count = (
-        briefing.whole.searcher,
-        briefing.candidates,
-        briefing.context.known_ends,
-        0,
-    )
-    ends, query = candidates.archive, searcher.lookup.query
-    for k in range(
-        nearest(ends.tree, searcher.point.x, tuned.END_POINTS_AROUND, REACH_IN_NOISE, EVERY_LEAF, query)
-    ):
+def _find_waypoints(briefing: _Briefing, value: float) -> None:
+    """Give the check the nearest end points that have a row and are no higher than this value."""
+    searcher, candidates, known = briefing.whole.searcher, briefing.candidates, briefing.context.known_ends
+    ends, query, count = candidates.archive, searcher.lookup.query, 0
+    found = nearest(ends.tree, searcher.point.x, tuned.END_POINTS_AROUND, REACH_IN_NOISE, EVERY_LEAF, query)
+    for k in range(found):
         end = query.index[k]
         own, fate = ends.rows[end], candidates.ends[end]["fate"]
         if count < WAYPOINTS and fate >= 0 and own["shown_value"] <= value:
-            copy_shown(ends, end, valleys.waypoints[count])
-            valleys.waypoint_values[count], valleys.waypoint_rows[count] = own["shown_value"], fate
+            copy_shown(ends, end, known.waypoints[count])
+            known.waypoint_values[count], known.waypoint_rows[count] = own["shown_value"], fate
             count += 1
 
 
 @inlined
-def _take_up_candidate(briefing: _Briefing, end: int) -> None:
+def _prepare_check(briefing: _Briefing, end: int) -> None:
     search, context, archive = briefing.whole, briefing.context, briefing.candidates.archive
     searcher, finding, noise = search.searcher, search.searcher.finding, context.noise
     row, note = archive.rows[end], briefing.candidates.ends[end]
@@ -113,8 +103,8 @@ def _take_up_candidate(briefing: _Briefing, end: int) -> None:
     reset(finding)
     finding.x_error, finding.f_error = row["x_error"], row["f_error"]
     random_direction(searcher.stream, searcher.dim, finding.soft)
-    _find_member(briefing, max(row["f_error"], tuned.FALL_ABOVE_FLOOR * context.noise.law.fall))
-    _find_stones(briefing, searcher.point.value)
+    _find_flat_set_member(briefing, max(row["f_error"], tuned.FALL_ABOVE_FLOOR * context.noise.law.fall))
+    _find_waypoints(briefing, searcher.point.value)
     is_hard = note["fate"] == Fate.HARD
     context.first_stage = FirstStage.NEXT_SOLVER if is_hard else FirstStage.CHECK
     search.last_rank = (len(search.solvers) if is_hard else briefing.quick_solvers) - 1
@@ -136,7 +126,7 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     if context.prepare is not None:
         context.prepare(end < 0)
     if end >= 0:
-        _take_up_candidate(briefing, end)
+        _prepare_check(briefing, end)
         return Outcome.PENDING
     if not suit_noise(context, math.inf):
         use_differences(evaluator, False, FORWARD_STEP)
@@ -144,15 +134,14 @@ def _draw(run: Run, place: int, briefing: _Briefing) -> Outcome:
     if briefing.has_candidates and outcome == Outcome.PENDING and not evaluator.stopped:
         _, spacing = find_nearest_rows(searcher.lookup, searcher.point.x, NEAR_LEAVES)
         _recall_curvature(briefing, searcher.lookup.row)
-        searcher.first_step = min(
-            tuned.SPACING_SHARE * spacing, tuned.DIAGONAL_SHARE * math.sqrt(searcher.dim)
-        )
+        longest = tuned.DIAGONAL_SHARE * math.sqrt(searcher.dim)
+        searcher.first_step = min(tuned.SPACING_SHARE * spacing, longest)
     return outcome
 
 
 @kernel
-def suit_image(value: float, context: SparingContext) -> None:
-    """In place of `_draw`, for the task of an image with this value."""
+def prepare_image(value: float, context: SparingContext) -> None:
+    """Set up the task of an image whose parent has this value, as `_draw` does for other tasks."""
     forget_noise(context.noise)
     context.curvature.model.exists, context.noise.evaluator.lowest_value = False, math.inf
     if context.prepare is not None:
@@ -192,11 +181,8 @@ def briefed_worker(searches: SparingSearches, screen: Screen, candidates: Candid
         briefing.candidates = candidates
         searcher = searches.descent.searcher
         searcher.max_reach = LONGEST_STEP * math.sqrt(searcher.dim) / 2
-    worker.descent, worker.draw, worker.note = (
-        searches.descent,
-        bound(_draw, briefing),
-        bound(_note, briefing),
-    )
+    worker.descent = searches.descent
+    worker.draw, worker.note = bound(_draw, briefing), bound(_note, briefing)
     return worker
 
 
@@ -210,7 +196,7 @@ def _learn_deviation(law: NoiseLaw, value: float, deviation: float) -> None:
 
 
 def learn_noise(run: Run, law: NoiseLaw) -> None:
-    """Take in what the tasks of a merged round have reported."""
+    """Update the noise law from what the tasks of a merged round have reported."""
     tasks = run.tasks
     values, noises = tasks["value"], tasks["noise"]
     has_ended = (tasks["outcome"] >= Outcome.KNOWN.value) & (tasks["outcome"] != Outcome.CUT_SHORT.value)

@@ -23,9 +23,9 @@ from .run import Outcome, Run
 
 class Budget(Struct):
     limit: int  # neither the objective nor the constraints may be called more often in the whole run
-    can_pause: bool  # a task that is cut short is then still unfinished
-    least_tasks: int  # a pass has at least this many
-    width: int  # the searches that may be under way when the budget ends, if passes are wide; or 0
+    can_pause: bool  # a task that is cut short can go on, and so counts as unfinished
+    least_tasks: int  # a pass has at least this many tasks
+    width: int  # the searches that may be under way when the budget ends; 0 unless passes are wide
     is_spent: bool  # the round has unfinished tasks, and no call is left for them
 
 
@@ -35,7 +35,7 @@ def _is_unfinished(budget: Budget, outcome: int) -> bool:
 
 
 @inlined
-def _take_stock(run: Run, budget: Budget) -> tuple[int, int]:
+def _count_unfinished(run: Run, budget: Budget) -> tuple[int, int]:
     """The number of unfinished tasks, and the calls that are left."""
     nfev, ncev, n_unfinished, under_way = run.nfev, run.ncev, 0, 0
     for task in run.batch.tasks[: run.batch.count]:
@@ -50,7 +50,7 @@ def _take_stock(run: Run, budget: Budget) -> tuple[int, int]:
 
 @rare
 def _size_of_pass(run: Run, budget: Budget, left: int) -> tuple[int, int]:
-    """The number of tasks that get a share at once, and that number with the further tasks."""
+    """The number of tasks that get a share at once, and the number of tasks in all if the pass is wide."""
     spent, guess = max(run.nfev, run.ncev), tuned.GRADIENTS_A_SEARCH * (run.archive.tree.dim + 1)
     price = max(spent / run.nlocal if run.nlocal else guess, 1.0)
     if budget.width:
@@ -64,7 +64,7 @@ def _size_of_pass(run: Run, budget: Budget, left: int) -> tuple[int, int]:
 @kernel
 def allot(run: Run, budget: Budget) -> bool:
     """Set the allowances of the next pass. Returns False if all tasks are finished, or no call is left."""
-    n_unfinished, left = _take_stock(run, budget)
+    n_unfinished, left = _count_unfinished(run, budget)
     budget.is_spent, count, most = n_unfinished > 0 and left <= 0, n_unfinished, 0
     if budget.limit < UNLIMITED:
         count, most = _size_of_pass(run, budget, max(left, 0))
@@ -89,7 +89,7 @@ def unfinished(run: Run, budget: Budget) -> Mask:
 
 
 def places_in_pass(run: Run, budget: Budget, paused: Iterable[int]) -> Indices:
-    """A search that was stored under way has made calls that its task lacks, so it is always taken up."""
+    """The tasks that the pass works on. Paused ones are always among them, as their counts may lag."""
     tasks = run.tasks
     is_due = tasks["allowance"] != _calls(tasks)
     is_due[list(paused)] = True
@@ -115,7 +115,7 @@ def funded_parts(run: Run, budget: Budget, places: Indices) -> Iterator[Indices]
 
 
 def resume_pass(run: Run, budget: Budget) -> None:
-    """Let a stored pass go on, so that the run stops where an unbroken one would; or end it, if too dear."""
+    """Let a stored pass go on as it would have, unless it has promised more calls than are now left."""
     tasks, is_open = run.tasks, unfinished(run, budget)
     calls = _calls(tasks)
     finished = max(run.nfev + tasks["nfev"][~is_open].sum(), run.ncev + tasks["ncev"][~is_open].sum())

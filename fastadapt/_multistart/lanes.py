@@ -20,13 +20,13 @@ from .._local.solver import Stage, prepare
 from .._objective.instance import Instance
 from .._objective.lanes import LanePoints, measure_in_lanes
 from .run import Run
-from .work import Worker, go_on
+from .work import Worker, continue_task
 
 
 class LaneTasks(Struct):
-    """What each lane's task needs, besides its descent."""
+    """The state of the task in each lane, apart from that of its descent."""
 
-    worker: Worker  # a twin of the one that they belong to, since a cycle would keep the archive alive
+    worker: Worker  # a copy of the worker that owns the lanes, as a cycle would keep the archive alive
     lanes: Lanes
     bfgs: Bfgs
     places: Integers
@@ -67,11 +67,10 @@ def _leave_lane(run: Run, k: int, tasks: LaneTasks) -> None:
     search.start.value, search.rank, search.restarts = tasks.start_values[k], 0, 0
     start(searcher, tasks.bfgs)
     search.stage = leave(tasks.lanes, k, searcher, tasks.bfgs.descent)
-    if search.stage == Stage.CHECK and is_known(
-        searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False
-    ):
-        search.stage = Stage.KNOWN
-    go_on(run, worker, tasks.places[k])
+    if search.stage == Stage.CHECK:
+        if is_known(searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False):
+            search.stage = Stage.KNOWN
+    continue_task(run, worker, tasks.places[k])
 
 
 @kernel
@@ -84,7 +83,7 @@ def _free_lanes(run: Run, for_all: bool, tasks: LaneTasks) -> None:
 
 
 def abandon_lanes(worker: Worker) -> tuple[int, int]:
-    """Empty the lanes after a halt or an exception. Returns the values and the gradients that they took."""
+    """Empty the lanes after a halt or an exception. Returns the numbers of values and gradients they took."""
     tasks = getattr(worker.enter_lane, "record", None)
     return (0, 0) if tasks is None else tasks.lanes.abandon()
 
@@ -93,12 +92,8 @@ def use_lanes(worker: Worker, model: Instance) -> None:
     """Give the worker lanes, if its searches can use them."""
     search, searcher = worker.search, worker.search.searcher
     bfgs = getattr(search.solvers[0].start, "record", None)
-    if (
-        not model.objective.suits_lanes
-        or model.constraints
-        or searcher.archive.is_selective
-        or type(bfgs) is not Bfgs
-    ):
+    is_suitable = model.objective.suits_lanes and not model.constraints and type(bfgs) is Bfgs
+    if bfgs is None or not is_suitable or searcher.archive.is_selective:
         return
     tasks = LaneTasks(bfgs, searcher.dim)
     tasks.worker = worker.twin()

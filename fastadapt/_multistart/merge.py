@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable
 
-from .._archive.archive import NO_ROW, Archive, is_wanted, n_wanted, to_nearest_image
-from .._archive.orbits import leader_of
+from .._archive.archive import NO_ROW, Archive, is_wanted, leader_of, n_wanted, to_nearest_image
 from .._archive.sameness import Admission, admit
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
@@ -14,11 +13,11 @@ from .run import Origin, Outcome, Run, enqueue
 
 
 class Deferral(Struct):
-    """The steps of the merge where checks wait; see `candidates`. Otherwise they are None."""
+    """The further steps of the merge where checks wait; see `candidates`. Otherwise they are None."""
 
-    add_candidate: Callable[[Run, int, Query], None] | None  # takes the end point of a descent
-    count_descent: Callable[[Run, int, bool], None] | None  # is told whether the descent was an audit
-    conclude_check: Callable[[Run, int, bool], None]  # is told whether the end point was left in doubt
+    add_candidate: Callable[[Run, int, Query], None] | None  # takes in the end point of a descent
+    count_descent: Callable[[Run, int, bool], None] | None  # its flag says that the descent was an audit
+    conclude_check: Callable[[Run, int, bool], None]  # its flag says that the end point may be a known row
 
 
 @inlined
@@ -31,13 +30,11 @@ def read_finding(run: Run, place: int) -> None:
 
 @inlined
 def admit_task(run: Run, place: int, rows_before: int, query: Query) -> Admission:
-    """Give the task the row of its checked end point, which was unknown when the round began; or NO_ROW."""
+    """Admit the task's checked end point to the archive, and set the task's row, which may be NO_ROW."""
     archive, task, end = run.archive, run.batch.tasks[place], run.batch.end[place]
     read_finding(run, place)
-    has_room = n_wanted(archive) < run.max_minima
-    row, admission = admit(
-        archive, end, task["value"], run.finding, task["reach"], rows_before, has_room, query
-    )
+    value, has_room = task["value"], n_wanted(archive) < run.max_minima
+    row, admission = admit(archive, end, value, run.finding, task["reach"], rows_before, has_room, query)
     task["row"], task["is_new"] = row, admission == Admission.NEW
     if admission == Admission.NEW or admission == Admission.SHOWN:
         for k in range(archive.active.shape[1]):
@@ -47,7 +44,7 @@ def admit_task(run: Run, place: int, rows_before: int, query: Query) -> Admissio
 
 @kernel
 def is_discovery(archive: Archive, index: int) -> bool:
-    """A flat set above an isolated minimum is a plateau or the fringe of a dead zone, and prolongs no run."""
+    """Whether a new row prolongs the run. A flat set above an isolated minimum is a plateau, and does not."""
     for row in archive.rows[: 0 if archive.rows[index]["isolated"] else archive.tree.count]:
         if row["isolated"] and row["value"] < archive.rows[index]["value"]:
             return False
@@ -103,7 +100,7 @@ def _credit_row(run: Run, place: int, is_audit: bool) -> None:
 
 @inlined
 def _requeue(run: Run, place: int) -> None:
-    """Queue an unfinished search again. One that was cut short goes on from where it stood."""
+    """CallQueue an unfinished search again. One that was cut short goes on from where it stood."""
     batch, task = run.batch, run.batch.tasks[place]
     has_point = task["outcome"] == Outcome.CUT_SHORT and task["value"] <= task["start_value"] < math.inf
     queued = enqueue(run, Origin.GIVEN.value, batch.end[place] if has_point else batch.start[place])
@@ -130,7 +127,7 @@ def merge(run: Run, query: Query, deferral: Deferral) -> None:
         if outcome == Outcome.PENDING or outcome == Outcome.VOID:
             continue
         _count_calls(run, place)
-        if task["origin"] == Origin.IMAGE:  # `images.review` sees to the rest
+        if task["origin"] == Origin.IMAGE:  # `images.review` handles the rest of these
             continue
         if outcome == Outcome.FOUND:
             if deferral.add_candidate is not None and not task["candidate"]:

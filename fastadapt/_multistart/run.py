@@ -18,7 +18,7 @@ from .._linalg.vectors import copy
 
 
 class Origin(IntEnum):
-    """Where a start comes from. A method numbers its own after these. Checkpoints store the numbers."""
+    """Where a start comes from. A method adds origins after CHOSEN. Checkpoints store the numbers."""
 
     GIVEN = 0  # by the user, or by an earlier search that must be finished; it is always searched
     UNIFORM = 1
@@ -27,7 +27,7 @@ class Origin(IntEnum):
 
 
 class Outcome(IntEnum):
-    """What became of a task. All from KNOWN on have had a search. Checkpoints store these numbers."""
+    """What became of a task. Those from KNOWN on follow a search. Checkpoints store these numbers."""
 
     PENDING = 0
     VOID = 1  # no start was drawn after all
@@ -40,12 +40,12 @@ class Outcome(IntEnum):
     TAPE_WRONG = 8  # it ended where the function disagrees with the tape or with the user's derivative
     CUT_SHORT = 9  # it used up its allowance
     UNWANTED = 10  # it ended at a minimum that does not matter, or at one that is no root
-    POSTPONED = 11  # a quick check could not settle its candidate
+    POSTPONED = 11  # a quick check could not decide on its candidate
     REFUTED = 12  # the value of an image is not that of its parent
     UNLIKE = 13  # beside an image, the function is not as it is beside the parent
 
 
-class Answer(IntEnum):
+class FormulaSays(IntEnum):
     """Whether the traced formula shows some property. Checkpoints store these numbers."""
 
     UNASKED = 0
@@ -62,26 +62,26 @@ TASK = np.dtype(
         ("outcome", "i8"),
         ("row", "i8"),
         ("is_new", "i8"),  # the merge has made that row for it
-        ("notes", "i8", (3,)),  # what the method's screen tells its review
+        ("notes", "i8", (3,)),  # what the method's `screen` passes on to its `review`
         ("candidate", "i8"),  # the number, from 1, of the candidate that it checks; or 0
         ("allowance", "i8"),  # the calls that it may have made by the end of this pass
         ("is_trial", "i8"),  # it is an image whose map is on trial
-        ("n_spots", "i8"),  # the random points at which an image's map is tried too
+        ("n_spots", "i8"),  # the number of random points at which an image's map is tested too
         ("is_off", "i8"),  # the map has failed at one of those points
         ("wrong_jacs", "i8"),  # as in `Searcher`
         ("start_value", "f8"),
         ("value", "f8"),
-        ("lowest_value", "f8"),  # the lowest that it saw, if below the run's; in the queue, that of its start
+        ("lowest_value", "f8"),  # the lowest value that it saw, if below the run's; if queued, its start's
         ("reach", "f8"),  # a row of the same round that lies this near to its end may be the same minimum
         ("noise", "f8"),  # the deviation that it measured, or NaN; see `briefing`
         ("is_rough", "i8"),  # it found that the noise consists of jumps
-        ("has_hunted", "i8"),  # it looked for jumps
+        ("has_hunted", "i8"),  # it looked for jumps in the function
         ("x_error", "f8"),  # the fields from here to "label" are as in `Finding`
         ("f_error", "f8"),
         ("has_bowl", "i8"),
         ("isolated", "i8"),
         ("is_dead", "i8"),
-        ("is_symmetric", "i8"),  # the value is the same after the move in `Batch.grad`
+        ("is_symmetric", "i8"),  # the value is the same after the move in `TaskTable.grad`
         ("label", "i8"),
         ("nfev", "i8"),
         ("njev", "i8"),
@@ -92,7 +92,7 @@ TASK = np.dtype(
 Tasks = Annotated[Table, numba.from_dtype(TASK)[::1]]
 
 
-class Batch(Struct):
+class TaskTable(Struct):
     """A table of tasks: one sample each, and what became of it."""
 
     count: int
@@ -114,7 +114,7 @@ class Batch(Struct):
             self.grow(max(capacity, _FIRST_CAPACITY), *self.COLUMNS)
 
     def empty(self, capacity: int) -> None:
-        """Make room for this many tasks. Nothing is copied, so the pages of a large table stay untouched."""
+        """Drop all tasks, and make room for this many. Nothing is copied, so unused pages cost no memory."""
         self.count = 0
         if capacity > len(self.tasks):
             capacity = max(capacity, 2 * len(self.tasks), _FIRST_CAPACITY)
@@ -138,9 +138,9 @@ class Batch(Struct):
 
 class Run(Struct):
     archive: Archive
-    guide: Archive  # the method guesses from this: all end points if checks wait, and otherwise the archive
-    batch: Batch  # the round in hand
-    queue: Batch  # starts that wait for a round, the next one last
+    guide: Archive  # the method draws on this: all end points where checks wait, and otherwise the archive
+    batch: TaskTable  # the round in hand
+    queue: TaskTable  # starts that wait for a round, the next one last
     cursor: Integers  # the next task that no thread has claimed
     tickets: Integers  # the number of tasks so far, by origin
     finding: Finding  # work space for the merge
@@ -163,29 +163,26 @@ class Run(Struct):
     failed_level: float  # a failed search ended no higher than this, noise included
     lowest: Vector  # the lowest feasible point seen
     lowest_value: float
-    last_discovery: int  # `nit` at the last discovery
+    last_discovery: int  # `nit` when the last row that prolongs the run was found
     searched_lowest: float  # the last `lowest_value` from which a search was started, as no row was as low
     tape_wrong: bool  # a task has ended as TAPE_WRONG, which ends a compiled loop over rounds
     wrong_jacs: int  # as in `Searcher`, until Python has dropped those derivatives
-    is_smooth: int  # an `Answer`: whether the function has no kink
-    awaits_audits: bool  # only `max_unexplored` keeps the run going
+    is_smooth: int  # a `FormulaSays`: whether the function has no kink
+    awaits_audits: bool  # the rule is met, and only `max_unexplored` keeps the run going
 
     # The search for symmetry sets these, and the stopping rule reads them.
-    fall: float  # the fall of a typical audit
+    fall: float  # how far the value falls in a typical audit
     orbit_size: float  # the size of a typical orbit; 1 under a key, or once a symmetry is known to be broken
-    unevenness: float  # how much the basins differ in size; see `images.census`
+    unevenness: float  # how much the basins differ in size; see `images.review`
     last_image: int  # `nit` when an image last became a row or a candidate
     n_singletons: int  # the orbits that only one sample has met
     has_whole_orbits: bool  # every image of every row has been tried
-    is_dated: bool  # False if the last discovery may have turned out to be the image of an earlier one
+    is_dated: bool  # False until `last_discovery` has been revised after two orbits were united
 
     def __init__(self, archive: Archive, n_origins: int) -> None:
         dim, self.archive, self.guide = archive.tree.dim, archive, archive
-        self.batch, self.queue, self.finding = (
-            Batch(dim, archive.settings.n_constraints),
-            Batch(dim),
-            Finding(dim),
-        )
+        self.batch, self.queue = TaskTable(dim, archive.settings.n_constraints), TaskTable(dim)
+        self.finding = Finding(dim)
         self.cursor = np.zeros(3 * WIDTH, np.int64)[WIDTH:]  # alone on its cache line
         self.tickets = np.zeros(n_origins, np.int64)
         self.lowest = np.zeros(padded(dim))
@@ -204,7 +201,7 @@ class Run(Struct):
 
 
 @inlined
-def issue(run: Run, batch: Batch, origin: int) -> int:
+def issue(run: Run, batch: TaskTable, origin: int) -> int:
     """Append a task, for which there must be room, and return its place."""
     task = batch.tasks[batch.count]
     task["origin"], task["ticket"], task["outcome"] = origin, run.tickets[origin], 0

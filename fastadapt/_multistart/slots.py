@@ -32,34 +32,34 @@ from .work import NO_TASK, Worker, take_turn
 NO_SLOT = -1
 
 
-class Queue(Struct):
-    """The calls of one key that wait, oldest first."""
+class CallQueue(Struct):
+    """The calls that wait for one function and one kind of request, oldest first."""
 
     count: int
-    n_answered: int  # so many have been answered where they lie
+    n_answered: int  # the first calls, which have been answered in place and are yet to be delivered
     calls: IntegerMatrix
 
 
 class Slots(Struct):
-    commit: Commit  # the worker's, of a descent and then of a check
-    evaluators: tuple[Evaluator, ...]  # the worker's, by rank
-    queues: tuple[Queue, ...]  # by key
+    commit: Commit  # where the worker stores its search between two steps
+    evaluators: tuple[Evaluator, ...]  # the objective's, and then those of the constraints
+    queues: tuple[CallQueue, ...]  # one for each `journal_key`
 
-    count: int  # that may be used
-    places: Integers  # of their tasks, or NO_TASK
-    unanswered: Integers
+    count: int  # the number of slots in use
+    places: Integers  # for each slot, the place of its task, or NO_TASK
+    unanswered: Integers  # for each slot, the number of calls that it waits for
     states: IntegerMatrix
     journals: IntegerMatrix
-    lengths: Integers  # of those
+    lengths: Integers  # the length of each slot's journal
     widest_entry: int
-    longest_journal: int  # beyond this a search makes its calls itself, until its step ends
+    longest_journal: int  # beyond this length a search makes its calls itself, until its step ends
 
-    new_places: Integers  # of the tasks that are to start
+    new_places: Integers  # the places of the tasks that are to start
     n_started: int
     left_over: int  # as in `budget`
     in_hand: int  # the slot whose search the worker holds
-    wants_room: bool  # for longer journals
-    is_open: bool  # else the worker makes its calls itself
+    wants_room: bool  # a search needs a longer journal
+    is_open: bool  # a pass is under way; at other times the worker makes its calls itself
     is_closing: bool  # no more calls will be answered, so a search that lacks one is cut short
     poll_hook: int
 
@@ -73,7 +73,7 @@ class _Asker(Struct):
 
 @inlined
 def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
-    """False if the queue is full."""
+    """CallQueue the evaluator's call; False if the queue or the journal is full."""
     queue, journal, x = slots.queues[key], evaluator.journal, evaluator.user_x
     if queue.count == len(queue.calls) or not open_entry(journal, key, x, evaluator.outputs):
         return False
@@ -82,7 +82,7 @@ def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
     entry[0] = key
     for i in range(len(x)):
         entry[1 + i] = float_bits(x[i])
-    pack(evaluator.outputs, entry, 1 + len(x))  # a call may read what the last has left
+    pack(evaluator.outputs, entry, 1 + len(x))  # a call may read the outputs of the last one
     call[SLOT], call[OFFSET] = slots.in_hand, journal.cursor
     queue.count, journal.cursor = queue.count + 1, journal.cursor + len(entry)
     slots.unanswered[slots.in_hand] += 1
@@ -90,8 +90,8 @@ def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
 
 
 @inlined
-def _take_back(evaluator: Evaluator, request: Request) -> None:
-    """What the gate counts for a call that has not been made."""
+def _undo_counts(evaluator: Evaluator, request: Request) -> None:
+    """Undo the counts of a call that has not been made."""
     evaluator.njev -= request == Request.GRADIENT or evaluator.source == GradientSource.WITH_VALUE
     evaluator.nfev -= request != Request.GRADIENT
     evaluator.n_nonfinite -= request != Request.GRADIENT
@@ -107,7 +107,7 @@ def _ask(request: Request, asker: _Asker) -> float:
     if replays(journal, key, evaluator.user_x, evaluator.outputs):
         return evaluator.returned
     if slots.is_closing:
-        _take_back(evaluator, request)
+        _undo_counts(evaluator, request)
         evaluator.stopped = True
         return math.inf
     length = journal.length + slots.widest_entry
@@ -116,8 +116,8 @@ def _ask(request: Request, asker: _Asker) -> float:
         return call_through_journal(request, evaluator)
     has_room = length <= slots.journals.shape[1]
     slots.wants_room |= not has_room and length <= slots.longest_journal
-    is_astray = gate.is_waiting and (gate.stopped or evaluator.stopped)  # and about to drop the step
-    is_asked = has_room and not is_astray and _enqueue(slots, evaluator, key)
+    is_dropped = gate.is_waiting and (gate.stopped or evaluator.stopped)  # the step is about to be dropped
+    is_asked = has_room and not is_dropped and _enqueue(slots, evaluator, key)
     gate.is_waiting = evaluator.is_waiting = True
     evaluator.stopped |= not (is_asked and evaluator.in_stencil)
     evaluator.has_stand_in = request != Request.GRADIENT
@@ -126,7 +126,7 @@ def _ask(request: Request, asker: _Asker) -> float:
 
 
 @inlined
-def _take_up(slots: Slots, slot: int, n_regions: int) -> None:
+def _restore_slot(slots: Slots, slot: int, n_regions: int) -> None:
     commit, journal = slots.commit, slots.commit.journal
     unpack(commit.regions[:n_regions], slots.states[slot], 0)
     commit.is_fresh, journal.length, journal.cursor = False, slots.lengths[slot], 0
@@ -134,7 +134,7 @@ def _take_up(slots: Slots, slot: int, n_regions: int) -> None:
 
 
 @inlined
-def _put_away(slots: Slots, slot: int, n_words: int) -> None:
+def _store_slot(slots: Slots, slot: int, n_words: int) -> None:
     commit, journal = slots.commit, slots.commit.journal
     if commit.is_fresh:
         copy_words(address_of(commit.words, 0), address_of(slots.states[slot], 0), n_words)
@@ -152,7 +152,7 @@ def deliver(slots: Slots, calls: IntegerMatrix) -> None:
 
 
 @inlined
-def _deliver_from(slots: Slots, queue: Queue) -> None:
+def _deliver_from(slots: Slots, queue: CallQueue) -> None:
     calls, done = queue.calls, queue.n_answered
     deliver(slots, calls[:done])
     for k in range(done, queue.count if done else 0):
@@ -161,7 +161,7 @@ def _deliver_from(slots: Slots, queue: Queue) -> None:
 
 
 @inlined
-def _starts_next(run: Run, slots: Slots, slot: int) -> bool:
+def _start_next_task(run: Run, slots: Slots, slot: int) -> bool:
     """Give a free slot to the next task, if there is one and it can have its allowance."""
     if slots.n_started == len(slots.new_places):
         return False
@@ -187,18 +187,18 @@ def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
     for slot in range(slots.count):
         while not slots.unanswered[slot]:
             is_new = slots.places[slot] == NO_TASK
-            if is_new and not _starts_next(run, slots, slot):
+            if is_new and not _start_next_task(run, slots, slot):
                 break
             slots.in_hand, place = slot, slots.places[slot]
             task = run.batch.tasks[place]
             n_regions, n_words = slots.commit.ends[min(task["candidate"], 1)]
             if not is_new:
-                _take_up(slots, slot, n_regions)
+                _restore_slot(slots, slot, n_regions)
             for evaluator in slots.evaluators:
                 evaluator.is_waiting = evaluator.in_stencil = evaluator.has_stand_in = False
             take_turn(run, worker, place, is_new)
             if gate.is_waiting:
-                _put_away(slots, slot, n_words)
+                _store_slot(slots, slot, n_words)
                 slots.in_hand, worker.place = NO_SLOT, NO_TASK
                 break
             if worker.place != NO_TASK or task["outcome"] == Outcome.CUT_SHORT:
@@ -208,29 +208,25 @@ def take_turns(run: Run, worker: Worker, slots: Slots) -> None:
                 slots.left_over += max(task["allowance"] - max(task["nfev"], task["ncev"]), 0)
 
 
-_MOST_SLOTS = 256  # two batches; more would outgrow the cache
+_MOST_SLOTS = 256  # these fill two batches, and more would outgrow the processor's cache
 _MOST_WORDS = 2**25  # 256 MiB, for the states and the journals of all slots
-_QUEUE_ENTRIES, _QUEUE_WORDS = 4096, 2**23  # a queue's limits
-# Entries. A step is taken again for each call that it waits for, so a very long one would take too long.
+_QUEUE_ENTRIES, _QUEUE_WORDS = 4096, 2**23  # a queue holds at most this many entries and words
+# A step is repeated for each call that it waits for, so it may wait for no more calls than this.
 _LONGEST_STEP = 1000
 
 
-def _new_queue(words: int, is_used: bool) -> Queue:
-    queue, room = Queue(), max(min(_QUEUE_ENTRIES, _QUEUE_WORDS // words), 1) * is_used
+def _new_queue(words: int, is_used: bool) -> CallQueue:
+    queue, room = CallQueue(), max(min(_QUEUE_ENTRIES, _QUEUE_WORDS // words), 1) * is_used
     queue.calls = np.empty((room, ENTRY + words), np.int64)
     return queue
 
 
 def new_slots(commit: Commit, gate: Evaluator) -> Slots:
-    """For a worker that can pause. There are as many as the memory allows."""
+    """As many slots as the memory allows, for a worker that can pause."""
     slots, evaluators, dim = Slots(), (gate, *gate.inner), gate.dim
     widths = [1 + len(one.user_x) + int(one.outputs[:, 1].sum()) for one in evaluators]
-    slots.commit, slots.evaluators, slots.in_hand, slots.widest_entry = (
-        commit,
-        evaluators,
-        NO_SLOT,
-        max(widths),
-    )
+    slots.commit, slots.evaluators = commit, evaluators
+    slots.in_hand, slots.widest_entry = NO_SLOT, max(widths)
     slots.queues = tuple(
         _new_queue(words, is_used)
         for one, words in zip(evaluators, widths, strict=True)
@@ -239,11 +235,8 @@ def new_slots(commit: Commit, gate: Evaluator) -> Slots:
     assert len(slots.queues) == N_REQUESTS * len(evaluators)
     usual_step = max(widths) * (4 * dim + 16)
     most = max(min(_MOST_SLOTS, _MOST_WORDS // (len(commit.words) + usual_step)), 1)
-    slots.longest_journal = min(
-        max(widths) * (_LONGEST_STEP + 2 * dim**2),
-        max(_MOST_WORDS // most - len(commit.words), 0),
-        len(commit.journal.words),
-    )
+    room = min(max(_MOST_WORDS // most - len(commit.words), 0), len(commit.journal.words))
+    slots.longest_journal = min(max(widths) * (_LONGEST_STEP + 2 * dim**2), room)
     slots.places, slots.unanswered, slots.lengths, slots.new_places = np.zeros((4, most), np.int64)
     slots.states = np.empty((most, len(commit.words)), np.int64)
     slots.journals = np.empty((most, min(usual_step, slots.longest_journal)), np.int64)
@@ -255,7 +248,7 @@ def new_slots(commit: Commit, gate: Evaluator) -> Slots:
 
 
 def clear_slots(slots: Slots, count: int) -> None:
-    """To use this many, or all that there are."""
+    """Empty the slots, and put this many of them in use, or all that there are."""
     count = min(count, len(slots.places))
     slots.count, slots.places[:], slots.unanswered[:] = count, NO_TASK, 0
     for queue in slots.queues:

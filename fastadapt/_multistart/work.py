@@ -19,9 +19,9 @@ from .._numerics.sampling import mix
 from .._objective.evaluator import Evaluator
 from .._objective.point import copy_point, evaluate_point
 from .._tuning.rounds import DIAGONAL_SHARE, SPACING_SHARE
-from .run import Answer, Origin, Outcome, Run
+from .run import FormulaSays, Origin, Outcome, Run
 
-NO_TASK = -1  # in place of a task's place in its round
+NO_TASK = -1  # stands in for a task's place in its round
 
 Screen = Callable[[Run, Searcher, int], Outcome]
 
@@ -33,11 +33,11 @@ class Worker(Struct):
     descent: Search  # serves the tasks that check no candidate; it is `search` unless checks wait
     screen: Screen  # see `Method`
     place: int  # the place of the task in hand
-    # With `briefing`, the first takes the place of `draw_start`, and the second adds to a task's record.
+    # `briefing` supplies these two. The first replaces `draw_start`, and the second adds to a task's record.
     draw: Callable[[Run, int], Outcome] | None
     note: Callable[[Run, int, Outcome], None] | None
     start_image: Callable[[Run, int], Outcome] | None  # see `images`
-    # With `lanes`, the first takes over the task in hand if it can. The second frees one lane, or all.
+    # `lanes` supplies these two. One takes over the task in hand if it can, and one frees a lane or all.
     enter_lane: Callable[[Run, int], bool] | None
     free_lanes: Callable[[Run, bool], None] | None
 
@@ -47,7 +47,7 @@ class Worker(Struct):
 
 @inlined
 def locate_start(searcher: Searcher, max_leaves: int) -> float:
-    """Find the minimum nearest to the start and return its distance; suit the first step to the spacing."""
+    """Return the distance from the start to the nearest row, and scale the first step to the spacing."""
     apart, spacing = find_nearest_rows(searcher.lookup, searcher.point.x, max_leaves)
     if spacing < math.inf:
         searcher.first_step = min(SPACING_SHARE * spacing, DIAGONAL_SHARE * math.sqrt(searcher.dim))
@@ -56,7 +56,7 @@ def locate_start(searcher: Searcher, max_leaves: int) -> float:
 
 @inlined
 def evaluate_start(searcher: Searcher) -> Outcome:
-    """Returns PENDING, which asks for a search, or UNDEFINED."""
+    """Evaluate the start. Returns PENDING, which asks for a search, or UNDEFINED."""
     if searcher.make_feasible is not None and not searcher.make_feasible(searcher.point.x):
         searcher.point.value = math.inf
         return Outcome.UNDEFINED
@@ -109,7 +109,7 @@ def _search_for(run: Run, worker: Worker, place: int) -> Search:
 
 
 @inlined
-def _write_down(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
+def _record_outcome(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
     search, worker.place = _search_for(run, worker, place), NO_TASK
     batch, task, searcher = run.batch, run.batch.tasks[place], search.searcher
     evaluator, finding, task["start_value"] = searcher.evaluator, searcher.finding, search.start.value
@@ -118,11 +118,8 @@ def _write_down(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
     copy(searcher.point.x, batch.end[place])
     task["row"], task["value"], task["label"] = searcher.lookup.row, searcher.point.value, 0
     task["x_error"], task["f_error"], task["isolated"] = finding.x_error, finding.f_error, finding.isolated
-    task["is_dead"], task["is_symmetric"], task["has_bowl"] = (
-        finding.is_dead,
-        finding.is_symmetric,
-        finding.has_bowl,
-    )
+    task["is_dead"], task["is_symmetric"] = finding.is_dead, finding.is_symmetric
+    task["has_bowl"] = finding.has_bowl
     task["lowest_value"], task["wrong_jacs"] = math.inf, searcher.wrong_jacs
     task["reach"] = doubtful_reach(finding, evaluator.njev > 0)
     if evaluator.lowest_value < run.lowest_value:
@@ -144,9 +141,9 @@ def _write_down(run: Run, worker: Worker, place: int, outcome: Outcome) -> None:
 
 
 @kernel
-def set_aside(run: Run, worker: Worker) -> None:
-    """Write down the task in hand as far as it has come."""
-    _write_down(run, worker, worker.place, Outcome.CUT_SHORT)
+def cut_short(run: Run, worker: Worker) -> None:
+    """Record the task in hand as cut short where it stands."""
+    _record_outcome(run, worker, worker.place, Outcome.CUT_SHORT)
 
 
 @inlined
@@ -159,11 +156,11 @@ def _begin_task(run: Run, worker: Worker, place: int) -> None:
 
 
 @kernel
-def go_on(run: Run, worker: Worker, place: int) -> None:
-    """Finish a task from wherever the worker's search stands. One that halts or waits stays in hand."""
+def continue_task(run: Run, worker: Worker, place: int) -> None:
+    """Finish a task from wherever its search stands. A task that halts or waits for a call stays in hand."""
     search, evaluator = _search_for(run, worker, place), worker.search.searcher.evaluator
     worker.place, evaluator.allowance, evaluator.stopped = place, run.batch.tasks[place]["allowance"], False
-    search.may_have_kinks, outcome = run.is_smooth != Answer.YES or run.tape_wrong, Outcome.PENDING
+    search.may_have_kinks, outcome = run.is_smooth != FormulaSays.YES or run.tape_wrong, Outcome.PENDING
     if search.stage == Stage.IDLE:
         seed_task(run, search.searcher, place)
         if run.batch.tasks[place]["origin"] == Origin.IMAGE and worker.start_image is not None:
@@ -182,15 +179,15 @@ def go_on(run: Run, worker: Worker, place: int) -> None:
             advance(search)
         outcome = _outcome_of(search.stage)
     if not (evaluator.stopped and (evaluator.halt or evaluator.is_waiting)):
-        _write_down(run, worker, place, Outcome.CUT_SHORT if evaluator.stopped else outcome)
+        _record_outcome(run, worker, place, Outcome.CUT_SHORT if evaluator.stopped else outcome)
 
 
 @kernel
 def take_turn(run: Run, worker: Worker, place: int, is_new: bool) -> None:
-    """Work on a task within its own allowance: from its start, or from a search that has been taken up."""
+    """Work on a task within its allowance, from its start or from a paused search that was restored."""
     if is_new:
         _begin_task(run, worker, place)
-    go_on(run, worker, place)
+    continue_task(run, worker, place)
 
 
 @kernel
@@ -208,7 +205,7 @@ def work(run: Run, worker: Worker, claim: int) -> None:
                 return
             if batch.tasks[place]["outcome"] == Outcome.PENDING and batch.tasks[place]["allowance"] > 0:
                 _begin_task(run, worker, place)
-                go_on(run, worker, place)
+                continue_task(run, worker, place)
                 if worker.free_lanes is not None:
                     worker.free_lanes(run, False)
     if worker.free_lanes is not None:

@@ -7,20 +7,18 @@ from numpy.typing import ArrayLike
 
 from .._archive.archive import ROW
 from .._arrays import Array, Arrays, Header, Table, group
-from .._multistart.candidates.table import END
-from .._multistart.run import TASK, Answer, Origin, Outcome
+from .._multistart.candidates import END
+from .._multistart.run import TASK, FormulaSays, Origin, Outcome
 from .._objective.noise.level import NoiseLaw
 from .._objective.returns import JAC_DISAGREES
 
-_RENAMED = {"blur": "x_error", "level": "f_error"}  # columns, since version 2
+_RENAMED = {"blur": "x_error", "level": "f_error"}  # the columns that version 3 renamed
 
 
 def _recast(table: Table, dtype: np.dtype[np.void], **columns: ArrayLike) -> Table:
     """A table with other fields. Those that are neither in it nor given are zero."""
-    new, old = (
-        np.zeros(len(table), dtype),
-        {_RENAMED.get(name, name): table[name] for name in table.dtype.names or ()},
-    )
+    new = np.zeros(len(table), dtype)
+    old = {_RENAMED.get(name, name): table[name] for name in table.dtype.names or ()}
     for name in dtype.names or ():
         new[name] = (old | columns).get(name, 0)
     return new
@@ -31,7 +29,7 @@ def _notes(first: Array, second: Array) -> Array:
 
 
 def _checkpoint_from_1(checkpoint: Header, arrays: Arrays) -> None:
-    """Version 1 kept what any method remembers in the run, the tasks and the rows."""
+    """Version 1 kept the memory of every method in the run, the tasks and the rows."""
     run, method = checkpoint["run"], checkpoint["settings"]["method"]
     remembered = {
         "fastadapt": ("left_out",),
@@ -68,7 +66,7 @@ def _from_1(header: Header, arrays: Arrays) -> None:
 
 
 def guessed_errors(funl: Array) -> Array:
-    """For rows whose errors were not kept. A union then matches them as their own release did."""
+    """Errors for rows that were stored without them, with which a union matches as their release did."""
     return 1e-9 * (np.abs(funl) + 1e-3)
 
 
@@ -80,7 +78,7 @@ def _checkpoint_from_2(checkpoint: Header, arrays: Arrays, n_constraints: int) -
     checkpoint["run"] |= {"unevenness": 0.0, "n_singletons": 0}
     checkpoint["run"] |= {"awaits_audits": False, "has_whole_orbits": False}
     checkpoint["settings"]["symmetry"] = False
-    if "method.tally" in arrays:  # the default method has two more sources of starts
+    if "method.tally" in arrays:  # the default method has since gained two samplers
         checkpoint["method"]["extra_patterns"] = 0.0
         for name in ("run.tickets", "method.tally"):
             arrays[name] = np.concatenate([arrays[name], np.zeros_like(arrays[name][:2])])
@@ -110,7 +108,7 @@ def _from_2(header: Header, arrays: Arrays) -> None:
 
 def _images_from_3(checkpoint: Header, arrays: Arrays) -> None:
     """Version 3 gave images a weaker check, so those of an open round begin again."""
-    checkpoint["run"] |= {"is_smooth": Answer.UNASKED.value, "last_image": 0}
+    checkpoint["run"] |= {"is_smooth": FormulaSays.UNASKED.value, "last_image": 0}
     for name in ("batch.tasks", "queue.tasks"):
         arrays[name] = _recast(arrays[name], TASK)
     tasks = arrays["batch.tasks"]
@@ -140,7 +138,7 @@ def _ledger_from_3(checkpoint: Header, arrays: Arrays) -> None:
 
 
 def _from_3(header: Header, arrays: Arrays) -> None:
-    """Version 3 kept no digest of any code, and had those of the data among the sampled values."""
+    """Version 3 kept no digest of any code, and kept the digests of the data among the sampled values."""
     identity = header.get("identity", {})
     data = [name for name in identity if name.startswith(("args", "the limits of", "the data of"))]
     header["code"] = {name: identity.pop(name) for name in data}

@@ -23,9 +23,8 @@ from .._objective.objective import Objective, set_fence
 from .._objective.values import own_value
 from .._tuning import inputs as tuned
 from .._warn import warn
-from .constraint_survey import with_their_noise
 from .servers import Server, Tick
-from .survey import Survey
+from .survey import Survey, survey_constraints
 
 _FENCES = (-1e9, 1e9)  # these lie on either side of anything that x is compared with
 
@@ -171,6 +170,6 @@ def check_functions(instance: Instance, survey: Survey, stream_key: int, budget:
         objective.give_up_jac()
         warn(f"jac: {fault}; differences are used instead")
     if instance.constraints is not None:
-        instance.constraints = with_their_noise(instance.constraints, searcher)
+        instance.constraints = survey_constraints(instance.constraints, searcher)
         if wrong := _wrong_constraints(instance.constraints, searcher):
             instance.constraints = instance.constraints.without_jac(wrong)

@@ -4,15 +4,23 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._archive.archive import NO_ROW
+from .._arrays import Indices
 from .._compile.clock import clock
 from .._compile.jit import wish_for
 from .._interrupts import held, release
+from .._kinds import ProblemKind
 from .._multistart.budget import allot
+from .._multistart.run import Origin
 from .._multistart.schedule import end_round, image_quota, most_additions, plan_round, propose_samples
-from .._multistart.work import Worker, set_aside, take_turn, work
-from .._objective.evaluator import GradientSource
+from .._multistart.work import Worker, cut_short, take_turn, work
+from .._objective.evaluator import UNLIMITED, GradientSource
 from .._warn import warn
-from .checks import check_columns, check_functions, check_tape
+from .checks import check_columns, check_functions, check_tape, one_point_budget
+from .options import Options
 from .remote import Remote
 from .serial import Serial
 from .state import State
@@ -22,7 +30,7 @@ from .traits import Traits
 
 
 class Engine:
-    """`tick` is as in `Serial`. A run on one thread may bring its `worker`."""
+    """`tick` and `worker` are as in `Serial`."""
 
     def __init__(
         self, state: State, tick: Callable[[], bool] = release, worker: Worker | None = None
@@ -41,7 +49,7 @@ class Engine:
             executor = Remote(workers, state, self._tick)
         executor.paused, self._made_for = state.paused, self._needs()
         wish_for(end_round, plan_round, image_quota, propose_samples, allot, most_additions)
-        wish_for(*[take_turn, set_aside] if state.traits.is_pausable else [work])
+        wish_for(*[take_turn, cut_short] if state.traits.is_pausable else [work])
         wish_for(*executor.loops * (not state.needs_python))
         return executor
 
@@ -64,13 +72,14 @@ class Engine:
         has_tape = objective.source == GradientSource.TAPE
         if has_tape and not executor.perform(lambda: check_tape(objective, searcher, key, budget)):
             return
-        if objective.vectorized is not None and not self._check_columns(budget):
-            return
+        if objective.vectorized is not None:
+            noise = state.options.noise
+            if not check_columns(state.model, executor.server, searcher.evaluator, noise, budget, self._tick):
+                return
         if needs_survey(objective, law, budget) and not is_exact and not executor.survey(key, budget):
             return
-        if not executor.perform(
-            lambda: check_functions(state.model, Survey(objective, searcher, law), key, budget)
-        ):
+        survey = Survey(objective, searcher, law)
+        if not executor.perform(lambda: check_functions(state.model, survey, key, budget)):
             return
         with held:
             state.count(*executor.stray_counts())
@@ -79,15 +88,8 @@ class Engine:
             if law.is_noisy and not law.is_given and objective.source == GradientSource.TAPE:
                 objective.give_up_tape("func rounds its values, and a tape would find them level")
             if (traits := Traits.of(state.model, law)) != state.traits and not state.run.nit:
-                state.suit(traits)
+                state.use_traits(traits)
             self._follow_state()
-
-    def _check_columns(self, budget: int) -> bool:
-        """False if it was halted."""
-        state, executor = self.state, self.executor
-        return check_columns(
-            state.model, executor.server, executor.searcher.evaluator, state.options.noise, budget, self._tick
-        )
 
     def _work(self) -> bool:
         """Perform the passes of the open round; False if it was halted, or the budget ran out."""
@@ -120,3 +122,21 @@ class Engine:
                 objective.give_up_tape("the traced function and func disagree at a minimum")
                 self._follow_state()
         return True
+
+
+def descend_from(model: ProblemKind, starts: ArrayLike) -> tuple[State, Indices]:
+    """Search from each start. Returns the state, and the row that each start led to or NO_ROW."""
+    state = State(model, Options(method="multistart", x0=starts, max_minima=None, rng=0, progress=False))
+    run, engine = state.run, Engine(state)
+    rows = np.full(run.tickets[Origin.GIVEN], NO_ROW)
+    try:
+        has_tape = model.objective.source == GradientSource.TAPE
+        engine.check(UNLIMITED if has_tape else one_point_budget(model.box.dim))
+        while run.queue.count:
+            engine.step()
+            tasks = run.tasks
+            tasks = tasks[tasks["ticket"] < len(rows)]  # later tickets are second tries
+            rows[tasks["ticket"]] = tasks["row"]
+    finally:
+        engine.executor.close()
+    return state, rows

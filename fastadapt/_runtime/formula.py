@@ -10,33 +10,29 @@ from .._interval.normal_form import NormalForms
 from .._kinds import ProblemKind
 from .._objective.evaluator import GradientSource
 from .._symmetry.maps import from_cube
+from .._tuning import symmetry as tuned
+from .._tuning.proofs import MOST_LINES
 
-# Each map takes a pass over the graph, and there is about one for each variable. Passes over so many nodes in
-# all take a third of a second. For a larger graph, the calls are as a rule quicker.
-_MOST_NODES, _MOST_LINES = 30_000, 50_000
-_ROUNDING = 1e-11  # of the box: a smaller shift of a map is none
-# These are analytic wherever they are defined. A root is not, as that of a square is a kink.
-_SMOOTH = frozenset(
-    Op[name]
-    for name in (
-        "INPUT CONSTANT ADD SUBTRACT NEGATE MULTIPLY DIVIDE SQUARE WHOLE_POWER EXP EXPM1 LOG LOG1P "
-        "SIN COS TAN SINH COSH TANH ARCTAN ARCSINH ERF ERFC"
-    ).split()
+_ROUNDING = 1e-11  # a map's shift by less than this share of the box is only rounding
+# These operations are analytic wherever they are defined. A square root is not: that of a square has a kink.
+_SMOOTH_NAMES = (
+    "INPUT CONSTANT ADD SUBTRACT NEGATE MULTIPLY DIVIDE SQUARE WHOLE_POWER EXP EXPM1 LOG LOG1P "
+    "SIN COS TAN SINH COSH TANH ARCTAN ARCSINH ERF ERFC"
 )
+_SMOOTH = frozenset(Op[name] for name in _SMOOTH_NAMES.split())
 
 
 def _function_of(model: ProblemKind) -> Block:
-    box, room = model.box, _MOST_NODES // model.box.dim
-    graph, outputs = model.objective.graph(Limits(room, _MOST_LINES, 0))
+    box, room = model.box, tuned.MOST_NODES // model.box.dim
+    graph, outputs = model.objective.graph(Limits(room, MOST_LINES, 0))
     if reason := graph.doubt or graph.caveat or graph.staleness:
         raise Unmodelled(reason)
     fixed = {axis: float(low) for axis, low in enumerate(box.low) if axis not in box.axes}
-    function = whole(graph, outputs, fixed, room)
-    return model.claim.combined(function)
+    return model.claim.combined(whole(graph, outputs, fixed, room))
 
 
 class Formula:
-    """Of one function in one box. It keeps its answers, and shows nothing if there is no graph."""
+    """The formula of one function in one box. It keeps its answers, and shows nothing if tracing fails."""
 
     def __init__(self, model: ProblemKind) -> None:
         self._box, self._claim, self._answers = model.box, model.claim, dict[bytes, bool]()
@@ -60,7 +56,7 @@ class Formula:
         return NormalForms(function, self._claim.mixes_outputs).is_invariant(moves)
 
     def shows(self, sources: Indices, factors: Array, offsets: Array) -> bool:
-        """That this map of the cube is a symmetry, by the normal form that proofs use."""
+        """Whether this map of the cube is a symmetry, by the normal form that proofs use."""
         key = sources.tobytes() + factors.tobytes() + offsets.tobytes()
         if key not in self._answers:
             self._answers[key] = self._is_invariant(sources, factors, offsets)
@@ -68,7 +64,7 @@ class Formula:
 
 
 def formula_of(model: ProblemKind) -> Formula | None:
-    """None under constraints, which it would not cover; and where a tape was tried and given up."""
+    """The function's formula; or None under constraints, and where a tape was tried and given up."""
     objective = model.objective
     has_failed = objective.jac is None and objective.source == GradientSource.DIFFERENCES
     if model.constraints is not None or has_failed:

@@ -1,4 +1,4 @@
-"""A pass in which the searches advance together, and their calls are dealt out: in batches, or to a pool."""
+"""A pass in which the searches advance together, and their calls are made in batches or sent to a pool."""
 
 import collections
 import math
@@ -14,19 +14,17 @@ from .._local.pausing import Paused, Pauser
 from .._multistart.budget import Budget, left_over, unfinished
 from .._multistart.run import Outcome, Run
 from .._multistart.slots import NO_SLOT, clear_slots, deliver, lengthen_journals, new_slots, take_turns
-from .._multistart.work import NO_TASK, Worker, set_aside
+from .._multistart.work import NO_TASK, Worker, cut_short
 from .._objective.answers import Answerer
 from .._objective.evaluator import N_REQUESTS
 from .._objective.instance import Instance
 from .._objective.journal import ENTRY
+from .._tuning import executors as tuned
 from .servers import Server
-
-_SEARCHES_A_WORKER = 6
-_RECENT = 32  # calls, whose times stand for the next
 
 
 class Lockstep:
-    """It shares `paused` with the executor. Searches get the same answers as they would one by one."""
+    """Searches get the same answers here as they would one by one. `paused` is shared with the executor."""
 
     def __init__(
         self,
@@ -49,8 +47,8 @@ class Lockstep:
         ]
         self._paused: dict[int, Paused] = {}
         self._resumed: collections.deque[int] = collections.deque()
-        self._times: collections.deque[float] = collections.deque(maxlen=_RECENT)
-        self.calls_in_hand = 0  # of the objective, that the tasks do not show yet
+        self._times: collections.deque[float] = collections.deque(maxlen=tuned.RECENT_CALLS)
+        self.calls_in_hand = 0  # the calls of the objective that no task shows yet
         wish_for(take_turns, deliver)
 
     @property
@@ -68,7 +66,7 @@ class Lockstep:
         return Paused(self._pauser.layout, state, journal.copy())
 
     def under_way(self) -> dict[int, Paused] | None:
-        """The searches that wait; None between passes."""
+        """The searches that wait for calls; or None between passes."""
         slots = self._slots
         if not slots.is_open:
             return None
@@ -90,7 +88,7 @@ class Lockstep:
         slots, run, commit, slot = self._slots, self._run, self._pauser.commit, self._slots.in_hand
         with held:
             if self._worker.place != NO_TASK:
-                set_aside(run, self._worker)
+                cut_short(run, self._worker)
             if commit.is_fresh:
                 slots.states[slot] = commit.words
             place, journal = int(slots.places[slot]), commit.journal.words[: commit.journal.length]
@@ -116,7 +114,7 @@ class Lockstep:
                 return
 
     def _order(self, server: Server) -> int:
-        """Returns the number of calls."""
+        """Send the waiting calls to the server. Returns the number of jobs."""
         jobs = 0
         for queue, calls, vectorized in self._queues:
             if count := queue.count:
@@ -134,7 +132,7 @@ class Lockstep:
         self.calls_in_hand += 0 if calls.item(ENTRY) else len(calls)
 
     def _serve(self, server: Server) -> bool:
-        """Batches go in waves, so that the clock has no say in which points share one."""
+        """Make the calls on a server. Batches go in waves, so that the clock never decides their points."""
         self._take_turns()
         unanswered = self._order(server)
         for answer in server.answers(lambda: self._gate.halt or self._tick()):
@@ -146,7 +144,7 @@ class Lockstep:
         return not unanswered and not self._gate.halt
 
     def _serve_in_place(self, answerer: Answerer) -> bool:
-        """The same waves, where this thread makes all calls. A server would cost more than a cheap batch."""
+        """Make the same waves of calls on this thread, as a server would cost more than a cheap batch."""
         gate, tick, is_busy = self._gate, self._tick, True
         while is_busy and not gate.halt:
             self._take_turns()
@@ -164,7 +162,7 @@ class Lockstep:
         return not gate.halt
 
     def _close(self) -> None:
-        """Write down each search as far as its calls were answered."""
+        """Record each search as far as its calls were answered."""
         slots, gate = self._slots, self._gate
         if slots.in_hand != NO_SLOT:
             self._pause_search_in_hand()
@@ -182,12 +180,12 @@ class Lockstep:
         A pool gets few more searches than keep it busy, so that a run which is stopped has finished most.
         """
         slots, self._paused, whole = self._slots, paused, False
-        clear_slots(slots, len(places) if self._in_batches else _SEARCHES_A_WORKER * server.capacity)
+        clear_slots(slots, len(places) if self._in_batches else tuned.SEARCHES_A_WORKER * server.capacity)
         tasks = self._run.batch.tasks
         is_further = tasks["allowance"][places] < 0
         slots.left_over = left_over(self._run, self._budget) if is_further.any() else 0
         turns = np.where(is_further, math.inf, tasks["origin"][places])
-        places = places[np.argsort(turns, kind="stable")]  # long ones first, and further ones in their order
+        places = places[np.argsort(turns, kind="stable")]  # long tasks first, and those of a wide pass last
         is_resumed = np.isin(places, list(paused)) if paused else np.zeros(len(places), bool)
         self._resumed.extend(places[is_resumed].tolist())
         slots.new_places, slots.n_started = places[~is_resumed].astype(np.int64), 0
@@ -208,7 +206,7 @@ class Lockstep:
         return whole
 
     def close(self) -> None:
-        """The slots and the worker refer to each other, so this would wait for a garbage collection."""
+        """Free the large arrays now. The slots and the worker form a cycle, which only a collection frees."""
         for queue, _, _ in self._queues:
             queue.calls = queue.calls[:0].copy()
         self._queues, self._slots.states = [], self._slots.states[:0].copy()

@@ -22,9 +22,8 @@ class Pacer:
         self._rule, self._options, objective = rule, options, pipeline.model.objective
         budget, self.pace = options.max_evals or math.inf, None
         if objective.vectorized is not None:
-            samples = (
-                tuned.FIRST_ROUND_SHARE * budget / (tuned.GRADIENTS_A_SEARCH * gradient_price(objective))
-            )
+            price = tuned.GRADIENTS_A_SEARCH * gradient_price(objective)
+            samples = tuned.FIRST_ROUND_SHARE * budget / price
             first = int(min(max(samples, tuned.FEW_SAMPLES), tuned.PACE_IN_BATCHES.first))
             self.pace = tuned.PACE_IN_BATCHES._replace(first=first)
         elif budget > tuned.TIGHT_BUDGET:
@@ -46,7 +45,7 @@ class Pacer:
         )
 
     def least_size(self, own: int, ahead: float) -> int:
-        """From the method's own size, with no more tasks than the rule asks for samples."""
+        """The least size of a round, given the method's own size and the samples that the rule asks for."""
         run, pace = self._run, self.pace
         size = min(1 + run.nit // tuned.SAMPLES_A_TASK, tuned.LARGEST_ROUND) if self._method.is_paced else own
         size = size if pace is None else max(size, min(pace.first + run.nit, pace.floor))
@@ -56,11 +55,9 @@ class Pacer:
     def _samples_ahead(self) -> float:
         """The samples that the run is sure to need."""
         ahead, most = self._rule.samples_ahead(self._run), self._options.max_unexplored
-        return (
-            ahead
-            if most is None
-            else max(ahead if self._options.stop else 0.0, audits_ahead(self._run, most))
-        )
+        if most is None:
+            return ahead
+        return max(ahead if self._options.stop else 0.0, audits_ahead(self._run, most))
 
     def fast_size(self) -> int:
         """The tasks of a round that may grow fast; or 0, if the method keeps to its own sizes."""
@@ -83,4 +80,4 @@ class Pacer:
             samples = min(samples, max(few, share * len(run.guide)) * run.nit / max(int(met_once), 1))
         if run.nit and ahead < tuned.LAST_ROUND_STRETCH * samples:
             samples = ahead
-        return math.ceil(min(samples * self._method.tasks_a_sample(run), tuned.LARGEST_ROUND))
+        return math.ceil(min(samples * self._method.tasks_per_sample(run), tuned.LARGEST_ROUND))

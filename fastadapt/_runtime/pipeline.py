@@ -6,7 +6,7 @@ from .._compile.struct import Struct
 from .._kinds import ProblemKind
 from .._local.pausing import Pauser
 from .._multistart.briefing import briefed_worker
-from .._multistart.candidates.table import Candidates
+from .._multistart.candidates import Candidates
 from .._multistart.images.symmetries import give_image_start
 from .._multistart.lanes import use_lanes
 from .._multistart.methods import METHODS
@@ -18,7 +18,7 @@ from .traits import Traits
 
 
 class Pipeline:
-    """Another process keeps one too, and follows the run by `snapshot` and `restore`."""
+    """Another process keeps a pipeline too, and follows the run by `snapshot` and `restore`."""
 
     def __init__(self, model: ProblemKind, method: str, settings: Settings, has_images: bool) -> None:
         self.model, self.method, self.has_images = model, METHODS[method](model.box.dim), has_images
@@ -28,7 +28,7 @@ class Pipeline:
         self.candidates: Candidates | None = None
 
     def adopt(self, traits: Traits, lets_checks_wait: bool) -> None:
-        """This comes before the first round, and before any worker is made."""
+        """Set the traits, before the first round and before any worker is made."""
         self.traits, run = traits, self.run
         self.candidates = Candidates(run.archive) if traits.spares_calls and lets_checks_wait else None
         run.guide = run.archive if self.candidates is None else self.candidates.archive
@@ -49,7 +49,7 @@ class Pipeline:
         return worker, None
 
     def records(self) -> dict[str, Struct]:
-        """Those whose scalars and arrays are all that they remember."""
+        """The records that a snapshot holds, as their scalars and arrays."""
         records: dict[str, Struct] = {"method": self.method.memory, "law": self.law}
         return records if self.candidates is None else records | {"candidates": self.candidates}
 
@@ -57,7 +57,7 @@ class Pipeline:
         return {"archive": self.run.archive} | ({} if self.candidates is None else {"guide": self.run.guide})
 
     def snapshot(self) -> tuple[Header, Arrays]:
-        """The arrays are views. Within a round, none of this changes."""
+        """All that stays the same within a round. The arrays are views."""
         records = self.records()
         header: Header = {name: record.scalars() for name, record in records.items()}
         groups = {name: record.arrays() for name, record in records.items()}

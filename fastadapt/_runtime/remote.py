@@ -18,6 +18,7 @@ from .._multistart.budget import Budget
 from .._multistart.run import Outcome
 from .._objective.answers import Answerer
 from .._objective.identity import Fingerprint
+from .._tuning import executors as tuned
 from .payloads import pack_error
 from .pipeline import Pipeline
 from .serial import Serial
@@ -27,16 +28,11 @@ from .task_queue import TaskQueue
 from .traits import Traits
 from .workers import Pool, capacity, is_dask
 
-# A part should take long beside the cost of sending it, and be short beside a user's patience.
-_LEAST_PART_TIME, _MOST_PART_TIME = 0.01, 0.5
-_SENDING_TIME, _DASK_TIME = 5e-4, 0.01  # of one call
-_PARTS_PER_WORKER = 4  # so that one slow part leaves the others something to do
 
-
-class _Answer(NamedTuple):
+class _Reply(NamedTuple):
     columns: Arrays
     paused: dict[int, Paused]  # by their places in the part
-    law: tuple[Header, Arrays]  # this and the next serve a survey
+    law: tuple[Header, Arrays]  # only a survey of the noise uses this field and the next
     lowest: tuple[float, Array]
     seconds: float
     stray_counts: Indices
@@ -78,7 +74,7 @@ def _survey(executor: Serial, stream_key: int, budget: int) -> None:
 
 def _serve(
     replica: _Replica, number: int, state: bytes, time_left: float, job: Callable[..., None], *args: object
-) -> _Answer:
+) -> _Reply:
     """Bring the copy up to date, and do a job on it."""
     replica.deadline, error = time.monotonic() + time_left, None
     executor = replica.executor = replica.executor or replica.new_executor()
@@ -93,10 +89,9 @@ def _serve(
     finally:
         executor.ticker.stop()
     seconds, lowest = time.perf_counter() - began, (evaluator.lowest_value, evaluator.lowest)
-    law = executor.pipeline.law.scalars(), executor.pipeline.law.arrays()
-    return _Answer(
-        executor.run.batch.snapshot(), executor.paused, law, lowest, seconds, executor.stray_counts(), error
-    )
+    law, columns = executor.pipeline.law, executor.run.batch.snapshot()
+    stray = executor.stray_counts()
+    return _Reply(columns, executor.paused, (law.scalars(), law.arrays()), lowest, seconds, stray, error)
 
 
 class Remote(Serial):
@@ -105,21 +100,19 @@ class Remote(Serial):
     def __init__(self, workers: Pool, state: State, tick: Callable[[], bool]) -> None:
         super().__init__(state, state.schedule.budget, tick)
         self._pool, self._time_left = workers, state.time_left
-        self.capacity, self.sending_time = (
-            capacity(workers),
-            _DASK_TIME if is_dask(workers) else _SENDING_TIME,
-        )
+        self.capacity = capacity(workers)
+        self.sending_time = tuned.DASK_SENDING_TIME if is_dask(workers) else tuned.SENDING_TIME
         self._fingerprint = Fingerprint(self.model)
         recipe = self.model, state.options.method, self.run.archive.settings, state.has_images
         replica = _Replica(recipe, state.traits, state.candidates is not None, self._fingerprint)
         self._calls = TaskQueue(workers, _serve, replica)
-        self._round, self._task_time = 0, _LEAST_PART_TIME
+        self._round, self._task_time = 0, tuned.LEAST_PART_TIME
         self._stray = np.zeros(4, np.int64)
 
     def _parts(self, places: Indices) -> list[Indices]:
         total = len(places) * self._task_time
-        count = min(total / _LEAST_PART_TIME, _PARTS_PER_WORKER * capacity(self._pool))
-        count = min(math.ceil(max(count, total / _MOST_PART_TIME)), len(places))
+        count = min(total / tuned.LEAST_PART_TIME, tuned.PARTS_A_WORKER * capacity(self._pool))
+        count = min(math.ceil(max(count, total / tuned.MOST_PART_TIME)), len(places))
         return [places[first::count] for first in range(count)]
 
     def _share_state(self) -> object:
@@ -132,19 +125,16 @@ class Remote(Serial):
         self.ticker.stop()
         return RemoteServer(Answerer(self.model, self._fingerprint), self._pool)
 
-    def survey(self, stream_key: int, budget: int) -> bool:
-        """A plain Python objective may be meant to run only on the workers."""
+    def survey(self, key: int, budget: int) -> bool:
+        """Survey plain Python on a worker, as the function may be meant to run only there."""
         if self.model.objective.is_compiled or not self._pausers:
-            return super().survey(stream_key, budget)
+            return super().survey(key, budget)
         state, evaluator = self._share_state(), self.searcher.evaluator
-        self._calls.order(
-            None, self._round, state, self._time_left(), _survey, stream_key, budget - evaluator.nfev
-        )
+        self._calls.order(None, self._round, state, self._time_left(), _survey, key, budget - evaluator.nfev)
         for _, future in self._calls.answers(self.tick):
             answer = future.result()
-            evaluator.nfev, evaluator.njev, evaluator.ncev, evaluator.n_nonfinite = (
-                answer.stray_counts + super().stray_counts()
-            )
+            counts = answer.stray_counts + super().stray_counts()
+            evaluator.nfev, evaluator.njev, evaluator.ncev, evaluator.n_nonfinite = counts
             evaluator.lowest_value, evaluator.lowest[:] = answer.lowest
             pass_on(answer.error)
             self.call_time = answer.seconds / max(evaluator.nfev, 1)
@@ -157,17 +147,15 @@ class Remote(Serial):
         run, state, parts, times = self.run, self._share_state(), self._parts(places), []
         for part in parts:
             waiting = {k: self.paused[place] for k, place in enumerate(part.tolist()) if place in self.paused}
-            self._calls.order(
-                part, self._round, state, self._time_left(), _work_on_part, run.batch.snapshot(part), waiting
-            )
+            tasks = run.batch.snapshot(part)
+            self._calls.order(part, self._round, state, self._time_left(), _work_on_part, tasks, waiting)
         for part, future in self._calls.answers(self.tick):
             answer = future.result()
             self.paused.update({int(part[k]): search for k, search in answer.paused.items()})
             for name in reversed(run.batch.COLUMNS):  # outcomes last, in case of Ctrl-C
                 getattr(run.batch, name)[part] = answer.columns[name]
-            for place in (
-                self.paused.keys() & part[run.batch.tasks["outcome"][part] != Outcome.CUT_SHORT].tolist()
-            ):
+            has_ended = run.batch.tasks["outcome"][part] != Outcome.CUT_SHORT
+            for place in self.paused.keys() & part[has_ended].tolist():
                 del self.paused[place]
             self._stray += answer.stray_counts
             pass_on(answer.error)

@@ -2,29 +2,78 @@
 
 import functools
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._arrays import Indices
+from .._interrupts import TICK
 from .._local.pausing import Paused, Pauser
 from .._multistart.budget import Budget, funded_parts, places_in_pass
 from .._multistart.lanes import abandon_lanes
-from .._multistart.loop import Team, lead
 from .._multistart.run import Outcome
-from .._multistart.schedule import Schedule
-from .._multistart.work import NO_TASK, Worker, set_aside, take_turn, work
+from .._multistart.schedule import Schedule, Team, lead
+from .._multistart.work import NO_TASK, Worker, cut_short, take_turn, work
 from .._objective.answers import Answerer, where_called
 from .._objective.evaluator import Evaluator
+from .._tuning import executors as tuned
 from .lockstep import Lockstep
 from .pipeline import Pipeline
 from .servers import Server
 from .survey import Survey
-from .ticker import CallCounter, Ticker
+
+
+class Ticker:
+    """Has compiled code call `tick` at intervals that a thread keeps, however long each call takes."""
+
+    def __init__(self, evaluator: Evaluator, tick: Callable[[], bool]) -> None:
+        self._evaluator, self._tick = evaluator, tick
+        self._thread: tuple[threading.Thread, threading.Event] | None = None
+        evaluator.poll_hook = id(self)
+
+    def __call__(self) -> None:
+        self._evaluator.halt |= self._tick()
+
+    def start(self) -> None:
+        if self._thread is not None:
+            return
+        evaluator, done = self._evaluator, threading.Event()
+
+        def keep_ticking() -> None:
+            while not done.wait(TICK):
+                evaluator.poll_in = 1
+
+        thread = threading.Thread(target=keep_ticking, name="fastadapt-ticker", daemon=True)
+        thread.start()
+        self._thread = thread, done
+
+    def stop(self) -> None:
+        if self._thread is not None:
+            (thread, done), self._thread = self._thread, None
+            done.set()
+            thread.join()
+        self._evaluator.poll_in = 0
+
+
+class CallCounter(Ticker):
+    """Keeps the intervals by counting calls of even length, as a thread would slow a small run down."""
+
+    _calls, _since = tuned.FIRST_POLL, 0.0
+
+    def __call__(self) -> None:
+        spent = time.monotonic() - self._since
+        self._calls = max(int(self._calls * TICK / max(spent, TICK / tuned.POLL_GROWTH)), 1)
+        self.start()
+        super().__call__()
+
+    def start(self) -> None:
+        if self._evaluator.poll_in <= 0:
+            self._evaluator.poll_in, self._since = self._calls, time.monotonic()
+
 
 _ALL_TASKS = 2**40  # more than any round holds
-_LEAST_WORKERS = 10  # a call must take this many times as long as sending it, or once for each worker
 
 
 def note_point(error: BaseException, evaluator: Evaluator) -> None:
@@ -33,13 +82,12 @@ def note_point(error: BaseException, evaluator: Evaluator) -> None:
     if isinstance(error, Exception) and not np.isnan(evaluator.user_x).all():  # else there was no call
         error.add_note(where_called(bool(busy), evaluator.user_x[None]))
     if isinstance(error, ZeroDivisionError) and (evaluator.direct or evaluator.adapter):
-        error.args = (
-            f'{error}; under numba.njit(error_model="numpy") it would give inf or NaN, which is allowed',
-        )
+        hint = 'under numba.njit(error_model="numpy") it would give inf or NaN, which is allowed'
+        error.args = (f"{error}; {hint}",)
 
 
 def _take_counts(worker: Worker) -> list[int]:
-    """Its nfev, njev, ncev and n_nonfinite, which start again from zero."""
+    """Return a worker's nfev, njev, ncev and n_nonfinite, and set them to zero."""
     evaluator, (nfev, njev) = worker.search.searcher.evaluator, abandon_lanes(worker)
     counts = [evaluator.nfev + nfev, evaluator.njev + njev, evaluator.ncev, evaluator.n_nonfinite]
     evaluator.nfev = evaluator.njev = evaluator.ncev = evaluator.n_nonfinite = 0
@@ -52,33 +100,27 @@ class Serial:
     """The simplest executor, and the base of the others. An executor performs the tasks of one pass.
 
     `tick` is called on this thread, between two evaluations, and returns True to halt the round. Being
-    Python, it also lets Ctrl-C through. A run on one thread may bring its `worker`.
+    Python, it also lets Ctrl-C through. `worker` may be one that an earlier run has used.
     """
 
     capacity = 1  # the calls that its workers can make at once
-    sending_time = math.inf  # the seconds that it takes to send them one call
-    loops: tuple[Callable[..., None], ...] = (lead,)  # the kernels of `work_on_rounds`, if it has that
+    sending_time = math.inf  # the seconds that it takes to send a worker one call
+    loops: tuple[Callable[..., None], ...] = (lead,)  # the kernels of `work_on_rounds`; none if it lacks that
 
     def __init__(
         self, pipeline: Pipeline, budget: Budget, tick: Callable[[], bool], worker: Worker | None = None
     ) -> None:
-        self.pipeline, self.run, self.model, self.budget, self.tick = (
-            pipeline,
-            pipeline.run,
-            pipeline.model,
-            budget,
-            tick,
-        )
+        self.pipeline, self.run, self.model = pipeline, pipeline.run, pipeline.model
+        self.budget, self.tick = budget, tick
         self.workers: list[Worker] = [] if worker is None else [worker]  # the first is this thread's
         self.paused: dict[int, Paused] = {}  # the searches of the round that wait, by their tasks' places
         self._pausers: dict[Worker, Pauser] = {}
         self._turns: Iterator[int] = iter(())
         self.worker = worker or self.add_worker()
         self.searcher = self.worker.search.searcher
-        is_even = (
-            self.model.objective.takes_even_time and self.model.constraints is None and not self._pausers
-        )
-        self.ticker = (CallCounter if is_even else Ticker)(self.searcher.evaluator, tick)
+        is_even = self.model.objective.takes_even_time and self.model.constraints is None
+        ticker = CallCounter if is_even and not self._pausers else Ticker
+        self.ticker = ticker(self.searcher.evaluator, tick)
         self.call_time = 0.0  # the seconds that a call takes, as far as that is known
         self.lockstep: Lockstep | None = None
 
@@ -89,26 +131,26 @@ class Serial:
             self._pausers[worker] = pauser
         return worker
 
-    def call(self, worker: Worker, action: Callable[[], None]) -> None:
+    def call(self, worker: Worker, action: Callable[..., None], *args: object) -> None:
+        """Run an action that uses this worker, and note on any exception where the function was called."""
         try:
-            action()
+            action(*args)
         except BaseException as error:
             note_point(error, worker.search.searcher.evaluator)
             raise
 
     def perform(self, action: Callable[[], None]) -> bool:
-        """Anything that uses this thread's worker; False if it was halted."""
+        """Run an action that uses this thread's worker; False if it was halted."""
         self.ticker.start()
         self.call(self.worker, action)
         return not self.searcher.evaluator.halt
 
-    def survey(self, stream_key: int, budget: int) -> bool:
+    def survey(self, key: int, budget: int) -> bool:
         """Fill in what a run knows of the noise at first; False if it was halted."""
         evaluator, began = self.searcher.evaluator, time.perf_counter()
         evaluator.allowance = budget
-        whole = self.perform(
-            lambda: Survey(self.model.objective, self.searcher, self.pipeline.law).take(stream_key)
-        )
+        survey = Survey(self.model.objective, self.searcher, self.pipeline.law)
+        whole = self.perform(lambda: survey.take(key))
         self.call_time = (time.perf_counter() - began) / max(evaluator.nfev, 1)
         return whole
 
@@ -119,18 +161,17 @@ class Serial:
     def _deals_out_calls(self) -> bool:
         """Whether workers get single calls, and not whole tasks. That keeps a pool busier."""
         objective = self.model.objective
-        is_slow = self.call_time > self.sending_time * max(self.capacity, _LEAST_WORKERS)
+        is_slow = self.call_time > self.sending_time * max(self.capacity, tuned.LEAST_WORKERS)
         return objective.vectorized is not None or (is_slow and not objective.is_compiled)
 
-    def _work_in_step(self, places: Indices) -> bool:
+    def _work_in_lockstep(self, places: Indices) -> bool:
         self.ticker.stop()
         if self.lockstep is None:
-            self.lockstep = Lockstep(
-                self.run, self.budget, self.model, self.worker, self._pausers[self.worker], self.tick
-            )
+            pauser = self._pausers[self.worker]
+            self.lockstep = Lockstep(self.run, self.budget, self.model, self.worker, pauser, self.tick)
         if misfits := [place for place, one in self.paused.items() if not self.lockstep.can_take_up(one)]:
             if (is_misfit := np.isin(places, misfits)).any():
-                return self.work_on_tasks(places[is_misfit]) and self._work_in_step(places[~is_misfit])
+                return self.work_on_tasks(places[is_misfit]) and self._work_in_lockstep(places[~is_misfit])
         whole = self.lockstep.work(places, self.paused, self.server)
         self.call_time = self.lockstep.call_time or self.call_time
         return whole
@@ -139,7 +180,7 @@ class Serial:
         """Perform the tasks of the pass; False if it was halted."""
         places = places_in_pass(self.run, self.budget, self.paused)
         if self._pausers and self._deals_out_calls():
-            return self._work_in_step(places)
+            return self._work_in_lockstep(places)
         return all(map(self.work_on_tasks, funded_parts(self.run, self.budget, places)))
 
     def work_on_rounds(self, schedule: Schedule) -> bool:
@@ -168,21 +209,21 @@ class Serial:
             self._take_turn(worker, place)
 
     def _take_turn(self, worker: Worker, place: int) -> None:
-        """However the search stops, it can go on."""
+        """Work on one task, and store its search if that stops early for any reason."""
         run, pauser, tasks = self.run, self._pausers[worker], self.run.batch.tasks
         try:
             is_new = place not in self.paused or not pauser.take_up(self.paused[place])
             take_turn(run, worker, place, is_new)
         finally:
             if worker.place != NO_TASK:
-                set_aside(run, worker)
+                cut_short(run, worker)
             if tasks["outcome"][place] == Outcome.CUT_SHORT:
                 self.paused[place] = pauser.paused()
             else:
                 self.paused.pop(place, None)
 
     def searches_under_way(self) -> dict[int, Paused]:
-        """Those that have paused, and this thread's. Another thread's cannot be read while it works."""
+        """The paused searches, and this thread's own. Another thread's cannot be read while it works."""
         if self.lockstep is not None and (waiting := self.lockstep.under_way()) is not None:
             return self.paused | waiting
         is_busy = self._pausers and self.worker.place != NO_TASK

@@ -15,11 +15,10 @@ from .._local.pausing import Paused
 from .._local.solver import Searcher
 from .._multistart.briefing import learn_noise
 from .._multistart.budget import allot, unfinished
-from .._multistart.candidates.agenda import Agenda, issue_checks
-from .._multistart.candidates.outcomes import defer_checks
+from .._multistart.candidates import Agenda, defer_checks, issue_checks
 from .._multistart.images.symmetries import Symmetries
 from .._multistart.merge import Deferral
-from .._multistart.run import Answer, Origin, Outcome, enqueue
+from .._multistart.run import FormulaSays, Origin, Outcome, enqueue
 from .._multistart.schedule import (
     Schedule,
     awaits_formula,
@@ -45,9 +44,8 @@ from .traits import Traits, gradient_price
 class State(Pipeline):
     def __init__(self, model: ProblemKind, options: Options) -> None:
         objective, has_images = model.objective, options.looks_for_symmetry and model.box.dim > 0
-        super().__init__(
-            model, options.method, Settings.of(model, options.xtol, options.selection), has_images
-        )
+        settings = Settings.of(model, options.xtol, options.selection)
+        super().__init__(model, options.method, settings, has_images)
         self.options, run = options, self.run
         if options.noise and objective.gradient == "ad" and objective.jac is None:
             objective.give_up_tape("noise was given, and a tape would follow its every ripple")
@@ -59,18 +57,18 @@ class State(Pipeline):
 
         self.rule = (RULES[options.stop] if options.stop else NoRule)(not self.method.judges_samples)
         self.schedule = Schedule(options.min_round)
-        self.method.take_part(self.schedule)
-        self.rule.take_part(self.schedule)
+        self.method.register(self.schedule)
+        self.rule.register(self.schedule)
         if options.max_unexplored is not None:  # the run may end later than the rule, but at any round
             self.schedule.samples_ahead = None
         self.symmetries = Symmetries(run, model.box, model.ranks_by_value, self.limit) if has_images else None
-        self.suit(Traits.of(model, self.law))
+        self.use_traits(Traits.of(model, self.law))
         self.round_is_open = False
         self.is_checked = False  # the function and its derivatives have had the tests of `checks`
         self.begin(model, options)
 
     def begin(self, model: ProblemKind, options: Options) -> None:
-        """Until it has moved on, a run can begin again: with another seed or starts, or a like objective."""
+        """Set what may differ between runs that share a set-up: the seed, the starts and the objective."""
         self.model, self.options, objective, box = model, options, model.objective, model.box
         self.starts = np.zeros((0, box.dim)) if options.x0 is None else box.starts(options.x0)
         self.seed, run = fresh_seed() if options.rng is None else options.rng, self.run
@@ -85,22 +83,20 @@ class State(Pipeline):
         if len(self.starts) or not box.dim:
             self._queue_starts(self.starts if box.dim else np.zeros((1, 0)))
 
-    def suit(self, traits: Traits) -> None:
+    def use_traits(self, traits: Traits) -> None:
         """Choose the parts that depend on the traits. This comes before the first round."""
         self.adopt(traits, self.method.lets_checks_wait and self.rule.lets_checks_wait)
         schedule, objective, candidates = self.schedule, self.model.objective, self.candidates
         self.rule.cap_wait(gradient_price(objective) if traits.is_dear else 0)
         self._pacer = Pacer(self, self.rule, self.options) if traits.spares_calls else None
-        self._agenda = (
-            None if candidates is None else Agenda(self.run, candidates, objective.gradient == "fd")
-        )
+        has_differences = objective.gradient == "fd"
+        self._agenda = None if candidates is None else Agenda(self.run, candidates, has_differences)
         schedule.deferral = Deferral() if candidates is None else defer_checks(candidates)
         schedule.budget.can_pause = traits.is_pausable
-        schedule.budget.width = (
-            self._pacer.pace.width if self._pacer and self._pacer.pace and traits.is_pausable else 0
-        )
+        pace = None if self._pacer is None else self._pacer.pace
+        schedule.budget.width = pace.width if pace and traits.is_pausable else 0
         if self.symmetries is not None:
-            self.symmetries.take_part(schedule, candidates)
+            self.symmetries.register(schedule, candidates)
 
     def records(self) -> dict[str, Struct]:
         records = super().records() | {f"rule.{name}": one for name, one in self.rule.records().items()}
@@ -119,11 +115,8 @@ class State(Pipeline):
         """Undo `snapshot_with_round`. The archives must be empty."""
         run, max_minima = self.run, self.run.max_minima
         self.restore(header, arrays)
-        run.max_minima, run.tickets[:], run.lowest[:] = (
-            max_minima,
-            arrays["run.tickets"],
-            arrays["run.lowest"],
-        )
+        run.max_minima = max_minima
+        run.tickets[:], run.lowest[:] = arrays["run.tickets"], arrays["run.lowest"]
         run.batch.restore(group(arrays, "batch."))
         run.queue.restore(group(arrays, "queue."))
         self.round_is_open, self.is_checked = header["round_is_open"], header["is_checked"]
@@ -131,12 +124,12 @@ class State(Pipeline):
             self.symmetries.forget_formula()
 
     def give_up_symmetry(self) -> None:
-        """For a stored run that began without it."""
+        """Stop looking for symmetry, in order to resume a stored run that began without it."""
         self.symmetries, self.has_images, self.schedule.draw_fixed_points = None, False, None
         self.schedule.image_quota = self.schedule.review_images = self.schedule.has_unasked_maps = None
 
     def use_gain(self, gain: float) -> None:
-        """A stored run brings its own. This comes before there are any rows."""
+        """Adopt the factor by which a stored run scaled the function, before there are any rows."""
         self.model.objective.use_gain(gain)
         self.run.archive.configure(Settings.of(self.model, self.options.xtol, self.options.selection))
 
@@ -158,7 +151,7 @@ class State(Pipeline):
         return self.limit - (self.proof_calls + self._kept_for_errors() if self.limit < UNLIMITED else 0)
 
     def _kept_for_errors(self) -> int:
-        """The calls that the errors of fits have taken, and those for rows that lack them or are to come."""
+        """The calls that the errors of fits have taken, plus those kept for present and future rows."""
         errors, archive = self.errors, self.run.archive
         if errors is None:
             return 0
@@ -199,7 +192,7 @@ class State(Pipeline):
         )
 
     def _round_size(self) -> int:
-        """It follows from the history and the options alone, never from the clock or the workers."""
+        """The size follows from the history and the options alone, never from the clock or the workers."""
         run, generation = self.run, self.method.generation_size(self.run)
         if generation and not run.queue.count:
             return generation
@@ -221,16 +214,15 @@ class State(Pipeline):
         return self.n_waiting > 0 or (self.symmetries is not None and self.symmetries.has_unchecked_images)
 
     def _consult_formula(self) -> None:
-        """A function whose calls are spared is not traced for this."""
-        formula = self._formula = (
-            None if self.traits.spares_calls else self._formula or formula_of(self.model)
-        )
-        self.run.is_smooth = Answer.YES if formula and formula.is_smooth else Answer.NO
+        """Ask the formula about kinks and symmetries. A function whose calls are spared is not traced."""
+        formula = None if self.traits.spares_calls else self._formula or formula_of(self.model)
+        self._formula = formula
+        self.run.is_smooth = FormulaSays.YES if formula and formula.is_smooth else FormulaSays.NO
         if self.symmetries is not None:
             self.symmetries.consult(None if formula is None else formula.shows)
 
     def open_round(self, searcher: Searcher) -> None:
-        """Fill the table with checks, images and samples. `searcher` is one that draws starts."""
+        """Fill the round with checks, images and samples. The method may draw starts with `searcher`."""
         run, schedule, audits = self.run, self.schedule, self._audits_owed()
         if awaits_formula(run, schedule):
             self._consult_formula()
@@ -258,7 +250,7 @@ class State(Pipeline):
         self.allot()
 
     def make_room(self, count: int) -> None:
-        """For all that this many tasks may add. No thread may be at work, as all share these arrays."""
+        """Make room for all that this many tasks may add. No thread may be at work meanwhile."""
         run = self.run
         run.archive.reserve(len(run.archive) + count)
         run.queue.reserve(run.queue.count + 2 * count)
@@ -268,7 +260,7 @@ class State(Pipeline):
         self.rule.reserve(len(run.archive.rows))
 
     def label_findings(self) -> None:
-        """This calls the user's code, and so comes before `close_round`."""
+        """Give the round's new minima their keys. It calls the user's code, as `close_round` must not."""
         if self.keys is None:
             return
         batch, tasks = self.run.batch, self.run.tasks
@@ -286,7 +278,7 @@ class State(Pipeline):
         if self.traits.spares_calls:
             learn_noise(self.run, self.law)
         if self._agenda is not None:
-            self._agenda.take_stock()
+            self._agenda.update()
         self.round_is_open = False
 
     def count(self, nfev: int, njev: int, ncev: int, n_nonfinite: int) -> None:
@@ -307,7 +299,7 @@ class State(Pipeline):
         return self.options.max_unexplored or self.rule.max_unexplored
 
     def search_from_lowest(self) -> None:
-        """Queue the lowest point seen as a start."""
+        """CallQueue the lowest point seen as a start."""
         run = self.run
         run.queue.reserve(run.queue.count + 1)
         enqueue(run, Origin.GIVEN.value, run.lowest)
@@ -324,9 +316,8 @@ class State(Pipeline):
             return 0
         if not self._has_searched_enough() or self._has_unchecked or is_within(run, most):
             return 0
-        left = (
-            tuned.MOST_SAMPLES_PAST + tuned.SHARE_OF_AUDITS_PAST * run.n_audits + self.rule.samples_ahead(run)
-        )
+        most_past = tuned.MOST_SAMPLES_PAST + tuned.SHARE_OF_AUDITS_PAST * run.n_audits
+        left = most_past + self.rule.samples_ahead(run)
         wanted = max(audits_ahead(run, most), tuned.LEAST_AUDIT_GROWTH * run.n_audits, 1)
         return max(math.ceil(min(wanted, left)), 0)
 
@@ -340,9 +331,8 @@ class State(Pipeline):
             return False
         if not len(run.archive) and not self.n_waiting:
             limit = tuned.HOPELESS_CALLS_IF_DEAR if self.traits.is_dear else tuned.HOPELESS_CALLS
-            return (
-                run.nfev + tuned.FAILURE_COST * run.n_unconverged >= limit and run.nit >= tuned.LEAST_SAMPLES
-            )
+            spent = run.nfev + tuned.FAILURE_COST * run.n_unconverged
+            return spent >= limit and run.nit >= tuned.LEAST_SAMPLES
         is_met = self.rule.is_met(run)
         if not is_met and self._pacer is not None and self.rule.is_nearly_met(run):
             is_met = self._pacer.may_grow_fast

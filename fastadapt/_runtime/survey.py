@@ -1,4 +1,4 @@
-"""Before the first round: is the function noisy?"""
+"""A survey before the first round, of whether the function or any constraint is noisy."""
 
 import contextlib
 import functools
@@ -8,47 +8,43 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Mask
 from .._linalg.vectors import new_vectors
+from .._local.noisy.constraints import ConstraintNoise, measure_deviations
 from .._local.solver import Searcher
+from .._local.sqp.restoration import restore
+from .._local.sqp.subproblem import Sqp
 from .._numerics.sampling import Stream, random_direction, uniform_point
+from .._objective.constraint_rows import ConstraintRows, measure
+from .._objective.constraints import Constraints
 from .._objective.evaluator import ROUNDING
 from .._objective.noise.level import Noise, NoiseLaw, assume_noise, hunt, measure_noise
 from .._objective.objective import Objective, is_built_in
 from .._objective.values import own_value
-from .._tuning.noise import FAR, TYPICAL_WIDTH
-
-TRIES = 4  # to draw a point at which the function is defined
-_FINEST = 1e-11  # of the box: the spacing of a first glance
-_LINES = 3  # along which a compiled model is searched for jumps
-LEAST_BUDGET = 40  # calls: fewer are better spent on a descent
+from .._tuning import survey as tuned
+from .._tuning.noise import FAR, FINEST_SPACING, ROUNDINGS, SMOOTH_SHARE, TYPICAL_WIDTH
+from .._tuning.restoration import RETURNS
 
 
 def looks_smooth(beside: Callable[[float], Any], values: Any, least_step: float) -> Any:
-    """Near values must differ, and lie on a line. It judges a float, or each entry of an array."""
-    spacing = max(_FINEST, 16 * least_step)
+    """Whether values close by differ and lie on a line. It judges a float, or each entry of an array."""
+    spacing = max(FINEST_SPACING, tuned.LEAST_STEPS * least_step)
     near, middle, far = (beside(spacing * place) - values for place in (1.0, 2.3, 4.0))
-    allowed = 0.01 * abs(far) + 25 * ROUNDING * abs(values)
+    allowed = SMOOTH_SHARE * abs(far) + ROUNDINGS * ROUNDING * abs(values)
     return (far != 0) & (abs(near - far / 4) <= allowed) & (abs(middle - 2.3 * far / 4) <= allowed)
 
 
+def _draw_inward_direction(stream: Stream, dim: int, x: Array, out: Array) -> None:
+    random_direction(stream, dim, out)
+    np.copysign(out, 0.5 - x, out)
+
+
 class Survey:
-    """It fills in the law. A function without noise pays four calls, and a compiled one no compiling."""
+    """Fills in the noise law. A function without noise pays four calls, and no kernel is compiled for it."""
 
     def __init__(self, objective: Objective, searcher: Searcher, law: NoiseLaw) -> None:
         self.objective, self.searcher, self.law = objective, searcher, law
-
-    @functools.cached_property
-    def _stream(self) -> Stream:
-        return Stream()
-
-    @functools.cached_property
-    def _x(self) -> Array:
-        return new_vectors(1, self.searcher.dim)[0]
-
-    @functools.cached_property
-    def _way(self) -> Array:
-        return np.zeros_like(self._x)
+        self._stream, (self._x, self._way) = Stream(), new_vectors(2, searcher.dim)
 
     @functools.cached_property
     def _noise(self) -> Noise:
@@ -58,12 +54,11 @@ class Survey:
         return own_value(self.searcher.evaluator, self._x + length * self._way)
 
     def _draw(self) -> float:
-        """A point, with a direction that leads into the box. Returns its value."""
+        """Draw a point, and a direction that leads into the box. Returns the point's value."""
         dim, value = self.searcher.dim, math.inf
-        for _ in range(TRIES):
+        for _ in range(tuned.TRIES):
             uniform_point(self._stream, dim, self._x)
-            random_direction(self._stream, dim, self._way)
-            np.copysign(self._way, 0.5 - self._x, self._way)
+            _draw_inward_direction(self._stream, dim, self._x, self._way)
             if (value := self._value_beside(0.0)) < math.inf:
                 break
         return value
@@ -87,7 +82,7 @@ class Survey:
             if not law.is_given and not looks_smooth(self._value_beside, value, least_step):
                 measure_noise(self._noise, self._x, value, self._stream)
                 self._keep(value)
-            for line in range(_LINES if objective.has_inner_solver and not law.is_given else 0):
+            for line in range(tuned.LINES if objective.has_inner_solver and not law.is_given else 0):
                 value = self._draw() if line else value
                 if not law.is_noisy and value < math.inf:
                     self._take_scale(value)
@@ -95,7 +90,7 @@ class Survey:
                     self._keep(value)
             if law.is_noisy and value < math.inf:
                 self._take_scale(value)
-                law.fall += 10 * assume_noise(self._noise, value)
+                law.fall += tuned.FALL_IN_NOISE * assume_noise(self._noise, value)
 
     @contextlib.contextmanager
     def _evaluator_as_it_was(self) -> Iterator[None]:
@@ -105,14 +100,13 @@ class Survey:
             self.searcher.evaluator.noise = self.searcher.evaluator.least_noise = 0.0
 
     def deviation_at(self, x: Array, value: float) -> float:
-        """For a check that is about to complain: measured afresh, jumps too, unless it was given."""
+        """The noise at x, jumps included, for a test that is about to fail. Given noise is not measured."""
         noise, objective = self._noise, self.objective
         if self.law.is_given or is_exact(objective):
             return self.law.high
         with self._evaluator_as_it_was():
             self._x[:], noise.is_measured = x, False
-            random_direction(self._stream, self.searcher.dim, self._way)
-            np.copysign(self._way, 0.5 - x, self._way)
+            _draw_inward_direction(self._stream, self.searcher.dim, x, self._way)
             measure_noise(noise, self._x, value, self._stream)
             if not noise.is_measured and (objective.has_inner_solver or not objective.is_compiled):
                 self._take_scale(value)
@@ -126,6 +120,84 @@ def is_exact(objective: Objective) -> bool:
 
 
 def needs_survey(objective: Objective, law: NoiseLaw, budget: int) -> bool:
-    """Noise that was given still needs the function's scale beside it."""
+    """Whether to survey the function. Even with noise that was given, its scale must be measured."""
     is_open = law.is_noisy or not (law.is_given or is_exact(objective))
-    return is_open and objective.box.dim > 0 and budget >= LEAST_BUDGET
+    return is_open and objective.box.dim > 0 and budget >= tuned.LEAST_BUDGET
+
+
+def _draw(rows: ConstraintRows, searcher: Searcher, x: Array) -> bool:
+    """Draw a point at which the constraints are defined; False if none turns up."""
+    for _ in range(tuned.TRIES):
+        uniform_point(searcher.stream, rows.dim, x)
+        if measure(rows, x, False):
+            return True
+    return False
+
+
+def _approach(rows: ConstraintRows, x: Array) -> bool:
+    """Move x to the feasible set, if the budget allows. Far from it, a huge value hides its last digits."""
+    gate, budget = rows.gate, rows.gate.allowance
+    if budget < tuned.LEAST_FOR_APPROACH:
+        return True
+    gate.allowance = int(tuned.CONSTRAINT_SHARE * budget)
+    restore(Sqp(rows), x, RETURNS)
+    gate.allowance, gate.stopped = budget, False
+    return measure(rows, x, False)
+
+
+def _suspects(rows: ConstraintRows, searcher: Searcher, x: Array) -> Mask:
+    """The constraints that do not look smooth at x, where they were last measured."""
+
+    def values_beside(length: float) -> Array:
+        return rows.values.copy() if measure(rows, x + length * way, False) else np.full(rows.count, np.nan)
+
+    (way,) = new_vectors(1, rows.dim)
+    _draw_inward_direction(searcher.stream, rows.dim, x, way)
+    is_smooth = looks_smooth(values_beside, rows.values.copy(), rows.gate.least_step)
+    return ~is_smooth & (np.arange(rows.count) >= len(rows.matrix))
+
+
+def _measure_noise_at(gauge: ConstraintNoise, x: Array) -> None:
+    """Measure the noise of the wanted constraints; and then again, with their normals, of all noisy ones.
+
+    The largest deviation counts. A search can correct one that is too large, but not one that is too small.
+    """
+    rows, known = gauge.rows, gauge.rows.deviations.copy()
+    rows.normals[:] = 0.0
+    measure_deviations(gauge, x)
+    gauge.is_wanted[:] = (first := np.maximum(rows.deviations, known)) > 0
+    if first.any():
+        if measure(rows, x, True):
+            measure_deviations(gauge, x)
+        np.maximum(rows.deviations, first, out=rows.deviations)
+        gauge.is_wanted[:] = first == 0
+
+
+def _measure_constraints(rows: ConstraintRows, searcher: Searcher) -> None:
+    """Try several places, as a constraint may be level at the first and show its noise elsewhere."""
+    (x,) = new_vectors(1, rows.dim)
+    has_place = _draw(rows, searcher, x) and _approach(rows, x)
+    if not (has_place and (suspects := _suspects(rows, searcher, x)).any()):
+        return
+    gauge = ConstraintNoise(rows)
+    for tried in range(1, tuned.PLACES_IN_NOISE + 1):
+        if not rows.deviations.any():
+            gauge.is_wanted[:] = suspects
+        _measure_noise_at(gauge, x)
+        is_open = tried < tuned.PLACES or rows.deviations.any()
+        has_calls = rows.gate.ncev < tuned.CONSTRAINT_SHARE * rows.gate.allowance
+        if not (is_open and has_calls and _draw(rows, searcher, x)):
+            break
+
+
+def survey_constraints(constraints: Constraints, searcher: Searcher) -> Constraints:
+    """A copy of the constraints that knows their noise; or the same ones, if they have none."""
+    gate, are_exact = searcher.evaluator, all(map(is_exact, constraints.functions.values()))
+    if are_exact or not gate.dim or gate.allowance < tuned.LEAST_BUDGET:
+        return constraints
+    rows = constraints.new_rows()
+    rows.gate, own, gate.inner = gate, gate.inner, rows.functions
+    _measure_constraints(rows, searcher)
+    gate.inner = own  # an exception skips this, so that its note can say which call raised it
+    noise = [*rows.deviations.tolist(), *(function.step for function in rows.functions)]
+    return constraints.in_noise(noise) if rows.deviations.any() else constraints

@@ -9,23 +9,20 @@ from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from .._arrays import Indices
 from .._interrupts import TICK
 from .._multistart.budget import Budget
-from .._multistart.loop import Team, assist, lead
-from .._multistart.schedule import Schedule
+from .._multistart.schedule import Schedule, Team, assist, lead
 from .._multistart.work import Worker
 from .._objective.answers import Answerer
+from .._tuning import executors as tuned
 from .pipeline import Pipeline
 from .serial import Serial
 from .servers import Server, ThreadServer
 from .workers import capacity, in_context
 
-_WORTH_WAKING = 5e-4  # seconds; a shorter round is done before a thread would join in
-_CLAIM_TIME = 2e-5  # of the tasks claimed at once: long beside an atomic add, short beside a round
-
 _Job = Callable[[Worker], None]
 
 
 class Threads(Serial):
-    sending_time = 6e-5
+    sending_time = tuned.THREAD_SENDING_TIME
 
     def __init__(
         self, workers: int | ThreadPoolExecutor, pipeline: Pipeline, budget: Budget, tick: Callable[[], bool]
@@ -35,7 +32,7 @@ class Threads(Serial):
         self._pool = ThreadPoolExecutor(workers, "fastadapt") if isinstance(workers, int) else workers
         self.capacity, self._task_time = capacity(workers), math.inf
         self.loops = (lead, assist) * self._owns_pool
-        if not self._pausers or self.model.objective.is_compiled:  # otherwise it may deal out calls alone
+        if not self._pausers or self.model.objective.is_compiled:  # otherwise it may only ever send out calls
             self._helpers(self.capacity)
 
     def _helpers(self, count: int) -> list[Worker]:
@@ -49,7 +46,7 @@ class Threads(Serial):
         return ThreadServer(Answerer(self.model), self._pool, in_batches and self._owns_pool)
 
     def _claim(self) -> int:
-        return 1 + int(_CLAIM_TIME / self._task_time)
+        return 1 + int(tuned.CLAIM_TIME / self._task_time)
 
     def _note_time(self, began: float, threads: int, count: int) -> None:
         self._task_time = max(time.perf_counter() - began, 1e-9) * threads / count
@@ -58,7 +55,7 @@ class Threads(Serial):
         run, began = self.run, time.perf_counter()
         if (expected := run.batch.count * self._task_time) >= TICK:
             return self.work()
-        threads, longest = (1, _WORTH_WAKING) if expected < _WORTH_WAKING else (self.capacity, TICK)
+        threads, longest = (1, tuned.WORTH_WAKING) if expected < tuned.WORTH_WAKING else (self.capacity, TICK)
         team = Team(self._claim(), int(longest / self._task_time))
 
         def lead_team(worker: Worker) -> None:
@@ -74,7 +71,7 @@ class Threads(Serial):
     def work_on_tasks(self, places: Indices) -> bool:
         calls, count, began = self.calls_of(places), len(places), time.perf_counter()
         expected = count * self._task_time if self._owns_pool else math.inf
-        if expected < _WORTH_WAKING:
+        if expected < tuned.WORTH_WAKING:
             threads, whole = 1, super().work_on_tasks(places)
         else:
             threads = min(self.capacity, count)
@@ -86,22 +83,19 @@ class Threads(Serial):
             self.call_time = self._task_time * count / calls
         return whole
 
-    def _do(self, job: _Job, worker: Worker) -> None:
-        self.call(worker, lambda: job(worker))
-
     def _share(self, threads: int, job: _Job, own_job: _Job | None) -> bool:
-        """The calling thread joins in a short round, which would otherwise be spent waking threads.
+        """Do a job on several threads. With `own_job` this thread joins in, as suits a short round.
 
-        In a long one it only watches, so that no slow call keeps it from halting the others.
+        In a long round it only watches, so that no slow call keeps it from halting the others.
         """
         futures: list[Future[None]] = []
         whole = False
         try:
             helpers = self._helpers(threads)[own_job is not None :]
-            futures.extend(in_context(self._pool, self._do, job, helper) for helper in helpers)
+            futures.extend(in_context(self._pool, self.call, helper, job, helper) for helper in helpers)
             if own_job is not None:
                 self.ticker.start()
-                self._do(own_job, self.worker)
+                self.call(self.worker, own_job, self.worker)
                 futures = [future for future in futures if not future.cancel()]
             while not whole and not self.searcher.evaluator.halt:
                 done, busy = wait(futures, TICK, FIRST_EXCEPTION)

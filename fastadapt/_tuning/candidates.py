@@ -7,8 +7,8 @@ CHECK_SHARE = 0.08
 LEVERAGE = 1.5
 # Until a thorough check has been made, one is taken to cost this many quick checks.
 THOROUGH_PRICE = 15
-# A candidate may lie this many of its own errors from its minimum, in value or in place. In place, that is
-# limited to the second number, as a share of the box.
+# A candidate may lie `CANDIDATE_ERRORS` of its own errors from its minimum, in value or in place, but no
+# farther than `CANDIDATE_REACH` of the box.
 CANDIDATE_ERRORS, CANDIDATE_REACH = 10, 0.01
 # In noise, another end point of the same minimum may lie this many errors of its place away.
 ERRORS_APART = 8
@@ -23,7 +23,7 @@ SLIGHTLY_LOWER = 0.03
 SPACING_SHARE, DIAGONAL_SHARE = 0.2, 0.1
 # A descent may end above the floor of a valley by this many of its errors, or this share of a typical fall.
 ERRORS_ABOVE_FLOOR, FALL_ABOVE_FLOOR = 3, 1e-6
-# A check in noise may try a way to any of this many nearest end points.
+# A check in noise may seek a path to any of this many nearest end points.
 END_POINTS_AROUND = 11
 
 # A run looks for jumps unprompted once for this many calls, until it has looked this often.

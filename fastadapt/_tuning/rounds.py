@@ -11,6 +11,10 @@ LARGEST_ROUND, LARGEST_ROUND_SHARE = 4096, 8
 # diagonal of the box. A basin reaches about half way to its neighbour, so several such steps fit inside it.
 SPACING_SHARE, DIAGONAL_SHARE = 0.15, 0.02
 
+# In the compiled loop, a thread that waits goes back to Python after this many spins, which take a few
+# milliseconds. Python also gets its turn after this many samples, even if none of them is evaluated.
+MOST_SPINS, MOST_SAMPLES_IN_LOOP = 100_000, 50_000
+
 # Tracing a formula to learn that it has no kink pays from this many rows on.
 ROWS_WORTH_A_TRACE = 16
 
@@ -33,7 +37,7 @@ TIGHT_BUDGET = 1000
 
 
 class Pace(NamedTuple):
-    """How fast the rounds of such a run may grow."""
+    """How fast the rounds may grow in a run that spares calls."""
 
     first: int  # the samples of the first round
     growth: float  # a round may have this many times the searches so far
@@ -66,7 +70,7 @@ HOPELESS_CALLS, HOPELESS_CALLS_IF_DEAR = 20_000, 5000
 FAILURE_COST, LEAST_SAMPLES = 400, 12
 # A run gives up after this many starts from which it reached no feasible point.
 INFEASIBLE_STARTS = 2000
-# A rule's own bound on `unexplored` is given up this many samples after its wait, plus this share of all
+# A run gives up its rule's own bound on `unexplored` this many samples after the wait, plus this share of all
 # audits. That is enough unless nearly a tenth of the searches fail, or each finds one more plateau.
 MOST_SAMPLES_PAST, SHARE_OF_AUDITS_PAST = 500, 0.25
 # A round that serves only that bound adds at least this share to the audits.

@@ -8,7 +8,7 @@ import numpy as np
 
 import fastadapt
 from fastadapt._kinds import Fits, Minima, Roots
-from fastadapt._runtime.descents import descend_from
+from fastadapt._runtime.engine import descend_from
 
 from . import deceptive, fields, formulas, one_sided, waves
 from .puzzle import Puzzle, Variation, fitted, height_of_window, posed, to_unit

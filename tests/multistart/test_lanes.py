@@ -9,7 +9,7 @@ from common import assert_identical, compiled, himmelblau
 
 from fastadapt import solve
 from fastadapt._multistart import lanes
-from fastadapt._multistart.loop import Team
+from fastadapt._multistart.schedule import Team
 from fastadapt._objective import objective
 from fastadapt._runtime import pipeline, threads
 from testbed.objectives import shubert
@@ -66,7 +66,7 @@ def test_lanes_give_the_result_of_scalar_searches(name, options, monkeypatch):
 @pytest.mark.parametrize("workers", [2, 7])
 @pytest.mark.parametrize("symmetry", [False, None])
 def test_a_team_gives_the_result_of_one_thread(workers, symmetry, monkeypatch):
-    monkeypatch.setattr(threads, "_WORTH_WAKING", 0.0)
+    monkeypatch.setattr("fastadapt._tuning.executors.WORTH_WAKING", 0.0)
     case, options = (shubert, [(-1, 2)] * 7), {"symmetry": symmetry, "prove": False, "rng": 3}
     assert_identical(solve(*case, workers=workers, **options), solve(*case, **options))
 
@@ -90,7 +90,7 @@ def fails_in_a_speck(x, grad):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_an_exception_on_any_thread_of_a_team_keeps_the_rows(seed, monkeypatch):
-    monkeypatch.setattr(threads, "_WORTH_WAKING", 0.0)
+    monkeypatch.setattr("fastadapt._tuning.executors.WORTH_WAKING", 0.0)
     options = {"jac": "inplace", "method": "multistart", "min_round": 64, "max_unexplored": 1e-7}
     with pytest.raises(ArithmeticError, match="a speck") as caught:
         solve(fails_in_a_speck, [(-8, 8)] * 4, workers=3, rng=seed, **options)

@@ -8,7 +8,7 @@ from kernels import searcher_at
 
 import fastadapt
 from fastadapt._multistart.methods.adapt import phi, search_probability
-from fastadapt._multistart.methods.tml import critical_distance
+from fastadapt._multistart.methods.clustering import critical_distance
 
 RNG = np.random.default_rng
 

@@ -8,11 +8,11 @@ from fastadapt._driver.driver import Driver
 from fastadapt._kinds import Minima
 from fastadapt._multistart.methods import METHODS
 from fastadapt._multistart.run import Outcome
-from fastadapt._multistart.stopping.double_box import draws_needed
-from fastadapt._multistart.stopping.rule import WARM_UP
+from fastadapt._multistart.stopping.published import draws_needed
 from fastadapt._runtime.options import Options
 from fastadapt._runtime.state import State
 from fastadapt._sweep.compare import PUBLISHED_RULES
+from fastadapt._tuning.stopping import WARM_UP
 
 
 def recorded(name, method, stop, seed):

@@ -68,7 +68,7 @@ def test_slow_calls_go_to_the_workers_one_by_one(workers, monkeypatch):
 @pytest.mark.parametrize("max_evals", [1200, 2500, None])
 def test_large_rounds_of_plain_python_equal_the_one_thread_run(pool, max_evals, monkeypatch):
     monkeypatch.setattr(Remote, "_deals_out_calls", lambda _: False)
-    monkeypatch.setattr("fastadapt._runtime.remote._LEAST_PART_TIME", 1e-9)
+    monkeypatch.setattr("fastadapt._tuning.executors.LEAST_PART_TIME", 1e-9)
     call = {
         "func": lambda x: np.sum(np.cos(3 * x)),
         "bounds": HIMMELBLAU_BOX,

@@ -1,8 +1,8 @@
-"""Starts that a symmetry leaves in place.
+"""Starts at the fixed points of a symmetry.
 
-A minimum with few images is no easier to meet by chance than it would be without symmetry. But many products
-of the maps leave it in place, and among the points that one of them leaves in place its basin is large. A
-descent stays among those (Palais, 1979).
+A minimum with few images is no easier to meet by chance than it would be without symmetry. But it is a fixed
+point of many products of the maps, and among the fixed points of such a product its basin is large. A
+descent stays among those points (Palais, 1979).
 """
 
 import math
@@ -13,25 +13,16 @@ from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import give_vectors
 from ..._numerics.sampling import GOLDEN, Stream, below, mix, uniform
-from ..methods.default.memory import Source
+from ..._tuning import symmetry as tuned
+from ..methods.default.shares import Sampler
 from ..run import Run
-from .group import Group
-from .imager import Imager
-
-_LONGEST_PRODUCT = 4  # maps, for each that is trusted
-_TRIES = 8  # as a product may leave all points in place, or none
-# Every other one of the first starts is left in place by all the swaps, as a long random product seldom does
-# that. So many of them are spread evenly.
-_DIAGONALS = 8
-_MARGIN = 0.1  # on each side of the range of a free variable, so that some lie on a face
-_SAME = 1e-6  # of the box: above the errors of learnt planes
-_JITTER = 1e-3  # of the box. Without it a descent could not leave a saddle
+from .group import Group, Imager
 
 
 class FixedPoints(Struct):
     group: Group
     stream: Stream
-    sources: Integers  # these three are the product in hand, as in `Group`
+    sources: Integers  # these three describe the product in hand, as `Group` describes a map
     factors: Vector
     offsets: Vector
 
@@ -52,7 +43,7 @@ def _multiply(own: FixedPoints, k: int) -> None:
 
 @inlined
 def _draw_product(own: FixedPoints, of_all_swaps: bool) -> None:
-    """A product of all the swaps, each taken once, leaves in place just the points that each of them does."""
+    """Draw a random product of maps, or else that of all swaps, which fixes only what each of them fixes."""
     group, dim = own.group, len(own.sources)
     for axis in range(dim):
         own.sources[axis], own.factors[axis], own.offsets[axis] = axis, 1.0, 0.0
@@ -63,15 +54,15 @@ def _draw_product(own: FixedPoints, of_all_swaps: bool) -> None:
         if is_swap:
             _multiply(own, k)
     is_random = group.n_trusted > 0 and not of_all_swaps
-    for _ in range(1 + below(own.stream, _LONGEST_PRODUCT * group.n_trusted) if is_random else 0):
+    for _ in range(1 + below(own.stream, tuned.LONGEST_PRODUCT * group.n_trusted) if is_random else 0):
         _multiply(own, group.trusted[below(own.stream, group.n_trusted)])
 
 
 @inlined
 def _fix_cycle(own: FixedPoints, first: int, period: float, share: float, x: Vector) -> int:
-    """Set the variables that pass their values round to this one.
+    """Set the variables in the cycle of the permutation that holds `first`, so that the product fixes them.
 
-    Returns the degrees of freedom that this takes; or a large negative number, if no values stay in place.
+    Returns the degrees of freedom that this takes away; or a large negative number, if nothing is fixed.
     """
     factor, offset, axis, length = own.factors[first], own.offsets[first], own.sources[first], 1
     while axis != first:
@@ -80,18 +71,19 @@ def _fix_cycle(own: FixedPoints, first: int, period: float, share: float, x: Vec
     if factor < 0:
         x[first] = offset / 2 + period / 2 * (share < 0.5)
     else:
-        x[first] = share * period if period else min(max(share * (1 + 2 * _MARGIN) - _MARGIN, 0.0), 1.0)
+        wide = share * (1 + 2 * tuned.MARGIN) - tuned.MARGIN
+        x[first] = share * period if period else min(max(wide, 0.0), 1.0)
     while own.sources[axis] != first:
         x[own.sources[axis]], axis = (x[axis] - own.offsets[axis]) / own.factors[axis], own.sources[axis]
     shift = (offset + period / 2) % period - period / 2 if period else offset
-    return length if factor < 0 else length - 1 if abs(shift) < _SAME else -len(own.sources)
+    return length if factor < 0 else length - 1 if abs(shift) < tuned.SAME_SHIFT else -len(own.sources)
 
 
 @kernel
 def _draw_fixed_point(run: Run, own: FixedPoints, diagonal: int, x: Vector) -> bool:
-    """False if the product leaves all points in place, or none; x is a start all the same.
+    """Draw x. Returns False if the product fixes all points or none, though x is a valid start even then.
 
-    `diagonal` is the number, from 1, of a point that all swaps are to leave in place; or 0.
+    `diagonal` is the number, from 1, of a point that all swaps are to fix; or 0 for a random product.
     """
     periods, dim, n_bound = run.archive.tree.period, len(own.sources), 0
     _draw_product(own, diagonal > 0)
@@ -102,7 +94,7 @@ def _draw_fixed_point(run: Run, own: FixedPoints, diagonal: int, x: Vector) -> b
             share = diagonal * GOLDEN % 1 if diagonal and not axis else uniform(own.stream)
             n_bound += _fix_cycle(own, axis, periods[axis], share, x)
     for axis in range(dim):
-        x[axis] += _JITTER * (uniform(own.stream) - 0.5)
+        x[axis] += tuned.JITTER * (uniform(own.stream) - 0.5)
         x[axis] = x[axis] if periods[axis] else abs(1 - abs(1 - min(max(x[axis], -1.0), 2.0)))
     to_canonical(run.archive, x)
     return n_bound > 0
@@ -110,13 +102,13 @@ def _draw_fixed_point(run: Run, own: FixedPoints, diagonal: int, x: Vector) -> b
 
 @kernel
 def draw_fixed_points(run: Run, own: FixedPoints) -> None:
-    """For the tasks of the round that ask for one."""
+    """Draw the starts of the round's FIXED_POINT tasks."""
     batch = run.batch
     for place in range(batch.count):
-        if batch.tasks[place]["origin"] == Source.FIXED_POINT:
+        if batch.tasks[place]["origin"] == Sampler.FIXED_POINT:
             ticket = batch.tasks[place]["ticket"]
-            own.stream.state = mix(mix(run.stream_key, -Source.FIXED_POINT.value), ticket)
-            diagonal = ticket // 2 + 1 if ticket % 2 == 0 and ticket < 2 * _DIAGONALS else 0
-            for attempt in range(_TRIES):
+            own.stream.state = mix(mix(run.stream_key, -Sampler.FIXED_POINT.value), ticket)
+            diagonal = ticket // 2 + 1 if ticket % 2 == 0 and ticket < 2 * tuned.DIAGONALS else 0
+            for attempt in range(tuned.PRODUCT_TRIES):
                 if _draw_fixed_point(run, own, 0 if attempt else diagonal, batch.start[place]):
                     break

@@ -1,7 +1,7 @@
 """The task of an image: compare the function there with the function at its parent, which is a row.
 
-Equal values say only that the image is worth a check, which is the one that any other row gets. That is left
-out only where the formula shows the symmetry, since the parent's check then holds for the image too.
+Equal values say only that the image is worth the check that any other row gets. That check is left out only
+where the formula shows the symmetry, since the parent's check then holds for the image too.
 """
 
 import math
@@ -16,27 +16,21 @@ from ..._linalg.vectors import copy, distance, give_vectors
 from ..._local.solver import NEWTON_RANGE, Searcher
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import own_value_at, value_error
+from ..._tuning import symmetry as tuned
 from ..run import Outcome, Run
 from ..work import evaluate_start
-from .imager import IS_SHOWN, PARENT, reach_of_image
-
-_ROUNDINGS = 8  # of a value, as an image sums the same terms in another order
-# Of a typical fall: values that differ by more than the first refute a map. Those that differ by more than
-# the second cast doubt on the formula.
-_GROSS, _SLIGHT = 1e-5, 1e-11
-# A map on trial is tried at so many more points, each this far along the way from the parent to a random one.
-_TRIAL_PAIRS, _TRIAL_SHARE = 2, 0.1
+from .group import IS_SHOWN, PARENT, reach_of_image
 
 
 class ImageStart(Struct):
-    """One thread's. It keeps nothing from call to call, so a task that pauses just begins again."""
+    """One thread's work space. It keeps nothing between calls, so a task that pauses just begins again."""
 
     STATE = ()
 
     searcher: Searcher
-    prepare: Callable[[float], None] | None  # where checks wait: assume the noise at this value
+    prepare: Callable[[float], None] | None  # where checks wait, it assumes the noise at a value
     parent: Vector
-    own: Vector  # a point, and its image
+    own: Vector  # a test point, whose image is `other`
     other: Vector
 
     def __init__(self, searcher: Searcher) -> None:
@@ -46,7 +40,7 @@ class ImageStart(Struct):
 
 @inlined
 def _draw_pair(start: ImageStart, layout: Vector, share: float) -> None:
-    """This share of the way from the parent to a random point whose image lies in the box."""
+    """Draw a point and its image, this share of the way from the parent to a random point of the box."""
     searcher, width, image = start.searcher, start.searcher.evaluator.width, start.searcher.point.x
     for axis in range(searcher.dim):
         source, period = int(abs(layout[axis])) - 1, searcher.archive.tree.period[axis]
@@ -60,14 +54,14 @@ def _draw_pair(start: ImageStart, layout: Vector, share: float) -> None:
 
 
 @kernel
-def _differs_off_the_row(start: ImageStart, layout: Vector, share: float, error: float) -> bool:
-    """Two minima may have one value, though the map is no symmetry; or is one with a flaw elsewhere."""
+def _differs_elsewhere(start: ImageStart, layout: Vector, share: float, error: float) -> bool:
+    """Whether the values at a random point and its image differ, though those at the two minima agree."""
     _draw_pair(start, layout, share)
     evaluator, level = start.searcher.evaluator, start.searcher.point.value
     own, other = own_value_at(evaluator, start.own), own_value_at(evaluator, start.other)
     lower = min(own, other)
     error = max(error, value_error(evaluator, lower))
-    return own != other and not abs(own - other) <= 2 * error + _GROSS * abs(lower - level)
+    return own != other and not abs(own - other) <= 2 * error + tuned.GROSS * abs(lower - level)
 
 
 @inlined
@@ -81,7 +75,7 @@ def _is_feasible(start: ImageStart, reach: float) -> bool:
 
 @kernel
 def start_image(run: Run, place: int, start: ImageStart) -> Outcome:
-    """PENDING asks for a search from the image. FOUND makes it a row; or, where checks wait, a candidate."""
+    """Returns PENDING for a search from the image, or FOUND to make it a row or a candidate at once."""
     searcher, task, layout = start.searcher, run.batch.tasks[place], run.batch.grad[place]
     evaluator, point, parent = searcher.evaluator, searcher.point, task["notes"][PARENT]
     row = run.archive.rows[parent]
@@ -94,21 +88,21 @@ def start_image(run: Run, place: int, start: ImageStart) -> Outcome:
 
     point.value = own_value_at(evaluator, point.x)
     gap, error = abs(point.value - row["shown_value"]), value_error(evaluator, row["shown_value"])
-    error = max(error, row["f_error"]) if evaluator.least_noise else _ROUNDINGS * error
-    if not gap <= error + _GROSS * run.fall:
+    error = max(error, row["f_error"]) if evaluator.least_noise else tuned.ROUNDINGS * error
+    if not gap <= error + tuned.GROSS * run.fall:
         return Outcome.REFUTED
-    for _ in range(_TRIAL_PAIRS * task["is_trial"]):
-        if _differs_off_the_row(start, layout, _TRIAL_SHARE, error):
+    for _ in range(tuned.TRIAL_PAIRS * task["is_trial"]):
+        if _differs_elsewhere(start, layout, tuned.TRIAL_SHARE, error):
             return Outcome.UNLIKE
     if not _is_feasible(start, reach_of_image(row["x_error"])):
         return Outcome.UNDEFINED
     is_off = False
     for _ in range(task["n_spots"]):
-        is_off = is_off or _differs_off_the_row(start, layout, 1.0, error)
+        is_off = is_off or _differs_elsewhere(start, layout, 1.0, error)
     task["is_off"] = is_off
     if not row["isolated"]:  # only a search can tell whether it lies in another flat set
         return Outcome.POSTPONED
-    is_shown = task["notes"][IS_SHOWN] and row["is_exact"] and gap <= error + _SLIGHT * run.fall
+    is_shown = task["notes"][IS_SHOWN] and row["is_exact"] and gap <= error + tuned.SLIGHT * run.fall
     if is_shown or start.prepare is not None:
         return Outcome.FOUND
     searcher.first_step = max(NEWTON_RANGE, row["x_error"])

@@ -1,4 +1,4 @@
-"""A run's use of symmetry, put together."""
+"""The parts of the search for symmetry, joined to a run."""
 
 from collections.abc import Callable
 
@@ -8,22 +8,19 @@ from ..._compile.jit import kernel
 from ..._local.noisy.context import SparingContext
 from ..._objective.box import Box
 from ..._symmetry.maps import Map
+from ..._tuning import symmetry as tuned
 from ..._tuning.rounds import TIGHT_BUDGET
-from ..briefing import suit_image
-from ..candidates.table import Candidates
-from ..run import Answer, Run
+from ..briefing import prepare_image
+from ..candidates import Candidates
+from ..run import FormulaSays, Run
 from ..schedule import Schedule
 from ..work import Worker
-from .ends import Ends, add_candidate, joins_end, parent_of_checked
 from .fixed_points import FixedPoints, draw_fixed_points
-from .imager import Imager
-from .proposals import link_new_rows, propose_images
-from .quota import first_unused_row, image_quota
-from .review import review_images
+from .group import Imager
+from .learning import learn_maps
+from .proposals import first_unused_row, image_quota, link_new_rows, propose_images
+from .review import ImageCandidates, add_candidate, joins_end, parent_of_checked, review_images
 from .start import ImageStart, start_image
-from .twins import learn_maps
-
-_ADVANCE = 0.1  # of a budget
 
 
 @kernel
@@ -40,7 +37,7 @@ def _review(run: Run, imager: Imager) -> None:
 @kernel
 def _has_unasked_maps(run: Run, imager: Imager) -> bool:
     for k in imager.group.trusted[: imager.group.n_trusted]:
-        if imager.answers[k] == Answer.UNASKED:
+        if imager.answers[k] == FormulaSays.UNASKED:
             return True
     return False
 
@@ -50,38 +47,32 @@ class Symmetries:
         self._run, self._box, self._imager = run, box, Imager(box, has_values)
         self.group, self._imager.is_tight = self._imager.group, budget <= TIGHT_BUDGET
         # Under a window, the lowest minimum so far may have a great many images that will not matter.
-        self._imager.advance = 0.0 if run.archive.is_selective else _ADVANCE * budget
+        self._imager.advance = 0.0 if run.archive.is_selective else tuned.ADVANCE * budget
 
-    def take_part(self, schedule: Schedule, candidates: Candidates | None) -> None:
+    def register(self, schedule: Schedule, candidates: Candidates | None) -> None:
         imager = self._imager
-        schedule.image_quota, schedule.propose_images = (
-            bound(image_quota, imager),
-            bound(propose_images, imager),
-        )
-        schedule.review_images, schedule.has_unasked_maps = (
-            bound(_review, imager),
-            bound(_has_unasked_maps, imager),
-        )
+        schedule.image_quota = bound(image_quota, imager)
+        schedule.propose_images = bound(propose_images, imager)
+        schedule.review_images = bound(_review, imager)
+        schedule.has_unasked_maps = bound(_has_unasked_maps, imager)
         schedule.draw_fixed_points = bound(draw_fixed_points, FixedPoints(imager))
         imager.joins_end = imager.add_candidate = imager.parent_of_checked = None
         if candidates is not None:
-            ends = Ends()
+            ends = ImageCandidates()
             ends.candidates, ends.query = candidates, imager.query
             imager.joins_end, imager.add_candidate = bound(joins_end, ends), bound(add_candidate, ends)
             imager.parent_of_checked = bound(parent_of_checked, ends)
 
     def forget_formula(self) -> None:
-        self._imager.answers[:] = Answer.UNASKED
+        self._imager.answers[:] = FormulaSays.UNASKED
 
     def consult(self, shows: Callable[[Indices, Array, Array], bool] | None) -> None:
         """Ask the formula, if there is one, about each trusted map. A learnt plane is never exact."""
         group = self.group
         for k in group.trusted[: group.n_trusted].tolist():
-            parts, is_exact = (
-                (group.sources[k], group.factors[k], group.offsets[k]),
-                not group.maps["error"][k],
-            )
-            self._imager.answers[k] = Answer.YES if shows and is_exact and shows(*parts) else Answer.NO
+            parts = group.sources[k], group.factors[k], group.offsets[k]
+            is_shown = shows is not None and not group.maps["error"][k] and shows(*parts)
+            self._imager.answers[k] = FormulaSays.YES if is_shown else FormulaSays.NO
 
     @property
     def has_unchecked_images(self) -> bool:
@@ -92,7 +83,7 @@ class Symmetries:
 
 
 def give_image_start(worker: Worker, context: SparingContext | None) -> None:
-    """`context` is that of a worker whose checks wait."""
+    """Let a worker perform the tasks of images. It has a `context` only if the run spares calls."""
     start = ImageStart(worker.descent.searcher)
-    start.prepare = None if context is None else bound(suit_image, context)
+    start.prepare = None if context is None else bound(prepare_image, context)
     worker.start_image = bound(start_image, start)

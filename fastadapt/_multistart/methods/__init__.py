@@ -1,16 +1,14 @@
-"""The methods, one a file or folder: which samples get a search."""
+"""The methods, which decide where samples are drawn and which of them get a search."""
 
 from .adapt import Adapt
+from .clustering import MinFinder, Tml
 from .default.method import Default
 from .method import Method
-from .minfinder import MinFinder
-from .multistart import Multistart
-from .tml import Tml
 
 METHODS: dict[str, type[Method]] = {
     "fastadapt": Default,
     "adapt": Adapt,
-    "multistart": Multistart,
+    "multistart": Method,
     "minfinder": MinFinder,
     "tml": Tml,
 }

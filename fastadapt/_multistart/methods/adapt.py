@@ -2,8 +2,7 @@
 
 import math
 
-from ..._archive.archive import NO_ROW
-from ..._archive.orbits import leader_of
+from ..._archive.archive import NO_ROW, leader_of
 from ..._compile.jit import inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF
 from ..._linalg.vectors import norm, slope_towards
@@ -23,15 +22,14 @@ def phi(z: float, count: int) -> float:
 @inlined
 def search_probability(searcher: Searcher, apart: float) -> float:
     """Equation 7, for an evaluated point this far from the minimum in `searcher.lookup.row`."""
-    if searcher.lookup.row == NO_ROW:
+    archive, point, index = searcher.archive, searcher.point, searcher.lookup.row
+    if index == NO_ROW:
         return 1.0
-    row = searcher.archive.rows[leader_of(searcher.archive, searcher.lookup.row)]
-    slope = slope_towards(
-        searcher.point.grad, searcher.point.x, searcher.archive.tree.points[searcher.lookup.row]
-    )
+    row = archive.rows[leader_of(archive, index)]
+    slope = slope_towards(point.grad, point.x, archive.tree.points[index])
     if apart >= row["radius"] or slope >= 0:
         return 1.0
-    return phi(apart / row["radius"], row["count"]) * (1 + slope / (apart * norm(searcher.point.grad)))
+    return phi(apart / row["radius"], row["count"]) * (1 + slope / (apart * norm(point.grad)))
 
 
 @kernel

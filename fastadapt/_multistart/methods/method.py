@@ -2,14 +2,24 @@
 
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
+from ..._linalg.nearest import NEAR_LEAVES
 from ..._local.solver import Searcher
-from ..run import Origin, Run, issue
+from ..._numerics.sampling import uniform_point
+from ..._tuning import starts as tuned
+from ..run import Origin, Outcome, Run, issue
 from ..schedule import Schedule
-from ..work import Screen
+from ..work import Screen, evaluate_start, locate_start
 
 
 class _Nothing(Struct):
     """The memory of a method that needs none."""
+
+
+@kernel
+def _screen(run: Run, searcher: Searcher, place: int) -> Outcome:
+    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
+    locate_start(searcher, NEAR_LEAVES)
+    return evaluate_start(searcher)
 
 
 @kernel
@@ -20,12 +30,15 @@ def _propose_uniform(run: Run, size: int) -> None:
 
 @kernel
 def _small_round(run: Run) -> int:
-    """It makes a run, in effect, sequential."""
-    return 1 + run.nit // 32
+    """Rounds this small make a run, in effect, sequential."""
+    return 1 + run.nit // tuned.SAMPLES_A_TASK_IF_PUBLISHED
 
 
 class Method:
-    """One run's method. All that it remembers is in `memory`, which checkpoints and other processes get."""
+    """One run's method. As it stands this is plain multistart, which searches from every sample.
+
+    All that a method remembers is in `memory`, which checkpoints and other processes get.
+    """
 
     default_rule = "double-box"
     judges_samples = True  # a sample that it skips has been traced to the basin of a known minimum
@@ -40,22 +53,22 @@ class Method:
         self.memory: Struct = _Nothing()
 
     def new_screen(self, run: Run) -> Screen:
-        """For one thread: the kernel that draws the start of the task at a place in the round.
+        """One thread's kernel that draws the start of the task at a place in the round.
 
         It sets the searcher's point and returns an `Outcome`. PENDING asks for a search, and needs the value
         and the gradient set too. It may change the task's notes, but not the memory.
         """
-        raise NotImplementedError
+        return _screen
 
-    def take_part(self, schedule: Schedule) -> None:
+    def register(self, schedule: Schedule) -> None:
         """Give the schedule the kernels that run between rounds. They may use the run's history alone.
 
-        round_size  how many tasks the next round gets
-        lull_size   a larger size that would do no harm, for where the rule is sure to let the run go that far
-        propose     fill an empty round with this many tasks
+        round_size      how many tasks the next round gets
+        lull_size       a larger size that would do no harm, if the rule is sure to let the run go that far
+        propose         fill an empty round with this many tasks
         propose_audits  the same with audits alone, if its default rule has a `max_unexplored`
-        select      before the merge: skip each DEFERRED task, or put it in the queue
-        review      after the merge: learn from the round
+        select          before the merge: skip each DEFERRED task, or put it in the queue
+        review          after the merge: learn from the round
         """
         schedule.round_size, schedule.propose = _small_round, _propose_uniform
 
@@ -63,12 +76,12 @@ class Method:
         """How many samples to draw, for a method that judges them together; else 0."""
         return 0
 
-    def tasks_a_sample(self, run: Run) -> float:
-        """Some tasks may come to nothing. It is asked only if the method `is_paced`."""
+    def tasks_per_sample(self, run: Run) -> float:
+        """The tasks that it takes to get one sample, as some may be void. Only a paced method is asked."""
         return 1.0
 
     def thin_out(self, run: Run, searcher: Searcher) -> None:
-        """Remove those proposed tasks of a large round that would come to nothing. It calls nothing."""
+        """Remove the proposed tasks of a large round that would be void, without calling the function."""
 
     def reserve(self, capacity: int) -> None:
         """Make room in the memory for this many rows."""

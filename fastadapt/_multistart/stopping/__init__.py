@@ -1,11 +1,7 @@
-"""The stopping rules, one a file, and the bound on what a run has missed."""
+"""The stopping rules, and the bound on what a run has missed."""
 
-from .boender_kan import BoenderKan
-from .double_box import DoubleBox
-from .expected_minimizers import ExpectedMinimizers
-from .observables import Observables
-from .patience import Patience
-from .rule import Rule
+from .published import BoenderKan, DoubleBox, ExpectedMinimizers, Observables
+from .rule import Patience, Rule
 
 RULES: dict[str, type[Rule]] = {
     "auto": Patience,
@@ -13,5 +9,5 @@ RULES: dict[str, type[Rule]] = {
     "observables": Observables,
     "expected-minimizers": ExpectedMinimizers,
     "boender-kan": BoenderKan,
-    "unexplored": Rule,  # it never objects, so `max_unexplored` alone decides
+    "unexplored": Rule,  # this rule never objects, so `max_unexplored` alone decides
 }

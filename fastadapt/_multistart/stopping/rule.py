@@ -1,33 +1,28 @@
-"""What a stopping rule is, and the variance test that three of the published ones share."""
+"""What a stopping rule is, and the default one."""
 
 import math
 
-from ..._compile.jit import inlined, kernel
+from ..._archive.archive import has_ceiling, has_classes, n_wanted
+from ..._compile.callbacks import bound
+from ..._compile.jit import kernel
 from ..._compile.struct import Struct
+from ..._tuning import stopping as tuned
 from ..run import Run
 from ..schedule import Schedule
 
-# Over a handful of samples a variance is noise, so no published rule is asked before this many.
-WARM_UP = 100
-_COMPROMISE = 0.5  # the factor p, at the value that Lagaris and Tsoulos (2008) advise
-
-# A method that skips most samples can halve a variance while each search still finds a new minimum. Such
-# a run goes on to this multiple of its last discovery. It cannot wait for a repeat: there may be none.
-_LONGER_WAIT = 4
-
 
 class Rule:
-    """Sees each round after its merge, and says whether the run may end. This one never objects."""
+    """A rule sees each round after its merge, and says whether the run may end. This one never objects."""
 
     lets_checks_wait = True  # it need not know at once which minimum a sample led to
     takes_images = True  # it does not count on a search for every row
-    max_unexplored: float | None = None  # that it asks for itself, unless the user gives one
+    max_unexplored: float | None = None  # the bound that it asks for, unless the user gives one
 
     def __init__(self, counts_searches: bool) -> None:
         self.counts_searches = counts_searches  # the method drops samples without judging their basins
 
-    def take_part(self, schedule: Schedule) -> None:
-        """Give the schedule the kernels that it has of these.
+    def register(self, schedule: Schedule) -> None:
+        """Give the schedule whichever of these kernels the rule has.
 
         observe        take in the round's samples
         samples_ahead  how many more samples the rule is sure to ask for
@@ -37,11 +32,11 @@ class Rule:
         return True
 
     def is_nearly_met(self, run: Run) -> bool:
-        """This will do after a large round, which was planned to be the last."""
+        """Whether the run may end after a large round that was planned to be the last."""
         return self.is_met(run)
 
     def samples_ahead(self, run: Run) -> float:
-        """As its kernel of that name. It is negative once the rule has been met."""
+        """The samples that the rule is still sure to ask for. It is negative once the rule has been met."""
         return 0.0
 
     def cap_wait(self, gradient_price: int) -> None:
@@ -63,54 +58,56 @@ def _endless(run: Run) -> float:
 class NoRule(Rule):
     """Only a limit ends the run."""
 
-    def take_part(self, schedule: Schedule) -> None:
+    def register(self, schedule: Schedule) -> None:
         schedule.samples_ahead = _endless
 
     def samples_ahead(self, run: Run) -> float:
         return math.inf
 
 
-class VarianceTest(Struct):
-    """Stop when a variance has halved since the last discovery."""
-
-    samples: int
-    variance: float
-    threshold: float
-    reset_at: int
-    is_met: bool
-    mean: float  # these two serve `series_variance`
-    squares: float
+class _Caps(Struct):
+    scale: float  # the factor of the caps on a dear function's wait; 0 for no caps
 
 
-@inlined
-def series_variance(test: VarianceTest, term: float) -> float:
-    """The variance of a series with one more term, by Welford's method."""
-    count, offset = test.samples + 1, term - test.mean
-    test.mean += offset / count
-    test.squares += offset * (term - test.mean)
-    return test.squares / count
+@kernel
+def _samples_ahead(run: Run, caps: _Caps) -> float:
+    archive, found = run.archive, n_wanted(run.archive)
+    doubt = min(tuned.DOUBT / (found + tuned.FEW_MINIMA), tuned.DOUBT_CALLS * run.nit / max(run.nfev, 1))
+    hops = max(archive.tree.dim, 1) if has_ceiling(archive) else 1  # a walk downhill moves each variable
+    wait = tuned.LEAST_WAIT * hops + doubt
+    orbits = found * archive.n_orbits / max(archive.tree.count, 1)
+    factor = tuned.PATIENCE * max(tuned.CLASSES if has_classes(archive) else 1, 1 + run.unevenness)
+    patience = factor * max(run.last_discovery - orbits, 0.0)
+    patience += tuned.SINGLETON_WAIT * run.unevenness * run.n_singletons
+    if caps.scale:
+        samples_a_call = caps.scale * run.nit / max(max(run.nfev, run.ncev) + run.backlog, 1)
+        bought = tuned.DEAR_CALLS * samples_a_call
+        wait = min(wait, hops * min(max(bought, tuned.DEAR_SAMPLES), tuned.MOST_FOR_SAMPLES * bought))
+        for_an_orbit = max(tuned.PATIENT_CALLS * samples_a_call, tuned.PATIENT_SAMPLES)
+        patience = min(patience, orbits * (1 + tuned.UNEVEN_CAP * run.unevenness) * for_an_orbit)
+    end = run.last_discovery + (wait / min(run.orbit_size, tuned.MOST_IMAGES) + patience)
+    return max(end, max(run.last_discovery, run.last_image) + min(wait, tuned.UNDIVIDED)) - run.nit
 
 
-@inlined
-def judge(test: VarianceTest, variance: float, is_new: bool) -> None:
-    """Take in the variance after one more sample."""
-    test.samples += 1
-    test.variance = variance
-    if is_new or test.samples <= WARM_UP:
-        test.threshold, test.reset_at, test.is_met = _COMPROMISE * variance, test.samples, False
-    elif test.threshold > 0:
-        test.is_met |= variance < test.threshold
-    else:  # with one minimum there is no variance to halve, so double the samples instead
-        test.is_met |= _COMPROMISE * test.samples >= test.reset_at
+class Patience(Rule):
+    """The default rule stops after a long enough run of samples that found nothing."""
 
+    max_unexplored = 0.1
 
-class VarianceRule(Rule):
-    lets_checks_wait = takes_images = False
-
-    def __init__(self, counts_searches: bool) -> None:
-        super().__init__(counts_searches)
-        self.test = VarianceTest()
+    def register(self, schedule: Schedule) -> None:
+        self._caps = _Caps()
+        schedule.samples_ahead = bound(_samples_ahead, self._caps)
 
     def is_met(self, run: Run) -> bool:
-        never_repeated = 1 < run.nlocal <= len(run.archive)
-        return self.test.is_met and (not never_repeated or run.nit >= _LONGER_WAIT * run.last_discovery)
+        return _samples_ahead(run, self._caps) <= 0
+
+    def is_nearly_met(self, run: Run) -> bool:
+        slack = tuned.SLACK * (run.nit - max(run.last_discovery, run.last_image)) if self._caps.scale else 0.0
+        return _samples_ahead(run, self._caps) <= slack
+
+    def samples_ahead(self, run: Run) -> float:
+        return _samples_ahead(run, self._caps)
+
+    def cap_wait(self, gradient_price: int) -> None:
+        scale = min(max(gradient_price / tuned.USUAL_GRADIENT, 1), tuned.MOST_SCALE)
+        self._caps.scale = scale if gradient_price else 0

@@ -6,17 +6,10 @@ from statistics import NormalDist
 import numpy as np
 
 from ..._arrays import Indices
+from ..._tuning import stopping as tuned
 from ..run import Run
 
-# The unexplored share only ever shrinks, so the rate of discovery over any last part of the audits bounds
-# it. A long part suits a run that has levelled off, a short one a run that has not. They share the 5% risk.
-_LAST_PARTS = (7 / 8, 1 / 2, 1 / 8)
-_Z = NormalDist().inv_cdf(1 - 0.05 / len(_LAST_PARTS))
-
-_MOST_FORESEEN = 64  # discoveries in a last part. With more, the estimate of the audits ahead is too high
-
-_LEAST_DOUBLETONS = 10  # Chao's estimate divides by them, and fewer make it wild
-_LEAST_LATE_FINDS = 3  # one or two may be chance
+_Z = NormalDist().inv_cdf(1 - 0.05 / len(tuned.LAST_PARTS))  # their bounds share a risk of 5%
 
 
 def _poisson_limit(count: int) -> float:
@@ -26,7 +19,7 @@ def _poisson_limit(count: int) -> float:
 
 
 def _discoveries(run: Run) -> Indices:
-    """The numbers of the audits that met a new row; or a new orbit, once each row has brought its images.
+    """The numbers of the audits that met a new row, or a new orbit once all images have been tried.
 
     An orbit is new to the first search that reaches any of its rows, since that brings all the others.
     """
@@ -45,36 +38,30 @@ def undiscovered(run: Run) -> float:
     if not run.n_audits:
         return 1.0
     found_by, bound = _discoveries(run), 1.0
-    for part in _LAST_PARTS:
+    for part in tuned.LAST_PARTS:
         if audits := int(part * run.n_audits):
-            bound = min(
-                bound, _poisson_limit(int(np.count_nonzero(found_by > run.n_audits - audits))) / audits
-            )
+            finds = int(np.count_nonzero(found_by > run.n_audits - audits))
+            bound = min(bound, _poisson_limit(finds) / audits)
     return bound
 
 
 def audits_ahead(run: Run, share: float) -> float:
-    """It takes so many more to bring `undiscovered` down to this, if they discover nothing."""
-    latest, least = np.sort(np.append(_discoveries(run), 0))[::-1][:_MOST_FORESEEN].tolist(), math.inf
-    for part in _LAST_PARTS:
-        for count, audit in enumerate(latest):  # the last part holds so many discoveries, and not that one
+    """The further audits that would bring `undiscovered` down to this share, if they discovered nothing."""
+    latest, least = np.sort(np.append(_discoveries(run), 0))[::-1][: tuned.MOST_FORESEEN].tolist(), math.inf
+    for part in tuned.LAST_PARTS:
+        for count, audit in enumerate(latest):  # the last part then holds the `count` finds after `audit`
             least = min(least, max(math.ceil(_poisson_limit(count) / share) / part, audit / (1 - part)))
     return least - run.n_audits
 
 
-def _share(run: Run, audits: int) -> float:
-    """A bound on the share of the box that so many audits stand for."""
-    return _poisson_limit(audits) / run.n_audits if audits else 0.0
-
-
 def unexplored(run: Run, once_checked: bool = False) -> float:
-    """Where a search fails, anything may lie; and a candidate is not listed until it is checked."""
+    """`undiscovered`, plus a bound on the share of the audits that failed or whose check still waits."""
     unsettled = run.n_failed_audits + (0 if once_checked else run.n_waiting_audits)
-    return min(undiscovered(run) + _share(run, unsettled), 1.0)
+    return min(undiscovered(run) + (_poisson_limit(unsettled) / run.n_audits if unsettled else 0.0), 1.0)
 
 
 def is_within(run: Run, share: float) -> bool:
-    """Whether `unexplored` will be, once all is checked. Failed searches count unless they rule that out."""
+    """Whether `unexplored` will be within this share after all checks, ignoring failures that exceed it."""
     is_out_of_reach = run.n_failed_audits >= share * run.n_audits
     return (undiscovered(run) if is_out_of_reach else unexplored(run, once_checked=True)) <= share
 
@@ -85,13 +72,14 @@ def minima_remaining(run: Run) -> float:
     It supposes independent draws. Audits are spread more evenly than that, and other starts find what they
     miss, so it is believed only while the audits themselves still find new minima.
     """
-    if len(run.archive) < _LEAST_DOUBLETONS:
+    if len(run.archive) < tuned.LEAST_DOUBLETONS:
         return math.nan
-    if np.count_nonzero(_discoveries(run) > (1 - _LAST_PARTS[-1]) * run.n_audits) < _LEAST_LATE_FINDS:
+    n_late = np.count_nonzero(_discoveries(run) > (1 - tuned.LAST_PARTS[-1]) * run.n_audits)
+    if n_late < tuned.LEAST_LATE_FINDS:
         return math.nan
     hits = run.archive.wanted()["audit_hits"]
     once, twice = (int(np.count_nonzero(hits == times)) for times in (1, 2))
-    if twice < _LEAST_DOUBLETONS:
+    if twice < tuned.LEAST_DOUBLETONS:
         return math.nan
     ratio = once / twice
     remaining = int(np.count_nonzero(hits)) + once * ratio / 2 - len(hits)

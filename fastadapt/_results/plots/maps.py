@@ -10,7 +10,7 @@ from ..._arrays import Array
 from ..._kinds import ProblemKind
 from ..._objective.box import Box
 from ..._objective.values import values_at
-from ..._runtime.descents import descend_from
+from ..._runtime.engine import descend_from
 from ..display import counted, nouns
 from ..facts import Facts
 from .panels import UNCHECKED, as_label

@@ -11,21 +11,17 @@ from ..._archive.archive import Archive, copy_shown
 from ..._compile.jit import inlined, kernel
 from ..._linalg.kdtree import PERIOD
 from ..._objective.evaluator import ROUNDING
-from ..run import Answer, Run
-from .group import Standing
-from .imager import Imager
-from .implied import list_trusted
-from .quota import first_unused_row, has_usual_trials, trials_left
+from ..._tuning import symmetry as tuned
+from ..run import FormulaSays, Run
+from .group import Imager, Standing, list_trusted
+from .proposals import first_unused_row, has_usual_trials, trials_left
 
-_COMPARED = 64  # earlier orbits. Twins are soon met where there are few, and a longer look would cost time
-_LEVEL = 1e-11  # of a typical fall: the values of smooth minima are known far better
-_PLACED = 4e-9  # of the box: how far off a smooth minimum may be, twice over
 _NO_PLACE = -1
 
 
 @inlined
-def _vacancy(imager: Imager) -> int:
-    """The place of a map that has never been of use."""
+def _free_place(imager: Imager) -> int:
+    """A place for a new map: an empty one, or that of a map which was of no use; or _NO_PLACE."""
     maps = imager.group.maps
     for k in range(imager.group.n_usual, len(maps)):
         is_given_up = maps[k]["standing"] == Standing.DROPPED and not maps[k]["passes"]
@@ -36,7 +32,7 @@ def _vacancy(imager: Imager) -> int:
 
 @kernel
 def _fits(imager: Imager, k: int, axis: int, source: int, sign: float, shift: float, error: float) -> bool:
-    """Whether this `Move` takes the parent to the image. It is written into map k in any case."""
+    """Whether this signed shift takes the parent's `source` to the image's `axis`. Map k gets it anyway."""
     group, origin, width = imager.group, imager.origin, imager.width
     group.sources[k, axis], group.factors[k, axis] = source, sign * width[source] / width[axis]
     group.offsets[k, axis] = (sign * origin[source] + shift - origin[axis]) / width[axis]
@@ -52,7 +48,7 @@ def _fits(imager: Imager, k: int, axis: int, source: int, sign: float, shift: fl
 
 @inlined
 def _finds_source(imager: Imager, k: int, axis: int, error: float) -> bool:
-    """As it is, or mirrored about 0 or about the centre. The variable itself is tried first."""
+    """Find a variable that maps to this axis as it is, or mirrored about 0 or about the centre."""
     dim, centre = len(imager.parts), imager.origin[axis] + imager.width[axis] / 2
     for turn in range(dim):
         for sign, shift in ((1.0, 0.0), (-1.0, 0.0), (-1.0, 2 * centre)):
@@ -65,15 +61,15 @@ def _finds_source(imager: Imager, k: int, axis: int, error: float) -> bool:
 def _open_trial(imager: Imager, k: int, parent: int, error: float) -> None:
     entry = imager.group.maps[k]
     entry["standing"], entry["cursor"], entry["error"] = Standing.ON_TRIAL.value, parent, error
-    entry["passes"], entry["failures"], imager.answers[k] = 0, 0, Answer.UNASKED.value
+    entry["passes"], entry["failures"], imager.answers[k] = 0, 0, FormulaSays.UNASKED.value
 
 
 @inlined
 def _add_single_mirrors(imager: Imager, parent: int, error: float) -> None:
-    """Variables that were mirrored together may be so one by one. `planes` holds twice their planes."""
+    """Try singly the mirrors that were learnt together. `planes` holds twice the plane of each."""
     group, dim = imager.group, len(imager.parts)
     for mirrored in range(dim):
-        k = _vacancy(imager)
+        k = _free_place(imager)
         if k != _NO_PLACE and not math.isnan(imager.planes[mirrored]):
             for axis in range(dim):
                 group.sources[k, axis], group.factors[k, axis], group.offsets[k, axis] = axis, 1.0, 0.0
@@ -84,10 +80,10 @@ def _add_single_mirrors(imager: Imager, parent: int, error: float) -> None:
 @kernel
 def _learn(archive: Archive, imager: Imager, one: int, other: int) -> bool:
     """Put the map from one row to the other on trial; False if they suggest none."""
-    group, k, dim, learnt = imager.group, _vacancy(imager), archive.tree.dim, 0
+    group, k, dim, learnt = imager.group, _free_place(imager), archive.tree.dim, 0
     if k == _NO_PLACE:
         return False
-    error = _PLACED + archive.rows[one]["x_error"] + archive.rows[other]["x_error"]
+    error = tuned.PLACED + archive.rows[one]["x_error"] + archive.rows[other]["x_error"]
     copy_shown(archive, one, imager.parent)
     copy_shown(archive, other, imager.image)
     for axis in range(dim):  # `parts` marks the sources that are taken, and `planes` the axes that lack one
@@ -113,16 +109,16 @@ def _learn(archive: Archive, imager: Imager, one: int, other: int) -> bool:
 
 
 @inlined
-def _are_twins(run: Run, imager: Imager, one: int, other: int) -> bool:
+def _have_one_value(run: Run, imager: Imager, one: int, other: int) -> bool:
     a, b = run.archive.rows[one], run.archive.rows[other]
-    error = a["f_error"] + b["f_error"] + _LEVEL * run.fall + 16 * ROUNDING * abs(a["value"])
+    error = a["f_error"] + b["f_error"] + tuned.LEARNT_LEVEL * run.fall + 16 * ROUNDING * abs(a["value"])
     is_level = abs(a["shown_value"] - b["shown_value"]) <= error or not imager.has_values
     return is_level and a["isolated"] != 0 and b["isolated"] != 0 and not a["is_symmetric"]
 
 
 @kernel
 def learn_maps(run: Run, imager: Imager) -> None:
-    """From one more pair, once the trusted maps have explained all that they can."""
+    """Learn a map from one more pair of orbits, once the trusted maps have explained all that they can."""
     archive, group = run.archive, imager.group
     if group.twins_cursor == archive.tree.count or trials_left(run, imager, True) <= 0:
         return
@@ -136,8 +132,8 @@ def learn_maps(run: Run, imager: Imager) -> None:
         if other >= unused:
             break
         group.twins_cursor = other + 1
-        for one in archive.leaders[max(rank - _COMPARED, 0) : rank]:
-            if _are_twins(run, imager, one, other) and _learn(archive, imager, one, other):
+        for one in archive.leaders[max(rank - tuned.COMPARED_ORBITS, 0) : rank]:
+            if _have_one_value(run, imager, one, other) and _learn(archive, imager, one, other):
                 list_trusted(imager)
                 return
     group.twins_cursor = max(group.twins_cursor, unused)
