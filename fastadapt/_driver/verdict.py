@@ -10,12 +10,12 @@ from .._interval.findings import Findings
 from .._objective.box import Box
 from .._objective.values import spread_over
 from .._results.result import PER_MINIMUM, Result, with_rows
+from .._tuning.proofs import COMPARED_ROWS
 from .._tuning.pruning import ACCURACY
 from .._tuning.sameness import WIDEST_ERROR
 from .comparison import Comparison, InvalidProof
 
 _AS_GOOD = 1e-8  # A row within this share of the box from the proof's point keeps its own coordinates.
-_COMPARED = 64  # This many rows of each sort are compared with the graph, since all would slow a long list.
 # The function is sampled at these shares of the way from a row to a place that the proof allows. They are
 # close together at the row, where a barrier would start, and then uneven, so that no period hides between.
 _WAY = np.array([0.0, 1e-3, 1e-2, 0.07, 0.19, 0.33, 0.47, 0.61, 0.77, 0.91, 1.0])
@@ -58,7 +58,7 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
     matched, others = np.flatnonzero(places >= 0), np.flatnonzero(places < 0)
     moved = matched[apart[matched] > _AS_GOOD]
     checked = np.concatenate(
-        [spread_over(len(found), _COMPARED), moved[:_COMPARED], others[:_COMPARED]]
+        [spread_over(len(found), COMPARED_ROWS), moved[:COMPARED_ROWS], others[:COMPARED_ROWS]]
     ).astype(int)
     comparison.check_rows(result.xl[checked], result.funl[checked])
     columns = {
@@ -71,7 +71,7 @@ def in_light_of(result: Result, findings: Findings, comparison: Comparison) -> R
     is_new = np.ones(len(unit), bool)
     is_new[places[matched[apart[matched] <= _AS_GOOD]]] = False
     new = np.flatnonzero(is_new)
-    values, samples = comparison.own(unit[new]), spread_over(len(new), _COMPARED)
+    values, samples = comparison.own(unit[new]), spread_over(len(new), COMPARED_ROWS)
     if not np.isfinite(values).all():
         raise InvalidProof("func is not finite at a minimum of the traced function")
     columns["xl"][new] = box.from_unit(unit[new])

@@ -3,7 +3,7 @@
 import math
 
 from .._compile.jit import inlined, kernel
-from .._tuning.pruning import AT_ROUNDING, LEAST_ROOM
+from .._tuning.pruning import AT_ROUNDING, LEAST_ROOM, WIDEST_DISC
 from .cell import Cell, Fate, enlarged, faces_touched, push, unit, widest_share
 from .inflation import holds_reach, inflate, is_placed, reach_share
 
@@ -125,8 +125,7 @@ def _place_lowest_point(cell: Cell, size: int) -> tuple[bool, bool]:
         for j in range(k + 1):
             slope += cell.inverse[k, j] * cell.at_centre[cell.axes[j]]
             error += abs(cell.inverse[k, j]) * cell.centre_error[cell.axes[j]]
-        # Gershgorin's discs must miss 0, and by a margin, since the reach is divided by that margin.
-        if not gaps < 0.9:
+        if not gaps < WIDEST_DISC:  # Gershgorin's discs must miss 0.
             return False, False
         defect, step, step_error = max(defect, gaps), step + abs(slope), step_error + error
     length = enlarged(cell, (step + step_error) / (1 - enlarged(cell, defect)))

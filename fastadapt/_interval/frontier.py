@@ -11,7 +11,6 @@ from .._compile.simd import WIDTH
 from .._numerics.sampling import GOLDEN
 from .._tuning.proofs import (
     BOXES_PER_PART,
-    FACE_WEIGHT,
     FINEST_BY_STAGE,
     FIRST_RETIRING_STAGE,
     FIRST_STAGE_WEIGHT,
@@ -73,10 +72,8 @@ class Frontier:
         self.task, self.dim, self.batch_cost = task, len(width), task.batch_cost()
         self._width, self._largest_cluster = width, largest_cluster
         low, high = boxes[:, 0], boxes[:, 1]
-        weights = FACE_WEIGHT ** np.count_nonzero(low == high, axis=1)
-        self.waiting = np.column_stack(
-            [low, high, low + (high - low) / 2, weights / weights.sum(), 0 * weights]
-        )
+        weights, inflations = np.full(len(boxes), 1 / len(boxes)), np.zeros(len(boxes))
+        self.waiting = np.column_stack([low, high, low + (high - low) / 2, weights, inflations])
         self.parked, self.retired = self.waiting[:0], np.zeros((0, 2, self.dim))
         self.certificates = np.zeros((0, 4, self.dim))  # The module `certificates` describes their layout.
         self.stage, self.cutoff = 0, math.inf

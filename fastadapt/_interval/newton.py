@@ -3,7 +3,7 @@
 import math
 
 from .._compile.jit import kernel
-from .._tuning.pruning import AT_ROUNDING
+from .._tuning.pruning import AT_ROUNDING, NEWTON_SKIPPED_FROM
 from .cell import Cell, Fate, clip, enlarged, faces_touched, radius
 from .inflation import holds_reach, inflate, is_placed
 
@@ -102,8 +102,8 @@ def gauss_seidel(cell: Cell) -> Fate:
             for j in range(cell.dim):
                 known += abs(cell.slopes[i, j]) * radius(cell, j)
                 doubt += cell.slope_error[i, j] * radius(cell, j)
-    # Slopes that are mostly error seldom narrow a box, and in many variables the inverse is dear.
-    if (size > 2 and doubt > known) or not _invert(cell, size):
+    # Slopes that are mostly error seldom narrow a box.
+    if (size >= NEWTON_SKIPPED_FROM and doubt > known) or not _invert(cell, size):
         return Fate.OPEN
     for i in range(size):
         value, error = _precondition(cell, size, i)

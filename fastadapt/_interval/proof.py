@@ -164,8 +164,8 @@ class Proof:
     def lower_cutoffs(self, points: Array, height: float) -> None:
         """Let each block discard what lies more than `height` above its value at any known point."""
         for axes, frontier in zip(self.axes, self.frontiers, strict=True):
-            # Any point gives a valid cutoff, so the newest certificates are enough.
-            program, newest = frontier.task.program, frontier.certificates[-256:, CENTRE]
+            program = frontier.task.program
+            newest = frontier.certificates[-tuned.NEWEST_CERTIFICATES :, CENTRE]
             some = np.concatenate([points[:, axes], newest])
             highs = program.over(some, some, program.values)[:, 0, 1]
             highest = np.min(highs, initial=math.inf, where=np.isfinite(highs)) + self.window(height)

@@ -8,7 +8,7 @@ from .._compile.hints import Matrix
 from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH
 from .._compile.struct import Struct
-from .._tuning.pruning import CUT, LEAST_ASPECT, SHRUNK, SMALL
+from .._tuning.pruning import CUT, SHRUNK, SMALL
 from .batch import Batch, enclose_batch, load_variables, pop_boxes, read_ranges, read_slopes, store_variables
 from .cell import HIGH, LOW, UNDERFLOW, Cell, Fate, push, row_length, share, unit, widest_share, write_box
 from .contractors import BatchContractor, BoxContractor, Tactics, contract_box
@@ -76,10 +76,9 @@ def _smear(cell: Cell, axis: int) -> float:
 def _split(pruner: Pruner, is_smooth: bool) -> None:
     """Cut the side that changes the equations most, or without slopes the longest, and push both parts."""
     cell, best, best_score = pruner.cell, -1, -1.0
-    shortest = max(pruner.finest, LEAST_ASPECT * widest_share(cell))
     for axis in range(cell.dim):
         spans_many_floats = cell.high[axis] - cell.low[axis] > 1e-15 * abs(cell.high[axis])
-        if share(cell, axis) >= shortest and spans_many_floats:
+        if share(cell, axis) >= pruner.finest and spans_many_floats:
             score = _smear(cell, axis) if is_smooth else share(cell, axis)
             if score > best_score:
                 best, best_score = axis, score

@@ -40,8 +40,6 @@ BOXES_PER_PART = 64
 # The first stage splits each box until it has this share of the whole work. Those pieces are then shuffled,
 # so that progress through them predicts the end.
 FIRST_STAGE_WEIGHT = 2.0**-6
-# A face is expected to take this share of the work of the box that it bounds.
-FACE_WEIGHT = 0.5
 # Each stage refines boxes down to its share of each range. Around an isolated point the boxes stay few from
 # stage to stage, while along a curve of solutions they multiply.
 FINEST_BY_STAGE = (2.0**-8, 2.0**-8, 2.0**-12, 2.0**-16, 2.0**-22, 2.0**-30, 2.0**-38)
@@ -51,6 +49,11 @@ FIRST_RETIRING_STAGE = 2
 LARGEST_CLUSTER = 2_000
 # A proof that was asked for is more patient, and refines clusters of up to this many boxes.
 LARGEST_CLUSTER_IF_ASKED = 50_000
+
+# A cutoff comes from this many of the newest certificates. Any point gives a valid one, so more add little.
+NEWEST_CERTIFICATES = 256
+# This many rows of each sort are compared with the graph, since all of them would slow a long list.
+COMPARED_ROWS = 64
 
 # Dirichlet's domain gets about this many walls at most. With fewer than all, a little is searched twice.
 MOST_WALLS = 64

@@ -2,8 +2,6 @@
 
 # A side is cut at this share of its length. That is off centre, since solutions often lie at round numbers.
 CUT = 0.4813
-# No side is cut while it is shorter than this share of the longest, or the long ones would never shrink.
-LEAST_ASPECT = 1e-3
 # A box whose sides shrink to this share has gained about as much as by a split, so it is contracted again.
 SHRUNK = 0.6
 # A certificate is tried once each side is below this share of its range, where Newton's method converges.
@@ -19,6 +17,10 @@ INFLATION = 8
 LEAST_ROOM = 1e-12
 # If this many inflations give no certificate, more seldom do.
 MOST_INFLATIONS = 4
+# Gershgorin's discs around 1 must have less than this radius. The reach is divided by what is left to 1.
+WIDEST_DISC = 0.9
+# From this many variables on, the inverse is dear, so Newton's step is skipped if the slopes are too unsure.
+NEWTON_SKIPPED_FROM = 3
 # Shaving begins at this many variables. It costs two enclosures for each variable, and the number of splits
 # that it saves grows exponentially.
 SHAVED_FROM = 5
