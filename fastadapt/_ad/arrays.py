@@ -8,22 +8,21 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._tuning.tracing import LARGEST_ARRAY, WIDE
 from . import wide
 from .complexes import Complex, is_complex
 from .functions import Cast, elementwise
 from .graph import TooLarge, Unmodelled, Untraceable, Value, trace
 from .integers import as_in_numba, in_force
 from .tracer import Tracer, as_number, is_boolean
-from .wide import WIDE, Narrow, Wide
+from .wide import Narrow, Wide
 
-# Entries. Each becomes a Python object in a trace, so a longer array costs seconds and hundreds of MB.
-_LARGEST_ARRAY = 4_000_000
 _DTYPE = vars(np.ndarray)["dtype"]
 _KEPT_KEYWORDS = ("axis", "axes", "keepdims", "initial")
 
 
-def _measure(name: str) -> Value:
-    """An attribute of arrays that gives integers, which in compiled code are numba's."""
+def _integer_attribute(name: str) -> Value:
+    """Wrap an attribute such as `shape`, so that in compiled code its integers behave as numba's do."""
     own = vars(np.ndarray)[name]
     return property(lambda self: in_force(own.__get__(self)), own.__set__)
 
@@ -36,7 +35,10 @@ class TracedArray(np.ndarray):
 
     @property
     def dtype(self) -> Value:
-        """The traced function, which has a stand-in for `float`, is told the type that it would meet."""
+        """The traced function is told the type that it would meet on numbers. Other callers get the truth.
+
+        That function is known by its builtins, in which `float` is a stand-in.
+        """
         held = _DTYPE.__get__(self)
         if held.kind != "O" or not isinstance(sys._getframe(1).f_builtins.get("float"), Cast):
             return held
@@ -66,13 +68,13 @@ class TracedArray(np.ndarray):
         return np.conjugate(self)
 
     conjugate = conj
-    shape, size, ndim = map(_measure, ("shape", "size", "ndim"))
+    shape, size, ndim = map(_integer_attribute, ("shape", "size", "ndim"))
     real = property(lambda self: entrywise(operator.attrgetter("real"), self))
     imag = property(lambda self: entrywise(operator.attrgetter("imag"), self))
 
 
 class _OddIntegers(TracedArray):
-    """In compiled code, integers other than int64. Numba widens an entry before any arithmetic on it."""
+    """An array of integers other than int64, in compiled code. Numba widens each entry that is read."""
 
     def __getitem__(self, index: Value) -> Value:
         return as_in_numba(super().__getitem__(index))
@@ -92,7 +94,7 @@ def _as_real(value: Value) -> Value:
 
 
 def cast(array: Value, dtype: DTypeLike) -> Value:
-    """`lift`, for an array that holds as objects what should have this type."""
+    """As `lift`, for an array of objects whose entries should have this type."""
     kind = "O" if dtype is None or array.dtype != object else np.dtype(dtype).kind
     if kind in "fc":
         trace.graph.may_be_complex |= kind == "c"
@@ -108,11 +110,12 @@ def note_precision(dtype: np.dtype) -> None:
 
 
 def widened(dtype: DTypeLike) -> Value:
+    """The dtype to use in a trace: `object` in place of doubles, so that the array can hold tracers."""
     return object if dtype is not None and np.dtype(dtype) in (np.float64, np.complex128) else dtype
 
 
 def lift(value: Value) -> Value:
-    """What NumPy returned, fit for a trace."""
+    """Turn the arrays that NumPy has returned into those of a trace: a `Wide` or a `TracedArray`."""
     if type(value) is tuple:
         return tuple(map(lift, value))
     if not isinstance(value, np.ndarray):
@@ -126,7 +129,7 @@ def lift(value: Value) -> Value:
         content = np.asarray(value, float).view()
         content.flags.writeable = False
         return Wide(content, value.shape, is_writable)
-    if value.size > _LARGEST_ARRAY and value.dtype.kind in "fcO":
+    if value.size > LARGEST_ARRAY and value.dtype.kind in "fcO":
         raise TooLarge("func uses arrays too large for a tape to pay")
     if value.ndim == 0 and value.dtype == object:
         return value[()]
@@ -156,7 +159,7 @@ def plain(value: Value) -> Value:
 
 
 def constants(values: Value) -> list[Value] | None:
-    """All of them as `plain`, or None if one holds a tracer."""
+    """Apply `plain` to all the values. Returns None if one holds a tracer."""
     try:
         return [plain(value) for value in values]
     except Untraceable:
@@ -164,7 +167,7 @@ def constants(values: Value) -> list[Value] | None:
 
 
 def entrywise(function: Callable[..., Value], *values: Value) -> Value:
-    """A function of scalars, broadcast over arrays of any kind."""
+    """Apply a function of scalars to arrays of any kind, with broadcasting."""
     if any(map(wide.is_long, values)):
         return wide.spread(function, values)
     arrays = [np.asarray(value, object) for value in values]
@@ -198,14 +201,15 @@ def _on_tracers(ufunc: np.ufunc, method: str, inputs: Value, keywords: dict[str,
         return entrywise(function, *inputs)
     if is_long:
         raise Narrow
-    if ufunc not in (np.add, np.multiply):  # these two know the result of an empty reduction
+    # These two stay, since they know the result of an empty reduction.
+    if ufunc not in (np.add, np.multiply):
         ufunc = np.frompyfunc(function, ufunc.nin, 1, identity=None)
     keywords = {name: keywords[name] for name in _KEPT_KEYWORDS if name in keywords}
     return getattr(ufunc, method)(*(np.asarray(value, object) for value in inputs), **keywords)
 
 
 def _on_constants(function: Callable[..., Value], inputs: list[Value], keywords: dict[str, Value]) -> Value:
-    """NumPy and numba differ on the type of a result of short integers. It matters if one overflows."""
+    """Run a ufunc on numbers. If short integers overflow, NumPy and numba differ, which is noted."""
     result = function(*inputs, **keywords)
     is_short = [isinstance(v, np.ndarray) and v.dtype.kind in "iu" and v.dtype != np.int64 for v in inputs]
     if trace.is_compiled and any(is_short):
@@ -219,7 +223,7 @@ def _on_constants(function: Callable[..., Value], inputs: list[Value], keywords:
 
 
 def _overlaps(output: Value, operand: Value) -> bool:
-    """NumPy then works on a copy of the operand, and numba does not."""
+    """Whether the operand is a shifted part of the output. NumPy then copies it first, and numba does not."""
     if not (isinstance(output, np.ndarray) and isinstance(operand, np.ndarray)):
         return False
     places = [(array.ctypes.data, array.shape, array.strides) for array in (output, operand)]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._tuning.tracing import FREE_GROWTH, MOST_BRANCHES_ON_A_PATH, MOST_GROWTH, MOST_PATHS
 from .arrays import entrywise
 from .complexes import select_any
 from .graph import TooLarge, Untraceable, Value, trace
@@ -12,14 +13,12 @@ from .ops import Op
 from .tracer import Tracer, select
 from .wide import Wide
 
-# Each path runs the function once more, so ten independent branches are the most that a run repays. More
-# choices than the second on one path suggest a loop whose end depends on x.
-_MAX_PATHS, _MAX_DEPTH = 1024, 32
-_MAX_GROWTH, _FREE_GROWTH = 8, 20_000  # the nodes of all paths, over those of the first; plus these
-
 
 def _shared_steps(condition: Tracer, a: int, b: int) -> Tracer:
-    """Select below what two paths do alike, so that a row of independent branches makes no tree."""
+    """Select between two nodes, but keep the last operations that they share outside the selection.
+
+    A row of independent branches then gives a graph that grows with their number, and not with their paths.
+    """
     graph, steps = condition.graph, []
     nodes = graph.nodes
     while a != b and (op := nodes[a][0]) == nodes[b][0] and ARITY[op] and op != Op.REDUCE:
@@ -59,7 +58,7 @@ def _merged(condition: Tracer, a: Value, b: Value) -> Value:
 
 
 def along_every_path(run: Callable[[], Value]) -> Value:
-    """The result of a call that can be repeated."""
+    """Call `run` once for each path through its branches, and merge the results into one."""
     graph, outer = trace.graph, vars(trace).get("decide")
     began, paths, first_size = len(graph.nodes), 0, 0
 
@@ -70,8 +69,8 @@ def along_every_path(run: Callable[[], Value]) -> Value:
 
         def decide(condition: int) -> bool:
             if condition not in choices:
-                is_long = len(graph.nodes) - began > _MAX_GROWTH * first_size + _FREE_GROWTH
-                if len(choices) >= _MAX_DEPTH or (paths and (paths >= _MAX_PATHS or is_long)):
+                is_long = len(graph.nodes) - began > MOST_GROWTH * first_size + FREE_GROWTH
+                if len(choices) >= MOST_BRANCHES_ON_A_PATH or (paths and (paths >= MOST_PATHS or is_long)):
                     raise TooLarge("func has too many branches that depend on x")
                 choices[condition] = True
                 forks.append(condition)

@@ -1,12 +1,13 @@
 """Complex numbers as pairs of tracers."""
 
+import functools
 import operator
 from collections.abc import Callable
 
 import numpy as np
 
 from .graph import Value, trace
-from .tracer import REALS, Method, Tracer, select
+from .tracer import REALS, Tracer, operator_pair, select
 
 
 def _is_zero(part: Value) -> bool:
@@ -40,14 +41,7 @@ def _power(a: Value, b: Value) -> Value:
     return half * half * a if b % 2 else half * half
 
 
-def _operators(function: Callable[..., Value]) -> tuple[Method, Method]:
-    def method(self: "Complex", other: Value) -> Value:
-        return function(self, other) if isinstance(other, _SCALARS) else NotImplemented
-
-    def reflected(self: "Complex", other: Value) -> Value:
-        return function(other, self) if isinstance(other, _SCALARS) else NotImplemented
-
-    return method, reflected
+_operators = functools.partial(operator_pair, others=(Tracer, complex, *REALS))
 
 
 class Complex:
@@ -55,7 +49,8 @@ class Complex:
 
     def __init__(self, real: Value, imag: Value) -> None:
         self.real, self.imag = real, imag
-        trace.graph.may_be_complex = True  # numba also makes complex what merely shares a name with one
+        # Numba makes a variable complex if it is so anywhere, so no real value is sure to stay real.
+        trace.graph.may_be_complex = True
 
     __add__, __radd__ = _operators(lambda a, b: Complex(a.real + b.real, a.imag + b.imag))
     __sub__, __rsub__ = _operators(lambda a, b: Complex(a.real - b.real, a.imag - b.imag))
@@ -84,9 +79,6 @@ class Complex:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **keywords: Value) -> Value:
         return trace.apply_ufunc(ufunc, method, inputs, keywords)
-
-
-_SCALARS = (Complex, Tracer, complex, *REALS)
 
 
 def angle(z: Value) -> Value:

@@ -10,7 +10,7 @@ from .tracer import Real, Tracer, binary, node_of
 
 
 def _partial(graph: Graph, node: int, side: int) -> Real:
-    """By the left operand (0) or the right one (1)."""
+    """A node's derivative by its left operand (side 0) or by its right one (side 1)."""
     op, left, right = graph.nodes[node]
     slope = OPERATIONS[op].by_right if side else OPERATIONS[op].by_left
     if slope is None:
@@ -33,7 +33,7 @@ def _negated(value: Real) -> Real:
 
 
 def _times(a: Real, b: Real, op: Op = Op.MULTIPLY) -> Real:
-    """Floats here are 1 or -1. Signs move outward, where sums absorb them."""
+    """A product in which any float is 1 or -1. A minus sign moves outward, where a sum can absorb it."""
     if not isinstance(a, Tracer) or not isinstance(b, Tracer):
         unit, other = (b, a) if isinstance(a, Tracer) else (a, b)
         return other if unit > 0 else _negated(other)
@@ -54,7 +54,7 @@ def _plus(graph: Graph, a: Real | None, b: Real) -> Real:
 
 
 def _chained(graph: Graph, node: int, side: int, factor: Real, is_guarded: bool) -> Real:
-    """`factor` times a partial derivative. On a side that is not taken, a zero must outweigh a NaN."""
+    """`factor` times a partial derivative. In a branch that is not taken, zero times NaN must be zero."""
     op, partial = graph.nodes[node][0], _partial(graph, node, side)
     if _is_choice(op) or (op == Op.WEIGH and side):
         return _times(partial, factor, Op.WEIGH)
@@ -66,7 +66,7 @@ def _has_choices(graph: Graph, order: list[int]) -> bool:
 
 
 def gradient(graph: Graph, root: int, variables: list[int]) -> list[int]:
-    """By one sweep back. The variables are leaves."""
+    """The nodes of the gradient, by reverse accumulation. The variables are leaves of the graph."""
     order, active = graph.order([root]), set(variables)
     for node in order:
         if graph.nodes[node][0] not in STEPS and not active.isdisjoint(graph.operands(node)):
@@ -84,7 +84,7 @@ def gradient(graph: Graph, root: int, variables: list[int]) -> list[int]:
 def jacobian(
     graph: Graph, roots: list[int], variables: list[int], is_symmetric: bool = False
 ) -> list[list[int]]:
-    """By a sweep forward for each variable. A symmetric one is computed in its lower triangle."""
+    """The nodes of the Jacobian, by forward accumulation. Of a symmetric one, half is computed."""
     rows = [[graph.constant(0.0)] * len(variables) for _ in roots]
     is_guarded = _has_choices(graph, graph.order(roots))
     for column, variable in enumerate(variables):

@@ -1,4 +1,4 @@
-"""The enclosures that take more than a line. The operands are [a, b] and [c, d]."""
+"""The enclosures that are too long for the table of operations. The operands are [a, b] and [c, d]."""
 
 import math
 
@@ -12,7 +12,7 @@ from .routine import Routine
 
 @kernel
 def monotonic(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
-    """From the values at both ends. It is unknown at the edge of the domain, where a slope is infinite."""
+    """Enclose a monotonic function by its values at both ends. It is unknown where a slope is infinite."""
     low, high = a, b
     for k in range(WIDTH):
         left, right = lane(a, k), lane(b, k)
@@ -30,14 +30,14 @@ def monotonic(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
 
 @inlined
 def even(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
-    """Monotonic on each side of 0."""
+    """Enclose an even function that is monotonic on each side of 0."""
     a, b = absolute(a, b)
     return monotonic(a, b, c, d, routine)
 
 
 @inlined
 def between_poles(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
-    """Rising between poles that are more than 1.5 apart."""
+    """Enclose a function that rises between poles which are more than 1.5 apart, as the tangent does."""
     for k in range(WIDTH):
         if lane(b, k) - lane(a, k) > 1.5 or routine.value(lane(a, k), 0.0) > routine.value(lane(b, k), 0.0):
             a = with_lane(a, k, math.nan)
@@ -46,7 +46,7 @@ def between_poles(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range
 
 @inlined
 def _angle(a: float, b: float, c: float, d: float) -> tuple[float, float]:
-    """Away from the origin and the cut, the extremes lie at corners."""
+    """The range of arctan2. Away from the origin and the branch cut, its extremes lie at corners."""
     if not (c > 0 or a > 0 or b < 0):
         return math.nan, math.nan
     p, q, r, s = math.atan2(a, c), math.atan2(a, d), math.atan2(b, c), math.atan2(b, d)
@@ -86,7 +86,7 @@ def greatest(a: Pack, b: Pack, c: Pack, d: Pack) -> Range:
 
 @inlined
 def comparison(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
-    """Operands that merely touch leave it open, since the points just outside the box count too."""
+    """Operands that merely touch leave the result open, since points just outside the box count too."""
     below, above = if_below(b, c, 1.0, 0.0), if_below(d, a, 1.0, 0.0)
     equal = if_below(lower_of(a, c), higher_of(b, d), 0.0, 1.0) if routine.is_discrete else splat(0.0)
     sure_yes = below * routine.value(0.0, 1.0) + equal * routine.value(0.0, 0.0)
@@ -107,7 +107,7 @@ def rounded_down(a: Pack, b: Pack, shift: float) -> Range:
 
 @inlined
 def cells(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
-    """Of a sorted table. An end that lies on a knot touches the cells on both sides."""
+    """The cells of a sorted table that an interval meets. An end on a knot meets both its neighbours."""
     low, high = a, b
     for k in range(WIDTH):
         low = with_lane(low, k, routine.value(np.nextafter(lane(a, k), -math.inf), lane(c, k)))
@@ -117,7 +117,7 @@ def cells(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
 
 @inlined
 def entry(a: Pack, b: Pack, c: Pack, d: Pack, routine: Routine) -> Range:
-    """Of a table, which is unknown unless the place is sure."""
+    """The entry of a table. It is unknown unless the interval holds just one place."""
     found = a
     for k in range(WIDTH):
         found = with_lane(

@@ -15,6 +15,7 @@ from .tracer import Tracer, as_number, binary, is_boolean, select, truth
 
 
 def _on_anything(operation: Operation, plain: Callable[..., float] | None = None) -> Callable[..., Value]:
+    """A function that records the operation for tracers, and computes it for plain numbers."""
     op, name = operation.op, operation.name
     on_numbers = plain or getattr(np, name, None) or getattr(math, name, operation.value)
     if operation.arity == 1:
@@ -36,7 +37,7 @@ def _log_add_exp(a: Value, b: Value) -> Value:
 
 
 def _log_to_base(a: Value, base: Value) -> Value:
-    """The logarithm of the base stays an operation, as a proof must allow for its rounding."""
+    """The base's logarithm stays a node of the graph, since a proof must allow for its rounding."""
     return _log(a) / _log(a.constant(base) if type(a) is Tracer and type(base) is not Tracer else base)
 
 
@@ -50,7 +51,7 @@ def _trunc(a: Value) -> Value:
     return FUNCTIONS["sign"](a) * _floor(abs(a))
 
 
-# Tracers have methods for these, which simplify, and keep track of truth values.
+# These go through the tracers' own methods, which simplify and keep track of truth values.
 _OPERATORS: dict[str, Callable[..., Value]] = {
     "add": _add,
     "subtract": operator.sub,
@@ -142,7 +143,8 @@ def from_math(function: Callable[..., Value]) -> Callable[..., Value]:
         "fsum": sum,
         "remainder": lambda a, b: a - b * FUNCTIONS["rint"](a / b),
     }
-    if name in ("floor", "ceil", "trunc", "prod"):  # these ask their operand, and keep an integer whole
+    # These call their operand's own methods, and so work on tracers.
+    if name in ("floor", "ceil", "trunc", "prod"):
         return function
     found = special.get(name) or FUNCTIONS.get(name) or FUNCTIONS.get("arc" + name.removeprefix("a"))
     return found or _named_if_refused(function, f"math.{name}")

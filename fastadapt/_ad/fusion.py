@@ -10,14 +10,14 @@ from .ops import Op
 
 _FOLDED = {Op.ADD: operator.add, Op.SUBTRACT: operator.sub, Op.MULTIPLY: operator.mul}
 
-Term = tuple[int, float]  # a step and its weight
+Term = tuple[int, float]  # A term is the number of a step, and its weight.
 
 
 class Step(NamedTuple):
     op: Op
-    terms: tuple[Term, ...]  # the operands; weights count in a SUM, and as the scale of a unary operation
+    terms: tuple[Term, ...]  # The operands. Weights count in a SUM, and as the scale of a unary operation.
     offset: float = 0.0
-    exponent: float = 0.0  # for a LOOP, its number
+    exponent: float = 0.0  # A LOOP keeps its own number here.
 
 
 class Form:
@@ -33,7 +33,7 @@ class Form:
 
 
 class Steps:
-    """Numbers up to `one` are the inputs and the constant 1. A value is a float or a `Form`."""
+    """The steps of a tape, by number. The inputs come first, and then the constant 1, at number `one`."""
 
     def __init__(self, n_inputs: int, room: int) -> None:
         self.one, self.room = n_inputs, room
@@ -61,7 +61,7 @@ class Steps:
         return value.step, value.weight
 
     def number(self, value: Form | float) -> int:
-        """Of the step that holds this value."""
+        """The number of the step that holds this value."""
         form = Form(self.one, value) if isinstance(value, float) else value
         if form.earlier is not None or form.weight != 1:
             self._become_step(form)
@@ -89,7 +89,7 @@ class Steps:
         return self.add(Step(Op.MULTIPLY, ((step, 1.0), (other, 1.0))), weight * other_weight)
 
     def apply(self, op: Op, a: Form | float, b: Form | float) -> Form | float:
-        """`b` is the second operand, or else the node's own `right`."""
+        """Add an operation of the graph. `b` is its second operand, or else the node's own `right`."""
         if type(a) is float and type(b) is float and op in _FOLDED:
             return _FOLDED[op](a, b)
         if op in (Op.ADD, Op.SUBTRACT):

@@ -15,9 +15,9 @@ from .ops import Op
 # Whatever the user's code holds while it is traced: a number, a stand-in for one, an array, a function.
 # The stand-ins take all that NumPy would, so only running the code can tell which it is.
 Value: TypeAlias = Any
-Column = NDArray[Any]  # an entry for each lane: floats in a DATA leaf, and nodes in a GATHER leaf
-Node = tuple[Op, Any, int]  # the operation, `left` (a float in a constant, and else an int) and `right`
-_CONSTANT = Op.CONSTANT  # a global is found faster than a member, and tracing asks for this most
+Column = NDArray[Any]  # It has an entry for each lane: a float in a DATA leaf, and a node in a GATHER leaf.
+Node = tuple[Op, Any, int]  # A node has an operation, `left` and `right`. In a constant, `left` is a float.
+_CONSTANT = Op.CONSTANT  # Tracing reads this very often, and a global is faster than a member of an enum.
 
 
 class Untraceable(BaseException):
@@ -25,7 +25,7 @@ class Untraceable(BaseException):
 
 
 class TooLarge(Untraceable):
-    """The tape would not pay."""
+    """The tape would cost more to make or to run than it saves."""
 
 
 class Unmodelled(Untraceable):
@@ -45,12 +45,13 @@ class Graph:
         self.n_inputs, self.room = n_inputs, room
         self.nodes: list[Node] = []
         self.arrays: list[Column] = []
-        self.tables: list[float] = []  # each is its length, then its entries
-        self.doubt = ""  # why it may not be the function; then only jac="ad" uses it
-        self.caveat = ""  # why it may differ from it slightly, which rules out a proof alone
-        self.staleness = ""  # why it is not what numba runs, which rules out every use
-        self.may_be_complex = False  # so an operation without a real result may still have one
-        self.has_float_power = False  # which for a negative float of Python's own is complex
+        self.tables: list[float] = []  # Each table is stored as its length, and then its entries.
+        self.doubt = ""  # Why the graph may be another function. Only jac="ad" then uses it.
+        self.caveat = ""  # Why the graph may differ slightly from the function. That rules out only a proof.
+        self.staleness = ""  # Why the graph is not what numba runs. That rules out every use.
+        self.may_be_complex = False  # An operation with no real result may then have a complex one.
+        self.has_float_power = False  # Python's own power of a negative float is complex.
+        self.has_lanes: dict[int, bool] = {}  # `lanes.varying` keeps its answers here.
         self._numbers: dict[Hashable, int] = {}
         for index in range(n_inputs):
             self.add(Op.INPUT, index)
@@ -101,7 +102,7 @@ class Graph:
     def order(
         self, roots: Iterable[int], operands: Callable[[int], Iterable[int]] | None = None
     ) -> list[int]:
-        """The nodes that these need, each after its operands."""
+        """List the nodes that the roots need, each after its operands."""
         operands, seen, ordered = operands or self.operands, set(), []
         stack = list(roots)[::-1]
         while stack:
@@ -119,14 +120,14 @@ class Trace(threading.local):
     """What the stand-ins share while a function runs on them."""
 
     graph: Graph
-    apply_ufunc: Callable[..., Value]  # does what NumPy asks of any stand-in
-    lift: Callable[[Value], Value]  # makes what NumPy returned fit for the trace
-    decide: Callable[[int], bool]  # which way a branch on this condition goes
-    is_wide: bool  # long arrays are single nodes
-    met_wide: bool
-    is_compiled: bool  # the function follows numba's rules
-    has_overlap: bool  # an operation in place has read a shifted part of its own result
-    has_inverted: bool  # a stand-in has been given ~
+    apply_ufunc: Callable[..., Value]  # It runs a ufunc on any stand-in.
+    lift: Callable[[Value], Value]  # It is `arrays.lift`, which lower modules cannot import.
+    decide: Callable[[int], bool]  # It says which way a branch on this node goes.
+    is_wide: bool  # A long array becomes a single node.
+    met_wide: bool  # The function has used such an array.
+    is_compiled: bool  # The function follows numba's rules.
+    has_overlap: bool  # An operation in place has read a shifted part of its own result.
+    has_inverted: bool  # The operator ~ has been applied to a stand-in.
 
     def __getattr__(self, name: str) -> Any:
         raise (AttributeError(name) if name.startswith("__") else TypeError(LEAKED))

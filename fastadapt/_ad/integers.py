@@ -14,8 +14,8 @@ import numpy as np
 from .._compile.bytecode import inline_constant, steps
 from .graph import Value, trace
 
-_LIMIT = 2**63  # the first integer that an int64 cannot hold
-_WITHIN_A_BYTE = 256  # constants that an instruction can name without a second one before it
+_LIMIT = 2**63  # This is the first integer that an int64 cannot hold.
+_WITHIN_A_BYTE = 256  # One instruction can name this many constants, without an EXTENDED_ARG before it.
 
 
 def _checked(name: str) -> Callable[..., Value]:
@@ -55,7 +55,7 @@ for _name in ("neg", "pos", "abs", "invert"):
 
 
 def as_in_numba(value: Value) -> Value:
-    """Anything but an integer, or a tuple with one, stays as it is."""
+    """Turn an integer, or those in a tuple, into numba's. Anything else stays as it is."""
     if type(value) is tuple:
         return tuple(map(as_in_numba, value))
     if isinstance(value, np.unsignedinteger):
@@ -64,7 +64,7 @@ def as_in_numba(value: Value) -> Value:
 
 
 def in_force(value: Value) -> Value:
-    """As in numba if the function that is being traced is compiled, and otherwise as it is."""
+    """Apply `as_in_numba` if the function that is being traced is a compiled one."""
     return as_in_numba(value) if vars(trace).get("is_compiled") else value
 
 
@@ -75,9 +75,10 @@ def giving_integers(function: Callable[..., Value]) -> Callable[..., Value]:
 
 @functools.lru_cache(256)
 def with_numba_constants(code: types.CodeType, filename: str) -> types.CodeType:
-    """Code objects compare equal without regard to their file, so that is part of the key.
+    """A copy of the code whose integers are all `Int64`.
 
-    An integer that stands in an instruction moves to the constants, as far as there is room.
+    An integer that stands in an instruction moves to the constants, as far as there is room. `filename` is
+    only part of the cache's key, since code objects from different files can compare equal.
     """
     constants = [
         with_numba_constants(entry, filename) if isinstance(entry, types.CodeType) else as_in_numba(entry)

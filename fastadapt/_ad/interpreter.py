@@ -9,7 +9,7 @@ from .ops import Op
 from .routine import Routine
 from .tape import END, FIRST, FLOW, OP, ROUTINE, Flow, Tape
 
-# These cost less than a call, so their formulas are copied in. Any other operation is called as a `Routine`.
+# These operations cost less than a call, so they are inlined. Any other is called as a `Routine`.
 INLINED = frozenset(operation.op for operation in (MULTIPLY, DIVIDE, SQUARE, WHOLE_POWER, SQRT, ABSOLUTE))
 _product_by_left, _product_by_right = MULTIPLY.kernel("by_left"), MULTIPLY.kernel("by_right")
 _quotient_by_left, _quotient_by_right = DIVIDE.kernel("by_left"), DIVIDE.kernel("by_right")
@@ -88,10 +88,12 @@ def forward(tape: Tape, x: Vector) -> float:
             if routine.packed is None:
                 _run_routine(tape, routine, first, end)
                 continue
-            store(splat(1.0), value, end)  # stale lanes must not send a pack down the libm path
+            # The last pack reaches past the group. Old values there must not send it down the slow path,
+            # and what it writes there is overwritten by later groups.
+            store(splat(1.0), value, end)
             for k in slots:
                 value[k] = scale[k] * value[left[k]] + offset[k]
-            routine.packed(value, by_left, first, end)  # what spills over is written later
+            routine.packed(value, by_left, first, end)
     return value[tape.output]
 
 
@@ -110,7 +112,7 @@ def backward(tape: Tape, out: Vector) -> None:
             continue
         for k in range(first, end):
             weight = adjoint[k]
-            if weight == 0:  # an unused node may have an infinite slope
+            if weight == 0:  # An unused node may have an infinite slope.
                 continue
             if flow == Flow.TERMS:
                 for term in range(left[k], right[k]):

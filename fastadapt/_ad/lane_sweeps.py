@@ -30,7 +30,7 @@ def _operand(tape: Tape, slot: int) -> Pack:
 
 @inlined
 def _whole_power(base: Pack, exponent: int) -> Pack:
-    """By repeated squaring, in numba's order."""
+    """Square repeatedly, in the order that numba's own power does."""
     power = splat(1.0)
     while exponent:
         power = power * base if exponent & 1 else power
@@ -70,7 +70,7 @@ def _unary(tape: Tape, op: int, slot: int) -> tuple[Pack, Pack]:
 
 @kernel
 def forward_in_lanes(tape: Tape, lanes: int) -> Pack:
-    """From the inputs in `Tape.lane_value`. Only the lanes of this mask count."""
+    """The values at the inputs in `Tape.lane_value`. Only those in the mask `lanes` are sure to be right."""
     value, by_left, by_right, groups = tape.lane_value, tape.lane_by_left, tape.lane_by_right, tape.groups
     left, right = tape.left, tape.right
     for group in range(len(groups)):
@@ -106,7 +106,7 @@ def forward_in_lanes(tape: Tape, lanes: int) -> Pack:
 
 @inlined
 def _add_to(adjoint: Vector, slot: int, weight: Pack, change: Pack) -> None:
-    """An unused node has no weight, and may have an infinite slope."""
+    """Add to an adjoint, except in lanes of weight 0, where an unused node may have an infinite slope."""
     before = load(adjoint, WIDTH * slot)
     store(blend(lanes_equal(weight, 0.0), before, before + change), adjoint, WIDTH * slot)
 

@@ -1,4 +1,4 @@
-"""Nodes that hold a value in each of many lanes, since a DATA or GATHER leaf lies below them."""
+"""Nodes that stand for a whole array, as they depend on a DATA or GATHER leaf. Each entry is a *lane*."""
 
 import operator
 from collections.abc import Callable
@@ -13,8 +13,8 @@ COLUMNS = (Op.DATA, Op.GATHER)
 
 
 def varying(graph: Graph, root: int) -> list[int]:
-    """The nodes that differ from lane to lane, of those that the root needs; each after its operands."""
-    known: dict[int, bool] = vars(graph).setdefault("varies", {})
+    """List the nodes under the root that differ from lane to lane, each after its operands."""
+    known = graph.has_lanes
     nodes = graph.nodes
 
     def unknown(node: int) -> list[int]:
@@ -37,7 +37,7 @@ def leaf(graph: Graph, op: Op, array: Column) -> int:
 def rearranged(
     graph: Graph, root: int, move: Callable[[Column], Column], order: list[int] | None = None
 ) -> int:
-    """The same expression of other lanes: `move` picks them from the array of each leaf."""
+    """Copy an expression for other lanes, which `move` picks from the array of each leaf."""
     new: dict[int, int] = {}
     for node in varying(graph, root) if order is None else order:
         op, left, right = graph.nodes[node]

@@ -6,17 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._tuning.tracing import LARGEST_EIGENPROBLEM, LARGEST_MATRIX
 from .arrays import lift
 from .complexes import is_complex
 from .graph import Untraceable, Value
 from .ops import Op
 from .tracer import Tracer, select
 
-# Rows. The graph grows with their cube, and for eigenvalues with the sweeps of Jacobi's method too.
-_LARGEST, _LARGEST_EIGENPROBLEM = 20, 8
 
-
-def _square(matrix: Value, largest: int = _LARGEST) -> Value:
+def _square(matrix: Value, largest: int = LARGEST_MATRIX) -> Value:
     matrix = np.array(matrix, object)
     if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] <= largest or any(map(is_complex, matrix.flat)):
         raise Untraceable(f"func needs linear algebra beyond one real matrix of up to {largest} rows")
@@ -29,7 +27,7 @@ def _rotate(rows: Value, i: int, j: int, cosine: Value, sine: Value) -> None:
 
 
 def _triangular(rows: Value) -> Value:
-    """By Givens rotations, which keep the determinant and are as stable as pivoting."""
+    """Eliminate by Givens rotations, which keep the determinant and are as stable as pivoting."""
     for i, j in itertools.combinations(range(len(rows)), 2):
         if type(rows[j, i]) is Tracer or rows[j, i] != 0:
             length = np.hypot(rows[i, i], rows[j, i])
@@ -74,7 +72,7 @@ def cholesky(matrix: Value) -> Value:
 
 
 def sort(values: Value) -> list[Value]:
-    """By a network of exchanges. NaN goes last."""
+    """Sort by a fixed network of minima and maxima, which needs no branch. NaN goes last."""
     values = list(values)
     for end in range(1, len(values)):
         for k in range(end, 0, -1):
@@ -83,8 +81,8 @@ def sort(values: Value) -> list[Value]:
 
 
 def eigvalsh(matrix: Value, UPLO: str = "L") -> Value:
-    """By Jacobi's method. An eigenvalue is v'Av, whose derivative needs none of the vector v."""
-    matrix = _square(matrix, _LARGEST_EIGENPROBLEM)
+    """Use Jacobi's method. An eigenvalue is v'Av, and in its derivative v may be taken as constant."""
+    matrix = _square(matrix, LARGEST_EIGENPROBLEM)
     size, half = len(matrix), matrix if UPLO.upper() == "L" else matrix.T
     matrix = np.where(np.tri(size, dtype=bool), half, half.T)
     if size == 2:

@@ -18,13 +18,14 @@ class Body(NamedTuple):
     nodes: tuple[Node, ...]
     n_uniform: int
     n_gathered: int
-    results: tuple[int, ...]  # the value, then its derivative by each scalar and each gather
+    results: tuple[int, ...]  # The value, and then its derivative by each scalar and each gather.
 
 
 class Loop(NamedTuple):
     body: Body
     lanes: int
-    columns: list[Column]  # padded; a gather holds places among the operands
+    # They are padded to whole packs. A gather's column holds places among the operands.
+    columns: list[Column]
 
 
 def _padded(array: Column) -> Column:
@@ -32,7 +33,7 @@ def _padded(array: Column) -> Column:
 
 
 def cut_out(graph: Graph, root: int, lanes: int) -> tuple[Loop, list[int]]:
-    """The loop, and the scalar nodes that are its operands."""
+    """Returns the loop, and the scalar nodes that are its operands."""
     order, nodes = varying(graph, root), graph.nodes
     inside = set(order)
     outside = dict.fromkeys(

@@ -19,7 +19,7 @@ from .ops import Op
 from .routine import Tables
 from .vector_code import repeated
 
-__all__ = ["ARITY", "OPERATIONS", "STEPS"]  # they are whole only once this table has been read
+__all__ = ["ARITY", "OPERATIONS", "STEPS"]  # They are complete only once this module has run.
 
 # Arithmetic
 
@@ -48,7 +48,7 @@ DIVIDE = Operation(
     enclose=intervals.divide, cost=5, exact=operator.truediv,
     vector=lambda code, a, b: code.builder.fdiv(a, b),
 )  # fmt: skip
-# A product that is 0 where its first factor is, whatever the second.
+# This product is 0 wherever its first factor is, even if the second is NaN.
 WEIGH = Operation(
     Op.WEIGH, lambda a, b: a * b if a else 0.0, lambda y, a, b: b, lambda y, a, b: a,
     enclose=enclosures.weighed, hides_nan=True, is_internal=True,
@@ -81,7 +81,7 @@ POWER: Operation = Operation(
     Op.POWER, lambda a, b: a**b, lambda y, a, b: b * POWER(a, b - 1.0), lambda y, a, b: WEIGH(y, LOG(a)),
     enclose=intervals.power, cost=32, hides_nan=True,
 )  # fmt: skip
-# On a tape alone, for a constant exponent. It spares the derivative a second power.
+# Only a tape has this, for a constant exponent. Its derivative needs no second power.
 FIXED_POWER = Operation(
     Op.FIXED_POWER, lambda a, b: a**b, lambda y, a, b: b * (y / a if y != 0 else a ** (b - 1)),
     has_exponent=True, is_internal=True,
@@ -118,7 +118,7 @@ LOG: Operation = Operation(
     vector=lambda code, a: code.call(elementary.log, a),
 )  # fmt: skip
 
-# Those of the C library
+# The elementary functions of the C library
 
 
 def library(
@@ -238,13 +238,13 @@ SIGN: Operation = Operation(
     Op.SIGN, lambda a: np.sign(a), enclose=enclosures.sign, is_step=True, parity=-1,
     vector=lambda code, a: code.where(a, "<", 0, -1, code.where(0, "<", a, 1, a)),
 )  # fmt: skip
-# Its operand, taken as a constant, as an eigenvector may be in the derivative of its eigenvalue.
+# This passes its operand on, with no derivative. That suits an eigenvector in the formula of its eigenvalue.
 FROZEN = Operation(Op.FROZEN, lambda a: a, is_step=True, is_internal=True, label="eigvalsh")
 
 
 @inlined
 def _cell(a: float, offset: float, tables: Tables) -> float:
-    """The one that holds `a`, in the sorted table at this offset."""
+    """The number of the cell that holds `a`, in the sorted table at this offset."""
     first, low, high = int(offset) + 1, 0, int(tables.entries[int(offset)])
     while high - low > 1:
         middle = (low + high) // 2

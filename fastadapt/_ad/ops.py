@@ -5,18 +5,18 @@ from enum import IntEnum, unique
 
 @unique
 class Op(IntEnum):
-    # The structure of a graph:
-    INPUT = 56  # variable `left`
-    CONSTANT = 57  # the float `left`
-    DATA = 58  # a float in each lane, from array `left`
-    GATHER = 59  # a node in each lane, from array `left`
-    REDUCE = 53  # the sum over the `right` lanes of its operand
+    # These give a graph its structure.
+    INPUT = 56  # The variable number `left`.
+    CONSTANT = 57  # The float `left`.
+    DATA = 58  # A float in each lane, from array number `left`.
+    GATHER = 59  # A node in each lane, from array number `left`.
+    REDUCE = 53  # The sum of its operand over `right` lanes.
 
-    # That of a tape, over the terms from `left` up to `right`:
-    SUM = 0  # their weighted sum
-    LOOP = 1  # machine code, which sets the weights to its partial derivatives
+    # These occur only on a tape. They take the terms from `left` up to `right`.
+    SUM = 0  # The weighted sum of the terms.
+    LOOP = 1  # Machine code, which sets the terms' weights to its partial derivatives.
 
-    # The operations, which `operations` defines:
+    # The module `operations` defines the rest.
     MULTIPLY = 2
     DIVIDE = 3
     WEIGH = 4

@@ -1,42 +1,25 @@
 """Elementary functions over a stretch of a tape, a pack at a time. Values take their operands' places."""
 
 from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
-from .._compile.simd import ALL_LANES, WIDTH, Pack, load, store
+from .._compile.jit import kernel
+from .._compile.simd import WIDTH, load, store
 from .._numerics import elementary
-
-
-@inlined
-def _store_wave(sine: Pack, cosine: Pack, is_sine: bool, values: Vector, slopes: Vector, at: int) -> None:
-    store(sine if is_sine else cosine, values, at)
-    store(cosine if is_sine else sine * -1.0, slopes, at)
-
-
-@kernel
-def _waves_of_any_angles(is_sine: bool, values: Vector, slopes: Vector, first: int, end: int) -> None:
-    for at in range(first, end, WIDTH):
-        sine, cosine = elementary.sincos(load(values, at))
-        _store_wave(sine, cosine, is_sine, values, slopes, at)
-
-
-@inlined
-def _waves(is_sine: bool, values: Vector, slopes: Vector, at: int, end: int) -> None:
-    while at < end and elementary.moderate_lanes(load(values, at)) == ALL_LANES:
-        sine, cosine = elementary.moderate_sincos(load(values, at))
-        _store_wave(sine, cosine, is_sine, values, slopes, at)
-        at += WIDTH
-    if at < end:
-        _waves_of_any_angles(is_sine, values, slopes, at, end)
 
 
 @kernel
 def sines(values: Vector, slopes: Vector, first: int, end: int) -> None:
-    _waves(True, values, slopes, first, end)
+    for at in range(first, end, WIDTH):
+        sine, cosine = elementary.sincos(load(values, at))
+        store(sine, values, at)
+        store(cosine, slopes, at)
 
 
 @kernel
 def cosines(values: Vector, slopes: Vector, first: int, end: int) -> None:
-    _waves(False, values, slopes, first, end)
+    for at in range(first, end, WIDTH):
+        sine, cosine = elementary.sincos(load(values, at))
+        store(cosine, values, at)
+        store(sine * -1.0, slopes, at)
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._compile.foreign import as_compiled
 from .._compile.frozen import stale_function
+from .._tuning.tracing import MOST_OPERANDS, MOST_STEPS
 from .arrays import apply_ufunc, lift
 from .branches import along_every_path
 from .complexes import is_complex
@@ -24,13 +25,13 @@ from .wide import Narrow, Wide
 
 
 class Limits(NamedTuple):
-    nodes: int  # of the graph
-    lines: int  # that the function may run
-    operands: int  # of the tape, outside its loops; differences beat a tape that outgrows the cache
+    nodes: int  # The graph may have this many nodes.
+    lines: int  # The function may run this many lines of Python.
+    operands: int  # The tape may have this many operands outside its loops.
 
 
-# A trace that nobody asked for may take a few seconds. With jac="ad" only memory limits it.
-USUAL, INSISTENT = Limits(3_000_000, 3_000_000, 200_000), Limits(15_000_000, 25_000_000, 5_000_000)
+USUAL = Limits(MOST_STEPS, MOST_STEPS, MOST_OPERANDS)
+INSISTENT = Limits(15_000_000, 25_000_000, 5_000_000)  # With jac="ad", only memory limits a trace.
 
 
 class Traced(NamedTuple):
@@ -41,7 +42,7 @@ class Traced(NamedTuple):
 
 
 def _obstacle(error: BaseException, files: set[str]) -> Untraceable:
-    """In words, with the user's line that met it."""
+    """Say why tracing failed, and at which line of the user's code."""
     text = str(error).partition("\n")[0]
     if "read-only" in text or "does not support item assignment" in text:
         text = "func writes to args or to a global array"

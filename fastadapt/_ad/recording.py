@@ -9,6 +9,7 @@ from .._arrays import Arrays
 from .._compile.callbacks import machine_code
 from .._compile.simd import WIDTH
 from .._linalg.vectors import new_vectors
+from .._tuning.tracing import MOST_SLOTS_IN_LANES
 from .fusion import Form, Step, Steps
 from .graph import Graph
 from .interpreter import INLINED
@@ -21,10 +22,10 @@ from .routine import Tables
 from .tape import END, Flow, LoopCode, Tape
 
 _ROUNDINGS = frozenset({Op.FLOOR, Op.RINT})
-_MOST_SLOTS_IN_LANES = 4000  # their work space is then a megabyte
 
 
 def rounds(graph: Graph) -> bool:
+    """Whether the function rounds a value to a whole number, which its derivative does not show."""
     return any(node[0] in _ROUNDINGS for node in graph.nodes)
 
 
@@ -57,13 +58,13 @@ class Recording:
         self, graph: Graph, outputs: list[tuple[int, int]], room: int, may_reorder: bool = False
     ) -> None:
         graph.room = np.inf
-        self.rounds = rounds(graph)  # its derivative misses that
+        self.rounds = rounds(graph)
         roller = Roller(graph, [node for node, _ in outputs])
         scalars = [(1, node) for node, lanes in outputs if not lanes]
         groups, scalars = roller.groups(scalars) if may_reorder else ([], scalars)
         maps = [output for output in outputs if output[1]] + [(node, lanes) for _, node, lanes in groups]
         self.loops: list[Loop] = []
-        self._called: list[Op] = []  # the operations that need a routine
+        self._called: list[Op] = []  # The operations that are called as a `Routine`.
         steps = Steps(graph.n_inputs, room)
         cut_maps = [cut_out(graph, *output) for output in maps]
         roots = [node for _, node in scalars] + [node for _, operands in cut_maps for node in operands]
@@ -77,7 +78,8 @@ class Recording:
         self._tables = np.array(graph.tables, float)
 
     def _lower(self, graph: Graph, roller: Roller, steps: Steps, roots: list[int]) -> dict[int, Form | float]:
-        inner: dict[int, list[int]] = {}  # the operands of a loop, or the node that replaces a sum
+        # The operands of each loop, and the node that replaces each rolled sum.
+        inner: dict[int, list[int]] = {}
         loops: dict[int, Loop] = {}
 
         def operands(node: int) -> Iterable[int]:
@@ -158,8 +160,8 @@ class Recording:
 
     @property
     def suits_lanes(self) -> bool:
-        """A loop fills its packs by itself, and a long tape would no longer fit the cache."""
-        return not self.loops and len(self._arrays["left"]) <= _MOST_SLOTS_IN_LANES
+        """Whether to run eight points at once. A loop fills its packs anyway; a long tape is too large."""
+        return not self.loops and len(self._arrays["left"]) <= MOST_SLOTS_IN_LANES
 
     def new_tape(self, with_lanes: bool = False) -> Tape:
         """A tape with work space for one thread."""

@@ -6,29 +6,26 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Indices
+from .._tuning import tracing as tuned
 from .graph import Graph
 from .lanes import leaf
 from .operations import ARITY
 from .ops import Op
 
-# Machine code takes some tens of milliseconds to make, which a run repays from this much work on.
-_LEAST_LANES, _LEAST_WORK = 16, 500
-_LARGEST_BODY = 1500  # nodes; the time to make machine code grows faster than their number
-_REUSE = 3  # a node that serves this many lanes on average is computed once, and gathered
 _SUMS = (Op.ADD, Op.SUBTRACT)
 
 
 class Roller:
     def __init__(self, graph: Graph, roots: list[int]) -> None:
         self.graph, self.count = graph, len(graph.nodes)
-        self.shapes: list[int] = []  # equal for nodes that differ in their constants and variables alone
-        self.sizes: list[int] = []  # as a tree, up to a cap
+        self.shapes: list[int] = []  # A hash that is equal for nodes which differ only in their leaves.
+        self.sizes: list[int] = []  # The operations under each node, counted as in a tree, up to a cap.
         self.uses = [0] * self.count
         self._settled: set[int] = set()
         self._table: Any = None
         for root in roots:
             self.uses[root] += 1
-        if self.count >= _LEAST_WORK // 2:
+        if self.count >= tuned.LEAST_LOOP_WORK // 2:
             self._survey()
 
     def _survey(self) -> None:
@@ -61,8 +58,8 @@ class Roller:
             node = left
         return [(1, node), *reversed(terms)]
 
-    def _in_step(self, roots: Indices) -> int | None:
-        """One node for these, which have one shape; None if its expression is too long."""
+    def _as_lanes(self, roots: Indices) -> int | None:
+        """One node with a lane for each of these, which have one shape. None if it would be too long."""
         if self._table is None:
             self._table = np.array(self.graph.nodes[: self.count], float)
         graph, table = self.graph, self._table
@@ -71,7 +68,7 @@ class Roller:
         while stack:
             nodes = stack[-1]
             op, _, right = graph.nodes[nodes[0]]
-            if len(made) + len(stack) > _LARGEST_BODY:
+            if len(made) + len(stack) > tuned.LARGEST_BODY:
                 return None
             if op == Op.CONSTANT and np.ptp(nodes):
                 node = leaf(graph, Op.DATA, table[nodes, 1])
@@ -89,27 +86,26 @@ class Roller:
         return made[roots.tobytes()]
 
     def _is_reused(self, nodes: Indices) -> bool:
-        """Data repeat too, but a gather costs more than a few operations on them."""
-        # Over more lanes the search for repeats is itself too slow.
-        return self.sizes[nodes[0]] > 4 and _REUSE * len(np.unique(nodes)) <= len(nodes) < 4096
+        """Whether so many lanes share these nodes that they are better computed outside the loop."""
+        is_dear = self.sizes[nodes[0]] > tuned.CHEAPER_THAN_GATHER
+        return is_dear and tuned.REUSE * len(np.unique(nodes)) <= len(nodes) < tuned.MOST_LANES_FOR_REUSE
 
     def groups(
         self, terms: list[tuple[int, int]]
     ) -> tuple[list[tuple[int, int, int]], list[tuple[int, int]]]:
-        """Each repeated term as (sign, node, lanes), and the terms that are left."""
-        if not self.shapes or len(terms) < _LEAST_LANES:
+        """Returns each repeated term as (sign, node, lanes), and the terms that are left."""
+        if not self.shapes or len(terms) < tuned.LEAST_LANES:
             return [], terms
         alike = collections.defaultdict(list)
         for sign, node in terms:
             alike[sign, self.shapes[node]].append(node)
         rolled = {}
         for key, nodes in alike.items():
-            if len(nodes) >= _LEAST_LANES and len(nodes) * self.sizes[nodes[0]] >= _LEAST_WORK:
-                if (body := self._in_step(np.array(nodes))) is not None:
+            if len(nodes) >= tuned.LEAST_LANES and len(nodes) * self.sizes[nodes[0]] >= tuned.LEAST_LOOP_WORK:
+                if (body := self._as_lanes(np.array(nodes))) is not None:
                     rolled[key] = key[0], body, len(nodes)
-        return list(rolled.values()), [
-            term for term in terms if (term[0], self.shapes[term[1]]) not in rolled
-        ]
+        rest = [(sign, node) for sign, node in terms if (sign, self.shapes[node]) not in rolled]
+        return list(rolled.values()), rest
 
     def rolled(self, node: int) -> int:
         """A node of the same value, in which a long sum has become loops."""
@@ -119,7 +115,7 @@ class Roller:
         groups, terms = self.groups(self._terms(node))
         if not groups:
             return node
-        bodies: dict[int, int] = {}  # loops of one length often share their work
+        bodies: dict[int, int] = {}  # Loops of one length are joined, since they often share work.
         for sign, body, lanes in groups:
             body = body if sign > 0 else graph.add(Op.NEGATE, body)
             bodies[lanes] = graph.add(Op.ADD, bodies[lanes], body) if lanes in bodies else body

@@ -28,4 +28,4 @@ class Routine(Struct):
     arity: int
     is_step: bool
     needs_positive: bool
-    is_discrete: bool  # where it is used, its operands are constant between steps
+    is_discrete: bool  # At this use, its operands are piecewise constant.

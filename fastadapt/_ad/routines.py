@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._tuning.tracing import MOST_COMPARED
 from . import linalg
 from .arrays import cast, constants, dot, entrywise, lift, plain, variance, widened
 from .complexes import Complex, angle, is_complex, select_any
@@ -18,7 +19,7 @@ from .wide import Narrow, Wide
 
 _CONSTRUCTORS = ("array", "asarray", "asanyarray", "ascontiguousarray", "full", "full_like")
 # These only move entries about, or add and multiply them, so on objects they do what they do on floats.
-_BLIND = """
+_ARITHMETIC = """
     append array_split atleast_1d atleast_2d atleast_3d average block broadcast_arrays broadcast_to
     concatenate convolve copyto correlate cross cumprod cumsum delete diag diagflat diagonal dsplit dstack
     ediff1d einsum expand_dims fill_diagonal flip fliplr flipud hsplit hstack imag inner insert kron linspace
@@ -26,9 +27,8 @@ _BLIND = """
     polyval prod put putmask real repeat reshape roll rot90 shape size split squeeze stack sum swapaxes take
     take_along_axis tensordot tile trace transpose trapezoid trapz tril triu vander vdot vsplit vstack
     column_stack amax amin max min ptp"""
-# And these compare entries too, which on tracers makes branches.
+# These also compare entries, which on tracers makes branches.
 _COMPARING = "all any argmax argmin argsort count_nonzero flatnonzero median nonzero searchsorted select"
-_LONGEST_NETWORK = 64  # entries of a sort, or of a table that depends on x
 
 
 def _array(value: Value) -> Value:
@@ -48,14 +48,15 @@ def _norm(array: Value, ord: Value = None, axis: Value = None, keepdims: bool = 
 
 def _sort(array: Value, axis: int = -1, **_: object) -> Value:
     lines = np.moveaxis(np.array(array, object), axis, -1)
-    if lines.shape[-1] > _LONGEST_NETWORK:
-        raise Untraceable(f"func sorts more than {_LONGEST_NETWORK} values that depend on x")
+    if lines.shape[-1] > MOST_COMPARED:
+        raise Untraceable(f"func sorts more than {MOST_COMPARED} values that depend on x")
     for index in np.ndindex(lines.shape[:-1]):
         lines[index] = linalg.sort(lines[index])
     return lift(np.moveaxis(lines, -1, axis))
 
 
 def _look_up(a: Value, knots: Value, heights: Value) -> Value:
+    """Interpolate in a constant table."""
     if type(a) is not Tracer:
         return np.interp(a, knots, heights)
     a, table = FUNCTIONS["clip"](a, knots[0], knots[-1]), trace.graph.table
@@ -66,6 +67,7 @@ def _look_up(a: Value, knots: Value, heights: Value) -> Value:
 
 
 def _between(a: Value, knots: Value, heights: Value) -> Value:
+    """Interpolate in a table that may depend on x, by a choice for each cell."""
     value = heights[0] + 0.0 * a
     for k in range(len(knots) - 1):
         slope = (heights[k + 1] - heights[k]) / (knots[k + 1] - knots[k])
@@ -75,8 +77,8 @@ def _between(a: Value, knots: Value, heights: Value) -> Value:
 
 def _interp(x: Value, xp: Value, fp: Value, left: Value = None, right: Value = None) -> Value:
     table = constants([xp, fp])
-    if table is None and len(xp) > _LONGEST_NETWORK:
-        raise Untraceable(f"func interpolates among more than {_LONGEST_NETWORK} values that depend on x")
+    if table is None and len(xp) > MOST_COMPARED:
+        raise Untraceable(f"func interpolates among more than {MOST_COMPARED} values that depend on x")
     knots, heights = table or (list(xp), list(fp))
     inside = functools.partial(_look_up if table and len(xp) > 1 else _between, knots=knots, heights=heights)
 
@@ -134,7 +136,7 @@ _ROUTINES: dict[str, Callable[..., Value]] = linalg.LINALG | {
     "ones_like": _blank(1.0),
 }
 _ROUTINES["around"] = _ROUTINES["round"]
-_ON_OBJECTS = frozenset(_BLIND.split())
+_ON_OBJECTS = frozenset(_ARITHMETIC.split())
 SAFE_ON_TRACERS = _ON_OBJECTS | frozenset(_COMPARING.split())
 
 
@@ -161,18 +163,19 @@ def from_numpy(function: Callable[..., Value], label: str) -> Callable[..., Valu
     is_polynomial = isinstance(function, np.poly1d) or "polynomial." in str(
         getattr(function, "__module__", "")
     )
-    is_blind = name in _ON_OBJECTS or name == "ravel" or is_polynomial or isinstance(function, np.ufunc)
+    is_ufunc = isinstance(function, np.ufunc)
+    works_on_objects = name in _ON_OBJECTS or name == "ravel" or is_polynomial or is_ufunc
 
     def call(args: tuple[Value, ...], keywords: dict[str, Value]) -> Value:
         if name in _CONSTRUCTORS:
             return _construct(function, name, args, keywords)
-        if name in _ROUTINES and not isinstance(function, np.ufunc):
+        if name in _ROUTINES and not is_ufunc:
             known = constants(args)
             if known is None or constants(keywords.values()) is None:
                 return _ROUTINES[name](*args, **keywords)
-            if name != "ravel":  # a view must stay one
+            if name != "ravel":  # The result of ravel must stay a view.
                 return lift(function(*known, **keywords))
-        if not is_blind:
+        if not works_on_objects:
             known, options = constants(args), constants(keywords.values())
             if known is not None and options is not None and "out" not in keywords:
                 return lift(function(*known, **dict(zip(keywords, options, strict=True))))
@@ -180,7 +183,7 @@ def from_numpy(function: Callable[..., Value], label: str) -> Callable[..., Valu
                 trace.graph.distrust(f"func uses {label}, which the tracer does not model")
         try:
             return lift(function(*args, **keywords))
-        except TypeError:  # it takes no arrays of objects, which is no matter if they hold constants
+        except TypeError:  # The function refuses arrays of objects, which may hold only constants.
             return lift(function(*map(plain, args), **keywords))
 
     def apply(*args: Value, **keywords: Value) -> Value:
@@ -202,7 +205,7 @@ def from_numpy(function: Callable[..., Value], label: str) -> Callable[..., Valu
 
 
 def _with_shortcut(apply: Callable[..., Value], scalar: Callable[[Value], Value]) -> Callable[..., Value]:
-    """Loops call these once for each datum."""
+    """Skip NumPy's dispatch for a single tracer, since a loop may call the function for each datum."""
 
     def quick(*args: Value, **keywords: Value) -> Value:
         is_plain = type(args[0]) is Tracer and len(args) == 1 and not keywords

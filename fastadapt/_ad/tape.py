@@ -11,32 +11,32 @@ from .._compile.hints import IntegerMatrix, Integers, Vector
 from .._compile.struct import Struct
 from .routine import Routine, Tables
 
-BLOCK = 256  # lanes that a map writes at once; all its results then stay in the nearest cache
-OP, FIRST, END, FLOW, ROUTINE = range(5)  # the columns of `Tape.groups`
+BLOCK = 256  # A loop writes this many lanes at once, so that its results stay in the nearest cache.
+OP, FIRST, END, FLOW, ROUTINE = range(5)  # These are the columns of `Tape.groups`.
 
 
 class Flow(IntEnum):
     """How derivatives pass through the nodes of a group."""
 
-    TERMS = 0  # by the weights of the terms from `left` up to `right`
+    TERMS = 0  # They pass by the weights of the terms from `left` up to `right`.
     BINARY = 1
-    UNARY = 2  # its operand is ``scale * slot[left] + offset``
+    UNARY = 2  # The operand is ``scale * slot[left] + offset``.
     NONE = 3
 
 
 class LoopCode(Struct):
-    """See `machine`."""
+    """A compiled loop. The module `machine` describes how it is called."""
 
     run: Callable[[Tables, int, int, int, int, int], float]
-    columns: Integers  # their addresses
+    columns: Integers  # The address of each column.
     lanes: int
 
 
 class Tape(Struct):
-    groups: IntegerMatrix  # END is the slot after a group's last, and ROUTINE a place in `routines`
+    groups: IntegerMatrix  # END is the slot after a group's last, and ROUTINE is a place in `routines`.
     routines: tuple[Routine, ...]
     outputs: Integers
-    output: int  # the first of them
+    output: int  # The slot of the first output.
     left: Integers
     right: Integers
     scale: Vector
@@ -44,14 +44,14 @@ class Tape(Struct):
     exponent: Vector
     term_slot: Integers
     term_weight: Vector
-    term_value: Vector  # the operands of loops, side by side
+    term_value: Vector  # The operands of all loops, side by side.
     loops: tuple[LoopCode, ...]
     tables: Tables
-    value: Vector  # this and the next three are work space, a pack longer than the slots
+    value: Vector  # This and the next three are work space, with one pack more than there are slots.
     by_left: Vector
     by_right: Vector
     adjoint: Vector
-    lane_value: Vector  # the same for `lane_sweeps`, with a pack for each slot
+    lane_value: Vector  # These four are the work space of `lane_sweeps`, with a pack for each slot.
     lane_by_left: Vector
     lane_by_right: Vector
     lane_adjoint: Vector

@@ -6,10 +6,11 @@ from typing import NoReturn
 
 import numpy as np
 
+from .._tuning.tracing import HIGHEST_WHOLE_POWER
 from .graph import LEAKED, Graph, Untraceable, Value, trace
 from .ops import Op
 
-_HIGHEST_WHOLE_POWER = 16  # machine code multiplies one factor at a time, so a higher one is squared
+# These operations give whole numbers if their operands are whole.
 _KEEP_WHOLE = (
     Op.ADD,
     Op.SUBTRACT,
@@ -25,7 +26,7 @@ _KEEP_WHOLE = (
 COMPARISONS = (Op.LESS, Op.LESS_EQUAL, Op.EQUAL)
 REALS = (float, int, np.bool_, numbers.Real)
 
-Method = Callable[[Value, Value], Value]  # of a binary operator
+Method = Callable[[Value, Value], Value]  # This is the method of a binary operator.
 
 
 def _refuse(reason: str) -> Callable[..., NoReturn]:
@@ -61,20 +62,20 @@ def _operators(op: Op, ufunc: np.ufunc | None = None) -> tuple[Method, Method]:
     return make(False), make(True)
 
 
-def _for_scalars(function: Callable[..., Value]) -> tuple[Method, Method]:
-    """An operator and its reflection, from a function of tracers and floats."""
+def operator_pair(function: Callable[..., Value], others: tuple[type, ...] = REALS) -> tuple[Method, Method]:
+    """An operator and its reflection. The other operand may be of the same class, or one of `others`."""
 
-    def method(self: "Tracer", other: Value) -> Value:
-        return function(self, other) if isinstance(other, (Tracer, *REALS)) else NotImplemented
+    def method(self: Value, other: Value) -> Value:
+        return function(self, other) if isinstance(other, (type(self), *others)) else NotImplemented
 
-    def reflected(self: "Tracer", other: Value) -> Value:
-        return function(other, self) if isinstance(other, REALS) else NotImplemented
+    def reflected(self: Value, other: Value) -> Value:
+        return function(other, self) if isinstance(other, others) else NotImplemented
 
     return method, reflected
 
 
 def binary(op: Op, a: Value, b: Value) -> "Tracer":
-    """Of tracers and floats, at least one of them a tracer."""
+    """Apply an operation to two tracers, or to a tracer and a float."""
     graph = (a if type(a) is Tracer else b).graph
     return Tracer(graph, graph.add(op, node_of(graph, a), node_of(graph, b)))
 
@@ -100,7 +101,7 @@ def as_number(a: Value) -> Value:
 
 
 def _may_be_integer(a: Value) -> bool:
-    """Whether numba may give it an integer type."""
+    """Whether numba may give this value an integer type."""
     if type(a) is not Tracer:
         return isinstance(a, numbers.Integral)
     graph = a.graph
@@ -122,7 +123,7 @@ def _bitwise(logical: Callable[..., Value]) -> tuple[Method, Method]:
             )
         return logical(truth(a), truth(b))
 
-    return _for_scalars(apply)
+    return operator_pair(apply)
 
 
 def select(condition: Value, a: Value, b: Value) -> Value:
@@ -136,6 +137,7 @@ def select(condition: Value, a: Value, b: Value) -> Value:
 
 
 def _written_power(base: Value, exponent: Value) -> Value:
+    """A power in the user's code. It notes where Python or numba might give other than a real float."""
     graph, is_fixed = (base if type(base) is Tracer else exponent).graph, type(exponent) is not Tracer
     if not (is_fixed and exponent >= 0) and _may_be_integer(exponent) and _may_be_integer(base):
         graph.distrust("func takes a power of integers that depend on x, which may be cut to a whole number")
@@ -156,7 +158,7 @@ def _power(base: Value, exponent: Value) -> Value:
         return base if exponent else 1.0
     if exponent in (0.5, 2):
         return base.unary(Op.SQUARE if exponent == 2 else Op.SQRT)
-    if exponent <= _HIGHEST_WHOLE_POWER:
+    if exponent <= HIGHEST_WHOLE_POWER:
         return base.unary(Op.WHOLE_POWER, int(exponent))
     even = _power(base, exponent // 2).unary(Op.SQUARE)
     return even * base if exponent % 2 else even
@@ -175,7 +177,7 @@ class Tracer:
         return Tracer(self.graph, self.graph.add(op, self.node, exponent))
 
     def apply(self, op: Op, *operands: "Real") -> "Tracer":
-        """Another node of the same graph."""
+        """Add an operation to this tracer's graph. The tracer itself is no operand."""
         return Tracer(self.graph, self.graph.add(op, *(node_of(self.graph, operand) for operand in operands)))
 
     __add__, __radd__ = _operators(Op.ADD, np.add)
@@ -185,10 +187,10 @@ class Tracer:
     __lt__, __gt__ = _operators(Op.LESS)
     __le__, __ge__ = _operators(Op.LESS_EQUAL)
     __eq__ = _operators(Op.EQUAL)[0]
-    __ne__ = _for_scalars(lambda a, b: (a == b) == 0.0)[0]
-    __pow__, __rpow__ = _for_scalars(_written_power)
-    __floordiv__, __rfloordiv__ = _for_scalars(lambda a, b: (a / b).unary(Op.FLOOR))
-    __mod__, __rmod__ = _for_scalars(lambda a, b: a - b * (a // b))
+    __ne__ = operator_pair(lambda a, b: (a == b) == 0.0)[0]
+    __pow__, __rpow__ = operator_pair(_written_power)
+    __floordiv__, __rfloordiv__ = operator_pair(lambda a, b: (a / b).unary(Op.FLOOR))
+    __mod__, __rmod__ = operator_pair(lambda a, b: a - b * (a // b))
     __and__, __rand__ = _bitwise(lambda a, b: binary(Op.MIN, a, b) == 1.0)
     __or__, __ror__ = _bitwise(lambda a, b: binary(Op.MAX, a, b) == 1.0)
     __xor__, __rxor__ = _bitwise(lambda a, b: a != b)
@@ -234,7 +236,8 @@ class Tracer:
 
     conjugate = item = __pos__
     real = property(__pos__)
-    imag = property(lambda self: self * 0.0 if self.graph.has_float_power else 0.0)  # unknown where that is
+    # A power of a negative float is complex in Python. Its node is NaN, and then so is this product.
+    imag = property(lambda self: self * 0.0 if self.graph.has_float_power else 0.0)
     __int__ = __index__ = _refuse("func turns a value that depends on x into an integer")
     __float__ = __complex__ = _refuse("func passes a value that depends on x to code that cannot be traced")
 

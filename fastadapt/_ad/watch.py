@@ -23,11 +23,11 @@ from .wide import Narrow, Wide
 
 STAND_INS = (Tracer, Complex, Wide, TracedArray)
 _OWN_FOLDERS = tuple(os.path.dirname(path) + os.sep for path in (np.__file__, os.path.dirname(__file__)))
-_LINES_A_LOOK = 1024  # between two looks for Ctrl-C
+_LINES_A_LOOK = 1024  # Ctrl-C is looked for each time that this many lines have run.
 
 
 def _unmodelled_name(code: types.CodeType) -> str:
-    """Of a function that would take tracers otherwise than floats, in code that has no stand-ins."""
+    """A name in this code whose function may treat tracers otherwise than floats; empty if there is none."""
     for name in code.co_names:
         found = vars(np).get(name)
         is_routine = callable(found) and not isinstance(found, np.ufunc | type)
@@ -38,7 +38,7 @@ def _unmodelled_name(code: types.CodeType) -> str:
 
 
 class Watch:
-    """`copied` holds the code that runs among stand-ins, by its id, and `files` the files of that."""
+    """`copied` has, by id, the code whose globals were replaced by stand-ins. `files` has its files."""
 
     def __init__(
         self, graph: Graph, copied: Mapping[int, types.CodeType], files: set[str], lines: int
@@ -56,7 +56,7 @@ class Watch:
         return name and f"func passes x to {code.co_name}, whose use of {name} the tracer cannot follow"
 
     def _on_line(self, frame: FrameType, event: str, detail: Any) -> Callable[..., Any] | None:
-        """Loops without x leave no tape, but Python runs them a hundred times slower than numba."""
+        """Count the lines. A loop without x adds no node, but runs a hundred times slower than in numba."""
         self._lines -= 1
         if not self._lines % _LINES_A_LOOK:
             release()
@@ -82,6 +82,7 @@ class Watch:
         return self._on_line if is_copied else None
 
     def _review(self) -> None:
+        """Note any use of truth values on which Python, NumPy and numba may disagree."""
         graph, nodes = self._graph, self._graph.nodes
         opcodes = {step.opname for code in self._copied.values() for step in steps(code)}
         if not trace.has_inverted and "UNARY_INVERT" in opcodes:
@@ -101,13 +102,13 @@ class Watch:
     def running(self) -> Iterator[None]:
         before, collects, trace.has_inverted = sys.gettrace(), gc.isenabled(), False
         try:
-            gc.disable()  # it would walk the growing graph again and again
+            gc.disable()  # The collector would walk the growing graph again and again.
             sys.settrace(self._on_call)
             yield
         finally:
             sys.settrace(before)
             if collects:
                 gc.enable()
-        if self._obstacle is not None:  # the function has swallowed it
+        if self._obstacle is not None:  # The function has caught the exception.
             raise self._obstacle
         self._review()

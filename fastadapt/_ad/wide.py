@@ -1,6 +1,6 @@
 """Long arrays in a trace. An operation on one is a single node, which refers to the data.
 
-They follow what fits are made of: arithmetic, slices, broadcasting, sums and products with matrices.
+They support what fits are made of: arithmetic, slices, broadcasting, sums and products with matrices.
 Anything else raises `Narrow`, and the function is traced again entry by entry.
 """
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike
 
+from .._tuning.tracing import LONGEST_UNROLLED_AXIS, WIDE
 from .complexes import Complex
 from .graph import Value, trace
 from .integers import Int64, in_force
@@ -18,9 +19,6 @@ from .lanes import leaf, rearranged, unrolled
 from .ops import Op
 from .tracer import Tracer, as_number, node_of
 
-WIDE = 512  # entries; a shorter array is traced entry by entry, which allows all of NumPy
-# A sum along one axis copies the expression once for each place on the shorter side. This bounds the copies.
-_LONGEST_UNROLLED_AXIS = 64
 _REARRANGEMENTS = ("reshape", "transpose", "ravel", "flatten", "squeeze", "swapaxes")
 
 
@@ -148,9 +146,9 @@ class Wide(NDArrayOperatorsMixin):
             total: Value = Tracer(graph, graph.add(Op.REDUCE, flat, self.size))
             return trace.lift(np.full([1] * self.ndim, total)) if keepdims else total
         lines, length = self.copy().moved(lambda array: np.moveaxis(array, axis, -1)), self.shape[axis]
-        if length <= _LONGEST_UNROLLED_AXIS:
+        if length <= LONGEST_UNROLLED_AXIS:
             total = sum((lines[..., k] for k in range(1, length)), lines[..., 0] + 0.0)
-        elif self.size // length <= _LONGEST_UNROLLED_AXIS:
+        elif self.size // length <= LONGEST_UNROLLED_AXIS:
             totals = [lines[index].sum() for index in np.ndindex(lines.shape[:-1])]
             total = trace.lift(np.array(totals, object).reshape(lines.shape[:-1]))
         else:
@@ -159,7 +157,7 @@ class Wide(NDArrayOperatorsMixin):
 
 
 def settled(content: Tracer, shape: tuple[int, ...], may_change: bool = True) -> Value:
-    """Lanes as a `Wide`; or, if they are few, as an ordinary array of tracers."""
+    """Wrap a node with lanes in a `Wide`; or, if the lanes are few, unroll it into an array of tracers."""
     if math.prod(shape) >= WIDE:
         return Wide(content, shape, may_change)
     graph = content.graph
@@ -200,7 +198,7 @@ def is_long(value: Value) -> bool:
 
 
 def spread(function: Callable[..., Value], values: Value, shape: tuple[int, ...] | None = None) -> Wide:
-    """A function of scalars, applied to all lanes at once."""
+    """Apply a function of scalars to all lanes at once."""
     trace.met_wide = True
     result = function(*map(_lanes_of, values))
     return Wide(Tracer(trace.graph, node_of(trace.graph, result)), shape or shape_of(values))

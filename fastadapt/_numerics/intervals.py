@@ -21,9 +21,10 @@ from . import elementary
 
 Range = tuple[Pack, Pack]
 
-# Relative errors allowed for: one rounding; the vector functions; the C library. Tests measure the last two.
+# These relative errors are allowed for one rounding, for the functions in `elementary`, and for those of the
+# C library. Tests measure the last two.
 ULP, VECTOR_ERROR, LIBRARY_ERROR = 2.0**-52, 2.0**-50, 2.0**-44
-TINY = 1e-150  # covers underflow, and keeps products clear of the slow subnormal numbers
+TINY = 1e-150  # This margin covers underflow, and keeps products clear of the slow subnormal numbers.
 
 
 @inlined
@@ -33,14 +34,14 @@ def outward(low: Pack, high: Pack, error: float) -> Range:
 
 @inlined
 def widened(low: Pack, high: Pack, error: float, source: Pack) -> Range:
-    """Also by `TINY`; and unknown where `source` is not finite."""
+    """As `outward`, with the margin `TINY` too. The result is unknown where `source` is not finite."""
     margin = multiply_add(source, 0.0, TINY)
     return outward(low - margin, high + margin, error)
 
 
 @inlined
 def add(a: Pack, b: Pack, c: Pack, d: Pack) -> Range:
-    """Of [a, b] and [c, d], like all that follow."""
+    """The sum of [a, b] and [c, d]. All the operations below name their operands in this way."""
     return outward(a + c, b + d, ULP)
 
 
@@ -98,14 +99,14 @@ def whole_power(a: Pack, b: Pack, exponent: int) -> Range:
 
 @inlined
 def root(a: Pack, b: Pack) -> Range:
-    """At 0 the slope is infinite, and to the left of it the root is undefined."""
+    """The square root. It is unknown if the operand reaches 0, where the slope is infinite."""
     unknown = if_below(0.0, a, b * 0.0, math.nan)
     return outward(square_root(a) + unknown, square_root(b) + unknown, ULP)
 
 
 @kernel
 def exp(a: Pack, b: Pack) -> Range:
-    """Far down, bounds of 0 and `TINY` do."""
+    """Operands below -600 are raised to it, since 0 and `TINY` enclose those results anyway."""
     low, high = elementary.exp(higher_of(a, -600.0)), elementary.exp(higher_of(b, -600.0))
     low, high = widened(low, high, VECTOR_ERROR, a + b)
     return higher_of(low, 0.0), high
@@ -120,7 +121,7 @@ def log(a: Pack, b: Pack) -> Range:
 
 @kernel
 def power(a: Pack, b: Pack, c: Pack, d: Pack) -> Range:
-    """For a positive base; or, if the exponent is positive, for one that reaches down to 0."""
+    """It is unknown unless the base is positive, or reaches down to just 0 under a positive exponent."""
     from_zero = if_below(0.0, c, if_below(a, 0.0, 0.0, if_below(a, TINY, 1.0, 0.0)), 0.0)
     low, high = log(
         if_below(0.0, from_zero, TINY, a), if_below(0.0, from_zero, higher_of(b, TINY) + b * 0.0, b)
@@ -132,7 +133,7 @@ def power(a: Pack, b: Pack, c: Pack, d: Pack) -> Range:
 
 @inlined
 def _wave(at_a: Pack, at_b: Pack, first: Pack, last: Pack, crest: float, error: Pack) -> Range:
-    """`first` and `last` enclose the operand, in turns, and `crest` is the place of the maximum."""
+    """The range of a sine or cosine. The operand's ends and the maximum's place are given in turns."""
     high = if_below(round_down(last - crest), first - crest, higher_of(at_a, at_b) + error, 1.0)
     low = if_below(
         round_down(last - (crest + 0.5)), first - (crest + 0.5), lower_of(at_a, at_b) - error, -1.0
@@ -142,7 +143,7 @@ def _wave(at_a: Pack, at_b: Pack, first: Pack, last: Pack, crest: float, error: 
 
 @kernel
 def sincos(a: Pack, b: Pack) -> tuple[Pack, Pack, Pack, Pack]:
-    """The ends of the sine, then those of the cosine."""
+    """Returns the ends of the sine, and then those of the cosine."""
     (sine_a, cosine_a), (sine_b, cosine_b) = elementary.sincos(a), elementary.sincos(b)
     first, last = outward(
         a * (0.5 / math.pi) - VECTOR_ERROR, b * (0.5 / math.pi) + VECTOR_ERROR, VECTOR_ERROR

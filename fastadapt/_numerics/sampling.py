@@ -13,8 +13,8 @@ from .._compile.native import lowest_bit
 from .._compile.struct import Struct
 from .._linalg.vectors import norm, scale
 
-GOLDEN = (5**0.5 - 1) / 2  # its multiples are spread as evenly as any number's
-_SOBOL_BITS = 48  # more points than any run draws, and each is exact in a float
+GOLDEN = (5**0.5 - 1) / 2  # No number has multiples that are spread more evenly, modulo 1.
+_SOBOL_BITS = 48  # This allows more points than any run draws, and each is exact in a float.
 # The constants of SplitMix64 (Steele, Lea and Flood, 2014).
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX_A, _MIX_B = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -91,7 +91,7 @@ def sobol_directions(dim: int) -> IntegerMatrix:
 
     SciPy has tuned ones, but importing `scipy.stats` takes longer than most runs.
     """
-    seeds = np.random.RandomState(0)  # frozen by NumPy, so that a seed means the same run in any version
+    seeds = np.random.RandomState(0)  # NumPy keeps this generator's stream the same in every version.
     polynomials, numbers = [0b10], [[1] * _SOBOL_BITS]
     candidate = 0b11
     while len(numbers) < dim:

@@ -4,9 +4,9 @@ import math
 
 from .._compile.jit import inlined
 
-# Of the digamma function's series: the Bernoulli number B(2k) over 2k, highest first.
+# The digamma function's asymptotic series has the coefficients B(2k) / 2k. The highest comes first.
 _ASYMPTOTIC = (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12)
-# Taylor coefficients, highest first, for small arguments, where the closed form cancels.
+# The closed form of sinc's slope cancels near 0, so this Taylor series serves there, highest term first.
 _SINC_SLOPE = tuple((-1) ** k * 2 * k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 
 
