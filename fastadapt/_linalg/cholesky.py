@@ -36,7 +36,7 @@ def solve_factored(factor: Matrix, size: int, vector: Vector) -> None:
         rest = vector[i]
         for k in range(i):
             rest -= factor[i, k] * vector[k]
-        vector[i] = rest * (1 / factor[i, i])  # this division need not wait for the entries before
+        vector[i] = rest * (1 / factor[i, i])  # The reciprocal need not wait for the earlier entries.
     for i in range(size - 1, -1, -1):
         vector[i] *= 1 / factor[i, i]
         solved = vector[i]
@@ -55,7 +55,7 @@ def _swap(matrix: Matrix, order: Integers, size: int, i: int, j: int) -> None:
 
 @kernel
 def factorise_pivoted(matrix: Matrix, order: Integers, size: int, null_share: float) -> int:
-    """With the largest diagonal entry first, until those left are under this share of the very largest.
+    """Factorise with diagonal pivots, until those left are under `null_share` of the largest.
 
     `order` is permuted to match. Returns the rank; or -1 if what is left over is not small.
     """

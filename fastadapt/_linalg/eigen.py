@@ -6,8 +6,10 @@ from .._compile.hints import Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH, load, multiply_add, store
 
-_MAX_SWEEPS = 30  # they converge quadratically, so about six do
-_NEGLIGIBLE = 1e-12  # of the geometric mean of its two diagonal entries, which keeps small eigenvalues exact
+_MAX_SWEEPS = 30  # Sweeps converge quadratically, so about six are enough.
+# An entry counts as 0 below this share of the geometric mean of its two diagonal entries. A relative test
+# keeps small eigenvalues accurate.
+_NEGLIGIBLE = 1e-12
 
 
 @inlined
@@ -20,7 +22,7 @@ def _rotate(one: Vector, other: Vector, cosine: float, sine: float) -> None:
 
 @kernel
 def diagonalise(matrix: Matrix, size: int, basis: Matrix) -> None:
-    """The matrix is given in the basis of these rows. They become eigenvectors, and it becomes diagonal."""
+    """Make the matrix diagonal, and turn the rows of `basis`, in which it is given, into eigenvectors."""
     for _ in range(_MAX_SWEEPS):
         is_diagonal = True
         for i in range(size):
@@ -29,9 +31,8 @@ def diagonalise(matrix: Matrix, size: int, basis: Matrix) -> None:
                 if not abs(off) > _NEGLIGIBLE * math.sqrt(abs(first)) * math.sqrt(abs(second)):
                     continue
                 is_diagonal, slant = False, 0.5 * (second - first) / off
-                tangent = math.copysign(1.0, slant) / (
-                    abs(slant) + math.sqrt(slant * slant + 1)
-                )  # 0 on overflow
+                # If the square overflows, the tangent rightly becomes 0.
+                tangent = math.copysign(1.0, slant) / (abs(slant) + math.sqrt(slant * slant + 1))
                 cosine = 1 / math.sqrt(tangent * tangent + 1)
                 _rotate(basis[j], basis[i], cosine, tangent * cosine)
                 _rotate(matrix[j], matrix[i], cosine, tangent * cosine)

@@ -16,24 +16,25 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.simd import WIDTH, higher_of, load, lower_of, padded, store
 from .._compile.struct import Struct
+from .._tuning.trees import LEAST_PART, MEDIAN_POWER
 from .vectors import copy
 
-LEAF_SIZE = 4 * WIDTH  # four packs stay in registers while a leaf is scanned
-MAX_DEPTH = 256  # a side keeps at most 7/8 of a node, so this is deep enough for any tree that fits in memory
-NO_CHILDREN = -1  # in place of a node's number
-PERIOD = 0.5  # of an axis that wraps: the cube holds two periods of such a variable
-_CUT_SAMPLE = LEAF_SIZE + 1  # points that choose a cut: as many as a leaf has when it splits
+LEAF_SIZE = 4 * WIDTH  # Four packs stay in registers while a leaf is scanned.
+MAX_DEPTH = 256  # A child has at most 7/8 of a node's points, so no tree that fits in memory is deeper.
+NO_CHILDREN = -1  # This stands in place of a node's number.
+PERIOD = 0.5  # This is the period of an axis that wraps, since the unit cube holds two of its periods.
+_CUT_SAMPLE = LEAF_SIZE + 1  # A cut is chosen from as many points as a leaf has when it splits.
 
 _NODE = np.dtype(
     [
-        ("children", "i8"),  # the first of two adjacent nodes, or NO_CHILDREN in a leaf
+        ("children", "i8"),  # The first of two adjacent nodes, or NO_CHILDREN in a leaf.
         ("leaf", "i8"),
         ("size", "i8"),
         ("built_size", "i8"),
         ("axis", "i8"),
         ("cut", "f8"),
-        ("first", "i8"),  # where the node's points start in `Tree.order` while it is being built
-        ("parts", "f8"),  # 1 if the cut lies between the points of the two children; else 0
+        ("first", "i8"),  # Where the node's points start in `Tree.order`, while it is being built.
+        ("parts", "f8"),  # 1 if the cut separates the points of the two children, and else 0.
     ]
 )
 Nodes = Annotated[Table, numba.from_dtype(_NODE)[::1]]
@@ -42,24 +43,24 @@ Nodes = Annotated[Table, numba.from_dtype(_NODE)[::1]]
 class Tree(Struct):
     dim: int
     count: int
-    version: int  # it grows with every change
-    emptied_at: int  # the version at that time; since then, points have only been added
+    version: int  # It grows with every change.
+    emptied_at: int  # The version when the tree was last emptied. Since then it has only gained points.
     wraps: bool
-    period: Vector  # of each axis, or 0
-    points: Matrix  # (capacity, padded dim), in order of arrival
-    values: Vector  # (capacity,): one number a point, for queries that want only lower ones
+    period: Vector  # The period of each axis, or 0 for one that does not wrap.
+    points: Matrix  # A padded row for each point, in the order of arrival.
+    values: Vector  # A number for each point, for queries that want only lower points.
     nodes: Nodes
-    low: Matrix  # (nodes, padded dim): the corners of each node's box
+    low: Matrix  # This and `high` have a padded row for each node, with the corners of its box.
     high: Matrix
-    columns: Matrix  # (leaves, dim * LEAF_SIZE): coordinates, axis by axis; infinite in empty places
-    members: Integers  # (leaves * LEAF_SIZE,): the point in each place
+    columns: Matrix  # Each leaf's coordinates, axis by axis. They are infinite in empty places.
+    members: Integers  # The point in each place of each leaf.
     n_nodes: int
     n_leaves: int
-    spare_pairs: Integers  # nodes and leaves that a rebuild freed
+    spare_pairs: Integers  # These four fields list the nodes and leaves that a rebuild has freed.
     n_spare_pairs: int
     spare_leaves: Integers
     n_spare_leaves: int
-    order: Integers  # work space for a rebuild
+    order: Integers  # The rest is work space for a rebuild.
     stack: Integers
     sample: Vector
 
@@ -77,14 +78,14 @@ class Tree(Struct):
         self.empty()
 
     def empty(self) -> None:
-        """It keeps its room."""
+        """Remove all points, but keep the memory."""
         self.nodes[0], self.emptied_at = (NO_CHILDREN, 0, 0, 0, 0, 0.0, 0, 0.0), self.version
         self.count, self.n_nodes, self.n_leaves, self.n_spare_pairs, self.n_spare_leaves = 0, 1, 1, 0, 0
 
     def reserve(self, capacity: int) -> None:
         """Make room for this many points in all. Pages that are never written cost no memory."""
         self.grow(capacity, "points", "values", "order")
-        leaves = len(self.points) // (LEAF_SIZE // 8) + 1  # no cut leaves less than an eighth on a side
+        leaves = len(self.points) // (LEAF_SIZE // 8) + 1  # No cut leaves under an eighth on a side.
         self.grow(leaves, "columns", "spare_pairs", "spare_leaves")
         self.grow(leaves * LEAF_SIZE, "members")
         self.grow(2 * leaves, "nodes", "low", "high")
@@ -139,9 +140,8 @@ def _choose_cut(tree: Tree, first: int, size: int, axis: int) -> float:
             k -= 1
         sample[k] = coordinate
     cut, best = 0.0, -1.0
-    # The widest gap, weighted towards the median, that leaves a fifth on each side.
-    for k in range(_CUT_SAMPLE // 5, _CUT_SAMPLE - _CUT_SAMPLE // 5 + 1):
-        score = (sample[k] - sample[k - 1]) * float(k * (_CUT_SAMPLE - k)) ** 4
+    for k in range(_CUT_SAMPLE // LEAST_PART, _CUT_SAMPLE - _CUT_SAMPLE // LEAST_PART + 1):
+        score = (sample[k] - sample[k - 1]) * float(k * (_CUT_SAMPLE - k)) ** MEDIAN_POWER
         if score > best:
             cut, best = 0.5 * (sample[k] + sample[k - 1]), score
     return cut

@@ -52,7 +52,7 @@ def _products(a: Matrix, b: Matrix, i: int, sums: Pack) -> Pack:
 
 @inlined
 def dots(a: Matrix, b: Matrix, dim: int) -> Pack:
-    """`vectors.dot` keeps a sum for each place in a pack, and then adds those in pairs."""
+    """Eight dot products. Like `vectors.dot`, it keeps a sum for each place in a pack, and adds in pairs."""
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
     if dim <= 2:
         return _products(a, b, 0, s0) + _products(a, b, 1, s1)
@@ -67,7 +67,7 @@ def dots(a: Matrix, b: Matrix, dim: int) -> Pack:
 
 @inlined
 def lanes_in_range(squares: Pack) -> int:
-    """As `vectors.is_in_range`."""
+    """The mask of the lanes that pass `vectors.is_in_range`."""
     return lanes_below(LEAST_SQUARE, squares) & lanes_below(squares, MOST_SQUARE)
 
 

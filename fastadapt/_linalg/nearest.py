@@ -23,11 +23,11 @@ from .._compile.simd import (
     total,
 )
 from .._compile.struct import Struct
+from .._tuning.trees import NEAR_LEAVES as NEAR_LEAVES
 from .kdtree import LEAF_SIZE, MAX_DEPTH, NO_CHILDREN, PERIOD, Tree
 
-MAX_NEIGHBOURS = 32  # more than any method asks for at once
-EVERY_LEAF = 2**62  # as `max_leaves`: more than any tree has
-NEAR_LEAVES = 2  # these nearly always hold the nearest point, and an exact answer costs several times more
+MAX_NEIGHBOURS = 32  # No method asks for more at once.
+EVERY_LEAF = 2**62  # As `max_leaves`, this is more than any tree has.
 
 
 class Query(Struct):
@@ -35,12 +35,12 @@ class Query(Struct):
 
     STATE = ()
 
-    index: Integers  # the points found, nearest first
+    index: Integers  # The points that were found, nearest first.
     distance_sq: Vector
     found: int
-    bound_sq: float  # only points nearer than this can still get in
-    ceiling: float  # only points whose value is lower count
-    takes_any: bool  # it only asks whether there is a point within the radius
+    bound_sq: float  # Only points within this squared distance can still enter the answer.
+    ceiling: float  # Only points whose value is lower count.
+    takes_any: bool  # The query asks only whether any point lies within the radius.
     stack: Integers
     stack_sq: Vector
 
@@ -64,19 +64,19 @@ def _wrapped_box_distance_sq(tree: Tree, node: int, x: Vector) -> float:
             _shortest(load(x, at) - (low + high) * 0.5, load(tree.period, at)) - (high - low) * 0.5, 0.0
         )
         sums = multiply_add(gap, gap, sums)
-    # A lower bound, in spite of the rounding of the box's centre.
+    # The factor keeps this a lower bound, in spite of the rounding of the box's centre.
     return total(sums) * (1 - 1e-9)
 
 
 @kernel
-def _wrapped_distances_sq(tree: Tree, leaf: int, x: Vector, first: int) -> Pack:
-    sums = splat(0.0)
+def _wrapped_distances_sq(tree: Tree, leaf: int, x: Vector, pack: int) -> Pack:
+    sums, first = splat(0.0), pack * WIDTH
     for axis in range(tree.dim):
         gap = _shortest(
             load(tree.columns[leaf], axis * LEAF_SIZE + first) - x[axis], splat(tree.period[axis])
         )
         sums = multiply_add(gap, gap, sums)
-    return only_above(sums, -1.0)  # an empty place gives NaN
+    return only_above(sums, -1.0)  # An empty place gives NaN, which this turns into infinity.
 
 
 @inlined
@@ -96,28 +96,15 @@ def _distances_sq(tree: Tree, leaf: int, x: Vector) -> tuple[Pack, Pack, Pack, P
     column = tree.columns[leaf]
     a = b = c = d = splat(0.0)
     if tree.wraps:
-        a, b = _wrapped_distances_sq(tree, leaf, x, 0), _wrapped_distances_sq(tree, leaf, x, WIDTH)
-        c, d = (
-            _wrapped_distances_sq(tree, leaf, x, 2 * WIDTH),
-            _wrapped_distances_sq(tree, leaf, x, 3 * WIDTH),
-        )
-    for axis in range(0 if tree.wraps else tree.dim):
+        a, b = _wrapped_distances_sq(tree, leaf, x, 0), _wrapped_distances_sq(tree, leaf, x, 1)
+        return a, b, _wrapped_distances_sq(tree, leaf, x, 2), _wrapped_distances_sq(tree, leaf, x, 3)
+    for axis in range(tree.dim):
         at, here = axis * LEAF_SIZE, splat(x[axis])
         gap_a, gap_b = load(column, at) - here, load(column, at + WIDTH) - here
         gap_c, gap_d = load(column, at + 2 * WIDTH) - here, load(column, at + 3 * WIDTH) - here
         a, b = multiply_add(gap_a, gap_a, a), multiply_add(gap_b, gap_b, b)
         c, d = multiply_add(gap_c, gap_c, c), multiply_add(gap_d, gap_d, d)
     return a, b, c, d
-
-
-@inlined
-def own_leaf_holds_any(tree: Tree, x: Vector, radius_sq: float) -> bool:
-    """Of the leaf in whose part of space x lies."""
-    nodes, node = tree.nodes, np.int64(0)
-    while nodes[node]["children"] != NO_CHILDREN:
-        node = nodes[node]["children"] + (x[nodes[node]["axis"]] >= nodes[node]["cut"])
-    a, b, c, d = _distances_sq(tree, nodes[node]["leaf"], x)
-    return lanes_below(lower_of(lower_of(a, b), lower_of(c, d)), radius_sq) != 0
 
 
 @inlined
@@ -128,7 +115,7 @@ def _scan_leaf(tree: Tree, leaf: int, x: Vector, wanted: int, query: Query) -> N
         query.found = int(lanes_below(lower_of(lower_of(a, b), lower_of(c, d)), bound_sq) != 0)
         query.bound_sq = 0.0 if query.found else bound_sq
         return
-    while True:  # nearest first, so that few points get in only to be pushed out again
+    while True:  # The nearest come first, so that few points enter only to be pushed out again.
         apart_sq = least(lower_of(lower_of(a, b), lower_of(c, d)))
         if not apart_sq < bound_sq:
             break

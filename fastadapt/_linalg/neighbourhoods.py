@@ -11,16 +11,16 @@ from .._compile.hints import Vector
 from .._compile.jit import inlined
 from .._compile.struct import Struct
 from .kdtree import Tree
-from .nearest import EVERY_LEAF, NEAR_LEAVES, Query, nearest, own_leaf_holds_any
+from .nearest import EVERY_LEAF, NEAR_LEAVES, Query, nearest
 
-MOST_AROUND = 11  # points in a neighbourhood, its centre among them
-_CENTRES = 1024  # that are remembered: together they fit a processor's second cache
+MOST_AROUND = 11  # A neighbourhood has at most this many points, with its centre.
+_CENTRES = 1024  # This many neighbourhoods are remembered, which fit a processor's second cache.
 
 _NEIGHBOURHOOD = np.dtype(
     [
-        ("version", "i8"),  # of the tree
+        ("version", "i8"),  # The tree's version when this was last looked up.
         ("centre", "i8"),
-        ("notes", "i8"),  # for the caller. They are cleared when its points change
+        ("notes", "i8"),  # The caller may keep bits here. They are cleared when the points change.
         ("found", "i8"),
         ("index", "i8", (MOST_AROUND,)),
         ("distance_sq", "f8", (MOST_AROUND,)),
@@ -57,8 +57,5 @@ def look_around(memory: Neighbourhoods, tree: Tree, centre: int, wanted: int) ->
 
 @inlined
 def is_occupied(memory: Neighbourhoods, tree: Tree, x: Vector, radius_sq: float) -> bool:
-    """Whether any point is that near, as is expected."""
-    return (
-        own_leaf_holds_any(tree, x, radius_sq)
-        or nearest(tree, x, 1, math.sqrt(radius_sq), EVERY_LEAF, memory.vacancy) > 0
-    )
+    """Whether any point of the tree lies within this squared distance of x."""
+    return nearest(tree, x, 1, math.sqrt(radius_sq), EVERY_LEAF, memory.vacancy) > 0

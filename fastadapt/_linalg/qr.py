@@ -9,7 +9,7 @@ from .vectors import add_scaled, dot
 
 @kernel
 def append_rows(triangle: Matrix, columns: Matrix) -> None:
-    """Make the triangle the factor of itself and some more rows, given by their columns, which are spent.
+    """Update a triangular factor for more rows. `columns` holds those rows transposed, and is overwritten.
 
     The columns beyond the triangle's last row are right-hand sides.
     """
@@ -18,7 +18,7 @@ def append_rows(triangle: Matrix, columns: Matrix) -> None:
         if below == 0:
             continue
         triangle[k, k] = length = math.sqrt(top * top + below)
-        head = top + length  # the diagonal is never negative, so nothing cancels
+        head = top + length  # The diagonal is never negative, so nothing cancels.
         for j in range(k + 1, len(columns)):
             weight = (head * triangle[k, j] + dot(columns[k], columns[j])) / (head * length)
             triangle[k, j] = weight * head - triangle[k, j]

@@ -13,9 +13,9 @@ from .._compile.jit import kernel
 from .._compile.struct import Struct
 from .vectors import add_scaled, dot, give_vectors, new_vectors, norm, scale
 
-_DEPENDENT = 1e-8  # the root of rounding: a normal this near to the span of the active ones lies in it
-_MET = 1e-15  # the rounding of a product of unit vectors
-_NEARLY_MET = 1e-11  # a dependent row is violated by the rounding of all that it depends on
+_DEPENDENT = 1e-8  # A normal this near to the span of the active ones lies in it, but for rounding.
+_MET = 1e-15  # A row may be violated by this much, the rounding of a product of unit vectors.
+_NEARLY_MET = 1e-11  # A dependent row may be violated by the rounding of all the rows that it depends on.
 
 
 class QuadraticProgram(Struct):
@@ -25,15 +25,15 @@ class QuadraticProgram(Struct):
     normals: Matrix
     low: Vector
     high: Vector
-    size: int  # the rows that are active:
+    size: int  # The number of active rows. The next five fields have an entry for each.
     active: Integers
-    signs: Vector  # 1 on its lower limit, -1 on its upper
+    signs: Vector  # 1 for a row on its lower limit, and -1 for one on its upper limit.
     multipliers: Vector
-    basis: Matrix  # orthonormal, of their normals
-    triangle: Matrix  # row k holds normal k in that basis
-    states: Integers  # for each row: 1 if it is active, -1 if it is left alone
-    across: Vector  # what the basis leaves of a normal
-    shares: Vector
+    basis: Matrix  # An orthonormal basis of the active normals.
+    triangle: Matrix  # Row k holds active normal k in that basis.
+    states: Integers  # For every row: 1 if it is active, -1 if it is dependent and ignored, and else 0.
+    across: Vector  # The part of a normal that is orthogonal to the basis.
+    shares: Vector  # The rest of that normal, as a combination of the active ones.
 
     def __init__(self, dim: int, count: int) -> None:
         self.dim, self.normals = dim, new_vectors(count, dim)
@@ -46,7 +46,7 @@ class QuadraticProgram(Struct):
 
 @kernel
 def split(program: QuadraticProgram, vector: Vector, sign: float, size: int) -> float:
-    """Into its parts along the first vectors of the basis, and the rest, whose length returns."""
+    """Extend the first `size` vectors of the basis by this one. Returns its distance from their span."""
     parts, across = program.triangle[size], program.across
     scale(sign, vector, across)
     for k in range(size):
@@ -73,7 +73,7 @@ def _drop(program: QuadraticProgram, place: int) -> None:
 
 @kernel
 def _take_in(program: QuadraticProgram, row: int, sign: float, z: Vector) -> bool:
-    """False if the row contradicts the active ones."""
+    """Make a violated row active, and move z to meet it. Returns False if it contradicts the others."""
     shares, multipliers, gained = program.shares, program.multipliers, 0.0
     while True:
         size = program.size

@@ -9,7 +9,7 @@ from .._compile.jit import inlined, kernel
 from .._compile.layouts import data_address
 from .._compile.simd import WIDTH, higher_of, load, lower_of, multiply_add, padded, splat, store, total
 
-TINY = 1e-300  # near the least number that has a reciprocal
+TINY = 1e-300  # This is near the least number whose reciprocal is finite.
 LEAST_SQUARE, MOST_SQUARE = 1e-200, 1e200
 
 
@@ -55,7 +55,7 @@ def is_in_range(square: float) -> bool:
 
 @inlined
 def norm(a: Vector) -> float:
-    """At any scale."""
+    """The Euclidean length, also where its square would overflow or underflow."""
     square = dot(a, a)
     return math.sqrt(square) if is_in_range(square) else _scaled_norm(a)
 
