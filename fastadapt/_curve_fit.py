@@ -23,7 +23,8 @@ from ._vectors import LEAST_SQUARES_SIGNATURE, run_with
 
 _Given = ParamSpec("_Given")
 
-_OF_SCIPY = {
+# SciPy has these options, and each gets its own explanation.
+_REFUSED_OPTIONS = {
     "p0": "it needs no first guess. Give bounds for each parameter; a guess can go in x0",
     "args": "bind them to f, as in functools.partial(f, name=value)",
     "check_finite": "the data are always checked; see nan_policy",
@@ -46,9 +47,10 @@ def _shape_error(curve: Curve, box: Box) -> ValueError:
 
 
 def _refusing_guesses(fit: Callable[_Given, Result]) -> Callable[_Given, Result]:
-    """SciPy's fourth argument is a first guess, and a guess at two parameters looks like one range for both.
+    """Refuse a fourth argument that may be SciPy's first guess, at two parameters.
 
-    The range is accepted if it holds the best fit, or if the call names it as `bounds`.
+    Such a guess looks like one range for both. The range is accepted if it holds the best fit, or if the
+    call names it as `bounds`.
     """
 
     @functools.wraps(fit)
@@ -125,8 +127,8 @@ def curve_fit(
     >>> print(fit.x.round(2), fit.stderr[0].round(2))
     [5.07 0.52] [0.09 0.02]
     """
-    for name in options.keys() & _OF_SCIPY.keys():
-        raise TypeError(f"curve_fit takes no {name}: {_OF_SCIPY[name]}")
+    for name in options.keys() & _REFUSED_OPTIONS.keys():
+        raise TypeError(f"curve_fit takes no {name}: {_REFUSED_OPTIONS[name]}")
     if not callable(f):
         raise TypeError(f"f must be a function, f(xdata, *parameters), not {f!r:.80}")
     ranges, keywords = parameters_of(f, bounds)
@@ -152,13 +154,9 @@ def curve_fit(
     return result
 
 
-vars(curve_fit)["__signature__"] = (_own := inspect.signature(curve_fit)).replace(
-    parameters=[
-        *list(_own.parameters.values())[:-1],
-        *(
-            p
-            for p in LEAST_SQUARES_SIGNATURE.parameters.values()
-            if p.kind is p.KEYWORD_ONLY and p.name != "args"
-        ),
-    ]
+# Help and editors show the options of `least_squares` in place of **options.
+_own = inspect.signature(curve_fit)
+_options = [p for p in LEAST_SQUARES_SIGNATURE.parameters.values() if p.kind is p.KEYWORD_ONLY]
+vars(curve_fit)["__signature__"] = _own.replace(
+    parameters=[*list(_own.parameters.values())[:-1], *(p for p in _options if p.name != "args")]
 )

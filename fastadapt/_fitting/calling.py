@@ -13,22 +13,22 @@ Function = Callable[..., Any]
 
 
 def with_last_axis(x: Any) -> Any:
-    """For a batch, in which each parameter is a vector. A table or another object stays as it is."""
+    """Give xdata an axis to broadcast against a batch of parameters. A table or other object gets none."""
     array = x if isinstance(x, np.ndarray) else None if hasattr(x, "columns") else numbers_in(x)
     return x if array is None else array[..., None]
 
 
 class Model(NamedTuple):
     f: Function
-    jac: Any  # the option: a function like f, True if f returns its slopes too, or a word
+    jac: Any  # As the option: a function like f, True if f returns its slopes too, or a word.
     n_parameters: int
-    keywords: tuple[str, ...]  # the last parameters are passed by these names
-    unit: str  # of the data
+    keywords: tuple[str, ...]  # The last parameters are passed by these names.
+    unit: str  # The unit of ydata, or empty.
     is_vectorized: bool
-    writes: bool = False  # into an xdata that is no array
+    writes: bool = False  # The model writes into its xdata, so each call needs a copy.
 
     def returned(self, x: Any, parameters: Array) -> Any:
-        """For one vector of parameters, in the model's own container."""
+        """What the model returns for one vector of parameters, in its own container."""
         x = copy.deepcopy(x) if self.writes or isinstance(x, np.ndarray) else x
         if self.is_vectorized:
             x, parameters = with_last_axis(x), parameters[:, None]
@@ -37,5 +37,5 @@ class Model(NamedTuple):
         return returned[0] if self.jac is True else returned
 
     def values(self, x: Any, parameters: Array) -> Numbers:
-        """For one vector of parameters, in the model's own shape."""
+        """The model's values for one vector of parameters, as an array of the shape that it gave."""
         return as_values(self.returned(x, parameters), self.unit)

@@ -1,4 +1,4 @@
-"""Numbers out of what holds data: lists, arrays, columns of tables, and quantities with units."""
+"""Reading numbers out of what holds data: lists, arrays, columns of tables, and quantities with units."""
 
 import contextlib
 import copy
@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from .._arrays import Mask
 from .._objective.returns import unmasked, with_numpy_mask
 
-Numbers = NDArray[Any]  # real or complex
+Numbers = NDArray[Any]  # They may be real or complex.
 
 
 def unit_of(value: object) -> Any:
-    """Of an astropy or pint container; or None."""
+    """The unit of an astropy or pint container, or None for anything else."""
     return next((getattr(value, name) for name in ("unit", "units") if hasattr(type(value), name)), None)
 
 
@@ -30,7 +30,7 @@ def _in_unit(value: Any, unit: object) -> Any:
 def as_values(returned: Any, unit: str, keeps_mask: bool = True) -> Numbers:
     """What a plain model returns, as an array in the unit of the data. A mask that is not kept leaves NaN."""
     if getattr(returned.__class__, "isna", None) and np.asarray(returned.isna()).any():
-        returned = returned.astype(float)  # pandas' own NA is no number
+        returned = returned.astype(float)  # This turns pandas' own NA into NaN.
     values = np.asanyarray(with_numpy_mask(_in_unit(returned, unit)))
     return values if keeps_mask or not getattr(values.__class__, "mask", None) else unmasked(values)
 
@@ -61,7 +61,8 @@ def as_numbers(value: Any, name: str) -> tuple[Numbers, Mask]:
 
 def numbers_in(value: Any) -> Numbers | None:
     """As `as_numbers`; or None for an object that is no array of numbers, or that holds dates."""
-    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):  # it may be anything
+    # The object may be anything, and raise anything.
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         if hasattr(value, "__array__") and np.ndim(value) and np.asarray(value).dtype.kind not in "mMV":
             return as_numbers(value, "xdata")[0]
     return None
@@ -75,9 +76,9 @@ def axes_of(value: Any) -> list[tuple[object, Any]]:
 
 
 def check_order(value: Any, name: str, ydata: Any) -> None:
-    """Raise if it has the axes or the labels of ydata in another order. Either order may be the one meant."""
+    """Raise if `value` has the axes or labels of ydata in another order, as either order may be meant."""
     own, wanted = axes_of(value), axes_of(ydata)
-    wanted *= len(own) if len(wanted) == 1 else 1  # both axes of a covariance matrix run over the points
+    wanted *= len(own) if len(wanted) == 1 else 1  # Both axes of a covariance matrix run over the points.
     if not own or len(own) != len(wanted):
         return
     axes = [[axis or frozenset(labels) for axis, labels in each] for each in (own, wanted)]
@@ -90,7 +91,7 @@ def check_order(value: Any, name: str, ydata: Any) -> None:
 
 
 def _filled_column(column: Any, share: float) -> Any:
-    with contextlib.suppress(Exception):  # it may be anything
+    with contextlib.suppress(Exception):  # The object may be anything, and raise anything.
         gaps = np.asarray(column.isna() if hasattr(column, "isna") else np.isnan(as_numbers(column, "")[0]))
         if gaps.any():
             known, column = np.unique(np.asarray(column)[~gaps]), copy.deepcopy(column)
@@ -114,7 +115,7 @@ def filled(x: Any, share: float) -> Any:
     columns = {name: _filled_column(x[name], share) for name in getattr(x, "columns", x)}
     if not (columns := {name: column for name, column in columns.items() if column is not None}):
         return None
-    if hasattr(x, "with_columns"):  # a polars frame takes no assignment
+    if hasattr(x, "with_columns"):  # A polars frame takes no assignment.
         return x.with_columns(**columns)
     x = copy.deepcopy(x)
     for name, column in columns.items():

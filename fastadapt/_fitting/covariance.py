@@ -13,37 +13,35 @@ from .._arrays import Array, Indices, Mask
 from .._linalg.vectors import TINY
 from .._objective.evaluator import ROUNDING
 from .._objective.losses import Loss
+from .._tuning.fit_errors import MARGIN, ROW_ERROR, VAST
 from .sampler import Slopes
 
-_MARGIN = 4.0  # errors: a singular value or a force that is smaller may be none
-_FORMULA_ERROR = 1e-14  # of an exact column: some tens of roundings
-_DEPENDENT = 1e-9  # unit normals that leave less of a direction do not hold it
-_VAST = 1e3  # ranges of a variable: an error that is larger is infinite
-_ROUGH_PLACE = 1e-7  # of the box: how well a point of a flat set is placed
+_FORMULA_ERROR = 1e-14  # An exact column of the Jacobian has this relative error, some tens of roundings.
+_DEPENDENT = 1e-9  # Unit normals do not hold a direction in which their singular value is below this.
 
 
 class Limits(NamedTuple):
     """The bounds and the constraints that each fit lies on, or very near."""
 
-    normals: Array  # (k, c, n), in the cube and inwards; zero for one that is not near
-    slacks: Array  # (k, c): how far inside the fit is, in the units of its normal
+    normals: Array  # (k, c, n). They point inwards, in the unit cube, and are zero for a limit that is far.
+    slacks: Array  # (k, c). How far inside each limit the fit is, in the units of its normal.
     is_equality: Mask  # (c,)
 
 
 class Spread(NamedTuple):
-    """For residuals of variance 1, in the cube."""
+    """How well the data fix k fits, in the unit cube, if each residual has the variance 1."""
 
-    root: Array  # (k, n, n): times its transpose it is the covariance, but for the free directions
-    is_free: Mask  # (k, n): the data do not fix this variable
-    free_ways: Array  # (k, n, n): the columns that are not zero span the directions that they do not fix
-    holds: Mask  # (k, c): of the limits
-    lengths: Array  # (k, n): of the Jacobian's columns
-    rank: Indices  # the number of directions that the data fix
-    clearance: Array  # the least singular value, in errors of the Jacobian; 0 if a column is unknown
-    step: Array  # (k, n): Gauss and Newton's, within the limits that hold,
-    fall: Array  # and what it promises
-    misfit: Array  # the sum of squares, with the loss,
-    rounding: Array  # and its rounding
+    root: Array  # (k, n, n). Times its transpose it is the covariance, without the free directions.
+    is_free: Mask  # (k, n). The data do not fix this variable.
+    free_ways: Array  # (k, n, n). Its columns that are not zero span the directions which are free.
+    holds: Mask  # (k, c). This limit keeps the fit from going on.
+    lengths: Array  # (k, n). The length of each column of the Jacobian.
+    rank: Indices  # The number of directions that the data fix.
+    clearance: Array  # The least singular value over the Jacobian's error, or 0 if a column is unknown.
+    step: Array  # (k, n). The Gauss-Newton step, along the limits that hold.
+    fall: Array  # How much that step promises to lower the sum of squares.
+    misfit: Array  # The sum of squares, or of the loss.
+    rounding: Array  # The rounding error of that sum.
 
 
 def _transposed(matrices: Array) -> Array:
@@ -63,31 +61,34 @@ def _tangents(normals: Array) -> tuple[Array, Mask]:
 
 
 def _inverse_root(factor: Array, normals: Array) -> tuple[Array, Array, Indices, Array]:
-    """Along the tangents: the root of the covariance; that of the free directions, at the margin; the rank;
+    """Invert the Jacobian's triangular factor, along the directions that the normals leave open.
+
+    Returns the root of the covariance, the same for the free directions as if they were just fixed, the rank,
     and the least singular value.
     """
     tangents, is_open = _tangents(normals)
     reduced = factor @ tangents
-    if not is_open.all():  # what is held must not count as free
-        stiff = np.abs(factor).max(axis=(1, 2), keepdims=True) + 2 * _MARGIN
+    if not is_open.all():  # A direction that is held must not count as free.
+        stiff = np.abs(factor).max(axis=(1, 2), keepdims=True) + 2 * MARGIN
         reduced = np.concatenate([reduced, stiff * np.eye(factor.shape[2]) * ~is_open[:, None]], 1)
     _, sizes, directions = np.linalg.svd(reduced, full_matrices=False)
-    is_fixed = sizes[:, None] > _MARGIN
-    root = tangents @ _transposed(directions) / np.maximum(sizes, _MARGIN)[:, None]
+    is_fixed = sizes[:, None] > MARGIN
+    root = tangents @ _transposed(directions) / np.maximum(sizes, MARGIN)[:, None]
     return root * is_fixed, root * ~is_fixed, is_open.sum(axis=1) - (~is_fixed).sum(axis=(1, 2)), sizes[:, -1]
 
 
 def _holding(factor: Array, limits: Limits, gradient: Array, pull: Array, scatter: Array) -> Mask:
     """Which limits keep the fit from going beyond them. One that a flat set merely reaches does not.
 
-    Each is tried along the way that leaves it, keeps to the others, and is best in all the rest.
+    Each is tested along the direction that leaves it, stays on the other limits, and fits best otherwise.
     """
     root, ways = _inverse_root(factor, limits.normals)[0], np.linalg.pinv(limits.normals, _DEPENDENT)
     ways = ways - root @ (_transposed(factor @ root) @ (factor @ ways))
     changes = np.linalg.norm(factor @ ways, axis=1)
     doubt = pull[:, None] * np.linalg.norm(ways, axis=1) + scatter[:, None] * changes
-    force = (gradient[:, None] @ ways)[:, 0] - limits.slacks * changes**2  # at the limit itself
-    return (force > _MARGIN * doubt) | limits.is_equality
+    # This is the force on the limit itself.
+    force = (gradient[:, None] @ ways)[:, 0] - limits.slacks * changes**2
+    return (force > MARGIN * doubt) | limits.is_equality
 
 
 def spread_of(
@@ -105,20 +106,18 @@ def spread_of(
     factor = np.zeros((count, dim, dim))
     factor[:, :length] = np.linalg.qr(_transposed(weighted), mode="r")
     lengths = np.linalg.norm(factor, axis=1)
-    # A residual is a difference of terms, each about as large as a variable times its slope.
+    # The residuals round as their terms do, and each term is about a variable times its slope.
     blur = ROUNDING * (pull + (lengths * sizes).sum(axis=1))
     # A direction is free if its error is vast. Where the search has found a flat set, the box is vast enough.
     deviation = pull / math.sqrt(length)
-    least = deviation / _VAST / _MARGIN + blur + TINY
-    flat = np.maximum(deviation, _ROUGH_PLACE * np.linalg.norm(lengths, axis=1)) / _MARGIN
+    least = deviation / VAST / MARGIN + blur + TINY
+    flat = np.maximum(deviation, ROW_ERROR * np.linalg.norm(lengths, axis=1)) / MARGIN
     units = np.maximum(np.where(is_known[:, None], errors, 1.0), _FORMULA_ERROR * lengths)
     units = np.maximum(units, np.maximum(least, flat * is_flat)[:, None])
     factor, gradient = factor / units[:, None], gradient / units
 
-    normals, holds = (
-        limits.normals * (units.min(axis=1, keepdims=True) / units)[:, None],
-        np.zeros(limits.slacks.shape, bool),
-    )
+    normals = limits.normals * (units.min(axis=1, keepdims=True) / units)[:, None]
+    holds = np.zeros(limits.slacks.shape, bool)
     if normals.any():
         norms = np.linalg.norm(normals, axis=2) + TINY
         slacks = limits.slacks * units.min(axis=1, keepdims=True) / norms
@@ -127,7 +126,7 @@ def spread_of(
         normals = limits.normals * holds[..., None]
     root, free_root, rank, clearance = _inverse_root(factor, normals)
     # The Jacobian's error tilts a free direction into a variable by as much as that variable's own error.
-    is_free = np.linalg.norm(free_root, axis=2) > np.linalg.norm(root, axis=2) + ROUNDING / _MARGIN**2
+    is_free = np.linalg.norm(free_root, axis=2) > np.linalg.norm(root, axis=2) + ROUNDING / MARGIN**2
     along = (gradient[:, None] @ root)[:, 0]
     root = np.where(is_known[:, None, None], root / units[..., None], math.nan)
     step, fall = -(root @ along[..., None])[..., 0], np.square(along).sum(axis=1)

@@ -13,28 +13,30 @@ from .containers import Numbers, as_numbers, check_order, numbers_in, unit_of
 
 
 class Data(NamedTuple):
-    """With every point of the model's grid."""
+    """The data at every point of the model's grid, gaps included."""
 
-    x: Any  # as the model gets it
-    y: Numbers  # in the shape that the model must return
-    sigma: Numbers | None  # flat, or a covariance matrix
-    gaps: Mask  # flat: the points that give no residual
-    omits: bool  # a point at which the model never has a value is a gap too, and no error
-    uncut: tuple[Numbers, Indices] | None  # if x has lost its own gaps: all of it, and the places of the rest
-    unit: str  # of y
-    labels: tuple[str, str]
+    x: Any  # What the model is given.
+    y: Numbers  # It has the shape that the model must return.
+    sigma: Numbers | None  # A flat array of deviations, or a covariance matrix.
+    gaps: Mask  # A flat mask of the points that give no residual.
+    omits: bool  # A point at which the model never has a value is then a gap too, and no error.
+    uncut: tuple[Numbers, Indices] | None  # If gaps were cut out of x: the whole x, and the places kept.
+    unit: str  # The unit of y, or empty.
+    labels: tuple[str, str]  # The names of x and y, for a plot.
 
 
 class Curve(NamedTuple):
-    x: Any  # as the model gets it
-    y: Numbers  # flat, and without its gaps
-    kept: Indices | None  # the places of those points in what the model returns, if there are gaps
-    shape: tuple[int, ...]  # that the model must return
-    sigma: Numbers | None  # a deviation for each point
-    weights: Numbers | None  # a factor for each residual, or a matrix that makes them independent
+    """The data that give residuals, and the model."""
+
+    x: Any  # What the model is given.
+    y: Numbers  # It is flat, and has no gaps.
+    kept: Indices | None  # If there are gaps, the places of the other points in what the model returns.
+    shape: tuple[int, ...]  # The shape that the model must return.
+    sigma: Numbers | None  # A deviation for each point.
+    weights: Numbers | None  # A factor for each residual, or a matrix that makes them independent.
     labels: tuple[str, str]
-    model: Callable[..., Numbers]  # of x and the vector of parameters
-    is_absolute: bool = False  # sigma is the true size of the errors
+    model: Callable[..., Numbers]  # It takes x and the vector of parameters.
+    is_absolute: bool = False  # `sigma` is the true size of the errors.
 
     @property
     def size(self) -> int:
@@ -54,7 +56,7 @@ def _check(numbers: Numbers, name: str, is_exempt: Mask, omits: bool, may_be_inf
 
 
 def _independent(xdata: Any, gaps: Mask, omits: bool, is_compiled: bool) -> tuple[Any, Mask, bool]:
-    """What the model gets; the points at which that has gaps; and whether anything in it is masked.
+    """Returns the x for the model, the points at which it has gaps, and whether anything in it is masked.
 
     As in SciPy, only a list, a tuple or an array is converted. But numba takes no other container, so a
     compiled model gets a table as a row for each column. Only the model knows which columns matter.
@@ -75,7 +77,7 @@ def _independent(xdata: Any, gaps: Mask, omits: bool, is_compiled: bool) -> tupl
 
 
 def _given_sigma(sigma: Any, ydata: Any, gaps: Mask, omits: bool) -> tuple[Numbers, Mask]:
-    """A vector or a matrix for all the points, in the unit of ydata, and the gaps that it adds."""
+    """Returns sigma as a vector or a matrix for all points, in the unit of ydata, and its own gaps."""
     check_order(sigma, "sigma", ydata)
     (numbers, mask), size = as_numbers(sigma, "sigma"), gaps.size
     is_matrix = numbers.size != 1 and numbers.shape not in (gaps.shape, (size,))
@@ -85,7 +87,8 @@ def _given_sigma(sigma: Any, ydata: Any, gaps: Mask, omits: bool) -> tuple[Numbe
             f"one for each point, or a covariance matrix of the shape {(size, size)}"
         )
     if unit_of(ydata) is not None and unit_of(sigma) not in (None, unit_of(ydata)):
-        # A sum takes the unit of its first term. That of a difference has no offset, as a temperature has.
+        # Adding to a zero converts sigma. The zero has the unit of a difference, since that of a
+        # temperature may have an offset.
         zero = 0.0 * unit_of(ydata - ydata)
         numbers = as_numbers((zero**2 if is_matrix else zero) + sigma, "sigma")[0]
     if is_matrix:
@@ -102,7 +105,7 @@ def _at(sigma: Numbers, places: Indices) -> Numbers:
 
 
 def data_of(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, is_compiled: bool) -> Data:
-    """A gap in y or sigma costs a residual alone. One in an array x also leaves the grid, as in SciPy."""
+    """Check the data. A gap in y or sigma drops a residual; one in an array x drops the point from x too."""
     check_name("nan_policy", "raise" if nan_policy is None else nan_policy, ("raise", "omit"))
     omits, (y, mask) = nan_policy == "omit", np.atleast_1d(*as_numbers(ydata, "ydata"))
     if not y.size:
@@ -128,9 +131,10 @@ def data_of(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, is_compiled:
 
 
 def _whitening(covariance: Numbers) -> Numbers:
-    from scipy.linalg import solve_triangular  # slow to import, and seldom needed
+    """The matrix that turns errors of this covariance into independent ones of variance 1."""
+    from scipy.linalg import solve_triangular  # This import is slow, and seldom needed.
 
-    with contextlib.suppress(ValueError):  # also where it has no Cholesky factor
+    with contextlib.suppress(ValueError):  # NumPy's LinAlgError is a ValueError.
         factor = np.linalg.cholesky(covariance)
         deviations = np.sqrt(covariance.diagonal().real)
         # Single precision may have rounded the two halves apart.
@@ -144,7 +148,7 @@ def _weights(sigma: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
     if sigma.dtype.kind == "c" and y.dtype.kind != "c":
         raise TypeError("sigma is complex and ydata is not; give real deviations")
     if sigma.ndim == 2:
-        weights = _whitening(sigma).astype(y.dtype)  # numba multiplies no real matrix with a complex vector
+        weights = _whitening(sigma).astype(y.dtype)  # Numba needs equal types for a product.
         return np.sqrt(sigma.diagonal().real), weights
     parts: Array = np.ascontiguousarray(sigma).view(float)
     if not (parts > 0).all():

@@ -14,16 +14,15 @@ import numpy as np
 
 from .._arrays import Array, Arrays, Indices, Mask, Table
 from .._objective.instance import Instance
+from .._tuning.fit_errors import LEAST_BUDGET, SHARE_FOR_DRAINS
 from .assessment import Assessment, price_of, record_type
 from .drains import usual_calls
 
-_MOST_FLOATS = 2**20  # in the Jacobians of the fits that are measured together
-_LEAST_BUDGET = 5  # prices: a smaller one keeps nothing back for a fit that it may never find
-_SHARE_FOR_DRAINS = 0.05  # of a budget: no more is kept back to see whether flat sets drain
+_MOST_FLOATS = 2**20  # The Jacobians of the fits that are measured together have at most this many floats.
 
 
 class Rows(NamedTuple):
-    """As in a `Result`."""
+    """The columns of a `Result` that are needed to measure errors."""
 
     xl: Array
     funl: Array
@@ -37,24 +36,26 @@ class Rows(NamedTuple):
 class Errors:
     def __init__(self, model: Instance) -> None:
         self._model = model
-        self._places: dict[bytes, int] = {}  # in the records, by the point that the search gave
+        # The place of each fit's record, by the point that the search gave.
+        self._places: dict[bytes, int] = {}
         self._records = [np.zeros(0, record_type(len(model.box.low)))]
         self._assessment: Assessment | None = None
         self._counts = np.zeros(3, np.int64)
         self._n_settled, self._settled_counts = 0, self._counts.copy()
         self._answers: dict[bytes, Array] = {}
-        self.drained: list[list[float]] = []  # the level and its error, of each flat set that drains
+        self.drained: list[list[float]] = []  # The value and its error, for each flat set that drains.
 
     def __len__(self) -> int:
         return len(self._places)
 
     @property
     def price(self) -> int:
+        """The calls that measuring one fit usually takes."""
         return price_of(self._model)
 
     @property
     def counts(self) -> list[int]:
-        """nfev, njev and ncev."""
+        """The calls so far, as nfev, njev and ncev."""
         return self._counts.tolist()
 
     @property
@@ -63,16 +64,16 @@ class Errors:
         return max(nfev, ncev)
 
     def kept_back(self, limit: int, due: int, may_find: bool) -> int:
-        """Of a budget, for so many fits and perhaps one more."""
-        return self.price * (due + (may_find and limit >= _LEAST_BUDGET * self.price))
+        """The calls to keep back from the search, for `due` fits and for one that it may still find."""
+        return self.price * (due + (may_find and limit >= LEAST_BUDGET * self.price))
 
     def kept_for_drains(self, limit: int) -> int:
-        """Of a budget, in a run that has a flat set and another row."""
+        """The calls to keep back for testing whether flat sets drain, in a run that has one."""
         calls = usual_calls(self._model.box.dim)
-        return calls * (calls <= _SHARE_FOR_DRAINS * limit)
+        return calls * (calls <= SHARE_FOR_DRAINS * limit)
 
     def places(self, xl: Array) -> Indices:
-        """In `records`; -1 for a fit that has none."""
+        """The place of each fit in `records`, or -1 if it has not been measured."""
         return np.array([self._places.get(x.tobytes(), -1) for x in xl], np.int64)
 
     @property
@@ -89,18 +90,15 @@ class Errors:
             self._answers.clear()
 
     def measure(self, rows: Rows, noise: float, room: int, is_final: bool) -> None:
-        """Those that have no record, in order, as far as so many calls go."""
-        objective, dim, due = (
-            self._model.objective,
-            self._model.box.dim,
-            np.flatnonzero(self.places(rows.xl) < 0),
-        )
+        """Measure the rows that have no record yet, in order, within `room` calls."""
+        objective, dim = self._model.objective, self._model.box.dim
+        due = np.flatnonzero(self.places(rows.xl) < 0)
         is_cheap = objective.is_compiled or not self.price
         most = max(_MOST_FLOATS // (max(objective.count, dim) * (dim + 5)), 1) if is_cheap else 1
         limit = self.spent + max(room, 0)
         while len(due) and (count := (limit - self.spent) // self.price if self.price else most):
             some, due = np.split(due, [min(count, most)])
-            # Those that wait come before any refinement.
+            # Calls for the fits that still wait are set aside before any goes to refining these.
             own = max(limit - self.spent - self.price * len(due), self.price * len(some))
             self._measure(rows.at(some), noise, own, is_final)
 
@@ -121,7 +119,7 @@ class Errors:
         self._enter(rows.xl, records, not (is_final or assessment.may_be_cut))
 
     def try_draining(self, x: Array, value: float, error: float, best: Array, room: int) -> None:
-        """Note it in `drained` if the flat set of this row drains."""
+        """Test whether the flat set of this row drains, and if so add it to `drained`."""
         with self._counting() as assessment:
             if assessment.drains(x, value, error, best, room):
                 self.drained.append([value, error])

@@ -17,7 +17,7 @@ _FORMS = "a dict by name, a (low, high) pair for each parameter, or SciPy's (low
 
 
 def _may_forward(function: object) -> bool:
-    """Whether it makes a call with a star, or is no plain function."""
+    """Whether the function may pass its *args on: it makes a call with a star, or its code is unknown."""
     if not inspect.isfunction(function) or unknown_opcode(function.__code__):
         return True
     return any(
@@ -26,13 +26,13 @@ def _may_forward(function: object) -> bool:
 
 
 class Signature(NamedTuple):
-    """Of a model, after its independent variable."""
+    """The parameters of a model that follow its independent variable."""
 
     positional: list[str]
     keyword: list[str]
     required: list[str]
-    rest: str  # the name under which it takes any number more; or nothing
-    forwards: bool  # it may pass those on to a function that has names for them
+    rest: str  # The name of its *args, or empty.
+    forwards: bool  # It may pass its *args on to a function that has names for them.
 
     @classmethod
     def of(cls, model: Callable[..., object]) -> "Signature":
@@ -51,7 +51,7 @@ class Signature(NamedTuple):
         )
 
     def takes(self, count: int) -> bool:
-        """So many, by position."""
+        """Whether the model can be called with this many parameters, by position."""
         return max(len(self.required), 1) <= count and (bool(self.rest) or count <= len(self.positional))
 
     def names(self, count: int) -> list[str]:
@@ -63,7 +63,7 @@ class Signature(NamedTuple):
 
 class Parameters(NamedTuple):
     bounds: dict[str, Any]
-    keywords: tuple[str, ...]  # the last of them are passed by these names
+    keywords: tuple[str, ...]  # The last parameters are passed by these names.
 
 
 def is_number(value: object) -> bool:
@@ -92,9 +92,10 @@ def _unknown_name(signature: Signature, name: str, known: list[str]) -> ValueErr
 def _by_name(signature: Signature, bounds: Mapping[str, Any]) -> Parameters:
     known = signature.positional + signature.keyword
     count = len(signature.positional) + sum(name not in known for name in bounds) * bool(signature.rest)
-    others = signature.names(count)[len(signature.positional) :]  # such as "args[0]", which says its place
+    others = signature.names(count)[len(signature.positional) :]  # A name such as "args[0]" says its place.
     if others and not signature.forwards and not bounds.keys() & set(others):
-        others = [name for name in bounds if name not in known]  # the dict alone names them, in its order
+        # Only the dict names them, so its order counts.
+        others = [name for name in bounds if name not in known]
     for name in bounds:
         if name not in known + others:
             raise _unknown_name(signature, name, known)
@@ -115,7 +116,7 @@ def _by_name(signature: Signature, bounds: Mapping[str, Any]) -> Parameters:
 
 
 def _from_ends(signature: Signature, lows: Any, highs: Any) -> list[Any]:
-    """SciPy's form, in which one number serves all."""
+    """The pairs for SciPy's form of bounds, in which one number may serve all parameters."""
     ends = [real_array(end, "bounds", _FORMS) for end in (lows, highs)]
     lengths = {end.size for end in ends} - {1} or {len(signature.positional) * (not signature.rest)}
     if lengths == {0} and not max(end.ndim for end in ends):
@@ -128,13 +129,13 @@ def _from_ends(signature: Signature, lows: Any, highs: Any) -> list[Any]:
 
 
 def _of_two(bounds: Any, names: list[str]) -> list[Any]:
-    """Two pairs, or two lows and two highs.
+    """The pairs for bounds of the shape (2, 2), which may be two pairs, or two lows and two highs.
 
     Equal ends fix a parameter, but SciPy refuses them. So they rule out SciPy's reading unless the bounds are
     written its way, and rule out the pairs only if they are, or if nothing would be left to fit.
     """
     pairs, is_scipys = real_array(bounds, "bounds", _FORMS), is_written_as_ends(bounds)
-    with np.errstate(invalid="ignore"):  # two ends may be infinite
+    with np.errstate(invalid="ignore"):  # Both ends may be infinite.
         as_pairs, as_ends = pairs[:, 1] - pairs[:, 0], pairs[1] - pairs[0]
     may_be_ends = as_ends.min() > 0 or (as_ends.min() == 0 and (is_scipys or as_pairs.min() < 0))
     may_fix = not is_scipys and (as_pairs.any() or is_written_as_pairs(bounds))

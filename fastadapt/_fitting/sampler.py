@@ -1,4 +1,4 @@
-"""The residuals of a fit and their Jacobian, unfolded and before any loss, at given points of the cube."""
+"""The residuals of a fit and their Jacobian, in full and before any loss, at points of the unit cube."""
 
 import math
 from typing import NamedTuple
@@ -13,15 +13,15 @@ from .._objective.evaluator import UNLIMITED, Evaluator, GradientSource, exact_g
 from .._objective.jacobian import read_exact_jacobian
 from .._objective.vector import VectorObjective
 
-_MOST_KEPT = 2**20  # floats in the answers, which go into checkpoints
+_MOST_KEPT = 2**20  # The kept answers go into checkpoints, so they have at most this many floats.
 
 
 class Slopes(NamedTuple):
-    """Of k points, with m residuals and n variables."""
+    """The residuals and their Jacobian at k points, with m residuals and n variables."""
 
     residuals: Array  # (k, m)
     jacobian: Array  # (k, n, m)
-    errors: Array  # (k, n): the length of each column's error; infinite if it could not be measured
+    errors: Array  # (k, n). The length of each column's error, which is infinite if it is unknown.
 
 
 @kernel
@@ -34,7 +34,7 @@ def _read_vectors(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
 
 @kernel
 def _read_slopes(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
-    """For each point, a row of residuals and then one for each variable. A tape needs no call."""
+    """For each point, write a row of residuals, and then a row of slopes for each variable."""
     residuals, dim = evaluator.residuals, evaluator.dim
     for k in range(len(points)):
         if evaluator.source != GradientSource.TAPE:
@@ -48,9 +48,10 @@ def _read_slopes(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
 
 
 class Sampler:
-    """Its evaluator counts the calls. Whoever asks must see that the budget has room for them.
+    """Calls the function, and counts the calls in `evaluator`. The caller must see to the budget.
 
-    A plain function's `answers` are kept by their points, and stand in for a second call, which counts too.
+    What a plain Python function returns is kept in `answers`, by point. A resumed run reads those in place of
+    calling again, and counts them as calls, so that its counts are those of an unbroken run.
     """
 
     def __init__(self, objective: VectorObjective, answers: dict[bytes, Array]) -> None:
@@ -74,7 +75,7 @@ class Sampler:
             self._answers[key] = out[0].copy()
 
     def vectors(self, points: Array) -> Array:
-        """The function's own, in a row for each point. One that is undefined is not finite."""
+        """The function's own residuals, in a row for each point. Undefined ones are not finite."""
         objective, evaluator = self.objective, self.evaluator
         out = np.empty((len(points), objective.count))
         if objective.vectorized is None and not objective.is_compiled:
@@ -91,7 +92,7 @@ class Sampler:
         return out
 
     def exact_slopes(self, points: Array) -> Slopes:
-        """From the tape or the user's `jac`. Residuals may change their order and sign, with their slopes."""
+        """Read the tape or the user's `jac`. A tape may reorder or negate residuals, with their slopes."""
         out = np.empty((len(points), 1 + points.shape[1], self.objective.count))
         _read_slopes(self.evaluator, self._padded(points), out.reshape(-1, out.shape[2]))
         return Slopes(out[:, 0], out[:, 1:], np.where(np.isfinite(out[:, 1:]).all(axis=2), 0.0, math.inf))

@@ -19,14 +19,13 @@ from .._interrupts import exposed
 from .._objective.box import Box
 from .._objective.returns import unmasked
 from .._objective.values import SINGLE_ERROR, probe_points
+from .._tuning.fit_errors import FEW_TRIALS, MANY_TRIALS
 from .calling import Model
 from .containers import Numbers, axes_of, check_order, filled, numbers_in
 from .curve import Data, curve_of
 from .residuals import Residuals, for_batches, is_compiled, residuals_of
 
-_FEW = 3  # sets of parameters for a comparison, as the model may be trivial at one of them
-_MANY = 32  # sets at which a point must lack a value, before that is blamed on xdata
-_BATCH = 8  # the least size of a run's batches, which JAX must compile in any case
+_BATCH = 8  # A run's batches are at least this large, so JAX must compile that size in any case.
 
 
 @contextlib.contextmanager
@@ -35,15 +34,19 @@ def _quietly() -> Iterator[None]:
         yield
 
 
+def _few_points(box: Box) -> Array:
+    return box.from_unit(probe_points(box.dim, FEW_TRIALS))
+
+
 def _attempt(function: Callable[..., Any], *args: object) -> Any:
-    """What it returns, or None if it raises."""
+    """Call the function quietly. Returns None if it raises."""
     with _quietly():
         return exposed(function, *args)
     return None
 
 
 def _differ(one: Numbers, other: Numbers, share: float = SINGLE_ERROR) -> bool:
-    """By more than this share of the largest entry, in any column."""
+    """Whether any column differs by more than this share of its largest entry."""
     one, other = np.asarray(unmasked(one)), np.asarray(unmasked(other))
     sizes = np.where(np.isfinite(one), np.abs(one), 0.0).max(axis=0)
     return not np.isclose(other, one, 0, share * sizes, equal_nan=True).all()
@@ -61,12 +64,12 @@ def _writes(model: Model, given: Any, box: Box) -> bool:
 
     A model that only keeps a cache or a log there is left to do so, and so is one with random noise.
     """
-    x, points = _attempt(copy.deepcopy, given), box.from_unit(probe_points(box.dim, _FEW))
+    x, points = _attempt(copy.deepcopy, given), _few_points(box)
     before = _attempt(pickle.dumps, x)
     for is_vectorized in (False, True)[: (1 + model.is_vectorized) * (x is not None)]:
         values = model._replace(is_vectorized=is_vectorized).values
         seen = [_attempt(values, x, point) for point in (*points, *box.bounds.T, *points)]
-        for first, again in zip(seen[:_FEW], seen[-_FEW:], strict=True):
+        for first, again in zip(seen[:FEW_TRIALS], seen[-FEW_TRIALS:], strict=True):
             is_repeated = first is None or _attempt(_differ, first, again, 0.0) is False
             if not is_repeated and (before is None or _attempt(pickle.dumps, x) != before):
                 return True
@@ -86,20 +89,20 @@ def _needs_single_calls(model: Model, data: Data, box: Box) -> bool:
 
 
 def _check_cut(model: Model, data: Data, box: Box) -> None:
-    """Raise if the model feels that points have left its grid, as a convolution or a running sum does."""
+    """Raise if cutting the gaps out of x changes the model's other values, as in a convolution."""
     assert data.uncut is not None
     whole, places = data.uncut
     # Each gap repeats a neighbour, which changes neither the range of x nor an integral over it.
     closed = whole.take(
         places[np.searchsorted(places, np.arange(whole.shape[-1])).clip(max=len(places) - 1)], -1
     )
-    feels = False
-    for point in box.from_unit(probe_points(box.dim, _FEW)):
+    is_changed = False
+    for point in _few_points(box):
         with _quietly():
             cut, again, uncut = (np.ravel(model.values(x, point)) for x in (data.x, data.x, closed))
             cut, again, uncut = cut - data.y, again - data.y, uncut[places] - data.y
-            feels |= _differ(cut, uncut) and not _differ(cut, again)  # or it has random noise
-    if feels:
+            is_changed |= _differ(cut, uncut) and not _differ(cut, again)  # Random noise does not count.
+    if is_changed:
         raise ValueError(
             "xdata has gaps, and the values of f at the other points depend on whether those are part of its "
             "grid. If they are, give xdata there too, and keep the gaps in ydata alone; if they are not, "
@@ -108,10 +111,10 @@ def _check_cut(model: Model, data: Data, box: Box) -> None:
 
 
 def _check_labels(model: Model, xdata: Any, ydata: Any, data: Data, box: Box) -> None:
-    """Values without labels of their own are taken to be in the order of a column `xdata`."""
+    """Raise if the model's values are in another order than ydata. Without labels, they follow xdata."""
     returned = None
     if not is_compiled(model.f):
-        singly, points = model._replace(is_vectorized=False), box.from_unit(probe_points(box.dim, _FEW))
+        singly, points = model._replace(is_vectorized=False), _few_points(box)
         tried = (_attempt(singly.returned, data.x, point) for point in points)
         returned = next((value for value in tried if value is not None), None)
     if axes_of(returned):
@@ -125,9 +128,10 @@ def _flat_values(model: Model, x: Any, point: Array, size: int) -> Numbers:
 
 
 def _always(is_bad: Callable[[Numbers], Mask], model: Model, data: Data, box: Box) -> tuple[Mask, Mask, int]:
-    """The points that are bad whatever the parameters; those always masked; and the number of trials."""
-    points = probe_points(box.dim, _MANY)
-    points[1::2] = points[1::2].round()  # a model that is undefined in most of the box has values at a corner
+    """Returns the points that were bad in every trial, those masked in all, and the number of trials."""
+    points = probe_points(box.dim, MANY_TRIALS)
+    # A model that is undefined in most of the box may have values at a corner.
+    points[1::2] = points[1::2].round()
     is_blank, is_masked, n_tried = ~data.gaps, ~data.gaps, 0
     for point in box.from_unit(points):
         with _quietly():
@@ -156,23 +160,23 @@ def _blank_points(model: Model, data: Data, box: Box) -> Mask:
 
 
 def _points_that_read_gaps(model: Model, data: Data, box: Box) -> Mask:
-    """Those whose value changes when the gaps of xdata are filled. A comparison or a sum can hide a NaN."""
+    """The points whose value changes when the gaps of xdata are filled. A model can hide a NaN it reads."""
     reads, size = np.zeros(data.y.size, bool), data.y.size
     lowest = _attempt(filled, data.x, 0.0)
     if lowest is None:
         return reads
     ends = (lowest, _attempt(filled, data.x, 1.0))
     is_same = functools.partial(np.isclose, rtol=1e-9, atol=0, equal_nan=True)
-    for k, point in enumerate(box.from_unit(probe_points(box.dim, _FEW)), 1):
+    for k, point in enumerate(_few_points(box), 1):
         is_changed = np.zeros(size, bool)
         with _quietly():
             first = unmasked(_flat_values(model, data.x, point, size))
-            for x in (*ends, filled(data.x, k / (_FEW + 1))):
+            for x in (*ends, filled(data.x, k / (FEW_TRIALS + 1))):
                 with _quietly():
                     is_changed |= ~is_same(first, unmasked(_flat_values(model, x, point, size)))
             if (is_changed := is_changed & ~(data.gaps | reads)).any():
                 again = unmasked(_flat_values(model, data.x, point, size))
-                reads |= is_changed & is_same(first, again).all()  # or the model has random noise
+                reads |= is_changed & is_same(first, again).all()  # Random noise does not count.
     if (reads | data.gaps).all():
         raise ValueError("the value of f at every point depends on a gap in xdata; fill it, or drop its row")
     if reads.any() and not data.omits:
