@@ -15,28 +15,19 @@ from .._results import display, tables
 from .._results.result import load
 from .._sweep import compare as _compare
 from .._sweep import sweep as _sweep
+from .._sweep.plan import SHARED_OPTIONS
 from ..problems._catalogue import CATALOGUE, SCALABLE, SUITE
 from . import outputs
 from .preparing import compile_all
 from .targets import load_key, load_problem
 
 FORMATS = ("text", "markdown", "csv")
-_OPTIONS = (
-    "max_evals",
-    "max_time",
-    "max_minima",
-    "max_unexplored",
-    "xtol",
-    "min_round",
-    "workers",
-    "progress",
-    "prove",
-    "within",
-    "noise",
-    "vectorized",
-    "symmetry",
-)
-_CONNECT_SECONDS = 10  # a wrong address should fail sooner than Dask's own 30
+_OPTIONS = {*SHARED_OPTIONS, "workers", "progress"}  # These flags are passed on under their own names.
+_CONNECT_SECONDS = 10  # A wrong address should fail sooner than after Dask's own 30 seconds.
+
+
+def _given(arguments: Namespace, names: set[str]) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in names and value is not None}
 
 
 def _jac(arguments: Namespace) -> Any:
@@ -56,7 +47,7 @@ def _stop(name: str | None) -> str | None:
 @contextlib.contextmanager
 def _options(arguments: Namespace) -> Iterator[dict[str, Any]]:
     """The options that were given, with a connection to the cluster if there is one."""
-    options = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    options = _given(arguments, _OPTIONS)
     options["jac"] = _jac(arguments)
     if arguments.key is not None:
         options["key"] = load_key(arguments.key, arguments.scheduler is not None)
@@ -123,15 +114,12 @@ def roots(arguments: Namespace) -> None:
 
 def least_squares(arguments: Namespace) -> None:
     """Find all the least-squares fits of a function that returns residuals."""
-    given = {name: value for name in ("loss", "f_scale") if (value := getattr(arguments, name)) is not None}
-    _run(functools.partial(_vectors.least_squares, **given), arguments)
+    _run(functools.partial(_vectors.least_squares, **_given(arguments, {"loss", "f_scale"})), arguments)
 
 
 def _run(call: Callable[..., Any], arguments: Namespace) -> None:
-    out, picture = (
-        _result_path(arguments, arguments.checkpoint),
-        outputs.picture_path("--plot", arguments.plot),
-    )
+    out = _result_path(arguments, arguments.checkpoint)
+    picture = outputs.picture_path("--plot", arguments.plot)
     problem = _problem(arguments.problem, arguments)
 
     def report(result: Any) -> None:
@@ -142,11 +130,7 @@ def _run(call: Callable[..., Any], arguments: Namespace) -> None:
             print(display.as_text(result, arguments.top), flush=True)
 
     with _options(arguments) as options:
-        options |= {
-            "method": arguments.method or "fastadapt",
-            "stop": _stop(arguments.stop),
-            "x0": arguments.x0,
-        }
+        options |= {"method": arguments.method or "fastadapt", "stop": _stop(arguments.stop)}
         options |= {"rng": arguments.seed, "checkpoint": arguments.checkpoint}
         result = _reported(lambda: call(problem, **options), report)
     if picture:
@@ -214,7 +198,7 @@ def show(arguments: Namespace) -> None:
     print(display.as_text(result, arguments.top))
 
 
-def _as_given(bounds: Any) -> Any:
+def _as_ranges(bounds: Any) -> Any:
     return bounds.tolist() if hasattr(bounds, "tolist") else bounds
 
 
@@ -225,7 +209,7 @@ def plot(arguments: Namespace) -> None:
         "--out", arguments.out or str(Path(arguments.file).with_suffix(".png"))
     )
     func = arguments.func and load_problem(
-        arguments.func, _as_given(result._box.described()), len(result.bounds)
+        arguments.func, _as_ranges(result._box.described()), len(result.bounds)
     )
     outputs.write_picture(picture, result.plot(arguments.kind, func=func))
     print(picture)

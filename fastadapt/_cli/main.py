@@ -9,7 +9,8 @@ from pathlib import Path
 
 from .parser import parse
 
-MISTAKE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141  # exit codes: argparse's, and 128 plus the signal
+# A mistake has argparse's exit code. The other two are 128 plus the number of the signal.
+MISTAKE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 _PACKAGE = str(Path(__file__).parent.parent)
 
 
@@ -26,11 +27,8 @@ def _one_line(error: Exception) -> str:
     notes = [note.removeprefix("fastadapt: ") for note in getattr(error, "__notes__", ()) if "\n" not in note]
     if not last.filename.startswith((_PACKAGE, "<")):
         return "; ".join([f"{type(error).__name__}: {message} ({last.filename}, line {last.lineno})", *notes])
-    return (
-        message
-        if isinstance(error, ValueError | TypeError | OSError | ImportError)
-        else f"{type(error).__name__}: {message}"
-    )
+    is_expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
+    return message if is_expected else f"{type(error).__name__}: {message}"
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
@@ -48,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("fastadapt: interrupted", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as head, has had enough
+    except BrokenPipeError:  # The reader, such as head, has closed the pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except Exception as error:

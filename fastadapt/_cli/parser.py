@@ -43,7 +43,7 @@ _EXAMPLES = {
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._negative_number_matcher = _NEGATIVE  # so that -5:5 and -1.csv are values, and not flags
+        self._negative_number_matcher = _NEGATIVE  # This makes -5:5 and -1.csv values, and not flags.
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}; see {self.prog} --help")
@@ -61,7 +61,7 @@ def _number(text: str) -> float:
 
 
 def _range(text: str) -> tuple[str, Any]:
-    """A name, which may be empty, and the variable."""
+    """Parse NAME=LOW:HIGH:KIND into the name, which may be empty, and the variable's range."""
     name, _, rest = text.strip().rpartition("=")
     ends = rest.split(":")
     kind = ends.pop() if len(ends) == 3 and ends[2] in RANGES else "plain"
@@ -72,21 +72,17 @@ def _range(text: str) -> tuple[str, Any]:
     return name, RANGES[kind](*map(_number, ends))
 
 
-class _Bounds(argparse.Action):
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        namespace: argparse.Namespace,
-        values: Any,
-        option: str | None = None,
-    ) -> None:
-        named = {name or f"x{i}": variable for i, (name, variable) in enumerate(values)}
-        if len(named) < len(values):
-            parser.error("--bounds gives one name twice")
-        namespace.bounds = named if any(name for name, _ in values) else list(named.values())
+def _bounds(ranges: list[tuple[str, Any]], parser: argparse.ArgumentParser) -> Any:
+    """The ranges as a list, or as a dict if any has a name."""
+    named = {name or f"x{i}": variable for i, (name, variable) in enumerate(ranges)}
+    if len(named) < len(ranges):
+        parser.error("--bounds gives one name twice")
+    return named if any(name for name, _ in ranges) else list(named.values())
 
 
 def _one_of(what: str, names: Collection[str]) -> dict[str, Any]:
+    """The settings of a flag that takes one of these names, and suggests the nearest after a slip."""
+
     def checked(text: str) -> str:
         try:
             check_name(what, text, names)
@@ -103,7 +99,6 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
         "--bounds",
         nargs="+",
         type=_range,
-        action=_Bounds,
         metavar="LOW:HIGH",
         help="a range for each variable, or one with --dim; in full, NAME=LOW:HIGH:log or :periodic",
     )
@@ -215,8 +210,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if argv and not argv[0].startswith("-"):
         check_name("command", argv[0], parsers)
     arguments, rest = main.parse_known_args(argv or ["--help"])
+    parser = parsers[arguments.command.__name__.replace("_", "-")]
+    if getattr(arguments, "bounds", None):
+        arguments.bounds = _bounds(arguments.bounds, parser)
     if rest:
-        parser = parsers[arguments.command.__name__.replace("_", "-")]
         flags = re.findall(r"--[\w-]+", parser.format_usage())
         parser.error(f"unknown argument {rest[0]!r}{suggestion(rest[0], flags)}")
     return arguments

@@ -32,7 +32,7 @@ def _find(target: str, by_value: bool) -> Any:
     source, _, name = target.rpartition(":")
     if source.endswith(".py"):
         module = _run_file(Path(source))
-        if by_value:  # a cluster need not have the file
+        if by_value:  # The cluster then does not need the file.
             import cloudpickle
 
             cloudpickle.register_pickle_by_value(module)

@@ -11,18 +11,16 @@ from .._kinds import Minima
 from .._objective.box import default_names
 from . import fit_table, fit_words, tables
 from .facts import Facts
+from .tables import counted
 
-# A summary must fit on one screen: its rows in a terminal and in a notebook, its columns, and its variables.
+# A summary must fit on one screen. It shows this many rows in a terminal and in a notebook, and is wrapped
+# at this width. Of a point it shows this many variables.
 SHOWN, _SHOWN_IN_NOTEBOOK, _WIDTH, _SHOWN_VARIABLES = 5, 10, 100, 10
 _LEAST_CANDIDATES, _SHOWN_SYMMETRIES, _INDENT = 3, 3, "  "
 
 
-def counted(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
-
-
 def percent(share: float) -> str:
-    """Two digits, rounded up, since the shares shown are upper bounds."""
+    """A percentage with two digits. It is rounded up, since the shares shown are upper bounds."""
     if share <= 0:
         return "0%"
     unit = 10.0 ** (math.floor(math.log10(100 * share)) - 1)
@@ -30,13 +28,13 @@ def percent(share: float) -> str:
 
 
 def columns(result: Facts, with_candidates: bool = False) -> tables.Columns:
-    """One row for each minimum, and perhaps for each candidate."""
+    """The table for a CSV file or a data frame, with a line for each row and perhaps each candidate."""
     coordinates = dict(zip(result.names, result.xl.T, strict=True))
     facts = {name: getattr(result, name) for name in ("hits", "on_boundary", "isolated", "found_at")}
     table = coordinates | {"fun": result.funl} | facts
     for name, errors in zip(result.names, () if result.stderr is None else result.stderr.T, strict=False):
         title = f"{name}_stderr"
-        while title in table:  # a variable may have that name itself
+        while title in table:  # A variable may have that name itself.
             title += "_"
         table[title] = errors
     if not with_candidates:
@@ -56,11 +54,12 @@ def columns(result: Facts, with_candidates: bool = False) -> tables.Columns:
 
 
 def nouns(result: Facts) -> tuple[str, str]:
+    """What a row is called, in the singular and the plural."""
     return result._kind.nouns
 
 
 def _proof(result: Facts) -> list[str]:
-    """What is proved, if anything is."""
+    """The sentence that says what is proved, if anything is."""
     (one, many), boxes, setup = nouns(result), result.unresolved, result._setup
     scope = "" if setup["within"] is None else f" within {setup['within']:g} of the lowest"
     if result.proven:
@@ -78,7 +77,7 @@ def _proof(result: Facts) -> list[str]:
         if len(boxes) == 1
         else f"{len(boxes):,} boxes of width up to {widest:.1g}"
     )
-    # The proof may have stopped short of a row's own error.
+    # A row may lie just outside its unresolved box, as the box can be smaller than the row's error.
     room = 1e-4 * np.ptp(result.bounds, axis=1)
     inside = np.flatnonzero(
         ((boxes[0, :, 0] - room <= result.xl) & (result.xl <= boxes[0, :, 1] + room)).all(axis=1)
@@ -89,38 +88,31 @@ def _proof(result: Facts) -> list[str]:
 
 
 def _scale_hint(result: Facts) -> list[str]:
-    """A plain variable over many decades hides what lies in the lowest ones."""
+    """Suggest `Log` for a plain variable that spans many decades, if the search seems to have suffered."""
+    has_trouble = result.n_unconverged or not result.isolated.all() or not len(result.xl)
     for name, kind, (low, high), column in zip(
         result.names, result._setup["kinds"], result.bounds, result.xl.T, strict=True
     ):
-        # Over four decades, uniform starts all but miss the lowest.
-        if kind == "plain" and 0 < 1e4 * low < high and not result.proven:
-            if (
-                result.n_unconverged
-                or not result.isolated.all()
-                or not len(column)
-                or column.min() < 1e-2 * high
-            ):
-                return [f"{name} spans {math.log10(high / low):.0f} decades; try Log({low:g}, {high:g})."]
+        # In a range of over four decades, uniform starts almost never fall in the lowest.
+        is_wide = kind == "plain" and 0 < 1e4 * low < high
+        if is_wide and not result.proven and (has_trouble or column.min() < 1e-2 * high):
+            return [f"{name} spans {math.log10(high / low):.0f} decades; try Log({low:g}, {high:g})."]
     return []
 
 
 def _headline(result: Facts) -> str:
-    found = counted(len(result.xl), *nouns(result))
-    kinds = {"on a constraint": result.active.any(axis=1).sum()} | {
+    variables = counted(len(result.bounds), "variable")
+    headline = f"{counted(len(result.xl), *nouns(result))} in {variables}"
+    kinds = {
+        "on a constraint": result.active.any(axis=1).sum(),
         "on the boundary": result.on_boundary.sum(),
         "standing for a flat set": (~result.isolated).sum(),
     }
-    details = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    return (
-        f"{found} in {counted(len(result.bounds), 'variable', 'variables')}"
-        + (f" ({details})" if details else "")
-        + (
-            f", and {counted(len(result.candidates), 'unchecked candidate', 'unchecked candidates')}"
-            if len(result.candidates)
-            else ""
-        )
-    )
+    if details := ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count):
+        headline += f" ({details})"
+    if len(result.candidates):
+        headline += f", and {counted(len(result.candidates), 'unchecked candidate')}"
+    return headline
 
 
 def _noise(result: Facts) -> list[str]:
@@ -162,9 +154,9 @@ def _remarks(result: Facts) -> list[str]:
     gradient = {"user": "supplied", "ad": "automatic differentiation"}.get(result.gradient)
     others = {"of the constraints": result.ncev, "of key": result.nkev}
     cost = (
-        f"Cost: {counted(result.nfev, 'evaluation', 'evaluations')}, "
+        f"Cost: {counted(result.nfev, 'evaluation')}, "
         f"{''.join(f'{count:,} {whose}, ' for whose, count in others.items() if count)}"
-        f"{counted(result.njev, 'gradient', 'gradients')}, "
+        f"{counted(result.njev, 'gradient')}, "
         f"{counted(result.nlocal, 'search', 'searches')}, {result.elapsed:.3g} s. Seed: {result.seed}."
     )
     remarks = [
@@ -176,7 +168,7 @@ def _remarks(result: Facts) -> list[str]:
         f"Gradient: {gradient or 'finite differences, as ' + result.gradient_reason}.",
     ]
     if result.n_nonfinite:
-        remarks.append(f"Not finite: {counted(result.n_nonfinite, 'value', 'values')}.")
+        remarks.append(f"Not finite: {counted(result.n_nonfinite, 'value')}.")
     if result.n_unconverged:
         remarks.append(
             f"Not converged, and so left out: {counted(result.n_unconverged, 'search', 'searches')}."
@@ -185,6 +177,8 @@ def _remarks(result: Facts) -> list[str]:
 
 
 def _best(result: Facts, count: int) -> tables.Columns:
+    """The table of the lowest `count` rows, and of some candidates."""
+
     def listed(words: list[str]) -> str:
         return "[" + ", ".join(words[:_SHOWN_VARIABLES] + ["..."] * (len(words) > _SHOWN_VARIABLES)) + "]"
 
@@ -194,7 +188,7 @@ def _best(result: Facts, count: int) -> tables.Columns:
     digits = np.minimum((7 if len(width) <= 5 else 4) + np.log10(np.maximum(offset, 1)).astype(int), 16)
 
     def point(x: Array) -> str:
-        # Below the accuracy of any search.
+        # A coordinate that is nearer to 0 than any search resolves is shown as 0.
         x = np.where((np.abs(x) < 1e-9 * width) & (result.bounds[:, 0] <= 0), 0.0, x)
         return listed([f"{entry:.{shown}g}" for entry, shown in zip(x, digits, strict=True)])
 
@@ -214,22 +208,23 @@ def _best_fits(result: Facts, count: int) -> tables.Columns:
 
 
 def _text_of_fits(result: Facts, count: int) -> tuple[list[str], int]:
-    """The parts of their table, and the number of its rows."""
+    """The table of the best fits, in parts that are not too wide, and the number of fits in it."""
     room = _WIDTH - len(_INDENT)
     across = fit_table.fits_across(table := _best_fits(result, count), room)
     if across is None:
         return [tables.as_text(table)], count
-    if count == SHOWN:  # nobody has asked for more than fit beside each other
+    if count == SHOWN:  # By default, only the fits that go side by side are shown.
         table = _best_fits(result, count := min(count, across))
     return [tables.as_text(part) for part in fit_table.on_its_side(table, across)], count
 
 
 def _n_candidates(result: Facts, count: int) -> int:
-    """As many as the rows leave room for, and always a few."""
+    """How many candidates to show: as many as the rows leave room for, and always a few."""
     return min(len(result.candidates), max(count - len(result.xl), min(count, _LEAST_CANDIDATES)))
 
 
 def _rest(result: Facts, count: int) -> list[str]:
+    """The line that counts what the table leaves out, if it leaves out anything."""
     rest = {
         "more": len(result.xl) - count,
         "more unchecked": len(result.candidates) - _n_candidates(result, count),

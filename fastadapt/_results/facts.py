@@ -12,7 +12,7 @@ from .._objective.box import Box, default_names, described
 from .migrations import guessed_errors
 from .status import Status
 
-DERIVED: Any = None  # for a field that `_fill_in` derives from the others
+DERIVED: Any = None  # This marks a field that `_fill_in` derives from the others.
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -51,14 +51,14 @@ class Facts:
     unresolved: Array = DERIVED
     names: list[str] = DERIVED
     active: Mask = DERIVED
-    stderr: Array = DERIVED  # these two stay None but for fits
+    stderr: Array = DERIVED  # This and `cov` are None unless the rows are fits.
     cov: Array = DERIVED
-    # Of the best fit: its residuals and degrees of freedom, and the kind of sigma.
+    # For fits, this has the number of residuals, the best fit's degrees of freedom, and the kind of sigma.
     _statistics: Header = DERIVED
-    _errors: Array = DERIVED  # how far off each row's value may be, where that was measured
-    _blur: float = 0.0  # of the box: how far noise may have moved a row
-    _is_rough: bool = False  # the noise consists of jumps
-    _setup: Header = DERIVED  # how the rows are to be read: each variable's kind, and what was sought
+    _errors: Array = DERIVED  # How far off each row's value may be.
+    _blur: float = 0.0  # How far noise may have moved a row, as a share of the box.
+    _is_rough: bool = False  # The noise consists of jumps, and is not random.
+    _setup: Header = DERIVED  # The kind of each variable, and the options that say what a row is.
 
     def _fill_in(self) -> None:
         defaults = {
@@ -80,7 +80,7 @@ class Facts:
             },
         }
         vars(self).update({name: make() for name, make in defaults.items() if getattr(self, name) is None})
-        if self._kind.has_errors and self.cov is None:  # they have not been measured
+        if self._kind.has_errors and self.cov is None:  # The errors have not been measured.
             self.stderr = np.broadcast_to(math.nan, self.xl.shape)
             self.cov = np.broadcast_to(math.nan, (*self.xl.shape, len(self.bounds)))
 

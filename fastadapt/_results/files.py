@@ -42,7 +42,8 @@ def _beside(path: Path) -> Iterator[tuple[Path, IO[bytes]]]:
 
 
 def _is_stream(path: Path) -> bool:
-    return path.exists() and not path.is_file() and not path.is_dir()  # such as /dev/stdout
+    """Whether the path is a device or a pipe, such as /dev/stdout."""
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def check_writable(path: Path) -> None:
@@ -106,7 +107,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def _read_entry(archive: zipfile.ZipFile, name: str) -> NDArray[np.generic]:
-    """NumPy trusts an entry's header, and stops reading before the checksum would show it damaged."""
+    """Read one array. `np.load` would trust a damaged header, and might stop before it met the checksum."""
     content = archive.read(f"{name}.npy")
     stream = io.BytesIO(content)
     is_first = npy.read_magic(stream) == (1, 0)

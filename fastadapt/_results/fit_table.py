@@ -8,12 +8,12 @@ import numpy as np
 from . import tables
 from .facts import Facts
 
-_MOST_DIGITS, _PLAIN_DIGITS = 12, 7  # of a value with an error, and of one without
-_MOST_VARIABLES = 30  # as lines, they fill a screen
+_MOST_DIGITS, _PLAIN_DIGITS = 12, 7  # A value has at most so many digits, with an error and without one.
+_MOST_VARIABLES = 30  # With a line for each, this many variables fill a screen.
 
 
 def with_error(value: float, error: float) -> str:
-    """The error has two digits, and the value ends where it does."""
+    """Write the error with two digits, and the value to the same decimal place."""
     if not 0 < error < math.inf:
         return f"{value:.{_PLAIN_DIGITS}g} ± {'?' if math.isnan(error) else f'{error:g}'}"
     lead, last = math.floor(math.log10(max(abs(value), error))), math.floor(math.log10(error)) - 1
@@ -25,7 +25,7 @@ def with_error(value: float, error: float) -> str:
 
 
 def _cells(result: Facts, row: int) -> list[str]:
-    """One for each variable."""
+    """The text for each variable of one fit."""
     x, (low, high) = result.xl[row], result.bounds.T
     is_on_bound = result.on_boundary[row] & (np.minimum(x - low, high - x) <= 1e-6 * (high - low))
     marks = np.where(
@@ -38,7 +38,7 @@ def _cells(result: Facts, row: int) -> list[str]:
 
 
 def with_errors(result: Facts, plain: tables.Columns, n_rows: int) -> tables.Columns:
-    """From the usual table, which has so many rows and then candidates. Each variable gets a column."""
+    """Give each variable a column with errors. `plain` is the usual table: `n_rows` rows, then candidates."""
     candidates = result.candidates[: len(plain["fun"]) - n_rows]
     cells = [_cells(result, row) for row in range(n_rows)]
     cells += [[f"{value:.{_PLAIN_DIGITS}g}" for value in x] for x in candidates]
@@ -48,7 +48,7 @@ def with_errors(result: Facts, plain: tables.Columns, n_rows: int) -> tables.Col
 
 
 def fits_across(table: tables.Columns, width: int) -> int | None:
-    """How many go beside each other in so many characters, as columns; None if the table fits as it is."""
+    """How many fits go side by side in `width` characters; None if the table need not be turned."""
     if max(map(len, tables.as_text(table).splitlines())) <= width:
         return None
     widest = max(len(str(cell)) for column in table.values() for cell in column)
@@ -56,11 +56,11 @@ def fits_across(table: tables.Columns, width: int) -> int | None:
 
 
 def on_its_side(table: tables.Columns, across: int) -> Iterator[tables.Columns]:
-    """In parts, with a column for each of so many fits."""
+    """Turn the table, so that each fit is a column. Each part has at most `across` of them."""
     (_, labels), *rest = table.items()
     for first in range(0, len(labels), across):
         places = range(first, min(first + across, len(labels)))
-        # The headings must differ.
+        # Spaces make the headings of candidates differ, as the keys of a dict must.
         columns = {
             labels[k] or "candidate" + " " * (k - first): [str(c[k]).strip() for _, c in rest] for k in places
         }

@@ -5,8 +5,9 @@ import numpy as np
 from .._arrays import Indices, Mask
 from .facts import Facts
 from .rivals import CONFIDENCE, is_drained, is_rejected, rivals_of
+from .tables import counted
 
-_MOST_LISTED = 8  # rows or variables in a sentence
+_MOST_LISTED = 8  # A sentence names at most this many rows or variables.
 
 
 def _listed(words: list[str]) -> str:
@@ -26,13 +27,14 @@ def _names(result: Facts, chosen: Mask) -> str:
 
 
 def _basis(result: Facts) -> str:
+    """The sentence that says what the errors rest on."""
     facts, loss = result._statistics, result._setup.get("loss")
-    freedom, residuals = facts["freedom"], f"{facts['residuals']:,} residual{'s' * (facts['residuals'] > 1)}"
+    freedom, residuals = facts["freedom"], counted(facts["residuals"], "residual")
     if not (freedom or facts["absolute_sigma"]):
         return f"Errors: infinite, as there is no degree of freedom to measure the scatter of {residuals}."
     source = "by sigma as given, for" if facts["absolute_sigma"] else "by the scatter of"
-    words = f"Errors: one standard deviation, {source} {residuals} with {freedom:,} "
-    words += f"degree{'s' * (freedom != 1)} of freedom."
+    words = f"Errors: one standard deviation, {source} {residuals} with "
+    words += f"{counted(freedom, 'degree')} of freedom."
     if loss:
         return f"{words} Loss: {loss[0]}, with f_scale {loss[1]:g}."
     return words + " But fun is far above that number, so the model or sigma is wrong." * is_rejected(result)
@@ -40,9 +42,8 @@ def _basis(result: Facts) -> str:
 
 def _open_questions(result: Facts, shown: int) -> list[str]:
     stderr, words = result.stderr, []
-    is_free = np.isinf(stderr[:shown]) & bool(
-        result._statistics["freedom"] or result._statistics["absolute_sigma"]
-    )
+    has_scale = bool(result._statistics["freedom"] or result._statistics["absolute_sigma"])
+    is_free = np.isinf(stderr[:shown]) & has_scale
     for pattern in dict.fromkeys(map(tuple, is_free[is_free.any(axis=1)])):
         rows = np.flatnonzero((is_free == pattern).all(axis=1))
         words.append(f"The data do not fix {_names(result, np.array(pattern))} in {_rows(rows)}.")
@@ -66,28 +67,25 @@ def _rivals(result: Facts) -> list[str]:
     test = f"{rough}{rivals.test} at {CONFIDENCE:.0%}: fun up to {ceiling:.6g}"
     rows, equals = np.flatnonzero(rivals.is_rival)[1:], np.flatnonzero(rivals.is_equal)[1:]
     unchecked = int(((values <= ceiling) & ~is_drained(result, values)).sum())
-    which, rims, words = [_rows(rows)] if len(rows) else [], np.flatnonzero(rivals.is_rim), []
-    which += [f"{unchecked:,} unchecked candidate{'s' * (unchecked > 1)}"] * (unchecked > 0)
+    which, draining, words = [_rows(rows)] if len(rows) else [], np.flatnonzero(rivals.is_draining), []
+    which += [counted(unchecked, "unchecked candidate")] * (unchecked > 0)
     if which:
-        same = (
-            f" {_rows(equals).capitalize()} fit{'s' * (len(equals) == 1)} exactly as well."
-            if len(equals)
-            else ""
-        )
-        words.append(f"Rivals: the data cannot tell {' and '.join(which)} from row 0 ({test}).{same}")
+        words.append(f"Rivals: the data cannot tell {' and '.join(which)} from row 0 ({test}).")
+        if len(equals):
+            words[-1] += f" {_rows(equals).capitalize()} fit{'s' * (len(equals) == 1)} exactly as well."
     elif len(result.xl) + len(values) > 1:
-        but = f" but {_rows(rims)}" if len(rims) else ""
+        but = f" but {_rows(draining)}" if len(draining) else ""
         words.append(f"Rivals: none; the data reject every other fit listed{but} ({test}).")
-    if len(rims):
-        each = "is a flat set that drains" if len(rims) == 1 else "are flat sets that drain"
-        words.append(f"{_rows(rims).capitalize()} {each} into a better fit, and no second answer.")
+    if len(draining):
+        each = "is a flat set that drains" if len(draining) == 1 else "are flat sets that drain"
+        words.append(f"{_rows(draining).capitalize()} {each} into a better fit, and no second answer.")
     if window is not None and result.fun + window < ceiling:
         words.append(f"within={window:g} may hide rivals ({test}); raise it to {ceiling - result.fun:.3g}.")
     return words
 
 
 def remarks(result: Facts, shown: int) -> list[str]:
-    """Of a table with so many rows."""
+    """The sentences that follow a table of `shown` fits."""
     if not result._statistics or not len(result.xl):
         return []
     basis = [_basis(result)] if result._statistics["freedom"] >= 0 else []

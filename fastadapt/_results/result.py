@@ -120,7 +120,8 @@ class Result(Facts):
     25
     """
 
-    _drawn: InitVar[ProblemKind | None] = None  # what `plot` draws without `func`; no file or pickle holds it
+    # The problem that was solved, which `plot` draws. No file or pickle holds it.
+    _drawn: InitVar[ProblemKind | None] = None
 
     def __post_init__(self, _drawn: ProblemKind | None) -> None:
         vars(self)["_drawn"] = _drawn
@@ -307,7 +308,7 @@ def unpack(path: Path, header: Header, arrays: Arrays) -> Result:
 
 
 def with_rows(result: Result, rows: Indices | Mask | slice, **changes: Any) -> Result:
-    """These of its rows, in this order. It comes before any errors are measured."""
+    """A copy with these rows, in this order. It drops the errors of fits, so it must come before those."""
     columns = {name: changes.pop(name, getattr(result, name))[rows] for name in PER_MINIMUM}
     return dataclasses.replace(result, **columns, **changes, cov=DERIVED, _drawn=vars(result).get("_drawn"))
 

@@ -8,16 +8,16 @@ from .._arrays import Array, Mask
 from .facts import Facts
 
 CONFIDENCE = 0.95
-_BY_CHANCE = 1e-3  # so few right models are called wrong
+_BY_CHANCE = 1e-3  # A model that is right is rejected with this probability.
 
 
 class Rivals(NamedTuple):
-    test: str  # its name
-    factor: float  # these two lead from the best value to the highest that passes
+    test: str  # The name of the statistical test.
+    factor: float  # The highest value that passes is the best one times `factor`, plus `height`.
     height: float
-    is_rival: Mask  # for each row, the best included
-    is_equal: Mask  # as low as the best, but for the errors of their values
-    is_rim: Mask  # a flat set that passes the test, but drains into a better fit
+    is_rival: Mask  # Which rows pass the test. The best row does.
+    is_equal: Mask  # Which rows are as low as the best, to within the errors of their values.
+    is_draining: Mask  # Which rows are flat sets that drain into a better fit. They are no rivals.
 
     def ceiling_over(self, best: float) -> float:
         return best * self.factor + self.height
@@ -30,8 +30,8 @@ def is_drained(result: Facts, values: Array) -> Mask:
 
 
 def rivals_of(result: Facts) -> Rivals | None:
-    """None if there is no test."""
-    from scipy.special import chdtri, fdtri  # slow to import, and needed only here
+    """None if no test is possible: without fits, or without a degree of freedom."""
+    from scipy.special import chdtri, fdtri  # This import is slow, and most runs do not need it.
 
     facts, dim = result._statistics, max(result._box.dim, 1)
     if not facts or not len(result.xl):
@@ -42,11 +42,11 @@ def rivals_of(result: Facts) -> Rivals | None:
         test, share, height = "F-test", float(dim / freedom * fdtri(dim, freedom, CONFIDENCE)), 0.0
     else:
         return None
-    with np.errstate(invalid="ignore"):  # a sum of squares may overflow
+    with np.errstate(invalid="ignore"):  # A sum of squares may have overflowed.
         excess = result.funl - result.fun - result._errors - result._errors[0]
-    is_rim = ~result.isolated & is_drained(result, result.funl)
-    is_rival = ~(excess > share * result.fun + height) & ~is_rim
-    return Rivals(test, 1 + share, height, is_rival, ~(excess > 0), is_rim)
+    is_draining = ~result.isolated & is_drained(result, result.funl)
+    is_rival = ~(excess > share * result.fun + height) & ~is_draining
+    return Rivals(test, 1 + share, height, is_rival, ~(excess > 0), is_draining)
 
 
 def is_rejected(result: Facts) -> bool:

@@ -70,7 +70,7 @@ PROVEN = "There is nothing more to search for."
 
 
 def message_for(status: Status, rows: str) -> str:
-    """`rows` is what they are called. Each kind of problem has its own words for NO_MINIMUM."""
+    """`rows` is a plural such as "roots". Each kind of problem has its own words for NO_MINIMUM."""
     return _MESSAGES[status].replace("so minima", f"so {rows}")
 
 

@@ -15,6 +15,11 @@ Columns = dict[str, Any]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    """A number with its noun. Without `many`, the plural ends in s."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def from_rows(rows: Sequence[Mapping[str, object]]) -> Columns:
     return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
 
@@ -58,11 +63,10 @@ def as_html(columns: Columns) -> str:
 
 def _inert(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if isinstance(value, str) and (
-        value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
-    ):
-        return "'" + value
-    return value
+    if not isinstance(value, str):
+        return value
+    is_formula = value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
+    return "'" + value if is_formula else value
 
 
 def write_csv(target: PathName | TextIO, columns: Columns) -> None:
@@ -73,7 +77,7 @@ def write_csv(target: PathName | TextIO, columns: Columns) -> None:
             write_csv(text, columns)
             text.detach()
         return
-    # The writer quotes only the line breaks that its own lines end in, so it is told of both.
+    # The writer quotes only the characters of its own line ending. So it writes CR LF, which becomes LF here.
     lines = types.SimpleNamespace(write=lambda line: target.write(line.removesuffix("\r\n") + "\n"))
     writer = csv.writer(lines, lineterminator="\r\n")
     writer.writerow(map(_inert, columns))

@@ -9,16 +9,13 @@ from .._checks import as_path
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
 from .._problem import Problem
+from .._tuning.sweeps import TML_BUDGET
 from ..problems._catalogue import CATALOGUE
 from .outcome import Row
 from .sweep import sweep
 
 PUBLISHED_RULES = [name for name in RULES if name not in ("auto", "unexplored")]
 _COUNTS = {"of": "n_minima", "FC": "nfev", "GC": "njev", "searches": "nlocal"}
-
-# TML reaches a minimum beside a lower one only once its critical distance has shrunk. Such stragglers keep a
-# rule waiting for millions of evaluations, so unless the user sets a budget it gets this.
-_TML_BUDGET = 1_000_000
 
 
 def _rounded(value: float | None, digits: int | None = None) -> float | None:
@@ -36,8 +33,8 @@ def _line(row: Row) -> Row:
 def measure(problems: list[Problem], method: str, stop: str, settings: dict[str, Any]) -> list[Row]:
     """Each problem's summary, with the number of runs that a limit ended."""
     if method == "tml" and "max_evals" not in settings:
-        store = settings.get("store")  # a store holds runs of one budget
-        settings = settings | {"max_evals": _TML_BUDGET, "store": store and as_path("store", store) / method}
+        store = settings.get("store")  # A store holds runs of one budget, so these get their own.
+        settings = settings | {"max_evals": TML_BUDGET, "store": store and as_path("store", store) / method}
     runs = sweep(problems, method=method, stop=stop, **settings)
     for row in runs:
         if row["error"]:
@@ -47,7 +44,7 @@ def measure(problems: list[Problem], method: str, stop: str, settings: dict[str,
 
 
 def references(problem: Problem, multistart: Row) -> list[Row]:
-    """Ideal Multistart is one of Multistart's searches for each minimum."""
+    """The rows to compare with: the paper's own, and Ideal Multistart, which has one search a minimum."""
     head, rows = {"problem": multistart["problem"], "n_minima": problem.n_minima}, []
     if (count := problem.n_minima or multistart["most"]) and multistart["nlocal"]:
         cost = {name: count * multistart[name] / multistart["nlocal"] for name in ("nfev", "njev")}
@@ -66,7 +63,7 @@ def references(problem: Problem, multistart: Row) -> list[Row]:
 def compare(
     problems: list[Problem], methods: list[str] | None, stops: list[str] | None, **settings: Any
 ) -> Any:
-    """Titles with their rows: the methods under the first rule, and the rules under each method.
+    """The rows of two tables by their titles: the methods under the first rule, and the rules by method.
 
     If only methods or only rules are given, the other table is left out.
     """

@@ -26,6 +26,8 @@ Row = dict[str, Any]
 
 
 class Entry(NamedTuple):
+    """One run: its row in the table, and its result or the file that holds it. A run that raised has none."""
+
     row: Row
     source: Result | Path | None
 
@@ -47,7 +49,7 @@ def failed(cell: Cell, plan: Plan, error: str) -> Entry:
 
 
 class Table:
-    """Rows, as a list of dicts in `rows`."""
+    """A table that keeps its rows as a list of dicts, in `rows`."""
 
     def __init__(self, rows: list[Row]) -> None:
         self.rows = rows

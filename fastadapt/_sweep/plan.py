@@ -1,6 +1,5 @@
 """The grid of a sweep, and one run of it."""
 
-import collections
 import contextlib
 import dataclasses
 import functools
@@ -26,9 +25,9 @@ from .._problem import Problem
 from .._results.result import Result
 from .._runtime.options import Options
 
-_MOST_SEEDS = 10**6  # the grid is laid out before the first run
+_MOST_SEEDS = 10**6  # The whole grid must fit in memory before the first run.
 _OWN_OPTIONS = {"rng": "give seeds", "checkpoint": "give store", "callback": "call solve in a loop"}
-_SHARED_OPTIONS = (
+SHARED_OPTIONS = (
     "max_unexplored",
     "max_evals",
     "max_time",
@@ -45,6 +44,8 @@ _SHARED_OPTIONS = (
 
 
 class Cell(NamedTuple):
+    """One run of the grid."""
+
     problem: str
     method: str
     stop: str | None
@@ -69,15 +70,11 @@ def _as_problem(given: object) -> Problem:
 
 def _labelled(problems: list[Problem]) -> dict[str, Problem]:
     """Problems that share a name are told apart by their box, or else by a number."""
-    uses, labels = collections.Counter(problem.name for problem in problems), {}
+    labels: dict[str, Problem] = {}
     for problem in problems:
-        label, sides = problem.name, np.unique(Box(problem.bounds).bounds, axis=0)
-        namesakes = (other for other in problems if other.name == label)
-        if (
-            uses[label] > 1
-            and len(sides) == 1
-            and any(not np.array_equal(Box(o.bounds).bounds, Box(problem.bounds).bounds) for o in namesakes)
-        ):
+        label, bounds = problem.name, Box(problem.bounds).bounds
+        sides, namesakes = np.unique(bounds, axis=0), (other for other in problems if other.name == label)
+        if len(sides) == 1 and any(not np.array_equal(Box(o.bounds).bounds, bounds) for o in namesakes):
             label += f" [{sides[0, 0]:g}, {sides[0, 1]:g}]"
         numbered = (f"{label} #{k}" if k > 1 else label for k in range(1, len(problems) + 2))
         labels[next(name for name in numbered if name not in labels)] = problem
@@ -91,10 +88,10 @@ class Plan:
         for name in options:
             if name in _OWN_OPTIONS:
                 raise TypeError(f"sweep takes no {name}; {_OWN_OPTIONS[name]}")
-            check_name("option", name, ("method", "stop", "jac", "constraints", *_SHARED_OPTIONS))
+            check_name("option", name, ("method", "stop", "jac", "constraints", *SHARED_OPTIONS))
         self.problems = _labelled([_as_problem(problem) for problem in _several("problems", problems)])
         self.jac, self._constraints = options.get("jac"), reusable(options.get("constraints"))
-        shared = {name: options[name] for name in _SHARED_OPTIONS if name in options}
+        shared = {name: options[name] for name in SHARED_OPTIONS if name in options}
         variants = [
             Options(method=method, stop=stop, progress=False, **shared)
             for method in _several("method", options.get("method", "fastadapt"))
@@ -120,7 +117,7 @@ class Plan:
         return vars(self) | {"cells": [], "_models": {}, "_fingerprints": fingerprints, "cancel": None}
 
     def own_models(self) -> dict[str, Minima]:
-        """Those that the user wrote. One that cannot be made fails later, in its own runs."""
+        """The models of the user's own problems. One that cannot be made fails later, in its own runs."""
         models = {}
         for label, problem in self.problems.items():
             if not is_built_in(problem.func):
@@ -131,7 +128,7 @@ class Plan:
     @functools.cached_property
     def settings(self) -> Header:
         """The options that all runs share, in the form that JSON returns them."""
-        settings = {name: np.asarray(getattr(self.options, name)).tolist() for name in _SHARED_OPTIONS}
+        settings = {name: np.asarray(getattr(self.options, name)).tolist() for name in SHARED_OPTIONS}
         return settings | {"jac": _jac_form(self.jac), "key": self.options.selection.described()["key"]}
 
     def jac_form(self, label: str) -> object:

@@ -30,7 +30,7 @@ class Store:
         self._contents: dict[str, Contents] = {}
 
     def read_problems(self) -> None:
-        """Before any run, so that what their functions change shows. One that is faulty fails in its runs."""
+        """Record the problems' code and data before a run can change them. A faulty one fails later."""
         for label in self._plan.problems:
             with contextlib.suppress(Exception):
                 self._contents_of(label)
@@ -42,7 +42,7 @@ class Store:
         return self._contents[label]
 
     def path(self, cell: Cell) -> Path:
-        """The digest keeps names apart; the readable part has no character that a file system minds."""
+        """The file of a run. Its name has a readable part in safe characters, and a unique digest."""
         readable = re.sub(r"[^A-Za-z0-9]+", "-", f"{cell.problem:.40}-{cell.method}-{cell.stop}-{cell.seed}")
         digest = hashlib.sha256(json.dumps(cell).encode()).hexdigest()[:12]
         return self._folder / f"{_PREFIX}{readable.strip('-'):.100}-{digest}.npz"
@@ -71,7 +71,7 @@ class Store:
             raise self._refuse(f"{change} for {label!r}")
 
     def finished(self) -> Any:
-        """Each stored run of the plan, as its cell and result. Raises if the store is of another sweep."""
+        """Yield the cell, result and path of each stored run. Raises if the store is another sweep's."""
         wanted = set(self._plan.cells)
         # One run of each problem is checked, and one more if runs of an older format lie beside newer ones.
         unchecked = set(itertools.product(self._plan.problems, (False, True)))

@@ -39,7 +39,7 @@ def _in_words(error: Exception) -> str:
 def _attempts(
     plan: Plan, cells: list[Cell], workers: Workers, with_probes: bool, tick: Callable[[], None]
 ) -> Any:
-    """Each cell with its `_attempt`, as they finish."""
+    """Yield each cell with the answer of its `_attempt`, in the order in which they finish."""
     for model in plan.own_models().values() if workers != 1 else ():
         workers = fit_for(workers, model)
     if workers == 1:
@@ -55,7 +55,7 @@ def _attempts(
         for cell in cells:
             calls.order(cell, cell, with_probes)
         for cell, future in calls.answers(tick):
-            lost = future.exception()  # the run took its worker down
+            lost = future.exception()  # `_attempt` catches errors, so this means that the worker died.
             yield cell, _in_words(lost) if isinstance(lost, Exception) else future.result()
 
 
@@ -128,7 +128,7 @@ def sweep(
                     entries[cell] = failed(cell, plan, answer)
                 else:
                     entries[cell] = succeeded(cell, plan, answer[0], answer[0])
-                    if folder is not None:  # the file then stands in for the result, to spare memory
+                    if folder is not None:  # The file then stands in for the result, to spare memory.
                         entries[cell] = entries[cell]._replace(source=folder.write(cell, *answer))
                 tick()
     except BaseException as error:

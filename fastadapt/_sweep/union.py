@@ -10,13 +10,13 @@ from .._arrays import Array, Indices, Mask
 from .._objective.box import Box
 from .._results.result import Result
 from .._tuning.sameness import WIDEST_ERROR
+from .._tuning.sweeps import ERRORS_APART, SAME_LEVEL
 
-_SAME_LEVEL, _ERRORS = 1e-7, 100  # values agree to this share of their range, plus this many of their errors
-_ERRORS_IN_NOISE = 2  # one for each of two rows, as these errors were measured and are no guess
+_ERRORS_IN_NOISE = 2  # In noise the errors are measured, so two rows may differ by one error for each.
 
 
 class Minima(NamedTuple):
-    """Lowest first. `runs` counts the runs that found each."""
+    """The minima of several runs, lowest first. `runs` counts the runs that found each."""
 
     xl: Array
     funl: Array
@@ -28,7 +28,7 @@ def _merge(box: Box, known: Minima, result: Result, radius: float) -> Minima:
     def place(points: Array) -> Array:
         return box.to_unit(points) if box.dim else points
 
-    by_place = result.isolated & (result._setup["key"] is None)  # any member may stand for a class
+    by_place = result.isolated & (result._setup["key"] is None)  # Any member may stand for a class.
     matches, rows = np.full(len(result.xl), -1), np.flatnonzero(known.isolated)
     if len(rows):
         points = place(result.xl[by_place])
@@ -38,15 +38,14 @@ def _merge(box: Box, known: Minima, result: Result, radius: float) -> Minima:
             else np.zeros(len(points), int)
         )
         matches[by_place] = np.where(found >= 0, rows[found], -1)
-    errors = (_ERRORS_IN_NOISE if result.noise else _ERRORS) * result._errors
-    errors += _SAME_LEVEL * np.ptp(result.funl if len(result.xl) else 0.0)
-    for i in np.flatnonzero(~by_place):  # any point may stand for a flat set, so go by its level
+    errors = (_ERRORS_IN_NOISE if result.noise else ERRORS_APART) * result._errors
+    errors += SAME_LEVEL * np.ptp(result.funl if len(result.xl) else 0.0)
+    for i in np.flatnonzero(~by_place):  # A flat set or a class has no fixed point, so its value is compared.
         level = np.abs(known.funl - result.funl[i]) <= errors[i]
         free = np.setdiff1d(np.flatnonzero(level & (known.isolated == result.isolated[i])), matches)
         if len(free):
-            matches[i] = free[
-                np.linalg.norm(place(known.xl[free]) - place(result.xl[i : i + 1]), axis=1).argmin()
-            ]
+            distances = np.linalg.norm(place(known.xl[free]) - place(result.xl[i : i + 1]), axis=1)
+            matches[i] = free[distances.argmin()]
     known.runs[matches[matches >= 0]] += 1
     theirs = (result.xl, result.funl, result.isolated, np.ones(len(result.xl), int))
     return Minima(*(np.concatenate([old, new[matches < 0]]) for old, new in zip(known, theirs, strict=True)))

@@ -1,1 +1,1 @@
-"""Mirrors and swaps of variables: what one is, which are worth trying, and its name."""
+"""Mirrors and swaps of variables: how they are held, which are worth trying, and how they are named."""

@@ -1,4 +1,4 @@
-"""A map that may leave a function as it is."""
+"""Maps of the variables that may be symmetries: permutations, mirrors and shifts."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -19,11 +19,11 @@ class Move(NamedTuple):
     shift: float = 0.0
 
 
-Map = tuple[Move, ...]  # of the free variables that it changes, in their order
+Map = tuple[Move, ...]  # A map has a move for each free variable that it changes, in their order.
 
 
 def mirror(planes: Iterable[tuple[int, float]]) -> Map:
-    """Of these axes together, each about its own plane."""
+    """The map that mirrors all these axes at once, each about its own plane."""
     return tuple(Move(axis, axis, -1, 2 * plane) for axis, plane in planes)
 
 
@@ -32,7 +32,7 @@ def permutation(axes: Iterable[int], sources: Iterable[int]) -> Map:
 
 
 def dense(moves: Map, dim: int) -> tuple[Indices, Array, Array]:
-    """The source, the sign and the shift of every axis."""
+    """A map as three arrays, with the source, the sign and the shift of every axis."""
     sources, signs, shifts = np.arange(dim), np.ones(dim), np.zeros(dim)
     for axis, source, sign, shift in moves:
         sources[axis], signs[axis], shifts[axis] = source, sign, shift
@@ -52,7 +52,7 @@ def in_cube(moves: Map, box: Box) -> tuple[Indices, Array, Array]:
 
 
 def from_cube(sources: Indices, factors: Array, offsets: Array, box: Box, error: float) -> Map:
-    """Undo `in_cube`. A shift within this share of the box of 0 becomes 0."""
+    """Undo `in_cube`. A shift of less than `error` times the variable's range becomes 0."""
     signs, origin = np.sign(factors), cube_origin(box)
     shifts = offsets * box.width + origin - signs * origin[sources]
     shifts -= np.where(box.is_periodic, box.span * np.floor(shifts / box.span + error), 0.0)
@@ -62,5 +62,5 @@ def from_cube(sources: Indices, factors: Array, offsets: Array, box: Box, error:
 
 
 def on_axes(moves: Map, axes: Sequence[int]) -> Map:
-    """For a map of some of the variables, which have these places among all."""
+    """Renumber a map of some of the variables. `axes` has their places among all."""
     return tuple(move._replace(axis=axes[move.axis], source=axes[move.source]) for move in moves)

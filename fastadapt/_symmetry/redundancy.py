@@ -8,11 +8,10 @@ import numpy as np
 from .._arrays import Array
 from .._objective.box import Box
 from .._objective.values import probe_points
+from .._tuning.symmetry_guesses import MOST_IMAGE_ENTRIES, MOST_IMAGES
 from .maps import Map, dense
 
-_MOST_IMAGES = 500  # a map that is not among so many products of the others is kept
-_MOST_ENTRIES = 5_000_000  # of all images together, some hundredths of a second; later maps are kept too
-_BINS = 1e5  # to a side of the box, within which images are one
+_BINS = 1e5  # Images are compared on a grid with this many cells to a side of the box.
 
 
 class _Products:
@@ -20,7 +19,7 @@ class _Products:
 
     def __init__(self, spans: Array, is_periodic: Array) -> None:
         self._spans, self._is_periodic, self._x = spans, is_periodic, probe_points(len(spans), 1) * spans
-        self._entries_left = _MOST_ENTRIES
+        self._entries_left = MOST_IMAGE_ENTRIES
 
     def _images(self, points: Array, moves: Map) -> dict[bytes, Array]:
         sources, signs, shifts = dense(moves, len(self._spans))
@@ -30,9 +29,9 @@ class _Products:
         return {code.tobytes(): image for code, image in zip(codes, moved, strict=True)}
 
     def include(self, moves: Map, kept: Sequence[Map]) -> bool:
-        """False also if the search gives up."""
+        """Whether a product of the kept maps equals this one. False also if the search gives up."""
         (wanted,), orbit, latest = self._images(self._x, moves), dict[bytes, Array](), self._x
-        while len(latest) and len(orbit) < _MOST_IMAGES:
+        while len(latest) and len(orbit) < MOST_IMAGES:
             count = len(orbit)
             for other in kept:
                 if self._entries_left <= 0:
@@ -46,7 +45,7 @@ class _Products:
 
 @functools.lru_cache(16)
 def _kept(maps: tuple[Map, ...], spans: tuple[float, ...], is_periodic: tuple[bool, ...]) -> tuple[Map, ...]:
-    """No product changes a variable that all maps leave alone, or takes one out of the part they link."""
+    """A map needs no search if it changes a variable, or links two, as no earlier map does."""
     products, kept = _Products(np.array(spans), np.array(is_periodic)), list[Map]()
     parts, is_changed = np.arange(len(spans)), np.zeros(len(spans), bool)
     for moves in maps:
@@ -61,7 +60,7 @@ def _kept(maps: tuple[Map, ...], spans: tuple[float, ...], is_periodic: tuple[bo
 
 
 def without_redundant(maps: Sequence[Map], box: Box) -> tuple[Map, ...]:
-    """Those that move one variable or two come first."""
+    """Enough of the maps to generate the rest. Those that move one variable or two are preferred."""
     ordered = sorted(
         dict.fromkeys(maps), key=lambda moves: (len(moves) > 2, len(moves) > 1, moves * (len(moves) <= 2))
     )

@@ -9,15 +9,12 @@ import numpy as np
 
 from .._arrays import Indices
 from .._objective.box import Box
+from .._tuning.symmetry_guesses import LARGEST_BLOCK, MOST_EXTRAS, MOST_GUESSES, MOST_PAIRED
 from .maps import Map, Move, mirror, permutation
-
-_MOST = 256  # more would seldom get their turn, and minima of one value suggest the rest
-_LARGEST_BLOCK = 12  # variables
-_EXTRAS = 3  # variables before or after the blocks that belong to none, such as a baseline
 
 
 class Range(NamedTuple):
-    """Of a free variable, in the scale of a `Move`."""
+    """The range of a free variable. As in a `Move`, that of a Log variable is in its logarithm."""
 
     kind: str
     low: float
@@ -36,7 +33,7 @@ def _may_swap(one: Range, other: Range) -> bool:
 
 
 def _mirrors(ranges: Sequence[Range]) -> list[list[Map]]:
-    """About 0, and about the centre: of each variable, and of all."""
+    """Families of mirrors, about 0 and about the centre, of each variable and of all; and of half turns."""
     zeros = [(k, 0.0) for k, r in enumerate(ranges) if r.low < 0 < r.high or r.kind == "periodic"]
     centres = [(k, 0.0 if r.kind == "periodic" else (r.low + r.high) / 2) for k, r in enumerate(ranges)]
     families = [
@@ -49,9 +46,9 @@ def _mirrors(ranges: Sequence[Range]) -> list[list[Map]]:
 
 
 def _side_by_side(ranges: Sequence[Range]) -> Iterator[Indices]:
-    """Like blocks that follow each other, as in (height, centre, height, centre). Each is a row of axes."""
+    """Layouts of equal blocks in a row, as (height, centre, height, centre). A layout has a row a block."""
     dim = len(ranges)
-    for extras, size in itertools.product(range(_EXTRAS + 1), range(1, _LARGEST_BLOCK + 1)):
+    for extras, size in itertools.product(range(MOST_EXTRAS + 1), range(1, LARGEST_BLOCK + 1)):
         for first in range(extras + 1):
             end = dim - extras + first
             if (end - first) % size or end - first < 2 * size:
@@ -65,16 +62,16 @@ def _side_by_side(ranges: Sequence[Range]) -> Iterator[Indices]:
 
 
 def _interleaved(ranges: Sequence[Range]) -> Iterator[Indices]:
-    """As in (height, height, centre, centre)."""
+    """Layouts of equal blocks that are sorted by role, as (height, height, centre, centre)."""
     runs = [list(run) for _, run in itertools.groupby(range(len(ranges)), ranges.__getitem__)]
     for count in range(max(map(len, runs)), 1, -1):
         axes = [axis for run in runs if len(run) % count == 0 for axis in run]
-        if count < len(axes) <= _LARGEST_BLOCK * count:
+        if count < len(axes) <= LARGEST_BLOCK * count:
             yield np.reshape(axes, (-1, count)).T
 
 
 def _exchanges(blocks: Indices) -> list[list[Map]]:
-    """Swaps of neighbours; and the shift and the reversal of a ring, which has no such swap."""
+    """Three families: the swaps of neighbouring blocks, their cyclic shift, and their reversal."""
 
     def reordered(order: Sequence[int]) -> Map:
         return permutation(blocks.ravel().tolist(), blocks[list(order)].ravel().tolist())
@@ -82,7 +79,7 @@ def _exchanges(blocks: Indices) -> list[list[Map]]:
     count = len(blocks)
     swaps = [
         permutation(pair.ravel().tolist(), pair[::-1].ravel().tolist())
-        for pair in (blocks[k : k + 2] for k in range(min(count - 1, _MOST)))
+        for pair in (blocks[k : k + 2] for k in range(min(count - 1, MOST_GUESSES)))
     ]
     return [swaps, [reordered([*range(1, count), 0])], [reordered(range(count)[::-1])]]
 
@@ -91,16 +88,19 @@ def _exchanges(blocks: Indices) -> list[list[Map]]:
 def usual_maps(ranges: tuple[Range, ...]) -> tuple[Map, ...]:
     """The first of each family comes before the second of any, since a family tends to hold or fail whole."""
     layouts = [*_side_by_side(ranges), *_interleaved(ranges)] if ranges else []
+    # A layout whose blocks hold unlike ranges is unlikely to be chance, so the first of those leads.
     is_telling = [len({ranges[axis] for axis in blocks[0]}) > 1 for blocks in layouts]
     telling, others = (
         [family for blocks in itertools.compress(layouts, chosen) for family in _exchanges(blocks)]
         for chosen in (is_telling, np.logical_not(is_telling))
     )
     families = [*telling[:3], *_mirrors(ranges), *others, *telling[3:]]
-    pairs = sorted(itertools.combinations(range(min(len(ranges), 32)), 2), key=lambda pair: pair[1] - pair[0])
+    pairs = sorted(
+        itertools.combinations(range(min(len(ranges), MOST_PAIRED)), 2), key=lambda pair: pair[1] - pair[0]
+    )
     maps = itertools.chain(
         (moves for family in families for moves in family[:1]),
         (moves for family in families for moves in family[1:]),
         (permutation((i, j), (j, i)) for i, j in pairs if _may_swap(ranges[i], ranges[j])),
     )
-    return tuple(dict.fromkeys(filter(None, maps)))[:_MOST]
+    return tuple(dict.fromkeys(filter(None, maps)))[:MOST_GUESSES]

@@ -54,7 +54,7 @@ def _in_words(moves: Map, box: Box) -> str:
 
 
 def names_of(maps: Sequence[Map], box: Box) -> list[str]:
-    """Of enough of them to make up the rest."""
+    """The names of enough of the maps to generate the rest."""
     return (
         list(dict.fromkeys(_in_words(moves, box) for moves in without_redundant(maps, box))) if maps else []
     )

@@ -1,4 +1,4 @@
-"""The test functions that are written on packs, once more as a proof can trace them."""
+"""Plain versions of the test functions that use vector instructions. A proof traces these instead."""
 
 import math
 

@@ -28,7 +28,7 @@ def shubert(x: Vector, grad: Vector) -> float:
     for first in range(0, len(x), WIDTH):
         sine_1, cosine_1 = sine, cosine = sincos(gather(x, first))
         values = slopes = splat(0.0)
-        for frequency, a, b in _SHUBERT_TERMS:  # each multiple of the angle follows from the one before
+        for frequency, a, b in _SHUBERT_TERMS:  # Each multiple of the angle follows from the last.
             sine, cosine = multiply_add(sine, cosine_1, cosine * sine_1), cosine * cosine_1 - sine * sine_1
             values = multiply_add(sine, -a, multiply_add(cosine, -b, values))
             slopes = multiply_add(cosine, -frequency * a, multiply_add(sine, frequency * b, slopes))
@@ -57,7 +57,7 @@ def griewank(x: Vector, grad: Vector) -> float:
         for i in range(min(WIDTH, len(x) - first)):
             bowl += x[first + i] ** 2
             product *= lane(cosine, i)
-            grad[first + i] = lane(sine * rate, i) / lane(cosine, i)  # no float has a cosine of exactly 0
+            grad[first + i] = lane(sine * rate, i) / lane(cosine, i)  # No float has a cosine of exactly 0.
     for i in range(len(x)):
         grad[i] = x[i] / 100 + product * grad[i]
     return bowl / 200 - product + 1

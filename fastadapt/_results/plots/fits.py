@@ -19,11 +19,12 @@ from .panels import UNCHECKED, as_label, panels
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES, _MOST_TRIED = 5, 50  # drawn; and rivals among which distinct curves are sought
-_SMOOTH = 600  # points on a curve: about one for each pixel
-_MOST_BARS, _MOST_MARKERS = 300, 5000  # more would hide one another
-_SAME = 1e-5  # of the data's range: curves that differ by less are one
-_DECADES = 100  # data that span this factor, and crowd at the low end, get a logarithmic axis
+# Up to 5 distinct curves are drawn, and are sought among the best 50 rivals.
+_MOST_CURVES, _MOST_TRIED = 5, 50
+_SMOOTH = 600  # A curve has this many points, about one for each pixel.
+_MOST_BARS, _MOST_MARKERS = 300, 5000  # More error bars or full-sized markers would hide one another.
+_SAME = 1e-5  # Curves that differ by less than this share of their size are drawn once.
+_LOG_SPAN = 100  # Data that span this factor, and crowd at the low end, get a logarithmic axis.
 _DARK = "#404040"
 
 
@@ -37,7 +38,7 @@ def _at_data(curve: Curve, x: Array) -> Numbers:
 
 
 def _values_on(curve: Curve, x: Array, grid: Array, places: Array) -> Numbers | None:
-    """On a sorted grid that holds the data's places, if the model takes it and gives the same there."""
+    """The model on a sorted grid that includes `places`; None if it fails there, or gives other values."""
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         values = np.broadcast_to(np.ravel(curve.model(grid, x)), len(grid))
         gap = np.abs(values[np.searchsorted(grid, places)] - _at_data(curve, x)).max()
@@ -47,7 +48,7 @@ def _values_on(curve: Curve, x: Array, grid: Array, places: Array) -> Numbers | 
 
 
 def _abscissa(curve: Curve, x: Array | None) -> tuple[Array, bool]:
-    """Of each point, and whether that is the model's own variable.
+    """The horizontal place of each point, and whether that is the model's own variable.
 
     Otherwise the points are counted, as where several sets of data follow one another.
     """
@@ -61,15 +62,15 @@ def _abscissa(curve: Curve, x: Array | None) -> tuple[Array, bool]:
 
 
 def _choose_scale(ax: "Axes", places: Array) -> None:
-    """A zero, such as that of a control, gets a short linear stretch."""
+    """Use a logarithmic axis if the data call for one. A zero among them gets a short linear stretch."""
     if places.min() >= 0 and len(positive := places[places > 0]):
         low, middle, high = np.quantile(positive, [0, 0.5, 1])
-        if _DECADES * low <= high and middle < 0.1 * high:
+        if _LOG_SPAN * low <= high and middle < 0.1 * high:
             ax.set_xscale("log") if places.min() else ax.set_xscale("symlog", linthresh=low)
 
 
 def _finer(ax: "Axes", places: Array) -> Array:
-    """With points between them, evenly along the axis."""
+    """These places, and further ones that lie evenly along the axis."""
     scale = ax.xaxis.get_transform()
     low, high = scale.transform([places.min(), places.max()])
     even = scale.inverted().transform(np.linspace(low, high, _SMOOTH))
@@ -87,7 +88,7 @@ def _chosen(result: Facts) -> Iterator[tuple[Array, dict[str, Any]]]:
 
 
 def _dots(ax: "Axes", places: Array, values: Numbers, sigma: Numbers | None = None, **style: Any) -> None:
-    """Imaginary parts are open squares."""
+    """Draw values as dots, and their imaginary parts as open squares."""
     size, parts = 3.5 if len(places) <= _MOST_MARKERS else 0.5, _parts(values)
     for k, part in enumerate(parts):
         own: dict[str, Any] = style | ({"marker": "s", "markerfacecolor": "none"} if k else {"marker": "o"})
@@ -124,16 +125,10 @@ def _curves(result: Facts, curve: Curve, top: "Axes", bottom: "Axes | None") -> 
             continue
         order, colour = np.argsort(grid, kind="stable"), style.get("color", f"C{len(drawn)}")
         rank = {"color": colour, "zorder": 3 if not drawn else 2.5, "alpha": 0.7 if drawn else 1.0}
+        width = 1 if drawn else 1.8
         for k, part in enumerate(_parts(fine)):
-            label = "_" * k + style["label"]  # a legend leaves out the second
-            top.plot(
-                grid[order],
-                part[order],
-                "--" if k else "-",
-                linewidth=1 if drawn else 1.8,
-                label=label,
-                **rank,
-            )
+            label = "_" * k + style["label"]  # A legend leaves out a label that starts with an underscore.
+            top.plot(grid[order], part[order], "--" if k else "-", linewidth=width, label=label, **rank)
         if bottom is not None:
             _dots(bottom, places, _in_sigmas(curve, curve.y - values), **rank)
         drawn.append(fine)
@@ -158,7 +153,7 @@ def _residuals(result: Facts, model: Fits, ax: "Axes") -> None:
 
 
 def plot_fits(result: Facts, model: Fits, target: object) -> Any:
-    """Without the data of a curve, the residuals alone. One Axes takes the curves alone."""
+    """Draw the curves above their residuals. One given Axes gets the curves; `least_squares` has none."""
     if model.curve is None:
         (ax,) = panels(target, 1, (7, 4))
         _residuals(result, model, ax)

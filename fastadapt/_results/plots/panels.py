@@ -1,4 +1,4 @@
-"""Where to draw."""
+"""The Axes to draw in, and what all pictures share."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +7,8 @@ from ..._checks import require
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-UNCHECKED: dict[str, Any] = {"color": "magenta", "label": "unchecked", "gid": "candidates"}  # their style
+# The style of candidates.
+UNCHECKED: dict[str, Any] = {"color": "magenta", "label": "unchecked", "gid": "candidates"}
 
 
 def panels(
@@ -24,5 +25,5 @@ def panels(
 
 
 def as_label(name: str) -> str:
-    """matplotlib reads what stands between dollar signs as a formula."""
+    """Escape dollar signs, between which matplotlib would read a formula."""
     return name.replace("$", r"\$")

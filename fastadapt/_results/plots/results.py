@@ -11,8 +11,9 @@ from ..._kinds import Fits, ProblemKind
 from ..._objective.losses import Loss
 from ..._objective.objective import Function
 from ..._problem import Problem
-from ..display import counted, nouns
+from ..display import nouns
 from ..facts import Facts
+from ..tables import counted
 from . import maps
 from .fits import plot_fits
 from .panels import UNCHECKED, as_label, panels
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 KINDS = ("auto", "landscape", "values", "parallel", "discovery", "basins", "fit")
-_MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15  # more of each would only hide one another
+_MOST_LINES, _MOST_MARKERS, _MOST_LABELS = 1500, 300, 15  # More of each would hide one another.
 
 
 def _values(result: Facts, ax: "Axes") -> None:
@@ -38,7 +39,7 @@ def _values(result: Facts, ax: "Axes") -> None:
 
 def _parallel(result: Facts, ax: "Axes") -> None:
     box, count = result._box, len(result.xl)
-    shown = np.linspace(count - 1, 0, min(count, _MOST_LINES)).astype(int)  # the lowest are drawn last
+    shown = np.linspace(count - 1, 0, min(count, _MOST_LINES)).astype(int)  # The lowest are drawn last.
     unit = box.shares(result.xl[shown][:, box.axes])
     segments = np.stack(np.broadcast_arrays(box.axes, unit), axis=-1)
     lines = LineCollection(
@@ -52,7 +53,7 @@ def _parallel(result: Facts, ax: "Axes") -> None:
             solids.set_alpha(1)
     for k, x in enumerate(box.shares(result.candidates[:_MOST_LABELS, box.axes])):
         (line,) = ax.plot(box.axes, x, **UNCHECKED, linestyle="--", linewidth=1)
-        line.set_label("_" * k + UNCHECKED["label"])  # a legend leaves out all but the first
+        line.set_label("_" * k + UNCHECKED["label"])  # A legend leaves out a label that starts with _.
     if count or len(result.candidates):
         ax.legend(loc="upper right")
     ticks = box.axes[:: 1 + box.dim // (_MOST_LABELS + 1)]
@@ -83,7 +84,7 @@ def _model_of(result: Facts, func: Function | Problem) -> ProblemKind:
 def plot_result(
     result: Facts, kind: str, target: object, func: Function | Problem | None, model: ProblemKind | None
 ) -> Any:
-    """`model` is the one that was solved, or None; `func` takes its place."""
+    """`model` is the problem that was solved, or None after loading. A `func` takes its place."""
     check_name("kind", kind, KINDS)
     dim, has_curve = result._box.dim, isinstance(model, Fits) and model.curve is not None
     if kind == "fit" or (kind == "auto" and has_curve and func is None):
@@ -105,7 +106,7 @@ def plot_result(
     if func is not None:
         model = _model_of(result, func)
     if (kind == "landscape" and dim not in (1, 2)) or (kind == "basins" and dim != 2):
-        raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable", "variables")}; use "parallel"')
+        raise ValueError(f'kind "{kind}" cannot show {counted(dim, "variable")}; use "parallel"')
     if kind == "basins" and model is None:
         raise ValueError('kind "basins" needs the objective, which a file does not hold; give it as func')
     (ax,) = panels(target, 1, (6.4, 5.2) if dim == 2 and kind in ("auto", "landscape", "basins") else (7, 4))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .panels import panels
+from .panels import as_label, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,19 +13,18 @@ _MARKERS = "osD^v<>P"
 
 
 def _draw(ax: "Axes", groups: dict[Any, dict[str, list[Any]]], problems: list[str], figure: Any) -> None:
-    """A marker at the mean over the seeds, on a line from the least to the most."""
+    """Mark the mean of `figure` over the seeds, on a line from its least value to its greatest."""
     for k, (label, by_problem) in enumerate(groups.items()):
         samples = [np.array([figure(row) for row in rows], float) for rows in by_problem.values()]
-        places = np.array([problems.index(name) for name in by_problem]) + 0.7 * (
-            (k + 0.5) / len(groups) - 0.5
-        )
+        offset = 0.7 * ((k + 0.5) / len(groups) - 0.5)
+        places = np.array([problems.index(name) for name in by_problem]) + offset
         ax.hlines(places, [s.min() for s in samples], [s.max() for s in samples], color=f"C{k}", linewidth=1)
         ax.plot(
             [s.mean() for s in samples], places, _MARKERS[k % 8], color=f"C{k}", markersize=4, label=label
         )
     for place in range(0, len(problems), 2):
         ax.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
-    ax.set_yticks(range(len(problems)), [name.replace("$", r"\$") for name in problems])
+    ax.set_yticks(range(len(problems)), list(map(as_label, problems)))
     ax.set_ylim(max(len(problems), 1) - 0.5, -0.5)
 
 
@@ -34,9 +33,8 @@ def plot_sweep(rows: list[dict[str, Any]], target: object) -> Any:
     most: dict[str, int] = {}
     for row in rows:
         if not row["error"]:
-            groups.setdefault(f"{row['method']}, {row['stop']}", {}).setdefault(row["problem"], []).append(
-                row
-            )
+            by_problem = groups.setdefault(f"{row['method']}, {row['stop']}", {})
+            by_problem.setdefault(row["problem"], []).append(row)
             most[row["problem"]] = max(most.get(row["problem"], 1), row["n_minima"] or row["found"])
     height = 1.6 + len(most) * (0.25 + 0.06 * len(groups))
     *left, right = panels(target, 2, (10, height), sharey=True)
