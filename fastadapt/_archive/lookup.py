@@ -5,7 +5,7 @@ import math
 from .._compile.hints import Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
-from .._linalg.nearest import EVERY_LEAF, NEAR_LEAVES, Query, nearest
+from .._linalg.nearest import EVERY_LEAF, Query, nearest
 from .._linalg.vectors import (
     distance,
     give_vectors,
@@ -19,6 +19,7 @@ from .._objective.noise.rounding import table_for_values
 from .._objective.noise.table import NoiseTable
 from .._objective.point import Point
 from .._tuning import sameness as tuned
+from .._tuning.trees import NEAR_LEAVES
 from .archive import NO_ROW, Archive, is_wanted, to_canonical, to_nearest_image
 from .finding import Finding, is_strict
 from .sameness import same_minimum

@@ -23,7 +23,6 @@ from .._compile.simd import (
     total,
 )
 from .._compile.struct import Struct
-from .._tuning.trees import NEAR_LEAVES as NEAR_LEAVES
 from .kdtree import LEAF_SIZE, MAX_DEPTH, NO_CHILDREN, PERIOD, Tree
 
 MAX_NEIGHBOURS = 32  # No method asks for more at once.

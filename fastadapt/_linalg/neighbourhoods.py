@@ -10,8 +10,9 @@ from .._arrays import Table
 from .._compile.hints import Vector
 from .._compile.jit import inlined
 from .._compile.struct import Struct
+from .._tuning.trees import NEAR_LEAVES
 from .kdtree import Tree
-from .nearest import EVERY_LEAF, NEAR_LEAVES, Query, nearest
+from .nearest import EVERY_LEAF, Query, nearest
 
 MOST_AROUND = 11  # A neighbourhood has at most this many points, with its centre.
 _CENTRES = 1024  # This many neighbourhoods are remembered, which fit a processor's second cache.

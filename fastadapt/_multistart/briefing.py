@@ -10,7 +10,7 @@ from .._archive.lookup import find_nearest_rows
 from .._compile.callbacks import bound
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
-from .._linalg.nearest import EVERY_LEAF, NEAR_LEAVES, nearest
+from .._linalg.nearest import EVERY_LEAF, nearest
 from .._linalg.vectors import clear, copy, distance
 from .._local.noisy.context import FirstStage, SparingContext, adopt_hessian, read_model, suit_noise
 from .._local.search import Search
@@ -22,6 +22,7 @@ from .._objective.point import FORWARD_STEP, use_differences
 from .._tuning import candidates as tuned
 from .._tuning.descents import LONGEST_STEP, WAYPOINTS
 from .._tuning.sameness import REACH_IN_NOISE, ROUGH_REACH
+from .._tuning.trees import NEAR_LEAVES
 from .candidates import TURN, Candidates, Fate
 from .run import Origin, Outcome, Run
 from .work import Screen, Worker, draw_start

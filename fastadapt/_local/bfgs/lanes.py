@@ -38,12 +38,13 @@ from ..._compile.simd import (
 )
 from ..._compile.struct import Struct
 from ..._linalg.lanes import dots, get_lane, give_lanes, lanes_in_range, put_lane, row, set_in, set_row
-from ..._linalg.nearest import NEAR_LEAVES, nearest
+from ..._linalg.nearest import nearest
 from ..._linalg.vectors import copy, new_vectors
 from ..._objective.evaluator import ROUNDING, Evaluator, is_halted
 from ..._objective.lanes import evaluate_lanes
 from ..._tuning.descents import IDLE_ITERATIONS
 from ..._tuning.sameness import BOWL_FACTOR
+from ..._tuning.trees import NEAR_LEAVES
 from ..solver import Searcher, Stage
 from .descent import Descent
 from .linesearch import ARMIJO, DIP, EXTRAPOLATION, MAX_GROWTH, MAX_TRIALS, TARGET_ERROR, WOLFE

@@ -7,11 +7,12 @@ from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
-from ..._linalg.nearest import EVERY_LEAF, MAX_NEIGHBOURS, NEAR_LEAVES, nearest
+from ..._linalg.nearest import EVERY_LEAF, MAX_NEIGHBOURS, nearest
 from ..._linalg.vectors import copy, distance, slope_towards
 from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform_point
 from ..._tuning import starts as tuned
+from ..._tuning.trees import NEAR_LEAVES
 from ..run import Origin, Outcome, Run, enqueue
 from ..schedule import Schedule
 from ..work import Screen, evaluate_start, locate_start

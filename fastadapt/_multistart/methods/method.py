@@ -2,10 +2,10 @@
 
 from ..._compile.jit import kernel
 from ..._compile.struct import Struct
-from ..._linalg.nearest import NEAR_LEAVES
 from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform_point
 from ..._tuning import starts as tuned
+from ..._tuning.trees import NEAR_LEAVES
 from ..run import Origin, Outcome, Run, issue
 from ..schedule import Schedule
 from ..work import Screen, evaluate_start, locate_start

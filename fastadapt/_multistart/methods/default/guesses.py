@@ -7,13 +7,14 @@ from ...._archive.archive import has_ceiling, has_classes, is_wanted, leader_of,
 from ...._compile.hints import IntegerMatrix, Vector
 from ...._compile.jit import inlined, kernel
 from ...._compile.struct import Struct
-from ...._linalg.nearest import NEAR_LEAVES, nearest
+from ...._linalg.nearest import nearest
 from ...._linalg.neighbourhoods import Neighbourhoods, is_occupied
 from ...._linalg.vectors import add_scaled, copy, give_vectors, move_within_cube, norm
 from ...._local.solver import Searcher
 from ...._numerics.sampling import below, random_direction, sobol_directions, uniform
 from ...._tuning import starts as tuned
 from ...._tuning.symmetry import JITTER
+from ...._tuning.trees import NEAR_LEAVES
 from .shares import Memory
 
 

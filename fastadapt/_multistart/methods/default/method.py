@@ -5,11 +5,11 @@ import functools
 from ...._archive.archive import NO_ROW
 from ...._compile.callbacks import bound
 from ...._compile.jit import inlined, kernel
-from ...._linalg.nearest import NEAR_LEAVES
 from ...._linalg.vectors import copy
 from ...._local.solver import Searcher
 from ...._numerics.sampling import GOLDEN, mix, sobol_point, uniform, uniform_point
 from ...._tuning import starts as tuned
+from ...._tuning.trees import NEAR_LEAVES
 from ...run import Outcome, Run
 from ...schedule import Schedule
 from ...work import Screen, evaluate_start, locate_start

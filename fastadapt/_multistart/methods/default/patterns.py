@@ -13,12 +13,13 @@ from ...._compile.hints import Integers, Vector
 from ...._compile.jit import inlined, kernel
 from ...._compile.native import lowest_bit
 from ...._compile.simd import WIDTH, load, store
-from ...._linalg.nearest import NEAR_LEAVES, nearest
+from ...._linalg.nearest import nearest
 from ...._linalg.neighbourhoods import MOST_AROUND, is_occupied, look_around
 from ...._linalg.vectors import copy, distance, distance_sq, move_within_cube
 from ...._local.solver import Searcher
 from ...._numerics.sampling import below, mix, uniform
 from ...._tuning import starts as tuned
+from ...._tuning.trees import NEAR_LEAVES
 from ...run import Run
 from ...work import seed_task
 from .guesses import Guesser, rarely_met
