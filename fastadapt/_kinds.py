@@ -1,15 +1,4 @@
-"""What a kind of problem is. An instance is one whole problem of that kind.
-
-The solvers that end any search for a minimum without constraints.
-
-The local minima of a function of one value.
-
-The local minima of a sum of squared residuals.
-
-The points at which a vector function is zero.
-
-The kinds of problem: minima, fits and roots. Results and files know a kind by its name.
-"""
+"""The kinds of problem: minima, fits and roots. Results and files know a kind by its name."""
 
 from typing import ClassVar, Self
 
@@ -31,7 +20,7 @@ from ._local.noisy.context import SparingContext
 from ._local.nonsmooth.solver import nonsmooth_solver
 from ._local.search import Search, joins_on_objective
 from ._local.solver import Searcher, Solver
-from ._local.sparing import SparingSearches, SparingSolver, for_fits, for_minima, for_roots, under_constraints
+from ._local.sparing import SparingSearches, SparingSolver, for_fits, for_minima, for_roots, for_sqp
 from ._local.sqp.penalty import Penalty
 from ._local.sqp.solver import constrain, constrained_search
 from ._local.sqp.subproblem import Sqp
@@ -49,28 +38,26 @@ from ._tuning.inputs import FOLD
 
 
 class ProblemKind(Instance):
+    """A subclass is a kind of problem, and an instance is one whole problem of that kind."""
+
     name: ClassVar[str]
-    nouns: ClassVar[tuple[str, str]]  # for one row, and for several
+    nouns: ClassVar[tuple[str, str]]  # the words for one row and for several
     none_found: ClassVar[str] = (
         "No minimum was found, as no search converged; check whether func falls without end, as at a pole."
     )
-    claim: Claim  # what a proof is of
+    claim: Claim  # what a proof of such a problem claims
     # The rows are minima of the value, so a lower one is better, and a barrier in the value parts two.
     ranks_by_value: ClassVar[bool] = True
-    quick_solvers: ClassVar[int] = (
-        1  # of a search that spares calls: so many take part in an end point's first check
-    )
+    quick_solvers: ClassVar[int] = 1  # where calls are spared, this many solvers make the first check
     # Under a key, a flat direction is a choice of frame, and leaves a row isolated.
     has_frames: ClassVar[bool] = True
-    # Many starts may end on plateaus. Their dear checks then lengthen the wait for other rows.
-    has_dead_terms: ClassVar[bool] = False
     has_errors: ClassVar[bool] = False  # its rows have standard errors
 
     @classmethod
     def new_objective(
         cls, func: Function, box: Box, args: object, jac: Jac, own_jac: Jac, calls: Calls
     ) -> Objective:
-        """`own_jac` is the form of a gradient that a `Problem`'s function gives, used or not."""
+        """`own_jac` is the form in which a `Problem`'s function gives its gradient, used or not."""
         raise NotImplementedError
 
     @classmethod
@@ -82,19 +69,19 @@ class ProblemKind(Instance):
         )
 
     def solvers(self, searcher: Searcher) -> list[Solver]:
-        """Without constraints. Each takes over where the one before it hands over."""
+        """The solvers of a search without constraints. Each starts where the one before hands over."""
         raise NotImplementedError
 
     def sparing_solver(self, searcher: Searcher, context: SparingContext) -> SparingSolver:
-        """Of the solver that comes before those, if the function is dear or noisy."""
+        """The solver that comes before `solvers`, if the function is dear or noisy."""
         raise NotImplementedError
 
     @classmethod
     def check_selection(cls, selection: Selection) -> None:
-        """Raise if it has no meaning for this kind."""
+        """Raise an error if the selection has no meaning for this kind."""
 
     def under_constraints(self, searcher: Searcher, sqp: Sqp) -> Penalty | None:
-        """All that the solvers for constraints share; or None, if the kind's own are to serve."""
+        """The state that the solvers for constraints share; or None, if the kind's own solvers serve."""
         return Penalty(searcher, sqp)
 
     @classmethod
@@ -109,15 +96,14 @@ class ProblemKind(Instance):
         max_evals: int | None = None,
         loss: Loss | None = None,
     ) -> Self:
-        """From a function or a `Problem`, whose settings the other arguments override."""
+        """Build the problem from a function, or from a `Problem` whose settings the arguments override."""
         own_jac = None
         if isinstance(func, Problem):
             bounds = func.bounds if bounds is None else bounds
             args = func.args if isinstance(args, tuple) and not args else args
             own_jac = func.jac if func.jac in (True, "inplace") else None
-            constraints = (
-                func.constraints if isinstance(constraints, tuple) and not constraints else constraints
-            )
+            if isinstance(constraints, tuple) and not constraints:
+                constraints = func.constraints
             vectorized, loss = vectorized | func.vectorized, loss or func._loss
             jac, func = func.jac if jac is None else jac, func.func
         if not callable(func):
@@ -136,30 +122,25 @@ class ProblemKind(Instance):
         return cls(cls.new_objective(func, box, args, jac, own_jac, calls), checked)
 
     def new_evaluator(self) -> Evaluator:
-        """For a search."""
         return self.objective.new_evaluator()
 
     def new_searcher(self, evaluator: Evaluator, archive: Archive) -> Searcher:
         return Searcher(evaluator, archive)
 
     def new_search(self, archive: Archive) -> Search:
-        """For one thread. It has the kernels that this run needs, and compiles no others."""
+        """A search for one thread. It has the kernels that this run needs, and compiles no others."""
         searcher = self.new_searcher(self.new_evaluator(), archive)
         return self._search(searcher, *self._constrain(searcher), [])
 
     def new_sparing_searches(self, archive: Archive, guide: Archive, law: NoiseLaw) -> SparingSearches:
-        """As that, for a dear or noisy function. End points wait in `guide`, unless it is the archive."""
+        """Searches for a dear or noisy function. End points wait in `guide`, unless that is the archive."""
         searcher = self.new_searcher(self.new_evaluator(), archive)
-        (sqp, penalty), context = (
-            self._constrain(searcher),
-            SparingContext(searcher, law, self.objective.is_ordered),
-        )
-        parts = (
-            self.sparing_solver(searcher, context) if penalty is None else under_constraints(penalty, context)
-        )
-        whole = descent = self._search(searcher, sqp, penalty, [parts.solver(checks=True)])
+        sqp, penalty = self._constrain(searcher)
+        context = SparingContext(searcher, law, self.objective.is_ordered)
+        first = self.sparing_solver(searcher, context) if penalty is None else for_sqp(penalty, context)
+        whole = descent = self._search(searcher, sqp, penalty, [first.solver(checks=True)])
         if guide is not archive:
-            descent = Search(self.new_searcher(searcher.evaluator, guide), [parts.solver(checks=False)], None)
+            descent = Search(self.new_searcher(searcher.evaluator, guide), [first.solver(checks=False)], None)
             descent.looks_up = False
             if sqp is not None:
                 constrain(descent.searcher, sqp)
@@ -182,13 +163,13 @@ class ProblemKind(Instance):
         if searcher.archive.is_selective:
             search.describe = describe_class_member if searcher.archive.has_classes else measure_value_error
         if max(bits := self.jac_bits()) >= 0:
-            search.finds_wrong_jac = bound(
-                finds_wrong_jac, Comparison(searcher, sqp.rows if sqp else None, bits)
-            )
+            comparison = Comparison(searcher, sqp.rows if sqp else None, bits)
+            search.finds_wrong_jac = bound(finds_wrong_jac, comparison)
         return search
 
 
 def general_solvers(searcher: Searcher) -> list[Solver]:
+    """The solvers that end any search for a minimum without constraints."""
     return [*bfgs_solvers(searcher), nonsmooth_solver(searcher)]
 
 
@@ -210,7 +191,7 @@ class Minima(ProblemKind):
 
 class Fits(ProblemKind):
     name, nouns = "fits", ("fit", "fits")
-    has_errors = has_dead_terms = True
+    has_errors = True
     has_frames = False  # a direction that the data leave free is no symmetry
     objective: VectorObjective
     curve: Curve | None = None  # the data, if the residuals are those of `curve_fit`
@@ -267,7 +248,7 @@ class Roots(ProblemKind):
         return self.objective.new_evaluator(None if self.constraints is None else rows)
 
     def under_constraints(self, searcher: Searcher, sqp: Sqp) -> None:
-        """Its usual solvers serve, with more equations."""
+        """The usual solvers serve, with the violations as further equations."""
         add_violations(searcher, sqp.rows)
 
     def sparing_solver(self, searcher: Searcher, context: SparingContext) -> SparingSolver:

@@ -6,7 +6,7 @@ from fastadapt._archive.archive import Archive, Settings
 from fastadapt._kinds import Minima
 from fastadapt._linalg.vectors import new_vectors
 from fastadapt._local.solver import Searcher, prepare
-from fastadapt._objective.point import evaluate
+from fastadapt._objective.point import evaluate_point
 
 RNG = np.random.default_rng
 
@@ -29,5 +29,5 @@ def searcher_at(func, x, jac=True):
     searcher.evaluator.allowance = 1000
     prepare(searcher)
     searcher.point.x[: len(x)] = x
-    searcher.point.value = evaluate(searcher.evaluator, searcher.point.x, searcher.point.grad)
+    evaluate_point(searcher.evaluator, searcher.point)
     return searcher

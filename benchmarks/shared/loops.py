@@ -17,7 +17,7 @@ from fastadapt._local.bfgs.linesearch import Line, line_search
 from fastadapt._local.bfgs.model import update_inverse
 from fastadapt._local.solver import Searcher, prepare
 from fastadapt._multistart.methods.adapt import phi
-from fastadapt._objective.point import evaluate
+from fastadapt._objective.point import evaluate_point
 from testbed.truth import lattice
 
 COUNT = 20_000  # calls in a loop
@@ -90,7 +90,7 @@ def bfgs_loop(dim: int) -> Loop:
 def _line_searches(searcher: Any, line: Any, starts: Any) -> None:
     for i in range(len(starts)):
         copy(starts[i], searcher.point.x)
-        searcher.point.value = evaluate(searcher.evaluator, searcher.point.x, searcher.point.grad)
+        evaluate_point(searcher.evaluator, searcher.point)
         scale(-1.0, searcher.point.grad, line.direction)
         line.reach, line.share = 0.05, 1.0
         line_search(line, searcher.evaluator, searcher.point, 1e-6)

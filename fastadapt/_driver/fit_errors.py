@@ -12,7 +12,7 @@ from .._results.result import PER_MINIMUM, Result, with_rows
 from .._results.rivals import rivals_of
 from .._runtime.state import State
 from .._tuning import reports as tuned
-from .._tuning.descents import TOLERANCE
+from .._tuning.descents import NEWTON_RANGE
 
 
 def are_due(state: State) -> bool:
@@ -71,7 +71,7 @@ def _warning_of_range(state: State, best: Table) -> str:
     """A warning if the best value of a variable is too small for the search to resolve in its range."""
     box = state.model.box
     sizes = np.abs(best["x"][box.axes]) / box.width
-    is_lost = sizes < (TOLERANCE if state.traits.spares_calls else tuned.LEAST_SIZE)
+    is_lost = sizes < (NEWTON_RANGE if state.traits.spares_calls else tuned.LEAST_SIZE)
     for axis in np.flatnonzero(is_lost & best["matters"][box.axes] & ~box.is_log & ~box.is_periodic)[:1]:
         return (
             f"But the range of {box.names[box.axes[axis]]} is {1 / sizes[axis]:.0e} times its best value, "

@@ -16,8 +16,9 @@ from .._objective.evaluator import GradientSource, close_stencil, open_stencil, 
 from .._objective.noise.rounding import rounding_along
 from .._objective.point import evaluate_point
 from .._tuning import checks as tuned
+from .._tuning.descents import FINE_STEP
 from .._tuning.noise import UNDERESTIMATE
-from .solver import FINE_STEP, Searcher, Stage
+from .solver import Searcher, Stage
 
 
 @inlined

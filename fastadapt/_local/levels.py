@@ -7,7 +7,8 @@ from .._linalg.vectors import scale
 from .._numerics.sampling import uniform
 from .._objective.evaluator import value_at, value_error
 from .._tuning import checks as tuned
-from .solver import FINE_STEP, Searcher
+from .._tuning.descents import FINE_STEP
+from .solver import Searcher
 
 
 @inlined

@@ -25,7 +25,7 @@ from .search import Search
 
 
 class Paused(NamedTuple):
-    """It holds no address, so a search in any process can take it up, if that has the same solvers."""
+    """A stored search. It holds no address, so any process that has the same solvers can take it up."""
 
     layout: str  # a digest of the names and the sizes of the parts of the state
     state: Indices
@@ -33,16 +33,18 @@ class Paused(NamedTuple):
 
 
 class Commit(Struct):
+    """The copy of a search's state after its last step, and the journal of the calls since then."""
+
     STATE = ()
 
-    regions: IntegerMatrix
-    words: Integers
+    regions: IntegerMatrix  # the address and the length of each part of the state
+    words: Integers  # the copy of those parts
     ends: IntegerMatrix  # for each search, how many of those regions and words it needs
     journal: Journal
     is_fresh: bool  # set by each commit
 
 
-class _Share(Struct):
+class _Committer(Struct):
     STATE = ()
 
     commit: Commit
@@ -50,16 +52,16 @@ class _Share(Struct):
 
 
 @kernel
-def _commit(share: _Share) -> None:
-    commit = share.commit
-    pack(commit.regions[: share.n_regions], commit.words, 0)
+def _commit(committer: _Committer) -> None:
+    commit = committer.commit
+    pack(commit.regions[: committer.n_regions], commit.words, 0)
     commit.journal.length, commit.journal.cursor, commit.is_fresh = 0, 0, True
 
 
 class Pauser:
     """Makes the searches of one evaluator able to pause. That costs a copy of their state at each step.
 
-    Each copies the records of those before it too, so the one with the fewest should come first.
+    Each search also copies the records of those before it, so the one with the fewest should come first.
     """
 
     def __init__(self, *searches: Search) -> None:
@@ -75,8 +77,9 @@ class Pauser:
             note_outputs(one)
             one.rank, one.journal, one.journalled = rank, commit.journal, bound(call_through_journal, one)
         for search, n_regions in zip(searches, commit.ends[:, 0], strict=True):
-            share = _Share()
-            share.commit, share.n_regions, search.commit = commit, n_regions, bound(_commit, share)
+            committer = _Committer()
+            committer.commit, committer.n_regions = commit, n_regions
+            search.commit = bound(_commit, committer)
 
     @functools.cached_property
     def layout(self) -> str:
@@ -89,11 +92,11 @@ class Pauser:
         return Paused(self.layout, self.commit.words.copy(), journal.words[: journal.length].copy())
 
     def fits(self, paused: Paused) -> bool:
-        """False if it is of other solvers, such as those of another release."""
+        """False if the search was stored by other solvers, such as those of another release."""
         return paused.layout == self.layout and len(paused.journal) <= len(self.commit.journal.words)
 
     def take_up(self, paused: Paused) -> bool:
-        """Make it the search in hand, if it fits."""
+        """Make a stored search the current one, if it fits."""
         commit = self.commit
         if not self.fits(paused):
             return False

@@ -13,36 +13,33 @@ from .._compile.struct import Struct
 from .._linalg.vectors import move_within_cube
 from .._objective.evaluator import GradientSource, own_value_at, value_error
 from .._objective.point import Point, evaluate_point
+from .._tuning import descents as tuned
 from .._tuning.sameness import REACH_IN_NOISE
 from .corners import judge_corners
-from .solver import FINE_STEP, Searcher, Solver, Stage, prepare
+from .solver import Searcher, Solver, Stage, prepare
 
-_MAX_RESTARTS = 30  # from saddles and other false ends; beyond these the search is going round in circles
-# A tape reorders nothing but may round differently, so it must match the function to within this share
-# of the value, plus the function's own rise this far from the minimum, or as far as its place is in doubt.
-_TAPE_ERROR, _TAPE_DISTANCE = 1e-11, 1e-6
-
-Barrier = Callable[[Searcher, float], bool]
+# A row test finds whether a point that has passed reaches a row within this distance with no barrier.
+RowTest = Callable[[Searcher, float], bool]
 
 
 class Search(Struct):
     searcher: Searcher
     solvers: tuple[Solver, ...]
-    start: Point  # where it began
+    start: Point  # the point where the search began
     stage: Stage
-    rank: int  # of the solver at work
-    last_rank: int  # that may work on this search
+    rank: int  # the index of the solver at work
+    last_rank: int  # the index of the last solver that this search may use
     restarts: int
 
-    seeks_minima: bool  # of the value, and not roots
-    may_have_kinks: bool  # unless the formula is known to have none
-    looks_up: bool  # whether its end point is known. A descent to a candidate leaves that to the merge
-    joins_a_row: Barrier | None  # whether a point that has passed is one with a row within this reach
+    seeks_minima: bool  # it is False in a search for roots
+    may_have_kinks: bool  # it is False if the formula is known to have no kink
+    looks_up: bool  # it seeks its end among the rows; a descent to a candidate leaves that to the merge
+    joins_a_row: RowTest | None
     describe: Callable[[Searcher], None] | None  # adds to the finding of a new minimum
-    finds_wrong_jac: Callable[[Searcher], bool] | None  # if the user has given a derivative
-    commit: Callable[[], None] | None  # see `pausing`
+    finds_wrong_jac: Callable[[Searcher], bool] | None  # it is set if the user has given a derivative
+    commit: Callable[[], None] | None  # saves the state after a step; see `pausing`
 
-    def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: Barrier | None) -> None:
+    def __init__(self, searcher: Searcher, solvers: Sequence[Solver], joins_a_row: RowTest | None) -> None:
         self.searcher, self.solvers, self.joins_a_row = searcher, tuple(solvers), joins_a_row
         self.start, self.last_rank, self.looks_up = Point(searcher.dim), len(solvers) - 1, True
         self.seeks_minima, self.may_have_kinks = joins_a_row is not None, True
@@ -54,13 +51,13 @@ def joins_on_objective(searcher: Searcher, reach: float) -> bool:
 
 
 @inlined
-def _is_borne_out(searcher: Searcher) -> bool:
-    """Give a minimum of the tape the value of the user's own function; False if that is another."""
+def _tape_agrees(searcher: Searcher) -> bool:
+    """Give a minimum of the tape the value of the user's own function. False if the two values differ."""
     evaluator, point = searcher.evaluator, searcher.point
     own = own_value_at(evaluator, point.x)
     gap, point.value = abs(own - point.value), own
-    allowed = _TAPE_ERROR * abs(own) + value_error(evaluator, own)
-    reach = max(_TAPE_DISTANCE, searcher.finding.x_error)
+    allowed = tuned.TAPE_ERROR * abs(own) + value_error(evaluator, own)
+    reach = max(tuned.USUAL_XTOL, searcher.finding.x_error)
     for side in (-reach, reach):
         if gap > allowed:
             move_within_cube(point.x, side, searcher.finding.soft, searcher.beside.x)
@@ -86,18 +83,15 @@ def _confirm(search: Search) -> Stage:
             return stage
     if search.describe is not None and not finding.is_symmetric:
         search.describe(searcher)
-    return (
-        Stage.FOUND
-        if evaluator.source != GradientSource.TAPE or _is_borne_out(searcher)
-        else Stage.TAPE_WRONG
-    )
+    is_tape_wrong = evaluator.source == GradientSource.TAPE and not _tape_agrees(searcher)
+    return Stage.TAPE_WRONG if is_tape_wrong else Stage.FOUND
 
 
 @inlined
 def _start_solver(search: Search) -> Stage:
     searcher = search.searcher
     if search.stage == Stage.HAND_OVER:
-        # Between the first solver and the last come those that need exact values.
+        # In noise only the first solver and the last serve, since those between need exact values.
         search.rank = max(search.rank + 1, len(search.solvers) - 1 if searcher.evaluator.least_noise else 0)
         if search.rank > search.last_rank:
             return Stage.POSTPONED if search.rank < len(search.solvers) else Stage.FAILED
@@ -106,8 +100,8 @@ def _start_solver(search: Search) -> Stage:
     if search.restarts:
         prepare(searcher)
         evaluate_point(searcher.evaluator, searcher.point)
-        searcher.first_step = FINE_STEP
-        if search.restarts == _MAX_RESTARTS:
+        searcher.first_step = tuned.FINE_STEP
+        if search.restarts == tuned.MOST_RESTARTS:
             return Stage.FAILED
     reset(searcher.finding)
     search.rank = 0
@@ -120,13 +114,10 @@ def _take_step(search: Search) -> Stage:
     if search.stage == Stage.DESCENT:
         to_canonical(searcher.archive, searcher.point.x)
         stage = search.solvers[search.rank].step(searcher)
-        if (
-            stage == Stage.CHECK
-            and search.looks_up
-            and is_known(searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False)
-        ):
-            return Stage.KNOWN
-        return stage
+        if stage != Stage.CHECK or not search.looks_up:
+            return stage
+        is_old = is_known(searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, False)
+        return Stage.KNOWN if is_old else stage
     if search.stage == Stage.CHECK:
         return search.solvers[search.rank].check(searcher)
     return _confirm(search) if search.stage == Stage.PASSED else _start_solver(search)

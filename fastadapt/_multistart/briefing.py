@@ -18,9 +18,9 @@ from .._local.sparing import SparingSearches
 from .._numerics.sampling import random_direction
 from .._objective.evaluator import value_at
 from .._objective.noise.level import NoiseLaw, forget_noise, is_outdated
-from .._objective.point import FORWARD_STEP, use_differences
+from .._objective.point import use_differences
 from .._tuning import candidates as tuned
-from .._tuning.descents import LONGEST_STEP, WAYPOINTS
+from .._tuning.descents import FORWARD_STEP, LONGEST_STEP, WAYPOINTS
 from .._tuning.sameness import REACH_IN_NOISE, ROUGH_REACH
 from .._tuning.trees import NEAR_LEAVES
 from .candidates import TURN, Candidates, Fate

@@ -9,16 +9,11 @@ from .._compile.hints import Integers, Matrix, Vector
 from .._compile.jit import inlined, kernel
 from .._compile.struct import Struct
 from .._linalg.vectors import copy, distance, give_vectors, new_vectors, norm
+from .._tuning import constraints as tuned
 from .._tuning.noise import DEVIATIONS
 from .evaluator import Evaluator, GradientSource, axis_scale, is_refused, value_at, write_user_x
 from .jacobian import read_jacobian, read_values
 from .point import gradient_at
-
-_ACTIVE = 1e-7  # of the box: as near as a row on a kink is placed, so a constraint this near holds it
-NEARLY_MET = 1e-11  # of the box: what must do for a constraint, once Newton's method gains no more
-_STRAY = 2  # deviations. That is less than the last digit of a rounded value
-_FORWARD_STEP = 1e-7
-_NEARBY = 1e-3  # of the box: this far, a constraint's slope is taken to no more than double
 
 
 class ConstraintRows(Struct):
@@ -30,18 +25,18 @@ class ConstraintRows(Struct):
     high: Vector
     values: Vector
     normals: Matrix
-    deviations: Vector  # of the values; 0 for a row without noise
+    deviations: Vector  # the standard deviation of each value; 0 for a row without noise
     active: Integers  # see `mark_active`
-    x: Vector  # where they were measured,
-    is_measured: bool  # if they were,
-    is_linearised: bool  # and whether the normals are known to belong there
+    x: Vector  # the point where the values were last measured
+    is_measured: bool  # the values belong to `x`
+    is_linearised: bool  # the normals belong to `x` too
 
-    gate: Evaluator  # the objective's, which counts and limits the calls
-    calls: int  # of the function that was called most, in this measurement
-    has_values: bool  # the function's evaluator holds them, so only differences are left to take
+    gate: Evaluator  # the objective's evaluator, which counts and limits the calls
+    calls: int  # the most calls that any one function has had in this measurement
+    has_values: bool  # the function's evaluator holds the values, so only differences are left to take
     mapper: Evaluator  # maps the cube to the user's x
-    matrix: Matrix  # of the linear rows, which come first
-    functions: tuple[Evaluator, ...]  # of the others
+    matrix: Matrix  # the coefficients of the linear rows, which come first
+    functions: tuple[Evaluator, ...]  # the functions that give the other rows
     read_function: Callable[[Evaluator, Vector, int, bool], int]
     grad: Vector
 
@@ -61,28 +56,28 @@ def slack(rows: ConstraintRows, row: int) -> float:
 @inlined
 def breach(rows: ConstraintRows, row: int) -> float:
     """By how much a value lies outside its limits, beyond what a step back could mend in its noise."""
-    return max(-slack(rows, row) - _STRAY * rows.deviations[row], 0.0)
+    return max(-slack(rows, row) - tuned.STRAY * rows.deviations[row], 0.0)
 
 
 @inlined
-def within(rows: ConstraintRows, row: int, length: float) -> float:
-    """How far a value may be from that of a point at this distance."""
-    return length * norm(rows.normals[row]) + DEVIATIONS * rows.deviations[row]
+def _margin(rows: ConstraintRows, row: int, length: float, deviations: float) -> float:
+    """How much a value may change over this distance, with this many deviations of its noise."""
+    return length * norm(rows.normals[row]) + deviations * rows.deviations[row]
 
 
 @kernel
 def is_met(rows: ConstraintRows, apart: float, deviations: float) -> bool:
-    """To within rounding and so much noise, by all points this far from the last measurement."""
-    length = max(NEARLY_MET, rows.gate.least_step) - apart
+    """Whether all points within `apart` of `x` are feasible, but for rounding and this many deviations."""
+    length = max(tuned.NEARLY_MET, rows.gate.least_step) - apart
     for row in range(rows.count):
-        if not slack(rows, row) >= -length * norm(rows.normals[row]) - deviations * rows.deviations[row]:
+        if not slack(rows, row) >= -_margin(rows, row, length, deviations):
             return False
     return True
 
 
 @kernel
 def lend_calls(rows: ConstraintRows, evaluator: Evaluator) -> int:
-    """All the functions are called at the same points, so each may be called as often as is left.
+    """Allow a function all the calls that are left, since the functions are called at the same points.
 
     Returns the count before this measurement, for `count_calls`.
     """
@@ -130,7 +125,7 @@ def read_function(
 def mark_active(rows: ConstraintRows) -> None:
     """Note which rows hold the point that was last measured with its normals."""
     for row in range(rows.count):
-        rows.active[row] = slack(rows, row) <= within(rows, row, _ACTIVE)
+        rows.active[row] = slack(rows, row) <= _margin(rows, row, tuned.ACTIVE, float(DEVIATIONS))
 
 
 @inlined
@@ -142,7 +137,7 @@ def _fill_linear_normals(rows: ConstraintRows) -> None:
 
 @kernel
 def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
-    """False where a constraint is undefined, or the call is refused."""
+    """Evaluate the rows at x. False where a constraint is undefined, or the call is refused."""
     mapper, row, rows.calls = rows.mapper, len(rows.matrix), 0
     rows.is_measured = rows.is_linearised = False
     if len(rows.functions) and is_refused(rows.gate, rows.gate.ncev):
@@ -165,7 +160,7 @@ def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
 
 @kernel
 def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> bool:
-    """At the point that was just measured without them. Forward differences then take no call there."""
+    """Add the normals to the values that were just measured. Forward differences reuse those values."""
     first, rows.calls = len(rows.matrix), 0
     if is_refused(rows.gate, rows.gate.ncev):
         return False
@@ -173,9 +168,8 @@ def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> boo
     _fill_linear_normals(rows)
     for evaluator in rows.functions:
         step, evaluator.central = evaluator.step, is_central or evaluator.noise_step > 0
-        evaluator.step = (
-            step if evaluator.central else max(min(_FORWARD_STEP, most_step), evaluator.least_step)
-        )
+        if not evaluator.central:
+            evaluator.step = max(min(tuned.NORMAL_STEP, most_step), evaluator.least_step)
         rows.has_values = evaluator.source == GradientSource.DIFFERENCES
         for i in range(evaluator.residuals.count if rows.has_values else 0):
             evaluator.residuals.raw[i] = rows.values[first + i]
@@ -189,6 +183,6 @@ def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> boo
 
 @kernel
 def is_surely_feasible(x: Vector, rows: ConstraintRows) -> bool:
-    """By the last measurement: at its own point, or so near that no constraint can have been reached."""
+    """Whether x is at the last measured point, or so near that it cannot have reached a constraint."""
     apart = distance(x, rows.x)
-    return rows.is_measured and apart <= _NEARBY * rows.is_linearised and is_met(rows, 2 * apart, 0.0)
+    return rows.is_measured and apart <= tuned.NEARBY * rows.is_linearised and is_met(rows, 2 * apart, 0.0)

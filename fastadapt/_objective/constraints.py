@@ -9,13 +9,13 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from .._compile.callbacks import bound
+from .._tuning.descents import CENTRAL_STEP
 from .._tuning.inputs import FOLD, TAPE_POINTS
 from .agreement import tape_fault
 from .box import Box
 from .constraint_rows import ConstraintRows, is_surely_feasible, measure, read_function
 from .evaluator import UNLIMITED, Evaluator, GradientSource
 from .objective import evaluator_for
-from .point import CENTRAL_STEP
 from .values import padded_rows, probe_points
 from .vector import VectorObjective
 from .vectorized import Calls

@@ -56,24 +56,24 @@ class Evaluator(Struct):
         *("ceiling", "residuals", "lowest", "lowest_value"),
         *("nfev", "njev", "ncev", "n_nonfinite"),
     )
-    inner = cast("tuple[Evaluator, ...]", ())  # those of the constraints, whose calls this one counts
+    inner = cast("tuple[Evaluator, ...]", ())  # the constraints' evaluators, whose calls this one counts
 
-    dim: int  # variables that are free; kernels see no others
-    axes: Integers  # their places in the user's x
-    low: Vector  # these three are padded, with the fence in `low` and `high`
+    dim: int  # the number of free variables; kernels see no others
+    axes: Integers  # the places of the free variables in the user's x
+    low: Vector  # `low`, `high` and `width` are padded; the first two with the NaNs of the fence
     high: Vector
     width: Vector
-    is_mapped: bool  # some variable is not plain; then these three count
+    is_mapped: bool  # some variable is logarithmic or periodic; only then do the next three fields count
     is_log: Integers
     is_periodic: Integers
     origin: Vector  # `low`, or its logarithm
     template: Vector  # the user's x, with the fixed variables set
     user_x: Vector
     user_grad: Vector
-    padded_x: Vector  # the same memory as the last two, in whole packs
+    padded_x: Vector  # the same memory as `user_x` and `user_grad`, in whole packs
     padded_grad: Vector
     fenced_x: Vector  # x again, with the fence on both sides
-    fenced_grad: Vector  # and the gradient again, with zeros after it that show a write past its end
+    fenced_grad: Vector  # the gradient again, with zeros after it that show a write past its end
     source: GradientSource
 
     # The function is called in one of three ways. The hooks are the ids of Python functions, by `Request`,
@@ -86,45 +86,45 @@ class Evaluator(Struct):
     journalled: Callable[[Request], float] | None  # takes the place of a call, in a search that can pause
     journal: Journal
     outputs: IntegerMatrix  # the regions that a call writes
-    rank: int  # of its function in that journal: 0, or a constraint's from 1
+    rank: int  # the function's number in the journal: 0 for the objective, and from 1 for constraints
 
-    # Where searches wait for their calls; see `open_stencil`.
-    is_waiting: bool  # for an answer, so the step in hand is void
+    # These serve searches that wait for the answers to their calls; see `open_stencil`.
+    is_waiting: bool  # an answer is still to come, so the current step will be discarded
     in_stencil: bool
-    has_stand_in: bool  # the last value was one
+    has_stand_in: bool  # the last value only stood in for an answer that is still to come
 
     tape: Tape
     forward: Callable[[Tape, Vector], float]
     backward: Callable[[Tape, Vector], None]
     is_off_tape: bool  # the last value is the function's own, as the tape had none
 
-    residuals: Residuals  # of a function that returns a vector, whose value is their sum of squares
+    residuals: Residuals  # a function that returns a vector has their sum of squares as its value
     difference_jacobian: Callable[[Vector, Vector], None] | None
     read_tape: Callable[[bool], None]  # sets the residuals, and their Jacobian if asked
 
     has_differences: bool  # the last gradient came from differences
-    step: float  # of finite differences
-    least_step: float  # the finest that the user's floats resolve
+    step: float  # the step of finite differences
+    least_step: float  # the finest step that the user's floats resolve
     central: bool
-    noise: float  # a bound on that of values, where it has been measured
-    least_noise: float  # the part of it that is more than rounding, which no later measurement undercuts
-    noise_step: float  # the shortest difference that this leaves any meaning
+    noise: float  # a bound on the noise of values, where that has been measured
+    least_noise: float  # the part of that bound which is more than rounding; no measurement lowers it
+    noise_step: float  # the shortest step over which a difference rises above the noise
     ceiling: float  # a higher value counts as undefined: it lies beyond a jump that the search slides along
-    shifted: Vector  # work space for differences: a point,
-    stencil: Vector  # and the value at its centre, the value at that point and the slope
+    shifted: Vector  # work space: the point that differences move
+    stencil: Vector  # work space: the value at the centre, the value at `shifted`, and the slope
 
-    lowest: Vector  # the feasible point with the lowest value that has come in below
-    lowest_value: float  # this, as it was last set
-    is_feasible: Callable[[Vector], bool] | None  # as far as can be told without a call
+    lowest: Vector  # the lowest feasible point that has been evaluated since `lowest_value` was reset
+    lowest_value: float
+    is_feasible: Callable[[Vector], bool] | None  # tells what it can without calling a constraint
 
     nfev: int
     njev: int
     ncev: int  # points at which the constraints were called
     n_nonfinite: int
     allowance: int  # neither nfev nor ncev may pass this
-    stopped: bool  # a call was refused, so the step in hand is void
+    stopped: bool  # a call was refused, so the current step will be discarded
     halt: bool  # set from another thread: refuse all calls
-    poll_in: int  # calls until `poll_hook` is called; another thread may set it. Never, from 0 down
+    poll_in: int  # the calls until `poll_hook` is called, if positive; another thread may set it
     poll_hook: int
 
 
@@ -159,7 +159,7 @@ def axis_scale(evaluator: Evaluator, axis: int) -> float:
 
 @inlined
 def write_user_x(evaluator: Evaluator, x: Vector) -> None:
-    """All of it, every time: an objective may have changed it."""
+    """Write the whole of the user's x, since the objective may have changed it."""
     user_x = evaluator.user_x
     if evaluator.dim == len(user_x) and not evaluator.is_mapped:
         for at in range(0, len(x), WIDTH):
@@ -214,7 +214,7 @@ def _call(evaluator: Evaluator, request: Request) -> float:
 
 @inlined
 def is_halted(evaluator: Evaluator) -> bool:
-    """Ask before each call, since this is where Python gets its turn."""
+    """Whether the run refuses all calls. Ask before each call, since this is where Python gets its turn."""
     evaluator.poll_in -= 1
     if not evaluator.poll_in:
         call_python(evaluator.poll_hook)
@@ -232,10 +232,10 @@ def is_refused(evaluator: Evaluator, count: int) -> bool:
 
 @inlined
 def open_stencil(evaluator: Evaluator, most_calls: int) -> bool:
-    """Until `close_stencil`, which takes what this returns, the points do not depend on the values.
+    """Declare that, until `close_stencil`, the points do not depend on the values. Pass it the result.
 
-    A search that has to wait for one then goes on with a stand-in, and so asks for all of them at once. None
-    may go to waste. So a stencil never ends early, and skips what depends on a value while `has_stand_in`.
+    A search that has to wait for a value then goes on with a stand-in, and so asks for all the points at
+    once. No call may be wasted, so a stencil never ends early, and skips what depends on a stand-in.
     """
     was_open = evaluator.in_stencil
     evaluator.in_stencil = was_open or most_calls <= evaluator.allowance - evaluator.nfev

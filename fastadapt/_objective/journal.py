@@ -1,6 +1,4 @@
-"""The answers of the user's functions during one step of a search, so that the step can be done again
-without a call. `_local.pausing` says why.
-"""
+"""The answers of the user's functions during one step of a search; see `_local.pausing`."""
 
 import numpy as np
 
@@ -10,9 +8,9 @@ from .._compile.native import float_bits
 from .._compile.regions import pack, unpack
 from .._compile.struct import Struct
 
-_CAPACITY = 2**22  # words, or 32 MiB. Pages that stay empty cost nothing; later calls are simply made again
+_CAPACITY = 2**22  # These words take 32 MiB, but only when used. Calls that do not fit are made again.
 
-# A call that waits is a row of words: a slot, a place in its journal, and from there on the entry for that.
+# A call that waits is a row of words: its search's slot, its offset in the journal, and then its entry.
 SLOT, OFFSET, ENTRY = range(3)
 
 
@@ -61,13 +59,13 @@ def replays(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> bo
 
 @inlined
 def open_entry(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> bool:
-    """Put a blank next, unless it is there. It comes before the call, which may change x. False if full."""
+    """Insert a blank at the cursor unless it is there, before a call that may change x. False if full."""
     if is_next(journal, ~key, x, outputs):
         return True
     words, size = journal.words, entry_words(x, outputs)
     if journal.length + size > len(words):
         return False
-    for at in range(journal.length - 1, journal.cursor - 1, -1):  # calls that were asked for ahead
+    for at in range(journal.length - 1, journal.cursor - 1, -1):  # Move the later entries up.
         words[at + size] = words[at]
     words[journal.cursor], journal.length = ~key, journal.length + size
     for i in range(len(x)):
@@ -77,7 +75,7 @@ def open_entry(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) ->
 
 @inlined
 def close_entry(journal: Journal, key: int, x: Vector, outputs: IntegerMatrix) -> None:
-    """After the call, so that one which raises leaves a blank."""
+    """Fill in the blank after the call. A call that raises thus leaves its blank."""
     pack(outputs, journal.words, journal.cursor + 1 + len(x))
     journal.words[journal.cursor] = key
     journal.cursor += entry_words(x, outputs)

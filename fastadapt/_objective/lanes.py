@@ -1,7 +1,4 @@
-"""A traced function at eight points at once. Its callers count the calls, and keep the budget.
-
-The gradients that measure a Hessian, eight axes at a time.
-"""
+"""A traced function and its gradient at eight points at once."""
 
 from .._ad.lane_sweeps import backward_in_lanes, forward_in_lanes
 from .._compile.hints import Matrix, Vector
@@ -15,9 +12,10 @@ from .point import Point
 
 @kernel
 def evaluate_lanes(evaluator: Evaluator, x: Matrix, lanes: int, grad: Matrix) -> tuple[Pack, int]:
-    """Return the values, and write the gradients. `x` and `grad` have a row for each variable of the cube.
+    """Return the values, and write the gradients. The caller counts the calls, and keeps the budget.
 
-    `lanes` has a bit for each point that is in use. The bits that come back mark the finite answers.
+    `x` and `grad` have a row for each variable of the cube. `lanes` has a bit for each point that is in use,
+    and the bits that come back mark the finite answers.
     """
     tape, axes = evaluator.tape, evaluator.axes
     for i in range(len(evaluator.template) if evaluator.dim < len(evaluator.template) else 0):
@@ -46,7 +44,7 @@ class LanePoints(Struct):
 
 @kernel
 def measure_in_lanes(changes: Vector, hessian: Matrix, point: Point, step: float, points: LanePoints) -> bool:
-    """As `measure_hessian` along every axis. If it returns False, it has counted nothing."""
+    """Do what `measure_hessian` does, eight axes at a time. If this returns False, it has counted no call."""
     evaluator = points.evaluator
     dim, x, change = evaluator.dim, points.x, points.grad
     if evaluator.nfev + dim > evaluator.allowance or evaluator.stopped or is_halted(evaluator):
@@ -54,10 +52,8 @@ def measure_in_lanes(changes: Vector, hessian: Matrix, point: Point, step: float
     for first in range(0, dim, WIDTH):
         count, multiples = min(dim - first, WIDTH), splat(step)
         for i in range(dim):
-            bit, multiple = (
-                1 << i - first if 0 <= i - first < WIDTH else 0,
-                step if point.x[i] < 0.5 else -step,
-            )
+            bit = 1 << i - first if 0 <= i - first < WIDTH else 0
+            multiple = step if point.x[i] < 0.5 else -step
             set_row(x, i, blend(bit, point.x[i] + multiple, point.x[i]))
             multiples = blend(bit, multiple, multiples)
         values, measured = evaluate_lanes(evaluator, x, (1 << count) - 1, change)

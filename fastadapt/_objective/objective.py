@@ -18,6 +18,7 @@ from .._compile.frozen import check_cfunc, note_uncompiled
 from .._compile.prospects import may_compile
 from .._compile.simd import padded
 from .._linalg.vectors import new_vectors
+from .._tuning import descents as tuned
 from . import compiled, interpreted
 from .arity import check_arity
 from .box import Box
@@ -31,39 +32,34 @@ from .vectorized import Calls, Vectorized, for_tracing
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
 Jac = Function | bool | str | None
 
-_FENCE = 1024  # floats on each side of x and after the gradient: twice the most variables that a box may have
+_FENCE = 1024  # This many floats guard each side of x: twice the most variables that a box may have.
 _MARKED_NAN = float(np.int64(FENCE_BITS).view(np.float64))
-_STEP_IN_FLOATS = 16  # a difference step spans this many of the user's floats, so rounding moves it by 3%
-_MOST_FOR_LANES = 32  # variables: one search in more fills the packs by itself
+_STEP_IN_FLOATS = 16  # A difference step spans this many of the user's floats, so rounding moves it by 3%.
 _COMPILE_IT = '; compile it with numba.njit or pass jac="ad"'
 _JAC_FORMS = 'None, a function, True, "inplace", "ad" or "fd"'
 
 
 class Objective:
-    """Pickles as the user's own objects and the tape, so another process can call it too.
+    """The function to minimise. It pickles as the user's own objects and the tape, for other processes.
 
     `ignored` is the form, True or "inplace", of a gradient that `func` gives and `jac` says not to use.
     """
 
     is_vector = False
-    count = 0  # the length of that vector
+    count = 0  # the length of the vector that the function returns
     is_ordered = False  # each entry of that vector matters by itself, and not only their sum of squares
-    layout = Layout()  # how its entries become residuals
-    loss = LINEAR  # by which they are softened
+    layout = Layout()  # how the entries become residuals
+    loss = LINEAR  # how large residuals are softened
     gain = 1.0  # the factor on residuals whose squares would leave the range of floats
-    has_inner_solver = False  # or may have: it is compiled, and could not be traced
-    early_calls = 0  # that were needed to make it
+    has_inner_solver = False  # it may hide an iteration, as it is compiled and could not be traced
+    early_calls = 0  # the calls that were made to build this object
 
     def __init__(
         self, func: Function, box: Box, args: object, jac: Any, calls: Calls, ignored: Any = None
     ) -> None:
         jac = "fd" if jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point", "cs")) else jac
-        if not (
-            jac is None
-            or jac is True
-            or callable(jac)
-            or (isinstance(jac, str) and jac in ("inplace", "ad", "fd"))
-        ):
+        is_named = isinstance(jac, str) and jac in ("inplace", "ad", "fd")
+        if not (jac is None or jac is True or callable(jac) or is_named):
             raise ValueError(f"jac must be {_JAC_FORMS}, not {jac!r:.80}")
         self.box, self.args = box, args if isinstance(args, tuple) else (args,)
         for given in (func, jac):
@@ -76,29 +72,27 @@ class Objective:
         if self.is_compiled:
             self.args = tuple(self.args)  # numba types a namedtuple as one value
         check_arity(self.func, self.args, len(box.low), self.form == "inplace")
-        self.vectorized = (
-            None
-            if is_pointwise
-            else Vectorized(self.func, self.form, self.args, len(box.low), self.is_vector, calls)
-        )
+        self.vectorized: Vectorized | None = None
+        if not is_pointwise:
+            self.vectorized = Vectorized(self.func, self.form, self.args, len(box.low), self.is_vector, calls)
         self.recording: Recording | None = None
         self.fd_reason = ""
         if callable(jac):
             self.source = GradientSource.SEPARATE
+        elif jac in (True, "inplace"):
+            self.source = GradientSource.WITH_VALUE
         else:
-            self.source = (
-                GradientSource.WITH_VALUE if jac in (True, "inplace") else GradientSource.DIFFERENCES
-            )
+            self.source = GradientSource.DIFFERENCES
         for function in filter(callable, (self.func, self.jac)):
             note_uncompiled(function)
         if self.is_compiled:
-            self._entry_point()  # its errors come before the run
+            self._entry_point()  # Any error in compiling it is raised now, before the run.
         if self.source == GradientSource.DIFFERENCES:
             self._choose_gradient()
 
     @property
     def gradient(self) -> str:
-        """As `Result.gradient`."""
+        """The source of gradients, in the words of `Result.gradient`."""
         return {GradientSource.TAPE: "ad", GradientSource.DIFFERENCES: "fd"}.get(self.source, "user")
 
     @property
@@ -109,18 +103,19 @@ class Objective:
     @property
     def suits_lanes(self) -> bool:
         """Whether several searches can go through its tape at once."""
-        is_plain = not self.is_vector and not self.box.is_mapped and 0 < self.box.dim <= _MOST_FOR_LANES
-        return is_plain and self.recording is not None and self.recording.suits_lanes
+        if self.is_vector or self.box.is_mapped or self.recording is None:
+            return False
+        return self.recording.suits_lanes and 0 < self.box.dim <= tuned.MOST_VARIABLES_IN_LANES
 
     def use_gain(self, gain: float) -> None:
-        """A stored run brings its own."""
+        """Adopt the gain of a stored run."""
         if gain != self.gain:
             self.gain = gain
             if self.source == GradientSource.TAPE:
                 self.recording = self._record()
 
     def in_own_units(self, values: Array) -> Array:
-        """From the values that the kernels see."""
+        """Convert values that the kernels see to the user's own units."""
         if self.gain == 1:
             return values
         with np.errstate(over="ignore"):
@@ -139,7 +134,7 @@ class Objective:
         else:
             try:
                 self.recording = self._record()
-                self.recording.compile_loops()  # this is not on the run's clock
+                self.recording.compile_loops()  # Compile them now, before the run's clock starts.
                 self.source = GradientSource.TAPE
             except Untraceable as obstacle:
                 self.has_inner_solver = self.is_compiled
@@ -161,7 +156,7 @@ class Objective:
         self.source, self.fd_reason = GradientSource.DIFFERENCES, JAC_DISAGREES
 
     def graph(self, limits: Limits) -> Traced:
-        """Of the value alone, whatever the gradient."""
+        """The traced graph of the value alone, whatever the source of gradients."""
         form = self.form if self.form in (True, "inplace") else None
         func = getattr(self.func, "plain_twin", self.func)
         if self.vectorized is not None:
@@ -170,12 +165,10 @@ class Objective:
 
     def _at_one_point(self) -> tuple[Function, tuple[object, ...], Any]:
         """A function to call from Python, its `args` and its form."""
-        return (
-            (self.func, self.args, self.form) if self.vectorized is None else self.vectorized.at_one_point()
-        )
+        return self.vectorized.at_one_point() if self.vectorized else (self.func, self.args, self.form)
 
     def batch_vectors(self, points: Array) -> Array:
-        """Of a vectorized function at one batch of the cube: a value or a row of residuals for each point."""
+        """Call a vectorized function on points of the cube. Each gets a value or a row of residuals."""
         assert self.vectorized is not None
         outputs = self.layout.residuals(self.vectorized.values(self.box.from_unit(points))[0])
         return self.gain * np.asarray(outputs, float).T
@@ -201,7 +194,7 @@ class Objective:
         return type(self), self.source, self.suits_lanes, self.count, self.is_ordered, self.gain, self.loss
 
     def detach(self, evaluator: Evaluator) -> None:
-        """Leave nothing of a compiled function in it."""
+        """Remove all that an evaluator holds of a compiled function."""
         evaluator.clear("direct", "adapter", "tape")
 
     def attach(self, evaluator: Evaluator) -> None:
@@ -243,10 +236,9 @@ def evaluator_for(box: Box) -> Evaluator:
     evaluator.user_x, evaluator.user_grad = evaluator.padded_x[:size], evaluator.padded_grad[:size]
     evaluator.is_log, evaluator.is_periodic = box.is_log.astype(np.int64), box.is_periodic.astype(np.int64)
     evaluator.is_mapped, evaluator.origin = box.is_mapped, box.origin
-    largest = np.where(
-        box.is_log, 1 + np.abs(box.origin) + box.span, np.abs(box.bounds[box.axes]).max(axis=1)
-    )
+    farthest = np.abs(box.bounds[box.axes]).max(axis=1)
+    largest = np.where(box.is_log, 1 + np.abs(box.origin) + box.span, farthest)
     resolution = np.spacing(largest) / box.width
-    # Capped, so that a stencil still fits into a box of a few floats.
+    # The step is capped, so that a stencil still fits into a box of a few floats.
     evaluator.least_step = min(_STEP_IN_FLOATS * resolution.max(initial=0.0), 0.1)
     return evaluator

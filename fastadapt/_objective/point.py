@@ -1,8 +1,6 @@
-"""The one stencil of finite differences, for a value and for a vector alike. It stays inside the box.
+"""A point of the unit cube with its value and gradient: exact where there is one, else by differences.
 
-Gradients: exact where there are any, else by finite differences.
-
-A point of the unit cube with its value and gradient.
+One stencil of finite differences serves a value and a vector alike. It stays inside the box.
 """
 
 import math
@@ -22,12 +20,8 @@ from .evaluator import (
     value_at,
 )
 
-# Forward differences only have to point the way, so their step is long enough for float32 values.
-# Central ones place the minimum; their step is about the cube root of the rounding error.
-FORWARD_STEP = 1e-6
-CENTRAL_STEP = 4e-6
-CENTRE, ASIDE, SLOPE = range(3)  # the entries of `Evaluator.stencil`
-MOST_CALLS = 3  # for one axis
+_CENTRE, ASIDE, _SLOPE = range(3)  # the entries of `Evaluator.stencil`
+MOST_CALLS = 3  # the most calls that the differences along one axis take
 
 
 @inlined
@@ -59,7 +53,7 @@ def partial_slopes(
     aside: Vector,
     out: Vector,
 ) -> bool:
-    """Along one axis, at `shifted`; False if neither side has a value.
+    """Write the slope of each output along one axis, at `shifted`. False if neither side has a value.
 
     `centre` holds the function's outputs there, and `aside` is where an evaluation leaves them. Beside a
     bound or an undefined region, the differences are taken on the other side.
@@ -76,20 +70,27 @@ def partial_slopes(
         other = math.nan if is_one_sided else _step_aside(evaluator, axis, -length, from_tape)
         if math.isnan(other) and not evaluator.has_stand_in:
             other = _step_aside(evaluator, axis, 2 * step, from_tape)
-        for i in range(0 if math.isnan(other) else len(out)):  # of the parabola through the three points
+        for i in range(0 if math.isnan(other) else len(out)):  # Take the slope of the three points' parabola.
             out[i] = (out[i] * other - (aside[i] - centre[i]) / other * step) / (other - step)
     return True
 
 
+@inlined
+def partial_slope(evaluator: Evaluator, axis: int, length: float, from_tape: bool, value: float) -> float:
+    """The slope along one axis at `shifted`, where the function has this value; 0 if it has no slope."""
+    centre, aside, slope = evaluator.stencil[_CENTRE:], evaluator.stencil[ASIDE:], evaluator.stencil[_SLOPE:]
+    centre[0] = value
+    has_slope = partial_slopes(evaluator, axis, length, from_tape, centre, aside, slope[:1])
+    return slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
+
+
 @kernel
 def difference_gradient(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
-    stencil, from_tape = evaluator.stencil, evaluator.source == GradientSource.TAPE
-    centre, aside, slope = stencil[CENTRE:], stencil[ASIDE:], stencil[SLOPE : SLOPE + 1]
     copy(x, evaluator.shifted)
-    centre[0], was_open = value, open_stencil(evaluator, MOST_CALLS * evaluator.dim)
+    was_open = open_stencil(evaluator, MOST_CALLS * evaluator.dim)
+    from_tape = evaluator.source == GradientSource.TAPE
     for axis in range(evaluator.dim):
-        has_slope = partial_slopes(evaluator, axis, evaluator.step, from_tape, centre, aside, slope)
-        out[axis] = slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
+        out[axis] = partial_slope(evaluator, axis, evaluator.step, from_tape, value)
     close_stencil(evaluator, was_open)
 
 
@@ -103,20 +104,11 @@ def gradient_at(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> N
         exact_gradient(evaluator, x, out)
         if math.isfinite(dot(out, evaluator.width) * 0.0):
             return
-    evaluator.has_differences = True  # also where an exact one fails, as at the tip of a cone
+    evaluator.has_differences = True  # An exact gradient may have failed, as at the tip of a cone.
     if evaluator.difference_jacobian is not None:
         evaluator.difference_jacobian(x, out)
     else:
         difference_gradient(evaluator, x, value, out)
-
-
-@inlined
-def evaluate(evaluator: Evaluator, x: Vector, grad: Vector) -> float:
-    """The value and, where that is finite, the gradient."""
-    value = value_at(evaluator, x)
-    if value < math.inf:
-        gradient_at(evaluator, x, value, grad)
-    return value
 
 
 class Point(Struct):
@@ -138,5 +130,7 @@ def copy_point(point: Point, out: Point) -> None:
 @inlined
 def evaluate_point(evaluator: Evaluator, point: Point) -> bool:
     """Set the value and the gradient from `x`; False where the objective is undefined."""
-    point.value = evaluate(evaluator, point.x, point.grad)
+    point.value = value_at(evaluator, point.x)
+    if point.value < math.inf:
+        gradient_at(evaluator, point.x, point.value, point.grad)
     return point.value < math.inf

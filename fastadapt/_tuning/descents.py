@@ -1,4 +1,34 @@
-"""BFGS and its line searches, and the descents that watch for noise."""
+"""BFGS and its line searches, and the descents that watch for noise. Lengths are shares of the box."""
+
+USUAL_XTOL = 1e-6  # A minimum that is placed this well counts as exact, as this is the default `xtol`.
+FIRST_STEP = 0.005  # Where nothing is known of their spacing, this step keeps a hundred minima a side apart.
+FINE_STEP = 1e-4  # This is the first step from a false end, which may lie just beside a shallow minimum.
+MOST_REACH = 0.07  # No step exceeds this share of the diagonal, so even a straight descent samples its way.
+NEWTON_RANGE = 2e-5  # A descent ends at steps this short. Newton's method then needs one or two more.
+MOST_RESTARTS = 30  # A search that restarts from this many false ends is going round in circles.
+TAPE_ERROR = 1e-11  # A tape may round differently from its function, by up to this share of the value.
+# Forward differences only have to point the way, so their step is long enough for float32 values. Central
+# ones place the minimum, and their step is about the cube root of the rounding error.
+FORWARD_STEP, CENTRAL_STEP = 1e-6, 4e-6
+MOST_VARIABLES_IN_LANES = 32  # In more variables than this, one search fills the packs by itself.
+
+# Newton's check is tried this often, each time after a descent to steps this much shorter. The last of those
+# reaches the accuracy of the check itself.
+MOST_CHECKS, FURTHER_AFTER_NEWTON = 3, 0.01
+# A value can name its class after steps this short, with exact gradients and with any.
+EXACT_CLASS_TOLERANCE, CLASS_TOLERANCE = 2e-7, 2e-6
+STILL_TO_FALL = 10  # Along soft directions, it may still fall by this many times what the slope promises.
+# The check of a class asks for up to this many descents, each to steps this much shorter, from this limit.
+CLASS_DESCENTS, FURTHER, FRESH_REACH = 4, 0.1, 1e-3
+
+MOST_TRIALS = 40  # This many halvings take any step of a line search below the accuracy that is sought.
+LEAST_STEP_SHARE = 0.1  # A line search in SQP, or one that spares calls, ends at this share of the tolerance.
+EXTRAPOLATION = 4.0  # A step that is still steep grows by this factor, so that a few reach the step limit.
+DIP = 0.5  # A step that loses this share of its slope, and then regains it, may have jumped a minimum.
+# The step limit follows the error of the trapezoid rule along a step, relative to the gradients. On a wave
+# that error is about (phase advanced)^2 / 12, so this target keeps steps near a sixth of a period.
+TARGET_ERROR = 0.06
+MOST_GROWTH = 2.0  # The limit grows by at most this factor, as one lucky step says little of the next.
 
 # A smooth descent needs a small part of these iterations. One that uses them up is on a kink.
 BASE_ITERATIONS, ITERATIONS_PER_VARIABLE = 200, 30
@@ -13,19 +43,17 @@ MOST_TRIALS_BY_VALUES = 12
 STRETCH = 2.5
 # The first trial of the next line may be this many times as far as the last step went.
 REACH_GROWTH = 2.0
-# A further trial must promise this share of the fall so far.
-WORTHWHILE = 0.2
+# A further trial must promise this share of the fall so far, and change the step by this share.
+WORTHWHILE, LEAST_CHANGE = 0.2, 0.1
 
-# A descent that watches for noise ends at steps of this share of the box. A check then needs about two more.
-TOLERANCE = 2e-5
-# Its steps are at most this share of the diagonal of the box.
+# The steps of a descent that watches for noise are at most this share of the diagonal of the box.
 LONGEST_STEP = 0.25
-# A known minimum may capture it if that lies within this share of the model's step from its goal, and if the
+# A known minimum may capture one if that lies within this share of the model's step from its goal, and if the
 # step is no longer than this many step limits.
 CAPTURE_MISS, CAPTURE_STEPS = 0.6, 3
-# It has this many iterations at most, and a few for each variable, as its calls are dear.
+# Such a descent has this many iterations at most, and a few for each variable, as its calls are dear.
 SPARING_ITERATIONS, SPARING_ITERATIONS_PER_VARIABLE = 60, 20
-# It has settled if its next step is under so many tolerances, or promises under so many errors of a value.
+# It has settled if its next step is under this many tolerances, or promises under this many errors.
 SETTLED_STEPS, SETTLED_ERRORS = 5, 4
 # Forward differences point the way until the promised fall is this many deviations for each variable. Central
 # ones do so until it is the second number in all.
@@ -38,9 +66,20 @@ CRAWLS = 4
 LEAST_DIFFERENCE, LONGEST_DIFFERENCE = 3e-7, 0.05
 # One gradient by central differences may lower a curvature of the model to this share.
 LEAST_SOFTENING = 0.1
+SPOILT_STEP = 0.1  # A start's gradient is taken again if its step was under this share of what noise needs.
+CENTRAL_BLURS = 4  # Central differences span this many times the root of noise over curvature, or more.
+LEVEL_STEPS = 4  # A slope is level if it changes the value by less than its error over this many noise steps.
+POWER_STEPS = 3  # This many steps of power iteration find the softest direction of a model.
+# The errors of an end point are these multiples of the model's next step and of its fall.
+STEPS_OF_ERROR, FALLS_OF_ERROR = 3, 10
+# A matrix is inverted after these shares of each diagonal entry, and of their mean, are added to that entry.
+# The Hessian of a fit is singular wherever a term of its model has died out.
+RIDGE, RIDGE_OF_MEAN = 1e-9, 1e-11
+# Noise has changed if it has fallen or risen by the first two factors. A check heeds a rise by the third.
+QUIETER, LOUDER, LOUDER_IN_CHECK = 4, 3, 1.5
 # A descent measures the noise at most this often. Noise in proportion to the value needs that once a decade.
 MOST_ADAPTATIONS = 12
-# After a fall of this many deviations, the noise may be another.
+# After a fall of this many deviations, the noise may have changed.
 FALL_TO_NEW_NOISE = 10
 # After this many hunts for jumps have found none, a stalled descent is put down to a kink. After the second
 # number, so is a failed check.
@@ -59,8 +98,8 @@ LEAST_FIRST_STEP = 0.01
 # Broyden's update stands in for differences while a step gains these shares of the expected fall and of the
 # merit, and the fall is this many errors of a value.
 GOOD_RATIO, GOOD_FALL, CLEAR_FALL = 0.3, 0.01, 10
-# A good step shorter than this share of the box is the last, and is taken to leave this share of its length.
-LAST_STEP, WAY_LEFT_AFTER_LAST = 8e-4, 0.5
+# A good step shorter than this is the last, and leaves these shares of its length and fall.
+LAST_STEP, WAY_LEFT_AFTER_LAST, FALL_LEFT_AFTER_LAST = 8e-4, 0.5, 0.1
 # The trust region of a fit is shaped by each variable's slope. That keeps this share from step to step, and
 # counts as at least the second share of the steepest.
 SLOPE_MEMORY, LEAST_SLOPE = 0.7, 0.01

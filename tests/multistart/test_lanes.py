@@ -58,7 +58,7 @@ def test_lanes_give_the_result_of_scalar_searches(name, options, monkeypatch):
 
     monkeypatch.setattr(pipeline, "use_lanes", watched)
     in_lanes = solve(*CASES[name], **options)
-    monkeypatch.setattr(objective, "_MOST_FOR_LANES", 0)
+    monkeypatch.setattr(objective.tuned, "MOST_VARIABLES_IN_LANES", 0)
     assert_identical(in_lanes, solve(*CASES[name], **options))
     assert (boarded[0], boarded[-1]) == (True, False)
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from kernels import padded, searcher_at
+from kernels import searcher_at
 
 from fastadapt._kinds import Minima, Roots
-from fastadapt._objective.point import evaluate, use_differences
+from fastadapt._objective.point import Point, evaluate_point, use_differences
 
 RNG = np.random.default_rng
 
@@ -32,11 +32,11 @@ def test_a_vector_gets_the_points_and_the_slopes_of_a_value(x, central):
             calls.append(point.tolist())
             return wrap(math.nan if point[0] > 0.5 else math.exp(point[0]) * math.sin(point[1]))
 
-        evaluator, grad = kind.of(func, [(0, 1)] * 2).objective.new_evaluator(), padded([0.0, 0.0])[0]
-        evaluator.allowance, calls[:] = 100, []
+        evaluator, point = kind.of(func, [(0, 1)] * 2).objective.new_evaluator(), Point(2)
+        evaluator.allowance, calls[:], point.x[:2] = 100, [], x
         use_differences(evaluator, central, 1e-6)
-        evaluate(evaluator, padded(x)[0], grad)
-        return calls, (grad if kind is Minima else evaluator.residuals.jacobian[:, 0])[:2].tolist()
+        evaluate_point(evaluator, point)
+        return calls, (point.grad if kind is Minima else evaluator.residuals.jacobian[:, 0])[:2].tolist()
 
     calls, gradient = slopes(Minima, float)
     assert (calls, gradient) == slopes(Roots, np.atleast_1d)

@@ -15,7 +15,7 @@ from ..._objective.evaluator import Evaluator, value_error
 from ..._objective.point import Point, copy_point
 from ..._tuning import descents as tuned
 from ..solver import Searcher, Stage
-from .linesearch import Line, line_search
+from .linesearch import Line
 from .model import BfgsModel, learn, symmetric_product, update_held
 
 
@@ -26,25 +26,18 @@ class Descent(Struct):
     search_line: Callable[[Line, Evaluator, Point, float], bool]
     retries: bool  # where a step fails, it drops the model and tries the steepest way
     tolerance: float  # it ends where the model's step is shorter than this
-    least_fall: float  # or promises less than this
+    least_fall: float  # or where that step promises a smaller fall than this
     least_step: float  # a line search gives up at this length
     capture_reach: float
     capture_miss: float  # a known minimum within this share of a step from its goal may capture the descent
     capture_steps: float  # it may do so from this many step limits away
-    iterations_left: int  # none once it has ended without settling
+    iterations_left: int  # 0 if the descent has ended without converging
     idle: int  # the steps in a row without a measurable gain
     length: float  # the length of the model's last step, or infinity if there was no model
-    fall: float  # what that step promised
+    fall: float  # the fall that the model promised for that step
 
     def __init__(self, model: BfgsModel, max_reach: float) -> None:
         self.model, self.line = model, Line(model.dim, max_reach)
-
-
-def descent_by_slopes(searcher: Searcher) -> Descent:
-    descent = Descent(BfgsModel(searcher.dim), searcher.max_reach)
-    descent.search_line, descent.retries = line_search, True
-    descent.capture_miss = descent.capture_steps = 1.0
-    return descent
 
 
 @inlined
@@ -84,7 +77,7 @@ def _steepest_direction(line: Line, model: BfgsModel, grad: Vector) -> bool:
     length = norm(direction)
     if length < TINY:
         return False
-    # A hair over the reach, so that the line search sees a step that the reach limits.
+    # The step is slightly longer than the limit, so that the line search sees it as limited.
     scale(-line.reach * (1 + 1e-9) / length, direction, direction)
     return True
 

@@ -1,16 +1,8 @@
 """Eight BFGS descents at once on a traced function, one in each lane of a pack.
 
-Each lane does the arithmetic of `descent`, `linesearch` and `model` in their order, and so gets their very
+Each lane does the arithmetic of `descent`, `linesearch` and `model` in the same order, and so gets the same
 bits. Only the usual course of a descent is written here. At anything else a lane gives its step up, and the
 scalar code takes that step from its start. So lanes change the time of a run, and nothing else.
-
-The descents in the lanes, and how one enters a lane and leaves it.
-
-The BFGS model in lanes.
-
-The line search in lanes. Each call takes one trial of every lane.
-
-The steps of the descents in lanes.
 """
 
 import math
@@ -42,12 +34,12 @@ from ..._linalg.nearest import nearest
 from ..._linalg.vectors import copy, new_vectors
 from ..._objective.evaluator import ROUNDING, Evaluator, is_halted
 from ..._objective.lanes import evaluate_lanes
-from ..._tuning.descents import IDLE_ITERATIONS
+from ..._tuning import descents as tuned
 from ..._tuning.sameness import BOWL_FACTOR
 from ..._tuning.trees import NEAR_LEAVES
 from ..solver import Searcher, Stage
 from .descent import Descent
-from .linesearch import ARMIJO, DIP, EXTRAPOLATION, MAX_GROWTH, MAX_TRIALS, TARGET_ERROR, WOLFE
+from .linesearch import ARMIJO, WOLFE
 from .model import LEAST_COSINE, update_held
 
 
@@ -60,16 +52,16 @@ class Lanes(Struct):
     max_reach: float
     allowance: int
 
-    # Masks. A lane that is in use is in one of the first four.
-    aimless: int  # it has moved, and needs a direction
-    aimed: int  # its line search is about to begin
-    on_line: int
-    ended: int
-    known: int  # of those that have ended: in the basin of its row;
-    settled: int  # or ready for its check; or else it has given its step up
-    exists: int
-    has_bottom: int  # `bottom` is the point of its row,
-    has_bowl: int  # which is smooth
+    # These masks have a bit for each lane. A lane that is in use is in one of the first four.
+    moved_on: int  # it has taken a step, and needs a new direction
+    planned: int  # its line search is about to begin
+    on_line: int  # its line search is under way
+    ended: int  # it is known or settled, or else it has given its step up
+    known: int  # it has ended in the basin of its row
+    settled: int  # it has ended, and is ready for its check
+    exists: int  # it has a model
+    has_bottom: int  # it has a nearest row, whose point is in `bottom`
+    has_bowl: int  # that row is a smooth minimum
 
     x: Matrix
     grad: Matrix
@@ -79,9 +71,9 @@ class Lanes(Struct):
     bottom_value: Pack
     lowest: Matrix  # a vector for each lane
     lowest_value: Pack
-    nfev: Pack  # these two count the steps that are complete,
+    nfev: Pack  # the counts of the steps that are complete
     njev: Pack
-    line_nfev: Pack  # and these the step in hand
+    line_nfev: Pack  # the counts of the current step
     line_njev: Pack
 
     inverse: Matrix  # entry (i, j) is row ``i * dim + j``
@@ -111,36 +103,24 @@ class Lanes(Struct):
         self.dim, self.rescales, self.max_reach = dim, descent.model.rescales, descent.line.max_reach
         self.inverse, self.lowest = new_vectors(dim * dim, WIDTH), new_vectors(WIDTH, dim)
         self.rows = np.zeros(WIDTH, np.int64)
-        vectors = (
-            "x",
-            "grad",
-            "bottom",
-            "free",
-            "direction",
-            "trial",
-            "trial_grad",
-            "step",
-            "change",
-            "product",
-        )
-        give_lanes(self, dim, *vectors)
+        give_lanes(self, dim, "x", "grad", "bottom", "free", "direction")
+        give_lanes(self, dim, "trial", "trial_grad", "step", "change", "product")
 
     def abandon(self) -> tuple[int, int]:
         """Empty every lane. Returns the evaluations and the gradients that those have taken."""
-        in_use = self.aimless | self.aimed | self.on_line | self.ended
-        self.aimless = self.aimed = self.on_line = self.ended = 0
+        in_use = self.moved_on | self.planned | self.on_line | self.ended
+        self.moved_on = self.planned = self.on_line = self.ended = 0
         lanes = [k for k in range(WIDTH) if in_use >> k & 1] if in_use else ()
         return sum(int(self.nfev[k]) for k in lanes), sum(int(self.njev[k]) for k in lanes)
 
 
 @inlined
 def in_use(lanes: Lanes) -> int:
-    return lanes.aimless | lanes.aimed | lanes.on_line | lanes.ended
+    return lanes.moved_on | lanes.planned | lanes.on_line | lanes.ended
 
 
 @inlined
-def set_row_of(lanes: Lanes, searcher: Searcher, k: int, row: int) -> None:
-    """The known minimum that a lane is nearest to."""
+def _set_nearest_row(lanes: Lanes, searcher: Searcher, k: int, row: int) -> None:
     archive, bit = searcher.archive, 1 << k
     lanes.rows[k], lanes.has_bottom, lanes.has_bowl = row, lanes.has_bottom & ~bit, lanes.has_bowl & ~bit
     if row != NO_ROW:
@@ -159,7 +139,7 @@ def enter(lanes: Lanes, k: int, searcher: Searcher, descent: Descent) -> None:
         set_in(bit, lanes.x, axis, splat(point.x[axis]))
         set_in(bit, lanes.grad, axis, splat(point.grad[axis]))
         set_in(bit, lanes.free, axis, splat(descent.model.free[axis]))
-    set_row_of(lanes, searcher, k, searcher.lookup.row)
+    _set_nearest_row(lanes, searcher, k, searcher.lookup.row)
     copy(evaluator.lowest, lanes.lowest[k])
     lanes.lowest_value = blend(bit, evaluator.lowest_value, lanes.lowest_value)
     lanes.value, lanes.idle = blend(bit, point.value, lanes.value), blend(bit, 0.0, lanes.idle)
@@ -169,7 +149,7 @@ def enter(lanes: Lanes, k: int, searcher: Searcher, descent: Descent) -> None:
     lanes.capture_reach = blend(bit, descent.capture_reach, lanes.capture_reach)
     lanes.iterations_left = blend(bit, descent.iterations_left, lanes.iterations_left)
     lanes.tolerance, lanes.allowance = descent.tolerance, evaluator.allowance
-    lanes.aimed, lanes.exists = lanes.aimed | bit, lanes.exists & ~bit
+    lanes.planned, lanes.exists = lanes.planned | bit, lanes.exists & ~bit
     lanes.known, lanes.settled = lanes.known & ~bit, lanes.settled & ~bit
 
 
@@ -199,8 +179,8 @@ def leave(lanes: Lanes, k: int, searcher: Searcher, descent: Descent) -> Stage:
 
 
 @kernel
-def inverse_times(lanes: Lanes, vector: Matrix, out: Matrix) -> None:
-    """Two entries at a time, so that neither sum waits for its last term."""
+def _inverse_times(lanes: Lanes, vector: Matrix, out: Matrix) -> None:
+    """Multiply by the inverse Hessian, two entries at a time so that neither sum waits for its last term."""
     dim, inverse = lanes.dim, lanes.inverse
     for j in range(0, dim, 2):
         one, other, next_j = splat(0.0), splat(0.0), min(j + 1, dim - 1)
@@ -215,7 +195,7 @@ def inverse_times(lanes: Lanes, vector: Matrix, out: Matrix) -> None:
 def _begin_or_rescale(lanes: Lanes, learners: int, curvature: Pack) -> None:
     dim, inverse, fresh = lanes.dim, lanes.inverse, learners & ~lanes.exists
     if lanes.rescales and learners != fresh:
-        inverse_times(lanes, lanes.change, lanes.product)
+        _inverse_times(lanes, lanes.change, lanes.product)
         growth = curvature / dots(lanes.change, lanes.product, dim)
         growing = learners & ~fresh & lanes_below(1.0, growth) & lanes_below(growth, math.inf)
         for at in range(dim * dim if growing else 0):
@@ -229,7 +209,7 @@ def _begin_or_rescale(lanes: Lanes, learners: int, curvature: Pack) -> None:
 
 @kernel
 def _learn(lanes: Lanes, moved: int, change_sq: Pack) -> None:
-    """From `step` and `change`."""
+    """Update the models with `step` and `change`."""
     dim, inverse, step, change, work = lanes.dim, lanes.inverse, lanes.step, lanes.change, lanes.product
     curvature = dots(step, change, dim)
     least = square_root(change_sq * dots(step, step, dim)) * LEAST_COSINE
@@ -238,7 +218,7 @@ def _learn(lanes: Lanes, moved: int, change_sq: Pack) -> None:
     learners &= lanes_below(0.0, typical) & lanes_below(typical, math.inf)
     lanes.typical_inverse = blend(learners, typical, lanes.typical_inverse)
     _begin_or_rescale(lanes, learners, curvature)
-    inverse_times(lanes, change, work)
+    _inverse_times(lanes, change, work)
     weight = ratio * 0.5 * (ratio * dots(change, work, dim) + 1.0)
     for i in range(dim):
         set_row(work, i, multiply_add(row(step, i), weight, row(work, i) * (ratio * -1.0)))
@@ -258,9 +238,8 @@ def _hold(lanes: Lanes, holders: int, axis: int) -> None:
     for i in range(dim):
         factor = row(column, i) * -1.0 / row(column, axis)
         for j in range(dim):
-            set_in(
-                pivots, inverse, i * dim + j, multiply_add(row(column, j), factor, row(inverse, i * dim + j))
-            )
+            at = i * dim + j
+            set_in(pivots, inverse, at, multiply_add(row(column, j), factor, row(inverse, at)))
         set_in(holders, inverse, i * dim + axis, splat(0.0))
     for j in range(dim):
         set_in(holders, inverse, axis * dim + j, splat(0.0))
@@ -273,9 +252,8 @@ def _update_held(lanes: Lanes, moved: int) -> None:
         inside &= lanes_below(0.0, row(lanes.x, axis)) & lanes_below(row(lanes.x, axis), 1.0)
     for axis in range(lanes.dim if inside != moved else 0):
         x, slope, held = row(lanes.x, axis), row(lanes.grad, axis), lanes_equal(row(lanes.free, axis), 0.0)
-        pushed = ~lanes_below(0.0, x) & lanes_below(0.0, slope) | ~lanes_below(x, 1.0) & lanes_below(
-            slope, 0.0
-        )
+        pushed = ~lanes_below(0.0, x) & lanes_below(0.0, slope)
+        pushed |= ~lanes_below(x, 1.0) & lanes_below(slope, 0.0)
         changing = moved & ~inside & (pushed ^ held)
         if changing:
             set_in(changing, lanes.free, axis, blend(pushed, 0.0, 1.0))
@@ -285,17 +263,15 @@ def _update_held(lanes: Lanes, moved: int) -> None:
 
 
 @inlined
-def value_errors(lanes: Lanes) -> Pack:
+def _value_errors(lanes: Lanes) -> Pack:
     return magnitude(lanes.value) * ROUNDING
 
 
 @inlined
-def begin_lines(lanes: Lanes, starters: int, length: Pack) -> None:
+def _begin_lines(lanes: Lanes, starters: int, length: Pack) -> None:
     longest = lanes.share * lanes.reach / length
-    lanes.length, lanes.longest = (
-        blend(starters, length, lanes.length),
-        blend(starters, longest, lanes.longest),
-    )
+    lanes.length = blend(starters, length, lanes.length)
+    lanes.longest = blend(starters, longest, lanes.longest)
     lanes.multiple = blend(starters, lower_of(longest, 1.0), lanes.multiple)
     lanes.short, lanes.long = blend(starters, 0.0, lanes.short), blend(starters, math.inf, lanes.long)
     lanes.trials = blend(starters, 0.0, lanes.trials)
@@ -311,16 +287,15 @@ def _hidden_dips(suspects: int, slope: Pack, end_slope: Pack, rise: Pack, error:
     suspects &= lanes_below(end_slope, 0.0) & lanes_below(0.0, linear) & lanes_below(linear, bulge * 2.0)
     if not suspects:
         return splat(0.0)
-    fall = slope * -DIP / linear
+    fall = slope * -tuned.DIP / linear
     discriminant = 1.0 - fall * 4.0 * (bulge / linear)
-    return blend(
-        suspects & lanes_below(0.0, discriminant), fall * 2.0 / (square_root(discriminant) + 1.0), 0.0
-    )
+    share = fall * 2.0 / (square_root(discriminant) + 1.0)
+    return blend(suspects & lanes_below(0.0, discriminant), share, 0.0)
 
 
 @kernel
 def _shorter_multiples(lanes: Lanes, slope: Pack, rise: Pack) -> Pack:
-    """After a first trial that was too long."""
+    """The next multiples of lanes whose trials have all been too long."""
     vertex = slope * -0.5 / (rise - slope)
     shorter = lanes.multiple * blend(lanes_below(rise, math.inf), lower_of(higher_of(vertex, 0.1), 0.5), 0.3)
     first = splat(math.inf)
@@ -339,28 +314,25 @@ def _narrow(lanes: Lanes, trying: int, too_short: int, dip: Pack, slope: Pack, r
     multiple, short, long = lanes.multiple, lanes.short, lanes.long
     dipping = trying & lanes_below(short, dip * multiple)
     too_long = trying & ~too_short & ~dipping
-    farther = lower_of(multiple * EXTRAPOLATION, lanes.longest)
-    following = blend(
-        too_short, blend(lanes_equal(long, math.inf), farther, (multiple + long) * 0.5), dip * multiple
-    )
-    following = blend(too_long, (short + multiple) * 0.5, following)
-    if too_long & lanes_equal(short, 0.0):
-        following = blend(
-            too_long & lanes_equal(short, 0.0), _shorter_multiples(lanes, slope, rise), following
-        )
+    farther = lower_of(multiple * tuned.EXTRAPOLATION, lanes.longest)
+    longer = blend(lanes_equal(long, math.inf), farther, (multiple + long) * 0.5)
+    following = blend(too_long, (short + multiple) * 0.5, blend(too_short, longer, dip * multiple))
+    backtracking = too_long & lanes_equal(short, 0.0)
+    if backtracking:
+        following = blend(backtracking, _shorter_multiples(lanes, slope, rise), following)
     lanes.short, lanes.long = blend(too_short, multiple, short), blend(dipping | too_long, multiple, long)
     lanes.multiple, lanes.trials = blend(trying, following, multiple), lanes.trials + 1.0
     is_tight = lanes_below((lanes.long - lanes.short) * lanes.length, lanes.tolerance)
-    return trying & (is_tight | lanes_at_most(MAX_TRIALS, lanes.trials))
+    return trying & (is_tight | lanes_at_most(tuned.MOST_TRIALS, lanes.trials))
 
 
 @inlined
 def _adapted_reach(lanes: Lanes, sizes: Pack, mismatch: Pack) -> Pack:
     """`sizes` is the sum of the norms of both gradients."""
     length, reach = lanes.multiple * lanes.length, lanes.reach
-    growth = square_root(length * 0.5 * sizes * TARGET_ERROR / mismatch)
-    growth = blend(lanes_below(0.0, mismatch), growth, MAX_GROWTH)
-    longer = lower_of(higher_of(reach, length * lower_of(growth, MAX_GROWTH)), lanes.max_reach)
+    growth = square_root(length * 0.5 * sizes * tuned.TARGET_ERROR / mismatch)
+    growth = blend(lanes_below(0.0, mismatch), growth, tuned.MOST_GROWTH)
+    longer = lower_of(higher_of(reach, length * lower_of(growth, tuned.MOST_GROWTH)), lanes.max_reach)
     shorter = blend(lanes_below(reach * 0.5, length), reach * higher_of(growth, 0.5), reach)
     return blend(lanes_at_most(1.0, growth), longer, shorter)
 
@@ -375,7 +347,7 @@ def _move(lanes: Lanes, movers: int, value: Pack, mismatch: Pack) -> int:
     change_sq = dots(lanes.change, lanes.change, dim)
     movers &= lanes_in_range(before) & lanes_in_range(after) & lanes_in_range(change_sq)
     reach = _adapted_reach(lanes, square_root(before) + square_root(after), mismatch)
-    gainers = lanes_below(value, lanes.value - value_errors(lanes))
+    gainers = lanes_below(value, lanes.value - _value_errors(lanes))
     lanes.reach, lanes.share = blend(movers, reach, lanes.reach), blend(movers, 1.0, lanes.share)
     lanes.idle = blend(movers, blend(gainers, 0.0, lanes.idle + 1.0), lanes.idle)
     lanes.iterations_left = lanes.iterations_left - blend(movers, 1.0, 0.0)
@@ -399,8 +371,8 @@ def _note_lowest(lanes: Lanes, evaluated: int, value: Pack) -> None:
 
 
 @kernel
-def take_trials(lanes: Lanes, evaluator: Evaluator) -> None:
-    dim, trying, error = lanes.dim, lanes.on_line, value_errors(lanes)
+def _take_trials(lanes: Lanes, evaluator: Evaluator) -> None:
+    dim, trying, error = lanes.dim, lanes.on_line, _value_errors(lanes)
     for i in range(dim):
         moved = multiply_add(row(lanes.direction, i), lanes.multiple, row(lanes.x, i))
         set_in(trying, lanes.trial, i, lower_of(higher_of(moved, 0.0), 1.0))
@@ -418,15 +390,14 @@ def take_trials(lanes: Lanes, evaluator: Evaluator) -> None:
     acceptable &= lanes_below(rise, error * -1.0) | lanes_below(end_slope, slope * -WOLFE)
     dip = _hidden_dips(acceptable & lanes_equal(lanes.long, math.inf), slope, end_slope, rise, error)
     acceptable &= ~lanes_below(lanes.short, dip * lanes.multiple)
-    movers = acceptable & (
-        lanes_at_most(slope * WOLFE, end_slope) | lanes_at_most(lanes.longest, lanes.multiple)
-    )
+    far_enough = lanes_at_most(slope * WOLFE, end_slope) | lanes_at_most(lanes.longest, lanes.multiple)
+    movers = acceptable & far_enough
     trying &= ~movers
     if movers:
-        lanes.aimless |= _move(lanes, movers, value, magnitude(rise - (slope + end_slope) * 0.5) - error)
+        lanes.moved_on |= _move(lanes, movers, value, magnitude(rise - (slope + end_slope) * 0.5) - error)
     if trying:
         trying &= ~_narrow(lanes, trying, acceptable & trying, dip, slope, rise)
-    lanes.ended, lanes.on_line = lanes.ended | lanes.on_line & ~trying & ~lanes.aimless, trying
+    lanes.ended, lanes.on_line = lanes.ended | lanes.on_line & ~trying & ~lanes.moved_on, trying
 
 
 @kernel
@@ -440,30 +411,25 @@ def _captured(lanes: Lanes, searcher: Searcher, suspects: int, miss: Pack) -> in
         k, asking = lowest_bit(asking), asking & asking - 1
         get_lane(goal, dim, k, lookup.x)
         if nearest(searcher.archive.tree, lookup.x, 1, lane(miss, k), NEAR_LEAVES, lookup.query):
-            set_row_of(lanes, searcher, k, lookup.query.index[0])
+            _set_nearest_row(lanes, searcher, k, lookup.query.index[0])
         else:
             suspects &= ~(1 << k)
     for i in range(dim):
         set_row(way, i, row(lanes.bottom, i) - row(lanes.x, i))
-    height, bowl, error = (
-        lanes.value - lanes.bottom_value,
-        dots(lanes.grad, way, dim) * -0.5,
-        value_errors(lanes),
-    )
-    fits = lanes_at_most(bowl / BOWL_FACTOR - error, height) & lanes_at_most(
-        height, bowl * BOWL_FACTOR + error
-    )
-    return suspects & lanes.has_bowl & fits
+    height, bowl = lanes.value - lanes.bottom_value, dots(lanes.grad, way, dim) * -0.5
+    error = _value_errors(lanes)
+    suspects &= lanes.has_bowl & lanes_at_most(bowl / BOWL_FACTOR - error, height)
+    return suspects & lanes_at_most(height, bowl * BOWL_FACTOR + error)
 
 
 @kernel
-def _aim(lanes: Lanes, searcher: Searcher) -> None:
-    """By the model, in the lanes that have moved. Some end there."""
-    dim, direction, moved = lanes.dim, lanes.direction, lanes.aimless
-    going = moved & lanes_below(lanes.idle, IDLE_ITERATIONS) & lanes_below(1.0, lanes.iterations_left)
+def _plan_steps(lanes: Lanes, searcher: Searcher) -> None:
+    """Give each lane that has moved the direction of its model. Some descents end here."""
+    dim, direction, moved = lanes.dim, lanes.direction, lanes.moved_on
+    going = moved & lanes_below(lanes.idle, tuned.IDLE_ITERATIONS) & lanes_below(1.0, lanes.iterations_left)
     _update_held(lanes, going)
     modelled = going & lanes.exists
-    inverse_times(lanes, lanes.grad, lanes.product)
+    _inverse_times(lanes, lanes.grad, lanes.product)
     for i in range(dim):
         set_in(modelled, direction, i, row(lanes.product, i) * -1.0)
     squares = dots(direction, direction, dim)
@@ -475,13 +441,13 @@ def _aim(lanes: Lanes, searcher: Searcher) -> None:
     going &= ~known & ~settled
     lanes.exists &= ~going | lanes_below(dots(direction, lanes.grad, dim), 0.0)
     lanes.known, lanes.settled = lanes.known | known, lanes.settled | settled
-    lanes.aimless, lanes.aimed, lanes.ended = 0, lanes.aimed | going, lanes.ended | moved & ~going
+    lanes.moved_on, lanes.planned, lanes.ended = 0, lanes.planned | going, lanes.ended | moved & ~going
 
 
 @inlined
 def _begin_steps(lanes: Lanes) -> None:
-    """The lanes without a model go straight downhill."""
-    dim, direction, going = lanes.dim, lanes.direction, lanes.aimed
+    """Begin the line searches. A lane without a model goes straight downhill."""
+    dim, direction, going = lanes.dim, lanes.direction, lanes.planned
     steepest = going & ~lanes.exists
     if steepest:
         for i in range(dim):
@@ -493,16 +459,16 @@ def _begin_steps(lanes: Lanes) -> None:
             set_in(steepest, direction, i, row(direction, i) * factor)
     squares = dots(direction, direction, dim)
     going &= lanes_in_range(squares)
-    begin_lines(lanes, going, square_root(squares))
-    lanes.aimed, lanes.ended = 0, lanes.ended | lanes.aimed & ~going
+    _begin_lines(lanes, going, square_root(squares))
+    lanes.planned, lanes.ended = 0, lanes.ended | lanes.planned & ~going
 
 
 @kernel
 def descend(lanes: Lanes, searcher: Searcher) -> None:
-    """Until a lane has ended, or the evaluator halts. Some lane must be in use."""
+    """Take steps until a lane has ended, or the evaluator halts. Some lane must be in use."""
     while not lanes.ended and not is_halted(searcher.evaluator):
-        if lanes.aimed:
+        if lanes.planned:
             _begin_steps(lanes)
-        take_trials(lanes, searcher.evaluator)
-        if lanes.aimless:
-            _aim(lanes, searcher)
+        _take_trials(lanes, searcher.evaluator)
+        if lanes.moved_on:
+            _plan_steps(lanes, searcher)

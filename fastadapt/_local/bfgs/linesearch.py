@@ -1,6 +1,6 @@
-"""A line search under a step limit, so that a descent stays in the basin where it starts.
+"""Two line searches under a step limit, which keeps a descent in the basin where it starts.
 
-A line search by values alone. Each costs one call where a gradient costs many, so it looks well.
+The first uses the slope at each trial. The second goes by values alone, for gradients that take many calls.
 """
 
 import math
@@ -15,19 +15,12 @@ from ..._tuning import descents as tuned
 
 # Armijo's condition and Wolfe's weak one, with the usual constants (Nocedal and Wright, 2006, section 3.1).
 ARMIJO, WOLFE = 1e-4, 0.9
-MAX_TRIALS = 40  # halvings that take any step below the accuracy of a search
-EXTRAPOLATION = 4.0  # a step that is still steep grows by this, so that a few reach the limit
-DIP = 0.5  # the share of its slope that a step must lose, and then regain, to be suspect
-# The step limit follows the error of the trapezoid rule along a step, relative to the gradients. On a
-# wave that error is about (phase advanced)^2 / 12, so this target keeps steps near a sixth of a period.
-TARGET_ERROR = 0.06
-MAX_GROWTH = 2.0  # as one lucky step says little of the next
 
 
 class Line(Struct):
     direction: Vector
     trial: Point
-    short_grad: Vector  # at the longest step that was acceptable
+    short_grad: Vector  # the gradient at the longest step that was acceptable
     is_last: bool  # the trial is where the function was last called
     reach: float  # the step limit
     max_reach: float
@@ -47,16 +40,16 @@ def _first_bound(x: Vector, direction: Vector, dim: int) -> float:
         room = 1 - x[axis] if speed > 0 else x[axis]
         if speed != 0 and room > 0:
             first = min(first, room / abs(speed))
-    # A hair beyond, so that the step lands on the bound in spite of rounding.
+    # The step goes slightly beyond, so that it lands on the bound in spite of rounding.
     return first * (1 + 1e-9)
 
 
 @inlined
 def _adapt_reach(line: Line, grad: Vector, length: float, error: float) -> None:
     size = 0.5 * length * (norm(grad) + norm(line.trial.grad))
-    growth = math.sqrt(TARGET_ERROR * size / error) if error > 0 else MAX_GROWTH
+    growth = math.sqrt(tuned.TARGET_ERROR * size / error) if error > 0 else tuned.MOST_GROWTH
     if growth >= 1:
-        line.reach = min(max(line.reach, length * min(growth, MAX_GROWTH)), line.max_reach)
+        line.reach = min(max(line.reach, length * min(growth, tuned.MOST_GROWTH)), line.max_reach)
     elif length > 0.5 * line.reach:
         line.reach *= max(growth, 0.5)
 
@@ -71,7 +64,7 @@ def _hidden_dip(slope: float, end_slope: float, rise: float, error: float) -> fl
     linear = end_slope - slope + bulge  # the cubic's slope at t is slope + linear t - bulge t^2
     if end_slope >= 0 or not 0 < linear < 2 * bulge:
         return 0.0
-    fall = -DIP * slope / linear
+    fall = -tuned.DIP * slope / linear
     discriminant = 1 - 4 * fall * (bulge / linear)
     return 2 * fall / (1 + math.sqrt(discriminant)) if discriminant > 0 else 0.0
 
@@ -88,7 +81,7 @@ def line_search(line: Line, evaluator: Evaluator, point: Point, least_step: floa
     longest, line.share = line.share * line.reach / length, 1.0
     multiple, short, long = min(1.0, longest), 0.0, math.inf
     short_value, end_slope = point.value, 0.0
-    for _ in range(MAX_TRIALS):
+    for _ in range(tuned.MOST_TRIALS):
         move_within_cube(x, multiple, line.direction, trial_x)
         slope = slope_towards(grad, x, trial_x)
         value = value_at(evaluator, trial_x) if slope < 0 else math.inf
@@ -110,13 +103,14 @@ def line_search(line: Line, evaluator: Evaluator, point: Point, least_step: floa
                 return True
             short, short_value = multiple, value
             copy(trial_grad, line.short_grad)
-            multiple = min(EXTRAPOLATION * multiple, longest) if long == math.inf else 0.5 * (short + long)
+            farther = min(tuned.EXTRAPOLATION * multiple, longest)
+            multiple = farther if long == math.inf else 0.5 * (short + long)
         elif short > 0:
             long, multiple = multiple, 0.5 * (short + multiple)
         else:
             long = multiple
-            vertex = -0.5 * slope / (rise - slope)  # of the parabola through what is known
-            # The usual safeguards (Dennis and Schnabel, 1983); their middle, if there is no value to fit.
+            vertex = -0.5 * slope / (rise - slope)  # the lowest point of the fitted parabola
+            # These safeguards are Dennis and Schnabel's (1983). With no value to fit, take their middle.
             multiple *= min(max(vertex, 0.1), 0.5) if rise < math.inf else 0.3
             bound = _first_bound(x, line.direction, evaluator.dim)
             if 1.001 * bound < long:  # the bend may have spoilt the step; stop on the bound instead
@@ -135,7 +129,7 @@ def line_search(line: Line, evaluator: Evaluator, point: Point, least_step: floa
 def _lowest_of_parabola(
     a: float, b: float, c: float, at_a: float, at_b: float, at_c: float
 ) -> tuple[float, float]:
-    """Its place, and how far it lies below the value at `b`; infinities if it does not curve up."""
+    """The vertex of the parabola through three values, and its depth below `at_b`; infinities if concave."""
     left, right = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)
     bend = (right - left) / (c - a)
     if not 0 < bend < math.inf:
@@ -146,7 +140,7 @@ def _lowest_of_parabola(
 
 @inlined
 def _lowest_by_slope(multiple: float, slope: float, rise: float) -> tuple[float, float]:
-    """The same, from the slope at the start over the whole step, and the rise at its end."""
+    """As `_lowest_of_parabola`, from the slope at the start times the step, and the rise at its end."""
     bend = rise - slope
     if not bend > 0:
         return math.inf, math.inf
@@ -160,9 +154,9 @@ def search_by_values(line: Line, evaluator: Evaluator, point: Point, least_step:
     x, trial, direction, length = point.x, line.trial, line.direction, norm(line.direction)
     error, longest = value_error(evaluator, point.value), line.max_reach / length
     multiple, line.share = min(1.0, line.share * line.reach / length), 1.0
-    # The lowest so far, its neighbour on the near side, and one beyond that or on the far side.
+    # `best` is the multiple with the lowest value so far, and `near` is the one before it.
     best, at_best, near, at_near, is_bracketed = 0.0, point.value, 0.0, point.value, False
-    latest = 0.0
+    latest, next_x = 0.0, line.short_grad  # This search has no other use for that vector.
     for _ in range(tuned.MOST_TRIALS_BY_VALUES):
         move_within_cube(x, multiple, direction, trial.x)
         slope = slope_towards(point.grad, x, trial.x)
@@ -173,10 +167,8 @@ def search_by_values(line: Line, evaluator: Evaluator, point: Point, least_step:
         if not best:
             place, gain = _lowest_by_slope(multiple, slope, value - point.value)
             if not value < point.value:
-                # The usual safeguards (Dennis and Schnabel, 1983).
-                multiple = (
-                    min(max(place, 0.1 * multiple), 0.5 * multiple) if value < math.inf else 0.3 * multiple
-                )
+                safe = min(max(place, 0.1 * multiple), 0.5 * multiple)  # as in `line_search`
+                multiple = safe if value < math.inf else 0.3 * multiple
                 if multiple * length < least_step or (-slope < error and slope < 0):
                     return False
                 longest = 2 * multiple
@@ -189,17 +181,15 @@ def search_by_values(line: Line, evaluator: Evaluator, point: Point, least_step:
             place, gain = _lowest_of_parabola(near, multiple, best, at_near, value, at_best)
             near, at_near, best, at_best, is_bracketed = best, at_best, multiple, value, place < multiple
         else:
-            (place, gain), is_bracketed = (
-                _lowest_of_parabola(near, best, multiple, at_near, at_best, value),
-                True,
-            )
+            place, gain = _lowest_of_parabola(near, best, multiple, at_near, at_best, value)
+            is_bracketed = True
             if place == math.inf:
                 break
         multiple = min(place, tuned.STRETCH * best, longest) if not is_bracketed else place
         move_within_cube(x, best, direction, trial.x)
-        move_within_cube(x, multiple, direction, line.short_grad)
+        move_within_cube(x, multiple, direction, next_x)
         is_worthwhile = gain > tuned.WORTHWHILE * (point.value - at_best) + error
-        if not is_worthwhile or distance(trial.x, line.short_grad) < 0.1 * distance(trial.x, x):
+        if not is_worthwhile or distance(trial.x, next_x) < tuned.LEAST_CHANGE * distance(trial.x, x):
             break
     move_within_cube(x, best, direction, trial.x)
     trial.value, line.is_last = at_best, latest == best
@@ -209,8 +199,7 @@ def search_by_values(line: Line, evaluator: Evaluator, point: Point, least_step:
 
 @kernel
 def recall_trial(line: Line, evaluator: Evaluator) -> None:
-    """Before a gradient there that reads what the last call has left, if the search has looked further."""
-    if not line.is_last and (
-        evaluator.source != GradientSource.DIFFERENCES or evaluator.difference_jacobian is not None
-    ):
+    """Call the function at the trial again, if its gradient reads what the last call has left behind."""
+    reads_call = evaluator.source != GradientSource.DIFFERENCES or evaluator.difference_jacobian is not None
+    if reads_call and not line.is_last:
         value_at(evaluator, line.trial.x)

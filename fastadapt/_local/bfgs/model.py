@@ -22,17 +22,17 @@ from ..._linalg.vectors import (
 from ..._objective.point import Point
 from ..._tuning.descents import FEW_VARIABLES
 
-LEAST_COSINE = 1e-10  # of a step and its change of gradient; less would make the update singular
+LEAST_COSINE = 1e-10  # A smaller cosine between a step and its change of gradient makes the update singular.
 
 
 class BfgsModel(Struct):
     dim: int
     exists: bool
-    # Self-scaling: a model learnt on a steep wall is too timid in every direction, and an update mends one.
+    # A model learnt on a steep wall is too stiff in all directions. Self-scaling mends them all at once.
     rescales: bool
     inverse: Matrix  # zero in the rows and columns of variables that a bound holds
-    typical_inverse: float
-    free: Vector  # 1 or 0 for each variable
+    typical_inverse: float  # the inverse of the curvature along the last step
+    free: Vector  # 0 for each variable that a bound holds, and 1 for the others
     step: Vector
     grad_change: Vector
     product: Vector

@@ -1,9 +1,9 @@
-"""The quick check of an end point for a minimum. It hands over what is no plain bowl."""
+"""The quick check of an end point for a minimum. It hands over a point that lies in no plain bowl."""
 
 import math
 from collections.abc import Callable
 
-from ..._archive.archive import NO_ROW, has_classes
+from ..._archive.archive import NO_ROW
 from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
 from ..._archive.finding import reset
 from ..._archive.flat_sets import dead_zone_at, same_flat_set
@@ -13,59 +13,46 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, copy, distance
 from ..._objective.evaluator import ROUNDING, value_at, value_error
 from ..._objective.noise.level import is_outdated, lower_noise
-from ..._objective.point import Point, copy_point, evaluate_point, gradient_at
+from ..._objective.point import Point, copy_point, gradient_at
+from ..._tuning import by_values as tuned
+from ..._tuning.descents import CLASS_TOLERANCE, FINE_STEP, FURTHER, USUAL_XTOL
 from ..._tuning.noise import TYPICAL_WIDTH
 from ..._tuning.sameness import LEVEL
-from ..bfgs.check import check_within_bounds
-from ..bfgs.invariance import check_with_symmetry
-from ..newton import Newton, NewtonResult
 from ..noisy.context import SparingContext, hand_over, inspect_noise, make_isotropic, read_model, suit_noise
 from ..noisy.known_ends import joins_flat_set, joins_via_waypoint
-from ..solver import FINE_STEP, Action, Searcher, Stage
+from ..solver import Action, Searcher, Stage
 from .floors import Floor, Walk, walk_floor
-from .stencils import SHORTEST_ARM, CheckResult, Stencil, examine, softest_curvature
-
-_ROUNDS, _ROUNDS_IN_NOISE = 3, 8  # wide stencils. In noise, most only find the lengths of the arms
-_BLURRED = 0.5  # of an arm
-_WALKS = 6  # along a valley that keeps falling
-_FURTHER = 0.1  # a descent that was not near enough goes on to steps this much shorter
-_CLASS_TOLERANCE = 2e-6  # the value must be right before it can name a class
-_STILL_TO_FALL = 100  # times the error that a first descent reckons with, which soft directions exceed
-_NEAR_LEVEL = 1e-5  # of a dead zone's value: a first descent there may end this far above it
-_IDLE_STRIDE = 1e-3  # of the box: over this, any variable that matters changes the value
-_STRICT = 1e-6  # the usual xtol: where rounding blurs a minimum by less, it counts as placed
-_MOST_ERROR = 0.1  # of the box: no row stands for a wider region
-
-
-class FeasibleSet(Struct):
-    """How the box or the constraints enter the check by values."""
-
-    stencil: Stencil
-    reset: Callable[[], None] | None
-    find_directions: Callable[[Searcher], int]  # fills the bowl's basis; their number, or -1
-    # Whether what is not free holds the point, given the deviation and whether that is more than rounding.
-    test_holds: Callable[[Searcher, float, bool], CheckResult]
+from .stencils import CheckResult, Stencil, check_curvature, softest_curvature
 
 
 class QuickCheck(Struct):
+    """`faces` or `tangents` sets the callbacks through which the box or the constraints enter the check."""
+
     context: SparingContext
-    feasible_set: FeasibleSet
+    stencil: Stencil
     descend: Action  # begins a descent
-    # Takes the place of the check by values if there is no noise.
-    strict: Callable[[Searcher], CheckResult] | None
+    reset: Callable[[], None] | None
+    find_directions: Callable[[Searcher], int]  # fills the stencil's basis; returns its size, or -1
+    # Tests whether the active limits hold the point, given the deviation and whether that is beyond rounding.
+    test_holds: Callable[[Searcher, float, bool], CheckResult]
+    exact_check: Callable[[Searcher], CheckResult] | None  # replaces the check by values if there is no noise
     rounds: int
-    origin: Point  # where it began
+    origin: Point  # the point where the check began
     walk: Walk
     walks: int
-    has_inspected: bool
+    has_inspected: bool  # `inspect_noise` has been called
     has_failed: bool
+
+    def __init__(self, stencil: Stencil) -> None:
+        self.context, self.stencil = stencil.context, stencil
+        self.origin, self.walk = Point(stencil.context.curvature.dim), Walk(stencil)
 
 
 @kernel
 def start_check(check: QuickCheck) -> None:
     check.rounds, check.walks, check.has_inspected, check.has_failed = 0, 0, False, False
-    if check.feasible_set.reset is not None:
-        check.feasible_set.reset()
+    if check.reset is not None:
+        check.reset()
 
 
 @kernel
@@ -74,43 +61,40 @@ def _descend(searcher: Searcher, check: QuickCheck, tolerance: float) -> Stage:
     context.tolerance, context.adaptations, point.value = tolerance, 0, value_at(evaluator, point.x)
     if point.value == math.inf:
         return Stage.FAILED
-    context.is_central = evaluator.least_noise > 0 or tolerance < _STRICT
+    context.is_central = evaluator.least_noise > 0 or tolerance < USUAL_XTOL
     suit_noise(context, point.value)
     gradient_at(evaluator, point.x, point.value, point.grad)
-    searcher.first_step, searcher.first_share = max(10 * FINE_STEP, 10 * evaluator.noise_step), 1.0
+    searcher.first_step, searcher.first_share = tuned.FIRST_STEPS * max(FINE_STEP, evaluator.noise_step), 1.0
     return check.descend(searcher)
 
 
 @inlined
 def _by_values(searcher: Searcher, check: QuickCheck, noise: float) -> CheckResult:
-    feasible_set, stencil, finding = check.feasible_set, check.feasible_set.stencil, searcher.finding
-    deviation, curvature = (
-        max(noise, 0.5 * ROUNDING * abs(searcher.point.value), TINY),
-        check.context.curvature,
-    )
+    stencil, finding, curvature = check.stencil, searcher.finding, check.context.curvature
+    deviation = max(noise, 0.5 * ROUNDING * abs(searcher.point.value), TINY)
     if not read_model(curvature):
         make_isotropic(curvature, max(check.context.noise.law.fall, deviation) / TYPICAL_WIDTH**2)
-    stencil.size = feasible_set.find_directions(searcher)
+    stencil.size = check.find_directions(searcher)
     if stencil.size < 0:
         return CheckResult.FAILED
-    result = examine(searcher, stencil, deviation, noise > 0) if stencil.size else CheckResult.PASSED
+    result = check_curvature(searcher, stencil, deviation, noise > 0) if stencil.size else CheckResult.PASSED
     if result == CheckResult.PASSED:
-        result = feasible_set.test_holds(searcher, deviation, noise > 0)
+        result = check.test_holds(searcher, deviation, noise > 0)
     least = softest_curvature(stencil, finding.soft)
     if result == CheckResult.PASSED:
         reset(finding)
         blur = math.sqrt(2 * LEVEL * deviation / least)
-        if noise or blur > _STRICT:
-            finding.x_error, finding.f_error = min(max(blur, _STRICT), _MOST_ERROR), LEVEL * deviation
-            finding.has_bowl = True
+        if noise or blur > USUAL_XTOL:
+            finding.x_error = min(max(blur, USUAL_XTOL), tuned.MOST_ERROR)
+            finding.f_error, finding.has_bowl = LEVEL * deviation, True
     return result
 
 
 @kernel
 def joins_row(searcher: Searcher, context: SparingContext) -> bool:
-    """By a way there, which is cheap beside any check."""
+    """Whether a way without a barrier leads to a known row. Trying that costs less than any check."""
     lookup, evaluator, point = searcher.lookup, searcher.evaluator, searcher.point
-    if context.falls_within_constraints is not None:  # the way may leave the feasible set
+    if context.falls_within_constraints is not None:  # A straight way may leave the feasible set.
         is_aimed = not evaluator.least_noise and aims_at_row(lookup, point, context.is_settled)
         return is_aimed and context.falls_within_constraints(searcher)
     if evaluator.least_noise and is_dip_beside_row(lookup, evaluator, point):
@@ -125,17 +109,17 @@ def joins_row(searcher: Searcher, context: SparingContext) -> bool:
 
 @kernel
 def _judge_floor(searcher: Searcher, check: QuickCheck, noise: float, is_bowl: bool) -> Stage:
-    """Of the valley that a point in noise may lie in, even if it has passed for a bowl."""
+    """Walk the floor of the valley that a point in noise may lie in, even if it has passed for a bowl."""
     context, finding, check.walks = check.context, searcher.finding, check.walks + 1
     if not is_bowl and joins_row(searcher, context):
         return Stage.KNOWN
-    if check.walks > _WALKS:
+    if check.walks > tuned.WALKS:
         return hand_over(searcher, context)
     context.is_central = True
     suit_noise(context, searcher.point.value)
     value = searcher.point.value
     # One free direction cannot bend, but on a constraint its curvature rests on a noisy multiplier.
-    is_sure = is_bowl and check.feasible_set.stencil.size <= (1 if searcher.make_feasible is None else 0)
+    is_sure = is_bowl and check.stencil.size <= (1 if searcher.make_feasible is None else 0)
     floor = walk_floor(searcher, check.walk, noise, not is_sure)
     is_quieter = lower_noise(context.noise, value, check.walk.deviation / noise)
     if floor == Floor.FALLS or is_quieter:
@@ -145,8 +129,8 @@ def _judge_floor(searcher: Searcher, check: QuickCheck, noise: float, is_bowl: b
     if searcher.lookup.row != NO_ROW:
         return Stage.KNOWN
     if floor == Floor.RISES:
-        # A limit that cuts across a level floor makes a sharp bowl of an ill placed point.
-        finding.x_error = max(finding.x_error, min(0.5 * check.walk.longest, _MOST_ERROR))
+        # A limit that cuts across a level floor makes a poorly placed point look like a sharp bowl.
+        finding.x_error = max(finding.x_error, min(0.5 * check.walk.longest, tuned.MOST_ERROR))
         return Stage.PASSED if is_bowl else hand_over(searcher, context)
     searcher.lookup.row = same_flat_set(context.known_ends.path, searcher.point)
     reset(finding)
@@ -160,7 +144,7 @@ def _has_idle_variable(searcher: Searcher) -> bool:
     evaluator, point, x = searcher.evaluator, searcher.point, searcher.beside.x
     for axis in range(searcher.dim):
         copy(point.x, x)
-        x[axis] += math.copysign(_IDLE_STRIDE, 0.5 - x[axis])
+        x[axis] += math.copysign(tuned.IDLE_STRIDE, 0.5 - x[axis])
         if abs(value_at(evaluator, x) - point.value) <= value_error(evaluator, point.value):
             return True
     return False
@@ -168,23 +152,23 @@ def _has_idle_variable(searcher: Searcher) -> bool:
 
 @kernel
 def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
-    """One round of it."""
+    """Make one round of the check. The first round only looks for a known row, and inspects the noise."""
     context, point = check.context, searcher.point
     noise = suit_noise(context, point.value)
     if not check.rounds and not check.has_inspected:
-        is_precise = noise > 0 or context.tolerance <= _CLASS_TOLERANCE
-        fall = searcher.finding.f_error * (1.0 if is_precise else _STILL_TO_FALL)
+        is_precise = noise > 0 or context.tolerance <= CLASS_TOLERANCE
+        fall = searcher.finding.f_error * (1.0 if is_precise else tuned.STILL_TO_FALL)
         searcher.lookup.row = class_ahead(searcher.archive, point.x, point.value, fall)
         if searcher.lookup.row != NO_ROW and not is_precise:
-            return _descend(searcher, check, _CLASS_TOLERANCE)
+            return _descend(searcher, check, CLASS_TOLERANCE)
         if searcher.lookup.row != NO_ROW and context.is_settled:
             return Stage.KNOWN
-        # Most descents may end in one dead zone, where every other check is at its dearest.
-        near = max(fall, _NEAR_LEVEL * abs(point.value) * (1e-3 if is_precise else 1.0))
-        zone = NO_ROW if noise else dead_zone_at(searcher.archive, point.value, near)
+        # Most descents may end in one dead zone, where a check takes the most calls, so that is tried first.
+        near = tuned.NEAR_LEVEL * abs(point.value) * (tuned.NEARER_IF_PRECISE if is_precise else 1.0)
+        zone = NO_ROW if noise else dead_zone_at(searcher.archive, point.value, max(fall, near))
         if zone != NO_ROW and searcher.make_feasible is None and _has_idle_variable(searcher):
             searcher.lookup.row = zone
-            return Stage.KNOWN if is_precise else _descend(searcher, check, _CLASS_TOLERANCE)
+            return Stage.KNOWN if is_precise else _descend(searcher, check, CLASS_TOLERANCE)
         if joins_row(searcher, context):
             return Stage.KNOWN
     if not check.has_inspected:
@@ -195,40 +179,25 @@ def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
         return Stage.KNOWN if is_louder and joins_row(searcher, context) else Stage.CHECK
 
     check.rounds += 1
-    if noise or check.strict is None:
+    if noise or check.exact_check is None:
         result = _by_values(searcher, check, noise)
     else:
         reset(searcher.finding)
-        result = check.strict(searcher)
+        result = check.exact_check(searcher)
     if result == CheckResult.PASSED:
         may_bend = noise > 0 and searcher.dim > 1
         return _judge_floor(searcher, check, noise, True) if may_bend else Stage.PASSED
-    if result != CheckResult.FAILED and check.rounds < (_ROUNDS_IN_NOISE if noise else _ROUNDS):
-        return (
-            Stage.CHECK
-            if result == CheckResult.AGAIN
-            else _descend(searcher, check, _FURTHER * context.tolerance)
-        )
+    if result != CheckResult.FAILED and check.rounds < (tuned.ROUNDS_IN_NOISE if noise else tuned.ROUNDS):
+        is_near = result == CheckResult.AGAIN
+        return Stage.CHECK if is_near else _descend(searcher, check, FURTHER * context.tolerance)
     if not check.has_failed or (context.noise.law.is_rough and is_outdated(context.noise, point.value)):
         check.has_failed = True
         if inspect_noise(searcher, context, True):
             check.rounds = 1
             return _descend(searcher, check, context.tolerance)
     context.is_settled, noise = False, suit_noise(context, point.value)
-    if not noise and distance(point.x, check.origin.x) < _BLURRED * SHORTEST_ARM:
+    if not noise and distance(point.x, check.origin.x) < tuned.BLURRED * tuned.SHORTEST_ARM:
         copy_point(check.origin, point)  # the stencils may have blurred finer detail, such as a close pair
     if noise and searcher.dim > 1:
         return _judge_floor(searcher, check, noise, False)
     return Stage.KNOWN if joins_row(searcher, context) else hand_over(searcher, context)
-
-
-@kernel
-def by_gradient(searcher: Searcher, newton: Newton) -> CheckResult:
-    """With an exact gradient and no noise, Newton's check takes fewer calls than one by values."""
-    if not evaluate_point(searcher.evaluator, searcher.point):
-        return CheckResult.FAILED
-    result = check_with_symmetry(searcher, newton) if has_classes(searcher.archive) else NewtonResult.FAILED
-    result = check_within_bounds(searcher, newton) if result == NewtonResult.FAILED else result
-    if result == NewtonResult.UNPOLISHED:
-        return CheckResult.DESCEND
-    return CheckResult.PASSED if result == NewtonResult.PASSED else CheckResult.FAILED

@@ -5,37 +5,36 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..._archive.archive import has_classes
 from ..._compile.callbacks import bound
 from ..._compile.hints import Integers, Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import clear, copy, give_vectors
-from ..._objective.evaluator import value_at
+from ..._objective.evaluator import GradientSource, value_at
+from ..._objective.point import evaluate_point
+from ..._tuning import by_values as tuned
+from ..bfgs.check import check_within_bounds, newton_on_axes
+from ..bfgs.invariance import check_with_symmetry
+from ..newton import Newton, NewtonResult
 from ..noisy.context import SparingContext
 from ..solver import Searcher
-from .check import FeasibleSet
-from .stencils import LONG_ARM, SHORTEST_ARM, CheckResult, Stencil
-
-_NEARER = 4  # the second step into the box is shorter by this. A slope keeps a quarter of its rise,
-_FIRM = 0.17  # and a parabola a sixteenth; above this share the slope is the larger part,
-_JUMP = 0.6  # and above this one the bound has a jump or a cusp
-_SHORTFALL = 0.9  # of one rise: such a kink takes two off their sum
-_RISE, _LEAST_RISE = 100, 40  # deviations: what the longer step aims for, and what will do
-_LONGEST, _TRIES = 0.25, 6
+from .check import QuickCheck
+from .stencils import CheckResult, Stencil
 
 
 class Hold(IntEnum):
-    """Of a variable on a bound."""
+    """What is known of whether a bound holds the variable that lies on it."""
 
     PRESUMED = 0
-    LOOSE = 1  # its slope is too slight to tell, so the quadratic must
-    CONFIRMED = 2  # that has its lowest point outside the box
+    LOOSE = 1  # the slope is too slight to tell, so the variable is left free for the stencil
+    CONFIRMED = 2  # the stencil's quadratic has its lowest point outside the box
 
 
 class _Faces(Struct):
     stencil: Stencil
     holds: Integers
-    slopes: Vector  # of the variables that were found firm, inward; else 0
+    slopes: Vector  # the inward slope of each variable that is firmly held; else 0
 
 
 @kernel
@@ -56,7 +55,7 @@ def _find_directions(searcher: Searcher, faces: _Faces) -> int:
 
 @kernel
 def _settle(x: Vector, deviation: float, faces: _Faces) -> CheckResult:
-    """A goal that is outside by more than the noise explains gives the search a new bound."""
+    """Clip a goal to the box. If it was outside by more than the noise explains, the check starts again."""
     hessian, result = faces.stencil.context.curvature.hessian, CheckResult.PASSED
     for axis in range(len(hessian)):
         excess, x[axis] = max(-x[axis], x[axis] - 1), min(max(x[axis], 0.0), 1.0)
@@ -71,7 +70,7 @@ def _settle(x: Vector, deviation: float, faces: _Faces) -> CheckResult:
 def _point_inward(x: Vector, out: Vector, faces: _Faces) -> None:
     """In noise, a bound that lies within an arm of the stencil may hold the point too."""
     for axis in range(len(faces.holds)):
-        out[axis] = 1.0 * (x[axis] < LONG_ARM) - 1.0 * (x[axis] > 1 - LONG_ARM)
+        out[axis] = 1.0 * (x[axis] < tuned.LONG_ARM) - 1.0 * (x[axis] > 1 - tuned.LONG_ARM)
 
 
 @kernel
@@ -84,55 +83,64 @@ def _rise_inward(searcher: Searcher, axis: int, length: float) -> float:
 
 @inlined
 def _slopes_add_up(searcher: Searcher, slopes: Vector, rise: float) -> bool:
-    """A kink that runs from a corner into the box rises along each axis, though it may lead down."""
+    """Whether the inward rises add up. A kink from a corner may lead down, though each axis rises."""
     x, count = searcher.beside.x, 0
     copy(searcher.point.x, x)
     for axis in range(searcher.dim):
         if slopes[axis]:
             x[axis], count = abs(x[axis] - rise / slopes[axis]), count + 1
-    return count < 2 or value_at(searcher.evaluator, x) - searcher.point.value >= (count - _SHORTFALL) * rise
+    least = (count - tuned.SHORTFALL) * rise
+    return count < 2 or value_at(searcher.evaluator, x) - searcher.point.value >= least
 
 
 @kernel
 def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, faces: _Faces) -> CheckResult:
-    result, shortest = CheckResult.PASSED, max(SHORTEST_ARM, 16 * searcher.evaluator.least_step)
-    least_rise = math.inf
+    result, least_rise, clear_rise = CheckResult.PASSED, math.inf, tuned.LEAST_INWARD_RISE * deviation
+    shortest = max(tuned.SHORTEST_ARM, tuned.LEAST_INWARD_STEPS * searcher.evaluator.least_step)
     clear(faces.slopes)
     for axis in range(searcher.dim):
         if 0 < searcher.point.x[axis] < 1 or faces.holds[axis] != Hold.PRESUMED:
             continue
-        length = min(max(shortest, searcher.evaluator.noise_step), _LONGEST)
+        length = min(max(shortest, searcher.evaluator.noise_step), tuned.LONGEST_ARM)
         rise = _rise_inward(searcher, axis, length)
-        for _ in range(_TRIES):
-            if not abs(rise) < _LEAST_RISE * deviation or length == _LONGEST:
+        for _ in range(tuned.INWARD_TRIES):
+            if not abs(rise) < clear_rise or length == tuned.LONGEST_ARM:
                 break
-            length = min(length * min(_RISE * deviation / max(abs(rise), deviation), 8.0), _LONGEST)
+            growth = tuned.WANTED_INWARD_RISE * deviation / max(abs(rise), deviation)
+            length = min(length * min(growth, tuned.INWARD_GROWTH), tuned.LONGEST_ARM)
             rise = _rise_inward(searcher, axis, length)
-        is_clear = _LEAST_RISE * deviation <= rise < math.inf
-        nearer = _rise_inward(searcher, axis, length / _NEARER) if is_clear else 0.0
-        if is_clear and _FIRM * rise <= nearer <= _JUMP * rise:
-            faces.slopes[axis], least_rise = nearer * _NEARER / length, min(least_rise, nearer)
+        is_clear = clear_rise <= rise < math.inf
+        nearer = _rise_inward(searcher, axis, length / tuned.NEARER) if is_clear else 0.0
+        if is_clear and tuned.FIRM_SHARE * rise <= nearer <= tuned.JUMP_SHARE * rise:
+            faces.slopes[axis], least_rise = nearer * tuned.NEARER / length, min(least_rise, nearer)
         elif is_noisy:
             faces.holds[axis], result = Hold.LOOSE.value, CheckResult.AGAIN
         else:
             return CheckResult.FAILED
-    rise = max(least_rise, _LEAST_RISE * deviation)
-    return (
-        CheckResult.FAILED
-        if result == CheckResult.PASSED and not _slopes_add_up(searcher, faces.slopes, rise)
-        else result
-    )
+    if result == CheckResult.AGAIN or _slopes_add_up(searcher, faces.slopes, max(least_rise, clear_rise)):
+        return result
+    return CheckResult.FAILED
 
 
-def box_set(context: SparingContext) -> FeasibleSet:
-    faces, feasible_set = _Faces(), FeasibleSet()
-    faces.holds = np.zeros(context.curvature.dim, np.int64)
-    give_vectors(faces, context.curvature.dim, "slopes")
-    faces.stencil = feasible_set.stencil = Stencil(context)
-    feasible_set.stencil.settle, feasible_set.reset = bound(_settle, faces), bound(_reset, faces)
-    feasible_set.stencil.point_inward = bound(_point_inward, faces)
-    feasible_set.find_directions, feasible_set.test_holds = (
-        bound(_find_directions, faces),
-        bound(_test_holds, faces),
-    )
-    return feasible_set
+@kernel
+def _by_gradient(searcher: Searcher, newton: Newton) -> CheckResult:
+    """With an exact gradient and no noise, Newton's check takes fewer calls than one by values."""
+    if not evaluate_point(searcher.evaluator, searcher.point):
+        return CheckResult.FAILED
+    result = check_with_symmetry(searcher, newton) if has_classes(searcher.archive) else NewtonResult.FAILED
+    result = check_within_bounds(searcher, newton) if result == NewtonResult.FAILED else result
+    if result == NewtonResult.UNPOLISHED:
+        return CheckResult.DESCEND
+    return CheckResult.PASSED if result == NewtonResult.PASSED else CheckResult.FAILED
+
+
+def check_in_box(searcher: Searcher, context: SparingContext) -> QuickCheck:
+    faces, check = _Faces(), QuickCheck(Stencil(context))
+    faces.stencil, faces.holds = check.stencil, np.zeros(searcher.dim, np.int64)
+    give_vectors(faces, searcher.dim, "slopes")
+    check.stencil.settle, check.stencil.point_inward = bound(_settle, faces), bound(_point_inward, faces)
+    check.find_directions, check.test_holds = bound(_find_directions, faces), bound(_test_holds, faces)
+    check.reset = bound(_reset, faces)
+    if searcher.evaluator.source != GradientSource.DIFFERENCES:
+        check.exact_check = bound(_by_gradient, newton_on_axes(searcher.evaluator))
+    return check

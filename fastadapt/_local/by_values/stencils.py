@@ -1,11 +1,8 @@
-"""Stencils about a point, and the quadratic that their values give.
-
-They lie along the principal axes of the curvature that is known, and each arm is long enough to rise well
-above the noise. So a narrow valley costs no more than a round bowl.
-
-The check by values: fit a quadratic on a wide stencil, and see that a narrow one bears it out.
+"""The check by values: fit a quadratic on a wide stencil, and see that a narrow one bears it out.
 
 A kink, an inflection, a flat bottom and a dip in the noise all show another curvature at the other scale.
+Stencils lie along the principal axes of the known curvature, and each arm is long enough to rise well above
+the noise. So a narrow valley costs no more than a round bowl.
 """
 
 import math
@@ -20,27 +17,25 @@ from ..._linalg.eigen import diagonalise
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, move_within_cube, new_vectors
 from ..._objective.evaluator import close_stencil, open_stencil, value_at
 from ..._objective.point import MOST_CALLS, Point, gradient_at
+from ..._tuning import by_values as tuned
+from ..._tuning.checks import CORNER_STEPS
 from ..bfgs.model import symmetric_product
 from ..noisy.context import SparingContext, adopt_hessian, has_differences
 from ..solver import Searcher
 
-# Arms of the wide stencil, in the cube. The shortest is a few times the error of a descent. Noise lengthens
-# it: up to the middle one for an ample rise, and up to the longest for the least rise that will do.
-SHORTEST_ARM, LONG_ARM, LONGEST_ARM = 1.3e-4, 0.01, 0.25
-_AMPLE_RISE, WANTED_RISE, LEAST_RISE = 2000, 45, 24  # in deviations
-# Of the wide stencil to the narrow one: the noise allows the first, and a kink cannot hide at the second.
-_LEAST_RATIO, _MOST_RATIO = 2, 16
-DIAGONAL = math.sqrt(0.5)
+_DIAGONAL = math.sqrt(0.5)
 
 
 class CheckResult(IntEnum):
     PASSED = 0
-    AGAIN = 1  # with the curvature, the place or the free directions as they now are
-    DESCEND = 2
+    AGAIN = 1  # repeat the check, since the curvature, the place or the free directions have changed
+    DESCEND = 2  # descend further first
     FAILED = 3
 
 
 class Stencil(Struct):
+    """The points around a centre, and the quadratic that their values give."""
+
     STATE = ()
 
     context: SparingContext
@@ -50,18 +45,18 @@ class Stencil(Struct):
     land: Callable[[Vector], bool] | None  # moves a point onto the feasible set, and spares the normals
     point_inward: Callable[[Vector, Vector], None]  # the sum of the inward normals of what holds a point
 
-    corner_slope: float  # of the objective, where constraints leave no direction free; else 0
-    size: int
-    basis: Matrix  # orthonormal, of the free directions; the caller sets these two
-    hessian: Matrix  # in that basis
+    corner_slope: float  # the objective's slope, where constraints leave no direction free; else 0
+    size: int  # the number of free directions
+    basis: Matrix  # the free directions, as orthonormal rows; the caller sets these and `size`
+    hessian: Matrix  # the Hessian in that basis
     scaled: Matrix  # work space
     curvatures: Vector
     arms: Vector
-    rises: Vector
+    rises: Vector  # the mean rise at the two ends of each arm
     deviation: float
     centre: Vector
-    level: float  # there
-    grad: Vector  # there, among the free directions
+    level: float  # the value at the centre
+    grad: Vector  # the gradient at the centre, within the free directions
     sample: Point
     other_grad: Vector
 
@@ -73,38 +68,39 @@ class Stencil(Struct):
 
 
 @kernel
-def level_at(stencil: Stencil, x: Vector) -> float:
+def _level_at(stencil: Stencil, x: Vector) -> float:
     value = value_at(stencil.context.noise.evaluator, x)
     return value if stencil.offset is None else value - stencil.offset(x)
 
 
 @inlined
-def uses_gradient(stencil: Stencil) -> bool:
+def _uses_gradient(stencil: Stencil) -> bool:
     return stencil.offset is None and not has_differences(stencil.context)
 
 
 @kernel
-def wide_arm(stencil: Stencil, curvature: float) -> float:
+def _wide_arm(stencil: Stencil, curvature: float) -> float:
     blur = 2 * stencil.deviation / curvature
-    arm = min(math.sqrt(_AMPLE_RISE * blur), max(LONG_ARM, math.sqrt(WANTED_RISE * blur)))
-    return min(max(arm, SHORTEST_ARM, 64 * stencil.context.noise.evaluator.least_step), LONGEST_ARM)
+    arm = min(math.sqrt(tuned.AMPLE_RISE * blur), max(tuned.LONG_ARM, math.sqrt(tuned.WANTED_RISE * blur)))
+    least_arm = CORNER_STEPS * stencil.context.noise.evaluator.least_step
+    return min(max(arm, tuned.SHORTEST_ARM, least_arm), tuned.LONGEST_ARM)
 
 
 @inlined
-def narrow_arm(stencil: Stencil, curvature: float) -> float:
-    arm = wide_arm(stencil, curvature)
-    ratio = 0.8 * (0.5 * curvature * arm * arm / stencil.deviation) ** 0.25
-    return arm / min(max(ratio, _LEAST_RATIO), _MOST_RATIO)
+def _narrow_arm(stencil: Stencil, curvature: float) -> float:
+    arm = _wide_arm(stencil, curvature)
+    ratio = tuned.RATIO_FACTOR * (0.5 * curvature * arm * arm / stencil.deviation) ** 0.25
+    return arm / min(max(ratio, tuned.LEAST_RATIO), tuned.MOST_RATIO)
 
 
 @inlined
 def corner_arm(stencil: Stencil, deviation: float) -> float:
-    """In a corner no curvature is known. A longer move could cross a ridge, or a gap in the feasible set."""
-    return WANTED_RISE * deviation / stencil.corner_slope if stencil.corner_slope else math.inf
+    """The longest arm in a corner, where no curvature is known. A longer one could cross a ridge or a gap."""
+    return tuned.WANTED_RISE * deviation / stencil.corner_slope if stencil.corner_slope else math.inf
 
 
 @kernel
-def align(stencil: Stencil, least: float) -> bool:
+def _align(stencil: Stencil, least: float) -> bool:
     """Turn to the Hessian's principal axes, and make it the model. False if a curvature had to be raised."""
     model, size, stiffest, is_convex = stencil.context.curvature, stencil.size, TINY, True
     diagonalise(stencil.hessian, size, stencil.basis)
@@ -124,8 +120,8 @@ def align(stencil: Stencil, least: float) -> bool:
 
 
 @kernel
-def place_centre(stencil: Stencil, point: Point, spread: float) -> bool:
-    """At the point, or as near as leaves room for the arms. False if it had to move."""
+def _place_centre(stencil: Stencil, point: Point, spread: float) -> bool:
+    """Put the centre at the point, or as near as leaves room for the arms. False if it had to move."""
     copy(point.x, stencil.centre)
     is_at_point = True
     for axis in range(stencil.context.curvature.dim):
@@ -135,12 +131,12 @@ def place_centre(stencil: Stencil, point: Point, spread: float) -> bool:
         stencil.centre[axis] = min(max(point.x[axis], margin), 1 - margin)
         is_at_point &= stencil.centre[axis] == point.x[axis]
     is_known = is_at_point and stencil.offset is None
-    stencil.level = point.value if is_known else level_at(stencil, stencil.centre)
+    stencil.level = point.value if is_known else _level_at(stencil, stencil.centre)
     return is_at_point
 
 
 @kernel
-def measure_arms(stencil: Stencil, with_gradients: bool) -> bool:
+def _measure_arms(stencil: Stencil, with_gradients: bool) -> bool:
     """Set `rises` and `grad`; and, with gradients, the rows of `hessian`."""
     evaluator, sample, is_defined = stencil.context.noise.evaluator, stencil.sample, True
     was_open = open_stencil(evaluator, 2 * stencil.size * (1 + with_gradients * MOST_CALLS * evaluator.dim))
@@ -150,7 +146,7 @@ def measure_arms(stencil: Stencil, with_gradients: bool) -> bool:
         for side in (-1.0, 1.0):
             copy(sample.grad, stencil.other_grad)
             move_within_cube(stencil.centre, side * stencil.arms[k], stencil.basis[k], sample.x)
-            rise = level_at(stencil, sample.x) - stencil.level
+            rise = _level_at(stencil, sample.x) - stencil.level
             is_defined &= abs(rise) < math.inf
             total, difference = total + rise, difference + side * rise
             if with_gradients and abs(rise) < math.inf:
@@ -159,66 +155,58 @@ def measure_arms(stencil: Stencil, with_gradients: bool) -> bool:
         add_scaled(stencil.grad, difference / (2 * stencil.arms[k]), stencil.basis[k], stencil.grad)
         add_scaled(sample.grad, -1.0, stencil.other_grad, sample.grad)
         for j in range(stencil.size):
-            stencil.hessian[k, j] = (
-                dot(sample.grad, stencil.basis[j]) / (2 * stencil.arms[k]) if with_gradients else 0.0
-            )
+            change = dot(sample.grad, stencil.basis[j]) if with_gradients else 0.0
+            stencil.hessian[k, j] = change / (2 * stencil.arms[k])
     close_stencil(evaluator, was_open)
     return is_defined
 
 
 @inlined
-def measured_curvature(stencil: Stencil, k: int) -> float:
+def _slope(stencil: Stencil, k: int) -> float:
+    return dot(stencil.grad, stencil.basis[k])
+
+
+@inlined
+def _measured_curvature(stencil: Stencil, k: int) -> float:
     return 2 * stencil.rises[k] / stencil.arms[k] / stencil.arms[k]
 
 
 @inlined
-def gradients_agree(stencil: Stencil) -> bool:
-    """With the values and with each other. If so, the Hessian is made symmetric."""
+def _gradients_agree(stencil: Stencil) -> bool:
+    """Whether the gradients agree with the values and with each other. If so, the Hessian is symmetrised."""
     hessian = stencil.hessian
     for k in range(stencil.size):
-        own = measured_curvature(stencil, k)
-        if not abs(hessian[k, k] - own) <= 0.5 * own:
+        own = _measured_curvature(stencil, k)
+        if not abs(hessian[k, k] - own) <= tuned.GRADIENT_MISMATCH * own:
             return False
         for j in range(k):
-            if not abs(hessian[k, j] - hessian[j, k]) <= 0.3 * math.sqrt(own) * math.sqrt(hessian[j, j]):
+            allowed = tuned.ASYMMETRY * math.sqrt(own) * math.sqrt(hessian[j, j])
+            if not abs(hessian[k, j] - hessian[j, k]) <= allowed:
                 return False
             hessian[k, j] = hessian[j, k] = 0.5 * (hessian[k, j] + hessian[j, k])
     return True
 
 
 @kernel
-def measure_cross_terms(stencil: Stencil) -> bool:
-    """Over long arms both sides are taken, as the cubic terms then cancel."""
-    arms, basis, x = stencil.arms, stencil.basis, stencil.sample.x
+def _measure_cross_terms(stencil: Stencil) -> bool:
+    """Complete the Hessian from values on the diagonals. Long arms use both sides, so cubic terms cancel."""
+    arms, basis, grad, rises, x = stencil.arms, stencil.basis, stencil.grad, stencil.rises, stencil.sample.x
     evaluator, is_defined = stencil.context.noise.evaluator, True
     was_open = open_stencil(evaluator, stencil.size**2)
     for k in range(stencil.size):
-        stencil.hessian[k, k] = measured_curvature(stencil, k)
+        stencil.hessian[k, k] = _measured_curvature(stencil, k)
         for j in range(k):
-            sides, excess = 2 if max(arms[j], arms[k]) > 0.3 * LONG_ARM else 1, 0.0
+            sides, excess = 2 if max(arms[j], arms[k]) > tuned.TWO_SIDED_ARM else 1, 0.0
             for side in range(sides):
-                share = -DIAGONAL if side else DIAGONAL
+                share = -_DIAGONAL if side else _DIAGONAL
                 add_scaled(stencil.centre, share * arms[k], basis[k], x)
                 move_within_cube(x, share * arms[j], basis[j], x)
-                slope = share * (
-                    arms[k] * dot(stencil.grad, basis[k]) + arms[j] * dot(stencil.grad, basis[j])
-                )
-                excess += (
-                    level_at(stencil, x) - stencil.level - slope - 0.5 * (stencil.rises[k] + stencil.rises[j])
-                )
+                slope = share * (arms[k] * dot(grad, basis[k]) + arms[j] * dot(grad, basis[j]))
+                excess += _level_at(stencil, x) - stencil.level - slope - 0.5 * (rises[k] + rises[j])
             is_defined &= abs(excess) < math.inf
             stencil.hessian[k, j] = stencil.hessian[j, k] = 2 * excess / sides / arms[k] / arms[j]
     close_stencil(evaluator, was_open)
     return is_defined
-
-
-_TOO_HIGH = 30  # times the rise that was planned: the arm may reach beyond the bowl
-_GROWTH = 16  # a curvature that did not show is taken to be lower by this at most
-_MISMATCH = 1.45  # between the scales. A kink gives 2 or more, and a quartic 4
-_SKEW = 0.25  # the least eigenvalue, at a unit diagonal, of a Hessian whose basis was a good one
-_FARTHEST, _FARTHEST_IN_NOISE = 8, 2  # arms: a longer Newton step is the descent's job
-_POLISHES, _CONTRACTION = 4, 0.2
-_PLACED = 1e-7  # after a step this short the error is far smaller, as the Hessian is good to two digits
 
 
 @inlined
@@ -227,46 +215,43 @@ def _basis_was_good(stencil: Stencil) -> bool:
     for k in range(stencil.size):
         for j in range(stencil.size):
             stencil.scaled[k, j] = hessian[k, j] / math.sqrt(hessian[k, k]) / math.sqrt(hessian[j, j])
-        stencil.scaled[k, k] -= _SKEW
+        stencil.scaled[k, k] -= tuned.SKEW
     return factorise(stencil.scaled, stencil.size)
 
 
 @kernel
 def _judge_arms(stencil: Stencil) -> CheckResult:
-    """Whether each rose as it should. If not, the model gets what they showed."""
-    is_resolved, is_sloping, is_hopeless = True, False, False
+    """Judge whether each arm rose as planned. If not, the model gets the curvatures that they showed."""
+    deviation, is_resolved, is_sloping, is_hopeless = stencil.deviation, True, False, False
     for k in range(stencil.size):
         rise, arm, planned = stencil.rises[k], stencil.arms[k], stencil.curvatures[k]
-        is_low = not rise >= LEAST_RISE * stencil.deviation
-        is_high = arm > 4 * SHORTEST_ARM and measured_curvature(stencil, k) > _TOO_HIGH * planned
+        is_low = not rise >= tuned.LEAST_RISE * deviation
+        is_high = arm > tuned.SHRINKABLE_ARM and _measured_curvature(stencil, k) > tuned.TOO_HIGH * planned
         is_resolved &= not (is_low or is_high)
-        is_sloping |= abs(dot(stencil.grad, stencil.basis[k])) * arm > 4 * (
-            stencil.deviation + max(rise, 0.0)
-        )
-        is_hopeless |= is_low and (arm == LONGEST_ARM or rise < -LEAST_RISE * stencil.deviation)
+        is_sloping |= abs(_slope(stencil, k)) * arm > tuned.SLOPING * (deviation + max(rise, 0.0))
+        is_hopeless |= is_low and (arm == tuned.LONGEST_ARM or rise < -tuned.LEAST_RISE * deviation)
     if is_resolved:
         return CheckResult.PASSED
     for k in range(stencil.size):
         clear(stencil.hessian[k])
-        resolved = 2 * WANTED_RISE * stencil.deviation / stencil.arms[k] ** 2  # by an arm of this length
-        stencil.hessian[k, k] = max(
-            measured_curvature(stencil, k), min(stencil.curvatures[k], resolved) / _GROWTH
-        )
-    align(stencil, TINY)
+        resolved = 2 * tuned.WANTED_RISE * deviation / stencil.arms[k] ** 2  # what this arm could show
+        least = min(stencil.curvatures[k], resolved) / tuned.HIDDEN_CURVATURE
+        stencil.hessian[k, k] = max(_measured_curvature(stencil, k), least)
+    _align(stencil, TINY)
     return CheckResult.DESCEND if is_sloping else CheckResult.FAILED if is_hopeless else CheckResult.AGAIN
 
 
 @kernel
 def _plan_step(stencil: Stencil) -> tuple[float, float, float]:
-    """Put Newton's goal in the sample. Returns the step's length, that in wide arms, and its fall."""
+    """Put Newton's goal in `sample`. Returns the step's length, its length in wide arms, and its fall."""
     copy(stencil.centre, stencil.sample.x)
     length = reach = fall = 0.0
     for k in range(stencil.size):
-        slope = dot(stencil.grad, stencil.basis[k])
+        slope = _slope(stencil, k)
         move = -slope / stencil.curvatures[k]
         add_scaled(stencil.sample.x, move, stencil.basis[k], stencil.sample.x)
         length, fall = math.hypot(length, move), fall - 0.5 * move * slope
-        reach = max(reach, abs(move) / wide_arm(stencil, stencil.curvatures[k]))
+        reach = max(reach, abs(move) / _wide_arm(stencil, stencil.curvatures[k]))
     return length, reach, fall
 
 
@@ -286,11 +271,11 @@ def _move(stencil: Stencil, point: Point, most_rise: float) -> CheckResult:
 
 @kernel
 def _leaves_saddle(stencil: Stencil, point: Point, k: int, arm: float) -> bool:
-    """Step along a direction that curves down. The model knows no such thing, so it goes."""
-    length = -math.copysign(_FARTHEST_IN_NOISE * arm, dot(stencil.grad, stencil.basis[k]))
+    """Step along a direction that curves down. If that gains, drop the model, which cannot describe it."""
+    length = -math.copysign(tuned.FARTHEST_IN_NOISE * arm, _slope(stencil, k))
     move_within_cube(point.x, length, stencil.basis[k], stencil.sample.x)
     before = point.value
-    _move(stencil, point, -LEAST_RISE * stencil.deviation)
+    _move(stencil, point, -tuned.LEAST_RISE * stencil.deviation)
     stencil.context.curvature.model.exists &= point.value == before
     return point.value < before
 
@@ -299,28 +284,30 @@ def _leaves_saddle(stencil: Stencil, point: Point, k: int, arm: float) -> bool:
 def _least_rise(stencil: Stencil) -> float:
     least = math.inf
     for k in range(stencil.size):
-        least = min(least, 0.5 * stencil.curvatures[k] * wide_arm(stencil, stencil.curvatures[k]) ** 2)
+        least = min(least, 0.5 * stencil.curvatures[k] * _wide_arm(stencil, stencil.curvatures[k]) ** 2)
     return least
 
 
 @inlined
 def _scales_agree(stencil: Stencil) -> bool:
     for k in range(stencil.size):
-        expected, slack = 0.5 * stencil.curvatures[k] * stencil.arms[k] ** 2, 3 * stencil.deviation
-        if not expected / _MISMATCH - slack <= stencil.rises[k] <= expected * _MISMATCH + slack:
+        expected = 0.5 * stencil.curvatures[k] * stencil.arms[k] ** 2
+        slack = tuned.SCALES_SLACK * stencil.deviation
+        if not expected / tuned.MISMATCH - slack <= stencil.rises[k] <= expected * tuned.MISMATCH + slack:
             return False
     return True
 
 
 @kernel
 def _polish(stencil: Stencil, point: Point, is_noisy: bool, on_mismatch: CheckResult) -> CheckResult:
-    """Newton steps with the narrow stencil."""
-    last, most_rise = math.inf, 8 * stencil.deviation + 0.01 * _least_rise(stencil)
-    for attempt in range(_POLISHES):
+    """Take Newton steps with the narrow stencil."""
+    last, deviation = math.inf, stencil.deviation
+    most_rise = tuned.RISE_IN_NOISE * deviation + tuned.NARROW_RISE * _least_rise(stencil)
+    for attempt in range(tuned.POLISHES):
         for k in range(stencil.size):
-            stencil.arms[k] = narrow_arm(stencil, stencil.curvatures[k])
-        is_at_point = place_centre(stencil, point, 1.0)
-        if not (is_at_point or is_noisy) or not measure_arms(stencil, False):
+            stencil.arms[k] = _narrow_arm(stencil, stencil.curvatures[k])
+        is_at_point = _place_centre(stencil, point, 1.0)
+        if not (is_at_point or is_noisy) or not _measure_arms(stencil, False):
             return CheckResult.FAILED
         if not _scales_agree(stencil):
             return on_mismatch
@@ -328,73 +315,67 @@ def _polish(stencil: Stencil, point: Point, is_noisy: bool, on_mismatch: CheckRe
         result = _move(stencil, point, most_rise) if reach < 1 else CheckResult.DESCEND
         if result != CheckResult.PASSED:
             return result
-        is_down = fall <= stencil.deviation * max(1.0, 0.25 * stencil.size) or (
-            not is_at_point and reach < 0.5
-        )
-        if (is_down and (is_noisy or attempt > 0)) or length <= _PLACED:
+        is_down = fall <= deviation * max(1.0, tuned.FALL_PER_DIRECTION * stencil.size)
+        is_down |= not is_at_point and reach < tuned.NEAR_BY_BOUND
+        if (is_down and (is_noisy or attempt > 0)) or length <= tuned.PLACED:
             return CheckResult.PASSED
-        if length > _CONTRACTION * last and not is_noisy:
+        if length > tuned.CONTRACTION * last and not is_noisy:
             break
         last = length
     return CheckResult.FAILED
 
 
 @kernel
-def examine(searcher: Searcher, stencil: Stencil, deviation: float, is_noisy: bool) -> CheckResult:
-    """One wide stencil in the free directions, and what follows from it. It moves the point."""
-    context, point, size, least, stencil.deviation = (
-        stencil.context,
-        searcher.point,
-        stencil.size,
-        math.inf,
-        deviation,
-    )
+def check_curvature(searcher: Searcher, stencil: Stencil, deviation: float, is_noisy: bool) -> CheckResult:
+    """Measure a wide stencil, take its Newton step, and polish with the narrow one. This moves the point."""
+    context, point, size = stencil.context, searcher.point, stencil.size
+    least, stencil.deviation = math.inf, deviation
     for k in range(size):
         symmetric_product(context.curvature.hessian, stencil.basis[k], stencil.grad)
         for j in range(k + 1):
             stencil.hessian[k, j] = stencil.hessian[j, k] = dot(stencil.grad, stencil.basis[j])
         least = min(least, stencil.hessian[k, k])
-    align(stencil, max(1e-8 * least, TINY))
+    _align(stencil, max(tuned.LEAST_CURVATURE * least, TINY))
     for k in range(size):
-        stencil.arms[k] = wide_arm(stencil, stencil.curvatures[k])
-    if not (place_centre(stencil, point, 2 * DIAGONAL) or is_noisy):
+        stencil.arms[k] = _wide_arm(stencil, stencil.curvatures[k])
+    if not (_place_centre(stencil, point, 2 * _DIAGONAL) or is_noisy):
         return CheckResult.FAILED
-    if not measure_arms(stencil, uses_gradient(stencil)):
+    if not _measure_arms(stencil, _uses_gradient(stencil)):
         return CheckResult.FAILED
     for k in range(size):
-        if stencil.rises[k] < -LEAST_RISE * deviation and _leaves_saddle(stencil, point, k, stencil.arms[k]):
+        curves_down = stencil.rises[k] < -tuned.LEAST_RISE * deviation
+        if curves_down and _leaves_saddle(stencil, point, k, stencil.arms[k]):
             return CheckResult.DESCEND
     result = _judge_arms(stencil)
     if result != CheckResult.PASSED:
         return result
-    context.by_values |= uses_gradient(stencil) and not gradients_agree(stencil)
-    if not (uses_gradient(stencil) or measure_cross_terms(stencil)):
+    context.by_values |= _uses_gradient(stencil) and not _gradients_agree(stencil)
+    if not (_uses_gradient(stencil) or _measure_cross_terms(stencil)):
         return CheckResult.FAILED
 
     was_good, least = _basis_was_good(stencil), math.inf
     for k in range(size):
         least = min(least, stencil.hessian[k, k])
-    is_convex = align(stencil, least / _GROWTH)
+    is_convex = _align(stencil, least / tuned.HIDDEN_CURVATURE)
     for k in range(0 if is_convex else size):
-        if stencil.hessian[k, k] < 0 and _leaves_saddle(
-            stencil, point, k, wide_arm(stencil, -stencil.hessian[k, k])
-        ):
+        curvature = stencil.hessian[k, k]
+        if curvature < 0 and _leaves_saddle(stencil, point, k, _wide_arm(stencil, -curvature)):
             return CheckResult.DESCEND
     _, reach, _ = _plan_step(stencil)
-    if reach > (_FARTHEST_IN_NOISE if is_noisy else _FARTHEST):
+    if reach > (tuned.FARTHEST_IN_NOISE if is_noisy else tuned.FARTHEST):
         return CheckResult.DESCEND
     if not is_convex or (is_noisy and not was_good):
         return CheckResult.AGAIN
-    result = _move(stencil, point, 8 * deviation + 0.1 * _least_rise(stencil))
-    if result != CheckResult.PASSED or (is_noisy and reach > 0.7):
+    result = _move(stencil, point, tuned.RISE_IN_NOISE * deviation + tuned.WIDE_RISE * _least_rise(stencil))
+    if result != CheckResult.PASSED or (is_noisy and reach > tuned.REPEAT_REACH):
         return CheckResult.AGAIN if result == CheckResult.PASSED else result
-    is_fair_test = was_good and not (is_noisy and reach > 0.25)
+    is_fair_test = was_good and not (is_noisy and reach > tuned.FAIR_REACH)
     return _polish(stencil, point, is_noisy, CheckResult.FAILED if is_fair_test else CheckResult.AGAIN)
 
 
 @kernel
 def softest_curvature(stencil: Stencil, soft: Vector) -> float:
-    """After a pass. Its direction goes to `soft`, if any is free."""
+    """The least curvature of a stencil that has passed. Its direction goes to `soft`, if any is free."""
     least = math.inf
     for k in range(stencil.size):
         if stencil.curvatures[k] < least:

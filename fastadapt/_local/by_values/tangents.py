@@ -1,7 +1,6 @@
 """The check by values under constraints: of the Lagrangian, along the directions that they leave free."""
 
 import math
-from collections.abc import Callable
 
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
@@ -9,17 +8,16 @@ from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import add_scaled, clear, copy, distance, move_within_cube, norm
 from ..._objective.constraint_rows import mark_active, measure
-from ..._tuning.descents import TOLERANCE
+from ..._tuning import by_values as tuned
 from ..._tuning.restoration import RETURNS
-from ..noisy.context import SparingContext, has_differences, suit_noise
+from ..noisy.context import SparingContext, has_differences, is_first_descent, suit_noise
 from ..solver import Searcher, Stage
 from ..sqp import kkt
 from ..sqp.kkt import KktCheck
 from ..sqp.restoration import land, place, restore
-from .check import FeasibleSet
+from ..sqp.subproblem import Sqp
+from .check import QuickCheck
 from .stencils import CheckResult, Stencil
-
-_FIRM = 4  # times the error of the gradient: the least force with which a constraint holds a point
 
 
 class _Tangents(Struct):
@@ -54,20 +52,19 @@ def _offset(x: Vector, own: _Tangents) -> float:
 
 @kernel
 def _settle(x: Vector, deviation: float, own: _Tangents) -> CheckResult:
-    """A goal that had to move far has met another constraint."""
+    """Move a goal onto the feasible set. If it had to move far, it has met another constraint."""
     aim, hessian = own.stencil.other_grad, own.context.curvature.hessian
     copy(x, aim)
     move_within_cube(x, 0.0, x, x)
     if not restore(own.kkt.sqp, x, RETURNS):
         return CheckResult.FAILED
-    return (
-        CheckResult.AGAIN if 0.5 * hessian[0, 0] * distance(x, aim) ** 2 > deviation else CheckResult.PASSED
-    )
+    is_far = 0.5 * hessian[0, 0] * distance(x, aim) ** 2 > deviation
+    return CheckResult.AGAIN if is_far else CheckResult.PASSED
 
 
 @kernel
 def _point_inward(x: Vector, out: Vector, own: _Tangents) -> None:
-    """By the constraints and bounds that were last found active."""
+    """Sum the inward normals of the constraints and bounds that were last found active."""
     sqp = own.kkt.sqp
     clear(out)
     for row in sqp.program.active[: sqp.program.size]:
@@ -78,7 +75,7 @@ def _point_inward(x: Vector, out: Vector, own: _Tangents) -> None:
 
 @kernel
 def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tangents) -> CheckResult:
-    """The point must have the same free directions where it now is. In a corner, forces are all there is."""
+    """The point must still have as many free directions. In a corner, each constraint must push firmly."""
     sqp, evaluator, size = own.kkt.sqp, searcher.evaluator, own.stencil.size
     if kkt.project_onto_active(searcher, sqp, own.kkt.newton) != size:
         return CheckResult.AGAIN
@@ -87,7 +84,7 @@ def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tang
     for k in range(sqp.program.size if not size else 0):
         row = sqp.program.active[k]
         force = abs(sqp.multipliers[row]) * sqp.lengths[row] / sqp.root[0, 0]
-        if sqp.program.low[row] < sqp.program.high[row] and force < _FIRM * error:
+        if sqp.program.low[row] < sqp.program.high[row] and force < tuned.FIRM_FORCE * error:
             return CheckResult.FAILED
     mark_active(sqp.rows)
     return CheckResult.PASSED
@@ -95,26 +92,18 @@ def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tang
 
 @kernel
 def _by_kkt(searcher: Searcher, own: _Tangents) -> CheckResult:
-    """A first descent may have ended too far off for this."""
+    """Newton's check under constraints. A first descent may have ended too far away to pass it."""
     if kkt.check(searcher, own.kkt) == Stage.PASSED:
         return CheckResult.PASSED
-    return CheckResult.DESCEND if own.context.tolerance == TOLERANCE else CheckResult.FAILED
+    return CheckResult.DESCEND if is_first_descent(own.context) else CheckResult.FAILED
 
 
-def constrained_set(
-    context: SparingContext, check: KktCheck
-) -> tuple[FeasibleSet, Callable[[Searcher], CheckResult]]:
-    """And the check that takes its place where there is no noise."""
-    own, feasible_set = _Tangents(), FeasibleSet()
-    own.context, own.kkt, own.held = context, check, check.sqp.rows.values.copy()
-    own.stencil = feasible_set.stencil = Stencil(context)
-    feasible_set.stencil.offset, feasible_set.stencil.settle = bound(_offset, own), bound(_settle, own)
-    feasible_set.stencil.point_inward, feasible_set.stencil.land = (
-        bound(_point_inward, own),
-        bound(land, check.sqp),
-    )
-    feasible_set.find_directions, feasible_set.test_holds = (
-        bound(_find_directions, own),
-        bound(_test_holds, own),
-    )
-    return feasible_set, bound(_by_kkt, own)
+def check_under_constraints(context: SparingContext, sqp: Sqp) -> QuickCheck:
+    own, stencil = _Tangents(), Stencil(context)
+    own.context, own.kkt, own.stencil, own.held = context, KktCheck(sqp), stencil, sqp.rows.values.copy()
+    stencil.offset, stencil.settle = bound(_offset, own), bound(_settle, own)
+    stencil.point_inward, stencil.land = bound(_point_inward, own), bound(land, sqp)
+    check = QuickCheck(stencil)
+    check.find_directions, check.test_holds = bound(_find_directions, own), bound(_test_holds, own)
+    check.exact_check = bound(_by_kkt, own)
+    return check

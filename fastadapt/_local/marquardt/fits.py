@@ -17,9 +17,10 @@ from ..._linalg.vectors import clear, copy, dot, give_vectors, scale
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import ROUNDING, Evaluator, GradientSource
 from ..._objective.jacobian import read_jacobian
-from ..._objective.point import CENTRAL_STEP, Point, evaluate_point, use_differences
+from ..._objective.point import Point, evaluate_point, use_differences
 from ..._tuning import marquardt as tuned
 from ..._tuning.checks import DIFFERENCE_RANK, EXACT_RANK, FIT_HESSIAN_ERROR, LEAST_FORCE, VISIBLE
+from ..._tuning.descents import CENTRAL_STEP
 from ..newton import Newton, accuracy_of, hessian_step, measure_hessian, polish
 from ..solver import Searcher, Solver, Stage, first_reach
 from .iteration import Ending, Marquardt, Progress, begin, step

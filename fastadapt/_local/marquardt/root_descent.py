@@ -20,8 +20,9 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._objective.evaluator import Evaluator, value_at
-from ..._objective.point import FORWARD_STEP, Point, copy_point, evaluate_point, use_differences
+from ..._objective.point import Point, copy_point, evaluate_point, use_differences
 from ..._tuning import roots as tuned
+from ..._tuning.descents import FORWARD_STEP
 from ..._tuning.marquardt import RESOLVED_STEPS
 from ..solver import Searcher, Stage
 from .at_root import is_at_rounding, is_at_slow_rounding, is_placed, is_worth_testing, widen_slopes

@@ -24,9 +24,10 @@ from ..._linalg.vectors import (
 )
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
-from ..._objective.point import FORWARD_STEP, Point, copy_point, evaluate_point, use_differences
+from ..._objective.point import Point, copy_point, evaluate_point, use_differences
 from ..._objective.residuals import HUGE
 from ..._tuning import roots as tuned
+from ..._tuning.descents import FORWARD_STEP
 from ..._tuning.kinks import ASLANT, NEAREST_PROFILE, RUNG, RUNG_IN_NOISE, RUNGS
 from ..._tuning.marquardt import RADIUS_FACTOR
 from ..._tuning.noise import EQUATION_UNDERESTIMATE

@@ -8,7 +8,7 @@ from ..._compile.hints import Vector
 from ..._compile.jit import kernel
 from ..._linalg.vectors import distance
 from ..._objective.constraint_rows import ConstraintRows, add_normals, mark_active, measure
-from ..._objective.point import FORWARD_STEP
+from ..._tuning.descents import FORWARD_STEP
 from ..solver import Searcher
 
 

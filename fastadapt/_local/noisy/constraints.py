@@ -1,11 +1,7 @@
-"""The noise of constraints, measured near a point.
+"""A search under constraints whose values are noisy or rounded, and the measurement of that noise.
 
-A constraint is blurred by its deviation over its slope.
-
-A search under constraints whose values are noisy or rounded.
-
-A point on such a constraint is off by its blur, and the objective by its own slope times that. The search
-takes this for noise of the objective.
+The blur of a constraint is its deviation over its slope. A point on it is off by that distance, and the
+objective by its own slope times that. The search treats this as noise of the objective.
 """
 
 from collections.abc import Callable
@@ -23,6 +19,7 @@ from ..._objective.constraint_rows import ConstraintRows, breach, count_calls, l
 from ..._objective.evaluator import Evaluator, is_refused
 from ..._objective.noise.level import Noise, NoiseLaw, measure_noise
 from ..._objective.noise.scatter import choose_line, scatter_at_spacing
+from ..._tuning import constraints as tuned
 from ..._tuning.noise import FAR, TYPICAL_WIDTH
 from ..._tuning.sameness import LEVEL
 from ..solver import Action, Searcher, Stage
@@ -30,39 +27,32 @@ from ..sqp.restoration import place
 from ..sqp.subproblem import Sqp
 from .context import SparingContext, difference_step
 
-NEAR = 30  # deviations: a constraint this near may come to hold the point
-_QUIETER = 1.5  # one table may be this far too low, so what was known falls only to this multiple of it
-_LOUDER = 3  # a table that shows so much more than was known may have crossed a kink
-# The spacing of a table, in blurs: each step spans many digits. It is at most this share of a difference.
-_SPACING, _WIDEST = 50, 0.1
-_LEAST_STEP = 3e-4  # of differences, as a row may be far less steep at its limit than where it was measured
-
 
 class ConstraintNoise(Struct):
     STATE = ()
 
     rows: ConstraintRows
-    noises: tuple[Noise, ...]  # of the functions
+    of_functions: tuple[Noise, ...]
     stream: Stream
-    is_wanted: Integers  # for each row
+    is_wanted: Integers  # 1 for each row that is to be measured
     other: Vector  # work space
-    step: float  # that suits the rows which the function in hand has shown
+    step: float  # a difference step that suits the rows of the function being measured
 
     def __init__(self, rows: ConstraintRows) -> None:
         self.rows, self.stream, self.is_wanted = rows, Stream(), np.zeros(rows.count, np.int64)
         self.other = np.zeros(rows.count)
-        self.noises = tuple(Noise(function, NoiseLaw(), is_system=True) for function in rows.functions)
+        self.of_functions = tuple(Noise(function, NoiseLaw(), is_system=True) for function in rows.functions)
 
 
 @inlined
-def slope_of(rows: ConstraintRows, row: int) -> float:
-    """A row may be level far from its limit. It matters only if it is steep enough to get there."""
+def _slope(rows: ConstraintRows, row: int) -> float:
+    """A row's slope, or the least with which it could reach its limit, as it may be level far from there."""
     return max(norm(rows.normals[row]), abs(slack(rows, row)), TINY)
 
 
 @inlined
-def blur_of(rows: ConstraintRows, row: int) -> float:
-    return min(rows.deviations[row] / slope_of(rows, row), FAR)
+def _blur(rows: ConstraintRows, row: int) -> float:
+    return min(rows.deviations[row] / _slope(rows, row), FAR)
 
 
 @inlined
@@ -74,97 +64,94 @@ def _count_watched(noise: Noise) -> int:
 
 
 @kernel
-def _adopt(gauge: ConstraintNoise, noise: Noise, first: int, has_changes: bool) -> None:
-    """What the last table has shown of the watched rows, which are then watched no more."""
-    rows, is_watched = gauge.rows, noise.scatter.is_watched
+def _adopt(noises: ConstraintNoise, noise: Noise, first: int, has_changes: bool) -> None:
+    """Adopt the deviations that the last table has shown, and stop watching those rows."""
+    rows, is_watched = noises.rows, noise.scatter.is_watched
     for entry in range(noise.table.size):
         row, found = first + entry, noise.found[entry]
         if is_watched[entry] and found > 0:
             is_watched[entry] = 0
-            rows.deviations[row] = min(max(rows.deviations[row], found), _QUIETER * found)
-            slope = max(slope_of(rows, row), abs(noise.change[entry]) / FAR if has_changes else 0.0)
+            rows.deviations[row] = min(max(rows.deviations[row], found), tuned.QUIETER * found)
+            slope = max(_slope(rows, row), abs(noise.change[entry]) / FAR if has_changes else 0.0)
             step = difference_step(rows.deviations[row], slope / TYPICAL_WIDTH, True)
-            gauge.step = max(gauge.step, step, _LEAST_STEP, noise.evaluator.least_step)
+            noises.step = max(noises.step, step, tuned.LEAST_NOISY_STEP, noise.evaluator.least_step)
 
 
 @inlined
-def _scatter_off_kinks(gauge: ConstraintNoise, noise: Noise, first: int, spacing: float) -> bool:
-    """The opposite way does not cross the same kink."""
+def _scatter_off_kinks(noises: ConstraintNoise, noise: Noise, first: int, spacing: float) -> bool:
+    """Measure the scatter. If it is suspiciously loud, also try the opposite way, which misses a kink."""
     scatter, found, is_louder = noise.scatter, noise.found, False
     if not scatter_at_spacing(scatter, spacing, found, noise.change):
         return False
     for entry in range(noise.table.size):
-        is_louder |= (
-            scatter.is_watched[entry] != 0 and found[entry] > _LOUDER * gauge.rows.deviations[first + entry]
-        )
-    if is_louder and scatter_at_spacing(scatter, -spacing, gauge.other, noise.change):
+        if scatter.is_watched[entry]:
+            is_louder |= found[entry] > tuned.KINK_LOUDER * noises.rows.deviations[first + entry]
+    if is_louder and scatter_at_spacing(scatter, -spacing, noises.other, noise.change):
         for entry in range(noise.table.size):
-            found[entry] = min(found[entry], gauge.other[entry] or found[entry])
+            found[entry] = min(found[entry], noises.other[entry] or found[entry])
     return True
 
 
 @kernel
-def _gauge_function(gauge: ConstraintNoise, noise: Noise, first: int, x: Vector) -> None:
-    """One table will do for rows whose noise is roughly known. For the others, tables are stretched.
+def _measure_function(noises: ConstraintNoise, noise: Noise, first: int, x: Vector) -> None:
+    """Measure the wanted rows of one function. One table does for those whose noise is roughly known.
 
-    Rows may be rounded to different digits. Each of those tables then settles the finest that are left.
+    The others may be rounded to different digits, so each further table settles the finest that are left.
     """
-    rows, evaluator, scatter, blur = gauge.rows, noise.evaluator, noise.scatter, 0.0
-    gauge.stream.state, gauge.step = float_bits(x[0]), 0.0
+    rows, evaluator, scatter, blur = noises.rows, noise.evaluator, noise.scatter, 0.0
+    noises.stream.state, noises.step = float_bits(x[0]), 0.0
     for entry in range(noise.table.size):
-        scatter.is_watched[entry] = gauge.is_wanted[first + entry]
-        blur = max(blur, blur_of(rows, first + entry) * gauge.is_wanted[first + entry])
-    spacing = max(min(_SPACING * blur, _WIDEST * evaluator.step), evaluator.least_step)
-    choose_line(scatter, x, gauge.stream)
-    if blur and _scatter_off_kinks(gauge, noise, first, spacing):
-        _adopt(gauge, noise, first, False)
+        scatter.is_watched[entry] = noises.is_wanted[first + entry]
+        blur = max(blur, _blur(rows, first + entry) * noises.is_wanted[first + entry])
+    spacing = max(min(tuned.SPACING * blur, tuned.WIDEST * evaluator.step), evaluator.least_step)
+    choose_line(scatter, x, noises.stream)
+    if blur and _scatter_off_kinks(noises, noise, first, spacing):
+        _adopt(noises, noise, first, False)
     before = noise.table.size + 1
     while 0 < _count_watched(noise) < before and not is_refused(rows.gate, rows.gate.ncev):
         before, noise.is_measured = _count_watched(noise), False
-        measure_noise(noise, x, 0.0, gauge.stream)
+        measure_noise(noise, x, 0.0, noises.stream)
         if noise.is_measured:
-            _adopt(gauge, noise, first, True)
+            _adopt(noises, noise, first, True)
     for entry in range(noise.table.size):
-        if scatter.is_watched[entry]:  # it is level or exact here, so no noise brings it near its limit
-            gap = abs(slack(rows, first + entry))
-            rows.deviations[first + entry] = min(rows.deviations[first + entry], gap / (2 * NEAR))
-    evaluator.step = gauge.step or evaluator.step
+        if scatter.is_watched[entry]:  # The row is level or exact here, so no noise brings it near its limit.
+            most = abs(slack(rows, first + entry)) / (2 * tuned.NEAR_DEVIATIONS)
+            rows.deviations[first + entry] = min(rows.deviations[first + entry], most)
+    evaluator.step = noises.step or evaluator.step
 
 
 @kernel
-def measure_deviations(gauge: ConstraintNoise, x: Vector) -> None:
-    """Of the wanted rows, at the point where the constraints were last measured."""
-    rows, first, gauge.rows.calls = gauge.rows, len(gauge.rows.matrix), 0
-    for noise in gauge.noises:
+def measure_deviations(noises: ConstraintNoise, x: Vector) -> None:
+    """Measure the noise of the wanted rows, at the point where the constraints were last measured."""
+    rows, first, noises.rows.calls = noises.rows, len(noises.rows.matrix), 0
+    for noise in noises.of_functions:
         before = lend_calls(rows, noise.evaluator)
-        _gauge_function(gauge, noise, first, x)
+        _measure_function(noises, noise, first, x)
         count_calls(rows, noise.evaluator, before)
         first += noise.table.size
 
 
-_STEEPER = 4  # noise often goes with the size of a row, so it is measured again if the slope is this far off
-_GAUGINGS = 12  # at one point. Each may bring it nearer to the limit by as many digits as the row has
-
-
 class NoisyConstraints(Struct):
-    """It wraps the parts of a search."""
+    """Wraps the step and the check of a search, so that the noise of near constraints is known in each."""
 
     sqp: Sqp
     context: SparingContext
-    gauge: ConstraintNoise
+    noises: ConstraintNoise
     functions: tuple[Evaluator, ...]  # their steps are part of a search's state
-    surveyed: Vector  # the deviations of the rows, and then the steps of the functions, as the run found them
-    slopes: Vector  # of the rows, where this search has measured their noise; or 0
+    first_deviations: Vector  # each search starts with these deviations of the rows,
+    first_steps: Vector  # and with these difference steps of the functions
+    slopes: Vector  # each row's slope where this search has measured its noise; or 0
     inner_prepare: Callable[[bool], None]
     inner_step: Action
     inner_check: Action
     is_checking: bool
-    blur: float  # the sum of those of the constraints that are near
+    blur: float  # the sum of the blurs of the near constraints
 
     def __init__(self, context: SparingContext, sqp: Sqp, step: Action, check: Action) -> None:
-        rows, self.sqp, self.context, self.gauge = sqp.rows, sqp, context, ConstraintNoise(sqp.rows)
+        rows, self.sqp, self.context, self.noises = sqp.rows, sqp, context, ConstraintNoise(sqp.rows)
         self.functions, self.slopes = rows.functions, np.zeros(rows.count)
-        self.surveyed = np.append(rows.deviations, [function.step for function in rows.functions])
+        self.first_deviations = rows.deviations.copy()
+        self.first_steps = np.array([function.step for function in rows.functions], float)
         assert context.prepare is not None
         self.inner_prepare, self.inner_step, self.inner_check = context.prepare, step, check
         context.prepare = bound(_prepare, self)
@@ -173,39 +160,40 @@ class NoisyConstraints(Struct):
 @kernel
 def _prepare(is_descent: bool, own: NoisyConstraints) -> None:
     rows, own.is_checking = own.sqp.rows, False
-    own.context.noise.imposed = 0.0 if is_descent else TINY  # a candidate counts as noisy until it is gauged
+    own.context.noise.imposed = 0.0 if is_descent else TINY  # A candidate counts as noisy until measured.
     for row in range(rows.count):
-        rows.deviations[row], own.slopes[row] = own.surveyed[row], 0.0
+        rows.deviations[row], own.slopes[row] = own.first_deviations[row], 0.0
     for rank in range(len(own.functions)):
-        own.functions[rank].step = own.surveyed[rows.count + rank]
+        own.functions[rank].step = own.first_steps[rank]
     own.inner_prepare(is_descent)
 
 
 @inlined
-def _needs_gauge(own: NoisyConstraints) -> bool:
-    """Set `blur`, and mark the near rows whose noise may be another than is assumed."""
+def _marks_doubtful_rows(own: NoisyConstraints) -> bool:
+    """Set `blur`, and mark the near rows whose noise is in doubt. True if there are any."""
     rows, own.blur, is_needed = own.sqp.rows, 0.0, False
     for row in range(rows.count):
-        is_near = rows.deviations[row] > 0 and slack(rows, row) <= NEAR * rows.deviations[row]
-        is_known = own.slopes[row] / _STEEPER <= slope_of(rows, row) <= _STEEPER * own.slopes[row]
-        own.gauge.is_wanted[row] = is_near and not is_known
-        own.blur, is_needed = own.blur + is_near * blur_of(rows, row), is_needed or (is_near and not is_known)
+        deviation, slope = rows.deviations[row], own.slopes[row]
+        is_near = deviation > 0 and slack(rows, row) <= tuned.NEAR_DEVIATIONS * deviation
+        is_doubtful = is_near and not slope / tuned.STEEPER <= _slope(rows, row) <= tuned.STEEPER * slope
+        own.noises.is_wanted[row] = is_doubtful
+        own.blur, is_needed = own.blur + is_near * _blur(rows, row), is_needed or is_doubtful
     return is_needed
 
 
 @kernel
 def _impose_noise(searcher: Searcher, own: NoisyConstraints) -> bool:
-    """At a point with its gradient and normals. Less noise may show that it must move; False if it cannot."""
+    """Give the objective the constraints' noise. False if the point proves infeasible and cannot be moved."""
     rows = own.sqp.rows
-    for _ in range(_GAUGINGS):
-        if not _needs_gauge(own):
+    for _ in range(tuned.MEASUREMENTS):
+        if not _marks_doubtful_rows(own):
             own.context.noise.imposed = norm(searcher.point.grad) * own.blur
             return True
-        measure_deviations(own.gauge, searcher.point.x)
+        measure_deviations(own.noises, searcher.point.x)
         is_outside = False
         for row in range(rows.count):
-            if own.gauge.is_wanted[row]:
-                own.slopes[row], is_outside = slope_of(rows, row), is_outside or breach(rows, row) > 0
+            if own.noises.is_wanted[row]:
+                own.slopes[row], is_outside = _slope(rows, row), is_outside or breach(rows, row) > 0
         if is_outside and not place(searcher.point, own.sqp):
             break
     return False
@@ -223,6 +211,6 @@ def check(searcher: Searcher, own: NoisyConstraints) -> Stage:
         if not (place(searcher.point, own.sqp) and _impose_noise(searcher, own)):
             return Stage.FAILED
     stage, finding = own.inner_check(searcher), searcher.finding
-    if stage == Stage.PASSED and finding.isolated:  # in a corner, no curvature tells of the error
+    if stage == Stage.PASSED and finding.isolated:  # In a corner, no curvature shows this error.
         finding.x_error = max(finding.x_error, min(LEVEL * own.blur, FAR))
     return stage

@@ -1,7 +1,4 @@
-"""The Hessian that a descent's model stands for. Differences in noise and the check by values read it.
-
-What the descents and the check share: the noise, the differences that suit it, and the curvature.
-"""
+"""What the descents that spare calls share with their check: the noise, the curvature and the differences."""
 
 import math
 from collections.abc import Callable
@@ -22,29 +19,17 @@ from ..._objective.evaluator import (
     value_error,
 )
 from ..._objective.noise.level import Noise, NoiseLaw, assume_noise, deviation_at, hunt, measure_noise
-from ..._objective.point import (
-    ASIDE,
-    CENTRAL_STEP,
-    CENTRE,
-    MOST_CALLS,
-    SLOPE,
-    Point,
-    gradient_at,
-    partial_slopes,
-    use_differences,
-)
+from ..._objective.point import ASIDE, MOST_CALLS, Point, gradient_at, partial_slope, use_differences
 from ..._tuning import descents as tuned
 from ..._tuning.noise import TYPICAL_WIDTH
 from ..bfgs.model import BfgsModel, symmetric_product
-from ..solver import FINE_STEP, Searcher, Stage
+from ..solver import Searcher, Stage
 from .known_ends import KnownEnds
-
-# A singular matrix is inverted after this share of each diagonal entry is added to it, and the second share
-# of their mean. That of a fit is singular wherever a term of its model has died out.
-_RIDGE, _RIDGE_OF_MEAN = 1e-9, 1e-11
 
 
 class Curvature(Struct):
+    """A descent's model, and the Hessian that it stands for."""
+
     STATE = ("model", "hessian")
 
     dim: int
@@ -60,14 +45,14 @@ class Curvature(Struct):
 
 @kernel
 def _invert(curvature: Curvature, matrix: Matrix, held: float, out: Matrix) -> bool:
-    """Invert it among the free variables. Each other variable gets `held` on the diagonal of the result."""
+    """Invert a matrix among the free variables. Each other variable gets `held` on the diagonal of `out`."""
     free, factor, ridge = curvature.model.free, curvature.factor, 0.0
     for axis in range(curvature.dim):
-        ridge += _RIDGE_OF_MEAN * matrix[axis, axis] / curvature.dim
+        ridge += tuned.RIDGE_OF_MEAN * matrix[axis, axis] / curvature.dim
     for axis in range(curvature.dim):
         multiply(matrix[axis], free, factor[axis])
         scale(free[axis], factor[axis], factor[axis])
-        factor[axis, axis] = (1 + _RIDGE) * matrix[axis, axis] + ridge if free[axis] else 1.0
+        factor[axis, axis] = (1 + tuned.RIDGE) * matrix[axis, axis] + ridge if free[axis] else 1.0
     if not factorise(factor, curvature.dim):
         return False
     for axis in range(curvature.dim):
@@ -81,9 +66,8 @@ def _invert(curvature: Curvature, matrix: Matrix, held: float, out: Matrix) -> b
 def read_model(curvature: Curvature) -> bool:
     """Set `hessian` from the model; False if there is none."""
     model = curvature.model
-    model.exists = model.exists and _invert(
-        curvature, model.inverse, 1 / model.typical_inverse, curvature.hessian
-    )
+    if model.exists:
+        model.exists = _invert(curvature, model.inverse, 1 / model.typical_inverse, curvature.hessian)
     return model.exists
 
 
@@ -106,10 +90,10 @@ def make_isotropic(curvature: Curvature, size: float) -> None:
 
 
 @kernel
-def least_curvature(model: BfgsModel, soft: Vector) -> float:
+def _least_curvature(model: BfgsModel, soft: Vector) -> float:
     """Turn a direction into the softest of the model, by power iteration on its inverse."""
     least = math.inf
-    for _ in range(3 if model.exists and norm(model.free) else 0):
+    for _ in range(tuned.POWER_STEPS if model.exists and norm(model.free) else 0):
         symmetric_product(model.inverse, soft, model.product)
         least = 1 / norm(model.product)
         scale(least, model.product, soft)
@@ -127,15 +111,15 @@ class FirstStage(IntEnum):
 class SparingContext(Struct):
     noise: Noise
     curvature: Curvature
-    prepare: Callable[[bool], None] | None  # before each search, with whether that begins with a descent
+    prepare: Callable[[bool], None] | None  # called before each search, with True if that is a descent
     falls_within_constraints: Callable[[Searcher], bool] | None  # takes the place of `falls_to_row`
     known_ends: KnownEnds
     first_stage: FirstStage
-    tolerance: float
+    tolerance: float  # a descent ends at steps of this length
     is_settled: bool  # the last descent ended because its model promised no more
-    is_central: bool
+    is_central: bool  # differences are central, and not forward
     by_values: bool  # the user's gradient does not describe the values on the scale of their noise
-    adaptations: int
+    adaptations: int  # the calls of `adapt_to_noise` in this descent
 
     def __init__(self, searcher: Searcher, law: NoiseLaw, is_system: bool) -> None:
         self.noise, self.curvature = Noise(searcher.evaluator, law, is_system), Curvature(searcher.dim)
@@ -147,12 +131,20 @@ def has_differences(context: SparingContext) -> bool:
     return context.noise.evaluator.source == GradientSource.DIFFERENCES or context.by_values
 
 
+@inlined
+def is_first_descent(context: SparingContext) -> bool:
+    """False in a descent that a check has asked for, which goes on to shorter steps."""
+    return context.tolerance == tuned.NEWTON_RANGE
+
+
 @kernel
 def difference_step(error: float, curvature: float, is_central: bool) -> float:
-    """It balances the noise against the truncation (Gill, Murray and Wright, 1981, section 8.6)."""
+    """The step that balances noise against truncation (Gill, Murray and Wright, 1981, section 8.6)."""
     blur = error / max(curvature, TINY)
     if is_central:
-        step = max((TYPICAL_WIDTH * blur) ** (1 / 3), 4 * math.sqrt(blur), CENTRAL_STEP)
+        step = max(
+            (TYPICAL_WIDTH * blur) ** (1 / 3), tuned.CENTRAL_BLURS * math.sqrt(blur), tuned.CENTRAL_STEP
+        )
     else:
         step = max(2 * math.sqrt(blur), tuned.LEAST_DIFFERENCE)
     return min(step, tuned.LONGEST_DIFFERENCE)
@@ -173,37 +165,33 @@ def suit_noise(context: SparingContext, value: float) -> float:
     step = difference_step(error, typical, context.is_central)
     evaluator.noise_step = difference_step(noise_error, typical, False) if deviation else 0.0
     use_differences(evaluator, context.is_central, step)
-    if noise.imposed:  # the objective's own differences ignore the constraints, and so meet none of it
+    if noise.imposed:  # Noise from the constraints does not reach the objective's own differences.
         evaluator.noise_step = max(evaluator.noise_step, difference_step(noise.imposed, bend, False))
     return deviation + noise.imposed
 
 
 @kernel
 def differentiate(context: SparingContext, point: Point) -> None:
-    """At the point of the last value. In noise, each variable gets the step that its curvature asks for."""
+    """Take the gradient where the last value was taken. In noise, each axis gets a step of its own."""
     evaluator, curvature = context.noise.evaluator, context.curvature
     deviation = suit_noise(context, point.value)
     if not (deviation and has_differences(context) and read_model(curvature)):
         gradient_at(evaluator, point.x, point.value, point.grad)
         return
-    stencil = evaluator.stencil
-    centre, aside, slope = stencil[CENTRE:], stencil[ASIDE:], stencil[SLOPE : SLOPE + 1]
     copy(point.x, evaluator.shifted)
-    centre[0], was_open = point.value, open_stencil(evaluator, MOST_CALLS * evaluator.dim)
+    was_open = open_stencil(evaluator, MOST_CALLS * evaluator.dim)
     for axis in range(evaluator.dim):
         step = difference_step(deviation, curvature.hessian[axis, axis], context.is_central)
-        has_slope = partial_slopes(
-            evaluator, axis, max(step, evaluator.least_step), False, centre, aside, slope
-        )
-        point.grad[axis] = slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
-        if context.is_central and step <= point.x[axis] <= 1 - step and aside[0] < math.inf:
-            _soften(curvature, axis, aside[0] - point.value + point.grad[axis] * step + 2 * deviation, step)
+        point.grad[axis] = partial_slope(evaluator, axis, max(step, evaluator.least_step), False, point.value)
+        aside = evaluator.stencil[ASIDE]
+        if context.is_central and step <= point.x[axis] <= 1 - step and aside < math.inf:
+            _soften(curvature, axis, aside - point.value + point.grad[axis] * step + 2 * deviation, step)
     close_stencil(evaluator, was_open)
 
 
 @inlined
 def _soften(curvature: Curvature, axis: int, most_rise: float, step: float) -> None:
-    """A model that is too stiff along an axis would end the descent early. Central differences show that."""
+    """Lower the model's curvature along an axis to the most that was seen, lest the descent end early."""
     inverse = curvature.model.inverse
     share = math.sqrt(max(2 * most_rise / step / step / curvature.hessian[axis, axis], tuned.LEAST_SOFTENING))
     for other in range(curvature.dim if share < 1 else 0):
@@ -212,18 +200,23 @@ def _soften(curvature: Curvature, axis: int, most_rise: float, step: float) -> N
 
 
 @kernel
-def is_noise_known(noise: Noise, value: float) -> bool:
-    """Whether it has been measured at about this value, or is the same at all values."""
+def _is_noise_known(noise: Noise, value: float) -> bool:
+    """Whether the noise has been measured at about this value, or is the same at all values."""
     law, moved = noise.law, tuned.FALL_TO_NEW_NOISE * assume_noise(noise, value)
     if law.is_given or abs(value - noise.measured_at) <= moved:
         return True
-    is_even = law.low_value < law.high_value < math.inf and law.high <= 3 * law.low
+    is_even = law.low_value < law.high_value < math.inf and law.high <= tuned.LOUDER * law.low
     return not law.is_rough and (is_even or abs(value - law.low_value) <= moved)
+
+
+@inlined
+def _has_changed(noise: Noise, value: float, before: float) -> bool:
+    return not before / tuned.QUIETER <= deviation_at(noise, value) <= tuned.LOUDER * before
 
 
 @kernel
 def adapt_to_noise(searcher: Searcher, context: SparingContext, is_stalled: bool, way: Vector) -> bool:
-    """For a descent that has met the noise, or has stalled on this way. True if new differences may help."""
+    """Adapt a descent that has met the noise or stalled along `way`. True if new differences may help."""
     noise, point = context.noise, searcher.point
     before, context.adaptations = deviation_at(noise, point.value), context.adaptations + 1
     if context.adaptations > tuned.MOST_ADAPTATIONS:
@@ -231,48 +224,39 @@ def adapt_to_noise(searcher: Searcher, context: SparingContext, is_stalled: bool
     if before and has_differences(context) and not context.is_central:
         context.is_central = True
         return True
-    law, is_new = (
-        noise.law,
-        not abs(point.value - noise.measured_at)
-        <= tuned.FALL_TO_NEW_NOISE * assume_noise(noise, point.value),
-    )
-    is_rough = law.is_rough or noise.is_rough
+    law, is_rough = noise.law, noise.law.is_rough or noise.is_rough
+    moved = tuned.FALL_TO_NEW_NOISE * assume_noise(noise, point.value)
     if is_stalled:
-        is_due = is_new
-    else:  # jumps are dear to measure, which only the best point is worth
-        is_due = (
-            before > 0
-            and not is_noise_known(noise, point.value)
-            and not (is_rough and point.value > law.low_value)
-        )
+        is_due = not abs(point.value - noise.measured_at) <= moved
+    else:  # Jumps are dear to measure, so that is done only at the lowest point.
+        is_worthwhile = before > 0 and not (is_rough and point.value > law.low_value)
+        is_due = is_worthwhile and not _is_noise_known(noise, point.value)
     if not is_due:
         return False
     if is_rough:
         noise.measured_at = point.value
     else:
         measure_noise(noise, point.x, point.value, searcher.stream)
-    is_changed = not before / 4 <= deviation_at(noise, point.value) <= 3 * before
     may_hunt = law.fall > 0 and law.hunts < tuned.FRUITLESS_HUNTS  # the fall tells a jump from a cliff
-    if not is_changed and (is_rough or (is_stalled and may_hunt)):
+    if not _has_changed(noise, point.value, before) and (is_rough or (is_stalled and may_hunt)):
         hunt(noise, point.x, point.value, way, 1 if is_rough and before else 3)
-    return not before / 4 <= deviation_at(noise, point.value) <= 3 * before
+    return _has_changed(noise, point.value, before)
 
 
 @kernel
 def inspect_noise(searcher: Searcher, context: SparingContext, has_failed: bool) -> bool:
-    """For a check: measure what is in doubt, and hunt along the softest direction. True if it is louder."""
+    """Measure the noise for a check, and seek jumps along the softest direction. True if it has risen."""
     noise, point, law = context.noise, searcher.point, context.noise.law
     before = deviation_at(noise, point.value)
     if law.is_given:
         return False
-    if has_failed or (before > 0 and not law.is_rough and not is_noise_known(noise, point.value)):
+    if has_failed or (before > 0 and not law.is_rough and not _is_noise_known(noise, point.value)):
         measure_noise(noise, point.x, point.value, searcher.stream)
-    is_suspect = has_failed and (
-        law.hunts < tuned.FRUITLESS_HUNTS_IN_CHECKS or law.is_rough or noise.is_rough
-    )
+    may_be_rough = law.hunts < tuned.FRUITLESS_HUNTS_IN_CHECKS or law.is_rough or noise.is_rough
+    is_suspect = has_failed and may_be_rough
     if is_suspect or law.is_rough or (noise.owes_hunt and not noise.has_hunted):
         hunt(noise, point.x, point.value, searcher.finding.soft, 3 if is_suspect else 1)
-    return deviation_at(noise, point.value) > 1.5 * before
+    return deviation_at(noise, point.value) > tuned.LOUDER_IN_CHECK * before
 
 
 @inlined
@@ -289,10 +273,10 @@ def end_descent(searcher: Searcher, context: SparingContext, length: float, fall
     if not context.is_settled:
         length = fall = 0.0
     random_direction(searcher.stream, searcher.dim, finding.soft)
-    least = least_curvature(context.curvature.model, finding.soft)
+    least = _least_curvature(context.curvature.model, finding.soft)
     blur = math.sqrt(2 * error / least) if 0 < least else 0.0
-    finding.x_error = min(max(3 * length, context.tolerance, blur), tuned.MOST_END_ERROR)
-    finding.f_error, finding.has_bowl = error + 10 * abs(fall), context.is_settled
+    finding.x_error = min(max(tuned.STEPS_OF_ERROR * length, context.tolerance, blur), tuned.MOST_END_ERROR)
+    finding.f_error, finding.has_bowl = error + tuned.FALLS_OF_ERROR * abs(fall), context.is_settled
     return Stage.CHECK
 
 
@@ -305,5 +289,5 @@ def hand_over(searcher: Searcher, context: SparingContext) -> Stage:
         return Stage.FAILED
     suit_noise(context, point.value)
     gradient_at(evaluator, point.x, point.value, point.grad)
-    searcher.first_step, searcher.first_share = FINE_STEP, 1.0
+    searcher.first_step, searcher.first_share = tuned.FINE_STEP, 1.0
     return Stage.HAND_OVER

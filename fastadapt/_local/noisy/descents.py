@@ -1,7 +1,4 @@
-"""BFGS, Levenberg-Marquardt and SQP, each down to the noise at most.
-
-The descent to a root. The usual solver checks it, once the noise is known.
-"""
+"""BFGS, Levenberg-Marquardt for fits and roots, and SQP. Each descends only as far as the noise allows."""
 
 import math
 
@@ -26,9 +23,9 @@ from ..marquardt.fits import fit_iteration
 from ..marquardt.iteration import Ending
 from ..marquardt.linear import Linear, expected_fall
 from ..marquardt.root_descent import RootDescent, begin_descent, leaps
-from ..solver import FINE_STEP, Searcher, Stage
+from ..solver import Searcher, Stage
 from ..sqp import solver as sqp_solver
-from ..sqp.cheap_restoration import CheapRestoration, land_cheaply, prepare_returns, return_cheaply
+from ..sqp.cheap_restoration import CheapRestoration, land_cheaply, reset_restoration, restore_cheaply
 from ..sqp.subproblem import Sqp
 from .context import (
     Curvature,
@@ -41,6 +38,7 @@ from .context import (
     has_differences,
     has_settled,
     inspect_noise,
+    is_first_descent,
     make_isotropic,
     suit_noise,
 )
@@ -83,7 +81,7 @@ def begin_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
         bfgs.forget(descent, searcher.first_step)
     descent.retries = descent.model.exists  # until its first step, the model may be that of another minimum
     descent.line.reach, descent.line.share = searcher.first_step, searcher.first_share
-    bfgs.resume(descent, 0.1 * own.context.tolerance, searcher.capture_reach)
+    bfgs.resume(descent, tuned.LEAST_STEP_SHARE * own.context.tolerance, searcher.capture_reach)
     descent.iterations_left = tuned.SPARING_ITERATIONS + tuned.SPARING_ITERATIONS_PER_VARIABLE * searcher.dim
     return Stage.DESCENT
 
@@ -93,16 +91,15 @@ def _is_level_in_noise(searcher: Searcher, model: BfgsModel) -> bool:
     """Whether the slope is too slight for differences to show it, as at a saddle."""
     evaluator, slope = searcher.evaluator, searcher.beside.x
     multiply(searcher.point.grad, model.free, slope)
-    return 0 < 4 * evaluator.noise_step * norm(slope) < value_error(evaluator, searcher.point.value)
+    change = tuned.LEVEL_STEPS * evaluator.noise_step * norm(slope)
+    return 0 < change < value_error(evaluator, searcher.point.value)
 
 
 @kernel
 def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
     context, descent, model, point = own.context, own.bfgs, own.bfgs.model, searcher.point
-    deviation, is_forward = (
-        suit_noise(context, point.value),
-        has_differences(context) and not context.is_central,
-    )
+    deviation = suit_noise(context, point.value)
+    is_forward = has_differences(context) and not context.is_central
     floor = deviation * (tuned.FORWARD_FLOOR * searcher.dim if is_forward else tuned.CENTRAL_FLOOR)
     descent.tolerance = context.tolerance if own.is_trusted else TINY
     descent.least_fall = floor if own.is_trusted or has_differences(context) else 0.0
@@ -116,7 +113,7 @@ def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
         stage = Stage.DESCENT if own.crawls < tuned.CRAWLS else Stage.CHECK
     if stage != Stage.CHECK:
         return stage
-    length, fall = (descent.length, descent.fall) if norm(model.free) else (0.0, 0.0)  # a corner holds it
+    length, fall = (descent.length, descent.fall) if norm(model.free) else (0.0, 0.0)  # none in a corner
     context.is_settled = fall < descent.least_fall or has_settled(searcher, context, length, fall)
     is_stalled = not (context.is_settled or _is_level_in_noise(searcher, model))
     if descent.iterations_left and length > context.tolerance:
@@ -124,7 +121,7 @@ def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
             if is_stalled:
                 bfgs.forget(descent, max(descent.line.reach, searcher.first_step))
             own.crawls, descent.idle = 0, 0
-            point.value = value_at(searcher.evaluator, point.x)  # a search keeps the luckiest of its values
+            point.value = value_at(searcher.evaluator, point.x)  # The line search kept its luckiest value.
             if point.value < math.inf:
                 differentiate(context, point)
             return Stage.DESCENT
@@ -152,9 +149,8 @@ class FitDescent(Struct):
 def begin_fit(searcher: Searcher, own: FitDescent) -> Stage:
     marquardt, radius = own.secant.marquardt, RADIUS_FACTOR * searcher.first_step * searcher.first_share
     marquardt.tolerance, own.has_switched = own.context.tolerance, False
-    stage = iteration.begin(
-        searcher.evaluator, searcher.point, marquardt, radius, searcher.capture_reach, tuned.FIT_ITERATIONS
-    )
+    reach, iterations = searcher.capture_reach, tuned.FIT_ITERATIONS
+    stage = iteration.begin(searcher.evaluator, searcher.point, marquardt, radius, reach, iterations)
     keep_values(own.secant)
     clear(own.slopes)
     return stage
@@ -209,26 +205,27 @@ def step_to_fit(searcher: Searcher, own: FitDescent) -> Stage:
     if (is_in_noise or is_stalled) and adapt_to_noise(searcher, context, is_stalled, linear.step):
         return widen_and_refresh(searcher, secant)
     fall = progress.expected if is_in_noise else expected_fall(linear, linear.step)
-    fall = 0.1 * progress.expected if secant.is_last else fall
+    fall = tuned.FALL_LEFT_AFTER_LAST * progress.expected if secant.is_last else fall
     return end_descent(searcher, context, 0.0 if is_in_noise else progress.length, fall)
 
 
 class ConstrainedDescent(Struct):
     context: SparingContext
-    descent: sqp_solver.Descent
-    returns: CheapRestoration
+    descent: sqp_solver.SqpDescent
+    restoration: CheapRestoration
 
     def __init__(self, context: SparingContext, sqp: Sqp) -> None:
-        self.context, self.descent, self.returns = context, sqp_solver.Descent(sqp), CheapRestoration(sqp)
-        context.prepare = bound(prepare_returns, self.returns)
+        self.context, self.descent = context, sqp_solver.SqpDescent(sqp)
+        self.restoration = restoration = CheapRestoration(sqp)
+        context.prepare = bound(reset_restoration, restoration)
         if any(function.source == GradientSource.DIFFERENCES for function in sqp.rows.functions):
-            sqp.shortcut, sqp.land = bound(return_cheaply, self.returns), bound(land_cheaply, self.returns)
+            sqp.shortcut, sqp.land = bound(restore_cheaply, restoration), bound(land_cheaply, restoration)
 
 
 @kernel
 def begin_constrained(searcher: Searcher, own: ConstrainedDescent) -> Stage:
-    own.descent.tolerance, own.returns.is_on = own.context.tolerance, True
-    own.returns.is_fine = own.context.tolerance < tuned.TOLERANCE
+    own.descent.tolerance, own.restoration.is_on = own.context.tolerance, True
+    own.restoration.is_fine = not is_first_descent(own.context)
     return sqp_solver.start(searcher, own.descent)
 
 
@@ -249,7 +246,7 @@ def step_constrained(searcher: Searcher, own: ConstrainedDescent) -> Stage:
         suit_noise(context, point.value)
         if evaluate_point(searcher.evaluator, point):
             return Stage.DESCENT if context.is_settled else sqp_solver.start(searcher, own.descent)
-    own.returns.is_on = False
+    own.restoration.is_on = False
     return end_descent(searcher, context, length, fall)
 
 
@@ -273,7 +270,7 @@ def begin_root(searcher: Searcher, own: NoisyRootDescent) -> Stage:
 
 @inlined
 def _is_within(equations: Equations, distance: float, errors: float) -> bool:
-    """Whether each equation is this near to its zero, but for so many times its noise."""
+    """Whether each equation is within this distance of its zero, allowing this many times its noise."""
     for i in range(len(equations.values)):
         if not abs(equations.values[i]) <= distance * equations.slopes[i] + errors * equations.placement[i]:
             return False
@@ -292,35 +289,31 @@ def step_to_root(searcher: Searcher, own: NoisyRootDescent) -> Stage:
         return stage
     is_down = _is_within(equations, tuned.NEAR_ROOT, 1.0)
     is_down &= marquardt.ending == Ending.CONVERGED or (is_noisy and is_placed(equations))
-    if (
-        not is_down
-        and is_worth_testing(equations)
-        and adapt_to_noise(searcher, context, True, equations.linear.step)
-    ):
-        return widen_and_refresh(searcher, own.secant)
-    if not (
-        _is_within(equations, tuned.NEAR_ROOT, tuned.ROOT_ERRORS)
-        or progress.is_walled
-        or marquardt.ending == Ending.BROKEN
-    ):
+    if not is_down and is_worth_testing(equations):
+        if adapt_to_noise(searcher, context, True, equations.linear.step):
+            return widen_and_refresh(searcher, own.secant)
+    is_blocked = progress.is_walled or marquardt.ending == Ending.BROKEN
+    if not (is_blocked or _is_within(equations, tuned.NEAR_ROOT, tuned.ROOT_ERRORS)):
         widen_slopes(searcher, equations, point.x)
         if not _is_within(equations, tuned.NEAR_ROOT, tuned.ROOT_ERRORS):
             return Stage.UNWANTED
     context.is_settled = finding.has_bowl = is_down
-    finding.x_error = min(3 * progress.length, tuned.MOST_ROOT_ERROR) if is_down and is_noisy else 0.0
-    finding.x_error = max(finding.x_error, min(3 * progress.length, context.tolerance))
+    error = tuned.STEPS_OF_ERROR * progress.length
+    finding.x_error = min(error, tuned.MOST_ROOT_ERROR) if is_down and is_noisy else 0.0
+    finding.x_error = max(finding.x_error, min(error, context.tolerance))
     finding.f_error = 4 * point.value + dot(equations.placement, equations.placement)
     return Stage.CHECK
 
 
 @kernel
 def check_root(searcher: Searcher, own: NoisyRootDescent) -> Stage:
+    """Measure the noise, and hand over to the usual solver for the check itself."""
     point, finding = searcher.point, searcher.finding
     random_direction(searcher.stream, searcher.dim, finding.soft)
     if suit_noise(own.context, point.value) and not own.context.noise.law.is_rough:
-        # Each equation's own differs by place.
+        # The noise of each equation differs from place to place.
         measure_noise(own.context.noise, point.x, point.value, searcher.stream)
     inspect_noise(searcher, own.context, False)
     stage = hand_over(searcher, own.context)
-    searcher.first_step = max(FINE_STEP, finding.x_error, searcher.evaluator.noise_step)
+    searcher.first_step = max(tuned.FINE_STEP, finding.x_error, searcher.evaluator.noise_step)
     return stage

@@ -1,6 +1,6 @@
-"""Following the floor of a valley to an end point whose row is known.
+"""Joining a point to a row by way of earlier end points, whose rows are known.
 
-Every descent into a flat set ends at a new place. So the members soon lie close, and the paths are short.
+Every descent into a flat set ends at a new place. So those places soon lie close, and the paths are short.
 """
 
 import math
@@ -33,12 +33,11 @@ class _Corrector(Struct):
 
 
 class KnownEnds(Struct):
-    path: Continuation  # its target is the member
-    row: int  # to which that belongs, or NO_ROW
-    # Stepping stones: end points nearby that are known to lead to these rows, or NO_ROW.
-    waypoints: Matrix
+    path: Continuation  # its target is the nearest end point in a flat set
+    row: int  # the row of that flat set, or NO_ROW
+    waypoints: Matrix  # end points nearby that are no higher than the point
     waypoint_values: Vector
-    waypoint_rows: Integers
+    waypoint_rows: Integers  # the row to which each has led, or NO_ROW
 
     def __init__(self, searcher: Searcher) -> None:
         corrector, count, self.row = _Corrector(), tuned.WAYPOINTS, NO_ROW
@@ -51,12 +50,10 @@ class KnownEnds(Struct):
 
 
 @kernel
-def _search_line(
-    line: Line, evaluator: Evaluator, point: Point, least_step: float, corrector: _Corrector
-) -> bool:
-    """A trial that has arrived needs no gradient."""
+def _search_line(line: Line, evaluator: Evaluator, point: Point, least_step: float, own: _Corrector) -> bool:
+    """Search by values, and take a gradient only if the trial is still above the level of the set."""
     is_lower = search_by_values(line, evaluator, point, least_step)
-    if is_lower and line.trial.value > corrector.goal:
+    if is_lower and line.trial.value > own.goal:
         recall_trial(line, evaluator)
         gradient_at(evaluator, line.trial.x, line.trial.value, line.trial.grad)
     return is_lower
@@ -64,7 +61,7 @@ def _search_line(
 
 @kernel
 def _return_to_level(point: Point, here: Vector, level: float, length: float, corrector: _Corrector) -> None:
-    """Take a few steps of BFGS. Without noise, a point that has all but arrived gets the level as value."""
+    """Take a few steps of BFGS. Without noise, a point that has almost arrived gets the level as value."""
     evaluator, descent, is_exact = corrector.evaluator, corrector.descent, not corrector.evaluator.least_noise
     point.value = value_at(evaluator, point.x)
     corrector.goal = level + is_exact * tuned.HEIGHT_LEFT * (point.value - level)
@@ -75,7 +72,7 @@ def _return_to_level(point: Point, here: Vector, level: float, length: float, co
     forget(descent, length)
     resume(descent, tuned.HEIGHT_LEFT * length, 0.0)
     for _ in range(tuned.RETURN_ITERATIONS + tuned.RETURN_ITERATIONS_PER_VARIABLE * evaluator.dim):
-        way = 2 * (point.value - floor) / max(norm(point.grad), TINY)  # as on a parabola
+        way = 2 * (point.value - floor) / max(norm(point.grad), TINY)  # the distance left, on a parabola
         if is_exact and way < tuned.WAY_LEFT * length:
             point.value = level
             return
@@ -90,7 +87,7 @@ def _return_to_level(point: Point, here: Vector, level: float, length: float, co
 
 @kernel
 def joins_flat_set(searcher: Searcher, known_ends: KnownEnds) -> bool:
-    """It tries once. Success sets the lookup's row."""
+    """Whether a level path leads to the target. It is tried only once, and success sets the lookup's row."""
     searcher.lookup.row, known_ends.row = known_ends.row, NO_ROW
     if searcher.lookup.row == NO_ROW:
         return False
@@ -99,11 +96,11 @@ def joins_flat_set(searcher: Searcher, known_ends: KnownEnds) -> bool:
 
 
 @kernel
-def joins_via_waypoint(searcher: Searcher, known_ends: KnownEnds) -> bool:
-    """In noise. A long or bent valley has no straight way to its row, but one to an end point lower down."""
-    for k in range(len(known_ends.waypoint_rows)):
-        if known_ends.waypoint_rows[k] != NO_ROW and known_ends.waypoint_values[k] <= searcher.point.value:
-            searcher.lookup.row = known_ends.waypoint_rows[k]
-            if is_dip_beside(searcher.lookup, searcher.evaluator, searcher.point, known_ends.waypoints[k]):
+def joins_via_waypoint(searcher: Searcher, ends: KnownEnds) -> bool:
+    """Whether only noise parts the point from a waypoint. A bent valley has no straight way to its row."""
+    for k in range(len(ends.waypoint_rows)):
+        if ends.waypoint_rows[k] != NO_ROW and ends.waypoint_values[k] <= searcher.point.value:
+            searcher.lookup.row = ends.waypoint_rows[k]
+            if is_dip_beside(searcher.lookup, searcher.evaluator, searcher.point, ends.waypoints[k]):
                 return True
     return False

@@ -22,9 +22,10 @@ from ..._objective.evaluator import Evaluator, GradientSource, value_at
 from ..._objective.jacobian import read_values
 from ..._objective.point import Point, gradient_at
 from ..._tuning import descents as tuned
+from ..._tuning.noise import TYPICAL_WIDTH
 from ..marquardt.iteration import Ending, Marquardt, iterate, relinearise
 from ..solver import Searcher, Stage
-from .context import SparingContext, difference_step, suit_noise
+from .context import SparingContext, difference_step, is_first_descent, suit_noise
 
 
 class Secant(Struct):
@@ -35,7 +36,7 @@ class Secant(Struct):
     values: Vector  # the residuals at the point
     is_last: bool  # the last step was so short that another Jacobian is not worth its price
     is_refined: bool  # the length of the last step was searched for
-    miss: Vector  # this and the next are work space
+    miss: Vector  # `miss` and `slope` are work space
     slope: Vector
 
     def __init__(self, context: SparingContext, marquardt: Marquardt) -> None:
@@ -53,17 +54,17 @@ def _weighted_norm(secant: Secant, vector: Vector) -> float:
 
 
 @kernel
-def measure_jacobian(secant: Secant, point: Point) -> None:
-    """At the point of the last value, with steps that suit the noise and the last Jacobian."""
+def _measure_jacobian(secant: Secant, point: Point) -> None:
+    """Measure the Jacobian where the last value was taken, with steps that suit the noise."""
     context, evaluator = secant.context, secant.context.noise.evaluator
     residuals, step = evaluator.residuals, evaluator.step
     if suit_noise(context, point.value):
         error = _weighted_norm(secant, residuals.deviations)
         for axis in range(evaluator.dim):
-            # A residual is taken to change its slope over a tenth of the box.
             slope = max(_weighted_norm(secant, residuals.jacobian[axis]), TINY)
-            residuals.scales[axis] = difference_step(error, 10 * slope, context.is_central) / evaluator.step
-    else:  # the way to a multiple root may have asked for shorter ones
+            bend = 1 / TYPICAL_WIDTH * slope  # A residual is taken to change its slope over a typical width.
+            residuals.scales[axis] = difference_step(error, bend, context.is_central) / evaluator.step
+    else:  # The descent to a multiple root may have asked for shorter differences.
         evaluator.step = min(evaluator.step, step)
     gradient_at(evaluator, point.x, point.value, point.grad)
     for axis in range(evaluator.dim):
@@ -73,7 +74,7 @@ def measure_jacobian(secant: Secant, point: Point) -> None:
 
 @inlined
 def keep_values(secant: Secant) -> None:
-    """After a true Jacobian."""
+    """Note the residuals at a point where the Jacobian has just been measured."""
     copy(secant.context.noise.evaluator.residuals.values, secant.values)
     secant.is_stale = False
 
@@ -95,7 +96,7 @@ def _best_multiple(secant: Secant) -> tuple[float, float]:
 
 @kernel
 def refine_step(evaluator: Evaluator, point: Point, secant: Secant) -> float:
-    """A step that fared far worse or better than planned shows how the residuals bend along it."""
+    """Search along a step that fell far more or less than planned. Returns the multiple that was taken."""
     marquardt, residuals, move = secant.marquardt, evaluator.residuals, secant.marquardt.move
     progress, trial, (least, most) = marquardt.progress, marquardt.trial, tuned.FORESEEN_FALL
     is_foreseen = least * progress.expected < progress.fall < most * progress.expected
@@ -126,7 +127,7 @@ def refine_step(evaluator: Evaluator, point: Point, secant: Secant) -> float:
 
 @inlined
 def _recall(evaluator: Evaluator, values: Vector) -> None:
-    """As if the function had just returned these."""
+    """Set the evaluator's residuals as if the function had just returned these."""
     for i in range(evaluator.residuals.count):
         evaluator.residuals.raw[i] = values[i]
 
@@ -138,11 +139,10 @@ def _differentiate(evaluator: Evaluator, point: Point, trial: Point, secant: Sec
     is_foreseen = secant.is_refined or progress.fall > tuned.GOOD_RATIO * progress.expected
     is_good = is_foreseen and progress.fall > tuned.GOOD_FALL * progress.merit
     is_clear = marquardt.seeks_zero or progress.fall > tuned.CLEAR_FALL * evaluator.least_noise
-    is_first_descent = secant.context.tolerance == tuned.TOLERANCE  # one that a check asks for must go on
-    is_short = is_first_descent and distance(trial.x, point.x) < tuned.LAST_STEP
+    is_short = is_first_descent(secant.context) and distance(trial.x, point.x) < tuned.LAST_STEP
     secant.is_last = is_short and is_foreseen and not (secant.is_stale or marquardt.linear.is_damped)
     if not (secant.may_update and (secant.is_last or (is_good and is_clear))):
-        measure_jacobian(secant, trial)
+        _measure_jacobian(secant, trial)
         return
     read_values(evaluator)
     add_scaled(trial.x, -1.0, point.x, move)
@@ -166,7 +166,7 @@ def refresh(searcher: Searcher, secant: Secant) -> Stage:
     else:
         point.value = value_at(evaluator, point.x)
     if point.value < math.inf:
-        measure_jacobian(secant, point)
+        _measure_jacobian(secant, point)
     return relinearise(evaluator, point, secant.marquardt)
 
 
@@ -180,7 +180,7 @@ def widen_and_refresh(searcher: Searcher, secant: Secant) -> Stage:
 
 @kernel
 def secant_step(searcher: Searcher, secant: Secant) -> Stage:
-    """An updated Jacobian is not blamed on the trust region, and ends no descent."""
+    """Take one step. A failure with an updated Jacobian leads to a measured one, and ends no descent."""
     marquardt, progress, was_stale = secant.marquardt, secant.marquardt.progress, secant.is_stale
     radius, stalls, iterations = progress.radius, progress.stalls, progress.iterations
     secant.is_refined = secant.is_last = False

@@ -11,8 +11,9 @@ from ..._linalg.vectors import TINY, add_scaled, copy, dot, move_within_cube, no
 from ..._numerics.sampling import random_direction
 from ..._objective.constraint_rows import mark_active, measure
 from ..._objective.evaluator import GradientSource, value_at, value_error
-from ..._objective.point import CENTRAL_STEP, Point, copy_point, use_differences
+from ..._objective.point import Point, copy_point, use_differences
 from ..._tuning import checks as tuned
+from ..._tuning.descents import CENTRAL_STEP
 from ..._tuning.restoration import RETURNS
 from ..newton import Newton, has_index, measure_hessian, step_for
 from ..solver import Searcher, Stage

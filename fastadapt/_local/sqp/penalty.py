@@ -15,11 +15,13 @@ from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, copy, distance, give_vectors, move_within_cube, norm
 from ..._numerics.sampling import random_direction
 from ..._objective.box import Box
-from ..._objective.constraint_rows import NEARLY_MET, mark_active
+from ..._objective.constraint_rows import mark_active
 from ..._objective.evaluator import UNLIMITED, Evaluator, GradientSource, value_at
 from ..._objective.objective import evaluator_for
-from ..._objective.point import FORWARD_STEP, Point
+from ..._objective.point import Point
 from ..._tuning import kinks as tuned
+from ..._tuning.constraints import NEARLY_MET
+from ..._tuning.descents import FORWARD_STEP
 from ..nonsmooth import solver as nonsmooth
 from ..nonsmooth.solver import Nonsmooth
 from ..solver import Searcher, Solver, Stage

@@ -13,32 +13,33 @@ from ..._compile.jit import kernel
 from ..._compile.struct import Struct
 from ..._linalg.quadratic_program import QuadraticProgram, project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, new_vectors, norm, scale
-from ..._objective.constraint_rows import ConstraintRows, breach, within
+from ..._objective.constraint_rows import ConstraintRows, breach
 from ..._objective.point import Point
+from ..._tuning.noise import DEVIATIONS
 
-_MARGIN = 3e-15  # of the box: some roundings, which keep a restored point inside an inequality
+_MARGIN = 3e-15  # A restored point lies this far inside an inequality, which is some roundings in the cube.
 
 
 class Sqp(Struct):
     rows: ConstraintRows
     program: QuadraticProgram  # a row for each constraint, then one for each variable's bounds
-    lengths: Vector  # by which its rows were divided
-    multipliers: Vector  # of the last step, for each constraint times its unit
-    units: Vector  # these give each gradient the length 1, so that no multiplier overflows
+    lengths: Vector  # the lengths by which the program's rows were divided
+    multipliers: Vector  # the Lagrange multipliers of the last step, for each constraint times its unit
+    units: Vector  # the factors that give each normal the length 1, so that no multiplier overflows
     unit_normal: Vector
     root: Matrix  # the inverse Hessian of the Lagrangian is the sum of the squares of these rows
     z: Vector  # the step, in the basis of `root`
     step: Vector
-    slope: Vector  # of the Lagrangian
+    slope: Vector  # the gradient of the Lagrangian, and after a step its change
     change: Vector
 
     # These serve the restoration.
-    shortcut: Callable[[Vector], bool] | None  # is tried first, with fewer calls
-    land: Callable[[Vector], bool] | None  # the same, where the normals are not needed afterwards
+    shortcut: Callable[[Vector], bool] | None  # a restoration with fewer calls, which is tried first
+    land: Callable[[Vector], bool] | None  # the same, for callers that need no normals afterwards
     weights: Vector
-    kept_values: Vector  # of the constraints, before a step back to the feasible set
-    back: Vector  # that step,
-    landing: Vector  # and where it ends
+    kept_values: Vector  # the constraints' values before a step back to the feasible set
+    back: Vector  # that step
+    landing: Vector  # the point where that step ends
 
     def __init__(self, rows: ConstraintRows) -> None:
         dim, count = rows.dim, rows.count + rows.dim
@@ -50,7 +51,10 @@ class Sqp(Struct):
 
 @kernel
 def linearise(sqp: Sqp, x: Vector, in_root: bool, share: float) -> None:
-    """The steps from x that the measured constraints allow, if they mend this share of any violation."""
+    """Set the program to the steps from x that the constraints allow and that mend this share of any breach.
+
+    With `in_root`, the steps are in the basis of `root`.
+    """
     rows, program = sqp.rows, sqp.program
     for row in range(rows.count + rows.dim):
         normal, axis, unit = program.normals[row], row - rows.count, 1.0
@@ -68,7 +72,7 @@ def linearise(sqp: Sqp, x: Vector, in_root: bool, share: float) -> None:
         else:
             low, high = rows.low[row] - rows.values[row], rows.high[row] - rows.values[row]
             if in_root and rows.deviations[row]:  # a limit that lies within the noise holds the point
-                blur = within(rows, row, 0.0)
+                blur = DEVIATIONS * rows.deviations[row]
                 low, high = 0.0 if low > -blur else low, 0.0 if high < blur else high
             margin = 0.0 if in_root else min(_MARGIN * norm(normal), (high - low) / 2)
             low, high = low + margin, high - margin
@@ -98,19 +102,16 @@ def forget(sqp: Sqp, size: float) -> None:
 
 @kernel
 def solve_subproblem(sqp: Sqp, point: Point) -> bool:
-    """For the step and the multipliers; False if the constraints contradict each other."""
+    """Find the step and the multipliers. False if the constraints contradict each other."""
     program, dim = sqp.program, sqp.rows.dim
     linearise(sqp, point.x, True, 0.0)
     for k in range(dim):
         sqp.z[k] = -dot(sqp.root[k], point.grad)
-    size = max(norm(sqp.z), TINY)  # its tolerances are for a point of length 1
+    size = max(norm(sqp.z), TINY)  # The program's tolerances suit a point of length 1.
     scale(1 / size, sqp.z, sqp.z)
     for row in range(len(program.low)):
-        program.low[row], program.high[row], sqp.multipliers[row] = (
-            program.low[row] / size,
-            program.high[row] / size,
-            0.0,
-        )
+        program.low[row], program.high[row] = program.low[row] / size, program.high[row] / size
+        sqp.multipliers[row] = 0.0
     if not project(program, sqp.z):
         return False
     scale(size, sqp.z, sqp.z)
@@ -125,7 +126,7 @@ def solve_subproblem(sqp: Sqp, point: Point) -> bool:
 
 @kernel
 def learn(sqp: Sqp, multiple: float, is_first: bool) -> None:
-    """Powell's (1978) damped BFGS update, on the square root."""
+    """The BFGS update, applied to the square root of the inverse Hessian."""
     z, change, dim = sqp.z, sqp.change, sqp.rows.dim
     for k in range(dim):
         change[k] = dot(sqp.root[k], sqp.slope) / multiple

@@ -13,10 +13,11 @@ from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.vectors import copy, distance, give_vectors
-from ..._local.solver import NEWTON_RANGE, Searcher
+from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import own_value_at, value_error
 from ..._tuning import symmetry as tuned
+from ..._tuning.descents import NEWTON_RANGE
 from ..run import Outcome, Run
 from ..work import evaluate_start
 from .group import IS_SHOWN, PARENT, reach_of_image
