@@ -20,7 +20,8 @@ from .emitting import Signature
 Question = TypeVar("Question", bound=Callable[..., object])
 
 _REMARKS = re.compile(
-    r"^(;|attributes |source_filename|!|@.*(missing Environment|\.const\.pickle)).*\n", re.M
+    r"^(;|attributes |source_filename|!|@.*(missing Environment|\.const\.pickle|NumbaEnv\S* = common)).*\n",
+    re.M,
 )
 _ANNOTATIONS = re.compile(r" #\d+|,? ![\w.]+ !\d+| +; preds = .*")
 _NAMES = re.compile(r'[@$%]("[^"]*"|[-\w$.]+)|^[-\w$.]+(?=:)', re.M)

@@ -2,6 +2,8 @@
 
 import gc
 import math
+import subprocess
+import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -116,3 +118,24 @@ def test_large_args_are_not_kept():
     del data
     gc.collect()
     assert kept() is None
+
+
+_CACHED = """
+import numba, numpy as np, fastadapt
+
+@numba.njit(cache=True)
+def inner(x):
+    return x[0] ** 2
+
+@numba.njit(cache=True)
+def outer(x):
+    return inner(x) + np.sum(np.cos(5 * x)) + x[1] ** 2
+
+print(fastadapt.solve(outer, [(-1, 1)] * 2, rng=0, prove=False).gradient)
+"""
+
+
+def test_a_function_from_numbas_cache_is_traced_as_it_was_when_new(tmp_path):
+    (script := tmp_path / "cached.py").write_text(_CACHED)
+    for _ in range(2):
+        assert subprocess.check_output([sys.executable, script], text=True) == "ad\n"
