@@ -82,6 +82,19 @@ def start(searcher: Searcher, own: Nonsmooth) -> Stage:
     return _begin_descent(searcher, own)
 
 
+@inlined
+def _snap_to_bounds(searcher: Searcher) -> None:
+    """Shor's iterates only come near a bound. Put the point on each near one where it is no higher."""
+    evaluator, point, x = searcher.evaluator, searcher.point, searcher.beside.x
+    for axis in range(searcher.dim):
+        if 0 < min(point.x[axis], 1 - point.x[axis]) <= tuned.NEAREST_PROFILE:
+            copy(point.x, x)
+            x[axis] = 1.0 if x[axis] > 0.5 else 0.0
+            value = value_at(evaluator, x)
+            if value <= point.value + value_error(evaluator, point.value):
+                point.x[axis], point.value = x[axis], value
+
+
 @rare
 def step(searcher: Searcher, own: Nonsmooth) -> Stage:
     """Follow a few lines. At the end the noise is measured again, and if it has fallen they go on."""
@@ -105,6 +118,7 @@ def step(searcher: Searcher, own: Nonsmooth) -> Stage:
         if own.steps < tuned.ADVANCES:
             return Stage.DESCENT
         _measure_noise(searcher)
+    _snap_to_bounds(searcher)
     searcher.finding.f_error = level_width(evaluator, point.value)
     return Stage.CHECK
 
