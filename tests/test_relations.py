@@ -11,7 +11,7 @@ from testbed.puzzles.puzzle import Variation
 from testbed.puzzles.trial import CHOICES, KINDS, puzzle_of, trial, variation_of
 
 # Rows split or made by rounding, and multipliers that overflowed: each seed with the place of its kind.
-ONCE_WRONG = {457: 1, 638: 11, 1442: 17, 2038: 14, 2486: 16, 3048: 8, 3527: 12}
+ONCE_WRONG = {364: 19, 457: 1, 638: 11, 1442: 17, 2038: 14, 2486: 16, 3048: 8, 3527: 12}
 VARIATIONS = st.builds(
     Variation,
     **{

@@ -28,6 +28,7 @@ FIRST_DIFFERENCE, LONGEST_DIFFERENCE, LONGEST_STEP = 1e-5, 0.02, 0.05
 LOCAL = 1e-4  # A longer difference up an exponential would make the error of placement far too large.
 RESIZING = 4  # Differences change by at most this factor at once, as one step may be short by chance.
 EXPLAINED = 0.5  # A model that leaves this share of the merit needs longer differences.
+APPROACHES = 2  # The first approach measures the rounding near the root, and the second allows for it.
 MULTIPLE_ITERATIONS = 120  # A double root gains a bit a step, and may need all 53.
 SETBACKS, SETBACK = 5, 0.95  # This many steps that keep this share of the length before show a near miss.
 # A mean of this many calls, to so many errors, tells a miss of one deviation.

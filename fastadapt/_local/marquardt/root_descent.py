@@ -199,23 +199,32 @@ def _judge_end(searcher: Searcher, point: Point, descent: RootDescent) -> Stage:
 
 @rare
 def _reaches_multiple_root(searcher: Searcher, point: Point, descent: RootDescent) -> bool:
-    """Go on by Newton's method without a merit, and test for a root where that ends."""
+    """Go on by Newton's method without a merit, and test for a root where that ends.
+
+    Rounding shows only near the root, so a second approach may need the errors that the first has measured.
+    """
     evaluator, equations = searcher.evaluator, descent.equations
     descent.marquardt.progress.contraction = 1.0
     unscale(equations)
     add_scaled(equations.granted, 1.0, evaluator.residuals.deviations, equations.noise)
-    is_root = close_in(searcher, point, equations, equations.noise, 1)
-    use_differences(evaluator, False, FORWARD_STEP)
-    if not (evaluate_point(evaluator, point) and linearise(evaluator, equations, point.x, True)):
-        return False
-    if evaluator.least_noise:
-        return is_placed(equations)
-    if is_root:
-        return True
-    # The short tables would carry a tiny variable far beyond its own size, to larger rounding errors.
-    is_tiny = _least_scale(evaluator, point.x) < 1
-    is_root = is_placed(equations) if is_tiny else is_at_rounding(searcher, equations, point.x)
-    return is_root or is_at_slow_rounding(searcher, equations, point.x)
+    for _ in range(tuned.APPROACHES):
+        is_root = close_in(searcher, point, equations, equations.noise, 1)
+        use_differences(evaluator, False, FORWARD_STEP)
+        if not (evaluate_point(evaluator, point) and linearise(evaluator, equations, point.x, True)):
+            break
+        if evaluator.least_noise:
+            return is_placed(equations)
+        # The short tables would carry a tiny variable far beyond its own size, to larger rounding errors.
+        is_tiny = _least_scale(evaluator, point.x) < 1
+        if is_root or (is_placed(equations) if is_tiny else is_at_rounding(searcher, equations, point.x)):
+            return True
+        if is_at_slow_rounding(searcher, equations, point.x):
+            return True
+        add_scaled(equations.errors, -1.0, equations.placement, equations.noise)
+        scale(0.5, equations.noise, equations.noise)
+        if not norm(equations.noise):
+            break
+    return False
 
 
 @kernel
