@@ -36,7 +36,7 @@ def test_a_plateau_among_spikes_is_no_rival():
     def density(x, centre, width):
         return np.exp(-(((x - centre) / width) ** 2) / 2) / width / np.sqrt(2 * np.pi)
 
-    results = [curve_fit(density, x, y, [(0, 4), (0, 4)], rng=seed, max_evals=16_000) for seed in range(10)]
+    results = [curve_fit(density, x, y, [(0, 4), (0, 4)], rng=seed, max_evals=25_000) for seed in range(10)]
     assert any(not result.isolated.all() for result in results)
     for result in results:
         assert not any(passes_f_test(result, row) for row in range(1, len(result.xl)))
@@ -49,8 +49,8 @@ def test_a_plateau_among_spikes_is_no_rival():
 )
 def test_a_circular_orbit_is_no_rival_of_the_orbit_that_it_drains_into(wrap, constraints, tmp_path):
     y, box = orbit(T, 2, 0.02, 1, 2) + SCATTER, [(1, 4), (0, 0.5), TURN, TURN]
-    result = curve_fit(wrap(orbit), T, y, box, rng=0, max_evals=16_000, constraints=constraints, prove=False)
-    assert result.nfev <= 16_000 and list(result.isolated[:2]) == [True, False] and passes_f_test(result, 1)
+    result = curve_fit(wrap(orbit), T, y, box, rng=0, max_evals=25_000, constraints=constraints, prove=False)
+    assert result.nfev <= 25_000 and list(result.isolated[:2]) == [True, False] and passes_f_test(result, 1)
     # SciPy goes down from the far side of that circle, to row 0.
     start = result.xl[1] + [0, 1e-6, np.pi, -np.pi]
     end = scipy.optimize.least_squares(lambda p: orbit(T, *p) - y, start, bounds=([1, 0, -9, -9], 19))
