@@ -16,7 +16,7 @@ from fastadapt._linalg.vectors import copy, new_vectors, scale
 from fastadapt._local.bfgs.linesearch import Line, line_search
 from fastadapt._local.bfgs.model import update_inverse
 from fastadapt._local.solver import Searcher, prepare
-from fastadapt._multistart.methods.adapt import phi
+from fastadapt._multistart.methods.published import phi
 from fastadapt._objective.point import evaluate_point
 from testbed.truth import lattice
 

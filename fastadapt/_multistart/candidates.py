@@ -307,7 +307,7 @@ class Agenda:
     def with_few_hard(self, ends: Indices) -> Indices:
         """Limit the hard candidates. They may lie in one flat set, whose first row makes the others cheap."""
         is_hard = self._is_hard(ends)
-        return ends[~is_hard | (np.cumsum(is_hard) <= 2 + self._candidates.checks[THOROUGH])]
+        return ends[~is_hard | (np.cumsum(is_hard) <= tuned.FIRST_HARD + self._candidates.checks[THOROUGH])]
 
 
 def issue_checks(run: Run, ends: Indices) -> None:

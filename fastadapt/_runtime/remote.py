@@ -125,12 +125,13 @@ class Remote(Serial):
         self.ticker.stop()
         return RemoteServer(Answerer(self.model, self._fingerprint), self._pool)
 
-    def survey(self, key: int, budget: int) -> bool:
+    def survey(self, stream_key: int, budget: int) -> bool:
         """Survey plain Python on a worker, as the function may be meant to run only there."""
         if self.model.objective.is_compiled or not self._pausers:
-            return super().survey(key, budget)
+            return super().survey(stream_key, budget)
         state, evaluator = self._share_state(), self.searcher.evaluator
-        self._calls.order(None, self._round, state, self._time_left(), _survey, key, budget - evaluator.nfev)
+        left = budget - evaluator.nfev
+        self._calls.order(None, self._round, state, self._time_left(), _survey, stream_key, left)
         for _, future in self._calls.answers(self.tick):
             answer = future.result()
             counts = answer.stray_counts + super().stray_counts()

@@ -145,12 +145,12 @@ class Serial:
         self.call(self.worker, action)
         return not self.searcher.evaluator.halt
 
-    def survey(self, key: int, budget: int) -> bool:
+    def survey(self, stream_key: int, budget: int) -> bool:
         """Fill in what a run knows of the noise at first; False if it was halted."""
         evaluator, began = self.searcher.evaluator, time.perf_counter()
         evaluator.allowance = budget
         survey = Survey(self.model.objective, self.searcher, self.pipeline.law)
-        whole = self.perform(lambda: survey.take(key))
+        whole = self.perform(lambda: survey.take(stream_key))
         self.call_time = (time.perf_counter() - began) / max(evaluator.nfev, 1)
         return whole
 

@@ -7,6 +7,8 @@ CHECK_SHARE = 0.08
 LEVERAGE = 1.5
 # Until a thorough check has been made, one is taken to cost this many quick checks.
 THOROUGH_PRICE = 15
+# A paced round makes at most this many thorough checks more than the run has made so far.
+FIRST_HARD = 2
 # A candidate may lie `CANDIDATE_ERRORS` of its own errors from its minimum, in value or in place, but no
 # farther than `CANDIDATE_REACH` of the box.
 CANDIDATE_ERRORS, CANDIDATE_REACH = 10, 0.01

@@ -8,6 +8,7 @@ FIRST_LOOK, LOOK_SHARE, LONGEST_LOOK, LEARNT_LOOK, REWARD = 12, 100, 36, 12, 6
 SHARE, ADVANCE, TIGHT_SHARE = 0.1, 0.1, 0.04
 MOST_SHARE = 2.0  # An orbit may be too large to list, so images number at most this multiple of other calls.
 TRIAL_CALLS, SEARCH_CALLS = 3, 10  # A trial takes about 3 calls, and an image's search 10 beside its Hessian.
+PARTS_OF_ROWS = 4  # While a window may yet move down, images fill only one part in four of `max_minima`.
 MOST_FAILURES = 4  # A trusted map costs more than it saves once its failures exceed its passes by this many.
 # Each map takes a pass over the formula, and there is about one map for each variable. Passes over this many
 # nodes in all take a third of a second. For a larger graph, checks of the images are quicker as a rule.
@@ -31,6 +32,7 @@ FALL_WEIGHT = 0.1  # The latest audit has this weight in the typical fall.
 COMPARED_ORBITS = 64  # A new orbit is compared with this many earlier ones, as a longer look costs time.
 LEARNT_LEVEL = 1e-11  # Two orbits suggest a map if their values agree to this share of a fall.
 PLACED = 4e-9  # Two smooth minima may be misplaced by this much together.
+FIT_ERRORS = 10  # A map must take one of them to within this many of their errors of the other.
 SAME_PLANE, SAME_SHIFT = 1e-7, 1e-6  # Learnt planes, and the shifts of their products, agree to within these.
 
 # Starts at fixed points.

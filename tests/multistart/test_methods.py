@@ -7,8 +7,7 @@ import pytest
 from kernels import searcher_at
 
 import fastadapt
-from fastadapt._multistart.methods.adapt import phi, search_probability
-from fastadapt._multistart.methods.clustering import critical_distance
+from fastadapt._multistart.methods.published import critical_distance, phi, search_probability
 
 RNG = np.random.default_rng
 

@@ -84,13 +84,14 @@ def _learn(archive: Archive, imager: Imager, one: int, other: int) -> bool:
     if k == _NO_PLACE:
         return False
     error = tuned.PLACED + archive.rows[one]["x_error"] + archive.rows[other]["x_error"]
+    reach = tuned.FIT_ERRORS * error
     copy_shown(archive, one, imager.parent)
     copy_shown(archive, other, imager.image)
     for axis in range(dim):  # `parts` marks the sources that are taken, and `planes` the axes that lack one
         imager.parts[axis] = False
-        imager.planes[axis] = math.nan if _fits(imager, k, axis, axis, 1.0, 0.0, 10 * error) else 0.0
+        imager.planes[axis] = math.nan if _fits(imager, k, axis, axis, 1.0, 0.0, reach) else 0.0
     for axis in range(dim):
-        if imager.planes[axis] == 0 and _finds_source(imager, k, axis, 10 * error):
+        if imager.planes[axis] == 0 and _finds_source(imager, k, axis, reach):
             imager.planes[axis] = math.nan
     for axis in range(dim):
         if imager.planes[axis] == 0:

@@ -80,8 +80,7 @@ def image_quota(run: Run, is_forced: bool, imager: Imager) -> int:
     """The most tasks that `propose_images` may add. Once sampling has ended, `is_forced` lifts the cap."""
     affordable = MOST_IMAGES if is_forced else max(_calls_left(run, imager), 0.0) / _price(run, imager)
     unused = run.archive.tree.count - first_unused_row(run, imager)
-    # A window may yet move down, so images must not end the run by filling it.
-    most_rows = run.max_minima // 4 if has_ceiling(run.archive) and not is_forced else run.max_minima
+    most_rows = run.max_minima // (tuned.PARTS_OF_ROWS if has_ceiling(run.archive) and not is_forced else 1)
     count = int(min(affordable, MOST_IMAGES, most_rows - n_wanted(run.archive))) if unused else 0
     return min(max(count, 0) + n_trials(run, imager), MOST_IMAGES)
 

@@ -1,9 +1,8 @@
 """The methods, which decide where samples are drawn and which of them get a search."""
 
-from .adapt import Adapt
-from .clustering import MinFinder, Tml
 from .default.method import Default
 from .method import Method
+from .published import Adapt, MinFinder, Tml
 
 METHODS: dict[str, type[Method]] = {
     "fastadapt": Default,

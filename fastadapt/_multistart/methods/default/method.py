@@ -13,8 +13,8 @@ from ...._tuning.trees import NEAR_LEAVES
 from ...run import Outcome, Run
 from ...schedule import Schedule
 from ...work import Screen, evaluate_start, locate_start
-from ..adapt import search_probability
 from ..method import Method
+from ..published import search_probability
 from . import shares
 from .guesses import Guesser, guess_hybrid, guess_neighbour, hop
 from .patterns import drop_repeats, guess_pattern

@@ -1,16 +1,19 @@
-"""The clustering methods, MinFinder and TML: evaluate a generation of samples, then drop or keep each."""
+"""The published methods: ADAPT, and the clustering methods MinFinder and TML.
+
+The last two evaluate a generation of samples, and then drop or keep each.
+"""
 
 import math
 
-from ..._archive.archive import NO_ROW
+from ..._archive.archive import NO_ROW, leader_of
 from ..._compile.callbacks import bound
 from ..._compile.hints import Vector
 from ..._compile.jit import inlined, kernel
 from ..._compile.struct import Struct
 from ..._linalg.nearest import EVERY_LEAF, MAX_NEIGHBOURS, nearest
-from ..._linalg.vectors import copy, distance, slope_towards
+from ..._linalg.vectors import copy, distance, norm, slope_towards
 from ..._local.solver import Searcher
-from ..._numerics.sampling import uniform_point
+from ..._numerics.sampling import uniform, uniform_point
 from ..._tuning import starts as tuned
 from ..._tuning.trees import NEAR_LEAVES
 from ..run import Origin, Outcome, Run, enqueue
@@ -20,14 +23,50 @@ from .method import Method
 
 
 @inlined
-def draw_and_defer(searcher: Searcher) -> Outcome:
+def phi(z: float, count: int) -> float:
+    """The chance that a start at z radii from a minimum met `count` times lies outside its basin."""
+    return z * math.exp(-((count * (z - 1)) ** 2))
+
+
+@inlined
+def search_probability(searcher: Searcher, apart: float) -> float:
+    """Equation 7, for an evaluated point this far from the minimum in `searcher.lookup.row`."""
+    archive, point, index = searcher.archive, searcher.point, searcher.lookup.row
+    if index == NO_ROW:
+        return 1.0
+    row = archive.rows[leader_of(archive, index)]
+    slope = slope_towards(point.grad, point.x, archive.tree.points[index])
+    if apart >= row["radius"] or slope >= 0:
+        return 1.0
+    return phi(apart / row["radius"], row["count"]) * (1 + slope / (apart * norm(point.grad)))
+
+
+@kernel
+def _screen_adapt(run: Run, searcher: Searcher, place: int) -> Outcome:
+    uniform_point(searcher.stream, searcher.dim, searcher.point.x)
+    outcome = evaluate_start(searcher)
+    apart = locate_start(searcher, EVERY_LEAF)
+    if outcome == Outcome.PENDING and uniform(searcher.stream) >= search_probability(searcher, apart):
+        return Outcome.SKIPPED
+    return outcome
+
+
+class Adapt(Method):
+    """ADAPT skips a sample by chance near a known minimum (Voglis and Lagaris, 2009, section 2.6)."""
+
+    def new_screen(self, run: Run) -> Screen:
+        return _screen_adapt
+
+
+@inlined
+def _draw_and_defer(searcher: Searcher) -> Outcome:
     uniform_point(searcher.stream, searcher.dim, searcher.point.x)
     outcome = evaluate_start(searcher)
     return Outcome.DEFERRED if outcome == Outcome.PENDING else outcome
 
 
 @kernel
-def drop(run: Run, searcher: Searcher, place: int) -> None:
+def _drop(run: Run, searcher: Searcher, place: int) -> None:
     """Skip a sample. The stopping rules count it for the nearest minimum."""
     copy(run.batch.start[place], searcher.point.x)
     locate_start(searcher, EVERY_LEAF)
@@ -36,7 +75,7 @@ def drop(run: Run, searcher: Searcher, place: int) -> None:
 
 
 @inlined
-def keep(run: Run, place: int) -> None:
+def _keep(run: Run, place: int) -> None:
     """CallQueue a sample for a search, with its value and gradient."""
     waiting = enqueue(run, Origin.CHOSEN.value, run.batch.start[place])
     run.queue.tasks[waiting]["start_value"] = run.batch.tasks[place]["start_value"]
@@ -44,7 +83,7 @@ def keep(run: Run, place: int) -> None:
 
 
 @inlined
-def recall(run: Run, searcher: Searcher, place: int) -> None:
+def _recall(run: Run, searcher: Searcher, place: int) -> None:
     """Make a kept sample the searcher's point."""
     copy(run.batch.start[place], searcher.point.x)
     copy(run.batch.grad[place], searcher.point.grad)
@@ -98,8 +137,8 @@ def _update_least_gap(memory: Memory, searcher: Searcher) -> None:
 @kernel
 def _screen_minfinder(run: Run, searcher: Searcher, place: int, memory: Memory) -> Outcome:
     if run.batch.tasks[place]["origin"] != Origin.CHOSEN:
-        return draw_and_defer(searcher)
-    recall(run, searcher, place)
+        return _draw_and_defer(searcher)
+    _recall(run, searcher, place)
     linked = _linked_minimum(searcher, memory, searcher.point.x, searcher.point.grad)
     if linked == NO_ROW:
         return Outcome.PENDING
@@ -118,9 +157,9 @@ def _select_minfinder(run: Run, searcher: Searcher, memory: Memory) -> None:
         x, grad = batch.start[place], batch.grad[place]
         is_linked = _linked_minimum(searcher, memory, x, grad) != NO_ROW
         if is_linked or _linked_to_kept(run, memory, first_kept, x, grad):
-            drop(run, searcher, place)
+            _drop(run, searcher, place)
         else:
-            keep(run, place)
+            _keep(run, place)
     if 2 * (run.queue.count - first_kept) < drawn:
         size = max(memory.generation_size, _FIRST_SIZE)
         memory.generation_size = min(size + size // 10, _LARGEST_SIZE)  # it grows by a tenth, as published
@@ -203,8 +242,8 @@ def _is_lowest_nearby(run: Run, searcher: Searcher, place: int, critical: float)
 @kernel
 def _screen_tml(run: Run, searcher: Searcher, place: int) -> Outcome:
     if run.batch.tasks[place]["origin"] != Origin.CHOSEN:
-        return draw_and_defer(searcher)
-    recall(run, searcher, place)
+        return _draw_and_defer(searcher)
+    _recall(run, searcher, place)
     return Outcome.PENDING
 
 
@@ -215,9 +254,9 @@ def _select_tml(run: Run, searcher: Searcher) -> None:
         if run.batch.tasks[place]["outcome"] != Outcome.DEFERRED:
             continue
         if _is_lowest_nearby(run, searcher, place, critical):
-            keep(run, place)
+            _keep(run, place)
         else:
-            drop(run, searcher, place)
+            _drop(run, searcher, place)
 
 
 class Tml(Method):
