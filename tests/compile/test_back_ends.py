@@ -137,15 +137,18 @@ def test_the_kernels_of_a_zip_file_are_cached(three_modules, compiler):
     package, options = three_modules
     folder = package.parent
 
-    def run():
-        archive = shutil.make_archive(folder / "zipped" / "library", "zip", folder, "fastadapt")
+    def zip_package():
+        return shutil.make_archive(folder / "zipped" / "library", "zip", folder, "fastadapt")
+
+    def run(archive):
         places = {"PYTHONPATH": archive, "NUMBA_CACHE_DIR": str(folder / "cache")}
         script = CALL + "assert 'library.zip' in sys.modules['fastadapt'].__file__"
         return run_python("-c", script, **under(compiler, options | {"cwd": folder / "zipped"}, **places))
 
-    assert [run(), run()] == ["40.0 True\n", "40.0 False\n"]
+    archive = zip_package()
+    assert [run(archive), run(archive)] == ["40.0 True\n", "40.0 False\n"]
     (package / "_callee.py").write_text(CALLEE.format("inlined", 3))
-    assert run() == "60.0 True\n"
+    assert run(zip_package()) == "60.0 True\n"
 
 
 @BOTH
