@@ -173,6 +173,7 @@ stored = linker.stored
 
 def slow(product):
     if product.kernel is start:
+        linker.stored = stored  # on an empty cache it is asked again, and a second Ctrl-C would not wait
         signal.raise_signal(signal.SIGINT)
         before, _ = linker.clock(), time.sleep(0.01)
         print(linker.clock() - before)
