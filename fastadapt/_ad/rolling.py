@@ -87,8 +87,8 @@ class Roller:
 
     def _is_reused(self, nodes: Indices) -> bool:
         """Whether so many lanes share these nodes that they are better computed outside the loop."""
-        is_dear = self.sizes[nodes[0]] > tuned.CHEAPER_THAN_GATHER
-        return is_dear and tuned.REUSE * len(np.unique(nodes)) <= len(nodes) < tuned.MOST_LANES_FOR_REUSE
+        is_costly = self.sizes[nodes[0]] > tuned.CHEAPER_THAN_GATHER
+        return is_costly and tuned.REUSE * len(np.unique(nodes)) <= len(nodes) < tuned.MOST_LANES_FOR_REUSE
 
     def groups(
         self, terms: list[tuple[int, int]]
