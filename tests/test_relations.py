@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from testbed.puzzles.fields import ephemeris
 from testbed.puzzles.puzzle import Variation
 from testbed.puzzles.trial import CHOICES, KINDS, puzzle_of, trial, variation_of
 
@@ -25,6 +26,11 @@ VARIATIONS = st.builds(
 def test_every_kind(seed):
     puzzle = puzzle_of(seed, KINDS[ONCE_WRONG.get(seed, seed % len(KINDS))])
     assert trial(puzzle, variation_of(seed), seed).faults == []
+
+
+@pytest.mark.parametrize("seed", [3213, 3215])
+def test_values_on_a_coarse_grid_do_not_level_a_fit(seed):
+    assert trial(puzzle_of(3213, ephemeris), Variation(), seed).faults == []
 
 
 def test_an_idle_constraint_hides_no_narrow_basin():

@@ -13,7 +13,9 @@ OFF_GRID = 1.1  # The finest spacing is this many least steps, so that each poin
 # Fourth differences remove the smooth part of 12 values. Eight remain, so a kink spoils only a minority.
 ROUNDING_POINTS, ROUNDING_ORDER = 12, 4
 WIDEST_ROUNDING_SPACING = 1e-3  # Over longer steps the function's own shape would pass for rounding.
-ROUNDING_SPACING = 1.1e-13  # A table is at first this fine, as a valley's walls are noisier than its floor.
+SPACING_ACROSS = 1.1e-13  # A table across a valley is this fine, as the walls are noisier than the floor.
+SPACING_ALONG = 1.1e-9  # A table along a valley is coarser, to show values that are rounded to a wide grid.
+GRID_STEPS = 4  # The fourth differences of rounded values are at most about this many steps of their grid.
 WIDENING = 10  # The spacing grows by this factor while few values differ, and by its square while none do.
 PLACEMENT = 1 / 8  # No descent places a point more finely than this share of the least step.
 SPACING_ON_WAY = 0.01  # A table on a given way has this share of it as its spacing, to stay near the start.

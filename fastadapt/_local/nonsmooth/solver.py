@@ -56,11 +56,11 @@ def _descend_to_level(point: Point, here: Vector, level: float, length: float, p
 
 @inlined
 def _measure_noise(searcher: Searcher) -> None:
-    evaluator, point = searcher.evaluator, searcher.point
+    evaluator, point, soft = searcher.evaluator, searcher.point, searcher.finding.soft
     evaluator.noise = evaluator.least_noise
     wall_off_jumps(evaluator, point, searcher.beside)
     if not evaluator.least_noise:
-        evaluator.noise = rounding_near(searcher.lookup.table, evaluator, point, searcher.stream)
+        evaluator.noise = rounding_near(searcher.lookup.table, evaluator, point, searcher.stream, soft)
 
 
 @kernel

@@ -69,13 +69,17 @@ def rounding_along(table: NoiseTable, evaluator: Evaluator, x: Vector, way: Vect
 def _rounding_across(table: NoiseTable, evaluator: Evaluator, x: Vector, stream: Stream) -> float:
     """Use a random line. Rounded values do not change over short ways, so it grows until most do."""
     lay_random_line(table, x, stream, 2 * tuned.ROUNDING_POINTS * tuned.WIDEST_ROUNDING_SPACING)
-    spacing = max(tuned.ROUNDING_SPACING, tuned.OFF_GRID * evaluator.least_step)
+    finest = spacing = max(tuned.SPACING_ACROSS, tuned.OFF_GRID * evaluator.least_step)
+    grid_step = math.inf
     while spacing < 1.5 * tuned.WIDEST_ROUNDING_SPACING and _tabulate_values(table, evaluator, spacing):
         changes = 0
         for row in range(1, table.count):
-            changes += table.outputs[row, 0] != table.outputs[row - 1, 0]
+            change = abs(table.outputs[row, 0] - table.outputs[row - 1, 0])
+            if change:
+                changes, grid_step = changes + 1, min(grid_step, change)
         if 2 * changes > table.count:
-            return _bound_from_values(table)
+            most = tuned.GRID_STEPS * grid_step if spacing > finest else math.inf
+            return min(_bound_from_values(table), most)
         spacing *= tuned.WIDENING if changes else tuned.WIDENING**2
     return 0.0
 
@@ -100,10 +104,15 @@ def _placement_error(evaluator: Evaluator, point: Point, beside: Vector) -> floa
 
 
 @kernel
-def rounding_near(table: NoiseTable, evaluator: Evaluator, point: Point, stream: Stream) -> float:
-    """A bound on the error of values near the point, from the rounding of both the value and x."""
+def rounding_near(
+    table: NoiseTable, evaluator: Evaluator, point: Point, stream: Stream, soft: Vector
+) -> float:
+    """A bound on the error of values near the point, on the floor of any valley that runs along `soft`."""
     noise = _rounding_across(table, evaluator, point.x, stream)
-    return max(noise, _placement_error(evaluator, point, table.x))
+    noise = max(noise, _placement_error(evaluator, point, table.x))
+    spacing = max(tuned.SPACING_ALONG, tuned.OFF_GRID * evaluator.least_step)
+    scale(spacing / tuned.SPACING_ON_WAY, soft, table.x)
+    return max(noise, rounding_along(table, evaluator, point.x, table.x))
 
 
 @kernel
