@@ -4,7 +4,7 @@ from typing import ClassVar, Self
 
 from ._archive.archive import Archive
 from ._archive.selection import Selection
-from ._compile.callbacks import bound
+from ._compile import bound
 from ._fitting.curve import Curve
 from ._interval.claim import Claim
 from ._interval.minima import AllFits, AllMinima

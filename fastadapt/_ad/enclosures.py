@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._compile.jit import inlined, kernel
+from .._compile import inlined, kernel
 from .._compile.simd import WIDTH, Pack, higher_of, if_below, lane, lower_of, round_down, splat, with_lane
 from .._numerics.intervals import LIBRARY_ERROR, TINY, ULP, Range, absolute, multiply, outward, widened
 from .routine import Routine

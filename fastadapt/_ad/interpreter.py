@@ -1,7 +1,6 @@
 """Running a tape: one sweep forward for the value, one back for the gradient."""
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Vector, inlined, kernel
 from .._compile.native import address_of
 from .._compile.simd import splat, store
 from .operations import ABSOLUTE, DIVIDE, MULTIPLY, SQRT, SQUARE, WHOLE_POWER

@@ -3,8 +3,7 @@
 Each lane gets the very bits that `interpreter` would give it.
 """
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Vector, inlined, kernel
 from .._compile.native import lowest_bit
 from .._compile.simd import (
     WIDTH,

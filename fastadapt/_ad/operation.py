@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import typeof_impl
 
+from .._compile import Vector
 from .._compile.callbacks import Bound
-from .._compile.hints import Vector
 from .._compile.jit import inlined_as
 from .._compile.simd import Pack
 from .ops import Op

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._compile.jit import inlined
+from .._compile import inlined
 from .._numerics import elementary, intervals
 from .._numerics.special import digamma, sinc, sinc_slope
 from . import enclosures, packed

@@ -1,7 +1,6 @@
 """Elementary functions over a stretch of a tape, a pack at a time. Values take their operands' places."""
 
-from .._compile.hints import Vector
-from .._compile.jit import kernel
+from .._compile import Vector, kernel
 from .._compile.simd import WIDTH, load, store
 from .._numerics import elementary
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from .._compile.hints import Vector
+from .._compile import Struct, Vector
 from .._compile.simd import Pack
-from .._compile.struct import Struct
 
 
 class Tables(Struct):

@@ -7,8 +7,7 @@ depends on earlier groups only, so the costly functions run on whole packs.
 from collections.abc import Callable
 from enum import IntEnum
 
-from .._compile.hints import IntegerMatrix, Integers, Vector
-from .._compile.struct import Struct
+from .._compile import IntegerMatrix, Integers, Struct, Vector
 from .routine import Routine, Tables
 
 BLOCK = 256  # A loop writes this many lanes at once, so that its results stay in the nearest cache.

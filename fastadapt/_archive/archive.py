@@ -11,9 +11,7 @@ import numba
 import numpy as np
 
 from .._arrays import Array, Arrays, Indices, Mask, Table
-from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import IntegerMatrix, Integers, Matrix, Struct, Vector, inlined, kernel
 from .._linalg.kdtree import PERIOD, Tree, extend
 from .._linalg.vectors import copy
 from .._objective.instance import Instance

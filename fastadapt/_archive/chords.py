@@ -6,8 +6,7 @@ the row if the way has no barrier. A test that succeeds leaves the row in `Looku
 
 import math
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel, rare
+from .._compile import Vector, inlined, kernel, rare
 from .._linalg.nearest import EVERY_LEAF, nearest
 from .._linalg.vectors import add_scaled, copy, distance, move_within_cube, norm
 from .._numerics.sampling import Stream, uniform

@@ -1,8 +1,6 @@
 """What the checks have learnt of an end point, which the archive needs in order to give it a row."""
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined
-from .._compile.struct import Struct
+from .._compile import Struct, Vector, inlined
 from .._linalg.vectors import give_vectors
 
 

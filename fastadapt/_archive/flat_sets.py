@@ -7,9 +7,7 @@ local minimum, as on the far side of a ring, it keeps its heading instead until 
 import math
 from collections.abc import Callable
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Struct, Vector, inlined, kernel
 from .._linalg.vectors import (
     TINY,
     add_scaled,

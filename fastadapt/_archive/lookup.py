@@ -2,9 +2,7 @@
 
 import math
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Struct, Vector, inlined, kernel
 from .._linalg.nearest import EVERY_LEAF, Query, nearest
 from .._linalg.vectors import (
     distance,

@@ -3,8 +3,7 @@
 import numpy as np
 
 from .._arrays import Array, Indices
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import kernel
+from .._compile import Integers, Matrix, Vector, kernel
 from .._linalg.kdtree import Tree, extend
 from .._linalg.nearest import EVERY_LEAF, Query, nearest
 from .._linalg.vectors import new_vectors

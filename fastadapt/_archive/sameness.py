@@ -3,8 +3,7 @@
 import math
 from enum import IntEnum
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Vector, inlined, kernel
 from .._linalg.nearest import EVERY_LEAF, Query, nearest
 from .._linalg.vectors import distance
 from .._tuning import sameness as tuned

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._compile.hints import Matrix
-from .._compile.jit import kernel
+from .._compile import Matrix, kernel
 from .._linalg.vectors import new_vectors
 from .._objective.evaluator import UNLIMITED, Evaluator, GradientSource, exact_gradient, own_value_at
 from .._objective.jacobian import read_exact_jacobian

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel
+from .._compile import IntegerMatrix, Integers, Matrix, Struct, Vector, inlined, kernel
 from .._compile.simd import WIDTH
-from .._compile.struct import Struct
 from .cell import CENTRE, HIGH, INFLATIONS, LOW, WEIGHT, Cell, row_length
 from .enclosure import SLOT, Enclosure, enclose
 from .program import Program

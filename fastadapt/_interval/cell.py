@@ -4,9 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Integers, Matrix, Struct, Vector, inlined, kernel
 
 UNDERFLOW = 1e-300  # This absolute error covers products that underflow, which no relative error can.
 # A box is stored as a row: three vectors, and then the cell's `weight` and `inflations`.

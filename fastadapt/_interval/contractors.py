@@ -7,8 +7,7 @@ any of them may follow any other. A kernel that needs a record of its own is `bo
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._compile.jit import inlined
-from .._compile.struct import Struct
+from .._compile import Struct, inlined
 from .batch import Batch
 from .cell import Cell, Fate
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .._compile.jit import inlined, kernel
+from .._compile import inlined, kernel
 from .._tuning.pruning import AT_ROUNDING, LEAST_ROOM, WIDEST_DISC
 from .cell import Cell, Fate, enlarged, faces_touched, push, unit, widest_share
 from .inflation import holds_reach, inflate, is_placed, reach_share

@@ -6,10 +6,8 @@ import numpy as np
 
 from .._ad.ops import Op
 from .._ad.routine import Routine
-from .._compile.hints import IntegerMatrix, Vector
-from .._compile.jit import kernel
+from .._compile import IntegerMatrix, Struct, Vector, kernel
 from .._compile.simd import ALL_LANES, WIDTH, lanes_below, load, store
-from .._compile.struct import Struct
 from .._numerics import intervals
 
 SLOT = 2 * WIDTH  # A slot has this many floats, for both ends of eight intervals.

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from .._ad.ops import Op
-from .._compile.callbacks import bound
-from .._compile.hints import Integers
-from .._compile.jit import inlined, kernel
+from .._compile import Integers, Struct, bound, inlined, kernel
 from .._compile.simd import (
     WIDTH,
     Pack,
@@ -20,7 +18,6 @@ from .._compile.simd import (
     square_root,
     store,
 )
-from .._compile.struct import Struct
 from .._numerics import intervals
 from .batch import Batch
 from .contractors import BatchContractor

@@ -4,7 +4,7 @@ A solution may lie on the edge of its box, where no test can show that it exists
 placed it within `reach` of the centre, the box is widened a little, enclosed again, and tested once more.
 """
 
-from .._compile.jit import inlined, kernel
+from .._compile import inlined, kernel
 from .._tuning.pruning import ACCURACY, INFLATION, LEAST_ROOM, MOST_INFLATIONS
 from .cell import Cell, Fate, clip, unit
 

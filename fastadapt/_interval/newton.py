@@ -2,7 +2,7 @@
 
 import math
 
-from .._compile.jit import kernel
+from .._compile import kernel
 from .._tuning.pruning import AT_ROUNDING, NEWTON_SKIPPED_FROM
 from .cell import Cell, Fate, clip, enlarged, faces_touched, radius
 from .inflation import holds_reach, inflate, is_placed

@@ -11,7 +11,7 @@ from .._ad.graph import Graph, TooLarge, Unmodelled, Untraceable
 from .._ad.record import Limits
 from .._ad.recording import rounds
 from .._arrays import Array, Arrays, Header, Indices
-from .._compile.jit import wish_for
+from .._compile import wish_for
 from .._objective.box import Box
 from .._objective.objective import Objective
 from .._symmetry.maps import Map, on_axes

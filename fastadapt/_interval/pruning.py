@@ -4,10 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._compile.hints import Matrix
-from .._compile.jit import inlined, kernel
+from .._compile import Matrix, Struct, inlined, kernel
 from .._compile.simd import WIDTH
-from .._compile.struct import Struct
 from .._tuning.pruning import CUT, SHRUNK, SMALL
 from .batch import Batch, enclose_batch, load_variables, pop_boxes, read_ranges, read_slopes, store_variables
 from .cell import HIGH, LOW, UNDERFLOW, Cell, Fate, push, row_length, share, unit, widest_share, write_box

@@ -1,6 +1,6 @@
 """Shaving (Lhomme, 1993): cutting slices off the ends of each side, by the signs of the equations."""
 
-from .._compile.jit import inlined, kernel
+from .._compile import inlined, kernel
 from .._compile.simd import WIDTH, lane, lanes_below, load, splat, store, with_lane
 from .._tuning.pruning import SHAVED_FROM, SLICE
 from .batch import Batch

@@ -2,7 +2,7 @@
 
 import math
 
-from .._compile.jit import kernel
+from .._compile import kernel
 from .cell import Cell, Fate
 
 

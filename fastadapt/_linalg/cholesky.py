@@ -2,8 +2,7 @@
 
 import math
 
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Integers, Matrix, Vector, inlined, kernel
 
 # A pivot below these shares of its own diagonal entry, or of the largest one, could be rounding error.
 _LEAST_OWN_SHARE, _LEAST_OVERALL_SHARE = 1e-8, 1e-13

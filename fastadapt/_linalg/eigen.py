@@ -2,8 +2,7 @@
 
 import math
 
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Matrix, Vector, inlined, kernel
 from .._compile.simd import WIDTH, load, multiply_add, store
 
 _MAX_SWEEPS = 30  # Sweeps converge quadratically, so about six are enough.

@@ -12,10 +12,8 @@ import numba
 import numpy as np
 
 from .._arrays import Mask, Table
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Integers, Matrix, Struct, Vector, inlined, kernel
 from .._compile.simd import WIDTH, higher_of, load, lower_of, padded, store
-from .._compile.struct import Struct
 from .._tuning.trees import LEAST_PART, MEDIAN_POWER
 from .vectors import copy
 

@@ -5,8 +5,7 @@ Each lane gets the very bits that `vectors` would give it. A mask is an integer 
 
 import math
 
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import inlined
+from .._compile import Matrix, Vector, inlined
 from .._compile.simd import WIDTH, Pack, blend, lanes_below, load, multiply_add, padded, splat, store
 from .vectors import LEAST_SQUARE, MOST_SQUARE, new_vectors
 

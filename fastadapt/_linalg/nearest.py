@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._compile.hints import Integers, Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Integers, Struct, Vector, inlined, kernel
 from .._compile.native import lowest_bit
 from .._compile.simd import (
     WIDTH,
@@ -22,7 +21,6 @@ from .._compile.simd import (
     splat,
     total,
 )
-from .._compile.struct import Struct
 from .kdtree import LEAF_SIZE, MAX_DEPTH, NO_CHILDREN, PERIOD, Tree
 
 MAX_NEIGHBOURS = 32  # No method asks for more at once.

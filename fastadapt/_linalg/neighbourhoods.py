@@ -7,9 +7,7 @@ import numba
 import numpy as np
 
 from .._arrays import Table
-from .._compile.hints import Vector
-from .._compile.jit import inlined
-from .._compile.struct import Struct
+from .._compile import Struct, Vector, inlined
 from .._tuning.trees import NEAR_LEAVES
 from .kdtree import Tree
 from .nearest import EVERY_LEAF, Query, nearest

@@ -2,8 +2,7 @@
 
 import math
 
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import kernel
+from .._compile import Matrix, Vector, kernel
 from .vectors import add_scaled, dot
 
 

@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import kernel
-from .._compile.struct import Struct
+from .._compile import Integers, Matrix, Struct, Vector, kernel
 from .vectors import add_scaled, dot, give_vectors, new_vectors, norm, scale
 
 _DEPENDENT = 1e-8  # A normal this near to the span of the active ones lies in it, but for rounding.

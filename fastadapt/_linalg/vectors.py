@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import inlined, kernel
+from .._compile import Matrix, Vector, inlined, kernel
 from .._compile.layouts import data_address
 from .._compile.simd import WIDTH, higher_of, load, lower_of, multiply_add, padded, splat, store, total
 

@@ -9,7 +9,7 @@ which the axes that have it change sign. That takes 4 calls in 2 variables, and 
 import math
 
 from .._archive.finding import is_strict, reset
-from .._compile.jit import inlined, kernel
+from .._compile import inlined, kernel
 from .._linalg.vectors import add_scaled, copy, distance, norm
 from .._numerics.sampling import uniform
 from .._objective.evaluator import GradientSource, close_stencil, open_stencil, value_at, value_error

@@ -7,9 +7,7 @@ amount that depends on the length of the step. An error of the derivative alone 
 
 import math
 
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import inlined, kernel, rare
-from .._compile.struct import Struct
+from .._compile import Matrix, Struct, Vector, inlined, kernel, rare
 from .._linalg.vectors import add_scaled, dot, give_vectors, move_within_cube, new_vectors, norm, scale
 from .._numerics.sampling import random_direction
 from .._objective.constraint_rows import ConstraintRows, measure

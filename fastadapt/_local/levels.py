@@ -2,7 +2,7 @@
 
 import math
 
-from .._compile.jit import inlined, kernel
+from .._compile import inlined, kernel
 from .._linalg.vectors import scale
 from .._numerics.sampling import uniform
 from .._objective.evaluator import value_at, value_error

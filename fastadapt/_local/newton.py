@@ -12,9 +12,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel, rare
-from .._compile.struct import Struct
+from .._compile import Integers, Matrix, Struct, Vector, inlined, kernel, rare
 from .._linalg.cholesky import factorise, solve_factored
 from .._linalg.eigen import diagonalise
 from .._linalg.vectors import (

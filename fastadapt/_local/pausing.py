@@ -13,11 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Indices
-from .._compile.callbacks import bound
-from .._compile.hints import IntegerMatrix, Integers
-from .._compile.jit import kernel
+from .._compile import IntegerMatrix, Integers, Struct, bound, kernel
 from .._compile.regions import as_regions, pack, unpack
-from .._compile.struct import Struct
 from .._objective.answers import note_outputs
 from .._objective.evaluator import call_through_journal
 from .._objective.journal import Journal

@@ -8,8 +8,7 @@ from .._archive.chords import lacks_barrier
 from .._archive.finding import reset
 from .._archive.lookup import is_known
 from .._archive.sameness import doubtful_reach
-from .._compile.jit import inlined, kernel, rare
-from .._compile.struct import Struct
+from .._compile import Struct, inlined, kernel, rare
 from .._linalg.vectors import move_within_cube
 from .._objective.evaluator import GradientSource, own_value_at, value_error
 from .._objective.point import Point, evaluate_point

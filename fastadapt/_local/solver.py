@@ -12,10 +12,8 @@ import numpy as np
 from .._archive.archive import NO_ROW, Archive
 from .._archive.finding import Finding
 from .._archive.lookup import Lookup
+from .._compile import Integers, Struct, Vector, inlined
 from .._compile.callbacks import Bound
-from .._compile.hints import Integers, Vector
-from .._compile.jit import inlined
-from .._compile.struct import Struct
 from .._numerics.sampling import Stream
 from .._objective.evaluator import Evaluator
 from .._objective.point import Point, use_differences

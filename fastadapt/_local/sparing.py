@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._compile.callbacks import bound
-from .._compile.jit import kernel
-from .._compile.struct import Struct
+from .._compile import Struct, bound, kernel
 from .._objective.point import evaluate_point
 from .._tuning import descents as tuned
 from .by_values.check import QuickCheck, check_minimum, joins_row, start_check

@@ -7,9 +7,7 @@ import numpy as np
 from .._archive.archive import NO_ROW, copy_shown, to_nearest_image
 from .._archive.finding import reset
 from .._archive.lookup import find_nearest_rows
-from .._compile.callbacks import bound
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Struct, bound, inlined, kernel
 from .._linalg.nearest import EVERY_LEAF, nearest
 from .._linalg.vectors import clear, copy, distance
 from .._local.noisy.context import FirstStage, SparingContext, adopt_hessian, read_model, suit_noise

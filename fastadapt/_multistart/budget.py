@@ -14,8 +14,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .._arrays import Indices, Mask, Table
-from .._compile.jit import inlined, kernel, rare
-from .._compile.struct import Struct
+from .._compile import Struct, inlined, kernel, rare
 from .._objective.evaluator import UNLIMITED
 from .._tuning import rounds as tuned
 from .run import Outcome, Run

@@ -19,10 +19,7 @@ from .._archive.finding import Finding
 from .._archive.sameness import same_minimum
 from .._archive.selection import Key
 from .._arrays import Array, Indices, Mask, Table
-from .._compile.callbacks import bound
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Matrix, Struct, Vector, bound, inlined, kernel
 from .._linalg.nearest import Query
 from .._linalg.vectors import copy, distance
 from .._tuning import candidates as tuned

@@ -7,12 +7,9 @@ import numpy as np
 
 from .._archive.finding import reset
 from .._archive.lookup import is_known
-from .._compile.callbacks import bound
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import kernel
+from .._compile import Integers, Matrix, Struct, Vector, bound, kernel
 from .._compile.native import lowest_bit
 from .._compile.simd import ALL_LANES, WIDTH
-from .._compile.struct import Struct
 from .._linalg.vectors import copy, new_vectors
 from .._local.bfgs.lanes import Lanes, descend, enter, in_use, leave
 from .._local.bfgs.solver import Bfgs, start

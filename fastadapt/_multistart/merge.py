@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 from .._archive.archive import NO_ROW, Archive, is_wanted, leader_of, n_wanted, to_nearest_image
 from .._archive.sameness import Admission, admit
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Struct, inlined, kernel
 from .._linalg.nearest import Query
 from .._linalg.vectors import copy, distance
 from .run import Origin, Outcome, Run, enqueue

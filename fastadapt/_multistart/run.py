@@ -10,10 +10,8 @@ import numpy as np
 from .._archive.archive import Archive
 from .._archive.finding import Finding
 from .._arrays import Arrays, Indices, Table
-from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
-from .._compile.jit import inlined
+from .._compile import IntegerMatrix, Integers, Matrix, Struct, Vector, inlined
 from .._compile.simd import WIDTH, padded
-from .._compile.struct import Struct
 from .._linalg.vectors import copy
 
 

@@ -5,11 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._archive.archive import n_wanted
-from .._compile.hints import Integers
-from .._compile.jit import inlined, kernel
+from .._compile import Integers, Struct, inlined, kernel
 from .._compile.native import fetch_add, pause, peek
 from .._compile.simd import WIDTH
-from .._compile.struct import Struct
 from .._local.solver import Searcher
 from .._tuning import rounds as tuned
 from .budget import Budget, allot

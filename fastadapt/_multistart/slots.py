@@ -8,12 +8,9 @@ import math
 
 import numpy as np
 
-from .._compile.callbacks import bound
-from .._compile.hints import IntegerMatrix, Integers
-from .._compile.jit import inlined, kernel
+from .._compile import IntegerMatrix, Integers, Struct, bound, inlined, kernel
 from .._compile.native import address_of, call_python, copy_words, float_bits
 from .._compile.regions import pack, unpack
-from .._compile.struct import Struct
 from .._linalg.vectors import clear
 from .._local.pausing import Commit
 from .._objective.evaluator import (

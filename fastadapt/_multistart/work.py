@@ -9,9 +9,8 @@ from collections.abc import Callable
 
 from .._archive.lookup import find_nearest_rows
 from .._archive.sameness import doubtful_reach
-from .._compile.jit import inlined, kernel
+from .._compile import Struct, inlined, kernel
 from .._compile.native import fetch_add, publish
-from .._compile.struct import Struct
 from .._linalg.vectors import copy
 from .._local.search import Search, advance
 from .._local.solver import Searcher, Stage, prepare

@@ -5,8 +5,7 @@ No lane depends on another.
 
 import math
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined
+from .._compile import Vector, inlined
 from .._compile.simd import (
     ALL_LANES,
     WIDTH,

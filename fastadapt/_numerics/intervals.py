@@ -6,7 +6,7 @@ continuous, somewhere in its operands. Every operation hands that on.
 
 import math
 
-from .._compile.jit import inlined, kernel
+from .._compile import inlined, kernel
 from .._compile.simd import (
     Pack,
     higher_of,

@@ -7,10 +7,8 @@ import functools
 
 import numpy as np
 
-from .._compile.hints import IntegerMatrix, Matrix, Vector
-from .._compile.jit import inlined, kernel
+from .._compile import IntegerMatrix, Matrix, Struct, Vector, inlined, kernel
 from .._compile.native import lowest_bit
-from .._compile.struct import Struct
 from .._linalg.vectors import norm, scale
 
 GOLDEN = (5**0.5 - 1) / 2  # No number has multiples that are spread more evenly, modulo 1.

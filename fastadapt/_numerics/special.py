@@ -2,7 +2,7 @@
 
 import math
 
-from .._compile.jit import inlined
+from .._compile import inlined
 
 # The digamma function's asymptotic series has the coefficients B(2k) / 2k. The highest comes first.
 _ASYMPTOTIC = (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12)

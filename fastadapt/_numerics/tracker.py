@@ -11,9 +11,7 @@ say by the sign of a determinant, should report such a point as off the path.
 
 from enum import IntEnum
 
-from .._compile.hints import Vector
-from .._compile.jit import kernel
-from .._compile.struct import Struct
+from .._compile import Struct, Vector, kernel
 from .._linalg.vectors import (
     add_scaled,
     clear,

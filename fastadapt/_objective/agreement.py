@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import kernel
+from .._compile import Matrix, Vector, kernel
 from .._numerics.sampling import Stream, uniform_point
 from .._tuning import inputs as tuned
 from .evaluator import ROUNDING, Evaluator, GradientSource, exact_gradient, own_value_at, value_at

@@ -11,8 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Array, Indices
-from .._compile.hints import Integers
-from .._compile.jit import kernel
+from .._compile import Integers, kernel
 from .._compile.native import address_of, copy_words
 from .._compile.regions import as_regions, pack, unpack
 from .evaluator import N_REQUESTS, Evaluator, GradientSource, Request, call_function

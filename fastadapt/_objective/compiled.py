@@ -11,9 +11,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, is_jitted, overload
 
+from .._compile import Vector
 from .._compile.backend import Kernel, slot_of_compiled, slot_of_source
 from .._compile.emitting import WORD, Context, Intrinsic, Signature, Values, call_symbol
-from .._compile.hints import Vector
 from .._compile.slots import Slot
 from .._compile.undocumented import call_signature, generation
 from .returns import NOT_A_NUMBER, NOT_A_PAIR, WRONG_GRADIENT

@@ -5,9 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._compile.hints import Integers, Matrix, Vector
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Integers, Matrix, Struct, Vector, inlined, kernel
 from .._linalg.vectors import copy, distance, give_vectors, new_vectors, norm
 from .._tuning import constraints as tuned
 from .._tuning.noise import DEVIATIONS

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
-from .._compile.callbacks import bound
+from .._compile import bound
 from .._tuning.descents import CENTRAL_STEP
 from .._tuning.inputs import FOLD, TAPE_POINTS
 from .agreement import tape_fault

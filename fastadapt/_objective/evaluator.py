@@ -7,12 +7,10 @@ from enum import IntEnum
 from typing import cast
 
 from .._ad.tape import Tape
+from .._compile import IntegerMatrix, Integers, Struct, Vector, inlined, kernel
 from .._compile.callbacks import call_or_nan
-from .._compile.hints import IntegerMatrix, Integers, Vector
-from .._compile.jit import inlined, kernel
 from .._compile.native import call_python, float_bits
 from .._compile.simd import WIDTH, load, lower_of, store
-from .._compile.struct import Struct
 from .._linalg.vectors import clear, copy, multiply
 from .journal import Journal, close_entry, open_entry, replays
 from .residuals import Residuals

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._compile.hints import Vector
+from .._compile import Vector
 from .._tuning.inputs import FOLD
 from .evaluator import Evaluator
 from .losses import Loss

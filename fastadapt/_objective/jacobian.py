@@ -5,8 +5,7 @@ import math
 from .._ad.interpreter import forward
 from .._ad.ops import Op
 from .._ad.tape import BLOCK, END, FIRST, FLOW, OP, Flow, Tape
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel, rare
+from .._compile import Vector, inlined, kernel, rare
 from .._compile.native import address_of
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
 from .._linalg.vectors import clear, copy, norm, scale

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from .._compile.hints import IntegerMatrix, Integers, Vector
-from .._compile.jit import inlined
+from .._compile import IntegerMatrix, Integers, Struct, Vector, inlined
 from .._compile.native import float_bits
 from .._compile.regions import pack, unpack
-from .._compile.struct import Struct
 
 _CAPACITY = 2**22  # These words take 32 MiB, but only when used. Calls that do not fit are made again.
 

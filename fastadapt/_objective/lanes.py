@@ -1,10 +1,8 @@
 """A traced function and its gradient at eight points at once."""
 
 from .._ad.lane_sweeps import backward_in_lanes, forward_in_lanes
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import kernel
+from .._compile import Matrix, Struct, Vector, kernel
 from .._compile.simd import WIDTH, Pack, blend, lane, load, lower_of, multiply_add, splat, square_root, store
-from .._compile.struct import Struct
 from .._linalg.lanes import dots, finite_lanes, get_lane, give_lanes, lanes_in_range, row, set_row
 from .evaluator import Evaluator, is_halted
 from .point import Point

@@ -5,9 +5,7 @@ One stencil of finite differences serves a value and a vector alike. It stays in
 
 import math
 
-from .._compile.hints import Vector
-from .._compile.jit import inlined, kernel
-from .._compile.struct import Struct
+from .._compile import Struct, Vector, inlined, kernel
 from .._linalg.vectors import copy, dot, new_vectors
 from .evaluator import (
     Evaluator,

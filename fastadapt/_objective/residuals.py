@@ -10,9 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._ad.tape import LoopCode, Tape
-from .._compile.hints import IntegerMatrix, Integers, Matrix, Vector
-from .._compile.jit import inlined
-from .._compile.struct import Struct
+from .._compile import IntegerMatrix, Integers, Matrix, Struct, Vector, inlined
 from .._linalg.vectors import new_vectors
 from .._tuning.inputs import FOLD
 

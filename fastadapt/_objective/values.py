@@ -5,8 +5,7 @@ import functools
 import numpy as np
 
 from .._arrays import Array
-from .._compile.hints import Matrix, Vector
-from .._compile.jit import kernel
+from .._compile import Matrix, Vector, kernel
 from .._linalg.vectors import new_vectors
 from .._tuning import inputs as tuned
 from .evaluator import Evaluator, own_value_at

@@ -16,7 +16,7 @@ from .._ad.recording import Recording, loop_codes
 from .._ad.tape import BLOCK
 from .._ad.tracer import Tracer
 from .._arrays import Array, Mask
-from .._compile.callbacks import bound
+from .._compile import bound
 from .._compile.foreign import as_compiled
 from .._compile.simd import WIDTH
 from .._interrupts import exposed

@@ -11,8 +11,8 @@ from numba import types
 from numba.extending import overload, register_jitable
 
 from .._arrays import Array
+from .._compile import Matrix, Vector
 from .._compile.backend import slot_of_source
-from .._compile.hints import Matrix, Vector
 from .compiled import (
     ADAPTER,
     VECTOR,

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._archive.archive import NO_ROW
 from .._arrays import Indices
+from .._compile import wish_for
 from .._compile.clock import clock
-from .._compile.jit import wish_for
 from .._interrupts import held, release
 from .._kinds import ProblemKind
 from .._multistart.budget import allot

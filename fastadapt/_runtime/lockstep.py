@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Indices
-from .._compile.jit import wish_for
+from .._compile import wish_for
 from .._interrupts import held
 from .._local.pausing import Paused, Pauser
 from .._multistart.budget import Budget, left_over, unfinished

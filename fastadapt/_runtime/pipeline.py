@@ -2,7 +2,7 @@
 
 from .._archive.archive import Archive, Settings
 from .._arrays import Arrays, Header, group
-from .._compile.struct import Struct
+from .._compile import Struct
 from .._kinds import ProblemKind
 from .._local.pausing import Pauser
 from .._multistart.briefing import briefed_worker

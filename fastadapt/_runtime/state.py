@@ -7,8 +7,8 @@ import numpy as np
 from .._archive.archive import Settings
 from .._archive.keys import Keys
 from .._arrays import Array, Arrays, Header, Indices, Mask, Table, group
+from .._compile import Struct
 from .._compile.clock import clock
-from .._compile.struct import Struct
 from .._fitting.errors import Errors
 from .._kinds import ProblemKind
 from .._local.pausing import Paused

@@ -2,7 +2,7 @@
 
 import math
 
-from .._compile.hints import Vector
+from .._compile import Vector
 from . import _scalable as scalable
 
 

@@ -4,7 +4,7 @@ from math import cos, cosh, exp, hypot, pi, sin, sinh
 
 import numpy as np
 
-from .._compile.hints import Vector
+from .._compile import Vector
 from .._compile.jit import exported
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from .._compile.hints import Vector
-from .._compile.jit import exported, inlined
+from .._compile import Vector, inlined
+from .._compile.jit import exported
 from .._compile.simd import WIDTH, Pack, lane, multiply_add, splat
 from .._numerics.elementary import gather, sincos
 

@@ -79,8 +79,8 @@ def scaled(pair: Pair) -> float:
 CALLER = """
 from collections.abc import Callable
 from ._callee import Pair, scaled
-from ._compile.jit import kernel
-from ._compile.struct import Struct
+from ._compile import kernel
+from ._compile import Struct
 class Task(Struct):
     pair: Pair
     action: Callable[[Pair], float]

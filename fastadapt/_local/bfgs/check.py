@@ -1,8 +1,6 @@
 """Newton's check within bounds: its directions are the variables that no bound holds firmly."""
 
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile import Vector, bound, inlined, kernel
 from ..._linalg.cholesky import factorise
 from ..._linalg.vectors import clear, copy, norm, pushed_outward
 from ..._numerics.sampling import random_direction

@@ -7,9 +7,7 @@ import math
 from collections.abc import Callable
 
 from ..._archive.lookup import is_captured, stays_unwanted
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import TINY, dot, multiply, norm, scale
 from ..._objective.evaluator import Evaluator, value_error
 from ..._objective.point import Point, copy_point

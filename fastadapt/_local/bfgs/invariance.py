@@ -6,7 +6,7 @@ frame. The others must then form a strict minimum, and form one of the same valu
 
 import math
 
-from ..._compile.jit import inlined, kernel
+from ..._compile import inlined, kernel
 from ..._linalg.cholesky import factorise_pivoted
 from ..._linalg.vectors import add_scaled, copy, move_within_cube, norm
 from ..._objective.evaluator import GradientSource

@@ -10,8 +10,7 @@ import math
 import numpy as np
 
 from ..._archive.archive import NO_ROW
-from ..._compile.hints import Integers, Matrix
-from ..._compile.jit import inlined, kernel
+from ..._compile import Integers, Matrix, Struct, inlined, kernel
 from ..._compile.native import lowest_bit
 from ..._compile.simd import (
     WIDTH,
@@ -28,7 +27,6 @@ from ..._compile.simd import (
     splat,
     square_root,
 )
-from ..._compile.struct import Struct
 from ..._linalg.lanes import dots, get_lane, give_lanes, lanes_in_range, put_lane, row, set_in, set_row
 from ..._linalg.nearest import nearest
 from ..._linalg.vectors import copy, new_vectors

@@ -5,9 +5,7 @@ The first uses the slope at each trial. The second goes by values alone, for gra
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import copy, distance, give_vectors, move_within_cube, norm, slope_towards
 from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error
 from ..._objective.point import Point, gradient_at

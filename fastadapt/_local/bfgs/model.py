@@ -2,10 +2,8 @@
 
 import math
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._compile.simd import WIDTH, lanes_below, load, multiply_add, splat, store
-from ..._compile.struct import Struct
 from ..._linalg.vectors import (
     add_scaled,
     clear,

@@ -8,9 +8,7 @@ import math
 
 from ..._archive.archive import NO_ROW
 from ..._archive.sameness import class_ahead
-from ..._compile.callbacks import bound
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, bound, inlined, kernel
 from ..._linalg.vectors import dot
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import GradientSource

@@ -8,8 +8,7 @@ from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
 from ..._archive.finding import reset
 from ..._archive.flat_sets import dead_zone_at, same_flat_set
 from ..._archive.sameness import class_ahead
-from ..._compile.jit import inlined, kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Struct, inlined, kernel, rare
 from ..._linalg.vectors import TINY, copy, distance
 from ..._objective.evaluator import ROUNDING, value_at, value_error
 from ..._objective.noise.level import is_outdated, lower_noise

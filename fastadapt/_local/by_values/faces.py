@@ -6,10 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..._archive.archive import has_classes
-from ..._compile.callbacks import bound
-from ..._compile.hints import Integers, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Integers, Struct, Vector, bound, inlined, kernel
 from ..._linalg.vectors import clear, copy, give_vectors
 from ..._objective.evaluator import GradientSource, value_at
 from ..._objective.point import evaluate_point

@@ -13,9 +13,7 @@ from enum import IntEnum
 
 from ..._archive.archive import NO_ROW, copy_shown, to_nearest_image
 from ..._archive.chords import is_dip_beside
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.eigen import diagonalise
 from ..._linalg.vectors import (
     TINY,

@@ -9,9 +9,7 @@ import math
 from collections.abc import Callable
 from enum import IntEnum
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.cholesky import factorise
 from ..._linalg.eigen import diagonalise
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, move_within_cube, new_vectors

@@ -2,10 +2,7 @@
 
 import math
 
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, kernel
 from ..._linalg.vectors import add_scaled, clear, copy, distance, move_within_cube, norm
 from ..._objective.constraint_rows import mark_active, measure
 from ..._tuning import by_values as tuned

@@ -7,7 +7,7 @@ rises exponentially, and those ways are nearly equal.
 
 import math
 
-from ..._compile.jit import inlined, kernel, rare
+from ..._compile import inlined, kernel, rare
 from ..._linalg.vectors import add_scaled, clear, move_within_cube
 from ..._numerics.sampling import random_direction, uniform_point
 from ..._objective.evaluator import value_at

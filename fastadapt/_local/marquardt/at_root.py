@@ -5,8 +5,7 @@ That is its change over the least step of each variable (Oettli and Prager, 1964
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
+from ..._compile import Vector, inlined, kernel, rare
 from ..._linalg.vectors import add_scaled, copy
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at

@@ -6,9 +6,7 @@ variable that is that near is measured by its own size: that is its *scale*, and
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel, rare
 from ..._linalg.qr import append_rows
 from ..._linalg.vectors import (
     TINY,

@@ -7,10 +7,7 @@ while the residuals are held as they are.
 
 import math
 
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, inlined, kernel
 from ..._linalg import cholesky
 from ..._linalg.qr import solve_upper
 from ..._linalg.vectors import clear, copy, dot, give_vectors, scale

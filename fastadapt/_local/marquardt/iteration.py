@@ -6,9 +6,7 @@ from enum import IntEnum
 
 from ..._archive.archive import to_canonical
 from ..._archive.lookup import is_captured, stays_unwanted
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import give_vectors, move_within_cube, multiply
 from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.point import Point, copy_point, gradient_at

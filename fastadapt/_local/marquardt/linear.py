@@ -2,9 +2,7 @@
 
 import math
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.qr import append_rows, solve_transposed, solve_upper
 from ..._linalg.vectors import clear, dot, give_vectors, multiply, new_vectors, norm, pushed_outward, scale
 from ..._objective.residuals import Residuals

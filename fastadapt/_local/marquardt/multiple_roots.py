@@ -10,8 +10,7 @@ step is brought back to the edge.
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
+from ..._compile import Vector, inlined, kernel, rare
 from ..._linalg.qr import append_rows
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, move_within_cube, scale
 from ..._numerics.sampling import uniform

@@ -6,7 +6,7 @@ of most starts. So the variables that the value does not feel are drawn again, a
 
 import math
 
-from ..._compile.jit import kernel
+from ..._compile import kernel
 from ..._linalg.vectors import copy
 from ..._numerics.sampling import uniform
 from ..._objective.evaluator import value_at

@@ -3,10 +3,7 @@
 import math
 
 from ..._archive.archive import to_nearest_image
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, inlined, kernel, rare
 from ..._linalg.vectors import (
     TINY,
     add_scaled,

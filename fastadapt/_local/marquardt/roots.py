@@ -6,10 +6,7 @@ from enum import IntEnum
 from ..._archive.archive import NO_ROW, to_canonical, to_nearest_image
 from ..._archive.flat_sets import Continuation, same_flat_set
 from ..._archive.lookup import is_known
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, inlined, kernel, rare
 from ..._linalg.vectors import (
     add_scaled,
     clear,

@@ -3,9 +3,7 @@
 So an equality takes part in Newton's method, and a set of roots is followed only as far as it is feasible.
 """
 
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import kernel
+from ..._compile import Vector, bound, kernel
 from ..._linalg.vectors import distance
 from ..._objective.constraint_rows import ConstraintRows, add_normals, mark_active, measure
 from ..._tuning.descents import FORWARD_STEP

@@ -8,11 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._compile.callbacks import bound
-from ..._compile.hints import Integers, Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile import Integers, Struct, Vector, bound, inlined, kernel
 from ..._compile.native import float_bits
-from ..._compile.struct import Struct
 from ..._linalg.vectors import TINY, norm
 from ..._numerics.sampling import Stream
 from ..._objective.constraint_rows import ConstraintRows, breach, count_calls, lend_calls, slack

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from enum import IntEnum
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.cholesky import factorise, solve_factored
 from ..._linalg.vectors import TINY, clear, copy, multiply, new_vectors, norm, scale
 from ..._numerics.sampling import random_direction

@@ -2,10 +2,7 @@
 
 import math
 
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, inlined, kernel
 from ..._linalg.vectors import TINY, clear, dot, give_vectors, multiply, norm, scale
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error

@@ -10,10 +10,7 @@ import numpy as np
 from ..._archive.archive import NO_ROW, to_nearest_image
 from ..._archive.chords import is_dip_beside
 from ..._archive.flat_sets import Continuation, has_path
-from ..._compile.callbacks import bound
-from ..._compile.hints import Integers, Matrix, Vector
-from ..._compile.jit import kernel
-from ..._compile.struct import Struct
+from ..._compile import Integers, Matrix, Struct, Vector, bound, kernel
 from ..._linalg.vectors import TINY, new_vectors, norm
 from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.point import Point, gradient_at

@@ -8,7 +8,7 @@ import math
 
 from ..._archive.finding import Finding
 from ..._archive.flat_sets import last_call
-from ..._compile.jit import kernel
+from ..._compile import kernel
 from ..._linalg.vectors import add_scaled, copy, dot, norm, scale
 from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import ROUNDING

@@ -10,9 +10,7 @@ import math
 from enum import IntEnum
 
 from ..._archive.finding import Finding
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import add_scaled, copy, distance, give_vectors, move_within_cube, norm, scale
 from ..._numerics.sampling import Stream
 from ..._objective.evaluator import Evaluator, value_at, value_error

@@ -7,9 +7,7 @@ about one basis vector away from any kink. Differences along the basis therefore
 
 import math
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, kernel, rare
 from ..._linalg.vectors import (
     TINY,
     add_scaled,

@@ -6,10 +6,7 @@ from ..._archive.archive import NO_ROW, to_nearest_image
 from ..._archive.chords import is_convex_towards
 from ..._archive.flat_sets import Continuation, rows_on_level, same_flat_set
 from ..._archive.lookup import has_row_within
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, inlined, kernel, rare
 from ..._linalg.vectors import clear, copy, distance, give_vectors
 from ..._objective.evaluator import value_at, value_error
 from ..._objective.noise.rounding import rounding_near

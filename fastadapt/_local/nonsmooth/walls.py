@@ -7,8 +7,7 @@ A cliff is a change within a few least steps of a bound, which no descent can fo
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
+from ..._compile import Vector, inlined, kernel, rare
 from ..._linalg.vectors import TINY, copy
 from ..._objective.evaluator import ROUNDING, Evaluator, value_at, value_error
 from ..._objective.point import Point

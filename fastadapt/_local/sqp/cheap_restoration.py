@@ -11,9 +11,7 @@ import math
 
 import numpy as np
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.quadratic_program import QuadraticProgram, project
 from ..._linalg.vectors import (
     TINY,

@@ -2,10 +2,7 @@
 
 import math
 
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, kernel
 from ..._linalg.quadratic_program import split
 from ..._linalg.vectors import TINY, add_scaled, copy, dot, move_within_cube, norm, slope_towards
 from ..._numerics.sampling import random_direction

@@ -8,10 +8,7 @@ import math
 
 from ..._archive.chords import falls_to_row, lacks_barrier
 from ..._archive.lookup import has_row_within
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, inlined, kernel, rare
 from ..._linalg.vectors import TINY, copy, distance, give_vectors, move_within_cube, norm
 from ..._numerics.sampling import random_direction
 from ..._objective.box import Box

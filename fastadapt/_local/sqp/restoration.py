@@ -2,8 +2,7 @@
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile import Vector, inlined, kernel
 from ..._linalg.quadratic_program import project
 from ..._linalg.vectors import TINY, clear, copy, move_within_cube, norm
 from ..._objective.constraint_rows import ConstraintRows, breach, is_met, measure

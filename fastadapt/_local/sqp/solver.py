@@ -8,9 +8,7 @@ import math
 from collections.abc import Sequence
 
 from ..._archive.lookup import aims_at_bowl
-from ..._compile.callbacks import bound
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, bound, inlined, kernel
 from ..._linalg.vectors import TINY, add_scaled, distance, dot, move_within_cube, norm
 from ..._objective.constraint_rows import measure
 from ..._objective.evaluator import value_at, value_error

@@ -8,9 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import kernel
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, kernel
 from ..._linalg.quadratic_program import QuadraticProgram, project
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, new_vectors, norm, scale
 from ..._objective.constraint_rows import ConstraintRows, breach

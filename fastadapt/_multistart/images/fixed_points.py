@@ -8,9 +8,7 @@ descent stays among those points (Palais, 1979).
 import math
 
 from ..._archive.archive import to_canonical
-from ..._compile.hints import Integers, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Integers, Struct, Vector, inlined, kernel
 from ..._linalg.vectors import give_vectors
 from ..._numerics.sampling import GOLDEN, Stream, below, mix, uniform
 from ..._tuning import symmetry as tuned

@@ -11,9 +11,7 @@ import numpy as np
 
 from ..._archive.archive import Archive, to_canonical
 from ..._arrays import Arrays, Table
-from ..._compile.hints import IntegerMatrix, Integers, Matrix, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import IntegerMatrix, Integers, Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.nearest import Query
 from ..._linalg.vectors import give_vectors
 from ..._objective.box import Box

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..._archive.archive import Archive, copy_shown
-from ..._compile.jit import inlined, kernel
+from ..._compile import inlined, kernel
 from ..._linalg.kdtree import PERIOD
 from ..._objective.evaluator import ROUNDING
 from ..._tuning import symmetry as tuned

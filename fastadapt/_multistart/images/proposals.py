@@ -12,7 +12,7 @@ from ..._archive.archive import (
     to_nearest_image,
 )
 from ..._archive.sameness import same_minimum
-from ..._compile.jit import inlined, kernel
+from ..._compile import inlined, kernel
 from ..._linalg.vectors import copy, distance
 from ..._numerics.sampling import GOLDEN, mix
 from ..._tuning import symmetry as tuned

@@ -13,9 +13,7 @@ from ..._archive.archive import (
     unite,
 )
 from ..._archive.sameness import Admission, same_minimum
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel, rare
 from ..._linalg.nearest import Query
 from ..._linalg.vectors import distance
 from ..._numerics.sampling import mix

@@ -9,9 +9,7 @@ from collections.abc import Callable
 
 from ..._archive.archive import copy_shown
 from ..._archive.finding import reset
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import copy, distance, give_vectors
 from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform

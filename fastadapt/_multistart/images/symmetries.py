@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from ..._arrays import Array, Indices
-from ..._compile.callbacks import bound
-from ..._compile.jit import kernel
+from ..._compile import bound, kernel
 from ..._local.noisy.context import SparingContext
 from ..._objective.box import Box
 from ..._symmetry.maps import Map

@@ -1,7 +1,6 @@
 """What a method is: which starts it proposes, and which of them get a search."""
 
-from ..._compile.jit import kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, kernel
 from ..._local.solver import Searcher
 from ..._numerics.sampling import uniform_point
 from ..._tuning import starts as tuned

@@ -6,10 +6,7 @@ The last two evaluate a generation of samples, and then drop or keep each.
 import math
 
 from ..._archive.archive import NO_ROW, leader_of
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, bound, inlined, kernel
 from ..._linalg.nearest import EVERY_LEAF, MAX_NEIGHBOURS, nearest
 from ..._linalg.vectors import copy, distance, norm, slope_towards
 from ..._local.solver import Searcher

@@ -3,11 +3,8 @@
 import numpy as np
 
 from ..._archive.archive import NO_ROW
-from ..._compile.callbacks import bound
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
+from ..._compile import Struct, Vector, bound, inlined, kernel
 from ..._compile.native import lowest_bit
-from ..._compile.struct import Struct
 from ..._numerics.sampling import mix
 from ..._tuning import stopping as tuned
 from ..run import Outcome, Run

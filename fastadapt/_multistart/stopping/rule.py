@@ -3,9 +3,7 @@
 import math
 
 from ..._archive.archive import has_ceiling, has_classes, n_wanted
-from ..._compile.callbacks import bound
-from ..._compile.jit import kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, bound, kernel
 from ..._tuning import stopping as tuned
 from ..run import Run
 from ..schedule import Schedule

@@ -6,9 +6,7 @@ shrinks, and a jump stays. A sample's *misfit* is its distance from the parabola
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import add_scaled, clear, copy, give_vectors, multiply, norm
 from ..._tuning import noise as tuned
 from ..._tuning.checks import LEAST_STEPS

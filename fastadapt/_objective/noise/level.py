@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import add_scaled, copy, give_vectors, norm, scale
 from ..._numerics.sampling import Stream
 from ..._tuning import noise as tuned

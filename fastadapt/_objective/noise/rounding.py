@@ -6,8 +6,7 @@ and Wild, 2011). Unlike a least-squares fit they are local, so most of them igno
 
 import math
 
-from ..._compile.hints import Vector
-from ..._compile.jit import inlined, kernel, rare
+from ..._compile import Vector, inlined, kernel, rare
 from ..._linalg.vectors import add_scaled, clear, copy, multiply, norm, scale
 from ..._numerics.sampling import Stream
 from ..._tuning import noise as tuned

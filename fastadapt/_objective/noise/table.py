@@ -5,9 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._compile.hints import Matrix, Vector
-from ..._compile.jit import inlined, kernel
-from ..._compile.struct import Struct
+from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.vectors import copy, give_vectors, move_within_cube, new_vectors
 from ..._numerics.sampling import GOLDEN, Stream, random_direction
 from ..evaluator import Evaluator, close_stencil, open_stencil, value_at

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 
 from ...._archive.archive import has_ceiling, has_classes, is_wanted, leader_of, to_canonical
-from ...._compile.hints import IntegerMatrix, Vector
-from ...._compile.jit import inlined, kernel
-from ...._compile.struct import Struct
+from ...._compile import IntegerMatrix, Struct, Vector, inlined, kernel
 from ...._linalg.nearest import nearest
 from ...._linalg.neighbourhoods import Neighbourhoods, is_occupied
 from ...._linalg.vectors import add_scaled, copy, give_vectors, move_within_cube, norm

@@ -3,8 +3,7 @@
 import functools
 
 from ...._archive.archive import NO_ROW
-from ...._compile.callbacks import bound
-from ...._compile.jit import inlined, kernel
+from ...._compile import bound, inlined, kernel
 from ...._linalg.vectors import copy
 from ...._local.solver import Searcher
 from ...._numerics.sampling import GOLDEN, mix, sobol_point, uniform, uniform_point

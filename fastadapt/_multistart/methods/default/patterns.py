@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from ...._archive.archive import to_canonical, to_nearest_image
-from ...._compile.hints import Integers, Vector
-from ...._compile.jit import inlined, kernel
+from ...._compile import Integers, Vector, inlined, kernel
 from ...._compile.native import lowest_bit
 from ...._compile.simd import WIDTH, load, store
 from ...._linalg.nearest import nearest

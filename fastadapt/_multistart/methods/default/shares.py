@@ -5,9 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...._compile.hints import Integers, Matrix
-from ...._compile.jit import inlined, kernel
-from ...._compile.struct import Struct
+from ...._compile import Integers, Matrix, Struct, inlined, kernel
 from ...._numerics.sampling import GOLDEN
 from ...._tuning import starts as tuned
 from ...run import Origin, Outcome, Run, issue
