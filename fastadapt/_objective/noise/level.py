@@ -67,7 +67,6 @@ class Noise(Struct):
     adopted_at: float  # the value at which `deviation` last changed
     imposed: float  # a further deviation of the value, which comes from noisy constraints
     is_rough: bool
-    is_of_floor: bool  # `deviation` was measured on a valley's floor, and no hunt on its walls overrules it.
     has_hunted: bool
     owes_hunt: bool  # The run wants a hunt from this search.
 
@@ -100,7 +99,7 @@ def by_law(law: NoiseLaw, value: float) -> float:
 
 @inlined
 def forget_noise(noise: Noise) -> None:
-    noise.is_measured = noise.is_rough = noise.is_of_floor = noise.has_hunted = False
+    noise.is_measured = noise.is_rough = noise.has_hunted = False
     noise.measured_at = math.nan
 
 
@@ -138,19 +137,9 @@ def _root_mean_square(noise: Noise, deviations: Vector) -> float:
 @kernel
 def _adopt(noise: Noise, deviations: Vector, value: float) -> None:
     noise.is_measured, noise.measured_at, noise.deviation = True, value, _root_mean_square(noise, deviations)
-    noise.adopted_at, noise.is_of_floor = value, False
+    noise.adopted_at = value
     if noise.deviation > 0:
         scale(1 / noise.deviation, deviations, noise.shape)
-
-
-@kernel
-def lower_noise(noise: Noise, value: float, share: float) -> bool:
-    """Lower the deviation to this share, as seen on a valley's floor. Only jumps vary by place like that."""
-    if share > tuned.QUIETER or not (noise.is_rough or noise.law.is_rough):
-        return False
-    noise.deviation, noise.measured_at, noise.adopted_at = share * deviation_at(noise, value), value, value
-    noise.is_measured = noise.is_rough = noise.is_of_floor = True
-    return True
 
 
 @kernel
@@ -218,9 +207,7 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
     """Look for jumps along a line, in up to this many ever shorter tables, and adopt their size as noise."""
     table, jumps, law, widest = noise.table, noise.jumps, noise.law, 0.0
     if is_outdated(noise, value) and law.is_rough:
-        noise.is_measured = noise.is_of_floor = False
-    if noise.is_of_floor:
-        return
+        noise.is_measured = False
     noise.has_hunted, ceiling, count = True, math.inf, 0
     for reach in tuned.JUMP_REACHES:
         if law.is_given or not tables or not table.dim:
