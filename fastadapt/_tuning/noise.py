@@ -6,7 +6,6 @@ TYPICAL_WIDTH = 0.1  # A basin is taken to be this wide where nothing is known o
 NEGLIGIBLE = 1e-10  # Noise below this share of the function's scale moves no minimum by the usual xtol.
 QUIETER = 0.5  # Noise has fallen if it is under this share of what was known, as few tables err so much.
 LOUDER = 2  # Noise has risen if it is this many times what was known, for the same reason.
-FAR_ABOVE = 30  # Jumps that were met this many deviations above a value say nothing of the noise there.
 OFF_GRID = 1.1  # The finest spacing is this many least steps, so that each point's x is rounded differently.
 
 # The rounding error of a value.

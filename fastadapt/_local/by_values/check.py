@@ -11,7 +11,6 @@ from ..._archive.sameness import class_ahead
 from ..._compile import Struct, inlined, kernel, rare
 from ..._linalg.vectors import TINY, copy, distance
 from ..._objective.evaluator import ROUNDING, value_at, value_error
-from ..._objective.noise.level import is_outdated
 from ..._objective.point import Point, copy_point, gradient_at
 from ..._tuning import by_values as tuned
 from ..._tuning.descents import CLASS_TOLERANCE, FINE_STEP, FURTHER, USUAL_XTOL
@@ -187,7 +186,7 @@ def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
     if result != CheckResult.FAILED and check.rounds < (tuned.ROUNDS_IN_NOISE if noise else tuned.ROUNDS):
         is_near = result == CheckResult.AGAIN
         return Stage.CHECK if is_near else _descend(searcher, check, FURTHER * context.tolerance)
-    if not check.has_failed or (context.noise.law.is_rough and is_outdated(context.noise, point.value)):
+    if not check.has_failed:
         check.has_failed = True
         if inspect_noise(searcher, context, True):
             check.rounds = 1

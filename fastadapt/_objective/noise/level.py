@@ -64,7 +64,6 @@ class Noise(Struct):
     deviation: float
     shape: Vector
     measured_at: float  # the value at which the noise was last measured
-    adopted_at: float  # the value at which `deviation` last changed
     imposed: float  # a further deviation of the value, which comes from noisy constraints
     is_rough: bool
     has_hunted: bool
@@ -137,16 +136,8 @@ def _root_mean_square(noise: Noise, deviations: Vector) -> float:
 @kernel
 def _adopt(noise: Noise, deviations: Vector, value: float) -> None:
     noise.is_measured, noise.measured_at, noise.deviation = True, value, _root_mean_square(noise, deviations)
-    noise.adopted_at = value
     if noise.deviation > 0:
         scale(1 / noise.deviation, deviations, noise.shape)
-
-
-@kernel
-def is_outdated(noise: Noise, value: float) -> bool:
-    """Whether the jumps that the search knows of were met far above this value."""
-    is_far = noise.adopted_at - value > tuned.FAR_ABOVE * value_deviation(noise.count, noise.deviation, value)
-    return noise.is_measured and noise.is_rough and is_far
 
 
 @kernel
@@ -206,8 +197,6 @@ def _least_roughness(noise: Noise, value: float) -> float:
 def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> None:
     """Look for jumps along a line, in up to this many ever shorter tables, and adopt their size as noise."""
     table, jumps, law, widest = noise.table, noise.jumps, noise.law, 0.0
-    if is_outdated(noise, value) and law.is_rough:
-        noise.is_measured = False
     noise.has_hunted, ceiling, count = True, math.inf, 0
     for reach in tuned.JUMP_REACHES:
         if law.is_given or not tables or not table.dim:
