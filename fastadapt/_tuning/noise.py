@@ -62,5 +62,4 @@ ROUNDINGS_OF_JUMP = 100  # A jump of fewer times the least error of a value may 
 ABOVE_SCATTER = 20  # A jump exceeds this many deviations, as scatter spoils a parabola by half as much.
 SLIGHT_JUMP = 1e-3  # A lone jump above this share of the widest table's range may be meant by the user.
 MOST_JUMP = 0.2  # Jumps above this share of a descent's fall are the function's shape, however many.
-UNSEEN = 2.0  # Noise that the widest table has missed is at most this many times that table's scatter.
 WIGGLES = 3  # Between two jumps, a solver's error swings by no more than this many times their size.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._compile import Struct, Vector, inlined, kernel
-from ..._linalg.vectors import add_scaled, copy, give_vectors, norm, scale
+from ..._linalg.vectors import add_scaled, give_vectors, norm, scale
 from ..._numerics.sampling import Stream
 from ..._tuning import noise as tuned
 from ..evaluator import ROUNDING, Evaluator
@@ -197,7 +197,7 @@ def _least_roughness(noise: Noise, value: float) -> float:
 def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> None:
     """Look for jumps along a line, in up to this many ever shorter tables, and adopt their size as noise."""
     table, jumps, law, widest = noise.table, noise.jumps, noise.law, 0.0
-    noise.has_hunted, ceiling, count = True, math.inf, 0
+    noise.has_hunted, count = True, 0
     for reach in tuned.JUMP_REACHES:
         if law.is_given or not tables or not table.dim:
             break
@@ -213,9 +213,6 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         scatter = 0.0 if law.is_rough or noise.is_rough else deviation_at(noise, value)
         least = max(tuned.FAINTEST_JUMP * extent, tuned.ABOVE_SCATTER * scatter * norm(jumps.weights))
         widest, (count, size) = max(widest, extent), find_jumps(jumps, least)
-        if reach == tuned.JUMP_REACHES[0]:
-            ceiling = tuned.UNSEEN * _root_mean_square(noise, noise.found)
-            copy(noise.found, noise.change)
         if not (count > 1 or (count and (law.is_rough or size < tuned.SLIGHT_JUMP * widest))):
             continue
         for entry in range(table.size):
@@ -238,6 +235,3 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         noise.is_rough = True
         _adopt(noise, noise.found, value)
         return
-    if law.is_rough and ceiling < deviation_at(noise, value):  # The function is quieter here than elsewhere.
-        scale(tuned.UNSEEN * (ceiling > _least_roughness(noise, value)), noise.change, noise.change)
-        _adopt(noise, noise.change, value)
