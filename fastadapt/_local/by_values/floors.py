@@ -328,21 +328,6 @@ def _rises_at_both_ends(walk: Walk) -> bool:
 
 
 @kernel
-def _falls_along_axis(searcher: Searcher, beside: Point, width: float) -> bool:
-    """Try a stride along each axis. On a plateau, that may show a slope which differences did not."""
-    point = searcher.point
-    for side in range(2 * searcher.dim):
-        copy(point.x, beside.x)
-        axis, stride = side // 2, tuned.STRIDE if side % 2 else -tuned.STRIDE
-        beside.x[axis] = min(max(point.x[axis] + stride, 0.0), 1.0)
-        beside.value = value_at(searcher.evaluator, beside.x)
-        if beside.value < point.value - width:
-            copy_point(beside, point)
-            return True
-    return False
-
-
-@kernel
 def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     """Walk along `first_heading`, and against it. The first strides are about `x_error` long."""
     point, start, width = searcher.point, walk.next, LEVEL * deviation
@@ -372,8 +357,6 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     flat_length = tuned.STRIDE if walk.spans_box else tuned.FLAT_LENGTH
     if walk.length <= flat_length or searcher.make_feasible is not None:
         return Floor.RISES
-    if _falls_along_axis(searcher, walk.next, width):
-        return Floor.FALLS
     if walk.level < point.value:
         copy(walk.places[_START], point.x)
         point.value = walk.level
