@@ -62,7 +62,6 @@ STRIDE_TRIES, STRIDE_CUT = 3, 3  # A stride is tried at this many lengths, each 
 # It must advance by this share of its length. Unless the noise has spikes, a rise of the floor counts at once
 # if the way there is straight to within this cosine.
 HEADWAY, STRAIGHT = 0.4, 0.85
-SWERVE = 0.9  # After a walk that got lost, the heading of the next gets this much of a random direction.
 MOST_STRIDES, IDLE_STRIDES = 48, 3  # A way ends after this many strides, or this many in a row without gain.
 # A walk needs this many points to measure its scatter, which counts as at least this share of the noise.
 LEAST_POINTS, LEAST_SHARE = 7, 0.05

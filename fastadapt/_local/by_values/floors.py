@@ -29,7 +29,6 @@ from ..._linalg.vectors import (
     norm,
     scale,
 )
-from ..._numerics.sampling import random_direction
 from ..._objective.evaluator import value_at
 from ..._objective.point import Point, copy_point
 from ..._tuning import by_values as tuned
@@ -178,7 +177,6 @@ class Walk(Struct):
     bottom_share: float  # the share of the walk that cannot be told from its lowest stretch
     face: int  # the face of the box at which the last way ended; or -1
     spans_box: bool  # the two ways have ended at two faces
-    is_lost: bool  # a way has ended where the floor was not seen to rise
     row: int  # a row that the walk has passed on its own level, or NO_ROW
     deviation: float  # the standard deviation of the values on the floor
 
@@ -241,8 +239,6 @@ def _takes_stride(searcher: Searcher, walk: Walk, ceiling: float) -> bool:
         if searcher.evaluator.stopped or (is_sure and (attempt or not is_rough)):
             break
         walk.stride /= tuned.STRIDE_CUT
-    else:
-        walk.is_lost = True
     return False
 
 
@@ -276,7 +272,6 @@ def _falls_on_side(searcher: Searcher, walk: Walk, side: int, first_stride: floa
             _follow_down(searcher, walk)
             return True
         apart = distance(walk.here, walk.places[_START])
-        walk.is_lost |= apart <= farthest
         idle, farthest = 0 if apart > farthest else idle + 1, max(apart, farthest)
         rank = _START + side * strides
         copy(walk.here, walk.places[rank])
@@ -333,7 +328,7 @@ def _walk_both_ways(searcher: Searcher, walk: Walk, deviation: float) -> Floor:
     point, start, width = searcher.point, walk.next, LEVEL * deviation
     walk.first = walk.last = _START
     walk.length, walk.bottom_share, walk.face, walk.row = 0.0, 1.0, -1, NO_ROW
-    walk.deviation, walk.is_lost = deviation, False
+    walk.deviation = deviation
     copy(point.x, start.x)
     start.value = _feasible_value(searcher, walk.section, start.x)
     _lay_across(walk.section, walk.first_heading, deviation)
@@ -374,10 +369,4 @@ def walk_floor(searcher: Searcher, walk: Walk, deviation: float, follows_soft: b
     if floor != Floor.RISES or walk.row != NO_ROW or not follows_soft:
         return floor
     copy(searcher.finding.soft, walk.first_heading)
-    floor = _walk_both_ways(searcher, walk, deviation)
-    if floor != Floor.RISES or walk.row != NO_ROW or not walk.is_lost:
-        return floor
-    random_direction(searcher.stream, searcher.dim, walk.heading)  # Any heading with a part along it will do.
-    add_scaled(searcher.finding.soft, tuned.SWERVE, walk.heading, walk.first_heading)
-    scale(1 / norm(walk.first_heading), walk.first_heading, walk.first_heading)
     return _walk_both_ways(searcher, walk, deviation)
