@@ -263,16 +263,6 @@ def rows_on_level(path: Continuation, value: float) -> int:
     return count
 
 
-@inlined
-def dead_zone_at(archive: Archive, value: float, error: float) -> int:
-    """The row of a dead zone whose level is this near to the value, or NO_ROW."""
-    for index in archive.flat_rows[: archive.n_flat]:
-        row = archive.rows[index]
-        if row["is_dead"] and abs(value - row["value"]) <= error + row["f_error"]:
-            return index
-    return NO_ROW
-
-
 @kernel
 def _plainly_in_flat_set(path: Continuation, point: Point) -> int:
     """The row of a dead zone at the point's level, or of a set that it reaches in a line; or NO_ROW."""

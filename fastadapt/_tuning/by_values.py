@@ -5,9 +5,6 @@ WALKS = 6  # It makes at most this many walks along a valley that keeps falling.
 BLURRED = 0.5  # A failed check that moved the point by under this share of the shortest arm puts it back.
 FIRST_STEPS = 10  # A descent that a check asks for begins with a step of this many fine or noise steps.
 STILL_TO_FALL = 100  # Along soft directions, a first descent may still fall by this many times its error.
-# A first descent may end this share of a dead zone's value above it. A precise one is nearer by the factor.
-NEAR_LEVEL, NEARER_IF_PRECISE = 1e-5, 1e-3
-IDLE_STRIDE = 1e-3  # Over this distance, any variable that matters changes the value.
 MOST_ERROR = 0.1  # No row stands for a wider region than this.
 
 # The shortest arm of the wide stencil is a few times the error of a descent. Noise lengthens it: up to the

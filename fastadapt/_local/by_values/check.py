@@ -6,11 +6,11 @@ from collections.abc import Callable
 from ..._archive.archive import NO_ROW
 from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
 from ..._archive.finding import reset
-from ..._archive.flat_sets import dead_zone_at, same_flat_set
+from ..._archive.flat_sets import same_flat_set
 from ..._archive.sameness import class_ahead
-from ..._compile import Struct, inlined, kernel, rare
-from ..._linalg.vectors import TINY, copy, distance
-from ..._objective.evaluator import ROUNDING, value_at, value_error
+from ..._compile import Struct, inlined, kernel
+from ..._linalg.vectors import TINY, distance
+from ..._objective.evaluator import ROUNDING, value_at
 from ..._objective.point import Point, copy_point, gradient_at
 from ..._tuning import by_values as tuned
 from ..._tuning.descents import CLASS_TOLERANCE, FINE_STEP, FURTHER, USUAL_XTOL
@@ -135,17 +135,6 @@ def _judge_floor(searcher: Searcher, check: QuickCheck, noise: float, is_bowl: b
     return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
 
 
-@rare
-def _has_idle_variable(searcher: Searcher) -> bool:
-    evaluator, point, x = searcher.evaluator, searcher.point, searcher.beside.x
-    for axis in range(searcher.dim):
-        copy(point.x, x)
-        x[axis] += math.copysign(tuned.IDLE_STRIDE, 0.5 - x[axis])
-        if abs(value_at(evaluator, x) - point.value) <= value_error(evaluator, point.value):
-            return True
-    return False
-
-
 @kernel
 def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
     """Make one round of the check. The first round only looks for a known row, and inspects the noise."""
@@ -159,12 +148,6 @@ def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
             return _descend(searcher, check, CLASS_TOLERANCE)
         if searcher.lookup.row != NO_ROW and context.is_settled:
             return Stage.KNOWN
-        # Most descents may end in one dead zone, where a check takes the most calls, so that is tried first.
-        near = tuned.NEAR_LEVEL * abs(point.value) * (tuned.NEARER_IF_PRECISE if is_precise else 1.0)
-        zone = NO_ROW if noise else dead_zone_at(searcher.archive, point.value, max(fall, near))
-        if zone != NO_ROW and searcher.make_feasible is None and _has_idle_variable(searcher):
-            searcher.lookup.row = zone
-            return Stage.KNOWN if is_precise else _descend(searcher, check, CLASS_TOLERANCE)
         if joins_row(searcher, context):
             return Stage.KNOWN
     if not check.has_inspected:
