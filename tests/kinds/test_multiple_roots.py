@@ -8,6 +8,9 @@ from common import assert_rows
 from scipy import special
 
 from fastadapt import roots
+from testbed.puzzles.deceptive import multiple_roots
+from testbed.puzzles.puzzle import Variation
+from testbed.puzzles.trial import puzzle_of, trial
 
 
 def cube_about_one(x):
@@ -107,3 +110,10 @@ def test_a_tail_that_is_lost_in_noise_is_one_row_at_most():
     result = roots(lambda x: (x - 1) * np.exp(-x) + 1e-4 * rng.normal(), [(0, 40)], rng=0)
     assert_rows(result.xl[result.isolated], [1], 0.01)
     assert len(result.xl) <= 2
+
+
+@pytest.mark.parametrize("seed", [1123, 1126])
+def test_rounding_at_a_fourfold_root_is_not_taken_for_noise(seed):
+    puzzle = puzzle_of(1123, multiple_roots)
+    faults, result, missed = trial(puzzle, Variation(form="opaque", is_mirrored=True), seed)
+    assert not faults and result.success and result.noise == 0 and missed <= 1

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._compile import Struct, Vector, inlined, kernel
-from ..._linalg.vectors import add_scaled, give_vectors, norm, scale
+from ..._linalg.vectors import add_scaled, clear, give_vectors, norm, scale
 from ..._numerics.sampling import Stream
 from ..._tuning import noise as tuned
 from ..evaluator import ROUNDING, Evaluator
@@ -140,10 +140,22 @@ def _adopt(noise: Noise, deviations: Vector, value: float) -> None:
         scale(1 / noise.deviation, deviations, noise.shape)
 
 
+@inlined
+def _least_deviation(noise: Noise, value: float) -> float:
+    """A smaller deviation may be mere rounding, which is all that a table along a flat set holds."""
+    size = tuned.NEGLIGIBLE * noise.law.fall + tuned.ROUNDINGS_OF_JUMP * ROUNDING * abs(value)
+    return math.sqrt(tuned.NEGLIGIBLE * size / noise.count) if noise.count else size
+
+
 @kernel
 def _exceeds_negligible(noise: Noise) -> bool:
     """Whether the scatter in `found` matters beside the outputs' change along the line, which is set too."""
     table, found, change = noise.table, noise.found, noise.change
+    if noise.is_system and not (noise.law.low or noise.law.high):
+        # Equations hardly change at a multiple root, so there even their rounding errors would stand out.
+        if _root_mean_square(noise, found) <= _least_deviation(noise, 0.0):
+            clear(found)
+            return False
     if not sample(table, noise.evaluator, tuned.FAR):
         return True
     add_scaled(table.outputs[table.latest], -1.0, table.outputs[0], change)
@@ -186,13 +198,6 @@ def _lay_line_through(table: NoiseTable, x: Vector, direction: Vector, reach: fl
     return first, min(high, first + 2 * reach)
 
 
-@inlined
-def _least_roughness(noise: Noise, value: float) -> float:
-    """A smaller deviation may be mere rounding, which is all that a table along a flat set holds."""
-    size = tuned.NEGLIGIBLE * noise.law.fall + tuned.ROUNDINGS_OF_JUMP * ROUNDING * abs(value)
-    return math.sqrt(tuned.NEGLIGIBLE * size / noise.count) if noise.count else size
-
-
 @kernel
 def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> None:
     """Look for jumps along a line, in up to this many ever shorter tables, and adopt their size as noise."""
@@ -219,7 +224,7 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
             jump = abs(jumps.largest[entry])
             noise.found[entry] = max(0.5 * jump, min(noise.found[entry], tuned.WIGGLES * jump))
         deviation = _root_mean_square(noise, noise.found)
-        if deviation <= _least_roughness(noise, value):
+        if deviation <= _least_deviation(noise, value):
             continue
         if noise.is_system and not (law.is_rough or noise.is_rough) and is_rounding(jumps):
             continue
