@@ -233,6 +233,7 @@ def slot_of_compiled(dispatcher: Any, signature: Signature) -> Slot:
 
 def slot_of_source(function: Callable[..., object], signature: Signature) -> Slot:
     """Compile a function that only kernels will call."""
+    check_jit_is_enabled()
     return slot_of_compiled(numba.njit(signature)(function), signature)
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import contextvars
 import numbers
-import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -49,7 +48,9 @@ def is_dask(workers: object) -> TypeGuard[DaskClient]:
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    import joblib  # most runs need not import it
+
+    return joblib.cpu_count()
 
 
 def check_workers(workers: object) -> Workers:
