@@ -26,7 +26,7 @@ from .._objective.evaluator import Evaluator, value_at, value_error
 from .._objective.point import Point
 from .._tuning import paths as tuned
 from .._tuning.sameness import RISING
-from .archive import NO_ROW, Archive, to_canonical, to_nearest_image
+from .archive import NO_ROW, Archive, copy_shown, to_canonical, to_nearest_image
 
 
 class Continuation(Struct):
@@ -299,3 +299,20 @@ def same_flat_set(path: Continuation, point: Point) -> int:
     """The row of the flat set that the point lies in, or NO_ROW."""
     row = _plainly_in_flat_set(path, point)
     return _curves_to_flat_set(path, point) if row == NO_ROW else row
+
+
+@kernel
+def dip_in_flat_set(path: Continuation, point: Point) -> int:
+    """The nearest isolated row on the point's level, if a level path leads there; or NO_ROW.
+
+    A jump can end a walk along a noisy floor, so a dip in a flat set may have got a row before the set did.
+    """
+    archive, best, least = path.archive, NO_ROW, math.inf
+    for index in range(archive.tree.count):
+        if archive.rows[index]["isolated"] and _on_level(path, point.value, index):
+            copy_shown(archive, index, path.way)
+            to_nearest_image(archive, path.way, point.x)
+            if distance(path.way, point.x) < least:
+                best, least = index, distance(path.way, point.x)
+                copy(path.way, path.target)
+    return best if best != NO_ROW and has_path(path, point.x, best) else NO_ROW

@@ -98,6 +98,18 @@ def _flat_row_beside(archive: Archive, value: float, finding: Finding, first_new
     return NO_ROW
 
 
+@inlined
+def _may_hold_new_row(archive: Archive, value: float, finding: Finding, first_new: int) -> bool:
+    """Whether a flat set lies on the level of a vaguely placed row that its search has not seen."""
+    for row in archive.rows[first_new : 0 if finding.isolated else archive.tree.count]:
+        if (
+            row["x_error"] > tuned.ROUGH_REACH
+            and abs(row["value"] - value) <= finding.f_error + row["f_error"]
+        ):
+            return True
+    return False
+
+
 @kernel
 def admit(
     archive: Archive,
@@ -136,6 +148,8 @@ def admit(
         row = archive.rows[index]
         row["is_dead"], row["f_error"] = True, row["f_error"] + abs(row["value"] - value)
         return index, Admission.JOINED
+    if _may_hold_new_row(archive, value, finding, first_new):
+        return NO_ROW, Admission.DOUBTFUL
     if reach and nearest(archive.tree, x, 1, reach, EVERY_LEAF, query) and query.index[0] >= first_new:
         row = archive.rows[query.index[0]]
         is_alike = abs(row["value"] - value) <= tuned.ALIKE * (finding.f_error + row["f_error"])

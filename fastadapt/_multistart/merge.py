@@ -99,7 +99,7 @@ def _credit_row(run: Run, place: int, is_audit: bool) -> None:
 
 @inlined
 def _requeue(run: Run, place: int) -> None:
-    """CallQueue an unfinished search again. One that was cut short goes on from where it stood."""
+    """Queue an unfinished search again. One that was cut short goes on from where it stood."""
     batch, task = run.batch, run.batch.tasks[place]
     has_point = task["outcome"] == Outcome.CUT_SHORT and task["value"] <= task["start_value"] < math.inf
     queued = enqueue(run, Origin.GIVEN.value, batch.end[place] if has_point else batch.start[place])

@@ -70,7 +70,7 @@ class _Asker(Struct):
 
 @inlined
 def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
-    """CallQueue the evaluator's call; False if the queue or the journal is full."""
+    """Queue the evaluator's call; False if the queue or the journal is full."""
     queue, journal, x = slots.queues[key], evaluator.journal, evaluator.user_x
     if queue.count == len(queue.calls) or not open_entry(journal, key, x, evaluator.outputs):
         return False

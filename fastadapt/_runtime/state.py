@@ -299,7 +299,7 @@ class State(Pipeline):
         return self.options.max_unexplored or self.rule.max_unexplored
 
     def search_from_lowest(self) -> None:
-        """CallQueue the lowest point seen as a start."""
+        """Queue the lowest point seen as a start."""
         run = self.run
         run.queue.reserve(run.queue.count + 1)
         enqueue(run, Origin.GIVEN.value, run.lowest)

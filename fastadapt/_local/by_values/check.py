@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..._archive.archive import NO_ROW
 from ..._archive.chords import aims_at_row, falls_to_row, is_dip_beside_row
 from ..._archive.finding import reset
-from ..._archive.flat_sets import same_flat_set
+from ..._archive.flat_sets import dip_in_flat_set, same_flat_set
 from ..._archive.sameness import class_ahead
 from ..._compile import Struct, inlined, kernel
 from ..._linalg.vectors import TINY, distance
@@ -129,6 +129,8 @@ def _judge_floor(searcher: Searcher, check: QuickCheck, noise: float, is_bowl: b
         finding.x_error = max(finding.x_error, min(0.5 * check.walk.longest, tuned.MOST_ERROR))
         return Stage.PASSED if is_bowl else hand_over(searcher, context)
     searcher.lookup.row = same_flat_set(context.known_ends.path, searcher.point)
+    if searcher.lookup.row == NO_ROW and floor == Floor.LEVEL:
+        searcher.lookup.row = dip_in_flat_set(context.known_ends.path, searcher.point)
     reset(finding)
     finding.isolated, finding.f_error = floor == Floor.SAGS, LEVEL * noise
     finding.x_error = finding.isolated * 0.5 * check.walk.bottom_share * check.walk.length

@@ -73,7 +73,7 @@ def _drop(run: Run, searcher: Searcher, place: int) -> None:
 
 @inlined
 def _keep(run: Run, place: int) -> None:
-    """CallQueue a sample for a search, with its value and gradient."""
+    """Queue a sample for a search, with its value and gradient."""
     waiting = enqueue(run, Origin.CHOSEN.value, run.batch.start[place])
     run.queue.tasks[waiting]["start_value"] = run.batch.tasks[place]["start_value"]
     copy(run.batch.grad[place], run.queue.grad[waiting])
