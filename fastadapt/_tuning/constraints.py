@@ -37,3 +37,8 @@ SPACING, WIDEST = 50, 0.1
 LEAST_NOISY_STEP = 3e-4  # Differences span at least this, as a row may be far less steep at its limit.
 STEEPER = 4  # Noise often grows with a row, so it is measured again if the slope changes by this factor.
 MEASUREMENTS = 12  # It is measured at most this often at a point, as each time may move the point nearer.
+
+# Probes of the critical cone.
+CONE_RADIUS, CONE_PROBES = 1e-3, 6  # Probes are this long. Of two opposite ones, one enters any cone.
+CONE_TILT = 1e-3  # This share of the gradient is far above its error, and far below a constraint's hold.
+CONE_SHORTEST = 1e-2  # A step of less than this share of a probe lies in no cone.

@@ -231,3 +231,24 @@ def test_a_free_variable_at_a_degenerate_vertex_is_one_flat_row(seed):
     result = fastadapt.solve(lambda x: 6 * x[0] + 16 * x[1] - 5 * x[2], bounds, constraints=blend, rng=seed)
     assert (result.isolated.tolist(), result.success) == ([False], True)
     assert result.x[:3] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_flat_set_where_more_constraints_meet_than_there_are_variables(seed):
+    """In Haverly's pooling problem, the quality of the pool is free when nothing flows."""
+
+    def balances(x):
+        a, b, _, _, pool_x, pool_y, quality = x
+        return [a + b - pool_x - pool_y, quality * (pool_x + pool_y) - 3 * a - b]
+
+    def limits(x):
+        direct, pooled, quality = x[2:4], x[4:6], x[6]
+        sold = direct + pooled
+        return [*(quality * pooled + 2 * direct - [2.5, 1.5] * sold), *(sold - [100, 200])]
+
+    prices = np.array([6, 16, 1, -5, -9, -15, 0])
+    constraints = [NonlinearConstraint(balances, 0, 0), NonlinearConstraint(limits, -np.inf, 0)]
+    box = [(0, 300)] * 6 + [(1, 3)]
+    result = fastadapt.solve(lambda x: prices @ x, box, constraints=constraints, rng=seed, max_evals=10**6)
+    assert result.success and result.isolated.tolist() == [True, True, False]
+    assert np.allclose(result.funl, [-400, -100, 0], atol=1e-3)

@@ -17,11 +17,12 @@ from ..._objective.evaluator import UNLIMITED, Evaluator, GradientSource, value_
 from ..._objective.objective import evaluator_for
 from ..._objective.point import Point
 from ..._tuning import kinks as tuned
-from ..._tuning.constraints import NEARLY_MET
+from ..._tuning.constraints import CONE_RADIUS, NEARLY_MET
 from ..._tuning.descents import FORWARD_STEP
 from ..nonsmooth import solver as nonsmooth
 from ..nonsmooth.solver import Nonsmooth
 from ..solver import Searcher, Solver, Stage
+from .cone import probe_critical_cone
 from .restoration import land, place, step_off_bounds
 from .subproblem import Sqp
 
@@ -113,9 +114,17 @@ def _step(searcher: Searcher, penalty: Penalty) -> Stage:
 
 @rare
 def _check(searcher: Searcher, penalty: Penalty) -> Stage:
-    stage, sqp = nonsmooth.check(_enter(penalty), penalty.nonsmooth), penalty.function.sqp
+    point, soft, sqp = searcher.point, searcher.finding.soft, penalty.function.sqp
+    inner, least_rise = _enter(penalty), math.inf
+    for side in (-CONE_RADIUS, CONE_RADIUS):
+        move_within_cube(point.x, side, soft, searcher.beside.x)
+        if distance(searcher.beside.x, point.x) > CONE_RADIUS / 2:
+            least_rise = min(least_rise, value_at(inner.evaluator, searcher.beside.x) - point.value)
+    if probe_critical_cone(searcher, sqp, least_rise / CONE_RADIUS):
+        return _leave(searcher, penalty, Stage.RESTART)
+    stage = nonsmooth.check(inner, penalty.nonsmooth)
     if stage != Stage.DESCENT and stage != Stage.KNOWN:
-        stage = stage if place(searcher.point, sqp) else Stage.FAILED
+        stage = stage if place(point, sqp) else Stage.FAILED
         mark_active(sqp.rows)
     return _leave(searcher, penalty, stage)
 
