@@ -88,12 +88,16 @@ def class_ahead(archive: Archive, x: Vector, value: float, fall: float) -> int:
 
 
 @inlined
+def _is_level_with(archive: Archive, index: int, value: float, finding: Finding) -> bool:
+    row = archive.rows[index]
+    return abs(row["value"] - value) <= finding.f_error + row["f_error"]
+
+
+@inlined
 def _flat_row_beside(archive: Archive, value: float, finding: Finding, first_new: int) -> int:
     """A flat row at this level: any, for a piece of a dead zone, or else one that its search has not seen."""
     for index in archive.flat_rows[: 0 if finding.isolated or has_classes(archive) else archive.n_flat]:
-        row = archive.rows[index]
-        is_level = abs(row["value"] - value) <= finding.f_error + row["f_error"]
-        if is_level and (finding.is_dead or index >= first_new):
+        if _is_level_with(archive, index, value, finding) and (finding.is_dead or index >= first_new):
             return index
     return NO_ROW
 
@@ -101,11 +105,9 @@ def _flat_row_beside(archive: Archive, value: float, finding: Finding, first_new
 @inlined
 def _may_hold_new_row(archive: Archive, value: float, finding: Finding, first_new: int) -> bool:
     """Whether a flat set lies on the level of a vaguely placed row that its search has not seen."""
-    for row in archive.rows[first_new : 0 if finding.isolated else archive.tree.count]:
-        if (
-            row["x_error"] > tuned.ROUGH_REACH
-            and abs(row["value"] - value) <= finding.f_error + row["f_error"]
-        ):
+    for index in range(first_new, 0 if finding.isolated else archive.tree.count):
+        is_vague = archive.rows[index]["x_error"] > tuned.ROUGH_REACH
+        if is_vague and _is_level_with(archive, index, value, finding):
             return True
     return False
 
