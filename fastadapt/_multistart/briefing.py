@@ -15,7 +15,7 @@ from .._local.search import Search
 from .._local.sparing import SparingSearches
 from .._numerics.sampling import random_direction
 from .._objective.evaluator import value_at
-from .._objective.noise.level import NoiseLaw, forget_noise
+from .._objective.noise.level import NoiseLaw, forget_noise, is_outdated
 from .._objective.point import use_differences
 from .._tuning import candidates as tuned
 from .._tuning.descents import FORWARD_STEP, LONGEST_STEP, WAYPOINTS
@@ -95,7 +95,7 @@ def _prepare_check(briefing: _Briefing, end: int) -> None:
     if not math.isnan(note["noise"]) and not noise.is_system:
         noise.is_measured, noise.is_rough = True, note["is_rough"] != 0
         noise.deviation = note["noise"]
-        noise.measured_at = row["shown_value"]
+        noise.measured_at = noise.adopted_at = row["shown_value"]
     _recall_curvature(briefing, end)
     if suit_noise(context, searcher.point.value):  # a descent keeps the luckiest of its values
         searcher.point.value = value_at(searcher.evaluator, searcher.point.x)
@@ -152,7 +152,8 @@ def prepare_image(value: float, context: SparingContext) -> None:
 def _note(run: Run, place: int, outcome: Outcome, briefing: _Briefing) -> None:
     batch, task, noise = run.batch, run.batch.tasks[place], briefing.context.noise
     evaluator = noise.evaluator
-    task["noise"] = noise.deviation if noise.is_measured else math.nan
+    is_known = noise.is_measured and not (noise.law.is_rough and is_outdated(noise, task["value"]))
+    task["noise"] = noise.deviation if is_known else math.nan
     task["is_rough"], task["has_hunted"] = noise.is_rough, noise.has_hunted
     if (
         outcome == Outcome.FOUND

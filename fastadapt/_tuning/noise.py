@@ -6,6 +6,7 @@ TYPICAL_WIDTH = 0.1  # A basin is taken to be this wide where nothing is known o
 NEGLIGIBLE = 1e-10  # Noise below this share of the function's scale moves no minimum by the usual xtol.
 QUIETER = 0.5  # Noise has fallen if it is under this share of what was known, as few tables err so much.
 LOUDER = 2  # Noise has risen if it is this many times what was known, for the same reason.
+FAR_ABOVE = 30  # Jumps that were met this many deviations above a value say nothing of the noise there.
 OFF_GRID = 1.1  # The finest spacing is this many least steps, so that each point's x is rounded differently.
 
 # The rounding error of a value.
@@ -62,4 +63,5 @@ ROUNDINGS_OF_JUMP = 100  # A jump of fewer times the least error of a value may 
 ABOVE_SCATTER = 20  # A jump exceeds this many deviations, as scatter spoils a parabola by half as much.
 SLIGHT_JUMP = 1e-3  # A lone jump above this share of the widest table's range may be meant by the user.
 MOST_JUMP = 0.2  # Jumps above this share of a descent's fall are the function's shape, however many.
+UNSEEN = 2.0  # Noise that the widest table has missed is at most this many times that table's scatter.
 WIGGLES = 3  # Between two jumps, a solver's error swings by no more than this many times their size.

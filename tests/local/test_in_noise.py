@@ -187,3 +187,13 @@ def test_jumps_count_as_noise_though_most_descents_fall_little(family, rows):
             family(np.random.default_rng([seed, *family.__name__.encode()])), "rough", seed
         )
         assert (len(result.xl), result.success, result.noise > 0) == (rows, True, True)
+
+
+def test_jumps_in_one_well_do_not_hide_a_shallow_smooth_one():
+    def func(x):
+        wells = 0.1 * ((x[0] ** 2 - 1) ** 2 + 0.3 * x[0]) + 0.3 * x[1] ** 2 + 5 * max(abs(x[0]) - 1.2, 0) ** 3
+        return wells + 0.01 * max(-x[0], 0) * ((37 * x[0] + 23 * x[1]) % 1 - 0.5)
+
+    for seed in range(8):
+        result = fastadapt.solve(func, [(-3, 3)] * 2, rng=seed)
+        assert_rows(result.xl, [(-1.04, 0), (0.96, 0)], 0.15)

@@ -11,6 +11,7 @@ from ..._archive.sameness import class_ahead
 from ..._compile import Struct, inlined, kernel
 from ..._linalg.vectors import TINY, distance
 from ..._objective.evaluator import ROUNDING, value_at
+from ..._objective.noise.level import is_outdated, lower_noise
 from ..._objective.point import Point, copy_point, gradient_at
 from ..._tuning import by_values as tuned
 from ..._tuning.descents import CLASS_TOLERANCE, FINE_STEP, FURTHER, USUAL_XTOL
@@ -115,10 +116,12 @@ def _judge_floor(searcher: Searcher, check: QuickCheck, noise: float, is_bowl: b
         return hand_over(searcher, context)
     context.is_central = True
     suit_noise(context, searcher.point.value)
+    value = searcher.point.value
     # One free direction cannot bend, but on a constraint its curvature rests on a noisy multiplier.
     is_sure = is_bowl and check.stencil.size <= (1 if searcher.make_feasible is None else 0)
     floor = walk_floor(searcher, check.walk, noise, not is_sure)
-    if floor == Floor.FALLS:
+    is_quieter = lower_noise(context.noise, value, check.walk.deviation / noise)
+    if floor == Floor.FALLS or is_quieter:
         check.rounds = 1
         return _descend(searcher, check, context.tolerance)
     searcher.lookup.row = check.walk.row
@@ -171,7 +174,7 @@ def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
     if result != CheckResult.FAILED and check.rounds < (tuned.ROUNDS_IN_NOISE if noise else tuned.ROUNDS):
         is_near = result == CheckResult.AGAIN
         return Stage.CHECK if is_near else _descend(searcher, check, FURTHER * context.tolerance)
-    if not check.has_failed:
+    if not check.has_failed or (context.noise.law.is_rough and is_outdated(context.noise, point.value)):
         check.has_failed = True
         if inspect_noise(searcher, context, True):
             check.rounds = 1

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._compile import Struct, Vector, inlined, kernel
-from ..._linalg.vectors import add_scaled, clear, give_vectors, norm, scale
+from ..._linalg.vectors import add_scaled, clear, copy, give_vectors, norm, scale
 from ..._numerics.sampling import Stream
 from ..._tuning import noise as tuned
 from ..evaluator import ROUNDING, Evaluator
@@ -64,8 +64,10 @@ class Noise(Struct):
     deviation: float
     shape: Vector
     measured_at: float  # the value at which the noise was last measured
+    adopted_at: float  # the value at which `deviation` last changed
     imposed: float  # a further deviation of the value, which comes from noisy constraints
     is_rough: bool
+    is_of_floor: bool  # `deviation` was measured on a valley's floor, and no hunt on its walls overrules it.
     has_hunted: bool
     owes_hunt: bool  # The run wants a hunt from this search.
 
@@ -98,7 +100,7 @@ def by_law(law: NoiseLaw, value: float) -> float:
 
 @inlined
 def forget_noise(noise: Noise) -> None:
-    noise.is_measured = noise.is_rough = noise.has_hunted = False
+    noise.is_measured = noise.is_rough = noise.is_of_floor = noise.has_hunted = False
     noise.measured_at = math.nan
 
 
@@ -136,6 +138,7 @@ def _root_mean_square(noise: Noise, deviations: Vector) -> float:
 @kernel
 def _adopt(noise: Noise, deviations: Vector, value: float) -> None:
     noise.is_measured, noise.measured_at, noise.deviation = True, value, _root_mean_square(noise, deviations)
+    noise.adopted_at, noise.is_of_floor = value, False
     if noise.deviation > 0:
         scale(1 / noise.deviation, deviations, noise.shape)
 
@@ -145,6 +148,23 @@ def _least_deviation(noise: Noise, value: float) -> float:
     """A smaller deviation may be mere rounding, which is all that a table along a flat set holds."""
     size = tuned.NEGLIGIBLE * noise.law.fall + tuned.ROUNDINGS_OF_JUMP * ROUNDING * abs(value)
     return math.sqrt(tuned.NEGLIGIBLE * size / noise.count) if noise.count else size
+
+
+@kernel
+def lower_noise(noise: Noise, value: float, share: float) -> bool:
+    """Lower the deviation to this share, as seen on a valley's floor. Only jumps vary by place like that."""
+    if share > tuned.QUIETER or not (noise.is_rough or noise.law.is_rough):
+        return False
+    noise.deviation, noise.measured_at, noise.adopted_at = share * deviation_at(noise, value), value, value
+    noise.is_measured = noise.is_rough = noise.is_of_floor = True
+    return True
+
+
+@kernel
+def is_outdated(noise: Noise, value: float) -> bool:
+    """Whether the jumps that the search knows of were met far above this value."""
+    is_far = noise.adopted_at - value > tuned.FAR_ABOVE * value_deviation(noise.count, noise.deviation, value)
+    return noise.is_measured and noise.is_rough and is_far
 
 
 @kernel
@@ -202,7 +222,11 @@ def _lay_line_through(table: NoiseTable, x: Vector, direction: Vector, reach: fl
 def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> None:
     """Look for jumps along a line, in up to this many ever shorter tables, and adopt their size as noise."""
     table, jumps, law, widest = noise.table, noise.jumps, noise.law, 0.0
-    noise.has_hunted, count = True, 0
+    if is_outdated(noise, value) and law.is_rough:
+        noise.is_measured = noise.is_of_floor = False
+    if noise.is_of_floor:
+        return
+    noise.has_hunted, ceiling, count = True, math.inf, 0
     for reach in tuned.JUMP_REACHES:
         if law.is_given or not tables or not table.dim:
             break
@@ -218,6 +242,9 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         scatter = 0.0 if law.is_rough or noise.is_rough else deviation_at(noise, value)
         least = max(tuned.FAINTEST_JUMP * extent, tuned.ABOVE_SCATTER * scatter * norm(jumps.weights))
         widest, (count, size) = max(widest, extent), find_jumps(jumps, least)
+        if reach == tuned.JUMP_REACHES[0]:
+            ceiling = tuned.UNSEEN * _root_mean_square(noise, noise.found)
+            copy(noise.found, noise.change)
         if not (count > 1 or (count and (law.is_rough or size < tuned.SLIGHT_JUMP * widest))):
             continue
         for entry in range(table.size):
@@ -240,3 +267,6 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         noise.is_rough = True
         _adopt(noise, noise.found, value)
         return
+    if law.is_rough and ceiling < deviation_at(noise, value):  # The function is quieter here than elsewhere.
+        scale(tuned.UNSEEN * (ceiling > _least_deviation(noise, value)), noise.change, noise.change)
+        _adopt(noise, noise.change, value)
