@@ -252,3 +252,21 @@ def test_a_flat_set_where_more_constraints_meet_than_there_are_variables(seed):
     result = fastadapt.solve(lambda x: prices @ x, box, constraints=constraints, rng=seed, max_evals=10**6)
     assert result.success and result.isolated.tolist() == [True, True, False]
     assert np.allclose(result.funl, [-400, -100, 0], atol=1e-3)
+
+
+def test_the_lightest_spring_has_one_row_though_descents_stop_far_from_it():
+    """Its two active constraints meet in a curve along which the weight hardly changes."""
+
+    def limits(x):
+        wire, coil, turns = x
+        shear = (4 * coil**2 - wire * coil) / (12566 * (coil * wire**3 - wire**4)) + 1 / (5108 * wire**2)
+        return [coil**3 * turns / (71785 * wire**4) - 1, 1 - shear, 1.5 - wire - coil, coil - 2 * wire]
+
+    for seed in range(12):
+        result = solve(
+            lambda x: (x[2] + 2) * x[1] * x[0] ** 2,
+            [(0.01, 2), (0.01, 5), (1, 50)],
+            constraints={"type": "ineq", "fun": limits},
+            rng=seed,
+        )
+        assert_rows(result.xl, [(0.0516891, 0.3567177, 11.288966)], 1e-5)

@@ -4,7 +4,17 @@ import math
 
 from ..._compile import Struct, Vector, bound, kernel
 from ..._linalg.quadratic_program import split
-from ..._linalg.vectors import TINY, add_scaled, copy, dot, move_within_cube, norm, slope_towards
+from ..._linalg.vectors import (
+    TINY,
+    add_scaled,
+    copy,
+    distance,
+    dot,
+    give_vectors,
+    move_within_cube,
+    norm,
+    slope_towards,
+)
 from ..._numerics.sampling import random_direction
 from ..._objective.constraint_rows import mark_active, measure
 from ..._objective.evaluator import GradientSource, value_at, value_error
@@ -12,7 +22,7 @@ from ..._objective.point import Point, copy_point, use_differences
 from ..._tuning import checks as tuned
 from ..._tuning.descents import CENTRAL_STEP
 from ..._tuning.restoration import RETURNS
-from ..newton import Newton, has_index, measure_hessian, step_for
+from ..newton import Newton, accuracy_of, has_index, measure_hessian, step_for
 from ..solver import Searcher, Stage
 from .restoration import place, restore
 from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
@@ -21,9 +31,11 @@ from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
 class KktCheck(Struct):
     sqp: Sqp
     newton: Newton
+    origin: Vector  # where the check began
 
     def __init__(self, sqp: Sqp) -> None:
         self.sqp, self.newton = sqp, Newton(sqp.rows.dim, bound(_slope_at, sqp), on_axes=False)
+        give_vectors(self, sqp.rows.dim, "origin")
 
 
 @kernel
@@ -122,7 +134,12 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
 def check(searcher: Searcher, kkt: KktCheck) -> Stage:
     sqp = kkt.sqp
     use_differences(searcher.evaluator, True, CENTRAL_STEP)
+    copy(searcher.point.x, kkt.origin)
     if not (place(searcher.point, sqp) and _is_strict_kkt_point(searcher, sqp, kkt.newton)):
+        return Stage.HAND_OVER
+    # A polish keeps its tangents and multipliers, so it misses by about the square of its length.
+    may_have_missed = distance(searcher.point.x, kkt.origin) ** 2 > accuracy_of(searcher.evaluator)
+    if may_have_missed and not _is_strict_kkt_point(searcher, sqp, kkt.newton):
         return Stage.HAND_OVER
     if sqp.program.size and not _slope_holds_around(searcher, sqp):
         return Stage.HAND_OVER
