@@ -22,9 +22,10 @@ from ._problem import Problem
 from ._results.result import LocalResult, Result
 from ._results.status import Status, status_after
 from ._runtime.engine import descend_from
-from ._runtime.options import MAX_MINIMA, XTOL, Options, Seed
+from ._runtime.options import MAX_MINIMA, Options, Seed
 from ._runtime.state import State
 from ._runtime.workers import GivenWorkers
+from ._tuning.descents import USUAL_XTOL
 
 
 def _attach_empty_result(error: BaseException, kind: type[ProblemKind], bounds: Bounds) -> None:
@@ -86,7 +87,7 @@ def solve(
     max_time: float | None = None,
     max_minima: int | None = MAX_MINIMA,
     x0: ArrayLike | None = None,
-    xtol: float = XTOL,
+    xtol: float = USUAL_XTOL,
     rng: Seed | None = None,
     workers: GivenWorkers = 1,
     min_round: int = 1,

@@ -17,11 +17,11 @@ from .._kinds import ProblemKind
 from .._multistart.methods import METHODS
 from .._multistart.stopping import RULES
 from .._problem import Problem
+from .._tuning.descents import USUAL_XTOL
 from .workers import check_workers
 
 MAX_MINIMA = 100_000  # so that a function with endless minima ends a run before it fills the memory
 _MOST_IN_A_ROUND = 100_000  # no cluster needs more samples, and each takes room in several tables
-XTOL = 1e-6  # smooth minima are placed to 1e-9 of the box, so this merges no true pair and splits no minimum
 
 Seed = (
     int | Sequence[int] | NDArray[np.integer]
@@ -72,7 +72,7 @@ class Options:
     max_time: float | None = None
     max_minima: int | None = MAX_MINIMA
     x0: Any = None
-    xtol: float = XTOL
+    xtol: float = USUAL_XTOL
     rng: Any = None
     workers: Any = 1
     min_round: int = 1

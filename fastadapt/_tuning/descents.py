@@ -1,6 +1,8 @@
 """BFGS and its line searches, and the descents that watch for noise. Lengths are shares of the box."""
 
-USUAL_XTOL = 1e-6  # A minimum that is placed this well counts as exact, as this is the default `xtol`.
+# The default `xtol`. Smooth minima are placed to 1e-9 of the box, so it splits none. A minimum that is placed
+# this well counts as exact.
+USUAL_XTOL = 1e-6
 FIRST_STEP = 0.005  # Where nothing is known of their spacing, this step keeps a hundred minima a side apart.
 FINE_STEP = 1e-4  # This is the first step from a false end, which may lie just beside a shallow minimum.
 MOST_REACH = 0.07  # No step exceeds this share of the diagonal, so even a straight descent samples its way.
