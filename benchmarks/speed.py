@@ -52,7 +52,7 @@ def lanes() -> Rows:
         run = partial(solve, formula(name), problems.get(name).bounds, rng=0)
 
         def scalar(run: Any = run) -> None:
-            with mock.patch("fastadapt._objective.objective._MOST_FOR_LANES", 0):
+            with mock.patch("fastadapt._tuning.descents.MOST_VARIABLES_IN_LANES", 0):
                 run()
 
         yield _ratio(f"{name}, in scalar code over lanes", scalar, run, 41)
