@@ -8,6 +8,7 @@ from common import HIMMELBLAU_BOX, himmelblau
 
 import fastadapt
 from fastadapt._runtime import serial, servers
+from testbed.symmetric import CASES
 
 
 def ripples(x):
@@ -58,3 +59,11 @@ def test_a_large_round_searches_each_vacancy_once(monkeypatch):
 def test_a_run_that_wants_few_minima_does_not_overshoot():
     calls = [fastadapt.solve(himmelblau, HIMMELBLAU_BOX, max_minima=4, rng=seed).nfev for seed in range(5)]
     assert max(calls) < 300
+
+
+def test_rounds_stay_small_while_patterns_still_discover():
+    """In rounds of hundreds, many starts lead to the same new minima, and a run takes 80,000 calls."""
+    _, func, bounds = CASES["eight soft spins"]
+    runs = [fastadapt.solve(func, bounds, symmetry=False, rng=seed) for seed in range(3)]
+    assert [len(run.xl) for run in runs] == [256] * 3
+    assert np.mean([run.nfev for run in runs]) < 70_000

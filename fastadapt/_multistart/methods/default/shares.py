@@ -98,9 +98,11 @@ def _rate(run: Run, memory: Memory, origin: int) -> float:
 
 
 def tasks_per_sample(run: Run, memory: Memory) -> float:
-    """As `Method.tasks_per_sample`, on the assumption that nearly every pattern is void."""
+    """As `Method.tasks_per_sample`, on the assumption that a pattern either discovers or is void."""
     rates = {sampler: _rate(run, memory, sampler.value) for sampler in Sampler}
-    return 1 / (1 - rates[Sampler.PATTERN] / sum(rates.values()))
+    patterns = memory.tally[Sampler.PATTERN]
+    void_share = 1 - patterns[DISCOVERIES] / (patterns[TASKS] + 1)
+    return 1 / (1 - void_share * rates[Sampler.PATTERN] / sum(rates.values()))
 
 
 @kernel
