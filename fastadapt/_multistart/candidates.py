@@ -294,7 +294,7 @@ class Agenda:
         prices, credit = self._prices(waiting), candidates.credit + tuned.CHECK_SHARE * calls_ahead
         lowest_row = run.archive.rows["shown_value"][: len(run.archive)].min(initial=np.inf)
         is_best = candidates.archive.rows["shown_value"][waiting[0]] < lowest_row and not is_repeat[0]
-        is_due = np.zeros(len(waiting), bool)
+        is_due = prices <= tuned.TRIFLE * run.spent
         if is_best and prices[0] <= tuned.LEVERAGE * credit:
             is_due[0], credit = True, credit - prices[0]
         affordable = np.flatnonzero(~is_due & ~is_repeat & (prices <= credit))

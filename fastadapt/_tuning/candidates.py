@@ -3,6 +3,8 @@
 # A descent earns this share of its calls for checks, and as much again for each descent in a row that has
 # found no new bowl. While descents do find new bowls, more descents are worth more than checks.
 CHECK_SHARE = 0.08
+# A check that costs under this share of the run so far is made at once, so that a budget leaves few unmade.
+TRIFLE = 1 / 300
 # The lowest point of all is checked as soon as the earned calls cover its price divided by this.
 LEVERAGE = 1.5
 # Until a thorough check has been made, one is taken to cost this many quick checks.

@@ -237,3 +237,14 @@ def test_guesses_beside_stalled_descents_do_not_keep_a_run_from_max_unexplored()
     )
     assert result.success and result.unexplored <= 0.05
     assert result.fun == pytest.approx(8234.07, abs=0.01)
+
+
+def test_an_ample_budget_leaves_no_minimum_of_hundreds_unchecked():
+    def shubert(x):
+        return -sum(j * np.sin((j + 1) * value + j) for value in x for j in range(1, 6))
+
+    for seed in range(4):
+        result = fastadapt.solve(
+            shubert, [(-10, 10)] * 2, symmetry=False, stop=None, max_evals=20_000, rng=seed
+        )
+        assert len(result.xl) == 400
