@@ -152,7 +152,7 @@ def prepare_image(value: float, context: SparingContext) -> None:
 def _note(run: Run, place: int, outcome: Outcome, briefing: _Briefing) -> None:
     batch, task, noise = run.batch, run.batch.tasks[place], briefing.context.noise
     evaluator = noise.evaluator
-    is_known = noise.is_measured and not (noise.law.is_rough and is_outdated(noise, task["value"]))
+    is_known = noise.is_measured and not is_outdated(noise, task["value"])
     task["noise"] = noise.deviation if is_known else math.nan
     task["is_rough"], task["has_hunted"] = noise.is_rough, noise.has_hunted
     if (

@@ -12,6 +12,7 @@ import fastadapt
 from fastadapt import Status
 from testbed.dear import models
 from testbed.dear.limits import TARGETS, nearest_in_l1_ball, within_l1_ball
+from testbed.objectives import shubert
 
 TIMES = np.linspace(0, 5, 30)
 
@@ -240,11 +241,8 @@ def test_guesses_beside_stalled_descents_do_not_keep_a_run_from_max_unexplored()
 
 
 def test_an_ample_budget_leaves_no_minimum_of_hundreds_unchecked():
-    def shubert(x):
-        return -sum(j * np.sin((j + 1) * value + j) for value in x for j in range(1, 6))
-
     for seed in range(4):
         result = fastadapt.solve(
-            shubert, [(-10, 10)] * 2, symmetry=False, stop=None, max_evals=20_000, rng=seed
+            shubert.py_func, [(-10, 10)] * 2, symmetry=False, stop=None, max_evals=20_000, rng=seed
         )
         assert len(result.xl) == 400

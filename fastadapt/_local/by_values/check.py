@@ -174,7 +174,7 @@ def check_minimum(searcher: Searcher, check: QuickCheck) -> Stage:
     if result != CheckResult.FAILED and check.rounds < (tuned.ROUNDS_IN_NOISE if noise else tuned.ROUNDS):
         is_near = result == CheckResult.AGAIN
         return Stage.CHECK if is_near else _descend(searcher, check, FURTHER * context.tolerance)
-    if not check.has_failed or (context.noise.law.is_rough and is_outdated(context.noise, point.value)):
+    if not check.has_failed or is_outdated(context.noise, point.value):
         check.has_failed = True
         if inspect_noise(searcher, context, True):
             check.rounds = 1

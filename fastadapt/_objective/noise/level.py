@@ -162,9 +162,9 @@ def lower_noise(noise: Noise, value: float, share: float) -> bool:
 
 @kernel
 def is_outdated(noise: Noise, value: float) -> bool:
-    """Whether the jumps that the search knows of were met far above this value."""
+    """Whether the jumps that the search knows of were met far above this value, and the run knows others."""
     is_far = noise.adopted_at - value > tuned.FAR_ABOVE * value_deviation(noise.count, noise.deviation, value)
-    return noise.is_measured and noise.is_rough and is_far
+    return noise.law.is_rough and noise.is_measured and noise.is_rough and is_far
 
 
 @kernel
@@ -222,7 +222,7 @@ def _lay_line_through(table: NoiseTable, x: Vector, direction: Vector, reach: fl
 def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) -> None:
     """Look for jumps along a line, in up to this many ever shorter tables, and adopt their size as noise."""
     table, jumps, law, widest = noise.table, noise.jumps, noise.law, 0.0
-    if is_outdated(noise, value) and law.is_rough:
+    if is_outdated(noise, value):
         noise.is_measured = noise.is_of_floor = False
     if noise.is_of_floor:
         return
