@@ -86,3 +86,8 @@ def test_what_a_folder_may_not_import(folder, barred):
                 imported.add(node.module.partition(".")[0])
     assert "numpy" in imported
     assert not imported & barred
+
+
+def test_only_the_objective_knows_where_gradients_come_from():
+    knowing = {path for path in (ROOT / "fastadapt").rglob("*.py") if "GradientSource" in path.read_text()}
+    assert {path.parent.name for path in knowing} == {"_objective"}

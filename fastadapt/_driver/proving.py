@@ -13,7 +13,7 @@ from .._compile.foreign import as_compiled
 from .._interval.findings import Findings, findings_of
 from .._interval.proof import Proof, PrunerPool
 from .._kinds import ProblemKind
-from .._objective.evaluator import ROUNDING, GradientSource
+from .._objective.evaluator import ROUNDING
 from .._objective.values import probe_points
 from .._results.result import Result, with_rows
 from .._runtime.options import Options
@@ -41,7 +41,7 @@ def is_wanted(model: ProblemKind, options: Options) -> bool:
         return False
     if options.prove is not None or not model.box.dim:
         return bool(options.prove) and model.box.dim > 0
-    may_trace = as_compiled(model.objective.func) is not None or model.objective.gradient == "ad"
+    may_trace = as_compiled(model.objective.func) is not None or model.objective.has_tape
     return may_trace and options.method == "fastadapt" and options.stop is not None
 
 
@@ -184,7 +184,7 @@ class Prover:
                 state.proof_calls += comparison.nfev
         result = conclusion.result
         result.nfev = before + state.proof_calls
-        result.njev += state.proof_calls * (self._objective.source == GradientSource.WITH_VALUE)
+        result.njev += state.proof_calls * self._objective.gradients_a_call
         result.nkev = 0 if state.keys is None else state.keys.calls
         if result.proven:
             result.unexplored = result.remaining = 0.0

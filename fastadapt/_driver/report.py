@@ -22,7 +22,7 @@ from .._runtime.state import State
 from .._symmetry.maps import Map
 from .._symmetry.words import names_of
 from .._tuning import reports as tuned
-from .._tuning.checks import EXACT_ACCURACY
+from .._tuning.checks import BEST_ACCURACY
 from . import fit_errors
 
 
@@ -159,7 +159,7 @@ def rows_of(state: State) -> Result:
     run, model, objective = state.run, state.model, state.model.objective
     (points, rows), order = run.archive.best(), run.archive.ranking()
     points = points.take(order, axis=0)
-    accuracy = np.where(rows["is_exact"][order], EXACT_ACCURACY, tuned.ROUGH_ACCURACY)
+    accuracy = np.where(rows["is_exact"][order], BEST_ACCURACY, tuned.ROUGH_ACCURACY)
     active = run.archive.active[order][:, model.constraints.as_given] != 0 if model.constraints else DERIVED
     return Result(
         xl=model.box.from_unit(points),

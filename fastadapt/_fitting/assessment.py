@@ -9,7 +9,6 @@ import numpy as np
 from .._arrays import Array, Mask, Table
 from .._linalg.vectors import new_vectors
 from .._objective.constraint_rows import measure
-from .._objective.evaluator import GradientSource
 from .._objective.instance import Instance
 from .._objective.vector import VectorObjective
 from .._tuning import fit_errors as tuned
@@ -39,7 +38,7 @@ def record_type(size: int) -> np.dtype[np.void]:
 def price_of(model: Instance) -> int:
     """The calls that measuring one fit usually takes, of the function or of the constraints."""
     dim = model.box.dim
-    own = {GradientSource.TAPE: 0, GradientSource.DIFFERENCES: 1 + CALLS * dim}.get(model.objective.source, 1)
+    own = 0 if model.objective.has_tape else 1 + CALLS * model.objective.gradient_calls
     return max(own, (1 + 2 * dim) * bool(model.constraint_functions)) * (dim > 0)
 
 
@@ -111,7 +110,7 @@ class Assessment:
         def judge(slopes: Slopes) -> Spread:
             return spread_of(slopes, self._loss, limits, sizes, is_flat, self._noise)
 
-        if self._model.objective.source == GradientSource.DIFFERENCES:
+        if self._model.objective.gradient_calls:
             spread = self._by_differences(points, sizes, judge)
         else:
             spread = judge(self._sampler.exact_slopes(points))

@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Array
 from .._compile import Matrix, kernel
 from .._linalg.vectors import new_vectors
-from .._objective.evaluator import UNLIMITED, Evaluator, GradientSource, exact_gradient, own_value_at
-from .._objective.jacobian import read_exact_jacobian
+from .._objective.evaluator import UNLIMITED, Evaluator, own_value_at
+from .._objective.jacobian import exact_jacobian_at
 from .._objective.vector import VectorObjective
 
 _MOST_KEPT = 2**20  # The kept answers go into checkpoints, so they have at most this many floats.
@@ -36,10 +36,7 @@ def _read_slopes(evaluator: Evaluator, points: Matrix, out: Matrix) -> None:
     """For each point, write a row of residuals, and then a row of slopes for each variable."""
     residuals, dim = evaluator.residuals, evaluator.dim
     for k in range(len(points)):
-        if evaluator.source != GradientSource.TAPE:
-            own_value_at(evaluator, points[k])
-            exact_gradient(evaluator, points[k], residuals.spare_grad)
-        read_exact_jacobian(evaluator, points[k])
+        exact_jacobian_at(evaluator, points[k])
         for row in range(dim + 1):
             read = residuals.jacobian[row - 1] if row else residuals.values
             for i in range(out.shape[1]):
@@ -67,7 +64,7 @@ class Sampler:
         if (key := point.tobytes()) in self._answers:
             out[0] = self._answers[key]
             self.evaluator.nfev += 1
-            self.evaluator.njev += self.objective.source == GradientSource.WITH_VALUE
+            self.evaluator.njev += self.objective.gradients_a_call
             return
         _read_vectors(self.evaluator, self._padded(point[None]), out)
         if (len(self._answers) + 1) * out.size <= _MOST_KEPT:
@@ -86,7 +83,7 @@ class Sampler:
             return out
         for batch in objective.vectorized.batches(len(points)):
             evaluator.nfev += len(points[batch])
-            evaluator.njev += len(points[batch]) * (objective.source == GradientSource.WITH_VALUE)
+            evaluator.njev += len(points[batch]) * objective.gradients_a_call
             out[batch] = objective.batch_vectors(points[batch])
         return out
 

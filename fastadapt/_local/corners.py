@@ -12,12 +12,13 @@ from .._archive.finding import is_strict, reset
 from .._compile import inlined, kernel
 from .._linalg.vectors import add_scaled, copy, distance, norm
 from .._numerics.sampling import uniform
-from .._objective.evaluator import GradientSource, close_stencil, open_stencil, value_at, value_error
+from .._objective.evaluator import close_stencil, open_stencil, value_at, value_error
 from .._objective.noise.rounding import rounding_along
 from .._objective.point import evaluate_point
 from .._tuning import checks as tuned
 from .._tuning.descents import FINE_STEP
 from .._tuning.noise import UNDERESTIMATE
+from .newton import wide_step
 from .solver import Searcher, Stage
 
 
@@ -25,8 +26,7 @@ from .solver import Searcher, Stage
 def _radius(searcher: Searcher) -> float:
     """The distance to the corners. A point with an `x_error` has passed its check only at that distance."""
     evaluator, x_error = searcher.evaluator, searcher.finding.x_error
-    usual = tuned.DIFFERENCE_RADIUS if evaluator.source == GradientSource.DIFFERENCES else tuned.EXACT_RADIUS
-    return x_error if x_error else max(usual, tuned.CORNER_STEPS * evaluator.least_step)
+    return x_error if x_error else max(wide_step(evaluator), tuned.CORNER_STEPS * evaluator.least_step)
 
 
 @inlined

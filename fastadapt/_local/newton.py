@@ -28,8 +28,8 @@ from .._linalg.vectors import (
     scale,
 )
 from .._numerics.sampling import Stream, random_direction
-from .._objective.evaluator import ROUNDING, Evaluator, GradientSource
-from .._objective.point import Point, copy_point
+from .._objective.evaluator import ROUNDING, Evaluator
+from .._objective.point import Point, copy_point, gradient_error
 from .._tuning import checks as tuned
 
 # A bound that pushes aside a move among the axes only drops some of them, so half the length may be left.
@@ -85,22 +85,20 @@ class Newton(Struct):
 
 
 @inlined
-def step_for(evaluator: Evaluator, exact: float, by_differences: float) -> float:
-    """The one of these two steps that suits the gradient, or a longer one if x is too coarse for it."""
-    step = by_differences if evaluator.source == GradientSource.DIFFERENCES else exact
-    return max(step, tuned.LEAST_STEPS * evaluator.least_step)
+def hessian_step(evaluator: Evaluator) -> float:
+    """The step that balances the gradient's error against truncation, unless x is too coarse for that."""
+    return max(math.sqrt(gradient_error(evaluator)), tuned.LEAST_STEPS * evaluator.least_step)
 
 
 @inlined
-def hessian_step(evaluator: Evaluator) -> float:
-    return step_for(evaluator, tuned.EXACT_STEP, tuned.DIFFERENCE_STEP)
+def wide_step(evaluator: Evaluator) -> float:
+    usual = max(tuned.WIDE_STEP, tuned.WIDE_IN_STEPS * math.sqrt(gradient_error(evaluator)))
+    return max(usual, hessian_step(evaluator))
 
 
 @inlined
 def accuracy_of(evaluator: Evaluator) -> float:
-    return (
-        tuned.DIFFERENCE_ACCURACY if evaluator.source == GradientSource.DIFFERENCES else tuned.EXACT_ACCURACY
-    )
+    return max(tuned.BEST_ACCURACY, tuned.ACCURACY_IN_ERRORS * gradient_error(evaluator))
 
 
 @inlined

@@ -1,6 +1,5 @@
 """One local search, as a state machine over a list of solvers."""
 
-import math
 from collections.abc import Callable, Sequence
 
 from .._archive.archive import to_canonical
@@ -9,9 +8,7 @@ from .._archive.finding import reset
 from .._archive.lookup import is_known
 from .._archive.sameness import doubtful_reach
 from .._compile import Struct, inlined, kernel, rare
-from .._linalg.vectors import move_within_cube
-from .._objective.evaluator import GradientSource, own_value_at, value_error
-from .._objective.point import Point, evaluate_point
+from .._objective.point import Point, confirm_value, evaluate_point, gradient_span
 from .._tuning import descents as tuned
 from .._tuning.sameness import REACH_IN_NOISE
 from .corners import judge_corners
@@ -49,22 +46,6 @@ def joins_on_objective(searcher: Searcher, reach: float) -> bool:
     return lacks_barrier(searcher.lookup, searcher.evaluator, searcher.point, searcher.finding, reach)
 
 
-@inlined
-def _tape_agrees(searcher: Searcher) -> bool:
-    """Give a minimum of the tape the value of the user's own function. False if the two values differ."""
-    evaluator, point = searcher.evaluator, searcher.point
-    own = own_value_at(evaluator, point.x)
-    gap, point.value = abs(own - point.value), own
-    allowed = tuned.TAPE_ERROR * abs(own) + value_error(evaluator, own)
-    reach = max(tuned.USUAL_XTOL, searcher.finding.x_error)
-    for side in (-reach, reach):
-        if gap > allowed:
-            move_within_cube(point.x, side, searcher.finding.soft, searcher.beside.x)
-            rise = abs(own_value_at(evaluator, searcher.beside.x) - own)
-            allowed += rise if rise < math.inf else 0.0
-    return gap <= allowed < math.inf
-
-
 @kernel
 def _confirm(search: Search) -> Stage:
     searcher = search.searcher
@@ -72,7 +53,7 @@ def _confirm(search: Search) -> Stage:
     if is_known(searcher.lookup, evaluator, searcher.point, finding, True):
         return Stage.KNOWN
     if not finding.is_symmetric:
-        is_sharp = evaluator.source != GradientSource.DIFFERENCES and searcher.archive.widest_error == 0
+        is_sharp = not gradient_span(evaluator) and searcher.archive.widest_error == 0
         reach = REACH_IN_NOISE if evaluator.least_noise else doubtful_reach(finding, is_sharp)
         if reach and search.joins_a_row is not None and search.joins_a_row(searcher, reach):
             return Stage.KNOWN
@@ -82,8 +63,9 @@ def _confirm(search: Search) -> Stage:
             return stage
     if search.describe is not None and not finding.is_symmetric:
         search.describe(searcher)
-    is_tape_wrong = evaluator.source == GradientSource.TAPE and not _tape_agrees(searcher)
-    return Stage.TAPE_WRONG if is_tape_wrong else Stage.FOUND
+    reach = max(tuned.USUAL_XTOL, finding.x_error)
+    is_true = confirm_value(evaluator, searcher.point, finding.soft, reach, searcher.beside.x)
+    return Stage.FOUND if is_true else Stage.TAPE_WRONG
 
 
 @inlined

@@ -15,8 +15,9 @@ from .._archive.lookup import Lookup
 from .._compile import Integers, Struct, Vector, inlined
 from .._compile.callbacks import Bound
 from .._numerics.sampling import Stream
+from .._objective.differences import use_differences
 from .._objective.evaluator import Evaluator
-from .._objective.point import Point, use_differences
+from .._objective.point import Point
 from .._tuning import descents as tuned
 
 

@@ -14,9 +14,9 @@ from .._local.noisy.context import FirstStage, SparingContext, adopt_hessian, re
 from .._local.search import Search
 from .._local.sparing import SparingSearches
 from .._numerics.sampling import random_direction
+from .._objective.differences import use_differences
 from .._objective.evaluator import value_at
 from .._objective.noise.level import NoiseLaw, forget_noise, is_outdated
-from .._objective.point import use_differences
 from .._tuning import candidates as tuned
 from .._tuning.descents import FORWARD_STEP, LONGEST_STEP, WAYPOINTS
 from .._tuning.sameness import REACH_IN_NOISE, ROUGH_REACH

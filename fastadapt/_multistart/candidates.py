@@ -260,9 +260,9 @@ def repeats_a_class(run: Run, candidates: Candidates, waiting: Indices) -> Mask:
 class Agenda:
     """Chooses the candidates that a round checks: the lowest first, as far as descents have earned calls."""
 
-    def __init__(self, run: Run, candidates: Candidates, has_differences: bool) -> None:
+    def __init__(self, run: Run, candidates: Candidates, gradient_calls: int) -> None:
         self._run, self._candidates, dim = run, candidates, run.archive.tree.dim
-        quick_price = 4 * dim + dim * (dim - 1) / 2 + 4 if has_differences else dim + 6
+        quick_price = 4 * dim + dim * (dim - 1) / 2 + 4 if gradient_calls else dim + 6
         self._first_prices = np.array([quick_price, tuned.THOROUGH_PRICE * quick_price])
 
     def _is_hard(self, ends: Indices) -> Mask:

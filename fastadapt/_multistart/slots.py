@@ -17,10 +17,11 @@ from .._objective.evaluator import (
     N_REQUESTS,
     UNLIMITED,
     Evaluator,
-    GradientSource,
     Request,
     call_through_journal,
     journal_key,
+    possible_requests,
+    undo_counts,
 )
 from .._objective.journal import ENTRY, OFFSET, SLOT, open_entry, replays
 from .run import Outcome, Run
@@ -71,7 +72,7 @@ class _Asker(Struct):
 @inlined
 def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
     """Queue the evaluator's call; False if the queue or the journal is full."""
-    queue, journal, x = slots.queues[key], evaluator.journal, evaluator.user_x
+    queue, journal, x = slots.queues[key], evaluator.journal, evaluator.units.x
     if queue.count == len(queue.calls) or not open_entry(journal, key, x, evaluator.outputs):
         return False
     call = queue.calls[queue.count]
@@ -86,14 +87,6 @@ def _enqueue(slots: Slots, evaluator: Evaluator, key: int) -> bool:
     return True
 
 
-@inlined
-def _undo_counts(evaluator: Evaluator, request: Request) -> None:
-    """Undo the counts of a call that has not been made."""
-    evaluator.njev -= request == Request.GRADIENT or evaluator.source == GradientSource.WITH_VALUE
-    evaluator.nfev -= request != Request.GRADIENT
-    evaluator.n_nonfinite -= request != Request.GRADIENT
-
-
 @kernel
 def _ask(request: Request, asker: _Asker) -> float:
     slots, evaluator = asker.slots, asker.evaluator
@@ -101,10 +94,10 @@ def _ask(request: Request, asker: _Asker) -> float:
     if not slots.is_open:
         return call_through_journal(request, evaluator)
     evaluator.has_stand_in = False
-    if replays(journal, key, evaluator.user_x, evaluator.outputs):
+    if replays(journal, key, evaluator.units.x, evaluator.outputs):
         return evaluator.returned
     if slots.is_closing:
-        _undo_counts(evaluator, request)
+        undo_counts(evaluator, request)
         evaluator.stopped = True
         return math.inf
     length = journal.length + slots.widest_entry
@@ -118,7 +111,7 @@ def _ask(request: Request, asker: _Asker) -> float:
     gate.is_waiting = evaluator.is_waiting = True
     evaluator.stopped |= not (is_asked and evaluator.in_stencil)
     evaluator.has_stand_in = request != Request.GRADIENT
-    clear(evaluator.padded_grad)
+    clear(evaluator.units.padded_grad)
     return math.inf if evaluator.stopped else 0.0
 
 
@@ -221,13 +214,13 @@ def _new_queue(words: int, is_used: bool) -> CallQueue:
 def new_slots(commit: Commit, gate: Evaluator) -> Slots:
     """As many slots as the memory allows, for a worker that can pause."""
     slots, evaluators, dim = Slots(), (gate, *gate.inner), gate.dim
-    widths = [1 + len(one.user_x) + int(one.outputs[:, 1].sum()) for one in evaluators]
+    widths = [1 + len(one.units.x) + int(one.outputs[:, 1].sum()) for one in evaluators]
     slots.commit, slots.evaluators = commit, evaluators
     slots.in_hand, slots.widest_entry = NO_SLOT, max(widths)
     slots.queues = tuple(
         _new_queue(words, is_used)
         for one, words in zip(evaluators, widths, strict=True)
-        for is_used in (True, one.source == GradientSource.SEPARATE, one.source == GradientSource.TAPE)
+        for is_used in possible_requests(one)
     )
     assert len(slots.queues) == N_REQUESTS * len(evaluators)
     usual_step = max(widths) * (4 * dim + 16)

@@ -177,7 +177,7 @@ def derivative_fault(
     It takes two calls if they agree on one step. Only otherwise are the variables tried one by one.
     """
     start, box = tangent_at(function, evaluator, x), function.box
-    if evaluator.fenced_grad[len(box.low) :].any():
+    if evaluator.units.is_grad_overrun:
         raise ValueError(f"{WRONG_GRADIENT} (func writes past its end)")
     if start is None or not box.dim:
         return ""

@@ -32,7 +32,7 @@ def note_outputs(evaluator: Evaluator) -> None:
         evaluator.difference_jacobian is not None,
         evaluator.source <= GradientSource.SEPARATE,
     )
-    arrays = [evaluator.user_grad] * has_slopes
+    arrays = [evaluator.units.grad] * has_slopes
     if is_vector:
         arrays += [evaluator.residuals.raw] + [evaluator.residuals.given] * has_slopes
     evaluator.outputs = as_regions(
@@ -42,11 +42,11 @@ def note_outputs(evaluator: Evaluator) -> None:
 
 @kernel
 def _answer_one(evaluator: Evaluator, number: int, entry: Integers) -> None:
-    size = len(evaluator.user_x)
+    size = len(evaluator.units.x)
     request = (
         Request.GRADIENT if number == Request.GRADIENT else Request.VALUE_OR_NAN if number else Request.VALUE
     )
-    copy_words(address_of(entry, 1), address_of(evaluator.user_x, 0), size)
+    copy_words(address_of(entry, 1), address_of(evaluator.units.x, 0), size)
     unpack(evaluator.outputs, entry, 1 + size)
     evaluator.returned = call_function(evaluator, request)
     pack(evaluator.outputs, entry, 1 + size)

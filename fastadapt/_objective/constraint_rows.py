@@ -9,9 +9,10 @@ from .._compile import Integers, Matrix, Struct, Vector, inlined, kernel
 from .._linalg.vectors import copy, distance, give_vectors, new_vectors, norm
 from .._tuning import constraints as tuned
 from .._tuning.noise import DEVIATIONS
-from .evaluator import Evaluator, GradientSource, axis_scale, is_refused, value_at, write_user_x
+from .evaluator import Evaluator, is_refused, value_at
 from .jacobian import read_jacobian, read_values
 from .point import gradient_at
+from .units import Units, axis_scale, write_user_x
 
 
 class ConstraintRows(Struct):
@@ -32,7 +33,7 @@ class ConstraintRows(Struct):
     gate: Evaluator  # the objective's evaluator, which counts and limits the calls
     calls: int  # the most calls that any one function has had in this measurement
     has_values: bool  # the function's evaluator holds the values, so only differences are left to take
-    mapper: Evaluator  # maps the cube to the user's x
+    units: Units  # the linear rows have an x of their own
     matrix: Matrix  # the coefficients of the linear rows, which come first
     functions: tuple[Evaluator, ...]  # the functions that give the other rows
     read_function: Callable[[Evaluator, Vector, int, bool], int]
@@ -130,21 +131,21 @@ def mark_active(rows: ConstraintRows) -> None:
 def _fill_linear_normals(rows: ConstraintRows) -> None:
     for i in range(len(rows.matrix)):
         for axis in range(rows.dim):
-            rows.normals[i, axis] = rows.matrix[i, rows.mapper.axes[axis]] * axis_scale(rows.mapper, axis)
+            rows.normals[i, axis] = rows.matrix[i, rows.units.axes[axis]] * axis_scale(rows.units, axis)
 
 
 @kernel
 def measure(rows: ConstraintRows, x: Vector, with_normals: bool) -> bool:
     """Evaluate the rows at x. False where a constraint is undefined, or the call is refused."""
-    mapper, row, rows.calls = rows.mapper, len(rows.matrix), 0
+    units, row, rows.calls = rows.units, len(rows.matrix), 0
     rows.is_measured = rows.is_linearised = False
     if len(rows.functions) and is_refused(rows.gate, rows.gate.ncev):
         return False
-    write_user_x(mapper, x)
+    write_user_x(units, x)
     for i in range(row):
         rows.values[i] = 0.0
-        for j in range(len(mapper.user_x)):
-            rows.values[i] += rows.matrix[i, j] * mapper.user_x[j]
+        for j in range(len(units.x)):
+            rows.values[i] += rows.matrix[i, j] * units.x[j]
     if with_normals:
         _fill_linear_normals(rows)
     for evaluator in rows.functions:
@@ -162,13 +163,13 @@ def add_normals(rows: ConstraintRows, is_central: bool, most_step: float) -> boo
     first, rows.calls = len(rows.matrix), 0
     if is_refused(rows.gate, rows.gate.ncev):
         return False
-    write_user_x(rows.mapper, rows.x)
+    write_user_x(rows.units, rows.x)
     _fill_linear_normals(rows)
     for evaluator in rows.functions:
         step, evaluator.central = evaluator.step, is_central or evaluator.noise_step > 0
         if not evaluator.central:
             evaluator.step = max(min(tuned.NORMAL_STEP, most_step), evaluator.least_step)
-        rows.has_values = evaluator.source == GradientSource.DIFFERENCES
+        rows.has_values = evaluator.gradient_calls > 0
         for i in range(evaluator.residuals.count if rows.has_values else 0):
             evaluator.residuals.raw[i] = rows.values[first + i]
         first = rows.read_function(evaluator, rows.x, first, True)

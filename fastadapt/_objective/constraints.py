@@ -14,8 +14,9 @@ from .._tuning.inputs import FOLD, TAPE_POINTS
 from .agreement import tape_fault
 from .box import Box
 from .constraint_rows import ConstraintRows, is_surely_feasible, measure, read_function
-from .evaluator import UNLIMITED, Evaluator, GradientSource
+from .evaluator import UNLIMITED, Evaluator
 from .objective import evaluator_for
+from .units import Units
 from .values import padded_rows, probe_points
 from .vector import VectorObjective
 from .vectorized import Calls
@@ -37,7 +38,7 @@ def _function(func: object, jac: object, args: Iterable[object], box: Box, calls
     function = VectorObjective(func, box, tuple(args), jac if callable(jac) else None, calls)
     if function.layout.is_complex:
         raise TypeError("it must return real numbers; give its real and imaginary parts, or its abs")
-    if function.source == GradientSource.TAPE:
+    if function.has_tape:
         evaluator = function.new_evaluator()
         evaluator.allowance = UNLIMITED
         if fault := tape_fault(function, evaluator, padded_rows(probe_points(box.dim, TAPE_POINTS))):
@@ -139,7 +140,7 @@ class Constraints:
         other = self._copy()
         other.noise = noise
         for index, function in other.functions.items():
-            if function.source == GradientSource.TAPE and other.deviation_of(index):
+            if function.has_tape and other.deviation_of(index):
                 function.give_up_tape("it rounds its values, and a tape would find them level")
         return other
 
@@ -161,9 +162,10 @@ class Constraints:
     def new_rows(self, gate: Evaluator | None = None) -> ConstraintRows:
         """The record by which one thread evaluates the constraints. `gate` counts and limits the calls."""
         rows = ConstraintRows(self._box.dim, self.low, self.high)
-        rows.mapper = evaluator_for(self._box)
-        rows.gate, rows.mapper.allowance = gate or rows.mapper, UNLIMITED
-        if gate is not None:
+        rows.units, rows.gate = Units(self._box), gate or evaluator_for(self._box)
+        if gate is None:
+            rows.gate.allowance = UNLIMITED
+        else:
             gate.is_feasible = bound(is_surely_feasible, rows)
         matrices = [part.body for part in self.parts if isinstance(part.body, np.ndarray)]
         rows.matrix = np.vstack([np.zeros((0, len(self._box.low))), *matrices])

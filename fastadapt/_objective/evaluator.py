@@ -1,4 +1,4 @@
-"""The one gate that every call of the objective passes: units, the budget, counts and interruption."""
+"""The one gate that every call of the objective passes: the budget, counts and interruption."""
 
 import math
 import sys
@@ -10,15 +10,10 @@ from .._ad.tape import Tape
 from .._compile import IntegerMatrix, Integers, Struct, Vector, inlined, kernel
 from .._compile.callbacks import call_or_nan
 from .._compile.native import call_python, float_bits
-from .._compile.simd import WIDTH, load, lower_of, store
-from .._linalg.vectors import clear, copy, multiply
+from .._linalg.vectors import clear, copy
 from .journal import Journal, close_entry, open_entry, replays
 from .residuals import Residuals
-
-# The floats around the objective's x are NaNs with this payload. Arithmetic keeps a payload, so a value
-# that bears it was computed from beyond the ends of x.
-FENCE_BITS = 0x7FF9_5A5A_0000_0000
-READS_PAST_END = "func reads past the end of x: give bounds one (low, high) for each variable"
+from .units import FENCE_BITS, READS_PAST_END, Units, read_user_grad, write_user_x
 
 ROUNDING = 4 * sys.float_info.epsilon  # the least relative error assumed of a value: a few operations
 UNLIMITED = 2**62  # a count that no run reaches, and that can still be added to
@@ -56,26 +51,13 @@ class Evaluator(Struct):
     )
     inner = cast("tuple[Evaluator, ...]", ())  # the constraints' evaluators, whose calls this one counts
 
-    dim: int  # the number of free variables; kernels see no others
-    axes: Integers  # the places of the free variables in the user's x
-    low: Vector  # `low`, `high` and `width` are padded; the first two with the NaNs of the fence
-    high: Vector
-    width: Vector
-    is_mapped: bool  # some variable is logarithmic or periodic; only then do the next three fields count
-    is_log: Integers
-    is_periodic: Integers
-    origin: Vector  # `low`, or its logarithm
-    template: Vector  # the user's x, with the fixed variables set
-    user_x: Vector
-    user_grad: Vector
-    padded_x: Vector  # the same memory as `user_x` and `user_grad`, in whole packs
-    padded_grad: Vector
-    fenced_x: Vector  # x again, with the fence on both sides
-    fenced_grad: Vector  # the gradient again, with zeros after it that show a write past its end
-    source: GradientSource
+    dim: int  # the number of free variables
+    units: Units
+    source: GradientSource  # only this folder may read it; see `point`
+    gradient_calls: int  # the least number of calls that a gradient takes after its value
 
     # The function is called in one of three ways. The hooks are the ids of Python functions, by `Request`,
-    # which read `user_x` and write `returned` and `user_grad`.
+    # which read `units.x` and write `returned` and `units.grad`.
     direct: Callable[[Vector, Vector], float] | None
     adapter: Callable[[Vector, Vector, bool], float] | None  # the flag asks for the gradient alone
     hooks: Integers
@@ -133,49 +115,8 @@ def value_error(evaluator: Evaluator, value: float) -> float:
 
 
 @inlined
-def user_coordinate(evaluator: Evaluator, axis: int, unit: float) -> float:
-    return min(evaluator.low[axis] + unit * evaluator.width[axis], evaluator.high[axis])
-
-
-@kernel
-def _mapped_coordinate(evaluator: Evaluator, axis: int, unit: float) -> float:
-    low, high = evaluator.low[axis], evaluator.high[axis]
-    if evaluator.is_log[axis]:
-        inside = min(max(math.exp(evaluator.origin[axis] + unit * evaluator.width[axis]), low), high)
-        return low if unit <= 0 else high if unit >= 1 else inside
-    if evaluator.is_periodic[axis]:
-        turned = low + (2 * unit - 0.5) % 1 * (0.5 * evaluator.width[axis])
-        return turned if turned < high else low
-    return user_coordinate(evaluator, axis, unit)
-
-
-@inlined
-def axis_scale(evaluator: Evaluator, axis: int) -> float:
-    """The derivative of the user's variable by the cube's, at the last point."""
-    return evaluator.width[axis] * (evaluator.user_x[evaluator.axes[axis]] if evaluator.is_log[axis] else 1.0)
-
-
-@inlined
-def write_user_x(evaluator: Evaluator, x: Vector) -> None:
-    """Write the whole of the user's x, since the objective may have changed it."""
-    user_x = evaluator.user_x
-    if evaluator.dim == len(user_x) and not evaluator.is_mapped:
-        for at in range(0, len(x), WIDTH):
-            point = load(evaluator.low, at) + load(x, at) * load(evaluator.width, at)
-            store(lower_of(point, load(evaluator.high, at)), evaluator.padded_x, at)
-        return
-    for i in range(len(user_x)):
-        user_x[i] = evaluator.template[i]
-    for axis in range(evaluator.dim):
-        if evaluator.is_mapped:
-            user_x[evaluator.axes[axis]] = _mapped_coordinate(evaluator, axis, x[axis])
-        else:
-            user_x[evaluator.axes[axis]] = user_coordinate(evaluator, axis, x[axis])
-
-
-@inlined
 def call_function(evaluator: Evaluator, request: Request) -> float:
-    x, grad = evaluator.user_x, evaluator.user_grad
+    x, grad = evaluator.units.x, evaluator.units.grad
     if evaluator.direct is not None:
         return evaluator.direct(x, grad)
     if evaluator.adapter is None:
@@ -193,7 +134,7 @@ def journal_key(evaluator: Evaluator, request: Request) -> int:
 
 @kernel
 def call_through_journal(request: Request, evaluator: Evaluator) -> float:
-    journal, x, outputs = evaluator.journal, evaluator.user_x, evaluator.outputs
+    journal, x, outputs = evaluator.journal, evaluator.units.x, evaluator.outputs
     key = journal_key(evaluator, request)
     if not replays(journal, key, x, outputs):
         has_room = open_entry(journal, key, x, outputs)
@@ -250,17 +191,17 @@ def close_stencil(evaluator: Evaluator, was_open: bool) -> None:
 def gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
     if is_refused(evaluator, evaluator.nfev):
         return math.inf
-    write_user_x(evaluator, x)
+    write_user_x(evaluator.units, x)
     evaluator.nfev += 1
     if from_tape:
-        value = evaluator.forward(evaluator.tape, evaluator.user_x)
+        value = evaluator.forward(evaluator.tape, evaluator.units.x)
         evaluator.is_off_tape = not math.isfinite(value)
         if evaluator.is_off_tape:
             value = _call(evaluator, Request.VALUE_OR_NAN)
     else:
         if evaluator.source == GradientSource.WITH_VALUE:
             evaluator.njev += 1
-            clear(evaluator.padded_grad)
+            clear(evaluator.units.padded_grad)
         value = _call(evaluator, Request.VALUE)
     if math.isfinite(value):
         if value < evaluator.lowest_value and (evaluator.is_feasible is None or evaluator.is_feasible(x)):
@@ -271,6 +212,19 @@ def gated_value(evaluator: Evaluator, x: Vector, from_tape: bool) -> float:
         raise IndexError(READS_PAST_END)
     evaluator.n_nonfinite += 1
     return math.inf
+
+
+@inlined
+def undo_counts(evaluator: Evaluator, request: Request) -> None:
+    """Undo the counts of a call that has not been made."""
+    evaluator.njev -= request == Request.GRADIENT or evaluator.source == GradientSource.WITH_VALUE
+    evaluator.nfev -= request != Request.GRADIENT
+    evaluator.n_nonfinite -= request != Request.GRADIENT
+
+
+def possible_requests(evaluator: Evaluator) -> tuple[bool, bool, bool]:
+    """For each `Request`, whether the function may get it."""
+    return True, evaluator.source == GradientSource.SEPARATE, evaluator.source == GradientSource.TAPE
 
 
 @inlined
@@ -290,15 +244,9 @@ def exact_gradient(evaluator: Evaluator, x: Vector, out: Vector) -> None:
     """The gradient at `x`, which must be the point of the last `value_at`."""
     if evaluator.source == GradientSource.TAPE:
         evaluator.njev += 1
-        evaluator.backward(evaluator.tape, evaluator.user_grad)
+        evaluator.backward(evaluator.tape, evaluator.units.grad)
     elif evaluator.source == GradientSource.SEPARATE:
         evaluator.njev += 1
-        write_user_x(evaluator, x)
+        write_user_x(evaluator.units, x)
         _call(evaluator, Request.GRADIENT)
-    if evaluator.dim == len(evaluator.user_x) and not evaluator.is_mapped:
-        multiply(evaluator.padded_grad, evaluator.width, out)
-    else:
-        if evaluator.is_mapped:
-            write_user_x(evaluator, x)
-        for axis in range(evaluator.dim):
-            out[axis] = evaluator.user_grad[evaluator.axes[axis]] * axis_scale(evaluator, axis)
+    read_user_grad(evaluator.units, x, out)

@@ -122,7 +122,7 @@ def hooks(
     evaluator: Evaluator, func: Any, args: tuple[object, ...], jac: Any, writer: VectorWriter | None = None
 ) -> tuple[Hook, Hook, Hook]:
     """A hook for each `Request`. A function that returns a vector needs a `writer`."""
-    x, grad = evaluator.user_x, evaluator.user_grad
+    x, grad = evaluator.units.x, evaluator.units.grad
     value_of, write_slopes = (writer.value, writer.jacobian) if writer else (_as_value, _write_gradient)
 
     def value() -> None:

@@ -9,17 +9,17 @@ from .._compile import Vector, inlined, kernel, rare
 from .._compile.native import address_of
 from .._compile.simd import WIDTH, Pack, lane, load, multiply_add, splat, store
 from .._linalg.vectors import clear, copy, norm, scale
+from .differences import MOST_CALLS, partial_slopes
 from .evaluator import (
     Evaluator,
     GradientSource,
-    axis_scale,
     close_stencil,
+    exact_gradient,
     open_stencil,
     own_value_at,
-    write_user_x,
 )
-from .point import MOST_CALLS, partial_slopes
 from .residuals import Residuals, fold
+from .units import axis_scale, write_user_x
 
 
 @kernel
@@ -116,15 +116,15 @@ def read_tape(with_jacobian: bool, evaluator: Evaluator) -> None:
     """Set the residuals from the tape, and their Jacobian if asked. Each pass takes eight variables."""
     residuals, dim = evaluator.residuals, evaluator.dim if with_jacobian else 0
     tape, tangents = residuals.tape, residuals.tangents
-    forward(tape, evaluator.user_x)
+    forward(tape, evaluator.units.x)
     clear(residuals.values)
     for first in range(0, max(dim, 1), WIDTH):
         end = min(first + WIDTH, dim)
-        for i in range(len(evaluator.user_x) if dim else 0):
+        for i in range(len(evaluator.units.x) if dim else 0):
             store(splat(0.0), tangents, WIDTH * i)
         for axis in range(first, end):
             clear(residuals.jacobian[axis])
-            tangents[WIDTH * evaluator.axes[axis] + axis - first] = axis_scale(evaluator, axis)
+            tangents[WIDTH * evaluator.units.axes[axis] + axis - first] = axis_scale(evaluator.units, axis)
         if dim:
             _push_forward(tape, tangents)
         for row, slot in enumerate(tape.outputs):
@@ -153,14 +153,23 @@ def _is_finite(residuals: Residuals) -> bool:
 @kernel
 def read_exact_jacobian(evaluator: Evaluator, x: Vector) -> None:
     """Set the residuals and their Jacobian from the tape or the user's `jac`, after `exact_gradient`."""
-    residuals = evaluator.residuals
-    write_user_x(evaluator, x)
+    residuals, units = evaluator.residuals, evaluator.units
+    write_user_x(units, x)
     if evaluator.source == GradientSource.TAPE:
         evaluator.read_tape(True)
         return
     _fold_all(residuals, residuals.raw)
     for axis in range(evaluator.dim):
-        scale(axis_scale(evaluator, axis), residuals.given[evaluator.axes[axis]], residuals.jacobian[axis])
+        scale(axis_scale(units, axis), residuals.given[units.axes[axis]], residuals.jacobian[axis])
+
+
+@inlined
+def exact_jacobian_at(evaluator: Evaluator, x: Vector) -> None:
+    """As `read_exact_jacobian`, at a point that has not been evaluated."""
+    if evaluator.source != GradientSource.TAPE:
+        own_value_at(evaluator, x)
+        exact_gradient(evaluator, x, evaluator.residuals.spare_grad)
+    read_exact_jacobian(evaluator, x)
 
 
 @kernel

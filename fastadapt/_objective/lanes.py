@@ -15,16 +15,16 @@ def evaluate_lanes(evaluator: Evaluator, x: Matrix, lanes: int, grad: Matrix) ->
     `x` and `grad` have a row for each variable of the cube. `lanes` has a bit for each point that is in use,
     and the bits that come back mark the finite answers.
     """
-    tape, axes = evaluator.tape, evaluator.axes
-    for i in range(len(evaluator.template) if evaluator.dim < len(evaluator.template) else 0):
-        store(splat(evaluator.template[i]), tape.lane_value, WIDTH * i)
+    tape, units, axes = evaluator.tape, evaluator.units, evaluator.units.axes
+    for i in range(len(units.template) if evaluator.dim < len(units.template) else 0):
+        store(splat(units.template[i]), tape.lane_value, WIDTH * i)
     for axis in range(evaluator.dim):
-        inside = lower_of(row(x, axis) * evaluator.width[axis] + evaluator.low[axis], evaluator.high[axis])
+        inside = lower_of(row(x, axis) * units.width[axis] + units.low[axis], units.high[axis])
         store(inside, tape.lane_value, WIDTH * axes[axis])
     values, sums = forward_in_lanes(tape, lanes), splat(0.0)
     backward_in_lanes(tape)
     for axis in range(evaluator.dim):
-        slopes = load(tape.lane_adjoint, WIDTH * axes[axis]) * evaluator.width[axis]
+        slopes = load(tape.lane_adjoint, WIDTH * axes[axis]) * units.width[axis]
         set_row(grad, axis, slopes)
         sums = multiply_add(slopes, slopes, sums)
     return values, lanes & finite_lanes(values) & finite_lanes(sums)

@@ -16,24 +16,22 @@ from .._compile.callbacks import machine_code
 from .._compile.foreign import as_compiled
 from .._compile.frozen import check_cfunc, note_uncompiled
 from .._compile.prospects import may_compile
-from .._compile.simd import padded
 from .._linalg.vectors import new_vectors
 from .._tuning import descents as tuned
 from . import compiled, interpreted
 from .arity import check_arity
 from .box import Box
 from .compiled import EntryPoint
-from .evaluator import FENCE_BITS, Evaluator, GradientSource
+from .evaluator import Evaluator, GradientSource
 from .interpreted import Hook
 from .losses import LINEAR
 from .returns import JAC_DISAGREES, Layout
+from .units import Units
 from .vectorized import Calls, Vectorized, for_tracing
 
 Function = Callable[..., Any]  # the user's, which is checked by what it returns
 Jac = Function | bool | str | None
 
-_FENCE = 1024  # This many floats guard each side of x: twice the most variables that a box may have.
-_MARKED_NAN = float(np.int64(FENCE_BITS).view(np.float64))
 _STEP_IN_FLOATS = 16  # A difference step spans this many of the user's floats, so rounding moves it by 3%.
 _COMPILE_IT = '; compile it with numba.njit or pass jac="ad"'
 _JAC_FORMS = 'None, a function, True, "inplace", "ad" or "fd"'
@@ -96,9 +94,23 @@ class Objective:
         return {GradientSource.TAPE: "ad", GradientSource.DIFFERENCES: "fd"}.get(self.source, "user")
 
     @property
+    def has_tape(self) -> bool:
+        return self.source == GradientSource.TAPE
+
+    @property
+    def gradient_calls(self) -> int:
+        """The least number of calls that a gradient takes after its value."""
+        return self.box.dim * (self.source == GradientSource.DIFFERENCES)
+
+    @property
+    def gradients_a_call(self) -> int:
+        """What a call for a value adds to `njev`."""
+        return int(self.source == GradientSource.WITH_VALUE)
+
+    @property
     def takes_even_time(self) -> bool:
         """Whether no call can take much longer than any other."""
-        return self.source == GradientSource.TAPE or is_built_in(self.func)
+        return self.has_tape or is_built_in(self.func)
 
     @property
     def suits_lanes(self) -> bool:
@@ -111,7 +123,7 @@ class Objective:
         """Adopt the gain of a stored run."""
         if gain != self.gain:
             self.gain = gain
-            if self.source == GradientSource.TAPE:
+            if self.has_tape:
                 self.recording = self._record()
 
     def in_own_units(self, values: Array) -> Array:
@@ -198,7 +210,7 @@ class Objective:
         evaluator.clear("direct", "adapter", "tape")
 
     def attach(self, evaluator: Evaluator) -> None:
-        evaluator.source = self.source
+        evaluator.source, evaluator.gradient_calls = self.source, self.gradient_calls
         if self.is_compiled:
             slot, is_direct = self._entry_point()
             args = self._native_args(evaluator)
@@ -216,26 +228,13 @@ def is_built_in(func: object) -> bool:
     return str(getattr(func, "__module__", "")).startswith("fastadapt.problems")
 
 
-def set_fence(evaluator: Evaluator, value: float = _MARKED_NAN) -> None:
-    """Set what a compiled function finds if it reads beyond x."""
-    evaluator.fenced_x[:] = evaluator.low[evaluator.dim :] = evaluator.high[evaluator.dim :] = value
-
-
 def evaluator_for(box: Box) -> Evaluator:
-    evaluator, size, dim = Evaluator(), len(box.low), box.dim
-    evaluator.dim, evaluator.axes, evaluator.template = dim, box.axes.astype(np.int64), box.low
-    evaluator.low, evaluator.high, evaluator.width, evaluator.shifted, evaluator.stencil = new_vectors(5, dim)
-    (evaluator.lowest,), evaluator.lowest_value = new_vectors(1, dim), -math.inf
-    evaluator.ceiling = math.inf
-    evaluator.low[:dim], evaluator.high[:dim] = box.low[box.axes], box.high[box.axes]
-    evaluator.width[:dim] = box.width
-    evaluator.fenced_x, evaluator.fenced_grad = new_vectors(2, size + 2 * _FENCE)
-    set_fence(evaluator)
-    evaluator.padded_x = evaluator.fenced_x[_FENCE : _FENCE + padded(size)]
-    evaluator.padded_grad = evaluator.fenced_grad[: padded(size)]
-    evaluator.user_x, evaluator.user_grad = evaluator.padded_x[:size], evaluator.padded_grad[:size]
-    evaluator.is_log, evaluator.is_periodic = box.is_log.astype(np.int64), box.is_periodic.astype(np.int64)
-    evaluator.is_mapped, evaluator.origin = box.is_mapped, box.origin
+    """An evaluator that has no function yet, and would take differences."""
+    evaluator = Evaluator()
+    evaluator.dim, evaluator.units = box.dim, Units(box)
+    evaluator.source, evaluator.gradient_calls = GradientSource.DIFFERENCES, box.dim
+    evaluator.shifted, evaluator.stencil, evaluator.lowest = new_vectors(3, box.dim)
+    evaluator.lowest_value, evaluator.ceiling = -math.inf, math.inf
     farthest = np.abs(box.bounds[box.axes]).max(axis=1)
     largest = np.where(box.is_log, 1 + np.abs(box.origin) + box.span, farthest)
     resolution = np.spacing(largest) / box.width

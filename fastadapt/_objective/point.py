@@ -1,112 +1,16 @@
-"""A point of the unit cube with its value and gradient: exact where there is one, else by differences.
+"""A point of the unit cube with its value and gradient, and all that a search may know of that gradient.
 
-One stencil of finite differences serves a value and a vector alike. It stays inside the box.
+A search does not know where gradients come from. It asks for their error and their span, and reads their
+price in `Evaluator.gradient_calls`.
 """
 
 import math
 
 from .._compile import Struct, Vector, inlined, kernel
-from .._linalg.vectors import copy, dot, new_vectors
-from .evaluator import (
-    Evaluator,
-    GradientSource,
-    close_stencil,
-    exact_gradient,
-    gated_value,
-    open_stencil,
-    user_coordinate,
-    value_at,
-)
-
-_CENTRE, ASIDE, _SLOPE = range(3)  # the entries of `Evaluator.stencil`
-MOST_CALLS = 3  # the most calls that the differences along one axis take
-
-
-@inlined
-def use_differences(evaluator: Evaluator, central: bool, step: float) -> None:
-    evaluator.central, evaluator.step = central, max(step, evaluator.least_step, evaluator.noise_step)
-
-
-@kernel
-def _step_aside(evaluator: Evaluator, axis: int, step: float, from_tape: bool) -> float:
-    """Evaluate a step away. Returns that step as the user's floats round it, or NaN if there is no value."""
-    x, origin = evaluator.shifted, evaluator.shifted[axis]
-    if not 0 <= origin + step <= 1:
-        return math.nan
-    x[axis] = origin + step
-    evaluator.stencil[ASIDE], x[axis] = gated_value(evaluator, x, from_tape), origin
-    if evaluator.stencil[ASIDE] == math.inf:
-        return math.nan
-    moved = user_coordinate(evaluator, axis, origin + step) - user_coordinate(evaluator, axis, origin)
-    return step if evaluator.is_log[axis] or evaluator.is_periodic[axis] else moved / evaluator.width[axis]
-
-
-@inlined
-def partial_slopes(
-    evaluator: Evaluator,
-    axis: int,
-    length: float,
-    from_tape: bool,
-    centre: Vector,
-    aside: Vector,
-    out: Vector,
-) -> bool:
-    """Write the slope of each output along one axis, at `shifted`. False if neither side has a value.
-
-    `centre` holds the function's outputs there, and `aside` is where an evaluation leaves them. Beside a
-    bound or an undefined region, the differences are taken on the other side.
-    """
-    step = _step_aside(evaluator, axis, length, from_tape)
-    is_one_sided = math.isnan(step)
-    if is_one_sided:
-        step = _step_aside(evaluator, axis, -length, from_tape)
-        if math.isnan(step):
-            return False
-    for i in range(len(out)):
-        out[i] = (aside[i] - centre[i]) / step
-    if evaluator.central:
-        other = math.nan if is_one_sided else _step_aside(evaluator, axis, -length, from_tape)
-        if math.isnan(other) and not evaluator.has_stand_in:
-            other = _step_aside(evaluator, axis, 2 * step, from_tape)
-        for i in range(0 if math.isnan(other) else len(out)):  # Take the slope of the three points' parabola.
-            out[i] = (out[i] * other - (aside[i] - centre[i]) / other * step) / (other - step)
-    return True
-
-
-@inlined
-def partial_slope(evaluator: Evaluator, axis: int, length: float, from_tape: bool, value: float) -> float:
-    """The slope along one axis at `shifted`, where the function has this value; 0 if it has no slope."""
-    centre, aside, slope = evaluator.stencil[_CENTRE:], evaluator.stencil[ASIDE:], evaluator.stencil[_SLOPE:]
-    centre[0] = value
-    has_slope = partial_slopes(evaluator, axis, length, from_tape, centre, aside, slope[:1])
-    return slope[0] if has_slope and math.isfinite(slope[0]) else 0.0
-
-
-@kernel
-def difference_gradient(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
-    copy(x, evaluator.shifted)
-    was_open = open_stencil(evaluator, MOST_CALLS * evaluator.dim)
-    from_tape = evaluator.source == GradientSource.TAPE
-    for axis in range(evaluator.dim):
-        out[axis] = partial_slope(evaluator, axis, evaluator.step, from_tape, value)
-    close_stencil(evaluator, was_open)
-
-
-@kernel
-def gradient_at(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
-    """The gradient at the point of the last `value_at`. It is always finite."""
-    evaluator.has_differences = False
-    if evaluator.has_stand_in:
-        return
-    if evaluator.source != GradientSource.DIFFERENCES and not evaluator.is_off_tape:
-        exact_gradient(evaluator, x, out)
-        if math.isfinite(dot(out, evaluator.width) * 0.0):
-            return
-    evaluator.has_differences = True  # An exact gradient may have failed, as at the tip of a cone.
-    if evaluator.difference_jacobian is not None:
-        evaluator.difference_jacobian(x, out)
-    else:
-        difference_gradient(evaluator, x, value, out)
+from .._linalg.vectors import copy, dot, move_within_cube, new_vectors, norm
+from .._tuning import descents as tuned
+from .differences import difference_gradient, use_differences
+from .evaluator import Evaluator, GradientSource, exact_gradient, own_value_at, value_at, value_error
 
 
 class Point(Struct):
@@ -125,6 +29,23 @@ def copy_point(point: Point, out: Point) -> None:
     out.value = point.value
 
 
+@kernel
+def gradient_at(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
+    """The gradient at the point of the last `value_at`. It is always finite."""
+    evaluator.has_differences = False
+    if evaluator.has_stand_in:
+        return
+    if _is_exact(evaluator) and not evaluator.is_off_tape:
+        exact_gradient(evaluator, x, out)
+        if math.isfinite(dot(out, evaluator.units.width) * 0.0):
+            return
+    evaluator.has_differences = True  # An exact gradient may have failed, as at the tip of a cone.
+    if evaluator.difference_jacobian is not None:
+        evaluator.difference_jacobian(x, out)
+    else:
+        difference_gradient(evaluator, x, value, out)
+
+
 @inlined
 def evaluate_point(evaluator: Evaluator, point: Point) -> bool:
     """Set the value and the gradient from `x`; False where the objective is undefined."""
@@ -132,3 +53,69 @@ def evaluate_point(evaluator: Evaluator, point: Point) -> bool:
     if point.value < math.inf:
         gradient_at(evaluator, point.x, point.value, point.grad)
     return point.value < math.inf
+
+
+@inlined
+def _is_exact(evaluator: Evaluator) -> bool:
+    return evaluator.source != GradientSource.DIFFERENCES
+
+
+@inlined
+def gradient_span(evaluator: Evaluator) -> float:
+    """The length over which a gradient averages the slope, and so rounds off a kink; or 0."""
+    return 0.0 if _is_exact(evaluator) else evaluator.step
+
+
+@inlined
+def gradient_error(evaluator: Evaluator) -> float:
+    """The error of a sharpened gradient, as a share of the usual slope of a function without noise."""
+    return tuned.GRADIENT_ROUNDING if _is_exact(evaluator) else tuned.CENTRAL_ERROR
+
+
+@inlined
+def gradient_error_at(evaluator: Evaluator, point: Point) -> float:
+    """The length of the error that rounding and noise give the sharpened gradient of this point."""
+    from_values = 0.0 if _is_exact(evaluator) else value_error(evaluator, point.value) / tuned.CENTRAL_STEP
+    return tuned.GRADIENT_ROUNDING * norm(point.grad) + from_values
+
+
+@inlined
+def sharpen_gradients(evaluator: Evaluator) -> bool:
+    """From now on, make gradients as accurate as they can be. Returns whether the last one was less so."""
+    was_coarse = not (_is_exact(evaluator) or evaluator.central)
+    use_differences(evaluator, True, tuned.CENTRAL_STEP)
+    return was_coarse
+
+
+@inlined
+def gradient_over_twice_the_span(evaluator: Evaluator, point: Point, out: Vector) -> None:
+    """How far this differs from the point's own gradient shows the bias that a span causes."""
+    evaluator.step *= 2
+    difference_gradient(evaluator, point.x, point.value, out)
+    evaluator.step /= 2
+
+
+@inlined
+def return_to(evaluator: Evaluator, x: Vector) -> None:
+    """Let `gradient_at` be taken at x, after values elsewhere. This calls the function only if it must."""
+    if _is_exact(evaluator) or evaluator.difference_jacobian is not None:
+        value_at(evaluator, x)
+
+
+@inlined
+def confirm_value(evaluator: Evaluator, point: Point, way: Vector, reach: float, work: Vector) -> bool:
+    """Give a minimum the function's own value, if a tape stood in for that. False if the two differ.
+
+    They may differ by as much as the value changes within this reach along the way.
+    """
+    if evaluator.source != GradientSource.TAPE:
+        return True
+    own = own_value_at(evaluator, point.x)
+    gap, point.value = abs(own - point.value), own
+    allowed = tuned.TAPE_ERROR * abs(own) + value_error(evaluator, own)
+    for side in (-reach, reach):
+        if gap > allowed:
+            move_within_cube(point.x, side, way, work)
+            rise = abs(own_value_at(evaluator, work) - own)
+            allowed += rise if rise < math.inf else 0.0
+    return gap <= allowed < math.inf

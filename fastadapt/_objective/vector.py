@@ -24,7 +24,7 @@ from .._tuning import inputs as tuned
 from . import compiled, vector_compiled
 from .box import Box
 from .compiled import EntryPoint
-from .evaluator import Evaluator, GradientSource
+from .evaluator import Evaluator
 from .interpreted import Hook, VectorWriter, hooks
 from .jacobian import difference_jacobian, read_tape
 from .losses import LINEAR, OWN, Loss, check_start
@@ -87,7 +87,7 @@ class VectorObjective(Objective):
             self.fd_reason = _OWN_LOSS
         vectors = self._first_vectors()
         count = len(vectors[0])
-        if self.source == GradientSource.TAPE and self.count != count:
+        if self.has_tape and self.count != count:
             self.give_up_tape(f"the traced function returns {self.count} numbers where func returns {count}")
         self.count = count
         if loss.function is not None:
@@ -190,7 +190,7 @@ class VectorObjective(Objective):
 
     def attach(self, evaluator: Evaluator) -> None:
         super().attach(evaluator)
-        if self.source == GradientSource.TAPE:
+        if self.has_tape:
             _give_tape(evaluator.residuals, self._of_vector)
             evaluator.read_tape = bound(read_tape, evaluator)
 

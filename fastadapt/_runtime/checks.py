@@ -15,11 +15,12 @@ from .._numerics.sampling import uniform_point, uniform_points
 from .._objective.agreement import derivative_fault, tape_fault
 from .._objective.answers import Answerer
 from .._objective.constraints import Constraints
-from .._objective.evaluator import READS_PAST_END, Evaluator, GradientSource
+from .._objective.evaluator import Evaluator
 from .._objective.instance import Instance
 from .._objective.mixing import mixing_fault
 from .._objective.noise.level import value_deviation
-from .._objective.objective import Objective, set_fence
+from .._objective.objective import Objective
+from .._objective.units import READS_PAST_END
 from .._objective.values import own_value
 from .._tuning import inputs as tuned
 from .._warn import warn
@@ -42,7 +43,7 @@ def _check_fence(searcher: Searcher) -> None:
     evaluator = searcher.evaluator
 
     def value_with(fence: float) -> float:
-        set_fence(evaluator, fence)
+        evaluator.units.set_fence(fence)
         return own_value(evaluator, searcher.point.x)
 
     uniform_point(searcher.stream, searcher.dim, searcher.point.x)
@@ -50,7 +51,7 @@ def _check_fence(searcher: Searcher) -> None:
     # A function with random noise also gives two values, but does not repeat them.
     if values[0] != values[1] and values * 2 == [value_with(fence) for fence in _FENCES * 2]:
         raise IndexError(READS_PAST_END)
-    set_fence(evaluator)
+    evaluator.units.set_fence()
 
 
 def _check_periods(survey: Survey) -> None:
@@ -151,7 +152,7 @@ def check_columns(
             return False
         words, points = done[0]
         gate.nfev += points * (not rank)
-        gate.njev += points * (not rank and gate.source == GradientSource.WITH_VALUE)
+        gate.njev += points * (not rank) * instance.objective.gradients_a_call
         gate.ncev = max(gate.ncev, before + points * bool(rank))
         if words:
             raise ValueError(f"vectorized=True: {name} {words}")
@@ -164,7 +165,7 @@ def check_functions(instance: Instance, survey: Survey, stream_key: int, budget:
     searcher.stream.state, searcher.evaluator.allowance = stream_key, budget
     if objective.box.is_mapped and allowance >= 2 * objective.box.is_periodic.sum():
         _check_periods(survey)
-    if objective.is_compiled and objective.source != GradientSource.TAPE and allowance >= len(_FENCES):
+    if objective.is_compiled and not objective.has_tape and allowance >= len(_FENCES):
         _check_fence(searcher)
     if objective.gradient == "user" and (fault := _gradient_fault(survey)):
         objective.give_up_jac()

@@ -17,7 +17,7 @@ from .._multistart.budget import allot
 from .._multistart.run import Origin
 from .._multistart.schedule import end_round, image_quota, most_additions, plan_round, propose_samples
 from .._multistart.work import Worker, cut_short, take_turn, work
-from .._objective.evaluator import UNLIMITED, GradientSource
+from .._objective.evaluator import UNLIMITED
 from .._warn import warn
 from .checks import check_columns, check_functions, check_tape, one_point_budget
 from .options import Options
@@ -69,8 +69,7 @@ class Engine:
         state, executor, searcher = self.state, self.executor, self.executor.searcher
         objective, law, key = state.model.objective, state.law, state.run.stream_key
         searcher.evaluator.lowest_value = math.inf
-        has_tape = objective.source == GradientSource.TAPE
-        if has_tape and not executor.perform(lambda: check_tape(objective, searcher, key, budget)):
+        if objective.has_tape and not executor.perform(lambda: check_tape(objective, searcher, key, budget)):
             return
         if objective.vectorized is not None:
             noise = state.options.noise
@@ -85,7 +84,7 @@ class Engine:
             state.count(*executor.stray_counts())
             state.note_lowest(searcher.evaluator)
             state.is_checked = True
-            if law.is_noisy and not law.is_given and objective.source == GradientSource.TAPE:
+            if law.is_noisy and not law.is_given and objective.has_tape:
                 objective.give_up_tape("func rounds its values, and a tape would find them level")
             if (traits := Traits.of(state.model, law)) != state.traits and not state.run.nit:
                 state.use_traits(traits)
@@ -118,7 +117,7 @@ class Engine:
                 self._follow_state()
                 for name in names:
                     warn(f"jac disagrees with {name} near a minimum; differences are used instead")
-            elif run.tape_wrong and objective.source == GradientSource.TAPE:
+            elif run.tape_wrong and objective.has_tape:
                 objective.give_up_tape("the traced function and func disagree at a minimum")
                 self._follow_state()
         return True
@@ -130,8 +129,7 @@ def descend_from(model: ProblemKind, starts: ArrayLike) -> tuple[State, Indices]
     run, engine = state.run, Engine(state)
     rows = np.full(run.tickets[Origin.GIVEN], NO_ROW)
     try:
-        has_tape = model.objective.source == GradientSource.TAPE
-        engine.check(UNLIMITED if has_tape else one_point_budget(model.box.dim))
+        engine.check(UNLIMITED if model.objective.has_tape else one_point_budget(model.box.dim))
         while run.queue.count:
             engine.step()
             tasks = run.tasks

@@ -8,7 +8,6 @@ from .._arrays import Array, Indices
 from .._interval.blocks import Block, whole, why_not_periodic
 from .._interval.normal_form import NormalForms
 from .._kinds import ProblemKind
-from .._objective.evaluator import GradientSource
 from .._symmetry.maps import from_cube
 from .._tuning import symmetry as tuned
 from .._tuning.proofs import MOST_LINES
@@ -66,7 +65,7 @@ class Formula:
 def formula_of(model: ProblemKind) -> Formula | None:
     """The function's formula; or None under constraints, and where a tape was tried and given up."""
     objective = model.objective
-    has_failed = objective.jac is None and objective.source == GradientSource.DIFFERENCES
+    has_failed = objective.jac is None and not objective.has_tape
     if model.constraints is not None or has_failed:
         return None
     facts = Formula, model.name, model.box.key, objective.form, objective.gain, objective.loss

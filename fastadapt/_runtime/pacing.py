@@ -13,7 +13,6 @@ from .._multistart.stopping.unexplored import audits_ahead
 from .._tuning import rounds as tuned
 from .options import Options
 from .pipeline import Pipeline
-from .traits import gradient_price
 
 
 class Pacer:
@@ -22,7 +21,7 @@ class Pacer:
         self._rule, self._options, objective = rule, options, pipeline.model.objective
         budget, self.pace = options.max_evals or math.inf, None
         if objective.vectorized is not None:
-            price = tuned.GRADIENTS_A_SEARCH * gradient_price(objective)
+            price = tuned.GRADIENTS_A_SEARCH * (1 + objective.gradient_calls)
             samples = tuned.FIRST_ROUND_SHARE * budget / price
             first = int(min(max(samples, tuned.FEW_SAMPLES), tuned.PACE_IN_BATCHES.first))
             self.pace = tuned.PACE_IN_BATCHES._replace(first=first)

@@ -79,8 +79,8 @@ _ALL_TASKS = 2**40  # more than any round holds
 def note_point(error: BaseException, evaluator: Evaluator) -> None:
     busy = [inner for inner in evaluator.inner if inner.nfev]
     evaluator = busy[0] if busy else evaluator
-    if isinstance(error, Exception) and not np.isnan(evaluator.user_x).all():  # else there was no call
-        error.add_note(where_called(bool(busy), evaluator.user_x[None]))
+    if isinstance(error, Exception) and not np.isnan(evaluator.units.x).all():  # else there was no call
+        error.add_note(where_called(bool(busy), evaluator.units.x[None]))
     if isinstance(error, ZeroDivisionError) and (evaluator.direct or evaluator.adapter):
         hint = 'under numba.njit(error_model="numpy") it would give inf or NaN, which is allowed'
         error.args = (f"{error}; {hint}",)

@@ -38,7 +38,7 @@ from .formula import Formula, formula_of
 from .options import Options, fresh_seed
 from .pacing import Pacer
 from .pipeline import Pipeline
-from .traits import Traits, gradient_price
+from .traits import Traits
 
 
 class State(Pipeline):
@@ -47,7 +47,7 @@ class State(Pipeline):
         settings = Settings.of(model, options.xtol, options.selection)
         super().__init__(model, options.method, settings, has_images)
         self.options, run = options, self.run
-        if options.noise and objective.gradient == "ad" and objective.jac is None:
+        if options.noise and objective.has_tape and objective.jac is None:
             objective.give_up_tape("noise was given, and a tape would follow its every ripple")
         self.law.is_given, self.law.high = options.noise is not None, (options.noise or 0.0) * objective.gain
         run.audit_origins = sum(1 << origin for origin in self.method.audit_origins)
@@ -87,10 +87,9 @@ class State(Pipeline):
         """Choose the parts that depend on the traits. This comes before the first round."""
         self.adopt(traits, self.method.lets_checks_wait and self.rule.lets_checks_wait)
         schedule, objective, candidates = self.schedule, self.model.objective, self.candidates
-        self.rule.cap_wait(gradient_price(objective) if traits.is_dear else 0)
+        self.rule.cap_wait(1 + objective.gradient_calls if traits.is_dear else 0)
         self._pacer = Pacer(self, self.rule, self.options) if traits.spares_calls else None
-        has_differences = objective.gradient == "fd"
-        self._agenda = None if candidates is None else Agenda(self.run, candidates, has_differences)
+        self._agenda = None if candidates is None else Agenda(self.run, candidates, objective.gradient_calls)
         schedule.deferral = Deferral() if candidates is None else defer_checks(candidates)
         schedule.budget.can_pause = traits.is_pausable
         pace = None if self._pacer is None else self._pacer.pace

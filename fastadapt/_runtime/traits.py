@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from .._kinds import ProblemKind
 from .._objective.noise.level import NoiseLaw
-from .._objective.objective import Objective
 
 
 class Traits(NamedTuple):
@@ -15,7 +14,7 @@ class Traits(NamedTuple):
     @classmethod
     def of(cls, model: ProblemKind, law: NoiseLaw) -> "Traits":
         """Plain Python is dear, unless a tape stands in for it. A long search should lose no call."""
-        is_dear = not model.objective.is_compiled and model.objective.gradient != "ad"
+        is_dear = not (model.objective.is_compiled or model.objective.has_tape)
         is_noisy = law.is_noisy or bool(model.constraint_noise)
         return cls(is_dear, is_noisy, is_pausable=is_dear or is_noisy)
 
@@ -26,8 +25,3 @@ class Traits(NamedTuple):
         A dear function may prove noisy anywhere, and in noise even a quick function takes long searches.
         """
         return self.is_dear or self.is_noisy
-
-
-def gradient_price(objective: Objective) -> int:
-    """The calls that a value with its gradient takes."""
-    return objective.box.dim + 1 if objective.gradient == "fd" else 1

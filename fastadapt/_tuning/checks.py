@@ -1,14 +1,15 @@
 """How an end point is checked for a smooth minimum. Lengths are shares of the box."""
 
-# Newton's check. A step between two gradients is near the root of their error, which is rounding alone for
-# exact gradients and about 1e-10 for central differences. The accuracy sought is just above that error.
-EXACT_STEP, EXACT_ACCURACY = 1e-7, 1e-10
-DIFFERENCE_STEP, DIFFERENCE_ACCURACY = 8e-6, 1e-9
-LEAST_STEPS = 4  # That step is at least this many least steps, so that rounding leaves its length known.
+# Newton's check. It seeks this accuracy, or this multiple of the gradient's error if that is more.
+BEST_ACCURACY, ACCURACY_IN_ERRORS = 1e-10, 10
+# Its step between two gradients is the root of their error. A *wide* step is at least this long, and this
+# many of those. It serves the corners, and constraints, whose restoration adds an error of its own.
+WIDE_STEP, WIDE_IN_STEPS = 1e-6, 2
+LEAST_STEPS = 4  # Each step is at least this many least steps, so that rounding leaves its length known.
 NOISE_FLOOR = 100  # Newton steps that stop shrinking within this factor of the accuracy have met the noise.
 LONGEST_POLISH = 1e-3  # A longer Newton step is the descent's job.
 CONTRACTION = 0.1  # Steps must shrink to this share, as they only halve or so where the Hessian is singular.
-SNAP = EXACT_ACCURACY / 10  # A point this near to a bound is on it.
+SNAP = BEST_ACCURACY / 10  # A point this near to a bound is on it.
 # The Hessian must predict the gradient this many of its steps away, to within this share. The Hessian of an
 # inflection, a flat bottom or a cusp depends on the step that measures it, so it cannot.
 TEST_STEPS, TEST_ERROR = 16, 0.3
@@ -19,8 +20,10 @@ DRIFT = 0.01  # A trial that a constraint pushes aside by more of its move has l
 LARGEST_BIAS = 1e-7  # Differences may move a minimum by a tenth of the usual xtol, which splits no row.
 
 # The check with a continuous symmetry.
-SYMMETRY_STEP = 1e-8  # It replaces `EXACT_STEP`, as a straight step along a rotation shows a false curvature.
-EXACT_NULL, DIFFERENCE_NULL = 1e-5, 1e-3  # Curvatures below these shares of the largest are errors of a zero.
+# A straight step along a rotation shows a false curvature. So the step is this short, unless the gradient's
+# error would then exceed this share of its change.
+SYMMETRY_STEP, SYMMETRY_ERROR = 1e-8, 1e-5
+NULL_STEPS = 100  # A share of the largest curvature below this many roots of that error counts as zero.
 FRAME_MOVE = 5e-4  # The Hessian holds over this move, and yet it is long enough to show a false symmetry.
 FRAME_RETURNS = 25  # Newton's method converges only linearly in the moved frame, so it gets this many steps.
 FRAME_ACCURACY = 30  # With the Hessian of another point, it reaches only this multiple of the usual accuracy.
@@ -30,9 +33,7 @@ KINK_PLACEMENT, SMOOTH_PLACEMENT = 1e-8, 1e-7  # The value may be off by its cha
 BOUND_PLACEMENT = 1e-12  # Off a bound that holds, the rise is linear and the point has only a rounding error.
 
 # The corners around a minimum.
-# Corners lie far beyond the error of either kind of gradient.
-EXACT_RADIUS, DIFFERENCE_RADIUS = 1e-6, 2e-5
-CORNER_STEPS = 64  # They also lie at least this many least steps away, so that rounding does not skew them.
+CORNER_STEPS = 64  # Corners lie at least this many least steps away, so that rounding does not skew them.
 UNEVEN = 0.05  # Opposite corners of a smooth bowl differ by less than this share of the largest rise.
 SLIP = 0.05  # A corner that is moved onto a constraint may lie this share of its distance beyond it.
 
@@ -48,20 +49,17 @@ JAC_ERRORS = 4  # The change over a step may be off by this many errors of a val
 CLEAR_STEPS = 100  # A move of this many least steps is long enough for the rounding of x to decide nothing.
 
 # Newton's check under constraints.
-KKT_EXACT_STEP, KKT_DIFFERENCE_STEP = 1e-6, 2e-5  # These are longer, as restoration adds an error of its own.
 FIRM = 1e-5  # A constraint that holds a point with less than this share of the gradient may be its error.
 NEAR_CONSTRAINT = 1e-4  # A constraint this near to the end of a descent may turn out to hold the point.
 LEAST_GAP, PROJECTIONS = 1e-13, 4  # This many Newton steps close the gap to a constraint down to rounding.
 INDEPENDENT = 1e-6  # A normal this near to the span of the others holds nothing more, as differences err so.
-GRADIENT_ROUNDING = 1e-14  # An exact gradient may be off by this share, which is some tens of roundings.
 CLEAR_ERRORS = 10  # A curvature or a fall counts only if it is this many times its error.
 CANCELLED = 1e-4  # Less than this share of the objective's own curvature may be the multipliers' error.
 PROBES = 4  # This many random probes test the gradient, as a kink spoils only about half of them.
 PROBE_RADIUS, SHORTFALL = 1e-7, 0.02  # This near, values may be below the tangent by this share of its rise.
 
 # Newton's check on a fit.
-# Slopes below these shares of the Jacobian may be its error.
-EXACT_RANK, DIFFERENCE_RANK = 1e-12, 1e-8
+RANK_ERRORS = 100  # A slope whose share of the Jacobian is below this many times its error may be that error.
 LEAST_FORCE = 1e-6  # A multiplier below this share of the gradient's terms may be the Jacobian's error too.
 VISIBLE = 1e-3  # A move this long must raise the value above its rounding, or else the fit is flat.
 FIT_HESSIAN_ERROR = 0.02  # The Hessian may be asymmetric by this share, so it must be positive by as much.

@@ -12,13 +12,15 @@ TAPE_ERROR = 1e-11  # A tape may round differently from its function, by up to t
 # Forward differences only have to point the way, so their step is long enough for float32 values. Central
 # ones place the minimum, and their step is about the cube root of the rounding error.
 FORWARD_STEP, CENTRAL_STEP = 1e-6, 4e-6
+# An exact gradient errs by the first share, some tens of roundings, and central differences by the second.
+GRADIENT_ROUNDING, CENTRAL_ERROR = 1e-14, 1e-10
 MOST_VARIABLES_IN_LANES = 32  # In more variables than this, one search fills the packs by itself.
 
 # Newton's check is tried this often, each time after a descent to steps this much shorter. The last of those
 # reaches the accuracy of the check itself.
 MOST_CHECKS, FURTHER_AFTER_NEWTON = 3, 0.01
-# A value can name its class after steps this short, with exact gradients and with any.
-EXACT_CLASS_TOLERANCE, CLASS_TOLERANCE = 2e-7, 2e-6
+# A value can name its class after steps this short. BFGS goes to this multiple of the check's accuracy.
+CLASS_TOLERANCE, CLASS_ACCURACIES = 2e-6, 2000
 STILL_TO_FALL = 10  # Along soft directions, it may still fall by this many times what the slope promises.
 # The check of a class asks for up to this many descents, each to steps this much shorter, from this limit.
 CLASS_DESCENTS, FURTHER, FRESH_REACH = 4, 0.1, 1e-3

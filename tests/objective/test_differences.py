@@ -7,7 +7,8 @@ import pytest
 from kernels import searcher_at
 
 from fastadapt._kinds import Minima, Roots
-from fastadapt._objective.point import Point, evaluate_point, use_differences
+from fastadapt._objective.differences import use_differences
+from fastadapt._objective.point import Point, evaluate_point
 
 RNG = np.random.default_rng
 

@@ -4,8 +4,9 @@ from ..._compile import Vector, bound, inlined, kernel
 from ..._linalg.cholesky import factorise
 from ..._linalg.vectors import clear, copy, norm, pushed_outward
 from ..._numerics.sampling import random_direction
-from ..._objective.evaluator import Evaluator, GradientSource, close_stencil, open_stencil, value_at
-from ..._objective.point import MOST_CALLS, Point, difference_gradient, evaluate_point
+from ..._objective.differences import MOST_CALLS
+from ..._objective.evaluator import Evaluator, close_stencil, open_stencil, value_at
+from ..._objective.point import Point, evaluate_point, gradient_over_twice_the_span, gradient_span
 from ..._tuning.checks import LARGEST_BIAS, TEST_ERROR, TEST_STEPS
 from ..newton import (
     Newton,
@@ -85,7 +86,7 @@ def _bounds_still_hold(newton: Newton, point: Point, dim: int) -> bool:
 
 @inlined
 def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length: float) -> bool:
-    """Differences round off a kink, but its values farther out fall short of the Hessian's parabola."""
+    """A span rounds off a kink, but its values farther out fall short of the Hessian's parabola."""
     axis, curvature = 0, 0.0
     for i in range(newton.size):
         diagonal = 0.0
@@ -101,10 +102,8 @@ def _is_smooth_across(newton: Newton, evaluator: Evaluator, point: Point, length
 
 @inlined
 def _is_biased(newton: Newton, evaluator: Evaluator, point: Point) -> bool:
-    """Whether the error of central differences has moved their zero. Twice the step shows that."""
-    evaluator.step *= 2
-    difference_gradient(evaluator, point.x, point.value, newton.step)
-    evaluator.step /= 2
+    """Whether averaging over its span has moved the zero of the gradient."""
+    gradient_over_twice_the_span(evaluator, point, newton.step)
     apply_inverse(newton, newton.step, newton.step)
     return not norm(newton.step) <= max(LARGEST_BIAS, evaluator.least_step)
 
@@ -126,7 +125,7 @@ def adopt_hessian(newton: Newton, model: BfgsModel) -> None:
 def check_within_bounds(searcher: Searcher, newton: Newton) -> NewtonResult:
     """Polish the point, test it for a strict minimum, and set its direction of least curvature."""
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
-    step, has_differences = hessian_step(evaluator), evaluator.source == GradientSource.DIFFERENCES
+    step, has_span = hessian_step(evaluator), gradient_span(evaluator) > 0
     is_measured = measure_free_hessian(newton, evaluator, point, step)
     random_direction(searcher.stream, dim, soft)
     if is_measured and not newton.size:
@@ -136,10 +135,10 @@ def check_within_bounds(searcher: Searcher, newton: Newton) -> NewtonResult:
     is_polished = polish(newton, evaluator, point, accuracy_of(evaluator))
     if not (is_polished and _bounds_still_hold(newton, point, dim)):
         return NewtonResult.UNPOLISHED
-    if has_differences and not _is_smooth_across(newton, evaluator, point, min(TEST_STEPS * step, 0.5)):
+    if has_span and not _is_smooth_across(newton, evaluator, point, min(TEST_STEPS * step, 0.5)):
         return NewtonResult.FAILED
     ratio = find_softest(newton, soft)
-    if has_differences and _is_biased(newton, evaluator, point):
+    if has_span and _is_biased(newton, evaluator, point):
         return NewtonResult.FAILED
     holds = holds_farther_out(newton, point, searcher.stream, dim, soft, ratio, step)
     return NewtonResult.PASSED if holds else NewtonResult.FAILED

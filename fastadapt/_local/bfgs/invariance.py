@@ -9,11 +9,10 @@ import math
 from ..._compile import inlined, kernel
 from ..._linalg.cholesky import factorise_pivoted
 from ..._linalg.vectors import add_scaled, copy, move_within_cube, norm
-from ..._objective.evaluator import GradientSource
-from ..._objective.point import copy_point, evaluate_point
+from ..._objective.point import copy_point, evaluate_point, gradient_error
 from ..._tuning import checks as tuned
 from ..levels import measure_value_error, random_length
-from ..newton import Newton, NewtonResult, accuracy_of, apply_inverse, polish, step_for
+from ..newton import Newton, NewtonResult, accuracy_of, apply_inverse, polish
 from ..solver import Searcher
 from .check import measure_free_hessian
 
@@ -40,11 +39,11 @@ def _is_level_in_another_frame(searcher: Searcher, newton: Newton, size: int) ->
 def check_with_symmetry(searcher: Searcher, newton: Newton) -> NewtonResult:
     """Polish the point, and test it for a minimum with a symmetry. FAILED means that none shows."""
     evaluator, point, finding = searcher.evaluator, searcher.point, searcher.finding
-    is_exact = evaluator.source != GradientSource.DIFFERENCES
-    step = step_for(evaluator, tuned.SYMMETRY_STEP, tuned.DIFFERENCE_STEP)
+    error = gradient_error(evaluator)
+    step = max(tuned.SYMMETRY_STEP, error / tuned.SYMMETRY_ERROR, tuned.LEAST_STEPS * evaluator.least_step)
     if not measure_free_hessian(newton, evaluator, point, step):
         return NewtonResult.FAILED
-    size, null_share = newton.size, tuned.EXACT_NULL if is_exact else tuned.DIFFERENCE_NULL
+    size, null_share = newton.size, tuned.NULL_STEPS * math.sqrt(error)
     newton.size = factorise_pivoted(newton.factor, newton.axes, size, null_share) if size else -1
     if newton.size == size:
         return NewtonResult.FAILED

@@ -7,8 +7,8 @@ import math
 
 from ..._compile import Struct, Vector, inlined, kernel
 from ..._linalg.vectors import copy, distance, give_vectors, move_within_cube, norm, slope_towards
-from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error
-from ..._objective.point import Point, gradient_at
+from ..._objective.evaluator import Evaluator, value_at, value_error
+from ..._objective.point import Point, gradient_at, return_to
 from ..._tuning import descents as tuned
 
 # Armijo's condition and Wolfe's weak one, with the usual constants (Nocedal and Wright, 2006, section 3.1).
@@ -197,7 +197,6 @@ def search_by_values(line: Line, evaluator: Evaluator, point: Point, least_step:
 
 @kernel
 def recall_trial(line: Line, evaluator: Evaluator) -> None:
-    """Call the function at the trial again, if its gradient reads what the last call has left behind."""
-    reads_call = evaluator.source != GradientSource.DIFFERENCES or evaluator.difference_jacobian is not None
-    if reads_call and not line.is_last:
-        value_at(evaluator, line.trial.x)
+    """Let `gradient_at` be taken at the trial that `search_by_values` has chosen."""
+    if not line.is_last:
+        return_to(evaluator, line.trial.x)

@@ -11,10 +11,9 @@ from ..._archive.sameness import class_ahead
 from ..._compile import Struct, bound, inlined, kernel
 from ..._linalg.vectors import dot
 from ..._numerics.sampling import random_direction
-from ..._objective.evaluator import GradientSource
-from ..._objective.point import evaluate_point, use_differences
+from ..._objective.point import evaluate_point, sharpen_gradients
 from ..._tuning import descents as tuned
-from ..newton import Newton, NewtonResult
+from ..newton import Newton, NewtonResult, accuracy_of
 from ..solver import Searcher, Solver, Stage
 from .check import adopt_hessian, check_within_bounds, newton_on_axes
 from .descent import Descent, forget, resume, step
@@ -44,11 +43,8 @@ def start(searcher: Searcher, bfgs: Bfgs) -> Stage:
 
 @inlined
 def _sharpen_gradient(searcher: Searcher) -> None:
-    """Switch from forward differences to central ones."""
-    evaluator = searcher.evaluator
-    if evaluator.source == GradientSource.DIFFERENCES and not evaluator.central:
-        use_differences(evaluator, True, tuned.CENTRAL_STEP)
-        evaluate_point(evaluator, searcher.point)
+    if sharpen_gradients(searcher.evaluator):
+        evaluate_point(searcher.evaluator, searcher.point)
 
 
 @kernel
@@ -74,8 +70,8 @@ def _end_coarse_descent(searcher: Searcher) -> Stage:
 
 @kernel
 def _start_fine_descent(searcher: Searcher, bfgs: Bfgs) -> Stage:
-    bfgs.checks, is_exact = 0, searcher.evaluator.source != GradientSource.DIFFERENCES
-    return resume(bfgs.descent, tuned.EXACT_CLASS_TOLERANCE if is_exact else tuned.CLASS_TOLERANCE, 0.0)
+    bfgs.checks = 0
+    return resume(bfgs.descent, tuned.CLASS_ACCURACIES * accuracy_of(searcher.evaluator), 0.0)
 
 
 @kernel

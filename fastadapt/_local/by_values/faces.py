@@ -8,7 +8,7 @@ import numpy as np
 from ..._archive.archive import has_classes
 from ..._compile import Integers, Struct, Vector, bound, inlined, kernel
 from ..._linalg.vectors import clear, copy, give_vectors
-from ..._objective.evaluator import GradientSource, value_at
+from ..._objective.evaluator import value_at
 from ..._objective.point import evaluate_point
 from ..._tuning import by_values as tuned
 from ..bfgs.check import check_within_bounds, newton_on_axes
@@ -138,6 +138,6 @@ def check_in_box(searcher: Searcher, context: SparingContext) -> QuickCheck:
     check.stencil.settle, check.stencil.point_inward = bound(_settle, faces), bound(_point_inward, faces)
     check.find_directions, check.test_holds = bound(_find_directions, faces), bound(_test_holds, faces)
     check.reset = bound(_reset, faces)
-    if searcher.evaluator.source != GradientSource.DIFFERENCES:
+    if not searcher.evaluator.gradient_calls:
         check.exact_check = bound(_by_gradient, newton_on_axes(searcher.evaluator))
     return check

@@ -13,12 +13,13 @@ from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.cholesky import factorise
 from ..._linalg.eigen import diagonalise
 from ..._linalg.vectors import TINY, add_scaled, clear, copy, dot, give_vectors, move_within_cube, new_vectors
+from ..._objective.differences import MOST_CALLS
 from ..._objective.evaluator import close_stencil, open_stencil, value_at
-from ..._objective.point import MOST_CALLS, Point, gradient_at
+from ..._objective.point import Point, gradient_at
 from ..._tuning import by_values as tuned
 from ..._tuning.checks import CORNER_STEPS
 from ..bfgs.model import symmetric_product
-from ..noisy.context import SparingContext, adopt_hessian, has_differences
+from ..noisy.context import SparingContext, adopt_hessian, slopes_by_values
 from ..solver import Searcher
 
 _DIAGONAL = math.sqrt(0.5)
@@ -73,7 +74,7 @@ def _level_at(stencil: Stencil, x: Vector) -> float:
 
 @inlined
 def _uses_gradient(stencil: Stencil) -> bool:
-    return stencil.offset is None and not has_differences(stencil.context)
+    return stencil.offset is None and not slopes_by_values(stencil.context)
 
 
 @kernel

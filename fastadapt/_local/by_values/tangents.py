@@ -7,7 +7,7 @@ from ..._linalg.vectors import add_scaled, clear, copy, distance, move_within_cu
 from ..._objective.constraint_rows import mark_active, measure
 from ..._tuning import by_values as tuned
 from ..._tuning.restoration import RETURNS
-from ..noisy.context import SparingContext, has_differences, is_first_descent, suit_noise
+from ..noisy.context import SparingContext, is_first_descent, slopes_by_values, suit_noise
 from ..solver import Searcher, Stage
 from ..sqp import kkt
 from ..sqp.kkt import KktCheck
@@ -77,7 +77,7 @@ def _test_holds(searcher: Searcher, deviation: float, is_noisy: bool, own: _Tang
     if kkt.project_onto_active(searcher, sqp, own.kkt.newton) != size:
         return CheckResult.AGAIN
     deviation -= own.context.noise.imposed
-    error = deviation / evaluator.step if has_differences(own.context) else deviation
+    error = deviation / evaluator.step if slopes_by_values(own.context) else deviation
     for k in range(sqp.program.size if not size else 0):
         row = sqp.program.active[k]
         force = abs(sqp.multipliers[row]) * sqp.lengths[row] / sqp.root[0, 0]

@@ -72,7 +72,7 @@ def _aim(searcher: Searcher, equations: Equations, attempt: int) -> None:
     evaluator, target = searcher.evaluator, equations.direction
     uniform_point(searcher.stream, searcher.dim, target)
     for axis in range(searcher.dim if attempt < 2 else 0):
-        origin = min(max(-evaluator.low[axis] / evaluator.width[axis], 0.0), 1.0)
+        origin = min(max(-evaluator.units.low[axis] / evaluator.units.width[axis], 0.0), 1.0)
         target[axis] = 0.5 if attempt else origin
     add_scaled(target, -1.0, searcher.point.x, target)
 

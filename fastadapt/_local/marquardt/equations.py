@@ -19,11 +19,12 @@ from ..._linalg.vectors import (
     norm,
     scale,
 )
-from ..._objective.evaluator import Evaluator, user_coordinate
+from ..._objective.evaluator import Evaluator
 from ..._objective.jacobian import read_jacobian, read_values
 from ..._objective.noise.rounding import table_for_equations
 from ..._objective.noise.table import NoiseTable
 from ..._objective.residuals import Residuals
+from ..._objective.units import user_coordinate
 from ..._tuning import roots as tuned
 from .linear import Linear, factorise
 
@@ -52,9 +53,9 @@ class Equations(Struct):
 
 @kernel
 def own_scale(evaluator: Evaluator, axis: int, unit: float) -> float:
-    if evaluator.is_log[axis] or evaluator.is_periodic[axis]:
+    if evaluator.units.is_log[axis] or evaluator.units.is_periodic[axis]:
         return 1.0
-    size = max(unit, abs(user_coordinate(evaluator, axis, unit)) / evaluator.width[axis])
+    size = max(unit, abs(user_coordinate(evaluator.units, axis, unit)) / evaluator.units.width[axis])
     return min(max(tuned.SIZES_A_SCALE * size, _LEAST_SCALE), 1.0)
 
 

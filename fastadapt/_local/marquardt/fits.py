@@ -12,12 +12,11 @@ from ..._linalg import cholesky
 from ..._linalg.qr import solve_upper
 from ..._linalg.vectors import clear, copy, dot, give_vectors, scale
 from ..._numerics.sampling import random_direction
-from ..._objective.evaluator import ROUNDING, Evaluator, GradientSource
+from ..._objective.evaluator import ROUNDING, Evaluator
 from ..._objective.jacobian import read_jacobian
-from ..._objective.point import Point, evaluate_point, use_differences
+from ..._objective.point import Point, evaluate_point, gradient_error, sharpen_gradients
 from ..._tuning import marquardt as tuned
-from ..._tuning.checks import DIFFERENCE_RANK, EXACT_RANK, FIT_HESSIAN_ERROR, LEAST_FORCE, VISIBLE
-from ..._tuning.descents import CENTRAL_STEP
+from ..._tuning.checks import FIT_HESSIAN_ERROR, LEAST_FORCE, RANK_ERRORS, VISIBLE
 from ..newton import Newton, accuracy_of, hessian_step, measure_hessian, polish
 from ..solver import Searcher, Solver, Stage, first_reach
 from .iteration import Ending, Marquardt, Progress, begin, step
@@ -117,8 +116,7 @@ def _least_slope(searcher: Searcher, marquardt: Marquardt) -> float:
     trust_region_step(linear, point.x, math.inf)
     random_direction(searcher.stream, searcher.dim, searcher.finding.soft)
     least = softest(linear, searcher.finding.soft)
-    rank = DIFFERENCE_RANK if evaluator.source == GradientSource.DIFFERENCES else EXACT_RANK
-    return least if least > rank * linear.size else 0.0
+    return least if least > RANK_ERRORS * gradient_error(evaluator) * linear.size else 0.0
 
 
 @inlined
@@ -157,7 +155,7 @@ def _check(searcher: Searcher, own: _FitSolver) -> Stage:
     evaluator, point, linear = searcher.evaluator, searcher.point, own.marquardt.linear
     if own.marquardt.ending != Ending.CONVERGED:
         return Stage.HAND_OVER
-    use_differences(evaluator, True, CENTRAL_STEP)
+    sharpen_gradients(evaluator)
     is_strict_minimum = (
         (VISIBLE * _least_slope(searcher, own.marquardt)) ** 2 > ROUNDING * point.value
         and _bounds_hold(linear, LEAST_FORCE * linear.size * math.sqrt(point.value))

@@ -16,8 +16,9 @@ from ..._linalg.vectors import (
     norm,
     scale,
 )
+from ..._objective.differences import use_differences
 from ..._objective.evaluator import Evaluator, value_at
-from ..._objective.point import Point, copy_point, evaluate_point, use_differences
+from ..._objective.point import Point, copy_point, evaluate_point
 from ..._tuning import roots as tuned
 from ..._tuning.descents import FORWARD_STEP
 from ..._tuning.marquardt import RESOLVED_STEPS

@@ -20,8 +20,9 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._numerics.sampling import random_direction
+from ..._objective.differences import use_differences
 from ..._objective.evaluator import value_at
-from ..._objective.point import Point, copy_point, evaluate_point, use_differences
+from ..._objective.point import Point, copy_point, evaluate_point
 from ..._objective.residuals import HUGE
 from ..._tuning import roots as tuned
 from ..._tuning.descents import FORWARD_STEP

@@ -8,16 +8,16 @@ from ..._compile import Matrix, Struct, Vector, inlined, kernel
 from ..._linalg.cholesky import factorise, solve_factored
 from ..._linalg.vectors import TINY, clear, copy, multiply, new_vectors, norm, scale
 from ..._numerics.sampling import random_direction
+from ..._objective.differences import ASIDE, MOST_CALLS, partial_slope, use_differences
 from ..._objective.evaluator import (
     ROUNDING,
-    GradientSource,
     close_stencil,
     open_stencil,
     value_at,
     value_error,
 )
 from ..._objective.noise.level import Noise, NoiseLaw, assume_noise, deviation_at, hunt, measure_noise
-from ..._objective.point import ASIDE, MOST_CALLS, Point, gradient_at, partial_slope, use_differences
+from ..._objective.point import Point, gradient_at
 from ..._tuning import descents as tuned
 from ..._tuning.noise import TYPICAL_WIDTH
 from ..bfgs.model import BfgsModel, symmetric_product
@@ -125,8 +125,9 @@ class SparingContext(Struct):
 
 
 @inlined
-def has_differences(context: SparingContext) -> bool:
-    return context.noise.evaluator.source == GradientSource.DIFFERENCES or context.by_values
+def slopes_by_values(context: SparingContext) -> bool:
+    """Whether slopes come from values, as a gradient takes calls anyway or does not describe them."""
+    return context.noise.evaluator.gradient_calls > 0 or context.by_values
 
 
 @inlined
@@ -173,7 +174,7 @@ def differentiate(context: SparingContext, point: Point) -> None:
     """Take the gradient where the last value was taken. In noise, each axis gets a step of its own."""
     evaluator, curvature = context.noise.evaluator, context.curvature
     deviation = suit_noise(context, point.value)
-    if not (deviation and has_differences(context) and read_model(curvature)):
+    if not (deviation and slopes_by_values(context) and read_model(curvature)):
         gradient_at(evaluator, point.x, point.value, point.grad)
         return
     copy(point.x, evaluator.shifted)
@@ -219,7 +220,7 @@ def adapt_to_noise(searcher: Searcher, context: SparingContext, is_stalled: bool
     before, context.adaptations = deviation_at(noise, point.value), context.adaptations + 1
     if context.adaptations > tuned.MOST_ADAPTATIONS:
         return False
-    if before and has_differences(context) and not context.is_central:
+    if before and slopes_by_values(context) and not context.is_central:
         context.is_central = True
         return True
     law, is_rough = noise.law, noise.law.is_rough or noise.is_rough

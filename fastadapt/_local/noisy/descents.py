@@ -5,7 +5,7 @@ import math
 from ..._compile import Struct, Vector, bound, inlined, kernel
 from ..._linalg.vectors import TINY, clear, dot, give_vectors, multiply, norm, scale
 from ..._numerics.sampling import random_direction
-from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error
+from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.noise.level import measure_noise
 from ..._objective.point import Point, evaluate_point
 from ..._tuning import descents as tuned
@@ -32,11 +32,11 @@ from .context import (
     differentiate,
     end_descent,
     hand_over,
-    has_differences,
     has_settled,
     inspect_noise,
     is_first_descent,
     make_isotropic,
+    slopes_by_values,
     suit_noise,
 )
 from .secant import Secant, keep_values, refine_step, refresh, secant_step, widen_and_refresh
@@ -60,7 +60,7 @@ def _search_line(
     line: Line, evaluator: Evaluator, point: Point, least_step: float, context: SparingContext
 ) -> bool:
     """Where a gradient takes many calls, the search goes by values, and takes a gradient only at its end."""
-    if not has_differences(context):
+    if not slopes_by_values(context):
         return line_search(line, evaluator, point, least_step)
     if not search_by_values(line, evaluator, point, least_step):
         return False
@@ -96,10 +96,10 @@ def _is_level_in_noise(searcher: Searcher, model: BfgsModel) -> bool:
 def step_to_minimum(searcher: Searcher, own: MinimumDescent) -> Stage:
     context, descent, model, point = own.context, own.bfgs, own.bfgs.model, searcher.point
     deviation = suit_noise(context, point.value)
-    is_forward = has_differences(context) and not context.is_central
+    is_forward = slopes_by_values(context) and not context.is_central
     floor = deviation * (tuned.FORWARD_FLOOR * searcher.dim if is_forward else tuned.CENTRAL_FLOOR)
     descent.tolerance = context.tolerance if own.is_trusted else TINY
-    descent.least_fall = floor if own.is_trusted or has_differences(context) else 0.0
+    descent.least_fall = floor if own.is_trusted or slopes_by_values(context) else 0.0
     clear(model.step)
     stage = bfgs.step(searcher, descent)
     descent.retries = False
@@ -215,7 +215,7 @@ class ConstrainedDescent(Struct):
         self.context, self.descent = context, sqp_solver.SqpDescent(sqp)
         self.restoration = restoration = CheapRestoration(sqp)
         context.prepare = bound(reset_restoration, restoration)
-        if any(function.source == GradientSource.DIFFERENCES for function in sqp.rows.functions):
+        if any(function.gradient_calls for function in sqp.rows.functions):
             sqp.shortcut, sqp.land = bound(restore_cheaply, restoration), bound(land_cheaply, restoration)
 
 

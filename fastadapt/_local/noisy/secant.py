@@ -15,7 +15,7 @@ from ..._linalg.vectors import (
     multiply,
     norm,
 )
-from ..._objective.evaluator import Evaluator, GradientSource, value_at
+from ..._objective.evaluator import Evaluator, value_at
 from ..._objective.jacobian import read_values
 from ..._objective.point import Point, gradient_at
 from ..._tuning import descents as tuned
@@ -39,7 +39,7 @@ class Secant(Struct):
     def __init__(self, context: SparingContext, marquardt: Marquardt) -> None:
         evaluator = context.noise.evaluator
         self.context, self.marquardt, residuals = context, marquardt, evaluator.residuals
-        self.may_update = evaluator.source == GradientSource.DIFFERENCES and residuals.count <= residuals.rows
+        self.may_update = evaluator.gradient_calls > 0 and residuals.count <= residuals.rows
         give_vectors(self, residuals.rows, "values", "miss", "slope")
         marquardt.differentiate = bound(_differentiate, self)
 

@@ -22,7 +22,7 @@ from ..._linalg.vectors import (
     scale,
 )
 from ..._numerics.sampling import Stream, uniform
-from ..._objective.evaluator import Evaluator, GradientSource, value_at, value_error
+from ..._objective.evaluator import Evaluator, value_at, value_error
 from ..._objective.point import Point, copy_point, gradient_at
 from ..._tuning import kinks as tuned
 
@@ -84,7 +84,7 @@ def _rescale(dilation: Dilation, factor: float) -> None:
 
 @kernel
 def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, direction: Vector) -> float:
-    if evaluator.source != GradientSource.DIFFERENCES:
+    if not evaluator.gradient_calls:
         return dot(point.grad, direction)
     share = 2 * math.sqrt(value_error(evaluator, point.value) / dilation.gain)
     share = min(max(share, tuned.FINEST_SHARE, evaluator.least_step / norm(direction)), tuned.COARSEST_SHARE)
@@ -102,7 +102,7 @@ def _slope_along(dilation: Dilation, evaluator: Evaluator, point: Point, directi
 @kernel
 def _evaluate(evaluator: Evaluator, point: Point, lowest: Point) -> None:
     point.value = value_at(evaluator, point.x)
-    if point.value < math.inf and evaluator.source != GradientSource.DIFFERENCES:
+    if point.value < math.inf and not evaluator.gradient_calls:
         gradient_at(evaluator, point.x, point.value, point.grad)
     if point.value < lowest.value:
         copy(point.x, lowest.x)

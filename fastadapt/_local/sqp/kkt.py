@@ -17,12 +17,11 @@ from ..._linalg.vectors import (
 )
 from ..._numerics.sampling import random_direction
 from ..._objective.constraint_rows import mark_active, measure
-from ..._objective.evaluator import GradientSource, value_at, value_error
-from ..._objective.point import Point, copy_point, use_differences
+from ..._objective.evaluator import value_at, value_error
+from ..._objective.point import Point, copy_point, gradient_error_at, sharpen_gradients
 from ..._tuning import checks as tuned
-from ..._tuning.descents import CENTRAL_STEP
 from ..._tuning.restoration import RETURNS
-from ..newton import Newton, accuracy_of, has_index, measure_hessian, step_for
+from ..newton import Newton, accuracy_of, has_index, measure_hessian, wide_step
 from ..solver import Searcher, Stage
 from .restoration import place, restore
 from .subproblem import Sqp, forget, lagrangian_slope, solve_subproblem
@@ -110,16 +109,14 @@ def _slope_holds_around(searcher: Searcher, sqp: Sqp) -> bool:
 def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     """Polish the point, and test the Lagrangian's curvature along the constraints that hold it."""
     evaluator, point, soft, dim = searcher.evaluator, searcher.point, searcher.finding.soft, searcher.dim
-    step = step_for(evaluator, tuned.KKT_EXACT_STEP, tuned.KKT_DIFFERENCE_STEP)
+    step = wide_step(evaluator)
     size = newton.size = project_onto_active(searcher, sqp, newton)
     if size <= 0:
         return size == 0
     lagrangian_slope(sqp, point.grad, newton.slope)
     if not measure_hessian(newton, point, step):
         return False
-    error = tuned.GRADIENT_ROUNDING * norm(point.grad)
-    if evaluator.source == GradientSource.DIFFERENCES:
-        error += value_error(evaluator, point.value) / CENTRAL_STEP
+    error = gradient_error_at(evaluator, point)
     for k in range(size):  # Only curvature that clearly exceeds the gradient's errors counts.
         cancelled = tuned.CANCELLED * newton.changes[k] * (size < dim)
         newton.factor[k, k] -= (tuned.CLEAR_ERRORS * error + cancelled) / step
@@ -133,7 +130,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
 @kernel
 def check(searcher: Searcher, kkt: KktCheck) -> Stage:
     sqp = kkt.sqp
-    use_differences(searcher.evaluator, True, CENTRAL_STEP)
+    sharpen_gradients(searcher.evaluator)
     copy(searcher.point.x, kkt.origin)
     if not (place(searcher.point, sqp) and _is_strict_kkt_point(searcher, sqp, kkt.newton)):
         return Stage.HAND_OVER

@@ -13,7 +13,7 @@ from ..._linalg.vectors import TINY, copy, distance, give_vectors, move_within_c
 from ..._numerics.sampling import random_direction
 from ..._objective.box import Box
 from ..._objective.constraint_rows import mark_active
-from ..._objective.evaluator import UNLIMITED, Evaluator, GradientSource, value_at
+from ..._objective.evaluator import UNLIMITED, Evaluator, value_at
 from ..._objective.objective import evaluator_for
 from ..._objective.point import Point
 from ..._tuning import kinks as tuned
@@ -46,7 +46,7 @@ class Penalty(Struct):
         function.sqp, function.lowest = sqp, Point(searcher.dim)
         give_vectors(function, searcher.dim, "start", "end")
         function.evaluator = evaluator = evaluator_for(Box([(0, 1)] * searcher.dim or [(0, 0)]))
-        evaluator.source, evaluator.allowance = GradientSource.DIFFERENCES, UNLIMITED
+        evaluator.allowance = UNLIMITED
         evaluator.adapter = bound(_penalised, function)
         evaluator.least_step = max(searcher.evaluator.least_step, 2 * NEARLY_MET)
         evaluator.step = max(FORWARD_STEP, evaluator.least_step)

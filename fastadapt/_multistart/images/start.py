@@ -40,7 +40,7 @@ class ImageStart(Struct):
 @inlined
 def _draw_pair(start: ImageStart, layout: Vector, share: float) -> None:
     """Draw a point and its image, this share of the way from the parent to a random point of the box."""
-    searcher, width, image = start.searcher, start.searcher.evaluator.width, start.searcher.point.x
+    searcher, width, image = start.searcher, start.searcher.evaluator.units.width, start.searcher.point.x
     for axis in range(searcher.dim):
         source, period = int(abs(layout[axis])) - 1, searcher.archive.tree.period[axis]
         factor, origin = math.copysign(width[source] / width[axis], layout[axis]), start.parent[source]
