@@ -15,9 +15,10 @@ from .._objective.noise.rounding import rounding_along
 from .._objective.point import Point
 from .._tuning import sameness as tuned
 from .._tuning.noise import UNDERESTIMATE
-from .archive import copy_shown, to_nearest_image
+from .archive import copy_shown, has_classes, to_nearest_image
 from .finding import Finding
 from .lookup import Lookup, has_row_within
+from .sameness import is_level_with
 
 
 @inlined
@@ -93,17 +94,36 @@ def falls_to_row(
 
 
 @kernel
-def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: float, is_lower: bool) -> bool:
-    """Whether no value on the way exceeds the ceiling. `is_lower` means that the point is its lower end."""
+def _stays_below(lookup: Lookup, evaluator: Evaluator, point: Point, ceiling: float, at_end: bool) -> bool:
+    """Whether no value on the way exceeds the ceiling. It looks closest at the point, or at the other end."""
     for share in tuned.BARRIER_SHARES:
-        if not _value_on_way(lookup, evaluator, point.x, 1 - share if is_lower else share) <= ceiling:
+        if not _value_on_way(lookup, evaluator, point.x, 1 - share if at_end else share) <= ceiling:
             return False
     share = tuned.NEARER * tuned.BARRIER_SHARES[0]
     while share * norm(lookup.way) > max(lookup.archive.xtol / 2, evaluator.noise_step):
-        if not _value_on_way(lookup, evaluator, point.x, 1 - share if is_lower else share) <= ceiling:
+        if not _value_on_way(lookup, evaluator, point.x, 1 - share if at_end else share) <= ceiling:
             return False
         share *= tuned.NEARER
     return True
+
+
+@rare
+def _shares_flat_set(lookup: Lookup, evaluator: Evaluator, point: Point, finding: Finding) -> bool:
+    """Whether the way to a row on the point's level has no barrier, where just one of them seems isolated.
+
+    Where a slope is about as small as the error of the values, some checks resolve it and others do not.
+    """
+    archive, margin = lookup.archive, 1 if evaluator.least_noise else tuned.RISING
+    for k in range(archive.n_flat if finding.isolated else archive.tree.count):
+        lookup.row = archive.flat_rows[k] if finding.isolated else k
+        row = archive.rows[lookup.row]
+        is_other_kind = (row["isolated"] != 0) != finding.isolated
+        if is_other_kind and is_level_with(archive, lookup.row, point.value, finding, margin):
+            _set_way_to_row(lookup, point, lookup.row)
+            ceiling = max(point.value, row["shown_value"]) + max(finding.f_error, row["f_error"])
+            if _stays_below(lookup, evaluator, point, ceiling, not finding.isolated):
+                return True
+    return False
 
 
 @rare
@@ -114,6 +134,9 @@ def lacks_barrier(lookup: Lookup, evaluator: Evaluator, point: Point, finding: F
     check. A point that is clearly lower than the row instead gets an `x_error` that takes the row in.
     """
     archive, way = lookup.archive, lookup.way
+    may_be_flat = (archive.n_flat or not finding.isolated) and not has_classes(archive)
+    if may_be_flat and _shares_flat_set(lookup, evaluator, point, finding):
+        return True
     if not has_row_within(lookup, point.x, reach):
         return False
     index = lookup.query.index[0]

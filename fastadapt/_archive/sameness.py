@@ -88,26 +88,27 @@ def class_ahead(archive: Archive, x: Vector, value: float, fall: float) -> int:
 
 
 @inlined
-def _is_level_with(archive: Archive, index: int, value: float, finding: Finding) -> bool:
+def is_level_with(archive: Archive, index: int, value: float, finding: Finding, margin: int) -> bool:
     row = archive.rows[index]
-    return abs(row["value"] - value) <= finding.f_error + row["f_error"]
+    return abs(row["value"] - value) <= margin * (finding.f_error + row["f_error"])
 
 
 @inlined
-def _flat_row_beside(archive: Archive, value: float, finding: Finding, first_new: int) -> int:
-    """A flat row at this level: any, for a piece of a dead zone, or else one that its search has not seen."""
-    for index in archive.flat_rows[: 0 if finding.isolated or has_classes(archive) else archive.n_flat]:
-        if _is_level_with(archive, index, value, finding) and (finding.is_dead or index >= first_new):
+def _row_of_dead_zone(archive: Archive, value: float, finding: Finding) -> int:
+    """Any flat row at its level stands for all the pieces of a dead zone. Returns that, or NO_ROW."""
+    for index in archive.flat_rows[: archive.n_flat if finding.is_dead and not has_classes(archive) else 0]:
+        if is_level_with(archive, index, value, finding, 1):
             return index
     return NO_ROW
 
 
 @inlined
-def _may_hold_new_row(archive: Archive, value: float, finding: Finding, first_new: int) -> bool:
-    """Whether a flat set lies on the level of a vaguely placed row that its search has not seen."""
-    for index in range(first_new, 0 if finding.isolated else archive.tree.count):
-        is_vague = archive.rows[index]["x_error"] > tuned.ROUGH_REACH
-        if is_vague and _is_level_with(archive, index, value, finding):
+def _may_share_flat_set(archive: Archive, value: float, finding: Finding, first_new: int) -> bool:
+    """Whether a row that the search has not seen lies on the finding's level, and either of them is flat."""
+    has_new_flat = archive.n_flat > 0 and archive.flat_rows[archive.n_flat - 1] >= first_new
+    for index in range(first_new, archive.tree.count if has_new_flat or not finding.isolated else 0):
+        are_isolated = finding.isolated and archive.rows[index]["isolated"] != 0
+        if not are_isolated and is_level_with(archive, index, value, finding, tuned.RISING):
             return True
     return False
 
@@ -143,14 +144,12 @@ def admit(
     if not has_room:
         return NO_ROW, Admission.REFUSED
 
-    index = _flat_row_beside(archive, value, finding, first_new)
+    index = _row_of_dead_zone(archive, value, finding)
     if index != NO_ROW:
-        if not finding.is_dead:
-            return NO_ROW, Admission.DOUBTFUL
         row = archive.rows[index]
         row["is_dead"], row["f_error"] = True, row["f_error"] + abs(row["value"] - value)
         return index, Admission.JOINED
-    if _may_hold_new_row(archive, value, finding, first_new):
+    if reach and not has_classes(archive) and _may_share_flat_set(archive, value, finding, first_new):
         return NO_ROW, Admission.DOUBTFUL
     if reach and nearest(archive.tree, x, 1, reach, EVERY_LEAF, query) and query.index[0] >= first_new:
         row = archive.rows[query.index[0]]

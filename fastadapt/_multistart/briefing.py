@@ -7,6 +7,7 @@ import numpy as np
 from .._archive.archive import NO_ROW, copy_shown, to_nearest_image
 from .._archive.finding import reset
 from .._archive.lookup import find_nearest_rows
+from .._arrays import Mask, Table
 from .._compile import Struct, bound, inlined, kernel
 from .._linalg.nearest import EVERY_LEAF, nearest
 from .._linalg.vectors import clear, copy, distance
@@ -185,6 +186,10 @@ def briefed_worker(searches: SparingSearches, screen: Screen, candidates: Candid
     return worker
 
 
+def _has_ended(tasks: Table) -> Mask:
+    return (tasks["outcome"] >= Outcome.KNOWN.value) & (tasks["outcome"] != Outcome.CUT_SHORT.value)
+
+
 def _learn_deviation(law: NoiseLaw, value: float, deviation: float) -> None:
     if value <= law.low_value:
         if law.low_value < math.inf and not law.high:
@@ -194,11 +199,19 @@ def _learn_deviation(law: NoiseLaw, value: float, deviation: float) -> None:
         law.high_value, law.high = value, deviation
 
 
+def reopen_checks_blind_to_noise(run: Run, law: NoiseLaw) -> None:
+    """Before a merge: if this round is the first to meet noise, repeat the checks that assumed none."""
+    tasks = run.tasks
+    has_noise = (tasks["noise"] > 0) & _has_ended(tasks)
+    if not law.is_noisy and has_noise.any():
+        is_blind = (tasks["candidate"] > 0) & (tasks["outcome"] == Outcome.FOUND.value) & ~has_noise
+        tasks["outcome"][is_blind] = Outcome.CUT_SHORT.value
+
+
 def learn_noise(run: Run, law: NoiseLaw) -> None:
     """Update the noise law from what the tasks of a merged round have reported."""
     tasks = run.tasks
-    values, noises = tasks["value"], tasks["noise"]
-    has_ended = (tasks["outcome"] >= Outcome.KNOWN.value) & (tasks["outcome"] != Outcome.CUT_SHORT.value)
+    values, noises, has_ended = tasks["value"], tasks["noise"], _has_ended(tasks)
     law.hunts += int(tasks["has_hunted"][has_ended].sum())
     law.is_rough |= bool(tasks["is_rough"][has_ended].any())
     law.wants_hunt = law.hunts < min(run.spent // tuned.CALLS_A_HUNT, tuned.MOST_HUNTS)

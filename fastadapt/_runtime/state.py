@@ -13,7 +13,7 @@ from .._fitting.errors import Errors
 from .._kinds import ProblemKind
 from .._local.pausing import Paused
 from .._local.solver import Searcher
-from .._multistart.briefing import learn_noise
+from .._multistart.briefing import learn_noise, reopen_checks_blind_to_noise
 from .._multistart.budget import allot, unfinished
 from .._multistart.candidates import Agenda, defer_checks, issue_checks
 from .._multistart.images.symmetries import Symmetries
@@ -273,6 +273,8 @@ class State(Pipeline):
 
     def close_round(self, searcher: Searcher) -> None:
         self.make_room(most_additions(self.run))
+        if self.candidates is not None:
+            reopen_checks_blind_to_noise(self.run, self.law)
         end_round(self.run, searcher, self.schedule)
         if self.traits.spares_calls:
             learn_noise(self.run, self.law)

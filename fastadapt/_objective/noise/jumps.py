@@ -24,7 +24,9 @@ class Jumps(Struct):
     weights: Vector  # of the outputs
     suspects: Vector  # the misfit of each interval of the table
     starts: Vector  # the place at which each interval starts
-    largest: Vector  # the largest jump that was found, by output
+    count: int  # the different jumps that the tables of this line have shown
+    last_place: float  # where on the line the last of them lies
+    largest: Vector  # the largest jump of the last table, by output
     largest_at: Vector  # a point just beside that jump
     left: Vector  # These three are work space.
     right: Vector
@@ -102,8 +104,8 @@ def tabulate_for_jumps(jumps: Jumps, low: float, high: float, is_weighted: bool)
 
 
 @kernel
-def find_jumps(jumps: Jumps, least: float) -> tuple[int, float]:
-    """After `tabulate_for_jumps`: how many jumps above this size it finds, up to 2, and the largest."""
+def find_jumps(jumps: Jumps, least: float) -> float:
+    """After `tabulate_for_jumps`: add the jumps above this size to `count`. Returns the largest, or 0."""
     table = jumps.table
     for k in range(tuned.JUMP_POINTS - 1):  # A jump spoils the parabolas from both sides.
         jumps.starts[k], jumps.suspects[k] = table.places[k], math.inf
@@ -111,22 +113,24 @@ def find_jumps(jumps: Jumps, least: float) -> tuple[int, float]:
             jumps.suspects[k] = _misfit(jumps, k + 1, -1, jumps.left)
         if k + _PARABOLA < tuned.JUMP_POINTS:
             jumps.suspects[k] = min(jumps.suspects[k], _misfit(jumps, k, 1, jumps.left))
-    found, largest = 0, 0.0
+    largest = 0.0
     for _ in range(tuned.SUSPECTS):
         worst = row = 0
         for k in range(tuned.JUMP_POINTS - 1):
             worst = k if jumps.suspects[k] > jumps.suspects[worst] else worst
-        if found > 1 or not jumps.suspects[worst] > least:
+        if (jumps.count > 1 and largest) or not jumps.suspects[worst] > least:
             break
         while table.places[row] < jumps.starts[worst]:
             row += 1
         size, jumps.suspects[worst] = _bisect(jumps, row, least), 0.0
-        found += size > 0
+        place = table.places[table.latest]
+        if size and not (jumps.count and abs(place - jumps.last_place) < 2 * tuned.NARROWEST_JUMP):
+            jumps.count, jumps.last_place = jumps.count + 1, place
         if size > largest:
             largest = size
             copy(jumps.left, jumps.largest)
             copy(table.x, jumps.largest_at)
-    return found, largest
+    return largest
 
 
 @inlined

@@ -226,12 +226,12 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         noise.is_measured = noise.is_of_floor = False
     if noise.is_of_floor:
         return
-    noise.has_hunted, ceiling, count = True, math.inf, 0
+    noise.has_hunted, ceiling, jumps.count = True, math.inf, 0
     for reach in tuned.JUMP_REACHES:
         if law.is_given or not tables or not table.dim:
             break
         if reach == tuned.JUMP_REACHES[2]:
-            if not count:
+            if not jumps.count:
                 continue
             tables += 1
         low, high = _lay_line_through(table, x, direction, reach)
@@ -241,11 +241,11 @@ def hunt(noise: Noise, x: Vector, value: float, direction: Vector, tables: int) 
         scatter_about_polynomial(noise.scatter, QUARTIC, noise.found)
         scatter = 0.0 if law.is_rough or noise.is_rough else deviation_at(noise, value)
         least = max(tuned.FAINTEST_JUMP * extent, tuned.ABOVE_SCATTER * scatter * norm(jumps.weights))
-        widest, (count, size) = max(widest, extent), find_jumps(jumps, least)
+        widest, size = max(widest, extent), find_jumps(jumps, least)
         if reach == tuned.JUMP_REACHES[0]:
             ceiling = tuned.UNSEEN * _root_mean_square(noise, noise.found)
             copy(noise.found, noise.change)
-        if not (count > 1 or (count and (law.is_rough or size < tuned.SLIGHT_JUMP * widest))):
+        if not (size and (jumps.count > 1 or law.is_rough or size < tuned.SLIGHT_JUMP * widest)):
             continue
         for entry in range(table.size):
             jump = abs(jumps.largest[entry])
