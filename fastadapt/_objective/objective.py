@@ -98,6 +98,12 @@ class Objective:
         return self.source == GradientSource.TAPE
 
     @property
+    def is_formula(self) -> bool:
+        """Whether it is compiled and was traced, even if its tape has been given up since."""
+        was_tried = self.is_compiled and self.jac in (None, "ad") and self.form is None
+        return was_tried and not self.has_inner_solver
+
+    @property
     def gradient_calls(self) -> int:
         """The least number of calls that a gradient takes after its value."""
         return self.box.dim * (self.source == GradientSource.DIFFERENCES)

@@ -13,10 +13,15 @@ class Traits(NamedTuple):
 
     @classmethod
     def of(cls, model: ProblemKind, law: NoiseLaw) -> "Traits":
-        """Plain Python is dear, unless a tape stands in for it. A long search should lose no call."""
+        """Plain Python is dear, unless a tape stands in for it.
+
+        Searches in noise are long, so they too should lose no call. But the calls of a mere formula take less
+        time than pausing does.
+        """
         is_dear = not (model.objective.is_compiled or model.objective.has_tape)
         is_noisy = law.is_noisy or bool(model.constraint_noise)
-        return cls(is_dear, is_noisy, is_pausable=is_dear or is_noisy)
+        are_formulas = all(function.is_formula for function in model.functions.values())
+        return cls(is_dear, is_noisy, is_pausable=is_dear or (is_noisy and not are_formulas))
 
     @property
     def spares_calls(self) -> bool:

@@ -29,3 +29,12 @@ def test_a_ring_is_one_row_from_every_side(seed):
     _, func, bounds, args, _ = families.ring(np.random.default_rng([seed, *b"ring"]))
     result = fastadapt.solve(func, bounds, args=args, rng=seed, prove=False, max_unexplored=2e-3)
     assert result.isolated.tolist() == [False]
+
+
+@pytest.mark.parametrize("seed", [8, 28, 55])
+def test_a_slope_that_only_some_checks_resolve_gives_one_row(seed):
+    """A peak far outside its data changes the fit by little more than rounding."""
+    member = families.fit(np.random.default_rng([seed, *b"fit"]))
+    exact, _ = families.run(member, "compiled", seed)
+    by_differences, _ = families.run(member, "compiled fd", seed)
+    np.testing.assert_allclose(by_differences.funl, exact.funl, rtol=1e-9)

@@ -189,6 +189,23 @@ def test_jumps_count_as_noise_though_most_descents_fall_little(family, rows):
         assert (len(result.xl), result.success, result.noise > 0) == (rows, True, True)
 
 
+@pytest.mark.parametrize("seed", [0, 18, 49, 92])
+def test_jumps_beside_a_kink_give_no_rows_of_their_own(seed):
+    """A kink takes up a table's bisections, so the jumps that show roughness lie in different tables."""
+    member = families.kinked(np.random.default_rng([seed, *b"kinked"]))
+    exact, _ = families.run(member, "compiled", seed)
+    rough, _ = families.run(member, "rough", seed)
+    nearest = np.linalg.norm(rough.xl[:, None] - exact.xl, axis=2).argmin(axis=1)
+    assert rough.noise > 0
+    assert len(set(nearest)) == len(rough.xl)
+
+
+@pytest.mark.parametrize("seed", [56, 86])
+def test_a_check_that_assumed_no_noise_is_repeated_if_its_round_meets_some(seed):
+    result, _ = families.run(families.ring(np.random.default_rng([seed, *b"ring"])), "rough", seed)
+    assert len(result.xl) == 1
+
+
 def test_jumps_in_one_well_do_not_hide_a_shallow_smooth_one():
     def func(x):
         wells = 0.1 * ((x[0] ** 2 - 1) ** 2 + 0.3 * x[0]) + 0.3 * x[1] ** 2 + 5 * max(abs(x[0]) - 1.2, 0) ** 3

@@ -8,6 +8,8 @@ import pytest
 from common import HIMMELBLAU_BOX, assert_identical, assert_rows, himmelblau
 
 import fastadapt
+from fastadapt._kinds import Minima
+from fastadapt._objective.noise.level import NoiseLaw
 from fastadapt._runtime.traits import Traits
 from testbed.dear.models import HIMMELBLAU_MINIMA
 
@@ -20,6 +22,19 @@ def counted(x, calls):
     return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
 
 
+@numba.njit
+def rounded(x):
+    return round((x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2, 3)
+
+
+@numba.njit
+def iterated(x):
+    angle = x[0]
+    while abs(angle - x[0] - 0.5 * np.sin(angle)) > 1e-3:
+        angle = x[0] + 0.5 * np.sin(angle)
+    return (angle - x[1]) ** 2
+
+
 @pytest.fixture(
     params=MIXES, ids=lambda traits: "".join("dnp"[k] if on else "-" for k, on in enumerate(traits))
 )
@@ -27,6 +42,22 @@ def traits(request, monkeypatch):
     monkeypatch.setattr(Traits, "of", lambda *_: request.param)
     monkeypatch.setattr("fastadapt._driver.spares._setup_of", lambda *_: None)
     return request.param
+
+
+@pytest.mark.parametrize(
+    ("func", "jac", "noise", "expected"),
+    [
+        (himmelblau, None, 0.0, Traits(is_dear=True, is_noisy=False, is_pausable=True)),
+        (himmelblau, "ad", 0.0, Traits(is_dear=False, is_noisy=False, is_pausable=False)),
+        (rounded, None, 1e-3, Traits(is_dear=False, is_noisy=True, is_pausable=False)),
+        (iterated, None, 1e-3, Traits(is_dear=False, is_noisy=True, is_pausable=True)),
+        (iterated, None, 0.0, Traits(is_dear=False, is_noisy=False, is_pausable=False)),
+    ],
+)
+def test_the_traits_follow_from_the_function(func, jac, noise, expected):
+    law = NoiseLaw()
+    law.high = noise
+    assert Traits.of(Minima.of(func, HIMMELBLAU_BOX, jac=jac), law) == expected
 
 
 def test_any_mix_finds_the_minima_whatever_the_workers(traits):
