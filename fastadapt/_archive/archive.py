@@ -159,6 +159,8 @@ class Archive(Struct):
 
     def restore(self, points: Array, rows: Table, shown: Array) -> None:
         """Catch up with a snapshot of the same run. The tree comes out exactly as it was there."""
+        if not len(rows):
+            return
         self.reserve(len(rows))
         self.rows[: len(rows)] = rows
         self.tree.points[: len(rows), : self.tree.dim] = points

@@ -43,7 +43,8 @@ class _Spare:
         if room * run.batch.start.shape[1] > _MOST_ROOM or any(state.traits):
             return False
         run.archive.empty()
-        state.restore_with_round(header, {name: array.copy() for name, array in arrays.items()})
+        copies = {name: array.copy() for name, array in arrays.items() if array.size}
+        state.restore_with_round(header, arrays | copies)
         state.model.objective.detach(self._evaluator)
         self._evaluator.assign(self._settings)
         self._worker.place = NO_TASK

@@ -130,7 +130,7 @@ class TaskTable(Struct):
     def restore(self, columns: Arrays) -> None:
         self.count = len(columns["tasks"])
         self.reserve(self.count)
-        for name in self.COLUMNS:
+        for name in self.COLUMNS if self.count else ():
             getattr(self, name)[: self.count] = columns[name]
 
 
