@@ -200,12 +200,16 @@ def _learn_deviation(law: NoiseLaw, value: float, deviation: float) -> None:
 
 
 def reopen_checks_blind_to_noise(run: Run, law: NoiseLaw) -> None:
-    """Before a merge: if this round is the first to meet noise, repeat the checks that assumed none."""
+    """Before a merge: if this round is the first to meet noise, repeat the checks that assumed none.
+
+    Their end points may be dips of one minimum. The lowest keeps its row, so that a short run has one.
+    """
     tasks = run.tasks
     has_noise = (tasks["noise"] > 0) & _has_ended(tasks)
     if not law.is_noisy and has_noise.any():
-        is_blind = (tasks["candidate"] > 0) & (tasks["outcome"] == Outcome.FOUND.value) & ~has_noise
-        tasks["outcome"][is_blind] = Outcome.CUT_SHORT.value
+        is_found = (tasks["candidate"] > 0) & (tasks["outcome"] == Outcome.FOUND.value)
+        is_higher = tasks["value"] > tasks["value"][is_found].min(initial=math.inf)
+        tasks["outcome"][is_found & is_higher & ~has_noise] = Outcome.CUT_SHORT.value
 
 
 def learn_noise(run: Run, law: NoiseLaw) -> None:

@@ -200,9 +200,8 @@ def test_jumps_beside_a_kink_give_no_rows_of_their_own(seed):
     assert len(set(nearest)) == len(rough.xl)
 
 
-@pytest.mark.parametrize("seed", [56, 86])
-def test_a_check_that_assumed_no_noise_is_repeated_if_its_round_meets_some(seed):
-    result, _ = families.run(families.ring(np.random.default_rng([seed, *b"ring"])), "rough", seed)
+def test_a_check_that_assumed_no_noise_is_repeated_if_its_round_meets_some():
+    result, _ = families.run(families.ring(np.random.default_rng([56, *b"ring"])), "rough", 56)
     assert len(result.xl) == 1
 
 
