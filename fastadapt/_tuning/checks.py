@@ -23,7 +23,8 @@ LARGEST_BIAS = 1e-7  # Differences may move a minimum by a tenth of the usual xt
 # A straight step along a rotation shows a false curvature. So the step is this short, unless the gradient's
 # error would then exceed this share of its change.
 SYMMETRY_STEP, SYMMETRY_ERROR = 1e-8, 1e-5
-NULL_STEPS = 100  # A share of the largest curvature below this many roots of that error counts as zero.
+# A curvature is zero if its share of the largest is below this multiple of the root of the gradient's error.
+NULL_ERRORS = 100
 FRAME_MOVE = 5e-4  # The Hessian holds over this move, and yet it is long enough to show a false symmetry.
 FRAME_RETURNS = 25  # Newton's method converges only linearly in the moved frame, so it gets this many steps.
 FRAME_ACCURACY = 30  # With the Hessian of another point, it reaches only this multiple of the usual accuracy.
@@ -59,7 +60,7 @@ PROBES = 4  # This many random probes test the gradient, as a kink spoils only a
 PROBE_RADIUS, SHORTFALL = 1e-7, 0.02  # This near, values may be below the tangent by this share of its rise.
 
 # Newton's check on a fit.
-RANK_ERRORS = 100  # A slope whose share of the Jacobian is below this many times its error may be that error.
+RANK_ERRORS = 100  # A slope counts only if it is this many times the Jacobian's error.
 LEAST_FORCE = 1e-6  # A multiplier below this share of the gradient's terms may be the Jacobian's error too.
 VISIBLE = 1e-3  # A move this long must raise the value above its rounding, or else the fit is flat.
 FIT_HESSIAN_ERROR = 0.02  # The Hessian may be asymmetric by this share, so it must be positive by as much.

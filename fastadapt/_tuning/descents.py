@@ -19,7 +19,8 @@ MOST_VARIABLES_IN_LANES = 32  # In more variables than this, one search fills th
 # Newton's check is tried this often, each time after a descent to steps this much shorter. The last of those
 # reaches the accuracy of the check itself.
 MOST_CHECKS, FURTHER_AFTER_NEWTON = 3, 0.01
-# A value can name its class after steps this short. BFGS goes to this multiple of the check's accuracy.
+# A value can name its class after steps this short where calls are spared, and otherwise after steps of this
+# multiple of the accuracy of Newton's check.
 CLASS_TOLERANCE, CLASS_ACCURACIES = 2e-6, 2000
 STILL_TO_FALL = 10  # Along soft directions, it may still fall by this many times what the slope promises.
 # The check of a class asks for up to this many descents, each to steps this much shorter, from this limit.

@@ -43,7 +43,7 @@ def check_with_symmetry(searcher: Searcher, newton: Newton) -> NewtonResult:
     step = max(tuned.SYMMETRY_STEP, error / tuned.SYMMETRY_ERROR, tuned.LEAST_STEPS * evaluator.least_step)
     if not measure_free_hessian(newton, evaluator, point, step):
         return NewtonResult.FAILED
-    size, null_share = newton.size, tuned.NULL_STEPS * math.sqrt(error)
+    size, null_share = newton.size, tuned.NULL_ERRORS * math.sqrt(error)
     newton.size = factorise_pivoted(newton.factor, newton.axes, size, null_share) if size else -1
     if newton.size == size:
         return NewtonResult.FAILED
