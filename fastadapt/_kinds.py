@@ -16,7 +16,7 @@ from ._local.marquardt.fits import fit_solver
 from ._local.marquardt.revival import revive
 from ._local.marquardt.roots import root_solver
 from ._local.marquardt.violations import add_violations
-from ._local.noisy.context import SparingContext
+from ._local.noisy.context import SparingContext, has_jumps_around
 from ._local.nonsmooth.solver import nonsmooth_solver
 from ._local.search import Search, joins_on_objective
 from ._local.solver import Searcher, Solver
@@ -139,6 +139,7 @@ class ProblemKind(Instance):
         context = SparingContext(searcher, law, self.objective.is_ordered)
         first = self.sparing_solver(searcher, context) if penalty is None else for_sqp(penalty, context)
         whole = descent = self._search(searcher, sqp, penalty, [first.solver(checks=True)])
+        whole.meets_noise = bound(has_jumps_around, context) if whole.seeks_minima else None
         if guide is not archive:
             descent = Search(self.new_searcher(searcher.evaluator, guide), [first.solver(checks=False)], None)
             descent.looks_up = False

@@ -104,7 +104,8 @@ class Errors:
 
     @contextlib.contextmanager
     def _counting(self) -> Iterator[Assessment]:
-        if self._assessment is None or self._assessment.gate.source != self._model.objective.source:
+        price = self._model.objective.gradient_calls  # It changes if a derivative is given up.
+        if self._assessment is None or self._assessment.gate.gradient_calls != price:
             self._assessment = Assessment(self._model, self._answers)
         gate = self._assessment.gate
         gate.nfev = gate.njev = gate.ncev = 0

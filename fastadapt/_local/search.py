@@ -31,6 +31,7 @@ class Search(Struct):
     may_have_kinks: bool  # it is False if the formula is known to have no kink
     looks_up: bool  # it seeks its end among the rows; a descent to a candidate leaves that to the merge
     joins_a_row: RowTest | None
+    meets_noise: Callable[[Searcher], bool] | None  # seeks noise where a later solver has passed a point
     describe: Callable[[Searcher], None] | None  # adds to the finding of a new minimum
     finds_wrong_jac: Callable[[Searcher], bool] | None  # it is set if the user has given a derivative
     commit: Callable[[], None] | None  # saves the state after a step; see `pausing`
@@ -61,6 +62,8 @@ def _confirm(search: Search) -> Stage:
         stage = judge_corners(searcher, search.rank < len(search.solvers) - 1)
         if stage != Stage.PASSED:
             return stage
+    if search.rank and search.meets_noise is not None and search.meets_noise(searcher):
+        return Stage.RESTART
     if search.describe is not None and not finding.is_symmetric:
         search.describe(searcher)
     reach = max(tuned.USUAL_XTOL, finding.x_error)

@@ -1,7 +1,8 @@
 """A point of the unit cube with its value and gradient, and all that a search may know of that gradient.
 
 A search does not know where gradients come from. It asks for their error and their span, and reads their
-price in `Evaluator.gradient_calls`.
+price in `Evaluator.gradient_calls`. Descents get cheap gradients, and checks get *sharpened* ones, which are
+as accurate as they can be.
 """
 
 import math
@@ -31,13 +32,16 @@ def copy_point(point: Point, out: Point) -> None:
 
 @kernel
 def gradient_at(evaluator: Evaluator, x: Vector, value: float, out: Vector) -> None:
-    """The gradient at the point of the last `value_at`. It is always finite."""
+    """Write the gradient at the point of the last `value_at`. It is always finite.
+
+    If that value only stood in for an answer that is still to come, nothing is written.
+    """
     evaluator.has_differences = False
     if evaluator.has_stand_in:
         return
     if _is_exact(evaluator) and not evaluator.is_off_tape:
         exact_gradient(evaluator, x, out)
-        if math.isfinite(dot(out, evaluator.units.width) * 0.0):
+        if math.isfinite(dot(out, evaluator.units.width) * 0.0):  # NaN if any entry is not finite
             return
     evaluator.has_differences = True  # An exact gradient may have failed, as at the tip of a cone.
     if evaluator.difference_jacobian is not None:
@@ -68,12 +72,12 @@ def gradient_span(evaluator: Evaluator) -> float:
 
 @inlined
 def gradient_error(evaluator: Evaluator) -> float:
-    """The error of a sharpened gradient, as a share of the usual slope of a function without noise."""
+    """The relative error of a sharpened gradient, if the values have no noise beyond rounding."""
     return tuned.GRADIENT_ROUNDING if _is_exact(evaluator) else tuned.CENTRAL_ERROR
 
 
 @inlined
-def gradient_error_at(evaluator: Evaluator, point: Point) -> float:
+def absolute_gradient_error(evaluator: Evaluator, point: Point) -> float:
     """The length of the error that rounding and noise give the sharpened gradient of this point."""
     from_values = 0.0 if _is_exact(evaluator) else value_error(evaluator, point.value) / tuned.CENTRAL_STEP
     return tuned.GRADIENT_ROUNDING * norm(point.grad) + from_values
@@ -81,7 +85,7 @@ def gradient_error_at(evaluator: Evaluator, point: Point) -> float:
 
 @inlined
 def sharpen_gradients(evaluator: Evaluator) -> bool:
-    """From now on, make gradients as accurate as they can be. Returns whether the last one was less so."""
+    """Sharpen all further gradients. Returns whether that makes them more accurate than before."""
     was_coarse = not (_is_exact(evaluator) or evaluator.central)
     use_differences(evaluator, True, tuned.CENTRAL_STEP)
     return was_coarse
@@ -89,7 +93,7 @@ def sharpen_gradients(evaluator: Evaluator) -> bool:
 
 @inlined
 def gradient_over_twice_the_span(evaluator: Evaluator, point: Point, out: Vector) -> None:
-    """How far this differs from the point's own gradient shows the bias that a span causes."""
+    """Write the gradient that twice the span gives. Its change shows the bias that a span causes."""
     evaluator.step *= 2
     difference_gradient(evaluator, point.x, point.value, out)
     evaluator.step /= 2
@@ -106,7 +110,7 @@ def return_to(evaluator: Evaluator, x: Vector) -> None:
 def confirm_value(evaluator: Evaluator, point: Point, way: Vector, reach: float, work: Vector) -> bool:
     """Give a minimum the function's own value, if a tape stood in for that. False if the two differ.
 
-    They may differ by as much as the value changes within this reach along the way.
+    They may differ by as much as the value changes within `reach` of the point, in the direction `way`.
     """
     if evaluator.source != GradientSource.TAPE:
         return True

@@ -20,7 +20,7 @@ _MARKED_NAN = float(np.int64(FENCE_BITS).view(np.float64))
 
 class Units(Struct):
     axes: Integers  # the places of the free variables in the user's x; kernels see no others
-    low: Vector  # `low`, `high` and `width` are padded; the first two with the NaNs of the fence
+    low: Vector  # `low` and `high` are padded with the fence, which a write of whole packs thus restores
     high: Vector
     width: Vector
     is_linear: bool  # all variables are free, and none is logarithmic or periodic
@@ -30,7 +30,7 @@ class Units(Struct):
     template: Vector  # the user's x, with the fixed variables set
     x: Vector
     grad: Vector
-    padded_x: Vector  # the same memory as `x` and `grad`, in whole packs
+    padded_x: Vector  # the same memory as `x` and `grad`, padded to whole SIMD packs
     padded_grad: Vector
 
     def __init__(self, box: Box) -> None:
@@ -57,36 +57,36 @@ class Units(Struct):
 
 
 @inlined
-def user_coordinate(units: Units, axis: int, unit: float) -> float:
+def user_coordinate(units: Units, axis: int, share: float) -> float:
     """For a variable that is neither logarithmic nor periodic."""
-    return min(units.low[axis] + unit * units.width[axis], units.high[axis])
+    return min(units.low[axis] + share * units.width[axis], units.high[axis])
 
 
 @kernel
-def _write_by_axis(units: Units, x: Vector) -> None:
+def _write_by_axis(units: Units, point: Vector) -> None:
     for i in range(len(units.x)):
         units.x[i] = units.template[i]
     for axis in range(len(units.axes)):
-        low, high, unit = units.low[axis], units.high[axis], x[axis]
+        low, high, share = units.low[axis], units.high[axis], point[axis]
         if units.is_log[axis]:
-            inside = min(max(math.exp(units.origin[axis] + unit * units.width[axis]), low), high)
-            units.x[units.axes[axis]] = low if unit <= 0 else high if unit >= 1 else inside
-        elif units.is_periodic[axis]:
-            turned = low + (2 * unit - 0.5) % 1 * (0.5 * units.width[axis])
+            inside = min(max(math.exp(units.origin[axis] + share * units.width[axis]), low), high)
+            units.x[units.axes[axis]] = low if share <= 0 else high if share >= 1 else inside
+        elif units.is_periodic[axis]:  # The cube spans two periods, and the one in its middle starts at 1/4.
+            turned = low + (2 * share - 0.5) % 1 * (0.5 * units.width[axis])
             units.x[units.axes[axis]] = turned if turned < high else low
         else:
-            units.x[units.axes[axis]] = user_coordinate(units, axis, unit)
+            units.x[units.axes[axis]] = user_coordinate(units, axis, share)
 
 
 @inlined
-def write_user_x(units: Units, x: Vector) -> None:
+def write_user_x(units: Units, point: Vector) -> None:
     """Write the whole of the user's x, since the objective may have changed it."""
     if not units.is_linear:
-        _write_by_axis(units, x)
+        _write_by_axis(units, point)
         return
-    for at in range(0, len(x), WIDTH):
-        point = load(units.low, at) + load(x, at) * load(units.width, at)
-        store(lower_of(point, load(units.high, at)), units.padded_x, at)
+    for at in range(0, len(point), WIDTH):
+        inside = load(units.low, at) + load(point, at) * load(units.width, at)
+        store(lower_of(inside, load(units.high, at)), units.padded_x, at)
 
 
 @inlined
@@ -96,11 +96,11 @@ def axis_scale(units: Units, axis: int) -> float:
 
 
 @inlined
-def read_user_grad(units: Units, x: Vector, out: Vector) -> None:
+def read_user_grad(units: Units, point: Vector, out: Vector) -> None:
     """Convert the user's gradient at this point of the cube."""
     if units.is_linear:
         multiply(units.padded_grad, units.width, out)
         return
-    _write_by_axis(units, x)
+    _write_by_axis(units, point)
     for axis in range(len(units.axes)):
         out[axis] = units.grad[units.axes[axis]] * axis_scale(units, axis)

@@ -18,6 +18,7 @@ from .._multistart.run import Origin
 from .._multistart.schedule import end_round, image_quota, most_additions, plan_round, propose_samples
 from .._multistart.work import Worker, cut_short, take_turn, work
 from .._objective.evaluator import UNLIMITED
+from .._tuning.survey import LEAST_BUDGET
 from .._warn import warn
 from .checks import check_columns, check_functions, check_tape, one_point_budget
 from .options import Options
@@ -54,7 +55,7 @@ class Engine:
         return executor
 
     def _needs(self) -> tuple[object, ...]:
-        return self.state.model.objective.source, self.state.model.constraints, self.state.traits
+        return self.state.model.objective.gradient, self.state.model.constraints, self.state.traits
 
     def _follow_state(self) -> None:
         """Make a new executor if the source of gradients, the constraints or the traits have changed."""
@@ -75,8 +76,14 @@ class Engine:
             noise = state.options.noise
             if not check_columns(state.model, executor.server, searcher.evaluator, noise, budget, self._tick):
                 return
-        if needs_survey(objective, law, budget) and not is_exact and not executor.survey(key, budget):
-            return
+        # A run that goes on later cannot begin to spare calls then, so it has to know by now if it must.
+        must_know = state.options.checkpoint is not None and not state.traits.spares_calls
+        if needs_survey(objective, law) and not is_exact and (budget >= LEAST_BUDGET or must_know):
+            if not executor.survey(key, budget):
+                return
+            if must_know and searcher.evaluator.stopped:
+                state.count(*executor.stray_counts())
+                return
         survey = Survey(objective, searcher, law)
         if not executor.perform(lambda: check_functions(state.model, survey, key, budget)):
             return

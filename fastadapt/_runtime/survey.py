@@ -119,10 +119,10 @@ def is_exact(objective: Objective) -> bool:
     return is_built_in(objective.func) or (tape is not None and (objective.jac == "ad" or not tape.rounds))
 
 
-def needs_survey(objective: Objective, law: NoiseLaw, budget: int) -> bool:
+def needs_survey(objective: Objective, law: NoiseLaw) -> bool:
     """Whether to survey the function. Even with noise that was given, its scale must be measured."""
     is_open = law.is_noisy or not (law.is_given or is_exact(objective))
-    return is_open and objective.box.dim > 0 and budget >= tuned.LEAST_BUDGET
+    return is_open and objective.box.dim > 0
 
 
 def _draw(rows: ConstraintRows, searcher: Searcher, x: Array) -> bool:

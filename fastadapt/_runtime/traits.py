@@ -1,4 +1,4 @@
-"""What a function is, as far as that decides how it is searched. All that depends on it starts here."""
+"""What a function is, as far as that decides how it is searched."""
 
 from typing import NamedTuple
 
@@ -13,10 +13,10 @@ class Traits(NamedTuple):
 
     @classmethod
     def of(cls, model: ProblemKind, law: NoiseLaw) -> "Traits":
-        """Plain Python is dear, unless a tape stands in for it.
+        """Plain Python is dear, unless a tape stands in for it. `law` is what the run knows of the noise.
 
-        Searches in noise are long, so they too should lose no call. But the calls of a mere formula take less
-        time than pausing does.
+        A search that cannot pause loses its calls when it is stopped. That matters if they are dear, and in
+        noise, where searches are long. But a compiled formula repeats them in less time than pausing takes.
         """
         is_dear = not (model.objective.is_compiled or model.objective.has_tape)
         is_noisy = law.is_noisy or bool(model.constraint_noise)

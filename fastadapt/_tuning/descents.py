@@ -87,8 +87,8 @@ MOST_ADAPTATIONS = 12
 # After a fall of this many deviations, the noise may have changed.
 FALL_TO_NEW_NOISE = 10
 # After this many hunts for jumps have found none, a stalled descent is put down to a kink. After the second
-# number, so is a failed check.
-FRUITLESS_HUNTS, FRUITLESS_HUNTS_IN_CHECKS = 4, 8
+# number, so is a failed check, and after the third a new row that is no plain bowl.
+FRUITLESS_HUNTS, FRUITLESS_HUNTS_IN_CHECKS, FRUITLESS_HUNTS_AT_ROWS = 4, 8, 32
 # No end point stands for a wider region than this share of the box; and no root for more than the second.
 MOST_END_ERROR, MOST_ROOT_ERROR = 0.05, 0.01
 

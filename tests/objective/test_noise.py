@@ -6,6 +6,7 @@ import numba
 import numpy as np
 import pytest
 from common import HIMMELBLAU_BOX, HIMMELBLAU_MINIMA, assert_rows, himmelblau
+from scipy.integrate import quad
 
 import fastadapt
 from testbed.dear.models import hashed, predator_and_prey
@@ -56,6 +57,11 @@ def test_noise_that_grows_with_the_value_is_reported_at_the_lowest_row():
     assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.03)
 
 
+@numba.njit
+def to_decimals(x):
+    return round((x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2, 3)
+
+
 @pytest.mark.parametrize(
     "func",
     [
@@ -68,6 +74,24 @@ def test_a_compiled_function_that_rounds_is_not_followed_by_a_tape(func):
     result = fastadapt.solve(numba.njit(func), HIMMELBLAU_BOX, rng=0)
     assert (result.gradient, result.noise > 0, result.proven) == ("fd", True, False)
     assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.03)
+
+
+@pytest.mark.parametrize("budget", [3, 10, 30, 45])
+def test_a_first_budget_too_small_to_find_the_noise_does_not_spoil_a_checkpoint(budget, tmp_path):
+    options = {"rng": 0, "checkpoint": tmp_path / "run.npz"}
+    assert fastadapt.solve(to_decimals, HIMMELBLAU_BOX, max_evals=budget, **options).nfev == budget
+    result = fastadapt.solve(to_decimals, HIMMELBLAU_BOX, max_evals=200_000, **options)
+    assert (result.success, result.noise > 0) == (True, True)
+    assert_rows(result.xl, HIMMELBLAU_MINIMA, 0.03)
+
+
+@pytest.mark.parametrize("seed", [2, 19, 30])
+def test_the_jumps_of_a_quadrature_are_met_though_the_first_hunts_are_all_at_a_smooth_place(seed):
+    def misfit(x):
+        return quad(lambda t: abs(math.sin(x[0] * t) - x[1] * t) ** 1.5, 0, 2, epsabs=1e-4, epsrel=1e-4)[0]
+
+    result = fastadapt.solve(misfit, [(0, 10), (-3, 3)], rng=seed, max_evals=60_000)
+    assert (len(result.xl), result.success, result.noise > 0) == (6, True, True)
 
 
 def test_a_remainder_keeps_its_tape():

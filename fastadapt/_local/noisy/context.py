@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from enum import IntEnum
 
-from ..._compile import Matrix, Struct, Vector, inlined, kernel
+from ..._compile import Matrix, Struct, Vector, inlined, kernel, rare
 from ..._linalg.cholesky import factorise, solve_factored
 from ..._linalg.vectors import TINY, clear, copy, multiply, new_vectors, norm, scale
 from ..._numerics.sampling import random_direction
@@ -256,6 +256,18 @@ def inspect_noise(searcher: Searcher, context: SparingContext, has_failed: bool)
     if is_suspect or law.is_rough or (noise.owes_hunt and not noise.has_hunted):
         hunt(noise, point.x, point.value, searcher.finding.soft, 3 if is_suspect else 1)
     return deviation_at(noise, point.value) > tuned.LOUDER_IN_CHECK * before
+
+
+@rare
+def has_jumps_around(searcher: Searcher, context: SparingContext) -> bool:
+    """Hunt at a new minimum that is no plain bowl. It may be a mere tooth, far from all earlier hunts."""
+    noise, point, way = context.noise, searcher.point, searcher.beside.x
+    if searcher.evaluator.least_noise or noise.law.hunts >= tuned.FRUITLESS_HUNTS_AT_ROWS:
+        return False
+    searcher.evaluator.ceiling = math.inf
+    random_direction(searcher.stream, searcher.dim, way)
+    hunt(noise, point.x, point.value, way, 3)
+    return deviation_at(noise, point.value) > 0
 
 
 @inlined

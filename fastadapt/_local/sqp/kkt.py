@@ -18,7 +18,7 @@ from ..._linalg.vectors import (
 from ..._numerics.sampling import random_direction
 from ..._objective.constraint_rows import mark_active, measure
 from ..._objective.evaluator import value_at, value_error
-from ..._objective.point import Point, copy_point, gradient_error_at, sharpen_gradients
+from ..._objective.point import Point, absolute_gradient_error, copy_point, sharpen_gradients
 from ..._tuning import checks as tuned
 from ..._tuning.restoration import RETURNS
 from ..newton import Newton, accuracy_of, has_index, measure_hessian, wide_step
@@ -116,7 +116,7 @@ def _is_strict_kkt_point(searcher: Searcher, sqp: Sqp, newton: Newton) -> bool:
     lagrangian_slope(sqp, point.grad, newton.slope)
     if not measure_hessian(newton, point, step):
         return False
-    error = gradient_error_at(evaluator, point)
+    error = absolute_gradient_error(evaluator, point)
     for k in range(size):  # Only curvature that clearly exceeds the gradient's errors counts.
         cancelled = tuned.CANCELLED * newton.changes[k] * (size < dim)
         newton.factor[k, k] -= (tuned.CLEAR_ERRORS * error + cancelled) / step
