@@ -38,3 +38,8 @@ def test_a_slope_that_only_some_checks_resolve_gives_one_row(seed):
     exact, _ = families.run(member, "compiled", seed)
     by_differences, _ = families.run(member, "compiled fd", seed)
     np.testing.assert_allclose(by_differences.funl, exact.funl, rtol=1e-9)
+
+
+def test_a_multiple_root_in_noise_is_one_row_though_one_check_finds_it_flat():
+    member = families.multiple(np.random.default_rng([19, *b"multiple"]))
+    assert len(families.run(member, "scatter", 19)[0].xl) == len(families.run(member, "compiled", 19)[0].xl)

@@ -4,7 +4,7 @@ import math
 from enum import IntEnum
 
 from ..._archive.archive import NO_ROW, to_canonical, to_nearest_image
-from ..._archive.flat_sets import Continuation, same_flat_set
+from ..._archive.flat_sets import Continuation, dip_in_flat_set, same_flat_set
 from ..._archive.lookup import is_known
 from ..._compile import Struct, Vector, bound, inlined, kernel, rare
 from ..._linalg.vectors import (
@@ -293,6 +293,8 @@ def _check_singular(searcher: Searcher, roots: _Roots) -> Stage:
     if stage != Stage.PASSED:
         return stage
     searcher.lookup.row = same_flat_set(roots.path, point)
+    if searcher.lookup.row == NO_ROW and searcher.evaluator.least_noise:
+        searcher.lookup.row = dip_in_flat_set(roots.path, point)
     return Stage.PASSED if searcher.lookup.row == NO_ROW else Stage.KNOWN
 
 
