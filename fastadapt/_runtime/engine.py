@@ -76,12 +76,14 @@ class Engine:
             noise = state.options.noise
             if not check_columns(state.model, executor.server, searcher.evaluator, noise, budget, self._tick):
                 return
-        # A run that goes on later cannot begin to spare calls then, so it has to know by now if it must.
-        must_know = state.options.checkpoint is not None and not state.traits.spares_calls
-        if needs_survey(objective, law) and not is_exact and (budget >= LEAST_BUDGET or must_know):
+        if (
+            needs_survey(objective, law)
+            and not is_exact
+            and (budget >= LEAST_BUDGET or state.must_know_noise)
+        ):
             if not executor.survey(key, budget):
                 return
-            if must_know and searcher.evaluator.stopped:
+            if state.must_know_noise and searcher.evaluator.stopped:
                 state.count(*executor.stray_counts())
                 return
         survey = Survey(objective, searcher, law)

@@ -141,6 +141,11 @@ class State(Pipeline):
         queue.count = self.run.tickets[Origin.GIVEN] = count
 
     @property
+    def must_know_noise(self) -> bool:
+        """Whether even a tiny budget goes to the survey: a stored run cannot begin to spare calls later."""
+        return self.options.checkpoint is not None and not self.traits.spares_calls
+
+    @property
     def n_waiting(self) -> int:
         return 0 if self.candidates is None else len(self.candidates.waiting())
 
